@@ -1,0 +1,85 @@
+/** What a caller should do about an error. */
+export type ErrorKind =
+  /** The cause may pass: the same call can be made again. */
+  | 'retry'
+  /** A write may or may not have been applied, and there is no longer a way to find out. */
+  | 'outcome-unknown'
+  /** The request is wrong, and will be wrong again. */
+  | 'invalid'
+  | 'denied'
+  /** Stored data is missing or damaged. */
+  | 'corrupt'
+  | 'failed';
+
+const KINDS = {
+  UNAVAILABLE: 'retry',
+  BUSY: 'retry',
+  NOT_SERVING: 'retry',
+  OUTCOME_UNKNOWN: 'outcome-unknown',
+  INVALID_ARGUMENT: 'invalid',
+  INVALID_VISIBILITY: 'invalid',
+  INVALID_PROPERTY: 'invalid',
+  INVALID_CONTINUATION: 'invalid',
+  LIMIT_EXCEEDED: 'invalid',
+  MUTATIONS_REJECTED: 'invalid',
+  TABLE_DOESNT_EXIST: 'invalid',
+  TABLE_EXISTS: 'invalid',
+  USER_DOESNT_EXIST: 'invalid',
+  USER_EXISTS: 'invalid',
+  GRANT_INVALID: 'invalid',
+  UNSUPPORTED: 'invalid',
+  CLOSED: 'invalid',
+  BAD_CREDENTIALS: 'denied',
+  BAD_AUTHORIZATIONS: 'denied',
+  PERMISSION_DENIED: 'denied',
+  CORRUPT: 'corrupt',
+  OBJECT_MISSING: 'corrupt',
+  DATA_LOSS: 'corrupt',
+  STORAGE_FULL: 'failed',
+  ITERATOR_FAILED: 'failed',
+  TIMED_OUT: 'failed',
+  CANCELLED: 'failed',
+  INTERNAL: 'failed',
+} as const satisfies Record<string, ErrorKind>;
+
+export type ErrorCode = keyof typeof KINDS;
+
+/** Every failure that Cumulo reports. `code` is stable; the message is for people. */
+export class CumuloError extends Error {
+  override readonly name = 'CumuloError';
+  readonly kind: ErrorKind;
+
+  constructor(
+    readonly code: ErrorCode,
+    message: string,
+    options?: ErrorOptions,
+  ) {
+    super(message, options);
+    this.kind = KINDS[code];
+  }
+}
+
+export function isErrorCode(text: string): text is ErrorCode {
+  return Object.hasOwn(KINDS, text);
+}
+
+export function hasCode(error: unknown, ...codes: ErrorCode[]): error is CumuloError {
+  return error instanceof CumuloError && codes.includes(error.code);
+}
+
+export function isRetryable(error: unknown): boolean {
+  return error instanceof CumuloError && error.kind === 'retry';
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}
+
+export function invalid(message: string): CumuloError {
+  return new CumuloError('INVALID_ARGUMENT', message);
+}
+
+/** States what our own code guarantees. A failure is a bug, never bad input. */
+export function invariant(condition: unknown, statement: string): asserts condition {
+  if (!condition) throw new CumuloError('INTERNAL', `Broken invariant: ${statement}`);
+}

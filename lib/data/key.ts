@@ -1,0 +1,93 @@
+import { type BytesLike, compareBytes, EMPTY, printable, successor, toBytes } from './bytes.ts';
+import { invalid } from './errors.ts';
+
+export const MAX_TIMESTAMP = 2n ** 63n - 1n;
+export const MIN_TIMESTAMP = -(2n ** 63n);
+
+/** How much of a key counts: this field and those before it. */
+export type KeyDepth = 'row' | 'family' | 'qualifier' | 'visibility' | 'timestamp';
+
+export function toTimestamp(value: bigint | number): bigint {
+  if (typeof value !== 'bigint' && !Number.isSafeInteger(value)) {
+    throw invalid(`A timestamp must be a bigint or a whole number below 2^53, not ${String(value)}`);
+  }
+  const timestamp = BigInt(value);
+  if (timestamp < MIN_TIMESTAMP || timestamp > MAX_TIMESTAMP) {
+    throw invalid(`The timestamp ${timestamp} does not fit in 64 signed bits`);
+  }
+  return timestamp;
+}
+
+/**
+ * Keys sort by row, family, qualifier and visibility as unsigned bytes, then newest first, then a delete marker before
+ * a put. The first four fields name a *cell*. Omitted fields make the first key that has the given ones.
+ */
+export class Key {
+  readonly row: Uint8Array;
+  readonly family: Uint8Array;
+  readonly qualifier: Uint8Array;
+  readonly visibility: Uint8Array;
+  readonly timestamp: bigint;
+
+  constructor(
+    row: BytesLike,
+    family: BytesLike = EMPTY,
+    qualifier: BytesLike = EMPTY,
+    visibility: BytesLike = EMPTY,
+    timestamp?: bigint | number,
+    readonly deleted: boolean = false,
+  ) {
+    this.row = toBytes(row);
+    this.family = toBytes(family);
+    this.qualifier = toBytes(qualifier);
+    this.visibility = toBytes(visibility);
+    this.timestamp = timestamp === undefined ? MAX_TIMESTAMP : toTimestamp(timestamp);
+  }
+
+  /** Negative if this key sorts first, zero if the keys are identical. */
+  compare(other: Key): number {
+    return (
+      compareBytes(this.row, other.row) ||
+      compareBytes(this.family, other.family) ||
+      compareBytes(this.qualifier, other.qualifier) ||
+      compareBytes(this.visibility, other.visibility) ||
+      compareVersions(this.timestamp, this.deleted, other)
+    );
+  }
+
+  /** The first key that differs from this one within `depth`. */
+  followingKey(depth: KeyDepth): Key {
+    const { row, family, qualifier, visibility, timestamp } = this;
+    switch (depth) {
+      case 'row':
+        return new Key(successor(row));
+      case 'family':
+        return new Key(row, successor(family));
+      case 'qualifier':
+        return new Key(row, family, successor(qualifier));
+      case 'visibility':
+        return new Key(row, family, qualifier, successor(visibility));
+      case 'timestamp':
+        if (timestamp === MIN_TIMESTAMP) return this.followingKey('visibility');
+        return new Key(row, family, qualifier, visibility, timestamp - 1n);
+      default:
+        throw invalid(`No key follows at depth ${String(depth)}`);
+    }
+  }
+
+  toString(): string {
+    const column = `${printable(this.family)}:${printable(this.qualifier)}`;
+    return `${printable(this.row)} ${column} [${printable(this.visibility)}] ${this.timestamp} ${this.deleted}`;
+  }
+}
+
+/** Orders a version of a cell against `other`, a key of the same cell. */
+export function compareVersions(timestamp: bigint, deleted: boolean, other: Key): number {
+  if (timestamp !== other.timestamp) return timestamp > other.timestamp ? -1 : 1;
+  return Number(other.deleted) - Number(deleted);
+}
+
+/** The least key of a cell: a delete marker at the greatest timestamp, which sorts even before `new Key(...cell)`. */
+export function leastKeyOfCell({ row, family, qualifier, visibility }: Key): Key {
+  return new Key(row, family, qualifier, visibility, undefined, true);
+}

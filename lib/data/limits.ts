@@ -1,0 +1,26 @@
+import { CumuloError } from './errors.ts';
+
+export const KiB = 1024;
+export const MiB = 1024 * KiB;
+export const GiB = 1024 * MiB;
+
+export const LIMITS = {
+  'key size': MiB,
+  'mutation size': 64 * MiB,
+  'label size': 64 * KiB,
+  'label depth': 256,
+  'name length': 255,
+  'split point size': 1000,
+  'request size before login': 64 * KiB,
+  /** The largest mutation, and room for what travels with it. */
+  'request size': 72 * MiB,
+  'decompressed size': 256 * MiB,
+} as const;
+
+export type LimitName = keyof typeof LIMITS;
+
+export function checkLimit(name: LimitName, amount: number): void {
+  if (amount > LIMITS[name]) {
+    throw new CumuloError('LIMIT_EXCEEDED', `The ${name} limit is ${LIMITS[name]}, and this is ${amount}`);
+  }
+}

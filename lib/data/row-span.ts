@@ -1,0 +1,89 @@
+import { compareBytes, compareRegions, EMPTY, printable, successor } from './bytes.ts';
+import { Key, leastKeyOfCell } from './key.ts';
+import { Range } from './range.ts';
+import { firstWhere } from './search.ts';
+
+/** The rows in `(after, through]`: a tablet's extent, or part of one. A missing bound is no bound. */
+export interface RowSpan {
+  readonly after?: Uint8Array;
+  readonly through?: Uint8Array;
+}
+
+export const ALL_ROWS: RowSpan = {};
+
+/** Whether the row at `bytes[start, end)` lies in the span. */
+export function spanHolds(span: RowSpan, bytes: Uint8Array, start = 0, end = bytes.length): boolean {
+  const { after, through } = span;
+  return (
+    (after === undefined || compareRegions(bytes, start, end, after, 0, after.length) > 0) &&
+    (through === undefined || compareRegions(bytes, start, end, through, 0, through.length) <= 0)
+  );
+}
+
+export function compareSpanStarts({ after: a }: RowSpan, { after: b }: RowSpan): number {
+  return a && b ? compareBytes(a, b) : Number(b === undefined) - Number(a === undefined);
+}
+
+export function compareSpanEnds({ through: a }: RowSpan, { through: b }: RowSpan): number {
+  return a && b ? compareBytes(a, b) : Number(a === undefined) - Number(b === undefined);
+}
+
+export function sameSpan(a: RowSpan, b: RowSpan): boolean {
+  return compareSpanStarts(a, b) === 0 && compareSpanEnds(a, b) === 0;
+}
+
+export function intersectSpans(a: RowSpan, b: RowSpan): RowSpan | undefined {
+  const { after } = compareSpanStarts(a, b) >= 0 ? a : b;
+  const { through } = compareSpanEnds(a, b) <= 0 ? a : b;
+  return after && through && compareBytes(after, through) >= 0 ? undefined : { after, through };
+}
+
+/** What is left of `span` without the rows of `removed`, in order. */
+export function subtractSpans(span: RowSpan, removed: readonly RowSpan[]): RowSpan[] {
+  const left: RowSpan[] = [];
+  let rest: RowSpan | undefined = span;
+  for (const { after, through } of [...removed].sort(compareSpanStarts)) {
+    if (rest === undefined) break;
+    const before = after && intersectSpans(rest, { through: after });
+    if (before !== undefined) left.push(before);
+    rest = through && intersectSpans(rest, { after: through });
+  }
+  return rest === undefined ? left : [...left, rest];
+}
+
+/** Cuts a span at sorted rows that lie strictly inside it. */
+export function cutSpan(span: RowSpan, rows: readonly Uint8Array[]): RowSpan[] {
+  const bounds = [span.after, ...rows, span.through];
+  return bounds.slice(1).map((through, i) => ({ after: bounds[i], through }));
+}
+
+export function firstRowOf(span: RowSpan): Uint8Array {
+  return span.after === undefined ? EMPTY : successor(span.after);
+}
+
+/** The position of the item that holds the row, or -1. Requires: sorted items that do not overlap. */
+export function findByRow(
+  items: readonly { readonly rows: RowSpan }[],
+  bytes: Uint8Array,
+  start = 0,
+  end = bytes.length,
+): number {
+  const found = firstWhere(0, items.length, (i) => {
+    const { through } = items[i].rows;
+    return through === undefined || compareRegions(bytes, start, end, through, 0, through.length) <= 0;
+  });
+  return found < items.length && spanHolds(items[found].rows, bytes, start, end) ? found : -1;
+}
+
+/** Every key of the span's rows. */
+export function rangeOfSpan({ after, through }: RowSpan): Range {
+  const firstKeyAfter = (row: Uint8Array): Key => leastKeyOfCell(new Key(successor(row)));
+  return new Range(after && firstKeyAfter(after), through && firstKeyAfter(through), { endInclusive: false });
+}
+
+/** Accumulo's text form of a tablet: `3;m;g`, `3<;m`, `3<<`. */
+export function tabletName(tableId: string, { after, through }: RowSpan): string {
+  const bound = (row: Uint8Array | undefined): string =>
+    row === undefined ? '<' : `;${printable(row).replace(/[;<]/g, '\\$&')}`;
+  return `${tableId}${bound(through)}${bound(after)}`;
+}

@@ -1,0 +1,37 @@
+import type { EntryBatch } from '../data/batch.ts';
+import type { Key } from '../data/key.ts';
+import type { Range } from '../data/range.ts';
+
+/** Only these families if `inclusive`, else all but these. */
+export interface FamilySelection {
+  readonly families: readonly Uint8Array[];
+  readonly inclusive: boolean;
+}
+
+export const ALL_FAMILIES: FamilySelection = { families: [], inclusive: false };
+
+/** Sorted entries, delete markers and identical keys included, read a batch at a time. One call runs at a time. */
+export interface EntrySource {
+  /**
+   * Chooses what `next` returns. It may be called again at any time, in any direction. Memtables and files take
+   * `families` as a hint for skipping I/O; everything above the system's family filter obeys it exactly.
+   */
+  seek(range: Range, families: FamilySelection): void;
+  /**
+   * The next entries of the range, or `undefined` from its end on. A call does a bounded amount of work, so the batch
+   * may be empty.
+   */
+  next(): Promise<EntryBatch | undefined>;
+  /** An independent source of the same entries, which has not been sought yet. */
+  fork(): EntrySource;
+}
+
+/** A layer of the stack that a scan or compaction reads. The stack may be rebuilt and sought past any key it returned. */
+export interface EntryIterator extends EntrySource {
+  /**
+   * How far the work has come, if that is known: nothing still to be returned sorts before this key, and a new stack
+   * that starts at it misses nothing. It lets a page end although a filter has passed no entry.
+   */
+  frontier(): Key | undefined;
+  fork(): EntryIterator;
+}

@@ -1,0 +1,135 @@
+// The engine's whole view of the outside world. Each port has an AWS, a local and a memory adapter.
+//
+// An adapter reports a failure that may pass (a time-out, throttling, a lost reply) as UNAVAILABLE, and a full disk as
+// STORAGE_FULL. Any failure means "outcome unknown": the call may have taken effect, or may still do so later.
+// Every call ends within a bounded time. Bytes given to or returned by a port are never changed afterwards.
+import { KiB, MiB } from '../data/limits.ts';
+
+/** AWS's size limits. Every adapter enforces them, as LIMIT_EXCEEDED. */
+export const PORT_LIMITS = {
+  objectNameBytes: 900,
+  partitionBytes: 2048,
+  sortKeyBytes: 1024,
+  /** DynamoDB's 400 KB, less the keys, the version and the names of the attributes. */
+  recordValueBytes: 390 * KiB,
+  commitChanges: 100,
+  commitBytes: 4_000_000,
+  queryPageBytes: MiB,
+  /** Kinesis's 1 MiB, less the partition key. */
+  logRecordBytes: MiB - 256,
+  jobInputBytes: 256 * KiB,
+} as const;
+
+export interface ObjectInfo {
+  readonly name: string;
+  readonly size: number;
+}
+
+/** Immutable objects. A name is segments of `A-Z a-z 0-9 . _ -` joined by `/`. */
+export interface ObjectStore {
+  /**
+   * Stores the object durably and whole, unless the name is taken, in which case it changes nothing and returns
+   * `false`. If `content` throws, nothing is stored.
+   */
+  putIfAbsent(name: string, content: Uint8Array | AsyncIterable<Uint8Array>): Promise<boolean>;
+  /** Exactly the bytes asked for. Fails with OBJECT_MISSING, or with CORRUPT if the object ends before them. */
+  get(name: string, offset: number, length: number): Promise<Uint8Array>;
+  /** The objects whose names start with `prefix`, in order of name. */
+  list(prefix: string): AsyncIterable<ObjectInfo>;
+  /** Resolves once all are gone. A missing object counts as deleted. */
+  delete(names: readonly string[]): Promise<void>;
+}
+
+export interface RecordKey {
+  /** Not empty. */
+  readonly partition: string;
+  /** Not empty. A partition is ordered by it, as unsigned bytes. */
+  readonly sort: Uint8Array;
+}
+
+export interface StoredRecord {
+  readonly key: RecordKey;
+  /** The id of the commit that wrote it. */
+  readonly version: string;
+  readonly value: Uint8Array;
+}
+
+export interface RecordChange {
+  readonly key: RecordKey;
+  /** The version that the record must have, or `undefined` if it must be absent. */
+  readonly expected: string | undefined;
+  /** The new value; or remove the record; or only test the condition. */
+  readonly action: Uint8Array | 'delete' | 'check';
+}
+
+export interface RecordPage {
+  /** May be empty although more follow. */
+  readonly records: readonly StoredRecord[];
+  /** Where the next page starts; `undefined` only at the end. */
+  readonly next: Uint8Array | undefined;
+}
+
+/** Small ordered items. Reads see every finished commit, but a query, even one page of it, can see half of a running one. */
+export interface RecordStore {
+  get(key: RecordKey): Promise<StoredRecord | undefined>;
+  /** Records in order, starting at the sort key `from` (inclusive). */
+  query(partition: string, options?: { readonly from?: Uint8Array; readonly limit?: number }): Promise<RecordPage>;
+  /**
+   * Makes all the changes, durably, or none. Returns `false` only if a condition failed. No key may appear twice.
+   * `id` (at most 36 characters) is never used for a different commit. Repeating a commit that has landed changes
+   * nothing, and may return either answer.
+   */
+  commit(id: string, changes: readonly RecordChange[]): Promise<boolean>;
+}
+
+export interface Shard {
+  readonly id: string;
+  /** The shards, now closed and perhaps expired, whose traffic this one took over. */
+  readonly parents: readonly string[];
+  readonly open: boolean;
+}
+
+export interface LogPlace {
+  readonly shard: string;
+  /** Opaque. Reading from here finds the record and all that follow it, and perhaps some before it. */
+  readonly position: string;
+}
+
+export interface LogRecord {
+  readonly position: string;
+  readonly data: Uint8Array;
+}
+
+/**
+ * One stream of opaque records that all servers share. It has no fencing, and may store a record twice or reorder
+ * records whose appends overlap. Old or damaged records vanish from a read without an error.
+ */
+export interface LogStream {
+  /** What a shard takes before it throttles. */
+  readonly shardBytesPerSecond: number;
+  /** Every shard that may hold records, closed ones included. */
+  shards(): Promise<Shard[]>;
+  /** Resolves once the record is durable. If `shard` has closed, the record lands in one of its descendants. */
+  append(shard: string, data: Uint8Array): Promise<LogPlace>;
+  /**
+   * Pages of records from a position, or from the oldest one kept. An empty page means nothing. The pages end only
+   * when a closed shard has been read whole; on an open one the adapter paces them, and the caller stops.
+   */
+  read(shard: string, from: string | undefined): AsyncIterable<readonly LogRecord[]>;
+  /** Says that nothing is needed from before the earliest of these positions. An adapter may ignore it. */
+  trim(shard: string, needed: readonly string[]): Promise<void>;
+}
+
+export type JobName = 'gc' | 'split' | 'recovery-sort';
+
+export interface JobQueue {
+  /** Resolves once the job is accepted. It may then run once, twice at the same time, in part, or never. */
+  start(name: JobName, input: Readonly<Record<string, string>>): Promise<void>;
+}
+
+/** The ports that hold data. */
+export interface Storage {
+  readonly objects: ObjectStore;
+  readonly records: RecordStore;
+  readonly log: LogStream;
+}

@@ -1,0 +1,20 @@
+import type { EntryBatch } from '../../lib/data/batch.ts';
+import type { EntrySource } from '../../lib/iterators/contract.ts';
+
+/** A sorted, insert-only map of entries. Identical keys are all kept, the latest first. */
+export interface Memtable {
+  readonly entryCount: number;
+  /** All the memory that the map holds, its index included. */
+  readonly memoryBytes: number;
+  /** Copies the entries in, in their order. Of their flags only DELETED is kept. */
+  insert(batch: EntryBatch): void;
+  /** The entries that are in the map now. Later inserts never show in it or in its forks. It needs no closing. */
+  snapshot(): EntrySource;
+  /** Gives the memory back at once. Batches already read stay valid; any other use, of snapshots too, is an error. */
+  free(): void;
+}
+
+export interface MemtableFactory {
+  readonly native: boolean;
+  create(): Memtable;
+}
