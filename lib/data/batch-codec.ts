@@ -4,6 +4,7 @@
 import { END, EntryBatch, FLAGS, ROW, STRIDE, TIME_HIGH, TIME_LOW, VALUE } from './batch.ts';
 import { copyRegion, viewOf } from './bytes.ts';
 import { invalid } from './errors.ts';
+import { checkLimit } from './limits.ts';
 
 const PREAMBLE_BYTES = 8;
 const NEW_TIMESTAMP = 0x80;
@@ -85,6 +86,7 @@ export function decodeBatch(encoded: Uint8Array): EntryBatch {
   if (headersEnd > encoded.length || count * MIN_HEADER_BYTES > headersEnd - PREAMBLE_BYTES) {
     throw malformed('its entry count does not fit its length');
   }
+  checkLimit('entries in a request', count);
 
   const index = new Int32Array(count * STRIDE);
   let header = PREAMBLE_BYTES;

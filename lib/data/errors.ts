@@ -44,18 +44,29 @@ const KINDS = {
 
 export type ErrorCode = keyof typeof KINDS;
 
+/** How many mutations a table's constraint rejected for one reason. */
+export interface Violation {
+  readonly constraint: string;
+  readonly code: number;
+  readonly description: string;
+  readonly count: number;
+}
+
 /** Every failure that Cumulo reports. `code` is stable; the message is for people. */
 export class CumuloError extends Error {
   override readonly name = 'CumuloError';
   readonly kind: ErrorKind;
+  /** Why mutations were rejected, for the code MUTATIONS_REJECTED. */
+  declare readonly violations?: readonly Violation[];
 
   constructor(
     readonly code: ErrorCode,
     message: string,
-    options?: ErrorOptions,
+    options?: { readonly cause?: unknown; readonly violations?: readonly Violation[] },
   ) {
     super(message, options);
     this.kind = KINDS[code];
+    if (options?.violations) this.violations = options.violations;
   }
 }
 
@@ -82,4 +93,14 @@ export function invalid(message: string): CumuloError {
 /** States what our own code guarantees. A failure is a bug, never bad input. */
 export function invariant(condition: unknown, statement: string): asserts condition {
   if (!condition) throw new CumuloError('INTERNAL', `Broken invariant: ${statement}`);
+}
+
+/** Adds up the counts of equal violations. */
+export function sumViolations(violations: readonly Violation[]): Violation[] {
+  const sums = new Map<string, Violation>();
+  for (const { constraint, code, description, count } of violations) {
+    const reason = `${code} ${constraint}`;
+    sums.set(reason, { constraint, code, description, count: count + (sums.get(reason)?.count ?? 0) });
+  }
+  return [...sums.values()];
 }

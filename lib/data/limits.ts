@@ -14,6 +14,9 @@ export const LIMITS = {
   'request size before login': 64 * KiB,
   /** The largest mutation, and room for what travels with it. */
   'request size': 72 * MiB,
+  'JSON size': 16 * MiB,
+  'entries in a request': 2_000_000,
+  'ranges in a request': 10_000,
   'decompressed size': 256 * MiB,
 } as const;
 

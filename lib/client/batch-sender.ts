@@ -1,0 +1,89 @@
+import type { EntryBatch } from '../data/batch.ts';
+import { encodeBatches } from '../data/batch-codec.ts';
+import { groupBy } from '../data/collections.ts';
+import { CumuloError, hasCode, sumViolations, type Violation } from '../data/errors.ts';
+import { MiB } from '../data/limits.ts';
+import type { RowSpan } from '../data/row-span.ts';
+import { allFinished } from '../data/runtime/concurrency.ts';
+import { partitionByRow } from '../rpc/routing.ts';
+import type { Locations } from './locations.ts';
+import type { CallOptions, Session } from './session.ts';
+
+/** A batch is closed once it is this large, which keeps a request well under API Gateway's 10 MB. */
+export const BATCH_BYTES = 2 * MiB;
+
+/** What an entry costs in memory beyond its key and value. */
+const ENTRY_OVERHEAD_BYTES = 36;
+
+export function weightOf(batch: { readonly byteLength: number; readonly count: number }): number {
+  return batch.byteLength + batch.count * ENTRY_OVERHEAD_BYTES;
+}
+
+interface Request {
+  readonly server?: string;
+  readonly part?: RowSpan[];
+  readonly mutations: Uint8Array;
+}
+
+/**
+ * Delivers batches exactly once and in order. Each has the sender's id and the next number, which its retries keep, so
+ * tablets can tell a repeat by their receipts. One batch at a time: a higher number tells them to forget the last.
+ */
+export class BatchSender {
+  private readonly writer: string;
+  private number = 0;
+
+  constructor(
+    private readonly session: Session,
+    private readonly locations: Locations,
+  ) {
+    this.writer = session.newId();
+  }
+
+  async send(table: string, mutations: EntryBatch, options?: CallOptions): Promise<Violation[]> {
+    const { session, writer } = this;
+    const { clock } = session.runtime;
+    const number = ++this.number;
+    let firstSentMs: number | undefined;
+    try {
+      const replies = await session.persist(`a write to ${table}`, options, () => {
+        const nowMs = clock.monotonicMs();
+        firstSentMs ??= nowMs;
+        const batch = { writer, number, ageMs: Math.ceil(nowMs - firstSentMs) };
+        return allFinished(
+          this.divide(table, mutations).map(({ server, ...request }) =>
+            session.attempt('write', { table, batch, ...request }, server, request.mutations.length),
+          ),
+        );
+      });
+      if (replies.some(({ forwarded }) => forwarded)) this.locations.noteForwarded(table);
+      return replies.flatMap(({ violations }) => violations);
+    } catch (cause) {
+      if (!hasCode(cause, 'TIMED_OUT')) throw cause;
+      throw new CumuloError('OUTCOME_UNKNOWN', `${cause.message}. It may or may not have been applied`, { cause });
+    }
+  }
+
+  private divide(table: string, mutations: EntryBatch): Request[] {
+    const tablets = this.locations.known(table);
+    const partition = tablets && partitionByRow(mutations, tablets);
+    if (partition === undefined || !('parts' in partition)) return [{ mutations: encodeBatches([mutations]) }];
+    return [...groupBy(partition.parts, ({ place }) => place.server)].map(([server, parts]) => ({
+      server,
+      part: parts.map(({ place }) => place.rows),
+      mutations: encodeBatches(parts.map((each) => each.mutations)),
+    }));
+  }
+}
+
+export function rejection(violations: readonly Violation[]): CumuloError {
+  const sums = sumViolations(violations);
+  const reasons = sums.map(({ constraint, description, count }) => `${count} by ${constraint} (${description})`);
+  return new CumuloError(
+    'MUTATIONS_REJECTED',
+    `Mutations were rejected: ${reasons.join('; ')}. The others were applied`,
+    {
+      violations: sums,
+    },
+  );
+}

@@ -1,0 +1,96 @@
+import type { EntryBatch } from '../data/batch.ts';
+import { BatchBuilder } from '../data/batch-builder.ts';
+import type { Violation } from '../data/errors.ts';
+import { Mutation } from '../data/mutation.ts';
+import { allFinished } from '../data/runtime/concurrency.ts';
+import { BATCH_BYTES, BatchSender, rejection, weightOf } from './batch-sender.ts';
+import { BatchWriter, type BatchWriterOptions, checkMutation } from './batch-writer.ts';
+import { ASYNC_DISPOSE } from './dispose.ts';
+import { Instance } from './instance.ts';
+import { Locations } from './locations.ts';
+import type { Scan } from './scan.ts';
+import { type BatchScanOptions, Scanner, type ScanOptions } from './scanner.ts';
+import { Security } from './security.ts';
+import type { CallOptions, Session } from './session.ts';
+import { Tables } from './tables.ts';
+
+/** One user's connection to an instance. Make one and share it: calls may overlap freely. */
+export class Client {
+  readonly tables: Tables;
+  readonly security: Security;
+  readonly instance: Instance;
+  private readonly locations: Locations;
+  private readonly scanner: Scanner;
+  /** Reused, because a tablet remembers every sender that it has heard from lately. */
+  private readonly idleSenders: BatchSender[] = [];
+  private readonly openWriters = new Set<BatchWriter>();
+
+  /** @internal */
+  constructor(
+    private readonly session: Session,
+    instance: { readonly name: string; readonly id: string },
+  ) {
+    this.tables = new Tables(session);
+    this.security = new Security(session);
+    this.instance = new Instance(session, instance.name, instance.id);
+    this.locations = new Locations(session);
+    this.scanner = new Scanner(session, this.locations);
+  }
+
+  /** Resolves once the mutations are durable and visible. Each is atomic; together they are not. */
+  async write(table: string, mutations: Mutation | Iterable<Mutation>, options?: CallOptions): Promise<void> {
+    const batches = toBatches(mutations instanceof Mutation ? [mutations] : mutations);
+    const sender = this.idleSenders.pop() ?? this.newSender();
+    const violations: Violation[] = [];
+    for (const batch of batches) violations.push(...(await sender.send(table, batch, options)));
+    // A sender whose batch failed is not used again: a retry of that batch may still be under way.
+    this.idleSenders.push(sender);
+    if (violations.length > 0) throw rejection(violations);
+  }
+
+  /** For volume. Close it, or the last mutations may never be sent. */
+  createBatchWriter(table: string, options: BatchWriterOptions = {}): BatchWriter {
+    const forget = (): void => void this.openWriters.delete(writer);
+    const writer = new BatchWriter(table, () => this.newSender(), this.session.runtime.clock, forget, options);
+    this.openWriters.add(writer);
+    return writer;
+  }
+
+  /** The entries of one range, in key order. It sees every write that was acknowledged before it began. */
+  scan(table: string, options: ScanOptions = {}): Scan {
+    return this.scanner.scan(table, options);
+  }
+
+  /** The entries of many ranges, read in parallel and returned in no particular order. */
+  batchScan(table: string, options: BatchScanOptions): Scan {
+    return this.scanner.batchScan(table, options);
+  }
+
+  /** Closes the writers that are still open, then the connections. */
+  async close(): Promise<void> {
+    try {
+      await allFinished([...this.openWriters].map((writer) => writer.close()));
+    } finally {
+      this.session.close();
+    }
+  }
+
+  [ASYNC_DISPOSE](): Promise<void> {
+    return this.close();
+  }
+
+  private newSender(): BatchSender {
+    return new BatchSender(this.session, this.locations);
+  }
+}
+
+/** Everything is encoded before anything is sent, so that a bad mutation means that nothing was written. */
+function toBatches(mutations: Iterable<Mutation>): EntryBatch[] {
+  const builders = [new BatchBuilder()];
+  for (const mutation of mutations) {
+    checkMutation(mutation);
+    if (weightOf(builders[builders.length - 1]) >= BATCH_BYTES) builders.push(new BatchBuilder());
+    mutation.appendTo(builders[builders.length - 1]);
+  }
+  return builders.map((builder) => builder.finish());
+}

@@ -1,0 +1,29 @@
+export type { BytesLike } from '../data/bytes.ts';
+export type { Entries, Entry, TextEntry } from '../data/entry.ts';
+export { CumuloError, type ErrorCode, type ErrorKind, type Violation } from '../data/errors.ts';
+export { Key, type KeyDepth } from '../data/key.ts';
+export { Mutation, type UpdateOptions } from '../data/mutation.ts';
+export type { Permission, SystemPermission, TablePermission } from '../data/permissions.ts';
+export { Range, type RangeOptions } from '../data/range.ts';
+export type { IteratorScope, IteratorSetting } from '../data/settings/iterator-setting.ts';
+export { Visibility } from '../data/visibility.ts';
+export type { BatchWriter, BatchWriterOptions } from './batch-writer.ts';
+export type { Client } from './client.ts';
+export { type ConnectOptions, connect } from './connect.ts';
+export type { Instance, InstanceStatus } from './instance.ts';
+export { iterators } from './iterators.ts';
+export type { Operation, OperationOptions } from './operation.ts';
+export type { PropertyLevels } from './properties.ts';
+export type { Scan } from './scan.ts';
+export type { BatchScanOptions, Column, ScanOptions } from './scanner.ts';
+export type { PermissionOptions, Security, UserPermissions } from './security.ts';
+export type { CallOptions } from './session.ts';
+export type {
+  CompactOptions,
+  CreateTableOptions,
+  FlushOptions,
+  IteratorScopeOptions,
+  RowBounds,
+  Tables,
+  TabletInfo,
+} from './tables.ts';

@@ -1,0 +1,58 @@
+import { findByRow } from '../data/row-span.ts';
+import type { Result } from '../rpc/methods.ts';
+import type { CallOptions, Session } from './session.ts';
+
+export type TabletLocation = Result<'tables.tablets'>['tablets'][number];
+
+const MIN_RELOAD_INTERVAL_MS = 1000;
+/** How long to wait before looking again at a table none of whose servers we may call. */
+const UNREACHABLE_RELOAD_INTERVAL_MS = 300_000;
+
+/** All of a table's tablets, in order, covering every row once. */
+export async function listTablets(session: Session, table: string, options?: CallOptions): Promise<TabletLocation[]> {
+  const all: TabletLocation[] = [];
+  for (let after: Uint8Array | undefined; all.length === 0 || after !== undefined; ) {
+    const { tablets } = await session.call('tables.tablets', { table, after }, options);
+    // A merge between two pages can make the first tablet of a page reach back.
+    all.push({ ...tablets[0], rows: { after, through: tablets[0].rows.through } }, ...tablets.slice(1));
+    after = all[all.length - 1].rows.through;
+  }
+  return all;
+}
+
+/**
+ * Which server to call for a row. This only saves a hop, since any server forwards, so it is loaded in the background
+ * and only once a reply says that a call was forwarded.
+ */
+export class Locations {
+  private readonly tables = new Map<string, { tablets?: readonly TabletLocation[]; reloadAfterMs: number }>();
+
+  constructor(private readonly session: Session) {}
+
+  known(table: string): readonly TabletLocation[] | undefined {
+    return this.tables.get(table)?.tablets;
+  }
+
+  serverOf(table: string, row: Uint8Array): string | undefined {
+    const tablets = this.known(table);
+    return tablets?.[findByRow(tablets, row)].server;
+  }
+
+  noteForwarded(table: string): void {
+    const { clock } = this.session.runtime;
+    const known = this.tables.get(table) ?? { reloadAfterMs: Number.NEGATIVE_INFINITY };
+    if (clock.monotonicMs() < known.reloadAfterMs) return;
+    known.reloadAfterMs = Number.POSITIVE_INFINITY;
+    this.tables.set(table, known);
+    listTablets(this.session, table).then(
+      (tablets) => {
+        const useful = tablets.some(({ server }) => server === undefined || this.session.canReach(server));
+        this.tables.set(table, {
+          tablets: useful ? tablets : undefined,
+          reloadAfterMs: clock.monotonicMs() + (useful ? MIN_RELOAD_INTERVAL_MS : UNREACHABLE_RELOAD_INTERVAL_MS),
+        });
+      },
+      () => this.tables.delete(table),
+    );
+  }
+}

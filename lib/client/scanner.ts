@@ -1,0 +1,180 @@
+import type { EntryBatch } from '../data/batch.ts';
+import { decodeBatch } from '../data/batch-codec.ts';
+import { type BytesLike, EMPTY, toBytes } from '../data/bytes.ts';
+import { invalid } from '../data/errors.ts';
+import { MiB } from '../data/limits.ts';
+import { Range } from '../data/range.ts';
+import { findByRow, type RowSpan, rangeOfSpan } from '../data/row-span.ts';
+import { ignore } from '../data/runtime/waiting.ts';
+import type { IteratorSetting } from '../data/settings/iterator-setting.ts';
+import { toAuthorizations } from '../data/visibility.ts';
+import type { Params, Result } from '../rpc/methods.ts';
+import { encodeRanges } from '../rpc/ranges.ts';
+import { checkPositive } from './batch-writer.ts';
+import { type Locations, listTablets } from './locations.ts';
+import { Scan } from './scan.ts';
+import type { CallOptions, Session } from './session.ts';
+
+export interface Column {
+  readonly family: BytesLike;
+  /** @default every qualifier */
+  readonly qualifier?: BytesLike;
+}
+
+interface ReadOptions extends CallOptions {
+  /** @default all columns */
+  readonly columns?: readonly Column[];
+  /** A subset of the user's authorizations. @default none: only entries without a label are returned */
+  readonly authorizations?: Iterable<BytesLike>;
+  /** Run with the table's own, by priority. */
+  readonly iterators?: readonly IteratorSetting[];
+  /** The most entries to return. */
+  readonly limit?: number;
+}
+
+export interface ScanOptions extends ReadOptions {
+  /** @default the whole table */
+  readonly range?: Range;
+  /** Read each row from one snapshot, so that no mutation is seen in part. A whole row is then held in memory. */
+  readonly isolated?: boolean;
+}
+
+export interface BatchScanOptions extends ReadOptions {
+  /** At least one. They may overlap: no entry is returned twice. */
+  readonly ranges: Iterable<Range>;
+  /** Requests in flight. @default 8 */
+  readonly concurrency?: number;
+}
+
+const RANGES_PER_REQUEST = 1000;
+
+type Batches = AsyncGenerator<EntryBatch, void>;
+
+/** Turns scans into series of page requests. */
+export class Scanner {
+  constructor(
+    private readonly session: Session,
+    private readonly locations: Locations,
+  ) {}
+
+  scan(table: string, options: ScanOptions): Scan {
+    const ranges = checkRanges([options.range ?? new Range()]);
+    const request = { ...requestFor(table, options), isolated: options.isolated };
+    return new Scan(() => this.pages(request, ranges, options));
+  }
+
+  batchScan(table: string, options: BatchScanOptions): Scan {
+    const ranges = Range.mergeOverlapping(checkRanges([...(options.ranges ?? [])]));
+    const request = requestFor(table, options);
+    const concurrency = checkPositive('concurrency', options.concurrency ?? 8);
+    return new Scan(() => this.pagesInParallel(request, ranges, concurrency, options));
+  }
+
+  private async *pages(request: Params<'scan'>, ranges: readonly Range[], options: ReadOptions): Batches {
+    const { session, locations } = this;
+    const { table } = request;
+    const encoded = encodeRanges(ranges);
+    const fetchPage = (near: Uint8Array, limit?: number, continuation?: string): Promise<Result<'scan'>> =>
+      session.persist(`a scan of ${table}`, options, () =>
+        session.attempt(
+          'scan',
+          { ...request, ranges: encoded, limit, continuation },
+          locations.serverOf(table, near),
+          encoded.length,
+        ),
+      );
+
+    let wanted = options.limit;
+    let openRow: EntryBatch[] = [];
+    let coming = wanted === 0 ? undefined : fetchPage(ranges[0].start?.row ?? EMPTY, wanted);
+    while (coming !== undefined) {
+      const page: Result<'scan'> = await coming;
+      if (page.forwarded) locations.noteForwarded(table);
+      if (page.rowRestarted) openRow = [];
+      openRow.push(decodeBatch(page.entries));
+      const ready = (page.rowOpen ? [] : openRow.splice(0)).map((batch) => {
+        if (wanted === undefined) return batch;
+        const taken = batch.slice(0, Math.min(wanted, batch.count));
+        wanted -= taken.count;
+        return taken;
+      });
+      // The next page is on its way while the reader works on this one. If the reader leaves, nobody awaits it.
+      coming =
+        page.continuation === undefined || wanted === 0
+          ? undefined
+          : fetchPage(page.near ?? EMPTY, wanted, page.continuation);
+      coming?.catch(ignore);
+      for (const batch of ready) if (batch.count > 0) yield batch;
+    }
+  }
+
+  private async *pagesInParallel(
+    request: Params<'scan'>,
+    ranges: readonly Range[],
+    concurrency: number,
+    options: ReadOptions,
+  ): Batches {
+    const tablets = this.locations.known(request.table) ?? (await listTablets(this.session, request.table, options));
+    const waiting = requestsByTablet(ranges, tablets).reverse();
+    const running = new Map<Batches, Promise<{ from: Batches; batch: EntryBatch | undefined }>>();
+    const advance = (from: Batches): void => {
+      const step = from.next().then(({ value }) => ({ from, batch: value ?? undefined }));
+      step.catch(ignore);
+      running.set(from, step);
+    };
+
+    for (let wanted = options.limit ?? Number.POSITIVE_INFINITY; wanted > 0; ) {
+      while (running.size < concurrency && waiting.length > 0)
+        advance(this.pages(request, waiting.pop() ?? [], options));
+      if (running.size === 0) return;
+      const { from, batch } = await Promise.race(running.values());
+      running.delete(from);
+      if (batch === undefined) continue;
+      advance(from);
+      yield batch.slice(0, Math.min(wanted, batch.count));
+      wanted -= batch.count;
+    }
+  }
+}
+
+function checkRanges(ranges: Range[]): Range[] {
+  if (ranges.length === 0) throw invalid('A batch scan needs at least one range');
+  if (!ranges.every((range) => range instanceof Range)) throw invalid("Expected a Range, such as Range.exact('row')");
+  return ranges;
+}
+
+function requestFor(table: string, { columns, authorizations, iterators, limit }: ReadOptions): Params<'scan'> {
+  if (limit !== undefined && limit !== 0) checkPositive('limit', limit);
+  return {
+    table,
+    columns: columns?.map(({ family, qualifier }) => ({
+      family: toBytes(family),
+      qualifier: qualifier === undefined ? undefined : toBytes(qualifier),
+    })),
+    authorizations: authorizations === undefined ? undefined : toAuthorizations(authorizations),
+    iterators: iterators && [...iterators],
+  };
+}
+
+/** Cuts sorted ranges at the tablets' bounds, and groups them into requests of a bounded size for one tablet each. */
+function requestsByTablet(ranges: readonly Range[], tablets: readonly { readonly rows: RowSpan }[]): Range[][] {
+  const requests: Range[][] = [];
+  let open = { tablet: -1, bytes: 0, ranges: [] as Range[] };
+  for (const range of ranges) {
+    const first = findByRow(tablets, range.start?.row ?? EMPTY);
+    const last = range.end === undefined ? tablets.length - 1 : findByRow(tablets, range.end.row);
+    for (let tablet = first; tablet <= last; tablet++) {
+      const piece = first === last ? range : range.intersect(rangeOfSpan(tablets[tablet].rows));
+      if (piece === undefined) continue;
+      if (open.tablet !== tablet || open.ranges.length === RANGES_PER_REQUEST || open.bytes > MiB) {
+        open = { tablet, bytes: 0, ranges: [] };
+        requests.push(open.ranges);
+      }
+      open.ranges.push(piece);
+      for (const key of [piece.start, piece.end]) {
+        if (key) open.bytes += key.row.length + key.family.length + key.qualifier.length + key.visibility.length;
+      }
+    }
+  }
+  return requests;
+}

@@ -1,0 +1,80 @@
+import type { BytesLike } from '../data/bytes.ts';
+import { hasCode } from '../data/errors.ts';
+import type { Permission, SystemPermission, TablePermission } from '../data/permissions.ts';
+import { toAuthorizations } from '../data/visibility.ts';
+import type { CallOptions, Session } from './session.ts';
+
+export interface PermissionOptions extends CallOptions {
+  /** Needed for a `Table.` permission, and not allowed for a `System.` one. */
+  readonly table?: string;
+}
+
+export interface UserPermissions {
+  readonly system: readonly SystemPermission[];
+  /** By table name. Tables on which the user has none are left out. */
+  readonly tables: Readonly<Record<string, readonly TablePermission[]>>;
+}
+
+export class Security {
+  /** @internal */
+  constructor(private readonly session: Session) {}
+
+  async listUsers(options?: CallOptions): Promise<string[]> {
+    return (await this.session.call('security.listUsers', {}, options)).users;
+  }
+
+  /** A new user has no permissions and no authorizations. */
+  async createUser(user: string, password: string, options?: CallOptions): Promise<void> {
+    await this.session.call('security.createUser', { user, password, requestId: this.session.newId() }, options);
+  }
+
+  async dropUser(user: string, options?: CallOptions): Promise<void> {
+    await this.session.call('security.dropUser', { user, requestId: this.session.newId() }, options);
+  }
+
+  /** A client that changes its own password goes on with the new one. */
+  async changePassword(user: string, password: string, options?: CallOptions): Promise<void> {
+    const { session } = this;
+    const params = { user, password, requestId: session.newId() };
+    const own = user === session.user;
+    try {
+      await session.call('security.changePassword', params, options);
+      if (own) session.useCredentials({ user, password });
+    } catch (error) {
+      if (!own || !hasCode(error, 'BAD_CREDENTIALS')) throw error;
+      // An attempt whose reply was lost may have changed it already.
+      session.useCredentials({ user, password });
+      await session.call('security.changePassword', params, options);
+    }
+  }
+
+  /** Whether the password is the user's. */
+  async authenticate(user: string, password: string, options?: CallOptions): Promise<boolean> {
+    return (await this.session.call('security.authenticate', { user, password }, options)).valid;
+  }
+
+  /** Sorted by their bytes. */
+  async getAuthorizations(user: string, options?: CallOptions): Promise<Uint8Array[]> {
+    return (await this.session.call('security.getAuthorizations', { user }, options)).authorizations;
+  }
+
+  /** Replaces the authorizations from which the user's scans may choose. */
+  async setAuthorizations(user: string, authorizations: Iterable<BytesLike>, options?: CallOptions): Promise<void> {
+    const params = { user, authorizations: toAuthorizations(authorizations), requestId: this.session.newId() };
+    await this.session.call('security.setAuthorizations', params, options);
+  }
+
+  getPermissions(user: string, options?: CallOptions): Promise<UserPermissions> {
+    return this.session.call('security.permissions', { user }, options);
+  }
+
+  async grant(user: string, permission: Permission, options: PermissionOptions = {}): Promise<void> {
+    const params = { user, permission, table: options.table, requestId: this.session.newId() };
+    await this.session.call('security.grant', params, options);
+  }
+
+  async revoke(user: string, permission: Permission, options: PermissionOptions = {}): Promise<void> {
+    const params = { user, permission, table: options.table, requestId: this.session.newId() };
+    await this.session.call('security.revoke', params, options);
+  }
+}

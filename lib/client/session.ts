@@ -1,0 +1,113 @@
+import { CumuloError, isRetryable, messageOf } from '../data/errors.ts';
+import { type Runtime, uniqueId } from '../data/runtime/runtime.ts';
+import { abortable, retry } from '../data/runtime/waiting.ts';
+import { type Channel, type Credentials, callOn, type Dialer } from '../rpc/channel.ts';
+import type { MethodName, Params, Result } from '../rpc/methods.ts';
+
+export interface CallOptions {
+  /** Stops the waiting. What was already sent may still take effect. */
+  readonly signal?: AbortSignal;
+}
+
+export interface SessionOptions {
+  readonly url: string;
+  readonly credentials: Credentials;
+  readonly dial: Dialer;
+  readonly runtime: Runtime;
+  /** How long a call may fail to get through. */
+  readonly timeoutMs: number;
+  /** Whether a server's own URL may be called. */
+  readonly mayDial: (serverUrl: string) => boolean;
+}
+
+/** A server answers within ten seconds, if only to say "try again". */
+const ATTEMPT_MS = 12_000;
+const SLOWEST_BYTES_PER_MS = 256;
+const AVOID_SERVER_MS = 10_000;
+
+/** A client's channels, and its one policy for retries and deadlines. */
+export class Session {
+  readonly runtime: Runtime;
+  private readonly channels = new Map<string, Channel>();
+  private readonly avoidedUntilMs = new Map<string, number>();
+  private closed = false;
+
+  constructor(private options: SessionOptions) {
+    this.runtime = options.runtime;
+  }
+
+  get user(): string | undefined {
+    return 'user' in this.options.credentials ? this.options.credentials.user : undefined;
+  }
+
+  newId(): string {
+    return uniqueId(this.runtime.random);
+  }
+
+  /** Makes a call that is safe to repeat, until it gets through. */
+  call<M extends MethodName>(method: M, params: Params<M>, options?: CallOptions): Promise<Result<M>> {
+    return this.persist(method, options, () => this.attempt(method, params));
+  }
+
+  /** Repeats `attempt` while it fails for a reason that may pass, up to the deadline. */
+  async persist<T>(what: string, options: CallOptions | undefined, attempt: () => Promise<T>): Promise<T> {
+    const signal = options?.signal;
+    const { timeoutMs } = this.options;
+    try {
+      return await retry(this.runtime, { signal, forMs: timeoutMs, maxPauseMs: 500 }, () =>
+        abortable(attempt(), signal),
+      );
+    } catch (cause) {
+      if (!isRetryable(cause)) throw cause;
+      throw new CumuloError('TIMED_OUT', `Gave up on ${what} after ${timeoutMs / 1000} s: ${messageOf(cause)}`, {
+        cause,
+      });
+    }
+  }
+
+  /** One attempt: at `server` if that can be reached, else at the instance's URL, where any server forwards it. */
+  async attempt<M extends MethodName>(
+    method: M,
+    params: Params<M>,
+    server?: string,
+    bulkBytes = 0,
+  ): Promise<Result<M>> {
+    if (this.closed) throw new CumuloError('CLOSED', 'The client is closed');
+    const url = server !== undefined && this.canReach(server) ? server : this.options.url;
+    const timeoutMs = Math.min(this.options.timeoutMs, ATTEMPT_MS + bulkBytes / SLOWEST_BYTES_PER_MS);
+    try {
+      return await callOn(this.channelTo(url), method, params, timeoutMs);
+    } catch (error) {
+      if (url !== this.options.url && error instanceof CumuloError && error.code === 'UNAVAILABLE') {
+        this.avoidedUntilMs.set(url, this.runtime.clock.monotonicMs() + AVOID_SERVER_MS);
+      }
+      throw error;
+    }
+  }
+
+  canReach(server: string): boolean {
+    return this.options.mayDial(server) && (this.avoidedUntilMs.get(server) ?? 0) <= this.runtime.clock.monotonicMs();
+  }
+
+  /** Calls in flight are cut off, and repeated with the new credentials. */
+  useCredentials(credentials: Credentials): void {
+    this.options = { ...this.options, credentials };
+    this.hangUp();
+  }
+
+  close(): void {
+    this.closed = true;
+    this.hangUp();
+  }
+
+  private hangUp(): void {
+    for (const channel of this.channels.values()) channel.close();
+    this.channels.clear();
+  }
+
+  private channelTo(url: string): Channel {
+    const channel = this.channels.get(url) ?? this.options.dial(url, this.options.credentials);
+    this.channels.set(url, channel);
+    return channel;
+  }
+}

@@ -1,0 +1,99 @@
+import { type EntryBatch, FAMILY, QUALIFIER, ROW, VALUE, VISIBILITY } from './batch.ts';
+import { toText } from './bytes.ts';
+import type { Key } from './key.ts';
+
+export interface TextEntry {
+  readonly row: string;
+  readonly family: string;
+  readonly qualifier: string;
+  readonly visibility: string;
+  readonly timestamp: bigint;
+  readonly value: string;
+}
+
+/** One key and its value. The fields are safe to keep; they share memory with the page that they came in. */
+export class Entry {
+  readonly #batch: EntryBatch;
+  readonly #position: number;
+
+  /** @internal */
+  constructor(batch: EntryBatch, position: number) {
+    this.#batch = batch;
+    this.#position = position;
+  }
+
+  get row(): Uint8Array {
+    return this.#batch.field(this.#position, ROW);
+  }
+
+  get family(): Uint8Array {
+    return this.#batch.field(this.#position, FAMILY);
+  }
+
+  get qualifier(): Uint8Array {
+    return this.#batch.field(this.#position, QUALIFIER);
+  }
+
+  get visibility(): Uint8Array {
+    return this.#batch.field(this.#position, VISIBILITY);
+  }
+
+  get timestamp(): bigint {
+    return this.#batch.timestamp(this.#position);
+  }
+
+  get value(): Uint8Array {
+    return this.#batch.field(this.#position, VALUE);
+  }
+
+  get key(): Key {
+    return this.#batch.key(this.#position);
+  }
+
+  /** The same fields, with bytes read as UTF-8. */
+  toText(): TextEntry {
+    return {
+      row: toText(this.row),
+      family: toText(this.family),
+      qualifier: toText(this.qualifier),
+      visibility: toText(this.visibility),
+      timestamp: this.timestamp,
+      value: toText(this.value),
+    };
+  }
+
+  [Symbol.for('nodejs.util.inspect.custom')](): TextEntry {
+    return this.toText();
+  }
+}
+
+/** Entries that arrived together. Walking them needs no `await`. */
+export class Entries implements Iterable<Entry> {
+  /** @internal */
+  readonly batch: EntryBatch;
+
+  /** @internal */
+  constructor(batch: EntryBatch) {
+    this.batch = batch;
+  }
+
+  get length(): number {
+    return this.batch.count;
+  }
+
+  at(position: number): Entry | undefined {
+    const from = Math.trunc(position < 0 ? position + this.length : position);
+    return from >= 0 && from < this.length ? new Entry(this.batch, from) : undefined;
+  }
+
+  [Symbol.iterator](): Iterator<Entry> {
+    const { batch } = this;
+    let position = 0;
+    return {
+      next: () =>
+        position < batch.count
+          ? { done: false, value: new Entry(batch, position++) }
+          : { done: true, value: undefined },
+    };
+  }
+}

@@ -1,0 +1,131 @@
+import { CONTINUES, compareThrough, DELETED, type EntryBatch, ROW, UNSTAMPED, VISIBILITY } from './batch.ts';
+import type { BatchBuilder } from './batch-builder.ts';
+import { type BytesLike, checkBytesLike, EMPTY, plain, toBytes } from './bytes.ts';
+import { invalid } from './errors.ts';
+import { toTimestamp } from './key.ts';
+import { checkLimit } from './limits.ts';
+import { checkLabel } from './visibility.ts';
+
+export interface UpdateOptions {
+  /** A label such as `admin&audit`. @default none: visible to all */
+  readonly visibility?: BytesLike;
+  /** @default the tablet's clock */
+  readonly timestamp?: bigint | number;
+}
+
+interface Update {
+  readonly family: BytesLike;
+  readonly qualifier: BytesLike;
+  readonly visibility: Uint8Array;
+  readonly value: BytesLike;
+  readonly timestamp: bigint;
+  readonly flags: number;
+}
+
+/** Bytes are copied, so that the caller may reuse its buffer. Text stays text until it is written into a batch. */
+function own(field: BytesLike, what: string): BytesLike {
+  checkBytesLike(field, what);
+  return typeof field === 'string' ? field : plain(field).slice();
+}
+
+/** Puts and deletes for one row, applied together or not at all. It cannot be changed once given to a writer. */
+export class Mutation {
+  readonly row: Uint8Array;
+  private readonly updates: Update[] = [];
+  private leastBytes = 0;
+  private frozen = false;
+
+  constructor(row: BytesLike) {
+    this.row = toBytes(own(row, 'row'));
+  }
+
+  /** The number of puts and deletes. */
+  get size(): number {
+    return this.updates.length;
+  }
+
+  put(family: BytesLike, qualifier: BytesLike, value: BytesLike, options?: UpdateOptions): this {
+    return this.update(family, qualifier, value, options, 0);
+  }
+
+  /** Hides every version of the cell up to the timestamp. The label must match byte for byte. */
+  putDelete(family: BytesLike, qualifier: BytesLike, options?: UpdateOptions): this {
+    return this.update(family, qualifier, EMPTY, options, DELETED);
+  }
+
+  /** @internal Adds all of the mutation to a batch, or throws and adds none of it. */
+  appendTo(builder: BatchBuilder): void {
+    if (this.updates.length === 0) throw invalid('Can not add empty mutations');
+    checkLimit('entries in a request', this.updates.length);
+    const { count, byteLength } = builder;
+    try {
+      let continues = 0;
+      for (const { family, qualifier, visibility, value, timestamp, flags } of this.updates) {
+        checkLimit(
+          'key size',
+          builder.add(this.row, family, qualifier, visibility, value, timestamp, flags | continues),
+        );
+        continues = CONTINUES;
+      }
+      checkLimit('mutation size', builder.byteLength - byteLength);
+    } catch (error) {
+      builder.truncate(count);
+      throw error;
+    }
+    this.frozen = true;
+  }
+
+  private update(
+    family: BytesLike,
+    qualifier: BytesLike,
+    value: BytesLike,
+    options: UpdateOptions | undefined,
+    flags: number,
+  ): this {
+    if (this.frozen) throw invalid('A mutation cannot be changed after it has been given to a writer');
+    checkBytesLike(family, 'family');
+    checkBytesLike(qualifier, 'qualifier');
+    checkBytesLike(value, 'value');
+    const visibility = options?.visibility === undefined ? EMPTY : toBytes(own(options.visibility, 'visibility'));
+    checkLabel(visibility);
+    // Text is at least as long in UTF-8, so this refuses most oversized input before it is copied.
+    const keyBytes = this.row.length + family.length + qualifier.length + visibility.length;
+    checkLimit('key size', keyBytes);
+    checkLimit('mutation size', this.leastBytes + keyBytes + value.length);
+    const timestamp = options?.timestamp;
+    this.updates.push({
+      family: own(family, 'family'),
+      qualifier: own(qualifier, 'qualifier'),
+      visibility,
+      value: own(value, 'value'),
+      timestamp: timestamp === undefined ? 0n : toTimestamp(timestamp),
+      flags: timestamp === undefined ? flags | UNSTAMPED : flags,
+    });
+    this.leastBytes += keyBytes + value.length;
+    return this;
+  }
+}
+
+/** Where the mutation that starts at `first` ends, in a batch of mutations. */
+export function mutationEnd(batch: EntryBatch, first: number): number {
+  let end = first + 1;
+  while (end < batch.count && batch.has(end, CONTINUES)) end++;
+  return end;
+}
+
+/** Holds a batch from an untrusted caller to the rules that `Mutation` keeps. */
+export function checkMutations(batch: EntryBatch): void {
+  let mutationBytes = 0;
+  for (let entry = 0; entry < batch.count; entry++) {
+    if (batch.has(entry, ~(DELETED | UNSTAMPED | CONTINUES))) throw invalid('An update has an unknown flag');
+    if (!batch.has(entry, CONTINUES)) mutationBytes = 0;
+    else if (entry === 0 || compareThrough(ROW, batch, entry - 1, batch, entry) !== 0) {
+      throw invalid('All updates of a mutation must have the same row');
+    }
+    mutationBytes += batch.size(entry);
+    const keyEnd = batch.end(entry, VISIBILITY);
+    checkLimit('key size', keyEnd - batch.start(entry, ROW));
+    checkLimit('mutation size', mutationBytes);
+    checkLabel(batch.bytes, batch.start(entry, VISIBILITY), keyEnd);
+  }
+}

@@ -1,0 +1,81 @@
+// The one encoding of structured values, for messages and for stored records:
+//   u32 (little-endian) length of the JSON, the JSON, then byte strings back to back.
+// In the JSON, {"$bytes":[n]} stands for the next n of those bytes, and {"$int":["123"]} for a 64-bit integer.
+// The parser is the runtime's own, bulk data is never copied or escaped, and no length field can make us allocate.
+import { plain, toText, viewOf, writeText } from './bytes.ts';
+import { invalid, messageOf } from './errors.ts';
+import { checkLimit } from './limits.ts';
+
+const MAX_DEPTH = 32;
+const SCRATCH = new Uint8Array(16_384);
+
+export function pack(value: unknown): Uint8Array {
+  const attachments: Uint8Array[] = [];
+  const json = JSON.stringify(detach(value, attachments) ?? null);
+  const text = json.length * 3 <= SCRATCH.length ? SCRATCH : new Uint8Array(json.length * 3);
+  const jsonBytes = writeText(json, text, 0);
+  const packed = new Uint8Array(attachments.reduce((sum, { length }) => sum + length, 4 + jsonBytes));
+  viewOf(packed).setUint32(0, jsonBytes, true);
+  packed.set(text.subarray(0, jsonBytes), 4);
+  let at = 4 + jsonBytes;
+  for (const attachment of attachments) {
+    packed.set(attachment, at);
+    at += attachment.length;
+  }
+  return packed;
+}
+
+function detach(value: unknown, attachments: Uint8Array[]): unknown {
+  if (typeof value === 'bigint') return { $int: [String(value)] };
+  if (typeof value !== 'object' || value === null) return value;
+  if (value instanceof Uint8Array) {
+    attachments.push(value);
+    return { $bytes: [value.length] };
+  }
+  if (Array.isArray(value)) return value.map((item) => detach(item, attachments));
+  const copy: Record<string, unknown> = { ...value };
+  for (const name in copy) copy[name] = detach(copy[name], attachments);
+  return copy;
+}
+
+/** Decodes untrusted bytes. Byte strings in the result share their memory. */
+export function unpack(input: Uint8Array): unknown {
+  const packed = plain(input);
+  let at = packed.length < 4 ? Number.POSITIVE_INFINITY : 4 + viewOf(packed).getUint32(0, true);
+  if (at > packed.length) throw invalid('Malformed message: it is shorter than its header says');
+
+  const attach = (value: unknown, depth: number): unknown => {
+    if (typeof value !== 'object' || value === null) return value;
+    if (depth > MAX_DEPTH) throw invalid('Malformed message: it is nested too deeply');
+    const fields = value as Record<string, unknown>;
+    if (Array.isArray(fields.$bytes)) {
+      const [length] = fields.$bytes;
+      if (!Number.isInteger(length) || length < 0 || at + length > packed.length) {
+        throw invalid('Malformed message: a byte string runs past its end');
+      }
+      at += length;
+      return packed.subarray(at - length, at);
+    }
+    if (Array.isArray(fields.$int)) {
+      const [digits] = fields.$int;
+      if (typeof digits !== 'string' || !/^-?\d{1,20}$/.test(digits)) throw invalid('Malformed message: a bad integer');
+      return BigInt(digits);
+    }
+    if (Array.isArray(value)) return value.map((item) => attach(item, depth + 1));
+    for (const name in fields) fields[name] = attach(fields[name], depth + 1);
+    return value;
+  };
+
+  const value = attach(parseJson(packed.subarray(4, at)), 0);
+  if (at !== packed.length) throw invalid('Malformed message: bytes are left over');
+  return value;
+}
+
+export function parseJson(bytes: Uint8Array): unknown {
+  checkLimit('JSON size', bytes.length);
+  try {
+    return JSON.parse(toText(bytes).replace(/^\uFEFF/, ''));
+  } catch (error) {
+    throw invalid(`Malformed JSON: ${messageOf(error)}`);
+  }
+}

@@ -1,0 +1,87 @@
+import { fromBase64, toBase64, toBytes, toText } from '../data/bytes.ts';
+import { CumuloError, isErrorCode, messageOf } from '../data/errors.ts';
+import type { MethodName, Params, Result } from './methods.ts';
+
+/** Our own header, because API Gateway takes `Authorization` for itself. */
+export const CREDENTIALS_HEADER = 'x-cumulo-authorization';
+export const BINARY_TYPE = 'application/x-cumulo';
+export const API_PATH = 'v1';
+
+export type Credentials =
+  | { readonly user: string; readonly password: string }
+  /** Another server of the instance. */
+  | { readonly peerToken: string };
+
+export function formatCredentials(credentials: Credentials): string {
+  if ('peerToken' in credentials) return `Peer ${credentials.peerToken}`;
+  return `Basic ${toBase64(toBytes(`${credentials.user}:${credentials.password}`))}`;
+}
+
+export function parseCredentials(header: string | undefined): Credentials {
+  const [, scheme, token] = /^(Basic|Peer) ([\w+/=-]+)$/.exec(header ?? '') ?? [];
+  if (scheme === 'Peer') return { peerToken: token };
+  const [, user, password] = /^([^:]*):(.*)$/s.exec(toText(fromBase64(token ?? ''))) ?? [];
+  if (user !== undefined) return { user, password };
+  throw new CumuloError('BAD_CREDENTIALS', `Log in with the header ${CREDENTIALS_HEADER}: Basic BASE64(USER:PASSWORD)`);
+}
+
+export interface Call {
+  readonly method: string;
+  readonly params: unknown;
+  /** Between servers: the user for whom the call is forwarded. */
+  readonly onBehalfOf?: string;
+}
+
+export interface WireError {
+  readonly code: string;
+  readonly message: string;
+}
+
+export type Reply = { readonly result: unknown } | { readonly error: WireError };
+
+export function toWireError(error: unknown): WireError {
+  return { code: error instanceof CumuloError ? error.code : 'INTERNAL', message: messageOf(error) };
+}
+
+export function fromWireError({ code, message }: WireError): CumuloError {
+  return new CumuloError(isErrorCode(code) ? code : 'INTERNAL', message);
+}
+
+export function resultOf(reply: Reply): unknown {
+  if ('error' in reply) throw fromWireError(reply.error);
+  return reply.result;
+}
+
+/** The calling end of a carrier. It connects when it needs to, and again after a failure. */
+export interface Channel {
+  /** One attempt. A failure of the carrier, or no reply in time, is UNAVAILABLE: the call may have been carried out. */
+  send(call: Call, timeoutMs: number): Promise<unknown>;
+  close(): void;
+}
+
+export type Dialer = (url: string, credentials: Credentials) => Channel;
+
+export function callOn<M extends MethodName>(
+  channel: Channel,
+  method: M,
+  params: Params<M>,
+  timeoutMs: number,
+  onBehalfOf?: string,
+): Promise<Result<M>> {
+  return channel.send({ method, params, onBehalfOf }, timeoutMs) as Promise<Result<M>>;
+}
+
+/** The serving end of a carrier. */
+export interface Endpoint {
+  /** Returns what carries out that caller's calls, for as long as the credentials hold. */
+  login(credentials: Credentials): Promise<(call: Call) => Promise<unknown>>;
+}
+
+export function unreachable(url: string, reason: string, cause?: unknown): CumuloError {
+  return new CumuloError('UNAVAILABLE', `Cannot reach Cumulo at ${url}: ${reason}`, { cause });
+}
+
+/** The URL of a route under an instance's URL, which may have a path of its own (a gateway's stage). */
+export function routeUrl(url: string, route: string): string {
+  return `${url.replace(/\/+$/, '')}/${API_PATH}/${route}`;
+}

@@ -1,0 +1,62 @@
+import { toText } from '../data/bytes.ts';
+import { CumuloError, messageOf } from '../data/errors.ts';
+import { pack, unpack } from '../data/packing.ts';
+import {
+  BINARY_TYPE,
+  type Call,
+  type Channel,
+  CREDENTIALS_HEADER,
+  type Credentials,
+  formatCredentials,
+  type Reply,
+  resultOf,
+  routeUrl,
+  unreachable,
+} from './channel.ts';
+
+export type Fetch = (url: string, init: RequestInit) => Promise<Response>;
+
+/** One POST per call. It needs nothing but `fetch`. */
+export class HttpChannel implements Channel {
+  constructor(
+    private readonly url: string,
+    private readonly credentials: Credentials,
+    private readonly post: Fetch = (...request) => fetch(...request),
+  ) {}
+
+  async send({ method, params }: Call, timeoutMs: number): Promise<unknown> {
+    let response: Response;
+    let body: Uint8Array;
+    try {
+      response = await this.post(routeUrl(this.url, method), {
+        method: 'POST',
+        headers: {
+          accept: BINARY_TYPE,
+          'content-type': BINARY_TYPE,
+          [CREDENTIALS_HEADER]: formatCredentials(this.credentials),
+        },
+        body: pack(params),
+        // A redirect would carry the password to wherever it points.
+        redirect: 'manual',
+        signal: AbortSignal.timeout(Math.ceil(timeoutMs)),
+      });
+      body = new Uint8Array(await response.arrayBuffer());
+    } catch (error) {
+      throw unreachable(this.url, messageOf((error as Error).cause ?? error), error);
+    }
+    if (response.headers.get('content-type') !== BINARY_TYPE) throw foreignReply(this.url, response.status, body);
+    return resultOf(unpack(body) as Reply);
+  }
+
+  close(): void {}
+}
+
+/** A reply from something in front of Cumulo, or from something else altogether. */
+export function foreignReply(url: string, status: number, body: Uint8Array): CumuloError {
+  const said = `HTTP ${status} ${JSON.stringify(toText(body.subarray(0, 200)))}`;
+  if (status === 429 || status >= 500) return unreachable(url, said);
+  if (status === 413) return new CumuloError('LIMIT_EXCEEDED', `The request is over the size limit of ${url}: ${said}`);
+  if (status === 401 || status === 403)
+    return new CumuloError('PERMISSION_DENIED', `${url} refused the request: ${said}`);
+  return new CumuloError('UNSUPPORTED', `${url} does not answer as Cumulo does: ${said}`);
+}

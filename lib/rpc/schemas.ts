@@ -1,0 +1,122 @@
+// The pieces that methods are made of. Where JSON needs another form than the binary carriers, a schema takes either and
+// gives the binary one, so a handler sees one form and can forward it as it is.
+import * as v from 'valibot';
+import { BatchBuilder } from '../data/batch-builder.ts';
+import { encodeBatches } from '../data/batch-codec.ts';
+import { fromBase64, toBytes } from '../data/bytes.ts';
+import { checkLimit, type LimitName } from '../data/limits.ts';
+import { Mutation } from '../data/mutation.ts';
+import { Range } from '../data/range.ts';
+import { encodeRanges } from './ranges.ts';
+
+const binary = v.custom<Uint8Array>((input) => input instanceof Uint8Array);
+
+/** Refuses with the limit's own error. */
+function limited<T extends { length: number }>(limit: LimitName): v.TransformAction<T, T> {
+  return v.transform((input) => {
+    checkLimit(limit, input.length);
+    return input;
+  });
+}
+
+export const bytes = v.union(
+  [
+    binary,
+    v.pipe(v.string(), v.transform<string, Uint8Array>(toBytes)),
+    v.pipe(
+      v.strictObject({ base64: v.string() }),
+      v.transform(({ base64 }) => fromBase64(base64)),
+    ),
+  ],
+  'expected text or {"base64": "…"}',
+);
+
+export const int64 = v.pipe(
+  v.union(
+    [v.bigint(), v.pipe(v.string(), v.regex(/^-?\d{1,19}$/)), v.pipe(v.number(), v.safeInteger())],
+    'expected a whole number, as text if it is beyond 2^53',
+  ),
+  v.transform((input) => BigInt(input)),
+);
+
+export const count = v.pipe(v.number(), v.safeInteger(), v.minValue(0));
+export const name = v.pipe(v.string(), v.nonEmpty('a name cannot be empty'), limited<string>('name length'));
+export const id = v.pipe(v.string(), v.regex(/^[\w-]{1,64}$/, 'expected 1 to 64 letters, digits, - or _'));
+export const password = v.pipe(
+  v.string(),
+  v.nonEmpty('a password cannot be empty'),
+  v.maxLength(1024, 'a password has at most 1024 characters'),
+);
+export const splitPoint = v.pipe(bytes, limited<Uint8Array>('split point size'));
+export const properties = v.record(v.string(), v.string());
+export const propertyChanges = v.record(v.string(), v.nullable(v.string()));
+export const nothing = v.strictObject({});
+
+export const rowSpan = v.strictObject({ after: v.optional(bytes), through: v.optional(bytes) });
+export const column = v.strictObject({ family: bytes, qualifier: v.optional(bytes) });
+
+export const iteratorSetting = v.strictObject({
+  priority: v.pipe(count, v.minValue(1, 'a priority is at least 1'), v.maxValue(2 ** 31 - 1)),
+  name: v.pipe(name, v.regex(/^[^.]+$/, 'the name of an iterator cannot hold a dot')),
+  type: v.pipe(v.string(), v.maxLength(1024)),
+  options: v.optional(properties),
+});
+export const iteratorSettings = v.pipe(v.array(iteratorSetting), v.maxLength(100, 'at most 100 iterators'));
+
+const update = v.strictObject({
+  family: v.optional(bytes, ''),
+  qualifier: v.optional(bytes, ''),
+  visibility: v.optional(bytes),
+  timestamp: v.optional(int64),
+  value: v.optional(bytes, ''),
+  deleted: v.optional(v.boolean()),
+});
+
+const jsonMutations = v.pipe(
+  v.array(v.strictObject({ row: bytes, updates: v.array(update) })),
+  v.transform((list) => {
+    const builder = new BatchBuilder();
+    for (const { row, updates } of list) {
+      const mutation = new Mutation(row);
+      for (const { family, qualifier, value, deleted, ...options } of updates) {
+        if (deleted) mutation.putDelete(family, qualifier, options);
+        else mutation.put(family, qualifier, value, options);
+      }
+      mutation.appendTo(builder);
+      checkLimit('request size', builder.byteLength);
+    }
+    return encodeBatches([builder.finish()]);
+  }),
+);
+
+const jsonRange = v.pipe(
+  v.strictObject({
+    row: v.optional(bytes),
+    prefix: v.optional(bytes),
+    start: v.optional(bytes),
+    end: v.optional(bytes),
+    startInclusive: v.optional(v.boolean()),
+    endInclusive: v.optional(v.boolean()),
+  }),
+  v.check(
+    ({ row, prefix, start, end }) => [row, prefix, start ?? end].filter(Boolean).length <= 1,
+    'a range has a row, or a prefix, or a start and an end',
+  ),
+  v.transform(({ row, prefix, start, end, ...options }) =>
+    prefix ? Range.prefix(prefix) : row ? Range.exact(row) : new Range(start, end, options),
+  ),
+);
+
+const jsonRanges = v.pipe(v.array(jsonRange), v.transform<Range[], Uint8Array>(encodeRanges));
+
+/** Chooses by the input, so that a mistake deep in the JSON is reported with its path. */
+function binaryOr<S extends v.GenericSchema<unknown, Uint8Array>>(json: S): v.LazySchema<typeof binary | S> {
+  return v.lazy((input) => (input instanceof Uint8Array ? binary : json));
+}
+
+/** An encoded batch of mutations. */
+export const mutations = binaryOr(jsonMutations);
+/** Encoded ranges. */
+export const ranges = binaryOr(jsonRanges);
+/** An encoded batch of entries. */
+export const entries = binary;
