@@ -6,11 +6,14 @@ export interface Memtable {
   readonly entryCount: number;
   /** All the memory that the map holds, its index included. */
   readonly memoryBytes: number;
-  /** Copies the entries in, in their order. Of their flags only DELETED is kept. */
+  /** Copies the entries in, in their order. Of their flags only DELETED is kept. If it fails, none of them shows. */
   insert(batch: EntryBatch): void;
   /** The entries that are in the map now. Later inserts never show in it or in its forks. It needs no closing. */
   snapshot(): EntrySource;
-  /** Gives the memory back at once. Batches already read stay valid; any other use, of snapshots too, is an error. */
+  /**
+   * Gives the memory back at once, and may be repeated. Batches already read stay valid and both figures read zero; any
+   * other use, of snapshots too, is an error.
+   */
   free(): void;
 }
 

@@ -1,0 +1,29 @@
+import { messageOf } from '../../lib/data/errors.ts';
+import type { Logger } from '../../lib/data/runtime/runtime.ts';
+import { type BuildOptions, ensureAddon } from './compile.ts';
+import type { MemtableFactory } from './memtable.ts';
+import { nativeFactory, openAddon } from './native-map.ts';
+import { standInFactory } from './stand-in.ts';
+
+export { standInFactory };
+
+export interface MemtableOptions extends BuildOptions {
+  readonly native: boolean;
+}
+
+/** The native map, built first if need be. Where that fails this warns and gives the stand-in. Call it once a server. */
+export async function loadMemtableFactory(options: MemtableOptions, logger: Logger): Promise<MemtableFactory> {
+  if (!options.native) return standInFactory;
+  let path: string | undefined;
+  try {
+    path = await ensureAddon(options);
+    return nativeFactory(openAddon(path));
+  } catch (error) {
+    const cure = path === undefined ? '' : `. Delete ${path} to have it built again`;
+    logger.warn(
+      { property: 'tserver.memory.maps.native.enabled' },
+      `Using the slower TypeScript memtable in place of the native map. ${messageOf(error)}${cure}`,
+    );
+    return standInFactory;
+  }
+}

@@ -1,0 +1,91 @@
+// What the native map and its stand-in share: the life cycle, snapshots and the size of reads.
+import type { EntryBatch } from '../../lib/data/batch.ts';
+import { CumuloError, invariant } from '../../lib/data/errors.ts';
+import { KiB } from '../../lib/data/limits.ts';
+import type { Range } from '../../lib/data/range.ts';
+import type { EntrySource } from '../../lib/iterators/contract.ts';
+import type { Memtable } from './memtable.ts';
+
+const FIRST_READ_ENTRIES = 16;
+export const MAX_READ_ENTRIES = 4096;
+export const MAX_READ_BYTES = 256 * KiB;
+/** How many entries one read may pass over because they came after its snapshot. */
+export const MAX_READ_SKIPS = 8192;
+
+/** Sorted entries, each of which has a sequence number: how many were inserted before it. */
+export interface EntryStore {
+  readonly memoryBytes: number;
+  insert(batch: EntryBatch): void;
+  /** Reads the entries of the range whose sequence numbers are below `sequenceEnd`. */
+  cursor(range: Range, sequenceEnd: number): StoreCursor;
+  free(): void;
+}
+
+export interface StoreCursor {
+  /** As `EntrySource.next`. A first entry is returned even if it is longer than `maxBytes`. */
+  read(maxEntries: number, maxBytes: number): EntryBatch | undefined;
+}
+
+export class StoreMemtable implements Memtable {
+  entryCount = 0;
+
+  constructor(private store: EntryStore | undefined) {}
+
+  get memoryBytes(): number {
+    return this.store?.memoryBytes ?? 0;
+  }
+
+  insert(batch: EntryBatch): void {
+    const store = this.liveStore();
+    if (batch.count === 0) return;
+    store.insert(batch);
+    this.entryCount += batch.count;
+  }
+
+  snapshot(): EntrySource {
+    return new Snapshot(this, this.entryCount);
+  }
+
+  free(): void {
+    this.store?.free();
+    this.store = undefined;
+    this.entryCount = 0;
+  }
+
+  liveStore(): EntryStore {
+    if (this.store === undefined) throw new CumuloError('CLOSED', 'The memtable has been freed');
+    return this.store;
+  }
+}
+
+const NO_ENTRIES: StoreCursor = { read: () => undefined };
+
+class Snapshot implements EntrySource {
+  private cursor: StoreCursor | undefined;
+  private quota = FIRST_READ_ENTRIES;
+
+  constructor(
+    private readonly memtable: StoreMemtable,
+    private readonly sequenceEnd: number,
+  ) {
+    memtable.liveStore();
+  }
+
+  seek(range: Range): void {
+    const store = this.memtable.liveStore();
+    this.cursor = this.sequenceEnd === 0 ? NO_ENTRIES : store.cursor(range, this.sequenceEnd);
+    this.quota = FIRST_READ_ENTRIES;
+  }
+
+  async next(): Promise<EntryBatch | undefined> {
+    this.memtable.liveStore();
+    invariant(this.cursor !== undefined, 'a snapshot is sought before it is read');
+    const { quota } = this;
+    this.quota = Math.min(quota * 4, MAX_READ_ENTRIES);
+    return this.cursor.read(quota, Math.min(quota * KiB, MAX_READ_BYTES));
+  }
+
+  fork(): EntrySource {
+    return new Snapshot(this.memtable, this.sequenceEnd);
+  }
+}
