@@ -1,0 +1,76 @@
+import { accessSync, constants, existsSync, mkdirSync, statSync } from 'node:fs';
+import { join, resolve } from 'node:path';
+import { toHex } from '../../lib/data/bytes.ts';
+import { invalid } from '../../lib/data/errors.ts';
+import { hasSystemCode, reasonOf } from '../system-error.ts';
+import { createOnce, readIfPresent } from './owner-files.ts';
+
+/** Where a local instance keeps its secrets, its storage, its servers' log and the claim of whoever runs it. */
+export class DataFolder {
+  readonly path: string;
+  readonly rootPasswordFile: string;
+  readonly storage: string;
+  readonly claims: string;
+  readonly logFile: string;
+  /** Written last, so it also says that the folder has been set up. */
+  private readonly secretFile: string;
+
+  constructor(path: string) {
+    this.path = resolve(path);
+    this.rootPasswordFile = join(this.path, 'root-password');
+    this.secretFile = join(this.path, 'instance-secret');
+    this.storage = join(this.path, 'storage');
+    this.claims = join(this.path, 'run');
+    this.logFile = join(this.path, 'server.log');
+  }
+
+  /** Sets the folder up, with a random root password if none is given. Returns `false` if that was done before. */
+  create(rootPassword: string | undefined): boolean {
+    if (rootPassword === '') throw invalid('The root password cannot be empty. Leave -p out to get a random one');
+    return this.using(() => {
+      mkdirSync(this.path, { recursive: true, mode: 0o700 });
+      accessSync(this.path, constants.W_OK);
+      if (existsSync(this.secretFile)) return false;
+      createOnce(this.rootPasswordFile, `${rootPassword ?? randomText(16)}\n`);
+      return createOnce(this.secretFile, `${randomText(32)}\n`);
+    });
+  }
+
+  checkExists(): void {
+    if (this.using(() => statSync(this.secretFile, { throwIfNoEntry: false })) !== undefined) return;
+    throw invalid(`There is no instance in ${this.path}\nName one with --data or --url, or run \`cumulo start\``);
+  }
+
+  /** `undefined` if the owner has removed the file. */
+  rootPassword(): string | undefined {
+    return this.read(this.rootPasswordFile);
+  }
+
+  secret(): string {
+    const secret = this.read(this.secretFile);
+    if (!secret) throw invalid(`${this.secretFile} is missing or empty. Remove it to get a new one`);
+    return secret;
+  }
+
+  /** What to tell the user when the system refuses something in the folder. */
+  refusal(error: unknown): Error {
+    const reason = hasSystemCode(error, 'EEXIST') ? 'not a directory' : reasonOf(error);
+    return invalid(`Cannot use ${this.path}: ${reason}\nName a folder that you can write to with --data`);
+  }
+
+  private read(file: string): string | undefined {
+    return this.using(() => readIfPresent(file))?.replace(/\r?\n$/, '');
+  }
+
+  private using<T>(step: () => T): T {
+    try {
+      return step();
+    } catch (error) {
+      throw this.refusal(error);
+    }
+  }
+}
+
+function randomText(bytes: number): string {
+  return toHex(crypto.getRandomValues(new Uint8Array(bytes)));
+}
