@@ -26,6 +26,8 @@ export interface Addon {
   free(map: Handle): void;
 }
 
+const WORD_BYTES = Int32Array.BYTES_PER_ELEMENT;
+
 // The words of a request: `ReadRequest` in native/map.h.
 const LEAF = 0;
 const SLOT = 1;
@@ -126,9 +128,33 @@ class NativeCursor implements StoreCursor {
     this.nextSequence = request[NEXT_SEQUENCE];
 
     if (count === 0) return this.leaf === FINISHED ? undefined : EntryBatch.EMPTY;
-    if (bytes === sharedBytes) bytes = bytes.slice(0, sharedIndex[(count - 1) * STRIDE + END]);
-    return new EntryBatch(bytes, sharedIndex.slice(0, count * STRIDE));
+    return bytes === sharedBytes ? copyOut(count) : new EntryBatch(bytes, sharedIndex.slice(0, STRIDE));
   }
+}
+
+// Making an array buffer costs as much as a lookup, so small results share one.
+const SLAB_BYTES = 4 * KiB;
+let slab = new ArrayBuffer(SLAB_BYTES);
+let slabUsed = 0;
+
+/** The first entries of the shared arrays, in memory that no later read touches. */
+function copyOut(count: number): EntryBatch {
+  const words = count * STRIDE;
+  const length = sharedIndex[words - STRIDE + END];
+  const indexBytes = words * WORD_BYTES;
+  const size = indexBytes + Math.ceil(length / WORD_BYTES) * WORD_BYTES;
+  if (size > SLAB_BYTES / 4) return new EntryBatch(sharedBytes.slice(0, length), sharedIndex.slice(0, words));
+
+  if (slabUsed + size > slab.byteLength) {
+    slab = new ArrayBuffer(SLAB_BYTES);
+    slabUsed = 0;
+  }
+  const index = new Int32Array(slab, slabUsed, words);
+  const bytes = new Uint8Array(slab, slabUsed + indexBytes, length);
+  slabUsed += size;
+  for (let word = 0; word < words; word++) index[word] = sharedIndex[word];
+  copyRegion(sharedBytes, 0, length, bytes, 0);
+  return new EntryBatch(bytes, index);
 }
 
 /** Puts the range into the request, and returns the bytes that its offsets refer to. */
@@ -155,7 +181,7 @@ function writeBound(word: number, key: Key | undefined, inclusive: boolean, byte
   writeField(at + 2, key.qualifier, bytes);
   writeField(at + 3, key.visibility, bytes);
   request[at + END] = request[at + VALUE];
-  requestView.setBigInt64((at + TIME_LOW) * Int32Array.BYTES_PER_ELEMENT, key.timestamp, true);
+  requestView.setBigInt64((at + TIME_LOW) * WORD_BYTES, key.timestamp, true);
   request[at + FLAGS] = key.deleted ? DELETED : 0;
 }
 

@@ -7,9 +7,10 @@ import type { MemtableFactory } from './memtable.ts';
 import { type EntryStore, MAX_READ_SKIPS, type StoreCursor, StoreMemtable } from './store.ts';
 
 const PAGE_ENTRIES = 512;
-// What V8 spends on top of the arrays' contents, measured on 64-bit Node 20.
+// What V8 spends on top of the arrays' contents, as measured on 64-bit Node 20. A batch takes 410 bytes of heap, and the
+// rest is an allowance for its two buffers' records outside it.
 const ENTRY_OVERHEAD_BYTES = 60;
-const BATCH_OVERHEAD_BYTES = 700;
+const BATCH_OVERHEAD_BYTES = 600;
 
 interface Entry {
   readonly batch: EntryBatch;

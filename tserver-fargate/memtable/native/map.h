@@ -45,10 +45,8 @@ class Map {
     for (size_t position = 0; position < count; position++) batch.get(position);
 
     interrupted_ = true;
-    for (size_t position = 0; position < count; position++) {
-      CheckedEntry entry = batch.get(position);
-      entry.header.sequence = count_ + position;
-      tree_.insert(entry.header, entry.bytes);
+    for (size_t first = 0; first < count; first += Tree::kMaxExpected) {
+      insertGroup(batch, first, std::min(count - first, Tree::kMaxExpected));
     }
     count_ += count;
     interrupted_ = false;
@@ -96,6 +94,18 @@ class Map {
   size_t memoryBytes() const { return sizeof(Map) + tree_.memoryBytes(); }
 
  private:
+  void insertGroup(const Batch& batch, size_t first, size_t count) {
+    CheckedEntry entries[Tree::kMaxExpected];
+    Key keys[Tree::kMaxExpected];
+    for (size_t i = 0; i < count; i++) {
+      entries[i] = batch.get(first + i);
+      entries[i].header.sequence = count_ + first + i;
+      keys[i] = entries[i].key();
+    }
+    if (count > 1) tree_.expect(keys, count);
+    for (size_t i = 0; i < count; i++) tree_.insert(entries[i].header, entries[i].bytes);
+  }
+
   Place seek(const Bound& start, Span<uint8_t> boundBytes) const {
     if (start.kind == Bound::kUnbounded) return {tree_.leaf(0), 0};
     const CheckedEntry entry = check(start.key, boundBytes);

@@ -15,7 +15,8 @@
 
 namespace cumulo {
 
-constexpr uint32_t kNodeSlots = 60;
+constexpr uint32_t kGroupSlots = 8;
+constexpr uint32_t kNodeSlots = 8 * kGroupSlots;
 
 // Which end of a run of identical keys a search finds.
 enum class Side { kBefore, kAfter };
@@ -23,18 +24,27 @@ enum class Side { kBefore, kAfter };
 struct Node {
   uint32_t count = 0;
   Prefix prefix;
+  // The unused ones are UINT64_MAX, which is less than no head.
   uint64_t heads[kNodeSlots];
   const Record* records[kNodeSlots];
+
+  Node() { truncate(0); }
+
+  void truncate(uint32_t kept) {
+    count = kept;
+    std::fill(heads + kept, heads + kNodeSlots, UINT64_MAX);
+  }
 
   // How many records lie before the key. Requires: the key is within the node's bounds.
   uint32_t rank(Key key, Side side) const {
     const uint64_t head = headOf(key, prefix);
+    // Counting, first by groups and then within one, beats a binary search: no jump depends on the data.
     uint32_t low = 0;
-    for (uint32_t span = count; span > 0;) {
-      const uint32_t half = (span + 1) / 2;
-      low += heads[low + half - 1] < head ? half : 0;
-      span -= half;
-    }
+    for (uint32_t last = kGroupSlots - 1; last < kNodeSlots - 1; last += kGroupSlots) low += heads[last] < head;
+    low *= kGroupSlots;
+    const uint64_t* group = heads + low;
+    for (uint32_t slot = 0; slot < kGroupSlots; slot++) low += group[slot] < head;
+
     uint32_t high = low;
     while (high < count && heads[high] == head) high++;
     while (low < high) {
@@ -82,6 +92,8 @@ struct Place {
 
 class Tree {
  public:
+  static constexpr size_t kMaxExpected = 16;
+
   // Throws std::bad_alloc, and the tree then holds what it held before.
   void insert(const EntryHeader& header, const uint8_t* bytes) {
     auto* record = new (arena_.allocate(sizeof(Record) + header.size())) Record{header};
@@ -114,11 +126,21 @@ class Tree {
 
   Place find(Key key, Side side) const {
     if (root_ == nullptr) return {nullptr, 0};
-    Node* node = root_;
+    const Node* node = root_;
+    for (uint32_t level = height_; level > 0; level--) node = childFor(node, key, side);
+    return {static_cast<const Leaf*>(node), node->rank(key, side)};
+  }
+
+  // Fetches the nodes that these keys will be inserted through, a level at a time, so that their cache misses overlap.
+  // Requires: at most kMaxExpected keys.
+  void expect(const Key* keys, size_t count) const {
+    const Node* nodes[kMaxExpected];
+    std::fill_n(nodes, count, root_);
     for (uint32_t level = height_; level > 0; level--) {
-      node = prefetched(static_cast<Branch*>(node)->children[node->rank(key, side)]);
+      for (size_t i = 0; i < count; i++) nodes[i] = childFor(nodes[i], keys[i], Side::kBefore);
     }
-    return {static_cast<Leaf*>(node), node->rank(key, side)};
+    // Or the compiler drops all of this as having no effect.
+    asm volatile("" : : "r"(nodes) : "memory");
   }
 
   // Null if there is no such leaf. Leaf 0 is the first in key order.
@@ -133,6 +155,10 @@ class Tree {
   }
 
  private:
+  static const Node* childFor(const Node* branch, Key key, Side side) {
+    return prefetched(static_cast<const Branch*>(branch)->children[branch->rank(key, side)]);
+  }
+
   Leaf* newLeaf() {
     auto* leaf = new (arena_.allocate(sizeof(Leaf))) Leaf;
     leaf->number = static_cast<uint32_t>(leaves_.size());
@@ -167,7 +193,7 @@ class Tree {
     std::copy(left->records + firstMoved, left->records + kNodeSlots, right->records);
     right->prefix = left->prefix;
     right->count = kNodeSlots - firstMoved;
-    left->count = kKept;
+    left->truncate(kKept);
     left->narrowTo(low, middle);
     right->narrowTo(middle, high);
 
