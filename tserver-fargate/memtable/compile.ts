@@ -11,7 +11,7 @@ import { CumuloError, invariant, messageOf } from '../../lib/data/errors.ts';
 
 const COMPILE_TIMEOUT_MS = 300_000;
 const FLAGS = [
-  ...['-std=c++17', '-O3', '-Wall', '-Wextra', '-fPIC', '-fvisibility=hidden', '-DNAPI_VERSION=8'],
+  ...['-std=c++17', '-O2', '-Wall', '-Wextra', '-fPIC', '-fvisibility=hidden', '-DNAPI_VERSION=8'],
   ...(process.platform === 'darwin' ? ['-bundle', '-undefined', 'dynamic_lookup'] : ['-shared']),
 ];
 

@@ -1,8 +1,8 @@
 import { describe, expect, test } from 'vitest';
 import { STRIDE } from '../../../lib/data/batch.ts';
+import { batchOf, randomKey } from '../../support/entry-model.ts';
 import { SeededRandom, seedsToRun } from '../../support/random.ts';
 import { addonName, addonPath, addonUnderTest } from './addon-under-test.ts';
-import { batchOf, randomKey } from './entries.ts';
 
 const REQUEST_WORDS = 27;
 const refusal = expect.objectContaining({ code: 'INVALID_ARGUMENT' });

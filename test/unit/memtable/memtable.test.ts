@@ -9,8 +9,6 @@ import { ALL_FAMILIES } from '../../../lib/iterators/contract.ts';
 import { standInFactory } from '../../../tserver-fargate/memtable/load.ts';
 import { nativeFactory } from '../../../tserver-fargate/memtable/native-map.ts';
 import { MAX_READ_BYTES, MAX_READ_SKIPS } from '../../../tserver-fargate/memtable/store.ts';
-import { SeededRandom, seedsToRun } from '../../support/random.ts';
-import { addonName, addonPath, addonUnderTest } from './addon-under-test.ts';
 import {
   awkwardBytes,
   batchOf,
@@ -25,7 +23,9 @@ import {
   sorted,
   valuesOf,
   within,
-} from './entries.ts';
+} from '../../support/entry-model.ts';
+import { SeededRandom, seedsToRun } from '../../support/random.ts';
+import { addonName, addonPath, addonUnderTest } from './addon-under-test.ts';
 
 const rowAt = (i: number) => String(i).padStart(6, '0');
 
