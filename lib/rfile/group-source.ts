@@ -1,0 +1,94 @@
+import { EntryBatch } from '../data/batch.ts';
+import { Range } from '../data/range.ts';
+import { firstWhere } from '../data/search.ts';
+import type { EntrySource } from '../iterators/contract.ts';
+import type { BlockCache } from './cache.ts';
+import type { FileBlocks } from './file-blocks.ts';
+import type { IndexBlock } from './format/index-block.ts';
+import { IndexCursor } from './index-cursor.ts';
+import { ReadAhead } from './read-ahead.ts';
+
+const EVERYTHING = new Range();
+
+/** The entries of one locality group, a data block at a time. After a failed read, `next` tries it again. */
+export class GroupSource implements EntrySource {
+  private readonly cursor: IndexCursor;
+  private readonly readAhead: ReadAhead;
+  private range = EVERYTHING;
+  private done = true;
+  private atStart = false;
+  /** The block that was used last, which the next seek may well need again. */
+  private block = EntryBatch.EMPTY;
+  private blockOffset = -1;
+
+  constructor(
+    private readonly blocks: FileBlocks,
+    private readonly root: IndexBlock,
+    private readonly cache: BlockCache | undefined,
+  ) {
+    this.cursor = new IndexCursor(blocks, root);
+    this.readAhead = new ReadAhead(
+      blocks.stored,
+      (leaf, position) =>
+        !this.isPast(leaf.keys, position - 1) && !cache?.has('data', blocks.name, leaf.child(position).offset),
+    );
+  }
+
+  seek(range: Range): void {
+    this.range = range;
+    this.done = false;
+    this.atStart = true;
+    this.cursor.seek(range);
+    this.readAhead.restart();
+  }
+
+  async next(): Promise<EntryBatch | undefined> {
+    const { cursor } = this;
+    while (!this.done) {
+      const settling = cursor.settle();
+      if (settling !== undefined) await settling;
+      if (cursor.ended) break;
+      const { leaf, position } = cursor;
+      const { offset } = leaf.child(position);
+      if (offset !== this.blockOffset) {
+        const block = this.load(leaf, position, offset);
+        this.block = block instanceof Promise ? await block : block;
+        this.blockOffset = offset;
+      }
+      const from = this.atStart ? this.block.firstIn(this.range) : 0;
+      this.atStart = false;
+      this.done = this.isPast(leaf.keys, position);
+      const to = this.done ? this.firstPast(from) : this.block.count;
+      if (!this.done) cursor.advance();
+      if (from < to) return this.block.slice(from, to);
+    }
+    return undefined;
+  }
+
+  fork(): EntrySource {
+    return new GroupSource(this.blocks, this.root, this.cache);
+  }
+
+  private load(leaf: IndexBlock, position: number, offset: number): EntryBatch | Promise<EntryBatch> {
+    const read = async (): Promise<EntryBatch> =>
+      this.blocks.data(leaf, position, await this.readAhead.fetch(leaf, position));
+    return this.cache === undefined ? read() : this.cache.get('data', this.blocks.name, offset, read);
+  }
+
+  private isPast(keys: EntryBatch, entry: number): boolean {
+    const { end, endInclusive } = this.range;
+    return end !== undefined && keys.compareToKey(entry, end) >= (endInclusive ? 1 : 0);
+  }
+
+  /** Gallops, since a lookup ends within an entry or two. */
+  private firstPast(from: number): number {
+    const { block } = this;
+    let low = from;
+    let high = from;
+    for (let step = 1; high < block.count && !this.isPast(block, high); step *= 2) {
+      low = high + 1;
+      high += step;
+    }
+    return firstWhere(low, Math.min(high, block.count), (entry) => this.isPast(block, entry));
+  }
+}

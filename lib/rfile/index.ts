@@ -1,0 +1,7 @@
+export type { BytesLike } from '../data/bytes.ts';
+export type { Entry } from '../data/entry.ts';
+export { CumuloError } from '../data/errors.ts';
+export { Key } from '../data/key.ts';
+export { Range } from '../data/range.ts';
+export type { BloomOptions } from './bloom/builder.ts';
+export { type KeyValue, type ReadRFileOptions, readRFile, type WriteRFileOptions, writeRFile } from './local-rfile.ts';

@@ -1,0 +1,107 @@
+import { randomUUID } from 'node:crypto';
+import { open, rename, rm, writeFile } from 'node:fs/promises';
+import { type EntryBatch, FAMILY } from '../data/batch.ts';
+import { BatchBuilder } from '../data/batch-builder.ts';
+import { type BytesLike, checkBytesLike, toBytes, toLatin1 } from '../data/bytes.ts';
+import { BytesMemo } from '../data/bytes-memo.ts';
+import { Entries, type Entry } from '../data/entry.ts';
+import { invalid } from '../data/errors.ts';
+import { Key } from '../data/key.ts';
+import { checkLimit, KiB } from '../data/limits.ts';
+import { Range } from '../data/range.ts';
+import { ALL_FAMILIES, type FamilySelection } from '../iterators/contract.ts';
+import { openLocalFile } from './local-file.ts';
+import { RFileReader } from './reader.ts';
+import { type RFileOptions, RFileWriter } from './writer.ts';
+
+const BATCH_BYTES = 256 * KiB;
+const BATCH_ENTRIES = 4096;
+
+export interface ReadRFileOptions {
+  /** @default every key */
+  readonly range?: Range;
+  /** Only entries of these families. @default all */
+  readonly families?: readonly BytesLike[];
+}
+
+export interface WriteRFileOptions extends Omit<RFileOptions, 'groups'> {
+  /** Locality groups by name, each with its families. The default group takes all other families. */
+  readonly groups?: Record<string, readonly BytesLike[]>;
+}
+
+/** An `Entry` is one, so what was read can be written. */
+export interface KeyValue {
+  readonly key: Key;
+  readonly value: BytesLike;
+}
+
+/** A file's entries in key order, as stored: with delete markers, old versions and every label. */
+export async function* readRFile(path: string, options: ReadRFileOptions = {}): AsyncGenerator<Entry, void> {
+  const { range = new Range(), families } = options;
+  const selection = families === undefined ? ALL_FAMILIES : { families: families.map(toBytes), inclusive: true };
+  const select = selector(selection);
+  const file = await openLocalFile(path);
+  try {
+    const source = (await RFileReader.open(file)).source();
+    source.seek(range, selection);
+    for (let batch = await source.next(); batch !== undefined; batch = await source.next()) {
+      for (const entry of new Entries(select(batch))) yield entry;
+    }
+  } finally {
+    await file.close();
+  }
+}
+
+/** Writes entries that are sorted by key. The file appears at `path`, in place of any other, only once it is whole. */
+export async function writeRFile(
+  path: string,
+  entries: Iterable<KeyValue> | AsyncIterable<KeyValue>,
+  options: WriteRFileOptions = {},
+): Promise<{ entries: number; bytes: number }> {
+  const groups = Object.entries(options.groups ?? {}).map(([name, families]) => [name, families.map(toBytes)] as const);
+  const writer = await RFileWriter.create({ ...options, groups: Object.fromEntries(groups) });
+  const selectors = writer.groups.map(selector);
+  const draft = `${path}.${randomUUID()}.tmp`;
+  const handle = await open(draft, 'wx');
+  try {
+    for await (const batch of batchesOf(entries)) {
+      for (const [group, select] of selectors.entries()) {
+        writer.startGroup(group);
+        writer.append(select(batch));
+      }
+      await writeFile(handle, writer.takeOutput());
+    }
+    const written = writer.finish();
+    await writeFile(handle, writer.takeOutput());
+    await handle.sync();
+    await handle.close();
+    await rename(draft, path);
+    return written;
+  } catch (error) {
+    await handle.close();
+    await rm(draft, { force: true });
+    throw error;
+  }
+}
+
+async function* batchesOf(entries: Iterable<KeyValue> | AsyncIterable<KeyValue>): AsyncGenerator<EntryBatch> {
+  let builder = new BatchBuilder();
+  for await (const { key, value } of entries) {
+    if (!(key instanceof Key)) throw invalid('The key of an entry must be a Key');
+    checkBytesLike(value, 'value');
+    checkLimit('key size', key.row.length + key.family.length + key.qualifier.length + key.visibility.length);
+    builder.addKey(key, value);
+    if (builder.byteLength >= BATCH_BYTES || builder.count === BATCH_ENTRIES) {
+      yield builder.finish();
+      builder = new BatchBuilder();
+    }
+  }
+  yield builder.finish();
+}
+
+function selector({ families, inclusive }: FamilySelection): (batch: EntryBatch) => EntryBatch {
+  const named = new Set(families.map(toLatin1));
+  const selected = new BytesMemo((family) => named.has(toLatin1(family)) === inclusive);
+  return (batch) =>
+    batch.filter((entry) => selected.get(batch.bytes, batch.start(entry, FAMILY), batch.end(entry, FAMILY)));
+}

@@ -1,0 +1,184 @@
+import { ROW } from '../data/batch.ts';
+import { compareBytes, fromLatin1 } from '../data/bytes.ts';
+import { sumOf } from '../data/collections.ts';
+import type { Key } from '../data/key.ts';
+import { KiB, MiB } from '../data/limits.ts';
+import { ALL_ROWS, type RowSpan, rangeOfSpan, spanHolds } from '../data/row-span.ts';
+import type { EntrySource } from '../iterators/contract.ts';
+import { BlockReader, type FileSource } from './block-reader.ts';
+import type { BloomDescription } from './bloom/filter.ts';
+import { BLOOM_BLOCK } from './bloom/format.ts';
+import { BlockCache } from './cache.ts';
+import { FileBlocks } from './file-blocks.ts';
+import { DATA_INDEX, type MetaBlock, readDataIndex } from './format/container.ts';
+import { FILE_INDEX, type FileIndex, type LocalityGroup, readFileIndex } from './format/file-index.ts';
+import type { Child } from './format/index-block.ts';
+import { IndexCursor } from './index-cursor.ts';
+import { MergedSource } from './merged-source.ts';
+
+export type { FileSource };
+
+const OWN_INDEX_CACHE_BYTES = 16 * MiB;
+// About what the objects of a reader take, beside their buffers.
+const READER_OVERHEAD_BYTES = 2 * KiB;
+const GROUP_OVERHEAD_BYTES = 2 * KiB;
+const FAMILY_OVERHEAD_BYTES = 64;
+
+export interface ReaderOptions {
+  /** For index blocks and the bloom filter. @default one of 16 MiB for this reader alone */
+  readonly indexCache?: BlockCache;
+  /** @default none */
+  readonly dataCache?: BlockCache;
+}
+
+/** One data block: the row of its index key, its stored size and its number of entries. */
+export interface IndexSample {
+  readonly row: Uint8Array;
+  readonly bytes: number;
+  readonly entries: number;
+}
+
+export interface GroupDescription {
+  /** The default group has none. */
+  readonly name: string | undefined;
+  /** A default group with many families does not list them. */
+  readonly families: readonly { readonly family: Uint8Array; readonly entries: number }[] | undefined;
+  readonly firstKey: Key | undefined;
+  readonly lastKey: Key | undefined;
+  readonly indexDepth: number;
+  readonly dataBlocks: number;
+  readonly entries: number;
+  readonly storedBytes: number;
+  readonly rawBytes: number;
+}
+
+export interface RFileDescription {
+  readonly version: number;
+  readonly apiVersion: number;
+  readonly codec: string;
+  readonly bytes: number;
+  readonly entries: number;
+  readonly hasChecksums: boolean;
+  readonly hasSample: boolean;
+  readonly groups: readonly GroupDescription[];
+  readonly metaBlocks: readonly MetaBlock[];
+  /** Only a filter that we can use is described. */
+  readonly bloom: BloomDescription | undefined;
+}
+
+/** An open RFile. It is immutable, any number of scans may share it, and it needs no closing. */
+export class RFileReader {
+  /** What the reader holds, without its caches. */
+  readonly memoryBytes: number;
+  readonly firstKey: Key | undefined;
+  readonly lastKey: Key | undefined;
+
+  private constructor(
+    private readonly blocks: FileBlocks,
+    private readonly codec: string,
+    private readonly index: FileIndex,
+    indexBytes: number,
+    private readonly dataCache: BlockCache | undefined,
+  ) {
+    const { groups } = index;
+    const sorted = (keys: (Key | undefined)[]): Key[] =>
+      keys.filter((key) => key !== undefined).sort((a, b) => a.compare(b));
+    this.firstKey = sorted(groups.map(({ firstKey }) => firstKey)).at(0);
+    this.lastKey = sorted(groups.map(lastKeyOf)).at(-1);
+    this.memoryBytes = READER_OVERHEAD_BYTES + indexBytes + sumOf(groups, memoryOf);
+  }
+
+  static async open(file: FileSource, options: ReaderOptions = {}): Promise<RFileReader> {
+    const { blocks, tail } = await BlockReader.open(file);
+    const { codec, dataBlocks } = await blocks.readMeta(DATA_INDEX, readDataIndex, tail);
+    // The copy drops any slack in the codec's buffer.
+    const [index, indexBytes] = await blocks.readMeta(
+      FILE_INDEX,
+      (raw) => [readFileIndex(raw.slice(), dataBlocks), raw.length] as const,
+      tail,
+    );
+    const { indexCache = new BlockCache(OWN_INDEX_CACHE_BYTES), dataCache } = options;
+    const decoded = new FileBlocks(blocks, await blocks.codec(codec), indexCache);
+    return new RFileReader(decoded, codec, index, indexBytes, dataCache);
+  }
+
+  /**
+   * The file's entries. A selection of families skips whole groups and filters nothing else. No batch is empty.
+   * Options, if given, replace the reader's: `source({})` uses no data cache.
+   */
+  source(options: { readonly dataCache?: BlockCache } = { dataCache: this.dataCache }): EntrySource {
+    return new MergedSource(this.blocks, this.index.groups, options.dataCache);
+  }
+
+  /** The data blocks whose index keys lie in `rows`, sorted by row. Such a row need not be in the data. */
+  async sampleIndex(rows: RowSpan): Promise<IndexSample[]> {
+    const samples: IndexSample[] = [];
+    for (const group of this.index.groups) {
+      await this.visitBlocks(group, rows, (row, { storedSize, entries }) => {
+        samples.push({ row: row.slice(), bytes: storedSize, entries });
+      });
+    }
+    return samples.sort((a, b) => compareBytes(a.row, b.row));
+  }
+
+  /** Reads the whole index and the bloom filter, but no data. */
+  async describe(): Promise<RFileDescription> {
+    const { stored } = this.blocks;
+    const groups: GroupDescription[] = [];
+    for (const group of this.index.groups) groups.push(await this.describeGroup(group));
+    const filter = stored.metaBlock(BLOOM_BLOCK);
+    return {
+      version: this.index.version,
+      apiVersion: stored.trailer.apiVersion,
+      codec: this.codec,
+      bytes: stored.file.size,
+      entries: sumOf(groups, ({ entries }) => entries),
+      hasChecksums: stored.trailer.sealed,
+      hasSample: this.index.hasSample,
+      groups,
+      metaBlocks: stored.metaBlocks,
+      bloom: filter && (await this.blocks.filter(filter)).description,
+    };
+  }
+
+  private async describeGroup(group: LocalityGroup): Promise<GroupDescription> {
+    const totals = { dataBlocks: 0, entries: 0, storedBytes: 0, rawBytes: 0 };
+    await this.visitBlocks(group, ALL_ROWS, (_, { entries, storedSize, rawSize }) => {
+      totals.dataBlocks++;
+      totals.entries += entries;
+      totals.storedBytes += storedSize;
+      totals.rawBytes += rawSize;
+    });
+    const { name, firstKey, root } = group;
+    const families =
+      group.families && [...group.families].map(([family, entries]) => ({ family: fromLatin1(family), entries }));
+    return { name, families, firstKey, lastKey: lastKeyOf(group), indexDepth: root.level + 1, ...totals };
+  }
+
+  private async visitBlocks(
+    { root }: LocalityGroup,
+    rows: RowSpan,
+    visit: (row: Uint8Array, block: Child) => void,
+  ): Promise<void> {
+    const cursor = new IndexCursor(this.blocks, root);
+    for (cursor.seek(rangeOfSpan({ after: rows.after })); ; cursor.advance()) {
+      const settling = cursor.settle();
+      if (settling !== undefined) await settling;
+      if (cursor.ended) return;
+      const row = cursor.leaf.keys.field(cursor.position, ROW);
+      if (!spanHolds(rows, row)) return;
+      const block = cursor.leaf.child(cursor.position);
+      this.blocks.stored.extentOf(block); // Throws if it lies outside the file, which bounds this walk.
+      visit(row, block);
+    }
+  }
+}
+
+function lastKeyOf({ root }: LocalityGroup): Key | undefined {
+  return root.count === 0 ? undefined : root.keys.key(root.count - 1);
+}
+
+function memoryOf({ root, families }: LocalityGroup): number {
+  const familyBytes = sumOf([...(families?.keys() ?? [])], ({ length }) => length + FAMILY_OVERHEAD_BYTES);
+  return GROUP_OVERHEAD_BYTES + root.tableBytes + familyBytes;
+}
