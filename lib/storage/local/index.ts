@@ -1,0 +1,39 @@
+import { join, resolve } from 'node:path';
+import type { Runtime } from '../../data/runtime/runtime.ts';
+import { checkedStorage } from '../checks.ts';
+import type { Storage } from '../ports.ts';
+import { makeFolder, onDisk, syncFolder } from './disk.ts';
+import { SegmentLog } from './log.ts';
+import { FileObjects } from './objects.ts';
+import { LmdbRecords } from './records.ts';
+import { Staging } from './staging.ts';
+
+export interface LocalStorage extends Storage {
+  close(): Promise<void>;
+}
+
+/** Storage in a folder on a local disk, which is made if need be. Any number of processes may have it open at once. */
+export function openLocalStorage(folder: string, runtime: Runtime): Promise<LocalStorage> {
+  const root = resolve(folder);
+  const inRoot = async (name: string): Promise<string> => {
+    await makeFolder(join(root, name));
+    return join(root, name);
+  };
+  return onDisk(root, async () => {
+    const staging = new Staging(await inRoot('staging'), runtime);
+    await staging.sweep();
+    const objects = new FileObjects(await inRoot('objects'), staging);
+    const log = await SegmentLog.open(await inRoot('log'), staging, runtime);
+    const recordsFolder = await inRoot('records');
+    const records = new LmdbRecords(recordsFolder, runtime.clock);
+    // LMDB syncs its files but not their names, and the process that made a folder may have died before syncing it.
+    await Promise.all([recordsFolder, root].map(syncFolder));
+    return {
+      ...checkedStorage({ objects, records, log }),
+      async close() {
+        await log.close();
+        await records.close();
+      },
+    };
+  });
+}

@@ -1,0 +1,117 @@
+import { readFile, unlink } from 'node:fs/promises';
+import { join } from 'node:path';
+import { EMPTY } from '../../data/bytes.ts';
+import { CumuloError } from '../../data/errors.ts';
+import type { Clock, Runtime } from '../../data/runtime/runtime.ts';
+import { ignore, sleep } from '../../data/runtime/waiting.ts';
+import { checkPosition, storageClosed, unknownShard } from '../failures.ts';
+import type { LogPlace, LogRecord, LogStream, Shard } from '../ports.ts';
+import { diskFailure, onDisk, readRange, tolerate } from './disk.ts';
+import { Framing, MAX_FRAME_BYTES, SALT_BYTES } from './frames.ts';
+import { listSegments, OpenSegment, SEGMENT_BYTES, segmentPath } from './segment.ts';
+import type { Staging } from './staging.ts';
+
+const SHARD = 'shard-0';
+const PAGE_BYTES = 4 * MAX_FRAME_BYTES;
+const POLL_MS = 10;
+
+/** One shard, as numbered segment files that every process appends to. A position is a segment's number. */
+export class SegmentLog implements LogStream {
+  readonly shardBytesPerSecond = Number.POSITIVE_INFINITY;
+  private segment: OpenSegment | undefined;
+  private opening: Promise<void> | undefined;
+  private closed = false;
+
+  private constructor(
+    private readonly folder: string,
+    private readonly framing: Framing,
+    private readonly clock: Clock,
+  ) {}
+
+  static async open(folder: string, staging: Staging, { clock, random }: Runtime): Promise<SegmentLog> {
+    const path = join(folder, 'salt');
+    let salt = await readFile(path).catch(tolerate('ENOENT'));
+    if (salt === undefined) {
+      await staging.publish(path, random.bytes(SALT_BYTES));
+      salt = await readFile(path);
+    }
+    if (salt.length !== SALT_BYTES) {
+      throw new CumuloError('CORRUPT', `${path} is damaged: it has ${salt.length} bytes instead of ${SALT_BYTES}`);
+    }
+    return new SegmentLog(folder, new Framing(salt), clock);
+  }
+
+  async shards(): Promise<Shard[]> {
+    return [{ id: SHARD, parents: [], open: true }];
+  }
+
+  async append(shard: string, data: Uint8Array): Promise<LogPlace> {
+    const frame = this.framing.encode(data);
+    try {
+      for (;;) {
+        this.check(shard);
+        const { segment } = this;
+        if (!segment?.usable) await this.openNewest();
+        else if (await segment.append(frame)) return { shard, position: String(segment.number) };
+      }
+    } catch (error) {
+      throw diskFailure(this.folder, error);
+    }
+  }
+
+  async *read(shard: string, from: string | undefined): AsyncGenerator<readonly LogRecord[]> {
+    let number = Number(checkPosition(from ?? '0'));
+    for (let offset = 0; ; ) {
+      this.check(shard);
+      // Listed before reading: once a later segment exists, every frame that counts in this one is already there.
+      const segments = await onDisk(this.folder, () => listSegments(this.folder));
+      // A position past the newest segment is from a log that was removed. All that is here came after it.
+      if (number > (segments.at(-1) ?? number)) [number, offset] = [0, 0];
+      const later = segments.find((each) => each > number);
+      const wanted = Math.min(PAGE_BYTES, SEGMENT_BYTES - offset);
+      const bytes = await onDisk(this.folder, async () => {
+        return (await readRange(segmentPath(this.folder, number), offset, wanted).catch(tolerate('ENOENT'))) ?? EMPTY;
+      });
+      const { found, settledBytes } = this.framing.decode(bytes);
+      const page = found.map((data) => ({ position: String(number), data }));
+      const atEnd = bytes.length < PAGE_BYTES;
+      offset += settledBytes;
+      if (atEnd && later !== undefined) [number, offset] = [later, 0];
+      else if (atEnd && page.length === 0) await sleep(this.clock, POLL_MS);
+      yield page;
+    }
+  }
+
+  trim(shard: string, needed: readonly string[]): Promise<void> {
+    return onDisk(this.folder, async () => {
+      this.check(shard);
+      const firstNeeded = Math.min(...needed.map(checkPosition).map(Number));
+      const allButNewest = (await listSegments(this.folder)).slice(0, -1);
+      for (const number of allButNewest.filter((each) => each < firstNeeded)) {
+        await unlink(segmentPath(this.folder, number)).catch(tolerate('ENOENT'));
+      }
+    });
+  }
+
+  async close(): Promise<void> {
+    this.closed = true;
+    await this.opening?.catch(ignore);
+    await this.segment?.close();
+  }
+
+  private openNewest(): Promise<void> {
+    const replace = async (old: OpenSegment | undefined): Promise<void> => {
+      this.segment = await OpenSegment.newest(this.folder, old?.sealed ? old.number + 1 : 1);
+      await old?.close();
+    };
+    this.opening ??= replace(this.segment).finally(() => {
+      this.opening = undefined;
+    });
+    return this.opening;
+  }
+
+  private check(shard: string): void {
+    if (this.closed) throw storageClosed();
+    if (shard !== SHARD) throw unknownShard(shard);
+  }
+}
