@@ -21,6 +21,7 @@ export class MergedSource implements EntrySource {
   private active: EntrySource | undefined;
   /** What to ask the bloom filter before the first read. */
   private probe = NO_FIELDS;
+  private filter: BloomFilter | undefined;
 
   constructor(
     private readonly blocks: FileBlocks,
@@ -49,7 +50,7 @@ export class MergedSource implements EntrySource {
     if (this.active === undefined) return ENDED;
     const { usableFilter } = this.blocks;
     if (usableFilter === undefined || this.probe.length === 0) return this.active.next();
-    const filter = this.blocks.filter(usableFilter);
+    const filter = this.filter ?? this.blocks.filter(usableFilter);
     return filter instanceof Promise ? filter.then((loaded) => this.nextIfPassed(loaded)) : this.nextIfPassed(filter);
   }
 
@@ -58,6 +59,7 @@ export class MergedSource implements EntrySource {
   }
 
   private nextIfPassed(filter: BloomFilter): Promise<EntryBatch | undefined> {
+    this.filter = filter;
     if (!filter.mayHold(this.probe)) this.active = undefined;
     this.probe = NO_FIELDS;
     return this.next();

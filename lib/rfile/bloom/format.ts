@@ -36,5 +36,5 @@ export const BIT_SET_END = 0x78;
 export const BIT_SET_BYTE_ORDER = 7;
 
 export function bitPosition(hash: number, bitCount: number): number {
-  return Math.abs(hash % bitCount);
+  return (Math.abs(hash) >>> 0) % bitCount;
 }

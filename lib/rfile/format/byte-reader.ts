@@ -10,6 +10,7 @@ export interface Region {
 /** Reads the format's primitive types from untrusted bytes. Its errors say what is wrong; the caller adds where. */
 export class ByteReader {
   readonly view: DataView;
+  private readonly end: number;
   position = 0;
   /** The two halves of the number that `hvar64` read last. */
   high = 0;
@@ -17,16 +18,17 @@ export class ByteReader {
 
   constructor(readonly bytes: Uint8Array) {
     this.view = viewOf(bytes);
+    this.end = bytes.length;
   }
 
   get remaining(): number {
-    return this.bytes.length - this.position;
+    return this.end - this.position;
   }
 
   /** Returns where the skipped bytes start. */
   skip(length: number): number {
     const start = this.position;
-    if (length < 0 || length > this.bytes.length - start) throw new Error('a field runs past its end');
+    if (length < 0 || length > this.end - start) throw new Error('a field runs past its end');
     this.position = start + length;
     return start;
   }

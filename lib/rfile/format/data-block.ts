@@ -29,18 +29,28 @@ const MIN_ENTRY_BYTES = 5;
 /** What a decoded entry takes beside its key and value. */
 export const ENTRY_INDEX_BYTES = STRIDE * Int32Array.BYTES_PER_ELEMENT;
 
+// While a block is decoded, a plan says where each entry's bytes come from, in STRIDE words: for each field, where its
+// new bytes start in the block; then for each field of the key, how many it keeps of the previous key's.
+const KEPT = VALUE + 1;
+const sharedPlan = new Int32Array(4096 * STRIDE);
+
 /** The batch owns its buffers, and they have no slack. */
 export function decodeDataBlock(raw: Uint8Array, count: number): EntryBatch {
   if (count < 1 || count * MIN_ENTRY_BYTES > raw.length) throw new Error(`it cannot hold ${count} entries`);
   checkLimit('decompressed size', count * ENTRY_INDEX_BYTES);
   const index = new Int32Array(count * STRIDE);
-  const bytes = new Uint8Array(layOut(new ByteReader(raw), index));
-  fill(new ByteReader(raw), index, viewOf(bytes));
+  const plan = index.length <= sharedPlan.length ? sharedPlan : new Int32Array(index.length);
+  const input = new ByteReader(raw);
+  const size = layOut(input, index, plan);
+  input.expectEnd();
+  checkLimit('decompressed size', size + index.byteLength);
+  const bytes = new Uint8Array(size);
+  fill(input.view, index, plan, viewOf(bytes));
   return new EntryBatch(bytes, index);
 }
 
-/** Checks the block and fills in the index, so that its expanded size is known before memory is taken for it. */
-function layOut(input: ByteReader, index: Int32Array): number {
+/** Checks the block and fills in index and plan, so that its expanded size is known before memory is taken for it. */
+function layOut(input: ByteReader, index: Int32Array, plan: Int32Array): number {
   let size = 0;
   let high = 0;
   let low = 0;
@@ -50,16 +60,17 @@ function layOut(input: ByteReader, index: Int32Array): number {
     if (at === 0 && (same | prefixed) & ALL_FIELDS) throw new Error('its first key refers to an earlier one');
     for (let field = ROW; field < VALUE; field++) {
       index[at + field] = size;
-      const previousLength = at === 0 ? 0 : index[at - STRIDE + field + 1] - index[at - STRIDE + field];
-      if (same & (1 << field)) {
-        size += previousLength;
-        continue;
+      let kept = at === 0 ? 0 : index[at - STRIDE + field + 1] - index[at - STRIDE + field];
+      if (!(same & (1 << field))) {
+        const prefix = prefixed & (1 << field) ? input.hvar() : 0;
+        if (prefix > kept) throw new Error('a prefix is longer than the field that it comes from');
+        kept = prefix;
+        const added = input.hvar();
+        plan[at + field] = input.skip(added);
+        size += added;
       }
-      const kept = prefixed & (1 << field) ? input.hvar() : 0;
-      if (kept > previousLength) throw new Error('a prefix is longer than the field that it comes from');
-      const added = input.hvar();
-      input.skip(added);
-      size += kept + added;
+      plan[at + KEPT + field] = kept;
+      size += kept;
     }
     if (!(same & TIMESTAMP)) {
       input.hvar64();
@@ -73,7 +84,7 @@ function layOut(input: ByteReader, index: Int32Array): number {
       }
     }
     const valueLength = input.i32();
-    input.skip(valueLength);
+    plan[at + VALUE] = input.skip(valueLength);
     index[at + VALUE] = size;
     size += valueLength;
     index[at + END] = size;
@@ -81,29 +92,18 @@ function layOut(input: ByteReader, index: Int32Array): number {
     index[at + TIME_HIGH] = high;
     if (same & DELETE_MARKER) index[at + FLAGS] = DELETED;
   }
-  input.expectEnd();
-  checkLimit('decompressed size', size + index.byteLength);
   return size;
 }
 
-function fill(input: ByteReader, index: Int32Array, output: DataView): void {
-  const { view } = input;
+function fill(raw: DataView, index: Int32Array, plan: Int32Array, output: DataView): void {
   for (let at = 0; at < index.length; at += STRIDE) {
-    const same = input.u8();
-    const prefixed = same & SECOND_FLAGS ? input.u8() : 0;
-    for (let field = ROW; field < VALUE; field++) {
+    for (let field = ROW; field <= VALUE; field++) {
       const start = index[at + field];
-      let kept = index[at + field + 1] - start;
-      if (!(same & (1 << field))) {
-        kept = prefixed & (1 << field) ? input.hvar() : 0;
-        const added = input.hvar();
-        copyRun(view, input.skip(added), added, output, start + kept);
-      }
+      const kept = field === VALUE ? 0 : plan[at + KEPT + field];
+      const added = index[at + field + 1] - start - kept;
       if (kept > 0) copyRun(output, index[at - STRIDE + field], kept, output, start);
+      if (added > 0) copyRun(raw, plan[at + field], added, output, start + kept);
     }
-    if (!(same & TIMESTAMP)) input.hvar64();
-    const valueLength = input.i32();
-    copyRun(view, input.skip(valueLength), valueLength, output, index[at + VALUE]);
   }
 }
 
