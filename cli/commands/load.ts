@@ -1,0 +1,125 @@
+import { parse } from 'csv-parse/sync';
+import type { Client } from '../../lib/client/client.ts';
+import { toBytes } from '../../lib/data/bytes.ts';
+import { CumuloError, invalid } from '../../lib/data/errors.ts';
+import { checkLabel } from '../../lib/data/visibility.ts';
+import { type ConnectionOptions, withClient } from '../connection.ts';
+import { checkEncoding } from '../load/decoding.ts';
+import { FileReader, type ReadOptions } from '../load/file-reader.ts';
+import { checkReadable, openFile } from '../load/input.ts';
+import { Progress } from '../load/progress.ts';
+import { isBad } from '../load/records.ts';
+import { FILE, NUMBER } from '../load/row-mapper.ts';
+import { TableSink } from '../load/table-sink.ts';
+import { counted, note } from '../output.ts';
+
+export interface LoadOptions extends ConnectionOptions, Omit<ReadOptions, 'row'> {
+  readonly row?: string;
+  readonly skipBad?: boolean;
+}
+
+export async function load(table: string, files: readonly string[], options: LoadOptions): Promise<void> {
+  const reading = readOptions(options);
+  if (files.indexOf('-') !== files.lastIndexOf('-')) throw invalid('Standard input (-) can be read only once');
+  const sizes = files.map(checkReadable);
+  const progress = new Progress(sizes.includes(0) ? 0 : sizes.reduce((sum, size) => sum + size));
+
+  await withClient(options, async (client) => {
+    const { row } = reading;
+    if (row.length === 1 && row[0] === NUMBER && (await client.tables.exists(table))) {
+      note(
+        `warning: rows of ${table} with the same numbers are overwritten. --row ${FILE},${NUMBER} keeps files apart`,
+      );
+    }
+    const run = new Load(client, table, new FileReader(reading, (message) => progress.note(message)), progress);
+    await run.loadAll(files, options.skipBad ?? false).finally(() => progress.clear());
+    note(run.summary());
+  });
+}
+
+function readOptions(options: LoadOptions): ReadOptions {
+  const { format, row, family, visibility, visibilityColumn, encoding } = options;
+  if (encoding !== undefined) checkEncoding(encoding);
+  if (format === 'entries') {
+    if ((row ?? family ?? visibility ?? visibilityColumn) === undefined) return { ...options, row: [] };
+    throw invalid('Entries carry their own keys, so --format entries takes no --row, --family or --visibility');
+  }
+  if (visibility !== undefined) checkLabel(toBytes(visibility));
+  const delimiter = /^(tab|\\t)$/i.test(options.delimiter ?? '') ? '\t' : options.delimiter;
+  if (delimiter !== undefined && !/^[^"\r\n]$/u.test(delimiter)) {
+    throw invalid(`--delimiter takes one character, such as ";" or tab, not '${delimiter}'`);
+  }
+  return { ...options, row: rowColumns(row ?? ''), delimiter };
+}
+
+/** Read as a line of CSV, so that a name with a comma can be quoted. */
+function rowColumns(list: string): string[] {
+  const [columns = ['']] = parse(list, { trim: true, relax_quotes: true, skip_records_with_error: true });
+  if (!columns.includes('')) return columns;
+  throw invalid(`Name the columns that identify a record, such as --row id, or number records with --row ${NUMBER}`);
+}
+
+class Load {
+  private readonly sink: TableSink;
+  private records = 0;
+  private cells = 0;
+  private skipped = 0;
+
+  constructor(
+    client: Client,
+    private readonly table: string,
+    private readonly reader: FileReader,
+    private readonly progress: Progress,
+  ) {
+    this.sink = new TableSink(client, table);
+  }
+
+  async loadAll(files: readonly string[], skipBad: boolean): Promise<void> {
+    try {
+      for (const file of files) await this.loadFile(file, skipBad);
+    } catch (cause) {
+      if (!(cause instanceof CumuloError)) throw cause;
+      // If the fault is the writer's, this fails with it, and no count is claimed.
+      if (this.sink.hasWritten) await this.sink.finish();
+      const outcome = this.sink.hasWritten ? `The first ${counted(this.records, 'record')} were` : 'Nothing was';
+      const joint = cause.message.includes('\n') ? '. ' : '\n';
+      throw new CumuloError(cause.code, `${cause.message}${joint}${outcome} loaded`, { cause });
+    }
+    await this.sink.finish();
+  }
+
+  summary(): string {
+    const skipped = this.skipped === 0 ? '' : `, and left out ${counted(this.skipped, 'record')}`;
+    return `Loaded ${counted(this.records, 'record')} (${counted(this.cells, 'cell')}) into ${this.table}${skipped}`;
+  }
+
+  private async loadFile(file: string, skipBad: boolean): Promise<void> {
+    const name = file === '-' ? 'standard input' : file;
+    const source = openFile(file);
+    try {
+      for await (const batch of this.reader.read(name, this.progress.counting(source))) {
+        for (const item of batch) {
+          if (isBad(item)) {
+            const message = `${name}, line ${item.line}: ${item.problem}`;
+            if (!skipBad) throw invalid(`${message}\nMend it, or leave such records out with --skip-bad`);
+            this.skip(message);
+          } else if (item.mutation.size === 0) {
+            this.skip(`${name}, line ${item.line}: it has only an id, and a row exists only through its cells`);
+          } else {
+            await this.sink.add(item);
+            this.records++;
+            this.cells += item.mutation.size;
+          }
+        }
+        this.progress.update(this.records);
+      }
+    } finally {
+      source.destroy();
+    }
+  }
+
+  private skip(message: string): void {
+    this.skipped++;
+    this.progress.note(`left out: ${message}`);
+  }
+}

@@ -1,0 +1,89 @@
+import { invalid } from '../../lib/data/errors.ts';
+import type { Properties } from '../../lib/data/settings/settings.ts';
+import { folderOf } from '../connection.ts';
+import type { DataFolder } from '../local/data-folder.ts';
+import { Dispatcher } from '../local/dispatcher.ts';
+import { claimFolder, findHolder, type Holder } from '../local/folder-claim.ts';
+import { httpUrl, listen, reachable } from '../local/listen.ts';
+import { Supervisor } from '../local/supervisor.ts';
+import { note } from '../output.ts';
+import { siteProperties } from '../site-properties.ts';
+import { stopRequested } from '../stop-signals.ts';
+
+export interface StartOptions {
+  readonly port: number;
+  readonly host: string;
+  readonly servers: number;
+  readonly property?: readonly string[];
+  readonly config?: string;
+  readonly data?: string;
+  readonly password?: string;
+  readonly shell?: boolean;
+}
+
+export async function start(options: StartOptions): Promise<void> {
+  const site = siteProperties(options.config, options.property ?? []);
+  const folder = folderOf(options);
+  setUp(folder, options.password);
+
+  const dispatcher = new Dispatcher();
+  const listening = listen(options.host, options.port, (socket) => dispatcher.accept(socket));
+  const { server, port } = await listening.catch(async (error: unknown) => {
+    const holder = await findHolder(folder);
+    throw holder?.role === 'start' ? alreadyRuns(folder, holder) : error;
+  });
+  try {
+    const outcome = await claimFolder(folder, { role: 'start', pid: process.pid, host: reachable(options.host), port });
+    if ('holder' in outcome) throw alreadyRuns(folder, outcome.holder);
+    await serve(options, { folder, site, dispatcher, port }).finally(outcome.claim.release);
+  } finally {
+    server.close();
+    dispatcher.close();
+  }
+}
+
+function setUp(folder: DataFolder, password: string | undefined): void {
+  if (folder.create(password)) {
+    note(`Created an instance in ${folder.path}. Its root password is in ${folder.rootPasswordFile}`);
+  } else if (password !== undefined && password !== folder.rootPassword()) {
+    note(`warning: ${folder.path} has an instance already, so its root password stays. The shell's passwd changes it`);
+  }
+}
+
+interface Setup {
+  readonly folder: DataFolder;
+  readonly site: Properties;
+  readonly dispatcher: Dispatcher;
+  readonly port: number;
+}
+
+async function serve(options: StartOptions, { folder, site, dispatcher, port }: Setup): Promise<void> {
+  const host = reachable(options.host);
+  let shellIsOpen = false;
+  // In the shell Ctrl-C cancels a command.
+  const interrupted = stopRequested((signal) => !shellIsOpen || signal !== 'SIGINT').then(() => undefined);
+  const supervisor = new Supervisor(dispatcher, options.servers, { folder: folder.path, host, site });
+  try {
+    if ((await Promise.race([supervisor.ready, interrupted])) === undefined) return;
+    process.stdout.write(`Cumulo is ready at ${httpUrl(options.host, port)}\n`);
+    if (!options.shell || !process.stdin.isTTY || !process.stdout.isTTY) return await interrupted;
+
+    const { runShell } = await import('../shell/shell.ts');
+    const password = options.password ?? folder.rootPassword();
+    shellIsOpen = true;
+    const shell = runShell({ url: httpUrl(host, port), user: 'root', password });
+    process.exitCode = await Promise.race([shell, interrupted]);
+    // A shell that is still open would keep the process alive.
+    process.stdin.unref();
+  } finally {
+    shellIsOpen = false;
+    await supervisor.stop();
+  }
+}
+
+function alreadyRuns(folder: DataFolder, { host, port, pid }: Holder): Error {
+  return invalid(
+    `Cumulo already runs on ${folder.path}, at ${httpUrl(host, port)} (process ${pid})\n` +
+      'Use that instance, stop it, or name another folder with --data',
+  );
+}

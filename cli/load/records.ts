@@ -1,0 +1,38 @@
+/** A line of CSV or an object of JSON. Neighbours with the same columns share one `names`. */
+export interface SourceRecord {
+  /** Where it starts. */
+  readonly line: number;
+  readonly names: readonly string[];
+  readonly values: readonly string[];
+}
+
+/** Something that stands where a record should, and cannot be loaded. */
+export interface BadRecord {
+  readonly line: number;
+  readonly problem: string;
+}
+
+export type RecordBatch = readonly (SourceRecord | BadRecord)[];
+
+export function isBad<T extends object>(item: T | BadRecord): item is BadRecord {
+  return 'problem' in item;
+}
+
+/** The position of a column, or -1. A name that is spelled exactly wins over one in other case or spacing. */
+export function findColumn(names: readonly string[], wanted: string): number {
+  const exact = names.indexOf(wanted);
+  return exact >= 0 ? exact : names.map(folded).indexOf(folded(wanted));
+}
+
+function folded(name: string): string {
+  return name.normalize('NFKC').trim().replace(/\s+/g, ' ').toLowerCase();
+}
+
+export function quoted(text: string): string {
+  return JSON.stringify(text.length > 60 ? `${text.slice(0, 60)}…` : text);
+}
+
+export function noSuchColumn(wanted: string, names: readonly string[]): string {
+  const listed = [...names.slice(0, 20).map(quoted), ...(names.length > 20 ? ['…'] : [])];
+  return `there is no column ${quoted(wanted)}, only ${listed.join(', ') || 'an empty record'}`;
+}

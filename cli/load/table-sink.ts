@@ -1,0 +1,54 @@
+import type { BatchWriter } from '../../lib/client/batch-writer.ts';
+import type { Client } from '../../lib/client/client.ts';
+import { hasCode } from '../../lib/data/errors.ts';
+import { MiB } from '../../lib/data/limits.ts';
+import type { Mutation } from '../../lib/data/mutation.ts';
+import type { Loadable } from './row-mapper.ts';
+
+const HELD_BYTES = 32 * MiB;
+/** What a cell costs in memory beyond its text. */
+const CELL_OVERHEAD_BYTES = 128;
+
+/**
+ * Where a load's mutations go. The first are held back, and the table is not yet created, so that the usual mistakes
+ * (the wrong --row, a bad line in a small file) leave nothing behind.
+ */
+export class TableSink {
+  private held: Mutation[] = [];
+  private heldBytes = 0;
+  private writer: BatchWriter | undefined;
+
+  constructor(
+    private readonly client: Client,
+    private readonly table: string,
+  ) {}
+
+  get hasWritten(): boolean {
+    return this.writer !== undefined;
+  }
+
+  add({ mutation, size }: Loadable): Promise<unknown> | undefined {
+    if (this.writer !== undefined) return this.writer.addMutation(mutation);
+    this.held.push(mutation);
+    this.heldBytes += size + (mutation.size + 1) * CELL_OVERHEAD_BYTES;
+    return this.heldBytes > HELD_BYTES ? this.open() : undefined;
+  }
+
+  /** Resolves once everything added is durable. */
+  async finish(): Promise<void> {
+    await (this.writer ?? (await this.open())).close();
+  }
+
+  private async open(): Promise<BatchWriter> {
+    const { client, table } = this;
+    // Asked first, because a user may be allowed to write to the table but not to create one.
+    if (!(await client.tables.exists(table))) {
+      await client.tables.create(table).catch((error: unknown) => {
+        if (!hasCode(error, 'TABLE_EXISTS')) throw error;
+      });
+    }
+    this.writer = client.createBatchWriter(table);
+    await this.writer.addMutations(this.held.splice(0));
+    return this.writer;
+  }
+}

@@ -1,0 +1,21 @@
+import type { Properties } from '../../lib/data/settings/settings.ts';
+
+export interface LocalServerOptions {
+  readonly host: string;
+  readonly site: Properties;
+  /**
+   * Whether the folder has just been claimed, so that servers without a process are left from an earlier run. Later, a
+   * dead server is found by its lease, as it is on AWS.
+   */
+  readonly startsRun: boolean;
+}
+
+export interface ChildOptions extends LocalServerOptions {
+  readonly folder: string;
+}
+
+/** From `cumulo start` to one of its server processes. `take` comes with a socket. */
+export type ToChild =
+  { readonly type: 'start'; readonly options: ChildOptions } | { readonly type: 'ping' | 'take' | 'stop' };
+
+export type FromChild = { readonly type: 'ready' | 'pong' } | { readonly type: 'failed'; readonly reason: string };

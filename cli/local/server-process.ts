@@ -1,0 +1,66 @@
+import { type ChildProcess, fork } from 'node:child_process';
+import type { Socket } from 'node:net';
+import { deferred, ignore } from '../../lib/data/runtime/waiting.ts';
+import type { Receiver } from './dispatcher.ts';
+import type { ChildOptions, FromChild, ToChild } from './messages.ts';
+
+/** A tablet server in a child process, as `cumulo start` sees it. */
+export class ServerProcess implements Receiver {
+  /** Whether it came to serve, or ended first. */
+  readonly started: Promise<boolean>;
+  /** Why it failed, or `undefined` after a clean stop. */
+  readonly ended: Promise<string | undefined>;
+  private readonly child: ChildProcess;
+  private pong = deferred();
+
+  constructor(options: ChildOptions) {
+    const started = deferred<boolean>();
+    const ended = deferred<string | undefined>();
+    this.started = started.promise;
+    this.ended = ended.promise.finally(() => started.resolve(false));
+
+    let failure: string | undefined;
+    // Standard output belongs to the ready line and the shell.
+    this.child = fork(new URL('./child-main.js', import.meta.url), { stdio: ['ignore', 2, 2, 'ipc'] });
+    this.child.on('message', (message: FromChild) => {
+      if (message.type === 'failed') failure = message.reason;
+      else if (message.type === 'ready') started.resolve(true);
+      else this.pong.resolve();
+    });
+    this.child.on('error', (error) => this.pid === undefined && ended.resolve(error.message));
+    this.child.on('exit', (status, signal) => {
+      const exit = signal === null ? `it exited with status ${status}` : `it was ended by ${signal}`;
+      ended.resolve(failure ?? (status === 0 ? undefined : exit));
+    });
+    // Sent rather than given as arguments, which every user of the machine can read.
+    this.send({ type: 'start', options });
+  }
+
+  get pid(): number | undefined {
+    return this.child.pid;
+  }
+
+  ping(): Promise<void> {
+    this.pong = deferred();
+    this.send({ type: 'ping' });
+    return this.pong.promise;
+  }
+
+  take(socket: Socket): void {
+    this.child.send({ type: 'take' } satisfies ToChild, socket, (error) => error && socket.destroy());
+  }
+
+  stop(): void {
+    this.send({ type: 'stop' });
+    if (process.platform !== 'win32') this.child.kill('SIGCONT');
+  }
+
+  /** A message is lost only if the child has ended, which `ended` reports. */
+  private send(message: ToChild): void {
+    if (this.child.connected) this.child.send(message, ignore);
+  }
+
+  kill(): void {
+    this.child.kill('SIGKILL');
+  }
+}

@@ -1,0 +1,79 @@
+import { CumuloError } from '../../lib/data/errors.ts';
+import { systemRuntime } from '../../lib/data/runtime/system.ts';
+import { ignore, sleep } from '../../lib/data/runtime/waiting.ts';
+import { note } from '../output.ts';
+import type { Dispatcher } from './dispatcher.ts';
+import type { ChildOptions } from './messages.ts';
+import { ServerProcess } from './server-process.ts';
+
+const FIRST_PAUSE_MS = 100;
+const LONGEST_PAUSE_MS = 10_000;
+/** A server that lived this long was not failing in a loop. */
+const STEADY_MS = 5000;
+
+/** Keeps a number of server processes running. */
+export class Supervisor {
+  /** Resolves once all serve. Fails with the cause if one ends before it has. */
+  readonly ready: Promise<true>;
+  private readonly clock = systemRuntime().clock;
+  private readonly stopping = new AbortController();
+  private readonly children = new Set<ServerProcess>();
+  private readonly places: Promise<string | undefined>[];
+
+  constructor(
+    private readonly dispatcher: Dispatcher,
+    count: number,
+    private readonly options: Omit<ChildOptions, 'startsRun'>,
+  ) {
+    const firsts = Array.from({ length: count }, () => this.spawn(true));
+    this.ready = Promise.all(firsts.map(serving)).then(() => true);
+    this.places = firsts.map((child) => this.keepFilled(child));
+    // Children end themselves when this process goes, but one that is stopped cannot.
+    process.on('exit', () => {
+      for (const child of this.children) child.kill();
+    });
+  }
+
+  /** Resolves once every server has flushed and ended. */
+  async stop(): Promise<void> {
+    this.stopping.abort();
+    for (const child of this.children) {
+      this.dispatcher.remove(child);
+      child.stop();
+    }
+    const failure = (await Promise.all(this.places)).find((each) => each !== undefined);
+    if (failure !== undefined) throw new CumuloError('INTERNAL', `A server did not stop cleanly: ${failure}`);
+  }
+
+  private spawn(startsRun: boolean): ServerProcess {
+    const child = new ServerProcess({ ...this.options, startsRun });
+    this.children.add(child);
+    void child.started.then((serves) => serves && !this.stopping.signal.aborted && this.dispatcher.add(child));
+    void child.ended.then(() => {
+      this.children.delete(child);
+      this.dispatcher.remove(child);
+    });
+    return child;
+  }
+
+  /** Replaces a server whenever it ends. Resolves to why the last one failed to stop, if it did. */
+  private async keepFilled(first: ServerProcess): Promise<string | undefined> {
+    const { signal } = this.stopping;
+    if (!(await first.started)) return undefined;
+    for (let child = first, pauseMs = 0; ; child = this.spawn(false)) {
+      const bornMs = this.clock.monotonicMs();
+      const failure = await child.ended;
+      if (signal.aborted) return (await child.started) ? failure : undefined;
+      const steady = this.clock.monotonicMs() - bornMs > STEADY_MS;
+      pauseMs = steady ? 0 : Math.min(Math.max(pauseMs * 2, FIRST_PAUSE_MS), LONGEST_PAUSE_MS);
+      note(`warning: replacing the server in process ${child.pid}: ${failure ?? 'it stopped'}`);
+      await sleep(this.clock, pauseMs, signal).catch(ignore);
+      if (signal.aborted) return undefined;
+    }
+  }
+}
+
+async function serving(child: ServerProcess): Promise<void> {
+  if (await child.started) return;
+  throw new CumuloError('UNAVAILABLE', `A server could not start: ${(await child.ended) ?? 'it was stopped'}`);
+}

@@ -1,0 +1,19 @@
+#!/usr/bin/env node
+import { ignore } from '../lib/data/runtime/waiting.ts';
+import { describeFailure } from './failure.ts';
+import { note } from './output.ts';
+import { createProgram } from './program.ts';
+import { hasSystemCode } from './system-error.ts';
+
+// A failed write of results is reported to the writer, and a message that nobody reads is no failure.
+process.stdout.on('error', ignore);
+process.stderr.on('error', ignore);
+
+try {
+  await createProgram().parseAsync();
+} catch (error) {
+  if (!hasSystemCode(error, 'EPIPE')) {
+    note(`error: ${describeFailure(error)}`);
+    process.exitCode = 1;
+  }
+}
