@@ -143,6 +143,9 @@ function registerServer(program: Command): void {
 const SERVER_HELP = `
 Environment:
   CUMULO_BUCKET, CUMULO_TABLE, CUMULO_STREAM  the S3 bucket, DynamoDB table and Kinesis stream
+  CUMULO_GC_FUNCTION, CUMULO_SPLIT_FUNCTION, CUMULO_RECOVERY_SORT_FUNCTION
+                          the jobs' Lambda functions (default: the master runs the jobs)
+  AWS_REGION              the region; AWS_ENDPOINT_URL names an emulator
   CUMULO_SECRET           the secret that the instance's servers share
   CUMULO_ROOT_PASSWORD    if set, creates the instance when there is none
   CUMULO_INSTANCE_NAME    its name (default: cumulo)
@@ -152,7 +155,7 @@ Environment:
   CUMULO_PROPERTIES       site properties, as a JSON object
 
 Example:
-  CUMULO_BUCKET=B CUMULO_TABLE=T CUMULO_STREAM=S CUMULO_SECRET=… cumulo server`;
+  AWS_REGION=R CUMULO_BUCKET=B CUMULO_TABLE=T CUMULO_STREAM=S CUMULO_SECRET=… cumulo server`;
 
 function examples(...lines: string[]): string {
   return `\n${lines.length === 1 ? 'Example' : 'Examples'}:\n${lines.map((line) => `  cumulo ${line}`).join('\n')}`;

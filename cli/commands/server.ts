@@ -1,0 +1,69 @@
+import { mkdtemp, rm } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { CumuloError, messageOf } from '../../lib/data/errors.ts';
+import type { Runtime } from '../../lib/data/runtime/runtime.ts';
+import { systemRuntime } from '../../lib/data/runtime/system.ts';
+import { within } from '../../lib/data/runtime/waiting.ts';
+import { Settings } from '../../lib/data/settings/settings.ts';
+import { type AwsSettings, awsSettingsFromEnvironment, openAwsStorage } from '../../lib/storage/aws/index.ts';
+import { lambdaJobs } from '../../lib/storage/aws/jobs.ts';
+import { withDiskCache } from '../../lib/storage/wrappers/disk-cache.ts';
+import { initializeInstance } from '../../tserver-fargate/initialize.ts';
+import { type RunningServer, runServer } from '../../tserver-fargate/process/run-server.ts';
+import { jsonLogger } from '../json-logger.ts';
+import { advertisedHost, type ServerSettings, serverSettings } from '../server-environment.ts';
+import { stopRequested } from '../stop-signals.ts';
+
+/** Fargate kills a task at most 120 s after SIGTERM. */
+const STOP_MS = 110_000;
+
+export async function server(): Promise<void> {
+  const aws = awsSettingsFromEnvironment(process.env);
+  const settings = serverSettings(process.env);
+  const runtime = systemRuntime(jsonLogger(process.stderr));
+  const cacheFolder = await mkdtemp(join(tmpdir(), 'cumulo-cache-'));
+  try {
+    await serveUntilStopped(await startOnAws(aws, settings, cacheFolder, runtime), runtime);
+  } catch (error) {
+    runtime.logger.error({ error }, messageOf(error));
+    process.exitCode = 1;
+  }
+  await rm(cacheFolder, { recursive: true, force: true, maxRetries: 3 });
+  // After a stop that ran out of time, or a lost lease, work may still be under way.
+  process.stderr.write('', () => process.exit());
+}
+
+async function startOnAws(
+  aws: AwsSettings,
+  { newInstance, site, host, port }: ServerSettings,
+  cacheFolder: string,
+  runtime: Runtime,
+): Promise<RunningServer> {
+  const storage = await openAwsStorage(aws, runtime);
+  if (newInstance !== undefined) await initializeInstance(storage.records, runtime, newInstance);
+  const objects = await withDiskCache(storage.objects, {
+    folder: cacheFolder,
+    maxBytes: new Settings(site).get('tserver.cache.disk.size'),
+    caches: (name) => name.startsWith('tables/'),
+  });
+  return runServer({
+    storage: { ...storage, objects },
+    jobs: aws.functions && lambdaJobs(aws, runtime),
+    site,
+    host,
+    port,
+    advertisedHost: await advertisedHost(process.env, runtime),
+    runtime,
+  });
+}
+
+async function serveUntilStopped(running: RunningServer, { clock }: Runtime): Promise<void> {
+  const interrupted = stopRequested();
+  process.stdout.write(`Cumulo is ready at ${running.url}\n`);
+  if ((await Promise.race([running.ended, interrupted])) === 'lost-lease') {
+    throw new CumuloError('UNAVAILABLE', 'This server lost its lease, and ends so that a new one can take its place');
+  }
+  const late = `The server did not stop within ${STOP_MS / 1000} s. Its tablets will be recovered from the log`;
+  await within(clock, STOP_MS, running.stop(), () => new CumuloError('TIMED_OUT', late));
+}
