@@ -14,6 +14,8 @@ export const LIMITS = {
   'request size before login': 64 * KiB,
   /** The largest mutation, and room for what travels with it. */
   'request size': 72 * MiB,
+  'properties size': 256 * KiB,
+  'authorizations size': 256 * KiB,
   'JSON size': 16 * MiB,
   'entries in a request': 2_000_000,
   'ranges in a request': 10_000,

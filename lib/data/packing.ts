@@ -9,15 +9,16 @@ import { checkLimit } from './limits.ts';
 const MAX_DEPTH = 32;
 const SCRATCH = new Uint8Array(16_384);
 
-export function pack(value: unknown): Uint8Array {
+/** Leaves `headroom` bytes free before the result, for a header of the caller's. */
+export function pack(value: unknown, headroom = 0): Uint8Array {
   const attachments: Uint8Array[] = [];
   const json = JSON.stringify(detach(value, attachments) ?? null);
   const text = json.length * 3 <= SCRATCH.length ? SCRATCH : new Uint8Array(json.length * 3);
   const jsonBytes = writeText(json, text, 0);
-  const packed = new Uint8Array(attachments.reduce((sum, { length }) => sum + length, 4 + jsonBytes));
-  viewOf(packed).setUint32(0, jsonBytes, true);
-  packed.set(text.subarray(0, jsonBytes), 4);
-  let at = 4 + jsonBytes;
+  let at = headroom + 4 + jsonBytes;
+  const packed = new Uint8Array(attachments.reduce((sum, { length }) => sum + length, at));
+  viewOf(packed).setUint32(headroom, jsonBytes, true);
+  packed.set(text.subarray(0, jsonBytes), headroom + 4);
   for (const attachment of attachments) {
     packed.set(attachment, at);
     at += attachment.length;

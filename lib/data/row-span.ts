@@ -75,10 +75,18 @@ export function findByRow(
   return found < items.length && spanHolds(items[found].rows, bytes, start, end) ? found : -1;
 }
 
+/** Every lookup asks for the ranges of the same few extents. */
+const rangesOfSpans = new WeakMap<RowSpan, Range>();
+
 /** Every key of the span's rows. */
-export function rangeOfSpan({ after, through }: RowSpan): Range {
-  const firstKeyAfter = (row: Uint8Array): Key => leastKeyOfCell(new Key(successor(row)));
-  return new Range(after && firstKeyAfter(after), through && firstKeyAfter(through), { endInclusive: false });
+export function rangeOfSpan(span: RowSpan): Range {
+  const firstKeyAfter = (row: Uint8Array | undefined): Key | undefined =>
+    row && leastKeyOfCell(new Key(successor(row)));
+  const range =
+    rangesOfSpans.get(span) ??
+    new Range(firstKeyAfter(span.after), firstKeyAfter(span.through), { endInclusive: false });
+  rangesOfSpans.set(span, range);
+  return range;
 }
 
 /** Accumulo's text form of a tablet: `3;m;g`, `3<;m`, `3<<`. */

@@ -1,6 +1,8 @@
 import type { EntryBatch } from '../data/batch.ts';
 import type { Key } from '../data/key.ts';
 import type { Range } from '../data/range.ts';
+import type { IteratorScope } from '../data/settings/iterator-setting.ts';
+import type { Properties } from '../data/settings/settings.ts';
 
 /** Only these families if `inclusive`, else all but these. */
 export interface FamilySelection {
@@ -34,4 +36,24 @@ export interface EntryIterator extends EntrySource {
    */
   frontier(): Key | undefined;
   fork(): EntryIterator;
+}
+
+/** Where an iterator is running. */
+export interface IteratorEnvironment {
+  readonly scope: IteratorScope;
+  /** Whether this is a major compaction of all the tablet's files, so that no older data exists. */
+  readonly fullCompaction: boolean;
+  /** The wall clock when the stack was built. */
+  readonly nowMs: number;
+  /** The scan's; none in a compaction. */
+  readonly authorizations: readonly Uint8Array[];
+  readonly tableProperties: Properties;
+}
+
+/** A kind of iterator that a setting can name. */
+export interface IteratorType {
+  /** The short name first, then Accumulo's class names. */
+  readonly names: readonly string[];
+  /** Throws if the options are bad. */
+  create(source: EntryIterator, options: Properties, environment: IteratorEnvironment): EntryIterator;
 }

@@ -77,3 +77,11 @@ export async function retry<T>(runtime: Runtime, options: RetryOptions, attempt:
 }
 
 export function ignore(): void {}
+
+/** Whether `work` finished within the time. It carries on if not. A failure in time is thrown. */
+export function finishesWithin(clock: Clock, timeoutMs: number, work: Promise<unknown>): Promise<boolean> {
+  return new Promise((resolve, reject) => {
+    const cancel = clock.after(timeoutMs, () => resolve(false));
+    work.then(() => resolve(true), reject).then(cancel);
+  });
+}

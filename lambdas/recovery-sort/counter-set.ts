@@ -1,0 +1,33 @@
+import { firstWhere } from '../../lib/data/search.ts';
+import type { CounterRun } from '../../lib/metadata/logs.ts';
+
+/** Counters as sorted runs. A log is nearly unbroken, so there are few. */
+export class CounterSet {
+  private readonly runs: CounterRun[];
+
+  constructor(runs: readonly CounterRun[]) {
+    this.runs = [...runs];
+  }
+
+  has(counter: number): boolean {
+    return this.unbrokenFrom(counter) >= counter;
+  }
+
+  /** Requires: the set does not have it. */
+  add(counter: number): void {
+    const from = firstWhere(0, this.runs.length, (i) => this.runs[i][1] >= counter - 1);
+    const to = firstWhere(from, this.runs.length, (i) => this.runs[i][0] > counter + 1);
+    const ends = [counter, ...this.runs.slice(from, to).flat()];
+    this.runs.splice(from, to - from, [Math.min(...ends), Math.max(...ends)]);
+  }
+
+  /** The last counter of the unbroken run that starts at `first`; `first - 1` if the set lacks even that one. */
+  unbrokenFrom(first: number): number {
+    const run = this.runs[firstWhere(0, this.runs.length, (i) => this.runs[i][1] >= first)];
+    return run !== undefined && run[0] <= first ? run[1] : first - 1;
+  }
+
+  toRuns(): CounterRun[] {
+    return [...this.runs];
+  }
+}

@@ -1,0 +1,85 @@
+import { CumuloError, messageOf } from '../data/errors.ts';
+import type { IteratorScope, IteratorSetting } from '../data/settings/iterator-setting.ts';
+import type { Properties } from '../data/settings/settings.ts';
+import type { EntryIterator, EntrySource, IteratorEnvironment } from './contract.ts';
+import { findIteratorType } from './registry.ts';
+import { type Column, FamilyFilter, qualifierFilter } from './system/columns.ts';
+import { DeletingIterator } from './system/deleting.ts';
+import { MergingIterator } from './system/merge.ts';
+import { visibilityFilter } from './system/visibility.ts';
+
+export interface ScanFilters {
+  readonly columns: readonly Column[];
+  readonly defaultLabel: Uint8Array;
+}
+
+/** Configured iterators never see a deleted, unfetched or invisible entry. Give the sources newest first. */
+export function scanStack(
+  sources: readonly EntrySource[],
+  { columns, defaultLabel }: ScanFilters,
+  iterators: readonly IteratorSetting[],
+  environment: IteratorEnvironment,
+): EntryIterator {
+  const fetched = qualifierFilter(new FamilyFilter(new DeletingIterator(new MergingIterator(sources), false)), columns);
+  return stackUp(visibilityFilter(fetched, environment.authorizations, defaultLabel), iterators, environment);
+}
+
+/** Delete markers are kept unless the compaction is full. Give the sources newest first. */
+export function compactionStack(
+  sources: readonly EntrySource[],
+  iterators: readonly IteratorSetting[],
+  environment: IteratorEnvironment,
+): EntryIterator {
+  const live = new DeletingIterator(new MergingIterator(sources), !environment.fullCompaction);
+  return stackUp(new FamilyFilter(live), iterators, environment);
+}
+
+/**
+ * A table's iterators and those of one scan or compaction, as one list. At equal priority the extra one is nearer the
+ * data; with equal names both run, and the extra one's options win in both.
+ */
+export function combineIterators(
+  table: readonly IteratorSetting[],
+  extra: readonly IteratorSetting[],
+): readonly IteratorSetting[] {
+  if (extra.length === 0) return table;
+  extra.forEach(({ name, priority }, position) => {
+    if (extra.slice(0, position).some((other) => other.name === name || other.priority === priority)) {
+      throw new CumuloError('INVALID_ARGUMENT', `The name or the priority of iterator ${name} is already in use`);
+    }
+  });
+  const optionsOf = (list: readonly IteratorSetting[], name: string): IteratorSetting['options'] =>
+    list.find((setting) => setting.name === name)?.options;
+  return [...extra, ...table]
+    .map((each) => ({ ...each, options: { ...optionsOf(table, each.name), ...optionsOf(extra, each.name) } }))
+    .sort((a, b) => a.priority - b.priority);
+}
+
+/** Throws if a type is unknown or its options are bad, as running the iterators would. */
+export function checkIterators(
+  iterators: readonly IteratorSetting[],
+  scope: IteratorScope,
+  tableProperties: Properties,
+): void {
+  stackUp(new MergingIterator([]), iterators, {
+    scope,
+    fullCompaction: false,
+    nowMs: 0,
+    authorizations: [],
+    tableProperties,
+  });
+}
+
+function stackUp(
+  bottom: EntryIterator,
+  iterators: readonly IteratorSetting[],
+  environment: IteratorEnvironment,
+): EntryIterator {
+  return iterators.reduce((source, { name, type, options = {} }) => {
+    try {
+      return findIteratorType(type).create(source, options, environment);
+    } catch (cause) {
+      throw new CumuloError('ITERATOR_FAILED', `Iterator ${name}: ${messageOf(cause)}`, { cause });
+    }
+  }, bottom);
+}

@@ -1,0 +1,181 @@
+import { CumuloError } from '../data/errors.ts';
+import type { SystemPermission, TablePermission } from '../data/permissions.ts';
+import { coalesced } from '../data/runtime/concurrency.ts';
+import { attachedIterators, type IteratorScope, type IteratorSetting } from '../data/settings/iterator-setting.ts';
+import { type Properties, Settings } from '../data/settings/settings.ts';
+import { constraintsOf } from '../iterators/constraints.ts';
+import { type MetadataStore, named, type Partition, type Ref, type Transaction, type Versioned } from './store.ts';
+
+/** Every change to a table or a user also rewrites this record, so its version is that of the whole catalog. */
+export interface InstanceRecord {
+  readonly id: string;
+  readonly name: string;
+  readonly nextTableNumber: number;
+  readonly properties: Properties;
+  /** The requests behind the latest changes, so that a repeated one is recognised. */
+  readonly recentRequests: readonly string[];
+}
+
+export interface TableRecord {
+  readonly id: string;
+  readonly name: string;
+  readonly properties: Properties;
+  /** By the id of the user. */
+  readonly grants: Readonly<Record<string, readonly TablePermission[]>>;
+}
+
+export interface UserRecord {
+  /** A user who is dropped and created again gets a new one, and so none of the old grants. */
+  readonly id: string;
+  readonly name: string;
+  readonly passwordHash: string;
+  readonly authorizations: readonly Uint8Array[];
+  readonly permissions: readonly SystemPermission[];
+}
+
+export const INSTANCE: Ref<InstanceRecord> = named({ partition: 'instance' }, 'instance');
+const TABLES: Partition<TableRecord> = { partition: 'tables' };
+const USERS: Partition<UserRecord> = { partition: 'users' };
+
+export function tableRef(id: string): Ref<TableRecord> {
+  return named(TABLES, id);
+}
+
+export function userRef(name: string): Ref<UserRecord> {
+  return named(USERS, name);
+}
+
+/** Requires: `table` comes from the catalog that the transaction is changing. */
+export async function updateTable(tx: Transaction, { record }: Table, changes: Partial<TableRecord>): Promise<void> {
+  await tx.get(tableRef(record.id));
+  tx.put(tableRef(record.id), { ...record, ...changes });
+}
+
+const REMEMBERED_REQUESTS = 100;
+const CHANGE_FOR_MS = 8000;
+
+/** A table with its settings from every level. */
+export class Table {
+  readonly id: string;
+  readonly name: string;
+  private merged: Settings | undefined;
+  private constraintNames: readonly string[] | undefined;
+  private readonly iteratorsByScope: Partial<Record<IteratorScope, readonly IteratorSetting[]>> = {};
+
+  constructor(
+    readonly record: TableRecord,
+    private readonly inherited: Properties,
+  ) {
+    this.id = record.id;
+    this.name = record.name;
+  }
+
+  get settings(): Settings {
+    this.merged ??= new Settings(this.inherited, this.record.properties);
+    return this.merged;
+  }
+
+  get constraints(): readonly string[] {
+    this.constraintNames ??= constraintsOf(this.settings.properties);
+    return this.constraintNames;
+  }
+
+  iterators(scope: IteratorScope): readonly IteratorSetting[] {
+    this.iteratorsByScope[scope] ??= attachedIterators(this.settings.properties, scope);
+    return this.iteratorsByScope[scope];
+  }
+}
+
+/** The instance's tables, users and settings at one moment. */
+export class Catalog {
+  readonly instance: InstanceRecord;
+  readonly settings: Settings;
+  readonly tablesByName: ReadonlyMap<string, Table>;
+  readonly tablesById: ReadonlyMap<string, Table>;
+  readonly users: ReadonlyMap<string, UserRecord>;
+
+  constructor(
+    readonly head: Versioned<InstanceRecord>,
+    readonly site: Properties,
+    tableRecords: readonly TableRecord[],
+    users: readonly UserRecord[],
+  ) {
+    this.instance = head.value;
+    this.settings = new Settings(site, head.value.properties);
+    const tables = tableRecords.map((record) => new Table(record, this.settings.properties));
+    this.tablesByName = new Map(tables.map((table) => [table.name, table]));
+    this.tablesById = new Map(tables.map((table) => [table.id, table]));
+    this.users = new Map(users.map((user) => [user.name, user]));
+  }
+
+  table(name: string): Table {
+    const table = this.tablesByName.get(name);
+    if (table === undefined) throw new CumuloError('TABLE_DOESNT_EXIST', `Table ${name} does not exist`);
+    return table;
+  }
+
+  tableWithId(id: string): Table {
+    const table = this.tablesById.get(id);
+    if (table === undefined) throw new CumuloError('TABLE_DOESNT_EXIST', `Table (Id=${id}) does not exist`);
+    return table;
+  }
+
+  user(name: string): UserRecord {
+    const user = this.users.get(name);
+    if (user === undefined)
+      throw new CumuloError('USER_DOESNT_EXIST', `Error USER_DOESNT_EXIST for user ${name} - The user does not exist`);
+    return user;
+  }
+}
+
+/** A server's copy of the catalog. */
+export class CatalogCache {
+  /** Resolves to a catalog that holds every change made before the call. It costs one read if there was none. */
+  readonly refresh: () => Promise<Catalog> = coalesced(async () => {
+    const startedMs = this.store.runtime.clock.monotonicMs();
+    this.current = await load(this.store, this.current.site, this.current);
+    this.checkedMs = startedMs;
+    return this.current;
+  });
+  /** `current` holds every change made before this moment. */
+  checkedMs = Number.NEGATIVE_INFINITY;
+
+  private constructor(
+    private readonly store: MetadataStore,
+    public current: Catalog,
+  ) {}
+
+  static async open(store: MetadataStore, site: Properties): Promise<CatalogCache> {
+    return new CatalogCache(store, await load(store, site));
+  }
+
+  /** Changes are serialized: `body` sees the latest catalog. A request that has been carried out is not repeated. */
+  async change(requestId: string, body: (tx: Transaction, catalog: Catalog) => Promise<void>): Promise<void> {
+    await this.store.transact(
+      async (tx) => {
+        const catalog = await this.refresh();
+        if (catalog.instance.recentRequests.includes(requestId)) return;
+        tx.assume(INSTANCE, catalog.head);
+        await body(tx, catalog);
+        const instance = (await tx.get(INSTANCE)) ?? catalog.instance;
+        tx.put(INSTANCE, {
+          ...instance,
+          recentRequests: [...instance.recentRequests, requestId].slice(-REMEMBERED_REQUESTS),
+        });
+      },
+      { forMs: CHANGE_FOR_MS },
+    );
+    await this.refresh();
+  }
+}
+
+async function load(store: MetadataStore, site: Properties, known?: Catalog): Promise<Catalog> {
+  // The lists are a snapshot only if the version is the same before and after reading them.
+  for (let candidate = known; ; ) {
+    const head = await store.read(INSTANCE);
+    if (head === undefined)
+      throw new CumuloError('INVALID_ARGUMENT', 'This storage holds no instance. Create one with cumulo init');
+    if (head.version === candidate?.head.version) return candidate;
+    candidate = new Catalog(head, site, ...(await Promise.all([store.list(TABLES), store.list(USERS)])));
+  }
+}

@@ -1,0 +1,29 @@
+// How every structured value is stored, in a record, the log or an object:
+//   u32 (little-endian) CRC-32 of the rest, u8 format version, the packed value.
+import { crc32 } from 'node:zlib';
+import { viewOf } from '../data/bytes.ts';
+import { CumuloError } from '../data/errors.ts';
+import { pack, unpack } from '../data/packing.ts';
+
+export const FORMAT_VERSION = 1;
+
+const HEADER_BYTES = 5;
+
+export function seal(value: unknown): Uint8Array {
+  const sealed = pack(value, HEADER_BYTES);
+  sealed[4] = FORMAT_VERSION;
+  viewOf(sealed).setUint32(0, crc32(sealed.subarray(4)), true);
+  return sealed;
+}
+
+/** The checksum vouches that we wrote the value, and so for its type. `what` names it in errors. */
+export function unseal<T>(sealed: Uint8Array, what: string): T {
+  if (sealed.length < HEADER_BYTES || viewOf(sealed).getUint32(0, true) !== crc32(sealed.subarray(4))) {
+    throw new CumuloError('CORRUPT', `${what} is damaged: it fails its checksum`);
+  }
+  if (sealed[4] > FORMAT_VERSION) {
+    const versions = `format version ${sealed[4]}, and this release reads up to ${FORMAT_VERSION}`;
+    throw new CumuloError('UNSUPPORTED', `${what} has ${versions}. Use the newer release of Cumulo that wrote it`);
+  }
+  return unpack(sealed.subarray(HEADER_BYTES)) as T;
+}

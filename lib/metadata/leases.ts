@@ -1,0 +1,86 @@
+import { collect } from '../data/collections.ts';
+import { type LogCheckpoint, logRef } from './logs.ts';
+import { type MetadataStore, named, type Partition, type Ref, type Versioned } from './store.ts';
+
+export interface ServerAddress {
+  /** New at each start. */
+  readonly id: string;
+  readonly url: string;
+}
+
+/** A server is alive exactly as long as this record exists. */
+export interface LeaseRecord extends ServerAddress {
+  readonly pid: number;
+  readonly nativeMap: boolean;
+  /** The server trusts the lease for this long after it sent a renewal. */
+  readonly durationMs: number;
+  readonly renewals: number;
+  readonly log: LogCheckpoint;
+}
+
+export const LEASES: Partition<LeaseRecord> = { partition: 'leases' };
+
+export function leaseRef(serverId: string): Ref<LeaseRecord> {
+  return named(LEASES, serverId);
+}
+
+/** Names the master. It holds for as long as that server's lease does. */
+export const MASTER: Ref<ServerAddress> = named({ partition: 'master' }, 'master');
+
+/** Ends a lease and closes its log, unless it has been renewed since it was read. Returns whether it is gone. */
+export function markDead(store: MetadataStore, lease: Versioned<LeaseRecord>): Promise<boolean> {
+  const { id, log: checkpoint } = lease.value;
+  return store.transact(async (tx) => {
+    const current = await store.read(lease.ref);
+    if (current?.version !== lease.version) return current === undefined;
+    tx.assume(lease.ref, current);
+    tx.delete(lease.ref);
+    await tx.get(logRef(id));
+    tx.put(logRef(id), { id, state: 'closed', checkpoint });
+    return true;
+  });
+}
+
+/** Allows for clocks that run at different rates. */
+const MARGIN = 1.1;
+
+/** Marks a server dead after seeing its lease stand still for longer than it lasts. No wall clock is involved. */
+export class LeaseWatch {
+  private readonly seen = new Map<string, { readonly version: string; readonly sinceMs: number }>();
+
+  constructor(private readonly store: MetadataStore) {}
+
+  /** Reads every lease, or one, and returns those that are still alive. */
+  async poll(onlyServerId?: string): Promise<LeaseRecord[]> {
+    const { clock, logger } = this.store.runtime;
+    const alive: LeaseRecord[] = [];
+    for (const lease of await this.readLeases(onlyServerId)) {
+      const { id, url, durationMs } = lease.value;
+      const before = this.seen.get(id);
+      const sinceMs = before?.version === lease.version ? before.sinceMs : clock.monotonicMs();
+      this.seen.set(id, { version: lease.version, sinceMs });
+      if (clock.monotonicMs() - sinceMs > durationMs * MARGIN && (await markDead(this.store, lease))) {
+        logger.warn({ server: id, url }, 'A server stopped renewing its lease and is now dead');
+      } else {
+        alive.push(lease.value);
+      }
+    }
+    if (onlyServerId === undefined) {
+      const ids = new Set(alive.map(({ id }) => id));
+      for (const id of this.seen.keys()) if (!ids.has(id)) this.seen.delete(id);
+    }
+    return alive;
+  }
+
+  private async readLeases(onlyServerId: string | undefined): Promise<Versioned<LeaseRecord>[]> {
+    try {
+      if (onlyServerId === undefined) return await collect(this.store.scan(LEASES));
+      const lease = await this.store.read(leaseRef(onlyServerId));
+      return lease === undefined ? [] : [lease];
+    } catch (error) {
+      // If we cannot reach the store, perhaps nobody can. Give everyone a whole lease once it is back.
+      this.seen.clear();
+      throw error;
+    }
+  }
+}

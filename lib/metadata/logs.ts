@@ -1,0 +1,62 @@
+import type { ObjectInfo } from '../storage/ports.ts';
+import { named, type Partition, type Ref } from './store.ts';
+
+/** What a recovery needs to know about a log. Its server stores it with each renewal of its lease. */
+export interface LogCheckpoint {
+  /** Everything before this counter is in files. */
+  readonly firstNeeded: number;
+  /** Clients may have been told that everything up to this counter is durable. */
+  readonly acknowledged: number;
+  /** By shard: where to start reading to find `firstNeeded` and all after it. */
+  readonly positions: Readonly<Record<string, string>>;
+}
+
+/** Counters from the first through the second. */
+export type CounterRun = readonly [number, number];
+
+/** How far the sorting of a log has come. */
+export interface SortProgress {
+  readonly runs: readonly ObjectInfo[];
+  /** The counters that are in the runs. */
+  readonly found: readonly CounterRun[];
+  readonly acknowledged: number;
+  readonly positions: Readonly<Record<string, string>>;
+}
+
+/** A log has the id of its server. This record owns every object under `logPrefix(id)`. */
+export type LogRecord = { readonly id: string } & (
+  | { readonly state: 'open' }
+  /** Its server is dead. `loss` says why the last attempt to sort it failed. */
+  | {
+      readonly state: 'closed';
+      readonly checkpoint: LogCheckpoint;
+      readonly progress?: SortProgress;
+      readonly loss?: string;
+    }
+  /** Every tablet replays the same records: those in the runs, up to `lastCounter`. */
+  | { readonly state: 'sorted'; readonly runs: readonly ObjectInfo[]; readonly lastCounter: number }
+);
+
+export const LOGS: Partition<LogRecord> = { partition: 'logs' };
+export const LOG_PREFIX = 'logs/';
+
+export function logRef(id: string): Ref<LogRecord> {
+  return named(LOGS, id);
+}
+
+export function logPrefix(id: string): string {
+  return `${LOG_PREFIX}${id}/`;
+}
+
+/**
+ * A tablet that names, or once named, a log. One is added in the commit that makes the tablet name the log, and only
+ * while the log is open. So the claims on a closed log are a complete list, however it is paged.
+ */
+export interface LogClaim {
+  readonly tableId: string;
+  readonly through?: Uint8Array;
+}
+
+export function logClaims(id: string): Partition<LogClaim> {
+  return { partition: `log-claims/${id}` };
+}

@@ -1,0 +1,168 @@
+import { printable, toBytes, toLatin1 } from '../data/bytes.ts';
+import { CumuloError, hasCode } from '../data/errors.ts';
+import { type Runtime, uniqueId } from '../data/runtime/runtime.ts';
+import { retry } from '../data/runtime/waiting.ts';
+import type { RecordChange, RecordKey, RecordStore, StoredRecord } from '../storage/ports.ts';
+import { seal, unseal } from './envelope.ts';
+
+/** A partition whose records all hold a `T`. */
+export interface Partition<T> {
+  readonly partition: string;
+  /** Never set: it carries the type. */
+  readonly holds?: T;
+}
+
+/** The key of a record that holds a `T`. */
+export interface Ref<T> extends Partition<T>, RecordKey {}
+
+export interface Versioned<T> {
+  readonly ref: Ref<T>;
+  readonly version: string;
+  readonly value: T;
+}
+
+export interface TransactOptions {
+  /** Give up after this long, with the outcome unknown. @default only when the store's signal aborts */
+  readonly forMs?: number;
+}
+
+const READ_FOR_MS = 5000;
+const CONFLICT = new CumuloError('BUSY', 'The metadata is being changed by others');
+
+/** Typed records, and transactions over them. Once `signal` aborts, it starts nothing more. */
+export class MetadataStore {
+  constructor(
+    private readonly records: RecordStore,
+    readonly runtime: Runtime,
+    private readonly signal?: AbortSignal,
+  ) {}
+
+  async read<T>(ref: Ref<T>): Promise<Versioned<T> | undefined> {
+    const record = await this.reading(() => this.records.get(keyOf(ref)));
+    return record && decode<T>(record);
+  }
+
+  async get<T>(ref: Ref<T>): Promise<T | undefined> {
+    return (await this.read(ref))?.value;
+  }
+
+  /** The records in order. They are no snapshot: a commit may be seen in part. */
+  async *scan<T>({ partition }: Partition<T>, start?: Uint8Array, limit?: number): AsyncGenerator<Versioned<T>> {
+    let from = start;
+    let wanted = limit;
+    do {
+      const page = await this.reading(() => this.records.query(partition, { from, limit: wanted }));
+      for (const record of page.records) yield decode<T>(record);
+      from = page.next;
+      if (wanted !== undefined) wanted -= page.records.length;
+    } while (from !== undefined && wanted !== 0);
+  }
+
+  async list<T>(partition: Partition<T>, start?: Uint8Array, limit?: number): Promise<T[]> {
+    const values: T[] = [];
+    for await (const { value } of this.scan(partition, start, limit)) values.push(value);
+    return values;
+  }
+
+  /**
+   * Runs `body` and commits its changes, provided that nothing it read has changed; otherwise runs it again.
+   *
+   * If a commit's reply is lost and others then overwrite all that it wrote, nothing shows that it landed, and `body`
+   * runs again too. So it must decide from what it reads whether its work is still to be done.
+   */
+  transact<R>(body: (tx: Transaction) => Promise<R>, { forMs }: TransactOptions = {}): Promise<R> {
+    const when = (error: unknown): boolean =>
+      error === CONFLICT || (forMs === undefined && hasCode(error, 'UNAVAILABLE'));
+    return retry(this.runtime, { signal: this.signal, forMs, when }, async () => {
+      const tx = new Transaction(this);
+      const result = await body(tx);
+      const changes = tx.changes();
+      if (changes.some(({ action }) => action !== 'check') && !(await this.commit(changes, forMs))) throw CONFLICT;
+      return result;
+    });
+  }
+
+  /** Deletes a record, whatever it holds. */
+  remove<T>(ref: Ref<T>): Promise<void> {
+    return this.transact(async (tx) => {
+      if ((await tx.get(ref)) !== undefined) tx.delete(ref);
+    });
+  }
+
+  /** A failed call may still land later, so reading back settles nothing. Only an answer to the same commit does. */
+  private async commit(changes: readonly RecordChange[], forMs: number | undefined): Promise<boolean> {
+    const id = uniqueId(this.runtime.random);
+    const when = (error: unknown): boolean => !hasCode(error, 'LIMIT_EXCEEDED', 'INVALID_ARGUMENT');
+    let attempts = 0;
+    return retry(this.runtime, { signal: this.signal, forMs, when }, async () => {
+      attempts++;
+      if (await this.records.commit(id, changes)) return true;
+      if (attempts === 1) return false;
+      // The conditions have now failed for good, but perhaps because an earlier attempt met them.
+      const written = changes.filter(({ action }) => action instanceof Uint8Array);
+      const now = await Promise.all(written.map(({ key }) => this.records.get(key)));
+      return now.some((record) => record?.version === id);
+    });
+  }
+
+  private reading<T>(read: () => Promise<T>): Promise<T> {
+    return retry(this.runtime, { signal: this.signal, forMs: READ_FOR_MS }, read);
+  }
+}
+
+/** Collects changes. Every record that it reads or writes becomes a condition of the commit. */
+export class Transaction {
+  private readonly touched = new Map<string, { change: RecordChange; value: unknown }>();
+
+  constructor(private readonly store: MetadataStore) {}
+
+  async get<T>(ref: Ref<T>): Promise<T | undefined> {
+    if (!this.touched.has(nameOf(ref))) {
+      const found = await this.store.read(ref);
+      if (!this.touched.has(nameOf(ref))) this.assume(ref, found);
+    }
+    return this.touched.get(nameOf(ref))?.value as T | undefined;
+  }
+
+  /** Makes the commit depend on something that was read earlier, or on the record's absence. */
+  assume<T>(ref: Ref<T>, found: Versioned<T> | undefined): void {
+    const change: RecordChange = { key: keyOf(ref), expected: found?.version, action: 'check' };
+    this.touched.set(nameOf(ref), { change, value: found?.value });
+  }
+
+  /** A record that has not been read must be absent. */
+  put<T>(ref: Ref<T>, value: T): void {
+    this.write(ref, seal(value), value);
+  }
+
+  /** Requires: the record has been read. */
+  delete<T>(ref: Ref<T>): void {
+    this.write(ref, 'delete', undefined);
+  }
+
+  changes(): RecordChange[] {
+    return [...this.touched.values()].map(({ change }) => change);
+  }
+
+  private write<T>(ref: Ref<T>, action: RecordChange['action'], value: T | undefined): void {
+    const expected = this.touched.get(nameOf(ref))?.change.expected;
+    this.touched.set(nameOf(ref), { change: { key: keyOf(ref), expected, action }, value });
+  }
+}
+
+function keyOf({ partition, sort }: RecordKey): RecordKey {
+  return { partition, sort };
+}
+
+function nameOf({ partition, sort }: RecordKey): string {
+  return `${partition} ${toLatin1(sort)}`;
+}
+
+function decode<T>({ key, version, value }: StoredRecord): Versioned<T> {
+  return { ref: key, version, value: unseal<T>(value, `The record ${key.partition}/${printable(key.sort)}`) };
+}
+
+/** The record of a partition that has the given name. */
+export function named<T>({ partition }: Partition<T>, name: string): Ref<T> {
+  return { partition, sort: toBytes(name) };
+}

@@ -1,0 +1,105 @@
+import { CumuloError, hasCode, messageOf } from '../data/errors.ts';
+import { checkLimit, KiB } from '../data/limits.ts';
+import { pack, unpack } from '../data/packing.ts';
+import type { RowSpan } from '../data/row-span.ts';
+import type { Rejection } from '../iterators/constraints.ts';
+import { seal, unseal } from '../metadata/envelope.ts';
+import { logPrefix } from '../metadata/logs.ts';
+import { loadCodec } from '../rfile/codecs.ts';
+import type { ObjectStore } from '../storage/ports.ts';
+
+/** Proof that a tablet has dealt with every mutation that a writer's batch has in some rows, and the outcome. */
+export interface Receipt {
+  readonly writer: string;
+  readonly number: number;
+  readonly rows: readonly RowSpan[];
+  readonly rejections: readonly Rejection[];
+}
+
+/** One write to one tablet. */
+export interface LoggedWrite {
+  readonly tableId: string;
+  /** The tablet's extent at the time. */
+  readonly rows: RowSpan;
+  readonly receipt: Receipt;
+  /** The tablet's clock after the write. */
+  readonly time: bigint;
+  /** An encoded batch, with every timestamp set. */
+  readonly entries: Uint8Array;
+}
+
+/** Writes that were committed together. */
+export type Group =
+  | { readonly writes: readonly LoggedWrite[] }
+  | { readonly zstd: Uint8Array; readonly rawBytes: number }
+  /** The group is in an object of this size, named by `spillName`. */
+  | { readonly spilledBytes: number };
+
+export interface NumberedRecord {
+  readonly log: string;
+  /** From 1, without gaps. */
+  readonly counter: number;
+  /** When this record was made, clients may have been told that all up to this counter were durable. */
+  readonly acknowledged: number;
+  readonly group: Group;
+}
+
+/** Holds no data. It shows where a shard stood when it was appended. */
+export interface Marker {
+  readonly marker: string;
+}
+
+export type StreamRecord = NumberedRecord | Marker;
+
+/** Below this there is little to gain. Above it the group is spilled, where bytes are cheaper than the time. */
+const COMPRESS_FROM_BYTES = KiB;
+const COMPRESS_UP_TO_BYTES = 512 * KiB;
+
+export async function toGroup(writes: readonly LoggedWrite[], entryBytes: number): Promise<Group> {
+  if (entryBytes < COMPRESS_FROM_BYTES || entryBytes > COMPRESS_UP_TO_BYTES) return { writes };
+  const raw = pack(writes);
+  return { zstd: (await loadCodec('zstd')).compress(raw), rawBytes: raw.length };
+}
+
+export function spillName(logId: string, counter: number): string {
+  return `${logPrefix(logId)}spill-${String(counter).padStart(16, '0')}`;
+}
+
+/** The counter of a spilled group, or `undefined` for an object that is none. */
+export function spilledCounter(name: string): number | undefined {
+  const digits = /\/spill-(\d+)$/.exec(name)?.[1];
+  return digits === undefined ? undefined : Number(digits);
+}
+
+export function encodeRecord(record: StreamRecord): Uint8Array {
+  return seal(record);
+}
+
+/** `undefined` for a torn or damaged record. Whether that matters shows in the counters of the others. */
+export function decodeRecord(data: Uint8Array): StreamRecord | undefined {
+  try {
+    return unseal<StreamRecord>(data, 'A record of the write-ahead log');
+  } catch (error) {
+    if (hasCode(error, 'CORRUPT', 'INVALID_ARGUMENT')) return undefined;
+    throw error;
+  }
+}
+
+/** Fails with an error of the kind `corrupt` if the group is missing or damaged. */
+export async function writesOf(
+  { log, counter, group }: NumberedRecord,
+  objects: ObjectStore,
+): Promise<readonly LoggedWrite[]> {
+  if ('writes' in group) return group.writes;
+  if ('spilledBytes' in group) {
+    const name = spillName(log, counter);
+    return writesOf(unseal<NumberedRecord>(await objects.get(name, 0, group.spilledBytes), name), objects);
+  }
+  const zstd = await loadCodec('zstd');
+  try {
+    checkLimit('decompressed size', group.rawBytes);
+    return unpack(zstd.decompress(group.zstd, group.rawBytes)) as LoggedWrite[];
+  } catch (cause) {
+    throw new CumuloError('CORRUPT', `Record ${counter} of log ${log} is damaged: ${messageOf(cause)}`, { cause });
+  }
+}

@@ -1,0 +1,205 @@
+import { CumuloError, hasCode, messageOf } from '../data/errors.ts';
+import { KiB, MiB } from '../data/limits.ts';
+import type { Runtime } from '../data/runtime/runtime.ts';
+import { abortError, type Deferred, deferred, retry } from '../data/runtime/waiting.ts';
+import type { LogCheckpoint } from '../metadata/logs.ts';
+import { PORT_LIMITS, type Storage } from '../storage/ports.ts';
+import { encodeRecord, type LoggedWrite, spillName, toGroup } from './record.ts';
+import { type Positions, ShardSet } from './shards.ts';
+
+const MAX_IN_FLIGHT = 8;
+const GROUP_BYTES = 8 * MiB;
+const MAX_BACKLOG_BYTES = 96 * MiB;
+/** A record this small costs a shard about as much as a pointer would. */
+const NEVER_SPILL_BYTES = 4 * KiB;
+/** What a write costs beyond its entries, roughly. */
+const WRITE_OVERHEAD_BYTES = 256;
+
+interface Pending {
+  readonly write: LoggedWrite;
+  readonly apply: (counter: number) => void;
+  readonly done: Deferred<void>;
+}
+
+interface InFlight {
+  readonly counter: number;
+  readonly members: readonly Pending[];
+  readonly bytes: number;
+  durable: boolean;
+}
+
+export interface LogWriterOptions {
+  readonly id: string;
+  readonly storage: Storage;
+  readonly runtime: Runtime;
+  /** Whether the server's lease is good at this moment. */
+  readonly holdsLease: () => boolean;
+  /** Seals the log: nothing more is applied or acknowledged. */
+  readonly signal: AbortSignal;
+  /** A durable record could not be applied, so memory no longer matches the log. The server must end. */
+  readonly onBroken: (error: unknown) => void;
+}
+
+/**
+ * One server's write-ahead log. Writes that arrive together form a group, which becomes one numbered record. Several
+ * records are in flight at once, over all shards, and are applied strictly in the order of their counters. A record is
+ * retried until it is durable, whether or not anyone still waits for it: a gap would end the log.
+ */
+export class LogWriter {
+  /** Every record up to this counter is durable and applied, and no later one is applied. */
+  applied = 0;
+  /** All that was ever appended. */
+  totalBytes = 0;
+  private readonly shards: ShardSet;
+  private readonly queue: Pending[] = [];
+  private readonly inFlight: InFlight[] = [];
+  private backlogBytes = 0;
+  private numbered = 0;
+  private acknowledged = 0;
+  /** Set while appends fail for lack of room. */
+  private full: CumuloError | undefined;
+  /** Oldest first: from where to read the shards to find the counter and all after it. */
+  private readonly startingPoints: { readonly counter: number; positions: Positions }[] = [];
+  private agedPositions: Positions = {};
+
+  private constructor(private readonly options: LogWriterOptions) {
+    this.shards = new ShardSet(options.storage.log, options.runtime.clock, options.id);
+    options.signal.addEventListener('abort', () => this.failWaiters(abortError(options.signal)));
+  }
+
+  static async open(options: LogWriterOptions): Promise<LogWriter> {
+    const writer = new LogWriter(options);
+    await retry(options.runtime, { signal: options.signal, forMs: 60_000 }, () => writer.shards.maintain());
+    writer.agedPositions = writer.shards.positions();
+    writer.startingPoints.push({ counter: 1, positions: writer.agedPositions });
+    return writer;
+  }
+
+  get id(): string {
+    return this.options.id;
+  }
+
+  /** Throws if the log cannot take a write now. */
+  checkAccepting(): void {
+    if (this.options.signal.aborted) throw abortError(this.options.signal);
+    if (this.full !== undefined) throw this.full;
+    if (this.backlogBytes > MAX_BACKLOG_BYTES) throw new CumuloError('BUSY', 'The write-ahead log is behind');
+  }
+
+  /**
+   * Calls `apply` once the write is durable, after all that were appended before it, and then resolves. If it rejects,
+   * `apply` may still be called later. Requires: `checkAccepting` passed, with no `await` since.
+   */
+  append(write: LoggedWrite, apply: (counter: number) => void): Promise<void> {
+    const done = deferred();
+    this.backlogBytes += bytesOf(write);
+    this.totalBytes += bytesOf(write);
+    // Waiting one microtask puts the writes of one request, to whichever tablets, into one record.
+    if (this.queue.push({ write, apply, done }) === 1) queueMicrotask(() => this.dispatch());
+    return done.promise;
+  }
+
+  /** Call it regularly. `oldestUnflushed` is the first counter that any tablet holds only in memory. */
+  checkpoint(oldestUnflushed: number): LogCheckpoint {
+    // Appends that are close in time can swap places, so a position bounds later appends only once it has aged.
+    const newest = this.startingPoints[this.startingPoints.length - 1];
+    if (newest.counter === this.numbered + 1) newest.positions = this.agedPositions;
+    else this.startingPoints.push({ counter: this.numbered + 1, positions: this.agedPositions });
+    this.agedPositions = this.shards.positions();
+
+    const firstNeeded = Math.min(oldestUnflushed, this.applied + 1);
+    while (this.startingPoints.length > 1 && this.startingPoints[1].counter <= firstNeeded) this.startingPoints.shift();
+    return { firstNeeded, acknowledged: this.highestAcknowledged(), positions: this.startingPoints[0].positions };
+  }
+
+  /** Call it regularly. */
+  followShards(): Promise<void> {
+    return this.shards.maintain();
+  }
+
+  /** What became durable after the lease ended may lie past a recovery's end markers, and must not count as lost. */
+  private highestAcknowledged(): number {
+    if (this.options.holdsLease()) this.acknowledged = this.applied;
+    return this.acknowledged;
+  }
+
+  private dispatch(): void {
+    while (this.queue.length > 0 && this.inFlight.length < MAX_IN_FLIGHT) {
+      let bytes = 0;
+      let count = 0;
+      while (count < this.queue.length && (count === 0 || bytes + bytesOf(this.queue[count].write) <= GROUP_BYTES)) {
+        bytes += bytesOf(this.queue[count++].write);
+      }
+      const record: InFlight = {
+        counter: ++this.numbered,
+        members: this.queue.splice(0, count),
+        bytes,
+        durable: false,
+      };
+      this.inFlight.push(record);
+      this.store(record)
+        .then(() => this.applyDurable(record))
+        .catch(this.options.onBroken);
+    }
+  }
+
+  private async store({ counter, members, bytes }: InFlight): Promise<void> {
+    const { id: log, storage, runtime, signal } = this.options;
+    const header = { log, counter, acknowledged: this.highestAcknowledged() };
+    const whole = encodeRecord({
+      ...header,
+      group: await toGroup(
+        members.map(({ write }) => write),
+        bytes,
+      ),
+    });
+    let pointer: Uint8Array | undefined;
+    let failures = 0;
+
+    await retry(runtime, { signal, when: () => true }, async () => {
+      try {
+        // A failure is most likely throttling, which a pointer gets past.
+        const inline = whole.length <= PORT_LIMITS.logRecordBytes && failures === 0;
+        const shard =
+          whole.length <= NEVER_SPILL_BYTES ? this.shards.next() : inline && this.shards.withRoomFor(whole.length);
+        if (!shard && pointer === undefined) {
+          await storage.objects.putIfAbsent(spillName(log, counter), whole);
+          pointer = encodeRecord({ ...header, group: { spilledBytes: whole.length } });
+        }
+        await this.shards.append(shard || this.shards.next(), pointer ?? whole);
+      } catch (error) {
+        if (++failures === 8) runtime.logger.error({ counter, error: messageOf(error) }, 'Cannot append to the log');
+        if (hasCode(error, 'STORAGE_FULL')) this.reportFull(error);
+        throw error;
+      }
+    });
+  }
+
+  private applyDurable(record: InFlight): void {
+    record.durable = true;
+    while (this.inFlight[0]?.durable && !this.options.signal.aborted) {
+      const { counter, members, bytes } = this.inFlight[0];
+      for (const { apply } of members) apply(counter);
+      this.inFlight.shift();
+      this.applied = counter;
+      this.backlogBytes -= bytes;
+      for (const { done } of members) done.resolve();
+    }
+    if (this.inFlight.length === 0) this.full = undefined;
+    this.dispatch();
+  }
+
+  private reportFull(cause: CumuloError): void {
+    this.full = cause;
+    const message = `${cause.message}. The write is not acknowledged, but may still be applied once there is room`;
+    this.failWaiters(new CumuloError('STORAGE_FULL', message, { cause }));
+  }
+
+  private failWaiters(error: CumuloError): void {
+    for (const { done } of [...this.inFlight.flatMap(({ members }) => members), ...this.queue]) done.reject(error);
+  }
+}
+
+function bytesOf({ entries }: LoggedWrite): number {
+  return entries.length + WRITE_OVERHEAD_BYTES;
+}

@@ -1,0 +1,45 @@
+import type { Endpoint } from '../../lib/rpc/channel.ts';
+import type { ServerContext } from '../context.ts';
+import type { MasterRole } from '../master/role.ts';
+import { Continuations } from '../scan/continuation.ts';
+import type { TabletScanner } from '../scan/scan-tablet.ts';
+import type { Authenticator } from '../security/authenticator.ts';
+import type { Passwords } from '../security/passwords.ts';
+import type { TabletTasks } from '../tablet/tasks.ts';
+import { ServerEndpoint } from './endpoint.ts';
+import { operationHandlers } from './handlers/operations.ts';
+import { peerHandlers } from './handlers/peers.ts';
+import { propertyHandlers } from './handlers/properties.ts';
+import { scanHandler } from './handlers/scan.ts';
+import { securityHandlers } from './handlers/security.ts';
+import { statusHandlers } from './handlers/status.ts';
+import { tableHandlers } from './handlers/tables.ts';
+import { writeHandler } from './handlers/write.ts';
+import { Locator } from './locator.ts';
+
+interface Services {
+  readonly authenticator: Authenticator;
+  readonly passwords: Passwords;
+  readonly tasks: TabletTasks;
+  readonly scanner: TabletScanner;
+  readonly role: MasterRole;
+}
+
+/** Gives each method of the table its handler. The types fail if one has none. */
+export function createEndpoint(
+  context: ServerContext,
+  { authenticator, passwords, tasks, scanner, role }: Services,
+): Endpoint {
+  const locator = new Locator(context);
+  const continuations = new Continuations(context.catalog.current.site['instance.secret'], context.runtime.random);
+  const handlers = {
+    write: writeHandler(context, locator),
+    scan: scanHandler(context, locator, scanner, continuations),
+    ...tableHandlers(context),
+    ...propertyHandlers(context),
+    ...operationHandlers(context),
+    ...securityHandlers(context, authenticator, passwords),
+    ...statusHandlers(context),
+  };
+  return new ServerEndpoint(context, authenticator, handlers, peerHandlers(context, tasks, role));
+}

@@ -1,0 +1,33 @@
+import type { Catalog, UserRecord } from '../../lib/metadata/catalog.ts';
+import type { Transaction } from '../../lib/metadata/store.ts';
+import type { MethodName, Params, Result } from '../../lib/rpc/methods.ts';
+import type { UserMethod } from '../security/access.ts';
+
+/** A call that has been authorized against `catalog`. */
+export interface Request {
+  readonly user: UserRecord;
+  readonly catalog: Catalog;
+  /** Another server passed it on, so it must not be passed on again. */
+  readonly forwarded: boolean;
+  /** The same for every repeat of the request, and unique otherwise. */
+  id(): string;
+}
+
+export type Handler<M extends MethodName> = (params: Params<M>, request: Request) => Result<M> | Promise<Result<M>>;
+
+/** A change to tables, users or settings. It is made once, on the latest catalog, and announced to every server. */
+export interface CatalogChange<M extends MethodName> {
+  change(tx: Transaction, params: Params<M>, request: Request): Promise<void>;
+  /** Also given for a repeat, so it can depend on nothing but the request's id. */
+  result(requestId: string): Result<M>;
+}
+
+export type Handlers<M extends UserMethod> = { readonly [Each in M]: Handler<Each> | CatalogChange<Each> };
+
+/** A change that returns nothing. */
+export function changing<P>(change: (tx: Transaction, params: P, request: Request) => Promise<void>): {
+  change: typeof change;
+  result(): Record<never, never>;
+} {
+  return { change, result: () => ({}) };
+}

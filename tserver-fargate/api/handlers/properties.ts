@@ -1,0 +1,104 @@
+import { invalid } from '../../../lib/data/errors.ts';
+import { checkLimit } from '../../../lib/data/limits.ts';
+import { attachedIterators, iteratorKey, iteratorProperties } from '../../../lib/data/settings/iterator-setting.ts';
+import { localityGroups } from '../../../lib/data/settings/locality-groups.ts';
+import {
+  checkProperty,
+  isSecret,
+  type Properties,
+  type PropertyLevel,
+  Settings,
+  withChanges,
+} from '../../../lib/data/settings/settings.ts';
+import { checkIterators } from '../../../lib/iterators/stack.ts';
+import { type Catalog, INSTANCE, updateTable } from '../../../lib/metadata/catalog.ts';
+import type { Params, Result } from '../../../lib/rpc/methods.ts';
+import type { ServerContext } from '../../context.ts';
+import { changing, type Handlers } from '../handler.ts';
+
+type PropertyMethod = `${'tables' | 'instance'}.${'properties' | 'setProperties'}` | 'tables.attachIterator';
+
+/** A level's own properties after the changes, which must be valid by themselves and with what is inherited. */
+export function changedProperties(
+  level: PropertyLevel,
+  inherited: Properties,
+  own: Properties,
+  changes: Readonly<Record<string, string | null>>,
+): Properties {
+  for (const [key, value] of Object.entries(changes)) {
+    if (value || !Object.hasOwn(own, key)) checkProperty(level, key, value || undefined);
+  }
+  const changed = withChanges(own, changes);
+  checkLimit('properties size', JSON.stringify(changed).length);
+  localityGroups({ ...inherited, ...changed });
+  return changed;
+}
+
+function levels(catalog: Catalog, table: Properties, prefix: string): Result<'tables.properties'> {
+  const shown = (properties: Properties): Properties =>
+    Object.fromEntries(Object.entries(properties).filter(([key]) => key.startsWith(prefix) && !isSecret(key)));
+  return {
+    default: shown(new Settings().properties),
+    site: shown(catalog.site),
+    system: shown(catalog.instance.properties),
+    table: shown(table),
+  };
+}
+
+export function propertyHandlers({ catalog: cache }: ServerContext): Handlers<PropertyMethod> {
+  return {
+    'instance.properties': async () => levels(await cache.refresh(), {}, ''),
+
+    async 'tables.properties'({ table }) {
+      const catalog = await cache.refresh();
+      return levels(catalog, catalog.table(table).record.properties, 'table.');
+    },
+
+    'instance.setProperties': changing(
+      async (tx, params: Params<'instance.setProperties'>, { catalog: { instance, site } }) => {
+        tx.put(INSTANCE, {
+          ...instance,
+          properties: changedProperties('system', site, instance.properties, params.properties),
+        });
+      },
+    ),
+
+    'tables.setProperties': changing(async (tx, params: Params<'tables.setProperties'>, { catalog }) => {
+      const table = catalog.table(params.table);
+      const properties = changedProperties(
+        'table',
+        catalog.settings.properties,
+        table.record.properties,
+        params.properties,
+      );
+      await updateTable(tx, table, { properties });
+    }),
+
+    'tables.attachIterator': changing(
+      async (tx, { table: name, iterator, scopes }: Params<'tables.attachIterator'>, { catalog }) => {
+        const table = catalog.table(name);
+        const effective = table.settings.properties;
+        for (const scope of scopes) {
+          const key = iteratorKey(scope, iterator.name);
+          const rival = attachedIterators(effective, scope).find(({ priority }) => priority === iterator.priority);
+          if (Object.hasOwn(effective, key))
+            throw invalid(`iterator name conflict for ${iterator.name}: ${key}=${effective[key]}`);
+          if (rival)
+            throw invalid(
+              `iterator priority conflict: ${iteratorKey(scope, rival.name)}=${rival.priority},${rival.type}`,
+            );
+          if (Object.keys(effective).some((each) => each.startsWith(`${key}.opt.`))) {
+            throw invalid(
+              `iterator options conflict for ${iterator.name}: options of that name are left in scope ${scope}`,
+            );
+          }
+          checkIterators([iterator], scope, effective);
+        }
+        const added = iteratorProperties(iterator, scopes);
+        await updateTable(tx, table, {
+          properties: changedProperties('table', catalog.settings.properties, table.record.properties, added),
+        });
+      },
+    ),
+  };
+}

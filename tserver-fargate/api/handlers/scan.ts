@@ -1,0 +1,53 @@
+import { EMPTY } from '../../../lib/data/bytes.ts';
+import { CumuloError, invalid } from '../../../lib/data/errors.ts';
+import { Range } from '../../../lib/data/range.ts';
+import { retry } from '../../../lib/data/runtime/waiting.ts';
+import { decodeRanges } from '../../../lib/rpc/ranges.ts';
+import type { ServerContext } from '../../context.ts';
+import type { Continuations } from '../../scan/continuation.ts';
+import type { TabletScanner } from '../../scan/scan-tablet.ts';
+import type { Handler } from '../handler.ts';
+import { type Locator, ROUTING } from '../locator.ts';
+
+/** Gets the next page from the tablet at which the scan stands, here or on another server. */
+export function scanHandler(
+  context: ServerContext,
+  locator: Locator,
+  scanner: TabletScanner,
+  continuations: Continuations,
+): Handler<'scan'> {
+  const { tablets, peers, runtime, self, signal } = context;
+
+  return (params, { user, catalog, forwarded: mayNotForward }) => {
+    const table = catalog.table(params.table);
+    const ranges = params.ranges === undefined ? [new Range()] : Range.mergeOverlapping(decodeRanges(params.ranges));
+    if (ranges.length === 0) throw invalid('A scan needs at least one range');
+    // All that decides what the scan returns. A continuation opens for nothing else.
+    const scan = [
+      user.id,
+      table.id,
+      params.ranges,
+      params.columns,
+      params.authorizations,
+      params.iterators,
+      params.isolated,
+    ];
+    const from = params.continuation === undefined ? undefined : continuations.open(params.continuation, scan);
+    const row = from?.key.row ?? ranges[0].start?.row ?? EMPTY;
+
+    return retry(runtime, { ...ROUTING, signal, forMs: mayNotForward ? 0 : ROUTING.forMs }, async () => {
+      const tablet = tablets.holding(table.id, row);
+      if (tablet !== undefined) {
+        const { next, ...page } = await scanner.scan(tablet, params, ranges, from);
+        return { ...page, continuation: next && continuations.seal(next, scan) };
+      }
+      const notHere = (): Error =>
+        new CumuloError('NOT_SERVING', `A tablet of ${table.name} is not on server ${self.url}`);
+      if (mayNotForward) throw notHere();
+      return locator.withOwner(table.id, [await locator.locate(table.id, row)], async (owner) => {
+        if (owner.id === self.id) throw notHere();
+        return { ...(await peers.call(owner, 'scan', params, { onBehalfOf: user.name })), forwarded: true };
+      });
+    });
+  };
+}

@@ -1,0 +1,113 @@
+import { sumOf } from '../../../lib/data/collections.ts';
+import { CumuloError, invalid } from '../../../lib/data/errors.ts';
+import { checkLimit } from '../../../lib/data/limits.ts';
+import { isTablePermission, ROOT_USER, SYSTEM_PERMISSIONS, TABLE_PERMISSIONS } from '../../../lib/data/permissions.ts';
+import { uniqueId } from '../../../lib/data/runtime/runtime.ts';
+import { toAuthorizations } from '../../../lib/data/visibility.ts';
+import { type UserRecord, updateTable, userRef } from '../../../lib/metadata/catalog.ts';
+import type { Transaction } from '../../../lib/metadata/store.ts';
+import type { MethodName, Params } from '../../../lib/rpc/methods.ts';
+import type { ServerContext } from '../../context.ts';
+import { permissionDenied } from '../../security/access.ts';
+import type { Authenticator } from '../../security/authenticator.ts';
+import type { Passwords } from '../../security/passwords.ts';
+import { changing, type Handlers, type Request } from '../handler.ts';
+
+async function updateUser(tx: Transaction, user: UserRecord, changes: Partial<UserRecord>): Promise<void> {
+  await tx.get(userRef(user.name));
+  tx.put(userRef(user.name), { ...user, ...changes });
+}
+
+function setPermission(
+  held: boolean,
+): (tx: Transaction, params: Params<'security.grant'>, request: Request) => Promise<void> {
+  return async (tx, { user: name, permission, table: tableName }, { catalog, user: caller }) => {
+    const user = catalog.user(name);
+    const changed = <P extends string>(all: readonly P[], before: readonly P[] = []): P[] =>
+      all.filter((each) => (each === permission ? held : before.includes(each)));
+    if (isTablePermission(permission) !== (tableName !== undefined)) {
+      throw invalid(`${permission} ${tableName === undefined ? 'needs a table' : 'is not a permission on a table'}`);
+    }
+    if (tableName !== undefined) {
+      const table = catalog.table(tableName);
+      const { grants } = table.record;
+      return updateTable(tx, table, { grants: { ...grants, [user.id]: changed(TABLE_PERMISSIONS, grants[user.id]) } });
+    }
+    if (permission === 'System.GRANT') {
+      throw new CumuloError(
+        'GRANT_INVALID',
+        `Error GRANT_INVALID for user ${caller.name} - The GRANT permission cannot be granted or revoked`,
+      );
+    }
+    if (name === ROOT_USER && !held) throw permissionDenied(caller.name);
+    return updateUser(tx, user, { permissions: changed(SYSTEM_PERMISSIONS, user.permissions) });
+  };
+}
+
+export function securityHandlers(
+  { runtime, catalog: cache }: ServerContext,
+  authenticator: Authenticator,
+  passwords: Passwords,
+): Handlers<Extract<MethodName, `security.${string}`>> {
+  return {
+    'security.listUsers': async () => ({ users: [...(await cache.refresh()).users.keys()] }),
+
+    'security.createUser': changing(
+      async (tx, { user: name, password }: Params<'security.createUser'>, { catalog }) => {
+        if (/[:\p{Cc}\p{Cs}]/u.test(name)) throw invalid('A user name cannot hold a colon or a control character');
+        if (catalog.users.has(name))
+          throw new CumuloError('USER_EXISTS', `Error USER_EXISTS for user ${name} - The user exists`);
+        const passwordHash = await passwords.hash(password);
+        tx.put(userRef(name), {
+          id: uniqueId(runtime.random),
+          name,
+          passwordHash,
+          authorizations: [],
+          permissions: [],
+        });
+      },
+    ),
+
+    'security.dropUser': changing(async (tx, { user: name }: Params<'security.dropUser'>, { catalog, user }) => {
+      if (catalog.user(name).name === ROOT_USER) throw permissionDenied(user.name);
+      await tx.get(userRef(name));
+      tx.delete(userRef(name));
+    }),
+
+    'security.changePassword': changing(
+      async (tx, { user, password }: Params<'security.changePassword'>, { catalog }) =>
+        updateUser(tx, catalog.user(user), { passwordHash: await passwords.hash(password) }),
+    ),
+
+    async 'security.authenticate'({ user, password }) {
+      await cache.refresh();
+      return { valid: (await authenticator.verify(user, password)) !== undefined };
+    },
+
+    'security.getAuthorizations': async ({ user }) => ({
+      authorizations: [...(await cache.refresh()).user(user).authorizations],
+    }),
+
+    'security.setAuthorizations': changing(
+      (tx, { user, authorizations }: Params<'security.setAuthorizations'>, { catalog }) => {
+        checkLimit(
+          'authorizations size',
+          sumOf(authorizations, ({ length }) => length + 16),
+        );
+        return updateUser(tx, catalog.user(user), { authorizations: toAuthorizations(authorizations) });
+      },
+    ),
+
+    async 'security.permissions'({ user: name }) {
+      const catalog = await cache.refresh();
+      const user = catalog.user(name);
+      const tables = [...catalog.tablesByName].flatMap(([table, { record }]) =>
+        record.grants[user.id]?.length ? [[table, record.grants[user.id]]] : [],
+      );
+      return { system: [...user.permissions], tables: Object.fromEntries(tables) };
+    },
+
+    'security.grant': changing(setPermission(true)),
+    'security.revoke': changing(setPermission(false)),
+  };
+}

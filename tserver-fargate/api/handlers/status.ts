@@ -1,0 +1,62 @@
+import { collect, sumOf } from '../../../lib/data/collections.ts';
+import { ALL_ROWS, tabletName } from '../../../lib/data/row-span.ts';
+import { mapLimited } from '../../../lib/data/runtime/concurrency.ts';
+import { LEASES, MASTER } from '../../../lib/metadata/leases.ts';
+import { tabletsIn } from '../../../lib/metadata/tablets.ts';
+import type { ServerContext } from '../../context.ts';
+import type { Handlers } from '../handler.ts';
+
+const REPORT_MS = 2000;
+
+export function statusHandlers({
+  store,
+  peers,
+  catalog: cache,
+}: ServerContext): Handlers<'instance.info' | 'instance.status'> {
+  return {
+    'instance.info': (_, { catalog: { instance } }) => ({ name: instance.name, id: instance.id }),
+
+    async 'instance.status'() {
+      const [catalog, leases, master] = await Promise.all([cache.refresh(), store.list(LEASES), store.get(MASTER)]);
+      const reports = await Promise.all(
+        leases.map((server) =>
+          peers
+            .call(server, 'peer.report', { server: server.id }, { timeoutMs: REPORT_MS })
+            .catch(() => ({ tablets: [], problems: [`Server ${server.url} does not answer`] })),
+        ),
+      );
+      const problems = reports.flatMap((report) => report.problems);
+      // Only a tablet's server knows what it has in memory.
+      const hostedEntries = new Map(
+        reports.flatMap(({ tablets }) => tablets.map((each) => [tabletName(each.tableId, each.rows), each.entries])),
+      );
+
+      const names = [...catalog.tablesByName.keys()].sort();
+      const tables = await mapLimited(names, 8, async (name) => {
+        const tablets = await collect(tabletsIn(store, catalog.table(name).id, ALL_ROWS));
+        problems.push(
+          ...new Set(tablets.flatMap(({ damage }) => (damage ? `Table ${name} is not fully served. ${damage}` : []))),
+        );
+        const entries = sumOf(
+          tablets,
+          ({ tableId, rows, files }) =>
+            hostedEntries.get(tabletName(tableId, rows)) ?? sumOf(files, (file) => file.entries),
+        );
+        return { name, tablets: tablets.length, entries };
+      });
+      return {
+        instance: catalog.instance.name,
+        master: leases.find(({ id }) => id === master?.id)?.id ?? null,
+        servers: leases.map(({ id, url, pid, nativeMap }, i) => ({
+          id,
+          url,
+          pid,
+          tablets: reports[i].tablets.length,
+          nativeMap,
+        })),
+        tables,
+        problems,
+      };
+    },
+  };
+}

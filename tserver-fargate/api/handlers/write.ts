@@ -1,0 +1,100 @@
+import type { EntryBatch } from '../../../lib/data/batch.ts';
+import { decodeBatch, encodeBatches } from '../../../lib/data/batch-codec.ts';
+import { groupBy } from '../../../lib/data/collections.ts';
+import { CumuloError, invalid, sumViolations, type Violation } from '../../../lib/data/errors.ts';
+import { checkMutations } from '../../../lib/data/mutation.ts';
+import { ALL_ROWS, compareSpanStarts, intersectSpans, type RowSpan } from '../../../lib/data/row-span.ts';
+import { allFinished } from '../../../lib/data/runtime/concurrency.ts';
+import { uniqueId } from '../../../lib/data/runtime/runtime.ts';
+import { retry } from '../../../lib/data/runtime/waiting.ts';
+import { type Part, partitionByRow } from '../../../lib/rpc/routing.ts';
+import type { ServerContext } from '../../context.ts';
+import { writeToTablet } from '../../tablet/write.ts';
+import type { Handler } from '../handler.ts';
+import { type Location, type Locator, ROUTING } from '../locator.ts';
+
+/** Divides a batch among its tablets, here or on other servers. Any part may be repeated: receipts make that safe. */
+export function writeHandler(context: ServerContext, locator: Locator): Handler<'write'> {
+  const { tablets, peers, runtime, self, signal } = context;
+
+  async function locateAll(tableId: string, mutations: EntryBatch): Promise<Part<Location>[]> {
+    for (;;) {
+      const partition = partitionByRow(mutations, locator.known(tableId));
+      if ('parts' in partition) return partition.parts;
+      await locator.locate(tableId, partition.unplacedRow);
+    }
+  }
+
+  return async (params, { user, catalog, forwarded: mayNotForward }) => {
+    const table = catalog.table(params.table);
+    const mutations = decodeBatch(params.mutations);
+    checkMutations(mutations);
+    const declared = params.part === undefined ? [ALL_ROWS] : checkPart(params.part, mutations);
+    const { ageMs: ageOnArrivalMs, ...batch } = params.batch ?? {
+      writer: uniqueId(runtime.random),
+      number: 1,
+      ageMs: 0,
+    };
+    const arrivedMs = runtime.clock.monotonicMs();
+    const ageMs = (): number => ageOnArrivalMs + Math.floor(runtime.clock.monotonicMs() - arrivedMs);
+    const rowsOf = ({ place }: Part<Location>): RowSpan[] =>
+      declared.flatMap((span) => intersectSpans(span, place.rows) ?? []);
+
+    const writeHere = async (parts: readonly Part<Location>[]): Promise<Violation[]> => {
+      const writes = parts.map(async (part) =>
+        writeToTablet(tablets.get(table.id, part.place.rows), {
+          user,
+          batch,
+          ageMs: ageMs(),
+          rows: rowsOf(part),
+          mutations: part.mutations,
+        }),
+      );
+      return (await allFinished(writes)).flat();
+    };
+    const writeAtOwner = (parts: readonly Part<Location>[]): Promise<Violation[]> =>
+      locator.withOwner(
+        table.id,
+        parts.map(({ place }) => place),
+        async (owner) => {
+          if (owner.id === self.id) return writeHere(parts);
+          const request = {
+            table: table.name,
+            batch: { ...batch, ageMs: ageMs() },
+            part: parts.flatMap(rowsOf),
+            mutations: encodeBatches(parts.map((part) => part.mutations)),
+          };
+          return (await peers.call(owner, 'write', request, { onBehalfOf: user.name })).violations;
+        },
+      );
+
+    return retry(runtime, { ...ROUTING, signal, forMs: mayNotForward ? 0 : ROUTING.forMs }, async () => {
+      const local = partitionByRow(mutations, tablets.of(table.id));
+      if ('parts' in local) return { violations: sumViolations(await writeHere(local.parts)) };
+      if (mayNotForward) throw new CumuloError('NOT_SERVING', `A tablet of ${table.name} is not on server ${self.url}`);
+      const byOwner = groupBy(await locateAll(table.id, mutations), ({ place }) => place.owner?.id);
+      return {
+        violations: sumViolations((await allFinished([...byOwner.values()].map(writeAtOwner))).flat()),
+        forwarded: true,
+      };
+    });
+  };
+}
+
+/** A receipt covers the declared rows, so a mutation outside them could be applied twice. */
+function checkPart(part: readonly RowSpan[], mutations: EntryBatch): RowSpan[] {
+  const spans = [...part].sort(compareSpanStarts);
+  if (spans.some((span, i) => !intersectSpans(span, span) || (i > 0 && intersectSpans(spans[i - 1], span)))) {
+    throw invalid('The row spans of a part must not be empty or overlap');
+  }
+  if (
+    'unplacedRow' in
+    partitionByRow(
+      mutations,
+      spans.map((rows) => ({ rows })),
+    )
+  ) {
+    throw invalid('A mutation lies outside the rows that its part declares');
+  }
+  return spans;
+}

@@ -1,0 +1,143 @@
+import type { IncomingMessage, OutgoingHttpHeaders, ServerResponse } from 'node:http';
+import { toBytes } from '../../lib/data/bytes.ts';
+import { CumuloError, type ErrorCode, type ErrorKind } from '../../lib/data/errors.ts';
+import { checkLimit, LIMITS } from '../../lib/data/limits.ts';
+import { pack, parseJson, unpack } from '../../lib/data/packing.ts';
+import {
+  API_PATH,
+  BINARY_TYPE,
+  type Call,
+  CREDENTIALS_HEADER,
+  type Endpoint,
+  parseCredentials,
+  toWireError,
+} from '../../lib/rpc/channel.ts';
+import type { Admission } from './admission.ts';
+import { toJson } from './json.ts';
+
+export interface HttpReply {
+  readonly status: number;
+  readonly headers: OutgoingHttpHeaders;
+  readonly body: Uint8Array;
+}
+
+const STATUS_BY_KIND: Record<ErrorKind, number> = {
+  retry: 503,
+  'outcome-unknown': 409,
+  invalid: 400,
+  denied: 403,
+  corrupt: 500,
+  failed: 500,
+};
+const STATUS_BY_CODE: Partial<Record<ErrorCode, number>> = {
+  BAD_CREDENTIALS: 401,
+  TABLE_DOESNT_EXIST: 404,
+  USER_DOESNT_EXIST: 404,
+  UNSUPPORTED: 404,
+  TABLE_EXISTS: 409,
+  USER_EXISTS: 409,
+  LIMIT_EXCEEDED: 413,
+  STORAGE_FULL: 507,
+};
+
+/** Any page may call: credentials travel in a header that a script must set, so none can borrow a user's login. */
+const COMMON_HEADERS = {
+  'access-control-allow-origin': '*',
+  'access-control-allow-headers': `content-type, authorization, ${CREDENTIALS_HEADER}`,
+  'access-control-max-age': '7200',
+  'cache-control': 'no-store',
+  'x-content-type-options': 'nosniff',
+};
+
+function wantsBinary(request: IncomingMessage): boolean {
+  return request.headers.accept === BINARY_TYPE;
+}
+
+function reply(status: number, binary: boolean, body: Uint8Array): HttpReply {
+  const type = binary ? BINARY_TYPE : 'application/json';
+  return { status, body, headers: { ...COMMON_HEADERS, 'content-type': type, 'content-length': body.length } };
+}
+
+export function errorReply(request: IncomingMessage, cause: unknown): HttpReply {
+  const status = cause instanceof CumuloError ? (STATUS_BY_CODE[cause.code] ?? STATUS_BY_KIND[cause.kind]) : 500;
+  const body = { error: toWireError(cause) };
+  return reply(status, wantsBinary(request), wantsBinary(request) ? pack(body) : toBytes(JSON.stringify(body)));
+}
+
+export function logIn(endpoint: Endpoint, request: IncomingMessage): Promise<(call: Call) => Promise<unknown>> {
+  return endpoint.login(parseCredentials(request.headers[CREDENTIALS_HEADER]?.toString()));
+}
+
+export function pathOf(request: IncomingMessage): string {
+  return (request.url ?? '').split('?')[0];
+}
+
+/** `POST /v1/METHOD`, with the parameters as the body: packed, or JSON. Nothing is read before the login has passed. */
+export class HttpCarrier {
+  constructor(
+    private readonly endpoint: Endpoint,
+    private readonly admission: Admission,
+    /** Routes that need no login, and so reveal nothing about the instance. */
+    private readonly documents: Readonly<Record<string, () => object | Promise<object>>>,
+  ) {}
+
+  async serve(request: IncomingMessage, response: ServerResponse): Promise<void> {
+    let answer: HttpReply;
+    try {
+      answer = await this.answer(request);
+      if (response.destroyed) return;
+      response.once('close', this.admission.queueReply(answer.body.length, 0));
+    } catch (error) {
+      answer = errorReply(request, error);
+    }
+    if (!request.complete) discardBody(request);
+    response.writeHead(answer.status, answer.headers).end(answer.body);
+  }
+
+  private async answer(request: IncomingMessage): Promise<HttpReply> {
+    const path = pathOf(request);
+    const json = (text: string): HttpReply => reply(200, false, toBytes(text));
+    if (request.method === 'OPTIONS') return json('{}');
+    if (request.method === 'GET' && Object.hasOwn(this.documents, path))
+      return json(JSON.stringify(await this.documents[path]()));
+    if (request.method !== 'POST' || !path.startsWith(`/${API_PATH}/`)) {
+      throw new CumuloError(
+        'UNSUPPORTED',
+        `This is Cumulo. Its methods are at POST /${API_PATH}/METHOD, and /${API_PATH}/openapi.json lists them`,
+      );
+    }
+
+    const method = path.slice(API_PATH.length + 2);
+    const carryOut = await logIn(this.endpoint, request);
+    const binary = request.headers['content-type'] === BINARY_TYPE;
+    const limit = binary ? 'request size' : 'JSON size';
+    const chunked = request.headers['transfer-encoding'] !== undefined;
+    const expectedBytes = chunked ? LIMITS[limit] : Number(request.headers['content-length'] ?? 0);
+    checkLimit(limit, expectedBytes);
+    const result = await this.admission.admit(expectedBytes, async () => {
+      const body = await readBody(request, limit);
+      return carryOut({ method, params: binary ? unpack(body) : body.length === 0 ? {} : parseJson(body) });
+    });
+    return wantsBinary(request) ? reply(200, true, pack({ result })) : json(toJson(method, result));
+  }
+}
+
+async function readBody(request: IncomingMessage, limit: 'request size' | 'JSON size'): Promise<Uint8Array> {
+  const chunks: Buffer[] = [];
+  let bytes = 0;
+  for await (const chunk of request.iterator({ destroyOnReturn: false })) {
+    bytes += chunk.length;
+    checkLimit(limit, bytes);
+    chunks.push(chunk);
+  }
+  return Buffer.concat(chunks);
+}
+
+/** Closing at once would reset the connection before the caller had read why. So a refused body is dropped as it comes. */
+function discardBody(request: IncomingMessage): void {
+  let bytes = 0;
+  request.on('data', ({ length }: Buffer) => {
+    bytes += length;
+    if (bytes > 2 * LIMITS['request size']) request.destroy();
+  });
+}

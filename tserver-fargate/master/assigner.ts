@@ -1,0 +1,137 @@
+import { collect, sumOf } from '../../lib/data/collections.ts';
+import { CumuloError, hasCode, isRetryable, messageOf } from '../../lib/data/errors.ts';
+import { ALL_ROWS, type RowSpan, subtractSpans, tabletName } from '../../lib/data/row-span.ts';
+import { Limiter, mapLimited } from '../../lib/data/runtime/concurrency.ts';
+import { ignore, sleep } from '../../lib/data/runtime/waiting.ts';
+import { type TabletRecord, tabletsIn } from '../../lib/metadata/tablets.ts';
+import type { ServerContext } from '../context.ts';
+import { type Move, planMoves } from './balancer.ts';
+import type { ClusterView, ServerView, TabletId } from './cluster-view.ts';
+import type { JobDriver } from './job-driver.ts';
+
+const REQUESTS_AT_ONCE = 64;
+const MOVES_PER_SERVER = 8;
+/** How long a tablet is left alone after a failure that will not pass by itself. */
+const DAMAGED_PAUSE_POLLS = 30;
+
+/** Finds a server for every tablet that has none, and moves tablets to keep servers even. */
+export class Assigner {
+  /** Rows that something is being done about, so that they are no gap. */
+  private readonly inHand = new Set<TabletId>();
+  private readonly requests = new Limiter(REQUESTS_AT_ONCE);
+  private readonly reads = new Limiter(8);
+  private balancing = false;
+
+  constructor(
+    private readonly context: ServerContext,
+    private readonly view: ClusterView,
+    private readonly jobs: JobDriver,
+    private readonly wake: () => void,
+  ) {}
+
+  review(): void {
+    const { servers } = this.view;
+    if (!servers.some(({ accepting }) => accepting)) return;
+    const coverage = this.view.coverage(this.inHand);
+    let whole = true;
+    for (const tableId of this.context.catalog.current.tablesById.keys()) {
+      for (const rows of subtractSpans(
+        ALL_ROWS,
+        (coverage.get(tableId) ?? []).map((tablet) => tablet.rows),
+      )) {
+        whole = false;
+        this.attend({ tableId, rows }, () => this.fill(tableId, rows));
+      }
+    }
+    const calm = servers.every(({ accepting, arriving }) => accepting && arriving.size === 0);
+    if (whole && calm && !this.balancing) void this.balance();
+  }
+
+  /** Keeps the rows in hand while `work` runs. Whatever it leaves undone is a gap again at a later review. */
+  private attend(rows: TabletId, work: () => Promise<void>): void {
+    this.inHand.add(rows);
+    work()
+      .catch((error) => {
+        const { runtime, signal, pollMs } = this.context;
+        if (isRetryable(error) || hasCode(error, 'TABLE_DOESNT_EXIST')) return undefined;
+        runtime.logger.error(
+          { tablet: tabletName(rows.tableId, rows.rows), error: messageOf(error) },
+          'Cannot host a tablet',
+        );
+        return sleep(runtime.clock, DAMAGED_PAUSE_POLLS * pollMs, signal).catch(ignore);
+      })
+      .then(() => void this.inHand.delete(rows));
+  }
+
+  private async fill(tableId: string, rows: RowSpan): Promise<void> {
+    const { store } = this.context;
+    const tablets = await this.reads.run(() => collect(tabletsIn(store, tableId, rows)));
+    for (const tablet of tablets) this.attend({ tableId, rows: tablet.rows }, () => this.assign(tablet));
+  }
+
+  private async assign(tablet: TabletRecord): Promise<void> {
+    const { owner, logs } = tablet;
+    const ownerView = owner && this.view.server(owner.id);
+    // Its report is late, or it is cut off from us. Believe the record until it reports or dies.
+    if (ownerView !== undefined) return ownerView.gained(tablet);
+    await Promise.all(logs.map(({ id }) => this.jobs.awaitSorted(id)));
+    await this.requests.run(async () => {
+      const server = lightestFor(
+        tablet.tableId,
+        this.view.servers.filter(({ accepting }) => accepting),
+      );
+      if (server !== undefined) await this.hostOn(server, tablet);
+    });
+  }
+
+  private async hostOn(server: ServerView, { tableId, rows }: TabletId): Promise<void> {
+    const tablet = { tableId, rows };
+    server.arriving.add(tablet);
+    try {
+      await this.context.peers.perform(server.address, tablet, { kind: 'host' });
+      server.gained(tablet);
+    } catch (error) {
+      if (hasCode(error, 'UNAVAILABLE')) server.accepting = false;
+      throw error;
+    } finally {
+      server.arriving.delete(tablet);
+    }
+  }
+
+  private async balance(): Promise<void> {
+    const { servers } = this.view;
+    const { tablesById } = this.context.catalog.current;
+    const moves = planMoves(
+      servers,
+      ({ tablets }) => tablets.filter(({ tableId }) => tablesById.has(tableId)),
+      servers.length * MOVES_PER_SERVER,
+    );
+    if (moves.length === 0) return;
+    this.balancing = true;
+    let made = 0;
+    await mapLimited(moves, Math.min(REQUESTS_AT_ONCE, servers.length * 2), async (move) => {
+      this.inHand.add(move.tablet);
+      // A tablet that was released and then not hosted shows as a gap.
+      await this.move(move).then(() => made++, ignore);
+      this.inHand.delete(move.tablet);
+    });
+    this.balancing = false;
+    if (made > 0) this.wake();
+  }
+
+  private async move({ tablet, from, to }: Move<ServerView, TabletId>): Promise<void> {
+    if (!to.accepting) throw new CumuloError('NOT_SERVING', `Server ${to.address.url} takes no tablets`);
+    await this.context.peers.perform(from.address, tablet, { kind: 'release', discard: false });
+    from.lost(tablet);
+    await this.hostOn(to, tablet);
+  }
+}
+
+/** The server with the fewest tablets of the table, and of those the one with the fewest in all. */
+function lightestFor(tableId: string, servers: readonly ServerView[]): ServerView | undefined {
+  const loads = servers.map((server) => {
+    const tablets = [...server.tablets, ...server.arriving];
+    return { server, ofTable: sumOf(tablets, (each) => Number(each.tableId === tableId)), total: tablets.length };
+  });
+  return loads.sort((a, b) => a.ofTable - b.ofTable || a.total - b.total)[0]?.server;
+}

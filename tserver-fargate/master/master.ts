@@ -1,0 +1,53 @@
+import type { ServerAddress } from '../../lib/metadata/leases.ts';
+import { OPERATIONS } from '../../lib/metadata/operations.ts';
+import type { JobQueue } from '../../lib/storage/ports.ts';
+import type { ServerContext } from '../context.ts';
+import { Assigner } from './assigner.ts';
+import { ClusterView } from './cluster-view.ts';
+import { JobDriver } from './job-driver.ts';
+import { runOperation } from './operation-runner.ts';
+
+const OPERATIONS_AT_ONCE = 256;
+
+/** Compares the instance with how it should be, and starts whatever closes the difference. It stores nothing of its own. */
+export class Master {
+  private readonly view: ClusterView;
+  private readonly jobs: JobDriver;
+  private readonly assigner: Assigner;
+  private readonly running = new Set<string>();
+
+  constructor(
+    private readonly context: ServerContext,
+    jobs: JobQueue,
+    private readonly wake: () => void,
+  ) {
+    this.view = new ClusterView(context);
+    this.jobs = new JobDriver(context, jobs);
+    this.assigner = new Assigner(context, this.view, this.jobs, wake);
+  }
+
+  async review(alive: readonly ServerAddress[]): Promise<void> {
+    await this.view.update(alive);
+    this.assigner.review();
+    await this.resumeOperations();
+    await this.jobs.review(this.view.servers.flatMap(({ tablets }) => tablets));
+  }
+
+  private async resumeOperations(): Promise<void> {
+    const { store, problems, signal } = this.context;
+    for (const { id, tableId, work } of await store.list(OPERATIONS)) {
+      if (this.running.has(id) || this.running.size >= OPERATIONS_AT_ONCE) continue;
+      const what = `The ${work.kind} of table ${tableId}`;
+      this.running.add(id);
+      runOperation(this.context, id)
+        .then(
+          () => {
+            problems.clear(what);
+            this.wake();
+          },
+          (error) => signal.aborted || problems.report(what, error),
+        )
+        .then(() => this.running.delete(id));
+    }
+  }
+}

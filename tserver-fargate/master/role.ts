@@ -1,0 +1,73 @@
+import { Ticker } from '../../lib/data/runtime/ticker.ts';
+import { type LeaseRecord, LeaseWatch, leaseRef, MASTER } from '../../lib/metadata/leases.ts';
+import type { JobQueue } from '../../lib/storage/ports.ts';
+import type { ServerContext } from '../context.ts';
+import { Master } from './master.ts';
+
+/** So many servers besides the master watch every lease, so that a new master has no waiting of its own to do. */
+const STANDBYS = 3;
+/** The others watch only the master's, and look this often to see whether they have become standbys. */
+const RANK_EVERY_POLLS = 32;
+
+/**
+ * Every server can be the master. Whoever first replaces the record of a dead master is the new one, for the rest of
+ * its life. A master that stalls can do no harm: it only asks owners and makes conditional writes.
+ */
+export class MasterRole {
+  private readonly ticker: Ticker;
+  private readonly watch: LeaseWatch;
+  private master: Master | undefined;
+  private isStandby = true;
+  private rankedMs = Number.NEGATIVE_INFINITY;
+
+  constructor(
+    private readonly context: ServerContext,
+    private readonly jobs: JobQueue,
+  ) {
+    this.watch = new LeaseWatch(context.store);
+    this.ticker = new Ticker(context.runtime, context.signal, 'Coordination', context.pollMs, () => this.tick());
+  }
+
+  start(): void {
+    this.ticker.start();
+  }
+
+  /** There is something for the master to do, or no master. */
+  wake(): void {
+    this.ticker.wake();
+  }
+
+  private async tick(): Promise<void> {
+    if (this.master === undefined && (await this.standBy())) {
+      this.context.runtime.logger.info({ server: this.context.self.id }, 'This server is now the master');
+      this.master = new Master(this.context, this.jobs, () => this.wake());
+    }
+    if (this.master !== undefined && this.context.lease.isGood) await this.master.review(await this.watch.poll());
+  }
+
+  /** Returns whether this server has become the master. */
+  private async standBy(): Promise<boolean> {
+    const { store, self, lease } = this.context;
+    const master = await store.get(MASTER);
+    if (master?.id === self.id) return true;
+    const alive = await this.watchLeases(master?.id);
+    if (alive.some(({ id }) => id === master?.id) || !lease.isGood) return false;
+    return store.transact(async (tx) => {
+      const current = await tx.get(MASTER);
+      if (current !== undefined && (await store.get(leaseRef(current.id))) !== undefined) return current.id === self.id;
+      tx.put(MASTER, self);
+      return true;
+    });
+  }
+
+  private async watchLeases(masterId: string | undefined): Promise<LeaseRecord[]> {
+    const { runtime, self, pollMs } = this.context;
+    const nowMs = runtime.clock.monotonicMs();
+    if (!this.isStandby && masterId !== undefined && nowMs - this.rankedMs < RANK_EVERY_POLLS * pollMs)
+      return this.watch.poll(masterId);
+    const alive = await this.watch.poll();
+    this.isStandby = alive.filter(({ id }) => id !== masterId && id < self.id).length < STANDBYS;
+    this.rankedMs = nowMs;
+    return alive;
+  }
+}

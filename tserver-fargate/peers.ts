@@ -1,0 +1,75 @@
+import type { RowSpan } from '../lib/data/row-span.ts';
+import { uniqueId } from '../lib/data/runtime/runtime.ts';
+import { checkAborted, ignore } from '../lib/data/runtime/waiting.ts';
+import { LEASES, MASTER, type ServerAddress } from '../lib/metadata/leases.ts';
+import type { MetadataStore } from '../lib/metadata/store.ts';
+import { type Channel, callOn } from '../lib/rpc/channel.ts';
+import type { MethodName, Params, Result, TabletTask } from '../lib/rpc/methods.ts';
+
+/** Just within the time in which the server that forwards a call has to answer it. */
+const CALL_MS = 9000;
+const NOTIFY_MS = 2000;
+const CLOSE_IDLE_MS = 300_000;
+
+/** Calls to the instance's servers, this one included. */
+export class Peers {
+  private readonly channels = new Map<string, { readonly channel: Channel; usedMs: number }>();
+
+  constructor(
+    private readonly store: MetadataStore,
+    private readonly signal: AbortSignal,
+    private readonly dial: (url: string) => Channel,
+  ) {
+    signal.addEventListener('abort', () => this.closeUnusedSince(Number.POSITIVE_INFINITY));
+  }
+
+  async call<M extends MethodName>(
+    { url }: ServerAddress,
+    method: M,
+    params: Params<M>,
+    { onBehalfOf, timeoutMs = CALL_MS }: { readonly onBehalfOf?: string; readonly timeoutMs?: number } = {},
+  ): Promise<Result<M>> {
+    checkAborted(this.signal);
+    const usedMs = this.store.runtime.clock.monotonicMs();
+    if (!this.channels.has(url)) this.closeUnusedSince(usedMs - CLOSE_IDLE_MS);
+    const channel = this.channels.get(url)?.channel ?? this.dial(url);
+    this.channels.set(url, { channel, usedMs });
+    return callOn(channel, method, params, timeoutMs, onBehalfOf);
+  }
+
+  /** Has a server carry out a task on a tablet, however long that takes. Tasks with one `request` id run once. */
+  async perform(
+    server: ServerAddress,
+    { tableId, rows }: { readonly tableId: string; readonly rows: RowSpan },
+    task: TabletTask,
+    request: string = uniqueId(this.store.runtime.random),
+  ): Promise<void> {
+    let done = false;
+    while (!done)
+      ({ done } = await this.call(server, 'peer.perform', { server: server.id, request, tableId, rows, task }));
+  }
+
+  /** So that a change to the catalog or the servers is in effect everywhere when its call returns. A server that misses this finds out by polling. */
+  async announceChange(): Promise<void> {
+    const servers = await this.store.list(LEASES).catch(() => []);
+    await Promise.allSettled(
+      servers.map((server) => this.call(server, 'peer.notify', { about: 'catalog' }, { timeoutMs: NOTIFY_MS })),
+    );
+  }
+
+  /** The master would also find the work by polling. */
+  wakeMaster(): void {
+    this.store
+      .get(MASTER)
+      .then((master) => master && this.call(master, 'peer.notify', { about: 'work' }, { timeoutMs: NOTIFY_MS }))
+      .catch(ignore);
+  }
+
+  private closeUnusedSince(sinceMs: number): void {
+    for (const [url, { channel, usedMs }] of this.channels) {
+      if (usedMs >= sinceMs) continue;
+      channel.close();
+      this.channels.delete(url);
+    }
+  }
+}

@@ -1,0 +1,79 @@
+import type { Socket } from 'node:net';
+import { deferred } from '../../lib/data/runtime/waiting.ts';
+import { Settings } from '../../lib/data/settings/settings.ts';
+import type { Dialer, Endpoint } from '../../lib/rpc/channel.ts';
+import { DirectChannel } from '../../lib/rpc/direct-channel.ts';
+import { SocketChannel } from '../../lib/rpc/socket-channel.ts';
+import { Listener } from '../carriers/listener.ts';
+import { loadMemtableFactory } from '../memtable/load.ts';
+import { WorkerPool } from '../rewrite/worker-pool.ts';
+import { scryptPasswords } from '../security/passwords.ts';
+import { type Ending, type ServerOptions, TabletServer } from '../server.ts';
+
+export interface ProcessOptions extends Pick<ServerOptions, 'storage' | 'jobs' | 'site' | 'runtime'> {
+  readonly host: string;
+  /** 0 picks a free one. */
+  readonly port: number;
+  /** The address at which peers reach this server. @default `host`, or loopback if that is a wildcard */
+  readonly advertisedHost?: string;
+}
+
+export interface RunningServer {
+  readonly id: string;
+  readonly url: string;
+  readonly ended: Promise<Ending>;
+  /** Serves a connection that was accepted elsewhere. */
+  accept(socket: Socket): void;
+  /** Hands the tablets over, or flushes them if no other server is left, and ends. */
+  stop(): Promise<void>;
+}
+
+/** Gives a tablet server what it needs from a real process: a port, sockets to its peers, threads and the native map. */
+export async function runServer({ host, port, advertisedHost, ...options }: ProcessOptions): Promise<RunningServer> {
+  const { runtime } = options;
+  // The URL is part of the server, and is known only once the port is bound. Early callers wait for the rest.
+  const opened = deferred<Endpoint>();
+  const endpoint: Endpoint = { login: async (credentials) => (await opened.promise).login(credentials) };
+  const listener = new Listener(endpoint, runtime.clock);
+  const workers = new WorkerPool(runtime.clock);
+  const close = (): void => {
+    listener.close();
+    workers.close();
+  };
+
+  try {
+    const url = urlOf(advertisedHost ?? host, await listener.listen(host, port));
+    const dial: Dialer = (to, credentials) =>
+      to === url
+        ? new DirectChannel(to, credentials, runtime.clock, () => endpoint)
+        : new SocketChannel(to, credentials, runtime.clock);
+    const native = new Settings(options.site).get('tserver.memory.maps.native.enabled');
+    const memtables = await loadMemtableFactory({ native }, runtime.logger);
+    const passwords = scryptPasswords(runtime.random);
+    const server = await TabletServer.open({
+      ...options,
+      url,
+      pid: process.pid,
+      dial,
+      memtables,
+      rewriter: workers,
+      passwords,
+    });
+    opened.resolve(server.endpoint);
+    await server.join();
+    const ended = server.ended.finally(close);
+    const stop = async (): Promise<void> => {
+      await server.stop();
+      await ended;
+    };
+    return { id: server.context.self.id, url, ended, stop, accept: (socket) => listener.accept(socket) };
+  } catch (error) {
+    close();
+    throw error;
+  }
+}
+
+function urlOf(host: string, port: number): string {
+  const reachable = host === '0.0.0.0' || host === '::' ? '127.0.0.1' : host;
+  return `http://${reachable.includes(':') ? `[${reachable}]` : reachable}:${port}`;
+}

@@ -1,0 +1,49 @@
+import { LRUCache } from 'lru-cache';
+import type { Settings } from '../../lib/data/settings/settings.ts';
+import type { EntrySource } from '../../lib/iterators/contract.ts';
+import { BoundedSource } from '../../lib/iterators/system/bounded.ts';
+import type { FileReference } from '../../lib/metadata/tablets.ts';
+import { BlockCache } from '../../lib/rfile/cache.ts';
+import { RFileReader } from '../../lib/rfile/reader.ts';
+import type { ObjectInfo, ObjectStore } from '../../lib/storage/ports.ts';
+
+/** Open files, and the caches that all tablets of a server share. Files never change, so nothing here goes stale. */
+export class FileCache {
+  readonly index: BlockCache;
+  readonly data: BlockCache;
+  private readonly readers: LRUCache<string, RFileReader>;
+  private readonly opening = new Map<string, Promise<RFileReader>>();
+
+  constructor(
+    private readonly objects: ObjectStore,
+    settings: Settings,
+  ) {
+    // Half for the readers, which hold the roots of the indexes, and half for the levels below and the bloom filters.
+    const half = Math.max(1, Math.floor(settings.get('tserver.cache.index.size') / 2));
+    this.readers = new LRUCache({ maxSize: half, sizeCalculation: (reader) => Math.ceil(reader.memoryBytes) + 1 });
+    this.index = new BlockCache(half);
+    this.data = new BlockCache(settings.get('tserver.cache.data.size'));
+  }
+
+  /** A source for each reference, under the table's cache settings. The files are opened in parallel. */
+  async sources(files: readonly FileReference[], table: Settings): Promise<EntrySource[]> {
+    const readers = await Promise.all(files.map((file) => this.open(file, table)));
+    const dataCache = table.get('table.cache.block.enable') ? this.data : undefined;
+    return readers.map((reader, i) => new BoundedSource(reader.source({ dataCache }), files[i].rows));
+  }
+
+  open({ name, size }: ObjectInfo, table: Settings): RFileReader | Promise<RFileReader> {
+    const source = { name, size, read: (offset: number, length: number) => this.objects.get(name, offset, length) };
+    if (!table.get('table.cache.index.enable')) return RFileReader.open(source);
+    const known = this.readers.get(name) ?? this.opening.get(name);
+    if (known !== undefined) return known;
+    const opening = RFileReader.open(source, { indexCache: this.index })
+      .then((reader) => {
+        this.readers.set(name, reader);
+        return reader;
+      })
+      .finally(() => this.opening.delete(name));
+    this.opening.set(name, opening);
+    return opening;
+  }
+}

@@ -1,0 +1,43 @@
+import { compareSpanStarts, findByRow, firstRowOf, type RowSpan, sameSpan } from '../../lib/data/row-span.ts';
+import { firstWhere } from '../../lib/data/search.ts';
+import { notServing } from '../../lib/metadata/tablets.ts';
+import type { Tablet } from './tablet.ts';
+
+/** The tablets that a server owns. */
+export class HostedTablets {
+  private readonly byTable = new Map<string, readonly Tablet[]>();
+
+  /** In order. */
+  of(tableId: string): readonly Tablet[] {
+    return this.byTable.get(tableId) ?? [];
+  }
+
+  all(): Tablet[] {
+    return [...this.byTable.values()].flat();
+  }
+
+  holding(tableId: string, row: Uint8Array): Tablet | undefined {
+    const tablets = this.of(tableId);
+    const found = findByRow(tablets, row);
+    return found < 0 ? undefined : tablets[found];
+  }
+
+  /** The tablet with exactly these rows. */
+  get(tableId: string, rows: RowSpan): Tablet {
+    const tablet = this.holding(tableId, firstRowOf(rows));
+    if (tablet === undefined || !sameSpan(tablet.rows, rows)) throw notServing(tableId, rows, 'is not on this server');
+    return tablet;
+  }
+
+  add(tablet: Tablet): void {
+    const tablets = this.of(tablet.tableId);
+    const at = firstWhere(0, tablets.length, (i) => compareSpanStarts(tablets[i].rows, tablet.rows) > 0);
+    this.byTable.set(tablet.tableId, tablets.toSpliced(at, 0, tablet));
+  }
+
+  remove(tablet: Tablet): void {
+    const rest = this.of(tablet.tableId).filter((each) => each !== tablet);
+    if (rest.length === 0) this.byTable.delete(tablet.tableId);
+    else this.byTable.set(tablet.tableId, rest);
+  }
+}

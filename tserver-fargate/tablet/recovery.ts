@@ -1,0 +1,82 @@
+import { decodeBatch } from '../../lib/data/batch-codec.ts';
+import { CumuloError } from '../../lib/data/errors.ts';
+import { KiB, MiB } from '../../lib/data/limits.ts';
+import { unseal } from '../../lib/metadata/envelope.ts';
+import { logRef } from '../../lib/metadata/logs.ts';
+import { type LogReference, notServing, type TabletRecord } from '../../lib/metadata/tablets.ts';
+import type { LoggedWrite } from '../../lib/wal/record.ts';
+import { readRuns } from '../../lib/wal/sorted-run.ts';
+import type { ServerContext } from '../context.ts';
+import type { Generation } from './memory.ts';
+import { Receipts, receiptWithin, type StoredReceipts } from './receipts.ts';
+import { TabletClock } from './tablet-clock.ts';
+import { entriesWithin } from './write.ts';
+
+/** Rebuilds what a tablet's earlier owners held only in memory. */
+export class Recovery {
+  readonly clock: TabletClock;
+  receipts: Receipts;
+  generation: Generation | undefined;
+  /** The logs that had something for this tablet. */
+  readonly neededLogs: LogReference[] = [];
+  private unpacedBytes = 0;
+
+  constructor(
+    private readonly context: ServerContext,
+    private readonly record: TabletRecord,
+  ) {
+    this.clock = new TabletClock(record.time);
+    this.receipts = new Receipts(context.runtime.clock, record.rows);
+  }
+
+  async run(): Promise<void> {
+    const { objects, runtime } = this.context;
+    const { receipts, rows, logs } = this.record;
+    if (receipts !== undefined) {
+      const stored = unseal<StoredReceipts>(await objects.get(receipts.name, 0, receipts.size), receipts.name);
+      this.receipts = new Receipts(runtime.clock, rows, stored);
+    }
+    for (const reference of logs) {
+      const writes = await this.read(reference);
+      if (writes.length > 0) this.neededLogs.push(reference);
+      for (const write of writes) {
+        this.replay(write);
+        await this.pace(write.entries.length);
+      }
+    }
+  }
+
+  private async read({ id, firstCounter }: LogReference): Promise<LoggedWrite[]> {
+    const { store, objects, memory } = this.context;
+    const { tableId, rows } = this.record;
+    const log = await store.get(logRef(id));
+    if (log === undefined) throw new CumuloError('DATA_LOSS', `The record of write-ahead log ${id} is missing`);
+    if (log.state === 'closed' && log.loss !== undefined) throw new CumuloError('DATA_LOSS', log.loss);
+    if (log.state !== 'sorted') throw notServing(tableId, rows, `waits for log ${id} to be sorted`);
+    if (log.runs.length > 0 && this.generation === undefined) await memory.waitForRoom();
+    return readRuns(objects, log.runs, { tableId, rows, firstCounter, lastCounter: log.lastCounter });
+  }
+
+  private replay(write: LoggedWrite): void {
+    const { memory, log, runtime } = this.context;
+    this.clock.advanceTo(write.time);
+    const receipt = receiptWithin(write.receipt, this.record.rows);
+    const rows = receipt === undefined ? [] : this.receipts.uncovered(receipt, receipt.rows);
+    if (receipt === undefined || rows.length === 0) return;
+    this.generation ??= memory.newGeneration({
+      counter: Number.POSITIVE_INFINITY,
+      loggedBytes: log.totalBytes,
+      atMs: runtime.clock.monotonicMs(),
+    });
+    this.generation.insert(entriesWithin(decodeBatch(write.entries), write.receipt.rows, rows));
+    this.receipts.add({ ...receipt, rows });
+  }
+
+  /** A long replay must not starve the heartbeat. */
+  private async pace(bytes: number): Promise<void> {
+    this.unpacedBytes += bytes + KiB;
+    if (this.unpacedBytes < MiB) return;
+    this.unpacedBytes = 0;
+    await this.context.runtime.clock.yield();
+  }
+}
