@@ -9,6 +9,7 @@ import { DEFAULT_INSTANCE_NAME } from '../defaults.ts';
 import { hasSystemCode } from '../system-error.ts';
 import type { DataFolder } from './data-folder.ts';
 import type { LocalServerOptions } from './messages.ts';
+import { readIfPresent } from './owner-files.ts';
 import { serverLog } from './server-log.ts';
 
 export interface LocalServer {
@@ -28,10 +29,7 @@ export async function startLocalServer(folder: DataFolder, options: LocalServerO
     if (options.startsRun) await beginRun(folder, storage.records, runtime);
     const server = await runServer({ storage, site, host: options.host, port: 0, runtime });
     return {
-      accept(socket) {
-        server.accept(socket);
-        socket.resume();
-      },
+      accept: (socket) => server.accept(socket),
       ended: server.ended,
       stop: () => server.stop().finally(() => storage.close()),
     };
@@ -52,7 +50,9 @@ async function beginRun(folder: DataFolder, records: RecordStore, runtime: Runti
 
 function isGone(pid: number): boolean {
   try {
-    return !process.kill(pid, 0);
+    process.kill(pid, 0);
+    // An orphan that was killed keeps its id until process 1 collects it, which in a container may be never.
+    return /\) [ZX] [^)]*$/.test(readIfPresent(`/proc/${pid}/stat`) ?? '');
   } catch (error) {
     return hasSystemCode(error, 'ESRCH');
   }

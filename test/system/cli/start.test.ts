@@ -1,9 +1,11 @@
+import { execFileSync } from 'node:child_process';
 import { once } from 'node:events';
 import { existsSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import { open } from 'node:fs/promises';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
-import { Mutation } from '../../../lib/client/index.ts';
+import { connect, Mutation } from '../../../lib/client/index.ts';
 import { cumulo, cumuloOutput, spawnCumulo, temporaryFolder } from '../../support/cli.ts';
 import { isRunning, startInstance } from '../../support/local-instance.ts';
 
@@ -31,7 +33,9 @@ test('starts from nothing with a private random password, takes properties, and 
   expect(status.servers.map(({ nativeMap }) => nativeMap)).toEqual([true, true]);
   const env = { CUMULO_URL: url, CUMULO_PASSWORD: readFileSync(passwordFile, 'utf8').trim() };
   expect(await cumuloOutput(['status'], { env })).toContain(status.servers[1].url);
-  expect(await cumuloOutput(['shell', '-e', 'config -f table.file.max'], { env })).toMatch(/site .* 7\n/);
+  const client = await connect({ url, password: env.CUMULO_PASSWORD });
+  expect(await client.instance.getProperties()).toMatchObject({ 'table.file.max': '7' });
+  await client.close();
 
   start.child.kill('SIGINT');
   const { stdout, status: exitStatus, stderr } = await start.ended;
@@ -64,6 +68,18 @@ test('servers end with their supervisor, and a restart does not wait for their l
   const second = await startInstance({ data: first.data, properties });
   expect(await valuesOf(await second.connect())).toEqual(['kept']);
   expect((await second.servers()).filter(({ pid }) => pids.includes(pid))).toEqual([]);
+});
+
+test('a second signal ends a stop that hangs, servers and all', async () => {
+  const data = temporaryFolder();
+  // The server hangs in reading its secret from a pipe, which opens for writing only once it has begun to.
+  const secret = join(data, 'instance-secret');
+  execFileSync('mkfifo', [secret]);
+  const start = spawnCumulo(['start', '--port', '0', '--data', data]);
+  const pipe = await open(secret, 'w');
+  onTestFinished(() => pipe.close());
+  const impatience = setInterval(() => start.child.kill('SIGINT'), 50);
+  expect(await start.ended.finally(() => clearInterval(impatience))).toMatchObject({ status: 130, stdout: '' });
 });
 
 test('a killed server is replaced behind the same URL', async () => {
