@@ -35,6 +35,10 @@ export function diskFull(folder: string, cause?: unknown): CumuloError {
 export function diskFailure(folder: string, cause: unknown): CumuloError {
   if (cause instanceof CumuloError) return cause;
   if (failedWith(cause, 'ENOSPC', 'EDQUOT', 'EFBIG')) return diskFull(folder, cause);
+  // LMDB's word for a short write, which is how a disk usually turns out to be full.
+  if (cause instanceof Error && 'code' in cause && cause.code === constants.errno.EIO) {
+    return new CumuloError('STORAGE_FULL', `There is no room left in ${folder}, or its disk is failing`, { cause });
+  }
   const lasting = failedWith(cause, 'EACCES', 'EPERM', 'EROFS', 'ENOTDIR', 'EISDIR', 'EEXIST');
   const message = `Cannot use ${folder}: ${messageOf(cause)}`;
   return new CumuloError(lasting ? 'INVALID_ARGUMENT' : 'UNAVAILABLE', message, { cause });
