@@ -7,6 +7,7 @@ const env = {
   AWS_ACCESS_KEY_ID: 'test',
   AWS_SECRET_ACCESS_KEY: 'test',
   AWS_EC2_METADATA_DISABLED: 'true',
+  AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED: 'true',
   CDK_DISABLE_CLI_TELEMETRY: 'true',
 };
 
@@ -28,6 +29,7 @@ export default defineConfig({
         test: {
           name: 'localstack',
           include: ['test/localstack/**/*.test.ts'],
+          globalSetup: 'test/localstack/setup.ts',
           env,
           testTimeout: 300_000,
           hookTimeout: 300_000,

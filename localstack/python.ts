@@ -1,0 +1,44 @@
+import { execFile } from 'node:child_process';
+import { readdir } from 'node:fs/promises';
+import { homedir } from 'node:os';
+import { join } from 'node:path';
+import { promisify } from 'node:util';
+import { CumuloError } from '../lib/data/errors.ts';
+
+/** LocalStack uses syntax that 3.11 cannot parse. */
+const LEAST_MINOR = 12;
+/** The locks were made with this one, so it is tried first. */
+const LOCKED_MINOR = 13;
+/** Some systems ship Python without `ensurepip`, and then it cannot make an environment. */
+const DESCRIBE = 'import ensurepip, sys, venv; print(sys.version_info.minor, sys.executable)';
+
+export interface Python {
+  readonly path: string;
+  /** As in `3.13`. */
+  readonly version: string;
+}
+
+/** Looks on the PATH and then among pyenv's versions. Fails with UNSUPPORTED if none will do. */
+export async function findPython(env: NodeJS.ProcessEnv = process.env): Promise<Python> {
+  const pyenv = join(env.PYENV_ROOT ?? join(homedir(), '.pyenv'), 'versions');
+  const installed = (await readdir(pyenv).catch(() => [])).filter((name) => minorOf(name) >= LEAST_MINOR);
+  const distance = (name: string): number => Math.abs(minorOf(name) - LOCKED_MINOR);
+  const candidates = [
+    ...[`3.${LOCKED_MINOR}`, `3.${LEAST_MINOR}`, '3', `3.${LOCKED_MINOR + 1}`].map((version) => `python${version}`),
+    ...installed.sort((a, b) => distance(a) - distance(b)).map((name) => join(pyenv, name, 'bin', 'python')),
+  ];
+  for (const candidate of candidates) {
+    const reply = await promisify(execFile)(candidate, ['-c', DESCRIBE], { env, timeout: 30_000 }).catch(() => {});
+    const [, minor, path] = /^(\d+) (.+)/.exec(reply?.stdout ?? '') ?? [];
+    if (Number(minor) >= LEAST_MINOR) return { path, version: `3.${minor}` };
+  }
+  throw new CumuloError(
+    'UNSUPPORTED',
+    `LocalStack needs Python 3.${LEAST_MINOR} or later with its venv module, and there is none on the PATH or in ` +
+      `${pyenv}. Install one, or set CUMULO_LOCALSTACK_URL to a LocalStack that runs on this machine`,
+  );
+}
+
+function minorOf(version: string): number {
+  return Number(/^3\.(\d+)/.exec(version)?.[1]);
+}
