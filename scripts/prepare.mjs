@@ -33,5 +33,6 @@ if (modifiedMs(BUILD_STAMP) < Math.max(modifiedMs('package-lock.json'), ...sourc
   run('Compiling…', process.execPath, 'node_modules/typescript/bin/tsc');
   chmodSync('dist/cli/main.js', 0o755);
   run('Building the native map…', process.execPath, 'dist/tserver-fargate/memtable/build-addon.js');
+  run('Bundling the Lambdas…', process.execPath, 'scripts/bundle.mjs');
   writeFileSync(BUILD_STAMP, '');
 }
