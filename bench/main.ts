@@ -1,0 +1,32 @@
+import { constants } from 'node:os';
+import { Argument, Command, InvalidArgumentError } from 'commander';
+import type { Report } from './measure.ts';
+import { speed } from './speed.ts';
+
+interface Options {
+  readonly entries?: number;
+}
+
+type Benchmark = (report: Report, options: Options) => Promise<void>;
+
+const BENCHMARKS: Record<string, readonly Benchmark[]> = { speed: [speed] };
+
+const print: Report = (name, value) => console.log(`${name} ${Number.isInteger(value) ? value : value.toFixed(3)}`);
+
+function entryCount(text: string): number {
+  if (/^\d+$/.test(text) && Number(text) >= 1 && Number(text) <= 2e9) return Number(text);
+  throw new InvalidArgumentError('Give a whole number from 1 to 2000000000.');
+}
+
+// An orderly exit ends the servers and removes their folders.
+for (const signal of ['SIGINT', 'SIGTERM'] as const)
+  process.on(signal, () => process.exit(128 + constants.signals[signal]));
+
+await new Command('npm run bench --')
+  .description('Measure Cumulo through its client, and print one "name value" line per figure. It needs Linux.')
+  .addArgument(new Argument('[benchmark]').choices(Object.keys(BENCHMARKS)).default('speed'))
+  .option('--entries <count>', "how many entries to write (default: the benchmark's own)", entryCount)
+  .action(async (name: string, options: Options) => {
+    for (const benchmark of BENCHMARKS[name]) await benchmark(print, options);
+  })
+  .parseAsync();
