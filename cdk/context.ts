@@ -1,0 +1,44 @@
+import { RemovalPolicy } from 'aws-cdk-lib';
+import type { Node } from 'constructs';
+import { parseProperties } from '../cli/site-properties.ts';
+import { invalid } from '../lib/data/errors.ts';
+import type { CumuloProps } from './props.ts';
+
+/** The props that `cdk deploy -c NAME=VALUE`, or the context in cdk.json, asks for. */
+export function propsFromContext(node: Node): CumuloProps {
+  const text = (name: string): string | undefined => {
+    const value: unknown = node.tryGetContext(name);
+    if (value === undefined) return undefined;
+    return typeof value === 'object' ? JSON.stringify(value) : String(value).trim();
+  };
+  const number = (name: string): number | undefined => {
+    const value = text(name);
+    if (value !== undefined && !/^\d+$/.test(value)) throw invalid(`Set ${name} to a whole number, not '${value}'`);
+    return value === undefined ? undefined : Number(value);
+  };
+  const choice = <T>(name: string, choices: Readonly<Record<string, T>>): T | undefined => {
+    const value = text(name);
+    if (value === undefined) return undefined;
+    if (Object.hasOwn(choices, value)) return choices[value];
+    throw invalid(`Set ${name} to one of ${Object.keys(choices).join(', ')}, not '${value}'`);
+  };
+
+  const serverUrl = text('emulatorServerUrl');
+  return {
+    instanceName: text('instanceName'),
+    properties: parseProperties(text('properties') ?? '', 'properties'),
+    servers: {
+      min: number('minServers'),
+      max: number('maxServers'),
+      cpu: number('cpu'),
+      memoryMiB: number('memoryMiB'),
+      diskGiB: number('diskGiB'),
+      architecture: choice('architecture', { x86_64: 'x86_64', arm64: 'arm64' } as const),
+    },
+    writeAheadLog: { shards: number('shards') },
+    natGateways: number('natGateways'),
+    gateway: choice<CumuloProps['gateway']>('gateway', { public: {}, iam: { iam: true }, off: false }),
+    removalPolicy: choice('removalPolicy', { retain: RemovalPolicy.RETAIN, destroy: RemovalPolicy.DESTROY }),
+    emulator: serverUrl === undefined ? undefined : { serverUrl },
+  };
+}

@@ -1,0 +1,153 @@
+import { CfnOutput, Names, Stack } from 'aws-cdk-lib';
+import type { RestApi } from 'aws-cdk-lib/aws-apigateway';
+import type { Alarm, Dashboard, Metric, MetricOptions } from 'aws-cdk-lib/aws-cloudwatch';
+import type { ITable } from 'aws-cdk-lib/aws-dynamodb';
+import type { Connections, IConnectable, IVpc } from 'aws-cdk-lib/aws-ec2';
+import type { FargateService } from 'aws-cdk-lib/aws-ecs';
+import type { INetworkLoadBalancer } from 'aws-cdk-lib/aws-elasticloadbalancingv2';
+import { Grant, type IGrantable, type IRole, PolicyStatement } from 'aws-cdk-lib/aws-iam';
+import type { IStream } from 'aws-cdk-lib/aws-kinesis';
+import type { IFunction } from 'aws-cdk-lib/aws-lambda';
+import type { IBucket } from 'aws-cdk-lib/aws-s3';
+import type { ISecret } from 'aws-cdk-lib/aws-secretsmanager';
+import { Construct } from 'constructs';
+import { DEFAULT_INSTANCE_NAME } from '../cli/defaults.ts';
+import { invalid } from '../lib/data/errors.ts';
+import type { MetricName } from '../lib/data/metrics.ts';
+import type { JobName } from '../lib/storage/ports.ts';
+import { refuseProps } from './checks.ts';
+import { serverEnvironment } from './environment.ts';
+import { type Backend, Gateway } from './gateway.ts';
+import { JOB_PLANS, jobFunctions } from './jobs.ts';
+import { InternalDoor } from './load-balancer.ts';
+import { type ServerMetrics, serverMetrics } from './metrics.ts';
+import { Monitoring } from './monitoring.ts';
+import { networkOf } from './network.ts';
+import type { CumuloProps, EmulatorProps } from './props.ts';
+import { roleFor } from './roles.ts';
+import { Servers } from './servers.ts';
+import { sitePropertiesOf, sizingOf } from './sizing.ts';
+import { Storage } from './storage.ts';
+
+/** A whole instance: its storage, servers, jobs, front doors and alarms. It creates itself when a server first starts. */
+export class Cumulo extends Construct implements IConnectable {
+  readonly bucket: IBucket;
+  readonly table: ITable;
+  readonly stream: IStream;
+  /** The password that the user `root` is created with. */
+  readonly rootPassword: ISecret;
+  readonly functions: Readonly<Record<JobName, IFunction>>;
+  readonly serverRole: IRole;
+  readonly alarms: readonly Alarm[];
+  readonly dashboard: Dashboard;
+  /** The load balancer's URL, for clients in the VPC that `connections` allows. */
+  readonly internalUrl: string;
+  /** Like `restApi`, absent with `gateway: false`. */
+  readonly gatewayUrl?: string;
+  readonly restApi?: RestApi;
+  /** Like `service` and `loadBalancer`, absent in emulator mode. */
+  readonly vpc?: IVpc;
+  readonly service?: FargateService;
+  readonly loadBalancer?: INetworkLoadBalancer;
+  private readonly door?: InternalDoor;
+  private readonly serverMetrics: ServerMetrics;
+
+  constructor(scope: Construct, id: string, props: CumuloProps = {}) {
+    super(scope, id);
+    const { instanceName = DEFAULT_INSTANCE_NAME } = props;
+    if (instanceName.trim() === '') throw invalid('Give instanceName some text, or leave it out');
+    const sizing = sizingOf(props.servers);
+    const site = sitePropertiesOf(sizing, props.properties);
+    const metricsInstance = Names.uniqueResourceName(this, { separator: '-', allowedSpecialCharacters: '-' });
+    const metric = serverMetrics(metricsInstance);
+    this.serverMetrics = metric;
+
+    const storage = new Storage(this, 'Storage', props);
+    this.bucket = storage.bucket;
+    this.table = storage.table;
+    this.stream = storage.stream;
+    this.rootPassword = storage.rootPassword;
+    const functions = jobFunctions(this, storage, site);
+    this.functions = functions;
+    const role = roleFor(this, 'ServerRole', 'server', storage);
+    const resources = Object.values(functions).map(({ functionArn }) => functionArn);
+    role.addToPolicy(new PolicyStatement({ actions: ['lambda:InvokeFunction'], resources }));
+    this.serverRole = role;
+    const environment = serverEnvironment({ storage, site, sizing, functions, instanceName, metricsInstance });
+
+    let backend: Backend;
+    if (props.emulator === undefined) {
+      const network = networkOf(this, props);
+      const parts = { ...props.servers, network, storage, sizing, role, environment, metric };
+      const servers = new Servers(this, 'Servers', parts);
+      this.door = new InternalDoor(this, 'Internal', network, servers, props.tls);
+      this.vpc = network.vpc;
+      this.service = servers.service;
+      this.loadBalancer = this.door.loadBalancer;
+      backend = this.door;
+    } else {
+      refuseProps(props, ['vpc', 'vpcSubnets', 'natGateways', 'tls'], 'in emulator mode there is no network');
+      backend = emulatedBackend(props.emulator);
+      this.output('ServerEnvironment', Stack.of(this).toJsonString(environment));
+    }
+    this.internalUrl = backend.url;
+
+    if (props.gateway !== false) {
+      const { api, url } = new Gateway(this, 'Gateway', backend, props.gateway);
+      this.restApi = api;
+      this.gatewayUrl = url;
+      this.output('GatewayUrl', url);
+      this.output('RestApiId', api.restApiId);
+      this.output('RestApiStage', api.deploymentStage.stageName);
+    }
+    const optional = { service: this.service, restApi: this.restApi, alarmTopic: props.alarmTopic };
+    const monitoring = new Monitoring(this, 'Monitoring', { metric, storage, site, sizing, functions, ...optional });
+    this.alarms = monitoring.alarms;
+    this.dashboard = monitoring.dashboard;
+
+    this.output('InternalUrl', this.internalUrl);
+    // The ARN serves wherever the name does. CloudFormation gives no name, and cutting one out of the ARN is guesswork.
+    this.output('RootPasswordSecret', storage.rootPassword.secretArn);
+    this.output('ServerSecret', storage.serverSecret.secretArn);
+    for (const name of Object.keys(functions) as JobName[]) {
+      this.output(`${JOB_PLANS[name].id}Function`, functions[name].functionName);
+    }
+  }
+
+  /** Who may reach `internalUrl`: at first, nobody. Use `connections.allowDefaultPortFrom(client)`. */
+  get connections(): Connections {
+    if (this.door === undefined) throw invalid('In emulator mode there is no network, and so there are no connections');
+    return this.door.connections;
+  }
+
+  /** Lets the grantee through a gateway that has `iam: true`. It still logs in as one of Cumulo's users. */
+  grantConnect(grantee: IGrantable): Grant {
+    if (this.restApi === undefined) throw invalid('There is no gateway to grant: use connections.allowDefaultPortFrom');
+    const resourceArns = [this.restApi.arnForExecuteApi('*', '/*', this.restApi.deploymentStage.stageName)];
+    return Grant.addToPrincipal({ grantee, actions: ['execute-api:Invoke'], resourceArns });
+  }
+
+  grantReadRootPassword(grantee: IGrantable): Grant {
+    const resourceArns = [this.rootPassword.secretArn];
+    return Grant.addToPrincipal({ grantee, actions: ['secretsmanager:GetSecretValue'], resourceArns });
+  }
+
+  /** One of the metrics that the servers report. @default the maximum over each minute */
+  metric(name: MetricName, options?: MetricOptions): Metric {
+    return this.serverMetrics(name, options);
+  }
+
+  /** Named by the construct's path and without CDK's hash, as in `StoreGatewayUrl`, so that scripts can find it. */
+  private output(name: string, value: string): void {
+    const path = this.node.scopes.slice(Stack.of(this).node.scopes.length).map(({ node }) => node.id);
+    const key = [...path, name].join('').replace(/[^A-Za-z\d]/g, '');
+    new CfnOutput(this, `${name}Output`, { key, value });
+  }
+}
+
+function emulatedBackend({ serverUrl }: EmulatorProps): Backend {
+  if (!/^https?:\/\/[^?#]+$/.test(serverUrl) || !URL.canParse(serverUrl)) {
+    throw invalid(`Set emulator.serverUrl to a URL such as http://127.0.0.1:9997, not '${serverUrl}'`);
+  }
+  return { url: serverUrl.replace(/\/+$/, '') };
+}

@@ -1,0 +1,62 @@
+import { Names } from 'aws-cdk-lib';
+import {
+  AuthorizationType,
+  ConnectionType,
+  EndpointType,
+  HttpIntegration,
+  RestApi,
+  VpcLink,
+} from 'aws-cdk-lib/aws-apigateway';
+import type { INetworkLoadBalancer } from 'aws-cdk-lib/aws-elasticloadbalancingv2';
+import { Construct } from 'constructs';
+import { BINARY_TYPE } from '../lib/rpc/channel.ts';
+import { wholeNumber } from './checks.ts';
+import type { GatewayProps } from './props.ts';
+
+const STAGE = 'cumulo';
+const MAX_RATE = 1_000_000;
+
+export interface Backend {
+  readonly url: string;
+  /** @default the URL is reached directly */
+  readonly loadBalancer?: INetworkLoadBalancer;
+}
+
+/** Passes every request on as it came, headers included, less the stage's part of the path. */
+export class Gateway extends Construct {
+  readonly api: RestApi;
+  readonly url: string;
+
+  constructor(scope: Construct, id: string, { url, loadBalancer }: Backend, props: GatewayProps = {}) {
+    super(scope, id);
+    const rate = wholeNumber('gateway.requestsPerSecond', props.requestsPerSecond ?? 500, 1, MAX_RATE);
+    const burst = wholeNumber('gateway.burst', props.burst ?? 2 * rate, 1, 2 * MAX_RATE);
+    const name = Names.uniqueResourceName(scope, { maxLength: 128 });
+    this.api = new RestApi(this, 'Api', {
+      restApiName: name,
+      description: 'Cumulo',
+      endpointTypes: [EndpointType.REGIONAL],
+      binaryMediaTypes: [BINARY_TYPE],
+      // That role is one setting for the whole account, and not ours to overwrite.
+      cloudWatchRole: false,
+      deployOptions: { stageName: STAGE, throttlingRateLimit: rate, throttlingBurstLimit: burst },
+      defaultMethodOptions: { authorizationType: props.iam ? AuthorizationType.IAM : AuthorizationType.NONE },
+    });
+    // The instance has its own output for this.
+    this.api.node.tryRemoveChild('Endpoint');
+    this.url = this.api.url;
+
+    const link = loadBalancer && {
+      connectionType: ConnectionType.VPC_LINK,
+      vpcLink: new VpcLink(this, 'Link', { vpcLinkName: name, targets: [loadBalancer] }),
+    };
+    const passTo = (path: string, requestParameters?: Record<string, string>): HttpIntegration =>
+      new HttpIntegration(`${url}/${path}`, { httpMethod: 'ANY', options: { ...link, requestParameters } });
+    this.api.root.addMethod('ANY', passTo(''));
+    this.api.root
+      .addResource('{proxy+}')
+      .addMethod('ANY', passTo('{proxy}', { 'integration.request.path.proxy': 'method.request.path.proxy' }), {
+        requestParameters: { 'method.request.path.proxy': true },
+      });
+  }
+}

@@ -1,0 +1,48 @@
+import { GatewayVpcEndpointAwsService, type IVpc, type SubnetSelection, SubnetType, Vpc } from 'aws-cdk-lib/aws-ec2';
+import type { Construct } from 'constructs';
+import { invalid } from '../lib/data/errors.ts';
+import { refuseProps, wholeNumber } from './checks.ts';
+import type { CumuloProps } from './props.ts';
+
+const ZONES = 2;
+
+export interface Network {
+  readonly vpc: IVpc;
+  readonly subnets: SubnetSelection;
+}
+
+export function networkOf(scope: Construct, props: CumuloProps): Network {
+  if (props.vpc === undefined) refuseProps(props, ['vpcSubnets'], 'it chooses among the subnets of the prop vpc');
+  else refuseProps(props, ['natGateways'], 'it is for a new VPC, and the prop vpc is given');
+  const vpc = props.vpc ?? newVpc(scope, wholeNumber('natGateways', props.natGateways ?? ZONES, 1, ZONES));
+
+  const chosen = vpc.selectSubnets({ onePerAz: true, ...props.vpcSubnets });
+  // Until a lookup has been made, the VPC is a placeholder.
+  if (!chosen.isPendingLookup) {
+    if (chosen.hasPublic) {
+      throw invalid('Give vpc private subnets, or choose them with vpcSubnets: the servers have no public address');
+    }
+    if (new Set(chosen.availabilityZones).size < ZONES) {
+      throw invalid(`Give vpc or vpcSubnets subnets in ${ZONES} zones or more, so that one zone can fail`);
+    }
+  }
+  return { vpc, subnets: { subnets: chosen.subnets } };
+}
+
+function newVpc(scope: Construct, natGateways: number): Vpc {
+  return new Vpc(scope, 'Vpc', {
+    maxAzs: ZONES,
+    natGateways,
+    subnetConfiguration: [
+      { name: 'Nat', subnetType: SubnetType.PUBLIC, cidrMask: 24, mapPublicIpOnLaunch: false },
+      { name: 'Private', subnetType: SubnetType.PRIVATE_WITH_EGRESS, cidrMask: 20 },
+    ],
+    // They are free, and keep the files and the metadata from being charged for by the NAT gateways.
+    gatewayEndpoints: {
+      S3: { service: GatewayVpcEndpointAwsService.S3 },
+      DynamoDb: { service: GatewayVpcEndpointAwsService.DYNAMODB },
+    },
+    // Nothing here uses that group, and restricting it takes a Lambda function.
+    restrictDefaultSecurityGroup: false,
+  });
+}

@@ -1,0 +1,89 @@
+import type { Duration, RemovalPolicy } from 'aws-cdk-lib';
+import type { ICertificate } from 'aws-cdk-lib/aws-certificatemanager';
+import type { IVpc, SubnetSelection } from 'aws-cdk-lib/aws-ec2';
+import type { ContainerImage } from 'aws-cdk-lib/aws-ecs';
+import type { IKey } from 'aws-cdk-lib/aws-kms';
+import type { RetentionDays } from 'aws-cdk-lib/aws-logs';
+import type { IHostedZone } from 'aws-cdk-lib/aws-route53';
+import type { ITopic } from 'aws-cdk-lib/aws-sns';
+
+export interface CumuloProps {
+  /** Given to the instance when it is first created. @default 'cumulo' */
+  readonly instanceName?: string;
+  /** Site properties. They appear in the template, so none may be a secret. @default sizes that suit the task */
+  readonly properties?: Readonly<Record<string, string>>;
+  readonly servers?: ServersProps;
+  readonly writeAheadLog?: WriteAheadLogProps;
+  /** `false` leaves only the load balancer, inside the VPC. @default on the internet, behind Cumulo's own login */
+  readonly gateway?: GatewayProps | false;
+  /** TLS on the load balancer. @default plain TCP inside the VPC */
+  readonly tls?: TlsProps;
+
+  /** Needs private subnets in two zones that can reach AWS's APIs. @default a new VPC */
+  readonly vpc?: IVpc;
+  /** Where in `vpc` the servers and the load balancer go. @default the private subnets, one in each zone */
+  readonly vpcSubnets?: SubnetSelection;
+  /** For a new VPC. With 1, the loss of its zone stops all writes. @default 2 */
+  readonly natGateways?: number;
+
+  /** Encrypts the bucket, the table, the stream and the secrets. @default keys that AWS manages */
+  readonly encryptionKey?: IKey;
+  /** How far back the table can be restored, and so how long deleted files are kept. @default Duration.days(7) */
+  readonly restoreWindow?: Duration;
+  /** Of the bucket, the table, the stream, the secrets and the CloudWatch logs. @default RemovalPolicy.RETAIN */
+  readonly removalPolicy?: RemovalPolicy;
+  /** How long CloudWatch keeps what the servers and the Lambdas print. @default RetentionDays.ONE_WEEK */
+  readonly logRetention?: RetentionDays;
+  /** Told when an alarm starts and ends. @default nobody is told */
+  readonly alarmTopic?: ITopic;
+
+  /** For LocalStack: leaves out the VPC, Fargate and the load balancer, which it does not run. */
+  readonly emulator?: EmulatorProps;
+}
+
+export interface ServersProps {
+  /** 0, with a `max` of 0, stops the instance and keeps its data. @default 2, or `max` if that is less */
+  readonly min?: number;
+  /** @default four times `min` */
+  readonly max?: number;
+  /** 1024 is one vCPU. @default 2048 */
+  readonly cpu?: number;
+  /** @default 4 GiB for each vCPU */
+  readonly memoryMiB?: number;
+  /** All but 10 GiB of it caches files. @default 20 */
+  readonly diskGiB?: number;
+  /** Docker must be able to build for it. @default 'x86_64' */
+  readonly architecture?: 'x86_64' | 'arm64';
+  /** One that was built from `dist/bundles/server` of this release. @default `cdk deploy` builds it with Docker */
+  readonly image?: ContainerImage;
+}
+
+export interface WriteAheadLogProps {
+  /** Each takes 1 MiB and 1,000 group commits a second. @default 2 */
+  readonly shards?: number;
+  /** How long unflushed writes stay recoverable. @default Duration.days(7) */
+  readonly retention?: Duration;
+}
+
+export interface GatewayProps {
+  /** Whether requests must also be signed by a principal that has `grantConnect`. @default false */
+  readonly iam?: boolean;
+  /** @default 500 */
+  readonly requestsPerSecond?: number;
+  /** @default twice `requestsPerSecond` */
+  readonly burst?: number;
+}
+
+export interface TlsProps {
+  /** The gateway accepts only one from a public authority. */
+  readonly certificate: ICertificate;
+  /** A name that the certificate covers. */
+  readonly domainName: string;
+  /** Gets a record that points the name at the load balancer. @default you make the record */
+  readonly zone?: IHostedZone;
+}
+
+export interface EmulatorProps {
+  /** Where a server, which you start yourself, listens. The gateway passes requests to it. */
+  readonly serverUrl: string;
+}

@@ -1,0 +1,104 @@
+import { invalid } from '../lib/data/errors.ts';
+import { MiB } from '../lib/data/limits.ts';
+import { checkProperty, isSecret, type Properties, Settings } from '../lib/data/settings/settings.ts';
+import { wholeNumber } from './checks.ts';
+import type { ServersProps } from './props.ts';
+
+export interface Sizing {
+  readonly min: number;
+  readonly max: number;
+  readonly cpu: number;
+  readonly memoryMiB: number;
+  readonly diskGiB: number;
+}
+
+export const VCPU = 1024;
+export const FREE_DISK_GIB = 20;
+/** For the image, and for files on their way into the cache. */
+const RESERVED_DISK_GIB = 10;
+const MAX_SERVERS = 1000;
+
+/** Fargate's memory sizes in GiB by CPU, less 0.5 GiB, in which a server's buffers do not fit. */
+const MEMORY_GIB: Readonly<Record<number, { least: number; most: number; step: number }>> = {
+  256: { least: 1, most: 2, step: 1 },
+  512: { least: 1, most: 4, step: 1 },
+  1024: { least: 2, most: 8, step: 1 },
+  2048: { least: 4, most: 16, step: 1 },
+  4096: { least: 8, most: 30, step: 1 },
+  8192: { least: 16, most: 60, step: 4 },
+  16384: { least: 32, most: 120, step: 8 },
+};
+
+/** Of a task's memory. What these and the heap leave is for requests, replies and the worker threads. */
+const MEMORY_SHARES = {
+  'tserver.memory.maps.max': 0.25,
+  'tserver.cache.data.size': 0.1,
+  'tserver.cache.index.size': 0.05,
+} as const;
+const MEMORY_KEYS = Object.keys(MEMORY_SHARES) as (keyof typeof MEMORY_SHARES)[];
+const LARGEST_TOTAL_SHARE = 0.6;
+const HEAP_SHARE = 0.25;
+
+/** Lambda allows 4 KB for a function's whole environment. */
+const MAX_PROPERTIES_BYTES = 3500;
+
+export function sizingOf(servers: ServersProps = {}): Sizing {
+  const most = servers.max === undefined ? MAX_SERVERS : wholeNumber('servers.max', servers.max, 0, MAX_SERVERS);
+  const min = wholeNumber('servers.min', servers.min ?? Math.min(2, most), 0, most);
+  const max = servers.max ?? Math.min(4 * min, most);
+  if (min === 0 && max > 0) {
+    throw invalid('Set servers.min to 1 or more, or servers.max to 0 too: with no server, no load can start one');
+  }
+
+  const { cpu = 2 * VCPU, memoryMiB = 4 * cpu, diskGiB = FREE_DISK_GIB } = servers;
+  const sizes = MEMORY_GIB[cpu];
+  if (sizes === undefined) throw invalid(`Set servers.cpu to one of ${Object.keys(MEMORY_GIB).join(', ')}, not ${cpu}`);
+  const [least, largest, step] = [sizes.least * 1024, sizes.most * 1024, sizes.step * 1024];
+  if (!(memoryMiB >= least && memoryMiB <= largest && memoryMiB % step === 0)) {
+    throw invalid(
+      `With servers.cpu ${cpu}, set servers.memoryMiB to a multiple of ${step} from ${least} to ${largest}, not ${memoryMiB}`,
+    );
+  }
+  return { min, max, cpu, memoryMiB, diskGiB: wholeNumber('servers.diskGiB', diskGiB, FREE_DISK_GIB, 200) };
+}
+
+export function heapMiB({ memoryMiB }: Sizing): number {
+  return Math.floor(memoryMiB * HEAP_SHARE);
+}
+
+/** The user's properties over the sizes that suit the task. */
+export function sitePropertiesOf({ memoryMiB, diskGiB }: Sizing, given: Properties = {}): Properties {
+  for (const [key, value] of Object.entries(given)) {
+    if (isSecret(key)) throw invalid(`Remove ${key} from properties: anyone who can read the template would see it`);
+    if (typeof value !== 'string') throw invalid(`Give the value of ${key} in properties as a string`);
+    checkProperty('site', key, value);
+  }
+  const site = {
+    ...Object.fromEntries(MEMORY_KEYS.map((key) => [key, `${Math.floor(memoryMiB * MEMORY_SHARES[key])}M`])),
+    'tserver.cache.disk.size': `${diskGiB - RESERVED_DISK_GIB}G`,
+    ...given,
+  };
+
+  const settings = new Settings(site);
+  const usedMiB = Math.ceil(MEMORY_KEYS.reduce((sum, key) => sum + settings.get(key), 0) / MiB);
+  const allowedMiB = Math.floor(memoryMiB * LARGEST_TOTAL_SHARE);
+  if (usedMiB > allowedMiB) {
+    throw invalid(
+      `${MEMORY_KEYS.join(', ')} come to ${usedMiB} MiB, and a task of ${memoryMiB} MiB has room for ${allowedMiB}. ` +
+        'Lower them, or raise servers.memoryMiB',
+    );
+  }
+  if (settings.get('tserver.cache.disk.size') > (diskGiB - RESERVED_DISK_GIB) * 1024 * MiB) {
+    throw invalid(
+      `Lower tserver.cache.disk.size to ${diskGiB - RESERVED_DISK_GIB}G or less, or raise servers.diskGiB above ${diskGiB}`,
+    );
+  }
+  const bytes = Buffer.byteLength(JSON.stringify(site));
+  if (bytes > MAX_PROPERTIES_BYTES) {
+    throw invalid(
+      `The properties take ${bytes} bytes, and a Lambda's environment has room for ${MAX_PROPERTIES_BYTES}. ` +
+        "Set some of them on the running instance, with the shell's config command",
+    );
+  }
+  return site;
+}

@@ -1,0 +1,92 @@
+import { Duration, RemovalPolicy } from 'aws-cdk-lib';
+import { AttributeType, BillingMode, Table, TableEncryption } from 'aws-cdk-lib/aws-dynamodb';
+import { Stream, StreamEncryption, StreamMode } from 'aws-cdk-lib/aws-kinesis';
+import type { IKey } from 'aws-cdk-lib/aws-kms';
+import { LogGroup, RetentionDays } from 'aws-cdk-lib/aws-logs';
+import { BlockPublicAccess, Bucket, BucketEncryption } from 'aws-cdk-lib/aws-s3';
+import { Secret } from 'aws-cdk-lib/aws-secretsmanager';
+import { Construct } from 'constructs';
+import { invalid } from '../lib/data/errors.ts';
+import { wholeNumber, wholeUnits } from './checks.ts';
+import type { CumuloProps } from './props.ts';
+
+const MAX_SHARDS = 10_000;
+
+/** All that outlives the servers. The ids here must never change: CloudFormation would start again with empty storage. */
+export class Storage extends Construct {
+  readonly bucket: Bucket;
+  readonly table: Table;
+  readonly stream: Stream;
+  readonly streamRetention: Duration;
+  readonly rootPassword: Secret;
+  readonly serverSecret: Secret;
+  readonly encryptionKey: IKey | undefined;
+  private readonly removalPolicy: RemovalPolicy;
+  private readonly logRetention: RetentionDays;
+
+  constructor(scope: Construct, id: string, props: CumuloProps) {
+    super(scope, id);
+    const { encryptionKey, removalPolicy = RemovalPolicy.RETAIN, restoreWindow = Duration.days(7) } = props;
+    const { shards = 2, retention = Duration.days(7) } = props.writeAheadLog ?? {};
+    if (removalPolicy === RemovalPolicy.SNAPSHOT) {
+      throw invalid('Set removalPolicy to RETAIN or DESTROY: none of the storage has snapshots');
+    }
+    const restoreDays = wholeUnits('restoreWindow', restoreWindow, 'days', 1, 35);
+    this.streamRetention = Duration.hours(wholeUnits('writeAheadLog.retention', retention, 'hours', 24, 8760));
+    this.encryptionKey = encryptionKey;
+    this.removalPolicy = removalPolicy;
+    this.logRetention = props.logRetention ?? RetentionDays.ONE_WEEK;
+
+    this.bucket = new Bucket(this, 'Bucket', {
+      encryption: encryptionKey ? BucketEncryption.KMS : BucketEncryption.S3_MANAGED,
+      encryptionKey,
+      bucketKeyEnabled: encryptionKey && true,
+      blockPublicAccess: BlockPublicAccess.BLOCK_ALL,
+      enforceSSL: true,
+      versioned: true,
+      lifecycleRules: [
+        {
+          // Restored metadata names files that have since been deleted.
+          noncurrentVersionExpiration: Duration.days(restoreDays),
+          expiredObjectDeleteMarker: true,
+          abortIncompleteMultipartUploadAfter: Duration.days(1),
+        },
+      ],
+      removalPolicy,
+      autoDeleteObjects: removalPolicy === RemovalPolicy.DESTROY,
+    });
+    this.table = new Table(this, 'Table', {
+      partitionKey: { name: 'pk', type: AttributeType.STRING },
+      sortKey: { name: 'sk', type: AttributeType.BINARY },
+      billingMode: BillingMode.PAY_PER_REQUEST,
+      encryption: encryptionKey && TableEncryption.CUSTOMER_MANAGED,
+      encryptionKey,
+      pointInTimeRecoverySpecification: { pointInTimeRecoveryEnabled: true, recoveryPeriodInDays: restoreDays },
+      removalPolicy,
+    });
+    this.stream = new Stream(this, 'Stream', {
+      streamMode: StreamMode.PROVISIONED,
+      shardCount: wholeNumber('writeAheadLog.shards', shards, 1, MAX_SHARDS),
+      retentionPeriod: this.streamRetention,
+      encryption: encryptionKey ? StreamEncryption.KMS : StreamEncryption.MANAGED,
+      encryptionKey,
+      removalPolicy,
+    });
+    this.rootPassword = this.secret('RootPassword', "The first password of Cumulo's user root", 32);
+    this.serverSecret = this.secret('ServerSecret', "Authenticates Cumulo's servers to each other", 64);
+  }
+
+  logGroupFor(scope: Construct): LogGroup {
+    return new LogGroup(scope, 'Logs', { retention: this.logRetention, removalPolicy: this.removalPolicy });
+  }
+
+  private secret(id: string, description: string, passwordLength: number): Secret {
+    return new Secret(this, id, {
+      description,
+      // Letters and digits pass through any shell or URL.
+      generateSecretString: { passwordLength, excludePunctuation: true },
+      encryptionKey: this.encryptionKey,
+      removalPolicy: this.removalPolicy,
+    });
+  }
+}

@@ -1,0 +1,54 @@
+// Makes dist/bundles/server: all that the servers' image holds but the compiled native map. It runs as it is, anywhere.
+import { cpSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { basename, join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { build } from 'esbuild';
+
+process.chdir(fileURLToPath(new URL('..', import.meta.url)));
+
+const IMAGE = 'dist/bundles/server';
+/** These find their own files on disk, so they are copied and not bundled. */
+const COPIED_PACKAGES = {
+  '@bokuweb/zstd-wasm': ['package.json', 'dist/common'],
+  'node-api-headers': ['package.json', 'index.js', 'symbols.js', 'include', 'LICENSE'],
+};
+const HEALTH_CHECK = `const { ok } = await fetch(\`http://127.0.0.1:\${process.env.CUMULO_PORT}/health\`);
+process.exit(ok ? 0 : 1);
+`;
+
+const threadEntries = readdirSync('tserver-fargate', { recursive: true })
+  .filter((name) => name.endsWith('-main.ts'))
+  .map((name) => join('tserver-fargate', name));
+const entries = ['cli/main.ts', 'tserver-fargate/memtable/build-addon.ts', ...threadEntries];
+
+rmSync(IMAGE, { recursive: true, force: true });
+await build({
+  // All in one folder, because a module looks for its thread's entry beside itself.
+  entryPoints: entries.map((path) => ({ in: path, out: basename(path, '.ts') })),
+  outdir: join(IMAGE, 'cli'),
+  bundle: true,
+  splitting: true,
+  format: 'esm',
+  platform: 'node',
+  target: 'node20',
+  mainFields: ['module', 'main'],
+  // Only a local instance loads lmdb, and the image runs none.
+  external: [...Object.keys(COPIED_PACKAGES), 'lmdb'],
+  // Bundled CommonJS still calls require for Node's own modules.
+  banner: {
+    js: "import { createRequire as requireFrom } from 'node:module';\nconst require = requireFrom(import.meta.url);",
+  },
+  logLevel: 'warning',
+});
+
+const packageFiles = Object.entries(COPIED_PACKAGES).flatMap(([name, paths]) =>
+  paths.map((path) => join('node_modules', name, path)),
+);
+for (const path of ['tserver-fargate/memtable/native', 'LICENSE', 'NOTICE', ...packageFiles]) {
+  cpSync(path, join(IMAGE, path), { recursive: true });
+}
+cpSync('tserver-fargate/Dockerfile', join(IMAGE, 'Dockerfile'));
+writeFileSync(join(IMAGE, 'package.json'), `${JSON.stringify({ private: true, type: 'module' })}\n`);
+writeFileSync(join(IMAGE, 'health-check.js'), HEALTH_CHECK);
+// Running the folder in place compiles a map for this machine, which must not be taken for the image's.
+writeFileSync(join(IMAGE, '.dockerignore'), 'build\n');

@@ -1,0 +1,18 @@
+# The context is dist/bundles/server, which `npm run build` makes and into which it copies this file.
+
+FROM node:24-bookworm AS build
+WORKDIR /app
+COPY . .
+# A server would fall back to the slower memtable, but an image without the native map is a failed build.
+RUN node cli/build-addon.js && ls build/native-map-*.node
+
+FROM node:24-bookworm-slim
+WORKDIR /app
+COPY --from=build /app .
+USER node
+ENV NODE_ENV=production CUMULO_HOST=0.0.0.0 CUMULO_PORT=9997
+EXPOSE 9997
+HEALTHCHECK --interval=15s --timeout=10s --retries=4 --start-period=60s CMD ["node", "health-check.js"]
+# No shell in between, so that SIGTERM reaches the server and it hands its tablets over.
+ENTRYPOINT ["node", "cli/main.js"]
+CMD ["server"]
