@@ -1,21 +1,36 @@
 import { constants } from 'node:os';
 import { Argument, Command, InvalidArgumentError } from 'commander';
+import { cloud } from './cloud.ts';
+import { failover } from './failover.ts';
 import type { Report } from './measure.ts';
+import { memory } from './memory.ts';
 import { speed } from './speed.ts';
 
 interface Options {
   readonly entries?: number;
+  readonly idleSeconds?: number;
 }
 
 type Benchmark = (report: Report, options: Options) => Promise<void>;
 
-const BENCHMARKS: Record<string, readonly Benchmark[]> = { speed: [speed] };
+const BENCHMARKS: Record<string, readonly Benchmark[]> = {
+  speed: [speed],
+  memory: [memory],
+  failover: [failover],
+  cloud: [cloud],
+  all: [speed, memory, failover, cloud],
+};
 
 const print: Report = (name, value) => console.log(`${name} ${Number.isInteger(value) ? value : value.toFixed(3)}`);
 
 function entryCount(text: string): number {
   if (/^\d+$/.test(text) && Number(text) >= 1 && Number(text) <= 2e9) return Number(text);
   throw new InvalidArgumentError('Give a whole number from 1 to 2000000000.');
+}
+
+function amountOfTime(text: string): number {
+  if (/^\d+(\.\d+)?$/.test(text) && Number(text) > 0 && Number(text) <= 10_000) return Number(text);
+  throw new InvalidArgumentError('Give a number above 0 and up to 10000.');
 }
 
 // An orderly exit ends the servers and removes their folders.
@@ -26,6 +41,11 @@ await new Command('npm run bench --')
   .description('Measure Cumulo through its client, and print one "name value" line per figure. It needs Linux.')
   .addArgument(new Argument('[benchmark]').choices(Object.keys(BENCHMARKS)).default('speed'))
   .option('--entries <count>', "how many entries to write (default: the benchmark's own)", entryCount)
+  .option(
+    '--idle-seconds <seconds>',
+    'for cloud: how long to count the requests of an idle server (default: 20)',
+    amountOfTime,
+  )
   .action(async (name: string, options: Options) => {
     for (const benchmark of BENCHMARKS[name]) await benchmark(print, options);
   })
