@@ -1,5 +1,6 @@
 import { constants } from 'node:os';
 import { Argument, Command, InvalidArgumentError } from 'commander';
+import { agitatedIngest } from './agitate.ts';
 import { cloud } from './cloud.ts';
 import { failover } from './failover.ts';
 import type { Report } from './measure.ts';
@@ -8,6 +9,7 @@ import { speed } from './speed.ts';
 
 interface Options {
   readonly entries?: number;
+  readonly minutes?: number;
   readonly idleSeconds?: number;
 }
 
@@ -19,6 +21,7 @@ const BENCHMARKS: Record<string, readonly Benchmark[]> = {
   failover: [failover],
   cloud: [cloud],
   all: [speed, memory, failover, cloud],
+  agitate: [agitatedIngest],
 };
 
 const print: Report = (name, value) => console.log(`${name} ${Number.isInteger(value) ? value : value.toFixed(3)}`);
@@ -46,6 +49,7 @@ await new Command('npm run bench --')
     'for cloud: how long to count the requests of an idle server (default: 20)',
     amountOfTime,
   )
+  .option('--minutes <minutes>', 'for agitate: the time to spread the entries over (default: 30)', amountOfTime)
   .action(async (name: string, options: Options) => {
     for (const benchmark of BENCHMARKS[name]) await benchmark(print, options);
   })

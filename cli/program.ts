@@ -1,5 +1,6 @@
 // The commands and their options. Each command's code is imported only when it runs, which keeps the light ones quick.
 import { Command, InvalidArgumentError, Option } from 'commander';
+import { bounded, duration } from '../lib/data/settings/types.ts';
 import { addConnectionOptions, dataOption, passwordOption } from './connection.ts';
 import { DEFAULT_INSTANCE_NAME, DEFAULT_PORT } from './defaults.ts';
 import { LOOPBACK } from './local/listen.ts';
@@ -15,6 +16,7 @@ export function createProgram(): Command {
   registerLoad(program);
   registerDump(program);
   registerRFile(program);
+  registerContinuous(program);
   registerInit(program);
   registerServer(program);
   return program;
@@ -118,6 +120,33 @@ function registerRFile(program: Command): void {
     .action(async (file) => (await import('./commands/rfile.ts')).describeRFile(file));
 }
 
+function registerContinuous(program: Command): void {
+  const continuous = program
+    .command('continuous')
+    .description('Test an instance for lost, corrupt and doubled writes, with entries that vouch for each other')
+    .addHelpText('after', examples('continuous ingest --duration 10m', 'continuous verify'));
+  const step = (name: string, description: string, example: string): Command =>
+    addConnectionOptions(continuous.command(name))
+      .description(description)
+      .argument('[table]', 'the table', 'continuous')
+      .addHelpText('after', examples(`continuous ${name} ${example}`));
+  const withEnd = (command: Command): Command =>
+    command
+      .option('--entries <count>', 'end after this many entries', wholeNumber(1, 10 ** 14))
+      .option('--duration <time>', 'end after this long, such as 90s or 2h', durationMs);
+  const load = (): Promise<typeof import('./commands/continuous.ts')> => import('./commands/continuous.ts');
+
+  withEnd(step('ingest', 'Write linked entries to a table, which is created if needed', '--duration 1h --rate 20000'))
+    .option('--rate <count>', 'entries per second (default: as many as the instance takes)', wholeNumber(1))
+    .action(async (table, options) => (await load()).continuousIngest(table, options));
+  withEnd(step('walk', 'Follow links from random entries; it may run during an ingest', '--duration 1m')).action(
+    async (table, options) => (await load()).continuousWalk(table, options),
+  );
+  step('verify', 'Check every entry, once no ingest is running', '--url http://127.0.0.1:9997').action(
+    async (table, options) => (await load()).continuousVerify(table, options),
+  );
+}
+
 function registerInit(program: Command): void {
   program
     .command('init')
@@ -166,6 +195,12 @@ function wholeNumber(least: number, most = 2 ** 31): (text: string) => number {
     if (/^\d+$/.test(text) && Number(text) >= least && Number(text) <= most) return Number(text);
     throw new InvalidArgumentError(`Give a whole number from ${least} to ${most}.`);
   };
+}
+
+function durationMs(text: string): number {
+  const milliseconds = bounded(duration, '1ms', '24d').parse(text);
+  if (milliseconds === undefined) throw new InvalidArgumentError('Give a time of up to 24d, such as 90s or 2h.');
+  return milliseconds;
 }
 
 function notEmpty(text: string): string {

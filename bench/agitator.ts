@@ -1,0 +1,87 @@
+// Kills and pauses servers. It is for tests and benchmarks, and touches only processes that they started.
+import { readdirSync, readFileSync } from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { hasSystemCode } from '../cli/system-error.ts';
+import { ignore } from '../lib/data/runtime/waiting.ts';
+
+export interface Servers {
+  /** Of the server processes that run now, whether or not they serve yet. */
+  pids(): number[];
+  /** Starts a server for each that has ended, be it by a kill or because a pause cost it its lease. */
+  replaceEnded(): Promise<void>;
+}
+
+export interface AgitatorOptions {
+  /** The mean time from one fault to the next. */
+  readonly intervalMs: number;
+  readonly leaseMs: number;
+  /** Ends the agitation. No server is left paused. */
+  readonly signal: AbortSignal;
+}
+
+export interface Agitation {
+  kills: number;
+  pauses: number;
+}
+
+/** A short pause ends within the lease. After a long one the server wakes to find its tablets given away. */
+const ROUND = ['kill', 'long pause', 'kill', 'kill', 'short pause', 'kill all'] as const;
+
+export async function agitate(servers: Servers, { intervalMs, leaseMs, signal }: AgitatorOptions): Promise<Agitation> {
+  const done: Agitation = { kills: 0, pauses: 0 };
+  const wait = (delayMs: number): Promise<void> => sleep(Math.max(0, delayMs), undefined, { signal }).catch(ignore);
+  for (let step = 0, nextMs = performance.now(); ; step++) {
+    nextMs += intervalMs * (0.5 + Math.random());
+    await wait(nextMs - performance.now());
+    await servers.replaceEnded();
+    if (signal.aborted) return done;
+
+    const fault = ROUND[step % ROUND.length];
+    const pids = servers.pids();
+    const victims = fault === 'kill all' ? pids : pids.splice(Math.floor(Math.random() * pids.length), 1);
+    if (fault === 'kill' || fault === 'kill all') {
+      done.kills += send(victims, 'SIGKILL');
+    } else {
+      // A stopped server cannot notice that its parent has gone.
+      const resume = (): number => send(victims, 'SIGCONT');
+      process.prependListener('exit', resume);
+      done.pauses += send(victims, 'SIGSTOP');
+      await wait(leaseMs * (Math.random() / 2 + (fault === 'long pause' ? 1.5 : 0.1)));
+      process.off('exit', resume);
+      resume();
+    }
+    await servers.replaceEnded();
+  }
+}
+
+/** Returns how many of the processes were still there. */
+function send(pids: readonly number[], signal: NodeJS.Signals): number {
+  return pids.filter((pid) => {
+    try {
+      return process.kill(pid, signal);
+    } catch (error) {
+      if (hasSystemCode(error, 'ESRCH')) return false;
+      throw error;
+    }
+  }).length;
+}
+
+/** The children of a `cumulo start`, which replaces them by itself. Asking the instance would hang on a paused one. */
+export function supervisedServers(supervisorPid: number): Servers {
+  return {
+    pids: () =>
+      readdirSync('/proc')
+        .map(Number)
+        .filter((pid) => pid > 0 && parentOf(pid) === supervisorPid),
+    replaceEnded: async () => {},
+  };
+}
+
+function parentOf(pid: number): number | undefined {
+  try {
+    return Number(/\) [^ZX] (\d+) [^)]*$/.exec(readFileSync(`/proc/${pid}/stat`, 'utf8'))?.[1]);
+  } catch {
+    // It ended after it was listed.
+    return undefined;
+  }
+}
