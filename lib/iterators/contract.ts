@@ -50,10 +50,28 @@ export interface IteratorEnvironment {
   readonly tableProperties: Properties;
 }
 
+/** Whether delete markers arrive as input. They must then be passed on, or deleted data comes back. */
+export function seesMarkers({ scope, fullCompaction }: IteratorEnvironment): boolean {
+  return scope !== 'scan' && !fullCompaction;
+}
+
+/** What the shell's `setiter` says and asks. */
+export interface IteratorHelp {
+  readonly defaultName: string;
+  readonly description: string;
+  /** What each option means, in the order in which to ask. */
+  readonly options?: Readonly<Record<string, string>>;
+  /** What to say about options whose names the user chooses. */
+  readonly freeForm?: string;
+}
+
 /** A kind of iterator that a setting can name. */
 export interface IteratorType {
   /** The short name first, then Accumulo's class names. */
   readonly names: readonly string[];
+  readonly help?: IteratorHelp;
+  /** @internal Set where no user's code can disorder the output, which spares the stack a comparison per entry. */
+  readonly keepsOrder?: true;
   /** Throws if the options are bad. */
   create(source: EntryIterator, options: Properties, environment: IteratorEnvironment): EntryIterator;
 }

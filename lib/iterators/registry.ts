@@ -1,13 +1,38 @@
 import { closest } from 'fastest-levenshtein';
 import { invalid } from '../data/errors.ts';
+import { COMBINERS } from './builtin/combiners.ts';
 import { grep } from './builtin/grep.ts';
+import { LABEL_FILTERS } from './builtin/label-filters.ts';
+import { regex } from './builtin/regex.ts';
+import { TIME_FILTERS } from './builtin/time-filters.ts';
 import { versioning } from './builtin/versioning.ts';
 import type { IteratorType } from './contract.ts';
 
-const BUILT_IN = new Map([versioning, grep].flatMap((type) => type.names.map((name) => [name, type])));
+const TYPES = [versioning, grep, regex, ...TIME_FILTERS, ...LABEL_FILTERS, ...COMBINERS];
+const BUILT_IN = new Map(TYPES.flatMap((type) => type.names.map((name) => [name, type])));
 
 export function findIteratorType(name: string): IteratorType {
   const type = BUILT_IN.get(name);
   if (type !== undefined) return type;
   throw invalid(`there is no iterator ${name}. Did you mean ${closest(name.slice(0, 200), [...BUILT_IN.keys()])}?`);
+}
+
+export interface IteratorDescription {
+  /** The short name, without a package. */
+  readonly className: string;
+  readonly defaultName: string;
+  readonly description: string;
+  /** In the order in which `setiter` asks for them. */
+  readonly namedOptions: readonly { readonly name: string; readonly description: string }[];
+  /** Set if the iterator takes options whose names the user chooses. */
+  readonly freeForm?: string;
+}
+
+/** `undefined` if the class does not describe its options. Throws if there is no such class. */
+export function describeIterator(type: string): IteratorDescription | undefined {
+  const { names, help } = findIteratorType(type);
+  if (help === undefined) return undefined;
+  const { options = {}, ...rest } = help;
+  const namedOptions = Object.entries(options).map(([name, description]) => ({ name, description }));
+  return { className: names[0], ...rest, namedOptions };
 }

@@ -1,8 +1,11 @@
 import { EntryBatch, sameCell } from '../../data/batch.ts';
-import { invalid } from '../../data/errors.ts';
+import { type Key, leastKeyOfCell } from '../../data/key.ts';
 import type { Range } from '../../data/range.ts';
 import type { EntryIterator, FamilySelection, IteratorType } from '../contract.ts';
+import { continuesCell } from '../keys.ts';
 import { BatchLayer, WholeCellSeek } from '../layer.ts';
+import { parseCount } from '../options.ts';
+import { CORE, classNames, USER } from './names.ts';
 
 class VersioningIterator extends BatchLayer {
   private readonly wholeCell = new WholeCellSeek();
@@ -25,11 +28,17 @@ class VersioningIterator extends BatchLayer {
     const { previous } = this;
     const continued = previous.count > 0 && sameCell(previous, previous.count - 1, batch, 0);
     const newest = batch.filter((entry) => {
-      this.versions = (entry === 0 ? continued : sameCell(batch, entry - 1, batch, entry)) ? this.versions + 1 : 1;
+      this.versions = (entry === 0 ? continued : continuesCell(batch, entry)) ? this.versions + 1 : 1;
       return this.versions <= this.maxVersions;
     });
     this.previous = batch;
     return this.wholeCell.trim(newest);
+  }
+
+  /** From inside a cell, a version written meanwhile would hide the older ones, and itself be passed over. */
+  override frontier(): Key | undefined {
+    const reached = super.frontier();
+    return reached && leastKeyOfCell(reached);
   }
 
   fork(): EntryIterator {
@@ -38,13 +47,12 @@ class VersioningIterator extends BatchLayer {
 }
 
 export const versioning: IteratorType = {
-  names: [
-    'VersioningIterator',
-    'org.apache.accumulo.core.iterators.user.VersioningIterator',
-    'org.apache.accumulo.core.iterators.VersioningIterator',
-  ],
-  create(source, { maxVersions = '1' }) {
-    if (!/^\+?0*[1-9]\d*$/.test(maxVersions)) throw invalid(`maxVersions must be 1 or more, not '${maxVersions}'`);
-    return new VersioningIterator(source, Number(maxVersions));
+  names: classNames('VersioningIterator', USER, CORE),
+  help: {
+    defaultName: 'vers',
+    description: 'VersioningIterator keeps the newest versions of each cell',
+    options: { maxVersions: 'how many versions to keep' },
   },
+  keepsOrder: true,
+  create: (source, { maxVersions = '1' }) => new VersioningIterator(source, parseCount('maxVersions', maxVersions, 1)),
 };

@@ -1,0 +1,83 @@
+import { toBytes } from '../data/bytes.ts';
+import { invalid } from '../data/errors.ts';
+import type { Properties } from '../data/settings/settings.ts';
+import { ColumnMap, parseColumn } from './column-map.ts';
+import { CombiningIterator, type Reducer, type ReducerChoice } from './combining.ts';
+import type { IteratorEnvironment, IteratorHelp, IteratorType } from './contract.ts';
+import type { Encoding } from './encodings/encoding.ts';
+import { flag } from './options.ts';
+
+const COMBINER_HELP = {
+  all: 'true to combine every column, in which case columns is ignored',
+  columns: 'the columns to combine, as family or family:qualifier, with commas between',
+  lossy: 'true to skip values that cannot be decoded, instead of failing (default false)',
+};
+
+function selectedColumns(options: Properties): ColumnMap<true> | undefined {
+  if (flag(options, 'all')) return undefined;
+  if (!options.columns) throw invalid('the option columns is required, unless all is true');
+  const listed = options.columns.replace(/,+$/, '').split(',');
+  return new ColumnMap(listed.map((column) => [parseColumn(column), true]));
+}
+
+/** A combiner takes the options `all`, `columns`, `lossy` and `reduceOnFullCompactionOnly`. */
+export function combinerType(
+  names: readonly string[],
+  help: IteratorHelp,
+  createReducer: (options: Properties, lossy: boolean, environment: IteratorEnvironment) => Reducer,
+): IteratorType {
+  return {
+    names,
+    help: { ...help, options: { ...COMBINER_HELP, ...help.options } },
+    keepsOrder: true,
+    create(source, options, environment) {
+      const columns = selectedColumns(options);
+      const createReducers = (): ReducerChoice => {
+        const reducer = createReducer(options, flag(options, 'lossy'), environment);
+        return (batch, entry) => (columns === undefined || columns.get(batch, entry) ? reducer : undefined);
+      };
+      // Made even where it will not run, so that bad options are refused in every scope.
+      const combining = new CombiningIterator(source, createReducers, environment);
+      const partial = environment.scope === 'majc' && !environment.fullCompaction;
+      return partial && flag(options, 'reduceOnFullCompactionOnly') ? source : combining;
+    },
+  };
+}
+
+/** Decodes each value, and folds them in pairs. `ofNothing` is the result if every value was skipped. */
+export class DecodingReducer<T> implements Reducer {
+  private total: { value: T } | undefined;
+
+  constructor(
+    private readonly encoding: Encoding<T>,
+    private readonly combine: (newer: T, older: T) => T,
+    readonly expected: string,
+    readonly lossy: boolean,
+    private readonly ofNothing?: T,
+  ) {}
+
+  isReduced(): boolean {
+    return false;
+  }
+
+  reset(): void {
+    this.total = undefined;
+  }
+
+  add(bytes: Uint8Array, start: number, end: number): boolean {
+    let value: T;
+    try {
+      value = this.encoding.decode(bytes.subarray(start, end));
+    } catch {
+      return false;
+    }
+    if (this.total === undefined) this.total = { value };
+    else this.total.value = this.combine(this.total.value, value);
+    return true;
+  }
+
+  result(): Uint8Array | undefined {
+    if (this.total !== undefined) return toBytes(this.encoding.encode(this.total.value));
+    return this.ofNothing === undefined ? undefined : toBytes(this.encoding.encode(this.ofNothing));
+  }
+}

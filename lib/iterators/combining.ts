@@ -1,0 +1,137 @@
+import { DELETED, EntryBatch, sameCell, VALUE } from '../data/batch.ts';
+import { BatchBuilder } from '../data/batch-builder.ts';
+import { invalid } from '../data/errors.ts';
+import { type Key, leastKeyOfCell } from '../data/key.ts';
+import { checkLimit } from '../data/limits.ts';
+import type { Range } from '../data/range.ts';
+import type { EntryIterator, FamilySelection, IteratorEnvironment } from './contract.ts';
+import { continuesCell } from './keys.ts';
+import { WholeCellSeek } from './layer.ts';
+
+/** Folds the values of one cell after another, each newest first. */
+export interface Reducer {
+  /** What a value must be, for an error message. */
+  readonly expected: string;
+  /** Whether an undecodable value is skipped. Otherwise it is an error. */
+  readonly lossy: boolean;
+  /** A quick test that this value, reduced alone, would come out as it is. False is always safe. */
+  isReduced(bytes: Uint8Array, start: number, end: number): boolean;
+  reset(): void;
+  /** Returns false if the value cannot be decoded. */
+  add(bytes: Uint8Array, start: number, end: number): boolean;
+  /** Good until the next call. `undefined` drops the cell. */
+  result(): Uint8Array | undefined;
+}
+
+/** The reducer for an entry's column, if it has one. */
+export type ReducerChoice = (batch: EntryBatch, entry: number) => Reducer | undefined;
+
+/** A run of versions that reached the end of its batch, so that more may follow. */
+interface OpenRun {
+  readonly first: EntryBatch;
+  readonly reducer: Reducer;
+}
+
+/** Makes one entry, with the newest key, of each run of versions of a cell. A delete marker ends a run. */
+export class CombiningIterator implements EntryIterator {
+  private readonly wholeCell = new WholeCellSeek();
+  private readonly reducerOf: ReducerChoice;
+  private open: OpenRun | undefined;
+  /** Input that waits while the run before it is returned alone, so that the two need not be copied into one batch. */
+  private waiting: EntryBatch | undefined;
+
+  constructor(
+    private readonly source: EntryIterator,
+    private readonly createReducers: () => ReducerChoice,
+    private readonly environment: IteratorEnvironment,
+  ) {
+    this.reducerOf = createReducers();
+  }
+
+  seek(range: Range, families: FamilySelection): void {
+    this.open = undefined;
+    this.waiting = undefined;
+    this.source.seek(this.wholeCell.widen(range), families);
+  }
+
+  async next(): Promise<EntryBatch | undefined> {
+    const batch = this.waiting ?? (await this.source.next());
+    this.waiting = undefined;
+    const output = this.open === undefined ? batch && this.combine(batch) : this.extend(this.open, batch);
+    return output && this.wholeCell.trim(output);
+  }
+
+  frontier(): Key | undefined {
+    const reached = (this.open?.first ?? this.waiting)?.key(0) ?? this.source.frontier();
+    return reached && leastKeyOfCell(reached);
+  }
+
+  fork(): EntryIterator {
+    return new CombiningIterator(this.source.fork(), this.createReducers, this.environment);
+  }
+
+  private extend({ first, reducer }: OpenRun, batch: EntryBatch | undefined): EntryBatch {
+    if (batch !== undefined) {
+      let end = 0;
+      while (end < batch.count && !batch.has(end, DELETED) && sameCell(first, 0, batch, end)) end++;
+      this.feed(reducer, batch, 0, end);
+      if (end < batch.count) this.waiting = batch.slice(end);
+      else if (!this.sourceIsPast(first)) return EntryBatch.EMPTY;
+    }
+    this.open = undefined;
+    const output = new BatchBuilder();
+    addResult(output, first, 0, reducer);
+    return output.finish();
+  }
+
+  /** Without this, a long stretch of hidden entries after a cell would leave the scan no place to resume from. */
+  private sourceIsPast(first: EntryBatch): boolean {
+    const reached = this.source.frontier();
+    return reached !== undefined && first.compareToKey(0, leastKeyOfCell(reached)) < 0;
+  }
+
+  /** Copies nothing unless a value changes. Most cells have one version, which an earlier compaction reduced. */
+  private combine(batch: EntryBatch): EntryBatch {
+    const { count, bytes } = batch;
+    let output: BatchBuilder | undefined;
+    let copied = 0;
+    let entry = 0;
+    for (let end = 1; entry < count; entry = end++) {
+      const reducer = batch.has(entry, DELETED) ? undefined : this.reducerOf(batch, entry);
+      if (reducer === undefined) continue;
+      while (end < count && continuesCell(batch, end) && !batch.has(end, DELETED)) end++;
+      const alone = end === entry + 1 && end < count;
+      if (alone && reducer.isReduced(bytes, batch.start(entry, VALUE), batch.end(entry, VALUE))) continue;
+
+      reducer.reset();
+      this.feed(reducer, batch, entry, end);
+      if (end === count) {
+        this.open = { first: batch.slice(entry, entry + 1), reducer };
+        break;
+      }
+      output ??= new BatchBuilder(Math.min(bytes.length, batch.size(entry) * count), count);
+      while (copied < entry) output.addFrom(batch, copied++);
+      addResult(output, batch, entry, reducer);
+      copied = end;
+    }
+    if (output === undefined) return batch.slice(0, entry);
+    while (copied < entry) output.addFrom(batch, copied++);
+    return output.finish();
+  }
+
+  private feed(reducer: Reducer, batch: EntryBatch, from: number, to: number): void {
+    for (let entry = from; entry < to; entry++) {
+      if (reducer.add(batch.bytes, batch.start(entry, VALUE), batch.end(entry, VALUE)) || reducer.lossy) continue;
+      // A compaction reads every label, and whoever sees its error may not.
+      const which = this.environment.scope === 'scan' ? `the value of ${batch.key(entry)}` : 'a value';
+      throw invalid(`${which} is not ${reducer.expected}`);
+    }
+  }
+}
+
+function addResult(output: BatchBuilder, batch: EntryBatch, entry: number, reducer: Reducer): void {
+  const value = reducer.result();
+  if (value === undefined) return;
+  checkLimit('mutation size', value.length);
+  output.addFrom(batch, entry, value);
+}

@@ -1,0 +1,30 @@
+import { DELETED, type EntryBatch } from '../data/batch.ts';
+import type { Properties } from '../data/settings/settings.ts';
+import type { EntryIterator, IteratorEnvironment, IteratorHelp, IteratorType } from './contract.ts';
+import { Selection } from './layer.ts';
+import { flag } from './options.ts';
+
+export type Predicate = (batch: EntryBatch, entry: number) => boolean;
+
+export const NEGATE_HELP = { negate: 'true to keep what the filter would drop, and drop the rest (default false)' };
+
+export function filtered(source: EntryIterator, options: Properties, accepts: Predicate): EntryIterator {
+  const negate = flag(options, 'negate');
+  return new Selection(source, (batch) =>
+    batch.filter((entry) => batch.has(entry, DELETED) || accepts(batch, entry) !== negate),
+  );
+}
+
+/** A filter takes the option `negate`, and passes every delete marker. */
+export function filterType(
+  names: readonly string[],
+  help: IteratorHelp,
+  create: (options: Properties, environment: IteratorEnvironment) => Predicate,
+): IteratorType {
+  return {
+    names,
+    help: { ...help, options: { ...NEGATE_HELP, ...help.options } },
+    keepsOrder: true,
+    create: (source, options, environment) => filtered(source, options, create(options, environment)),
+  };
+}
