@@ -38,15 +38,19 @@ async function run(
   const end = new AbortController();
   const { signal } = end;
   const intervalMs = Math.min(LONGEST_INTERVAL_MS, durationMs / FEWEST_FAULTS);
+  const startMs = performance.now();
   const [written, { kills, pauses }] = await Promise.all([
     ingest(client, TABLE, { entries, rate: (1000 * entries) / durationMs, signal }).finally(() => end.abort()),
     agitate(servers, { intervalMs, leaseMs: LEASE_MS, signal }).finally(() => end.abort()),
   ]);
+  const ingestedMs = performance.now();
+  report('ingest_s', (ingestedMs - startMs) / 1000);
   report('entries', written);
   report('kills', kills);
   report('pauses', pauses);
 
   const findings = await verify(client, TABLE);
+  report('verify_s', (performance.now() - ingestedMs) / 1000);
   for (const fault of FAULTS) report(fault, findings.counts[fault]);
   if (!findings.clean) throw new Error(['The table fails its check', ...findings.examples].join('\n'));
   expectCount('Entries in the table', findings.entries, entries);

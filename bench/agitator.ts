@@ -4,9 +4,13 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { hasSystemCode } from '../cli/system-error.ts';
 import { ignore } from '../lib/data/runtime/waiting.ts';
 
+export interface ServerProcess {
+  /** Does nothing if the process has ended. */
+  signal(signal: NodeJS.Signals): void;
+}
+
 export interface Servers {
-  /** Of the server processes that run now, whether or not they serve yet. */
-  pids(): number[];
+  running(): ServerProcess[];
   /** Starts a server for each that has ended, be it by a kill or because a pause cost it its lease. */
   replaceEnded(): Promise<void>;
 }
@@ -37,8 +41,8 @@ export async function agitate(servers: Servers, { intervalMs, leaseMs, signal }:
     if (signal.aborted) return done;
 
     const fault = ROUND[step % ROUND.length];
-    const pids = servers.pids();
-    const victims = fault === 'kill all' ? pids : pids.splice(Math.floor(Math.random() * pids.length), 1);
+    const running = servers.running();
+    const victims = fault === 'kill all' ? running : running.splice(Math.floor(Math.random() * running.length), 1);
     if (fault === 'kill' || fault === 'kill all') {
       done.kills += send(victims, 'SIGKILL');
     } else {
@@ -54,25 +58,26 @@ export async function agitate(servers: Servers, { intervalMs, leaseMs, signal }:
   }
 }
 
-/** Returns how many of the processes were still there. */
-function send(pids: readonly number[], signal: NodeJS.Signals): number {
-  return pids.filter((pid) => {
-    try {
-      return process.kill(pid, signal);
-    } catch (error) {
-      if (hasSystemCode(error, 'ESRCH')) return false;
-      throw error;
-    }
-  }).length;
+function send(victims: readonly ServerProcess[], signal: NodeJS.Signals): number {
+  for (const victim of victims) victim.signal(signal);
+  return victims.length;
 }
 
 /** The children of a `cumulo start`, which replaces them by itself. Asking the instance would hang on a paused one. */
 export function supervisedServers(supervisorPid: number): Servers {
+  const isServer = (pid: number): boolean => pid > 0 && parentOf(pid) === supervisorPid;
+  const processOf = (pid: number): ServerProcess => ({
+    signal(signal) {
+      try {
+        // By now the id may belong to another process.
+        if (isServer(pid)) process.kill(pid, signal);
+      } catch (error) {
+        if (!hasSystemCode(error, 'ESRCH')) throw error;
+      }
+    },
+  });
   return {
-    pids: () =>
-      readdirSync('/proc')
-        .map(Number)
-        .filter((pid) => pid > 0 && parentOf(pid) === supervisorPid),
+    running: () => readdirSync('/proc').map(Number).filter(isServer).map(processOf),
     replaceEnded: async () => {},
   };
 }
