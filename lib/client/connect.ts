@@ -1,8 +1,9 @@
-import { hasCode, invalid } from '../data/errors.ts';
+import { CumuloError, hasCode, invalid, isRetryable } from '../data/errors.ts';
+import { checkLimit } from '../data/limits.ts';
 import type { Runtime } from '../data/runtime/runtime.ts';
 import { systemRuntime } from '../data/runtime/system.ts';
 import { abortable, retry } from '../data/runtime/waiting.ts';
-import type { Dialer } from '../rpc/channel.ts';
+import { type Dialer, formatCredentials } from '../rpc/channel.ts';
 import { type Fetch, HttpChannel } from '../rpc/http-channel.ts';
 import { Client } from './client.ts';
 import { type CallOptions, Session, type SessionOptions } from './session.ts';
@@ -31,12 +32,11 @@ const FIRST_CONTACT_MS = 1500;
 
 /** Logs in. Bad credentials, and a URL where nothing answers, fail here. */
 export async function connect(options: ConnectOptions): Promise<Client> {
-  const { url, user = 'root', password, timeoutMs = 120_000, direct, fetch } = options;
-  const front = URL.canParse(url) ? new URL(url) : undefined;
-  if (front === undefined || !/^https?:$/.test(front.protocol)) {
-    throw invalid(`The url must look like http://127.0.0.1:9997, not ${JSON.stringify(url)}`);
-  }
+  const { user = 'root', password, timeoutMs = 120_000, direct, fetch } = options;
+  const front = parseUrl(options.url);
+  const url = front.href.replace(/\/+$/, '');
   if (typeof password !== 'string') throw invalid('connect needs a password');
+  checkLimit('request size before login', formatCredentials({ user, password }).length);
   if (!(timeoutMs > 0)) throw invalid(`timeoutMs must be above 0, not ${timeoutMs}`);
   const transport = options.transport ?? (fetch === undefined ? undefined : 'http');
   if (transport !== undefined && transport !== 'http' && transport !== 'websocket') {
@@ -52,22 +52,45 @@ export async function connect(options: ConnectOptions): Promise<Client> {
     try {
       return await open(await socketDialer(runtime));
     } catch (error) {
-      if (transport === 'websocket' || !hasCode(error, 'UNSUPPORTED')) throw error;
+      if (transport === 'websocket' || !mayWorkOverHttp(error)) throw error;
     }
   }
   return open((to, credentials) => new HttpChannel(to, credentials, fetch));
 }
 
+function parseUrl(text: string): URL {
+  const url = URL.canParse(text) ? new URL(text) : undefined;
+  if (url?.username || url?.password) throw invalid('Give the user and the password as options, not in the url');
+  if (url === undefined || !/^https?:$/.test(url.protocol) || /[?#]/.test(url.href)) {
+    throw invalid(`The url must look like http://127.0.0.1:9997, not ${JSON.stringify(text)}`);
+  }
+  return url;
+}
+
+/** What stands in front of Cumulo may refuse a WebSocket in any way, but it does accept the connection. */
+function mayWorkOverHttp(error: unknown): boolean {
+  if (!hasCode(error, 'UNSUPPORTED', 'UNAVAILABLE')) return false;
+  const code = (error.cause as { code?: string } | undefined)?.code;
+  return code !== 'ECONNREFUSED' && code !== 'ENOTFOUND';
+}
+
 async function socketDialer({ clock }: Runtime): Promise<Dialer> {
-  const { SocketChannel } = await import('../rpc/socket-channel.ts');
+  const { HAS_SOCKETS, SocketChannel } = await import('../rpc/socket-channel.ts');
+  if (!HAS_SOCKETS) throw new CumuloError('UNSUPPORTED', "This runtime has only the transport 'http'");
   return (url, credentials) => new SocketChannel(url, credentials, clock);
 }
 
 export async function openClient(options: SessionOptions, { signal }: CallOptions = {}): Promise<Client> {
   const session = new Session(options);
   try {
-    const forMs = Math.min(FIRST_CONTACT_MS, options.timeoutMs);
-    const hello = retry(options.runtime, { signal, forMs }, () => session.attempt('instance.info', {}));
+    const { runtime, timeoutMs } = options;
+    const contactByMs = runtime.clock.monotonicMs() + FIRST_CONTACT_MS;
+    // Only Cumulo says BUSY, so then the URL is right and worth the whole wait.
+    const when = (error: unknown): boolean =>
+      hasCode(error, 'BUSY') || (isRetryable(error) && runtime.clock.monotonicMs() < contactByMs);
+    const hello = retry(runtime, { signal, when, forMs: timeoutMs, maxPauseMs: 200 }, () =>
+      session.attempt('instance.info', {}),
+    );
     return new Client(session, await abortable(hello, signal));
   } catch (error) {
     session.close();

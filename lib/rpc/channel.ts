@@ -1,5 +1,7 @@
-import { fromBase64, toBase64, toBytes, toText } from '../data/bytes.ts';
+import { fromBase64, toBase64, toBytes, toText, viewOf } from '../data/bytes.ts';
 import { CumuloError, isErrorCode, messageOf } from '../data/errors.ts';
+import { checkLimit } from '../data/limits.ts';
+import { pack } from '../data/packing.ts';
 import type { MethodName, Params, Result } from './methods.ts';
 
 /** Our own header, because API Gateway takes `Authorization` for itself. */
@@ -30,6 +32,14 @@ export interface Call {
   readonly params: unknown;
   /** Between servers: the user for whom the call is forwarded. */
   readonly onBehalfOf?: string;
+}
+
+/** Refuses what no server would read, because a WebSocket could only be closed for it, with every call on it. */
+export function packRequest(request: unknown): Uint8Array {
+  const packed = pack(request);
+  checkLimit('request size', packed.length);
+  checkLimit('JSON size', viewOf(packed).getUint32(0, true));
+  return packed;
 }
 
 export interface WireError {

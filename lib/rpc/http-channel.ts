@@ -1,6 +1,6 @@
 import { toText } from '../data/bytes.ts';
 import { CumuloError, messageOf } from '../data/errors.ts';
-import { pack, unpack } from '../data/packing.ts';
+import { unpack } from '../data/packing.ts';
 import {
   BINARY_TYPE,
   type Call,
@@ -8,6 +8,7 @@ import {
   CREDENTIALS_HEADER,
   type Credentials,
   formatCredentials,
+  packRequest,
   type Reply,
   resultOf,
   routeUrl,
@@ -25,6 +26,7 @@ export class HttpChannel implements Channel {
   ) {}
 
   async send({ method, params }: Call, timeoutMs: number): Promise<unknown> {
+    const request = packRequest(params);
     let response: Response;
     let body: Uint8Array;
     try {
@@ -35,7 +37,7 @@ export class HttpChannel implements Channel {
           'content-type': BINARY_TYPE,
           [CREDENTIALS_HEADER]: formatCredentials(this.credentials),
         },
-        body: pack(params),
+        body: request,
         // A redirect would carry the password to wherever it points.
         redirect: 'manual',
         signal: AbortSignal.timeout(Math.ceil(timeoutMs)),

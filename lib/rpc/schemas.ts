@@ -22,13 +22,18 @@ function limited<T extends { length: number }>(limit: LimitName): v.TransformAct
 export const bytes = v.union(
   [
     binary,
-    v.pipe(v.string(), v.transform<string, Uint8Array>(toBytes)),
+    // Half of a surrogate pair has no UTF-8, and would be stored as something else.
+    v.pipe(
+      v.string(),
+      v.check((text) => !/\p{Cs}/u.test(text)),
+      v.transform<string, Uint8Array>(toBytes),
+    ),
     v.pipe(
       v.strictObject({ base64: v.string() }),
       v.transform(({ base64 }) => fromBase64(base64)),
     ),
   ],
-  'expected text or {"base64": "…"}',
+  'expected Unicode text or {"base64": "…"}',
 );
 
 export const int64 = v.pipe(
@@ -72,7 +77,7 @@ const update = v.strictObject({
   deleted: v.optional(v.boolean()),
 });
 
-const jsonMutations = v.pipe(
+export const jsonMutations = v.pipe(
   v.array(v.strictObject({ row: bytes, updates: v.array(update) })),
   v.transform((list) => {
     const builder = new BatchBuilder();
@@ -107,7 +112,7 @@ const jsonRange = v.pipe(
   ),
 );
 
-const jsonRanges = v.pipe(v.array(jsonRange), v.transform<Range[], Uint8Array>(encodeRanges));
+export const jsonRanges = v.pipe(v.array(jsonRange), v.transform<Range[], Uint8Array>(encodeRanges));
 
 /** Chooses by the input, so that a mistake deep in the JSON is reported with its path. */
 function binaryOr<S extends v.GenericSchema<unknown, Uint8Array>>(json: S): v.LazySchema<typeof binary | S> {
@@ -119,4 +124,8 @@ export const mutations = binaryOr(jsonMutations);
 /** Encoded ranges. */
 export const ranges = binaryOr(jsonRanges);
 /** An encoded batch of entries. */
-export const entries = binary;
+export const entries = v.custom<Uint8Array>((input) => input instanceof Uint8Array);
+/** What a JSON reply has in place of `entries`. */
+export const jsonEntries = v.array(
+  v.object({ row: bytes, family: bytes, qualifier: bytes, visibility: bytes, timestamp: int64, value: bytes }),
+);

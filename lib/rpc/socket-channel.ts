@@ -2,9 +2,9 @@
 // `{ id, result }` or `{ id, error }` coming back, in any order. The upgrade request carries the credentials.
 import type { IncomingMessage } from 'node:http';
 import { WebSocket } from 'ws';
-import { CumuloError, messageOf } from '../data/errors.ts';
-import { checkLimit, LIMITS } from '../data/limits.ts';
-import { pack, unpack } from '../data/packing.ts';
+import { CumuloError, isRetryable, messageOf } from '../data/errors.ts';
+import { LIMITS } from '../data/limits.ts';
+import { unpack } from '../data/packing.ts';
 import type { Clock } from '../data/runtime/runtime.ts';
 import { type Deferred, deferred } from '../data/runtime/waiting.ts';
 import {
@@ -15,12 +15,16 @@ import {
   type Credentials,
   formatCredentials,
   fromWireError,
+  packRequest,
   type Reply,
   routeUrl,
   unreachable,
   type WireError,
 } from './channel.ts';
 import { foreignReply } from './http-channel.ts';
+
+/** In a bundle for a browser or an edge runtime, `ws` is an empty shell. Their own WebSocket cannot send a header. */
+export const HAS_SOCKETS = WebSocket !== undefined;
 
 export class SocketChannel implements Channel {
   private connection: Connection | undefined;
@@ -77,8 +81,7 @@ class Connection {
 
   async send(call: Call, timeoutMs: number): Promise<unknown> {
     const id = this.nextId++;
-    const message = pack({ id, ...call });
-    checkLimit('request size', message.length);
+    const message = packRequest({ id, ...call });
     const reply = deferred<unknown>();
     this.waiting.set(id, reply);
     if (this.socket.readyState === WebSocket.OPEN) this.socket.send(message);
@@ -121,10 +124,11 @@ class Connection {
   private async refused(response: IncomingMessage): Promise<void> {
     try {
       const [body = new Uint8Array()]: Uint8Array[] = await response.take(1).toArray();
-      const ours = response.headers['content-type'] === BINARY_TYPE;
-      const refusal = ours ? fromWireError((unpack(body) as { error: WireError }).error) : undefined;
+      if (response.headers['content-type'] === BINARY_TYPE) {
+        return this.fail(fromWireError((unpack(body) as { error: WireError }).error));
+      }
       const cause = foreignReply(this.url, response.statusCode ?? 0, body);
-      this.fail(refusal ?? new CumuloError('UNSUPPORTED', `No WebSocket: ${cause.message}`));
+      this.fail(isRetryable(cause) ? cause : new CumuloError('UNSUPPORTED', `No WebSocket: ${cause.message}`));
     } catch (error) {
       this.fail(unreachable(this.url, messageOf(error), error));
     }

@@ -1,6 +1,7 @@
-import type { IncomingMessage, OutgoingHttpHeaders, ServerResponse } from 'node:http';
+import { isUtf8 } from 'node:buffer';
+import { type IncomingMessage, type OutgoingHttpHeaders, type ServerResponse, STATUS_CODES } from 'node:http';
 import { toBytes } from '../../lib/data/bytes.ts';
-import { CumuloError, type ErrorCode, type ErrorKind } from '../../lib/data/errors.ts';
+import { CumuloError, type ErrorCode, type ErrorKind, invalid } from '../../lib/data/errors.ts';
 import { checkLimit, LIMITS } from '../../lib/data/limits.ts';
 import { pack, parseJson, unpack } from '../../lib/data/packing.ts';
 import {
@@ -13,6 +14,7 @@ import {
   toWireError,
 } from '../../lib/rpc/channel.ts';
 import type { Admission } from './admission.ts';
+import type { Hold } from './budget.ts';
 import { toJson } from './json.ts';
 
 export interface HttpReply {
@@ -49,8 +51,9 @@ const COMMON_HEADERS = {
   'x-content-type-options': 'nosniff',
 };
 
-function wantsBinary(request: IncomingMessage): boolean {
-  return request.headers.accept === BINARY_TYPE;
+/** `undefined` stands for a request that could not be parsed. */
+function wantsBinary(request: IncomingMessage | undefined): boolean {
+  return request?.headers.accept === BINARY_TYPE;
 }
 
 function reply(status: number, binary: boolean, body: Uint8Array): HttpReply {
@@ -58,10 +61,16 @@ function reply(status: number, binary: boolean, body: Uint8Array): HttpReply {
   return { status, body, headers: { ...COMMON_HEADERS, 'content-type': type, 'content-length': body.length } };
 }
 
-export function errorReply(request: IncomingMessage, cause: unknown): HttpReply {
+export function errorReply(request: IncomingMessage | undefined, cause: unknown): HttpReply {
   const status = cause instanceof CumuloError ? (STATUS_BY_CODE[cause.code] ?? STATUS_BY_KIND[cause.kind]) : 500;
   const body = { error: toWireError(cause) };
   return reply(status, wantsBinary(request), wantsBinary(request) ? pack(body) : toBytes(JSON.stringify(body)));
+}
+
+/** For a connection that the HTTP server has let go of. */
+export function lastReplyBytes({ status, headers, body }: HttpReply): Buffer {
+  const lines = Object.entries({ ...headers, connection: 'close' }).map(([name, value]) => `${name}: ${value}\r\n`);
+  return Buffer.concat([Buffer.from(`HTTP/1.1 ${status} ${STATUS_CODES[status]}\r\n${lines.join('')}\r\n`), body]);
 }
 
 export function logIn(endpoint: Endpoint, request: IncomingMessage): Promise<(call: Call) => Promise<unknown>> {
@@ -85,8 +94,11 @@ export class HttpCarrier {
     let answer: HttpReply;
     try {
       answer = await this.answer(request);
-      if (response.destroyed) return;
-      response.once('close', this.admission.queueReply(answer.body.length, 0));
+      const { socket } = request;
+      if (socket.destroyed) return;
+      const unsent = this.admission.unsent.hold(() => socket.destroy());
+      unsent.grow(answer.body.length);
+      response.once('close', unsent.release);
     } catch (error) {
       answer = errorReply(request, error);
     }
@@ -111,23 +123,33 @@ export class HttpCarrier {
     const carryOut = await logIn(this.endpoint, request);
     const binary = request.headers['content-type'] === BINARY_TYPE;
     const limit = binary ? 'request size' : 'JSON size';
-    const chunked = request.headers['transfer-encoding'] !== undefined;
-    const expectedBytes = chunked ? LIMITS[limit] : Number(request.headers['content-length'] ?? 0);
-    checkLimit(limit, expectedBytes);
-    const result = await this.admission.admit(expectedBytes, async () => {
-      const body = await readBody(request, limit);
-      return carryOut({ method, params: binary ? unpack(body) : body.length === 0 ? {} : parseJson(body) });
-    });
+    checkLimit(limit, Number(request.headers['content-length'] ?? 0));
+    const arriving = this.admission.arriving.hold(() => request.destroy());
+    const body = await readBody(request, limit, arriving).finally(arriving.release);
+    const result = await this.admission.admit(body.length, () =>
+      carryOut({ method, params: binary ? unpack(body) : parseJsonBody(body) }),
+    );
     return wantsBinary(request) ? reply(200, true, pack({ result })) : json(toJson(method, result));
   }
 }
 
-async function readBody(request: IncomingMessage, limit: 'request size' | 'JSON size'): Promise<Uint8Array> {
+function parseJsonBody(body: Uint8Array): unknown {
+  // Decoding would replace the bad bytes, and store something that the caller never sent.
+  if (!isUtf8(body)) throw invalid('Malformed JSON: it is not UTF-8. Send other bytes as {"base64": "…"}');
+  return body.length === 0 ? {} : parseJson(body);
+}
+
+async function readBody(
+  request: IncomingMessage,
+  limit: 'request size' | 'JSON size',
+  arriving: Hold,
+): Promise<Uint8Array> {
   const chunks: Buffer[] = [];
   let bytes = 0;
   for await (const chunk of request.iterator({ destroyOnReturn: false })) {
     bytes += chunk.length;
     checkLimit(limit, bytes);
+    arriving.grow(chunk.length);
     chunks.push(chunk);
   }
   return Buffer.concat(chunks);
@@ -140,4 +162,5 @@ function discardBody(request: IncomingMessage): void {
     bytes += length;
     if (bytes > 2 * LIMITS['request size']) request.destroy();
   });
+  request.resume();
 }

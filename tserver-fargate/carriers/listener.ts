@@ -1,16 +1,20 @@
 import { once } from 'node:events';
 import { createServer, type Server } from 'node:http';
 import type { AddressInfo, Socket } from 'node:net';
+import type { Duplex } from 'node:stream';
+import { CumuloError, invalid } from '../../lib/data/errors.ts';
 import { LIMITS } from '../../lib/data/limits.ts';
 import type { Clock } from '../../lib/data/runtime/runtime.ts';
-import type { Endpoint } from '../../lib/rpc/channel.ts';
+import { API_PATH, type Endpoint } from '../../lib/rpc/channel.ts';
 import { Admission } from './admission.ts';
-import { HttpCarrier } from './http.ts';
+import { errorReply, HttpCarrier, lastReplyBytes } from './http.ts';
 import { SocketCarrier } from './socket.ts';
 
 const MAX_CONNECTIONS = 10_000;
 /** Longer than a load balancer keeps an idle connection, so that it is never surprised by a closed one. */
 const KEEP_ALIVE_MS = 360_000;
+/** Closing at once, with input unread, would reset the connection before the caller had read why. */
+const LINGER_MS = 1000;
 
 /** One port that serves both carriers. */
 export class Listener {
@@ -25,16 +29,25 @@ export class Listener {
     noDelay: true,
   });
 
-  constructor(endpoint: Endpoint, clock: Clock) {
-    const admission = new Admission();
+  constructor(
+    endpoint: Endpoint,
+    private readonly clock: Clock,
+  ) {
+    const admission = new Admission(clock);
+    let openApi: Promise<object> | undefined;
     const httpCarrier = new HttpCarrier(endpoint, admission, {
       // It must not wait for tablets or an election: a deployment would then wait for itself.
       '/health': () => ({ status: 'ok' }),
+      [`/${API_PATH}/openapi.json`]: () => {
+        openApi ??= import('../../lib/rpc/openapi.ts').then(({ openApiDocument }) => openApiDocument());
+        return openApi;
+      },
     });
     const socketCarrier = new SocketCarrier(endpoint, admission, clock);
     this.http.timeout = KEEP_ALIVE_MS;
     this.http.on('request', (request, response) => httpCarrier.serve(request, response));
     this.http.on('upgrade', (request, stream, head) => socketCarrier.upgrade(request, stream, head));
+    this.http.on('clientError', (error, stream) => this.refuseUnparsed(error, stream));
     this.http.on('connection', (socket: Socket) => this.track(socket));
   }
 
@@ -53,6 +66,22 @@ export class Listener {
   close(): void {
     this.http.close();
     for (const socket of this.connections) socket.destroy();
+  }
+
+  private refuseUnparsed({ code, message }: NodeJS.ErrnoException, stream: Duplex): void {
+    // Not the parser's error: a time-out or a reset.
+    if (!code?.startsWith('HPE_')) stream.destroy();
+    if (!stream.writable) return;
+    const limit = 'request size before login';
+    const error =
+      code === 'HPE_HEADER_OVERFLOW'
+        ? new CumuloError('LIMIT_EXCEEDED', `The ${limit} limit is ${LIMITS[limit]}, and these headers are longer`)
+        : invalid(`Malformed HTTP request: ${message}`);
+    stream.end(lastReplyBytes(errorReply(undefined, error)));
+    stream.once(
+      'close',
+      this.clock.after(LINGER_MS, () => stream.destroy()),
+    );
   }
 
   private track(socket: Socket): void {

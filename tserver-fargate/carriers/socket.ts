@@ -1,4 +1,4 @@
-import { type IncomingMessage, STATUS_CODES } from 'node:http';
+import type { IncomingMessage } from 'node:http';
 import type { Duplex } from 'node:stream';
 import { type WebSocket, WebSocketServer } from 'ws';
 import { CumuloError } from '../../lib/data/errors.ts';
@@ -8,11 +8,14 @@ import type { Clock } from '../../lib/data/runtime/runtime.ts';
 import { ignore } from '../../lib/data/runtime/waiting.ts';
 import { API_PATH, type Call, type Endpoint, toWireError } from '../../lib/rpc/channel.ts';
 import type { Admission } from './admission.ts';
-import { errorReply, logIn, pathOf } from './http.ts';
+import { errorReply, lastReplyBytes, logIn, pathOf } from './http.ts';
 
 /** Keeps the load balancer from dropping an idle connection, and finds those that are half open or never read. */
 const PING_EVERY_MS = 30_000;
 const PAUSE_ABOVE_BYTES = 4 * MiB;
+/** These two are parts of the server's bounds, so that one caller cannot take all there is. */
+const MAX_CALLS_PER_CONNECTION = 1024;
+const MAX_UNSENT_BYTES_PER_CONNECTION = 32 * MiB;
 
 /** Calls multiplexed on WebSockets, as `SocketChannel` sends them. No message is read before the login has passed. */
 export class SocketCarrier {
@@ -34,18 +37,17 @@ export class SocketCarrier {
       if (pathOf(request) !== `/${API_PATH}/socket`)
         throw new CumuloError('UNSUPPORTED', `The WebSocket is at /${API_PATH}/socket`);
       const carryOut = await logIn(this.endpoint, request);
-      this.sockets.handleUpgrade(request, stream, head, (socket) => this.serve(socket, carryOut));
+      this.sockets.handleUpgrade(request, stream, head, (socket) => {
+        this.keepAlive(socket, stream);
+        this.boundArrivals(socket, stream);
+        this.serve(socket, carryOut);
+      });
     } catch (error) {
-      const { status, headers, body } = errorReply(request, error);
-      const lines = Object.entries({ ...headers, connection: 'close' }).map(([name, value]) => `${name}: ${value}\r\n`);
-      stream.end(
-        Buffer.concat([Buffer.from(`HTTP/1.1 ${status} ${STATUS_CODES[status]}\r\n${lines.join('')}\r\n`), body]),
-        () => stream.destroy(),
-      );
+      stream.end(lastReplyBytes(errorReply(request, error)), () => stream.destroy());
     }
   }
 
-  private serve(socket: WebSocket, carryOut: (call: Call) => Promise<unknown>): void {
+  private keepAlive(socket: WebSocket, stream: Duplex): void {
     let heard = true;
     const ping = (): void => {
       if (heard) socket.ping();
@@ -54,30 +56,63 @@ export class SocketCarrier {
       cancelPing = this.clock.after(PING_EVERY_MS, ping);
     };
     let cancelPing = this.clock.after(PING_EVERY_MS, ping);
-    socket.on('pong', () => {
+    // Any byte counts: an answer to a ping may be stuck behind a long message.
+    stream.on('data', () => {
       heard = true;
     });
     socket.on('close', () => cancelPing());
-    socket.on('error', () => socket.terminate());
+  }
+
+  /** The library collects a message until it is whole, and bounds only each one by itself. */
+  private boundArrivals(socket: WebSocket, stream: Duplex): void {
+    const arriving = this.admission.arriving.hold(() => socket.terminate());
+    stream.prependListener('data', ({ length }: Buffer) => {
+      try {
+        arriving.grow(length);
+      } catch {
+        arriving.release();
+        socket.terminate();
+      }
+    });
+    socket.on('message', arriving.release).on('close', arriving.release);
+  }
+
+  private serve(socket: WebSocket, carryOut: (call: Call) => Promise<unknown>): void {
+    let calls = 0;
+    const admit = async (call: Call, bytes: number): Promise<unknown> => {
+      if (calls >= MAX_CALLS_PER_CONNECTION) throw new CumuloError('BUSY', 'Too many calls are on this connection');
+      calls++;
+      try {
+        return await this.admission.admit(bytes, () => carryOut(call));
+      } finally {
+        calls--;
+      }
+    };
+    // The library has already sent the reason, and closes the connection.
+    socket.on('error', ignore);
     socket.on('message', (message: Buffer) => {
-      heard = true;
+      if (socket.readyState !== socket.OPEN) return;
       const call = parseCall(message);
       if (call === undefined) socket.close(1002, 'Malformed message');
-      else void this.answer(socket, call.id, () => this.admission.admit(message.length, () => carryOut(call)));
+      else void this.answer(socket, call.id, admit(call, message.length));
     });
   }
 
-  private async answer(socket: WebSocket, id: number, work: () => Promise<unknown>): Promise<void> {
+  private async answer(socket: WebSocket, id: number, work: Promise<unknown>): Promise<void> {
+    const unsent = this.admission.unsent.hold(() => socket.terminate());
     let message: Uint8Array;
-    let sent = ignore;
     try {
-      message = pack({ id, result: await work() });
-      sent = this.admission.queueReply(message.length, socket.bufferedAmount);
+      const result = await work;
+      if (socket.bufferedAmount > MAX_UNSENT_BYTES_PER_CONNECTION) {
+        throw new CumuloError('BUSY', 'Too many replies are waiting on this connection');
+      }
+      message = pack({ id, result });
+      unsent.grow(message.length);
     } catch (error) {
       message = pack({ id, error: toWireError(error) });
     }
     socket.send(message, () => {
-      sent();
+      unsent.release();
       if (socket.isPaused && socket.bufferedAmount <= PAUSE_ABOVE_BYTES) socket.resume();
     });
     // Whoever does not read replies gets to send no more calls.
