@@ -38,7 +38,7 @@ export function registerShell(program: Command): void {
     .option('--auth-timeout <minutes>', 'ask for the password again after this long idle (default: 60)', minutes)
     .option('--disable-auth-timeout', 'never ask for the password again')
     .option('--disable-tab-completion', 'take TAB as text')
-    .option('--debug', 'log each command and its time, and show stack traces')
+    .option('--debug', "log each command's time, and show stack traces")
     .optionsGroup("Accumulo's ways to connect:")
     .addOption(new Option('-z, --zooKeeperInstance <name-and-hosts...>', 'both of the next two').conflicts(locators))
     .option('--zooKeeperInstanceName <name>', 'or -zi: the name that the instance must have')

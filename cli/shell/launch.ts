@@ -1,6 +1,62 @@
-import { type ConnectionOptions, withInstance } from '../connection.ts';
-import { runShell } from './shell.ts';
+import { invalid } from '../../lib/data/errors.ts';
+import { ROOT_USER } from '../../lib/data/permissions.ts';
+import { withInstance } from '../connection.ts';
+import { type AccumuloOptions, accumuloConnection, logInAt } from './accumulo-flags.ts';
+import { runShellAs, type Script, type ShellOptions } from './shell.ts';
+import { fileLines, LINE_END } from './text-lines.ts';
 
-export function launch(options: ConnectionOptions): Promise<number> {
-  return withInstance(options, runShell);
+export interface LaunchOptions extends AccumuloOptions {
+  readonly executeCommand?: string;
+  readonly executeFile?: string;
+  readonly executeFileVerbose?: string;
+  readonly fake?: boolean;
+  readonly authTimeout?: number;
+  readonly disableAuthTimeout?: boolean;
+  readonly disableTabCompletion?: boolean;
+  readonly debug?: boolean;
+}
+
+const DEFAULT_AUTH_TIMEOUT_MINUTES = 60;
+
+/** Resolves to the exit status. */
+export async function launch(options: LaunchOptions): Promise<number> {
+  const script = await scriptOf(options);
+  const connection = await accumuloConnection(options);
+  /** Nobody is asked again, by default, for a password that they never had to know. */
+  const shellOptions = (knowsPassword: boolean): ShellOptions => {
+    const minutes = options.authTimeout ?? (knowsPassword ? DEFAULT_AUTH_TIMEOUT_MINUTES : undefined);
+    const authTimeoutMs = minutes === undefined || options.disableAuthTimeout ? undefined : minutes * 60_000;
+    return { script, authTimeoutMs, tabCompletion: !options.disableTabCompletion, debug: options.debug };
+  };
+
+  if (options.fake) return runOnMock(connection.password || undefined, shellOptions(Boolean(connection.password)));
+  return withInstance(connection, ({ url, user, password }) =>
+    runShellAs(
+      { user, password, logIn: logInAt([url, ...connection.otherUrls], connection.instanceName) },
+      shellOptions(password === connection.password),
+    ),
+  );
+}
+
+async function scriptOf({
+  executeCommand,
+  executeFile,
+  executeFileVerbose,
+}: LaunchOptions): Promise<Script | undefined> {
+  if (executeFile !== undefined && executeFileVerbose !== undefined) throw invalid('Give either -f or -fv, not both');
+  const file = executeFile ?? executeFileVerbose;
+  if (file !== undefined) return { lines: await fileLines(file), verbose: executeFile === undefined, thenInput: true };
+  if (executeCommand !== undefined) return { lines: executeCommand.split(LINE_END), verbose: false, thenInput: false };
+  return undefined;
+}
+
+async function runOnMock(rootPassword: string | undefined, options: ShellOptions): Promise<number> {
+  const { createMockInstance } = await import('../testing/mock-instance.ts');
+  const mock = await createMockInstance({ name: 'fake', rootPassword });
+  try {
+    const logIn = (user: string, password: string) => mock.connect({ user, password });
+    return await runShellAs({ user: ROOT_USER, password: mock.rootPassword, logIn }, options);
+  } finally {
+    await mock.close();
+  }
 }

@@ -1,0 +1,80 @@
+// The flags with which Accumulo's scripts name an instance and a user, in Cumulo's terms.
+import type { Client } from '../../lib/client/client.ts';
+import { connect } from '../../lib/client/connect.ts';
+import { toBytes } from '../../lib/data/bytes.ts';
+import { hasCode, invalid } from '../../lib/data/errors.ts';
+import type { ConnectionOptions } from '../connection.ts';
+import { DEFAULT_PORT } from '../defaults.ts';
+import { simpleName } from './formats.ts';
+import type { LogIn } from './interpreter.ts';
+import { fileLines } from './text-lines.ts';
+import { keyValues } from './values.ts';
+
+export interface AccumuloOptions extends ConnectionOptions {
+  readonly zooKeeperInstance?: readonly string[];
+  readonly zooKeeperInstanceName?: string;
+  readonly zooKeeperHosts?: string;
+  readonly configFile?: string;
+  readonly tokenClass?: string;
+  readonly tokenProperty?: readonly string[];
+}
+
+export interface Connection extends ConnectionOptions {
+  /** To try if `url` does not answer. */
+  readonly otherUrls: readonly string[];
+  readonly instanceName: string | undefined;
+}
+
+/** Flags override the configuration file. */
+export async function accumuloConnection(options: AccumuloOptions): Promise<Connection> {
+  const { zooKeeperInstance: pair, configFile } = options;
+  if (pair !== undefined && pair.length !== 2) throw invalid('-z takes the name of the instance and its hosts');
+  const file = configFile === undefined ? new Map<string, string>() : await readClientProperties(configFile);
+  const isLocated = options.url !== undefined || options.data !== undefined;
+  const hosts = pair?.[1] ?? options.zooKeeperHosts ?? (isLocated ? undefined : file.get('instance.zookeepers'));
+  const [url = options.url, ...otherUrls] = hosts?.split(',').map((host) => urlOf(host.trim())) ?? [];
+  return {
+    url,
+    otherUrls,
+    data: options.data,
+    instanceName: pair?.[0] ?? options.zooKeeperInstanceName ?? file.get('instance.name'),
+    user: options.user ?? file.get('auth.principal'),
+    password: tokenPassword(options) ?? options.password ?? file.get('auth.token'),
+  };
+}
+
+/** Logs in at the first URL that answers. */
+export function logInAt(urls: readonly string[], instanceName: string | undefined): LogIn {
+  return async (user, password) => {
+    const from = (i: number): Promise<Client> =>
+      connect({ url: urls[i], user, password }).catch((error: unknown) => {
+        if (i + 1 < urls.length && hasCode(error, 'UNAVAILABLE')) return from(i + 1);
+        throw error;
+      });
+    const client = await from(0);
+    if (instanceName === undefined || instanceName === client.instance.name) return client;
+    await client.close();
+    throw invalid(`The instance there is named ${client.instance.name}, not ${instanceName}`);
+  };
+}
+
+function urlOf(host: string): string {
+  if (host.includes('://')) return host;
+  return /:\d+$/.test(host) ? `http://${host}` : `http://${host}:${DEFAULT_PORT}`;
+}
+
+function tokenPassword({ tokenClass, tokenProperty }: AccumuloOptions): string | undefined {
+  if (tokenClass === undefined && tokenProperty === undefined) return undefined;
+  if (tokenClass === undefined || tokenProperty === undefined) throw invalid('-tc and -l each need the other');
+  if (simpleName(tokenClass) !== 'PasswordToken') throw invalid(`The only token is PasswordToken, not ${tokenClass}`);
+  // Checked here because the parser's message would quote what may be the password.
+  const pairs = tokenProperty.filter((list) => /^[^=]+=/.test(list)).map((list) => keyValues.parse(toBytes(list)));
+  const password = pairs.findLast((properties) => 'password' in properties)?.password;
+  if (password === undefined) throw invalid('PasswordToken needs -l password=PASSWORD');
+  return password;
+}
+
+async function readClientProperties(file: string): Promise<Map<string, string>> {
+  const settings = (await fileLines(file)).map((line) => /^\s*([\w.]+)\s*[=:]\s*(.*\S)/.exec(line));
+  return new Map(settings.flatMap((match) => (match === null ? [] : [[match[1], match[2]]])));
+}

@@ -1,0 +1,76 @@
+import { BatchBuilder } from '../../../lib/data/batch-builder.ts';
+import { invalid } from '../../../lib/data/errors.ts';
+import { Mutation } from '../../../lib/data/mutation.ts';
+import { propertiesUnder } from '../../../lib/data/settings/iterator-setting.ts';
+import type { Properties } from '../../../lib/data/settings/settings.ts';
+import { applyConstraints, constraintsOf } from '../../../lib/iterators/constraints.ts';
+import { command, operands, toggle } from '../declaration.ts';
+import type { Shell } from '../interpreter.ts';
+import { text } from '../values.ts';
+import { table } from './shared.ts';
+
+const PREFIX = 'table.constraint.';
+/** The code with which a constraint that cannot be loaded refuses every write. */
+const UNLOADABLE = -1;
+
+function freeNumber(properties: Properties): number {
+  let number = 1;
+  while (Object.hasOwn(properties, PREFIX + number)) number++;
+  return number;
+}
+
+export function withConstraint(properties: Properties, type: string): Properties {
+  return constraintsOf(properties).includes(type)
+    ? properties
+    : { ...properties, [PREFIX + freeNumber(properties)]: type };
+}
+
+function checkLoadable(type: string): void {
+  const trial = new BatchBuilder();
+  new Mutation('').put('', '', '').appendTo(trial);
+  const { rejections } = applyConstraints([type], trial.finish(), { user: '', authorizations: [] });
+  if (rejections.some(({ code }) => code === UNLOADABLE)) throw invalid(`There is no constraint ${type}`);
+}
+
+async function add({ client, call, out }: Shell, table: string, type: string): Promise<void> {
+  checkLoadable(type);
+  const properties = await client.tables.getProperties(table, call);
+  if (constraintsOf(properties).includes(type)) throw invalid(`Constraint ${type} already exists for table ${table}`);
+  const number = freeNumber(properties);
+  await client.tables.setProperty(table, PREFIX + number, type, call);
+  await out.say(`Added constraint ${type} to table ${table} with number ${number}`);
+}
+
+async function remove({ client, call, out }: Shell, table: string, number: string): Promise<void> {
+  if (!/^\d+$/.test(number)) throw invalid(`Give the constraint's number, as constraint -l shows it, not ${number}`);
+  await client.tables.removeProperty(table, PREFIX + Number(number), call);
+  await out.say(`Removed constraint ${number} from table ${table}`);
+}
+
+export const constraint = command({
+  names: ['constraint'],
+  description: "adds, removes or lists the checks on a table's mutations",
+  parameters: {
+    constraints: operands(text('CONSTRAINT')),
+    table,
+    add: toggle('-a --add', 'add the classes'),
+    remove: toggle('-d --delete', 'remove those with the numbers'),
+    list: toggle('-l --list', 'list them with their numbers'),
+  },
+  oneOf: ['add', 'remove', 'list'],
+  exclusive: [['list', 'constraints']],
+  async run(args, shell) {
+    const table = shell.tableOr(args.table);
+    if (args.list) {
+      const numbered = propertiesUnder(await shell.client.tables.getProperties(table, shell.call), PREFIX);
+      await shell.out.say(
+        Object.entries(numbered)
+          .map(([number, type]) => `${type}=${number}`)
+          .sort(),
+      );
+    } else if (args.constraints.length === 0) {
+      throw invalid(args.add ? 'Name the classes to add' : 'Give the numbers of the constraints to remove');
+    }
+    for (const each of args.constraints) await (args.add ? add : remove)(shell, table, each);
+  },
+});

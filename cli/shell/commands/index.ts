@@ -1,0 +1,22 @@
+import type { CommandGroup } from '../declaration.ts';
+import { ITERATORS } from './iterators.ts';
+import { PERMISSIONS } from './permissions.ts';
+import { READING } from './reading.ts';
+import { SESSION } from './session.ts';
+import { SETTINGS } from './settings.ts';
+import { TABLE_COMMANDS } from './tables.ts';
+import { TABLETS } from './tablets.ts';
+import { USERS } from './users.ts';
+import { WRITING } from './writing.ts';
+
+export const COMMAND_GROUPS: readonly CommandGroup[] = [
+  { title: 'Reading', commands: READING },
+  { title: 'Writing', commands: WRITING },
+  { title: 'Tables', commands: TABLE_COMMANDS },
+  { title: 'Tablets and files', commands: TABLETS },
+  { title: 'Settings', commands: SETTINGS },
+  { title: 'Iterators', commands: ITERATORS },
+  { title: 'Users', commands: USERS },
+  { title: 'Permissions', commands: PERMISSIONS },
+  { title: 'The shell', commands: SESSION },
+];

@@ -1,0 +1,174 @@
+import { invalid } from '../../../lib/data/errors.ts';
+import type { IteratorScope, IteratorSetting } from '../../../lib/data/settings/iterator-setting.ts';
+import { type Arguments, type Command, command, flag, requiredFlag, toggle } from '../declaration.ts';
+import { oneLine } from '../formats.ts';
+import type { Shell } from '../interpreter.ts';
+import { text } from '../values.ts';
+import { askForIterator, ITERATOR_TYPES, NEW_ITERATOR, type NewIterator } from './iterator-dialogue.ts';
+import { selectTables, table } from './shared.ts';
+
+const SCOPES = {
+  scan: toggle('-scan --scan-time', 'in scans'),
+  minc: toggle('-minc --minor-compaction', 'in flushes'),
+  majc: toggle('-majc --major-compaction', 'in compactions'),
+  allScopes: toggle('-all --all-scopes', 'in all three'),
+};
+
+const onlyName = flag('-n --name', text('NAME'), 'only this iterator');
+const profile = requiredFlag('-pn --profile', text('PROFILE'), 'the profile');
+const NAME_OR_ALL = { name: onlyName, all: toggle('-a --all', 'all of them') };
+const NO_MATCH = 'no iterators found that match your criteria';
+
+function scopesOf(args: Arguments<typeof SCOPES>): IteratorScope[] {
+  const scopes = (['majc', 'minc', 'scan'] as const).filter((scope) => args.allScopes || args[scope]);
+  if (scopes.length === 0) throw invalid('You must select at least one scope to configure');
+  return scopes;
+}
+
+export function iteratorLines({ name, priority, type, options = {} }: IteratorSetting, scope: string): string[] {
+  return [
+    `-    Iterator ${name}, ${scope} options:`,
+    `-        iteratorPriority = ${priority}`,
+    `-        iteratorClassName = ${type}`,
+    ...Object.keys(options)
+      .sort()
+      .map((key) => `-        ${key} = ${options[key]}`),
+  ].map(oneLine);
+}
+
+/** Sets of iterators that only this shell knows: its profiles, or those for the scans of each table. */
+type Held = Map<string, IteratorSetting[]>;
+
+async function hold({ out }: Shell, held: Held, key: string, args: NewIterator): Promise<void> {
+  const iterator = await askForIterator(out, args);
+  const { checkIterators } = await import('../../../lib/iterators/stack.ts');
+  checkIterators([iterator], 'scan', {});
+  held.set(key, [...(held.get(key) ?? []).filter(({ name }) => name !== iterator.name), iterator]);
+}
+
+/** Returns how many are left, or `undefined` if none had the name. */
+function release(held: Held, key: string, name: string): number | undefined {
+  const before = held.get(key) ?? [];
+  const left = before.filter((iterator) => iterator.name !== name);
+  if (left.length === before.length) return undefined;
+  held.set(key, left);
+  return left.length;
+}
+
+function deleteFromProfile(profiles: Held, profile: string, name: string | undefined): string {
+  if (!profiles.has(profile)) return `No profile named ${profile}`;
+  if (name === undefined) {
+    profiles.delete(profile);
+    return `Removed profile ${profile}`;
+  }
+  const left = release(profiles, profile, name);
+  return left === undefined
+    ? `No iterator named ${name} found`
+    : `Removed iterator ${name} from profile ${profile} (${left} left)`;
+}
+
+function deleteFromScans(byTable: Held, table: string, name: string | undefined): string {
+  if (name === undefined) {
+    return byTable.delete(table)
+      ? `Removed all scan iterators from table ${table}`
+      : `No scan iterators set on table ${table}`;
+  }
+  const left = release(byTable, table, name);
+  if (left === undefined) return `No iterator named ${name} found for table ${table}`;
+  return `Removed scan iterator ${name} from table ${table} (${left} left)`;
+}
+
+export const ITERATORS: readonly Command[] = [
+  command({
+    names: ['setiter'],
+    description: 'attaches an iterator to a table, asking for its options',
+    parameters: { table, ...SCOPES, ...NEW_ITERATOR },
+    oneOf: ITERATOR_TYPES,
+    async run(args, shell) {
+      const table = shell.tableOr(args.table);
+      const scopes = scopesOf(args);
+      await shell.client.tables.attachIterator(table, await askForIterator(shell.out, args), { ...shell.call, scopes });
+    },
+  }),
+  command({
+    names: ['listiter'],
+    description: "lists a table's iterators",
+    parameters: { table, ...SCOPES, name: onlyName },
+    async run(args, shell) {
+      const scopes = scopesOf(args);
+      const attached = await shell.client.tables.listIterators(shell.tableOr(args.table), shell.call);
+      const all = new Set(Object.values(attached).flatMap((iterators) => iterators.map(({ name }) => name)));
+      if (args.name !== undefined && !all.has(args.name)) return shell.out.log('WARN', NO_MATCH);
+      const entries = (args.name === undefined ? [...all].sort() : [args.name]).flatMap((name) =>
+        scopes.flatMap((scope) => {
+          const iterator = attached[scope].find((each) => each.name === name);
+          return iterator === undefined ? [] : [...iteratorLines(iterator, `${scope} scope`), '-'];
+        }),
+      );
+      await shell.out.say(['-', ...entries]);
+    },
+  }),
+  command({
+    names: ['deleteiter'],
+    description: 'removes an iterator and its options from a table',
+    parameters: { table, ...SCOPES, name: requiredFlag('-n --name', text('NAME'), 'the iterator') },
+    async run(args, shell) {
+      const { tables } = shell.client;
+      const table = shell.tableOr(args.table);
+      const scopes = scopesOf(args);
+      const attached = Object.values(await tables.listIterators(table, shell.call)).flat();
+      if (!attached.some(({ name }) => name === args.name)) return shell.out.log('WARN', NO_MATCH);
+      await tables.removeIterator(table, args.name, { ...shell.call, scopes });
+    },
+  }),
+  command({
+    names: ['setshelliter'],
+    description: 'adds an iterator to a profile, which this shell holds for scan, deletemany and compact',
+    parameters: { profile, ...NEW_ITERATOR },
+    oneOf: ITERATOR_TYPES,
+    run: (args, shell) => hold(shell, shell.profiles, args.profile, args),
+  }),
+  command({
+    names: ['listshelliter'],
+    description: 'lists the profiles and their iterators',
+    parameters: { profile: flag('-pn --profile', text('PROFILE'), 'only this profile'), name: onlyName },
+    async run(args, { profiles, out }) {
+      const lines = [...profiles]
+        .filter(([profile]) => profile === (args.profile ?? profile))
+        .flatMap(([profile, iterators]) => [
+          '-',
+          `- Profile : ${profile}`,
+          ...iterators.filter(({ name }) => name === (args.name ?? name)).flatMap((each) => iteratorLines(each, '')),
+        ]);
+      if (lines.length > 0) await out.say([...lines, '-']);
+    },
+  }),
+  command({
+    names: ['deleteshelliter'],
+    description: 'removes iterators from a profile',
+    parameters: { profile, ...NAME_OR_ALL },
+    oneOf: ['name', 'all'],
+    run: ({ profile, name }, { profiles, out }) => out.log('INFO', deleteFromProfile(profiles, profile, name)),
+  }),
+  command({
+    names: ['setscaniter'],
+    description: "adds an iterator to this shell's scans of a table; deprecated for setshelliter",
+    parameters: { table, ...NEW_ITERATOR },
+    oneOf: ITERATOR_TYPES,
+    async run(args, shell) {
+      await shell.out.log('WARN', 'Deprecated, use setshelliter');
+      const [table] = await selectTables(shell, args);
+      await hold(shell, shell.scanIterators, table, args);
+    },
+  }),
+  command({
+    names: ['deletescaniter'],
+    description: 'undoes setscaniter; deprecated for deleteshelliter',
+    parameters: { table, ...NAME_OR_ALL },
+    oneOf: ['name', 'all'],
+    async run({ table, name }, shell) {
+      await shell.out.log('WARN', 'Deprecated, use deleteshelliter');
+      await shell.out.log('INFO', deleteFromScans(shell.scanIterators, shell.tableOr(table), name));
+    },
+  }),
+];

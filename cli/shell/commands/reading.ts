@@ -1,0 +1,135 @@
+import type { Scan } from '../../../lib/client/scan.ts';
+import { concatBytes, successor } from '../../../lib/data/bytes.ts';
+import { Range } from '../../../lib/data/range.ts';
+import type { IteratorSetting } from '../../../lib/data/settings/iterator-setting.ts';
+import { type Arguments, type Command, command, flag, operands, toggle } from '../declaration.ts';
+import { type Formatter, unescaped } from '../formats.ts';
+import type { Shell } from '../interpreter.ts';
+import { positive, text } from '../values.ts';
+import { batchesOf, orderedScan, planScan, SCAN, SCAN_CONFLICTS, type ScanArguments } from './scanning.ts';
+
+const HIGHEST_PRIORITY = 2 ** 31 - 1;
+
+function printScan(shell: Shell, scan: Scan, format: Formatter, args: ScanArguments & { few?: number }): Promise<void> {
+  const style = { timestamps: args.timestamps, values: true, maxBytes: args.few };
+  async function* lines(): AsyncGenerator<string[]> {
+    for await (const entries of batchesOf(shell, scan, args)) yield format(entries, style);
+  }
+  return shell.out.list(lines(), args);
+}
+
+const SEARCH = {
+  ...SCAN,
+  threads: flag('-nt --num-threads', positive, 'tablets to read at once (default: 20)'),
+  negate: toggle('-v --negate', 'show the entries that match none instead'),
+};
+
+/** Scans through the filters, which sit above all of the table's iterators. */
+async function search(
+  shell: Shell,
+  args: Arguments<typeof SEARCH>,
+  type: string,
+  filters: readonly Record<string, string>[],
+): Promise<void> {
+  const { table, range, options, format } = await planScan(shell, args);
+  const iterators = filters.map(
+    (filter, i): IteratorSetting => ({
+      priority: HIGHEST_PRIORITY - i,
+      name: `shell_grep${i}`,
+      type,
+      options: { ...filter, negate: String(args.negate) },
+    }),
+  );
+  const scan = shell.client.batchScan(table, {
+    ...options,
+    ranges: [range],
+    iterators,
+    concurrency: args.threads ?? 20,
+  });
+  await printScan(shell, scan, format, args);
+}
+
+/** Finds the greatest row byte by byte, given only a way to find the least row from some point on. */
+async function greatestRow(
+  firstFrom: (start: Uint8Array) => Promise<Uint8Array | undefined>,
+): Promise<Uint8Array | undefined> {
+  let best = await firstFrom(new Uint8Array());
+  // The greatest row starts with the first `settled` bytes of `best`.
+  for (let settled = 0; best !== undefined; settled++) {
+    const later = await firstFrom(successor(best));
+    if (later === undefined) break;
+    best = later;
+    // Rows mostly share their first bytes, so the next byte up is tried before the middle one.
+    for (let most = 0xff, byte = best[settled] + 1; best[settled] < most; byte = (best[settled] + most + 1) >> 1) {
+      const found: Uint8Array | undefined = await firstFrom(
+        concatBytes([best.subarray(0, settled), Uint8Array.of(byte)]),
+      );
+      if (found === undefined) most = byte - 1;
+      else best = found;
+    }
+  }
+  return best;
+}
+
+export const READING: readonly Command[] = [
+  command({
+    names: ['scan'],
+    description: 'shows entries in key order',
+    parameters: { ...SCAN, few: flag('-f --show-few', positive, 'show at most this many bytes of each field') },
+    exclusive: SCAN_CONFLICTS,
+    async run(args, shell) {
+      const plan = await planScan(shell, args);
+      await printScan(shell, orderedScan(shell, args, plan), plan.format, args);
+    },
+  }),
+  command({
+    names: ['grep'],
+    description: 'shows the entries that hold every term, in no particular order',
+    parameters: { terms: operands(text('TERM'), 1), ...SEARCH },
+    exclusive: SCAN_CONFLICTS,
+    run: (args, shell) =>
+      search(
+        shell,
+        args,
+        'GrepIterator',
+        args.terms.map((term) => ({ term })),
+      ),
+  }),
+  command({
+    names: ['egrep'],
+    description: 'shows the entries in which each pattern matches a whole field, in no particular order',
+    parameters: {
+      patterns: operands(text('REGEX'), 1),
+      ...SEARCH,
+      global: toggle('-g --global', 'match any part of a field'),
+    },
+    exclusive: SCAN_CONFLICTS,
+    run(args, shell) {
+      const filters = args.patterns.map((regex) => ({
+        rowRegex: regex,
+        colfRegex: regex,
+        colqRegex: regex,
+        valueRegex: regex,
+        orFields: 'true',
+        matchSubstring: String(args.global),
+      }));
+      return search(shell, args, 'RegExFilter', filters);
+    },
+  }),
+  command({
+    names: ['maxrow'],
+    description: 'shows the greatest row that has a visible entry',
+    parameters: SCAN,
+    exclusive: SCAN_CONFLICTS,
+    async run(args, shell) {
+      const plan = await planScan(shell, args);
+      const row = await greatestRow(async (start) => {
+        const range = new Range(start).intersect(plan.range);
+        if (range === undefined) return undefined;
+        const scan = shell.client.scan(plan.table, { ...plan.options, range, limit: 1 });
+        return (await shell.within(args.timeout, scan.toArray())).at(0)?.row;
+      });
+      await shell.out.list([row === undefined ? [] : [unescaped(row)]], args);
+    },
+  }),
+];

@@ -1,0 +1,41 @@
+import { type Command, findFlag, flagsOf, formsOf, operandsOf } from './declaration.ts';
+import type { Shell } from './interpreter.ts';
+import type { ValueType } from './values.ts';
+
+/** The keyboard waits for completion, so a server that is away must not hold it for long. */
+const PATIENCE_MS = 1500;
+
+/** The words that may take the place of the last word of `typed`. */
+export async function completions(shell: Shell, typed: string): Promise<string[]> {
+  const words = typed.trimStart().split(/ +/);
+  const partial = words.pop() ?? '';
+  const candidates = await wordsFor(shell, words.length === 0 ? 'commands' : choicesAfter(shell, words, partial));
+  // Names come from other users, and these go to the screen unescaped.
+  return candidates.filter((word) => word.startsWith(partial) && !/[\p{Cc} '"\\]/u.test(word)).sort();
+}
+
+type Choices = ValueType<unknown>['choices'];
+
+function choicesAfter(shell: Shell, [name, ...words]: readonly string[], partial: string): Choices {
+  const command = shell.findCommand(name);
+  if (command === undefined) return undefined;
+  if (partial.startsWith('-')) return flagsOf(command).flatMap(formsOf);
+  return nextValue(command, words)?.choices;
+}
+
+function nextValue(command: Command, words: readonly string[]): ValueType<unknown> | undefined {
+  let position = 0;
+  for (let i = 0; i < words.length; i++) {
+    const flag = findFlag(command, words[i]);
+    if (flag === undefined) position++;
+    else if (flag.value !== undefined && ++i === words.length) return flag.value;
+  }
+  return operandsOf(command).find(({ most }, i) => position < i + most)?.value;
+}
+
+async function wordsFor({ client, commandNames }: Shell, choices: Choices): Promise<readonly string[]> {
+  if (typeof choices !== 'string') return choices ?? [];
+  if (choices === 'commands') return commandNames;
+  const options = { signal: AbortSignal.timeout(PATIENCE_MS) };
+  return (choices === 'tables' ? client.tables.list(options) : client.security.listUsers(options)).catch(() => []);
+}

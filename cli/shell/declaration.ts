@@ -1,0 +1,124 @@
+// The one form in which a command is declared. Parsing, help, completion and docs/shell.md all come from it.
+import type { Shell } from './interpreter.ts';
+import type { ValueType } from './values.ts';
+
+interface Counted<T> {
+  /** How often it must and may be given. */
+  readonly least: number;
+  readonly most: number;
+  /** Gets one token for each time that it was given. */
+  read(tokens: readonly Uint8Array[]): T;
+}
+
+export interface Flag<T = unknown> extends Counted<T> {
+  readonly kind: 'flag';
+  /** Without dashes, the short one first. */
+  readonly names: readonly string[];
+  readonly value?: ValueType<unknown>;
+  readonly description: string;
+}
+
+export interface Operand<T = unknown> extends Counted<T> {
+  readonly kind: 'operand';
+  readonly value: ValueType<unknown>;
+}
+
+export type Parameters = Readonly<Record<string, Flag | Operand>>;
+export type Arguments<P extends Parameters> = { readonly [K in keyof P]: ReturnType<P[K]['read']> };
+
+export interface Command<P extends Parameters = Parameters> {
+  /** The usual name first. */
+  readonly names: readonly string[];
+  readonly description: string;
+  /** Operands take their tokens in this order. */
+  readonly parameters: P;
+  /** Sets of which at most one may be given. */
+  readonly exclusive?: readonly (readonly (keyof P & string)[])[];
+  /** A set of which exactly one must be given. */
+  readonly oneOf?: readonly (keyof P & string)[];
+  /** `name` is the one that was typed. */
+  run(args: Arguments<P>, shell: Shell, name: string): Promise<void> | void;
+}
+
+export interface CommandGroup {
+  readonly title: string;
+  readonly commands: readonly Command[];
+}
+
+export function command<P extends Parameters>(declaration: Command<P>): Command {
+  return { ...declaration, run: (args, shell, name) => declaration.run(args as Arguments<P>, shell, name) };
+}
+
+const MANY = Number.POSITIVE_INFINITY;
+
+function single<T>(value: ValueType<T>): Counted<T> {
+  return { least: 1, most: 1, read: ([token]) => value.parse(token) };
+}
+
+function optional<T>(value: ValueType<T>): Counted<T | undefined> {
+  return { least: 0, most: 1, read: ([token]) => token && value.parse(token) };
+}
+
+function several<T>(value: ValueType<T>, least = 0): Counted<T[]> {
+  return { least, most: MANY, read: (tokens) => tokens.map((token) => value.parse(token)) };
+}
+
+/** `forms` is such as `-t --table`. */
+function flagOf<T>(forms: string, description: string, counted: Counted<T>, value?: ValueType<unknown>): Flag<T> {
+  return {
+    kind: 'flag',
+    names: forms.split(' ').map((form) => form.replace(/^--?/, '')),
+    description,
+    value,
+    ...counted,
+  };
+}
+
+export function toggle(forms: string, description: string): Flag<boolean> {
+  return flagOf(forms, description, { least: 0, most: MANY, read: (tokens) => tokens.length > 0 });
+}
+
+export function flag<T>(forms: string, value: ValueType<T>, description: string): Flag<T | undefined> {
+  return flagOf(forms, description, optional(value), value);
+}
+
+export function requiredFlag<T>(forms: string, value: ValueType<T>, description: string): Flag<T> {
+  return flagOf(forms, description, single(value), value);
+}
+
+export function repeatedFlag<T>(forms: string, value: ValueType<T>, description: string): Flag<T[]> {
+  return flagOf(forms, description, several(value), value);
+}
+
+export function operand<T>(value: ValueType<T>): Operand<T> {
+  return { kind: 'operand', value, ...single(value) };
+}
+
+export function optionalOperand<T>(value: ValueType<T>): Operand<T | undefined> {
+  return { kind: 'operand', value, ...optional(value) };
+}
+
+export function operands<T>(value: ValueType<T>, least = 0): Operand<T[]> {
+  return { kind: 'operand', value, ...several(value, least) };
+}
+
+export const HELP = toggle('-? --help', 'show this help');
+
+export function flagsOf({ parameters }: Command): Flag[] {
+  return Object.values(parameters).filter((parameter) => parameter.kind === 'flag');
+}
+
+export function operandsOf({ parameters }: Command): Operand[] {
+  return Object.values(parameters).filter((parameter) => parameter.kind === 'operand');
+}
+
+/** How the flag is usually written: a dash before a short name, two before a long one. */
+export function formsOf({ names }: Flag): string[] {
+  return names.map((name, i) => (i === names.length - 1 ? `--${name}` : `-${name}`));
+}
+
+/** Either name works with one dash or two. */
+export function findFlag(command: Command, word: string): Flag | undefined {
+  const [, name] = /^--?(.+)$/s.exec(word) ?? [];
+  return name === undefined ? undefined : [...flagsOf(command), HELP].find(({ names }) => names.includes(name));
+}

@@ -1,0 +1,175 @@
+import type { Client } from '../../lib/client/client.ts';
+import type { CallOptions } from '../../lib/client/session.ts';
+import { toText } from '../../lib/data/bytes.ts';
+import { CumuloError, hasCode, messageOf } from '../../lib/data/errors.ts';
+import { systemRuntime } from '../../lib/data/runtime/system.ts';
+import { within } from '../../lib/data/runtime/waiting.ts';
+import type { IteratorSetting } from '../../lib/data/settings/iterator-setting.ts';
+import { describeFailure } from '../failure.ts';
+import { hasSystemCode } from '../system-error.ts';
+import { parseArguments } from './arguments.ts';
+import type { Command, CommandGroup } from './declaration.ts';
+import { Dialogue } from './dialogue.ts';
+import { exceptionOf, interruption, nearest, ShellError } from './errors.ts';
+import type { History } from './history.ts';
+import type { Io } from './io/io.ts';
+import { tokenize } from './tokens.ts';
+import { usage } from './usage.ts';
+
+export type LogIn = (user: string, password: string) => Promise<Client>;
+
+export interface ShellSetup {
+  readonly groups: readonly CommandGroup[];
+  readonly io: Io;
+  readonly history: History;
+  readonly logIn: LogIn;
+  /** `undefined` is never. */
+  readonly authTimeoutMs: number | undefined;
+}
+
+const MAX_SCRIPT_DEPTH = 32;
+
+/** Runs commands, and holds what they share. */
+export class Shell {
+  readonly out: Dialogue;
+  readonly clock = systemRuntime().clock;
+  readonly commandNames: readonly string[];
+  table: string | undefined;
+  debug = false;
+  failures = 0;
+  exited = false;
+  /** Iterators by profile, and by the table whose scans use them. */
+  readonly profiles = new Map<string, IteratorSetting[]>();
+  readonly scanIterators = new Map<string, IteratorSetting[]>();
+
+  private readonly commands: ReadonlyMap<string, Command>;
+  /** The running command last, after the `execfile`s that it is in. */
+  private readonly running: AbortController[] = [];
+  private interruptions = 0;
+
+  constructor(
+    readonly setup: ShellSetup,
+    public user: string,
+    public client: Client,
+  ) {
+    const commands = setup.groups.flatMap((group) => group.commands);
+    this.commands = new Map(commands.flatMap((command) => command.names.map((name) => [name, command])));
+    this.commandNames = [...this.commands.keys()];
+    this.out = new Dialogue(setup.io);
+    setup.io.onInterrupt?.(() => {
+      this.interruptions++;
+      for (const controller of this.running) controller.abort(interruption());
+    });
+  }
+
+  get prompt(): string {
+    return `${this.user}@${this.client.instance.name}${this.table === undefined ? '' : ` ${this.table}`}> `;
+  }
+
+  /** For every call to the client: it stops at Ctrl-C, and does not outlive the command. */
+  get call(): CallOptions {
+    return { signal: this.running.at(-1)?.signal };
+  }
+
+  findCommand(name: string): Command | undefined {
+    return this.commands.get(name);
+  }
+
+  /** The named table, or else the current one. */
+  tableOr(named: string | undefined): string {
+    const table = named ?? this.table;
+    if (table !== undefined) return table;
+    throw new ShellError(
+      'illegalState',
+      "Not in a table context. Please use 'table <tableName>' to switch to a table, or use '-t' to specify a table if option is available.",
+    );
+  }
+
+  /** Gives up on `work` after the time of a `--timeout` flag. */
+  within<T>(timeoutMs: number | undefined, work: Promise<T>): Promise<T> {
+    if (timeoutMs === undefined) return work;
+    return within(this.clock, timeoutMs, work, () => new CumuloError('TIMED_OUT', `No answer within ${timeoutMs} ms`));
+  }
+
+  async switchUser(user: string, password: string): Promise<void> {
+    const previous = this.client;
+    this.client = await this.setup.logIn(user, password);
+    this.user = user;
+    await previous.close();
+  }
+
+  /** Runs the lines until `exit` or Ctrl-C. One that fails does not stop the rest. */
+  async runScript(lines: readonly string[], { echo }: { readonly echo: boolean }): Promise<void> {
+    if (this.running.length > MAX_SCRIPT_DEPTH) {
+      throw new ShellError('illegalState', `Files may run one another at most ${MAX_SCRIPT_DEPTH} deep`);
+    }
+    const { interruptions } = this;
+    for (const line of lines) {
+      if (this.exited || this.interruptions > interruptions) return;
+      if (echo) await this.out.say(this.prompt + line);
+      await this.execute(line);
+    }
+  }
+
+  async execute(line: string): Promise<void> {
+    if (/^\s*(#|$)/.test(line)) return;
+    await this.attempt(async () => {
+      const [first, ...tokens] = tokenize(line);
+      const name = toText(first);
+      const command = this.commands.get(name);
+      await (command === undefined ? this.reportUnknown(name) : this.invoke(command, name, tokens));
+    });
+  }
+
+  /** Does work that Ctrl-C may stop. Its failure is reported and counted. */
+  async attempt(work: () => Promise<void>): Promise<void> {
+    const controller = new AbortController();
+    this.running.push(controller);
+    try {
+      await work();
+    } catch (error) {
+      await this.reportFailure(error);
+    } finally {
+      this.setup.io.screen?.setActivity(undefined);
+      this.running.pop();
+      controller.abort(ENDED);
+    }
+  }
+
+  async reportUnknown(name: string): Promise<void> {
+    await this.out.say(`Unknown command "${name}".  Enter "help" for a list possible commands.`);
+    await this.out.suggest(nearest(name, this.commandNames));
+  }
+
+  private async invoke(command: Command, name: string, tokens: readonly Uint8Array[]): Promise<void> {
+    let args: ReturnType<typeof parseArguments>;
+    try {
+      args = parseArguments(command, tokens);
+    } catch (error) {
+      await this.reportFailure(error);
+      args = 'help';
+    }
+    if (args === 'help') return this.out.say(usage(command, name, this.out.width));
+
+    const startMs = this.clock.monotonicMs();
+    this.setup.io.screen?.setActivity(name);
+    await command.run(args, this, name);
+    if (this.debug) await this.out.log('DEBUG', `${name} took ${Math.round(this.clock.monotonicMs() - startMs)} ms`);
+  }
+
+  private async reportFailure(error: unknown): Promise<void> {
+    if (hasSystemCode(error, 'EPIPE')) throw error;
+    this.failures++;
+    const detail = (this.debug && error instanceof Error && error.stack) || describeFailure(error);
+    await this.out.log('ERROR', `${exceptionOf(error)}: ${detail}`);
+    if (this.setup.io.screen !== undefined) await this.out.suggest(await this.suggestionFor(error));
+  }
+
+  private async suggestionFor(error: unknown): Promise<string | undefined> {
+    if (error instanceof ShellError) return error.suggestion;
+    const missing = hasCode(error, 'TABLE_DOESNT_EXIST') ? /^Table (\S+)/.exec(messageOf(error)) : null;
+    return missing ? nearest(missing[1], await this.client.tables.list(this.call).catch(() => [])) : undefined;
+  }
+}
+
+const ENDED = new CumuloError('CANCELLED', 'The command has ended');

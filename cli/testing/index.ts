@@ -1,0 +1,1 @@
+export { createMockInstance, type MockInstance, type MockInstanceOptions } from './mock-instance.ts';
