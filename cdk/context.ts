@@ -1,4 +1,4 @@
-import { RemovalPolicy } from 'aws-cdk-lib';
+import { Duration, RemovalPolicy } from 'aws-cdk-lib';
 import type { Node } from 'constructs';
 import { parseProperties } from '../cli/site-properties.ts';
 import { invalid } from '../lib/data/errors.ts';
@@ -24,6 +24,7 @@ export function propsFromContext(node: Node): CumuloProps {
   };
 
   const serverUrl = text('emulatorServerUrl');
+  const days = number('retentionDays');
   return {
     instanceName: text('instanceName'),
     properties: parseProperties(text('properties') ?? '', 'properties'),
@@ -35,7 +36,7 @@ export function propsFromContext(node: Node): CumuloProps {
       diskGiB: number('diskGiB'),
       architecture: choice('architecture', { x86_64: 'x86_64', arm64: 'arm64' } as const),
     },
-    writeAheadLog: { shards: number('shards') },
+    writeAheadLog: { shards: number('shards'), retention: days === undefined ? undefined : Duration.days(days) },
     natGateways: number('natGateways'),
     gateway: choice<CumuloProps['gateway']>('gateway', { public: {}, iam: { iam: true }, off: false }),
     removalPolicy: choice('removalPolicy', { retain: RemovalPolicy.RETAIN, destroy: RemovalPolicy.DESTROY }),

@@ -49,6 +49,7 @@ export class Cumulo extends Construct implements IConnectable {
   readonly vpc?: IVpc;
   readonly service?: FargateService;
   readonly loadBalancer?: INetworkLoadBalancer;
+  private readonly storage: Storage;
   private readonly door?: InternalDoor;
   private readonly serverMetrics: ServerMetrics;
 
@@ -63,6 +64,7 @@ export class Cumulo extends Construct implements IConnectable {
     this.serverMetrics = metric;
 
     const storage = new Storage(this, 'Storage', props);
+    this.storage = storage;
     this.bucket = storage.bucket;
     this.table = storage.table;
     this.stream = storage.stream;
@@ -128,6 +130,7 @@ export class Cumulo extends Construct implements IConnectable {
   }
 
   grantReadRootPassword(grantee: IGrantable): Grant {
+    this.storage.grantKey(grantee, ['secretsmanager']);
     const resourceArns = [this.rootPassword.secretArn];
     return Grant.addToPrincipal({ grantee, actions: ['secretsmanager:GetSecretValue'], resourceArns });
   }

@@ -12,6 +12,7 @@ import { Construct } from 'constructs';
 import { BINARY_TYPE } from '../lib/rpc/channel.ts';
 import { wholeNumber } from './checks.ts';
 import type { GatewayProps } from './props.ts';
+import { waive } from './waivers.ts';
 
 const STAGE = 'cumulo';
 const MAX_RATE = 1_000_000;
@@ -45,6 +46,7 @@ export class Gateway extends Construct {
     // The instance has its own output for this.
     this.api.node.tryRemoveChild('Endpoint');
     this.url = this.api.url;
+    waive(this.api, 'APIG1', 'APIG2', 'APIG3', 'APIG4', 'APIG6', 'COG4');
 
     const link = loadBalancer && {
       connectionType: ConnectionType.VPC_LINK,

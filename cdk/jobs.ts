@@ -9,6 +9,7 @@ import { bundleFolder } from './bundles.ts';
 import { jobEnvironment } from './environment.ts';
 import { roleFor } from './roles.ts';
 import type { Storage } from './storage.ts';
+import { waive } from './waivers.ts';
 
 interface JobPlan {
   readonly id: string;
@@ -66,6 +67,7 @@ function jobFunction(scope: Construct, name: JobName, storage: Storage, site: Pr
     role,
     logGroup,
   });
+  waive(job, 'L1');
   if (every !== undefined) {
     new Rule(scope, 'Schedule', {
       schedule: Schedule.rate(every),

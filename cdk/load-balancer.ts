@@ -9,6 +9,7 @@ import { invalid } from '../lib/data/errors.ts';
 import type { Network } from './network.ts';
 import type { TlsProps } from './props.ts';
 import type { Servers } from './servers.ts';
+import { waive } from './waivers.ts';
 
 /** The door inside the VPC. It lets in the gateway, and whoever `connections` allows. */
 export class InternalDoor extends Construct {
@@ -35,6 +36,7 @@ export class InternalDoor extends Construct {
       // The gateway comes through PrivateLink, from addresses that cannot be known.
       enforceSecurityGroupInboundRulesOnPrivateLinkTraffic: false,
     });
+    waive(this.loadBalancer, 'ELB2');
     this.loadBalancer
       .addListener('Listener', {
         port: DEFAULT_PORT,

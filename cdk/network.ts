@@ -3,6 +3,7 @@ import type { Construct } from 'constructs';
 import { invalid } from '../lib/data/errors.ts';
 import { refuseProps, wholeNumber } from './checks.ts';
 import type { CumuloProps } from './props.ts';
+import { waive } from './waivers.ts';
 
 const ZONES = 2;
 
@@ -30,7 +31,7 @@ export function networkOf(scope: Construct, props: CumuloProps): Network {
 }
 
 function newVpc(scope: Construct, natGateways: number): Vpc {
-  return new Vpc(scope, 'Vpc', {
+  const vpc = new Vpc(scope, 'Vpc', {
     maxAzs: ZONES,
     natGateways,
     subnetConfiguration: [
@@ -45,4 +46,6 @@ function newVpc(scope: Construct, natGateways: number): Vpc {
     // Nothing here uses that group, and restricting it takes a Lambda function.
     restrictDefaultSecurityGroup: false,
   });
+  waive(vpc, 'VPC7');
+  return vpc;
 }

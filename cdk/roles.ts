@@ -1,10 +1,10 @@
-import { Stack } from 'aws-cdk-lib';
 import { PolicyStatement, Role, ServicePrincipal } from 'aws-cdk-lib/aws-iam';
 import type { Construct } from 'constructs';
 import { FILE_PREFIX } from '../lib/metadata/files.ts';
 import { LOG_PREFIX } from '../lib/metadata/logs.ts';
 import type { JobName } from '../lib/storage/ports.ts';
 import type { Storage } from './storage.ts';
+import { waive } from './waivers.ts';
 
 type Program = JobName | 'server';
 
@@ -42,10 +42,10 @@ export function roleFor(scope: Construct, id: string, program: Program, storage:
   const role = new Role(scope, id, {
     assumedBy: new ServicePrincipal(program === 'server' ? 'ecs-tasks.amazonaws.com' : 'lambda.amazonaws.com'),
   });
-  const allow = (service: string, actions: readonly string[], resources: string[], conditions?: object): void => {
+  const allow = (service: string, actions: readonly string[], resources: string[]): void => {
     if (resources.length === 0) return;
     const named = actions.map((action) => `${service}:${action}`);
-    role.addToPolicy(new PolicyStatement({ actions: named, resources, conditions: { ...conditions } }));
+    role.addToPolicy(new PolicyStatement({ actions: named, resources }));
   };
   const objects = (prefixes: readonly string[]): string[] =>
     prefixes.map((prefix) => storage.bucket.arnForObjects(`${prefix}*`));
@@ -58,11 +58,8 @@ export function roleFor(scope: Construct, id: string, program: Program, storage:
   allow('s3', ['DeleteObject'], objects(deletes));
   allow('dynamodb', table, [storage.table.tableArn]);
   allow('kinesis', ['DescribeStreamSummary', ...stream], [storage.stream.streamArn]);
-  if (storage.encryptionKey !== undefined) {
-    const services = ['s3', 'dynamodb', 'kinesis'].map((name) => `${name}.${Stack.of(scope).region}.amazonaws.com`);
-    allow('kms', writes.length > 0 ? ['Decrypt', 'GenerateDataKey'] : ['Decrypt'], [storage.encryptionKey.keyArn], {
-      StringEquals: { 'kms:ViaService': services },
-    });
-  }
+  const keyActions = writes.length > 0 ? ['kms:Decrypt', 'kms:GenerateDataKey'] : ['kms:Decrypt'];
+  storage.grantKey(role, ['s3', 'dynamodb', 'kinesis'], keyActions);
+  waive(role, 'IAM5');
   return role;
 }

@@ -23,6 +23,7 @@ import type { Network } from './network.ts';
 import type { ServersProps } from './props.ts';
 import { FREE_DISK_GIB, type Sizing, VCPU } from './sizing.ts';
 import type { Storage } from './storage.ts';
+import { waive } from './waivers.ts';
 
 const ARCHITECTURES = {
   x86_64: { cpuArchitecture: CpuArchitecture.X86_64, platform: Platform.LINUX_AMD64 },
@@ -51,7 +52,11 @@ export class Servers extends Construct {
     const { vpc, subnets } = parts.network;
     const { min, max } = parts.sizing;
     this.securityGroup = new SecurityGroup(this, 'SecurityGroup', { vpc, description: 'Cumulo servers' });
-    this.securityGroup.connections.allowInternally(Port.tcp(DEFAULT_PORT), 'Servers forward calls to each other');
+    this.securityGroup.addIngressRule(
+      this.securityGroup,
+      Port.tcp(DEFAULT_PORT),
+      'Servers forward calls to each other',
+    );
     this.service = new FargateService(this, 'Service', {
       cluster: new Cluster(this, 'Cluster', { vpc }),
       taskDefinition: this.taskDefinition(parts),
@@ -65,8 +70,14 @@ export class Servers extends Construct {
       circuitBreaker: { enable: true, rollback: true },
       healthCheckGracePeriod: Duration.minutes(1),
     });
-    this.service.node.addDependency(parts.role, vpc.selectSubnets(subnets).internetConnectivityEstablished);
+    // A task must not start before, or outlive, its permissions, its storage and its way out of the VPC.
+    this.service.node.addDependency(
+      parts.role,
+      parts.storage,
+      vpc.selectSubnets(subnets).internetConnectivityEstablished,
+    );
     this.scale(parts);
+    waive(this, 'ECS2', 'ECS4', 'IAM5');
   }
 
   private taskDefinition(parts: Parts): FargateTaskDefinition {
@@ -102,13 +113,11 @@ export class Servers extends Construct {
       stopTimeout: Duration.seconds(120),
       logging: LogDrivers.awsLogs({ logGroup: storage.logGroupFor(this), streamPrefix: 'server' }),
     });
+    storage.grantKey(task.obtainExecutionRole(), ['secretsmanager']);
     return task;
   }
 
-  /**
-   * By ARN, because the secret itself would name ECS's role in its key's policy, which is a cycle when the key is in
-   * another stack. That policy already lets the account decrypt through Secrets Manager.
-   */
+  /** By ARN, because the secret itself would name ECS's role in the policy of its key. */
   private injected({ node, secretArn }: ISecret): ContainerSecret {
     return ContainerSecret.fromSecretsManager(Secret.fromSecretCompleteArn(this, node.id, secretArn));
   }

@@ -1,5 +1,6 @@
-import { Duration, RemovalPolicy } from 'aws-cdk-lib';
+import { Duration, RemovalPolicy, Stack } from 'aws-cdk-lib';
 import { AttributeType, BillingMode, Table, TableEncryption } from 'aws-cdk-lib/aws-dynamodb';
+import { Grant, type IGrantable } from 'aws-cdk-lib/aws-iam';
 import { Stream, StreamEncryption, StreamMode } from 'aws-cdk-lib/aws-kinesis';
 import type { IKey } from 'aws-cdk-lib/aws-kms';
 import { LogGroup, RetentionDays } from 'aws-cdk-lib/aws-logs';
@@ -9,6 +10,7 @@ import { Construct } from 'constructs';
 import { invalid } from '../lib/data/errors.ts';
 import { wholeNumber, wholeUnits } from './checks.ts';
 import type { CumuloProps } from './props.ts';
+import { waive } from './waivers.ts';
 
 const MAX_SHARDS = 10_000;
 
@@ -20,7 +22,7 @@ export class Storage extends Construct {
   readonly streamRetention: Duration;
   readonly rootPassword: Secret;
   readonly serverSecret: Secret;
-  readonly encryptionKey: IKey | undefined;
+  private readonly encryptionKey: IKey | undefined;
   private readonly removalPolicy: RemovalPolicy;
   private readonly logRetention: RetentionDays;
 
@@ -53,8 +55,10 @@ export class Storage extends Construct {
         },
       ],
       removalPolicy,
-      autoDeleteObjects: removalPolicy === RemovalPolicy.DESTROY,
+      // CDK empties the bucket with a function that needs the SDK built into Lambda, which the emulator lacks.
+      autoDeleteObjects: removalPolicy === RemovalPolicy.DESTROY && props.emulator === undefined,
     });
+    waive(this.bucket, 'S1');
     this.table = new Table(this, 'Table', {
       partitionKey: { name: 'pk', type: AttributeType.STRING },
       sortKey: { name: 'sk', type: AttributeType.BINARY },
@@ -72,6 +76,7 @@ export class Storage extends Construct {
       encryptionKey,
       removalPolicy,
     });
+    if (encryptionKey !== undefined) waive(this.stream, 'KDS3');
     this.rootPassword = this.secret('RootPassword', "The first password of Cumulo's user root", 32);
     this.serverSecret = this.secret('ServerSecret', "Authenticates Cumulo's servers to each other", 64);
   }
@@ -80,13 +85,26 @@ export class Storage extends Construct {
     return new LogGroup(scope, 'Logs', { retention: this.logRetention, removalPolicy: this.removalPolicy });
   }
 
+  /**
+   * Lets the grantee use the user's key, if there is one, only through these services. The key's own policy is left
+   * alone: naming a role there is a cycle when the key is in another stack.
+   */
+  grantKey(grantee: IGrantable, services: readonly string[], actions: string[] = ['kms:Decrypt']): void {
+    if (this.encryptionKey === undefined) return;
+    const through = services.map((service) => `${service}.${Stack.of(this).region}.amazonaws.com`);
+    const conditions = { StringEquals: { 'kms:ViaService': through } };
+    Grant.addToPrincipal({ grantee, actions, resourceArns: [this.encryptionKey.keyArn], conditions });
+  }
+
   private secret(id: string, description: string, passwordLength: number): Secret {
-    return new Secret(this, id, {
+    const secret = new Secret(this, id, {
       description,
       // Letters and digits pass through any shell or URL.
       generateSecretString: { passwordLength, excludePunctuation: true },
       encryptionKey: this.encryptionKey,
       removalPolicy: this.removalPolicy,
     });
+    waive(secret, 'SMG4');
+    return secret;
   }
 }

@@ -1,0 +1,101 @@
+// The image's folder, copied to where no node_modules lies above it. Docker itself is not run.
+import { execFile } from 'node:child_process';
+import { once } from 'node:events';
+import { cpSync, existsSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { createServer } from 'node:http';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { Worker } from 'node:worker_threads';
+import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
+import { bundleFolder } from '../../../cdk/bundles.ts';
+import { toText } from '../../../lib/data/bytes.ts';
+import { collect } from '../../../lib/data/collections.ts';
+import { systemRuntime } from '../../../lib/data/runtime/system.ts';
+import { Key, readRFile, writeRFile } from '../../../lib/rfile/index.ts';
+import { Listener } from '../../../tserver-fargate/carriers/listener.ts';
+import { compilerCommand } from '../../../tserver-fargate/memtable/compile.ts';
+import { Bridge } from '../../../tserver-fargate/rewrite/bridge.ts';
+import { json } from '../../support/aws-stub.ts';
+import { temporaryFolder } from '../../support/cli.ts';
+
+const image = mkdtempSync(join(tmpdir(), 'cumulo-image-'));
+beforeAll(() => {
+  const source = bundleFolder('server');
+  cpSync(source, image, { recursive: true, filter: (path) => path !== join(source, 'build') });
+});
+afterAll(() => rmSync(image, { recursive: true, force: true }));
+
+/** Runs a command in the folder, with no environment of the developer's but the compiler and the test's AWS settings. */
+function run([command, ...args], env = {}) {
+  const kept = Object.entries(process.env).filter(([name]) => /^(PATH|CXX|AWS_.*)$/.test(name));
+  const options = { cwd: image, env: { ...Object.fromEntries(kept), HOME: image, ...env } };
+  return new Promise((resolve) => {
+    const done = (error, stdout, stderr) => resolve({ status: error?.code ?? 0, stdout, stderr });
+    execFile(command === 'node' ? process.execPath : command, args, options, done);
+  });
+}
+
+/** The rest of the Dockerfile's line that starts so. */
+const instruction = (start) =>
+  new RegExp(`^${start} (.*)$`, 'm').exec(readFileSync(join(image, 'Dockerfile'), 'utf8'))[1];
+
+test("the Dockerfile's build step compiles and loads the native map, and fails without a compiler", async ({
+  skip,
+}) => {
+  const step = ['sh', '-c', instruction('RUN')];
+  expect((await run(step, { CXX: 'no-such-compiler' })).status).not.toBe(0);
+  const { status } = await run([...compilerCommand(), '--version']);
+  skip(status !== 0 && process.env.CI !== 'true', 'There is no C++ compiler');
+  expect(await run(step)).toEqual({ status: 0, stdout: expect.stringMatching(/^build\/native-map-/), stderr: '' });
+});
+
+test("the image's command starts a server, which calls AWS and reads the answer", async () => {
+  const kinesis = createServer((request, response) =>
+    json({ StreamDescriptionSummary: { RecordDistributionStrategy: 'AUTO' } })(response, request),
+  ).listen(0, '127.0.0.1');
+  onTestFinished(() => void kinesis.close());
+  await once(kinesis, 'listening');
+  const { status, stderr } = await run([...JSON.parse(instruction('ENTRYPOINT')), ...JSON.parse(instruction('CMD'))], {
+    AWS_ENDPOINT_URL: `http://127.0.0.1:${kinesis.address().port}`,
+    CUMULO_BUCKET: 'bucket',
+    CUMULO_TABLE: 'table',
+    CUMULO_STREAM: 'stream',
+    CUMULO_SECRET: 'secret',
+  });
+  expect(status).toBe(1);
+  expect(JSON.parse(stderr).msg).toMatch(/stream has the record distribution strategy AUTO/);
+});
+
+test('every thread that the code can start has its entry', () => {
+  const code = readdirSync(join(image, 'cli')).map((name) => readFileSync(join(image, 'cli', name), 'utf8'));
+  const paths = [...code.join().matchAll(/new Worker\d*\(new URL\d*\("([^"]+)"/g)].map(([, path]) => path);
+  expect(paths).toContain('./worker-main.js');
+  expect(paths.filter((path) => !existsSync(join(image, 'cli', path)))).toEqual([]);
+});
+
+test('the worker thread compacts a Zstandard file', async () => {
+  const entries = ['apple', 'lime'].map((row) => ({ key: new Key(row, 'fruit', 'name', '', 1), value: row }));
+  const [input, output] = ['in.rf', 'out.rf'].map((name) => join(temporaryFolder(), name));
+  const { bytes: size } = await writeRFile(input, entries, { codec: 'zstd' });
+  const worker = new Worker(join(image, 'cli', 'worker-main.js'));
+  onTestFinished(async () => void (await worker.terminate()));
+  const bridge = new Bridge(worker, {
+    readFile: async (_job, name, offset, length) => readFileSync(name).subarray(offset, offset + length),
+  });
+  worker.on('error', (error) => bridge.fail(error));
+
+  const files = [{ name: input, size, rows: {} }];
+  await bridge.call('start', 0, { rows: {}, files, scope: 'majc', iterators: [], properties: {}, nowMs: 0 });
+  writeFileSync(output, (await bridge.call('next', 0)).bytes);
+  expect((await collect(readRFile(output))).map(({ value }) => toText(value))).toEqual(['apple', 'lime']);
+});
+
+test('the health check passes only while a server listens', async () => {
+  const listener = new Listener({}, systemRuntime().clock);
+  onTestFinished(() => listener.close());
+  const env = { CUMULO_PORT: String(await listener.listen('127.0.0.1', 0)) };
+  const check = JSON.parse(instruction('HEALTHCHECK .* CMD'));
+  expect((await run(check, env)).status).toBe(0);
+  listener.close();
+  expect((await run(check, env)).status).toBe(1);
+});

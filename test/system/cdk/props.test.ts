@@ -1,0 +1,104 @@
+import { spawnSync } from 'node:child_process';
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { CfnParameter, Duration, RemovalPolicy, Stack } from 'aws-cdk-lib';
+import { Template } from 'aws-cdk-lib/assertions';
+import { SubnetType, Vpc } from 'aws-cdk-lib/aws-ec2';
+import { describe, expect, test, vi } from 'vitest';
+import { Cumulo } from '../../../cdk/index.ts';
+import { temporaryFolder } from '../../support/cli.ts';
+import { CLONE_CONTEXT, certificateIn, newApp } from './synthesis.ts';
+
+// CDK's validator takes seconds to start, and templates.test.ts runs it on every option.
+vi.stubEnv('CDK_VALIDATION', 'false');
+
+const emulator = { serverUrl: 'http://127.0.0.1:9997' };
+const newStack = () => new Stack(newApp(), 'Test');
+
+test.each([
+  [{ servers: { cpu: 2 } }, /servers.cpu to one of 256, 512, 1024/],
+  [{ servers: { cpu: 1024, memoryMiB: 1024 } }, /multiple of 1024 from 2048 to 8192, not 1024/],
+  [{ servers: { cpu: 8192, memoryMiB: 17 * 1024 } }, /multiple of 4096/],
+  [{ servers: { min: 3, max: 2 } }, /servers.min to a whole number from 0 to 2, not 3/],
+  [{ servers: { min: 0, max: 2 } }, /no load can start one/],
+  [{ servers: { max: 1.5 } }, /servers.max to a whole number/],
+  [{ servers: { diskGiB: 10 } }, /servers.diskGiB to a whole number from 20 to 200/],
+  [{ servers: { architecture: 'sparc' } }, /x86_64 or arm64, not sparc/],
+  [(stack) => ({ servers: { min: new CfnParameter(stack, 'Min', { type: 'Number' }).valueAsNumber } }), /plain number/],
+  [{ writeAheadLog: { shards: 0 } }, /writeAheadLog.shards to a whole number from 1/],
+  [{ writeAheadLog: { retention: Duration.hours(2) } }, /hours from 24 to 8760, not 2 hours/],
+  [{ restoreWindow: Duration.hours(36) }, /restoreWindow to a whole number of days from 1 to 35/],
+  [{ removalPolicy: RemovalPolicy.SNAPSHOT }, /RETAIN or DESTROY/],
+  [{ instanceName: ' ' }, /instanceName/],
+  [{ properties: { 'table.split.treshold': '1G' } }, /Did you mean table.split.threshold/],
+  [{ properties: { 'table.file.max': 3 } }, /as a string/],
+  [{ properties: { 'instance.secret': 'hush' } }, /^Remove instance.secret(?!.*hush)/],
+  [{ properties: { 'tserver.memory.maps.max': '7G' } }, /task of 8192 MiB .* raise servers.memoryMiB/],
+  [{ properties: { 'tserver.cache.disk.size': '50G' } }, /raise servers.diskGiB/],
+  [{ properties: { 'table.custom.long': 'x'.repeat(4000) } }, /Lambda's environment/],
+  [{ gateway: { requestsPerSecond: 0 } }, /gateway.requestsPerSecond/],
+  [{ natGateways: 0 }, /natGateways to a whole number from 1 to 2/],
+  [{ vpcSubnets: {} }, /Remove vpcSubnets/],
+  [(stack) => ({ vpc: new Vpc(stack, 'Vpc'), natGateways: 1 }), /Remove natGateways/],
+  [(stack) => ({ vpc: new Vpc(stack, 'Vpc', { maxAzs: 1 }) }), /subnets in 2 zones/],
+  [(stack) => ({ vpc: new Vpc(stack, 'Vpc'), vpcSubnets: { subnetType: SubnetType.PUBLIC } }), /private subnets/],
+  [(stack) => ({ tls: { certificate: certificateIn(stack), domainName: 'https://example.com' } }), /tls.domainName/],
+  [{ emulator: { serverUrl: 'localhost:9997' } }, /emulator.serverUrl to a URL/],
+  [{ emulator, natGateways: 1 }, /Remove natGateways: in emulator mode/],
+])('bad props are refused, with what to do (%#: $1)', (props, message) => {
+  const stack = newStack();
+  expect(() => new Cumulo(stack, 'Store', typeof props === 'function' ? props(stack) : props)).toThrow(message);
+});
+
+test('asking for a door that is not there says so', () => {
+  const instance = new Cumulo(newStack(), 'Store', { emulator, gateway: false });
+  expect(() => instance.connections).toThrow(/emulator mode/);
+  expect(() => instance.grantConnect(instance.serverRole)).toThrow(/no gateway/);
+});
+
+test('two instances in a stack have their own outputs and metrics', () => {
+  const stack = newStack();
+  const [a, b] = ['A', 'B'].map((id) => new Cumulo(stack, id));
+  expect(Object.keys(Template.fromStack(stack).toJSON().Outputs)).toEqual(
+    expect.arrayContaining(['AGatewayUrl', 'BGatewayUrl', 'ARootPasswordSecret', 'BRootPasswordSecret']),
+  );
+  expect(a.metric('Problems').dimensions).not.toEqual(b.metric('Problems').dimensions);
+});
+
+describe("the clone's app", () => {
+  function synthesize(context) {
+    const folder = temporaryFolder();
+    const env = {
+      ...process.env,
+      CDK_OUTDIR: folder,
+      CDK_CONTEXT_JSON: JSON.stringify({ ...CLONE_CONTEXT, ...context }),
+    };
+    const app = fileURLToPath(new URL('../../../dist/cdk/app.js', import.meta.url));
+    return { folder, ...spawnSync(process.execPath, [app], { env, encoding: 'utf8' }) };
+  }
+
+  test('takes its props from the context, as text or as JSON', () => {
+    const properties = { 'table.split.threshold': '64M' };
+    const { folder, status, stderr } = synthesize({
+      maxServers: '1',
+      cpu: 512,
+      shards: '3',
+      retentionDays: '2',
+      gateway: 'off',
+      properties,
+    });
+    expect(status, stderr).toBe(0);
+    const template = Template.fromString(readFileSync(join(folder, 'Cumulo.template.json'), 'utf8'));
+    template.hasResourceProperties('AWS::ECS::Service', { DesiredCount: 1 });
+    template.hasResourceProperties('AWS::ECS::TaskDefinition', { Cpu: '512', Memory: '2048' });
+    template.hasResourceProperties('AWS::Kinesis::Stream', { ShardCount: 3, RetentionPeriodHours: 48 });
+    template.resourceCountIs('AWS::ApiGateway::RestApi', 0);
+    expect(JSON.stringify(template.toJSON())).toMatch(/table.split.threshold\W+64M/);
+  });
+
+  test('refuses a bad value in one line', () => {
+    const refusal = "error: Set gateway to one of public, iam, off, not 'none'\n";
+    expect(synthesize({ gateway: 'none' })).toMatchObject({ status: 1, stderr: refusal });
+  });
+});
