@@ -13,6 +13,8 @@ export interface ServerSettings {
   readonly site: Properties;
   readonly host: string;
   readonly port: number;
+  /** If set, the server reports metrics to CloudWatch under this name. */
+  readonly metricsInstance: string | undefined;
   /** What to create if the storage holds no instance. */
   readonly newInstance: { readonly name: string; readonly rootPassword: string } | undefined;
 }
@@ -30,6 +32,7 @@ export function serverSettings(env: Environment): ServerSettings {
     site: { ...parseProperties(env.CUMULO_PROPERTIES ?? '', 'CUMULO_PROPERTIES'), 'instance.secret': secret },
     host: env.CUMULO_HOST || LOOPBACK,
     port: Number(port),
+    metricsInstance: env.CUMULO_METRICS_INSTANCE || undefined,
     newInstance: rootPassword ? { name: env.CUMULO_INSTANCE_NAME || DEFAULT_INSTANCE_NAME, rootPassword } : undefined,
   };
 }

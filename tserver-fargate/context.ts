@@ -5,6 +5,7 @@ import type { MetadataStore } from '../lib/metadata/store.ts';
 import type { ObjectStore } from '../lib/storage/ports.ts';
 import type { LogWriter } from '../lib/wal/writer.ts';
 import type { Lease } from './lease.ts';
+import type { Counters } from './metrics.ts';
 import type { Peers } from './peers.ts';
 import type { Problems } from './problems.ts';
 import type { Rewriter } from './rewrite/task.ts';
@@ -31,4 +32,5 @@ export interface ServerContext {
   readonly files: FileCache;
   readonly rewriter: Rewriter;
   readonly problems: Problems;
+  readonly counters: Counters;
 }

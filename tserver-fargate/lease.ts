@@ -62,6 +62,7 @@ export class Lease {
   /** Ends the lease at once, so that nobody waits for it. `log` is needed only if some tablet was not released. */
   resign(log: LogCheckpoint | undefined): Promise<void> {
     const { id, durationMs } = this.holder;
+    const closedMs = this.store.runtime.clock.wallMs();
     this.abandon();
     return this.store.transact(
       async (tx) => {
@@ -70,7 +71,7 @@ export class Lease {
         tx.delete(leaseRef(id));
         tx.put(
           logRef(id),
-          log ? { id, state: 'closed', checkpoint: log } : { id, state: 'sorted', runs: [], lastCounter: 0 },
+          log ? { id, state: 'closed', checkpoint: log, closedMs } : { id, state: 'sorted', runs: [], lastCounter: 0 },
         );
       },
       { forMs: durationMs },

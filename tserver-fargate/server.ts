@@ -18,6 +18,7 @@ import type { ServerContext } from './context.ts';
 import { Lease } from './lease.ts';
 import { MasterRole } from './master/role.ts';
 import type { MemtableFactory } from './memtable/memtable.ts';
+import { Meter } from './metrics.ts';
 import { Peers } from './peers.ts';
 import { Problems } from './problems.ts';
 import type { Rewriter } from './rewrite/task.ts';
@@ -59,6 +60,7 @@ const IN_PROCESS_JOB_BYTES = 32 * MiB;
 /** One tablet server, with its lease, its log and its chance of being master. It has no sockets or threads of its own. */
 export class TabletServer {
   readonly endpoint: Endpoint;
+  readonly meter: Meter;
   private readonly ending = deferred<Ending>();
   /** Resolves once the server does nothing more. */
   readonly ended: Promise<Ending> = this.ending.promise;
@@ -91,6 +93,7 @@ export class TabletServer {
       scanner: this.scanner,
       role: this.role,
     });
+    this.meter = new Meter(context, () => this.role.master);
     context.memory.onPressure = () => {
       if (context.memory.isFull) this.scanner.parked.expire();
       this.upkeep.wake();
@@ -137,6 +140,7 @@ export class TabletServer {
       files: new FileCache(storage.objects, settings),
       rewriter,
       problems: new Problems(runtime.logger),
+      counters: { entriesWritten: 0, entriesScanned: 0 },
     };
     const server = new TabletServer(context, lifetime, options, authenticator);
     return server;

@@ -4,12 +4,14 @@ import { join } from 'node:path';
 import { CumuloError, messageOf } from '../../lib/data/errors.ts';
 import type { Runtime } from '../../lib/data/runtime/runtime.ts';
 import { systemRuntime } from '../../lib/data/runtime/system.ts';
+import { Ticker } from '../../lib/data/runtime/ticker.ts';
 import { within } from '../../lib/data/runtime/waiting.ts';
 import { Settings } from '../../lib/data/settings/settings.ts';
 import { type AwsSettings, awsSettingsFromEnvironment, openAwsStorage } from '../../lib/storage/aws/index.ts';
 import { lambdaJobs } from '../../lib/storage/aws/jobs.ts';
 import { withDiskCache } from '../../lib/storage/wrappers/disk-cache.ts';
 import { initializeInstance } from '../../tserver-fargate/initialize.ts';
+import { embeddedMetrics } from '../../tserver-fargate/metrics.ts';
 import { type RunningServer, runServer } from '../../tserver-fargate/process/run-server.ts';
 import { jsonLogger } from '../json-logger.ts';
 import { advertisedHost, type ServerSettings, serverSettings } from '../server-environment.ts';
@@ -17,6 +19,7 @@ import { stopRequested } from '../stop-signals.ts';
 
 /** Fargate kills a task at most 120 s after SIGTERM. */
 const STOP_MS = 110_000;
+const METRICS_EVERY_MS = 60_000;
 
 export async function server(): Promise<void> {
   const aws = awsSettingsFromEnvironment(process.env);
@@ -24,7 +27,9 @@ export async function server(): Promise<void> {
   const runtime = systemRuntime(jsonLogger(process.stderr));
   const cacheFolder = await mkdtemp(join(tmpdir(), 'cumulo-cache-'));
   try {
-    await serveUntilStopped(await startOnAws(aws, settings, cacheFolder, runtime), runtime);
+    const running = await startOnAws(aws, settings, cacheFolder, runtime);
+    if (settings.metricsInstance !== undefined) reportMetrics(running, settings.metricsInstance, runtime);
+    await serveUntilStopped(running, runtime);
   } catch (error) {
     runtime.logger.error({ error }, messageOf(error));
     process.exitCode = 1;
@@ -56,6 +61,14 @@ async function startOnAws(
     advertisedHost: await advertisedHost(process.env, runtime),
     runtime,
   });
+}
+
+function reportMetrics({ meter, ended }: RunningServer, instance: string, runtime: Runtime): void {
+  const running = new AbortController();
+  void ended.then(() => running.abort());
+  new Ticker(runtime, running.signal, 'Reporting metrics', METRICS_EVERY_MS, async () => {
+    process.stderr.write(`${embeddedMetrics(instance, await meter.read(), runtime.clock.wallMs())}\n`);
+  }).start();
 }
 
 async function serveUntilStopped(running: RunningServer, { clock }: Runtime): Promise<void> {

@@ -11,7 +11,7 @@ import { spilledCounter } from '../../lib/wal/record.ts';
 export async function collectLogs(store: MetadataStore, { objects, log: stream }: Storage): Promise<void> {
   const logs = await store.list(LOGS);
   for (const { id, state } of logs) {
-    if (state === 'sorted' && (await dropOldClaims(store, id))) await store.remove(logRef(id));
+    if (state !== 'open' && (await dropOldClaims(store, id))) await store.remove(logRef(id));
   }
 
   // The objects are listed before their log's record is read, and the record precedes every object.

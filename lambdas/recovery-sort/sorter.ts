@@ -64,7 +64,7 @@ export class LogSorter {
     if (lastCounter < this.acknowledged) {
       const loss = this.describeLoss(lastCounter + 1);
       // Without progress, so that the next attempt looks again at whatever an operator has put back.
-      await this.replace({ id, state: 'closed', checkpoint, loss });
+      await this.replace({ ...this.log, progress: undefined, loss });
       throw new CumuloError('DATA_LOSS', loss);
     }
     await this.writeRun();

@@ -36,7 +36,7 @@ export function markDead(store: MetadataStore, lease: Versioned<LeaseRecord>): P
     tx.assume(lease.ref, current);
     tx.delete(lease.ref);
     await tx.get(logRef(id));
-    tx.put(logRef(id), { id, state: 'closed', checkpoint });
+    tx.put(logRef(id), { id, state: 'closed', checkpoint, closedMs: store.runtime.clock.wallMs() });
     return true;
   });
 }

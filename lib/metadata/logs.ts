@@ -30,6 +30,8 @@ export type LogRecord = { readonly id: string } & (
   | {
       readonly state: 'closed';
       readonly checkpoint: LogCheckpoint;
+      /** By someone's wall clock, and only for an alarm. */
+      readonly closedMs: number;
       readonly progress?: SortProgress;
       readonly loss?: string;
     }

@@ -25,7 +25,7 @@ export interface ObjectInfo {
   readonly size: number;
 }
 
-/** Immutable objects. A name is segments of `A-Z a-z 0-9 . _ -` joined by `/`. */
+/** Immutable objects. A name is segments of `A-Z a-z 0-9 . _ -` (but not `.` or `..`) joined by `/`. */
 export interface ObjectStore {
   /**
    * Stores the object durably and whole, unless the name is taken, in which case it changes nothing and returns
@@ -77,7 +77,8 @@ export interface RecordStore {
   /**
    * Makes all the changes, durably, or none. Returns `false` only if a condition failed. No key may appear twice.
    * `id` (at most 36 characters) is never used for a different commit. Repeating a commit that has landed changes
-   * nothing, and may return either answer.
+   * nothing, and may return either answer. (One that only creates records is recognised for ten minutes; after that
+   * it could create again what has since been deleted.)
    */
   commit(id: string, changes: readonly RecordChange[]): Promise<boolean>;
 }

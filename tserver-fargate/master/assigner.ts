@@ -11,6 +11,9 @@ import type { JobDriver } from './job-driver.ts';
 
 const REQUESTS_AT_ONCE = 64;
 const MOVES_PER_SERVER = 8;
+/** A table's records share a partition, which takes 500 transactional writes a second. Flushes need their share. */
+const COMMITS_PER_SECOND = 250;
+const BURST_COMMITS = 100;
 /** How long a tablet is left alone after a failure that will not pass by itself. */
 const DAMAGED_PAUSE_POLLS = 30;
 
@@ -21,6 +24,8 @@ export class Assigner {
   private readonly requests = new Limiter(REQUESTS_AT_ONCE);
   private readonly reads = new Limiter(8);
   private balancing = false;
+  /** When the commits that we have caused so far will have been paid for. */
+  private paidUntilMs = 0;
 
   constructor(
     private readonly context: ServerContext,
@@ -28,6 +33,11 @@ export class Assigner {
     private readonly jobs: JobDriver,
     private readonly wake: () => void,
   ) {}
+
+  /** Tablets that have no server now, those in the middle of a move included. */
+  get unassigned(): number {
+    return this.inHand.size;
+  }
 
   review(): void {
     const { servers } = this.view;
@@ -53,7 +63,7 @@ export class Assigner {
     work()
       .catch((error) => {
         const { runtime, signal, pollMs } = this.context;
-        if (isRetryable(error) || hasCode(error, 'TABLE_DOESNT_EXIST')) return undefined;
+        if (signal.aborted || isRetryable(error) || hasCode(error, 'TABLE_DOESNT_EXIST')) return undefined;
         runtime.logger.error(
           { tablet: tabletName(rows.tableId, rows.rows), error: messageOf(error) },
           'Cannot host a tablet',
@@ -76,12 +86,21 @@ export class Assigner {
     if (ownerView !== undefined) return ownerView.gained(tablet);
     await Promise.all(logs.map(({ id }) => this.jobs.awaitSorted(id)));
     await this.requests.run(async () => {
+      await this.pace(1);
       const server = lightestFor(
         tablet.tableId,
         this.view.servers.filter(({ accepting }) => accepting),
       );
       if (server !== undefined) await this.hostOn(server, tablet);
     });
+  }
+
+  private async pace(commits: number): Promise<void> {
+    const { runtime, signal } = this.context;
+    const nowMs = runtime.clock.monotonicMs();
+    this.paidUntilMs = Math.max(this.paidUntilMs, nowMs) + (commits * 1000) / COMMITS_PER_SECOND;
+    const earlyMs = this.paidUntilMs - nowMs - (BURST_COMMITS * 1000) / COMMITS_PER_SECOND;
+    if (earlyMs > 0) await sleep(runtime.clock, earlyMs, signal);
   }
 
   private async hostOn(server: ServerView, { tableId, rows }: TabletId): Promise<void> {
@@ -120,6 +139,7 @@ export class Assigner {
   }
 
   private async move({ tablet, from, to }: Move<ServerView, TabletId>): Promise<void> {
+    await this.pace(2);
     if (!to.accepting) throw new CumuloError('NOT_SERVING', `Server ${to.address.url} takes no tablets`);
     await this.context.peers.perform(from.address, tablet, { kind: 'release', discard: false });
     from.lost(tablet);

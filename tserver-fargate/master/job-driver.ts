@@ -2,7 +2,7 @@ import { splitJobInput } from '../../lambdas/split/job.ts';
 import { messageOf } from '../../lib/data/errors.ts';
 import { tabletName } from '../../lib/data/row-span.ts';
 import { sleep } from '../../lib/data/runtime/waiting.ts';
-import { LOGS, logRef } from '../../lib/metadata/logs.ts';
+import { logRef } from '../../lib/metadata/logs.ts';
 import type { JobName, JobQueue } from '../../lib/storage/ports.ts';
 import type { ServerContext } from '../context.ts';
 import type { KnownTablet } from './cluster-view.ts';
@@ -36,17 +36,12 @@ export class JobDriver {
     return sorting;
   }
 
-  async review(hosted: readonly KnownTablet[]): Promise<void> {
-    const { runtime, store } = this.context;
-    const nowMs = runtime.clock.monotonicMs();
+  review(hosted: readonly KnownTablet[]): void {
+    const nowMs = this.context.runtime.clock.monotonicMs();
     this.startSplits(hosted, nowMs);
     if (nowMs - this.collectedMs < this.collectEveryMs) return;
     this.collectedMs = nowMs;
     this.start('gc', {});
-    // Logs that no tablet waits for must be sorted too, before they can be freed.
-    for (const { id, state } of await store.list(LOGS)) {
-      if (state === 'closed' && !this.sorting.has(id)) this.start('recovery-sort', { log: id });
-    }
   }
 
   private get collectEveryMs(): number {

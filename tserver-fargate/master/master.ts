@@ -26,11 +26,15 @@ export class Master {
     this.assigner = new Assigner(context, this.view, this.jobs, wake);
   }
 
+  get unassignedTablets(): number {
+    return this.assigner.unassigned;
+  }
+
   async review(alive: readonly ServerAddress[]): Promise<void> {
     await this.view.update(alive);
     this.assigner.review();
     await this.resumeOperations();
-    await this.jobs.review(this.view.servers.flatMap(({ tablets }) => tablets));
+    this.jobs.review(this.view.servers.flatMap(({ tablets }) => tablets));
   }
 
   private async resumeOperations(): Promise<void> {

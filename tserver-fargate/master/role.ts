@@ -14,9 +14,10 @@ const RANK_EVERY_POLLS = 32;
  * its life. A master that stalls can do no harm: it only asks owners and makes conditional writes.
  */
 export class MasterRole {
+  /** Set once this server has won the election. */
+  master: Master | undefined;
   private readonly ticker: Ticker;
   private readonly watch: LeaseWatch;
-  private master: Master | undefined;
   private isStandby = true;
   private rankedMs = Number.NEGATIVE_INFINITY;
 

@@ -6,6 +6,7 @@ import { DirectChannel } from '../../lib/rpc/direct-channel.ts';
 import { SocketChannel } from '../../lib/rpc/socket-channel.ts';
 import { Listener } from '../carriers/listener.ts';
 import { loadMemtableFactory } from '../memtable/load.ts';
+import type { Meter } from '../metrics.ts';
 import { WorkerPool } from '../rewrite/worker-pool.ts';
 import { scryptPasswords } from '../security/passwords.ts';
 import { type Ending, type ServerOptions, TabletServer } from '../server.ts';
@@ -22,6 +23,7 @@ export interface RunningServer {
   readonly id: string;
   readonly url: string;
   readonly ended: Promise<Ending>;
+  readonly meter: Meter;
   /** Serves a connection that was accepted elsewhere. */
   accept(socket: Socket): void;
   /** Hands the tablets over, or flushes them if no other server is left, and ends. */
@@ -66,7 +68,14 @@ export async function runServer({ host, port, advertisedHost, ...options }: Proc
       await server.stop();
       await ended;
     };
-    return { id: server.context.self.id, url, ended, stop, accept: (socket) => listener.accept(socket) };
+    return {
+      id: server.context.self.id,
+      url,
+      ended,
+      meter: server.meter,
+      stop,
+      accept: (socket) => listener.accept(socket),
+    };
   } catch (error) {
     close();
     throw error;

@@ -1,5 +1,6 @@
 import { encodeBatches } from '../../lib/data/batch-codec.ts';
 import { compareBytes, EMPTY, equalBytes } from '../../lib/data/bytes.ts';
+import { sumOf } from '../../lib/data/collections.ts';
 import { CumuloError, hasCode } from '../../lib/data/errors.ts';
 import { Key, leastKeyOfCell } from '../../lib/data/key.ts';
 import type { Range } from '../../lib/data/range.ts';
@@ -56,6 +57,7 @@ export class TabletScanner {
         const startRow = start?.key.row ?? ranges[0].start?.row ?? EMPTY;
         const result = request.isolated ? this.isolate(page, snapshot, startRow, resumed && from?.snapshot) : page;
         const entries = encodeBatches(result.batches);
+        this.context.counters.entriesScanned += sumOf(result.batches, ({ count }) => count);
         const rowOpen = result.next !== undefined && 'snapshot' in result.next;
         const marks = { rowOpen: rowOpen || undefined, rowRestarted: rowRestarted || undefined };
         if (result.next !== undefined) return { entries, next: result.next, near: firstRowOf(tablet.rows), ...marks };

@@ -46,8 +46,8 @@ export class Authenticator {
 
     const catalog = await this.catalog.refresh();
     const user = catalog.users.get(name);
-    // An unknown user takes as long to refuse as a known one.
-    const matches = await this.check(name, password, (user ?? catalog.user(ROOT_USER)).passwordHash);
+    // An unknown user takes as long to refuse as a known one. All of them share one place in the queue.
+    const matches = await this.check(user?.name ?? '', password, (user ?? catalog.user(ROOT_USER)).passwordHash);
     return matches ? user : undefined;
   }
 

@@ -73,8 +73,12 @@ export class MemoryPool {
     return this.maxBytes() / 2;
   }
 
+  get usedShare(): number {
+    return this.usedBytes / this.maxBytes();
+  }
+
   get isFull(): boolean {
-    return this.usedBytes >= this.maxBytes();
+    return this.usedShare >= 1;
   }
 
   newGeneration(origin: Origin): Generation {

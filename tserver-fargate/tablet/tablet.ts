@@ -108,10 +108,11 @@ export class Tablet {
   }
 
   apply(entries: EntryBatch, counter: number): void {
-    const { memory, log, runtime } = this.context;
+    const { memory, log, runtime, counters } = this.context;
     this.lastWriteMs = runtime.clock.monotonicMs();
     this.active ??= memory.newGeneration({ counter, loggedBytes: log.totalBytes, atMs: this.lastWriteMs });
     this.active.insert(entries);
+    counters.entriesWritten += entries.count;
     if (--this.writesInFlight === 0 && this.state === 'paused') this.applied.notify();
   }
 

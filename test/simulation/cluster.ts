@@ -1,0 +1,167 @@
+import { JOBS } from '../../lambdas/jobs.ts';
+import { openClient } from '../../lib/client/connect.ts';
+import { messageOf } from '../../lib/data/errors.ts';
+import { retry } from '../../lib/data/runtime/waiting.ts';
+import { MASTER } from '../../lib/metadata/leases.ts';
+import { MetadataStore } from '../../lib/metadata/store.ts';
+import { loadCodec } from '../../lib/rfile/codecs.ts';
+import { createMemoryStorage } from '../../lib/storage/memory/index.ts';
+import type { JobName, Storage } from '../../lib/storage/ports.ts';
+import { initializeInstance } from '../../tserver-fargate/initialize.ts';
+import { standInFactory } from '../../tserver-fargate/memtable/load.ts';
+import { rewrite } from '../../tserver-fargate/rewrite/rewrite.ts';
+import type { Rewriter } from '../../tserver-fargate/rewrite/task.ts';
+import { throwawayPasswords } from '../../tserver-fargate/security/passwords.ts';
+import { TabletServer } from '../../tserver-fargate/server.ts';
+import { FRONT_URL, Network } from './network.ts';
+import { type PortFaults, storageFor } from './ports.ts';
+import { Process, type World } from './world.ts';
+
+// Loading it is real I/O, which must not happen inside a run.
+await loadCodec('zstd');
+
+export interface ClusterOptions {
+  readonly site?: Record<string, string>;
+  readonly shards?: number;
+  readonly ports?: Partial<PortFaults>;
+  readonly lossRate?: number;
+  readonly jobMemoryBytes?: number;
+  readonly rewriter?: Rewriter;
+  /** Stands between a job and the storage. */
+  readonly jobStorage?: (name: JobName, storage: Storage) => Storage;
+}
+
+export interface SimulatedServer {
+  readonly process: Process;
+  readonly url: string;
+  server?: TabletServer;
+}
+
+/** The real servers, master, jobs and clients, on a world's time, its network and the memory adapters. */
+export class SimulatedCluster {
+  readonly storage;
+  /** For checks. It is never slow and never fails. */
+  readonly store: MetadataStore;
+  readonly network: Network;
+  readonly ports: PortFaults;
+  readonly servers = new Set<SimulatedServer>();
+  /** Sees every job that is started, and returns whether to lose it. */
+  losesJob = (_name: JobName) => this.world.strikes(0.1);
+  private readonly site: Record<string, string>;
+  private started = 0;
+
+  constructor(
+    readonly world: World,
+    private readonly options: ClusterOptions = {},
+  ) {
+    const { runtime } = new Process(world, 'storage');
+    this.storage = createMemoryStorage(runtime, { shards: options.shards });
+    this.store = new MetadataStore(this.storage.records, runtime);
+    this.network = new Network(world, options.lossRate ?? 0);
+    this.ports = { errorRate: 0, slowRate: 0, shardBytesPerSecond: 1 << 20, ...options.ports };
+    this.site = { 'instance.secret': 'simulated', ...options.site };
+  }
+
+  async start(servers: number) {
+    const { runtime } = this.store;
+    await initializeInstance(this.storage.records, runtime, {
+      name: 'sim',
+      rootPassword: 'secret',
+      passwords: throwawayPasswords(runtime.random),
+    });
+    return Promise.all(Array.from({ length: servers }, () => this.addServer()));
+  }
+
+  async addServer() {
+    const { world, site, network } = this;
+    const process = new Process(world, `server-${++this.started}`, world.between(0.97, 1.03));
+    // Addresses are used again, as a task's are.
+    const taken = new Set([...this.servers].map(({ url }) => url));
+    const url = Array.from({ length: taken.size + 1 }, (_, i) => `sim://host-${i}`).find((each) => !taken.has(each));
+    const entry: SimulatedServer = { process, url };
+    this.servers.add(entry);
+    const { runtime } = process;
+    try {
+      entry.server = await TabletServer.open({
+        url,
+        pid: this.started,
+        storage: {
+          ...storageFor(process, this.storage, this.ports),
+          leaseRecords: storageFor(process, this.storage, this.ports, 'lease').records,
+        },
+        jobs: { start: async (name, input) => this.startJob(name, input) },
+        site,
+        runtime,
+        dial: network.dialer(process),
+        memtables: standInFactory,
+        rewriter: this.options.rewriter ?? { rewrite },
+        passwords: throwawayPasswords(runtime.random),
+      });
+      world.note(`${process.name} starts as ${entry.server.context.self.id} at ${url}`);
+      network.listen(url, process, entry.server.endpoint);
+      void entry.server.ended.then(() => this.kill(entry));
+      await entry.server.join();
+    } catch (error) {
+      world.note(`${process.name} cannot start: ${messageOf(error)}`);
+      this.kill(entry);
+    }
+    return entry;
+  }
+
+  /** The process simply never runs again. */
+  kill(entry: SimulatedServer, { reset = true } = {}) {
+    if (!this.servers.delete(entry)) return;
+    this.world.note(`${entry.process.name} is gone`);
+    entry.process.dead = true;
+    this.network.unplug(entry.url, reset);
+  }
+
+  async master() {
+    const master = await this.store.get(MASTER);
+    return [...this.servers].find(({ server }) => server?.context.self.id === master?.id);
+  }
+
+  startJob(name: JobName, input: Readonly<Record<string, string>>) {
+    const { world } = this;
+    if (this.losesJob(name)) return;
+    for (let copies = world.strikes(0.2) ? 2 : 1; copies > 0; copies--) {
+      world.after(world.between(5, 200), () => this.runJob(name, input).catch(() => {}));
+    }
+  }
+
+  async runJob(name: JobName, input: Readonly<Record<string, string>> = {}) {
+    const { world, site, options } = this;
+    const process = new Process(world, name);
+    const deadline = new AbortController();
+    if (world.strikes(0.1)) world.after(world.between(0, 400), () => deadline.abort());
+    if (world.strikes(0.1)) world.after(world.between(0, 400), () => Object.assign(process, { dead: true }));
+    if (world.strikes(0.05)) world.after(world.between(0, 400), () => process.pause(world.between(1000, 20_000)));
+    const seen = storageFor(process, this.storage, this.ports);
+    const storage = options.jobStorage?.(name, seen) ?? seen;
+    try {
+      await JOBS[name](
+        {
+          storage,
+          runtime: process.runtime,
+          site,
+          signal: deadline.signal,
+          memoryBytes: options.jobMemoryBytes ?? 1 << 24,
+        },
+        input,
+      );
+    } catch (error) {
+      process.runtime.logger.error({ error: String(error) }, 'A job failed');
+      throw error;
+    }
+  }
+
+  /** By default it is patient enough to outlast any fault. */
+  connect({ user = 'root', password = 'secret', url = FRONT_URL, direct = false, timeoutMs = 400_000 } = {}) {
+    const process = new Process(this.world, 'client');
+    const { runtime } = process;
+    const dial = this.network.dialer(process);
+    return retry(runtime, {}, () =>
+      openClient({ url, credentials: { user, password }, dial, runtime, timeoutMs, mayDial: () => direct }),
+    );
+  }
+}

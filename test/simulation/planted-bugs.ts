@@ -1,0 +1,90 @@
+// Bugs that are put into the engine from outside, to show that the simulation's checks can fail.
+import { CounterSet } from '../../lambdas/recovery-sort/counter-set.ts';
+import { seal, unseal } from '../../lib/metadata/envelope.ts';
+import type { StoredRecord } from '../../lib/storage/ports.ts';
+import { Lease } from '../../tserver-fargate/lease.ts';
+import { rewrite } from '../../tserver-fargate/rewrite/rewrite.ts';
+import { Receipts } from '../../tserver-fargate/tablet/receipts.ts';
+import type { ClusterOptions } from './cluster.ts';
+
+export interface PlantedBug {
+  /** Methods to replace: [object, name, a function from the original to its replacement]. */
+  readonly patches?: readonly [object, string, (original) => unknown][];
+  readonly options?: ClusterOptions;
+}
+
+function withoutReferences(record: StoredRecord | undefined) {
+  if (!record?.key.partition.startsWith('files/')) return record;
+  return { ...record, value: seal({ ...unseal<object>(record.value, 'a file'), references: 0 }) };
+}
+
+export const PLANTED_BUGS: Record<string, PlantedBug> = {
+  'no-lease-check': { patches: [[Lease.prototype, 'check', () => () => {}]] },
+
+  'no-receipts': { patches: [[Receipts.prototype, 'uncovered', () => (_batch, rows) => rows]] },
+
+  // Both the sort and the replay drop them, so both have to be broken.
+  'keep-duplicate-records': {
+    patches: [
+      [CounterSet.prototype, 'has', () => () => false],
+      [
+        Receipts.prototype,
+        'uncovered',
+        (original) =>
+          function (batch, rows) {
+            const isReplay = 'rejections' in batch;
+            return isReplay ? rows : original.call(this, batch, rows);
+          },
+      ],
+    ],
+  },
+
+  'stop-at-empty-page': {
+    options: {
+      jobStorage: (_name, storage) => ({
+        ...storage,
+        log: {
+          ...storage.log,
+          async *read(shard, from) {
+            for await (const page of storage.log.read(shard, from)) {
+              if (page.length === 0) return;
+              yield page;
+            }
+          },
+        },
+      }),
+    },
+  },
+
+  'gc-ignores-counts': {
+    options: {
+      jobStorage: (_name, { records, ...storage }) => ({
+        ...storage,
+        records: {
+          ...records,
+          get: async (key) => withoutReferences(await records.get(key)),
+          async query(...args) {
+            const page = await records.query(...args);
+            return { ...page, records: page.records.map(withoutReferences) };
+          },
+        },
+      }),
+    },
+  },
+
+  'drop-delete-markers': {
+    options: {
+      rewriter: { rewrite: (task, host) => rewrite({ ...task, fullCompaction: task.scope === 'majc' }, host) },
+    },
+  },
+};
+
+export async function withBug<T>({ patches = [] }: PlantedBug, run: () => Promise<T>) {
+  const originals = patches.map(([target, name]) => target[name]);
+  for (const [target, name, replace] of patches) target[name] = replace(target[name]);
+  try {
+    return await run();
+  } finally {
+    for (const [i, [target, name]] of patches.entries()) target[name] = originals[i];
+  }
+}

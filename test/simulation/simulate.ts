@@ -1,0 +1,77 @@
+import assert from 'node:assert/strict';
+import { type ClusterOptions, SimulatedCluster } from './cluster.ts';
+import { keepServers, torment } from './nemesis.ts';
+import { type PlantedBug, withBug } from './planted-bugs.ts';
+import { checkStorage, leftovers } from './storage-checks.ts';
+import { Workload } from './workload.ts';
+import { World } from './world.ts';
+
+const FAULTS_FOR_MS = 25_000;
+const TIDY_WITHIN_MS = 300_000;
+
+function pickOptions({ random }: World): ClusterOptions {
+  return {
+    shards: random.pick([1, 2, 3]),
+    lossRate: random.pick([0, 0.005, 0.03]),
+    jobMemoryBytes: random.pick([2000, 20_000, 1 << 24]),
+    ports: {
+      errorRate: random.pick([0, 0.01, 0.08]),
+      slowRate: random.pick([0, 0.003, 0.02]),
+      shardBytesPerSecond: random.pick([4000, 1 << 20]),
+    },
+    site: {
+      'tserver.memory.maps.max': random.pick(['64K', '1G']),
+      'tserver.walog.max.size': random.pick(['4K', '30K', '1G']),
+      'tserver.walog.max.age': random.pick(['3s', '1h']),
+      'tserver.session.idle.max': random.pick(['1ms', '1m']),
+      'table.split.threshold': random.pick(['6K', '1G']),
+      'table.scan.max.memory': random.pick(['200', '2K', '512K']),
+      'table.file.max': random.pick(['2', '15']),
+      'table.file.compress.blocksize': random.pick(['300', '100K']),
+      'table.file.compress.type': random.pick(['none', 'zstd']),
+      'table.compaction.major.ratio': random.pick(['1', '1.5', '3']),
+      'table.cache.block.enable': random.pick(['true', 'false']),
+      'gc.cycle.delay': '20s',
+      'gc.grace': random.pick(['0', '5s']),
+    },
+  };
+}
+
+/** One whole run. It resolves to a digest of all that happened, or rejects with the check that failed. */
+export function simulate(seed: number, { bug = {}, trace }: { bug?: PlantedBug; trace?: (line: string) => void } = {}) {
+  const world = new World(seed, trace);
+  const options = pickOptions(world);
+  const servers = world.random.pick([1, 2, 3, 3]);
+  world.note(`${servers} servers, ${JSON.stringify(options)}`);
+  const cluster = new SimulatedCluster(world, { ...options, ...bug.options });
+  const workload = new Workload(cluster);
+
+  async function main() {
+    await cluster.start(servers);
+    await workload.prepare();
+    keepServers(cluster, servers);
+    const faults = torment(cluster, {
+      servers,
+      forMs: FAULTS_FOR_MS,
+      everyMs: world.random.pick([3000, 6000, 10_000]),
+    }).then(async () => {
+      await checkStorage(cluster);
+      workload.running = false;
+    });
+    await Promise.all([faults, workload.run()]);
+
+    await workload.checkEverything();
+    const deadlineMs = world.nowMs + TIDY_WITHIN_MS;
+    for (let left = ['anything']; left.length > 0; left = await leftovers(cluster)) {
+      assert.ok(world.nowMs < deadlineMs, `all garbage goes, but there is still ${left.join(', ')}`);
+      await workload.flushEverything();
+      await world.sleep(5000);
+      await cluster.runJob('gc');
+      await checkStorage(cluster);
+    }
+    await workload.checkEverything();
+    return world.digest;
+  }
+
+  return withBug(bug, () => world.run(main));
+}

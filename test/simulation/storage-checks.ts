@@ -1,0 +1,79 @@
+import assert from 'node:assert/strict';
+import { collect } from '../../lib/data/collections.ts';
+import { CatalogCache } from '../../lib/metadata/catalog.ts';
+import { FILE_PARTITIONS } from '../../lib/metadata/files.ts';
+import { LEASES } from '../../lib/metadata/leases.ts';
+import { LOGS } from '../../lib/metadata/logs.ts';
+import { OPERATIONS } from '../../lib/metadata/operations.ts';
+import type { MetadataStore } from '../../lib/metadata/store.ts';
+import { tabletsOf } from '../../lib/metadata/tablets.ts';
+import type { Storage } from '../../lib/storage/ports.ts';
+
+interface Stored {
+  readonly store: MetadataStore;
+  readonly storage: Storage;
+}
+
+/** Requires: nothing changes while it runs, as is so within one event of a simulation. */
+async function survey({ store, storage }: Stored) {
+  const { instance, tablesById } = (await CatalogCache.open(store, {})).current;
+  const ids = Array.from({ length: instance.nextTableNumber - 1 }, (_, i) => (i + 1).toString(36));
+  const tables = await Promise.all(
+    ids.map(async (id) => ({ id, exists: tablesById.has(id), tablets: await store.list(tabletsOf(id)) })),
+  );
+  const tablets = tables.flatMap((table) => table.tablets);
+  return {
+    tables,
+    tablets,
+    referenced: tablets.flatMap(({ files, receipts }) =>
+      [...files, ...(receipts ? [receipts] : [])].map(({ name }) => name),
+    ),
+    files: (await Promise.all(FILE_PARTITIONS.map((partition) => store.list(partition)))).flat(),
+    objects: (await collect(storage.objects.list(''))).map(({ name }) => name),
+    logs: await store.list(LOGS),
+  };
+}
+
+/** What holds at every moment. */
+export async function checkStorage(stored: Stored) {
+  const { tables, tablets, referenced, files, objects, logs } = await survey(stored);
+  for (const { id, tablets } of tables.filter(({ exists }) => exists)) {
+    const starts = tablets.map(({ rows }) => rows.after);
+    const ends = tablets.map(({ rows }) => rows.through);
+    assert.deepEqual(
+      [...starts, undefined],
+      [undefined, ...ends],
+      `the tablets of table ${id} cover it with no gap or overlap`,
+    );
+  }
+  for (const name of referenced) {
+    assert.ok(objects.includes(name) && files.some((file) => file.name === name), `the referenced file ${name} exists`);
+  }
+  for (const { name, references } of files) {
+    assert.equal(references, referenced.filter((each) => each === name).length, `the count of ${name} is true`);
+  }
+  for (const { id } of tablets.flatMap((tablet) => tablet.logs))
+    assert.ok(
+      logs.some((log) => log.id === id),
+      `the named log ${id} exists`,
+    );
+  for (const { damage } of tablets) assert.equal(damage, undefined);
+}
+
+/** What should not be left once the cluster is calm and everything has been flushed. */
+export async function leftovers(stored: Stored) {
+  const { tables, tablets, referenced, files, objects, logs } = await survey(stored);
+  const alive = (await stored.store.list(LEASES)).map(({ id }) => id);
+  return [
+    ...objects.filter((name) => !referenced.includes(name)),
+    ...files.filter(({ references }) => references === 0).map(({ name }) => `the record of ${name}`),
+    ...logs.filter(({ id }) => !alive.includes(id)).map(({ id, state }) => `the ${state} log ${id}`),
+    ...tables
+      .filter(({ exists, tablets }) => !exists && tablets.length > 0)
+      .map(({ id }) => `tablets of the deleted table ${id}`),
+    ...tablets
+      .filter(({ owner }) => !alive.includes(owner?.id))
+      .map(({ tableId }) => `an unhosted tablet of table ${tableId}`),
+    ...(await stored.store.list(OPERATIONS)).map(({ work }) => `an unfinished ${work.kind}`),
+  ];
+}

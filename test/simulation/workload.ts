@@ -1,0 +1,207 @@
+import assert from 'node:assert/strict';
+import { type Client, Mutation, Range } from '../../lib/client/index.ts';
+import { hasCode } from '../../lib/data/errors.ts';
+import type { SimulatedCluster } from './cluster.ts';
+import { JournalModel, type Model, RegisterModel, SumModel } from './models.ts';
+
+/** Clients that write, scan and administer until they are told to stop, and check every answer against the models. */
+export class Workload {
+  running = true;
+  private readonly world;
+  private readonly journal: Model;
+  private readonly models: Model[];
+  private readonly rows: string[];
+  private root: Client;
+
+  constructor(private readonly cluster: SimulatedCluster) {
+    this.world = cluster.world;
+    this.journal = new JournalModel(this.world);
+    this.models = [this.journal, new RegisterModel(this.world), new SumModel(this.world)];
+    this.rows = Array.from({ length: this.world.random.pick([3, 12, 40]) }, (_, i) => `r${String(i).padStart(2, '0')}`);
+  }
+
+  async prepare() {
+    const { random } = this.world;
+    this.root = await this.cluster.connect();
+    await this.root.security.setAuthorizations('root', ['secret']);
+    for (const { table } of this.models) {
+      await this.root.tables.create(table, {
+        splits: this.rows.filter(() => random.chance(1 / this.rows.length)),
+        limitVersions: table !== 'journal',
+        timeType: random.pick(['millis', 'logical']),
+      });
+    }
+    await this.root.tables.attachIterator('sums', {
+      priority: 10,
+      name: 'sum',
+      type: 'SummingCombiner',
+      options: { all: 'true', type: 'STRING' },
+    });
+    if (random.chance(0.3)) await this.root.tables.setLocalityGroups('journal', { ends: ['last'] });
+  }
+
+  run() {
+    return Promise.all([
+      this.repeat(700, (client) => this.write(client, 'w1')),
+      this.repeat(1200, (client) => this.write(client, 'w2')),
+      this.repeat(2500, (client) => this.writeThroughBatchWriter(client, 'w3')),
+      this.repeat(5000, (client, turn) => this.writeAndGiveUp(client, `impatient${turn}`)),
+      this.repeat(2500, (client) => this.scan(client)),
+      this.repeat(4000, (client, turn) => this.administer(client, turn)),
+      this.repeat(20_000, (client, turn) => this.changeRights(client, turn)),
+    ]);
+  }
+
+  /** With every writer finished, this is exact. */
+  async checkEverything() {
+    for (const model of this.models) {
+      const entries = await this.observe(
+        model,
+        this.root.scan(model.table, { authorizations: ['secret'], isolated: true }),
+        () => true,
+        true,
+        true,
+      );
+      this.world.note(
+        `${model.table} holds ${entries.map(({ row, timestamp, value }) => `${row}@${timestamp}=${value.slice(0, 6)}`)}`,
+      );
+    }
+  }
+
+  async flushEverything() {
+    for (const { table } of this.models) await this.root.tables.flush(table);
+  }
+
+  private async repeat(everyMs: number, act: (client: Client, turn: number) => Promise<unknown>) {
+    const client = await this.cluster.connect({ direct: this.world.random.chance(0.5) });
+    for (let turn = 0; ; turn++) {
+      // Sometimes in bursts, so that calls overlap each other and the engine's own work.
+      await this.world.sleep(this.world.random.chance(0.3) ? 0 : this.world.between(0, 2 * everyMs));
+      if (!this.running) return;
+      await act(client, turn);
+    }
+  }
+
+  private someWrites(model: Model, writer: string) {
+    const { random } = this.world;
+    return Array.from({ length: 1 + random.below(6) }, () => model.write(writer, random.pick(this.rows)));
+  }
+
+  private acknowledge(writes: readonly { acknowledgedMs: number }[]) {
+    for (const write of writes) write.acknowledgedMs = this.world.nowMs;
+    this.world.note(`acknowledged ${writes.length}`);
+  }
+
+  private async write(client: Client, writer: string) {
+    const model = this.world.random.pick(this.models);
+    const writes = this.someWrites(model, writer);
+    await client.write(
+      model.table,
+      writes.map(({ mutation }) => mutation),
+    );
+    this.acknowledge(writes);
+  }
+
+  private async writeThroughBatchWriter(client: Client, name: string) {
+    const model = this.world.random.pick(this.models);
+    const writer = client.createBatchWriter(model.table, { maxMemoryBytes: 2000, concurrency: 2 });
+    const writes = [...this.someWrites(model, name), ...this.someWrites(model, name)];
+    await writer.addMutations(writes.map(({ mutation }) => mutation));
+    await writer.close();
+    this.acknowledge(writes);
+  }
+
+  /** A write that is never acknowledged may be there or not, but only once and whole. */
+  private async writeAndGiveUp(client: Client, writer: string) {
+    const writes = this.someWrites(this.journal, writer);
+    const patience = new AbortController();
+    this.world.after(this.world.between(0, 40), () => patience.abort());
+    try {
+      await client.write(
+        this.journal.table,
+        writes.map(({ mutation }) => mutation),
+        { signal: patience.signal },
+      );
+      this.acknowledge(writes);
+    } catch (error) {
+      if (!hasCode(error, 'CANCELLED')) throw error;
+    }
+  }
+
+  private async scan(client: Client) {
+    const { random } = this.world;
+    const model = random.pick(this.models);
+    const secrets = random.chance(0.7);
+    const authorizations = secrets ? ['secret'] : [];
+    if (random.chance(0.25)) {
+      const rows = [random.pick(this.rows), ...this.rows.filter(() => random.chance(0.2))];
+      const scan = client.batchScan(model.table, { ranges: rows.map((row) => Range.exact(row)), authorizations });
+      // In no order across rows, but each row is read by one series of pages.
+      const byRow = { toArray: async () => (await scan.toArray()).sort((a, b) => Buffer.compare(a.row, b.row)) };
+      await this.observe(model, byRow, (row) => rows.includes(row), secrets, false);
+      return;
+    }
+    const [first, last] = [random.pick(this.rows), random.pick(this.rows)].sort();
+    const isolated = random.chance(0.5);
+    const scan = client.scan(model.table, { range: new Range(first, last), authorizations, isolated });
+    await this.observe(model, scan, (row) => row >= first && row <= last, secrets, isolated);
+  }
+
+  private async observe(model: Model, scan, covers: (row: string) => boolean, seesSecrets: boolean, isolated: boolean) {
+    const startedMs = this.world.nowMs;
+    const found = await scan.toArray();
+    const keys = found.map(({ key }) => key);
+    assert.ok(
+      keys.every((key, i) => i === 0 || keys[i - 1].compare(key) <= 0),
+      'a scan is in key order',
+    );
+    const entries = found.map((entry) => entry.toText());
+    assert.ok(
+      entries.every(({ row }) => covers(row)),
+      'a scan keeps to its range',
+    );
+    this.world.note(`scanned ${entries.length} of ${model.table} since ${startedMs.toFixed(1)}`);
+    model.check({ entries, startedMs, covers, seesSecrets, isolated });
+    return entries;
+  }
+
+  private async administer({ tables }: Client, turn: number) {
+    const { random } = this.world;
+    const { table } = random.pick(this.models);
+    const chores = {
+      flush: () => tables.flush(table),
+      compact: () =>
+        tables.compact(table, {
+          flush: random.chance(0.5),
+          start: random.chance(0.5) ? random.pick(this.rows) : undefined,
+        }),
+      split: () => tables.addSplits(table, [random.pick(this.rows)]),
+      'use a table briefly': async () => {
+        const name = `brief${turn}`;
+        await tables.create(name, { splits: ['m'] });
+        await this.root.write(name, [new Mutation('a').put('f', 'q', 'v'), new Mutation('z').put('f', 'q', 'v')]);
+        if (random.chance(0.5)) await tables.flush(name, { wait: false });
+        await tables.delete(name);
+      },
+    };
+    const [name, chore] = random.pick(Object.entries(chores));
+    this.world.note(`${name} ${table}`);
+    await chore();
+  }
+
+  /** A right holds as soon as it is given, and is gone everywhere within the stated time after it is taken. */
+  private async changeRights({ security }: Client, turn: number) {
+    const user = `reader${turn}`;
+    await security.createUser(user, 'password');
+    await security.grant(user, 'Table.READ', { table: 'journal' });
+    await security.setAuthorizations(user, ['secret']);
+    const reader = await this.cluster.connect({ user, password: 'password' });
+    const read = () => reader.scan('journal', { authorizations: ['secret'], limit: 1 }).toArray();
+    await read();
+    await (this.world.random.chance(0.5)
+      ? security.setAuthorizations(user, [])
+      : security.revoke(user, 'Table.READ', { table: 'journal' }));
+    await this.world.sleep(4200);
+    await assert.rejects(read, (error) => hasCode(error, 'BAD_AUTHORIZATIONS', 'PERMISSION_DENIED'));
+  }
+}

@@ -1,0 +1,51 @@
+import { execFile } from 'node:child_process';
+import { fileURLToPath } from 'node:url';
+import { expect, test } from 'vitest';
+import { PLANTED_BUGS } from '../simulation/planted-bugs.ts';
+import { measureScale } from '../simulation/scale.ts';
+
+/** Each of these once found a bug. */
+const REGRESSION_SEEDS: number[] = [];
+
+/** In a process of its own: bundled, it runs several times faster than under the test runner. */
+function simulate(...flags) {
+  const script = fileURLToPath(new URL('../../scripts/simulate.mjs', import.meta.url));
+  return new Promise<{ failed: boolean; lines: string[] }>((resolve) =>
+    execFile(process.execPath, [script, ...flags.map(String)], (error, stdout) =>
+      resolve({ failed: error !== null, lines: stdout.trim().split('\n') }),
+    ),
+  );
+}
+
+test.concurrent.each([1, 101])('100 seeds from %i keep every guarantee', { timeout: 600_000 }, async (first) => {
+  const { failed, lines } = await simulate('--seed', first, '--runs', 100);
+  expect(lines.filter((line) => !/^seed \d+ ok [0-9a-f]{16}$/.test(line))).toEqual([]);
+  expect([failed, lines.length]).toEqual([false, 100]);
+});
+
+test('a seed gives the same digest alone as after other runs, and another seed a different one', async () => {
+  const [alone, after] = await Promise.all([simulate('--seed', 3), simulate('--seed', 2, '--runs', 2)]);
+  expect(alone.lines).toEqual(after.lines.slice(1));
+  expect(after.lines[0].split(' ')[3]).not.toBe(after.lines[1].split(' ')[3]);
+});
+
+test.each(REGRESSION_SEEDS)('seed %i, which once failed, passes', async (seed) => {
+  expect((await simulate('--seed', seed)).failed).toBe(false);
+});
+
+test.each(Object.keys(PLANTED_BUGS))(
+  'the planted bug %s is caught within 200 seeds',
+  { timeout: 600_000 },
+  async (name) => {
+    const { lines } = await simulate('--break', name, '--runs', 200);
+    expect(lines.at(-1)).toMatch(/^seed \d+ FAILED/);
+  },
+);
+
+test("requests to the records grow no faster than the cluster, and fit a partition's limits", async () => {
+  const [small, large] = [await measureScale(10, 20), await measureScale(30, 20)];
+  for (const [phase, { requests, peakWriteUnits, peakReadUnits }] of Object.entries(large)) {
+    expect(requests, phase).toBeLessThan(3.3 * small[phase].requests);
+    expect([peakWriteUnits <= 1000, peakReadUnits <= 3000], phase).toEqual([true, true]);
+  }
+});

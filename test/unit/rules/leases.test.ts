@@ -1,0 +1,121 @@
+import { expect, test } from 'vitest';
+import { LEASES } from '../../../lib/metadata/leases.ts';
+import { appends, commitsTo, LEASE_MS, scenario } from '../../support/scenario.ts';
+
+test(
+  'of five servers that start at once, one becomes master',
+  scenario({ servers: 5 }, async ({ cluster, client }) => {
+    const masters = [...cluster.servers].filter(({ server }) => server.role.master !== undefined);
+    expect(masters.map(({ server }) => server.context.self.id)).toEqual([(await client.instance.status()).master]);
+  }),
+);
+
+test(
+  'a write whose append returns after the lease has gone is not acknowledged by that server, and is applied once',
+  scenario({}, async (stage) => {
+    const { process, url } = await stage.owner();
+    const client = await stage.cluster.connect({ url, timeoutMs: 11_000 });
+    // It is cut off, so it cannot learn that it is dead; and its record lands too late for the recovery.
+    process.cut('records', 10 * LEASE_MS);
+    await stage.world.sleep(5000);
+    void stage.once(appends, { effectMs: 8000, replyMs: 8001, fails: false });
+    await expect(stage.put('late', 'v', client)).rejects.toMatchObject({ code: 'OUTCOME_UNKNOWN' });
+    expect(await stage.rows()).toEqual([]);
+  }),
+);
+
+test(
+  'a server that was replaced while it could not know serves nothing stale',
+  scenario({}, async (stage) => {
+    await stage.put('old');
+    const stalled = await stage.owner();
+    const tablet = stalled.server.context.tablets.all()[0];
+    stalled.process.cut('records', 10 * LEASE_MS);
+    await stage.until(async () => (await stage.owner()) !== stalled);
+    await stage.put('new');
+    expect(() => tablet.snapshot()).toThrow('has lapsed');
+    expect(await stage.rows()).toEqual(['new', 'old']);
+  }),
+);
+
+test(
+  'a lease lasts from when its renewal was sent, not from when the reply came',
+  scenario({ servers: 1 }, async (stage) => {
+    const { server, process } = await stage.owner();
+    await stage.once(commitsTo('leases'), { effectMs: 1, replyMs: 5000, fails: false });
+    process.cut('records', 10 * LEASE_MS);
+    await stage.world.sleep(LEASE_MS * 0.9);
+    expect(server.context.lease.isGood).toBe(true);
+    await stage.world.sleep(LEASE_MS * 0.15);
+    expect(server.context.lease.isGood).toBe(false);
+  }),
+);
+
+test(
+  'when the records are unreachable for everyone, nobody is marked dead and all carry on',
+  scenario({ servers: 3 }, async (stage) => {
+    const before = [...stage.cluster.servers];
+    for (const { process } of before) process.cut('records', 3 * LEASE_MS);
+    await stage.world.sleep(1.5 * LEASE_MS);
+    await stage.put('a');
+    expect(stage.world.nowMs).toBeGreaterThan(3 * LEASE_MS);
+    await stage.world.sleep(2 * LEASE_MS);
+    expect([...stage.cluster.servers]).toEqual(before);
+    expect(await stage.cluster.store.list(LEASES)).toHaveLength(3);
+  }),
+);
+
+test(
+  'wall clocks that are hours apart end no lease',
+  scenario({ servers: 3 }, async ({ cluster, world }) => {
+    for (const [i, { process }] of [...cluster.servers].entries()) process.wallSkewMs = (i - 1) * 10 * 3_600_000;
+    await world.sleep(4 * LEASE_MS);
+    expect(await cluster.store.list(LEASES)).toHaveLength(3);
+  }),
+);
+
+test(
+  'losing the master costs one lease, not two',
+  scenario({ servers: 3, splits: ['b', 'c'] }, async (stage) => {
+    for (const row of 'abz') await stage.put(row);
+    const killedMs = stage.world.nowMs;
+    stage.cluster.kill(await stage.cluster.master());
+    expect(await stage.rows()).toEqual([...'abz']);
+    expect(stage.world.nowMs - killedMs).toBeLessThan(1.6 * LEASE_MS);
+  }),
+);
+
+test(
+  'a flush by a dead owner that lands after the takeover changes nothing',
+  scenario({}, async (stage) => {
+    await stage.put('a');
+    const stalled = await stage.owner();
+    const flushed = commitsTo('tablets/', ({ files }) => files.length > 0);
+    const late = stage.once(flushed, { effectMs: 4 * LEASE_MS, replyMs: 4 * LEASE_MS + 1, fails: false });
+    await stage.client.tables.flush('t', { wait: false });
+    await late;
+    stage.cluster.kill(stalled);
+    await stage.put('b');
+    const successor = await stage.owner();
+    await stage.world.sleep(4 * LEASE_MS);
+    expect(await stage.owner()).toBe(successor);
+    expect(await stage.rows()).toEqual(['a', 'b']);
+  }),
+);
+
+test(
+  'a stopping server hands its tablets over in far less than a lease, with nothing left to recover',
+  scenario({}, async (stage) => {
+    await stage.put('a');
+    const leaving = await stage.owner();
+    const startedMs = stage.world.nowMs;
+    await leaving.server.stop();
+    await stage.put('b');
+    expect(stage.world.nowMs - startedMs).toBeLessThan(LEASE_MS / 4);
+    expect((await stage.logs()).find(({ id }) => id === leaving.server.context.self.id)).toMatchObject({
+      state: 'sorted',
+      runs: [],
+    });
+    expect(await stage.rows()).toEqual(['a', 'b']);
+  }),
+);

@@ -1,0 +1,255 @@
+import { expect, test } from 'vitest';
+import { Mutation } from '../../../lib/client/index.ts';
+import { collect } from '../../../lib/data/collections.ts';
+import { CumuloError } from '../../../lib/data/errors.ts';
+import { callOn } from '../../../lib/rpc/channel.ts';
+import { Process } from '../../simulation/world.ts';
+import { appends, commitsTo, LEASE_MS, scenario } from '../../support/scenario.ts';
+
+const NEVER = { replyMs: 1e9, fails: true };
+const lossOf = (stage) =>
+  expect(stage.rows()).rejects.toMatchObject({ code: 'DATA_LOSS', message: expect.stringContaining('lacks record') });
+
+/** Sends the same batch whenever it is called, as a client's retries do. */
+function repeatable(stage, rows, table = 't') {
+  const channel = stage.cluster.network.dialer(new Process(stage.world, 'retrier'))('sim://front', {
+    user: 'root',
+    password: 'secret',
+  });
+  const mutations = rows.map((row) => ({ row, updates: [{ value: 'v', deleted: row === 'refused' }] }));
+  return (ageMs = 0, number = 1) =>
+    callOn(channel, 'write', { table, mutations, batch: { writer: 'w', number, ageMs } }, 20_000);
+}
+
+test(
+  'records that become durable out of order are applied and acknowledged in order',
+  scenario({}, async (stage) => {
+    const done = [];
+    const slow = stage.once(appends, { effectMs: 1000, replyMs: 1001, fails: false });
+    const first = stage.put('a').then(() => done.push('a'));
+    await slow;
+    const second = stage.put('b').then(() => done.push('b'));
+    await stage.world.sleep(500);
+    expect([done, await stage.rows()]).toEqual([[], []]);
+    await Promise.all([first, second]);
+    expect(await stage.rows()).toEqual(['a', 'b']);
+  }),
+);
+
+test(
+  'an append that failed after its effect is stored twice, and recovered once',
+  scenario({}, async (stage) => {
+    void stage.once(appends, { effectMs: 1, replyMs: 2, fails: true });
+    await stage.put('a');
+    stage.cluster.kill(await stage.owner());
+    expect(await stage.rows()).toEqual(['a']);
+  }),
+);
+
+test(
+  'a second crash during recovery loses nothing from either log',
+  scenario({ servers: 3 }, async (stage) => {
+    await stage.put('a');
+    const allowFlushes = stage.always(
+      ({ method, args }) => method === 'put' && String(args[0]).startsWith('tables/'),
+      NEVER,
+    );
+    stage.cluster.kill(await stage.owner());
+    await stage.put('b');
+    expect((await stage.tablets())[0]).toMatchObject({ files: [], logs: [{}, {}] });
+    await stage.cluster.runJob('gc');
+    stage.cluster.kill(await stage.owner());
+    allowFlushes();
+    expect(await stage.rows()).toEqual(['a', 'b']);
+  }),
+);
+
+test(
+  'a replay repeats nothing that was flushed, and misses nothing written during the flush',
+  scenario({}, async (stage) => {
+    await stage.put('a');
+    const committing = stage.once(commitsTo('tablets/'), { effectMs: 500, replyMs: 501, fails: false });
+    const flushed = stage.client.tables.flush('t');
+    await committing;
+    await stage.put('b');
+    await flushed;
+    stage.cluster.kill(await stage.owner());
+    expect(await stage.rows()).toEqual(['a', 'b']);
+  }),
+);
+
+test(
+  'a wholly trimmed log is a loud loss, not an empty one',
+  scenario({}, async (stage) => {
+    await stage.put('a');
+    await stage.world.sleep(LEASE_MS / 2);
+    stage.cluster.kill(await stage.owner());
+    stage.cluster.storage.log.expire();
+    await lossOf(stage);
+    await stage.cluster.runJob('gc');
+    expect((await stage.logs()).filter(({ loss }) => loss)).toHaveLength(1);
+    await stage.client.tables.delete('t');
+    await stage.cluster.runJob('gc');
+    expect((await stage.logs()).filter(({ state }) => state !== 'open')).toEqual([]);
+  }),
+);
+
+test(
+  'a hole above the acknowledged records is no loss: the run ends there, for every tablet alike',
+  scenario({ servers: 1, splits: ['m'] }, async (stage) => {
+    await stage.put('a');
+    const lost = stage.once(appends, NEVER);
+    const impatient = await stage.cluster.connect({ timeoutMs: 500 });
+    const writes = [stage.put('b', 'v', impatient)];
+    await lost;
+    writes.push(stage.put('z', 'v', impatient));
+    expect((await Promise.allSettled(writes)).map(({ reason }) => reason.code)).toEqual([
+      'OUTCOME_UNKNOWN',
+      'OUTCOME_UNKNOWN',
+    ]);
+    stage.cluster.kill(await stage.owner());
+    await stage.cluster.addServer();
+    expect(await stage.rows()).toEqual(['a']);
+  }),
+);
+
+test(
+  'recovery follows splits and merges of shards, and spilled groups, in less memory than the log takes',
+  scenario({ jobMemoryBytes: 3000 }, async (stage) => {
+    const { log, objects } = stage.cluster.storage;
+    await stage.put('a');
+    const [left, right] = log.split('shard-0');
+    for (const row of 'bcd') await stage.put(row);
+    await stage.put('e', stage.world.random.bytes(1_100_000));
+    log.merge(right, 'shard-1');
+    for (const row of 'fgh') await stage.put(row);
+    log.split(left);
+    expect(await collect(objects.list('logs/'))).toHaveLength(1);
+    stage.cluster.kill(await stage.owner());
+    expect(await stage.rows()).toEqual([...'abcdefgh']);
+    expect((await stage.logs()).find(({ state }) => state === 'sorted').runs.length).toBeGreaterThan(1);
+  }),
+);
+
+test(
+  "with no server alive, the scheduled sort saves the logs before the stream's retention ends",
+  scenario({}, async (stage) => {
+    await stage.put('a');
+    for (const each of [...stage.cluster.servers]) stage.cluster.kill(each);
+    await Promise.all([stage.cluster.runJob('recovery-sort'), stage.cluster.runJob('recovery-sort')]);
+    expect((await stage.logs()).map(({ state }) => state)).toEqual(['sorted', 'sorted']);
+    stage.cluster.storage.log.expire();
+    await stage.cluster.addServer();
+    expect(await stage.rows()).toEqual(['a']);
+  }),
+);
+
+test(
+  'the master starts a sort again when an invocation is lost',
+  scenario({}, async (stage) => {
+    await stage.put('a');
+    let sorts = 0;
+    stage.cluster.losesJob = (name) => name === 'recovery-sort' && ++sorts <= 2;
+    stage.cluster.kill(await stage.owner());
+    expect(await stage.rows()).toEqual(['a']);
+    expect(sorts).toBeGreaterThan(2);
+  }),
+);
+
+test.each([
+  ['age', { 'tserver.walog.max.age': '20s' }],
+  ['idleness', { 'table.compaction.minor.idle': '20s' }],
+  ["the log's size", { 'tserver.walog.max.size': '10K' }],
+])('a tablet is flushed for %s', (_, site) =>
+  scenario({ site, servers: 1 }, async (stage) => {
+    await stage.client.tables.create('busy');
+    await stage.put('a');
+    await stage.world.sleep(10_000);
+    expect((await stage.tablets())[0].files).toEqual([]);
+    await stage.client.write('busy', [new Mutation('r').put('f', 'q', Buffer.alloc(20_000))]);
+    await stage.world.sleep(15_000);
+    expect((await stage.tablets())[0].files).toHaveLength(1);
+  })(),
+);
+
+test(
+  'a retry gets the first outcome, rejections included, across a flush, a split, a move and a crash',
+  scenario({ servers: 3 }, async (stage) => {
+    await stage.client.tables.setProperty('t', 'table.constraint.1', 'NoDeleteConstraint');
+    const send = repeatable(stage, ['a', 'refused', 'z']);
+    const expectFirstOutcome = async () => {
+      await stage.rows();
+      expect((await send()).violations).toMatchObject([{ constraint: 'NoDeleteConstraint', count: 1 }]);
+      expect(await stage.rows()).toEqual(['a', 'z']);
+    };
+    await Promise.all([expectFirstOutcome(), expectFirstOutcome()]);
+    await stage.client.tables.removeProperty('t', 'table.constraint.1');
+    for (const upheaval of [
+      async () => stage.cluster.kill(await stage.owner()),
+      () => stage.client.tables.flush('t'),
+      () => stage.client.tables.addSplits('t', ['m', 's']),
+      async () => (await stage.owner()).server.stop(),
+    ]) {
+      await upheaval();
+      await expectFirstOutcome();
+    }
+  }),
+);
+
+test(
+  'a retry that may be older than the window, or that follows a later batch, is refused as outcome unknown',
+  scenario({ servers: 1, site: { 'instance.lease.duration': '5m' } }, async (stage) => {
+    const send = repeatable(stage, ['a']);
+    await send(0, 2);
+    await expect(send(0, 1)).rejects.toMatchObject({ code: 'OUTCOME_UNKNOWN' });
+    await stage.world.sleep(17 * 60_000);
+    await expect(send(17 * 60_000, 2)).rejects.toMatchObject({ code: 'OUTCOME_UNKNOWN' });
+    expect(await stage.rows()).toEqual(['a']);
+  }),
+);
+
+test(
+  'a full disk fails writes at once, reads go on, and nothing is lost when there is room again',
+  scenario({ servers: 1 }, async (stage) => {
+    await stage.put('a');
+    const { log } = stage.cluster.storage;
+    const { append } = log;
+    log.append = () => Promise.reject(new CumuloError('STORAGE_FULL', 'The disk is full'));
+    const startedMs = stage.world.nowMs;
+    await expect(stage.put('b')).rejects.toMatchObject({
+      code: 'STORAGE_FULL',
+      message: expect.stringContaining('may still be applied'),
+    });
+    await expect(stage.put('c')).rejects.toMatchObject({ code: 'STORAGE_FULL', message: 'The disk is full' });
+    expect(stage.world.nowMs - startedMs).toBeLessThan(1000);
+    expect(await stage.rows()).toEqual(['a']);
+    log.append = append;
+    await stage.until(async () => (await stage.rows()).length === 2);
+    await stage.put('d');
+    stage.cluster.kill(await stage.owner());
+    await stage.cluster.addServer();
+    expect(await stage.rows()).toEqual(['a', 'b', 'd']);
+  }),
+);
+
+test(
+  'writers wait while memory is full and flushes are stuck, and the server stays alive within its bound',
+  scenario({ servers: 1, site: { 'tserver.memory.maps.max': '200K' } }, async (stage) => {
+    const { memory } = (await stage.owner()).server.context;
+    const allowFlushes = stage.always(({ method, args }) => method === 'put' && String(args[0]).startsWith('tables/'), {
+      replyMs: 500,
+      fails: true,
+    });
+    let written = 0;
+    const writers = Array.from({ length: 10 }, async (_, writer) => {
+      for (let i = 0; i < 20; i++, written++) await stage.put(`${writer} ${i}`, Buffer.alloc(5000));
+    });
+    await stage.world.sleep(4 * LEASE_MS);
+    expect(written).toBeLessThan(60);
+    expect(memory.usedBytes).toBeLessThan(2 * 200 * 1024);
+    expect(await stage.rows()).toHaveLength(written);
+    allowFlushes();
+    await Promise.all(writers);
+    expect(await stage.rows()).toHaveLength(200);
+  }),
+);

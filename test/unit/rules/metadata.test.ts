@@ -1,0 +1,196 @@
+import { crc32 } from 'node:zlib';
+import { expect, test } from 'vitest';
+import { iterators, Mutation } from '../../../lib/client/index.ts';
+import { collect } from '../../../lib/data/collections.ts';
+import { FORMAT_VERSION } from '../../../lib/metadata/envelope.ts';
+import { leftovers } from '../../simulation/storage-checks.ts';
+import { commitsTo, LEASE_MS, scenario } from '../../support/scenario.ts';
+
+const NO_GRACE = { 'gc.grace': '0' };
+const uploadsFile = ({ method, args }) => method === 'put' && String(args[0]).endsWith('.rf');
+const filesIn = async (stage) =>
+  (await collect(stage.cluster.storage.objects.list('tables/')))
+    .map(({ name }) => name)
+    .filter((name) => name.endsWith('.rf'));
+
+test.each([
+  ['fails after its effect', { effectMs: 1, replyMs: 2, fails: true }],
+  ['lands long after its time-out', { effectMs: 5000, replyMs: 2, fails: true }],
+])('a flush whose commit %s takes effect once', (_, fate) =>
+  scenario({ site: NO_GRACE }, async (stage) => {
+    await stage.put('a');
+    void stage.once(commitsTo('tablets/'), fate);
+    await stage.client.tables.flush('t');
+    await stage.client.tables.compact('t');
+    await stage.world.sleep(6000);
+    await stage.cluster.runJob('gc');
+    expect(await stage.rows()).toEqual(['a']);
+    expect(await leftovers(stage.cluster)).toEqual([]);
+  })(),
+);
+
+test(
+  'a create whose reply is lost succeeds, once',
+  scenario({}, async ({ cluster, client }) => {
+    let lost = 0;
+    cluster.network.losesReply = (_, { method }) => method === 'tables.create' && ++lost === 1;
+    await client.tables.create('other');
+    expect([lost, ...(await client.tables.ids()).values()]).toEqual([2, '2', '1']);
+  }),
+);
+
+test(
+  'garbage collection leaves an upload alone while its server lives',
+  scenario({ site: NO_GRACE }, async (stage) => {
+    await stage.put('a');
+    const uploading = stage.once(uploadsFile, { effectMs: 1, replyMs: 3000, fails: false });
+    const flushed = stage.client.tables.flush('t');
+    await uploading;
+    await stage.cluster.runJob('gc');
+    await flushed;
+    expect([await stage.rows(), (await filesIn(stage)).length]).toEqual([['a'], 1]);
+  }),
+);
+
+test(
+  "a dead server's upload is collected, even if it lands after its record has gone",
+  scenario({ site: NO_GRACE }, async (stage) => {
+    await stage.put('a');
+    const uploading = stage.once(uploadsFile, { effectMs: 4 * LEASE_MS, replyMs: 5 * LEASE_MS, fails: false });
+    await stage.client.tables.flush('t', { wait: false });
+    const [orphan] = (await uploading).args;
+    stage.cluster.kill(await stage.owner());
+    await stage.client.tables.flush('t');
+    await stage.cluster.runJob('gc');
+    await stage.until(async () => (await filesIn(stage)).includes(orphan));
+    await stage.cluster.runJob('gc');
+    expect(await filesIn(stage)).not.toContain(orphan);
+    expect(await stage.rows()).toEqual(['a']);
+  }),
+);
+
+test(
+  'a file that a split shared stays until the last tablet lets go of it, and for the grace period after',
+  scenario({ site: { 'gc.grace': '1m' } }, async (stage) => {
+    for (const row of 'az') await stage.put(row);
+    await stage.client.tables.flush('t');
+    const [shared] = await filesIn(stage);
+    await stage.client.tables.addSplits('t', ['m']);
+    const keptAfter = async (waitMs) => {
+      await stage.world.sleep(waitMs);
+      await Promise.all([stage.cluster.runJob('gc'), stage.cluster.runJob('gc')]);
+      return (await filesIn(stage)).includes(shared);
+    };
+    await stage.client.tables.compact('t', { end: 'm' });
+    expect(await keptAfter(61_000)).toBe(true);
+    await stage.client.tables.compact('t', { start: 'm' });
+    expect([await keptAfter(0), await keptAfter(61_000)]).toEqual([true, false]);
+    expect(await stage.rows()).toEqual(['a', 'z']);
+  }),
+);
+
+test(
+  'a reader that meets a deleted file reloads the tablet and goes on',
+  scenario({ site: NO_GRACE }, async (stage) => {
+    await stage.put('a');
+    await stage.client.tables.flush('t');
+    const [replaced] = await filesIn(stage);
+    const reading = stage.once(({ method, args }) => method === 'get' && args[0] === replaced, {
+      effectMs: 3000,
+      replyMs: 3001,
+      fails: false,
+    });
+    const rows = stage.rows();
+    await reading;
+    await stage.client.tables.compact('t');
+    await stage.cluster.runJob('gc');
+    expect(await filesIn(stage)).not.toContain(replaced);
+    expect(await rows).toEqual(['a']);
+  }),
+);
+
+test(
+  'a split revives no row that one of its halves has dropped',
+  scenario({}, async (stage) => {
+    for (const row of 'az') await stage.put(row);
+    await stage.client.tables.flush('t');
+    await stage.client.tables.addSplits('t', ['m']);
+    await stage.client.tables.compact('t', { end: 'm', iterators: [iterators.grep({ term: 'nothing' })] });
+    await stage.client.tables.compact('t');
+    expect(await stage.rows()).toEqual(['z']);
+  }),
+);
+
+test(
+  'a tablet over its threshold is split near its middle and spread, but one that a row dominates stays whole',
+  scenario({ site: { 'table.split.threshold': '30K', 'table.file.compress.blocksize': '500' } }, async (stage) => {
+    const { client, world } = stage;
+    await client.tables.create('wide');
+    for (const table of ['t', 'wide']) {
+      const mutation = (i) =>
+        new Mutation(table === 't' ? `row ${100 + i}` : 'only').put('f', `${i}`, world.random.bytes(500));
+      await client.write(
+        table,
+        Array.from({ length: 80 }, (_, i) => mutation(i)),
+      );
+      await client.tables.flush(table);
+    }
+    await world.sleep(30_000);
+    const tablets = await client.tables.listTablets('t');
+    expect(tablets.map(({ entries }) => Math.round(entries / 10))).toEqual([4, 4]);
+    expect(tablets[0].server).not.toBe(tablets[1].server);
+    expect(await client.tables.listSplits('wide')).toEqual([]);
+  }),
+);
+
+test(
+  'a master that stalls in the middle of an operation, and comes back, repeats none of it',
+  scenario({ servers: 3, splits: Array.from({ length: 40 }, (_, i) => `r${10 + i}`) }, async (stage) => {
+    await stage.client.write(
+      't',
+      Array.from({ length: 41 }, (_, i) => new Mutation(`r${10 + i}`).put('f', 'q', 'v')),
+    );
+    await stage.client.tables.flush('t');
+    const master = await stage.cluster.master();
+    const calls = stage.record();
+    const advancing = commitsTo('operations', ({ tabletsDone }) => tabletsDone > 0);
+    const stalled = stage.once(advancing, { effectMs: 4 * LEASE_MS, replyMs: 4 * LEASE_MS + 1, fails: false });
+    const compacted = stage.client.tables.compact('t');
+    await stalled;
+    master.process.pause(3 * LEASE_MS);
+    await compacted;
+    await stage.world.sleep(4 * LEASE_MS);
+    expect(calls.filter(uploadsFile)).toHaveLength(41);
+    expect(await leftovers(stage.cluster)).not.toContain('an unfinished compact');
+    expect(await stage.rows()).toHaveLength(41);
+  }),
+);
+
+test(
+  'an idle master reads no tablet',
+  scenario({ servers: 3, splits: [...'bcdefg'] }, async (stage) => {
+    const calls = stage.record();
+    await stage.world.sleep(5000);
+    const reads = calls
+      .filter(({ method }) => method !== 'commit')
+      .map(({ args: [target] }) => target?.partition ?? target);
+    expect(reads).toContain('leases');
+    expect(reads.filter((partition) => String(partition).startsWith('tablets/'))).toEqual([]);
+  }),
+);
+
+test(
+  'a record of a newer format is refused with a clear message, and left as it is',
+  scenario({ servers: 1 }, async ({ cluster }) => {
+    const key = { partition: 'leases', sort: Buffer.from('future') };
+    const value = Buffer.from([0, 0, 0, 0, FORMAT_VERSION + 1, 1, 2, 3]);
+    value.writeUInt32LE(crc32(value.subarray(4)));
+    await cluster.storage.records.commit('future', [{ key, expected: undefined, action: value }]);
+    await expect(cluster.store.get(key)).rejects.toMatchObject({
+      code: 'UNSUPPORTED',
+      message: expect.stringContaining('Use the newer release'),
+    });
+    await expect(cluster.runJob('recovery-sort')).rejects.toMatchObject({ code: 'UNSUPPORTED' });
+    expect((await cluster.storage.records.get(key)).version).toBe('future');
+  }),
+);
