@@ -39,6 +39,7 @@ const STATUS_BY_CODE: Partial<Record<ErrorCode, number>> = {
   TABLE_EXISTS: 409,
   USER_EXISTS: 409,
   LIMIT_EXCEEDED: 413,
+  ITERATOR_FAILED: 422,
   STORAGE_FULL: 507,
 };
 

@@ -5,6 +5,7 @@ import type { Duplex } from 'node:stream';
 import { CumuloError, invalid } from '../../lib/data/errors.ts';
 import { LIMITS } from '../../lib/data/limits.ts';
 import type { Clock } from '../../lib/data/runtime/runtime.ts';
+import { sleep } from '../../lib/data/runtime/waiting.ts';
 import { API_PATH, type Endpoint } from '../../lib/rpc/channel.ts';
 import { Admission } from './admission.ts';
 import { errorReply, HttpCarrier, lastReplyBytes } from './http.ts';
@@ -15,6 +16,18 @@ const MAX_CONNECTIONS = 10_000;
 const KEEP_ALIVE_MS = 360_000;
 /** Closing at once, with input unread, would reset the connection before the caller had read why. */
 const LINGER_MS = 1000;
+const REFUSE_LOGIN_AFTER_MS = 250;
+
+/** A guesser who was answered at once would spin, and take each turn at the password hash before anyone else could. */
+function slowToRefuse(endpoint: Endpoint, clock: Clock): Endpoint {
+  return {
+    login: (credentials) =>
+      endpoint.login(credentials).catch(async (error) => {
+        await sleep(clock, REFUSE_LOGIN_AFTER_MS);
+        throw error;
+      }),
+  };
+}
 
 /** One port that serves both carriers. */
 export class Listener {
@@ -30,9 +43,10 @@ export class Listener {
   });
 
   constructor(
-    endpoint: Endpoint,
+    server: Endpoint,
     private readonly clock: Clock,
   ) {
+    const endpoint = slowToRefuse(server, clock);
     const admission = new Admission(clock);
     let openApi: Promise<object> | undefined;
     const httpCarrier = new HttpCarrier(endpoint, admission, {

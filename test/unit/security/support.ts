@@ -1,0 +1,42 @@
+import { vi } from 'vitest';
+import { MemoryCluster } from '../../../cli/testing/memory-cluster.ts';
+
+export const PASSWORD = 'their password';
+
+/** Two servers. Resolves once they host a half of the table `t` each, with the rows a, b, y and z. */
+export async function startWithTable(options = {}) {
+  const cluster = await MemoryCluster.start({ servers: 2, ...options });
+  const root = await cluster.connect();
+  await root.tables.create('t', { splits: ['m'] });
+  const hosts = async () => new Set((await root.tables.listTablets('t')).flatMap(({ server }) => server ?? []));
+  await vi.waitUntil(async () => (await hosts()).size === 2, { timeout: 30_000, interval: 10 });
+  const urls = [...(await hosts())];
+
+  /** One connection to each server, the owner of the first half first. Nothing is retried or sent elsewhere. */
+  const connections = (credentials) =>
+    urls.map((url) => {
+      const channel = cluster.dial(url, credentials);
+      return (method, params, extra = {}) => channel.send({ method, params, ...extra }, 30_000);
+    });
+  const asRoot = connections({ user: 'root', password: options.rootPassword ?? 'secret' });
+  await asRoot[0]('write', { table: 't', mutations: [...'abyz'].map((row) => ({ row, updates: [{}] })) });
+
+  async function newUser(user, ...permissions) {
+    await root.security.createUser(user, PASSWORD);
+    for (const permission of permissions) await root.security.grant(user, permission, scopeOf(permission));
+    return connections({ user, password: PASSWORD });
+  }
+  return { cluster, root, asRoot, connections, newUser };
+}
+
+export function scopeOf(permission, table = 't') {
+  return permission.startsWith('Table.') ? { table } : {};
+}
+
+/** `ok`, or the code of the error. */
+export function outcomeOf(work) {
+  return work.then(
+    () => 'ok',
+    ({ code }) => code,
+  );
+}
