@@ -112,7 +112,8 @@ test('two thousand idle and half-open connections leave others served', async ()
 test('a flood of wrong passwords locks nobody out', async () => {
   const { instance, client, server, expectServed } = await startTarget();
   for (const user of ['bystander', 'victim']) await client.security.createUser(user, 'right');
-  const guessedAt = [...Array(5).fill('root'), ...Array(5).fill('victim'), ...numbers(36).map((i) => `ghost${i}`)];
+  // Four guessers are enough to fill the queue of one user, and 32 that of the server.
+  const guessedAt = [...Array(4).fill('root'), ...Array(4).fill('victim'), ...numbers(32).map((i) => `ghost${i}`)];
   const codes = new Set();
   let guessesLeft = 30_000;
   const guessing = guessedAt.map(async (user) => {
