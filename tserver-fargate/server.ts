@@ -10,6 +10,7 @@ import { CatalogCache } from '../lib/metadata/catalog.ts';
 import type { LogCheckpoint } from '../lib/metadata/logs.ts';
 import { MetadataStore } from '../lib/metadata/store.ts';
 import type { Dialer, Endpoint } from '../lib/rpc/channel.ts';
+import { PROTOCOL_VERSION } from '../lib/rpc/methods.ts';
 import { inProcessJobs } from '../lib/storage/in-process-jobs.ts';
 import type { JobQueue, RecordStore, Storage } from '../lib/storage/ports.ts';
 import { LogWriter } from '../lib/wal/writer.ts';
@@ -113,7 +114,13 @@ export class TabletServer {
     const { settings } = catalog.current;
     const durationMs = settings.get('instance.lease.duration');
     const leaseStore = new MetadataStore(storage.leaseRecords ?? storage.records, runtime, signal);
-    const lease = new Lease(leaseStore, { ...self, pid, nativeMap: memtables.native, durationMs });
+    const lease = new Lease(leaseStore, {
+      ...self,
+      pid,
+      nativeMap: memtables.native,
+      protocol: PROTOCOL_VERSION,
+      durationMs,
+    });
     const log = await LogWriter.open({
       id: self.id,
       storage,

@@ -3,11 +3,12 @@ import { CumuloError, hasCode } from '../../lib/data/errors.ts';
 import { allFinished, Limiter } from '../../lib/data/runtime/concurrency.ts';
 import { uniqueId } from '../../lib/data/runtime/runtime.ts';
 import { retry } from '../../lib/data/runtime/waiting.ts';
-import { type LogRecord, logPrefix, logRef, type SortProgress } from '../../lib/metadata/logs.ts';
+import { seal, unseal } from '../../lib/metadata/envelope.ts';
+import { type LogRecord, logPrefix, logRef } from '../../lib/metadata/logs.ts';
 import type { MetadataStore } from '../../lib/metadata/store.ts';
 import type { ObjectInfo } from '../../lib/storage/ports.ts';
 import { type LogPage, readLog } from '../../lib/wal/reader.ts';
-import { type NumberedRecord, writesOf } from '../../lib/wal/record.ts';
+import { type NumberedRecord, writeBytes, writesOf } from '../../lib/wal/record.ts';
 import { type CountedWrite, encodeRun } from '../../lib/wal/sorted-run.ts';
 import type { JobContext } from '../job.ts';
 import { CounterSet } from './counter-set.ts';
@@ -24,7 +25,7 @@ const WRITE_OVERHEAD_BYTES = 1024;
  */
 export class LogSorter {
   private readonly runs: ObjectInfo[];
-  private readonly found: CounterSet;
+  private found = new CounterSet([]);
   private readonly positions: Record<string, string>;
   private acknowledged: number;
   private buffer: CountedWrite[] = [];
@@ -39,18 +40,22 @@ export class LogSorter {
     private readonly store: MetadataStore,
     private readonly log: ClosedLog,
   ) {
-    const { acknowledged, positions } = log.checkpoint;
-    const progress: SortProgress = log.progress ?? { runs: [], found: [], acknowledged, positions };
-    this.runs = [...progress.runs];
-    this.found = new CounterSet(progress.found);
-    this.positions = { ...progress.positions };
-    this.acknowledged = progress.acknowledged;
+    const { acknowledged, positions } = log.progress ?? log.checkpoint;
+    this.runs = [...(log.progress?.runs ?? [])];
+    this.positions = { ...positions };
+    this.acknowledged = acknowledged;
     this.stored = log;
   }
 
   async sort(): Promise<void> {
     const { storage, runtime, signal } = this.context;
-    const { id, checkpoint } = this.log;
+    const { id, checkpoint, progress } = this.log;
+    if (progress !== undefined) {
+      const { name, size } = progress.found;
+      this.found = new CounterSet(
+        unseal(await retry(runtime, { signal }, () => storage.objects.get(name, 0, size)), name),
+      );
+    }
     const onePageAtATime = new Limiter(1);
     try {
       const request = { logId: id, positions: { ...this.positions }, signal };
@@ -90,7 +95,7 @@ export class LogSorter {
       this.found.add(counter);
       for (const write of writes) {
         this.buffer.push({ counter, write });
-        this.bufferedBytes += write.entries.length + WRITE_OVERHEAD_BYTES;
+        this.bufferedBytes += writeBytes(write) + WRITE_OVERHEAD_BYTES;
       }
     } catch (error) {
       if (!hasCode(error, 'CORRUPT', 'OBJECT_MISSING')) throw error;
@@ -101,12 +106,8 @@ export class LogSorter {
   private async saveProgress(): Promise<void> {
     await this.writeRun();
     const { acknowledged } = this;
-    const progress = {
-      runs: [...this.runs],
-      found: this.found.toRuns(),
-      acknowledged,
-      positions: { ...this.positions },
-    };
+    const found = await this.put('found', () => [seal(this.found.toRuns())]);
+    const progress = { runs: [...this.runs], found, acknowledged, positions: { ...this.positions } };
     const log = { ...this.log, progress };
     await this.replace(log);
     this.stored = log;
@@ -114,13 +115,18 @@ export class LogSorter {
 
   private async writeRun(): Promise<void> {
     if (this.buffer.length === 0) return;
+    this.runs.push(await this.put('run', () => encodeRun(this.buffer)));
+    this.buffer = [];
+    this.bufferedBytes = 0;
+  }
+
+  private put(kind: 'run' | 'found', pieces: () => Iterable<Uint8Array>): Promise<ObjectInfo> {
     const { storage, runtime } = this.context;
-    const { buffer } = this;
-    const run = await retry(runtime, { forMs: SAVE_FOR_MS }, async () => {
-      const name = `${logPrefix(this.log.id)}run-${uniqueId(runtime.random)}`;
+    return retry(runtime, { forMs: SAVE_FOR_MS }, async () => {
+      const name = `${logPrefix(this.log.id)}${kind}-${uniqueId(runtime.random)}`;
       let size = 0;
       async function* content(): AsyncGenerator<Uint8Array> {
-        for (const piece of encodeRun(buffer)) {
+        for (const piece of pieces()) {
           size += piece.length;
           yield piece;
         }
@@ -128,18 +134,14 @@ export class LogSorter {
       await storage.objects.putIfAbsent(name, content());
       return { name, size };
     });
-    this.runs.push(run);
-    this.buffer = [];
-    this.bufferedBytes = 0;
   }
 
   private replace(next: LogRecord): Promise<void> {
     const ref = logRef(this.log.id);
-    const runNames = (log: ClosedLog): string => (log.progress?.runs ?? []).map(({ name }) => name).join();
     return this.store.transact(
       async (tx) => {
         const current = await tx.get(ref);
-        if (current?.state !== 'closed' || runNames(current) !== runNames(this.stored)) {
+        if (current?.state !== 'closed' || current.progress?.found.name !== this.stored.progress?.found.name) {
           throw new CumuloError('CANCELLED', `Another job is sorting log ${this.log.id}`);
         }
         tx.put(ref, next);

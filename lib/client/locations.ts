@@ -27,7 +27,13 @@ export async function listTablets(session: Session, table: string, options?: Cal
 export class Locations {
   private readonly tables = new Map<string, { tablets?: readonly TabletLocation[]; reloadAfterMs: number }>();
 
-  constructor(private readonly session: Session) {}
+  constructor(private readonly session: Session) {
+    session.onUnreachable = (url) => {
+      for (const [table, { tablets }] of this.tables) {
+        if (tablets?.some(({ server }) => server === url)) this.tables.delete(table);
+      }
+    };
+  }
 
   known(table: string): readonly TabletLocation[] | undefined {
     return this.tables.get(table)?.tablets;
@@ -46,7 +52,7 @@ export class Locations {
     this.tables.set(table, known);
     listTablets(this.session, table).then(
       (tablets) => {
-        const useful = tablets.some(({ server }) => server === undefined || this.session.canReach(server));
+        const useful = tablets.some(({ server }) => server === undefined || this.session.mayDial(server));
         this.tables.set(table, {
           tablets: useful ? tablets : undefined,
           reloadAfterMs: clock.monotonicMs() + (useful ? MIN_RELOAD_INTERVAL_MS : UNREACHABLE_RELOAD_INTERVAL_MS),

@@ -28,6 +28,8 @@ const AVOID_SERVER_MS = 10_000;
 /** A client's channels, and its one policy for retries and deadlines. */
 export class Session {
   readonly runtime: Runtime;
+  /** Told of a server that was called at its own address and did not answer. */
+  onUnreachable: (server: string) => void = () => {};
   private readonly channels = new Map<string, Channel>();
   private readonly avoidedUntilMs = new Map<string, number>();
   private closed = false;
@@ -74,19 +76,26 @@ export class Session {
   ): Promise<Result<M>> {
     if (this.closed) throw new CumuloError('CLOSED', 'The client is closed');
     const url = server !== undefined && this.canReach(server) ? server : this.options.url;
+    // A list that was loaded while the server was being replaced still names it.
+    if (server !== undefined && url !== server && this.mayDial(server)) this.onUnreachable(server);
     const timeoutMs = Math.min(this.options.timeoutMs, ATTEMPT_MS + bulkBytes / SLOWEST_BYTES_PER_MS);
     try {
       return await callOn(this.channelTo(url), method, params, timeoutMs);
     } catch (error) {
       if (url !== this.options.url && error instanceof CumuloError && error.code === 'UNAVAILABLE') {
         this.avoidedUntilMs.set(url, this.runtime.clock.monotonicMs() + AVOID_SERVER_MS);
+        this.onUnreachable(url);
       }
       throw error;
     }
   }
 
-  canReach(server: string): boolean {
-    return this.options.mayDial(server) && (this.avoidedUntilMs.get(server) ?? 0) <= this.runtime.clock.monotonicMs();
+  mayDial(server: string): boolean {
+    return this.options.mayDial(server);
+  }
+
+  private canReach(server: string): boolean {
+    return this.mayDial(server) && (this.avoidedUntilMs.get(server) ?? 0) <= this.runtime.clock.monotonicMs();
   }
 
   /** Calls in flight are cut off, and repeated with the new credentials. */

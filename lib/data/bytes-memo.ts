@@ -1,11 +1,13 @@
 import { compareRegions, hashRegion } from './bytes.ts';
+import { MiB } from './limits.ts';
 
 const SLOTS = 1024;
-const MAX_REMEMBERED_BYTES = 1024;
+const MAX_REMEMBERED_BYTES = 2 * MiB;
 
-/** Remembers a function of short byte strings (labels, families), with no allocation on a hit. */
+/** Remembers a function of byte strings that recur (labels, families), with no allocation on a hit. */
 export class BytesMemo<T> {
   private readonly slots = new Map<number, { readonly input: Uint8Array; readonly result: T }>();
+  private addedBytes = 0;
 
   constructor(private readonly compute: (input: Uint8Array) => T) {}
 
@@ -17,7 +19,12 @@ export class BytesMemo<T> {
     }
     const input = bytes.slice(start, end);
     const result = this.compute(input);
-    if (input.length <= MAX_REMEMBERED_BYTES) this.slots.set(slot, { input, result });
+    this.addedBytes += input.length;
+    if (this.addedBytes > MAX_REMEMBERED_BYTES) {
+      this.slots.clear();
+      this.addedBytes = input.length;
+    }
+    this.slots.set(slot, { input, result });
     return result;
   }
 }

@@ -41,6 +41,15 @@ function detach(value: unknown, attachments: Uint8Array[]): unknown {
 
 /** Decodes untrusted bytes. Byte strings in the result share their memory. */
 export function unpack(input: Uint8Array): unknown {
+  return unpackWith(parseJson, input);
+}
+
+/** For what we packed ourselves. It has no limit of size, because whatever could be stored must open again. */
+export function unpackOwn(input: Uint8Array): unknown {
+  return unpackWith((json) => JSON.parse(toText(json)), input);
+}
+
+function unpackWith(parse: (json: Uint8Array) => unknown, input: Uint8Array): unknown {
   const packed = plain(input);
   let at = packed.length < 4 ? Number.POSITIVE_INFINITY : 4 + viewOf(packed).getUint32(0, true);
   if (at > packed.length) throw invalid('Malformed message: it is shorter than its header says');
@@ -67,7 +76,7 @@ export function unpack(input: Uint8Array): unknown {
     return value;
   };
 
-  const value = attach(parseJson(packed.subarray(4, at)), 0);
+  const value = attach(parse(packed.subarray(4, at)), 0);
   if (at !== packed.length) throw invalid('Malformed message: bytes are left over');
   return value;
 }

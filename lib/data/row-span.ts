@@ -1,3 +1,4 @@
+import { type EntryBatch, ROW } from './batch.ts';
 import { compareBytes, compareRegions, EMPTY, printable, successor } from './bytes.ts';
 import { Key, leastKeyOfCell } from './key.ts';
 import { Range } from './range.ts';
@@ -38,17 +39,30 @@ export function intersectSpans(a: RowSpan, b: RowSpan): RowSpan | undefined {
   return after && through && compareBytes(after, through) >= 0 ? undefined : { after, through };
 }
 
-/** What is left of `span` without the rows of `removed`, in order. */
-export function subtractSpans(span: RowSpan, removed: readonly RowSpan[]): RowSpan[] {
-  const left: RowSpan[] = [];
-  let rest: RowSpan | undefined = span;
+/** What is left of the spans without the rows of `removed`, in order. Requires: sorted spans that do not overlap. */
+export function subtractSpans(spans: readonly RowSpan[], removed: readonly RowSpan[]): RowSpan[] {
+  const kept: RowSpan[] = [];
+  let rest: RowSpan | undefined = ALL_ROWS;
   for (const { after, through } of [...removed].sort(compareSpanStarts)) {
     if (rest === undefined) break;
     const before = after && intersectSpans(rest, { through: after });
-    if (before !== undefined) left.push(before);
+    if (before !== undefined) kept.push(before);
     rest = through && intersectSpans(rest, { after: through });
   }
-  return rest === undefined ? left : [...left, rest];
+  return (rest === undefined ? kept : [...kept, rest]).flatMap((gap) => spansWithin(spans, gap));
+}
+
+/** The parts of the spans that lie in `bounds`. Requires: sorted spans that do not overlap. */
+export function spansWithin(spans: readonly RowSpan[], bounds: RowSpan): RowSpan[] {
+  const from = firstWhere(0, spans.length, (i) => compareSpanEnds(spans[i], { through: bounds.after ?? EMPTY }) >= 0);
+  const to = firstWhere(from, spans.length, (i) => compareSpanEnds(spans[i], bounds) >= 0) + 1;
+  return spans.slice(from, to).flatMap((span) => intersectSpans(span, bounds) ?? []);
+}
+
+/** The entries whose rows lie in the spans. Requires: sorted spans that do not overlap. */
+export function entriesIn(spans: readonly RowSpan[], entries: EntryBatch): EntryBatch {
+  const places = spans.map((rows) => ({ rows }));
+  return entries.filter((i) => findByRow(places, entries.bytes, entries.start(i, ROW), entries.end(i, ROW)) >= 0);
 }
 
 /** Cuts a span at sorted rows that lie strictly inside it. */

@@ -1,4 +1,7 @@
 import { DELETED, type EntryBatch, ROW, VISIBILITY } from '../data/batch.ts';
+import { BatchBuilder } from '../data/batch-builder.ts';
+import { encodeBatches } from '../data/batch-codec.ts';
+import { EMPTY } from '../data/bytes.ts';
 import { BytesMemo } from '../data/bytes-memo.ts';
 import { MiB } from '../data/limits.ts';
 import { mutationEnd } from '../data/mutation.ts';
@@ -11,9 +14,10 @@ export interface ConstraintEnvironment {
   readonly authorizations: readonly Uint8Array[];
 }
 
-/** A mutation that a constraint refused. */
+/** The mutations that a constraint refused for one reason. */
 export interface Rejection {
-  readonly row: Uint8Array;
+  /** An encoded batch, with an entry for each mutation that holds only its row. */
+  readonly rows: Uint8Array;
   readonly constraint: string;
   readonly code: number;
   readonly description: string;
@@ -75,11 +79,16 @@ export function applyConstraints(
   mutations: EntryBatch,
   environment: ConstraintEnvironment,
 ): { accepted: EntryBatch; rejections: Rejection[] } {
-  const rejections: Rejection[] = [];
-  if (constraints.length === 0) return { accepted: mutations, rejections };
+  if (constraints.length === 0) return { accepted: mutations, rejections: [] };
   const checks = constraints.map((constraint) => {
     const type = BUILT_IN.find(({ names }) => names.includes(constraint)) ?? UNLOADABLE;
-    return { constraint, code: type.code, description: type.description, breaks: type.create(mutations, environment) };
+    return {
+      constraint,
+      code: type.code,
+      description: type.description,
+      breaks: type.create(mutations, environment),
+      rows: new BatchBuilder(),
+    };
   });
 
   let end = 0;
@@ -88,14 +97,22 @@ export function applyConstraints(
     if (first < end) return passed;
     end = mutationEnd(mutations, first);
     passed = true;
-    for (const { constraint, code, description, breaks } of checks) {
+    for (const { breaks, rows } of checks) {
       let update = first;
       while (update < end && !breaks(update)) update++;
       if (update === end) continue;
-      rejections.push({ row: mutations.field(first, ROW).slice(), constraint, code, description });
+      rows.add(mutations.field(first, ROW), EMPTY, EMPTY, EMPTY, EMPTY, 0n, 0);
       passed = false;
     }
     return passed;
   });
+  const rejections = checks
+    .filter(({ rows }) => rows.count > 0)
+    .map(({ constraint, code, description, rows }) => ({
+      constraint,
+      code,
+      description,
+      rows: encodeBatches([rows.finish()]),
+    }));
   return { accepted, rejections };
 }

@@ -3,7 +3,7 @@
 import { crc32 } from 'node:zlib';
 import { viewOf } from '../data/bytes.ts';
 import { CumuloError } from '../data/errors.ts';
-import { pack, unpack } from '../data/packing.ts';
+import { pack, unpackOwn } from '../data/packing.ts';
 
 export const FORMAT_VERSION = 1;
 
@@ -25,5 +25,5 @@ export function unseal<T>(sealed: Uint8Array, what: string): T {
     const versions = `format version ${sealed[4]}, and this release reads up to ${FORMAT_VERSION}`;
     throw new CumuloError('UNSUPPORTED', `${what} has ${versions}. Use the newer release of Cumulo that wrote it`);
   }
-  return unpack(sealed.subarray(HEADER_BYTES)) as T;
+  return unpackOwn(sealed.subarray(HEADER_BYTES)) as T;
 }

@@ -12,6 +12,8 @@ export interface ServerAddress {
 export interface LeaseRecord extends ServerAddress {
   readonly pid: number;
   readonly nativeMap: boolean;
+  /** The version of the calls between servers that it speaks, so that a later release can address it in that one. */
+  readonly protocol: number;
   /** The server trusts the lease for this long after it sent a renewal. */
   readonly durationMs: number;
   readonly renewals: number;

@@ -17,8 +17,8 @@ export type CounterRun = readonly [number, number];
 /** How far the sorting of a log has come. */
 export interface SortProgress {
   readonly runs: readonly ObjectInfo[];
-  /** The counters that are in the runs. */
-  readonly found: readonly CounterRun[];
+  /** Holds the counters that are in the runs, as `CounterRun`s. They alternate between shards, so there can be many. */
+  readonly found: ObjectInfo;
   readonly acknowledged: number;
   readonly positions: Readonly<Record<string, string>>;
 }

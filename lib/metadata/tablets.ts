@@ -18,9 +18,12 @@ import type { ServerAddress } from './leases.ts';
 import { type LogClaim, logClaims, logRef } from './logs.ts';
 import type { MetadataStore, Partition, Ref, Transaction } from './store.ts';
 
-/** Some rows of a file. Tablets share files through these, so splitting copies no data and revives no row. */
-export interface FileReference extends ObjectInfo {
+/** Some rows of an object. Tablets share objects through these, so splitting copies no data and revives no row. */
+export interface Reference extends ObjectInfo {
   readonly rows: RowSpan;
+}
+
+export interface FileReference extends Reference {
   /** The share of the file that lies in `rows`: exact for a whole file, else estimated from its index. */
   readonly bytes: number;
   readonly entries: number;
@@ -49,7 +52,7 @@ export interface TabletRecord {
   /** Newest first: of two identical keys, the one in the earlier file was written later. */
   readonly files: readonly FileReference[];
   /** The receipts of the writes that are in the files. */
-  readonly receipts?: ObjectInfo;
+  readonly receipts?: readonly Reference[];
   /** The latest requested compactions that it has been through, so that none is applied twice. */
   readonly compactions?: readonly string[];
   /** Why it could not be loaded. */
@@ -134,9 +137,8 @@ export async function replaceTablets(
   for (const tablet of after) tx.put(tabletRef(tablet.tableId, tablet.rows), tablet);
 
   const changes = new Map<string, number>();
-  const count = ({ files, receipts }: TabletRecord, change: number): void => {
-    for (const { name } of receipts ? [...files, receipts] : files)
-      changes.set(name, (changes.get(name) ?? 0) + change);
+  const count = ({ files, receipts = [] }: TabletRecord, change: number): void => {
+    for (const { name } of [...files, ...receipts]) changes.set(name, (changes.get(name) ?? 0) + change);
   };
   for (const tablet of before) count(tablet, -1);
   for (const tablet of after) count(tablet, 1);

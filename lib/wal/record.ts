@@ -1,6 +1,7 @@
+import { sumOf } from '../data/collections.ts';
 import { CumuloError, hasCode, messageOf } from '../data/errors.ts';
 import { checkLimit, KiB } from '../data/limits.ts';
-import { pack, unpack } from '../data/packing.ts';
+import { pack, unpackOwn } from '../data/packing.ts';
 import type { RowSpan } from '../data/row-span.ts';
 import type { Rejection } from '../iterators/constraints.ts';
 import { seal, unseal } from '../metadata/envelope.ts';
@@ -14,6 +15,17 @@ export interface Receipt {
   readonly number: number;
   readonly rows: readonly RowSpan[];
   readonly rejections: readonly Rejection[];
+}
+
+/** Roughly what a receipt takes, in memory or stored. */
+export function receiptBytes({ rows, rejections }: Receipt): number {
+  const spanBytes = ({ after, through }: RowSpan): number => 256 + (after?.length ?? 0) + (through?.length ?? 0);
+  return sumOf(rows, spanBytes) + sumOf(rejections, (rejection) => 256 + rejection.rows.length);
+}
+
+/** Roughly what a write takes in the log. */
+export function writeBytes({ entries, receipt }: LoggedWrite): number {
+  return entries.length + receiptBytes(receipt);
 }
 
 /** One write to one tablet. */
@@ -98,7 +110,7 @@ export async function writesOf(
   const zstd = await loadCodec('zstd');
   try {
     checkLimit('decompressed size', group.rawBytes);
-    return unpack(zstd.decompress(group.zstd, group.rawBytes)) as LoggedWrite[];
+    return unpackOwn(zstd.decompress(group.zstd, group.rawBytes)) as LoggedWrite[];
   } catch (cause) {
     throw new CumuloError('CORRUPT', `Record ${counter} of log ${log} is damaged: ${messageOf(cause)}`, { cause });
   }

@@ -1,13 +1,16 @@
 // A run is part of a dead server's log, sorted by table and row so that each tablet reads only its own share:
-//   sealed blocks, each with the writes to one tablet; the sealed index of the blocks; u32 length of that index.
+//   sealed blocks, each with some writes to one tablet in order; the sealed index of the blocks; u32 length of that index.
 import { concatBytes, viewOf } from '../data/bytes.ts';
 import { groupBy } from '../data/collections.ts';
 import { CumuloError } from '../data/errors.ts';
+import { MiB } from '../data/limits.ts';
 import { compareSpanStarts, intersectSpans, type RowSpan, tabletName } from '../data/row-span.ts';
 import { mapLimited } from '../data/runtime/concurrency.ts';
+import { ignore } from '../data/runtime/waiting.ts';
+import { firstWhere } from '../data/search.ts';
 import { seal, unseal } from '../metadata/envelope.ts';
 import type { ObjectInfo, ObjectStore } from '../storage/ports.ts';
-import type { LoggedWrite } from './record.ts';
+import { type LoggedWrite, writeBytes } from './record.ts';
 
 export interface CountedWrite {
   readonly counter: number;
@@ -17,25 +20,40 @@ export interface CountedWrite {
 interface BlockInfo {
   readonly tableId: string;
   readonly rows: RowSpan;
+  readonly firstCounter: number;
   readonly lastCounter: number;
   readonly offset: number;
   readonly length: number;
 }
 
-/** Requires: the writes of one record are together and in their order. */
-export function* encodeRun(writes: readonly CountedWrite[]): Generator<Uint8Array> {
-  const blocks = [...groupBy(writes, ({ write }) => tabletName(write.tableId, write.rows)).values()];
-  blocks.sort(
+const BLOCK_BYTES = MiB;
+
+const byCounter = (a: CountedWrite, b: CountedWrite): number => a.counter - b.counter;
+
+function* blocksOf(writes: readonly CountedWrite[]): Generator<CountedWrite[]> {
+  const tablets = [...groupBy(writes, ({ write }) => tabletName(write.tableId, write.rows)).values()];
+  tablets.sort(
     ([{ write: a }], [{ write: b }]) =>
       Number(a.tableId > b.tableId) - Number(a.tableId < b.tableId) || compareSpanStarts(a.rows, b.rows),
   );
+  for (const tablet of tablets) {
+    tablet.sort(byCounter);
+    for (let from = 0, to = 0; from < tablet.length; from = to) {
+      for (let bytes = 0; to < tablet.length && bytes < BLOCK_BYTES; to++) bytes += writeBytes(tablet[to].write);
+      yield tablet.slice(from, to);
+    }
+  }
+}
+
+/** Requires: the writes of one record are in their order. Every sort here is stable, so they stay in it. */
+export function* encodeRun(writes: readonly CountedWrite[]): Generator<Uint8Array> {
   const index: BlockInfo[] = [];
   let offset = 0;
-  for (const block of blocks) {
+  for (const block of blocksOf(writes)) {
     const sealed = seal(block);
-    const { tableId, rows } = block[0].write;
-    const lastCounter = block.reduce((last, { counter }) => Math.max(last, counter), 0);
-    index.push({ tableId, rows, lastCounter, offset, length: sealed.length });
+    const [{ counter: firstCounter, write }] = block;
+    const lastCounter = block[block.length - 1].counter;
+    index.push({ tableId: write.tableId, rows: write.rows, firstCounter, lastCounter, offset, length: sealed.length });
     offset += sealed.length;
     yield sealed;
   }
@@ -52,27 +70,49 @@ export interface ReplayRequest {
   readonly lastCounter: number;
 }
 
-/** The writes that touch the rows, in the order in which they were applied. They may hold other rows too. */
-export async function readRuns(
+const READ_AHEAD_BLOCKS = 4;
+
+/**
+ * The writes that touch the rows, in the order in which they were applied, a block or so at a time. They may hold other
+ * rows too.
+ */
+export async function* readRuns(
   objects: ObjectStore,
   runs: readonly ObjectInfo[],
   request: ReplayRequest,
-): Promise<LoggedWrite[]> {
+): AsyncGenerator<LoggedWrite[]> {
   const { tableId, rows, firstCounter, lastCounter } = request;
-  const perRun = await mapLimited(runs, 4, async (run) => {
-    const wanted = (await readIndex(objects, run)).filter(
-      (block) => block.tableId === tableId && block.lastCounter >= firstCounter && intersectSpans(block.rows, rows),
+  const indexes = await mapLimited(runs, 8, async (run) =>
+    (await readIndex(objects, run))
+      .filter(
+        (block) => block.tableId === tableId && block.lastCounter >= firstCounter && intersectSpans(block.rows, rows),
+      )
+      .map((block) => ({ ...block, name: run.name })),
+  );
+  const blocks = indexes.flat().sort((a, b) => a.firstCounter - b.firstCounter);
+
+  const coming: Promise<Uint8Array>[] = [];
+  let held: CountedWrite[] = [];
+  for (const [position, { name }] of blocks.entries()) {
+    for (const next of blocks.slice(position + coming.length, position + READ_AHEAD_BLOCKS)) {
+      const read = objects.get(next.name, next.offset, next.length);
+      read.catch(ignore);
+      coming.push(read);
+    }
+    const [read] = coming.splice(0, 1);
+    const wanted = unseal<CountedWrite[]>(await read, name).filter(
+      ({ counter }) => counter >= firstCounter && counter <= lastCounter,
     );
-    return mapLimited(wanted, 2, async ({ offset, length }) =>
-      unseal<CountedWrite[]>(await objects.get(run.name, offset, length), run.name),
-    );
-  });
-  // The sort is stable, and one record's writes to a row are all in one block, so they keep their order.
-  return perRun
-    .flat(2)
-    .filter(({ counter }) => counter >= firstCounter && counter <= lastCounter)
-    .sort((a, b) => a.counter - b.counter)
-    .map(({ write }) => write);
+    held = [...held, ...wanted].sort(byCounter);
+    // Blocks of different runs interleave. What precedes the next block can be preceded by nothing more.
+    const nextCounter = blocks[position + 1]?.firstCounter ?? Number.POSITIVE_INFINITY;
+    yield held
+      .splice(
+        0,
+        firstWhere(0, held.length, (i) => held[i].counter >= nextCounter),
+      )
+      .map(({ write }) => write);
+  }
 }
 
 async function readIndex(objects: ObjectStore, { name, size }: ObjectInfo): Promise<BlockInfo[]> {

@@ -4,7 +4,7 @@ import type { Runtime } from '../data/runtime/runtime.ts';
 import { abortError, type Deferred, deferred, retry } from '../data/runtime/waiting.ts';
 import type { LogCheckpoint } from '../metadata/logs.ts';
 import { PORT_LIMITS, type Storage } from '../storage/ports.ts';
-import { encodeRecord, type LoggedWrite, spillName, toGroup } from './record.ts';
+import { encodeRecord, type LoggedWrite, spillName, toGroup, writeBytes } from './record.ts';
 import { type Positions, ShardSet } from './shards.ts';
 
 const MAX_IN_FLIGHT = 8;
@@ -12,8 +12,6 @@ const GROUP_BYTES = 8 * MiB;
 const MAX_BACKLOG_BYTES = 96 * MiB;
 /** A record this small costs a shard about as much as a pointer would. */
 const NEVER_SPILL_BYTES = 4 * KiB;
-/** What a write costs beyond its entries, roughly. */
-const WRITE_OVERHEAD_BYTES = 256;
 
 interface Pending {
   readonly write: LoggedWrite;
@@ -92,8 +90,8 @@ export class LogWriter {
    */
   append(write: LoggedWrite, apply: (counter: number) => void): Promise<void> {
     const done = deferred();
-    this.backlogBytes += bytesOf(write);
-    this.totalBytes += bytesOf(write);
+    this.backlogBytes += writeBytes(write);
+    this.totalBytes += writeBytes(write);
     // Waiting one microtask puts the writes of one request, to whichever tablets, into one record.
     if (this.queue.push({ write, apply, done }) === 1) queueMicrotask(() => this.dispatch());
     return done.promise;
@@ -127,8 +125,8 @@ export class LogWriter {
     while (this.queue.length > 0 && this.inFlight.length < MAX_IN_FLIGHT) {
       let bytes = 0;
       let count = 0;
-      while (count < this.queue.length && (count === 0 || bytes + bytesOf(this.queue[count].write) <= GROUP_BYTES)) {
-        bytes += bytesOf(this.queue[count++].write);
+      while (count < this.queue.length && (count === 0 || bytes + writeBytes(this.queue[count].write) <= GROUP_BYTES)) {
+        bytes += writeBytes(this.queue[count++].write);
       }
       const record: InFlight = {
         counter: ++this.numbered,
@@ -198,8 +196,4 @@ export class LogWriter {
   private failWaiters(error: CumuloError): void {
     for (const { done } of [...this.inFlight.flatMap(({ members }) => members), ...this.queue]) done.reject(error);
   }
-}
-
-function bytesOf({ entries }: LoggedWrite): number {
-  return entries.length + WRITE_OVERHEAD_BYTES;
 }

@@ -37,6 +37,9 @@ if (flags.scale !== undefined) {
   process.exit();
 }
 
+// A run makes thousands of errors, and their stacks are much of its time.
+if (runs > 1) Error.stackTraceLimit = 0;
+
 for (let seed = first; seed < first + runs; seed++) {
   try {
     console.log(

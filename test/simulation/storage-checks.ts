@@ -25,9 +25,7 @@ async function survey({ store, storage }: Stored) {
   return {
     tables,
     tablets,
-    referenced: tablets.flatMap(({ files, receipts }) =>
-      [...files, ...(receipts ? [receipts] : [])].map(({ name }) => name),
-    ),
+    referenced: tablets.flatMap(({ files, receipts }) => [...files, ...(receipts ?? [])].map(({ name }) => name)),
     files: (await Promise.all(FILE_PARTITIONS.map((partition) => store.list(partition)))).flat(),
     objects: (await collect(storage.objects.list(''))).map(({ name }) => name),
     logs: await store.list(LOGS),

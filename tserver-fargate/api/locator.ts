@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import { toLatin1 } from '../../lib/data/bytes.ts';
-import { CumuloError } from '../../lib/data/errors.ts';
+import { CumuloError, hasCode } from '../../lib/data/errors.ts';
 import { compareSpanStarts, findByRow, intersectSpans, type RowSpan } from '../../lib/data/row-span.ts';
 import type { ServerAddress } from '../../lib/metadata/leases.ts';
 import { notServing, tabletsFrom } from '../../lib/metadata/tablets.ts';
@@ -80,4 +80,9 @@ export class Locator {
 }
 
 /** How long the server that a client called rides out a move or a split, before it leaves the waiting to the client. */
-export const ROUTING = { forMs: 5000, maxPauseMs: 200 } as const;
+export const ROUTING = {
+  forMs: 5000,
+  maxPauseMs: 200,
+  // Not BUSY: under overload the waiting should happen in the client, which holds no memory of ours.
+  when: (error: unknown) => hasCode(error, 'NOT_SERVING', 'UNAVAILABLE'),
+} as const;

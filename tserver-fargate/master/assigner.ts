@@ -46,7 +46,7 @@ export class Assigner {
     let whole = true;
     for (const tableId of this.context.catalog.current.tablesById.keys()) {
       for (const rows of subtractSpans(
-        ALL_ROWS,
+        [ALL_ROWS],
         (coverage.get(tableId) ?? []).map((tablet) => tablet.rows),
       )) {
         whole = false;

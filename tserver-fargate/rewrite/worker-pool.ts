@@ -9,6 +9,9 @@ import type { FilePiece, RewriteHost, Rewriter, RewriteTask } from './task.ts';
 /** An idle worker holds tens of MiB, and a new one starts in tens of milliseconds. */
 const END_IDLE_WORKER_MS = 10_000;
 
+/** A rewrite makes few objects but many large buffers, which are freed only by a collection. So collect often. */
+const RESOURCE_LIMITS = { maxYoungGenerationSizeMb: 3 };
+
 interface Thread {
   readonly worker: Worker;
   readonly bridge: Bridge<PoolCalls, WorkerCalls>;
@@ -59,7 +62,7 @@ export class WorkerPool implements Rewriter {
     const [least] = [...this.threads].sort((a, b) => a.jobs - b.jobs);
     if (least !== undefined && (least.jobs === 0 || this.threads.size >= this.maxThreads)) return least;
 
-    const worker = new Worker(new URL('./worker-main.js', import.meta.url));
+    const worker = new Worker(new URL('./worker-main.js', import.meta.url), { resourceLimits: RESOURCE_LIMITS });
     const bridge = new Bridge<PoolCalls, WorkerCalls>(worker, {
       readFile: async (job, ...request) => this.hostOf(job).readFile(...request),
       readMemory: async (job, ...request) => this.hostOf(job).readMemory(...request),

@@ -26,6 +26,9 @@ export interface TabletPage {
 }
 
 const PAGES_AT_ONCE = 64;
+const MAX_QUEUED_PAGES = 2048;
+/** A page that starts later than this might be finished only after its caller has given up. */
+const MAX_QUEUE_MS = 2000;
 
 function startOfRow(row: Uint8Array): Position {
   return { key: leastKeyOfCell(new Key(row)), owed: 'all' };
@@ -47,7 +50,12 @@ export class TabletScanner {
     ranges: readonly Range[],
     from: Continuation | undefined,
   ): Promise<TabletPage> {
+    const { clock } = this.context.runtime;
+    const overloaded = (): Error => new CumuloError('BUSY', 'The server has too many scans in progress');
+    if (this.slots.load >= MAX_QUEUED_PAGES) throw overloaded();
+    const queuedMs = clock.monotonicMs();
     return this.slots.run(async () => {
+      if (clock.monotonicMs() - queuedMs > MAX_QUEUE_MS) throw overloaded();
       const resumed = from?.snapshot === undefined ? undefined : this.parked.resume(from.snapshot, tablet);
       const rowRestarted = from?.snapshot !== undefined && resumed === undefined;
       const start = rowRestarted ? startOfRow(from.key.row) : from;

@@ -1,5 +1,5 @@
 // Who may call what. Every call passes through `authorize`, whatever carried it, and again wherever it is forwarded.
-import { equalBytes } from '../../lib/data/bytes.ts';
+import { toLatin1 } from '../../lib/data/bytes.ts';
 import { CumuloError } from '../../lib/data/errors.ts';
 import { isTablePermission, type Permission } from '../../lib/data/permissions.ts';
 import type { Catalog, UserRecord } from '../../lib/metadata/catalog.ts';
@@ -30,6 +30,14 @@ function selfOr(rule: Rule<object>): Rule<{ readonly user: string }> {
   return (user, params, catalog) => params.user === user.name || rule(user, params, catalog);
 }
 
+const heldByUser = new WeakMap<UserRecord, ReadonlySet<string>>();
+
+function holdsAll(user: UserRecord, authorizations: readonly Uint8Array[]): boolean {
+  const held = heldByUser.get(user) ?? new Set(user.authorizations.map(toLatin1));
+  heldByUser.set(user, held);
+  return authorizations.every((each) => held.has(toLatin1(each)));
+}
+
 const alterTable = anyOf('System.ALTER_TABLE', 'Table.ALTER_TABLE');
 const compactTable = anyOf('System.ALTER_TABLE', 'Table.ALTER_TABLE', 'Table.WRITE');
 const readTable = anyOf('Table.READ');
@@ -45,8 +53,7 @@ const RULES: { readonly [M in UserMethod]: Rule<Params<M>> } = {
   write: anyOf('Table.WRITE'),
   scan(user, params, catalog) {
     if (!readTable(user, params, catalog)) return false;
-    if ((params.authorizations ?? []).every((asked) => user.authorizations.some((held) => equalBytes(asked, held))))
-      return true;
+    if (params.authorizations === undefined || holdsAll(user, params.authorizations)) return true;
     const reason = 'The user does not have the specified authorizations assigned';
     throw new CumuloError('BAD_AUTHORIZATIONS', `Error BAD_AUTHORIZATIONS for user ${user.name} - ${reason}`);
   },

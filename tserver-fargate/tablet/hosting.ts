@@ -1,4 +1,4 @@
-import { CumuloError, hasCode } from '../../lib/data/errors.ts';
+import { hasCode, isRetryable, messageOf } from '../../lib/data/errors.ts';
 import { type RowSpan, sameSpan } from '../../lib/data/row-span.ts';
 import { checkAborted, retry } from '../../lib/data/runtime/waiting.ts';
 import { leaseRef } from '../../lib/metadata/leases.ts';
@@ -40,9 +40,10 @@ export async function host(context: ServerContext, tableId: string, rows: RowSpa
     context.tablets.add(tablet);
   } catch (error) {
     recovery.generation?.release();
-    if (error instanceof CumuloError && error.kind === 'corrupt' && error.message !== found.value.damage) {
+    const damage = messageOf(error);
+    if (!isRetryable(error) && !context.signal.aborted && damage !== found.value.damage) {
       // Stored, so that every server can tell clients why the tablet is not served.
-      await replaceIfUnchanged(context, found, { ...found.value, owner: undefined, damage: error.message });
+      await replaceIfUnchanged(context, found, { ...found.value, owner: undefined, damage });
     }
     throw error;
   }

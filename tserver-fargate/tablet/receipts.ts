@@ -1,11 +1,15 @@
-import { CumuloError } from '../../lib/data/errors.ts';
-import { intersectSpans, type RowSpan, spanHolds, subtractSpans } from '../../lib/data/row-span.ts';
+import { decodeBatch, encodeBatches } from '../../lib/data/batch-codec.ts';
+import { sumOf } from '../../lib/data/collections.ts';
+import { CumuloError, sumViolations, type Violation } from '../../lib/data/errors.ts';
+import { MiB } from '../../lib/data/limits.ts';
+import { entriesIn, type RowSpan, spansWithin, subtractSpans } from '../../lib/data/row-span.ts';
 import type { Clock } from '../../lib/data/runtime/runtime.ts';
-import type { Receipt } from '../../lib/wal/record.ts';
+import { type Receipt, receiptBytes } from '../../lib/wal/record.ts';
 
 /** How long a tablet remembers a writer after its last batch. */
 export const RECEIPT_WINDOW_MS = 15 * 60_000;
-const MAX_WRITERS = 20_000;
+/** Room for about 30,000 writers. Past it the oldest are forgotten early, and their retries refused. */
+const MAX_BYTES = 16 * MiB;
 
 export interface BatchId {
   readonly writer: string;
@@ -33,9 +37,18 @@ export interface StoredReceipts {
 
 /** The part of a receipt that concerns some rows, if there is any. */
 export function receiptWithin(receipt: Receipt, span: RowSpan): Receipt | undefined {
-  const rows = receipt.rows.flatMap((each) => intersectSpans(each, span) ?? []);
+  const rows = spansWithin(receipt.rows, span);
   if (rows.length === 0) return undefined;
-  return { ...receipt, rows, rejections: receipt.rejections.filter(({ row }) => spanHolds(span, row)) };
+  const within = (encoded: Uint8Array): Uint8Array => encodeBatches([entriesIn([span], decodeBatch(encoded))]);
+  return { ...receipt, rows, rejections: receipt.rejections.map((each) => ({ ...each, rows: within(each.rows) })) };
+}
+
+/** How many mutations in the rows the receipts reject, by reason. */
+export function violationsIn(receipts: readonly Receipt[], spans: readonly RowSpan[]): Violation[] {
+  const counted = receipts
+    .flatMap(({ rejections }) => rejections)
+    .map(({ rows, ...reason }) => ({ ...reason, count: entriesIn(spans, decodeBatch(rows)).count }));
+  return sumViolations(counted.filter(({ count }) => count > 0));
 }
 
 /** What one tablet has done with each writer's latest batch. This is what makes delivery exactly once. */
@@ -43,19 +56,27 @@ export class Receipts {
   /** Least recently heard from first. */
   private readonly writers = new Map<string, WriterState>();
   /** When the most recent of the forgotten writers was last heard from. */
-  private forgottenMs = Number.NEGATIVE_INFINITY;
+  private forgottenMs: number;
+  private bytes = 0;
 
+  /** Each source counts for its own rows only. There are several where tablets were joined. */
   constructor(
     private readonly clock: Clock,
-    rows: RowSpan,
-    stored: StoredReceipts = { writers: [] },
+    sources: readonly { readonly stored: StoredReceipts; readonly rows: RowSpan }[] = [],
   ) {
     const nowMs = clock.monotonicMs();
-    for (const { writer, number, ageMs, receipts } of stored.writers) {
+    const writers = sources.flatMap(({ stored, rows }) => stored.writers.map((each) => ({ ...each, rows })));
+    for (const { ageMs, receipts, rows, ...batch } of writers.sort((a, b) => b.ageMs - a.ageMs)) {
+      if (this.isSuperseded(batch)) continue;
       const held = receipts.flatMap((each) => receiptWithin(each, rows) ?? []).map((receipt) => ({ receipt }));
-      this.writers.set(writer, { number, held, seenMs: nowMs - ageMs });
+      this.remember(batch.writer, {
+        number: batch.number,
+        held: [...this.heldFor(batch), ...held],
+        seenMs: nowMs - ageMs,
+      });
     }
-    if (stored.forgottenAgeMs !== undefined) this.forgottenMs = nowMs - stored.forgottenAgeMs;
+    const forgottenAgesMs = sources.flatMap(({ stored }) => stored.forgottenAgeMs ?? []);
+    this.forgottenMs = nowMs - Math.min(...forgottenAgesMs);
   }
 
   heldFor({ writer, number }: BatchId): readonly HeldReceipt[] {
@@ -66,13 +87,13 @@ export class Receipts {
   /** Those of the rows for which there is no receipt of this batch. */
   uncovered(batch: BatchId, rows: readonly RowSpan[]): readonly RowSpan[] {
     const covered = this.heldFor(batch).flatMap(({ receipt }) => receipt.rows);
-    return covered.length === 0 ? rows : rows.flatMap((span) => subtractSpans(span, covered));
+    return covered.length === 0 ? rows : subtractSpans(rows, covered);
   }
 
   /** Throws unless the lack of a receipt proves that the batch has not been applied. */
-  checkIsNew({ writer, number }: BatchId, ageMs: number): void {
-    if (number < (this.writers.get(writer)?.number ?? 0)) {
-      throw new CumuloError('OUTCOME_UNKNOWN', `Batch ${number} came after a later batch of the same writer`);
+  checkIsNew(batch: BatchId, ageMs: number): void {
+    if (this.isSuperseded(batch)) {
+      throw new CumuloError('OUTCOME_UNKNOWN', `Batch ${batch.number} came after a later batch of the same writer`);
     }
     // Twice its age, to allow for the time that it spent on its way here.
     if (ageMs * 2 > this.clock.monotonicMs() - this.forgottenMs) {
@@ -86,20 +107,20 @@ export class Receipts {
   add(receipt: Receipt): HeldReceipt {
     const { writer, number } = receipt;
     const held = { receipt };
-    if (number < (this.writers.get(writer)?.number ?? 0)) return held;
+    if (this.isSuperseded(receipt)) return held;
     const state = { number, held: [...this.heldFor(receipt), held], seenMs: this.clock.monotonicMs() };
-    this.writers.delete(writer);
-    this.writers.set(writer, state);
-    if (this.writers.size > MAX_WRITERS) this.expire();
+    this.remember(writer, state);
+    if (this.bytes > MAX_BYTES) this.expire(writer);
     return held;
   }
 
-  expire(): void {
+  expire(sparedWriter?: string): void {
     const oldMs = this.clock.monotonicMs() - RECEIPT_WINDOW_MS;
     for (const [writer, { seenMs, held }] of this.writers) {
-      if ((seenMs > oldMs && this.writers.size <= MAX_WRITERS) || held.some(({ pending }) => pending)) return;
+      if (seenMs > oldMs && this.bytes <= MAX_BYTES) return;
+      if (writer === sparedWriter || held.some(({ pending }) => pending)) return;
       this.forgottenMs = Math.max(this.forgottenMs, seenMs);
-      this.writers.delete(writer);
+      this.forget(writer);
     }
   }
 
@@ -116,4 +137,24 @@ export class Receipts {
       forgottenAgeMs: Number.isFinite(this.forgottenMs) ? Math.floor(nowMs - this.forgottenMs) : undefined,
     };
   }
+
+  private isSuperseded({ writer, number }: BatchId): boolean {
+    return number < (this.writers.get(writer)?.number ?? 0);
+  }
+
+  private remember(writer: string, state: WriterState): void {
+    this.forget(writer);
+    this.writers.set(writer, state);
+    this.bytes += bytesOf(state);
+  }
+
+  private forget(writer: string): void {
+    const state = this.writers.get(writer);
+    if (state !== undefined) this.bytes -= bytesOf(state);
+    this.writers.delete(writer);
+  }
+}
+
+function bytesOf({ held }: WriterState): number {
+  return 256 + sumOf(held, ({ receipt }) => receiptBytes(receipt));
 }

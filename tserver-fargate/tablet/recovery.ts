@@ -1,6 +1,6 @@
 import { decodeBatch } from '../../lib/data/batch-codec.ts';
 import { CumuloError } from '../../lib/data/errors.ts';
-import { KiB, MiB } from '../../lib/data/limits.ts';
+import { mapLimited } from '../../lib/data/runtime/concurrency.ts';
 import { unseal } from '../../lib/metadata/envelope.ts';
 import { logRef } from '../../lib/metadata/logs.ts';
 import { type LogReference, notServing, type TabletRecord } from '../../lib/metadata/tablets.ts';
@@ -19,34 +19,34 @@ export class Recovery {
   generation: Generation | undefined;
   /** The logs that had something for this tablet. */
   readonly neededLogs: LogReference[] = [];
-  private unpacedBytes = 0;
 
   constructor(
     private readonly context: ServerContext,
     private readonly record: TabletRecord,
   ) {
     this.clock = new TabletClock(record.time);
-    this.receipts = new Receipts(context.runtime.clock, record.rows);
+    this.receipts = new Receipts(context.runtime.clock);
   }
 
   async run(): Promise<void> {
     const { objects, runtime } = this.context;
-    const { receipts, rows, logs } = this.record;
-    if (receipts !== undefined) {
-      const stored = unseal<StoredReceipts>(await objects.get(receipts.name, 0, receipts.size), receipts.name);
-      this.receipts = new Receipts(runtime.clock, rows, stored);
-    }
+    const { receipts = [], logs } = this.record;
+    const sources = await mapLimited(receipts, 8, async ({ name, size, rows }) => ({
+      stored: unseal<StoredReceipts>(await objects.get(name, 0, size), name),
+      rows,
+    }));
+    this.receipts = new Receipts(runtime.clock, sources);
     for (const reference of logs) {
-      const writes = await this.read(reference);
-      if (writes.length > 0) this.neededLogs.push(reference);
-      for (const write of writes) {
-        this.replay(write);
-        await this.pace(write.entries.length);
+      for await (const writes of await this.read(reference)) {
+        if (writes.length > 0 && !this.neededLogs.includes(reference)) this.neededLogs.push(reference);
+        for (const write of writes) this.replay(write);
+        // A long replay must not starve the heartbeat.
+        await runtime.clock.yield();
       }
     }
   }
 
-  private async read({ id, firstCounter }: LogReference): Promise<LoggedWrite[]> {
+  private async read({ id, firstCounter }: LogReference): Promise<AsyncIterable<LoggedWrite[]>> {
     const { store, objects, memory } = this.context;
     const { tableId, rows } = this.record;
     const log = await store.get(logRef(id));
@@ -70,13 +70,5 @@ export class Recovery {
     });
     this.generation.insert(entriesWithin(decodeBatch(write.entries), write.receipt.rows, rows));
     this.receipts.add({ ...receipt, rows });
-  }
-
-  /** A long replay must not starve the heartbeat. */
-  private async pace(bytes: number): Promise<void> {
-    this.unpacedBytes += bytes + KiB;
-    if (this.unpacedBytes < MiB) return;
-    this.unpacedBytes = 0;
-    await this.context.runtime.clock.yield();
   }
 }

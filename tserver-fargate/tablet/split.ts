@@ -1,7 +1,7 @@
 import { compareBytes, equalBytes } from '../../lib/data/bytes.ts';
 import { sumOf } from '../../lib/data/collections.ts';
 import { LIMITS } from '../../lib/data/limits.ts';
-import { cutSpan, intersectSpans, type RowSpan, spanHolds } from '../../lib/data/row-span.ts';
+import { cutSpan, intersectSpans, type RowSpan, spanHolds, spansWithin } from '../../lib/data/row-span.ts';
 import { allFinished } from '../../lib/data/runtime/concurrency.ts';
 import type { FileReference, TabletRecord } from '../../lib/metadata/tablets.ts';
 import { PORT_LIMITS } from '../../lib/storage/ports.ts';
@@ -41,6 +41,7 @@ export async function split(tablet: Tablet, at: readonly Uint8Array[]): Promise<
       ...record,
       rows: extent,
       time: tablet.clock.time,
+      receipts: record.receipts?.flatMap((each) => spansWithin([each.rows], extent).map((rows) => ({ ...each, rows }))),
       // A compaction may have finished meanwhile. Its file is shared evenly.
       files: record.files.flatMap((file) =>
         narrow(file, extent, shares.get(file.name)?.(extent) ?? 1 / extents.length),
@@ -51,14 +52,14 @@ export async function split(tablet: Tablet, at: readonly Uint8Array[]): Promise<
     tablet.commit(piecesOf, (records) => {
       const generations = tablet.freeze();
       for (const generation of generations) generation.spread *= records.length;
-      const receipts = tablet.receipts.toStored();
+      const stored = tablet.receipts.toStored();
       const pieces = records.map((record) => {
         const shared = generations.map((generation) => generation.retain());
         return new Tablet(
           context,
           record,
           new TabletClock(record.time),
-          new Receipts(context.runtime.clock, record.rows, receipts),
+          new Receipts(context.runtime.clock, [{ stored, rows: record.rows }]),
           shared,
         );
       });
@@ -68,10 +69,11 @@ export async function split(tablet: Tablet, at: readonly Uint8Array[]): Promise<
   );
 }
 
-/** Each piece takes two changes (itself, and its claim on the log), each file one, and the receipts and the log one each. */
+/** Each piece takes two changes (itself, and its claim on the log), each object one, and the log one. */
 function asManyAsFit(rows: readonly Uint8Array[], record: TabletRecord): Uint8Array[] {
-  const byChanges = (PORT_LIMITS.commitChanges - record.files.length - 2) / 2;
-  const worstPieceBytes = (record.files.length + 4) * (2 * LIMITS['split point size'] + 256);
+  const objects = record.files.length + (record.receipts?.length ?? 0);
+  const byChanges = (PORT_LIMITS.commitChanges - objects - 1) / 2;
+  const worstPieceBytes = (objects + 3) * (2 * LIMITS['split point size'] + 256);
   const fit = Math.max(1, Math.floor(Math.min(byChanges, PORT_LIMITS.commitBytes / worstPieceBytes)) - 1);
   if (rows.length <= fit) return [...rows];
   return Array.from({ length: fit }, (_, i) => rows[Math.floor(((i + 0.5) * rows.length) / fit)]);

@@ -3,8 +3,7 @@ import { checkAborted, ignore } from '../../lib/data/runtime/waiting.ts';
 import type { IteratorSetting } from '../../lib/data/settings/iterator-setting.ts';
 import type { EntrySource } from '../../lib/iterators/contract.ts';
 import { abandonUpload, fileName, registerUpload } from '../../lib/metadata/files.ts';
-import type { FileReference } from '../../lib/metadata/tablets.ts';
-import type { ObjectInfo } from '../../lib/storage/ports.ts';
+import type { FileReference, Reference } from '../../lib/metadata/tablets.ts';
 import { MemoryFeed } from '../rewrite/memory-feed.ts';
 import type { RewriteHost } from '../rewrite/task.ts';
 import type { Tablet } from './tablet.ts';
@@ -35,8 +34,8 @@ export class Uploads {
     }
   }
 
-  async putReceipts(sealed: Uint8Array): Promise<ObjectInfo> {
-    return { name: await this.put('receipts', sealed), size: sealed.length };
+  async putReceipts(sealed: Uint8Array): Promise<Reference[]> {
+    return [{ name: await this.put('receipts', sealed), size: sealed.length, rows: this.tablet.rows }];
   }
 
   /** Merges the inputs into one file, or into none if no entry is left. */

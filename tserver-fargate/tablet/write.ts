@@ -1,24 +1,28 @@
-import { type EntryBatch, ROW } from '../../lib/data/batch.ts';
+import type { EntryBatch } from '../../lib/data/batch.ts';
 import { encodeBatches } from '../../lib/data/batch-codec.ts';
-import { sumViolations, type Violation } from '../../lib/data/errors.ts';
-import { type RowSpan, sameSpan, spanHolds } from '../../lib/data/row-span.ts';
+import { CumuloError, type Violation } from '../../lib/data/errors.ts';
+import { entriesIn, type RowSpan, sameSpan } from '../../lib/data/row-span.ts';
+import { within } from '../../lib/data/runtime/waiting.ts';
 import { applyConstraints } from '../../lib/iterators/constraints.ts';
 import type { UserRecord } from '../../lib/metadata/catalog.ts';
-import type { BatchId } from './receipts.ts';
+import { type BatchId, violationsIn } from './receipts.ts';
 import type { Tablet } from './tablet.ts';
 
 export interface TabletWrite {
   readonly user: UserRecord;
   readonly batch: BatchId;
   readonly ageMs: number;
-  /** Within the tablet. `mutations` is all that the batch has in these rows. */
+  /** In order, and within the tablet. `mutations` is all that the batch has in these rows. */
   readonly rows: readonly RowSpan[];
   readonly mutations: EntryBatch;
 }
 
+/** The write stays in the log's care after this. A request must not, because each retry would add another. */
+const WAIT_FOR_LOG_MS = 5000;
+
 /** Resolves once the mutations are durable and visible. A repeat applies nothing, and gets the first outcome. */
 export async function writeToTablet(tablet: Tablet, write: TabletWrite): Promise<Violation[]> {
-  const { memory, lease } = tablet.context;
+  const { memory, lease, runtime } = tablet.context;
   if (memory.isFull) await memory.waitForRoom();
 
   // No `await` from here to the append: a receipt is pending before any repeat can look for it.
@@ -27,13 +31,15 @@ export async function writeToTablet(tablet: Tablet, write: TabletWrite): Promise
   const uncovered = tablet.receipts.uncovered(write.batch, write.rows);
   if (uncovered.length > 0) append(tablet, write, uncovered);
   const held = tablet.receipts.heldFor(write.batch);
-  await Promise.all(held.map(({ pending }) => pending));
+  const stalled = (): Error => new CumuloError('BUSY', 'The write-ahead log is stalled');
+  await within(runtime.clock, WAIT_FOR_LOG_MS, Promise.all(held.map(({ pending }) => pending)), stalled);
 
   // The log has no fencing. Only a lease that is still good proves that a recovery will find the record.
   lease.check();
-  const rejections = held.flatMap(({ receipt }) => receipt.rejections);
-  const ours = rejections.filter(({ row }) => write.rows.some((span) => spanHolds(span, row)));
-  return sumViolations(ours.map((rejection) => ({ ...rejection, count: 1 })));
+  return violationsIn(
+    held.map(({ receipt }) => receipt),
+    write.rows,
+  );
 }
 
 function append(tablet: Tablet, write: TabletWrite, rows: readonly RowSpan[]): void {
@@ -68,7 +74,5 @@ function append(tablet: Tablet, write: TabletWrite, rows: readonly RowSpan[]): v
 /** Of entries that all lie in `from`, those that lie in `to`. */
 export function entriesWithin(entries: EntryBatch, from: readonly RowSpan[], to: readonly RowSpan[]): EntryBatch {
   if (from.length === to.length && from.every((span, i) => sameSpan(span, to[i]))) return entries;
-  return entries.filter((entry) =>
-    to.some((span) => spanHolds(span, entries.bytes, entries.start(entry, ROW), entries.end(entry, ROW))),
-  );
+  return entriesIn(to, entries);
 }

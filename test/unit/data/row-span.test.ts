@@ -76,7 +76,7 @@ test.for(seedsToRun(2))('subtracting spans leaves each other row once, in order 
     const whole = random.pick(SPANS);
     const removed = Array.from({ length: random.below(4) }, () => random.pick(SPANS));
     const left = subtractSpans(
-      whole.rows,
+      [whole.rows],
       removed.map(({ rows }) => rows),
     ).map(heldBy);
     expect(left.flat()).toEqual(whole.held.filter((row) => !removed.some(({ held }) => held.includes(row))));

@@ -11,16 +11,21 @@ test(
 );
 
 test(
-  'a write whose append returns after the lease has gone is not acknowledged by that server, and is applied once',
+  'a write whose append returns after the lease has lapsed is not acknowledged',
   scenario({}, async (stage) => {
     const { process, url } = await stage.owner();
-    const client = await stage.cluster.connect({ url, timeoutMs: 11_000 });
-    // It is cut off, so it cannot learn that it is dead; and its record lands too late for the recovery.
-    process.cut('records', 10 * LEASE_MS);
-    await stage.world.sleep(5000);
-    void stage.once(appends, { effectMs: 8000, replyMs: 8001, fails: false });
+    const client = await stage.cluster.connect({ url, timeoutMs: 4500 });
+    await stage.once((call) => call.process === process && commitsTo('leases')(call), {
+      effectMs: 1,
+      replyMs: 2,
+      fails: false,
+    });
+    process.cut('lease', 10 * LEASE_MS);
+    await stage.world.sleep(LEASE_MS - 2000);
+    const appended = stage.once(appends, { effectMs: 3000, replyMs: 3001, fails: false });
     await expect(stage.put('late', 'v', client)).rejects.toMatchObject({ code: 'OUTCOME_UNKNOWN' });
-    expect(await stage.rows()).toEqual([]);
+    expect((await appended).process).toBe(process);
+    expect(await stage.rows()).toEqual(['late']);
   }),
 );
 

@@ -2,6 +2,7 @@ import { expect, test } from 'vitest';
 import { Mutation } from '../../../lib/client/index.ts';
 import { collect } from '../../../lib/data/collections.ts';
 import { CumuloError } from '../../../lib/data/errors.ts';
+import { replaceTablets, tabletRef } from '../../../lib/metadata/tablets.ts';
 import { callOn } from '../../../lib/rpc/channel.ts';
 import { Process } from '../../simulation/world.ts';
 import { appends, commitsTo, LEASE_MS, scenario } from '../../support/scenario.ts';
@@ -11,14 +12,14 @@ const lossOf = (stage) =>
   expect(stage.rows()).rejects.toMatchObject({ code: 'DATA_LOSS', message: expect.stringContaining('lacks record') });
 
 /** Sends the same batch whenever it is called, as a client's retries do. */
-function repeatable(stage, rows, table = 't') {
+function repeatable(stage, rows, part = undefined) {
   const channel = stage.cluster.network.dialer(new Process(stage.world, 'retrier'))('sim://front', {
     user: 'root',
     password: 'secret',
   });
   const mutations = rows.map((row) => ({ row, updates: [{ value: 'v', deleted: row === 'refused' }] }));
   return (ageMs = 0, number = 1) =>
-    callOn(channel, 'write', { table, mutations, batch: { writer: 'w', number, ageMs } }, 20_000);
+    callOn(channel, 'write', { table: 't', mutations, part, batch: { writer: 'w', number, ageMs } }, 20_000);
 }
 
 test(
@@ -251,5 +252,47 @@ test(
     allowFlushes();
     await Promise.all(writers);
     expect(await stage.rows()).toHaveLength(200);
+  }),
+);
+
+test(
+  'a client that called a server directly stops doing so once it has gone silent',
+  scenario({ splits: ['m'] }, async (stage) => {
+    const master = await stage.cluster.master();
+    const client = await stage.cluster.connect({ url: master.url, direct: true });
+    const writeBoth = () =>
+      client.write(
+        't',
+        ['a', 'z'].map((row) => new Mutation(row).put('f', 'q', 'v')),
+      );
+    await writeBoth();
+    await stage.world.sleep(1000);
+    [...stage.cluster.servers].find((each) => each !== master).process.pause(1e9);
+    await writeBoth();
+    for (let i = 0; i < 30; i++) {
+      const startedMs = stage.world.nowMs;
+      await writeBoth();
+      expect(stage.world.nowMs - startedMs).toBeLessThan(1000);
+      await stage.world.sleep(1000);
+    }
+  }),
+);
+
+test(
+  'a retry across a merge of tablets applies only the part that had not arrived',
+  scenario({ servers: 1, splits: ['g', 'm'] }, async (stage) => {
+    await repeatable(stage, ['a', 'h'], [{ through: 'm' }])();
+    await (await stage.owner()).server.stop();
+    // A merge is a change of metadata to released tablets, which the test makes itself.
+    const tablets = await stage.tablets();
+    await stage.cluster.store.transact(async (tx) => {
+      for (const { rows } of tablets) await tx.get(tabletRef('1', rows));
+      const [files, receipts] = ['files', 'receipts'].map((field) => tablets.flatMap((tablet) => tablet[field] ?? []));
+      await replaceTablets(tx, tablets, [{ ...tablets[0], rows: {}, files, receipts }], 0);
+    });
+    await stage.cluster.addServer();
+    expect(await stage.rows()).toEqual(['a', 'h']);
+    await repeatable(stage, ['a', 'h', 'z'])();
+    expect([await stage.rows(), await stage.client.tables.listSplits('t')]).toEqual([['a', 'h', 'z'], []]);
   }),
 );

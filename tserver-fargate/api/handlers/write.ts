@@ -3,7 +3,7 @@ import { decodeBatch, encodeBatches } from '../../../lib/data/batch-codec.ts';
 import { groupBy } from '../../../lib/data/collections.ts';
 import { CumuloError, invalid, sumViolations, type Violation } from '../../../lib/data/errors.ts';
 import { checkMutations } from '../../../lib/data/mutation.ts';
-import { ALL_ROWS, compareSpanStarts, intersectSpans, type RowSpan } from '../../../lib/data/row-span.ts';
+import { ALL_ROWS, compareSpanStarts, intersectSpans, type RowSpan, spansWithin } from '../../../lib/data/row-span.ts';
 import { allFinished } from '../../../lib/data/runtime/concurrency.ts';
 import { uniqueId } from '../../../lib/data/runtime/runtime.ts';
 import { retry } from '../../../lib/data/runtime/waiting.ts';
@@ -37,8 +37,7 @@ export function writeHandler(context: ServerContext, locator: Locator): Handler<
     };
     const arrivedMs = runtime.clock.monotonicMs();
     const ageMs = (): number => ageOnArrivalMs + Math.floor(runtime.clock.monotonicMs() - arrivedMs);
-    const rowsOf = ({ place }: Part<Location>): RowSpan[] =>
-      declared.flatMap((span) => intersectSpans(span, place.rows) ?? []);
+    const rowsOf = ({ place }: Part<Location>): RowSpan[] => spansWithin(declared, place.rows);
 
     const writeHere = async (parts: readonly Part<Location>[]): Promise<Violation[]> => {
       const writes = parts.map(async (part) =>
