@@ -2,6 +2,7 @@ export type { BytesLike } from '../data/bytes.ts';
 export type { Entries, Entry, TextEntry } from '../data/entry.ts';
 export { CumuloError, type ErrorCode, type ErrorKind, type Violation } from '../data/errors.ts';
 export { Key, type KeyDepth } from '../data/key.ts';
+export { type Lexicoder, lexicoders } from '../data/lexicoders/index.ts';
 export { Mutation, type UpdateOptions } from '../data/mutation.ts';
 export type { Permission, SystemPermission, TablePermission } from '../data/permissions.ts';
 export { Range, type RangeOptions } from '../data/range.ts';

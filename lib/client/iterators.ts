@@ -1,3 +1,6 @@
+import { type BytesLike, toBase64, toBytes, toLatin1 } from '../data/bytes.ts';
+import { invalid } from '../data/errors.ts';
+import { toTimestamp } from '../data/key.ts';
 import type { IteratorSetting } from '../data/settings/iterator-setting.ts';
 
 /** Where an iterator goes in the stack, if not in its usual place. */
@@ -6,19 +9,138 @@ interface Placement {
   readonly name?: string;
 }
 
-function setting(type: string, usual: Required<Placement>, given: Placement): IteratorSetting {
-  const { priority = usual.priority, name = usual.name, ...options } = given;
+interface FilterOptions extends Placement {
+  /** Keeps what the filter would drop, and drops the rest. */
+  readonly negate?: boolean;
+}
+
+interface CombinerOptions extends Placement {
+  /** A family alone stands for all its qualifiers. */
+  readonly columns: 'all' | readonly { readonly family: BytesLike; readonly qualifier?: BytesLike }[];
+  /** How numbers are stored. @default 'STRING', which is decimal text */
+  readonly type?: 'STRING' | 'FIXEDLEN' | 'VARLEN';
+  /** Skips values that are not such numbers, instead of failing. */
+  readonly lossy?: boolean;
+}
+
+interface RegexOptions extends FilterOptions {
+  // Patterns in Java's syntax.
+  readonly row?: string;
+  readonly family?: string;
+  readonly qualifier?: string;
+  readonly value?: string;
+  /** One matching pattern is enough. */
+  readonly orFields?: boolean;
+  /** A pattern may match a part of its field. */
+  readonly matchSubstring?: boolean;
+}
+
+interface Inclusion {
+  readonly startInclusive?: boolean;
+  readonly endInclusive?: boolean;
+}
+
+type Time = Date | bigint | number;
+
+function setting<Given extends Placement>(
+  type: string,
+  usualPriority: number,
+  usualName: string,
+  given: Given,
+): IteratorSetting {
+  const { priority = usualPriority, name = usualName, ...options } = given;
   const set = Object.entries(options).filter(([, value]) => value !== undefined);
   return { priority, name, type, options: Object.fromEntries(set.map(([key, value]) => [key, String(value)])) };
 }
 
-/** Settings for the built-in iterators, with typed options. */
+function columnField(field: BytesLike): string {
+  return toLatin1(toBytes(field)).replace(/[^\w-]/g, (char) => `%${char.charCodeAt(0).toString(16).padStart(2, '0')}`);
+}
+
+/** Combiners go below `vers`, which would leave them one version to combine. */
+function combiner(className: string, name: string): (options: CombinerOptions) => IteratorSetting {
+  return ({ columns, type = 'STRING', ...rest }) => {
+    if (columns === 'all') return setting(className, 10, name, { ...rest, type, all: true });
+    if (!Array.isArray(columns))
+      throw invalid("A combiner's columns must be 'all' or a list such as [{ family: 'n' }]");
+    const listed = columns.map(({ family, qualifier }) => {
+      if (qualifier?.length === 0)
+        throw invalid('A combiner cannot single out the empty qualifier: give the family alone');
+      // The colon keeps an empty family from vanishing from the list.
+      const whole = qualifier === undefined && toBytes(family).length > 0;
+      return whole ? columnField(family) : `${columnField(family)}:${columnField(qualifier ?? '')}`;
+    });
+    return setting(className, 10, name, { ...rest, type, columns: listed.join(',') });
+  };
+}
+
+function time(value: Time | undefined): string | undefined {
+  return value === undefined ? undefined : `LONG${toTimestamp(value instanceof Date ? value.getTime() : value)}`;
+}
+
+/** Settings for the built-in iterators, with typed options. Their usual priorities differ, except among the combiners. */
 export const iterators = {
+  /** Adds up the versions of each cell, as 64-bit integers. */
+  sum: combiner('SummingCombiner', 'sum'),
+  min: combiner('MinCombiner', 'min'),
+  max: combiner('MaxCombiner', 'max'),
+
+  /** Hides a row's entries up to the timestamp of its entry with empty columns and the value `DEL_ROW`. */
+  rowDeleting: (options: Placement = {}): IteratorSetting => setting('RowDeletingIterator', 5, 'rowDeleting', options),
+
+  /** Drops entries more than `ttlMs` old. */
+  ageOff: ({ ttlMs, ...rest }: FilterOptions & { readonly ttlMs: number | bigint }): IteratorSetting =>
+    setting('AgeOffFilter', 7, 'ageoff', { ...rest, ttl: ttlMs }),
+
+  /** Keeps the entries with timestamps from `start` through `end`. It runs below `vers`, so it can show the past. */
+  timestamps: (options: FilterOptions & Inclusion & { readonly start?: Time; readonly end?: Time }): IteratorSetting =>
+    setting('TimestampFilter', 8, 'tsfilter', { ...options, start: time(options.start), end: time(options.end) }),
+
   /** Keeps the newest `maxVersions` versions of each cell. */
   versioning: (options: Placement & { readonly maxVersions: number }): IteratorSetting =>
-    setting('VersioningIterator', { priority: 20, name: 'vers' }, options),
+    setting('VersioningIterator', 20, 'vers', options),
 
   /** Keeps the entries whose row, family, qualifier or value holds `term`. */
-  grep: (options: Placement & { readonly term: string; readonly negate?: boolean }): IteratorSetting =>
-    setting('GrepIterator', { priority: 30, name: 'grep' }, options),
+  grep: (options: FilterOptions & { readonly term: string }): IteratorSetting =>
+    setting('GrepIterator', 30, 'grep', options),
+
+  /** Keeps the entries whose fields match all the given patterns. */
+  regex: ({ row, family, qualifier, value, ...rest }: RegexOptions): IteratorSetting =>
+    setting('RegExFilter', 31, 'regex', {
+      ...rest,
+      rowRegex: row,
+      colfRegex: family,
+      colqRegex: qualifier,
+      valueRegex: value,
+    }),
+
+  /** Keeps the entries with qualifiers from `start` up to `end`, which is left out by default. */
+  columnSlice: ({
+    start,
+    end,
+    ...rest
+  }: FilterOptions & Inclusion & { readonly start?: string; readonly end?: string }): IteratorSetting =>
+    setting('ColumnSliceFilter', 32, 'columnSlice', { ...rest, startBound: start, endBound: end }),
+
+  /** In each row, finds the qualifiers that occur under every family in `terms` and none in `without`. */
+  intersecting: ({
+    terms,
+    without = [],
+    ...rest
+  }: Placement & { readonly terms: readonly BytesLike[]; readonly without?: readonly BytesLike[] }): IteratorSetting =>
+    setting('IntersectingIterator', 40, 'intersecting', {
+      ...rest,
+      columnFamilies: [...terms, ...without].map((term) => `${toBase64(toBytes(term))}\n`).join(''),
+      notFlag: toBase64(new Uint8Array(terms.length + without.length).fill(1, terms.length)),
+    }),
+
+  /** Keeps the first entry of each row. */
+  firstEntryInRow: (options: Placement = {}): IteratorSetting =>
+    setting('FirstEntryInRowIterator', 50, 'firstEntry', options),
+
+  /** Leaves the values out. */
+  keysOnly: (options: Placement = {}): IteratorSetting => setting('SortedKeyIterator', 60, 'keyset', options),
+
+  /** Makes one entry of each row, which `decodeWholeRow` of `cumulo/iterators` opens. */
+  wholeRow: (options: Placement = {}): IteratorSetting => setting('WholeRowIterator', 70, 'wholeRow', options),
 };

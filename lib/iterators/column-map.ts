@@ -1,5 +1,5 @@
 import { type EntryBatch, FAMILY, type Field, QUALIFIER } from '../data/batch.ts';
-import { fromLatin1, hashRegion } from '../data/bytes.ts';
+import { compareBytes, fromLatin1, toLatin1 } from '../data/bytes.ts';
 import { groupBy } from '../data/collections.ts';
 import { badOption } from './options.ts';
 import type { Column } from './system/columns.ts';
@@ -16,40 +16,55 @@ export function parseColumn(text: string): Column {
   return { family: decode(match[1]), qualifier: match[2] ? decode(match[2]) : undefined };
 }
 
-interface Listed<T> extends Column {
-  readonly value: T;
+class FieldMap<T> {
+  private readonly keys: Uint8Array[];
+  private readonly values: T[];
+
+  constructor(
+    private readonly field: Field,
+    listed: readonly (readonly [Uint8Array, T])[],
+  ) {
+    const sorted = listed.toSorted(([a], [b]) => a.length - b.length || compareBytes(a, b));
+    this.keys = sorted.map(([key]) => key);
+    this.values = sorted.map(([, value]) => value);
+  }
+
+  /** A binary search, by length first. Lists are short, so it beats hashing the field. */
+  get(batch: EntryBatch, entry: number): T | undefined {
+    const { bytes } = batch;
+    const start = batch.start(entry, this.field);
+    const length = batch.end(entry, this.field) - start;
+    for (let low = 0, high = this.keys.length; low < high; ) {
+      const middle = (low + high) >> 1;
+      const key = this.keys[middle];
+      let order = length - key.length;
+      for (let i = 0; order === 0 && i < length; i++) order = bytes[start + i] - key[i];
+      if (order === 0) return this.values[middle];
+      if (order < 0) high = middle;
+      else low = middle + 1;
+    }
+    return undefined;
+  }
 }
 
 /** Finds what is listed for an entry's column, with no allocation. `family:qualifier` beats `family`. */
 export class ColumnMap<T> {
-  private readonly families: Map<number, Listed<T>[]>;
-  private readonly qualifiers: Map<number, Listed<T>[]>;
+  private readonly families: FieldMap<{ readonly whole: T | undefined; readonly qualifiers: FieldMap<T> | undefined }>;
 
   constructor(columns: readonly (readonly [Column, T])[]) {
-    const listed = columns.map(([column, value]) => ({ ...column, value }));
-    const hash = (bytes: Uint8Array): number => hashRegion(bytes, 0, bytes.length);
-    this.families = groupBy(
-      listed.filter(({ qualifier }) => qualifier === undefined),
-      ({ family }) => hash(family),
-    );
-    this.qualifiers = groupBy(
-      listed.filter(({ qualifier }) => qualifier !== undefined),
-      ({ family, qualifier = family }) => hash(qualifier),
-    );
+    const families = [...groupBy(columns, ([{ family }]) => toLatin1(family))].map(([family, listed]) => {
+      const whole = listed.find(([{ qualifier }]) => qualifier === undefined)?.[1];
+      const named = listed.flatMap(([{ qualifier }, value]) => (qualifier ? [[qualifier, value] as const] : []));
+      return [
+        fromLatin1(family),
+        { whole, qualifiers: named.length > 0 ? new FieldMap(QUALIFIER, named) : undefined },
+      ] as const;
+    });
+    this.families = new FieldMap(FAMILY, families);
   }
 
   get(batch: EntryBatch, entry: number): T | undefined {
-    return find(this.qualifiers, QUALIFIER, batch, entry) ?? find(this.families, FAMILY, batch, entry);
+    const family = this.families.get(batch, entry);
+    return family?.qualifiers?.get(batch, entry) ?? family?.whole;
   }
-}
-
-function find<T>(byHash: Map<number, Listed<T>[]>, field: Field, batch: EntryBatch, entry: number): T | undefined {
-  if (byHash.size === 0) return undefined;
-  const candidates = byHash.get(hashRegion(batch.bytes, batch.start(entry, field), batch.end(entry, field)));
-  if (candidates === undefined) return undefined;
-  for (const { family, qualifier, value } of candidates) {
-    if (batch.compareField(entry, FAMILY, family) !== 0) continue;
-    if (qualifier === undefined || batch.compareField(entry, QUALIFIER, qualifier) === 0) return value;
-  }
-  return undefined;
 }

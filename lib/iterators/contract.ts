@@ -48,6 +48,8 @@ export interface IteratorEnvironment {
   /** The scan's; none in a compaction. */
   readonly authorizations: readonly Uint8Array[];
   readonly tableProperties: Properties;
+  /** Where DebugIterator writes. @default standard error, if `NODE_DEBUG` names `cumulo` */
+  readonly log?: (message: string) => void;
 }
 
 /** Whether delete markers arrive as input. They must then be passed on, or deleted data comes back. */

@@ -2,13 +2,30 @@ import { closest } from 'fastest-levenshtein';
 import { invalid } from '../data/errors.ts';
 import { COMBINERS } from './builtin/combiners.ts';
 import { grep } from './builtin/grep.ts';
+import { INDEX_ITERATORS } from './builtin/intersecting.ts';
 import { LABEL_FILTERS } from './builtin/label-filters.ts';
+import { PLAIN_ITERATORS } from './builtin/plain.ts';
 import { regex } from './builtin/regex.ts';
+import { ROW_ITERATORS } from './builtin/rows.ts';
+import { SLICE_FILTERS } from './builtin/slice-filters.ts';
+import { SUMMARIES } from './builtin/summaries.ts';
 import { TIME_FILTERS } from './builtin/time-filters.ts';
 import { versioning } from './builtin/versioning.ts';
 import type { IteratorType } from './contract.ts';
 
-const TYPES = [versioning, grep, regex, ...TIME_FILTERS, ...LABEL_FILTERS, ...COMBINERS];
+const TYPES = [
+  versioning,
+  grep,
+  regex,
+  ...TIME_FILTERS,
+  ...LABEL_FILTERS,
+  ...SLICE_FILTERS,
+  ...COMBINERS,
+  ...SUMMARIES,
+  ...ROW_ITERATORS,
+  ...INDEX_ITERATORS,
+  ...PLAIN_ITERATORS,
+];
 const BUILT_IN = new Map(TYPES.flatMap((type) => type.names.map((name) => [name, type])));
 
 export function findIteratorType(name: string): IteratorType {

@@ -1,12 +1,17 @@
-import { CumuloError, messageOf } from '../data/errors.ts';
+import { CumuloError } from '../data/errors.ts';
 import type { IteratorScope, IteratorSetting } from '../data/settings/iterator-setting.ts';
 import type { Properties } from '../data/settings/settings.ts';
-import type { EntryIterator, EntrySource, IteratorEnvironment } from './contract.ts';
+import type { EntryIterator, EntrySource, IteratorEnvironment, IteratorType } from './contract.ts';
+import { type FirstFailure, Guard, iteratorFailed } from './guard.ts';
+import { OrderCheck, RangeClip } from './order.ts';
 import { findIteratorType } from './registry.ts';
 import { type Column, FamilyFilter, qualifierFilter } from './system/columns.ts';
 import { DeletingIterator } from './system/deleting.ts';
 import { MergingIterator } from './system/merge.ts';
 import { visibilityFilter } from './system/visibility.ts';
+
+/** Throws if there is no such type. */
+export type TypeFinder = (name: string) => IteratorType;
 
 export interface ScanFilters {
   readonly columns: readonly Column[];
@@ -19,9 +24,10 @@ export function scanStack(
   { columns, defaultLabel }: ScanFilters,
   iterators: readonly IteratorSetting[],
   environment: IteratorEnvironment,
+  findType?: TypeFinder,
 ): EntryIterator {
   const fetched = qualifierFilter(new FamilyFilter(new DeletingIterator(new MergingIterator(sources), false)), columns);
-  return stackUp(visibilityFilter(fetched, environment.authorizations, defaultLabel), iterators, environment);
+  return stackUp(visibilityFilter(fetched, environment.authorizations, defaultLabel), iterators, environment, findType);
 }
 
 /** Delete markers are kept unless the compaction is full. Give the sources newest first. */
@@ -29,9 +35,10 @@ export function compactionStack(
   sources: readonly EntrySource[],
   iterators: readonly IteratorSetting[],
   environment: IteratorEnvironment,
+  findType?: TypeFinder,
 ): EntryIterator {
   const live = new DeletingIterator(new MergingIterator(sources), !environment.fullCompaction);
-  return stackUp(new FamilyFilter(live), iterators, environment);
+  return stackUp(new FamilyFilter(live), iterators, environment, findType);
 }
 
 /**
@@ -74,12 +81,18 @@ function stackUp(
   bottom: EntryIterator,
   iterators: readonly IteratorSetting[],
   environment: IteratorEnvironment,
+  findType: TypeFinder = findIteratorType,
 ): EntryIterator {
-  return iterators.reduce((source, { name, type, options = {} }) => {
+  const failure: FirstFailure = {};
+  let top: EntryIterator = new Guard(bottom, failure);
+  for (const { name, type: typeName, options = {} } of iterators) {
     try {
-      return findIteratorType(type).create(source, options, environment);
+      const type = findType(typeName);
+      const iterator = type.create(top, options, environment);
+      top = new Guard(type.keepsOrder ? iterator : new RangeClip(new OrderCheck(iterator)), failure, name);
     } catch (cause) {
-      throw new CumuloError('ITERATOR_FAILED', `Iterator ${name}: ${messageOf(cause)}`, { cause });
+      throw iteratorFailed(name, cause);
     }
-  }, bottom);
+  }
+  return top;
 }

@@ -11,6 +11,9 @@ const OUTSIDE_CLASS = new RegExp(
   'suy',
 );
 
+/** Compiling and matching take time in proportion to this, on a thread that serves others too. */
+const MAX_EXPANDED_LENGTH = 10_000;
+
 function unsupported(what: string): Error {
   return invalid(`${what} are not supported: patterns run on RE2, which matches in linear time`);
 }
@@ -46,6 +49,28 @@ function applyFlags(flags: string, token: string): string {
   const [on, off = ''] = token.slice(2, -1).split('-');
   if (/[^imsu]/.test(on + off)) throw unsupported('flags other than i, m, s and u');
   return [...flags, ...on].filter((each) => !off.includes(each)).join('');
+}
+
+/** About how long a pattern is once each `x{n}` is written out. */
+class ExpandedLength {
+  private readonly groupStarts: number[] = [];
+  private total = 0;
+  private lastItem = 0;
+
+  /** Requires: a token from outside a character class. */
+  add(token: string): void {
+    const repeats = /^\{(?:\d+,)?(\d+),?\}/.exec(token)?.[1];
+    if (token[0] === '(' && !token.endsWith(')')) this.groupStarts.push(this.total);
+    else if (token === ')') this.lastItem = this.total - (this.groupStarts.pop() ?? 0);
+    else if (repeats !== undefined) this.total += this.lastItem * Math.max(Number(repeats) - 1, 0);
+    else {
+      this.lastItem = 1;
+      this.total += token.startsWith('\\Q') ? token.length : 1;
+    }
+    if (this.total > MAX_EXPANDED_LENGTH) {
+      throw invalid(`it is over ${MAX_EXPANDED_LENGTH} characters long, with its repeats written out`);
+    }
+  }
 }
 
 /**
@@ -84,11 +109,13 @@ export function translateJavaRegex(pattern: string, searching: boolean): string 
     return token;
   };
 
+  const length = new ExpandedLength();
   let translated = '';
   for (let at = 0; at < pattern.length; ) {
     const tokens = inClass ? IN_CLASS : OUTSIDE_CLASS;
     tokens.lastIndex = at;
     const token = tokens.exec(pattern)?.[0] ?? pattern[at];
+    if (!inClass) length.add(token);
     translated += translate(token);
     at += token.length;
   }
