@@ -1,0 +1,49 @@
+// A case is a session as it looks on the screen, after the banner. The lines under a command that start with `<`
+// answer its questions. Add commands to a case, run the tests with -u, and read what they printed.
+import { readdirSync, readFileSync } from 'node:fs';
+import { fileURLToPath } from 'node:url';
+import { expect, test } from 'vitest';
+import { COMMAND_GROUPS } from '../../../cli/shell/commands/index.ts';
+import { FORMATTER_PROPERTY } from '../../../cli/shell/formats.ts';
+import { isPropertyKey } from '../../../lib/data/settings/definitions.ts';
+import { mockInstance, shellOn } from './support.ts';
+
+const FOLDER = fileURLToPath(new URL('cases/', import.meta.url));
+const PROMPT = /^\w+@mock(?: \w+)?> /;
+
+const cases = readdirSync(FOLDER).map((name) => {
+  const steps = [];
+  for (const line of readFileSync(FOLDER + name, 'utf8').split('\n')) {
+    if (PROMPT.test(line)) steps.push({ command: line.replace(PROMPT, ''), answers: [] });
+    else if (/^<( |$)/.test(line)) steps.at(-1).answers.push(line);
+  }
+  return { name, steps };
+});
+
+test.for(cases)('$name', async ({ name, steps }, { skip }) => {
+  skip(name === 'table-formats.txt' && !isPropertyKey(FORMATTER_PROPERTY), `there is no ${FORMATTER_PROPERTY}`);
+  const mock = await mockInstance();
+  const input = steps.flatMap(({ command, answers }) => [command, ...answers.map((line) => line.slice(2))]);
+  const { output, status } = await shellOn(mock, { input: `${input.join('\n')}\n` });
+
+  let step = 0;
+  const session = output
+    .slice(output.indexOf('root@mock> '))
+    .replace(/^\w+@mock( \w+)?> \n$(?!.)/m, '')
+    .replaceAll(mock.client.instance.id, 'ID')
+    .replace(/^(- version: ).*/gm, '$1VERSION')
+    // The wording of flags and of iterators' options is free.
+    .replace(/^(usage: \S+).*\n(( {2}|description: ).*\n)+/gm, '$1 …\n')
+    .replace(/^(?!-{10}> |Name for).*\n(?=-{10}> )/gm, '…\n')
+    .replace(/^(-{10}> set \w+ parameter \w+), .*: /gm, '$1, …: ')
+    .replace(/^(-{10}> entering options: ).*/gm, '$1…')
+    .split('\n')
+    .flatMap((line) => (PROMPT.test(line) ? [line, ...steps[step++].answers] : [line]));
+  await expect(`${session.join('\n')}status ${status}\n`).toMatchFileSnapshot(FOLDER + name);
+});
+
+test('every command is in a case', () => {
+  const used = new Set(cases.flatMap(({ steps }) => steps.map(({ command }) => command.split(' ')[0])));
+  const names = COMMAND_GROUPS.flatMap(({ commands }) => commands.flatMap(({ names }) => names));
+  expect(names.filter((name) => !used.has(name))).toEqual([]);
+});
