@@ -4,6 +4,15 @@ import { deferred, ignore } from '../../lib/data/runtime/waiting.ts';
 import type { Receiver } from './dispatcher.ts';
 import type { ChildOptions, FromChild, ToChild } from './messages.ts';
 
+/**
+ * A server makes few objects and many large buffers, which only a collection frees, and which glibc would otherwise keep
+ * apart for each thread that ever touched one.
+ */
+const FRUGAL = {
+  execArgv: [...process.execArgv, '--max-semi-space-size=4'],
+  env: { MALLOC_ARENA_MAX: '1', ...process.env },
+};
+
 /** A tablet server in a child process, as `cumulo start` sees it. */
 export class ServerProcess implements Receiver {
   /** Whether it came to serve, or ended first. */
@@ -21,7 +30,7 @@ export class ServerProcess implements Receiver {
 
     let failure: string | undefined;
     // Standard output belongs to the ready line and the shell.
-    this.child = fork(new URL('./child-main.js', import.meta.url), { stdio: ['ignore', 2, 2, 'ipc'] });
+    this.child = fork(new URL('./child-main.js', import.meta.url), { stdio: ['ignore', 2, 2, 'ipc'], ...FRUGAL });
     this.child.on('message', (message: FromChild) => {
       if (message.type === 'failed') failure = message.reason;
       else if (message.type === 'ready') started.resolve(true);

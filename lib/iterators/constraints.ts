@@ -69,6 +69,10 @@ const UNLOADABLE: ConstraintType = {
   create: () => () => true,
 };
 
+export function isConstraint(name: string): boolean {
+  return BUILT_IN.some(({ names }) => names.includes(name));
+}
+
 export function constraintsOf(properties: Properties): string[] {
   return Object.values(propertiesUnder(properties, 'table.constraint.'));
 }

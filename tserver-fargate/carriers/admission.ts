@@ -16,13 +16,20 @@ export class Admission {
   readonly arriving: Budget;
   /** Replies that their callers have not read. */
   readonly unsent: Budget;
-  private calls = 0;
-  private requestBytes = 0;
+  readonly clients = new CallLimit();
+  /** Apart from the clients': two servers full of calls to forward must still take each other's. */
+  readonly peers = new CallLimit();
 
   constructor(clock: Clock) {
     this.arriving = new Budget(MAX_ARRIVING_BYTES, clock, 'The server is receiving too many large requests');
     this.unsent = new Budget(MAX_UNSENT_BYTES, clock, 'Too many replies are waiting to be read');
   }
+}
+
+/** Calls in progress. */
+export class CallLimit {
+  private calls = 0;
+  private requestBytes = 0;
 
   /** Runs `work`, which holds a request of this size, or refuses to. */
   async admit<T>(bytes: number, work: () => Promise<T>): Promise<T> {

@@ -9,6 +9,7 @@ import {
   BINARY_TYPE,
   type Call,
   CREDENTIALS_HEADER,
+  type Credentials,
   type Endpoint,
   parseCredentials,
   toWireError,
@@ -74,8 +75,12 @@ export function lastReplyBytes({ status, headers, body }: HttpReply): Buffer {
   return Buffer.concat([Buffer.from(`HTTP/1.1 ${status} ${STATUS_CODES[status]}\r\n${lines.join('')}\r\n`), body]);
 }
 
+export function credentialsOf(request: IncomingMessage): Credentials {
+  return parseCredentials(request.headers[CREDENTIALS_HEADER]?.toString());
+}
+
 export function logIn(endpoint: Endpoint, request: IncomingMessage): Promise<(call: Call) => Promise<unknown>> {
-  return endpoint.login(parseCredentials(request.headers[CREDENTIALS_HEADER]?.toString()));
+  return endpoint.login(credentialsOf(request));
 }
 
 export function pathOf(request: IncomingMessage): string {
@@ -127,7 +132,7 @@ export class HttpCarrier {
     checkLimit(limit, Number(request.headers['content-length'] ?? 0));
     const arriving = this.admission.arriving.hold(() => request.destroy());
     const body = await readBody(request, limit, arriving).finally(arriving.release);
-    const result = await this.admission.admit(body.length, () =>
+    const result = await this.admission.clients.admit(body.length, () =>
       carryOut({ method, params: binary ? unpack(body) : parseJsonBody(body) }),
     );
     return wantsBinary(request) ? reply(200, true, pack({ result })) : json(toJson(method, result));

@@ -7,8 +7,8 @@ import { pack, unpack } from '../../lib/data/packing.ts';
 import type { Clock } from '../../lib/data/runtime/runtime.ts';
 import { ignore } from '../../lib/data/runtime/waiting.ts';
 import { API_PATH, type Call, type Endpoint, toWireError } from '../../lib/rpc/channel.ts';
-import type { Admission } from './admission.ts';
-import { errorReply, lastReplyBytes, logIn, pathOf } from './http.ts';
+import type { Admission, CallLimit } from './admission.ts';
+import { credentialsOf, errorReply, lastReplyBytes, logIn, pathOf } from './http.ts';
 
 /** Keeps the load balancer from dropping an idle connection, and finds those that are half open or never read. */
 const PING_EVERY_MS = 30_000;
@@ -40,7 +40,11 @@ export class SocketCarrier {
       this.sockets.handleUpgrade(request, stream, head, (socket) => {
         this.keepAlive(socket, stream);
         this.boundArrivals(socket, stream);
-        this.serve(socket, carryOut);
+        this.serve(
+          socket,
+          carryOut,
+          'peerToken' in credentialsOf(request) ? this.admission.peers : this.admission.clients,
+        );
       });
     } catch (error) {
       stream.end(lastReplyBytes(errorReply(request, error)), () => stream.destroy());
@@ -77,13 +81,13 @@ export class SocketCarrier {
     socket.on('message', arriving.release).on('close', arriving.release);
   }
 
-  private serve(socket: WebSocket, carryOut: (call: Call) => Promise<unknown>): void {
+  private serve(socket: WebSocket, carryOut: (call: Call) => Promise<unknown>, limit: CallLimit): void {
     let calls = 0;
     const admit = async (call: Call, bytes: number): Promise<unknown> => {
       if (calls >= MAX_CALLS_PER_CONNECTION) throw new CumuloError('BUSY', 'Too many calls are on this connection');
       calls++;
       try {
-        return await this.admission.admit(bytes, () => carryOut(call));
+        return await limit.admit(bytes, () => carryOut(call));
       } finally {
         calls--;
       }

@@ -10,7 +10,7 @@ import type { MemoryChunk, MemorySeek, RewriteHost } from './task.ts';
 
 const FIRST_CHUNK_BYTES = 16 * KiB;
 /** A flush gets one chunk per turn of the event loop, and must keep up with ingest, which gets several requests. */
-const MAX_CHUNK_BYTES = 4 * MiB;
+const MAX_CHUNK_BYTES = 2 * MiB;
 
 /** Reads memtables, which belong to the server's thread, for a rewrite that may run on another. */
 export class MemoryFeed {

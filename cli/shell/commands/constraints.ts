@@ -1,17 +1,13 @@
-import { BatchBuilder } from '../../../lib/data/batch-builder.ts';
 import { invalid } from '../../../lib/data/errors.ts';
-import { Mutation } from '../../../lib/data/mutation.ts';
 import { propertiesUnder } from '../../../lib/data/settings/iterator-setting.ts';
 import type { Properties } from '../../../lib/data/settings/settings.ts';
-import { applyConstraints, constraintsOf } from '../../../lib/iterators/constraints.ts';
+import { constraintsOf, isConstraint } from '../../../lib/iterators/constraints.ts';
 import { command, operands, toggle } from '../declaration.ts';
 import type { Shell } from '../interpreter.ts';
 import { text } from '../values.ts';
 import { table } from './shared.ts';
 
 const PREFIX = 'table.constraint.';
-/** The code with which a constraint that cannot be loaded refuses every write. */
-const UNLOADABLE = -1;
 
 function freeNumber(properties: Properties): number {
   let number = 1;
@@ -25,15 +21,8 @@ export function withConstraint(properties: Properties, type: string): Properties
     : { ...properties, [PREFIX + freeNumber(properties)]: type };
 }
 
-function checkLoadable(type: string): void {
-  const trial = new BatchBuilder();
-  new Mutation('').put('', '', '').appendTo(trial);
-  const { rejections } = applyConstraints([type], trial.finish(), { user: '', authorizations: [] });
-  if (rejections.some(({ code }) => code === UNLOADABLE)) throw invalid(`There is no constraint ${type}`);
-}
-
 async function add({ client, call, out }: Shell, table: string, type: string): Promise<void> {
-  checkLoadable(type);
+  if (!isConstraint(type)) throw invalid(`There is no constraint ${type}`);
   const properties = await client.tables.getProperties(table, call);
   if (constraintsOf(properties).includes(type)) throw invalid(`Constraint ${type} already exists for table ${table}`);
   const number = freeNumber(properties);
