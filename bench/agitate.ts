@@ -35,14 +35,19 @@ async function run(
   durationMs: number,
   entries: number,
 ): Promise<void> {
-  const end = new AbortController();
-  const { signal } = end;
+  const failed = new AbortController();
+  // The faults end on time, so that an ingest that has fallen behind can finish.
+  const calm = new AbortController();
+  setTimeout(() => calm.abort(), durationMs).unref();
   const intervalMs = Math.min(LONGEST_INTERVAL_MS, durationMs / FEWEST_FAULTS);
   const startMs = performance.now();
   const [written, { kills, pauses }] = await Promise.all([
-    ingest(client, TABLE, { entries, rate: (1000 * entries) / durationMs, signal }).finally(() => end.abort()),
-    agitate(servers, { intervalMs, leaseMs: LEASE_MS, signal }).finally(() => end.abort()),
-  ]);
+    ingest(client, TABLE, { entries, rate: (1000 * entries) / durationMs, signal: failed.signal }),
+    agitate(servers, { intervalMs, leaseMs: LEASE_MS, signal: calm.signal }),
+  ]).finally(() => {
+    failed.abort();
+    calm.abort();
+  });
   const ingestedMs = performance.now();
   report('ingest_s', (ingestedMs - startMs) / 1000);
   report('entries', written);

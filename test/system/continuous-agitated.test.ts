@@ -12,10 +12,11 @@ test.skipIf(process.platform !== 'linux')('kills and pauses of servers lose and 
   const { url, password, child } = await startInstance({ servers: 3, properties });
   const continuous = (...args) => cumuloOutput(['continuous', ...args, '--url', url, '-p', password]);
 
-  const end = new AbortController();
+  // The faults end on time: on a slow machine they come faster than recoveries, and the last writes would wait.
+  const signal = AbortSignal.timeout(14_000);
   const [written, { kills, pauses }] = await Promise.all([
-    continuous('ingest', '--duration', '16s', '--rate', '10000').finally(() => end.abort()),
-    agitate(supervisedServers(child.pid), { intervalMs: 2500, leaseMs: 2000, signal: end.signal }),
+    continuous('ingest', '--duration', '14s', '--rate', '10000'),
+    agitate(supervisedServers(child.pid), { intervalMs: 2500, leaseMs: 2000, signal }),
   ]);
 
   expect(kills).toBeGreaterThanOrEqual(2);
