@@ -1,5 +1,5 @@
 import { constants } from 'node:os';
-import { Argument, Command, InvalidArgumentError } from 'commander';
+import { Argument, Command, InvalidArgumentError, Option } from 'commander';
 import { agitatedIngest } from './agitate.ts';
 import { cloud } from './cloud.ts';
 import { failover } from './failover.ts';
@@ -11,6 +11,7 @@ interface Options {
   readonly entries?: number;
   readonly minutes?: number;
   readonly idleSeconds?: number;
+  readonly on?: 'local' | 'localstack';
 }
 
 type Benchmark = (report: Report, options: Options) => Promise<void>;
@@ -50,6 +51,7 @@ await new Command('npm run bench --')
     amountOfTime,
   )
   .option('--minutes <minutes>', 'for agitate: the time to spread the entries over (default: 30)', amountOfTime)
+  .addOption(new Option('--on <adapters>', 'for agitate: where to run').choices(['local', 'localstack']))
   .action(async (name: string, options: Options) => {
     for (const benchmark of BENCHMARKS[name]) await benchmark(print, options);
   })

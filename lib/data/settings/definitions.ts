@@ -64,6 +64,16 @@ export const PROPERTIES = {
   ),
   'table.cache.index.enable': define(boolean, 'true', "Whether the indexes of the table's files are cached."),
   'table.cache.block.enable': define(boolean, 'false', "Whether the table's data blocks are cached in memory."),
+  'table.formatter': define(
+    text,
+    'org.apache.accumulo.core.util.format.DefaultFormatter',
+    'How the shell prints entries.',
+  ),
+  'table.interepreter': define(
+    text,
+    'org.apache.accumulo.core.util.interpret.DefaultScanInterpreter',
+    "How the shell reads a scan's rows and columns. Accumulo spells it so.",
+  ),
 
   'tserver.memory.maps.max': define(
     bounded(memory, '64K'),
