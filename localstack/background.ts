@@ -9,7 +9,8 @@ const TETHERED = '(read -r _ <&3; kill -s KILL 0) & export TETHERED_PID=$$; exec
 export class BackgroundServer {
   private readonly child: ChildProcess;
   private readonly logFile: string;
-  private readonly ended: Promise<void>;
+  /** Resolves to the exit status, which is `null` after a signal or a failure to start. */
+  readonly ended: Promise<number | null>;
   private running = true;
 
   constructor(
@@ -29,7 +30,7 @@ export class BackgroundServer {
     this.ended = new Promise((resolve) => {
       const end = (): void => {
         this.running = false;
-        resolve();
+        resolve(this.child.exitCode);
       };
       this.child.once('exit', end).once('error', end);
     });
@@ -40,8 +41,16 @@ export class BackgroundServer {
     return this.running ? undefined : `${this.name} has ended. ${this.lastWords()}`;
   }
 
+  output(): string {
+    return readFileSync(this.logFile, 'utf8');
+  }
+
   lastWords(): string {
-    return `The end of ${this.name}'s output:\n${readFileSync(this.logFile, 'utf8').slice(-3000)}`;
+    return `The end of ${this.name}'s output:\n${this.output().slice(-3000)}`;
+  }
+
+  signal(signal: NodeJS.Signals): void {
+    this.child.kill(signal);
   }
 
   /** By SIGKILL: an emulator keeps nothing, and LocalStack can hang after SIGTERM. */

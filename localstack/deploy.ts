@@ -1,0 +1,85 @@
+import { execFile } from 'node:child_process';
+import { readFile } from 'node:fs/promises';
+import { createRequire } from 'node:module';
+import { dirname, join } from 'node:path';
+import { promisify } from 'node:util';
+import { GetSecretValueCommand, SecretsManagerClient } from '@aws-sdk/client-secrets-manager';
+import { CumuloError, invariant, messageOf } from '../lib/data/errors.ts';
+import { MiB } from '../lib/data/limits.ts';
+import { accessTo, clientOptions, environmentFor } from './clients.ts';
+
+const { resolve } = createRequire(import.meta.url);
+const ACCOUNT = '000000000000';
+const STEP_TIMEOUT_MS = 10 * 60_000;
+
+export interface DeployOptions {
+  /** The emulator's. */
+  readonly endpoint: string;
+  readonly stackName: string;
+  /** Where the gateway sends requests. */
+  readonly serverUrl: string;
+  /** Takes the CDK's files. */
+  readonly folder: string;
+}
+
+export interface Deployment {
+  /** The task definition's environment, with the secrets that ECS would add. */
+  readonly serverEnvironment: Readonly<Record<string, string>>;
+  readonly rootPassword: string;
+  readonly gatewayUrl: string;
+}
+
+/** Deploys the CDK app in its emulator mode, with the CDK's own command. A stack that exists is updated. */
+export async function deploy(options: DeployOptions): Promise<Deployment> {
+  const { endpoint, stackName, serverUrl, folder } = options;
+  const { region, endpoint: origin } = accessTo(endpoint);
+  const [assembly, outputsFile] = [join(folder, 'cdk.out'), join(folder, 'outputs.json')];
+  const context = ['-c', `stackName=${stackName}`, '-c', `emulatorServerUrl=${serverUrl}`];
+  // The app of cdk.json would build first, and that has been done.
+  await cdk(options, 'synth', '--app', '"$NODE" dist/cdk/app.js', '--output', assembly, '--quiet', ...context);
+  await cdk(options, 'bootstrap', `aws://${ACCOUNT}/${region}`, '--app', assembly);
+  await cdk(options, 'deploy', '--app', assembly, '--require-approval', 'never', '--outputs-file', outputsFile);
+
+  const outputs: Record<string, string | undefined> = JSON.parse(await readFile(outputsFile, 'utf8'))[stackName];
+  const output = (name: string): string => {
+    const value = outputs[`Store${name}`];
+    invariant(value !== undefined, `the stack has the output Store${name}`);
+    return value;
+  };
+  const rootPassword = await secretValue(endpoint, output('RootPasswordSecret'));
+  return {
+    serverEnvironment: {
+      ...JSON.parse(output('ServerEnvironment')),
+      CUMULO_ROOT_PASSWORD: rootPassword,
+      CUMULO_SECRET: await secretValue(endpoint, output('ServerSecret')),
+    },
+    rootPassword,
+    // The stack's own URL has a host name that only public DNS resolves.
+    gatewayUrl: `${origin}/_aws/execute-api/${output('RestApiId')}/${output('RestApiStage')}`,
+  };
+}
+
+async function cdk({ endpoint, folder }: DeployOptions, command: string, ...args: string[]): Promise<void> {
+  // Nothing else is inherited, so no profile or credentials of the user's can lead to a real account.
+  const env = {
+    ...environmentFor(endpoint),
+    PATH: process.env.PATH,
+    NODE: process.execPath,
+    HOME: folder,
+    CDK_HOME: folder,
+  };
+  const cwd = dirname(resolve('cumulo/package.json'));
+  const line = [resolve('aws-cdk/bin/cdk'), command, ...args, '--no-notices', '--no-lookups'];
+  try {
+    await promisify(execFile)(process.execPath, line, { cwd, env, timeout: STEP_TIMEOUT_MS, maxBuffer: 16 * MiB });
+  } catch (cause) {
+    throw new CumuloError('UNAVAILABLE', `cdk ${command} failed on the emulator. ${messageOf(cause)}`, { cause });
+  }
+}
+
+async function secretValue(endpoint: string, SecretId: string): Promise<string> {
+  const client = new SecretsManagerClient(clientOptions(endpoint));
+  const { SecretString } = await client.send(new GetSecretValueCommand({ SecretId })).finally(() => client.destroy());
+  invariant(SecretString !== undefined, 'a generated secret is text');
+  return SecretString;
+}
