@@ -55,10 +55,13 @@ export class Gateway extends Construct {
     const passTo = (path: string, requestParameters?: Record<string, string>): HttpIntegration =>
       new HttpIntegration(`${url}/${path}`, { httpMethod: 'ANY', options: { ...link, requestParameters } });
     this.api.root.addMethod('ANY', passTo(''));
-    this.api.root
-      .addResource('{proxy+}')
-      .addMethod('ANY', passTo('{proxy}', { 'integration.request.path.proxy': 'method.request.path.proxy' }), {
-        requestParameters: { 'method.request.path.proxy': true },
-      });
+    const anyPath = this.api.root.addResource('{proxy+}');
+    const passPath = (): HttpIntegration =>
+      passTo('{proxy}', { 'integration.request.path.proxy': 'method.request.path.proxy' });
+    const requestParameters = { 'method.request.path.proxy': true };
+    anyPath.addMethod('ANY', passPath(), { requestParameters });
+    // A browser cannot sign its preflight request, which servers answer with fixed headers and nothing else.
+    if (props.iam)
+      anyPath.addMethod('OPTIONS', passPath(), { requestParameters, authorizationType: AuthorizationType.NONE });
   }
 }

@@ -29,9 +29,10 @@ const MEMORY_GIB: Readonly<Record<number, { least: number; most: number; step: n
   16384: { least: 32, most: 120, step: 8 },
 };
 
-/** Of a task's memory. What these and the heap leave is for requests, replies and the worker threads. */
+/** Of a task's memory. What these and the heap leave is for the worker threads and for buffers not yet collected. */
 const MEMORY_SHARES = {
   'tserver.memory.maps.max': 0.25,
+  'tserver.memory.requests.max': 0.08,
   'tserver.cache.data.size': 0.1,
   'tserver.cache.index.size': 0.05,
 } as const;

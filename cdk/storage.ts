@@ -74,7 +74,8 @@ export class Storage extends Construct {
       retentionPeriod: this.streamRetention,
       encryption: encryptionKey ? StreamEncryption.KMS : StreamEncryption.MANAGED,
       encryptionKey,
-      removalPolicy,
+      // A first deploy that fails has put nothing in it, and must not leave it behind to be billed by the hour.
+      removalPolicy: removalPolicy === RemovalPolicy.RETAIN ? RemovalPolicy.RETAIN_ON_UPDATE_OR_DELETE : removalPolicy,
     });
     if (encryptionKey !== undefined) waive(this.stream, 'KDS3');
     this.rootPassword = this.secret('RootPassword', "The first password of Cumulo's user root", 32);

@@ -5,7 +5,7 @@ import { MiB } from '../lib/data/limits.ts';
 import { type Runtime, uniqueId } from '../lib/data/runtime/runtime.ts';
 import { Ticker } from '../lib/data/runtime/ticker.ts';
 import { deferred, ignore, retry } from '../lib/data/runtime/waiting.ts';
-import type { Properties } from '../lib/data/settings/settings.ts';
+import type { Properties, Settings } from '../lib/data/settings/settings.ts';
 import { CatalogCache } from '../lib/metadata/catalog.ts';
 import type { LogCheckpoint } from '../lib/metadata/logs.ts';
 import { MetadataStore } from '../lib/metadata/store.ts';
@@ -57,6 +57,11 @@ const RENEWALS_PER_LEASE = 4;
 /** Fargate kills a task 120 s after asking it to stop. */
 const HAND_OVER_WITHIN_MS = 100_000;
 const IN_PROCESS_JOB_BYTES = 32 * MiB;
+
+/** Five queues share the memory for requests: arriving, from clients, from peers, the log's backlog, and replies. */
+export function bytesPerQueue(settings: Settings): number {
+  return settings.get('tserver.memory.requests.max') / 5;
+}
 
 /** One tablet server, with its lease, its log and its chance of being master. It has no sockets or threads of its own. */
 export class TabletServer {
@@ -126,6 +131,7 @@ export class TabletServer {
       storage,
       runtime,
       signal,
+      maxBacklogBytes: bytesPerQueue(settings),
       holdsLease: () => lease.isGood,
       onBroken: (error) => server.fail(error),
     });

@@ -25,11 +25,13 @@ export async function server(): Promise<void> {
   const aws = awsSettingsFromEnvironment(process.env);
   const settings = serverSettings(process.env);
   const runtime = systemRuntime(jsonLogger(process.stderr));
+  // From the start: as a container's first process, this one ignores any signal that it has no handler for.
+  const interrupted = stopRequested();
   const cacheFolder = await mkdtemp(join(tmpdir(), 'cumulo-cache-'));
   try {
     const running = await startOnAws(aws, settings, cacheFolder, runtime);
     if (settings.metricsInstance !== undefined) reportMetrics(running, settings.metricsInstance, runtime);
-    await serveUntilStopped(running, runtime);
+    await serveUntilStopped(running, interrupted, runtime);
   } catch (error) {
     runtime.logger.error({ error }, messageOf(error));
     process.exitCode = 1;
@@ -71,8 +73,11 @@ function reportMetrics({ meter, ended }: RunningServer, instance: string, runtim
   }).start();
 }
 
-async function serveUntilStopped(running: RunningServer, { clock }: Runtime): Promise<void> {
-  const interrupted = stopRequested();
+async function serveUntilStopped(
+  running: RunningServer,
+  interrupted: Promise<unknown>,
+  { clock }: Runtime,
+): Promise<void> {
   process.stdout.write(`Cumulo is ready at ${running.url}\n`);
   if ((await Promise.race([running.ended, interrupted])) === 'lost-lease') {
     throw new CumuloError('UNAVAILABLE', 'This server lost its lease, and ends so that a new one can take its place');

@@ -16,11 +16,13 @@ import { CounterSet } from './counter-set.ts';
 type ClosedLog = Extract<LogRecord, { state: 'closed' }>;
 
 const SAVE_FOR_MS = 20_000;
+/** The master starts another sorter if it sees no progress, and they would share the shards' few reads a second. */
+const SAVE_EVERY_MS = 4000;
 const FETCH_AT_ONCE = 4;
 const WRITE_OVERHEAD_BYTES = 1024;
 
 /**
- * Copies a dead server's log from the stream into sorted runs. Each time that memory is full it writes a run and stores
+ * Copies a dead server's log from the stream into sorted runs. Every few seconds, and when memory is full, it writes a run and stores
  * its progress, conditionally: of two sorters of one log, the one that finds the other's progress stops.
  */
 export class LogSorter {
@@ -30,6 +32,7 @@ export class LogSorter {
   private acknowledged: number;
   private buffer: CountedWrite[] = [];
   private bufferedBytes = 0;
+  private savedMs: number;
   /** Why a record that the stream held could not be used, by counter. */
   private readonly damage = new Map<number, string>();
   /** Tells our own progress from that of another sorter. */
@@ -45,6 +48,7 @@ export class LogSorter {
     this.positions = { ...positions };
     this.acknowledged = acknowledged;
     this.stored = log;
+    this.savedMs = context.runtime.clock.monotonicMs();
   }
 
   async sort(): Promise<void> {
@@ -82,6 +86,7 @@ export class LogSorter {
       if (this.bufferedBytes >= this.context.memoryBytes) await this.saveProgress();
     }
     this.positions[shard] = position;
+    if (this.context.runtime.clock.monotonicMs() - this.savedMs >= SAVE_EVERY_MS) await this.saveProgress();
   }
 
   private async add(record: NumberedRecord): Promise<void> {
@@ -111,6 +116,7 @@ export class LogSorter {
     const log = { ...this.log, progress };
     await this.replace(log);
     this.stored = log;
+    this.savedMs = this.context.runtime.clock.monotonicMs();
   }
 
   private async writeRun(): Promise<void> {

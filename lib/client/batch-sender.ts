@@ -3,6 +3,7 @@ import { encodeBatches } from '../data/batch-codec.ts';
 import { groupBy } from '../data/collections.ts';
 import { CumuloError, hasCode, sumViolations, type Violation } from '../data/errors.ts';
 import { MiB } from '../data/limits.ts';
+import type { Mutation } from '../data/mutation.ts';
 import type { RowSpan } from '../data/row-span.ts';
 import { allFinished } from '../data/runtime/concurrency.ts';
 import { partitionByRow } from '../rpc/routing.ts';
@@ -17,6 +18,11 @@ const ENTRY_OVERHEAD_BYTES = 36;
 
 export function weightOf(batch: { readonly byteLength: number; readonly count: number }): number {
   return batch.byteLength + batch.count * ENTRY_OVERHEAD_BYTES;
+}
+
+/** Whether the mutation should start a batch, so that one that would fit through a gateway by itself still does. */
+export function needsOwnBatch(mutation: Mutation): boolean {
+  return mutation.leastBytes > BATCH_BYTES;
 }
 
 interface Request {

@@ -6,7 +6,7 @@ import { Mutation } from '../data/mutation.ts';
 import { Condition } from '../data/runtime/concurrency.ts';
 import type { Clock } from '../data/runtime/runtime.ts';
 import { abortable } from '../data/runtime/waiting.ts';
-import { BATCH_BYTES, type BatchSender, rejection, weightOf } from './batch-sender.ts';
+import { BATCH_BYTES, type BatchSender, needsOwnBatch, rejection, weightOf } from './batch-sender.ts';
 import { ASYNC_DISPOSE } from './dispose.ts';
 import type { CallOptions } from './session.ts';
 
@@ -114,6 +114,7 @@ export class BatchWriter {
     this.checkHealthy();
     checkMutation(mutation);
     const lane = this.lanes[hashRegion(mutation.row, 0, mutation.row.length) % this.lanes.length];
+    if (lane.filling.count > 0 && needsOwnBatch(mutation)) this.send(lane);
     const before = weightOf(lane.filling);
     mutation.appendTo(lane.filling);
     const after = weightOf(lane.filling);

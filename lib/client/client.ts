@@ -3,7 +3,7 @@ import { BatchBuilder } from '../data/batch-builder.ts';
 import type { Violation } from '../data/errors.ts';
 import { Mutation } from '../data/mutation.ts';
 import { allFinished } from '../data/runtime/concurrency.ts';
-import { BATCH_BYTES, BatchSender, rejection, weightOf } from './batch-sender.ts';
+import { BATCH_BYTES, BatchSender, needsOwnBatch, rejection, weightOf } from './batch-sender.ts';
 import { BatchWriter, type BatchWriterOptions, checkMutation } from './batch-writer.ts';
 import { ASYNC_DISPOSE } from './dispose.ts';
 import { Instance } from './instance.ts';
@@ -89,7 +89,8 @@ function toBatches(mutations: Iterable<Mutation>): EntryBatch[] {
   const builders = [new BatchBuilder()];
   for (const mutation of mutations) {
     checkMutation(mutation);
-    if (weightOf(builders[builders.length - 1]) >= BATCH_BYTES) builders.push(new BatchBuilder());
+    const last = builders[builders.length - 1];
+    if (weightOf(last) >= BATCH_BYTES || (last.count > 0 && needsOwnBatch(mutation))) builders.push(new BatchBuilder());
     mutation.appendTo(builders[builders.length - 1]);
   }
   return builders.map((builder) => builder.finish());

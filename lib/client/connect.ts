@@ -85,7 +85,7 @@ export async function openClient(options: SessionOptions, { signal }: CallOption
   try {
     const { runtime, timeoutMs } = options;
     const contactByMs = runtime.clock.monotonicMs() + FIRST_CONTACT_MS;
-    // Only Cumulo says BUSY, so then the URL is right and worth the whole wait.
+    // BUSY comes from Cumulo or a door in front of it, so then the URL is right and worth the whole wait.
     const when = (error: unknown): boolean =>
       hasCode(error, 'BUSY') || (isRetryable(error) && runtime.clock.monotonicMs() < contactByMs);
     const hello = retry(runtime, { signal, when, forMs: timeoutMs, maxPauseMs: 200 }, () =>

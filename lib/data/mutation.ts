@@ -32,7 +32,8 @@ function own(field: BytesLike, what: string): BytesLike {
 export class Mutation {
   readonly row: Uint8Array;
   private readonly updates: Update[] = [];
-  private leastBytes = 0;
+  /** @internal Its size, if all its text is ASCII. */
+  leastBytes = 0;
   private frozen = false;
 
   constructor(row: BytesLike) {

@@ -56,7 +56,8 @@ export class HttpChannel implements Channel {
 /** A reply from something in front of Cumulo, or from something else altogether. */
 export function foreignReply(url: string, status: number, body: Uint8Array): CumuloError {
   const said = `HTTP ${status} ${JSON.stringify(toText(body.subarray(0, 200)))}`;
-  if (status === 429 || status >= 500) return unreachable(url, said);
+  if ([429, 502, 503, 504].includes(status)) return new CumuloError('BUSY', `${url} cannot take the call now: ${said}`);
+  if (status >= 500) return unreachable(url, said);
   if (status === 413) return new CumuloError('LIMIT_EXCEEDED', `The request is over the size limit of ${url}: ${said}`);
   if (status === 401 || status === 403)
     return new CumuloError('PERMISSION_DENIED', `${url} refused the request: ${said}`);

@@ -9,7 +9,6 @@ import { type Positions, ShardSet } from './shards.ts';
 
 const MAX_IN_FLIGHT = 8;
 const GROUP_BYTES = 8 * MiB;
-const MAX_BACKLOG_BYTES = 96 * MiB;
 /** A record this small costs a shard about as much as a pointer would. */
 const NEVER_SPILL_BYTES = 4 * KiB;
 
@@ -30,6 +29,8 @@ export interface LogWriterOptions {
   readonly id: string;
   readonly storage: Storage;
   readonly runtime: Runtime;
+  /** Writes are refused while more than this is not yet durable. */
+  readonly maxBacklogBytes: number;
   /** Whether the server's lease is good at this moment. */
   readonly holdsLease: () => boolean;
   /** Seals the log: nothing more is applied or acknowledged. */
@@ -81,7 +82,8 @@ export class LogWriter {
   checkAccepting(): void {
     if (this.options.signal.aborted) throw abortError(this.options.signal);
     if (this.full !== undefined) throw this.full;
-    if (this.backlogBytes > MAX_BACKLOG_BYTES) throw new CumuloError('BUSY', 'The write-ahead log is behind');
+    if (this.backlogBytes > this.options.maxBacklogBytes)
+      throw new CumuloError('BUSY', 'The write-ahead log is behind');
   }
 
   /**

@@ -1,6 +1,6 @@
 import { JOBS } from '../../lambdas/jobs.ts';
 import { openClient } from '../../lib/client/connect.ts';
-import { messageOf } from '../../lib/data/errors.ts';
+import { CumuloError, messageOf } from '../../lib/data/errors.ts';
 import { retry } from '../../lib/data/runtime/waiting.ts';
 import { MASTER } from '../../lib/metadata/leases.ts';
 import { MetadataStore } from '../../lib/metadata/store.ts';
@@ -89,7 +89,13 @@ export class SimulatedCluster {
           ...storageFor(process, this.storage, this.ports),
           leaseRecords: storageFor(process, this.storage, this.ports, 'lease').records,
         },
-        jobs: { start: async (name, input) => this.startJob(name, input) },
+        jobs: {
+          start: async (name, input) => {
+            // Lost, or started, and then either may be reported as an error.
+            this.startJob(name, input);
+            if (world.strikes(0.1)) throw new CumuloError('UNAVAILABLE', 'jobs.start failed');
+          },
+        },
         site,
         runtime,
         dial: network.dialer(process),
@@ -136,6 +142,7 @@ export class SimulatedCluster {
     if (world.strikes(0.1)) world.after(world.between(0, 400), () => deadline.abort());
     if (world.strikes(0.1)) world.after(world.between(0, 400), () => Object.assign(process, { dead: true }));
     if (world.strikes(0.05)) world.after(world.between(0, 400), () => process.pause(world.between(1000, 20_000)));
+    if (world.strikes(0.1)) process.cut(`throttled ${world.random.pick(['records', 'log', 'objects'])}`, 3000);
     const seen = storageFor(process, this.storage, this.ports);
     const storage = options.jobStorage?.(name, seen) ?? seen;
     try {

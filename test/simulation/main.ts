@@ -1,6 +1,6 @@
 import { parseArgs } from 'node:util';
 import { PLANTED_BUGS } from './planted-bugs.ts';
-import { measureScale } from './scale.ts';
+import { fitsPartitions, measureScale } from './scale.ts';
 import { simulate } from './simulate.ts';
 
 const USAGE = `Usage: npm run simulate -- [--seed S] [--runs N] [--trace] [--break NAME] [--scale N]
@@ -33,8 +33,11 @@ if (flags.break !== undefined && !Object.hasOwn(PLANTED_BUGS, flags.break)) refu
 
 if (flags.scale !== undefined) {
   if (!/^([6-9]|[1-9]\d+)$/.test(flags.scale)) refuse('--scale takes a whole number, at least 6');
-  console.table(await measureScale(Number(flags.scale), 100));
-  process.exit();
+  const phases = await measureScale(Number(flags.scale), 100);
+  console.table(phases);
+  const fits = Object.values(phases).every(fitsPartitions);
+  if (!fits) console.error("That is over a partition's limits");
+  process.exit(fits ? 0 : 1);
 }
 
 // A run makes thousands of errors, and their stacks are much of its time.

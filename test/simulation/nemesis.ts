@@ -1,4 +1,5 @@
 import type { SimulatedCluster, SimulatedServer } from './cluster.ts';
+import { checkStorage } from './storage-checks.ts';
 
 const LEASE_MS = 8000;
 
@@ -37,6 +38,10 @@ export async function torment(
     'cut from the records': (victim) => victim.process.cut('records', aboutALease()),
     // It then looks healthy to itself and to clients, which is the worst case for fencing.
     'cut from its lease alone': (victim) => victim.process.cut('lease', world.between(1, 3) * LEASE_MS),
+    throttle: () => {
+      const port = random.pick(['records', 'log', 'objects']);
+      for (const { process } of cluster.servers) process.cut(`throttled ${port}`, aboutALease());
+    },
     partition: (victim) => victim.process.cut(random.pick(['network', 'log', 'objects']), aboutALease()),
     'jump the wall clock': (victim) => {
       victim.process.wallSkewMs = world.between(-1, 1) * random.pick([100, 60_000]);
@@ -56,6 +61,7 @@ export async function torment(
   world.faulty = true;
   while (world.nowMs < endMs) {
     await world.sleep(world.between(0, 2 * everyMs));
+    await checkStorage(cluster);
     if (cluster.servers.size < servers) void cluster.addServer();
     const [name, fault] = random.pick(Object.entries(faults));
     const victim = (random.chance(0.3) && (await cluster.master())) || random.pick([...cluster.servers]);

@@ -8,6 +8,8 @@ import { Receipts } from '../../tserver-fargate/tablet/receipts.ts';
 import type { ClusterOptions } from './cluster.ts';
 
 export interface PlantedBug {
+  /** How a run fails when it finds this bug, and not some other. */
+  readonly symptom?: RegExp;
   /** Methods to replace: [object, name, a function from the original to its replacement]. */
   readonly patches?: readonly [object, string, (original) => unknown][];
   readonly options?: ClusterOptions;
@@ -18,13 +20,23 @@ function withoutReferences(record: StoredRecord | undefined) {
   return { ...record, value: seal({ ...unseal<object>(record.value, 'a file'), references: 0 }) };
 }
 
-export const PLANTED_BUGS: Record<string, PlantedBug> = {
-  'no-lease-check': { patches: [[Lease.prototype, 'check', () => () => {}]] },
+const LOST = /was acknowledged, and so is present|holds write .* or a later one|counter .* is from/;
+const DOUBLED = /is present once|is in its writer's order|holds write .* or a later one|counter .* is from/;
 
-  'no-receipts': { patches: [[Receipts.prototype, 'uncovered', () => (_batch, rows) => rows]] },
+export const PLANTED_BUGS: Record<string, PlantedBug> = {
+  'no-lease-check': {
+    symptom: LOST,
+    patches: [[Lease.prototype, 'check', () => () => {}]],
+  },
+
+  'no-receipts': {
+    symptom: DOUBLED,
+    patches: [[Receipts.prototype, 'uncovered', () => (_batch, rows) => rows]],
+  },
 
   // Both the sort and the replay drop them, so both have to be broken.
   'keep-duplicate-records': {
+    symptom: DOUBLED,
     patches: [
       [CounterSet.prototype, 'has', () => () => false],
       [
@@ -40,6 +52,7 @@ export const PLANTED_BUGS: Record<string, PlantedBug> = {
   },
 
   'stop-at-empty-page': {
+    symptom: new RegExp(`lacks record|${LOST.source}`),
     options: {
       jobStorage: (_name, storage) => ({
         ...storage,
@@ -57,6 +70,7 @@ export const PLANTED_BUGS: Record<string, PlantedBug> = {
   },
 
   'gc-ignores-counts': {
+    symptom: /the referenced file .* exists|tables\/.*(is missing|does not exist)/,
     options: {
       jobStorage: (_name, { records, ...storage }) => ({
         ...storage,
@@ -73,6 +87,7 @@ export const PLANTED_BUGS: Record<string, PlantedBug> = {
   },
 
   'drop-delete-markers': {
+    symptom: /holds write .* or a later one/,
     options: {
       rewriter: { rewrite: (task, host) => rewrite({ ...task, fullCompaction: task.scope === 'majc' }, host) },
     },

@@ -38,6 +38,7 @@ export function storageFor(process: Process, storage: Storage, faults: PortFault
     const delay = () => (world.strikes(faults.slowRate) ? world.between(100, 3000) : world.between(1, 15));
     const effectMs = delay();
     if (process.isCut(port) || process.isCut(route)) return { replyMs: world.between(100, 2000), fails: true };
+    if (process.isCut(`throttled ${port}`) && world.strikes(0.6)) return { replyMs: effectMs, fails: true };
     if (!world.strikes(faults.errorRate)) return { effectMs, replyMs: effectMs + delay(), fails: false };
     return world.random.pick([
       { replyMs: effectMs, fails: true },

@@ -12,12 +12,18 @@ class Bill {
   requests = 0;
   private readonly units = { read: new Map<string, number>(), write: new Map<string, number>() };
 
-  constructor(private readonly world: World) {}
+  constructor(
+    private readonly world: World,
+    private readonly shards: number,
+  ) {}
 
   add({ port, method, args: [target] }: PortCall, result) {
     if (port !== 'records') return;
     this.requests++;
-    const bytesOf = (value) => 100 + (value instanceof Uint8Array ? value.length : 0);
+    // A lease holds a position for each shard, and Kinesis's are about 70 bytes longer than those in memory.
+    const isLease = (target.partition ?? target[0]?.key?.partition ?? target) === 'leases';
+    const bytesOf = (value) =>
+      100 + (isLease ? 70 * this.shards : 0) + (value instanceof Uint8Array ? value.length : 0);
     if (method === 'get') this.charge('read', target.partition, Math.ceil(bytesOf(result?.value) / 4096));
     if (method === 'query')
       this.charge('read', target, Math.ceil((1 + sumOf(result.records, ({ value }) => bytesOf(value))) / 4096));
@@ -55,10 +61,14 @@ async function storeTable({ store }: SimulatedCluster, tablets: number) {
   }
 }
 
+export function fitsPartitions({ peakWriteUnits, peakReadUnits }) {
+  return peakWriteUnits <= 1000 && peakReadUnits <= 3000;
+}
+
 /** By phase: the virtual time until every tablet is hosted and the servers are even, and what that asked of the records. */
 export function measureScale(servers: number, tabletsPerServer: number) {
   const world = new World(1);
-  const cluster = new SimulatedCluster(world);
+  const cluster = new SimulatedCluster(world, { shards: Math.ceil(servers / 5) });
   const tablets = servers * tabletsPerServer;
   const settled = async () => {
     for (;;) {
@@ -68,7 +78,7 @@ export function measureScale(servers: number, tabletsPerServer: number) {
     }
   };
   const measure = async (begin: () => unknown) => {
-    const bill = new Bill(world);
+    const bill = new Bill(world, Math.ceil(servers / 5));
     const startedMs = world.nowMs;
     cluster.ports.observe = (call, result) => bill.add(call, result);
     await begin();

@@ -1,7 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { describe, inject } from 'vitest';
 import type { Emulator } from '../../localstack/emulator.ts';
-import { createResources } from '../../localstack/resources.ts';
 
 declare module 'vitest' {
   interface ProvidedContext {
@@ -20,6 +19,8 @@ export function emulator() {
 }
 
 /** A bucket, a table and a stream that no other test uses. */
-export function freshResources(shards = 2) {
+export async function freshResources(shards = 2) {
+  // It loads the CDK, which takes seconds.
+  const { createResources } = await import('./emulator-resources.ts');
   return createResources(emulator(), { name: `cumulo-${randomBytes(6).toString('hex')}`, shards });
 }

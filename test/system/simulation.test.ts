@@ -2,7 +2,7 @@ import { execFile } from 'node:child_process';
 import { fileURLToPath } from 'node:url';
 import { expect, test } from 'vitest';
 import { PLANTED_BUGS } from '../simulation/planted-bugs.ts';
-import { measureScale } from '../simulation/scale.ts';
+import { fitsPartitions, measureScale } from '../simulation/scale.ts';
 
 /** Each of these once found a bug. */
 const REGRESSION_SEEDS: number[] = [];
@@ -39,13 +39,14 @@ test.each(Object.keys(PLANTED_BUGS))(
   async (name) => {
     const { lines } = await simulate('--break', name, '--runs', 200);
     expect(lines.at(-1)).toMatch(/^seed \d+ FAILED/);
+    expect(lines.at(-1)).toMatch(PLANTED_BUGS[name].symptom);
   },
 );
 
 test("requests to the records grow no faster than the cluster, and fit a partition's limits", async () => {
   const [small, large] = [await measureScale(10, 20), await measureScale(30, 20)];
-  for (const [phase, { requests, peakWriteUnits, peakReadUnits }] of Object.entries(large)) {
-    expect(requests, phase).toBeLessThan(3.3 * small[phase].requests);
-    expect([peakWriteUnits <= 1000, peakReadUnits <= 3000], phase).toEqual([true, true]);
+  for (const [phase, figures] of Object.entries(large)) {
+    expect(figures.requests, phase).toBeLessThan(3.3 * small[phase].requests);
+    expect(figures, phase).toSatisfy(fitsPartitions);
   }
 });

@@ -1,12 +1,8 @@
 import { CumuloError } from '../../lib/data/errors.ts';
-import { MiB } from '../../lib/data/limits.ts';
 import type { Clock } from '../../lib/data/runtime/runtime.ts';
 import { Budget } from './budget.ts';
 
 const MAX_CALLS = 4096;
-const MAX_REQUEST_BYTES = 96 * MiB;
-const MAX_ARRIVING_BYTES = 96 * MiB;
-const MAX_UNSENT_BYTES = 96 * MiB;
 /** Requests up to this size are never refused for their bytes, so that bulk traffic cannot lock others out. */
 const SMALL_BYTES = 8192;
 
@@ -16,13 +12,16 @@ export class Admission {
   readonly arriving: Budget;
   /** Replies that their callers have not read. */
   readonly unsent: Budget;
-  readonly clients = new CallLimit();
+  readonly clients: CallLimit;
   /** Apart from the clients': two servers full of calls to forward must still take each other's. */
-  readonly peers = new CallLimit();
+  readonly peers: CallLimit;
 
-  constructor(clock: Clock) {
-    this.arriving = new Budget(MAX_ARRIVING_BYTES, clock, 'The server is receiving too many large requests');
-    this.unsent = new Budget(MAX_UNSENT_BYTES, clock, 'Too many replies are waiting to be read');
+  /** Each of the four gets `bytes`. A single message that is larger is let through alone. */
+  constructor(clock: Clock, bytes: number) {
+    this.clients = new CallLimit(bytes);
+    this.peers = new CallLimit(bytes);
+    this.arriving = new Budget(bytes, clock, 'The server is receiving too many large requests');
+    this.unsent = new Budget(bytes, clock, 'Too many replies are waiting to be read');
   }
 }
 
@@ -31,9 +30,11 @@ export class CallLimit {
   private calls = 0;
   private requestBytes = 0;
 
+  constructor(private readonly maxBytes: number) {}
+
   /** Runs `work`, which holds a request of this size, or refuses to. */
   async admit<T>(bytes: number, work: () => Promise<T>): Promise<T> {
-    if (this.calls >= MAX_CALLS || (bytes > SMALL_BYTES && this.requestBytes + bytes > MAX_REQUEST_BYTES)) {
+    if (this.calls >= MAX_CALLS || (bytes > SMALL_BYTES && this.requestBytes >= this.maxBytes)) {
       throw new CumuloError('BUSY', 'The server has too many requests in progress');
     }
     this.calls++;

@@ -56,8 +56,8 @@ export class Budget {
       this.forget(other);
       stalled.hangUp();
     }
-    if (this.usedBytes >= this.maxBytes) throw new CumuloError('BUSY', this.refusal);
     const counted = this.counted.get(hold) ?? { bytes: 0, sinceMs: nowMs, hangUp };
+    if (this.usedBytes - counted.bytes >= this.maxBytes) throw new CumuloError('BUSY', this.refusal);
     this.counted.set(hold, counted);
     this.usedBytes += bytes - counted.bytes;
     counted.bytes = bytes;

@@ -47,7 +47,7 @@ const STATUS_BY_CODE: Partial<Record<ErrorCode, number>> = {
 /** Any page may call: credentials travel in a header that a script must set, so none can borrow a user's login. */
 const COMMON_HEADERS = {
   'access-control-allow-origin': '*',
-  'access-control-allow-headers': `content-type, authorization, ${CREDENTIALS_HEADER}`,
+  'access-control-allow-headers': `content-type, authorization, x-amz-date, x-amz-security-token, x-amz-content-sha256, ${CREDENTIALS_HEADER}`,
   'access-control-max-age': '7200',
   'cache-control': 'no-store',
   'x-content-type-options': 'nosniff',

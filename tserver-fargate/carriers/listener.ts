@@ -45,9 +45,10 @@ export class Listener {
   constructor(
     server: Endpoint,
     private readonly clock: Clock,
+    queueBytes: number,
   ) {
     const endpoint = slowToRefuse(server, clock);
-    const admission = new Admission(clock);
+    const admission = new Admission(clock, queueBytes);
     let openApi: Promise<object> | undefined;
     const httpCarrier = new HttpCarrier(endpoint, admission, {
       // It must not wait for tablets or an election: a deployment would then wait for itself.

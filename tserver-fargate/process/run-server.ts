@@ -9,7 +9,7 @@ import { loadMemtableFactory } from '../memtable/load.ts';
 import type { Meter } from '../metrics.ts';
 import { WorkerPool } from '../rewrite/worker-pool.ts';
 import { scryptPasswords } from '../security/passwords.ts';
-import { type Ending, type ServerOptions, TabletServer } from '../server.ts';
+import { bytesPerQueue, type Ending, type ServerOptions, TabletServer } from '../server.ts';
 
 export interface ProcessOptions extends Pick<ServerOptions, 'storage' | 'jobs' | 'site' | 'runtime'> {
   readonly host: string;
@@ -36,7 +36,8 @@ export async function runServer({ host, port, advertisedHost, ...options }: Proc
   // The URL is part of the server, and is known only once the port is bound. Early callers wait for the rest.
   const opened = deferred<Endpoint>();
   const endpoint: Endpoint = { login: async (credentials) => (await opened.promise).login(credentials) };
-  const listener = new Listener(endpoint, runtime.clock);
+  const settings = new Settings(options.site);
+  const listener = new Listener(endpoint, runtime.clock, bytesPerQueue(settings));
   const workers = new WorkerPool(runtime.clock);
   const close = (): void => {
     listener.close();
@@ -49,7 +50,7 @@ export async function runServer({ host, port, advertisedHost, ...options }: Proc
       to === url
         ? new DirectChannel(to, credentials, runtime.clock, () => endpoint)
         : new SocketChannel(to, credentials, runtime.clock);
-    const native = new Settings(options.site).get('tserver.memory.maps.native.enabled');
+    const native = settings.get('tserver.memory.maps.native.enabled');
     const memtables = await loadMemtableFactory({ native }, runtime.logger);
     const passwords = scryptPasswords(runtime.random);
     const server = await TabletServer.open({

@@ -81,6 +81,11 @@ export const PROPERTIES = {
     'Memory for unflushed writes. Flushes start at half of it, and writes wait when it is full.',
   ),
   'tserver.memory.maps.native.enabled': define(boolean, 'true', 'Whether to use the native map. Read at start.'),
+  'tserver.memory.requests.max': define(
+    bounded(memory, '20M'),
+    '480M',
+    'Memory for requests, replies and writes on their way to the log. Past it, clients are told to retry. Read at start.',
+  ),
   'tserver.cache.data.size': define(memory, '128M', 'Memory for data blocks. Read at start.'),
   'tserver.cache.index.size': define(
     memory,
@@ -95,8 +100,8 @@ export const PROPERTIES = {
   ),
   'tserver.walog.max.age': define(
     bounded(duration, '10ms', '12h'),
-    '1h',
-    'A tablet is flushed once its oldest unflushed write is this old.',
+    '5m',
+    'A tablet is flushed once its oldest unflushed write is this old. A recovery reads that much of the stream.',
   ),
   'tserver.compaction.major.concurrent.max': define(positive, '3', 'The most compactions at once on a server.'),
   'tserver.compaction.minor.concurrent.max': define(positive, '4', 'The most flushes at once on a server.'),

@@ -91,7 +91,7 @@ test('the worker thread compacts a Zstandard file', async () => {
 });
 
 test('the health check passes only while a server listens', async () => {
-  const listener = new Listener({}, systemRuntime().clock);
+  const listener = new Listener({}, systemRuntime().clock, 1 << 20);
   onTestFinished(() => listener.close());
   const env = { CUMULO_PORT: String(await listener.listen('127.0.0.1', 0)) };
   const check = JSON.parse(instruction('HEALTHCHECK .* CMD'));

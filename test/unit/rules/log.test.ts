@@ -296,3 +296,18 @@ test(
     expect([await stage.rows(), await stage.client.tables.listSplits('t')]).toEqual([['a', 'h', 'z'], []]);
   }),
 );
+
+test(
+  'a slow sort shows its progress, so the master starts no second one to compete for the shards',
+  scenario({ shards: 1 }, async (stage) => {
+    for (let i = 0; i < 600; i++) await stage.put(`row ${i}`);
+    const sorts = [];
+    stage.cluster.losesJob = (name) => void sorts.push(name);
+    stage.always(({ method }) => method === 'read', { effectMs: 1, replyMs: 2500, fails: false });
+    const killedMs = stage.world.nowMs;
+    stage.cluster.kill(await stage.owner());
+    expect(await stage.rows()).toHaveLength(600);
+    expect(stage.world.nowMs - killedMs).toBeGreaterThan(30_000);
+    expect(sorts.filter((name) => name === 'recovery-sort')).toHaveLength(1);
+  }),
+);

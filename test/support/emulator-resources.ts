@@ -1,13 +1,26 @@
 import { CreateTableCommand, DynamoDBClient, waitUntilTableExists } from '@aws-sdk/client-dynamodb';
 import { CreateStreamCommand, KinesisClient, waitUntilStreamExists } from '@aws-sdk/client-kinesis';
 import { CreateBucketCommand, S3Client } from '@aws-sdk/client-s3';
-import type { AwsSettings } from '../lib/storage/aws/settings.ts';
-import { accessTo, clientOptions } from './clients.ts';
-import type { Emulator } from './emulator.ts';
+import { Stack } from 'aws-cdk-lib';
+import { Template } from 'aws-cdk-lib/assertions';
+import { Storage } from '../../cdk/storage.ts';
+import type { AwsSettings } from '../../lib/storage/aws/settings.ts';
+import { accessTo, clientOptions } from '../../localstack/clients.ts';
+import type { Emulator } from '../../localstack/emulator.ts';
 
 const WAITING_SECONDS = { minDelay: 0.1, maxDelay: 1, maxWaitTime: 60 };
 
-/** Makes a bucket, a table and a stream, all called `name`. */
+function tableOfTheConstruct() {
+  const stack = new Stack();
+  new Storage(stack, 'Storage', {});
+  const [{ Properties }] = Object.values(Template.fromStack(stack).findResources('AWS::DynamoDB::Table'));
+  const { AttributeDefinitions, BillingMode, KeySchema } = Properties;
+  return { AttributeDefinitions, BillingMode, KeySchema };
+}
+
+const TABLE = tableOfTheConstruct();
+
+/** Empty storage for a test of the adapters alone, far quicker than a deploy. All three parts are called `name`. */
 export async function createResources(
   { endpoint }: Pick<Emulator, 'endpoint'>,
   { name, shards }: { readonly name: string; readonly shards: number },
@@ -17,20 +30,7 @@ export async function createResources(
   const kinesis = new KinesisClient(options);
   try {
     await new S3Client(options).send(new CreateBucketCommand({ Bucket: name }));
-    await dynamo.send(
-      new CreateTableCommand({
-        TableName: name,
-        BillingMode: 'PAY_PER_REQUEST',
-        AttributeDefinitions: [
-          { AttributeName: 'pk', AttributeType: 'S' },
-          { AttributeName: 'sk', AttributeType: 'B' },
-        ],
-        KeySchema: [
-          { AttributeName: 'pk', KeyType: 'HASH' },
-          { AttributeName: 'sk', KeyType: 'RANGE' },
-        ],
-      }),
-    );
+    await dynamo.send(new CreateTableCommand({ ...TABLE, TableName: name }));
     await kinesis.send(new CreateStreamCommand({ StreamName: name, ShardCount: shards }));
     await waitUntilTableExists({ client: dynamo, ...WAITING_SECONDS }, { TableName: name });
     await waitUntilStreamExists({ client: kinesis, ...WAITING_SECONDS }, { StreamName: name });
