@@ -1,5 +1,5 @@
 import { Duration } from 'aws-cdk-lib';
-import { Rule, RuleTargetInput, Schedule } from 'aws-cdk-lib/aws-events';
+import { Rule, Schedule } from 'aws-cdk-lib/aws-events';
 import { LambdaFunction } from 'aws-cdk-lib/aws-events-targets';
 import { Architecture, Code, type IFunction, Function as Lambda, Runtime } from 'aws-cdk-lib/aws-lambda';
 import { Construct } from 'constructs';
@@ -71,7 +71,7 @@ function jobFunction(scope: Construct, name: JobName, storage: Storage, site: Pr
   if (every !== undefined) {
     new Rule(scope, 'Schedule', {
       schedule: Schedule.rate(every),
-      targets: [new LambdaFunction(job, { event: RuleTargetInput.fromObject({}) })],
+      targets: [new LambdaFunction(job)],
     });
   }
   return job;

@@ -62,7 +62,7 @@ export class LogSorter {
     }
     const onePageAtATime = new Limiter(1);
     try {
-      const request = { logId: id, positions: { ...this.positions }, signal };
+      const request = { logId: id, positions: checkpoint.positions, resumeAt: { ...this.positions }, signal };
       await readLog(storage.log, runtime, request, (page) => onePageAtATime.run(() => this.take(page)));
     } catch (error) {
       if (signal.aborted) await this.saveProgress();

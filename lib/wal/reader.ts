@@ -13,6 +13,15 @@ export interface LogPage {
   readonly position: string;
 }
 
+export interface LogRequest {
+  readonly logId: string;
+  /** From the server's checkpoint. Shards that had closed before these opened hold nothing that is needed. */
+  readonly positions: Positions;
+  /** How far an earlier reading came. Unlike `positions`, that says nothing about a shard's ancestors. */
+  readonly resumeAt: Positions;
+  readonly signal: AbortSignal;
+}
+
 /**
  * Passes on every record of a dead server's log that was stored before this call, from the given positions on. An empty
  * page proves nothing, so each open shard is read until a marker appended now comes back, and each closed one to its end.
@@ -21,7 +30,7 @@ export interface LogPage {
 export async function readLog(
   stream: LogStream,
   runtime: Runtime,
-  { logId, positions, signal }: { readonly logId: string; readonly positions: Positions; readonly signal: AbortSignal },
+  { logId, positions, resumeAt, signal }: LogRequest,
   take: (page: LogPage) => Promise<void>,
 ): Promise<void> {
   const persist = <T>(attempt: () => Promise<T>): Promise<T> => retry(runtime, { signal }, attempt);
@@ -33,7 +42,7 @@ export async function readLog(
     // One marker per shard: if the shard has just closed, its marker lands in another, and must not end that one.
     const marker = uniqueId(runtime.random);
     if (open) await persist(() => stream.append(shard, encodeRecord({ marker })));
-    let position: string | undefined = positions[shard];
+    let position: string | undefined = resumeAt[shard] ?? positions[shard];
     await persist(async () => {
       for await (const page of stream.read(shard, position)) {
         checkAborted(signal);

@@ -18,6 +18,7 @@ import { tabletsOf } from '../../lib/metadata/tablets.ts';
 import { spilledCounter } from '../../lib/wal/record.ts';
 import { clientOptions } from '../../localstack/clients.ts';
 import { describeOnEmulator, emulator } from '../support/emulator.ts';
+import { CLIENT_SUITE } from '../system/client/suite.ts';
 import { type Cluster, deployCluster, eventually, signalAndWait, WAITING_SECONDS } from './cluster.ts';
 import { Counters } from './counters.ts';
 import { policyOf, setSchedule } from './stack.ts';
@@ -264,17 +265,11 @@ describeOnEmulator('a cluster on the emulator', () => {
     expect(await rowsOf(root, 'growing')).toEqual(written.toSorted());
   });
 
-  test("clients work through the REST API, under its stage's path", async () => {
-    await cluster.reset(1);
-    const { gatewayUrl: url } = cluster.instance.deployment;
-    const client = await cluster.client({ url });
-    const value = new Uint8Array(randomBytes(200 * KiB));
-    await client.tables.create('gated');
-    await client.write('gated', new Mutation('row').put('f', 'q', value));
-    const entries = await client.scan('gated').toArray();
-    expect(entries.map((entry) => Buffer.compare(entry.value, value))).toEqual([0]);
-    await expect(rowsOf(client, 'absent')).rejects.toMatchObject({ code: 'TABLE_DOESNT_EXIST' });
-    await expect(cluster.client({ url, password: 'wrong' })).rejects.toMatchObject({ code: 'BAD_CREDENTIALS' });
+  test.for([...CLIENT_SUITE])("through the REST API, under its stage's path: %s", async ([, scenario]) => {
+    await cluster.reset(2);
+    const connect = (options = {}) =>
+      cluster.client({ url: cluster.instance.deployment.gatewayUrl, direct: false, ...options });
+    await scenario({ client: await connect(), connect, name: 'gated' });
   });
 
   // Last, because the calls are those of all the tests above.

@@ -55,7 +55,7 @@ export async function checkStorage(stored: Stored) {
       logs.some((log) => log.id === id),
       `the named log ${id} exists`,
     );
-  for (const { damage } of tablets) assert.equal(damage, undefined);
+  for (const { damage } of tablets) assert.ok(damage === undefined, damage);
 }
 
 /** What should not be left once the cluster is calm and everything has been flushed. */

@@ -4,9 +4,6 @@ import { expect, test } from 'vitest';
 import { PLANTED_BUGS } from '../simulation/planted-bugs.ts';
 import { fitsPartitions, measureScale } from '../simulation/scale.ts';
 
-/** Each of these once found a bug. */
-const REGRESSION_SEEDS: number[] = [];
-
 /** In a process of its own: bundled, it runs several times faster than under the test runner. */
 function simulate(...flags) {
   const script = fileURLToPath(new URL('../../scripts/simulate.mjs', import.meta.url));
@@ -27,10 +24,6 @@ test('a seed gives the same digest alone as after other runs, and another seed a
   const [alone, after] = await Promise.all([simulate('--seed', 3), simulate('--seed', 2, '--runs', 2)]);
   expect(alone.lines).toEqual(after.lines.slice(1));
   expect(after.lines[0].split(' ')[3]).not.toBe(after.lines[1].split(' ')[3]);
-});
-
-test.each(REGRESSION_SEEDS)('seed %i, which once failed, passes', async (seed) => {
-  expect((await simulate('--seed', seed)).failed).toBe(false);
 });
 
 test.each(Object.keys(PLANTED_BUGS))(

@@ -188,8 +188,8 @@ describe('roles', () => {
     const roles = all('Default', 'Lambda::Function').map(({ Role }) => flat(Role));
     expect(roles).toEqual(['<StoreGcRole>', '<StoreSplitRole>', '<StoreRecoverySortRole>']);
     expect(all('Default', 'Events::Rule').map(({ Targets: [{ Arn, Input }] }) => [flat(Arn), Input])).toEqual([
-      ['<StoreGcFunction>', '{}'],
-      ['<StoreRecoverySortFunction>', '{}'],
+      ['<StoreGcFunction>', undefined],
+      ['<StoreRecoverySortFunction>', undefined],
     ]);
   });
 

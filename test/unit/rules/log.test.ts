@@ -311,3 +311,24 @@ test(
     expect(sorts.filter((name) => name === 'recovery-sort')).toHaveLength(1);
   }),
 );
+
+test(
+  "a sort that resumes reads a shard whose child it has begun, though the server's checkpoint knew neither",
+  scenario({ servers: 1, shards: 1, jobMemoryBytes: 1 }, async (stage) => {
+    const { log } = stage.cluster.storage;
+    const owner = await stage.owner();
+    owner.process.cut('lease', LEASE_MS);
+    const unknown = log.split('shard-0');
+    for (const row of 'ab') await stage.put(row);
+    for (const shard of unknown) log.split(shard);
+    for (const row of 'cdefgh') await stage.put(row);
+    stage.cluster.kill(owner);
+
+    const readsAgain = stage.always(({ method, args }) => method === 'read' && unknown.includes(args[0]), NEVER);
+    void stage.cluster.runJob('recovery-sort');
+    await stage.until(async () => Object.keys((await stage.logs())[0].progress?.positions ?? {}).length > 2);
+    readsAgain();
+    await stage.cluster.addServer();
+    expect(await stage.rows()).toEqual([...'abcdefgh']);
+  }),
+);
