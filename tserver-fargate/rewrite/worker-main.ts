@@ -1,10 +1,13 @@
 import { parentPort } from 'node:worker_threads';
 import { invariant } from '../../lib/data/errors.ts';
 import { Bridge, type PoolCalls, type WorkerCalls } from './bridge.ts';
+import { bufferCollector } from './buffer-collector.ts';
 import { rewrite } from './rewrite.ts';
 import type { FilePiece } from './task.ts';
 
 invariant(parentPort !== null, 'this module runs on a worker thread');
+
+parentPort.on('message', bufferCollector());
 
 const jobs = new Map<number, AsyncGenerator<FilePiece, void>>();
 
