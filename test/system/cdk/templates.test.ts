@@ -121,8 +121,11 @@ describe('storage', () => {
   });
 
   test('is retained unless the user says otherwise', () => {
-    for (const [, each] of storageOf('Default'))
-      expect(each).toMatchObject({ DeletionPolicy: 'Retain', UpdateReplacePolicy: 'Retain' });
+    for (const [, each] of storageOf('Default')) {
+      // The stream is billed by the hour, so a first deploy that fails takes it away again.
+      const DeletionPolicy = each.Type === 'AWS::Kinesis::Stream' ? 'RetainExceptOnCreate' : 'Retain';
+      expect(each).toMatchObject({ DeletionPolicy, UpdateReplacePolicy: 'Retain' });
+    }
     for (const [, each] of storageOf('Smallest')) expect(each.DeletionPolicy).toBe('Delete');
   });
 
@@ -301,11 +304,14 @@ describe('front doors', () => {
     expect(all('Smallest', 'ApiGateway::RestApi')).toEqual([]);
   });
 
-  test("with IAM and TLS, every route needs a signature and uses the certificate's name", () => {
+  test("with IAM and TLS, every route but a browser's preflight needs a signature, and uses the certificate's name", () => {
     expect(integrations('Locked')).toEqual([
       ['AWS_IAM', 'VPC_LINK', 'https://cumulo.example.com:9997/'],
       ['AWS_IAM', 'VPC_LINK', 'https://cumulo.example.com:9997/{proxy}'],
+      ['NONE', 'VPC_LINK', 'https://cumulo.example.com:9997/{proxy}'],
     ]);
+    const open = all('Locked', 'ApiGateway::Method').filter(({ AuthorizationType }) => AuthorizationType === 'NONE');
+    expect(open.map(({ HttpMethod }) => HttpMethod)).toEqual(['OPTIONS']);
     expect(one('Locked', 'ElasticLoadBalancingV2::Listener').Protocol).toBe('TLS');
     expect(one('Locked', 'ElasticLoadBalancingV2::TargetGroup')).toMatchObject({
       Protocol: 'TCP',
@@ -372,10 +378,11 @@ describe('monitoring', () => {
   });
 
   test.each([
-    ['Default', 84.5],
-    ['Smallest', 12.5],
+    ['Default', 84],
+    ['Smallest', 12],
   ])("%s warns of unflushed data half-way to the stream's retention", (name, hours) => {
     const alarm = all(name, 'CloudWatch::Alarm').find(({ MetricName }) => MetricName === 'OldestUnflushedSeconds');
-    expect(alarm.Threshold).toBe(hours * 3600);
+    const halfOfFlushAgeSeconds = 150;
+    expect(alarm.Threshold).toBe(hours * 3600 + halfOfFlushAgeSeconds);
   });
 });
