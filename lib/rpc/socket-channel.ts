@@ -128,7 +128,8 @@ class Connection {
         return this.fail(fromWireError((unpack(body) as { error: WireError }).error));
       }
       const cause = foreignReply(this.url, response.statusCode ?? 0, body);
-      this.fail(isRetryable(cause) ? cause : new CumuloError('UNSUPPORTED', `No WebSocket: ${cause.message}`));
+      // Never BUSY, which `connect` would wait out: this may be how a proxy refuses every WebSocket.
+      this.fail(new CumuloError(isRetryable(cause) ? 'UNAVAILABLE' : 'UNSUPPORTED', `No WebSocket: ${cause.message}`));
     } catch (error) {
       this.fail(unreachable(this.url, messageOf(error), error));
     }
