@@ -1,13 +1,13 @@
 import { Ticker } from '../../lib/data/runtime/ticker.ts';
-import { type LeaseRecord, LeaseWatch, leaseRef, MASTER } from '../../lib/metadata/leases.ts';
+import { LEASES, type LeaseRecord, LeaseWatch, leaseRef, MASTER } from '../../lib/metadata/leases.ts';
 import type { JobQueue } from '../../lib/storage/ports.ts';
 import type { ServerContext } from '../context.ts';
 import { Master } from './master.ts';
 
-/** So many servers besides the master watch every lease, so that a new master has no waiting of its own to do. */
-const STANDBYS = 3;
+/** The servers with the lowest ids watch every lease, so that a new master has no waiting of its own to do. */
+const STANDBYS = 4;
 /** The others watch only the master's, and look this often to see whether they have become standbys. */
-const RANK_EVERY_POLLS = 32;
+const RANK_EVERY_POLLS = 16;
 
 /**
  * Every server can be the master. Whoever first replaces the record of a dead master is the new one, for the rest of
@@ -18,7 +18,7 @@ export class MasterRole {
   master: Master | undefined;
   private readonly ticker: Ticker;
   private readonly watch: LeaseWatch;
-  private isStandby = true;
+  private isStandby = false;
   private rankedMs = Number.NEGATIVE_INFINITY;
 
   constructor(
@@ -62,13 +62,13 @@ export class MasterRole {
   }
 
   private async watchLeases(masterId: string | undefined): Promise<LeaseRecord[]> {
-    const { runtime, self, pollMs } = this.context;
+    const { runtime, self, pollMs, store } = this.context;
     const nowMs = runtime.clock.monotonicMs();
-    if (!this.isStandby && masterId !== undefined && nowMs - this.rankedMs < RANK_EVERY_POLLS * pollMs)
-      return this.watch.poll(masterId);
-    const alive = await this.watch.poll();
-    this.isStandby = alive.filter(({ id }) => id !== masterId && id < self.id).length < STANDBYS;
-    this.rankedMs = nowMs;
-    return alive;
+    if (nowMs - this.rankedMs >= RANK_EVERY_POLLS * pollMs) {
+      this.isStandby = (await store.list(LEASES, undefined, STANDBYS)).some(({ id }) => id === self.id);
+      this.rankedMs = nowMs;
+    }
+    if (this.isStandby) return this.watch.poll();
+    return masterId === undefined ? [] : this.watch.poll(masterId);
   }
 }
