@@ -320,13 +320,15 @@ test(
     owner.process.cut('lease', LEASE_MS);
     const unknown = log.split('shard-0');
     for (const row of 'ab') await stage.put(row);
-    for (const shard of unknown) log.split(shard);
+    const children = unknown.flatMap((shard) => log.split(shard));
     for (const row of 'cdefgh') await stage.put(row);
     stage.cluster.kill(owner);
 
     const readsAgain = stage.always(({ method, args }) => method === 'read' && unknown.includes(args[0]), NEVER);
     void stage.cluster.runJob('recovery-sort');
-    await stage.until(async () => Object.keys((await stage.logs())[0].progress?.positions ?? {}).length > 2);
+    const begunShards = async () =>
+      (await stage.logs()).flatMap(({ progress }) => Object.keys(progress?.positions ?? {}));
+    await stage.until(async () => (await begunShards()).some((shard) => children.includes(shard)));
     readsAgain();
     await stage.cluster.addServer();
     expect(await stage.rows()).toEqual([...'abcdefgh']);
