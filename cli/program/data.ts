@@ -1,0 +1,77 @@
+import { type Command, Option } from 'commander';
+import { addConnectionOptions } from '../connection.ts';
+import { examples, wholeNumber } from './options.ts';
+
+export function registerLoad(program: Command): void {
+  const command = program
+    .command('load')
+    .description('Load CSV, TSV, JSON or JSON Lines into a table, which is created if needed')
+    .argument('<table>')
+    .argument('<files...>', 'plain or gzipped; - is standard input')
+    .option('--row <columns>', "the columns whose values, joined by ':', make a row's id; @number numbers the records")
+    .option('--family <family>', 'the family of every cell (default: empty)')
+    .addOption(new Option('--visibility <label>', 'the label of every cell').conflicts('visibilityColumn'))
+    .option('--visibility-column <column>', "the column that holds each record's label")
+    .addOption(
+      new Option('--format <format>', 'entries reads what dump wrote (default: from the content)').choices([
+        'csv',
+        'tsv',
+        'json',
+        'jsonl',
+        'entries',
+      ]),
+    )
+    .option('--encoding <name>', 'such as windows-1252 (default: UTF-8, or UTF-16 where the file shows it)')
+    .option('--delimiter <character>', 'what separates fields, such as ";" or tab (default: from the header)')
+    .option('--header-line <line>', 'the line of the header (default: the first that names --row)', wholeNumber(1))
+    .option('--keep-spaces', 'keep the spaces around values that are not in quotes')
+    .option('--lowercase-names', "write columns' names in lower case")
+    .option('--merge-repeats', 'let records share a row id; later values replace earlier ones')
+    .option('--skip-bad', 'report records that cannot be loaded and go on, instead of stopping at the first');
+  addConnectionOptions(command)
+    .addHelpText(
+      'after',
+      examples(
+        'load zips zipcodes.csv --row zip_code --visibility public',
+        'load strikes birdstrikes.csv --row "Flight Date,@number"',
+        'dump zips -s public | cumulo load copy - --format entries',
+      ),
+    )
+    .action(async (table, files, options) => (await import('../commands/load.ts')).load(table, files, options));
+}
+
+export function registerDump(program: Command): void {
+  const command = program
+    .command('dump')
+    .description('Write a table to standard output')
+    .argument('<table>')
+    .addOption(
+      new Option('--format <format>', 'entries is lossless; the others are UTF-8 text, an entry to a line')
+        .choices(['entries', 'jsonl', 'csv'])
+        .default('entries'),
+    )
+    .option('-s, --authorizations <list>', 'the authorizations to scan with, separated by commas (default: none)')
+    .option('--raw', 'in CSV, leave as it is text that a spreadsheet would run as a formula');
+  addConnectionOptions(command)
+    .addHelpText('after', examples('dump zips -s public --format csv > zips.csv'))
+    .action(async (table, options) => (await import('../commands/dump.ts')).dump(table, options));
+}
+
+export function registerRFile(program: Command): void {
+  const rfile = program
+    .command('rfile')
+    .description("Read one of Cumulo's or Accumulo's data files")
+    .addHelpText('after', examples('rfile info F000001.rf'));
+  rfile
+    .command('dump')
+    .description('Write every entry, delete markers and old versions included, in the entries format')
+    .argument('<file>')
+    .addHelpText('after', examples('rfile dump F000001.rf | head'))
+    .action(async (file) => (await import('../commands/rfile.ts')).dumpRFile(file));
+  rfile
+    .command('info')
+    .description("Describe the file's groups, index and sizes")
+    .argument('<file>')
+    .addHelpText('after', examples('rfile info F000001.rf'))
+    .action(async (file) => (await import('../commands/rfile.ts')).describeRFile(file));
+}

@@ -1,0 +1,54 @@
+import * as v from 'valibot';
+import * as s from '../schemas.ts';
+import { method, table } from './method.ts';
+
+/** The call was passed on to another server: the caller's idea of where the tablet is, is out of date. */
+const forwarded = v.optional(v.boolean());
+
+export const DATA_METHODS = {
+  write: method(
+    'Applies mutations, and returns once they are durable.',
+    {
+      table,
+      mutations: s.mutations,
+      /**
+       * Makes a retry safe. A writer numbers its batches upward and sends one at a time; `ageMs` is the time since it
+       * first sent this one.
+       */
+      batch: v.optional(v.strictObject({ writer: s.id, number: s.count, ageMs: v.optional(s.count, 0) })),
+      /** Where a batch is sent in parts: the call holds every mutation of the batch that lies in these rows. */
+      part: v.optional(v.array(s.rowSpan)),
+    },
+    {
+      violations: v.array(
+        v.object({ constraint: v.string(), code: v.number(), description: v.string(), count: s.count }),
+      ),
+      forwarded,
+    },
+  ),
+  scan: method(
+    'Reads one page of entries. To get the next, repeat the call with the continuation; a page may be empty.',
+    {
+      table,
+      ranges: v.optional(s.ranges),
+      columns: v.optional(v.array(s.column)),
+      authorizations: v.optional(v.array(s.bytes)),
+      iterators: v.optional(s.iteratorSettings),
+      isolated: v.optional(v.boolean()),
+      /** The most entries in this page. */
+      limit: v.optional(v.pipe(s.count, v.minValue(1))),
+      continuation: v.optional(v.string()),
+    },
+    {
+      entries: s.entries,
+      continuation: v.optional(v.string()),
+      /** A row of the tablet in which the scan goes on. */
+      near: v.optional(s.bytes),
+      /** Isolated scans: this page's row is not complete. Hold it back until a page comes without this mark. */
+      rowOpen: v.optional(v.boolean()),
+      /** Isolated scans: drop what was held back, because this page starts that row again. */
+      rowRestarted: v.optional(v.boolean()),
+      forwarded,
+    },
+  ),
+} as const;

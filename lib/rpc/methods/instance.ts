@@ -1,0 +1,26 @@
+import * as v from 'valibot';
+import * as s from '../schemas.ts';
+import { method, propertyLevels, requestId } from './method.ts';
+
+export const INSTANCE_METHODS = {
+  'instance.info': method('Names the instance. It also tests a login.', {}, { name: v.string(), id: v.string() }),
+  'instance.status': method(
+    'Describes the servers and the tables.',
+    {},
+    {
+      instance: v.string(),
+      master: v.nullable(v.string()),
+      servers: v.array(
+        v.object({ id: v.string(), url: v.string(), pid: s.count, tablets: s.count, nativeMap: v.boolean() }),
+      ),
+      tables: v.array(v.object({ name: v.string(), tablets: s.count, entries: s.count })),
+      problems: v.array(v.string()),
+    },
+  ),
+  'instance.properties': method("Reads the instance's properties, level by level.", {}, propertyLevels),
+  'instance.setProperties': method(
+    'Sets properties of the instance, all or none. `null` removes one.',
+    { properties: s.propertyChanges, requestId },
+    {},
+  ),
+} as const;

@@ -1,0 +1,23 @@
+import * as v from 'valibot';
+import * as s from '../schemas.ts';
+
+export interface Method<P extends v.ObjectEntries, R extends v.ObjectEntries> {
+  readonly summary: string;
+  readonly params: v.StrictObjectSchema<P, undefined>;
+  readonly result: v.ObjectSchema<R, undefined>;
+}
+
+export function method<const P extends v.ObjectEntries, const R extends v.ObjectEntries>(
+  summary: string,
+  params: P,
+  result: R,
+): Method<P, R> {
+  return { summary, params: v.strictObject(params), result: v.object(result) };
+}
+
+export const table = s.name;
+/** A call that is repeated with the same id takes effect once. */
+export const requestId = v.optional(s.id);
+/** The result of a call that starts an operation. */
+export const started = { operation: v.string() };
+export const propertyLevels = { default: s.properties, site: s.properties, system: s.properties, table: s.properties };

@@ -1,0 +1,34 @@
+import * as v from 'valibot';
+import * as s from '../schemas.ts';
+import { method } from './method.ts';
+import { splits } from './tables.ts';
+
+const hostedTablet = v.object({ tableId: v.string(), rows: s.rowSpan, bytes: s.count, entries: s.count });
+
+const tabletTask = v.variant('kind', [
+  v.strictObject({ kind: v.literal('host') }),
+  v.strictObject({ kind: v.literal('release'), discard: v.boolean() }),
+  v.strictObject({ kind: v.literal('flush') }),
+  v.strictObject({ kind: v.literal('compact'), flush: v.boolean(), iterators: s.iteratorSettings }),
+  v.strictObject({ kind: v.literal('split'), at: splits }),
+]);
+
+export type TabletTask = v.InferOutput<typeof tabletTask>;
+
+export const PEER_METHODS = {
+  'peer.report': method(
+    'Lists the tablets that a server hosts.',
+    { server: s.id },
+    { tablets: v.array(hostedTablet), leaving: v.boolean(), problems: v.array(v.string()) },
+  ),
+  'peer.perform': method(
+    'Starts a task on a tablet, unless that request has started it already, and waits a few seconds for it.',
+    { server: s.id, request: s.id, tableId: s.id, rows: s.rowSpan, task: tabletTask },
+    { done: v.boolean() },
+  ),
+  'peer.notify': method(
+    'Says that something stored has changed, so that the server need not wait to find out.',
+    { about: v.picklist(['catalog', 'work']) },
+    {},
+  ),
+} as const;
