@@ -1,0 +1,1 @@
+export const BULK_PROPERTIES = {} as const;

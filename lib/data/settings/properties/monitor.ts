@@ -1,0 +1,1 @@
+export const MONITOR_PROPERTIES = {} as const;

@@ -1,0 +1,55 @@
+import { boolean, bounded, count, duration, memory } from '../types.ts';
+import { define } from './define.ts';
+
+const positive = bounded(count, '1');
+
+export const SERVER_PROPERTIES = {
+  'tserver.memory.maps.max': define(
+    bounded(memory, '64K'),
+    '1G',
+    'Memory for unflushed writes. Flushes start at half of it, and writes wait when it is full.',
+  ),
+  'tserver.memory.maps.native.enabled': define(boolean, 'true', 'Whether to use the native map. Read at start.'),
+  'tserver.memory.requests.max': define(
+    bounded(memory, '20M'),
+    '480M',
+    'Memory for requests, replies and writes on their way to the log. Past it, clients are told to retry. Read at start.',
+  ),
+  'tserver.cache.data.size': define(memory, '128M', 'Memory for data blocks. Read at start.'),
+  'tserver.cache.index.size': define(
+    memory,
+    '128M',
+    'Memory for the indexes and bloom filters of files. Read at start.',
+  ),
+  'tserver.cache.disk.size': define(memory, '10G', 'Local disk for copies of files in S3. Read at start.'),
+  'tserver.walog.max.size': define(
+    bounded(memory, '1K'),
+    '1G',
+    'A tablet is flushed once this much has been logged since its oldest unflushed write.',
+  ),
+  'tserver.walog.max.age': define(
+    bounded(duration, '10ms', '12h'),
+    '5m',
+    'A tablet is flushed once its oldest unflushed write is this old. A recovery reads that much of the stream.',
+  ),
+  'tserver.compaction.major.concurrent.max': define(positive, '3', 'The most compactions at once on a server.'),
+  'tserver.compaction.minor.concurrent.max': define(positive, '4', 'The most flushes at once on a server.'),
+  'tserver.compaction.major.thread.files.open.max': define(
+    bounded(count, '2', '64'),
+    '10',
+    'The most files in one automatic compaction.',
+  ),
+  'tserver.session.idle.max': define(
+    duration,
+    '1m',
+    'How long an isolated scan keeps its snapshot between two pages of one row.',
+  ),
+  'gc.cycle.delay': define(bounded(duration, '10ms'), '5m', 'How often the master starts garbage collection.'),
+  'gc.grace': define(duration, '5m', 'How long an unreferenced file is kept for scans that are still reading it.'),
+
+  'instance.lease.duration': define(
+    bounded(duration, '200ms', '10m'),
+    '8s',
+    'How long a server serves without renewing its lease. Read at start.',
+  ),
+} as const;

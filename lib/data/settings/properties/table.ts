@@ -1,0 +1,66 @@
+import { boolean, bounded, count, duration, fraction, label, memory, oneOf, text } from '../types.ts';
+import { define } from './define.ts';
+
+const FUNCTORS = 'org.apache.accumulo.core.file.keyfunctor';
+
+export const TABLE_PROPERTIES = {
+  'table.split.threshold': define(bounded(memory, '1K'), '1G', 'A tablet splits once its files exceed this size.'),
+  'table.file.max': define(
+    count,
+    '15',
+    'A tablet with this many files (at most 64; 0 means 64) merges each flush into its newest file.',
+  ),
+  'table.scan.max.memory': define(bounded(memory, '1', '8M'), '512K', 'The size at which a page of a scan ends.'),
+  'table.security.scan.visibility.default': define(label, '', 'The label that scans test in place of an empty one.'),
+  'table.groups.enabled': define(
+    text,
+    '',
+    'The locality groups in use; `table.group.NAME` lists the families of each.',
+  ),
+  'table.compaction.major.ratio': define(
+    bounded(fraction, '1'),
+    '3',
+    'Files are compacted once their sum reaches this multiple of the largest.',
+  ),
+  'table.compaction.minor.idle': define(duration, '5m', 'A tablet is flushed after this long without a write.'),
+  'table.file.compress.type': define(oneOf('zstd', 'gz', 'none'), 'zstd', 'The codec of new files.'),
+  'table.file.compress.blocksize': define(
+    bounded(memory, '1', '64M'),
+    '100K',
+    'The size of a data block before compression.',
+  ),
+  'table.file.compress.blocksize.index': define(
+    bounded(memory, '1', '64M'),
+    '128K',
+    'The size of an index block before compression.',
+  ),
+  'table.bloom.enabled': define(
+    boolean,
+    'false',
+    'Whether new files get a bloom filter, which lets lookups skip them.',
+  ),
+  'table.bloom.size': define(bounded(count, '1', '16777216'), '1048576', 'The most keys in one sub-filter.'),
+  'table.bloom.error.rate': define(
+    bounded(fraction, '0.0001%', '50%'),
+    '0.5%',
+    'How often a sub-filter may pass an absent key.',
+  ),
+  'table.bloom.hash.type': define(oneOf('murmur', 'jenkins'), 'murmur', 'The hash function of the filter.'),
+  'table.bloom.key.functor': define(
+    oneOf(`${FUNCTORS}.RowFunctor`, `${FUNCTORS}.ColumnFamilyFunctor`, `${FUNCTORS}.ColumnQualifierFunctor`),
+    `${FUNCTORS}.RowFunctor`,
+    'How much of the key the filter holds.',
+  ),
+  'table.cache.index.enable': define(boolean, 'true', "Whether the indexes of the table's files are cached."),
+  'table.cache.block.enable': define(boolean, 'false', "Whether the table's data blocks are cached in memory."),
+  'table.formatter': define(
+    text,
+    'org.apache.accumulo.core.util.format.DefaultFormatter',
+    'How the shell prints entries.',
+  ),
+  'table.interepreter': define(
+    text,
+    'org.apache.accumulo.core.util.interpret.DefaultScanInterpreter',
+    "How the shell reads a scan's rows and columns. Accumulo spells it so.",
+  ),
+} as const;

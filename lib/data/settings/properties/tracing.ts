@@ -1,0 +1,1 @@
+export const TRACING_PROPERTIES = {} as const;
