@@ -9,6 +9,7 @@ import { sleep } from '../../lib/data/runtime/waiting.ts';
 import { API_PATH, type Endpoint } from '../../lib/rpc/channel.ts';
 import { Admission } from './admission.ts';
 import { errorReply, HttpCarrier, lastReplyBytes } from './http.ts';
+import { type Document, jsonDocument, Router, type Routes } from './routes.ts';
 import { SocketCarrier } from './socket.ts';
 
 const MAX_CONNECTIONS = 10_000;
@@ -17,6 +18,21 @@ const KEEP_ALIVE_MS = 360_000;
 /** Closing at once, with input unread, would reset the connection before the caller had read why. */
 const LINGER_MS = 1000;
 const REFUSE_LOGIN_AFTER_MS = 250;
+
+let openApi: Promise<Document> | undefined;
+
+/** They need no login and no running engine. */
+const OPEN_ROUTES: Routes = {
+  // It must not wait for tablets or an election: a deployment would then wait for itself.
+  '/health': () => jsonDocument({ status: 'ok' }),
+  [`/${API_PATH}/openapi.json`]: () => {
+    openApi ??= import('../../lib/rpc/openapi.ts').then(({ openApiDocument }) => ({
+      ...jsonDocument(openApiDocument()),
+      headers: { 'access-control-allow-origin': '*' },
+    }));
+    return openApi;
+  },
+};
 
 /** A guesser who was answered at once would spin, and take each turn at the password hash before anyone else could. */
 function slowToRefuse(endpoint: Endpoint, clock: Clock): Endpoint {
@@ -29,7 +45,7 @@ function slowToRefuse(endpoint: Endpoint, clock: Clock): Endpoint {
   };
 }
 
-/** One port that serves both carriers. */
+/** One port that serves both carriers, and the routes. */
 export class Listener {
   /** Oldest first. */
   private readonly connections = new Set<Socket>();
@@ -46,21 +62,17 @@ export class Listener {
     server: Endpoint,
     private readonly clock: Clock,
     queueBytes: number,
+    routes: Routes = {},
   ) {
     const endpoint = slowToRefuse(server, clock);
     const admission = new Admission(clock, queueBytes);
-    let openApi: Promise<object> | undefined;
-    const httpCarrier = new HttpCarrier(endpoint, admission, {
-      // It must not wait for tablets or an election: a deployment would then wait for itself.
-      '/health': () => ({ status: 'ok' }),
-      [`/${API_PATH}/openapi.json`]: () => {
-        openApi ??= import('../../lib/rpc/openapi.ts').then(({ openApiDocument }) => openApiDocument());
-        return openApi;
-      },
-    });
+    const router = new Router(endpoint, admission, { ...OPEN_ROUTES, ...routes });
+    const httpCarrier = new HttpCarrier(endpoint, admission, {});
     const socketCarrier = new SocketCarrier(endpoint, admission, clock);
     this.http.timeout = KEEP_ALIVE_MS;
-    this.http.on('request', (request, response) => httpCarrier.serve(request, response));
+    this.http.on('request', (request, response) =>
+      (router.handles(request) ? router : httpCarrier).serve(request, response),
+    );
     this.http.on('upgrade', (request, stream, head) => socketCarrier.upgrade(request, stream, head));
     this.http.on('clientError', (error, stream) => this.refuseUnparsed(error, stream));
     this.http.on('connection', (socket: Socket) => this.track(socket));
