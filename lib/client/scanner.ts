@@ -2,9 +2,7 @@ import type { EntryBatch } from '../data/batch.ts';
 import { decodeBatch } from '../data/batch-codec.ts';
 import { type BytesLike, EMPTY, toBytes } from '../data/bytes.ts';
 import { invalid } from '../data/errors.ts';
-import { MiB } from '../data/limits.ts';
 import { Range } from '../data/range.ts';
-import { findByRow, type RowSpan, rangeOfSpan } from '../data/row-span.ts';
 import { ignore } from '../data/runtime/waiting.ts';
 import type { IteratorSetting } from '../data/settings/iterator-setting.ts';
 import { toAuthorizations } from '../data/visibility.ts';
@@ -12,8 +10,10 @@ import type { Params, Result } from '../rpc/methods.ts';
 import { encodeRanges } from '../rpc/ranges.ts';
 import { checkPositive } from './batch-writer.ts';
 import { type Locations, listTablets } from './locations.ts';
-import { Scan } from './scan.ts';
+import { type Recut, Scan } from './scan.ts';
+import { fromPiece, type ScanPiece, toPiece } from './scan-piece.ts';
 import type { CallOptions, Session } from './session.ts';
+import { groupByTablet, inRequests } from './tablet-ranges.ts';
 
 export interface Column {
   readonly family: BytesLike;
@@ -30,6 +30,8 @@ interface ReadOptions extends CallOptions {
   readonly iterators?: readonly IteratorSetting[];
   /** The most entries to return. */
   readonly limit?: number;
+  /** Reads the files of a table that is offline, on whichever server takes the call. */
+  readonly offline?: boolean;
 }
 
 export interface ScanOptions extends ReadOptions {
@@ -46,9 +48,13 @@ export interface BatchScanOptions extends ReadOptions {
   readonly concurrency?: number;
 }
 
-const RANGES_PER_REQUEST = 1000;
-
 type Batches = AsyncGenerator<EntryBatch, void>;
+
+const asItIs: Recut = (batches) => batches;
+
+async function* inTurn<T>(items: Iterable<T>, read: (item: T) => Batches): Batches {
+  for (const item of items) yield* read(item);
+}
 
 /** Turns scans into series of page requests. */
 export class Scanner {
@@ -59,15 +65,41 @@ export class Scanner {
 
   scan(table: string, options: ScanOptions): Scan {
     const ranges = checkRanges([options.range ?? new Range()]);
-    const request = { ...requestFor(table, options), isolated: options.isolated };
-    return new Scan(() => this.pages(request, ranges, options));
+    return this.inOrder({ ...requestFor(table, options), isolated: options.isolated }, ranges, options);
+  }
+
+  scanPiece(piece: ScanPiece, { signal }: CallOptions = {}): Scan {
+    const { request, ranges } = fromPiece(piece);
+    return this.inOrder(request, Range.mergeOverlapping(ranges), { signal });
   }
 
   batchScan(table: string, options: BatchScanOptions): Scan {
     const ranges = Range.mergeOverlapping(checkRanges([...(options.ranges ?? [])]));
     const request = requestFor(table, options);
     const concurrency = checkPositive('concurrency', options.concurrency ?? 8);
-    return new Scan(() => this.pagesInParallel(request, ranges, concurrency, options));
+    return new Scan(
+      (recut = asItIs) => this.inParallel(request, ranges, concurrency, recut, options),
+      () => this.pieces(request, ranges, options),
+    );
+  }
+
+  private inOrder(request: Params<'scan'>, ranges: readonly Range[], options: ReadOptions): Scan {
+    return new Scan(
+      (recut = asItIs) => recut(this.requests(request, ranges, options)),
+      () => this.pieces(request, ranges, options),
+    );
+  }
+
+  private async pieces(request: Params<'scan'>, ranges: readonly Range[], options: ReadOptions): Promise<ScanPiece[]> {
+    if (options.limit !== undefined) throw invalid('A scan with a limit cannot be cut into pieces');
+    const tablets = await listTablets(this.session, request.table, options);
+    return groupByTablet(ranges, tablets).map((group) => toPiece(request, group));
+  }
+
+  private requests(request: Params<'scan'>, ranges: readonly Range[], options: ReadOptions): Batches {
+    // Lookups are the commonest scans, and a generator around another would slow them.
+    if (ranges.length === 1) return this.pages(request, ranges, options);
+    return inTurn(inRequests(ranges), (some) => this.pages(request, some, options));
   }
 
   private async *pages(request: Params<'scan'>, ranges: readonly Range[], options: ReadOptions): Batches {
@@ -108,14 +140,15 @@ export class Scanner {
     }
   }
 
-  private async *pagesInParallel(
+  private async *inParallel(
     request: Params<'scan'>,
     ranges: readonly Range[],
     concurrency: number,
+    recut: Recut,
     options: ReadOptions,
   ): Batches {
     const tablets = this.locations.known(request.table) ?? (await listTablets(this.session, request.table, options));
-    const waiting = requestsByTablet(ranges, tablets).reverse();
+    const waiting = groupByTablet(ranges, tablets).reverse();
     const running = new Map<Batches, Promise<{ from: Batches; batch: EntryBatch | undefined }>>();
     const advance = (from: Batches): void => {
       const step = from.next().then(({ value }) => ({ from, batch: value ?? undefined }));
@@ -125,7 +158,7 @@ export class Scanner {
 
     for (let wanted = options.limit ?? Number.POSITIVE_INFINITY; wanted > 0; ) {
       while (running.size < concurrency && waiting.length > 0)
-        advance(this.pages(request, waiting.pop() ?? [], options));
+        advance(recut(this.requests(request, waiting.pop()?.ranges ?? [], options)));
       if (running.size === 0) return;
       const { from, batch } = await Promise.race(running.values());
       running.delete(from);
@@ -143,7 +176,8 @@ function checkRanges(ranges: Range[]): Range[] {
   return ranges;
 }
 
-function requestFor(table: string, { columns, authorizations, iterators, limit }: ReadOptions): Params<'scan'> {
+function requestFor(table: string, options: ReadOptions): Params<'scan'> {
+  const { columns, authorizations, iterators, limit, offline } = options;
   if (limit !== undefined && limit !== 0) checkPositive('limit', limit);
   return {
     table,
@@ -153,28 +187,6 @@ function requestFor(table: string, { columns, authorizations, iterators, limit }
     })),
     authorizations: authorizations === undefined ? undefined : toAuthorizations(authorizations),
     iterators: iterators && [...iterators],
+    ...(offline && { offline }),
   };
-}
-
-/** Cuts sorted ranges at the tablets' bounds, and groups them into requests of a bounded size for one tablet each. */
-function requestsByTablet(ranges: readonly Range[], tablets: readonly { readonly rows: RowSpan }[]): Range[][] {
-  const requests: Range[][] = [];
-  let open = { tablet: -1, bytes: 0, ranges: [] as Range[] };
-  for (const range of ranges) {
-    const first = findByRow(tablets, range.start?.row ?? EMPTY);
-    const last = range.end === undefined ? tablets.length - 1 : findByRow(tablets, range.end.row);
-    for (let tablet = first; tablet <= last; tablet++) {
-      const piece = first === last ? range : range.intersect(rangeOfSpan(tablets[tablet].rows));
-      if (piece === undefined) continue;
-      if (open.tablet !== tablet || open.ranges.length === RANGES_PER_REQUEST || open.bytes > MiB) {
-        open = { tablet, bytes: 0, ranges: [] };
-        requests.push(open.ranges);
-      }
-      open.ranges.push(piece);
-      for (const key of [piece.start, piece.end]) {
-        if (key) open.bytes += key.row.length + key.family.length + key.qualifier.length + key.visibility.length;
-      }
-    }
-  }
-  return requests;
 }

@@ -4,6 +4,7 @@ import * as v from 'valibot';
 import { BatchBuilder } from '../data/batch-builder.ts';
 import { encodeBatches } from '../data/batch-codec.ts';
 import { fromBase64, toBytes } from '../data/bytes.ts';
+import { Key } from '../data/key.ts';
 import { checkLimit, type LimitName } from '../data/limits.ts';
 import { Mutation } from '../data/mutation.ts';
 import { Range } from '../data/range.ts';
@@ -94,12 +95,27 @@ export const jsonMutations = v.pipe(
   }),
 );
 
-const jsonRange = v.pipe(
+const jsonKey = v.pipe(
+  v.strictObject({
+    row: bytes,
+    family: v.optional(bytes),
+    qualifier: v.optional(bytes),
+    visibility: v.optional(bytes),
+    timestamp: v.optional(int64),
+    deleted: v.optional(v.boolean()),
+  }),
+  v.transform((key) => new Key(key.row, key.family, key.qualifier, key.visibility, key.timestamp, key.deleted)),
+);
+const rangeBound = v.optional(
+  v.union([bytes, jsonKey], 'expected a row, or a key such as {"row": "a", "family": "f"}'),
+);
+
+export const jsonRange = v.pipe(
   v.strictObject({
     row: v.optional(bytes),
     prefix: v.optional(bytes),
-    start: v.optional(bytes),
-    end: v.optional(bytes),
+    start: rangeBound,
+    end: rangeBound,
     startInclusive: v.optional(v.boolean()),
     endInclusive: v.optional(v.boolean()),
   }),
