@@ -1,0 +1,34 @@
+import { type MetadataStore, named, type Ref } from './store.ts';
+
+export interface FileTally {
+  readonly deleted: number;
+  /** Unreferenced, but within their grace period or still being uploaded. */
+  readonly waiting: number;
+  readonly inUse: number;
+}
+
+/** What one run of garbage collection did. It is only shown to operators: nothing depends on it. */
+export interface GcRun {
+  readonly startedMs: number;
+  readonly durationMs: number;
+  /** Each is missing if that step failed. */
+  readonly files?: FileTally;
+  readonly logsFreed?: number;
+  readonly error?: string;
+}
+
+/** Newest first. */
+export const GC_RUNS: Ref<readonly GcRun[]> = named({ partition: 'gc' }, 'runs');
+
+const RUNS_KEPT = 20;
+const RECORD_FOR_MS = 5000;
+
+export function recordGcRun(store: MetadataStore, run: GcRun): Promise<void> {
+  return store.transact(
+    async (tx) => {
+      const others = ((await tx.get(GC_RUNS)) ?? []).filter(({ startedMs }) => startedMs !== run.startedMs);
+      tx.put(GC_RUNS, [run, ...others].slice(0, RUNS_KEPT));
+    },
+    { forMs: RECORD_FOR_MS },
+  );
+}
