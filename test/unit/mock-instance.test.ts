@@ -39,3 +39,44 @@ test('disposing of it closes every client, and may be repeated', async () => {
     await expect(attempt()).rejects.toMatchObject({ code: 'CLOSED' });
   }
 });
+
+test('mocks of one name share their data until the last is closed', async () => {
+  const [one, two] = await Promise.all([createMockInstance({ name: 'ours' }), createMockInstance({ name: 'ours' })]);
+  const other = await createMockInstance({ name: 'theirs' });
+  await one.client.tables.create('t');
+  await one.close();
+  await one.close();
+  expect(await two.client.tables.exists('t')).toBe(true);
+  expect(await other.client.tables.exists('t')).toBe(false);
+  await Promise.all([two.close(), other.close()]);
+
+  const later = await createMockInstance({ name: 'ours' });
+  expect(await later.client.tables.exists('t')).toBe(false);
+  await later.close();
+});
+
+test('joining a named mock needs its password and no other setup, and a refusal holds nothing open', async () => {
+  const first = await createMockInstance({ name: 'ours', rootPassword: 'pw', servers: 2 });
+  await first.client.tables.create('t');
+  await expect(createMockInstance({ name: 'ours' })).rejects.toMatchObject({ code: 'BAD_CREDENTIALS' });
+  await expect(createMockInstance({ name: 'ours', servers: 1 })).rejects.toThrow('open already, with other servers');
+  await expect(first.connect({ user: 'nobody', password: 'pw' })).rejects.toMatchObject({ code: 'BAD_CREDENTIALS' });
+  await first.close();
+
+  await expect(createMockInstance({ name: 'ours', rootPassword: '' })).rejects.toThrow('cannot be empty');
+  const later = await createMockInstance({ name: 'ours' });
+  expect(await later.client.tables.exists('t')).toBe(false);
+  await later.close();
+});
+
+test('runs combiners, hides labelled entries, and keeps both through a compaction', async () => {
+  const { client, close } = await createMockInstance();
+  await client.tables.create('t', { limitVersions: false });
+  const options = { all: 'true', type: 'STRING' };
+  await client.tables.attachIterator('t', { priority: 10, name: 'sum', type: 'SummingCombiner', options });
+  await client.write('t', [new Mutation('r').put('f', 'q', '2'), new Mutation('r').put('f', 'q', '3')]);
+  await client.write('t', new Mutation('s').put('f', 'q', '7', { visibility: 'secret' }));
+  await client.tables.compact('t');
+  expect((await client.scan('t').toArray()).map((entry) => entry.toText().value)).toEqual(['5']);
+  await close();
+});
