@@ -2,6 +2,7 @@
 import { Command } from 'commander';
 import { registerContinuous } from './program/continuous.ts';
 import { registerDump, registerLoad, registerRFile } from './program/data.ts';
+import { registerExtensions } from './program/extensions.ts';
 import { registerInit, registerServer, registerStart, registerStatus } from './program/instance.ts';
 import { examples } from './program/options.ts';
 import { registerShell } from './shell/command.ts';
@@ -16,6 +17,7 @@ export function createProgram(): Command {
   registerLoad(program);
   registerDump(program);
   registerRFile(program);
+  registerExtensions(program);
   registerContinuous(program);
   registerInit(program);
   registerServer(program);

@@ -1,4 +1,5 @@
 import type { Runtime } from '../lib/data/runtime/runtime.ts';
+import type { Extensions } from '../lib/iterators/extensions/extensions.ts';
 import type { CatalogCache } from '../lib/metadata/catalog.ts';
 import type { ServerAddress } from '../lib/metadata/leases.ts';
 import type { MetadataStore } from '../lib/metadata/store.ts';
@@ -30,6 +31,7 @@ export interface ServerContext {
   readonly tablets: HostedTablets;
   readonly memory: MemoryPool;
   readonly files: FileCache;
+  readonly extensions: Extensions;
   readonly rewriter: Rewriter;
   readonly problems: Problems;
   readonly counters: Counters;

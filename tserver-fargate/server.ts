@@ -6,6 +6,8 @@ import { type Runtime, uniqueId } from '../lib/data/runtime/runtime.ts';
 import { Ticker } from '../lib/data/runtime/ticker.ts';
 import { deferred, ignore, retry } from '../lib/data/runtime/waiting.ts';
 import type { Properties, Settings } from '../lib/data/settings/settings.ts';
+import { Extensions } from '../lib/iterators/extensions/extensions.ts';
+import { limitedWithRests } from '../lib/iterators/extensions/time-limit.ts';
 import { CatalogCache } from '../lib/metadata/catalog.ts';
 import type { LogCheckpoint } from '../lib/metadata/logs.ts';
 import { MetadataStore } from '../lib/metadata/store.ts';
@@ -151,6 +153,13 @@ export class TabletServer {
       tablets: new HostedTablets(),
       memory: new MemoryPool(memtables, runtime.clock, () => catalog.current.settings.get('tserver.memory.maps.max')),
       files: new FileCache(storage.objects, settings),
+      extensions: new Extensions(
+        () => catalog.current.instance.modules ?? {},
+        ({ name, size }) => storage.objects.get(name, 0, size),
+        limitedWithRests(runtime.clock, () =>
+          Math.min(catalog.current.settings.get('tserver.extension.timeout'), durationMs / RENEWALS_PER_LEASE),
+        ),
+      ),
       rewriter,
       problems: new Problems(runtime.logger),
       counters: { entriesWritten: 0, entriesScanned: 0 },

@@ -6,6 +6,7 @@ import { allFinished } from '../data/runtime/concurrency.ts';
 import { BATCH_BYTES, BatchSender, needsOwnBatch, rejection, weightOf } from './batch-sender.ts';
 import { BatchWriter, type BatchWriterOptions, checkMutation } from './batch-writer.ts';
 import { ASYNC_DISPOSE } from './dispose.ts';
+import { Extensions } from './extensions.ts';
 import { Instance } from './instance.ts';
 import { Locations } from './locations.ts';
 import type { Scan } from './scan.ts';
@@ -19,6 +20,7 @@ export class Client {
   readonly tables: Tables;
   readonly security: Security;
   readonly instance: Instance;
+  readonly extensions: Extensions;
   private readonly locations: Locations;
   private readonly scanner: Scanner;
   /** Reused, because a tablet remembers every sender that it has heard from lately. */
@@ -33,6 +35,7 @@ export class Client {
     this.tables = new Tables(session);
     this.security = new Security(session);
     this.instance = new Instance(session, instance.name, instance.id);
+    this.extensions = new Extensions(session);
     this.locations = new Locations(session);
     this.scanner = new Scanner(session, this.locations);
   }

@@ -11,6 +11,7 @@ export { Visibility } from '../data/visibility.ts';
 export type { BatchWriter, BatchWriterOptions } from './batch-writer.ts';
 export type { Client } from './client.ts';
 export { type ConnectOptions, connect } from './connect.ts';
+export type { ExtensionKind, Extensions, TypeDescription, UploadedModule } from './extensions.ts';
 export type { Instance, InstanceStatus } from './instance.ts';
 export { iterators } from './iterators.ts';
 export type { Operation, OperationOptions } from './operation.ts';

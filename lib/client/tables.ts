@@ -1,5 +1,6 @@
 import { type BytesLike, compareBytes, equalBytes, toBytes } from '../data/bytes.ts';
 import { chunksOf } from '../data/collections.ts';
+import { invalid } from '../data/errors.ts';
 import { checkLimit } from '../data/limits.ts';
 import type { RowSpan } from '../data/row-span.ts';
 import {
@@ -8,6 +9,7 @@ import {
   type IteratorScope,
   type IteratorSetting,
   iteratorKey,
+  propertiesUnder,
 } from '../data/settings/iterator-setting.ts';
 import { type LocalityGroups, localityGroupProperties, localityGroups } from '../data/settings/locality-groups.ts';
 import type { Properties } from '../data/settings/settings.ts';
@@ -220,6 +222,25 @@ export class Tables {
     const properties = await this.getProperties(table, options);
     const [scan, minc, majc] = ITERATOR_SCOPES.map((scope) => attachedIterators(properties, scope));
     return { scan, minc, majc };
+  }
+
+  /** Resolves to the constraint's number: the lowest that is free. */
+  async addConstraint(table: string, type: string, options?: CallOptions): Promise<number> {
+    await this.session.call('tables.addConstraint', { table, type, requestId: this.session.newId() }, options);
+    const number = (await this.listConstraints(table, options)).get(type);
+    if (number === undefined)
+      throw invalid(`Constraint ${type} was added to table ${table}, and removed again by someone else`);
+    return number;
+  }
+
+  removeConstraint(table: string, number: number, options?: CallOptions): Promise<void> {
+    return this.removeProperty(table, `table.constraint.${number}`, options);
+  }
+
+  /** Each constraint's number, by its type. */
+  async listConstraints(table: string, options?: CallOptions): Promise<Map<string, number>> {
+    const numbered = propertiesUnder(await this.getProperties(table, options), 'table.constraint.');
+    return new Map(Object.entries(numbered).map(([number, type]) => [type, Number(number)]));
   }
 
   /** Replaces all groups. New files follow them; `compact` converts the old ones. */

@@ -16,6 +16,8 @@ export const LIMITS = {
   'request size': 72 * MiB,
   'properties size': 256 * KiB,
   'authorizations size': 256 * KiB,
+  'module size': 4 * MiB,
+  'module list size': 64 * KiB,
   'JSON size': 16 * MiB,
   'entries in a request': 2_000_000,
   'ranges in a request': 10_000,

@@ -27,6 +27,7 @@ export function combinerType(
   createReducer: (options: Properties, lossy: boolean, environment: IteratorEnvironment) => Reducer,
 ): IteratorType {
   return {
+    kind: 'iterator',
     names,
     help: { ...help, options: { ...COMBINER_HELP, ...help.options } },
     keepsOrder: true,

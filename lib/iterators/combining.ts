@@ -57,8 +57,8 @@ export class CombiningIterator implements EntryIterator {
   async next(): Promise<EntryBatch | undefined> {
     const batch = this.waiting ?? (await this.source.next());
     this.waiting = undefined;
-    const output = this.open === undefined ? batch && this.combine(batch) : this.extend(this.open, batch);
-    return output && this.wholeCell.trim(output);
+    const { confine } = this.environment;
+    return confine ? confine(() => this.take(batch)) : this.take(batch);
   }
 
   frontier(): Key | undefined {
@@ -68,6 +68,11 @@ export class CombiningIterator implements EntryIterator {
 
   fork(): EntryIterator {
     return new CombiningIterator(this.source.fork(), this.createReducers, this.environment);
+  }
+
+  private take(batch: EntryBatch | undefined): EntryBatch | undefined {
+    const output = this.open === undefined ? batch && this.combine(batch) : this.extend(this.open, batch);
+    return output && this.wholeCell.trim(output);
   }
 
   private extend({ first, reducer }: OpenRun, batch: EntryBatch | undefined): EntryBatch {

@@ -1,122 +1,128 @@
-import { DELETED, type EntryBatch, ROW, VISIBILITY } from '../data/batch.ts';
+// Applies a table's constraints to a batch of mutations.
+import { type EntryBatch, ROW } from '../data/batch.ts';
 import { BatchBuilder } from '../data/batch-builder.ts';
 import { encodeBatches } from '../data/batch-codec.ts';
 import { EMPTY } from '../data/bytes.ts';
-import { BytesMemo } from '../data/bytes-memo.ts';
-import { MiB } from '../data/limits.ts';
+import { isRetryable, messageOf } from '../data/errors.ts';
 import { mutationEnd } from '../data/mutation.ts';
 import { propertiesUnder } from '../data/settings/iterator-setting.ts';
 import type { Properties } from '../data/settings/settings.ts';
-import { labelEvaluator } from '../data/visibility.ts';
+import { builtInConstraint } from './builtin/constraints.ts';
+import type { ConstraintEnvironment, ConstraintType } from './constraint.ts';
+import { type Confine, unconfined } from './contract.ts';
+import type { Extensions } from './extensions/extensions.ts';
 
-export interface ConstraintEnvironment {
-  readonly user: string;
-  readonly authorizations: readonly Uint8Array[];
-}
-
-/** The mutations that a constraint refused for one reason. */
-export interface Rejection {
-  /** An encoded batch, with an entry for each mutation that holds only its row. */
-  readonly rows: Uint8Array;
+interface Reason {
   readonly constraint: string;
   readonly code: number;
   readonly description: string;
 }
 
-interface ConstraintType {
-  readonly names: readonly string[];
-  readonly code: number;
-  readonly description: string;
-  /** Returns the test of whether one update breaks the constraint. */
-  create(batch: EntryBatch, environment: ConstraintEnvironment): (update: number) => boolean;
+/** The mutations that a constraint refused for one reason, each by the position of its first update. */
+export interface Breach extends Reason {
+  readonly mutations: Set<number>;
 }
 
-function namesOf(name: string, ...packages: string[]): string[] {
-  return [
-    name,
-    ...['constraints', 'data.constraints', ...packages].map((each) => `org.apache.accumulo.core.${each}.${name}`),
-  ];
+/** A breach, as it is stored. */
+export interface Rejection extends Reason {
+  /** An encoded batch, with an entry for each mutation that holds only its row. */
+  readonly rows: Uint8Array;
 }
 
-const BUILT_IN: readonly ConstraintType[] = [
-  {
-    names: namesOf('VisibilityConstraint', 'security'),
-    code: 2,
-    description: 'User does not have authorization on column visibility',
-    create(batch, { authorizations }) {
-      const allowed = new BytesMemo(labelEvaluator(authorizations));
-      return (update) => !allowed.get(batch.bytes, batch.start(update, VISIBILITY), batch.end(update, VISIBILITY));
-    },
-  },
-  {
-    names: namesOf('DefaultKeySizeConstraint'),
-    code: 1,
-    description: 'Key was larger than 1MB',
-    create: (batch) => (update) => batch.end(update, VISIBILITY) - batch.start(update, ROW) > MiB,
-  },
-  {
-    names: namesOf('NoDeleteConstraint'),
-    code: 1,
-    description: 'Deletes are not allowed',
-    create: (batch) => (update) => batch.has(update, DELETED),
-  },
-];
-
-const UNLOADABLE: ConstraintType = {
-  names: [],
-  code: -1,
-  description: 'Failed to load constraints, not accepting mutations.',
-  create: () => () => true,
-};
+const UNLOADABLE = { code: -1, description: 'Failed to load constraints, not accepting mutations.' };
+const FAILED = -2;
+const MUTATIONS_PER_CALL = 1000;
 
 export function isConstraint(name: string): boolean {
-  return BUILT_IN.some(({ names }) => names.includes(name));
+  return builtInConstraint(name) !== undefined;
 }
 
 export function constraintsOf(properties: Properties): string[] {
   return Object.values(propertiesUnder(properties, 'table.constraint.'));
 }
 
-/** Runs every constraint on every mutation. One that breaks any is rejected whole. */
-export function applyConstraints(
+/** Runs every constraint on every mutation. */
+export async function findBreaches(
   constraints: readonly string[],
   mutations: EntryBatch,
   environment: ConstraintEnvironment,
-): { accepted: EntryBatch; rejections: Rejection[] } {
-  if (constraints.length === 0) return { accepted: mutations, rejections: [] };
-  const checks = constraints.map((constraint) => {
-    const type = BUILT_IN.find(({ names }) => names.includes(constraint)) ?? UNLOADABLE;
-    return {
-      constraint,
-      code: type.code,
-      description: type.description,
-      breaks: type.create(mutations, environment),
-      rows: new BatchBuilder(),
-    };
-  });
+  extensions: Extensions,
+): Promise<Breach[]> {
+  const bounds = [0];
+  for (let first = 0; first < mutations.count; bounds.push(first)) first = mutationEnd(mutations, first);
+  const breaches: Breach[] = [];
+  for (const constraint of constraints) {
+    const builtIn = builtInConstraint(constraint);
+    const type = builtIn ?? (await extensions.load('constraint', constraint).catch(unlessPassing));
+    if (type === undefined) breaches.push({ constraint, ...UNLOADABLE, mutations: new Set(bounds.slice(0, -1)) });
+    else {
+      const confine = builtIn ? unconfined : extensions.confine;
+      breaches.push(...(await breachesOf(constraint, type, mutations, bounds, environment, confine)));
+    }
+  }
+  return breaches;
+}
 
+function unlessPassing(error: unknown): undefined {
+  if (isRetryable(error)) throw error;
+}
+
+async function breachesOf(
+  constraint: string,
+  type: ConstraintType,
+  mutations: EntryBatch,
+  bounds: readonly number[],
+  environment: ConstraintEnvironment,
+  confine: Confine,
+): Promise<Breach[]> {
+  const byCode = new Map<number, Breach>();
+  const refuse = (mutation: number, code: number, description: string): void => {
+    const breach = byCode.get(code) ?? { constraint, code, description, mutations: new Set() };
+    byCode.set(code, breach);
+    breach.mutations.add(bounds[mutation]);
+  };
+  const fail = (mutation: number, error: unknown): void =>
+    refuse(mutation, FAILED, `CONSTRAINT FAILED : ${messageOf(error).slice(0, 1000)}`);
+
+  const check = type.create(mutations, environment);
+  const count = bounds.length - 1;
+  let next = 0;
+  const checkSome = (): void => {
+    for (const end = Math.min(count, next + MUTATIONS_PER_CALL); next < end; next++) {
+      try {
+        for (const code of check(bounds[next], bounds[next + 1])) refuse(next, code, type.violations[code]);
+      } catch (error) {
+        fail(next, error);
+      }
+    }
+  };
+  try {
+    while (next < count) await confine(checkSome);
+  } catch (stopped) {
+    // It is stuck, so the rest of the batch is not worth a time-out each.
+    while (next < count) fail(next++, stopped);
+  }
+  return [...byCode.values()];
+}
+
+/** A mutation that breaks any constraint is rejected whole. */
+export function withoutBreaches(
+  mutations: EntryBatch,
+  breaches: readonly Breach[],
+): { accepted: EntryBatch; rejections: Rejection[] } {
+  if (breaches.length === 0) return { accepted: mutations, rejections: [] };
   let end = 0;
   let passed = true;
   const accepted = mutations.filter((first) => {
     if (first < end) return passed;
     end = mutationEnd(mutations, first);
-    passed = true;
-    for (const { breaks, rows } of checks) {
-      let update = first;
-      while (update < end && !breaks(update)) update++;
-      if (update === end) continue;
-      rows.add(mutations.field(first, ROW), EMPTY, EMPTY, EMPTY, EMPTY, 0n, 0);
-      passed = false;
-    }
+    passed = !breaches.some((breach) => breach.mutations.has(first));
     return passed;
   });
-  const rejections = checks
-    .filter(({ rows }) => rows.count > 0)
-    .map(({ constraint, code, description, rows }) => ({
-      constraint,
-      code,
-      description,
-      rows: encodeBatches([rows.finish()]),
-    }));
+  const rejections = breaches.map(({ mutations: refused, ...reason }) => {
+    const rows = new BatchBuilder();
+    for (const first of refused) rows.add(mutations.field(first, ROW), EMPTY, EMPTY, EMPTY, EMPTY, 0n, 0);
+    return { ...reason, rows: encodeBatches([rows.finish()]) };
+  });
   return { accepted, rejections };
 }

@@ -38,6 +38,12 @@ export interface EntryIterator extends EntrySource {
   fork(): EntryIterator;
 }
 
+/** @internal Runs a stretch of synchronous code that may call a user's, and stops it if it does not return. */
+export type Confine = <T>(work: () => T) => Promise<T>;
+
+/** @internal */
+export const unconfined: Confine = async (work) => work();
+
 /** Where an iterator is running. */
 export interface IteratorEnvironment {
   readonly scope: IteratorScope;
@@ -50,6 +56,8 @@ export interface IteratorEnvironment {
   readonly tableProperties: Properties;
   /** Where DebugIterator writes. @default standard error, if `NODE_DEBUG` names `cumulo` */
   readonly log?: (message: string) => void;
+  /** @internal Set for an uploaded iterator. */
+  readonly confine?: Confine;
 }
 
 /** Whether delete markers arrive as input. They must then be passed on, or deleted data comes back. */
@@ -69,6 +77,8 @@ export interface IteratorHelp {
 
 /** A kind of iterator that a setting can name. */
 export interface IteratorType {
+  /** Set by the `define…` functions. Only what they make can be uploaded. */
+  readonly kind?: 'iterator';
   /** The short name first, then Accumulo's class names. */
   readonly names: readonly string[];
   readonly help?: IteratorHelp;

@@ -103,6 +103,7 @@ export function defineCombiner<T>(
 /** A filter that also says how far to skip after each entry. `negate` inverts only whether the entry is kept. */
 export function defineSeekingFilter(definition: Definition<(entry: Entry) => Verdict>): IteratorType {
   return {
+    kind: 'iterator',
     names: [definition.name],
     help: helpOf(definition, NEGATE_HELP),
     keepsOrder: true,
@@ -120,28 +121,33 @@ export function defineSeekingFilter(definition: Definition<(entry: Entry) => Ver
 /** Keeps or drops whole rows, without holding them in memory. The function reads all of a row, even outside the range. */
 export function defineRowFilter(definition: Definition<(row: RowReader) => Steps<boolean>>): IteratorType {
   return {
+    kind: 'iterator',
     names: [definition.name],
     help: helpOf(definition),
     keepsOrder: true,
     create(source, options, environment) {
       const acceptsRow = definition.create(options, environment);
-      return new Walker(source, function* (cursor, range, families) {
-        const judged = cursor.fork(putsOf);
-        judged.seek(wholeGroups(range, 'row'), families);
-        while (yield* cursor.ready('row')) {
-          const first = cursor.key();
-          const end = leastKeyAfter(first, 'row');
-          judged.skipTo(leastKeyOf(first, 'row'));
-          const { peek, next, skipTo } = entryCursor(judged, end);
-          const hasPuts = yield* judged.ready(undefined, end);
-          if (hasPuts && checked(yield* acceptsRow({ peek, next, skipTo }))) {
-            for (let part = yield* cursor.take('visibility', end); part; part = yield* cursor.take('visibility', end))
-              yield part;
-          } else {
-            yield* dropUntil(cursor, end, environment);
+      return new Walker(
+        source,
+        function* (cursor, range, families) {
+          const judged = cursor.fork(putsOf);
+          judged.seek(wholeGroups(range, 'row'), families);
+          while (yield* cursor.ready('row')) {
+            const first = cursor.key();
+            const end = leastKeyAfter(first, 'row');
+            judged.skipTo(leastKeyOf(first, 'row'));
+            const { peek, next, skipTo } = entryCursor(judged, end);
+            const hasPuts = yield* judged.ready(undefined, end);
+            if (hasPuts && checked(yield* acceptsRow({ peek, next, skipTo }))) {
+              for (let part = yield* cursor.take('visibility', end); part; part = yield* cursor.take('visibility', end))
+                yield part;
+            } else {
+              yield* dropUntil(cursor, end, environment);
+            }
           }
-        }
-      });
+        },
+        environment.confine,
+      );
     },
   };
 }
@@ -149,6 +155,7 @@ export function defineRowFilter(definition: Definition<(row: RowReader) => Steps
 /** Makes one entry of each row, with empty columns. `undefined` leaves a row out. It takes the option `maxBufferSize`. */
 export function defineRowEncoder(definition: Definition<(row: Entry[]) => BytesLike | undefined>): IteratorType {
   return {
+    kind: 'iterator',
     names: [definition.name],
     help: helpOf(definition, { maxBufferSize: 'the most memory that one row may take (default and limit 64M)' }),
     keepsOrder: true,
@@ -169,6 +176,7 @@ export function defineRowEncoder(definition: Definition<(row: Entry[]) => BytesL
 /** Rewrites each group of entries whose keys agree through `depth`. The new keys must agree too, and may be in any order. */
 export function defineTransform(definition: Definition<Transform> & { readonly depth: KeyDepth }): IteratorType {
   return {
+    kind: 'iterator',
     names: [definition.name],
     help: helpOf(definition, {
       authorizations: 'authorizations that the new labels must satisfy in a scan (default: any label passes)',
@@ -188,11 +196,16 @@ export function defineIterator(
   definition: Definition<(cursor: Cursor, range: Range, families: FamilySelection) => Steps>,
 ): IteratorType {
   return {
+    kind: 'iterator',
     names: [definition.name],
     help: helpOf(definition),
     create(source, options, environment) {
       const walk = definition.create(options, environment);
-      return new Walker(source, (cursor, range, families) => walk(entryCursor(cursor), range, families));
+      return new Walker(
+        source,
+        (cursor, range, families) => walk(entryCursor(cursor), range, families),
+        environment.confine,
+      );
     },
   };
 }

@@ -1,6 +1,6 @@
 import { DELETED, type EntryBatch } from '../data/batch.ts';
 import type { Properties } from '../data/settings/settings.ts';
-import type { EntryIterator, IteratorEnvironment, IteratorHelp, IteratorType } from './contract.ts';
+import type { Confine, EntryIterator, IteratorEnvironment, IteratorHelp, IteratorType } from './contract.ts';
 import { Selection } from './layer.ts';
 import { flag } from './options.ts';
 
@@ -8,11 +8,16 @@ export type Predicate = (batch: EntryBatch, entry: number) => boolean;
 
 export const NEGATE_HELP = { negate: 'true to keep what the filter would drop, and drop the rest (default false)' };
 
-export function filtered(source: EntryIterator, options: Properties, accepts: Predicate): EntryIterator {
+export function filtered(
+  source: EntryIterator,
+  options: Properties,
+  accepts: Predicate,
+  confine?: Confine,
+): EntryIterator {
   const negate = flag(options, 'negate');
-  return new Selection(source, (batch) =>
-    batch.filter((entry) => batch.has(entry, DELETED) || accepts(batch, entry) !== negate),
-  );
+  const select = (batch: EntryBatch): EntryBatch =>
+    batch.filter((entry) => batch.has(entry, DELETED) || accepts(batch, entry) !== negate);
+  return new Selection(source, confine ? (batch) => confine(() => select(batch)) : select);
 }
 
 /** A filter takes the option `negate`, and passes every delete marker. */
@@ -22,9 +27,11 @@ export function filterType(
   create: (options: Properties, environment: IteratorEnvironment) => Predicate,
 ): IteratorType {
   return {
+    kind: 'iterator',
     names,
     help: { ...help, options: { ...NEGATE_HELP, ...help.options } },
     keepsOrder: true,
-    create: (source, options, environment) => filtered(source, options, create(options, environment)),
+    create: (source, options, environment) =>
+      filtered(source, options, create(options, environment), environment.confine),
   };
 }

@@ -68,20 +68,24 @@ export function rowKey({ row }: Key): Key {
 /** Of a range that starts inside a group, the first key sorts before the range, as in Accumulo. */
 export function summarized(source: EntryIterator, environment: IteratorEnvironment, summary: Summary): EntryIterator {
   const { depth } = summary;
-  return new Walker(refusingMarkers(source, environment), function* (cursor, range) {
-    const { start, startInclusive } = range;
-    if (start && !startInclusive && summary.keyOf(start).compare(start) === 0)
-      cursor.skipTo(leastKeyAfter(start, depth));
-    let early = false;
-    while (yield* cursor.ready(depth)) {
-      // A scan cannot go on from a key before its range, so that key ends its batch, with the frontier past it.
-      if (early) yield cursor;
-      const first = cursor.key();
-      const end = leastKeyAfter(first, depth);
-      const key = summary.keyOf(first);
-      const value = yield* summary.valueOf(cursor, end);
-      if (value !== undefined) yield { key, value };
-      early = range.startsAfter(key);
-    }
-  });
+  return new Walker(
+    refusingMarkers(source, environment),
+    function* (cursor, range) {
+      const { start, startInclusive } = range;
+      if (start && !startInclusive && summary.keyOf(start).compare(start) === 0)
+        cursor.skipTo(leastKeyAfter(start, depth));
+      let early = false;
+      while (yield* cursor.ready(depth)) {
+        // A scan cannot go on from a key before its range, so that key ends its batch, with the frontier past it.
+        if (early) yield cursor;
+        const first = cursor.key();
+        const end = leastKeyAfter(first, depth);
+        const key = summary.keyOf(first);
+        const value = yield* summary.valueOf(cursor, end);
+        if (value !== undefined) yield { key, value };
+        early = range.startsAfter(key);
+      }
+    },
+    environment.confine,
+  );
 }

@@ -1,5 +1,5 @@
 import type { EntryBatch } from '../data/batch.ts';
-import { CumuloError, messageOf } from '../data/errors.ts';
+import { CumuloError, isRetryable, messageOf } from '../data/errors.ts';
 import type { Key } from '../data/key.ts';
 import type { Range } from '../data/range.ts';
 import type { EntryIterator, FamilySelection } from './contract.ts';
@@ -53,7 +53,7 @@ export class Guard implements EntryIterator {
 
   private blame(cause: unknown): unknown {
     const { first, name } = this;
-    first.found ??= { error: name === undefined ? cause : iteratorFailed(name, cause) };
+    first.found ??= { error: name === undefined || isRetryable(cause) ? cause : iteratorFailed(name, cause) };
     return first.found.error;
   }
 }

@@ -7,7 +7,7 @@ import type { EntryIterator, FamilySelection } from './contract.ts';
 export abstract class BatchLayer implements EntryIterator {
   constructor(protected readonly source: EntryIterator) {}
 
-  protected abstract transform(batch: EntryBatch): EntryBatch;
+  protected abstract transform(batch: EntryBatch): EntryBatch | Promise<EntryBatch>;
   abstract fork(): EntryIterator;
 
   seek(range: Range, families: FamilySelection): void {
@@ -28,7 +28,7 @@ export abstract class BatchLayer implements EntryIterator {
 export class Selection extends BatchLayer {
   constructor(
     source: EntryIterator,
-    protected readonly transform: (batch: EntryBatch) => EntryBatch,
+    protected readonly transform: (batch: EntryBatch) => EntryBatch | Promise<EntryBatch>,
   ) {
     super(source);
   }

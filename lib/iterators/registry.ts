@@ -28,10 +28,17 @@ const TYPES = [
 ];
 const BUILT_IN = new Map(TYPES.flatMap((type) => type.names.map((name) => [name, type])));
 
-export function findIteratorType(name: string): IteratorType {
+export function isBuiltInIterator(name: string): boolean {
+  return BUILT_IN.has(name);
+}
+
+/** `alsoKnown` only improves the advice if there is no such type. */
+export function findIteratorType(name: string, alsoKnown: readonly string[] = []): IteratorType {
   const type = BUILT_IN.get(name);
   if (type !== undefined) return type;
-  throw invalid(`there is no iterator ${name}. Did you mean ${closest(name.slice(0, 200), [...BUILT_IN.keys()])}?`);
+  throw invalid(
+    `there is no iterator ${name}. Did you mean ${closest(name.slice(0, 200), [...BUILT_IN.keys(), ...alsoKnown])}?`,
+  );
 }
 
 export interface IteratorDescription {
@@ -40,14 +47,17 @@ export interface IteratorDescription {
   readonly defaultName: string;
   readonly description: string;
   /** In the order in which `setiter` asks for them. */
-  readonly namedOptions: readonly { readonly name: string; readonly description: string }[];
+  readonly namedOptions: { readonly name: string; readonly description: string }[];
   /** Set if the iterator takes options whose names the user chooses. */
   readonly freeForm?: string;
 }
 
 /** `undefined` if the class does not describe its options. Throws if there is no such class. */
 export function describeIterator(type: string): IteratorDescription | undefined {
-  const { names, help } = findIteratorType(type);
+  return descriptionOf(findIteratorType(type));
+}
+
+export function descriptionOf({ names, help }: IteratorType): IteratorDescription | undefined {
   if (help === undefined) return undefined;
   const { options = {}, ...rest } = help;
   const namedOptions = Object.entries(options).map(([name, description]) => ({ name, description }));

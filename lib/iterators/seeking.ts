@@ -21,26 +21,30 @@ export function seekingFilter(
   environment: IteratorEnvironment,
   judge: (batch: EntryBatch, entry: number) => Verdict,
 ): EntryIterator {
-  const walker = new Walker(source, function* (cursor, { start, end, endInclusive }, families) {
-    // A scan goes on after the last key that it returned. Judging that key again repeats its skip.
-    cursor.seek(new Range(start, end, { endInclusive }), families);
-    while (yield* cursor.ready('visibility')) {
-      const { batch } = cursor;
-      const accepted: number[] = [];
-      let advance: Verdict['advance'];
-      while (advance === undefined && cursor.position < batch.count) {
-        const entry = cursor.position++;
-        const verdict: Verdict = batch.has(entry, DELETED) ? { accept: true } : judge(batch, entry);
-        if (verdict.accept) accepted.push(entry);
-        advance = verdict.advance;
+  const walker = new Walker(
+    source,
+    function* (cursor, { start, end, endInclusive }, families) {
+      // A scan goes on after the last key that it returned. Judging that key again repeats its skip.
+      cursor.seek(new Range(start, end, { endInclusive }), families);
+      while (yield* cursor.ready('visibility')) {
+        const { batch } = cursor;
+        const accepted: number[] = [];
+        let advance: Verdict['advance'];
+        while (advance === undefined && cursor.position < batch.count) {
+          const entry = cursor.position++;
+          const verdict: Verdict = batch.has(entry, DELETED) ? { accept: true } : judge(batch, entry);
+          if (verdict.accept) accepted.push(entry);
+          advance = verdict.advance;
+        }
+        if (accepted.length > 0) yield batch.pick(accepted);
+        if (advance === undefined) continue;
+        const judged = batch.key(cursor.position - 1);
+        const target = advance instanceof Key ? advance : leastKeyAfter(judged, advance);
+        if (target.compare(judged) <= 0) throw invalid('a key to advance to must lie after the current one');
+        yield* dropUntil(cursor, target, environment);
       }
-      if (accepted.length > 0) yield batch.pick(accepted);
-      if (advance === undefined) continue;
-      const judged = batch.key(cursor.position - 1);
-      const target = advance instanceof Key ? advance : leastKeyAfter(judged, advance);
-      if (target.compare(judged) <= 0) throw invalid('a key to advance to must lie after the current one');
-      yield* dropUntil(cursor, target, environment);
-    }
-  });
+    },
+    environment.confine,
+  );
   return new RangeClip(walker);
 }

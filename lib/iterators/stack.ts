@@ -1,7 +1,14 @@
 import { CumuloError } from '../data/errors.ts';
+import { Range } from '../data/range.ts';
 import type { IteratorScope, IteratorSetting } from '../data/settings/iterator-setting.ts';
 import type { Properties } from '../data/settings/settings.ts';
-import type { EntryIterator, EntrySource, IteratorEnvironment, IteratorType } from './contract.ts';
+import {
+  ALL_FAMILIES,
+  type EntryIterator,
+  type EntrySource,
+  type IteratorEnvironment,
+  type IteratorType,
+} from './contract.ts';
 import { type FirstFailure, Guard, iteratorFailed } from './guard.ts';
 import { OrderCheck, RangeClip } from './order.ts';
 import { findIteratorType } from './registry.ts';
@@ -62,19 +69,20 @@ export function combineIterators(
     .sort((a, b) => a.priority - b.priority);
 }
 
-/** Throws if a type is unknown or its options are bad, as running the iterators would. */
-export function checkIterators(
+/** Fails if a type is unknown or its options are bad, as running the iterators would. */
+export async function checkIterators(
   iterators: readonly IteratorSetting[],
   scope: IteratorScope,
   tableProperties: Properties,
-): void {
-  stackUp(new MergingIterator([]), iterators, {
-    scope,
-    fullCompaction: false,
-    nowMs: 0,
-    authorizations: [],
-    tableProperties,
-  });
+  findType?: TypeFinder,
+): Promise<void> {
+  const environment = { scope, fullCompaction: false, nowMs: 0, authorizations: [], tableProperties };
+  // An uploaded iterator is made by the first read.
+  for (const iterator of iterators) {
+    const stack = stackUp(new MergingIterator([]), [iterator], environment, findType);
+    stack.seek(new Range(), ALL_FAMILIES);
+    await stack.next();
+  }
 }
 
 function stackUp(

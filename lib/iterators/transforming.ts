@@ -63,15 +63,19 @@ export function transformed(
     return checkLabels(sortedBatch(output.finish()));
   };
 
-  const walker = new Walker(source, function* (cursor, range, families) {
-    // If families can change, any of them may turn into a fetched one, or into this locality group's.
-    cursor.seek(wholeGroups(range, depth), depth === 'row' ? ALL_FAMILIES : families);
-    while (yield* cursor.ready(depth)) {
-      const first = cursor.key();
-      const end = leastKeyAfter(first, depth);
-      const group = new Range(leastKeyOf(first, depth), end, { endInclusive: false });
-      yield rewrite(yield* gather(cursor, end, maxBytes), group);
-    }
-  });
+  const walker = new Walker(
+    source,
+    function* (cursor, range, families) {
+      // If families can change, any of them may turn into a fetched one, or into this locality group's.
+      cursor.seek(wholeGroups(range, depth), depth === 'row' ? ALL_FAMILIES : families);
+      while (yield* cursor.ready(depth)) {
+        const first = cursor.key();
+        const end = leastKeyAfter(first, depth);
+        const group = new Range(leastKeyOf(first, depth), end, { endInclusive: false });
+        yield rewrite(yield* gather(cursor, end, maxBytes), group);
+      }
+    },
+    environment.confine,
+  );
   return new FamilyFilter(new RangeClip(walker));
 }

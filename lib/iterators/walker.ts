@@ -5,7 +5,7 @@ import { invalid } from '../data/errors.ts';
 import { Key } from '../data/key.ts';
 import { checkLimit, KiB } from '../data/limits.ts';
 import type { Range } from '../data/range.ts';
-import type { EntryIterator, FamilySelection } from './contract.ts';
+import type { Confine, EntryIterator, FamilySelection } from './contract.ts';
 import { BatchCursor, type KeyValue, type Steps } from './cursor.ts';
 
 /** Gives the output for one seek. The cursor starts at the same range and families. */
@@ -33,6 +33,7 @@ export class Walker implements EntryIterator {
   constructor(
     private readonly source: EntryIterator,
     private readonly walk: Walk,
+    private readonly confine?: Confine,
   ) {}
 
   seek(range: Range, families: FamilySelection): void {
@@ -48,7 +49,10 @@ export class Walker implements EntryIterator {
     if (steps === undefined) return undefined;
     await this.waiting?.load();
     this.waiting = undefined;
+    return this.confine ? this.confine(() => this.advance(steps)) : this.advance(steps);
+  }
 
+  private advance(steps: Steps): EntryBatch {
     const output = new BatchBuilder();
     for (let taken = 0; taken < STEPS_IN_A_CALL && output.byteLength < FULL_BATCH_BYTES; taken++) {
       const { done, value: step } = steps.next();
@@ -68,6 +72,6 @@ export class Walker implements EntryIterator {
   }
 
   fork(): EntryIterator {
-    return new Walker(this.source.fork(), this.walk);
+    return new Walker(this.source.fork(), this.walk, this.confine);
   }
 }

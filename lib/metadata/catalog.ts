@@ -4,6 +4,7 @@ import { coalesced } from '../data/runtime/concurrency.ts';
 import { attachedIterators, type IteratorScope, type IteratorSetting } from '../data/settings/iterator-setting.ts';
 import { type Properties, Settings } from '../data/settings/settings.ts';
 import { constraintsOf } from '../iterators/constraints.ts';
+import type { StoredModules } from '../iterators/extensions/extensions.ts';
 import { type MetadataStore, named, type Partition, type Ref, type Transaction, type Versioned } from './store.ts';
 
 /** Every change to a table or a user also rewrites this record, so its version is that of the whole catalog. */
@@ -12,6 +13,8 @@ export interface InstanceRecord {
   readonly name: string;
   readonly nextTableNumber: number;
   readonly properties: Properties;
+  /** Each holds a reference to its object. */
+  readonly modules?: StoredModules;
   /** The requests behind the latest changes, so that a repeated one is recognised. */
   readonly recentRequests: readonly string[];
 }

@@ -23,9 +23,11 @@ export const FILE_PARTITIONS: readonly Partition<FileRecord>[] = DIGITS.map((dig
   partition: `files/${digit}`,
 }));
 
-/** `id` is hexadecimal and unique. */
-export function fileName(tableId: string, id: string, extension: 'rf' | 'receipts'): string {
-  return `${FILE_PREFIX}${tableId}/${id}.${extension}`;
+export type FileExtension = 'rf' | 'receipts' | 'js';
+
+/** `folder` is the id of the table that first uses it. `id` is hexadecimal and unique. */
+export function fileName(folder: string, id: string, extension: FileExtension): string {
+  return `${FILE_PREFIX}${folder}/${id}.${extension}`;
 }
 
 export function fileRef(name: string): Ref<FileRecord> {

@@ -2,6 +2,7 @@
 import * as v from 'valibot';
 import { CumuloError, invalid } from '../data/errors.ts';
 import { DATA_METHODS } from './methods/data.ts';
+import { EXTENSION_METHODS } from './methods/extensions.ts';
 import { INSTANCE_METHODS } from './methods/instance.ts';
 import { PEER_METHODS } from './methods/peers.ts';
 import { SECURITY_METHODS } from './methods/security.ts';
@@ -16,6 +17,7 @@ export const PROTOCOL_VERSION = 1;
 export const METHODS = {
   ...DATA_METHODS,
   ...TABLE_METHODS,
+  ...EXTENSION_METHODS,
   ...SECURITY_METHODS,
   ...INSTANCE_METHODS,
   ...PEER_METHODS,

@@ -7,6 +7,7 @@ import type { Authenticator } from '../security/authenticator.ts';
 import type { Passwords } from '../security/passwords.ts';
 import type { TabletTasks } from '../tablet/tasks.ts';
 import { ServerEndpoint } from './endpoint.ts';
+import { extensionHandlers } from './handlers/extensions.ts';
 import { operationHandlers } from './handlers/operations.ts';
 import { peerHandlers } from './handlers/peers.ts';
 import { propertyHandlers } from './handlers/properties.ts';
@@ -39,6 +40,7 @@ export function createEndpoint(
     ...propertyHandlers(context),
     ...operationHandlers(context),
     ...securityHandlers(context, authenticator, passwords),
+    ...extensionHandlers(context),
     ...statusHandlers(context),
   };
   return new ServerEndpoint(context, authenticator, handlers, peerHandlers(context, tasks, role));

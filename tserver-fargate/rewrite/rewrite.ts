@@ -5,6 +5,8 @@ import { rangeOfSpan } from '../../lib/data/row-span.ts';
 import { allFinished } from '../../lib/data/runtime/concurrency.ts';
 import { localityGroups } from '../../lib/data/settings/locality-groups.ts';
 import { Settings } from '../../lib/data/settings/settings.ts';
+import { Extensions } from '../../lib/iterators/extensions/extensions.ts';
+import { limited } from '../../lib/iterators/extensions/time-limit.ts';
 import { compactionStack } from '../../lib/iterators/stack.ts';
 import { BoundedSource } from '../../lib/iterators/system/bounded.ts';
 import { RFileReader } from '../../lib/rfile/reader.ts';
@@ -28,13 +30,13 @@ export async function* rewrite(task: RewriteTask, host: RewriteHost): AsyncGener
     }),
   );
   const sources = task.hasMemory ? [new FedSource(host), ...files] : files;
-  const stack = compactionStack(sources, task.iterators, {
-    scope,
-    fullCompaction,
-    nowMs,
-    authorizations: [],
-    tableProperties: properties,
-  });
+  const extensions = new Extensions(
+    () => task.modules,
+    ({ name, size }) => host.readFile(name, 0, size),
+    limited(task.timeLimitMs),
+  );
+  const environment = { scope, fullCompaction, nowMs, authorizations: [], tableProperties: properties };
+  const stack = compactionStack(sources, task.iterators, environment, extensions.findIterator);
   const writer = await RFileWriter.create(fileOptions(new Settings(properties)));
 
   let entries = 0;

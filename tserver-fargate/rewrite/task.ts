@@ -2,6 +2,7 @@ import type { RowSpan } from '../../lib/data/row-span.ts';
 import type { IteratorSetting } from '../../lib/data/settings/iterator-setting.ts';
 import type { Properties } from '../../lib/data/settings/settings.ts';
 import type { FamilySelection } from '../../lib/iterators/contract.ts';
+import type { StoredModules } from '../../lib/iterators/extensions/extensions.ts';
 import type { FileReference } from '../../lib/metadata/tablets.ts';
 
 // The work of a flush or a compaction: merge, iterate, encode, compress. Everything here is plain data, because it is
@@ -19,6 +20,9 @@ export interface RewriteTask {
   /** The table's, from every level. */
   readonly properties: Properties;
   readonly nowMs: number;
+  readonly modules: StoredModules;
+  /** How long uploaded code may run without returning. */
+  readonly timeLimitMs: number;
 }
 
 export interface MemorySeek {

@@ -87,7 +87,7 @@ export class TabletScanner {
     ranges: readonly Range[],
     from: Position | undefined,
   ): Promise<Page> {
-    const { files, runtime } = this.context;
+    const { files, runtime, extensions } = this.context;
     const { table, rows } = snapshot.tablet;
     const { settings } = table;
     const { columns = [], authorizations = [], iterators = [], limit, isolated } = request;
@@ -106,6 +106,7 @@ export class TabletScanner {
           authorizations,
           tableProperties: settings.properties,
         },
+        extensions.findIterator,
       );
       return await new PageReader(stack, familiesOf(columns), runtime.clock).read(clipped, from, {
         maxBytes: settings.get('table.scan.max.memory'),

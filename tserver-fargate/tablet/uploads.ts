@@ -54,8 +54,17 @@ export class Uploads {
       readMemory: (cursor, seek) => paced(() => feed.read(cursor, seek)),
     };
     const { properties } = table.settings;
+    const { instance, settings } = context.catalog.current;
     const pieces = rewriter.rewrite(
-      { ...request, rows, hasMemory: memory.length > 0, properties, nowMs: runtime.clock.wallMs() },
+      {
+        ...request,
+        rows,
+        hasMemory: memory.length > 0,
+        properties,
+        nowMs: runtime.clock.wallMs(),
+        modules: instance.modules ?? {},
+        timeLimitMs: settings.get('tserver.extension.timeout'),
+      },
       host,
     );
 

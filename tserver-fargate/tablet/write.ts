@@ -3,7 +3,7 @@ import { encodeBatches } from '../../lib/data/batch-codec.ts';
 import { CumuloError, type Violation } from '../../lib/data/errors.ts';
 import { entriesIn, type RowSpan, sameSpan } from '../../lib/data/row-span.ts';
 import { within } from '../../lib/data/runtime/waiting.ts';
-import { applyConstraints } from '../../lib/iterators/constraints.ts';
+import { type Breach, findBreaches, withoutBreaches } from '../../lib/iterators/constraints.ts';
 import type { UserRecord } from '../../lib/metadata/catalog.ts';
 import { type BatchId, violationsIn } from './receipts.ts';
 import type { Tablet } from './tablet.ts';
@@ -24,12 +24,15 @@ const WAIT_FOR_LOG_MS = 5000;
 export async function writeToTablet(tablet: Tablet, write: TabletWrite): Promise<Violation[]> {
   const { memory, lease, runtime } = tablet.context;
   if (memory.isFull) await memory.waitForRoom();
+  const uncovered = tablet.receipts.uncovered(write.batch, write.rows);
+  const mutations = entriesWithin(write.mutations, write.rows, uncovered);
+  const breaches = tablet.table.constraints.length > 0 ? await judge(tablet, write.user, mutations) : [];
 
   // No `await` from here to the append: a receipt is pending before any repeat can look for it.
   tablet.checkOpen();
   lease.check();
-  const uncovered = tablet.receipts.uncovered(write.batch, write.rows);
-  if (uncovered.length > 0) append(tablet, write, uncovered);
+  if (!sameSpans(uncovered, tablet.receipts.uncovered(write.batch, write.rows))) return writeToTablet(tablet, write);
+  if (uncovered.length > 0) append(tablet, { ...write, rows: uncovered, mutations }, breaches);
   const held = tablet.receipts.heldFor(write.batch);
   const stalled = (): Error => new CumuloError('BUSY', 'The write-ahead log is stalled');
   await within(runtime.clock, WAIT_FOR_LOG_MS, Promise.all(held.map(({ pending }) => pending)), stalled);
@@ -42,16 +45,21 @@ export async function writeToTablet(tablet: Tablet, write: TabletWrite): Promise
   );
 }
 
-function append(tablet: Tablet, write: TabletWrite, rows: readonly RowSpan[]): void {
+function judge({ table, rows, context }: Tablet, user: UserRecord, mutations: EntryBatch): Promise<Breach[]> {
+  const tablet = { start: rows.after, end: rows.through };
+  const environment = { user: user.name, authorizations: user.authorizations, tablet };
+  return findBreaches(table.constraints, mutations, environment, context.extensions);
+}
+
+function append(tablet: Tablet, write: TabletWrite, breaches: readonly Breach[]): void {
   const { log, runtime } = tablet.context;
-  const { user, batch } = write;
+  const { batch, rows } = write;
   tablet.checkWritable();
   tablet.receipts.checkIsNew(batch, write.ageMs);
   log.checkAccepting();
 
-  const stamped = tablet.clock.stamp(entriesWithin(write.mutations, write.rows, rows), runtime.clock.wallMs());
-  const environment = { user: user.name, authorizations: user.authorizations };
-  const { accepted, rejections } = applyConstraints(tablet.table.constraints, stamped, environment);
+  const stamped = tablet.clock.stamp(write.mutations, runtime.clock.wallMs());
+  const { accepted, rejections } = withoutBreaches(stamped, breaches);
   // Receipts outlive the request, so they must not keep its memory alive.
   const ownRows = rows.map(({ after, through }) => ({ after: after?.slice(), through: through?.slice() }));
   const receipt = { writer: batch.writer, number: batch.number, rows: ownRows, rejections };
@@ -73,6 +81,9 @@ function append(tablet: Tablet, write: TabletWrite, rows: readonly RowSpan[]): v
 
 /** Of entries that all lie in `from`, those that lie in `to`. */
 export function entriesWithin(entries: EntryBatch, from: readonly RowSpan[], to: readonly RowSpan[]): EntryBatch {
-  if (from.length === to.length && from.every((span, i) => sameSpan(span, to[i]))) return entries;
-  return entriesIn(to, entries);
+  return sameSpans(from, to) ? entries : entriesIn(to, entries);
+}
+
+function sameSpans(a: readonly RowSpan[], b: readonly RowSpan[]): boolean {
+  return a.length === b.length && a.every((span, i) => sameSpan(span, b[i]));
 }

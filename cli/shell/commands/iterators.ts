@@ -42,7 +42,7 @@ type Held = Map<string, IteratorSetting[]>;
 async function hold({ out }: Shell, held: Held, key: string, args: NewIterator): Promise<void> {
   const iterator = await askForIterator(out, args);
   const { checkIterators } = await import('../../../lib/iterators/stack.ts');
-  checkIterators([iterator], 'scan', {});
+  await checkIterators([iterator], 'scan', {});
   held.set(key, [...(held.get(key) ?? []).filter(({ name }) => name !== iterator.name), iterator]);
 }
 

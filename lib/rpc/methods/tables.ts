@@ -73,6 +73,11 @@ export const TABLE_METHODS = {
     { table, iterator: s.iteratorSetting, scopes, requestId },
     {},
   ),
+  'tables.addConstraint': method(
+    'Adds a constraint under the lowest free number.',
+    { table, type: s.iteratorSetting.entries.type, requestId },
+    {},
+  ),
 
   'operations.list': method('Lists the operations that are running.', {}, { operations: v.array(operation) }),
   'operations.wait': method(

@@ -223,7 +223,7 @@ describe('failures', () => {
     ['IntersectingIterator', { columnFamilies: 'the,white' }, 'Not base64'],
     ['WholeRowIterator', { maxBufferSize: 'big' }, 'maxBufferSize must be a size'],
   ])('%s refuses %j', (type, options, reason) => {
-    expect(() => checkIterators([{ priority: 1, name: 'mine', type, options }], 'scan', {})).toThrow(
+    return expect(checkIterators([{ priority: 1, name: 'mine', type, options }], 'scan', {})).rejects.toThrow(
       expect.objectContaining(
         failure(expect.stringMatching(new RegExp(`^Iterator mine: .*${reason.replace('?', '')}`))),
       ),

@@ -26,7 +26,13 @@ function running({ id, tableId, work, tabletsDone }: OperationRecord): Result<'o
   return { id, tableId, kind: work.kind, state: 'running', tabletsDone };
 }
 
-export function operationHandlers({ store, peers, runtime, signal }: ServerContext): Handlers<OperationMethod> {
+export function operationHandlers({
+  store,
+  peers,
+  runtime,
+  signal,
+  extensions,
+}: ServerContext): Handlers<OperationMethod> {
   async function start(
     table: string,
     request: Request,
@@ -56,8 +62,13 @@ export function operationHandlers({ store, peers, runtime, signal }: ServerConte
     'tables.addSplits': ({ table, splits }, request) => start(table, request, { kind: 'split', at: splits }),
     'tables.flush': ({ table, rows }, request) => start(table, request, { kind: 'flush' }, rows),
 
-    'tables.compact'({ table, rows, flush = true, iterators = [] }, request) {
-      checkIterators(combineIterators([], iterators), 'majc', request.catalog.table(table).settings.properties);
+    async 'tables.compact'({ table, rows, flush = true, iterators = [] }, request) {
+      await checkIterators(
+        combineIterators([], iterators),
+        'majc',
+        request.catalog.table(table).settings.properties,
+        extensions.findIterator,
+      );
       return start(table, request, { kind: 'compact', flush, iterators }, rows);
     },
 

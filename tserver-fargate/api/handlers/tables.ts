@@ -3,6 +3,7 @@ import { CumuloError, invalid } from '../../../lib/data/errors.ts';
 import { TABLE_PERMISSIONS } from '../../../lib/data/permissions.ts';
 import { ALL_ROWS, cutSpan, firstRowOf } from '../../../lib/data/row-span.ts';
 import { DEFAULT_ITERATOR, ITERATOR_SCOPES, iteratorProperties } from '../../../lib/data/settings/iterator-setting.ts';
+import { isConstraint } from '../../../lib/iterators/constraints.ts';
 import { type Catalog, INSTANCE, tableRef, updateTable } from '../../../lib/metadata/catalog.ts';
 import { startOperation } from '../../../lib/metadata/operations.ts';
 import { replaceTablets, tabletsFrom } from '../../../lib/metadata/tablets.ts';
@@ -14,7 +15,8 @@ import { changedProperties } from './properties.ts';
 
 const TABLETS_PER_PAGE = 500;
 
-type TableMethod = 'tables.list' | 'tables.create' | 'tables.delete' | 'tables.rename' | 'tables.tablets';
+type TableMethod =
+  'tables.list' | 'tables.create' | 'tables.delete' | 'tables.rename' | 'tables.tablets' | 'tables.addConstraint';
 
 function checkNewName(name: string, catalog: Catalog): void {
   if (!/^\w+$/.test(name)) {
@@ -23,7 +25,7 @@ function checkNewName(name: string, catalog: Catalog): void {
   if (catalog.tablesByName.has(name)) throw new CumuloError('TABLE_EXISTS', `Table ${name} exists`);
 }
 
-export function tableHandlers({ store, runtime, catalog: cache }: ServerContext): Handlers<TableMethod> {
+export function tableHandlers({ store, runtime, catalog: cache, extensions }: ServerContext): Handlers<TableMethod> {
   return {
     async 'tables.list'() {
       const tables = [...(await cache.refresh()).tablesByName.values()].map(({ name, id }) => ({ name, id }));
@@ -63,6 +65,17 @@ export function tableHandlers({ store, runtime, catalog: cache }: ServerContext)
     'tables.rename': changing(async (tx, { table, newName }: Params<'tables.rename'>, { catalog }) => {
       checkNewName(newName, catalog);
       await updateTable(tx, catalog.table(table), { name: newName });
+    }),
+
+    'tables.addConstraint': changing(async (tx, { table: name, type }: Params<'tables.addConstraint'>, { catalog }) => {
+      const table = catalog.table(name);
+      if (!isConstraint(type)) await extensions.load('constraint', type);
+      if (table.constraints.includes(type)) throw invalid(`Constraint ${type} already exists for table ${name}`);
+      let number = 1;
+      while (Object.hasOwn(table.settings.properties, `table.constraint.${number}`)) number++;
+      const added = { [`table.constraint.${number}`]: type };
+      const properties = changedProperties('table', catalog.settings.properties, table.record.properties, added);
+      await updateTable(tx, table, { properties });
     }),
 
     async 'tables.tablets'({ table, after }, { catalog }) {

@@ -17,6 +17,7 @@ export const TABLE_RULES: Rules<typeof TABLE_METHODS> = {
   'tables.properties': anyUser,
   'tables.setProperties': alterTable,
   'tables.attachIterator': alterTable,
+  'tables.addConstraint': alterTable,
 
   'operations.list': system('System.SYSTEM'),
   // An operation's id cannot be guessed, and is told only to whoever started it.

@@ -1,0 +1,76 @@
+import { DELETED, type EntryBatch, FAMILY, QUALIFIER, ROW, UNSTAMPED, VALUE, VISIBILITY } from '../data/batch.ts';
+import { invalid } from '../data/errors.ts';
+
+export interface ConstraintEnvironment {
+  readonly user: string;
+  readonly authorizations: readonly Uint8Array[];
+  /** The tablet holds the rows in `(start, end]`. */
+  readonly tablet: { readonly start: Uint8Array | undefined; readonly end: Uint8Array | undefined };
+}
+
+/** The codes that the mutation made of the entries in `[first, end)` violates. */
+export type MutationCheck = (first: number, end: number) => readonly number[];
+
+/** A kind of constraint that a table can name. */
+export interface ConstraintType {
+  readonly kind: 'constraint';
+  /** The short name first, then Accumulo's class names. */
+  readonly names: readonly string[];
+  /** What each code means. */
+  readonly violations: Readonly<Record<number, string>>;
+  /** @internal */
+  create(mutations: EntryBatch, environment: ConstraintEnvironment): MutationCheck;
+}
+
+export interface CheckedUpdate {
+  readonly family: Uint8Array;
+  readonly qualifier: Uint8Array;
+  readonly visibility: Uint8Array;
+  /** `undefined` if the tablet will give it one. */
+  readonly timestamp: bigint | undefined;
+  readonly deleted: boolean;
+  readonly value: Uint8Array;
+}
+
+export interface CheckedMutation {
+  readonly row: Uint8Array;
+  readonly updates: readonly CheckedUpdate[];
+}
+
+export interface ConstraintDefinition {
+  readonly name: string;
+  /** What each code means. Codes are from 1 to 32767. */
+  readonly violations: Readonly<Record<number, string>>;
+  /** The codes that the mutation violates. With none, it is accepted. */
+  check(mutation: CheckedMutation, environment: ConstraintEnvironment): readonly number[];
+}
+
+/** Checks each mutation before it is written. One that violates any constraint is rejected whole. */
+export function defineConstraint(definition: ConstraintDefinition): ConstraintType {
+  const { name, violations } = definition;
+  if (!Object.keys(violations).every((code) => /^[1-9]\d*$/.test(code) && Number(code) < 2 ** 15))
+    throw invalid(`the codes of constraint ${name} must be from 1 to 32767`);
+  return {
+    kind: 'constraint',
+    names: [name],
+    violations,
+    create: (mutations, environment) => (first, end) => {
+      const updates = Array.from({ length: end - first }, (_, i) => updateAt(mutations, first + i));
+      const codes = definition.check({ row: mutations.field(first, ROW), updates }, environment);
+      if (Array.isArray(codes) && codes.every((code) => typeof code === 'number' && Object.hasOwn(violations, code)))
+        return codes;
+      throw invalid('check must return a list of the codes in violations');
+    },
+  };
+}
+
+function updateAt(mutations: EntryBatch, update: number): CheckedUpdate {
+  return {
+    family: mutations.field(update, FAMILY),
+    qualifier: mutations.field(update, QUALIFIER),
+    visibility: mutations.field(update, VISIBILITY),
+    timestamp: mutations.has(update, UNSTAMPED) ? undefined : mutations.timestamp(update),
+    deleted: mutations.has(update, DELETED),
+    value: mutations.field(update, VALUE),
+  };
+}

@@ -1,0 +1,54 @@
+import * as v from 'valibot';
+import { checkLimit } from '../../data/limits.ts';
+import * as s from '../schemas.ts';
+import { method, requestId } from './method.ts';
+
+const name = v.pipe(
+  s.name,
+  v.regex(/^[A-Za-z][\w-]*(\.[\w$-]+)*$/, 'expected a name such as ranking or com.example.Top'),
+);
+const type = s.iteratorSetting.entries.type;
+const kind = v.picklist(['iterator', 'constraint', 'formatter']);
+const types = v.record(v.string(), kind);
+const source = v.pipe(
+  v.string(),
+  v.transform((text) => {
+    checkLimit('module size', text.length);
+    return text;
+  }),
+);
+
+export const EXTENSION_METHODS = {
+  'extensions.upload': method(
+    'Stores an ES module of iterators, constraints or formatters, in place of any with its name.',
+    { name, source, requestId },
+    { types },
+  ),
+  'extensions.remove': method('Removes a module that no table uses.', { name, requestId }, {}),
+  'extensions.list': method(
+    'Lists the uploaded modules, and the types that each exports.',
+    {},
+    { modules: v.array(v.object({ name: v.string(), types })) },
+  ),
+  'extensions.describe': method(
+    'Says what a built-in or uploaded type is, and which options an iterator takes.',
+    { type },
+    {
+      kind,
+      help: v.optional(
+        v.object({
+          className: v.string(),
+          defaultName: v.string(),
+          description: v.string(),
+          namedOptions: v.array(v.object({ name: v.string(), description: v.string() })),
+          freeForm: v.optional(v.string()),
+        }),
+      ),
+    },
+  ),
+  'extensions.format': method(
+    "Gives an uploaded formatter's line for each of the entries, which are in the binary form of a scan's page.",
+    { type, page: s.bytes, timestamps: v.boolean() },
+    { lines: v.array(v.string()) },
+  ),
+} as const;

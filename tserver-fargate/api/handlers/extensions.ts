@@ -1,0 +1,115 @@
+import { decodeBatch } from '../../../lib/data/batch-codec.ts';
+import { toBytes } from '../../../lib/data/bytes.ts';
+import { Entries } from '../../../lib/data/entry.ts';
+import { invalid, isRetryable, messageOf } from '../../../lib/data/errors.ts';
+import { checkLimit } from '../../../lib/data/limits.ts';
+import { uniqueId } from '../../../lib/data/runtime/runtime.ts';
+import { ignore } from '../../../lib/data/runtime/waiting.ts';
+import { ITERATOR_SCOPES } from '../../../lib/data/settings/iterator-setting.ts';
+import { isConstraint } from '../../../lib/iterators/constraints.ts';
+import { isBuiltIn, type StoredModule, typeName } from '../../../lib/iterators/extensions/extensions.ts';
+import { compile, evaluate } from '../../../lib/iterators/extensions/module.ts';
+import { descriptionOf, isBuiltInIterator } from '../../../lib/iterators/registry.ts';
+import { type Catalog, INSTANCE } from '../../../lib/metadata/catalog.ts';
+import { abandonUpload, changeReferences, fileName, registerUpload } from '../../../lib/metadata/files.ts';
+import type { Transaction } from '../../../lib/metadata/store.ts';
+import type { EXTENSION_METHODS } from '../../../lib/rpc/methods/extensions.ts';
+import type { Params } from '../../../lib/rpc/methods.ts';
+import type { ServerContext } from '../../context.ts';
+import { changing, type Handlers } from '../handler.ts';
+
+/** Throws if the change would take away a type that a table names, or give one name two meanings. */
+function checkReplacement({ instance, tablesByName }: Catalog, name: string, types: StoredModule['types']): void {
+  const { [name]: before, ...others } = instance.modules ?? {};
+  for (const type of Object.keys(types)) {
+    if (isBuiltIn(type) || Object.values(others).some((other) => Object.hasOwn(other.types, type)))
+      throw invalid(`The name ${type} is taken. Upload the module under another name`);
+  }
+  for (const table of tablesByName.values()) {
+    const iterators = ITERATOR_SCOPES.flatMap((scope) => table.iterators(scope).map(({ type }) => type));
+    const named = [...iterators, ...table.constraints, table.settings.get('table.formatter')];
+    const lost = named.find(
+      (type) => before && Object.hasOwn(before.types, type) && before.types[type] !== types[type],
+    );
+    if (lost !== undefined) throw invalid(`Table ${table.name} uses ${lost}. Remove it from the table first`);
+  }
+}
+
+export function extensionHandlers(context: ServerContext): Handlers<keyof typeof EXTENSION_METHODS> {
+  const { store, objects, self, runtime, catalog: cache, peers, extensions } = context;
+
+  async function replace(tx: Transaction, catalog: Catalog, name: string, module?: StoredModule): Promise<void> {
+    checkReplacement(catalog, name, module?.types ?? {});
+    const { instance } = catalog;
+    const others = Object.entries(instance.modules ?? {}).filter(([other]) => other !== name);
+    const modules = Object.fromEntries(module === undefined ? others : [...others, [name, module]]);
+    checkLimit('module list size', JSON.stringify(modules).length);
+    const nowMs = runtime.clock.wallMs();
+    if (Object.hasOwn(instance.modules ?? {}, name) && instance.modules)
+      await changeReferences(tx, instance.modules[name].name, -1, nowMs);
+    if (module !== undefined) await changeReferences(tx, module.name, 1, nowMs);
+    tx.put(INSTANCE, { ...instance, modules });
+  }
+
+  async function tryOut(name: string, source: string): Promise<{ code: Uint8Array; types: StoredModule['types'] }> {
+    try {
+      const code = await compile(source);
+      const exports = await extensions.confine(() => evaluate(name, code));
+      if (exports.size === 0) throw invalid('it exports nothing that a define… function of cumulo/iterators made');
+      const types = [...exports].map(([exported, { kind = 'iterator' }]) => [typeName(name, exported), kind]);
+      return { code: toBytes(code), types: Object.fromEntries(types) };
+    } catch (error) {
+      throw invalid(`Cannot load the module ${name}: ${messageOf(error)}`);
+    }
+  }
+
+  return {
+    async 'extensions.upload'({ name, source }, request) {
+      const { code, types } = await tryOut(name, source);
+      const module = { name: fileName('_modules', uniqueId(runtime.random), 'js'), size: code.length, types };
+      await registerUpload(store, module.name, self.id);
+      try {
+        await objects.putIfAbsent(module.name, code);
+        await cache.change(request.id(), (tx, catalog) => replace(tx, catalog, name, module));
+      } finally {
+        abandonUpload(store, module.name).catch(ignore);
+      }
+      await peers.announceChange();
+      return { types };
+    },
+
+    'extensions.remove': changing(async (tx, { name }: Params<'extensions.remove'>, { catalog }) => {
+      if (!Object.hasOwn(catalog.instance.modules ?? {}, name)) throw invalid(`There is no module ${name}`);
+      await replace(tx, catalog, name);
+    }),
+
+    async 'extensions.list'() {
+      const modules = Object.entries((await cache.refresh()).instance.modules ?? {});
+      return {
+        modules: modules.map(([name, { types }]) => ({ name, types })).sort((a, b) => (a.name < b.name ? -1 : 1)),
+      };
+    },
+
+    async 'extensions.describe'({ type }) {
+      if (isConstraint(type)) return { kind: 'constraint' };
+      const modules = Object.values((await cache.refresh()).instance.modules ?? {});
+      const kind = modules.find(({ types }) => Object.hasOwn(types, type))?.types[type] ?? 'iterator';
+      if (kind !== 'iterator') return { kind };
+      const found = extensions.findIterator(type);
+      return { kind, help: descriptionOf(isBuiltInIterator(type) ? found : await extensions.load(kind, type)) };
+    },
+
+    async 'extensions.format'({ type, page, timestamps }) {
+      const formatter = await extensions.load('formatter', type);
+      const entries = new Entries(decodeBatch(page));
+      try {
+        const lines = await extensions.confine(() =>
+          Array.from(entries, (entry) => String(formatter.format(entry, { timestamps }))),
+        );
+        return { lines };
+      } catch (error) {
+        throw isRetryable(error) ? error : invalid(`Formatter ${type}: ${messageOf(error)}`);
+      }
+    },
+  };
+}
