@@ -1,8 +1,9 @@
 // The JSON side of the HTTP carrier as an OpenAPI document, made from the method table.
 import { type JsonSchema, type OverrideSchemaContext, toJsonSchemaDefs } from '@valibot/to-json-schema';
 import * as v from 'valibot';
+import { ARROW_TYPE, entriesField, mutationsField } from './bulk-fields.ts';
 import { API_PATH, CREDENTIALS_HEADER } from './channel.ts';
-import { METHODS, PROTOCOL_VERSION } from './methods.ts';
+import { METHODS, type MethodName, PROTOCOL_VERSION } from './methods.ts';
 import * as s from './schemas.ts';
 
 const SHARED = {
@@ -30,8 +31,12 @@ function jsonFormOnly({ valibotSchema, jsonSchema }: OverrideSchemaContext): Jso
   return { anyOf: jsonSchema.anyOf?.filter((option) => typeof option !== 'object' || option.not !== NEVER.not) };
 }
 
-function content(schema: string): object {
-  return { 'application/json': { schema: { $ref: referenceTo(schema) } } };
+function content(schema: string, recordsField?: string): object {
+  const description = `The records are \`${recordsField}\`. The other fields are JSON in the schema's metadata, under \`cumulo\`.`;
+  return {
+    'application/json': { schema: { $ref: referenceTo(schema) } },
+    ...(recordsField && { [ARROW_TYPE]: { schema: { type: 'string', contentMediaType: ARROW_TYPE, description } } }),
+  };
 }
 
 export function openApiDocument(): object {
@@ -57,9 +62,9 @@ export function openApiDocument(): object {
       operationId: name,
       summary,
       tags: [name.includes('.') ? name.split('.')[0] : 'data'],
-      requestBody: { required: true, content: content(`${type}Params`) },
+      requestBody: { required: true, content: content(`${type}Params`, mutationsField(name as MethodName)) },
       responses: {
-        200: { description: 'The result.', content: content(`${type}Result`) },
+        200: { description: 'The result.', content: content(`${type}Result`, entriesField(name as MethodName)) },
         default: { description: 'An error. Its code is stable.', content: content('Failure') },
       },
     };

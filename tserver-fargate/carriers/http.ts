@@ -1,12 +1,8 @@
-import { isUtf8 } from 'node:buffer';
 import { type IncomingMessage, type OutgoingHttpHeaders, type ServerResponse, STATUS_CODES } from 'node:http';
-import { toBytes } from '../../lib/data/bytes.ts';
-import { CumuloError, type ErrorCode, type ErrorKind, invalid } from '../../lib/data/errors.ts';
+import { CumuloError, type ErrorCode, type ErrorKind } from '../../lib/data/errors.ts';
 import { checkLimit, LIMITS } from '../../lib/data/limits.ts';
-import { pack, parseJson, unpack } from '../../lib/data/packing.ts';
 import {
   API_PATH,
-  BINARY_TYPE,
   type Call,
   CREDENTIALS_HEADER,
   type Credentials,
@@ -14,9 +10,10 @@ import {
   parseCredentials,
   toWireError,
 } from '../../lib/rpc/channel.ts';
+import { checkMethodName } from '../../lib/rpc/methods.ts';
 import type { Admission } from './admission.ts';
 import type { Hold } from './budget.ts';
-import { toJson } from './json.ts';
+import { type Body, formatOf, jsonBody, type WireFormat } from './formats.ts';
 
 export interface HttpReply {
   readonly status: number;
@@ -53,20 +50,14 @@ const COMMON_HEADERS = {
   'x-content-type-options': 'nosniff',
 };
 
+function reply(status: number, { type, bytes }: Body): HttpReply {
+  return { status, body: bytes, headers: { ...COMMON_HEADERS, 'content-type': type, 'content-length': bytes.length } };
+}
+
 /** `undefined` stands for a request that could not be parsed. */
-function wantsBinary(request: IncomingMessage | undefined): boolean {
-  return request?.headers.accept === BINARY_TYPE;
-}
-
-function reply(status: number, binary: boolean, body: Uint8Array): HttpReply {
-  const type = binary ? BINARY_TYPE : 'application/json';
-  return { status, body, headers: { ...COMMON_HEADERS, 'content-type': type, 'content-length': body.length } };
-}
-
 export function errorReply(request: IncomingMessage | undefined, cause: unknown): HttpReply {
   const status = cause instanceof CumuloError ? (STATUS_BY_CODE[cause.code] ?? STATUS_BY_KIND[cause.kind]) : 500;
-  const body = { error: toWireError(cause) };
-  return reply(status, wantsBinary(request), wantsBinary(request) ? pack(body) : toBytes(JSON.stringify(body)));
+  return reply(status, formatOf(request?.headers.accept).error(toWireError(cause)));
 }
 
 /** For a connection that the HTTP server has let go of. */
@@ -87,13 +78,11 @@ export function pathOf(request: IncomingMessage): string {
   return (request.url ?? '').split('?')[0];
 }
 
-/** `POST /v1/METHOD`, with the parameters as the body: packed, or JSON. Nothing is read before the login has passed. */
+/** `POST /v1/METHOD`, with the parameters as the body. Nothing is read before the login has passed. */
 export class HttpCarrier {
   constructor(
     private readonly endpoint: Endpoint,
     private readonly admission: Admission,
-    /** Routes that need no login, and so reveal nothing about the instance. */
-    private readonly documents: Readonly<Record<string, () => object | Promise<object>>>,
   ) {}
 
   async serve(request: IncomingMessage, response: ServerResponse): Promise<void> {
@@ -114,10 +103,7 @@ export class HttpCarrier {
 
   private async answer(request: IncomingMessage): Promise<HttpReply> {
     const path = pathOf(request);
-    const json = (text: string): HttpReply => reply(200, false, toBytes(text));
-    if (request.method === 'OPTIONS') return json('{}');
-    if (request.method === 'GET' && Object.hasOwn(this.documents, path))
-      return json(JSON.stringify(await this.documents[path]()));
+    if (request.method === 'OPTIONS') return reply(200, jsonBody({}));
     if (request.method !== 'POST' || !path.startsWith(`/${API_PATH}/`)) {
       throw new CumuloError(
         'UNSUPPORTED',
@@ -127,29 +113,19 @@ export class HttpCarrier {
 
     const method = path.slice(API_PATH.length + 2);
     const carryOut = await logIn(this.endpoint, request);
-    const binary = request.headers['content-type'] === BINARY_TYPE;
-    const limit = binary ? 'request size' : 'JSON size';
+    checkMethodName(method);
+    const { limit, params } = formatOf(request.headers['content-type']);
     checkLimit(limit, Number(request.headers['content-length'] ?? 0));
     const arriving = this.admission.arriving.hold(() => request.destroy());
     const body = await readBody(request, limit, arriving).finally(arriving.release);
-    const result = await this.admission.clients.admit(body.length, () =>
-      carryOut({ method, params: binary ? unpack(body) : parseJsonBody(body) }),
+    const result = await this.admission.clients.admit(body.length, async () =>
+      carryOut({ method, params: await params(method, body) }),
     );
-    return wantsBinary(request) ? reply(200, true, pack({ result })) : json(toJson(method, result));
+    return reply(200, await formatOf(request.headers.accept).result(method, result as Record<string, unknown>));
   }
 }
 
-function parseJsonBody(body: Uint8Array): unknown {
-  // Decoding would replace the bad bytes, and store something that the caller never sent.
-  if (!isUtf8(body)) throw invalid('Malformed JSON: it is not UTF-8. Send other bytes as {"base64": "…"}');
-  return body.length === 0 ? {} : parseJson(body);
-}
-
-async function readBody(
-  request: IncomingMessage,
-  limit: 'request size' | 'JSON size',
-  arriving: Hold,
-): Promise<Uint8Array> {
+async function readBody(request: IncomingMessage, limit: WireFormat['limit'], arriving: Hold): Promise<Uint8Array> {
   const chunks: Buffer[] = [];
   let bytes = 0;
   for await (const chunk of request.iterator({ destroyOnReturn: false })) {

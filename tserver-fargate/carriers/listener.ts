@@ -67,7 +67,7 @@ export class Listener {
     const endpoint = slowToRefuse(server, clock);
     const admission = new Admission(clock, queueBytes);
     const router = new Router(endpoint, admission, { ...OPEN_ROUTES, ...routes });
-    const httpCarrier = new HttpCarrier(endpoint, admission, {});
+    const httpCarrier = new HttpCarrier(endpoint, admission);
     const socketCarrier = new SocketCarrier(endpoint, admission, clock);
     this.http.timeout = KEEP_ALIVE_MS;
     this.http.on('request', (request, response) =>
