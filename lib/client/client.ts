@@ -10,6 +10,7 @@ import { Extensions } from './extensions.ts';
 import { Instance } from './instance.ts';
 import { Locations } from './locations.ts';
 import type { Scan } from './scan.ts';
+import type { ScanPiece } from './scan-piece.ts';
 import { type BatchScanOptions, Scanner, type ScanOptions } from './scanner.ts';
 import { Security } from './security.ts';
 import type { CallOptions, Session } from './session.ts';
@@ -32,12 +33,12 @@ export class Client {
     private readonly session: Session,
     instance: { readonly name: string; readonly id: string },
   ) {
-    this.tables = new Tables(session);
     this.security = new Security(session);
     this.instance = new Instance(session, instance.name, instance.id);
     this.extensions = new Extensions(session);
     this.locations = new Locations(session);
     this.scanner = new Scanner(session, this.locations);
+    this.tables = new Tables(session, this.scanner);
   }
 
   /** Resolves once the mutations are durable and visible. Each is atomic; together they are not. */
@@ -67,6 +68,11 @@ export class Client {
   /** The entries of many ranges, read in parallel and returned in no particular order. */
   batchScan(table: string, options: BatchScanOptions): Scan {
     return this.scanner.batchScan(table, options);
+  }
+
+  /** The entries of one of the pieces that `scan.pieces()` gave, in key order. */
+  scanPiece(piece: ScanPiece, options?: CallOptions): Scan {
+    return this.scanner.scanPiece(piece, options);
   }
 
   /** Closes the writers that are still open, then the connections. */

@@ -2,6 +2,7 @@ import { type BytesLike, compareBytes, equalBytes, toBytes } from '../data/bytes
 import { chunksOf } from '../data/collections.ts';
 import { invalid } from '../data/errors.ts';
 import { checkLimit } from '../data/limits.ts';
+import type { Range } from '../data/range.ts';
 import type { RowSpan } from '../data/row-span.ts';
 import {
   attachedIterators,
@@ -15,9 +16,12 @@ import { type LocalityGroups, localityGroupProperties, localityGroups } from '..
 import type { Properties } from '../data/settings/settings.ts';
 import { SPLITS_PER_CALL } from '../rpc/methods.ts';
 import { listTablets } from './locations.ts';
+import { getMaxRow, type MaxRowOptions } from './max-row.ts';
 import { Operation, type OperationOptions } from './operation.ts';
 import { effective, type PropertyLevels } from './properties.ts';
+import type { Scanner } from './scanner.ts';
 import type { CallOptions, Session } from './session.ts';
+import { splitRangeByTablets } from './tablet-ranges.ts';
 
 export interface CreateTableOptions extends CallOptions {
   readonly splits?: Iterable<BytesLike>;
@@ -90,7 +94,10 @@ function spanOf({ start, end }: RowBounds): RowSpan {
 
 export class Tables {
   /** @internal */
-  constructor(private readonly session: Session) {}
+  constructor(
+    private readonly session: Session,
+    private readonly scanner: Scanner,
+  ) {}
 
   /** The tables' names, sorted. */
   async list(options?: CallOptions): Promise<string[]> {
@@ -153,6 +160,16 @@ export class Tables {
       bytes,
       entries,
     }));
+  }
+
+  /** Cuts a range at the bounds of tablets into at most `max` ranges, in order. */
+  splitRangeByTablets(table: string, range: Range, max: number, options?: CallOptions): Promise<Range[]> {
+    return splitRangeByTablets(this.session, table, range, max, options);
+  }
+
+  /** The greatest row in which a scan with these options finds an entry. */
+  getMaxRow(table: string, options?: MaxRowOptions): Promise<Uint8Array | undefined> {
+    return getMaxRow(this.scanner, table, options);
   }
 
   /** Writes what is in memory to files. Writes are durable without it. */
