@@ -1,7 +1,9 @@
+import { setMaxListeners } from 'node:events';
 import { LRUCache } from 'lru-cache';
 import { toText } from '../../data/bytes.ts';
 import { hasCode, invalid } from '../../data/errors.ts';
 import { MiB } from '../../data/limits.ts';
+import { abortable, checkAborted } from '../../data/runtime/waiting.ts';
 import { builtInConstraint } from '../builtin/constraints.ts';
 import type { Confine, EntryIterator, IteratorType } from '../contract.ts';
 import { OrderCheck, RangeClip } from '../order.ts';
@@ -34,7 +36,7 @@ export function isBuiltIn(type: string): boolean {
 /** Loads uploaded modules when they are first needed. A replaced one is a new object, so nothing here goes stale. */
 export class Extensions {
   private readonly loaded = new LRUCache<string, Promise<ModuleExports>>({ max: 256 });
-  private readonly fates = new LRUCache<string, { timeOut?: Error }>({
+  private readonly fates = new LRUCache<string, AbortController>({
     maxSize: MiB,
     sizeCalculation: (_, key) => key.length,
   });
@@ -88,18 +90,21 @@ export class Extensions {
 
   /** A time-out also fails the pages with the same setting that are under way, or each would hold the thread in turn. */
   private sharingTimeOuts(setting: string): Confine {
-    const fate = this.fates.get(setting) ?? {};
+    const fate = this.fates.get(setting) ?? new AbortController();
     this.fates.set(setting, fate);
+    const { signal } = fate;
+    setMaxListeners(0, signal);
     return async (work) => {
+      const turn = this.confine(() => {
+        checkAborted(signal);
+        return work();
+      });
       try {
-        return await this.confine(() => {
-          if (fate.timeOut !== undefined) throw fate.timeOut;
-          return work();
-        });
+        return await abortable(turn, signal);
       } catch (error) {
-        if (hasCode(error, 'TIMED_OUT') && fate.timeOut === undefined) {
-          fate.timeOut = error;
+        if (hasCode(error, 'TIMED_OUT') && !signal.aborted) {
           this.fates.delete(setting);
+          fate.abort(error);
         }
         throw error;
       }
