@@ -13,6 +13,7 @@ const OUTSIDE = [
   'lib/rpc/http-channel.ts',
   'lambdas/lambda.ts',
   'tserver-fargate/memtable/compile.ts',
+  'tserver-fargate/monitor/app/',
 ];
 const FORBIDDEN =
   /\b(Date\.now|new Date\(\)|performance\.now|hrtime|Math\.random|set(Timeout|Interval|Immediate)\(|AbortSignal\.timeout|getRandomValues|random(Bytes|UUID|Int|Fill)|node:timers)/;

@@ -1,6 +1,7 @@
 import { chunksOf } from '../../lib/data/collections.ts';
 import { mapLimited } from '../../lib/data/runtime/concurrency.ts';
 import { FILE_PARTITIONS, FILE_PREFIX, type FileRecord, fileRef } from '../../lib/metadata/files.ts';
+import type { FileTally } from '../../lib/metadata/gc-runs.ts';
 import { leaseRef } from '../../lib/metadata/leases.ts';
 import type { MetadataStore } from '../../lib/metadata/store.ts';
 import type { ObjectStore } from '../../lib/storage/ports.ts';
@@ -9,19 +10,23 @@ const AT_ONCE = 8;
 const DELETE_TOGETHER = 200;
 
 /** Deletes the files that nothing refers to. A scan only suggests candidates: a conditional write on each decides. */
-export async function collectFiles(store: MetadataStore, objects: ObjectStore, graceMs: number): Promise<void> {
+export async function collectFiles(store: MetadataStore, objects: ObjectStore, graceMs: number): Promise<FileTally> {
   const nowMs = store.runtime.clock.wallMs();
   const unused = ({ references, unreferencedMs = Number.NEGATIVE_INFINITY }: FileRecord): boolean =>
     references === 0 && nowMs - unreferencedMs >= graceMs;
 
   const recorded = new Set<string>();
+  let inUse = 0;
+  let deleted = 0;
   for (const partition of FILE_PARTITIONS) {
     const files = await store.list(partition);
     for (const { name } of files) recorded.add(name);
+    inUse += files.filter(({ references }) => references > 0).length;
     for (const candidates of chunksOf(files.filter(unused), DELETE_TOGETHER)) {
       const condemned = (await mapLimited(candidates, AT_ONCE, ({ name }) => condemn(store, name, unused))).flat();
       await objects.delete(condemned);
       await mapLimited(condemned, AT_ONCE, (name) => store.remove(fileRef(name)));
+      deleted += condemned.length;
     }
   }
 
@@ -30,6 +35,7 @@ export async function collectFiles(store: MetadataStore, objects: ObjectStore, g
   for await (const { name } of objects.list(FILE_PREFIX)) {
     if (!recorded.has(name) && (await store.get(fileRef(name))) === undefined) await objects.delete([name]);
   }
+  return { deleted, inUse, waiting: recorded.size - inUse - deleted };
 }
 
 /** Returns the name if the file is now condemned. */

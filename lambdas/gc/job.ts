@@ -1,5 +1,6 @@
-import { allFinished } from '../../lib/data/runtime/concurrency.ts';
+import { messageOf } from '../../lib/data/errors.ts';
 import { CatalogCache } from '../../lib/metadata/catalog.ts';
+import { recordGcRun } from '../../lib/metadata/gc-runs.ts';
 import { OUTCOMES } from '../../lib/metadata/operations.ts';
 import { MetadataStore } from '../../lib/metadata/store.ts';
 import type { JobContext } from '../job.ts';
@@ -8,20 +9,29 @@ import { collectLogs } from './logs.ts';
 
 /** Longer than any client repeats a request, or waits between two looks at an operation. */
 const KEEP_OUTCOMES_MS = 3_600_000;
+const MAX_ERROR_LENGTH = 1000;
 
 /** The only code that deletes objects. Each step stands alone, so a run that is cut short has still made progress. */
 export async function collectGarbage({ storage, runtime, site, signal }: JobContext): Promise<void> {
   const store = new MetadataStore(storage.records, runtime, signal);
   const { settings } = (await CatalogCache.open(store, site)).current;
-  try {
-    await allFinished([
-      collectFiles(store, storage.objects, settings.get('gc.grace')),
-      collectLogs(store, storage),
-      forgetOutcomes(store),
-    ]);
-  } catch (error) {
-    if (!signal.aborted) throw error;
-  }
+  const startedMs = runtime.clock.wallMs();
+  const steps = await Promise.allSettled([
+    collectFiles(store, storage.objects, settings.get('gc.grace')),
+    collectLogs(store, storage),
+    forgetOutcomes(store),
+  ]);
+  if (signal.aborted) return;
+  const [files, logs] = steps;
+  const failure = steps.find((step) => step.status === 'rejected');
+  await recordGcRun(store, {
+    startedMs,
+    durationMs: runtime.clock.wallMs() - startedMs,
+    files: files.status === 'fulfilled' ? files.value : undefined,
+    logsFreed: logs.status === 'fulfilled' ? logs.value : undefined,
+    error: failure && messageOf(failure.reason).slice(0, MAX_ERROR_LENGTH),
+  }).catch((error) => runtime.logger.warn({ error: messageOf(error) }, 'Cannot record a garbage collection'));
+  if (failure !== undefined) throw failure.reason;
 }
 
 async function forgetOutcomes(store: MetadataStore): Promise<void> {

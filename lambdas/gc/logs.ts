@@ -7,11 +7,14 @@ import { tabletRef } from '../../lib/metadata/tablets.ts';
 import type { Storage } from '../../lib/storage/ports.ts';
 import { spilledCounter } from '../../lib/wal/record.ts';
 
-/** Frees the logs that no tablet names, and of the others whatever no recovery can need. */
-export async function collectLogs(store: MetadataStore, { objects, log: stream }: Storage): Promise<void> {
+/** Frees the logs that no tablet names, and of the others whatever no recovery can need. Returns how many it freed. */
+export async function collectLogs(store: MetadataStore, { objects, log: stream }: Storage): Promise<number> {
   const logs = await store.list(LOGS);
+  let freed = 0;
   for (const { id, state } of logs) {
-    if (state !== 'open' && (await dropOldClaims(store, id))) await store.remove(logRef(id));
+    if (state === 'open' || !(await dropOldClaims(store, id))) continue;
+    await store.remove(logRef(id));
+    freed++;
   }
 
   // The objects are listed before their log's record is read, and the record precedes every object.
@@ -26,6 +29,7 @@ export async function collectLogs(store: MetadataStore, { objects, log: stream }
   }
 
   await trimStream(store, stream);
+  return freed;
 }
 
 /** Returns whether no tablet names the log. Requires: the log is not open, so that no claim can be added. */
