@@ -1,15 +1,20 @@
 import { type ChildProcess, fork } from 'node:child_process';
+import { createRequire } from 'node:module';
 import type { Socket } from 'node:net';
+import { dirname, join } from 'node:path';
 import { deferred, ignore } from '../../lib/data/runtime/waiting.ts';
 import type { Receiver } from './dispatcher.ts';
 import type { ChildOptions, FromChild, ToChild } from './messages.ts';
+
+/** Other flags may say what this process runs, as `-e` and `--test` do, and a child would run that again. */
+const INHERITED_FLAG = /^--(max-.*=|(cpu|heap)-prof(-.*=|$)|enable-source-maps|trace-(gc|warnings))/;
 
 /**
  * A server makes few objects and many large buffers, which only a collection frees, and which glibc would otherwise keep
  * apart for each thread that ever touched one.
  */
 const FRUGAL = {
-  execArgv: [...process.execArgv, '--max-semi-space-size=4'],
+  execArgv: [...process.execArgv.filter((flag) => INHERITED_FLAG.test(flag)), '--max-semi-space-size=4'],
   env: { MALLOC_ARENA_MAX: '1', ...process.env },
 };
 
@@ -30,7 +35,7 @@ export class ServerProcess implements Receiver {
 
     let failure: string | undefined;
     // Standard output belongs to the ready line and the shell.
-    this.child = fork(new URL('./child-main.js', import.meta.url), { stdio: ['ignore', 2, 2, 'ipc'], ...FRUGAL });
+    this.child = fork(childMain(), { stdio: ['ignore', 2, 2, 'ipc'], ...FRUGAL });
     this.child.on('message', (message: FromChild) => {
       if (message.type === 'failed') failure = message.reason;
       else if (message.type === 'ready') started.resolve(true);
@@ -72,4 +77,10 @@ export class ServerProcess implements Receiver {
   kill(): void {
     this.child.kill('SIGKILL');
   }
+}
+
+/** The built one, also when this file runs from the source tree. */
+function childMain(): string {
+  const root = dirname(createRequire(import.meta.url).resolve('cumulo/package.json'));
+  return join(root, 'dist', 'cli', 'local', 'child-main.js');
 }
