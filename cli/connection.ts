@@ -8,6 +8,7 @@ export interface ConnectionOptions {
   readonly data?: string;
   readonly user?: string;
   readonly password?: string;
+  readonly token?: string;
 }
 
 export interface Target {
@@ -15,6 +16,8 @@ export interface Target {
   readonly user: string;
   /** `undefined` when neither a flag nor the folder gives one for this user. */
   readonly password: string | undefined;
+  /** Takes the place of the user and the password. */
+  readonly token?: string;
 }
 
 export interface Access {
@@ -35,7 +38,8 @@ export function addConnectionOptions(command: Command): Command {
     .addOption(new Option('--url <url>', 'the URL of a running instance (env: CUMULO_URL)').conflicts('data'))
     .addOption(dataOption())
     .addOption(new Option('-u, --user <user>', 'the user to log in as').env('CUMULO_USER').default('root'))
-    .addOption(passwordOption("the user's password (default for root: the one kept in the folder)"));
+    .addOption(passwordOption("the user's password (default for root: the one kept in the folder)"))
+    .addOption(new Option('--token <token>', 'a token to log in with, in place of -u and -p').env('CUMULO_TOKEN'));
 }
 
 export function folderOf({ data }: { readonly data?: string }): DataFolder {
@@ -50,27 +54,29 @@ export async function withInstance<T>(
   { create = true }: Access = {},
 ): Promise<T> {
   const { user = 'root', password } = options;
+  const token = options.token || undefined;
+  const checkLogin = token === undefined ? CHECK_PASSWORD : CHECK_TOKEN;
   // Either flag overrides both variables.
   const url = options.url ?? (options.data === undefined ? process.env.CUMULO_URL || undefined : undefined);
   if (url !== undefined) {
-    return use({ url, user, password }).catch((error: unknown) => {
+    return use({ url, user, password, token }).catch((error: unknown) => {
       if (hasCode(error, 'UNAVAILABLE')) throw withCure(error, 'Check the URL, or run an instance with `cumulo start`');
-      throw hasCode(error, 'BAD_CREDENTIALS') ? withCure(error, CHECK_LOGIN) : error;
+      throw hasCode(error, 'BAD_CREDENTIALS') ? withCure(error, checkLogin) : error;
     });
   }
 
   const folder = folderOf(options);
   if (create) folder.create(user === 'root' ? password : undefined);
   else folder.checkExists();
-  const kept = user === 'root' && password === undefined ? folder.rootPassword() : undefined;
+  const kept = user === 'root' && password === undefined && token === undefined ? folder.rootPassword() : undefined;
   const { OnDemandInstance } = await import('./local/on-demand-instance.ts');
   const instance = await OnDemandInstance.open(folder);
   try {
-    return await use({ url: instance.url, user, password: password ?? kept });
+    return await use({ url: instance.url, user, password: password ?? kept, token });
   } catch (error) {
     if (!hasCode(error, 'BAD_CREDENTIALS')) throw instance.failure ?? error;
     const stale = `Give root's current password with -p, or put it in ${folder.rootPasswordFile}`;
-    throw withCure(error, kept === undefined ? CHECK_LOGIN : stale);
+    throw withCure(error, kept === undefined ? checkLogin : stale);
   } finally {
     await instance.close();
   }
@@ -82,10 +88,11 @@ export function withClient<T>(
   access?: Access,
 ): Promise<T> {
   const loggedIn = async (target: Target): Promise<T> => {
-    const { url, user, password } = target;
-    if (password === undefined) throw invalid(`Give the password of ${user} with -p or in CUMULO_PASSWORD`);
+    const { url, user, password, token } = target;
+    if (password === undefined && token === undefined)
+      throw invalid(`Give the password of ${user} with -p or in CUMULO_PASSWORD`);
     const { connect } = await import('../lib/client/connect.ts');
-    const client = await connect({ url, user, password });
+    const client = await connect(token === undefined ? { url, user, password } : { url, token });
     try {
       return await use(client, target);
     } finally {
@@ -95,7 +102,8 @@ export function withClient<T>(
   return withInstance(options, loggedIn, access);
 }
 
-const CHECK_LOGIN = 'Check the user (-u, CUMULO_USER) and the password (-p, CUMULO_PASSWORD)';
+const CHECK_TOKEN = 'Check the token (--token, CUMULO_TOKEN)';
+const CHECK_PASSWORD = 'Check the user (-u, CUMULO_USER) and the password (-p, CUMULO_PASSWORD)';
 
 function withCure(cause: CumuloError, cure: string): CumuloError {
   return new CumuloError(cause.code, `${cause.message}\n${cure}`, { cause });

@@ -1,19 +1,16 @@
 import { CumuloError, hasCode, invalid, isRetryable } from '../data/errors.ts';
-import { checkLimit } from '../data/limits.ts';
 import type { Runtime } from '../data/runtime/runtime.ts';
 import { systemRuntime } from '../data/runtime/system.ts';
 import { abortable, retry } from '../data/runtime/waiting.ts';
-import { type Dialer, formatCredentials } from '../rpc/channel.ts';
+import type { Credentials, Dialer } from '../rpc/channel.ts';
 import { type Fetch, HttpChannel } from '../rpc/http-channel.ts';
 import { Client } from './client.ts';
+import { credentialsOf, type LoginOptions } from './credentials.ts';
 import { type CallOptions, Session, type SessionOptions } from './session.ts';
 
-export interface ConnectOptions extends CallOptions {
+export interface ConnectOptions extends LoginOptions, CallOptions {
   /** The instance's URL, such as `http://127.0.0.1:9997`, or that of its load balancer or gateway. */
   readonly url: string;
-  /** @default 'root' */
-  readonly user?: string;
-  readonly password: string;
   /** @default 'websocket' where the runtime and the URL allow it, else 'http' */
   readonly transport?: 'websocket' | 'http';
   /** How long a call may fail to get through, as while a server is being replaced. @default 120,000 */
@@ -32,11 +29,9 @@ const FIRST_CONTACT_MS = 1500;
 
 /** Logs in. Bad credentials, and a URL where nothing answers, fail here. */
 export async function connect(options: ConnectOptions): Promise<Client> {
-  const { user = 'root', password, timeoutMs = 120_000, direct, fetch } = options;
+  const { timeoutMs = 120_000, direct, fetch } = options;
   const front = parseUrl(options.url);
   const url = front.href.replace(/\/+$/, '');
-  if (typeof password !== 'string') throw invalid('connect needs a password');
-  checkLimit('request size before login', formatCredentials({ user, password }).length);
   if (!(timeoutMs > 0)) throw invalid(`timeoutMs must be above 0, not ${timeoutMs}`);
   const transport = options.transport ?? (fetch === undefined ? undefined : 'http');
   if (transport !== undefined && transport !== 'http' && transport !== 'websocket') {
@@ -44,9 +39,14 @@ export async function connect(options: ConnectOptions): Promise<Client> {
   }
 
   const runtime = systemRuntime();
+  const renew = (): Promise<Credentials> => credentialsOf(options, runtime.clock, timeoutMs);
+  const credentials = await abortable(renew(), options.signal);
   const mayDial = (server: string): boolean => direct ?? server.startsWith(`${front.protocol}//${front.hostname}:`);
   const open = (dial: Dialer): Promise<Client> =>
-    openClient({ url, credentials: { user, password }, dial, runtime, timeoutMs, mayDial }, options);
+    openClient(
+      { url, credentials, renew: options.token === undefined ? undefined : renew, dial, runtime, timeoutMs, mayDial },
+      options,
+    );
 
   if (transport !== 'http') {
     try {
@@ -55,7 +55,7 @@ export async function connect(options: ConnectOptions): Promise<Client> {
       if (transport === 'websocket' || !mayWorkOverHttp(error)) throw error;
     }
   }
-  return open((to, credentials) => new HttpChannel(to, credentials, fetch));
+  return open((to, login) => new HttpChannel(to, login, fetch));
 }
 
 function parseUrl(text: string): URL {

@@ -19,12 +19,17 @@ export class Security {
   /** @internal */
   constructor(private readonly session: Session) {}
 
+  /** The name of this client's user, which after a login with a token only the server knows. */
+  async whoami(options?: CallOptions): Promise<string> {
+    return (await this.session.call('security.whoami', {}, options)).user;
+  }
+
   async listUsers(options?: CallOptions): Promise<string[]> {
     return (await this.session.call('security.listUsers', {}, options)).users;
   }
 
-  /** A new user has no permissions and no authorizations. */
-  async createUser(user: string, password: string, options?: CallOptions): Promise<void> {
+  /** A new user has no permissions and no authorizations. One without a password logs in with a token. */
+  async createUser(user: string, password?: string, options?: CallOptions): Promise<void> {
     await this.session.call('security.createUser', { user, password, requestId: this.session.newId() }, options);
   }
 

@@ -1,7 +1,7 @@
-import { CumuloError, isRetryable, messageOf } from '../data/errors.ts';
+import { CumuloError, hasCode, isRetryable, messageOf } from '../data/errors.ts';
 import { type Runtime, uniqueId } from '../data/runtime/runtime.ts';
 import { abortable, retry } from '../data/runtime/waiting.ts';
-import { type Channel, type Credentials, callOn, type Dialer } from '../rpc/channel.ts';
+import { type Channel, type Credentials, callOn, type Dialer, formatCredentials } from '../rpc/channel.ts';
 import type { MethodName, Params, Result } from '../rpc/methods.ts';
 
 export interface CallOptions {
@@ -12,6 +12,8 @@ export interface CallOptions {
 export interface SessionOptions {
   readonly url: string;
   readonly credentials: Credentials;
+  /** Asked when a server refuses the credentials. */
+  readonly renew?: () => Promise<Credentials>;
   readonly dial: Dialer;
   readonly runtime: Runtime;
   /** How long a call may fail to get through. */
@@ -32,6 +34,7 @@ export class Session {
   onUnreachable: (server: string) => void = () => {};
   private readonly channels = new Map<string, Channel>();
   private readonly avoidedUntilMs = new Map<string, number>();
+  private renewal: Promise<void> | undefined;
   private closed = false;
 
   constructor(private options: SessionOptions) {
@@ -80,7 +83,7 @@ export class Session {
     if (server !== undefined && url !== server && this.mayDial(server)) this.onUnreachable(server);
     const timeoutMs = Math.min(this.options.timeoutMs, ATTEMPT_MS + bulkBytes / SLOWEST_BYTES_PER_MS);
     try {
-      return await callOn(this.channelTo(url), method, params, timeoutMs);
+      return await this.withValidCredentials(() => callOn(this.channelTo(url), method, params, timeoutMs));
     } catch (error) {
       if (url !== this.options.url && error instanceof CumuloError && error.code === 'UNAVAILABLE') {
         this.avoidedUntilMs.set(url, this.runtime.clock.monotonicMs() + AVOID_SERVER_MS);
@@ -88,6 +91,29 @@ export class Session {
       }
       throw error;
     }
+  }
+
+  /** Sends once more if the credentials had run out, or were replaced meanwhile. */
+  private async withValidCredentials<T>(send: () => Promise<T>): Promise<T> {
+    const { credentials } = this.options;
+    const replaced = (): boolean => credentials !== this.options.credentials;
+    try {
+      return await send();
+    } catch (error) {
+      if (hasCode(error, 'BAD_CREDENTIALS') && !replaced()) {
+        this.renewal ??= this.renewCredentials().finally(() => {
+          this.renewal = undefined;
+        });
+        await this.renewal;
+      }
+      if (this.closed || !replaced() || !hasCode(error, 'BAD_CREDENTIALS', 'UNAVAILABLE')) throw error;
+      return send();
+    }
+  }
+
+  private async renewCredentials(): Promise<void> {
+    const fresh = await this.options.renew?.();
+    if (fresh && formatCredentials(fresh) !== formatCredentials(this.options.credentials)) this.useCredentials(fresh);
   }
 
   mayDial(server: string): boolean {

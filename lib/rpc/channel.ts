@@ -9,29 +9,48 @@ export const CREDENTIALS_HEADER = 'x-cumulo-authorization';
 export const BINARY_TYPE = 'application/x-cumulo';
 export const API_PATH = 'v1';
 
+export type UserCredentials = { readonly user: string; readonly password: string } | { readonly token: string };
+
 export type Credentials =
-  | { readonly user: string; readonly password: string }
+  | UserCredentials
   /** Another server of the instance. */
   | { readonly peerToken: string };
 
 export function formatCredentials(credentials: Credentials): string {
   if ('peerToken' in credentials) return `Peer ${credentials.peerToken}`;
+  if ('token' in credentials) return `Bearer ${credentials.token}`;
   return `Basic ${toBase64(toBytes(`${credentials.user}:${credentials.password}`))}`;
 }
 
 export function parseCredentials(header: string | undefined): Credentials {
+  const [, bearer] = /^Bearer ([!-~]+)$/.exec(header ?? '') ?? [];
+  if (bearer !== undefined) return { token: bearer };
   const [, scheme, token] = /^(Basic|Peer) ([\w+/=-]+)$/.exec(header ?? '') ?? [];
   if (scheme === 'Peer') return { peerToken: token };
   const [, user, password] = /^([^:]*):(.*)$/s.exec(toText(fromBase64(token ?? ''))) ?? [];
   if (user !== undefined) return { user, password };
-  throw new CumuloError('BAD_CREDENTIALS', `Log in with the header ${CREDENTIALS_HEADER}: Basic BASE64(USER:PASSWORD)`);
+  throw new CumuloError(
+    'BAD_CREDENTIALS',
+    `Log in with the header ${CREDENTIALS_HEADER}: Basic BASE64(USER:PASSWORD), or Bearer TOKEN`,
+  );
+}
+
+/** What an authenticator knows about a user, such as the payload of a token. */
+export type Claims = Readonly<Record<string, unknown>>;
+
+/** Who a caller is, as one server tells another. */
+export interface Identity {
+  readonly name: string;
+  /** Tells a user from an earlier one of that name. */
+  readonly id?: string;
+  readonly claims?: Claims;
 }
 
 export interface Call {
   readonly method: string;
   readonly params: unknown;
   /** Between servers: the user for whom the call is forwarded. */
-  readonly onBehalfOf?: string;
+  readonly onBehalfOf?: Identity;
 }
 
 /** Refuses what no server would read, because a WebSocket could only be closed for it, with every call on it. */
@@ -76,7 +95,7 @@ export function callOn<M extends MethodName>(
   method: M,
   params: Params<M>,
   timeoutMs: number,
-  onBehalfOf?: string,
+  onBehalfOf?: Identity,
 ): Promise<Result<M>> {
   return channel.send({ method, params, onBehalfOf }, timeoutMs) as Promise<Result<M>>;
 }

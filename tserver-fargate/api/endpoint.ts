@@ -1,19 +1,17 @@
 import { createHash } from 'node:crypto';
-import { CumuloError, hasCode } from '../../lib/data/errors.ts';
+import { CumuloError, hasCode, isRetryable } from '../../lib/data/errors.ts';
 import { uniqueId } from '../../lib/data/runtime/runtime.ts';
 import { checkAborted, within } from '../../lib/data/runtime/waiting.ts';
-import type { Catalog, UserRecord } from '../../lib/metadata/catalog.ts';
+import type { Catalog } from '../../lib/metadata/catalog.ts';
 import type { Call, Credentials, Endpoint } from '../../lib/rpc/channel.ts';
 import { checkMethodName, type Params, parseParams, type Result } from '../../lib/rpc/methods.ts';
 import type { ServerContext } from '../context.ts';
 import { authorize, isPeerMethod, type PeerMethod, permissionDenied, type UserMethod } from '../security/access.ts';
-import { type Authenticator, badCredentials } from '../security/authenticator.ts';
+import { AuditLog } from '../security/audit.ts';
+import type { Authenticator, Login } from '../security/authenticator.ts';
 import type { Handlers, Request } from './handler.ts';
 
 export type PeerHandlers = { readonly [M in PeerMethod]: (params: Params<M>) => Result<M> | Promise<Result<M>> };
-
-/** Finds the caller in a catalog, or throws if the login no longer holds there. */
-type Identify = (catalog: Catalog) => UserRecord;
 
 /** Well within API Gateway's 29 s. Work that takes longer goes on, and the caller's retry finds it. */
 const ANSWER_WITHIN_MS = 10_000;
@@ -22,37 +20,42 @@ const MAX_CATALOG_AGE_POLLS = 4;
 
 /** Where every call to a server arrives: login, validation, authorization, and then its handler. */
 export class ServerEndpoint implements Endpoint {
+  private readonly audit: AuditLog;
+
   constructor(
     private readonly context: ServerContext,
     private readonly authenticator: Authenticator,
     private readonly handlers: Handlers<UserMethod>,
     private readonly peerHandlers: PeerHandlers,
-  ) {}
+  ) {
+    this.audit = new AuditLog(context.runtime);
+  }
 
   async login(credentials: Credentials): Promise<(call: Call) => Promise<unknown>> {
     checkAborted(this.context.signal);
     if ('peerToken' in credentials) {
       if (this.authenticator.isPeer(credentials.peerToken)) return (call) => this.inTime(call, this.fromPeer(call));
-      this.audit('login refused', { peer: true });
+      this.audit.loginRefused({ peer: true });
       throw new CumuloError(
         'BAD_CREDENTIALS',
         'The servers belong to different instances, or differ in instance.secret',
       );
     }
 
-    const user = await this.authenticator.verify(credentials.user, credentials.password);
-    if (user === undefined) {
-      this.audit('login refused', {
-        user: this.context.catalog.current.users.has(credentials.user) ? credentials.user : '(unknown)',
-      });
-      throw badCredentials(credentials.user);
+    const { runtime, catalog } = this.context;
+    const by = 'token' in credentials ? 'token' : 'password';
+    try {
+      const login = await this.authenticator.login(credentials, runtime.clock);
+      this.audit.login(login.name, by);
+      return (call) => this.inTime(call, this.fromUser(call, login, false));
+    } catch (error) {
+      const user =
+        'user' in credentials && catalog.current.users.has(credentials.user) ? credentials.user : '(unknown)';
+      if (hasCode(error, 'BAD_CREDENTIALS')) {
+        this.audit.loginRefused({ user, by, ...(by === 'token' && { reason: error.message }) });
+      }
+      throw error;
     }
-    const identify: Identify = (catalog) => {
-      const current = catalog.users.get(user.name);
-      if (current?.passwordHash !== user.passwordHash) throw badCredentials(user.name);
-      return current;
-    };
-    return (call) => this.inTime(call, this.fromUser(call, identify, false));
   }
 
   private inTime({ method }: Call, work: Promise<unknown>): Promise<unknown> {
@@ -65,72 +68,68 @@ export class ServerEndpoint implements Endpoint {
     checkMethodName(method);
     checkAborted(this.context.signal);
     if (isPeerMethod(method)) return this.callPeerHandler(method, call.params);
-    return this.fromUser(call, (catalog) => catalog.user(String(onBehalfOf)), true);
+    return this.fromUser(call, this.authenticator.forwarded(onBehalfOf ?? { name: '' }), true);
   }
 
   private callPeerHandler<M extends PeerMethod>(method: M, params: unknown): Result<M> | Promise<Result<M>> {
     return this.peerHandlers[method](parseParams(method, params));
   }
 
-  private async fromUser({ method, params }: Call, identify: Identify, forwarded: boolean): Promise<unknown> {
+  private async fromUser({ method, params: given }: Call, login: Login, forwarded: boolean): Promise<unknown> {
     checkMethodName(method);
     checkAborted(this.context.signal);
-    if (isPeerMethod(method)) throw permissionDenied(identify(this.context.catalog.current).name);
-    return this.carryOut(method, parseParams(method, params), identify, forwarded);
+    let params: unknown;
+    try {
+      if (isPeerMethod(method)) throw permissionDenied(login.name);
+      const parsed = parseParams(method, given);
+      params = parsed;
+      const result = await this.carryOut(method, parsed, login, forwarded);
+      this.audit.succeeded(login.name, method, params);
+      return result;
+    } catch (error) {
+      this.audit.failed(login.name, method, params, error);
+      throw error;
+    }
   }
 
   private async carryOut<M extends UserMethod>(
     method: M,
     params: Params<M>,
-    identify: Identify,
+    login: Login,
     forwarded: boolean,
   ): Promise<Result<M>> {
     const { catalog: cache, peers, runtime, pollMs } = this.context;
-    const admit = (catalog: Catalog, id?: string): Request => {
-      const user = identify(catalog);
+    const admit = async (catalog: Catalog, id?: string): Promise<Request> => {
+      const user = await login.callerIn(catalog);
       authorize(method, user, params, catalog);
-      return { user, catalog, forwarded, id: () => id ?? this.requestId(method, user, params) };
+      return { user, catalog, forwarded, id: () => id ?? this.requestId(method, login, params) };
     };
     const handler: Handlers<M>[M] = this.handlers[method];
 
-    try {
-      if (typeof handler !== 'function') {
-        const user = identify(cache.current);
-        const id = this.requestId(method, user, params);
-        await cache.change(id, (tx, catalog) => handler.change(tx, params, admit(catalog, id)));
-        this.audit('change', { user: user.name, method, ...subjectOf(params) });
-        await peers.announceChange();
-        return handler.result(id);
-      }
-
-      if (runtime.clock.monotonicMs() - cache.checkedMs > MAX_CATALOG_AGE_POLLS * pollMs) await cache.refresh();
-      let request: Request;
-      try {
-        request = admit(cache.current);
-      } catch {
-        // Only the latest catalog may refuse: the table or the right may be new.
-        request = admit(await cache.refresh());
-      }
-      return await handler(params, request);
-    } catch (error) {
-      if (hasCode(error, 'PERMISSION_DENIED', 'BAD_AUTHORIZATIONS'))
-        this.audit('denied', { method, ...subjectOf(params), error: error.message });
-      throw error;
+    if (typeof handler !== 'function') {
+      // A repeat of a change that was made is not authorized again, but it needs a login that still holds.
+      await login.callerIn(cache.current);
+      const id = this.requestId(method, login, params);
+      await cache.change(id, async (tx, catalog) => handler.change(tx, params, await admit(catalog, id)));
+      await peers.announceChange();
+      return handler.result(id);
     }
+
+    if (runtime.clock.monotonicMs() - cache.checkedMs > MAX_CATALOG_AGE_POLLS * pollMs) await cache.refresh();
+    let request: Request;
+    try {
+      request = await admit(cache.current);
+    } catch (error) {
+      if (isRetryable(error)) throw error;
+      // Only the latest catalog may refuse: the table or the right may be new.
+      request = await admit(await cache.refresh());
+    }
+    return handler(params, request);
   }
 
   /** Bound to the user and the method, so that nobody can pass a request off as a repeat of someone else's. */
-  private requestId(method: UserMethod, user: UserRecord, params: object): string {
+  private requestId(method: UserMethod, user: Login, params: object): string {
     const given = ('requestId' in params && params.requestId) || uniqueId(this.context.runtime.random);
     return createHash('sha256').update(`${user.id} ${method} ${given}`).digest('hex').slice(0, 24);
   }
-
-  private audit(event: string, fields: Record<string, unknown>): void {
-    this.context.runtime.logger.info({ audit: event, ...fields }, `Audit: ${event}`);
-  }
-}
-
-/** What a call acts on. Nothing else of its parameters may be logged: they hold passwords and data. */
-function subjectOf({ table, user, permission }: Record<string, unknown>): Record<string, unknown> {
-  return { table, subject: user, permission };
 }

@@ -1,11 +1,12 @@
-import type { Catalog, UserRecord } from '../../lib/metadata/catalog.ts';
+import type { Catalog } from '../../lib/metadata/catalog.ts';
 import type { Transaction } from '../../lib/metadata/store.ts';
 import type { MethodName, Params, Result } from '../../lib/rpc/methods.ts';
 import type { UserMethod } from '../security/access.ts';
+import type { Caller } from '../security/caller.ts';
 
 /** A call that has been authorized against `catalog`. */
 export interface Request {
-  readonly user: UserRecord;
+  readonly user: Caller;
   readonly catalog: Catalog;
   /** Another server passed it on, so it must not be passed on again. */
   readonly forwarded: boolean;

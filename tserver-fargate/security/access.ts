@@ -1,7 +1,8 @@
 // Who may call what. Every call passes through `authorize`, whatever carried it, and again wherever it is forwarded.
 import { CumuloError } from '../../lib/data/errors.ts';
-import type { Catalog, UserRecord } from '../../lib/metadata/catalog.ts';
+import type { Catalog } from '../../lib/metadata/catalog.ts';
 import type { MethodName, Params } from '../../lib/rpc/methods.ts';
+import type { Caller } from './caller.ts';
 import { RULES } from './rules/index.ts';
 
 export type PeerMethod = Extract<MethodName, `peer.${string}`>;
@@ -16,11 +17,6 @@ export function permissionDenied(user: string): CumuloError {
   return new CumuloError('PERMISSION_DENIED', `Error PERMISSION_DENIED for user ${user} - ${reason}`);
 }
 
-export function authorize<M extends UserMethod>(
-  method: M,
-  user: UserRecord,
-  params: Params<M>,
-  catalog: Catalog,
-): void {
+export function authorize<M extends UserMethod>(method: M, user: Caller, params: Params<M>, catalog: Catalog): void {
   if (!RULES[method](user, params, catalog)) throw permissionDenied(user.name);
 }

@@ -1,37 +1,46 @@
 import { createHmac, timingSafeEqual } from 'node:crypto';
-import { LRUCache } from 'lru-cache';
 import { CumuloError } from '../../lib/data/errors.ts';
 import { ROOT_USER } from '../../lib/data/permissions.ts';
-import { Limiter } from '../../lib/data/runtime/concurrency.ts';
-import type { CatalogCache, UserRecord } from '../../lib/metadata/catalog.ts';
+import type { Clock } from '../../lib/data/runtime/runtime.ts';
+import type { Catalog, CatalogCache, UserRecord } from '../../lib/metadata/catalog.ts';
+import type { Identity, UserCredentials } from '../../lib/rpc/channel.ts';
+import { type Caller, callerOf, guestRecord } from './caller.ts';
+import { PasswordChecker } from './password-checker.ts';
 import type { Passwords } from './passwords.ts';
+import type { Principal } from './plugins/contract.ts';
+import type { SecurityPlugins } from './plugins/load.ts';
 
-/** Hashing takes one thread at most, however many guess. */
-const MAX_WAITING = 32;
-/** So that guesses at one user's password leave room for the logins of others. */
-const MAX_WAITING_PER_USER = 4;
-
-export function badCredentials(user: string): CumuloError {
-  return new CumuloError(
-    'BAD_CREDENTIALS',
-    `Error BAD_CREDENTIALS for user ${user.slice(0, 255)} - Username or Password is Invalid`,
-  );
+/** A login, which is checked again for each call. */
+export interface Login extends Identity {
+  readonly id: string;
+  /** The caller's rights in a catalog. Throws if the login no longer holds there. */
+  callerIn(catalog: Catalog): Promise<Caller>;
 }
 
-/** Checks passwords and the tokens of peers. A password is hashed the slow way once, not for each request. */
+function refusal(user: string | undefined, reason: string): CumuloError {
+  const whom = user === undefined ? '' : ` for user ${user.slice(0, 255)}`;
+  return new CumuloError('BAD_CREDENTIALS', `Error BAD_CREDENTIALS${whom} - ${reason}`);
+}
+
+function badPassword(user: string): CumuloError {
+  return refusal(user, 'Username or Password is Invalid');
+}
+
+/** Finds out who is calling: another server, a user with a stored password, or someone whom the plugin vouches for. */
 export class Authenticator {
   readonly peerToken: string;
-  /** Keyed hashes of (stored hash, password) pairs that matched. A new password has a new stored hash. */
-  private readonly verified = new LRUCache<string, true>({ max: 10_000 });
-  private readonly checks = new Map<string, { readonly name: string; readonly result: Promise<boolean> }>();
-  private readonly hashing = new Limiter(1);
+  private readonly checker: PasswordChecker;
 
   constructor(
     private readonly catalog: CatalogCache,
-    private readonly passwords: Passwords,
-    private readonly secret: string,
+    passwords: Passwords,
+    secret: string,
+    private readonly plugins: SecurityPlugins = {},
   ) {
-    this.peerToken = this.sign('peer', catalog.current.instance.id);
+    const sign = (...parts: string[]): string =>
+      createHmac('sha256', secret).update(JSON.stringify(parts)).digest('base64url');
+    this.peerToken = sign('peer', catalog.current.instance.id);
+    this.checker = new PasswordChecker(catalog, passwords, sign);
   }
 
   isPeer(token: string): boolean {
@@ -39,38 +48,64 @@ export class Authenticator {
     return given.length === expected.length && timingSafeEqual(given, expected);
   }
 
-  /** The user, if the password is theirs. */
-  async verify(name: string, password: string): Promise<UserRecord | undefined> {
-    const known = this.catalog.current.users.get(name);
-    if (known !== undefined && this.verified.has(this.sign(known.passwordHash, password))) return known;
-
-    const catalog = await this.catalog.refresh();
-    const user = catalog.users.get(name);
-    // An unknown user takes as long to refuse as a known one. All of them share one place in the queue.
-    const matches = await this.check(user?.name ?? '', password, (user ?? catalog.user(ROOT_USER)).passwordHash);
-    return matches ? user : undefined;
-  }
-
-  private check(name: string, password: string, hash: string): Promise<boolean> {
-    const proof = this.sign(hash, password);
-    const running = this.checks.get(proof);
-    if (running !== undefined) return running.result;
-    const forUser = [...this.checks.values()].filter((check) => check.name === name).length;
-    if (this.checks.size >= MAX_WAITING || forUser >= MAX_WAITING_PER_USER) {
-      throw new CumuloError('BUSY', 'Too many logins are being checked');
+  async login(credentials: UserCredentials, clock: Clock): Promise<Login> {
+    if ('token' in credentials) return this.loginByPlugin(credentials, clock);
+    const { user: name, password } = credentials;
+    if (this.plugins.authenticator && !(await this.latest(name)).users.get(name)?.passwordHash) {
+      return this.loginByPlugin(credentials, clock);
     }
-    const result = this.hashing
-      .run(async () => {
-        const matches = await this.passwords.matches(password, hash);
-        if (matches) this.verified.set(proof, true);
-        return matches;
-      })
-      .finally(() => this.checks.delete(proof));
-    this.checks.set(proof, { name, result });
-    return result;
+    const user = await this.checker.verify(name, password);
+    if (user === undefined) throw badPassword(name);
+    const callerIn = async (catalog: Catalog): Promise<Caller> => {
+      const current = catalog.users.get(name);
+      if (current?.passwordHash !== user.passwordHash) throw badPassword(name);
+      return callerOf(current, undefined, catalog, this.plugins);
+    };
+    return { name, id: user.id, callerIn };
   }
 
-  private sign(...parts: string[]): string {
-    return createHmac('sha256', this.secret).update(JSON.stringify(parts)).digest('base64url');
+  /** The server that forwards a call has checked the credentials. The rights are looked up again here. */
+  forwarded(identity: Identity): Login {
+    const { name, claims, id = '' } = identity;
+    const callerIn = async (catalog: Catalog): Promise<Caller> =>
+      callerOf(this.recordOf(identity, catalog), claims, catalog, this.plugins);
+    return { name, id, callerIn };
+  }
+
+  private async loginByPlugin(credentials: UserCredentials, clock: Clock): Promise<Login> {
+    const { name } = await this.vouch(credentials, clock);
+    const { id } = this.recordOf({ name }, await this.latest(name));
+    const callerIn = async (catalog: Catalog): Promise<Caller> => {
+      const { claims = {}, ...current } = await this.vouch(credentials, clock);
+      return callerOf(this.recordOf({ name: current.name, id }, catalog), claims, catalog, this.plugins);
+    };
+    return { name, id, callerIn };
+  }
+
+  private async vouch(credentials: UserCredentials, clock: Clock): Promise<Principal> {
+    const { authenticator } = this.plugins;
+    if (authenticator === undefined) throw refusal(undefined, 'This instance takes passwords, not tokens');
+    const principal = await authenticator.ask(credentials, () => credentials);
+    if (principal === undefined) {
+      throw 'user' in credentials ? badPassword(credentials.user) : refusal(undefined, 'The token is refused');
+    }
+    const { name, expiresAtMs = Number.POSITIVE_INFINITY } = principal;
+    // Whoever could choose a name at the issuer would otherwise own the instance.
+    if (name === ROOT_USER) throw refusal(name, 'Root logs in only with its password');
+    if (clock.wallMs() >= expiresAtMs) throw refusal(name, 'The login has expired');
+    return principal;
+  }
+
+  private recordOf({ name, id }: Identity, catalog: Catalog): UserRecord {
+    const guest = catalog.settings.get('instance.security.guests') ? guestRecord(name) : undefined;
+    const user = catalog.users.get(name) ?? guest;
+    // A guest may be created while logged in. A user who was dropped stays out, even if the name is used again.
+    if (user !== undefined && (id === undefined || id === user.id || id === guest?.id)) return user;
+    throw refusal(name, 'The user does not exist in this instance');
+  }
+
+  /** A catalog in which the user is missing only if there is no such user. */
+  private async latest(name: string): Promise<Catalog> {
+    return this.catalog.current.users.has(name) ? this.catalog.current : this.catalog.refresh();
   }
 }

@@ -25,7 +25,7 @@ export function isPropertyKey(key: string): key is PropertyKey {
   return Object.hasOwn(PROPERTIES, key);
 }
 
-/** Families of table properties whose last parts the user chooses. */
+/** Families of properties whose last parts the user chooses. */
 export const PROPERTY_PATTERNS: readonly { readonly keys: RegExp; readonly type: PropertyType<string> }[] = [
   {
     keys: /^table\.iterator\.(scan|minc|majc)\.[^.]+$/,
@@ -38,4 +38,5 @@ export const PROPERTY_PATTERNS: readonly { readonly keys: RegExp; readonly type:
   { keys: /^table\.constraint\.\d+$/, type: text },
   { keys: /^table\.group\..+$/, type: text },
   { keys: /^table\.custom\..+$/, type: text },
+  { keys: /^instance\.security\.opt\..+$/, type: text },
 ];

@@ -46,7 +46,7 @@ function nearestKey(key: string): string {
 }
 
 export function isSecret(key: string): boolean {
-  return key === 'instance.secret' || key.includes('password');
+  return /^(instance\.secret$|instance\.security\.opt\.|trace\.token\.property)|password/.test(key);
 }
 
 /** The properties with the changes made; `null` or empty text removes one. */

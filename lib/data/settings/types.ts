@@ -61,6 +61,16 @@ export const label: PropertyType<Uint8Array> = {
   },
 };
 
+/** Keys that came over plain HTTP could be anyone's. */
+export const trustedUrl: PropertyType<string> = {
+  expected: 'an https URL, or an http URL on loopback',
+  parse(value) {
+    const url = URL.canParse(value) ? new URL(value) : undefined;
+    const local = url?.protocol === 'http:' && /^(localhost|127(\.\d+){3}|\[::1\])$/.test(url.hostname);
+    return value === '' || local || url?.protocol === 'https:' ? value : undefined;
+  },
+};
+
 export function oneOf<const T extends string>(...choices: T[]): PropertyType<T> {
   return { expected: `one of ${choices.join(', ')}`, parse: (value) => choices.find((choice) => choice === value) };
 }

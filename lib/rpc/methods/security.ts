@@ -7,8 +7,13 @@ const user = s.name;
 const permission = v.picklist([...SYSTEM_PERMISSIONS, ...TABLE_PERMISSIONS]);
 
 export const SECURITY_METHODS = {
+  'security.whoami': method('Names the user who is calling.', {}, { user: v.string() }),
   'security.listUsers': method('Lists the users.', {}, { users: v.array(v.string()) }),
-  'security.createUser': method('Creates a user.', { user, password: s.password, requestId }, {}),
+  'security.createUser': method(
+    'Creates a user. One without a password logs in through the authenticator.',
+    { user, password: v.optional(s.password), requestId },
+    {},
+  ),
   'security.dropUser': method('Removes a user.', { user, requestId }, {}),
   'security.changePassword': method("Sets a user's password.", { user, password: s.password, requestId }, {}),
   'security.authenticate': method('Tests a password.', { user, password: v.string() }, { valid: v.boolean() }),

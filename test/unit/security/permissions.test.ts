@@ -63,6 +63,7 @@ const RULES = [
   ['tables.list', {}, ANY_USER],
   ['tables.tablets', { table }, ANY_USER],
   ['tables.properties', { table }, ANY_USER],
+  ['security.whoami', {}, ANY_USER],
   ['security.listUsers', {}, ANY_USER],
   ['instance.info', {}, ANY_USER],
   ['instance.status', {}, ANY_USER],
@@ -152,7 +153,8 @@ test('the server to which a call is forwarded checks it again, and only a server
 
   const [owner] = await instance.root.tables.listTablets(table);
   const { peers } = cluster.servers.find(({ context }) => context.self.url !== owner.server).context;
-  const forward = (call, onBehalfOf) => outcomeOf(peers.call({ url: owner.server }, ...call, { onBehalfOf }));
+  const forward = (call, onBehalfOf) =>
+    outcomeOf(peers.call({ url: owner.server }, ...call, { onBehalfOf: { name: onBehalfOf } }));
   expect([await forward(scan, 'Table.READ'), await forward(scan, 'Table.WRITE')]).toEqual(['ok', 'PERMISSION_DENIED']);
   expect([await forward(write, 'Table.WRITE'), await forward(write, 'Table.READ')]).toEqual([
     'ok',
@@ -160,7 +162,7 @@ test('the server to which a call is forwarded checks it again, and only a server
   ]);
   expect(await forward(['scan', { table, authorizations: ['a'] }], 'Table.READ')).toBe('BAD_AUTHORIZATIONS');
 
-  const asRoot = { onBehalfOf: 'root' };
+  const asRoot = { onBehalfOf: { name: 'root' } };
   expect(await outcomeOf(holders.get('nothing')[0](...scan, asRoot))).toBe('PERMISSION_DENIED');
   for (const peerToken of ['', 'x'.repeat(43)]) {
     expect(await outcomeOf(connections({ peerToken })[0](...scan, asRoot))).toBe('BAD_CREDENTIALS');

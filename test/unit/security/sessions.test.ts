@@ -1,19 +1,12 @@
 import { afterAll, expect, test } from 'vitest';
-import { decodeBatch } from '../../../lib/data/batch-codec.ts';
-import { toText } from '../../../lib/data/bytes.ts';
-import { Entries } from '../../../lib/data/entry.ts';
-import { systemRuntime } from '../../../lib/data/runtime/system.ts';
-import { outcomeOf, PASSWORD, startWithTable } from './support.ts';
+import { outcomeOf, PASSWORD, rowsOf, startWithTable, testRuntime } from './support.ts';
 
 const ROOT_PASSWORD = 'password of root';
 const SECRET = 'secret of the instance';
-const logged = [];
-const log = (fields, message) => logged.push({ ...fields, message });
-const runtime = systemRuntime({ info: log, warn: log, error: log });
+const { runtime, logged } = testRuntime();
 const instance = await startWithTable({ runtime, rootPassword: ROOT_PASSWORD, site: { 'instance.secret': SECRET } });
 afterAll(() => instance.cluster.close());
 
-const rowsOf = ({ entries }) => Array.from(new Entries(decodeBatch(entries)), ({ row }) => toText(row));
 const SCAN = { table: 't', authorizations: ['label'], limit: 1 };
 
 /** A user with connections to both servers, and a scan that has given its first page. */
@@ -99,7 +92,7 @@ test('the audit log names changes and refusals, and holds no secret', async () =
   for (const line of [
     { audit: 'change', user: 'root', method: 'security.createUser', subject: 'audited' },
     { audit: 'change', user: 'root', method: 'tables.setProperties', table: 't' },
-    { audit: 'denied', method: 'write', table: 't', error: expect.stringContaining('audited') },
+    { audit: 'denied', user: 'audited', method: 'write', table: 't', error: 'PERMISSION_DENIED' },
     { audit: 'login refused', user: 'audited' },
     { audit: 'login refused', user: '(unknown)' },
     { audit: 'login refused', peer: true },

@@ -1,5 +1,9 @@
 import { vi } from 'vitest';
 import { MemoryCluster } from '../../../cli/testing/memory-cluster.ts';
+import { decodeBatch } from '../../../lib/data/batch-codec.ts';
+import { toText } from '../../../lib/data/bytes.ts';
+import { Entries } from '../../../lib/data/entry.ts';
+import { systemRuntime } from '../../../lib/data/runtime/system.ts';
 
 export const PASSWORD = 'their password';
 
@@ -39,4 +43,21 @@ export function outcomeOf(work) {
     () => 'ok',
     ({ code }) => code,
   );
+}
+
+export function rowsOf({ entries }) {
+  return Array.from(new Entries(decodeBatch(entries)), ({ row }) => toText(row));
+}
+
+/** A runtime that keeps what is logged, and whose wall clock can be put forward. */
+export function testRuntime() {
+  const logged = [];
+  const log = (fields, message) => logged.push({ ...fields, message });
+  const real = systemRuntime({ info: log, warn: log, error: log });
+  let aheadMs = 0;
+  const runtime = { ...real, clock: { ...real.clock, wallMs: () => real.clock.wallMs() + aheadMs } };
+  const skip = (ms) => {
+    aheadMs += ms;
+  };
+  return { runtime, logged, skip };
 }

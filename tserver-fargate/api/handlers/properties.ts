@@ -45,7 +45,7 @@ function levels(catalog: Catalog, table: Properties, prefix: string): Result<'ta
   };
 }
 
-export function propertyHandlers({ catalog: cache }: ServerContext): Handlers<PropertyMethod> {
+export function propertyHandlers({ catalog: cache, extensions }: ServerContext): Handlers<PropertyMethod> {
   return {
     'instance.properties': async () => levels(await cache.refresh(), {}, ''),
 
@@ -92,7 +92,7 @@ export function propertyHandlers({ catalog: cache }: ServerContext): Handlers<Pr
               `iterator options conflict for ${iterator.name}: options of that name are left in scope ${scope}`,
             );
           }
-          checkIterators([iterator], scope, effective);
+          await checkIterators([iterator], scope, effective, extensions.findIterator);
         }
         const added = iteratorProperties(iterator, scopes);
         await updateTable(tx, table, {

@@ -1,15 +1,16 @@
 import { sumOf } from '../../../lib/data/collections.ts';
-import { CumuloError, invalid } from '../../../lib/data/errors.ts';
+import { CumuloError, hasCode, invalid } from '../../../lib/data/errors.ts';
 import { checkLimit } from '../../../lib/data/limits.ts';
 import { isTablePermission, ROOT_USER, SYSTEM_PERMISSIONS, TABLE_PERMISSIONS } from '../../../lib/data/permissions.ts';
 import { uniqueId } from '../../../lib/data/runtime/runtime.ts';
 import { toAuthorizations } from '../../../lib/data/visibility.ts';
-import { type UserRecord, updateTable, userRef } from '../../../lib/metadata/catalog.ts';
+import { type Catalog, type UserRecord, updateTable, userRef } from '../../../lib/metadata/catalog.ts';
 import type { Transaction } from '../../../lib/metadata/store.ts';
 import type { MethodName, Params } from '../../../lib/rpc/methods.ts';
 import type { ServerContext } from '../../context.ts';
 import { permissionDenied } from '../../security/access.ts';
 import type { Authenticator } from '../../security/authenticator.ts';
+import { allPermissions, type Caller } from '../../security/caller.ts';
 import type { Passwords } from '../../security/passwords.ts';
 import { changing, type Handlers, type Request } from '../handler.ts';
 
@@ -49,7 +50,13 @@ export function securityHandlers(
   authenticator: Authenticator,
   passwords: Passwords,
 ): Handlers<Extract<MethodName, `security.${string}`>> {
+  /** The rights that are in effect. Those that come with a token are known only to its holder's own calls. */
+  const lookUp = (name: string, { user }: Request, catalog: Catalog): Promise<Caller> =>
+    authenticator.forwarded(name === user.name ? user.identity : { name: catalog.user(name).name }).callerIn(catalog);
+
   return {
+    'security.whoami': (_, { user }) => ({ user: user.name }),
+
     'security.listUsers': async () => ({ users: [...(await cache.refresh()).users.keys()] }),
 
     'security.createUser': changing(
@@ -57,7 +64,7 @@ export function securityHandlers(
         if (/[:\p{Cc}\p{Cs}]/u.test(name)) throw invalid('A user name cannot hold a colon or a control character');
         if (catalog.users.has(name))
           throw new CumuloError('USER_EXISTS', `Error USER_EXISTS for user ${name} - The user exists`);
-        const passwordHash = await passwords.hash(password);
+        const passwordHash = password === undefined ? '' : await passwords.hash(password);
         tx.put(userRef(name), {
           id: uniqueId(runtime.random),
           name,
@@ -81,11 +88,17 @@ export function securityHandlers(
 
     async 'security.authenticate'({ user, password }) {
       await cache.refresh();
-      return { valid: (await authenticator.verify(user, password)) !== undefined };
+      try {
+        await authenticator.login({ user, password }, runtime.clock);
+        return { valid: true };
+      } catch (error) {
+        if (hasCode(error, 'BAD_CREDENTIALS')) return { valid: false };
+        throw error;
+      }
     },
 
-    'security.getAuthorizations': async ({ user }) => ({
-      authorizations: [...(await cache.refresh()).user(user).authorizations],
+    'security.getAuthorizations': async ({ user }, request) => ({
+      authorizations: [...(await lookUp(user, request, await cache.refresh())).authorizations],
     }),
 
     'security.setAuthorizations': changing(
@@ -98,13 +111,9 @@ export function securityHandlers(
       },
     ),
 
-    async 'security.permissions'({ user: name }) {
+    async 'security.permissions'({ user }, request) {
       const catalog = await cache.refresh();
-      const user = catalog.user(name);
-      const tables = [...catalog.tablesByName].flatMap(([table, { record }]) =>
-        record.grants[user.id]?.length ? [[table, record.grants[user.id]]] : [],
-      );
-      return { system: [...user.permissions], tables: Object.fromEntries(tables) };
+      return allPermissions(await lookUp(user, request, catalog), catalog);
     },
 
     'security.grant': changing(setPermission(true)),

@@ -1,8 +1,9 @@
 import { isTablePermission, type Permission } from '../../../lib/data/permissions.ts';
-import type { Catalog, UserRecord } from '../../../lib/metadata/catalog.ts';
+import type { Catalog } from '../../../lib/metadata/catalog.ts';
 import type { MethodName, Params } from '../../../lib/rpc/methods.ts';
+import type { Caller } from '../caller.ts';
 
-export type Rule<P> = (user: UserRecord, params: P, catalog: Catalog) => boolean;
+export type Rule<P> = (user: Caller, params: P, catalog: Catalog) => boolean;
 
 /** A rule for each method of a part of the method table. */
 export type Rules<Methods> = { readonly [M in keyof Methods & MethodName]: Rule<Params<M>> };
@@ -12,7 +13,7 @@ export const anyUser = (): boolean => true;
 /** Any one of the permissions is enough. `Table.` ones are looked up on the table that the call names. */
 export function anyOf(...permissions: Permission[]): Rule<object & { readonly table?: string }> {
   return (user, { table }, catalog) => {
-    const granted = table === undefined ? [] : (catalog.table(table).record.grants[user.id] ?? []);
+    const granted = table === undefined ? [] : user.permissionsOn(catalog.table(table));
     return permissions.some((each) =>
       isTablePermission(each) ? granted.includes(each) : user.permissions.includes(each),
     );

@@ -10,14 +10,19 @@ const changePermission: Rule<Params<'security.grant'>> = (user, params, catalog)
     catalog,
   );
 
+const alterUser = system('System.ALTER_USER');
+
 export const SECURITY_RULES: Rules<typeof SECURITY_METHODS> = {
+  'security.whoami': anyUser,
   'security.listUsers': anyUser,
   'security.createUser': system('System.CREATE_USER'),
   'security.dropUser': system('System.DROP_USER'),
-  'security.changePassword': selfOr(system('System.ALTER_USER')),
+  // A password that the holder of a token could set would outlast the issuer's say.
+  'security.changePassword': (user, params, catalog) =>
+    (user.identity.claims === undefined ? selfOr(alterUser) : alterUser)(user, params, catalog),
   'security.authenticate': selfOr(system('System.SYSTEM')),
   'security.getAuthorizations': selfOr(system('System.SYSTEM')),
-  'security.setAuthorizations': system('System.ALTER_USER'),
+  'security.setAuthorizations': alterUser,
   'security.permissions': selfOr(
     system('System.SYSTEM', 'System.CREATE_USER', 'System.ALTER_USER', 'System.DROP_USER'),
   ),

@@ -1,0 +1,44 @@
+import { CumuloError, invalid, messageOf } from '../data/errors.ts';
+import { checkLimit } from '../data/limits.ts';
+import type { Clock } from '../data/runtime/runtime.ts';
+import { within } from '../data/runtime/waiting.ts';
+import { formatCredentials, type UserCredentials } from '../rpc/channel.ts';
+
+export interface LoginOptions {
+  /** @default 'root' */
+  readonly user?: string;
+  readonly password?: string;
+  /**
+   * In place of a user and a password, where the instance has an authenticator for tokens. A function is called at
+   * first, and again whenever a server refuses its last token.
+   */
+  readonly token?: string | (() => string | Promise<string>);
+}
+
+export async function credentialsOf(options: LoginOptions, clock: Clock, timeoutMs: number): Promise<UserCredentials> {
+  const { user = 'root', password, token } = options;
+  let credentials: UserCredentials;
+  if (token === undefined) {
+    if (typeof password !== 'string') throw invalid('connect needs a password or a token');
+    credentials = { user, password };
+  } else {
+    if (password !== undefined) throw invalid('connect takes a password or a token, not both');
+    credentials = { token: checkToken(typeof token === 'function' ? await obtain(token, clock, timeoutMs) : token) };
+  }
+  checkLimit('request size before login', formatCredentials(credentials).length);
+  return credentials;
+}
+
+async function obtain(source: () => unknown, clock: Clock, timeoutMs: number): Promise<unknown> {
+  try {
+    return await within(clock, timeoutMs, Promise.resolve(source()), () => new Error('it did not return in time'));
+  } catch (cause) {
+    throw new CumuloError('UNAVAILABLE', `The function that gives tokens failed: ${messageOf(cause)}`, { cause });
+  }
+}
+
+/** A token that was read from a file ends in a line break. */
+function checkToken(token: unknown): string {
+  if (typeof token === 'string' && /^[!-~]+$/.test(token.trim())) return token.trim();
+  throw invalid('A token is ASCII text without spaces. Leave out the word Bearer');
+}

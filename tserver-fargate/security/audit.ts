@@ -1,0 +1,92 @@
+import { LRUCache } from 'lru-cache';
+import { printable } from '../../lib/data/bytes.ts';
+import { CumuloError, hasCode } from '../../lib/data/errors.ts';
+import type { Runtime } from '../../lib/data/runtime/runtime.ts';
+import { DATA_METHODS } from '../../lib/rpc/methods/data.ts';
+import { METHODS, type MethodName } from '../../lib/rpc/methods.ts';
+import { isPeerMethod } from './access.ts';
+import { RULES } from './rules/index.ts';
+import { anyUser } from './rules/rule.ts';
+
+type Fields = Record<string, unknown>;
+
+/** HTTP logs in for each request and a dashboard asks every few seconds, so such lines are written only this often. */
+const REPEAT_AFTER_MS = 60_000;
+/** Only these parameters are logged, because others hold passwords and data. */
+const NAMING_PARAMS = ['table', 'newName', 'name', 'permission', 'server', 'operation', 'source', 'directory'];
+const MAX_LISTED = 100;
+const MAX_CHARS = 1024;
+
+/**
+ * What a call that succeeds is logged as. It follows from the method's own definition, so a new method cannot be
+ * forgotten: one that must not be repeated or returns nothing is made for its effect, and any other that needs a
+ * permission looks at something that not everyone may see. Reads and writes of entries are logged only when denied.
+ */
+export function auditEventOf(method: MethodName): 'change' | 'inspect' | undefined {
+  if (isPeerMethod(method) || method in DATA_METHODS) return undefined;
+  const { params, result } = METHODS[method];
+  if ('requestId' in params.entries || Object.keys(result.entries).length === 0) return 'change';
+  return RULES[method] === anyUser ? undefined : 'inspect';
+}
+
+/** One JSON line in the server's log for each login, denial and act of administration. */
+export class AuditLog {
+  private readonly writtenMs = new LRUCache<string, number>({ max: 10_000 });
+
+  constructor(private readonly runtime: Runtime) {}
+
+  login(user: string, by: 'password' | 'token'): void {
+    this.writeUnlessRecent('login', { user, by });
+  }
+
+  /** Requires: `fields` hold no name that is not a user's, because it may be a password typed in the wrong place. */
+  loginRefused(fields: Fields): void {
+    this.write('login refused', fields);
+  }
+
+  succeeded(user: string, method: MethodName, params: unknown): void {
+    const event = auditEventOf(method);
+    if (event === 'change') this.write(event, { user, method, ...subjectOf(params) });
+    if (event === 'inspect') this.writeUnlessRecent(event, { user, method, ...subjectOf(params) });
+  }
+
+  /** Only the code of the error is logged: a message may quote what was sent. */
+  failed(user: string, method: MethodName, params: unknown, cause: unknown): void {
+    const denied = hasCode(cause, 'PERMISSION_DENIED', 'BAD_AUTHORIZATIONS', 'BAD_CREDENTIALS');
+    if (!denied && auditEventOf(method) !== 'change') return;
+    const error = cause instanceof CumuloError ? cause.code : 'INTERNAL';
+    this.write(denied ? 'denied' : 'change failed', { user, method, ...subjectOf(params), error });
+  }
+
+  private writeUnlessRecent(event: string, fields: Fields): void {
+    const line = JSON.stringify(fields);
+    const nowMs = this.runtime.clock.monotonicMs();
+    if (nowMs - (this.writtenMs.get(line) ?? Number.NEGATIVE_INFINITY) < REPEAT_AFTER_MS) return;
+    this.writtenMs.set(line, nowMs);
+    this.write(event, fields);
+  }
+
+  private write(event: string, fields: Fields): void {
+    this.runtime.logger.info({ audit: event, ...fields }, `Audit: ${event}`);
+  }
+}
+
+/** What a call acts on: names, never values. */
+function subjectOf(params: unknown): Fields {
+  const given = (params ?? {}) as Fields;
+  const list = <T>(items: unknown, nameOf: (item: T) => unknown): unknown =>
+    Array.isArray(items) ? items.slice(0, MAX_LISTED).map((item) => shortened(nameOf(item))) : undefined;
+  const fields = {
+    ...Object.fromEntries(NAMING_PARAMS.map((name) => [name, shortened(given[name])])),
+    subject: shortened(given.user),
+    properties: list(given.properties && Object.keys(given.properties), String),
+    authorizations: list(given.authorizations, (each) => each),
+    iterators: list<Fields>(given.iterator ? [given.iterator] : given.iterators, ({ type }) => type),
+  };
+  return Object.fromEntries(Object.entries(fields).filter(([, value]) => value !== undefined));
+}
+
+function shortened(name: unknown): string | undefined {
+  if (name instanceof Uint8Array) return printable(name.subarray(0, MAX_CHARS));
+  return typeof name === 'string' ? name.slice(0, MAX_CHARS) : undefined;
+}

@@ -1,0 +1,57 @@
+import { LRUCache } from 'lru-cache';
+import { CumuloError } from '../../lib/data/errors.ts';
+import { ROOT_USER } from '../../lib/data/permissions.ts';
+import { Limiter } from '../../lib/data/runtime/concurrency.ts';
+import type { CatalogCache, UserRecord } from '../../lib/metadata/catalog.ts';
+import type { Passwords } from './passwords.ts';
+
+/** Hashing takes one thread at most, however many guess. */
+const MAX_WAITING = 32;
+/** So that guesses at one user's password leave room for the logins of others. */
+const MAX_WAITING_PER_USER = 4;
+
+/** Checks stored passwords. A password is hashed the slow way once, not for each request. */
+export class PasswordChecker {
+  /** Keyed hashes of (stored hash, password) pairs that matched. A new password has a new stored hash. */
+  private readonly verified = new LRUCache<string, true>({ max: 10_000 });
+  private readonly checks = new Map<string, { readonly name: string; readonly result: Promise<boolean> }>();
+  private readonly hashing = new Limiter(1);
+
+  constructor(
+    private readonly catalog: CatalogCache,
+    private readonly passwords: Passwords,
+    private readonly sign: (...parts: string[]) => string,
+  ) {}
+
+  /** The user, if the password is theirs. */
+  async verify(name: string, password: string): Promise<UserRecord | undefined> {
+    const known = this.catalog.current.users.get(name);
+    if (known !== undefined && this.verified.has(this.sign(known.passwordHash, password))) return known;
+
+    const catalog = await this.catalog.refresh();
+    const user = catalog.users.get(name);
+    if (user?.passwordHash) return (await this.check(name, password, user.passwordHash)) ? user : undefined;
+    // An unknown user takes as long to refuse as a known one. All of them share one place in the queue.
+    await this.check('', password, catalog.user(ROOT_USER).passwordHash);
+    return undefined;
+  }
+
+  private check(name: string, password: string, hash: string): Promise<boolean> {
+    const proof = this.sign(hash, password);
+    const running = this.checks.get(proof);
+    if (running !== undefined) return running.result;
+    const forUser = [...this.checks.values()].filter((check) => check.name === name).length;
+    if (this.checks.size >= MAX_WAITING || forUser >= MAX_WAITING_PER_USER) {
+      throw new CumuloError('BUSY', 'Too many logins are being checked');
+    }
+    const result = this.hashing
+      .run(async () => {
+        const matches = await this.passwords.matches(password, hash);
+        if (matches) this.verified.set(proof, true);
+        return matches;
+      })
+      .finally(() => this.checks.delete(proof));
+    this.checks.set(proof, { name, result });
+    return result;
+  }
+}

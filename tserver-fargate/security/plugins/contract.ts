@@ -1,0 +1,38 @@
+// What the modules that `instance.security.*` name export. One module may play all three parts.
+import type { BytesLike } from '../../../lib/data/bytes.ts';
+import type { SystemPermission, TablePermission } from '../../../lib/data/permissions.ts';
+import type { Properties } from '../../../lib/data/settings/settings.ts';
+import type { Claims, UserCredentials } from '../../../lib/rpc/channel.ts';
+
+/** Whom an authenticator takes a login to be. */
+export interface Principal {
+  readonly name: string;
+  /** Passed to the authorizor and the permission handler, on whichever server. It must survive JSON. */
+  readonly claims?: Claims;
+  /** In milliseconds since the epoch. */
+  readonly expiresAtMs?: number;
+}
+
+export interface Permissions {
+  readonly system?: readonly SystemPermission[];
+  /** By the name of the table. `*` stands for every table. */
+  readonly tables?: Readonly<Record<string, readonly TablePermission[]>>;
+}
+
+export interface Subject {
+  readonly name: string;
+  /** `undefined` after a login with a stored password. */
+  readonly claims: Claims | undefined;
+  /** What the instance itself holds for this user. */
+  readonly stored: { readonly authorizations: readonly Uint8Array[]; readonly permissions: Required<Permissions> };
+}
+
+/** `options` are the properties under `instance.security.opt.`. A function that throws fails the call. */
+type Asked<Question, Answer> = (question: Question, options: Properties) => Answer | Promise<Answer>;
+
+export interface SecurityModule {
+  /** `undefined` refuses the login. */
+  readonly authenticate?: Asked<UserCredentials, Principal | undefined>;
+  readonly authorizations?: Asked<Subject, Iterable<BytesLike>>;
+  readonly permissions?: Asked<Subject, Permissions>;
+}
