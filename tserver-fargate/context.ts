@@ -5,8 +5,8 @@ import type { ServerAddress } from '../lib/metadata/leases.ts';
 import type { MetadataStore } from '../lib/metadata/store.ts';
 import type { ObjectStore } from '../lib/storage/ports.ts';
 import type { LogWriter } from '../lib/wal/writer.ts';
+import type { Activity } from './diagnostics/activity.ts';
 import type { Lease } from './lease.ts';
-import type { Counters } from './metrics.ts';
 import type { Peers } from './peers.ts';
 import type { Problems } from './problems.ts';
 import type { Rewriter } from './rewrite/task.ts';
@@ -34,5 +34,5 @@ export interface ServerContext {
   readonly extensions: Extensions;
   readonly rewriter: Rewriter;
   readonly problems: Problems;
-  readonly counters: Counters;
+  readonly activity: Activity;
 }

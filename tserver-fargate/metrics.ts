@@ -1,47 +1,44 @@
 import { METRIC_DIMENSION, METRIC_NAMESPACE, METRICS, type MetricName } from '../lib/data/metrics.ts';
 import { LOGS } from '../lib/metadata/logs.ts';
+import type { ServerFigures } from '../lib/rpc/methods/diagnostics.ts';
 import type { ServerContext } from './context.ts';
-import type { Master } from './master/master.ts';
-
-/** Work done since the server started. */
-export interface Counters {
-  entriesWritten: number;
-  entriesScanned: number;
-}
+import { readFigures } from './diagnostics/figures.ts';
+import type { MasterRole } from './master/role.ts';
+import type { TabletTasks } from './tablet/tasks.ts';
 
 export type MetricValues = Readonly<Record<MetricName, number>>;
 
 /** Takes readings of a server. */
 export class Meter {
-  private previous: Counters = { entriesWritten: 0, entriesScanned: 0 };
+  private previous = { entriesWritten: 0, entriesScanned: 0 };
 
   constructor(
     private readonly context: ServerContext,
-    private readonly master: () => Master | undefined,
+    private readonly tasks: TabletTasks,
+    private readonly role: MasterRole,
   ) {}
 
+  figures(): ServerFigures {
+    return readFigures(this.context, this.tasks, this.role);
+  }
+
   async read(): Promise<MetricValues> {
-    const { tablets, memory, problems, counters, store, runtime } = this.context;
-    const master = this.master();
-    const unsorted = master === undefined ? [] : (await store.list(LOGS)).filter((log) => log.state === 'closed');
-    const hosted = tablets.all();
-    const agesMs = [
-      ...hosted.flatMap(({ generations }) =>
-        generations.map(({ origin }) => runtime.clock.monotonicMs() - origin.atMs),
-      ),
-      ...unsorted.map(({ closedMs }) => runtime.clock.wallMs() - closedMs),
-    ];
+    const { store, runtime } = this.context;
+    const unsorted =
+      this.role.master === undefined ? [] : (await store.list(LOGS)).filter((log) => log.state === 'closed');
+    const figures = this.figures();
+    const agesMs = unsorted.map(({ closedMs }) => runtime.clock.wallMs() - closedMs);
     const { previous } = this;
-    this.previous = { ...counters };
+    this.previous = figures;
     return {
-      OldestUnflushedSeconds: Math.round(agesMs.reduce((oldest, ageMs) => Math.max(oldest, ageMs), 0) / 1000),
-      UnassignedTablets: master?.unassignedTablets ?? 0,
+      OldestUnflushedSeconds: Math.round(Math.max(figures.oldestUnflushedMs, ...agesMs) / 1000),
+      UnassignedTablets: figures.unassignedTablets,
       FailedRecoveries: unsorted.filter(({ loss }) => loss !== undefined).length,
-      Problems: problems.list().length,
-      HostedTablets: hosted.length,
-      MemoryUsedPercent: Math.round(memory.usedShare * 100),
-      EntriesWritten: counters.entriesWritten - previous.entriesWritten,
-      EntriesScanned: counters.entriesScanned - previous.entriesScanned,
+      Problems: figures.problems.length,
+      HostedTablets: figures.tablets,
+      MemoryUsedPercent: Math.round((100 * figures.memoryBytes) / figures.maxMemoryBytes),
+      EntriesWritten: figures.entriesWritten - previous.entriesWritten,
+      EntriesScanned: figures.entriesScanned - previous.entriesScanned,
     };
   }
 }

@@ -18,6 +18,7 @@ import type { JobQueue, RecordStore, Storage } from '../lib/storage/ports.ts';
 import { LogWriter } from '../lib/wal/writer.ts';
 import { createEndpoint } from './api/create-endpoint.ts';
 import type { ServerContext } from './context.ts';
+import { Activity } from './diagnostics/activity.ts';
 import { Lease } from './lease.ts';
 import { MasterRole } from './master/role.ts';
 import type { MemtableFactory } from './memtable/memtable.ts';
@@ -94,14 +95,16 @@ export class TabletServer {
       context,
       options.jobs ?? inProcessJobs((name, input) => JOBS[name](jobContext, input), runtime.logger),
     );
+    this.meter = new Meter(context, this.tasks, this.role);
     this.endpoint = createEndpoint(context, {
       authenticator,
       passwords,
       tasks: this.tasks,
       scanner: this.scanner,
       role: this.role,
+      meter: this.meter,
+      stop: (options) => this.stop(options),
     });
-    this.meter = new Meter(context, () => this.role.master);
     context.memory.onPressure = () => {
       if (context.memory.isFull) this.scanner.parked.expire();
       this.upkeep.wake();
@@ -109,13 +112,15 @@ export class TabletServer {
   }
 
   /** Serve the new server's `endpoint` at its URL, and then call `join`. */
-  static async open(options: ServerOptions): Promise<TabletServer> {
-    const { url, pid, storage, site, runtime, memtables, rewriter } = options;
+  static async open(given: ServerOptions): Promise<TabletServer> {
+    const self = { id: uniqueId(given.runtime.random), url: given.url };
+    const activity = new Activity(self, given.runtime);
+    const options = activity.observe(given);
+    const { pid, storage, site, runtime, memtables, rewriter } = options;
     if (!site['instance.secret']) throw invalid('A server needs the property instance.secret');
     const lifetime = new AbortController();
     const { signal } = lifetime;
     setMaxListeners(0, signal);
-    const self = { id: uniqueId(runtime.random), url };
     const store = new MetadataStore(storage.records, runtime, signal);
     const catalog = await retry(runtime, { forMs: 60_000 }, () => CatalogCache.open(store, site));
     const { settings } = catalog.current;
@@ -162,7 +167,7 @@ export class TabletServer {
       ),
       rewriter,
       problems: new Problems(runtime.logger),
-      counters: { entriesWritten: 0, entriesScanned: 0 },
+      activity,
     };
     const server = new TabletServer(context, lifetime, options, authenticator);
     return server;
@@ -185,8 +190,8 @@ export class TabletServer {
   }
 
   /** Hands the tablets over and ends the lease. This only saves others time: `kill` loses nothing either. */
-  stop(): Promise<void> {
-    this.stopping ??= this.leave().finally(() => this.end('stopped'));
+  stop({ handOver } = { handOver: true }): Promise<void> {
+    this.stopping ??= this.leave(handOver).finally(() => this.end('stopped'));
     return this.stopping;
   }
 
@@ -195,10 +200,10 @@ export class TabletServer {
     this.end('stopped');
   }
 
-  private async leave(): Promise<void> {
+  private async leave(handOver: boolean): Promise<void> {
     const { lease, peers, signal } = this.context;
     if (signal.aborted) return;
-    const released = await this.tasks.releaseAll(HAND_OVER_WITHIN_MS);
+    const released = handOver && (await this.tasks.releaseAll(HAND_OVER_WITHIN_MS));
     this.resigning = true;
     await lease.resign(released ? undefined : this.checkpoint()).catch(ignore);
     await peers.announceChange();

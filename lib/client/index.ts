@@ -8,11 +8,12 @@ export type { Permission, SystemPermission, TablePermission } from '../data/perm
 export { Range, type RangeOptions } from '../data/range.ts';
 export type { IteratorScope, IteratorSetting } from '../data/settings/iterator-setting.ts';
 export { Visibility } from '../data/visibility.ts';
+export type { ActiveCompaction, ActiveScan, ServerFigures, Warning } from '../rpc/methods/diagnostics.ts';
 export type { BatchWriter, BatchWriterOptions } from './batch-writer.ts';
 export type { Client } from './client.ts';
 export { type ConnectOptions, connect } from './connect.ts';
 export type { ExtensionKind, Extensions, TypeDescription, UploadedModule } from './extensions.ts';
-export type { Instance, InstanceStatus } from './instance.ts';
+export type { Instance, InstanceStatus, ServerChoice } from './instance.ts';
 export { iterators } from './iterators.ts';
 export type { MaxRowOptions } from './max-row.ts';
 export type { Operation, OperationOptions } from './operation.ts';

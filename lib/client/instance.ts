@@ -1,3 +1,6 @@
+import { abortable } from '../data/runtime/waiting.ts';
+import type { ActiveCompaction, ActiveScan, Warning } from '../rpc/methods/diagnostics.ts';
+import type { Result } from '../rpc/methods.ts';
 import { effective, type PropertyLevels } from './properties.ts';
 import type { CallOptions, Session } from './session.ts';
 
@@ -19,6 +22,11 @@ export interface InstanceStatus {
   readonly problems: readonly string[];
 }
 
+export interface ServerChoice extends CallOptions {
+  /** Its id, its URL, or `HOST:PORT`. @default every server that answers */
+  readonly server?: string;
+}
+
 export class Instance {
   /** @internal */
   constructor(
@@ -29,6 +37,51 @@ export class Instance {
 
   status(options?: CallOptions): Promise<InstanceStatus> {
     return this.session.call('instance.status', {}, options);
+  }
+
+  /** The figures of every live server, and the servers that died within the last day. */
+  listServers(options?: CallOptions): Promise<Result<'instance.servers'>> {
+    return this.session.call('instance.servers', {}, options);
+  }
+
+  /** The size and the load of each hosted tablet. */
+  tabletHeat(table: string, options?: CallOptions): Promise<Result<'instance.heat'>> {
+    return this.session.call('instance.heat', { table }, options);
+  }
+
+  /** The latest warnings and errors of the live servers, newest first. */
+  async listWarnings(options?: CallOptions): Promise<Warning[]> {
+    return (await this.session.call('instance.warnings', {}, options)).warnings;
+  }
+
+  /** Oldest first. A scan that its reader has given up stays listed, as idle, for a minute. */
+  async listScans(options: ServerChoice = {}): Promise<ActiveScan[]> {
+    return (await this.session.call('instance.scans', { server: options.server }, options)).scans;
+  }
+
+  /** The flushes and compactions that are running, oldest first. */
+  async listCompactions(options: ServerChoice = {}): Promise<ActiveCompaction[]> {
+    return (await this.session.call('instance.compactions', { server: options.server }, options)).compactions;
+  }
+
+  /** Its reader gets the error CANCELLED. Resolves to whether the scan was found. */
+  async cancelScan(id: string, options?: CallOptions): Promise<boolean> {
+    return (await this.session.call('instance.cancelScan', { id }, options)).found;
+  }
+
+  /** One that a user asked for fails with CANCELLED; one that is due begins again. Resolves to whether it was found. */
+  async cancelCompaction(id: string, options?: CallOptions): Promise<boolean> {
+    return (await this.session.call('instance.cancelCompaction', { id }, options)).found;
+  }
+
+  /** Fails, without trying again, unless that server answers and holds its lease. */
+  async ping(server: string, options?: CallOptions): Promise<void> {
+    await abortable(this.session.attempt('instance.ping', { server }), options?.signal);
+  }
+
+  /** Resolves once the server has begun to hand its tablets over. With `force` it skips that, and its log is recovered. */
+  async stopServer(server: string, options: CallOptions & { readonly force?: boolean } = {}): Promise<void> {
+    await this.session.call('instance.stopServer', { server, force: options.force }, options);
   }
 
   /** The values in effect, from whichever level. Secrets are left out. */

@@ -29,16 +29,25 @@ export function leaseRef(serverId: string): Ref<LeaseRecord> {
 /** Names the master. It holds for as long as that server's lease does. */
 export const MASTER: Ref<ServerAddress> = named({ partition: 'master' }, 'master');
 
+/** The latest servers that were marked dead, newest first. It is only for operators. */
+export const DEATHS: Ref<readonly (ServerAddress & { readonly diedMs: number })[]> = named(
+  { partition: 'deaths' },
+  'latest',
+);
+const REMEMBERED_DEATHS = 50;
+
 /** Ends a lease and closes its log, unless it has been renewed since it was read. Returns whether it is gone. */
 export function markDead(store: MetadataStore, lease: Versioned<LeaseRecord>): Promise<boolean> {
-  const { id, log: checkpoint } = lease.value;
+  const { id, url, log: checkpoint } = lease.value;
   return store.transact(async (tx) => {
     const current = await store.read(lease.ref);
     if (current?.version !== lease.version) return current === undefined;
     tx.assume(lease.ref, current);
     tx.delete(lease.ref);
-    await tx.get(logRef(id));
-    tx.put(logRef(id), { id, state: 'closed', checkpoint, closedMs: store.runtime.clock.wallMs() });
+    const [deaths = []] = await Promise.all([tx.get(DEATHS), tx.get(logRef(id))]);
+    const diedMs = store.runtime.clock.wallMs();
+    tx.put(logRef(id), { id, state: 'closed', checkpoint, closedMs: diedMs });
+    tx.put(DEATHS, [{ id, url, diedMs }, ...deaths].slice(0, REMEMBERED_DEATHS));
     return true;
   });
 }

@@ -2,6 +2,7 @@
 import * as v from 'valibot';
 import { CumuloError, invalid } from '../data/errors.ts';
 import { DATA_METHODS } from './methods/data.ts';
+import { DIAGNOSTIC_METHODS, DIAGNOSTIC_PEER_METHODS } from './methods/diagnostics.ts';
 import { EXTENSION_METHODS } from './methods/extensions.ts';
 import { INSTANCE_METHODS } from './methods/instance.ts';
 import { PEER_METHODS } from './methods/peers.ts';
@@ -20,7 +21,9 @@ export const METHODS = {
   ...EXTENSION_METHODS,
   ...SECURITY_METHODS,
   ...INSTANCE_METHODS,
+  ...DIAGNOSTIC_METHODS,
   ...PEER_METHODS,
+  ...DIAGNOSTIC_PEER_METHODS,
 } as const;
 
 export type MethodName = keyof typeof METHODS;

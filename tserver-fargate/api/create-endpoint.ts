@@ -1,12 +1,15 @@
 import type { Endpoint } from '../../lib/rpc/channel.ts';
 import type { ServerContext } from '../context.ts';
+import { observedEndpoint } from '../diagnostics/observed-endpoint.ts';
 import type { MasterRole } from '../master/role.ts';
+import type { Meter } from '../metrics.ts';
 import { Continuations } from '../scan/continuation.ts';
 import type { TabletScanner } from '../scan/scan-tablet.ts';
 import type { Authenticator } from '../security/authenticator.ts';
 import type { Passwords } from '../security/passwords.ts';
 import type { TabletTasks } from '../tablet/tasks.ts';
 import { ServerEndpoint } from './endpoint.ts';
+import { diagnosticHandlers } from './handlers/diagnostics.ts';
 import { extensionHandlers } from './handlers/extensions.ts';
 import { operationHandlers } from './handlers/operations.ts';
 import { peerHandlers } from './handlers/peers.ts';
@@ -18,18 +21,20 @@ import { tableHandlers } from './handlers/tables.ts';
 import { writeHandler } from './handlers/write.ts';
 import { Locator } from './locator.ts';
 
-interface Services {
+export interface Services {
   readonly authenticator: Authenticator;
   readonly passwords: Passwords;
   readonly tasks: TabletTasks;
   readonly scanner: TabletScanner;
   readonly role: MasterRole;
+  readonly meter: Meter;
+  readonly stop: (options: { readonly handOver: boolean }) => Promise<void>;
 }
 
 /** Gives each method of the table its handler. The types fail if one has none. */
 export function createEndpoint(
   context: ServerContext,
-  { authenticator, passwords, tasks, scanner, role }: Services,
+  { authenticator, passwords, tasks, scanner, role, meter, stop }: Services,
 ): Endpoint {
   const locator = new Locator(context);
   const continuations = new Continuations(context.catalog.current.site['instance.secret'], context.runtime.random);
@@ -42,6 +47,8 @@ export function createEndpoint(
     ...securityHandlers(context, authenticator, passwords),
     ...extensionHandlers(context),
     ...statusHandlers(context),
+    ...diagnosticHandlers(context),
   };
-  return new ServerEndpoint(context, authenticator, handlers, peerHandlers(context, tasks, role));
+  const ofPeers = peerHandlers(context, { tasks, role, meter, stop });
+  return observedEndpoint(context, new ServerEndpoint(context, authenticator, handlers, ofPeers));
 }

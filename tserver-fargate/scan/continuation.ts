@@ -8,6 +8,8 @@ import type { Position } from './page.ts';
 export interface Continuation extends Position {
   /** Set in the middle of an isolated row: the snapshot that the row is being read from. */
   readonly snapshot?: string;
+  /** What an operator knows the scan by. */
+  readonly id?: string;
 }
 
 const FORMAT = 1;
@@ -46,11 +48,12 @@ export class Continuations {
       });
       decipher.setAAD(pack(scan)).setAuthTag(bytes.subarray(-TAG_BYTES));
       const padded = Buffer.concat([decipher.update(bytes.subarray(1 + SALT_BYTES, -TAG_BYTES)), decipher.final()]);
-      const { key, owed, snapshot } = unpack(padded.subarray(4, 4 + padded.readUInt32LE())) as Continuation;
+      const { key, owed, snapshot, id } = unpack(padded.subarray(4, 4 + padded.readUInt32LE())) as Continuation;
       return {
         key: new Key(key.row, key.family, key.qualifier, key.visibility, key.timestamp, key.deleted),
         owed,
         snapshot,
+        id,
       };
     } catch {
       throw new CumuloError(

@@ -49,6 +49,7 @@ export class TabletScanner {
     request: Params<'scan'>,
     ranges: readonly Range[],
     from: Continuation | undefined,
+    begin: () => void,
   ): Promise<TabletPage> {
     const { clock } = this.context.runtime;
     const overloaded = (): Error => new CumuloError('BUSY', 'The server has too many scans in progress');
@@ -56,6 +57,7 @@ export class TabletScanner {
     const queuedMs = clock.monotonicMs();
     return this.slots.run(async () => {
       if (clock.monotonicMs() - queuedMs > MAX_QUEUE_MS) throw overloaded();
+      begin();
       const resumed = from?.snapshot === undefined ? undefined : this.parked.resume(from.snapshot, tablet);
       const rowRestarted = from?.snapshot !== undefined && resumed === undefined;
       const start = rowRestarted ? startOfRow(from.key.row) : from;
@@ -65,7 +67,10 @@ export class TabletScanner {
         const startRow = start?.key.row ?? ranges[0].start?.row ?? EMPTY;
         const result = request.isolated ? this.isolate(page, snapshot, startRow, resumed && from?.snapshot) : page;
         const entries = encodeBatches(result.batches);
-        this.context.counters.entriesScanned += sumOf(result.batches, ({ count }) => count);
+        this.context.activity.usage.of(tablet).scanned(
+          sumOf(result.batches, ({ count }) => count),
+          clock.monotonicMs(),
+        );
         const rowOpen = result.next !== undefined && 'snapshot' in result.next;
         const marks = { rowOpen: rowOpen || undefined, rowRestarted: rowRestarted || undefined };
         if (result.next !== undefined) return { entries, next: result.next, near: firstRowOf(tablet.rows), ...marks };

@@ -59,6 +59,8 @@ const HOLD_WRITE_MS = 3000;
 /** All the memtables of a server, and their one budget. */
 export class MemoryPool {
   usedBytes = 0;
+  /** Set while writes have to wait. */
+  fullSinceMs: number | undefined;
   /** Called as memory grows beyond the level at which flushes should run. */
   onPressure: () => void = () => {};
   private readonly freed = new Condition();
@@ -98,6 +100,7 @@ export class MemoryPool {
 
   account(changeBytes: number): void {
     this.usedBytes += changeBytes;
+    this.fullSinceMs = this.isFull ? (this.fullSinceMs ?? this.clock.monotonicMs()) : undefined;
     if (changeBytes < 0) this.freed.notify();
     else if (this.usedBytes > this.flushAboveBytes) this.onPressure();
   }

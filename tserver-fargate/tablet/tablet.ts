@@ -108,11 +108,11 @@ export class Tablet {
   }
 
   apply(entries: EntryBatch, counter: number): void {
-    const { memory, log, runtime, counters } = this.context;
+    const { memory, log, runtime, activity } = this.context;
     this.lastWriteMs = runtime.clock.monotonicMs();
     this.active ??= memory.newGeneration({ counter, loggedBytes: log.totalBytes, atMs: this.lastWriteMs });
     this.active.insert(entries);
-    counters.entriesWritten += entries.count;
+    activity.usage.of(this).wrote(entries.count, this.lastWriteMs);
     if (--this.writesInFlight === 0 && this.state === 'paused') this.applied.notify();
   }
 

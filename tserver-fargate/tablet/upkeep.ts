@@ -4,6 +4,7 @@ import { Limiter } from '../../lib/data/runtime/concurrency.ts';
 import { Ticker } from '../../lib/data/runtime/ticker.ts';
 import { ignore, sleep } from '../../lib/data/runtime/waiting.ts';
 import type { ServerContext } from '../context.ts';
+import type { Turn } from '../diagnostics/compactions.ts';
 import { type CompactionRequest, compact, filesDueForCompaction } from './compact.ts';
 import { flush, flushRegardless } from './flush.ts';
 import type { Tablet } from './tablet.ts';
@@ -37,21 +38,31 @@ export class Upkeep {
 
   /** For a user. Resolves once everything applied before the call is in files. */
   flushNow(tablet: Tablet): Promise<void> {
-    return this.withMemory(tablet, flush);
+    return this.withMemory(tablet, flush, 'user');
   }
 
   /** For a user. */
   compactNow(tablet: Tablet, request: CompactionRequest): Promise<void> {
-    return this.withFiles(tablet, () => compact(tablet, request));
+    return this.withFiles(tablet, () => compact(tablet, request), 'user');
   }
 
   /** Runs work that may flush the tablet. */
-  withMemory(tablet: Tablet, work: (tablet: Tablet) => Promise<void>): Promise<void> {
-    return tablet.memoryLock.run(() => this.flushSlots.run(() => work(tablet))).finally(() => this.wake());
+  withMemory(
+    tablet: Tablet,
+    work: (tablet: Tablet) => Promise<void>,
+    reason: Turn['reason'] = 'system',
+  ): Promise<void> {
+    const { compactions } = this.context.activity;
+    return tablet.memoryLock
+      .run(() => compactions.inTurn({ tablet, scope: 'minc', reason }, this.flushSlots, () => work(tablet)))
+      .finally(() => this.wake());
   }
 
-  private withFiles(tablet: Tablet, work: () => Promise<void>): Promise<void> {
-    return tablet.compactionLock.run(() => this.compactionSlots.run(work));
+  private withFiles(tablet: Tablet, work: () => Promise<void>, reason: Turn['reason'] = 'system'): Promise<void> {
+    const { compactions } = this.context.activity;
+    return tablet.compactionLock.run(() =>
+      compactions.inTurn({ tablet, scope: 'majc', reason }, this.compactionSlots, work),
+    );
   }
 
   private review(): void {

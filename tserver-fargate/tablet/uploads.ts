@@ -4,6 +4,7 @@ import type { IteratorSetting } from '../../lib/data/settings/iterator-setting.t
 import type { EntrySource } from '../../lib/iterators/contract.ts';
 import { abandonUpload, fileName, registerUpload } from '../../lib/metadata/files.ts';
 import type { FileReference, Reference } from '../../lib/metadata/tablets.ts';
+import type { Rewrite } from '../diagnostics/compactions.ts';
 import { MemoryFeed } from '../rewrite/memory-feed.ts';
 import type { RewriteHost } from '../rewrite/task.ts';
 import type { Tablet } from './tablet.ts';
@@ -39,7 +40,12 @@ export class Uploads {
   }
 
   /** Merges the inputs into one file, or into none if no entry is left. */
-  async rewrite({ memory, ...request }: RewriteRequest): Promise<FileReference[]> {
+  rewrite(request: RewriteRequest): Promise<FileReference[]> {
+    const { tablet } = this;
+    return tablet.context.activity.compactions.track(tablet, request, (progress) => this.merge(request, progress));
+  }
+
+  private async merge({ memory, ...request }: RewriteRequest, progress: Rewrite): Promise<FileReference[]> {
     const { context, rows, table, signal } = this.tablet;
     const { objects, rewriter, runtime } = context;
     const feed = new MemoryFeed(memory);
@@ -65,7 +71,7 @@ export class Uploads {
         modules: instance.modules ?? {},
         timeLimitMs: settings.get('tserver.extension.timeout'),
       },
-      host,
+      progress.watching(host),
     );
 
     try {
@@ -76,21 +82,27 @@ export class Uploads {
       async function* content(): AsyncGenerator<Uint8Array> {
         for (; !step.done; step = await pieces.next()) {
           ({ entries } = step.value);
+          progress.entriesWritten = entries;
           size += step.value.bytes.length;
           yield step.value.bytes;
         }
       }
-      const name = await this.put('rf', content());
+      const name = await this.put('rf', content(), progress);
       return [{ name, size, rows, bytes: size, entries }];
     } finally {
       await pieces.return();
     }
   }
 
-  private async put(extension: 'rf' | 'receipts', content: Uint8Array | AsyncIterable<Uint8Array>): Promise<string> {
+  private async put(
+    extension: 'rf' | 'receipts',
+    content: Uint8Array | AsyncIterable<Uint8Array>,
+    progress?: Rewrite,
+  ): Promise<string> {
     const { store, objects, self, runtime } = this.tablet.context;
     const name = fileName(this.tablet.tableId, uniqueId(runtime.random), extension);
     this.names.push(name);
+    if (progress !== undefined) progress.outputFile = name;
     await registerUpload(store, name, self.id);
     // Nobody else has this name, so if it is taken, that was an earlier attempt of this very call.
     await objects.putIfAbsent(name, content);

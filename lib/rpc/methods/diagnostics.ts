@@ -27,9 +27,9 @@ const size = {
   fileBytes: s.count,
   files: s.count,
 };
-const usage = { ...work, ...rates, ...size, tablets: s.count, scans: load, flushes: load, compactions: load };
+export const usage = { ...work, ...rates, ...size, tablets: s.count, scans: load, flushes: load, compactions: load };
 
-const figures = v.object({
+export const figures = v.object({
   ...usage,
   /** By the server's monotonic clock: divide a counter's growth by the growth of this. */
   uptimeMs: v.number(),
@@ -57,7 +57,7 @@ const figures = v.object({
 const address = { id: v.string(), url: v.string() };
 const tablet = { table: v.string(), tableId: v.string(), rows: s.rowSpan };
 
-const tabletFigures = v.object({ rows: s.rowSpan, ...rates, ...size });
+export const tabletFigures = v.object({ rows: s.rowSpan, ...rates, ...size });
 
 const warning = v.object({
   /** The server's URL. */
@@ -172,7 +172,7 @@ export const DIAGNOSTIC_METHODS = {
 } as const;
 
 export const DIAGNOSTIC_PEER_METHODS = {
-  'peer.figures': method("Reads a server's figures.", {}, figures.entries),
+  'peer.figures': method("Reads a server's figures.", { server: s.id }, figures.entries),
   'peer.heat': method("Reads a server's tablets of a table.", { tableId: s.id }, { tablets: v.array(tabletFigures) }),
   'peer.warnings': method("Lists a server's latest warnings.", {}, { warnings: v.array(warning) }),
   'peer.scans': method("Lists a server's scans.", {}, { scans: v.array(activeScan) }),

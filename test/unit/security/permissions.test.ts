@@ -1,5 +1,6 @@
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { SYSTEM_PERMISSIONS, TABLE_PERMISSIONS } from '../../../lib/data/permissions.ts';
+import { DIAGNOSTIC_PEER_METHODS } from '../../../lib/rpc/methods/diagnostics.ts';
 import { METHODS } from '../../../lib/rpc/methods.ts';
 import { outcomeOf, PASSWORD, scopeOf, startWithTable } from './support.ts';
 
@@ -68,6 +69,15 @@ const RULES = [
   ['instance.info', {}, ANY_USER],
   ['instance.status', {}, ANY_USER],
   ['instance.properties', {}, ANY_USER],
+  ['instance.servers', {}, ANY_USER],
+  ['instance.heat', { table }, ANY_USER],
+  ['instance.ping', { server: instance.cluster.servers[0].context.self.url }, ANY_USER],
+  ['instance.warnings', {}, ['System.SYSTEM']],
+  ['instance.scans', {}, ['System.SYSTEM']],
+  ['instance.compactions', {}, ['System.SYSTEM']],
+  ['instance.cancelScan', { id: 'x' }, ['System.SYSTEM']],
+  ['instance.cancelCompaction', { id: 'x' }, ['System.SYSTEM']],
+  ...Object.keys(DIAGNOSTIC_PEER_METHODS).map((method) => [method, {}, []]),
   ['peer.report', { server: 'x' }, []],
   ['peer.perform', { server: 'x', request: 'x', tableId: '1', rows: {}, task: { kind: 'release', discard: true } }, []],
   ['peer.notify', { about: 'work' }, []],
@@ -95,8 +105,11 @@ test.each(
 );
 
 test('every method has its rule tested', () => {
+  const testedWithDiagnostics = ['instance.stopServer'];
   const testedBelow = ['tables.delete', 'operations.wait'];
-  expect(new Set([...RULES.map(([method]) => method), ...testedBelow])).toEqual(new Set(Object.keys(METHODS)));
+  expect(new Set([...RULES.map(([method]) => method), ...testedBelow, ...testedWithDiagnostics])).toEqual(
+    new Set(Object.keys(METHODS)),
+  );
 });
 
 test('a table is deleted with either DROP_TABLE, and its operation is followed by its id', async () => {

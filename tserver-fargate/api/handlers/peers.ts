@@ -1,14 +1,13 @@
-import { sumOf } from '../../../lib/data/collections.ts';
 import { CumuloError } from '../../../lib/data/errors.ts';
+import { ignore } from '../../../lib/data/runtime/waiting.ts';
 import type { ServerContext } from '../../context.ts';
-import type { MasterRole } from '../../master/role.ts';
-import type { TabletTasks } from '../../tablet/tasks.ts';
+import { sizeOf, tabletFigures } from '../../diagnostics/figures.ts';
+import type { Services } from '../create-endpoint.ts';
 import type { PeerHandlers } from '../endpoint.ts';
 
 export function peerHandlers(
-  { self, tablets, problems, catalog, lease }: ServerContext,
-  tasks: TabletTasks,
-  role: MasterRole,
+  { self, tablets, problems, catalog, lease, activity, runtime }: ServerContext,
+  { tasks, role, meter, stop }: Pick<Services, 'tasks' | 'role' | 'meter' | 'stop'>,
 ): PeerHandlers {
   /** Addresses are used again, by servers that know nothing of their predecessor's tablets. */
   function checkAddressee(server: string): void {
@@ -22,13 +21,10 @@ export function peerHandlers(
       return {
         leaving: tasks.leaving,
         problems: problems.list(),
-        tablets: tablets.all().map(({ tableId, rows, record: { files }, generations }) => ({
-          tableId,
-          rows,
-          bytes: sumOf(files, ({ bytes }) => bytes),
-          entries:
-            sumOf(files, ({ entries }) => entries) + Math.round(sumOf(generations, (each) => each.entriesPerTablet)),
-        })),
+        tablets: tablets.all().map((tablet) => {
+          const { fileBytes, entries } = sizeOf([tablet]);
+          return { tableId: tablet.tableId, rows: tablet.rows, bytes: fileBytes, entries };
+        }),
       };
     },
 
@@ -42,5 +38,29 @@ export function peerHandlers(
       role.wake();
       return {};
     },
+
+    'peer.figures'({ server }) {
+      checkAddressee(server);
+      return meter.figures();
+    },
+
+    'peer.ping'({ server }) {
+      checkAddressee(server);
+      return {};
+    },
+
+    'peer.stop'({ server, force }) {
+      checkAddressee(server);
+      runtime.logger.info({ force }, 'Stopping, as an administrator asked');
+      stop({ handOver: !force }).catch(ignore);
+      return {};
+    },
+
+    'peer.heat': ({ tableId }) => ({ tablets: tablets.of(tableId).map(tabletFigures) }),
+    'peer.warnings': () => ({ warnings: activity.warnings.list() }),
+    'peer.scans': () => ({ scans: activity.scans.list() }),
+    'peer.compactions': () => ({ compactions: activity.compactions.list() }),
+    'peer.cancelScan': ({ id }) => ({ found: activity.scans.cancel(id) }),
+    'peer.cancelCompaction': ({ id }) => ({ found: activity.compactions.cancel(id) }),
   };
 }

@@ -16,7 +16,7 @@ export function scanHandler(
   scanner: TabletScanner,
   continuations: Continuations,
 ): Handler<'scan'> {
-  const { tablets, peers, runtime, self, signal } = context;
+  const { tablets, peers, runtime, self, signal, activity } = context;
 
   return (params, { user, catalog, forwarded: mayNotForward }) => {
     const table = catalog.table(params.table);
@@ -38,8 +38,12 @@ export function scanHandler(
     return retry(runtime, { ...ROUTING, signal, forMs: mayNotForward ? 0 : ROUTING.forMs }, async () => {
       const tablet = tablets.holding(table.id, row);
       if (tablet !== undefined) {
-        const { next, ...page } = await scanner.scan(tablet, params, ranges, from);
-        return { ...page, continuation: next && continuations.seal(next, scan) };
+        const id = from?.id ?? activity.newId();
+        const { next, ...page } = await activity.scans.page(
+          { id, tablet, user: user.name, client: '', params, rangeCount: ranges.length },
+          (begin) => scanner.scan(tablet, params, ranges, from, begin),
+        );
+        return { ...page, continuation: next && continuations.seal({ ...next, id }, scan) };
       }
       const notHere = (): Error =>
         new CumuloError('NOT_SERVING', `A tablet of ${table.name} is not on server ${self.url}`);

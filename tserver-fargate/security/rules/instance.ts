@@ -1,9 +1,19 @@
+import type { DIAGNOSTIC_METHODS } from '../../../lib/rpc/methods/diagnostics.ts';
 import type { INSTANCE_METHODS } from '../../../lib/rpc/methods/instance.ts';
 import { anyUser, type Rules, system } from './rule.ts';
 
-export const INSTANCE_RULES: Rules<typeof INSTANCE_METHODS> = {
+export const INSTANCE_RULES: Rules<typeof INSTANCE_METHODS & typeof DIAGNOSTIC_METHODS> = {
   'instance.info': anyUser,
   'instance.status': anyUser,
   'instance.properties': anyUser,
   'instance.setProperties': system('System.SYSTEM'),
+  'instance.servers': anyUser,
+  'instance.heat': anyUser,
+  'instance.ping': anyUser,
+  'instance.warnings': system('System.SYSTEM'),
+  'instance.scans': system('System.SYSTEM'),
+  'instance.compactions': system('System.SYSTEM'),
+  'instance.cancelScan': system('System.SYSTEM'),
+  'instance.cancelCompaction': system('System.SYSTEM'),
+  'instance.stopServer': system('System.SYSTEM'),
 };

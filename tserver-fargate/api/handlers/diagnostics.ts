@@ -1,0 +1,113 @@
+import { invalid } from '../../../lib/data/errors.ts';
+import { compareSpanStarts } from '../../../lib/data/row-span.ts';
+import { allFinished } from '../../../lib/data/runtime/concurrency.ts';
+import { DEATHS, LEASES, type LeaseRecord, MASTER } from '../../../lib/metadata/leases.ts';
+import { logRef } from '../../../lib/metadata/logs.ts';
+import type { DIAGNOSTIC_METHODS, DIAGNOSTIC_PEER_METHODS } from '../../../lib/rpc/methods/diagnostics.ts';
+import type { Params, Result } from '../../../lib/rpc/methods.ts';
+import type { ServerContext } from '../../context.ts';
+import type { Handlers } from '../handler.ts';
+
+type PeerQuestion = keyof typeof DIAGNOSTIC_PEER_METHODS;
+
+interface Answers<M extends PeerQuestion> {
+  readonly answers: readonly (Result<M> & { readonly from: LeaseRecord })[];
+  readonly silent: string[];
+}
+
+const ASK = { timeoutMs: 2000 };
+const MAX_WARNINGS = 500;
+const SHOW_DEAD_FOR_MS = 24 * 3_600_000;
+
+/** Any server answers for all, by asking each. One that is silent is named, and holds up nothing. */
+export function diagnosticHandlers({
+  store,
+  peers,
+  runtime,
+}: ServerContext): Handlers<keyof typeof DIAGNOSTIC_METHODS> {
+  async function find(name: string): Promise<LeaseRecord[]> {
+    const live = await store.list(LEASES);
+    const named = live.filter(({ id, url }) => [id, url, `${url}/`, url.replace(/^\w+:\/\//, '')].includes(name));
+    if (named.length > 0) return named;
+    throw invalid(`No live server is called ${name}. There are: ${live.map(({ url }) => url).join(', ')}`);
+  }
+
+  /** For a moment after a restart, the dead server's lease names the same address. */
+  async function tell(name: string, call: (server: LeaseRecord) => Promise<unknown>): Promise<Record<never, never>> {
+    await Promise.any((await find(name)).map(call)).catch(({ errors }: AggregateError) => Promise.reject(errors[0]));
+    return {};
+  }
+
+  async function ask<M extends PeerQuestion>(
+    servers: LeaseRecord[],
+    method: M,
+    params: Params<M>,
+  ): Promise<Answers<M>> {
+    const replies = await Promise.allSettled(servers.map((server) => peers.call(server, method, params, ASK)));
+    return {
+      answers: replies.flatMap((reply, i) =>
+        reply.status === 'fulfilled' ? [{ ...reply.value, from: servers[i] }] : [],
+      ),
+      silent: servers.filter((_, i) => replies[i].status === 'rejected').map(({ url }) => url),
+    };
+  }
+
+  const all = (): Promise<LeaseRecord[]> => store.list(LEASES);
+  const chosen = (name: string | undefined): Promise<LeaseRecord[]> => (name === undefined ? all() : find(name));
+
+  async function cancel(method: 'peer.cancelScan' | 'peer.cancelCompaction', id: string): Promise<{ found: boolean }> {
+    const replies = (await all()).map((server) => peers.call(server, method, { id }, ASK));
+    const found = (await Promise.allSettled(replies)).some(
+      (reply) => reply.status === 'fulfilled' && reply.value.found,
+    );
+    // "Not found" is true only if every server said so.
+    if (!found) await allFinished(replies);
+    return { found };
+  }
+
+  return {
+    async 'instance.servers'() {
+      const [live, master, deaths = []] = await Promise.all([all(), store.get(MASTER), store.get(DEATHS)]);
+      const servers = live.map(async ({ id, url, pid, nativeMap }) => {
+        const figures = await peers.call({ id, url }, 'peer.figures', { server: id }, ASK).catch(() => null);
+        return { id, url, pid, nativeMap, master: id === master?.id, figures };
+      });
+      const dead = deaths
+        .filter(({ diedMs }) => runtime.clock.wallMs() - diedMs < SHOW_DEAD_FOR_MS)
+        .map(async (death) => ({ ...death, recovering: (await store.get(logRef(death.id)))?.state === 'closed' }));
+      return { dead: await Promise.all(dead), servers: await Promise.all(servers) };
+    },
+
+    async 'instance.heat'({ table }, { catalog }) {
+      const { answers, silent } = await ask(await all(), 'peer.heat', { tableId: catalog.table(table).id });
+      const tablets = answers.flatMap(({ tablets, from }) => tablets.map((each) => ({ ...each, server: from.url })));
+      return { tablets: tablets.sort((a, b) => compareSpanStarts(a.rows, b.rows)), silent };
+    },
+
+    async 'instance.warnings'() {
+      const { answers, silent } = await ask(await all(), 'peer.warnings', {});
+      const warnings = answers.flatMap((answer) => answer.warnings).sort((a, b) => b.atMs - a.atMs);
+      return { warnings: warnings.slice(0, MAX_WARNINGS), silent };
+    },
+
+    async 'instance.scans'({ server }) {
+      const { answers, silent } = await ask(await chosen(server), 'peer.scans', {});
+      return { scans: answers.flatMap(({ scans }) => scans).sort(oldestFirst), silent };
+    },
+
+    async 'instance.compactions'({ server }) {
+      const { answers, silent } = await ask(await chosen(server), 'peer.compactions', {});
+      return { compactions: answers.flatMap(({ compactions }) => compactions).sort(oldestFirst), silent };
+    },
+
+    'instance.cancelScan': ({ id }) => cancel('peer.cancelScan', id),
+    'instance.cancelCompaction': ({ id }) => cancel('peer.cancelCompaction', id),
+    'instance.ping': ({ server }) => tell(server, (to) => peers.call(to, 'peer.ping', { server: to.id }, ASK)),
+    'instance.stopServer': ({ server, force = false }) =>
+      tell(server, (to) => peers.call(to, 'peer.stop', { server: to.id, force }, ASK)),
+  };
+}
+
+function oldestFirst(a: { readonly ageMs: number }, b: { readonly ageMs: number }): number {
+  return b.ageMs - a.ageMs;
+}
