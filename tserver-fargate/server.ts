@@ -29,6 +29,7 @@ import type { Rewriter } from './rewrite/task.ts';
 import { TabletScanner } from './scan/scan-tablet.ts';
 import { Authenticator } from './security/authenticator.ts';
 import type { Passwords } from './security/passwords.ts';
+import { loadPlugins } from './security/plugins/load.ts';
 import { FileCache } from './tablet/file-cache.ts';
 import { HostedTablets } from './tablet/hosted-tablets.ts';
 import { MemoryPool } from './tablet/memory.ts';
@@ -124,6 +125,7 @@ export class TabletServer {
     const store = new MetadataStore(storage.records, runtime, signal);
     const catalog = await retry(runtime, { forMs: 60_000 }, () => CatalogCache.open(store, site));
     const { settings } = catalog.current;
+    const plugins = await loadPlugins(settings, runtime);
     const durationMs = settings.get('instance.lease.duration');
     const leaseStore = new MetadataStore(storage.leaseRecords ?? storage.records, runtime, signal);
     const lease = new Lease(leaseStore, {
@@ -142,7 +144,7 @@ export class TabletServer {
       holdsLease: () => lease.isGood,
       onBroken: (error) => server.fail(error),
     });
-    const authenticator = new Authenticator(catalog, options.passwords, site['instance.secret']);
+    const authenticator = new Authenticator(catalog, options.passwords, site['instance.secret'], plugins);
 
     const context: ServerContext = {
       self,

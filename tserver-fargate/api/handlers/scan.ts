@@ -50,7 +50,7 @@ export function scanHandler(
       if (mayNotForward) throw notHere();
       return locator.withOwner(table.id, [await locator.locate(table.id, row)], async (owner) => {
         if (owner.id === self.id) throw notHere();
-        return { ...(await peers.call(owner, 'scan', params, { onBehalfOf: user.name })), forwarded: true };
+        return { ...(await peers.call(owner, 'scan', params, { onBehalfOf: user.identity })), forwarded: true };
       });
     });
   };

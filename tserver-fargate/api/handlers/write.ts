@@ -63,7 +63,7 @@ export function writeHandler(context: ServerContext, locator: Locator): Handler<
             part: parts.flatMap(rowsOf),
             mutations: encodeBatches(parts.map((part) => part.mutations)),
           };
-          return (await peers.call(owner, 'write', request, { onBehalfOf: user.name })).violations;
+          return (await peers.call(owner, 'write', request, { onBehalfOf: user.identity })).violations;
         },
       );
 
