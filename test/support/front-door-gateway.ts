@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import { Agent, createServer, request as httpRequest } from 'node:http';
 import { buffer } from 'node:stream/consumers';
 import { onTestFinished } from 'vitest';
+import { ARROW_TYPE } from '../../lib/rpc/bulk-fields.ts';
 import { BINARY_TYPE } from '../../lib/rpc/channel.ts';
 import { SeededRandom } from './random.ts';
 
@@ -10,7 +11,7 @@ const MAX_BODY_BYTES = 10 * 2 ** 20;
 const MAX_HEADER_BYTES = 10_240;
 
 /** A body whose type is not among the binary media types is taken for text. */
-const mapped = (body, type) => (type === BINARY_TYPE ? body : Buffer.from(body.toString()));
+const mapped = (body, type) => ([BINARY_TYPE, ARROW_TYPE].includes(type) ? body : Buffer.from(body.toString()));
 
 /**
  * A loopback stand-in for a REST API Gateway before the servers at `targets`, until the test ends.

@@ -1,0 +1,22 @@
+"""A client for Cumulo. Entries and mutations travel as Arrow record batches."""
+
+from cumulo._client import Client, connect
+from cumulo._errors import CumuloError, Violation
+from cumulo._mutation import Mutation
+from cumulo._query import IteratorSetting, Query
+from cumulo._range import Range
+from cumulo._scan import ENTRY_SCHEMA, Entry, Scan
+
+__all__ = [
+    "ENTRY_SCHEMA",
+    "Client",
+    "CumuloError",
+    "Entry",
+    "IteratorSetting",
+    "Mutation",
+    "Query",
+    "Range",
+    "Scan",
+    "Violation",
+    "connect",
+]

@@ -1,0 +1,115 @@
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+from cumulo._bytes import BytesLike, listed, to_bytes
+from cumulo._errors import invalid
+from cumulo._query import IteratorSetting, Query
+from cumulo._range import Range
+from cumulo._scan import Scan
+from cumulo._session import DEFAULT_TIMEOUT_SECONDS, Json, Session, login_from
+from cumulo._tables import Tables
+from cumulo._updates import Updates, record_batches
+from cumulo._writers import BatchSender, FileStager, TableWriter, import_files
+
+# A wrong URL should not take the whole timeout to show.
+_CONNECT_SECONDS = 3.0
+
+
+class Client:
+    """One user's connection to an instance. Threads may share it."""
+
+    def __init__(self, session: Session) -> None:
+        self._session = session
+        # Reused, because a tablet remembers every sender that it has heard from lately.
+        self._idle_senders: list[BatchSender] = []
+        self.tables = Tables(session)
+
+    def write(self, table: str, updates: Updates) -> None:
+        """Returns once the updates are durable and visible. Each mutation is atomic; together they are not.
+
+        They are mutations, or Arrow data such as a table or a data frame, and are sent as they are read.
+        """
+        try:
+            sender = self._idle_senders.pop()
+        except IndexError:
+            sender = BatchSender(self._session)
+        writer = TableWriter(sender, table)
+        for batch in record_batches(updates):
+            writer.add(batch)
+        writer.finish()
+        # A sender whose batch failed is not used again: a retry of that batch may still be under way.
+        self._idle_senders.append(sender)
+
+    def bulk_write(self, table: str, updates: Updates, *, set_time: bool = False) -> None:
+        """Stages the updates as files and then imports those, past the log and the table's constraints."""
+        stager = FileStager(self._session, table)
+        for batch in record_batches(updates):
+            stager.add(batch)
+        import_files(self._session, table, stager.finish(), set_time=set_time)
+
+    def scan(
+        self,
+        table: str,
+        *,
+        ranges: Iterable[Range] = (Range(),),
+        columns: Iterable[BytesLike | tuple[BytesLike, BytesLike]] = (),
+        authorizations: Iterable[BytesLike] = (),
+        iterators: Iterable[IteratorSetting] = (),
+        isolated: bool = False,
+        offline: bool = False,
+    ) -> Scan:
+        """The entries of the ranges, which may overlap. A column is a family, or a family and a qualifier."""
+        query = Query(
+            table,
+            tuple(listed(ranges, "ranges")),
+            tuple(map(_to_column, listed(columns, "columns"))),
+            tuple(to_bytes(each, "authorization") for each in listed(authorizations, "authorizations")),
+            tuple(listed(iterators, "iterators")),
+            isolated,
+            offline,
+        )
+        if not all(isinstance(each, Range) for each in query.ranges):
+            raise invalid("Expected a list of ranges, such as [Range.exact('row')]")
+        return Scan(self._session, query)
+
+    def scan_piece(self, piece: Query) -> Scan:
+        """The entries of one of the pieces that `Scan.pieces` gave."""
+        return Scan(self._session, piece)
+
+    def call(self, method: str, /, **params: object) -> Json:
+        """Calls any method of the HTTP API, until it gets through. Give a change a `requestId`, to make it once."""
+        return self._session.call(method, params)
+
+    def close(self) -> None:
+        self._session.close()
+
+    def __enter__(self) -> Client:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+def _to_column(column: BytesLike | tuple[BytesLike, BytesLike]) -> tuple[bytes, bytes | None]:
+    if isinstance(column, tuple):
+        family, qualifier = column
+        return to_bytes(family, "family"), to_bytes(qualifier, "qualifier")
+    return to_bytes(column, "family"), None
+
+
+def connect(
+    url: str | None = None,
+    *,
+    user: str | None = None,
+    password: str | None = None,
+    token: str | None = None,
+    timeout: float = DEFAULT_TIMEOUT_SECONDS,
+) -> Client:
+    """Logs in. The defaults are CUMULO_URL, CUMULO_USER or root, and CUMULO_PASSWORD.
+
+    A bearer `token` takes the place of the user and password. `timeout` is how many seconds a call is retried.
+    """
+    session = Session(login_from(url, user, password, token, timeout))
+    session.persist("logging in", lambda: session.attempt("instance.info", {}), min(timeout, _CONNECT_SECONDS))
+    return Client(session)

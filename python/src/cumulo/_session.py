@@ -1,0 +1,160 @@
+import base64
+import json
+import os
+import random
+import re
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+import pyarrow as pa
+import urllib3
+
+from cumulo._bytes import to_json
+from cumulo._errors import CumuloError, invalid
+
+Json = dict[str, Any]
+T = TypeVar("T")
+
+DEFAULT_TIMEOUT_SECONDS = 120.0
+
+_ARROW = "application/vnd.apache.arrow.stream"
+_JSON = "application/json"
+_METADATA_KEY = b"cumulo"
+_PASSING = {"UNAVAILABLE", "BUSY", "NOT_SERVING"}
+# A server answers within ten seconds, if only to say "try again".
+_ATTEMPT_SECONDS = 12
+_SLOWEST_BYTES_PER_SECOND = 256_000
+_MAX_PAUSE_SECONDS = 0.5
+
+
+@dataclass(frozen=True)
+class Login:
+    url: str
+    credentials: str = field(repr=False)
+    """The value of the login header."""
+    timeout: float
+
+    def __post_init__(self) -> None:
+        # The URL is not repeated here, as it may hold a password.
+        if not self.url.startswith(("http://", "https://")) or "@" in self.url.split("/")[2]:
+            raise invalid("The URL must start with http:// or https://, and hold no user or password")
+        if not self.timeout > 0:
+            raise invalid(f"The timeout must be above 0 seconds, not {self.timeout}")
+
+
+def login_from(url: str | None, user: str | None, password: str | None, token: str | None, timeout: float) -> Login:
+    """Fills in what is not given from the environment."""
+    url = url or os.environ.get("CUMULO_URL")
+    if not url:
+        raise invalid("Give the url, or set CUMULO_URL")
+    if token:
+        if password or not re.fullmatch(r"[\w.~+/=-]+", token, re.ASCII):
+            raise invalid("A token is letters, digits and .~+/=-_, and takes the place of the password")
+        return Login(url, f"Bearer {token}", timeout)
+    password = password or os.environ.get("CUMULO_PASSWORD")
+    if not password:
+        raise invalid("Give the password, or set CUMULO_PASSWORD")
+    user = user or os.environ.get("CUMULO_USER") or "root"
+    return Login(url, "Basic " + base64.b64encode(f"{user}:{password}".encode()).decode(), timeout)
+
+
+class Session:
+    """A client's connections, and its one policy for retries and deadlines."""
+
+    def __init__(self, login: Login) -> None:
+        self.login = login
+        self._pool = urllib3.PoolManager(maxsize=8)
+
+    def close(self) -> None:
+        self._pool.clear()
+
+    def persist(self, what: str, attempt: Callable[[], T], timeout: float | None = None) -> T:
+        """Repeats `attempt` while it fails for a reason that may pass, up to the deadline."""
+        timeout = timeout or self.login.timeout
+        deadline = time.monotonic() + timeout
+        pause = 0.01
+        while True:
+            try:
+                return attempt()
+            except CumuloError as error:
+                if error.code not in _PASSING:
+                    raise
+                if time.monotonic() >= deadline:
+                    raise CumuloError("TIMED_OUT", f"Gave up on {what} after {timeout} s: {error.message}") from error
+            time.sleep(pause * random.uniform(0.5, 1))
+            pause = min(pause * 2, _MAX_PAUSE_SECONDS)
+
+    def call(self, method: str, params: Mapping[str, object]) -> Json:
+        """Makes a call that is safe to repeat, until it gets through."""
+        return self.persist(method, lambda: self.attempt(method, params))
+
+    def attempt(self, method: str, params: Mapping[str, object], updates: pa.Table | None = None) -> Json:
+        if updates is None:
+            reply = self._post(method, _encode(params), _JSON, _JSON)
+        else:
+            reply = self._post(method, _arrow_stream(updates, _encode(params)), _ARROW, _JSON)
+        result: Json = json.loads(reply)
+        return result
+
+    def read_page(self, params: Mapping[str, object]) -> tuple[list[pa.RecordBatch], Json]:
+        """A page's entries, which share the memory of the reply, and its other fields."""
+        body = _encode(params)
+        reply = self.persist(f"a scan of {params['table']}", lambda: self._post("scan", body, _JSON, _ARROW))
+        stream = pa.ipc.open_stream(pa.py_buffer(reply))
+        batches = [batch.replace_schema_metadata() for batch in stream if batch.num_rows > 0]
+        return batches, json.loads(stream.schema.metadata[_METADATA_KEY])
+
+    def _post(self, method: str, body: bytes, content_type: str, accept: str) -> bytes:
+        url = self.login.url
+        try:
+            response = self._pool.request(
+                "POST",
+                f"{url.rstrip('/')}/v1/{method}",
+                body=body,
+                headers={
+                    "content-type": content_type,
+                    "accept": accept,
+                    "x-cumulo-authorization": self.login.credentials,
+                },
+                timeout=min(self.login.timeout, _ATTEMPT_SECONDS + len(body) / _SLOWEST_BYTES_PER_SECOND),
+                retries=False,
+                # A redirect would carry the password to wherever it points.
+                redirect=False,
+            )
+        except urllib3.exceptions.LocationValueError as error:
+            raise invalid(f"Not a URL: {url}") from error
+        except urllib3.exceptions.HTTPError as error:
+            raise CumuloError("UNAVAILABLE", f"Cannot reach Cumulo at {url}: {error}") from error
+        if response.status != 200 or response.headers.get("content-type") != accept:
+            raise _failure(url, response.status, response.data)
+        return response.data
+
+
+def _encode(params: Mapping[str, object]) -> bytes:
+    return json.dumps({name: value for name, value in params.items() if value is not None}, default=to_json).encode()
+
+
+def _arrow_stream(updates: pa.Table, params: bytes) -> bytes:
+    table = updates.combine_chunks().replace_schema_metadata({_METADATA_KEY: params})
+    sink = pa.BufferOutputStream()
+    with pa.ipc.new_stream(sink, table.schema) as stream:
+        stream.write_table(table)
+    return sink.getvalue().to_pybytes()
+
+
+def _failure(url: str, status: int, body: bytes) -> CumuloError:
+    try:
+        error = json.loads(body)["error"]
+        return CumuloError(error["code"], error["message"])
+    except (ValueError, KeyError, TypeError):
+        # The reply is from something in front of Cumulo, or from something else altogether.
+        said = f"HTTP {status} {body[:200]!r}"
+    if status == 429 or status >= 500:
+        return CumuloError("UNAVAILABLE", f"{url} cannot take the call now: {said}")
+    if status == 413:
+        return CumuloError("LIMIT_EXCEEDED", f"The request is over the size limit of {url}: {said}")
+    if status in (401, 403):
+        return CumuloError("PERMISSION_DENIED", f"{url} refused the request: {said}")
+    return CumuloError("UNSUPPORTED", f"{url} does not answer as Cumulo does: {said}")

@@ -1,0 +1,66 @@
+import uuid
+from collections.abc import Iterable, Mapping
+
+from cumulo._bytes import BytesLike, from_json, listed, to_bytes
+from cumulo._errors import CumuloError
+from cumulo._session import Json, Session
+
+_SPLITS_PER_CALL = 90
+
+
+def new_id() -> str:
+    return uuid.uuid4().hex
+
+
+def wait_for(session: Session, started: Json) -> None:
+    """Returns once the operation is done, and raises if it failed."""
+    while True:
+        progress = session.call("operations.wait", {"operation": started["operation"]})
+        if "error" in progress:
+            raise CumuloError(progress["error"]["code"], progress["error"]["message"])
+        if progress["state"] == "done":
+            return
+
+
+class Tables:
+    """The commonest table operations. `Client.call` reaches the rest."""
+
+    def __init__(self, session: Session) -> None:
+        self._session = session
+
+    def create(
+        self, table: str, *, splits: Iterable[BytesLike] = (), properties: Mapping[str, str] | None = None
+    ) -> None:
+        rows = _sorted_rows(splits)
+        params = {"table": table, "splits": rows[:_SPLITS_PER_CALL], "properties": dict(properties or {})}
+        self._session.call("tables.create", {**params, "requestId": new_id()})
+        self.add_splits(table, rows[_SPLITS_PER_CALL:])
+
+    def delete(self, table: str) -> None:
+        wait_for(self._session, self._session.call("tables.delete", {"table": table, "requestId": new_id()}))
+
+    def exists(self, table: str) -> bool:
+        return table in self.list()
+
+    def add_splits(self, table: str, splits: Iterable[BytesLike]) -> None:
+        rows = _sorted_rows(splits)
+        for at in range(0, len(rows), _SPLITS_PER_CALL):
+            params = {"table": table, "splits": rows[at : at + _SPLITS_PER_CALL], "requestId": new_id()}
+            wait_for(self._session, self._session.call("tables.addSplits", params))
+
+    def list_splits(self, table: str) -> list[bytes]:
+        """The split points in order. Each is the last row of a tablet."""
+        splits: list[bytes] = []
+        while True:
+            page = self._session.call("tables.tablets", {"table": table, "after": splits[-1] if splits else None})
+            for tablet in page["tablets"]:
+                if "through" not in tablet["rows"]:
+                    return splits
+                splits.append(from_json(tablet["rows"]["through"], "split point"))
+
+    def list(self) -> list[str]:
+        return [table["name"] for table in self._session.call("tables.list", {})["tables"]]
+
+
+def _sorted_rows(splits: Iterable[BytesLike]) -> list[bytes]:
+    return sorted({to_bytes(row, "split point") for row in listed(splits, "split points")})

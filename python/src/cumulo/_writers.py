@@ -1,0 +1,112 @@
+"""The two ways into a table: mutations through the log, and staged files."""
+
+import time
+from collections import Counter
+from collections.abc import Sequence
+
+import pyarrow as pa
+
+from cumulo._errors import CumuloError, Violation
+from cumulo._session import Json, Session
+from cumulo._tables import new_id, wait_for
+from cumulo._updates import RequestCutter
+
+# Both keep a request well under API Gateway's 10 MB.
+_BATCH_BYTES = 2 << 20
+_PART_BYTES = 6 << 20
+_PARTS_PER_FILE = 64
+
+
+class BatchSender:
+    """Delivers batches exactly once and in order: each has the sender's id and the next number, which retries keep."""
+
+    def __init__(self, session: Session) -> None:
+        self._session = session
+        self._id = new_id()
+        self._number = 0
+
+    def send(self, table: str, updates: pa.Table) -> Json:
+        self._number += 1
+        first_sent = time.monotonic()
+
+        def attempt() -> Json:
+            batch = {"writer": self._id, "number": self._number, "ageMs": int((time.monotonic() - first_sent) * 1000)}
+            return self._session.attempt("write", {"table": table, "batch": batch}, updates)
+
+        try:
+            return self._session.persist(f"a write to {table}", attempt)
+        except CumuloError as error:
+            if error.code != "TIMED_OUT":
+                raise
+            raise CumuloError("OUTCOME_UNKNOWN", f"{error.message}. It may or may not have been applied") from error
+
+
+class TableWriter:
+    def __init__(self, sender: BatchSender, table: str, batch_bytes: int | None = None) -> None:
+        self._sender = sender
+        self._table = table
+        self._cutter = RequestCutter(batch_bytes or _BATCH_BYTES)
+        self._rejected: Counter[tuple[str, int, str]] = Counter()
+
+    def add(self, batch: pa.RecordBatch) -> None:
+        for updates in self._cutter.add(batch):
+            self._send(updates)
+
+    def finish(self) -> None:
+        """Returns once all is durable, and raises if a constraint rejected anything."""
+        for updates in self._cutter.rest():
+            self._send(updates)
+        if violations := [Violation(*reason, count) for reason, count in self._rejected.items()]:
+            reasons = "; ".join(f"{each.mutations} by {each.constraint} ({each.description})" for each in violations)
+            message = f"Mutations were rejected: {reasons}. The others were applied"
+            raise CumuloError("MUTATIONS_REJECTED", message, violations)
+
+    def _send(self, updates: pa.Table) -> None:
+        for each in self._sender.send(self._table, updates)["violations"]:
+            self._rejected[each["constraint"], each["code"], each["description"]] += each["count"]
+
+
+class FileStager:
+    """Has the servers turn updates into files, which no scan sees until they are imported."""
+
+    def __init__(self, session: Session, table: str, batch_bytes: int | None = None) -> None:
+        self._session = session
+        self._table = table
+        self._cutter = RequestCutter(batch_bytes or _PART_BYTES)
+        self._parts: list[str] = []
+        self._files: list[str] = []
+
+    def add(self, batch: pa.RecordBatch) -> None:
+        for updates in self._cutter.add(batch):
+            self._stage(updates)
+
+    def finish(self) -> list[str]:
+        """The names of the files."""
+        for updates in self._cutter.rest():
+            self._stage(updates)
+        if self._parts:
+            self._assemble()
+        return self._files
+
+    def _stage(self, updates: pa.Table) -> None:
+        # A part whose name was lost with the reply is never used, so a retry adds nothing twice.
+        staged = self._session.persist(
+            f"a bulk write to {self._table}",
+            lambda: self._session.attempt("bulk.write", {"table": self._table}, updates),
+        )
+        self._parts.append(staged["part"])
+        if len(self._parts) == _PARTS_PER_FILE:
+            self._assemble()
+
+    def _assemble(self) -> None:
+        assembled: Json = {}
+        while "file" not in assembled:
+            assembled = self._session.call("bulk.assemble", {"table": self._table, "parts": self._parts})
+        self._files.append(assembled["file"])
+        self._parts = []
+
+
+def import_files(session: Session, table: str, files: Sequence[str], *, set_time: bool) -> None:
+    if files:
+        params = {"table": table, "files": [{"file": file} for file in files], "setTime": set_time}
+        wait_for(session, session.call("bulk.import", {**params, "requestId": new_id()}))

@@ -1,0 +1,100 @@
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from dataclasses import dataclass
+from typing import TypeVar
+
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyspark.sql.datasource import DataSourceArrowWriter, WriterCommitMessage
+from pyspark.sql.pandas.types import to_arrow_schema
+from pyspark.sql.types import StringType, StructType
+
+from cumulo._errors import CumuloError, invalid
+from cumulo._session import Session
+from cumulo._tables import Tables
+from cumulo._updates import sent_schema
+from cumulo._writers import BatchSender, FileStager, TableWriter, import_files
+from cumulo.spark._options import WriteOptions
+
+Sink = TypeVar("Sink", TableWriter, FileStager)
+
+
+class _Writer(DataSourceArrowWriter):
+    def __init__(self, options: WriteOptions, schema: StructType) -> None:
+        self._options = options
+        self._named_tables = "table" in schema.names
+        if self._named_tables and schema["table"].dataType != StringType():
+            raise invalid("The column table must hold text")
+        if not self._named_tables and not options.table:
+            raise invalid("Give the option table, or a column of that name")
+        sent_schema(to_arrow_schema(StructType([field for field in schema if field.name != "table"]), timezone="UTC"))
+
+    def _fill(
+        self, session: Session, batches: Iterator[pa.RecordBatch], open_sink: Callable[[str], Sink]
+    ) -> dict[str, Sink]:
+        sinks: dict[str, Sink] = {}
+        for batch in batches:
+            for table, updates in self._by_table(batch):
+                if self._options.simulate:
+                    continue
+                if table not in sinks:
+                    self._create_if_asked(Tables(session), table)
+                    sinks[table] = open_sink(table)
+                sinks[table].add(updates)
+        return sinks
+
+    def _by_table(self, batch: pa.RecordBatch) -> Iterator[tuple[str, pa.RecordBatch]]:
+        if not self._named_tables:
+            yield self._options.table, batch
+            return
+        names = batch["table"].fill_null("")
+        names = pc.if_else(pc.equal(names, pa.scalar("")), self._options.table, names)
+        for name in names.unique():
+            if not name.as_py():
+                raise invalid("A record names no table, and there is no option table for it to go to")
+            yield name.as_py(), batch.drop_columns("table").filter(pc.equal(names, name))
+
+    def _create_if_asked(self, tables: Tables, table: str) -> None:
+        try:
+            if self._options.create_tables and not tables.exists(table):
+                tables.create(table)
+        except CumuloError as error:
+            # Another task came first.
+            if error.code != "TABLE_EXISTS":
+                raise
+
+
+class MutationWriter(_Writer):
+    """Writes as it goes. What a failed task has written stays, and its retry writes it again."""
+
+    def write(self, iterator: Iterator[pa.RecordBatch]) -> WriterCommitMessage:  # type: ignore[override]
+        with closing(Session(self._options.login)) as session:
+            sender = BatchSender(session)
+            writers = self._fill(session, iterator, lambda table: TableWriter(sender, table, self._options.batch_bytes))
+            for writer in writers.values():
+                writer.finish()
+        return WriterCommitMessage()
+
+
+@dataclass
+class StagedFiles(WriterCommitMessage):
+    by_table: dict[str, list[str]]
+
+
+class BulkWriter(_Writer):
+    """Tasks stage files, and the driver imports those of one attempt of each. The instance collects the others."""
+
+    def write(self, iterator: Iterator[pa.RecordBatch]) -> StagedFiles:  # type: ignore[override]
+        with closing(Session(self._options.login)) as session:
+            stagers = self._fill(session, iterator, lambda table: FileStager(session, table, self._options.batch_bytes))
+            return StagedFiles({table: stager.finish() for table, stager in stagers.items()})
+
+    def commit(self, messages: list[WriterCommitMessage | None]) -> None:
+        by_table: dict[str, list[str]] = {}
+        for message in messages:
+            assert isinstance(message, StagedFiles), "Spark commits only when every task has succeeded"
+            for table, files in message.by_table.items():
+                by_table.setdefault(table, []).extend(files)
+        with closing(Session(self._options.login)) as session:
+            for table, files in by_table.items():
+                import_files(session, table, files, set_time=self._options.set_time)
