@@ -13,6 +13,8 @@ import { BenchTable } from './table.ts';
 const REPOSITORY = join(SOURCE_FOLDER, '..');
 const SITE = { 'tserver.memory.maps.max': '1G', 'tserver.cache.data.size': '1G' };
 const PASSES = 3;
+/** The default of `batchScan`. */
+const CONCURRENCY = 8;
 
 export async function python(report: Report, { entries = 2_000_000 }): Promise<void> {
   const lock = join(REPOSITORY, 'python', 'requirements-dev.txt');
@@ -24,29 +26,44 @@ export async function python(report: Report, { entries = 2_000_000 }): Promise<v
     // The server's own URL, which the TypeScript client also calls.
     const reader = startReader(interpreter, (await client.instance.status()).servers[0].url);
     try {
-      await reader.secondsFor(small, tenth);
+      await reader.secondsFor(small, tenth, CONCURRENCY);
       report('python_peak_memory_tenth_mib', peakResidentMiB([reader.pid]));
-
-      const seconds = { python: [] as number[], scan: [] as number[], batchScan: [] as number[] };
-      // The first pass fills the cache, and has the server's code compiled.
-      for (let pass = 0; pass <= PASSES; pass++) {
-        seconds.scan.push(await secondsOf(() => table.readBatches(entries)));
-        seconds.batchScan.push(await secondsOf(() => readInParallel(table, entries)));
-        seconds.python.push(await reader.secondsFor(table, entries));
-      }
-      const rate = (times: number[]): number => entries / times.slice(1).sort((a, b) => a - b)[PASSES >> 1];
+      await compare(report, 'scan', entries, {
+        typescript: () => secondsOf(() => table.readBatches(entries)),
+        python: () => reader.secondsFor(table, entries, 1),
+      });
+      await compare(report, 'batch_scan', entries, {
+        typescript: () => secondsOf(() => readInParallel(table, entries)),
+        python: () => reader.secondsFor(table, entries, CONCURRENCY),
+      });
       report('python_peak_memory_mib', peakResidentMiB([reader.pid]));
-      report('typescript_batches_per_s', rate(seconds.scan));
-      report('typescript_batch_scan_per_s', rate(seconds.batchScan));
-      report('python_arrow_per_s', rate(seconds.python));
-      report(
-        'python_to_typescript_ratio',
-        rate(seconds.python) / Math.max(rate(seconds.scan), rate(seconds.batchScan)),
-      );
     } finally {
       await reader.close();
     }
   });
+}
+
+/** Takes turns, and reports the medians. Each function resolves to the seconds of one pass. */
+async function compare(
+  report: Report,
+  name: string,
+  entries: number,
+  pass: Record<'typescript' | 'python', () => Promise<number>>,
+): Promise<void> {
+  const seconds: [number, number][] = [];
+  for (let turn = 0; turn <= PASSES; turn++) seconds.push([await pass.typescript(), await pass.python()]);
+  // The first turn fills the cache, and has the server's code compiled.
+  const [typescriptRate, pythonRate] = [0, 1].map(
+    (side) =>
+      entries /
+      seconds
+        .slice(1)
+        .map((turn) => turn[side])
+        .sort((a, b) => a - b)[PASSES >> 1],
+  );
+  report(`typescript_${name}_per_s`, typescriptRate);
+  report(`python_${name}_per_s`, pythonRate);
+  report(`python_${name}_ratio`, pythonRate / typescriptRate);
 }
 
 async function filled(table: BenchTable, entries: number): Promise<BenchTable> {
@@ -65,7 +82,7 @@ async function readInParallel({ client, name }: BenchTable, expected: number): P
 
 interface Reader {
   readonly pid: number;
-  secondsFor(table: BenchTable, expected: number): Promise<number>;
+  secondsFor(table: BenchTable, expected: number, concurrency: number): Promise<number>;
   close(): Promise<void>;
 }
 
@@ -78,8 +95,8 @@ function startReader(interpreter: string, url: string): Reader {
   const lines = createInterface(child.stdout)[Symbol.asyncIterator]();
   return {
     pid: Number(child.pid),
-    async secondsFor({ name }, expected) {
-      child.stdin.write(`${name}\n`);
+    async secondsFor({ name }, expected, concurrency) {
+      child.stdin.write(`${name} ${concurrency}\n`);
       const { done, value } = await lines.next();
       if (done) throw new Error('The Python reader ended early');
       const { count, seconds }: { count: number; seconds: number } = JSON.parse(value);

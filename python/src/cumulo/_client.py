@@ -58,8 +58,12 @@ class Client:
         iterators: Iterable[IteratorSetting] = (),
         isolated: bool = False,
         offline: bool = False,
+        concurrency: int = 1,
     ) -> Scan:
-        """The entries of the ranges, which may overlap. A column is a family, or a family and a qualifier."""
+        """The entries of the ranges, which may overlap. A column is a family, or a family and a qualifier.
+
+        They come in key order, unless `concurrency` allows several tablets to be read at once.
+        """
         query = Query(
             table,
             tuple(listed(ranges, "ranges")),
@@ -71,7 +75,7 @@ class Client:
         )
         if not all(isinstance(each, Range) for each in query.ranges):
             raise invalid("Expected a list of ranges, such as [Range.exact('row')]")
-        return Scan(self._session, query)
+        return Scan(self._session, query, concurrency)
 
     def scan_piece(self, piece: Query) -> Scan:
         """The entries of one of the pieces that `Scan.pieces` gave."""

@@ -1,8 +1,11 @@
 from collections.abc import Iterator, Mapping
+from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
+from itertools import islice
 from typing import NamedTuple
 
 import pyarrow as pa
 
+from cumulo._errors import invalid
 from cumulo._query import Query
 from cumulo._session import Session
 from cumulo._tables import Tables
@@ -25,9 +28,12 @@ class Entry(NamedTuple):
 
 
 class Scan:
-    """Entries in key order. Nothing is read until it is iterated, and each iteration reads afresh."""
+    """The entries of a query. Nothing is read until it is iterated, and each iteration reads afresh."""
 
-    def __init__(self, session: Session, query: Query) -> None:
+    def __init__(self, session: Session, query: Query, concurrency: int = 1) -> None:
+        if concurrency < 1:
+            raise invalid(f"The concurrency must be at least 1, not {concurrency}")
+        self._concurrency = concurrency
         self._session = session
         self.query = query
 
@@ -37,8 +43,9 @@ class Scan:
 
     def batches(self) -> Iterator[pa.RecordBatch]:
         """The same entries, a page at a time and in constant memory: the way to read volume."""
-        for request in self.query.requests():
-            yield from self._pages(request)
+        if self._concurrency == 1:
+            return self._in_order(self.query)
+        return _in_parallel(map(self._in_order, self.pieces()), self._concurrency)
 
     def to_arrow(self) -> pa.Table:
         return pa.Table.from_batches(self.batches(), ENTRY_SCHEMA)
@@ -55,6 +62,10 @@ class Scan:
         """
         return self.query.cut_at(Tables(self._session).list_splits(self.query.table))
 
+    def _in_order(self, query: Query) -> Iterator[pa.RecordBatch]:
+        for request in query.requests():
+            yield from self._pages(request)
+
     def _pages(self, request: Mapping[str, object]) -> Iterator[pa.RecordBatch]:
         open_row: list[pa.RecordBatch] = []
         continuation = None
@@ -69,3 +80,24 @@ class Scan:
             continuation = page.get("continuation")
             if continuation is None:
                 return
+
+
+def _in_parallel(waiting: Iterator[Iterator[pa.RecordBatch]], concurrency: int) -> Iterator[pa.RecordBatch]:
+    """Keeps one page of each of `concurrency` streams on its way."""
+
+    def advance(stream: Iterator[pa.RecordBatch]) -> tuple[Iterator[pa.RecordBatch], pa.RecordBatch | None]:
+        return stream, next(stream, None)
+
+    threads = ThreadPoolExecutor(concurrency)
+    try:
+        running = {threads.submit(advance, stream) for stream in islice(waiting, concurrency)}
+        while running:
+            done, running = wait(running, return_when=FIRST_COMPLETED)
+            for stream, batch in (step.result() for step in done):
+                following = next(waiting, None) if batch is None else stream
+                if following is not None:
+                    running.add(threads.submit(advance, following))
+                if batch is not None:
+                    yield batch
+    finally:
+        threads.shutdown(wait=False)

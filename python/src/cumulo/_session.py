@@ -65,7 +65,7 @@ class Session:
 
     def __init__(self, login: Login) -> None:
         self.login = login
-        self._pool = urllib3.PoolManager(maxsize=8)
+        self._pool = urllib3.PoolManager(maxsize=32)
 
     def close(self) -> None:
         self._pool.clear()

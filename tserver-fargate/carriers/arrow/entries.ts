@@ -1,50 +1,62 @@
-import {
-  Binary,
-  type Data,
-  Field,
-  Int64,
-  makeData,
-  RecordBatch,
-  RecordBatchStreamWriter,
-  Schema,
-  Struct,
-} from 'apache-arrow';
 import { type EntryBatch, STRIDE, TIME_HIGH, TIME_LOW } from '../../../lib/data/batch.ts';
 import { viewOf } from '../../../lib/data/bytes.ts';
 import { BYTE_COLUMNS, copyField, METADATA_KEY } from './layout.ts';
+import { type BufferRegion, END_OF_STREAM, padded, recordBatchMessage, schemaMessage } from './messages.ts';
 
-const FIELDS = [
-  ...BYTE_COLUMNS.map((name) => new Field(name, new Binary(), false)),
-  new Field('timestamp', new Int64(), false),
+const COLUMNS: [string, 'bytes' | 'int64'][] = [
+  ...BYTE_COLUMNS.map((name): [string, 'bytes'] => [name, 'bytes']),
+  ['timestamp', 'int64'],
 ];
 
-/** An Arrow IPC stream of one record batch, with `json` in its schema's metadata. */
+/** An Arrow IPC stream of one record batch, with `json` in its schema's metadata. Each byte is copied once. */
 export function writeEntries(entries: EntryBatch, json: string): Uint8Array {
-  const children = [...BYTE_COLUMNS.map((_, field) => bytesColumn(entries, field)), timestampColumn(entries)];
-  const records = makeData({ type: new Struct(FIELDS), length: entries.count, nullCount: 0, children });
-  const schema = new Schema(FIELDS, new Map([[METADATA_KEY, json]]));
-  return RecordBatchStreamWriter.writeAll([new RecordBatch(schema, records)]).toUint8Array(true);
+  const { count } = entries;
+  const buffers: BufferRegion[] = [];
+  let bodyBytes = 0;
+  const reserve = (length: number): number => {
+    const offset = bodyBytes;
+    buffers.push({ offset, length });
+    bodyBytes += padded(length);
+    return offset;
+  };
+  const fields = BYTE_COLUMNS.map((_, field) => ({
+    validity: reserve(0),
+    offsets: reserve((count + 1) * 4),
+    data: reserve(lengthOfField(entries, field)),
+  }));
+  const timestamps = { validity: reserve(0), data: reserve(count * 8) };
+
+  const schema = schemaMessage(COLUMNS, METADATA_KEY, json);
+  const header = recordBatchMessage(count, COLUMNS.length, buffers, bodyBytes);
+  const bodyStart = schema.length + header.length;
+  const stream = new Uint8Array(bodyStart + bodyBytes + END_OF_STREAM.length);
+  stream.set(schema);
+  stream.set(header, schema.length);
+  const body = viewOf(stream.subarray(bodyStart));
+  for (const [field, { offsets, data }] of fields.entries()) writeField(entries, field, body, offsets, data);
+  writeTimestamps(entries, body, timestamps.data);
+  stream.set(END_OF_STREAM, bodyStart + bodyBytes);
+  return stream;
 }
 
-function bytesColumn({ bytes, index, count }: EntryBatch, field: number): Data<Binary> {
-  const valueOffsets = new Int32Array(count + 1);
-  for (let entry = 0, at = field; entry < count; entry++, at += STRIDE) {
-    valueOffsets[entry + 1] = valueOffsets[entry] + index[at + 1] - index[at];
-  }
-  const data = new Uint8Array(valueOffsets[count]);
+function lengthOfField({ index }: EntryBatch, field: number): number {
+  let length = 0;
+  for (let at = field; at < index.length; at += STRIDE) length += index[at + 1] - index[at];
+  return length;
+}
+
+function writeField({ bytes, index }: EntryBatch, field: number, body: DataView, offsets: number, data: number): void {
   const from = viewOf(bytes);
-  const to = viewOf(data);
-  for (let entry = 0, at = field; entry < count; entry++, at += STRIDE) {
-    copyField(from, index[at], index[at + 1], to, valueOffsets[entry]);
+  for (let at = field, used = 0, offset = offsets + 4; at < index.length; at += STRIDE, offset += 4) {
+    copyField(from, index[at], index[at + 1], body, data + used);
+    used += index[at + 1] - index[at];
+    body.setInt32(offset, used, true);
   }
-  return makeData({ type: new Binary(), length: count, nullCount: 0, valueOffsets, data });
 }
 
-function timestampColumn({ index, count }: EntryBatch): Data<Int64> {
-  const halves = new Int32Array(count * 2);
-  for (let half = 0, at = 0; half < halves.length; at += STRIDE) {
-    halves[half++] = index[at + TIME_LOW];
-    halves[half++] = index[at + TIME_HIGH];
+function writeTimestamps({ index }: EntryBatch, body: DataView, data: number): void {
+  for (let at = 0, to = data; at < index.length; at += STRIDE, to += 8) {
+    body.setInt32(to, index[at + TIME_LOW], true);
+    body.setInt32(to + 4, index[at + TIME_HIGH], true);
   }
-  return makeData({ type: new Int64(), length: count, nullCount: 0, data: new BigInt64Array(halves.buffer) });
 }
