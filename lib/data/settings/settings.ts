@@ -1,6 +1,8 @@
 import { closest } from 'fastest-levenshtein';
 import { CumuloError } from '../errors.ts';
 import { isPropertyKey, PROPERTIES, PROPERTY_PATTERNS, type PropertyKey, type PropertyValue } from './definitions.ts';
+import { findNoEffect, NO_EFFECT_KEYS } from './properties/no-effect.ts';
+import type { PropertyType } from './types.ts';
 
 export type Properties = Readonly<Record<string, string>>;
 
@@ -31,18 +33,23 @@ export class Settings {
 /** Throws unless the key can be set at the level, and to the value if one is given. */
 export function checkProperty(level: PropertyLevel, key: string, value?: string): void {
   const refuse = (reason: string): CumuloError => new CumuloError('INVALID_PROPERTY', `Cannot set ${key}: ${reason}`);
-  const type = isPropertyKey(key) ? PROPERTIES[key].type : PROPERTY_PATTERNS.find(({ keys }) => keys.test(key))?.type;
+  const type = typeOf(key);
   if (type === undefined) throw refuse(`there is no such property. Did you mean ${nearestKey(key)}?`);
   if (level === 'table' && !key.startsWith('table.')) throw refuse('it is not a property of a table');
   if (level === 'system' && key.startsWith('instance.')) throw refuse('it can be set only when servers start');
   if (value !== undefined && type.parse(value) === undefined) throw refuse(`expected ${type.expected}, not '${value}'`);
 }
 
+function typeOf(key: string): PropertyType<unknown> | undefined {
+  if (isPropertyKey(key)) return PROPERTIES[key].type;
+  return (PROPERTY_PATTERNS.find(({ keys }) => keys.test(key)) ?? findNoEffect(key))?.type;
+}
+
 function nearestKey(key: string): string {
   const [, , scope = '', ...rest] = key.slice(0, 200).split('.');
   const iteratorKeys = ['scan', 'minc', 'majc'].map((each) => `table.iterator.${each}.${rest.join('.') || 'NAME'}`);
   const patterned = [...iteratorKeys, `table.group.${scope || 'NAME'}`, `table.constraint.${Number(scope) || 1}`];
-  return closest(key.slice(0, 200), [...Object.keys(PROPERTIES), ...patterned]);
+  return closest(key.slice(0, 200), [...Object.keys(PROPERTIES), ...patterned, ...NO_EFFECT_KEYS]);
 }
 
 export function isSecret(key: string): boolean {

@@ -75,6 +75,11 @@ export function oneOf<const T extends string>(...choices: T[]): PropertyType<T> 
   return { expected: `one of ${choices.join(', ')}`, parse: (value) => choices.find((choice) => choice === value) };
 }
 
+/** Reads each of the `aliases` as if it were `meaning`. */
+export function withAliases<T>(type: PropertyType<T>, meaning: string, aliases: readonly string[]): PropertyType<T> {
+  return { expected: type.expected, parse: (value) => type.parse(aliases.includes(value) ? meaning : value) };
+}
+
 /** Narrows a numeric type to `[least, most]`, both written as the type writes them. */
 export function bounded(type: PropertyType<number>, least: string, most?: string): PropertyType<number> {
   const low = type.parse(least) ?? 0;

@@ -1,9 +1,12 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { expect, onTestFinished, test } from 'vitest';
 import { MemoryCluster } from '../../../cli/testing/memory-cluster.ts';
-import { PROPERTIES } from '../../../lib/data/settings/definitions.ts';
+import { Mutation } from '../../../lib/client/index.ts';
+import { isPropertyKey, PROPERTIES } from '../../../lib/data/settings/definitions.ts';
+import { findNoEffect, MEANINGLESS, NOT_OBEYED } from '../../../lib/data/settings/properties/no-effect.ts';
 import { checkProperty, Settings } from '../../../lib/data/settings/settings.ts';
 import { boolean, bounded, count, duration, fraction, memory } from '../../../lib/data/settings/types.ts';
+import { linesOf, startCluster } from '../../support/cluster.ts';
 
 const refusal = (text) => expect.objectContaining({ code: 'INVALID_PROPERTY', message: expect.stringContaining(text) });
 
@@ -39,6 +42,11 @@ test.each([
   ['system', 'memory.maps.max', '1G', 'Did you mean tserver.memory.maps.max?'],
   ['table', 'table.iterators.scan.vers', '20,X', 'Did you mean table.iterator.scan.vers?'],
   ['table', 'table.constraints.2', 'X', 'Did you mean table.constraint.2?'],
+  ['table', 'table.walog.enable', 'true', 'Did you mean table.walog.enabled?'],
+  ['table', 'table.file.replication', 'many', 'expected a whole number'],
+  ['site', 'instance.rpc.ssl.enabled', 'true', 'there is no such property'],
+  ['site', 'instance.security.authenticator', 'com.example.Ldap', 'stored, oidc or the path of an ES module'],
+  ['site', 'instance.security.oidc.issuer', 'http://example.com', 'an https URL'],
   ['table', 'constructor', 'x', 'there is no such property'],
   ['table', 'gc.grace', '1m', 'not a property of a table'],
   ['system', 'instance.secret', 'x', 'only when servers start'],
@@ -75,15 +83,79 @@ test('each level overrides those below it, a bad change changes nothing, and sec
   expect(JSON.stringify([levels, await instance.getPropertyLevels()])).not.toMatch(/hidden|instance\.secret/);
 });
 
+/** The properties that Accumulo 1.5 documents, with its defaults. */
+const ACCUMULO_DEFAULTS = Object.entries({
+  table: `split.threshold=1G file.max=15 scan.max.memory=512K walog.enabled=true failures.ignore=false groups.enabled=
+    security.scan.visibility.default= classpath.context= cache.index.enable=true cache.block.enable=false
+    balancer=org.apache.accumulo.server.master.balancer.DefaultLoadBalancer
+    formatter=org.apache.accumulo.core.util.format.DefaultFormatter
+    interepreter=org.apache.accumulo.core.util.interpret.DefaultScanInterpreter`,
+  'table.compaction': 'major.ratio=3 major.everything.idle=1h minor.idle=5m minor.logs.threshold=3',
+  'table.file':
+    'type=rf compress.type=gz compress.blocksize=100K compress.blocksize.index=128K blocksize=0B replication=0',
+  'table.bloom': `enabled=false size=1048576 error.rate=0.5% load.threshold=1 hash.type=murmur
+    key.functor=org.apache.accumulo.core.file.keyfunctor.RowFunctor`,
+  tserver: `port.client=9997 memory.maps.max=1G memory.maps.native.enabled=true cache.data.size=128M
+    cache.index.size=512M walog.max.size=1G compaction.major.concurrent.max=3 compaction.minor.concurrent.max=4
+    compaction.major.delay=30s compaction.major.thread.files.open.max=10 scan.files.open.max=100 session.idle.max=1m
+    hold.time.max=5m mutation.queue.max=1M readahead.concurrent.max=16 bulk.retry.max=5`,
+  instance: `zookeeper.host=localhost:2181 zookeeper.timeout=30s dfs.uri= dfs.dir=/accumulo secret=DEFAULT
+    security.authenticator=org.apache.accumulo.server.security.handler.ZKAuthenticator
+    security.authorizor=org.apache.accumulo.server.security.handler.ZKAuthorizor
+    security.permissionHandler=org.apache.accumulo.server.security.handler.ZKPermHandler`,
+  master: 'port.client=9999 bulk.retries=3 recovery.delay=10s',
+  gc: 'cycle.start=30s cycle.delay=5m port.client=50091',
+  monitor: 'port.client=50095 banner.text=',
+  trace: 'table=trace user=root password=secret port.client=12234',
+  general: 'rpc.timeout=120s',
+}).flatMap(([prefix, list]) => list.split(/\s+/).map((each) => `${prefix}.${each}`.split('=')));
+
+test("each of Accumulo's properties either has an effect or is listed as having none, and takes its default", async () => {
+  for (const [key, value] of ACCUMULO_DEFAULTS) {
+    checkProperty('site', key, value);
+    expect(isPropertyKey(key) || findNoEffect(key) !== undefined, key).toBe(true);
+  }
+  expect(Object.keys(PROPERTIES).filter(findNoEffect)).toEqual([]);
+  const { client } = await startCluster({ site: Object.fromEntries(ACCUMULO_DEFAULTS) });
+  expect(await client.security.listUsers()).toEqual(['root']);
+});
+
+test('a table that asks to skip the log, or for a codec that is only read, loses nothing', async () => {
+  const { cluster, client } = await startCluster();
+  const properties = { 'table.walog.enabled': 'false', 'table.file.compress.type': 'lzo', 'table.sampler.opt.a': 'b' };
+  await client.tables.create('t', { properties });
+  await client.write('t', new Mutation('r').put('f', 'q', 'v'));
+  await cluster.crash(cluster.servers[0]);
+  await cluster.addServer();
+  await client.tables.compact('t');
+  expect(await linesOf(client.scan('t'))).toEqual(['r f:q v']);
+  expect(await client.tables.getProperties('t')).toMatchObject(properties);
+});
+
 test('docs/properties.md lists the properties as they are defined (UPDATE=1 rewrites it)', () => {
   const path = new URL('../../../docs/properties.md', import.meta.url);
-  const heading = '\n## All properties\n';
-  const rows = Object.entries(PROPERTIES).map(([key, { type, default: usual, description }]) => {
-    const cells = [`\`${key}\``, usual && `\`${usual}\``, type.expected, description];
-    return `| ${cells.map((cell) => cell.replaceAll('|', '\\|')).join(' | ')} |\n`;
-  });
-  const [introduction] = readFileSync(path, 'utf8').split(heading);
-  const page = `${introduction}${heading}\n| Key | Default | Value | Effect |\n|---|---|---|---|\n${rows.join('')}`;
+  const line = (cells) => `| ${cells.map((cell) => cell.replaceAll('|', '\\|')).join(' | ')} |\n`;
+  const table = (titles, rows) => `${line(titles)}|${'---|'.repeat(titles.length)}\n${rows.map(line).join('')}`;
+  const reasons = (groups) =>
+    table(
+      ['Keys', 'Why'],
+      groups.map(({ keys, reason }) => [`\`${Object.keys(keys).join('`, `')}\``, reason]),
+    );
+  const effects = Object.entries(PROPERTIES).map(([key, { type, default: usual, description }]) => [
+    `\`${key}\``,
+    usual && `\`${usual}\``,
+    type.expected,
+    description,
+  ]);
+  const heading = '\n## Properties with an effect\n';
+  const page = [
+    readFileSync(path, 'utf8').split(heading)[0] + heading,
+    table(['Key', 'Default', 'Value', 'Effect'], effects),
+    '## Accepted, and not obeyed on purpose\n',
+    reasons(NOT_OBEYED),
+    '## Accepted, with no meaning here\n',
+    reasons(MEANINGLESS),
+  ].join('\n');
   if (process.env.UPDATE) writeFileSync(path, page);
   // The formatter may align the columns.
   const unaligned = (text) => text.replace(/ *\| */g, '|').replace(/-{3,}/g, '---');

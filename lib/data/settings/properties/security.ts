@@ -1,17 +1,14 @@
-import { boolean, bounded, duration, type PropertyType, text, trustedUrl } from '../types.ts';
+import { boolean, bounded, duration, type PropertyType, text, trustedUrl, withAliases } from '../types.ts';
 import { define } from './define.ts';
 
 /** Accumulo's class, with or without its package, means the same as `stored`. */
 function plugin(accumuloClass: string, ...builtIn: string[]): PropertyType<string> {
-  const stored = [accumuloClass, `org.apache.accumulo.server.security.handler.${accumuloClass}`];
   const names = ['stored', ...builtIn];
-  return {
+  const type: PropertyType<string> = {
     expected: `${names.join(', ')} or the path of an ES module that ends in .js or .mjs`,
-    parse(value) {
-      if (stored.includes(value)) return 'stored';
-      return names.includes(value) || /\.m?js$/.test(value) ? value : undefined;
-    },
+    parse: (value) => (names.includes(value) || /\.m?js$/.test(value) ? value : undefined),
   };
+  return withAliases(type, 'stored', [accumuloClass, `org.apache.accumulo.server.security.handler.${accumuloClass}`]);
 }
 
 export const SECURITY_PROPERTIES = {

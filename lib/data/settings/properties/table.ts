@@ -1,4 +1,4 @@
-import { boolean, bounded, count, duration, fraction, label, memory, oneOf, text } from '../types.ts';
+import { boolean, bounded, count, duration, fraction, label, memory, oneOf, text, withAliases } from '../types.ts';
 import { define } from './define.ts';
 
 const FUNCTORS = 'org.apache.accumulo.core.file.keyfunctor';
@@ -23,7 +23,11 @@ export const TABLE_PROPERTIES = {
     'Files are compacted once their sum reaches this multiple of the largest.',
   ),
   'table.compaction.minor.idle': define(duration, '5m', 'A tablet is flushed after this long without a write.'),
-  'table.file.compress.type': define(oneOf('zstd', 'gz', 'none'), 'zstd', 'The codec of new files.'),
+  'table.file.compress.type': define(
+    withAliases(oneOf('zstd', 'gz', 'none'), 'zstd', ['lzo', 'snappy', 'lz4', 'bzip2']),
+    'zstd',
+    "The codec of new files. Accumulo's `lzo`, `snappy`, `lz4` and `bzip2` are taken as `zstd`.",
+  ),
   'table.file.compress.blocksize': define(
     bounded(memory, '1', '64M'),
     '100K',
