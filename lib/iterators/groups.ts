@@ -8,6 +8,7 @@ import type { EntryIterator, IteratorEnvironment } from './contract.ts';
 import type { BatchCursor, Steps } from './cursor.ts';
 import { leastKeyAfter } from './keys.ts';
 import { refusingMarkers } from './markers.ts';
+import { refusingLabels } from './system/visibility.ts';
 import { Walker } from './walker.ts';
 
 const ENTRY_OVERHEAD_BYTES = 128;
@@ -69,7 +70,7 @@ export function rowKey({ row }: Key): Key {
 export function summarized(source: EntryIterator, environment: IteratorEnvironment, summary: Summary): EntryIterator {
   const { depth } = summary;
   return new Walker(
-    refusingMarkers(source, environment),
+    refusingLabels(refusingMarkers(source, environment), environment),
     function* (cursor, range) {
       const { start, startInclusive } = range;
       if (start && !startInclusive && summary.keyOf(start).compare(start) === 0)

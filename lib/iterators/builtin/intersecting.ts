@@ -6,13 +6,14 @@ import { Key, leastKeyOfCell } from '../../data/key.ts';
 import { LIMITS } from '../../data/limits.ts';
 import type { Range } from '../../data/range.ts';
 import type { Properties } from '../../data/settings/settings.ts';
-import { ALL_FAMILIES, type IteratorType } from '../contract.ts';
+import { ALL_FAMILIES, type EntryIterator, type IteratorEnvironment, type IteratorType } from '../contract.ts';
 import type { BatchCursor, Steps } from '../cursor.ts';
 import { checkBuffered, gather } from '../groups.ts';
 import { leastKeyAfter, wholeGroups } from '../keys.ts';
 import { refusingMarkers } from '../markers.ts';
 import { required } from '../options.ts';
 import { RangeClip, sortedBatch } from '../order.ts';
+import { refusingLabels } from '../system/visibility.ts';
 import { Walker } from '../walker.ts';
 import { CORE, classNames, USER } from './names.ts';
 import { comparePlaces, type DocumentIds, Listing, type Place, Postings } from './postings.ts';
@@ -92,13 +93,18 @@ function* intersect(
   }
 }
 
+/** A hit is neither a delete marker nor labelled, whatever it was made from. */
+function forHits(source: EntryIterator, environment: IteratorEnvironment): EntryIterator {
+  return refusingLabels(refusingMarkers(source, environment), environment);
+}
+
 const intersecting: IteratorType = {
   names: classNames('IntersectingIterator', USER, CORE),
   keepsOrder: true,
   create(source, options, environment) {
     const query = parseQuery(options, plainListing);
     return new RangeClip(
-      new Walker(refusingMarkers(source, environment), (cursor, range) => intersect(cursor, range, query, PLAIN_HITS)),
+      new Walker(forHits(source, environment), (cursor, range) => intersect(cursor, range, query, PLAIN_HITS)),
     );
   },
 };
@@ -120,7 +126,7 @@ const indexedDocuments: IteratorType = {
     // A zero byte ends the term, and a hit is listed as if under the empty one.
     const listingOf = (term: Uint8Array): Listing => new Listing(indexFamily, successor(term), TYPED_IDS);
     const query = parseQuery(options, listingOf);
-    const walker = new Walker(refusingMarkers(source, environment), (cursor, range) => {
+    const walker = new Walker(forHits(source, environment), (cursor, range) => {
       cursor.seek(wholeGroups(range, 'row'), ALL_FAMILIES);
       return intersect(cursor, range, query, listingOf(EMPTY), (place) => readDocument(cursor, docFamily, place));
     });

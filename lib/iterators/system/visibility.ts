@@ -1,7 +1,8 @@
 import { VISIBILITY } from '../../data/batch.ts';
 import { BytesMemo } from '../../data/bytes-memo.ts';
+import { invalid } from '../../data/errors.ts';
 import { labelEvaluator } from '../../data/visibility.ts';
-import type { EntryIterator } from '../contract.ts';
+import type { EntryIterator, IteratorEnvironment } from '../contract.ts';
 import { Selection } from '../layer.ts';
 
 /** Drops every entry whose label the authorizations do not satisfy. An empty label counts as `defaultLabel`. */
@@ -28,4 +29,14 @@ export function visibilityFilter(
       return start === end ? allowsUnlabelled : verdicts.get(batch.bytes, start, end);
     }),
   );
+}
+
+/** The source for an iterator whose output has no label. A compaction reads every label, and would publish the entries. */
+export function refusingLabels(source: EntryIterator, { scope }: IteratorEnvironment): EntryIterator {
+  if (scope === 'scan') return source;
+  return new Selection(source, (batch) => {
+    if (batch.filter((entry) => batch.end(entry, VISIBILITY) > batch.start(entry, VISIBILITY)).count === 0)
+      return batch;
+    throw invalid('it would store labelled entries without their labels, so on this table it is only for scans');
+  });
 }
