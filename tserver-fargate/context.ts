@@ -1,9 +1,11 @@
 import type { Runtime } from '../lib/data/runtime/runtime.ts';
 import type { Extensions } from '../lib/iterators/extensions/extensions.ts';
 import type { CatalogCache } from '../lib/metadata/catalog.ts';
+import type { FileLists } from '../lib/metadata/file-lists.ts';
+import type { Manifests } from '../lib/metadata/imports.ts';
 import type { ServerAddress } from '../lib/metadata/leases.ts';
 import type { MetadataStore } from '../lib/metadata/store.ts';
-import type { ObjectStore } from '../lib/storage/ports.ts';
+import type { ObjectStore, SourceBuckets } from '../lib/storage/ports.ts';
 import type { LogWriter } from '../lib/wal/writer.ts';
 import type { Activity } from './diagnostics/activity.ts';
 import type { Lease } from './lease.ts';
@@ -24,6 +26,9 @@ export interface ServerContext {
   readonly pollMs: number;
   readonly store: MetadataStore;
   readonly objects: ObjectStore;
+  readonly sources: SourceBuckets | undefined;
+  readonly lists: FileLists;
+  readonly manifests: Manifests;
   readonly catalog: CatalogCache;
   readonly lease: Lease;
   readonly log: LogWriter;

@@ -9,6 +9,8 @@ import type { Properties, Settings } from '../lib/data/settings/settings.ts';
 import { Extensions } from '../lib/iterators/extensions/extensions.ts';
 import { limitedWithRests } from '../lib/iterators/extensions/time-limit.ts';
 import { CatalogCache } from '../lib/metadata/catalog.ts';
+import { FileLists } from '../lib/metadata/file-lists.ts';
+import { Manifests } from '../lib/metadata/imports.ts';
 import type { LogCheckpoint } from '../lib/metadata/logs.ts';
 import { MetadataStore } from '../lib/metadata/store.ts';
 import type { Dialer, Endpoint } from '../lib/rpc/channel.ts';
@@ -153,6 +155,9 @@ export class TabletServer {
       pollMs: durationMs / POLLS_PER_LEASE,
       store,
       objects: storage.objects,
+      sources: storage.sources,
+      manifests: new Manifests(storage.objects),
+      lists: new FileLists(store, storage.objects),
       catalog,
       lease,
       log,

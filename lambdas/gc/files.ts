@@ -3,6 +3,7 @@ import { mapLimited } from '../../lib/data/runtime/concurrency.ts';
 import { FILE_PARTITIONS, FILE_PREFIX, type FileRecord, fileRef } from '../../lib/metadata/files.ts';
 import type { FileTally } from '../../lib/metadata/gc-runs.ts';
 import { leaseRef } from '../../lib/metadata/leases.ts';
+import { operationRef } from '../../lib/metadata/operations.ts';
 import type { MetadataStore } from '../../lib/metadata/store.ts';
 import type { ObjectStore } from '../../lib/storage/ports.ts';
 
@@ -12,8 +13,8 @@ const DELETE_TOGETHER = 200;
 /** Deletes the files that nothing refers to. A scan only suggests candidates: a conditional write on each decides. */
 export async function collectFiles(store: MetadataStore, objects: ObjectStore, graceMs: number): Promise<FileTally> {
   const nowMs = store.runtime.clock.wallMs();
-  const unused = ({ references, unreferencedMs = Number.NEGATIVE_INFINITY }: FileRecord): boolean =>
-    references === 0 && nowMs - unreferencedMs >= graceMs;
+  const unused = ({ references, unreferencedMs = Number.NEGATIVE_INFINITY, keptUntilMs = 0 }: FileRecord): boolean =>
+    references === 0 && nowMs - unreferencedMs >= graceMs && nowMs >= keptUntilMs;
 
   const recorded = new Set<string>();
   let inUse = 0;
@@ -43,7 +44,8 @@ function condemn(store: MetadataStore, name: string, unused: (file: FileRecord) 
   return store.transact(async (tx) => {
     const file = await tx.get(fileRef(name));
     if (file === undefined || !unused(file)) return [];
-    // A lease that has ended never comes back, so this need not be a condition.
+    // A lease or an operation that has ended never comes back, so these need not be conditions.
+    if (file.operation !== undefined && (await store.get(operationRef(file.operation))) !== undefined) return [];
     if (file.pinnedBy !== undefined && (await store.get(leaseRef(file.pinnedBy))) !== undefined) return [];
     if (!file.condemned) tx.put(fileRef(name), { name, references: 0, condemned: true });
     return [name];

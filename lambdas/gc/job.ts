@@ -1,6 +1,8 @@
 import { messageOf } from '../../lib/data/errors.ts';
 import { CatalogCache } from '../../lib/metadata/catalog.ts';
+import { ERRANDS } from '../../lib/metadata/errands.ts';
 import { recordGcRun } from '../../lib/metadata/gc-runs.ts';
+import { leaseRef } from '../../lib/metadata/leases.ts';
 import { OUTCOMES } from '../../lib/metadata/operations.ts';
 import { MetadataStore } from '../../lib/metadata/store.ts';
 import type { JobContext } from '../job.ts';
@@ -37,5 +39,10 @@ export async function collectGarbage({ storage, runtime, site, signal }: JobCont
 async function forgetOutcomes(store: MetadataStore): Promise<void> {
   for await (const { ref, value } of store.scan(OUTCOMES)) {
     if (store.runtime.clock.wallMs() - value.endedMs > KEEP_OUTCOMES_MS) await store.remove(ref);
+  }
+  for await (const { ref, value } of store.scan(ERRANDS)) {
+    if (store.runtime.clock.wallMs() - value.changedMs <= KEEP_OUTCOMES_MS) continue;
+    if (value.outcome !== undefined || (await store.get(leaseRef(value.serverId))) === undefined)
+      await store.remove(ref);
   }
 }

@@ -6,6 +6,7 @@ import { pack } from '../../lib/data/packing.ts';
 import type { RowSpan } from '../../lib/data/row-span.ts';
 import { mapLimited } from '../../lib/data/runtime/concurrency.ts';
 import { CatalogCache } from '../../lib/metadata/catalog.ts';
+import { FileLists, sizeOf } from '../../lib/metadata/file-lists.ts';
 import { startOperation } from '../../lib/metadata/operations.ts';
 import { MetadataStore } from '../../lib/metadata/store.ts';
 import { type TabletRecord, tabletRef } from '../../lib/metadata/tablets.ts';
@@ -21,11 +22,12 @@ export function splitJobInput(tableId: string, { through }: RowSpan): JobInput {
 export async function proposeSplit({ storage, runtime, site, signal }: JobContext, input: JobInput): Promise<void> {
   const store = new MetadataStore(storage.records, runtime, signal);
   const through = input.through === undefined ? undefined : fromBase64(input.through);
-  const tablet = await store.get(tabletRef(input.tableId, { through }));
+  const stored = await store.get(tabletRef(input.tableId, { through }));
   const table = (await CatalogCache.open(store, site)).current.tablesById.get(input.tableId);
-  if (tablet === undefined || table === undefined) return;
-  if (sumOf(tablet.files, ({ bytes }) => bytes) <= table.settings.get('table.split.threshold')) return;
+  if (stored === undefined || table === undefined) return;
+  if (sizeOf(stored).bytes <= table.settings.get('table.split.threshold')) return;
 
+  const tablet = await new FileLists(store, storage.objects).open(stored);
   const row = middleRow(await sampleRows(storage.objects, tablet), tablet.rows);
   if (row === undefined) return;
   const { tableId, rows } = tablet;
@@ -35,7 +37,7 @@ export async function proposeSplit({ storage, runtime, site, signal }: JobContex
     .digest('hex')
     .slice(0, 32);
   await store.transact((tx) =>
-    startOperation(tx, { id, tableId, rows, work: { kind: 'split', at: [row], onlyTablet: rows } }),
+    startOperation(store, tx, { id, tableId, rows, work: { kind: 'split', at: [row], onlyTablet: rows } }),
   );
 }
 

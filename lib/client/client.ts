@@ -5,10 +5,12 @@ import { Mutation } from '../data/mutation.ts';
 import { allFinished } from '../data/runtime/concurrency.ts';
 import { BATCH_BYTES, BatchSender, needsOwnBatch, rejection, weightOf } from './batch-sender.ts';
 import { BatchWriter, type BatchWriterOptions, checkMutation } from './batch-writer.ts';
+import { Bulk } from './bulk.ts';
 import { ASYNC_DISPOSE } from './dispose.ts';
 import { Extensions } from './extensions.ts';
 import { Instance } from './instance.ts';
 import { Locations } from './locations.ts';
+import { Operations } from './operation.ts';
 import type { Scan } from './scan.ts';
 import type { ScanPiece } from './scan-piece.ts';
 import { type BatchScanOptions, Scanner, type ScanOptions } from './scanner.ts';
@@ -21,6 +23,8 @@ export class Client {
   readonly tables: Tables;
   readonly security: Security;
   readonly instance: Instance;
+  readonly operations: Operations;
+  readonly bulk: Bulk;
   readonly extensions: Extensions;
   private readonly locations: Locations;
   private readonly scanner: Scanner;
@@ -35,6 +39,8 @@ export class Client {
   ) {
     this.security = new Security(session);
     this.instance = new Instance(session, instance.name, instance.id);
+    this.operations = new Operations(session);
+    this.bulk = new Bulk(session);
     this.extensions = new Extensions(session);
     this.locations = new Locations(session);
     this.scanner = new Scanner(session, this.locations);

@@ -10,14 +10,16 @@ export type { IteratorScope, IteratorSetting } from '../data/settings/iterator-s
 export { Visibility } from '../data/visibility.ts';
 export type { ActiveCompaction, ActiveScan, ServerFigures, Warning } from '../rpc/methods/diagnostics.ts';
 export type { BatchWriter, BatchWriterOptions } from './batch-writer.ts';
+export type { Bulk, ImportedFile, ImportOptions } from './bulk.ts';
 export type { Client } from './client.ts';
 export { type ConnectOptions, connect } from './connect.ts';
 export type { ExtensionKind, Extensions, TypeDescription, UploadedModule } from './extensions.ts';
 export type { Instance, InstanceStatus, ServerChoice } from './instance.ts';
 export { iterators } from './iterators.ts';
 export type { MaxRowOptions } from './max-row.ts';
-export type { Operation, OperationOptions } from './operation.ts';
+export type { Operation, OperationOptions, OperationStatus, Operations, WaitOptions } from './operation.ts';
 export type { PropertyLevels } from './properties.ts';
+export type { RowBounds } from './row-bounds.ts';
 export type { Row } from './rows.ts';
 export type { Scan } from './scan.ts';
 export type { ScanPiece } from './scan-piece.ts';
@@ -25,11 +27,14 @@ export type { BatchScanOptions, Column, ScanOptions } from './scanner.ts';
 export type { PermissionOptions, Security, UserPermissions } from './security.ts';
 export type { CallOptions } from './session.ts';
 export type {
+  CloneOptions,
   CompactOptions,
   CreateTableOptions,
+  DeleteRowsOptions,
+  DiskUsage,
   FlushOptions,
   IteratorScopeOptions,
-  RowBounds,
+  MergeOptions,
   Tables,
   TabletInfo,
 } from './tables.ts';

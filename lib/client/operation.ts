@@ -1,10 +1,32 @@
 import { fromWireError } from '../rpc/channel.ts';
 import type { CallOptions, Session } from './session.ts';
 
-export interface OperationOptions extends CallOptions {
+export interface OperationStatus {
+  readonly id: string;
+  /** Such as `merge`, `compact` or `import`. */
+  readonly kind: string;
+  readonly tableId: string;
+  /** Unset once the table has been deleted. */
+  readonly table?: string;
+  readonly state: 'running' | 'done' | 'failed';
+  /** The id of an earlier operation on the same tablets, which must end before this one starts. */
+  readonly waitingFor?: string;
+  readonly tabletsDone: number;
+  readonly tabletsLeft: number;
+  readonly error?: { readonly code: string; readonly message: string };
+}
+
+export interface WaitOptions extends CallOptions {
+  /** Called about twice a second while the work goes on. */
+  readonly onProgress?: (status: OperationStatus) => void;
+}
+
+export interface OperationOptions extends WaitOptions {
   /** Whether to wait until the work is done. If not, it goes on in the instance. @default true */
   readonly wait?: boolean;
 }
+
+const PROGRESS_EVERY_MS = 500;
 
 /** Work over many tablets. The instance records it, and finishes it whatever happens to the client or the master. */
 export class Operation {
@@ -15,11 +37,47 @@ export class Operation {
   ) {}
 
   /** Resolves once the work is done, and rejects if it failed or was cancelled. */
-  async wait(options?: CallOptions): Promise<void> {
+  async wait(options: WaitOptions = {}): Promise<void> {
+    const params = { operation: this.id, waitMs: options.onProgress && PROGRESS_EVERY_MS };
     for (;;) {
-      const { state, error } = await this.session.call('operations.wait', { operation: this.id }, options);
-      if (error !== undefined) throw fromWireError(error);
-      if (state === 'done') return;
+      const status = await this.session.call('operations.wait', params, options);
+      if (status.error !== undefined) throw fromWireError(status.error);
+      if (status.state === 'done') return;
+      options.onProgress?.(status);
     }
+  }
+
+  status(options?: CallOptions): Promise<OperationStatus> {
+    return this.session.call('operations.wait', { operation: this.id, waitMs: 0 }, options);
+  }
+
+  /** What it has done so far stays done, except that an unfinished clone is removed. Too late is no error. */
+  async cancel(options?: CallOptions): Promise<void> {
+    await this.session.call('operations.cancel', { operation: this.id }, options);
+  }
+}
+
+export async function follow(
+  session: Session,
+  started: { operation: string },
+  options?: OperationOptions,
+): Promise<Operation> {
+  const operation = new Operation(session, started.operation);
+  if (options?.wait !== false) await operation.wait(options);
+  return operation;
+}
+
+/** The operations of the whole instance. */
+export class Operations {
+  /** @internal */
+  constructor(private readonly session: Session) {}
+
+  /** Those that are running or waiting. */
+  async list(options?: CallOptions): Promise<OperationStatus[]> {
+    return (await this.session.call('operations.list', {}, options)).operations;
+  }
+
+  get(id: string): Operation {
+    return new Operation(this.session, id);
   }
 }

@@ -1,9 +1,8 @@
 import { type BytesLike, compareBytes, equalBytes, toBytes } from '../data/bytes.ts';
 import { chunksOf } from '../data/collections.ts';
-import { invalid } from '../data/errors.ts';
+import { CumuloError, invalid } from '../data/errors.ts';
 import { checkLimit } from '../data/limits.ts';
 import type { Range } from '../data/range.ts';
-import type { RowSpan } from '../data/row-span.ts';
 import {
   attachedIterators,
   ITERATOR_SCOPES,
@@ -17,8 +16,9 @@ import type { Properties } from '../data/settings/settings.ts';
 import { SPLITS_PER_CALL } from '../rpc/methods.ts';
 import { listTablets } from './locations.ts';
 import { getMaxRow, type MaxRowOptions } from './max-row.ts';
-import { Operation, type OperationOptions } from './operation.ts';
+import { follow, type Operation, type OperationOptions } from './operation.ts';
 import { effective, type PropertyLevels } from './properties.ts';
+import { type RowBounds, spanOf } from './row-bounds.ts';
 import type { Scanner } from './scanner.ts';
 import type { CallOptions, Session } from './session.ts';
 import { splitRangeByTablets } from './tablet-ranges.ts';
@@ -32,14 +32,6 @@ export interface CreateTableOptions extends CallOptions {
   readonly properties?: Properties;
 }
 
-/** The tablets that overlap the rows in `(start, end]`. */
-export interface RowBounds {
-  /** @default the first row */
-  readonly start?: BytesLike;
-  /** @default the last row */
-  readonly end?: BytesLike;
-}
-
 export interface FlushOptions extends OperationOptions, RowBounds {}
 
 export interface CompactOptions extends OperationOptions, RowBounds {
@@ -47,6 +39,32 @@ export interface CompactOptions extends OperationOptions, RowBounds {
   readonly flush?: boolean;
   /** Run in this compaction only, with the table's own. */
   readonly iterators?: readonly IteratorSetting[];
+}
+
+export interface MergeOptions extends OperationOptions, RowBounds {
+  /** Merges only runs of small tablets, up to this many bytes in files. */
+  readonly size?: number;
+  /** With `size`: also joins a lone small tablet to its larger neighbour. @default false */
+  readonly force?: boolean;
+}
+
+export interface DeleteRowsOptions extends OperationOptions, RowBounds {}
+
+export interface CloneOptions extends OperationOptions {
+  /** Whether to flush first. If not, what is still in memory is absent from the clone. @default true */
+  readonly flush?: boolean;
+  /** Whether the clone starts offline. @default false */
+  readonly offline?: boolean;
+  /** In place of the source's. */
+  readonly properties?: Properties;
+  /** The source's properties that the clone does not get. */
+  readonly excludeProperties?: readonly string[];
+}
+
+/** The bytes in the files that exactly these tables refer to. */
+export interface DiskUsage {
+  readonly tables: readonly string[];
+  readonly bytes: number;
 }
 
 export interface IteratorScopeOptions extends CallOptions {
@@ -85,13 +103,6 @@ function thinned<T>(items: readonly T[], max: number): T[] {
   return chosen.slice(0, max);
 }
 
-function spanOf({ start, end }: RowBounds): RowSpan {
-  return {
-    after: start === undefined ? undefined : toBytes(start),
-    through: end === undefined ? undefined : toBytes(end),
-  };
-}
-
 export class Tables {
   /** @internal */
   constructor(
@@ -99,7 +110,7 @@ export class Tables {
     private readonly scanner: Scanner,
   ) {}
 
-  /** The tables' names, sorted. */
+  /** The tables' names, sorted. The first is that of the read-only view `!METADATA`. */
   async list(options?: CallOptions): Promise<string[]> {
     return (await this.session.call('tables.list', {}, options)).tables.map(({ name }) => name);
   }
@@ -127,7 +138,8 @@ export class Tables {
   }
 
   async delete(table: string, options?: OperationOptions): Promise<Operation> {
-    return this.follow(
+    return follow(
+      this.session,
       await this.session.call('tables.delete', { table, requestId: this.session.newId() }, options),
       options,
     );
@@ -141,7 +153,11 @@ export class Tables {
   async addSplits(table: string, rows: Iterable<BytesLike>, options?: OperationOptions): Promise<void> {
     for (const splits of chunksOf(sortedSplits(rows), SPLITS_PER_CALL)) {
       const requestId = this.session.newId();
-      await this.follow(await this.session.call('tables.addSplits', { table, splits, requestId }, options), options);
+      await follow(
+        this.session,
+        await this.session.call('tables.addSplits', { table, splits, requestId }, options),
+        options,
+      );
     }
   }
 
@@ -156,7 +172,7 @@ export class Tables {
       start: rows.after,
       end: rows.through,
       server,
-      files: files.length,
+      files,
       bytes,
       entries,
     }));
@@ -175,14 +191,60 @@ export class Tables {
   /** Writes what is in memory to files. Writes are durable without it. */
   async flush(table: string, options: FlushOptions = {}): Promise<Operation> {
     const params = { table, rows: spanOf(options), requestId: this.session.newId() };
-    return this.follow(await this.session.call('tables.flush', params, options), options);
+    return follow(this.session, await this.session.call('tables.flush', params, options), options);
   }
 
   /** Rewrites each tablet as one file, without deleted data. */
   async compact(table: string, options: CompactOptions = {}): Promise<Operation> {
     const { flush, iterators = [] } = options;
     const params = { table, rows: spanOf(options), flush, iterators: [...iterators], requestId: this.session.newId() };
-    return this.follow(await this.session.call('tables.compact', params, options), options);
+    return follow(this.session, await this.session.call('tables.compact', params, options), options);
+  }
+
+  /** Joins the tablets that overlap the rows. It copies no data. */
+  async merge(table: string, options: MergeOptions = {}): Promise<Operation> {
+    const { size, force } = options;
+    const params = { table, rows: spanOf(options), size, force, requestId: this.session.newId() };
+    return follow(this.session, await this.session.call('tables.merge', params, options), options);
+  }
+
+  /** Removes the rows in `(start, end]`, however many there are, without reading them. With no bounds, that is all. */
+  async deleteRows(table: string, options: DeleteRowsOptions): Promise<Operation> {
+    const params = { table, rows: spanOf(options), requestId: this.session.newId() };
+    return follow(this.session, await this.session.call('tables.deleteRows', params, options), options);
+  }
+
+  /** A new table with the same data, splits and properties. The two share files, and change independently. */
+  async clone(table: string, newName: string, options: CloneOptions = {}): Promise<Operation> {
+    const { flush, offline, properties: set = {}, excludeProperties = [] } = options;
+    const both = excludeProperties.find((key) => Object.hasOwn(set, key));
+    if (both !== undefined) throw invalid(`The property ${both} cannot be both set and excluded`);
+    const properties = { ...set, ...Object.fromEntries(excludeProperties.map((key) => [key, null])) };
+    const params = { table, newName, flush, offline, properties, requestId: this.session.newId() };
+    return follow(this.session, await this.session.call('tables.clone', params, options), options);
+  }
+
+  /** Reads and writes are refused at once. The operation ends when everything is in files and no server has the table. */
+  async offline(table: string, options?: OperationOptions): Promise<Operation> {
+    const params = { table, requestId: this.session.newId() };
+    return follow(this.session, await this.session.call('tables.offline', params, options), options);
+  }
+
+  async online(table: string, options?: OperationOptions): Promise<Operation> {
+    const params = { table, requestId: this.session.newId() };
+    return follow(this.session, await this.session.call('tables.online', params, options), options);
+  }
+
+  async isOnline(table: string, options?: CallOptions): Promise<boolean> {
+    const found = (await this.session.call('tables.list', {}, options)).tables.find(({ name }) => name === table);
+    if (found === undefined) throw new CumuloError('TABLE_DOESNT_EXIST', `Table ${table} does not exist`);
+    return found.online;
+  }
+
+  /** What is only in memory is not counted. */
+  async diskUsage(tables: string | Iterable<string>, options?: CallOptions): Promise<DiskUsage[]> {
+    const names = typeof tables === 'string' ? [tables] : [...tables];
+    return (await this.session.call('tables.diskUsage', { tables: names }, options)).usage;
   }
 
   async cancelCompaction(table: string, options?: CallOptions): Promise<void> {
@@ -286,11 +348,5 @@ export class Tables {
   ): Promise<void> {
     const removed = Object.keys((await this.getPropertyLevels(table, options)).table).filter(outdated);
     await this.setProperties(table, { ...Object.fromEntries(removed.map((key) => [key, null])), ...added }, options);
-  }
-
-  private async follow(started: { operation: string }, options?: OperationOptions): Promise<Operation> {
-    const operation = new Operation(this.session, started.operation);
-    if (options?.wait !== false) await operation.wait(options);
-    return operation;
   }
 }

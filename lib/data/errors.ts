@@ -24,6 +24,7 @@ const KINDS = {
   MUTATIONS_REJECTED: 'invalid',
   TABLE_DOESNT_EXIST: 'invalid',
   TABLE_EXISTS: 'invalid',
+  TABLE_OFFLINE: 'invalid',
   USER_DOESNT_EXIST: 'invalid',
   USER_EXISTS: 'invalid',
   GRANT_INVALID: 'invalid',

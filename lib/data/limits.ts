@@ -16,6 +16,7 @@ export const LIMITS = {
   'request size': 72 * MiB,
   'properties size': 256 * KiB,
   'authorizations size': 256 * KiB,
+  'part size': 4 * MiB,
   'module size': 4 * MiB,
   'module list size': 64 * KiB,
   'JSON size': 16 * MiB,

@@ -27,3 +27,6 @@ export const ROOT_USER = 'root';
 export function isTablePermission(permission: Permission): permission is TablePermission {
   return permission.startsWith('Table.');
 }
+
+/** Every user can read it, and nobody can change it. */
+export const METADATA_TABLE = '!METADATA';

@@ -39,6 +39,14 @@ export function intersectSpans(a: RowSpan, b: RowSpan): RowSpan | undefined {
   return after && through && compareBytes(after, through) >= 0 ? undefined : { after, through };
 }
 
+/** The least span that holds them all. Requires: at least one. */
+export function spanAround(spans: readonly RowSpan[]): RowSpan {
+  return spans.reduce((a, b) => ({
+    after: (compareSpanStarts(a, b) <= 0 ? a : b).after,
+    through: (compareSpanEnds(a, b) >= 0 ? a : b).through,
+  }));
+}
+
 /** What is left of the spans without the rows of `removed`, in order. Requires: sorted spans that do not overlap. */
 export function subtractSpans(spans: readonly RowSpan[], removed: readonly RowSpan[]): RowSpan[] {
   const kept: RowSpan[] = [];

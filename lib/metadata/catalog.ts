@@ -1,5 +1,5 @@
-import { CumuloError } from '../data/errors.ts';
-import type { SystemPermission, TablePermission } from '../data/permissions.ts';
+import { CumuloError, invalid } from '../data/errors.ts';
+import { METADATA_TABLE, type SystemPermission, type TablePermission } from '../data/permissions.ts';
 import { coalesced } from '../data/runtime/concurrency.ts';
 import { attachedIterators, type IteratorScope, type IteratorSetting } from '../data/settings/iterator-setting.ts';
 import { type Properties, Settings } from '../data/settings/settings.ts';
@@ -23,6 +23,8 @@ export interface TableRecord {
   readonly id: string;
   readonly name: string;
   readonly properties: Properties;
+  /** Unset while it is online. One that is `cloning` has only taken its name. */
+  readonly state?: 'offline' | 'cloning';
   /** By the id of the user. */
   readonly grants: Readonly<Record<string, readonly TablePermission[]>>;
 }
@@ -73,6 +75,14 @@ export class Table {
     this.name = record.name;
   }
 
+  get isOnline(): boolean {
+    return this.record.state === undefined;
+  }
+
+  checkOnline(): void {
+    if (!this.isOnline) throw new CumuloError('TABLE_OFFLINE', `Table ${this.name} (${this.id}) is offline`);
+  }
+
   get settings(): Settings {
     this.merged ??= new Settings(this.inherited, this.record.properties);
     return this.merged;
@@ -95,6 +105,10 @@ export class Catalog {
   readonly settings: Settings;
   readonly tablesByName: ReadonlyMap<string, Table>;
   readonly tablesById: ReadonlyMap<string, Table>;
+  /** Tables that cannot be used, and are in neither map. */
+  readonly unfinished: readonly Table[];
+  /** The read-only view of all tablets' records. It is in neither map. */
+  readonly metadata: Table;
   readonly users: ReadonlyMap<string, UserRecord>;
 
   constructor(
@@ -105,16 +119,24 @@ export class Catalog {
   ) {
     this.instance = head.value;
     this.settings = new Settings(site, head.value.properties);
-    const tables = tableRecords.map((record) => new Table(record, this.settings.properties));
+    const all = tableRecords.map((record) => new Table(record, this.settings.properties));
+    const tables = all.filter(({ record }) => record.state !== 'cloning');
+    this.unfinished = all.filter(({ record }) => record.state === 'cloning');
+    this.metadata = new Table({ id: '!0', name: METADATA_TABLE, properties: {}, grants: {} }, {});
     this.tablesByName = new Map(tables.map((table) => [table.name, table]));
     this.tablesById = new Map(tables.map((table) => [table.id, table]));
     this.users = new Map(users.map((user) => [user.name, user]));
   }
 
   table(name: string): Table {
+    if (name === METADATA_TABLE) throw invalid(`Table ${name} can only be read`);
     const table = this.tablesByName.get(name);
     if (table === undefined) throw new CumuloError('TABLE_DOESNT_EXIST', `Table ${name} does not exist`);
     return table;
+  }
+
+  tableToRead(name: string): Table {
+    return name === METADATA_TABLE ? this.metadata : this.table(name);
   }
 
   tableWithId(id: string): Table {

@@ -1,21 +1,44 @@
-import { CumuloError } from '../data/errors.ts';
+import { CumuloError, invalid } from '../data/errors.ts';
+import type { RowSpan } from '../data/row-span.ts';
+import type { ObjectInfo, ObjectStore } from '../storage/ports.ts';
 import { type MetadataStore, named, type Partition, type Ref, type Transaction } from './store.ts';
 
 /** Under this prefix every object has a record, from before its upload until after its deletion. */
 export const FILE_PREFIX = 'tables/';
 
-export interface FileRecord {
+/** What keeps an object that has no references. */
+export interface Pins {
+  /** The server that is uploading it. The pin ends with that server's lease, or with the first reference. */
+  readonly pinnedBy?: string;
+  /** By someone's wall clock. If that is wrong, whoever wanted the object gets an error, and no data is lost. */
+  readonly keptUntilMs?: number;
+  /** The import that is attaching it. The pin ends with that operation. */
+  readonly operation?: string;
+}
+
+/** An object that a user has put aside, and that only they can use, and only for one table. */
+export interface Staging {
+  readonly userId: string;
+  readonly tableId: string;
+  readonly size: number;
+  /** Set for a file that has been checked and can be imported. */
+  readonly checked?: { readonly rows: RowSpan; readonly entries: number };
+  /** Set for the copy of a tablet, which is all that can be downloaded. */
+  readonly exported?: boolean;
+}
+
+export interface FileRecord extends Pins {
   readonly name: string;
   /** How many references to it the tablets hold. It changes in the same commit as they do. */
   readonly references: number;
-  /** The server that is uploading it. The pin ends with that server's lease. */
-  readonly pinnedBy?: string;
+  readonly staged?: Staging;
   /** When the last reference went, by someone's wall clock. Only the grace period depends on it. */
   readonly unreferencedMs?: number;
   /** Garbage collection has claimed it: it can never be referenced again. */
   readonly condemned?: boolean;
 }
 
+const KEEP_BRIEFLY_MS = 60_000;
 const DIGITS = [...'0123456789abcdef'];
 
 /** Several, so that the write rate of one partition does not cap the cluster's flushes. */
@@ -23,7 +46,7 @@ export const FILE_PARTITIONS: readonly Partition<FileRecord>[] = DIGITS.map((dig
   partition: `files/${digit}`,
 }));
 
-export type FileExtension = 'rf' | 'receipts' | 'js';
+export type FileExtension = 'rf' | 'receipts' | 'list' | 'part' | 'import' | 'js';
 
 /** `folder` is the id of the table that first uses it. `id` is hexadecimal and unique. */
 export function fileName(folder: string, id: string, extension: FileExtension): string {
@@ -35,9 +58,9 @@ export function fileRef(name: string): Ref<FileRecord> {
 }
 
 /** Must precede the upload, so that garbage collection can tell it from an orphan. */
-export function registerUpload(store: MetadataStore, name: string, serverId: string): Promise<void> {
+export function registerUpload(store: MetadataStore, name: string, pins: Pins): Promise<void> {
   return store.transact(async (tx) => {
-    if ((await tx.get(fileRef(name))) === undefined) tx.put(fileRef(name), { name, references: 0, pinnedBy: serverId });
+    if ((await tx.get(fileRef(name))) === undefined) tx.put(fileRef(name), { name, references: 0, ...pins });
   });
 }
 
@@ -56,5 +79,30 @@ export async function changeReferences(tx: Transaction, name: string, change: nu
     throw new CumuloError('NOT_SERVING', `The file ${name} is no longer in use`);
   }
   const references = file.references + change;
-  tx.put(fileRef(name), { name, references, unreferencedMs: references === 0 ? nowMs : undefined });
+  tx.put(fileRef(name), {
+    name,
+    references,
+    operation: file.operation,
+    unreferencedMs: references === 0 ? nowMs : undefined,
+  });
+}
+
+/** For an object that the next commit will refer to. If that comes too late it fails, and is made again. */
+export async function putBriefly(
+  store: MetadataStore,
+  objects: ObjectStore,
+  name: string,
+  bytes: Uint8Array,
+  pins: Pins = {},
+): Promise<ObjectInfo> {
+  await registerUpload(store, name, { ...pins, keptUntilMs: store.runtime.clock.wallMs() + KEEP_BRIEFLY_MS });
+  await objects.putIfAbsent(name, bytes);
+  return { name, size: bytes.length };
+}
+
+/** Throws unless the object is staged by that user for that table. */
+export function stagedFor({ userId, tableId }: Partial<Staging>, name: string, file: FileRecord | undefined): Staging {
+  const staged = file?.staged;
+  if (staged !== undefined && staged.userId === userId && staged.tableId === tableId) return staged;
+  throw invalid(`${name} is not staged for this table. It may have been imported already, or have expired`);
 }

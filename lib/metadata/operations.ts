@@ -1,23 +1,53 @@
-import type { RowSpan } from '../data/row-span.ts';
+import { intersectSpans, type RowSpan } from '../data/row-span.ts';
 import type { IteratorSetting } from '../data/settings/iterator-setting.ts';
-import { named, type Partition, type Ref, type Transaction } from './store.ts';
+import type { ObjectInfo } from '../storage/ports.ts';
+import { type MetadataStore, named, type Partition, type Ref, type Transaction } from './store.ts';
 
+/** What is to be done, and any progress that the operation's rows do not show. */
 export type OperationWork =
-  | { readonly kind: 'flush' }
+  | { readonly kind: 'flush' | 'delete' | 'offline' | 'online' }
   | { readonly kind: 'compact'; readonly flush: boolean; readonly iterators: IteratorSetting[] }
   /** With `onlyTablet`, it lapses once no tablet has exactly those rows: someone else has split it. */
   | { readonly kind: 'split'; readonly at: Uint8Array[]; readonly onlyTablet?: RowSpan }
-  | { readonly kind: 'delete' };
+  /** `joining` is the run of tablets that is becoming one. With `bySize`, another is then chosen. */
+  | { readonly kind: 'merge'; readonly joining?: RowSpan; readonly bySize?: SizeGoal }
+  | { readonly kind: 'deleteRows'; readonly emptied?: boolean }
+  | CloneWork
+  /** `claimed` counts the manifest's files that no other import can take any more. */
+  | { readonly kind: 'import'; readonly manifest: ObjectInfo; readonly claimed: number };
+
+export interface SizeGoal {
+  readonly bytes: number;
+  /** Whether to join a lone small tablet to its neighbour, although the two exceed the goal. */
+  readonly force: boolean;
+}
+
+export interface CloneWork {
+  readonly kind: 'clone';
+  readonly cloneId: string;
+  readonly stage: 'flushing' | 'copying' | 'copied';
+  readonly offline: boolean;
+  /** The clone's last tablet has only part of its source's rows yet. */
+  readonly partial?: boolean;
+}
 
 /** Work over many tablets, which any master can resume. */
 export interface OperationRecord {
   readonly id: string;
   readonly tableId: string;
+  /** Who asked for it. The instance's own have none. */
+  readonly userId?: string;
+  /** Above that of every operation on the table that was running when it began. */
+  readonly order: number;
   readonly work: OperationWork;
   /** The rows still to be done. */
   readonly rows: RowSpan;
+  /** The rows that it began with. */
+  readonly scope: RowSpan;
   readonly tabletsDone: number;
 }
+
+export type NewOperation = Omit<OperationRecord, 'order' | 'scope' | 'tabletsDone'>;
 
 /** What is left of an operation for a while after its end, for whoever waits for it. */
 export interface OutcomeRecord {
@@ -41,10 +71,19 @@ export function outcomeRef(id: string): Ref<OutcomeRecord> {
 }
 
 /** Does nothing if an operation with this id is running or has ended. */
-export async function startOperation(tx: Transaction, operation: Omit<OperationRecord, 'tabletsDone'>): Promise<void> {
-  const { id } = operation;
-  const known = await Promise.all([tx.get(operationRef(id)), tx.get(outcomeRef(id))]);
-  if (known.every((record) => record === undefined)) tx.put(operationRef(id), { ...operation, tabletsDone: 0 });
+export async function startOperation(store: MetadataStore, tx: Transaction, operation: NewOperation): Promise<void> {
+  const { id, tableId, rows } = operation;
+  const [running, ...known] = await Promise.all([
+    store.list(OPERATIONS),
+    tx.get(operationRef(id)),
+    tx.get(outcomeRef(id)),
+  ]);
+  if (known.some((record) => record !== undefined)) return;
+  const order = running.reduce(
+    (most, other) => (other.tableId === tableId ? Math.max(most, other.order + 1) : most),
+    0,
+  );
+  tx.put(operationRef(id), { ...operation, order, scope: rows, tabletsDone: 0 });
 }
 
 /** Does nothing if it has ended already. */
@@ -59,4 +98,28 @@ export async function endOperation(
   const { tableId, work, tabletsDone } = operation;
   tx.delete(operationRef(id));
   tx.put(outcomeRef(id), { id, tableId, kind: work.kind, tabletsDone, endedMs, error });
+}
+
+/** These close tablets, so whatever else wants the same tablets could only get in their way. */
+const EXCLUSIVE: readonly OperationWork['kind'][] = ['merge', 'deleteRows', 'offline'];
+/** A table that has gone or is going offline fails the others soon, so these need not wait for them. */
+const NEVER_WAIT: readonly OperationWork['kind'][] = ['delete', 'online'];
+
+/**
+ * The operation that must end before this one starts. One waits only for an earlier one, so there is no deadlock. No
+ * guarantee rests on it: every step is safe beside any other.
+ */
+export function blockerOf(
+  operation: OperationRecord,
+  running: readonly OperationRecord[],
+): OperationRecord | undefined {
+  const { id, tableId, order, scope, work } = operation;
+  if (NEVER_WAIT.includes(work.kind)) return undefined;
+  return running.find(
+    (other) =>
+      other.tableId === tableId &&
+      (other.order < order || (other.order === order && other.id < id)) &&
+      [work, other.work].some(({ kind }) => EXCLUSIVE.includes(kind)) &&
+      intersectSpans(scope, other.scope) !== undefined,
+  );
 }

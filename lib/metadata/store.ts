@@ -130,6 +130,13 @@ export class Transaction {
     this.touched.set(nameOf(ref), { change, value: found?.value });
   }
 
+  /** Whether the record is as it was found. If so, the commit depends on that. */
+  async stillHolds<T>(found: Versioned<T>): Promise<boolean> {
+    const current = await this.store.read(found.ref);
+    if (current?.version === found.version) this.assume(found.ref, current);
+    return current?.version === found.version;
+  }
+
   /** A record that has not been read must be absent. */
   put<T>(ref: Ref<T>, value: T): void {
     this.write(ref, seal(value), value);

@@ -1,4 +1,4 @@
-import { concatBytes, toBytes } from '../data/bytes.ts';
+import { concatBytes } from '../data/bytes.ts';
 import { CumuloError } from '../data/errors.ts';
 import { LIMITS } from '../data/limits.ts';
 import {
@@ -6,28 +6,16 @@ import {
   compareSpanStarts,
   firstRowOf,
   type RowSpan,
-  sameSpan,
   spanHolds,
   tabletName,
 } from '../data/row-span.ts';
-import { allFinished } from '../data/runtime/concurrency.ts';
 import { retry } from '../data/runtime/waiting.ts';
 import type { ObjectInfo } from '../storage/ports.ts';
-import { changeReferences } from './files.ts';
+import type { FileList } from './file-lists.ts';
+import type { ImportMark } from './imports.ts';
 import type { ServerAddress } from './leases.ts';
-import { type LogClaim, logClaims, logRef } from './logs.ts';
-import type { MetadataStore, Partition, Ref, Transaction } from './store.ts';
-
-/** Some rows of an object. Tablets share objects through these, so splitting copies no data and revives no row. */
-export interface Reference extends ObjectInfo {
-  readonly rows: RowSpan;
-}
-
-export interface FileReference extends Reference {
-  /** The share of the file that lies in `rows`: exact for a whole file, else estimated from its index. */
-  readonly bytes: number;
-  readonly entries: number;
-}
+import type { FileReference } from './references.ts';
+import type { MetadataStore, Partition, Ref } from './store.ts';
 
 /** The tablet may have unflushed writes in this log, from this counter on. */
 export interface LogReference {
@@ -52,14 +40,25 @@ export interface TabletRecord {
   /** Newest first: of two identical keys, the one in the earlier file was written later. */
   readonly files: readonly FileReference[];
   /** The receipts of the writes that are in the files. */
-  readonly receipts?: readonly Reference[];
+  readonly receipts?: ObjectInfo;
+  readonly imports?: readonly ImportMark[];
   /** The latest requested compactions that it has been through, so that none is applied twice. */
   readonly compactions?: readonly string[];
   /** Why it could not be loaded. */
   readonly damage?: string;
 }
 
-export function tabletsOf(tableId: string): Partition<TabletRecord> {
+/** `FileLists` turns it into a `TabletRecord`. */
+export interface StoredTablet extends Omit<TabletRecord, 'files'> {
+  readonly files: readonly FileReference[] | FileList;
+}
+
+/** Whether all that it holds is in its files, and no server can be adding to it. */
+export function isClosed({ owner, logs }: StoredTablet): boolean {
+  return owner === undefined && logs.length === 0;
+}
+
+export function tabletsOf(tableId: string): Partition<StoredTablet> {
   return { partition: `tablets/${tableId}` };
 }
 
@@ -68,7 +67,7 @@ function sortKey(through: Uint8Array | undefined): Uint8Array {
   return through === undefined ? Uint8Array.of(2) : concatBytes([Uint8Array.of(1), through]);
 }
 
-export function tabletRef(tableId: string, { through }: RowSpan): Ref<TabletRecord> {
+export function tabletRef(tableId: string, { through }: RowSpan): Ref<StoredTablet> {
   return { ...tabletsOf(tableId), sort: sortKey(through) };
 }
 
@@ -82,7 +81,7 @@ export function tabletsFrom(
   tableId: string,
   row: Uint8Array,
   limit: number,
-): Promise<TabletRecord[]> {
+): Promise<StoredTablet[]> {
   // No split point is longer than the limit, so one byte more decides every comparison with one.
   const from = sortKey(row.subarray(0, LIMITS['split point size'] + 1));
   return retry(store.runtime, { forMs: 100 }, async () => {
@@ -101,7 +100,7 @@ export function tabletsFrom(
 }
 
 /** The tablets that overlap the rows, in order. */
-export async function* tabletsIn(store: MetadataStore, tableId: string, rows: RowSpan): AsyncGenerator<TabletRecord> {
+export async function* tabletsIn(store: MetadataStore, tableId: string, rows: RowSpan): AsyncGenerator<StoredTablet> {
   for (let rest = rows, limit = 8; ; limit = Math.min(limit * 4, 1000)) {
     for (const tablet of await tabletsFrom(store, tableId, firstRowOf(rest), limit)) {
       yield tablet;
@@ -109,58 +108,4 @@ export async function* tabletsIn(store: MetadataStore, tableId: string, rows: Ro
       rest = { after: tablet.rows.through };
     }
   }
-}
-
-/** Reads a tablet in order to change it, and fails unless it has exactly these rows and this owner. */
-export async function ownedTablet(
-  tx: Transaction,
-  tableId: string,
-  rows: RowSpan,
-  ownerId: string,
-): Promise<TabletRecord> {
-  const tablet = await tx.get(tabletRef(tableId, rows));
-  if (tablet?.owner?.id === ownerId && sameSpan(tablet.rows, rows)) return tablet;
-  throw notServing(tableId, rows, 'belongs to another server');
-}
-
-/**
- * The one way in which tablets change. It keeps the counts of files and the claims on logs true, in the same commit.
- * Requires: `before` was read in this transaction.
- */
-export async function replaceTablets(
-  tx: Transaction,
-  before: readonly TabletRecord[],
-  after: readonly TabletRecord[],
-  nowMs: number,
-): Promise<void> {
-  for (const { tableId, rows } of before) tx.delete(tabletRef(tableId, rows));
-  for (const tablet of after) tx.put(tabletRef(tablet.tableId, tablet.rows), tablet);
-
-  const changes = new Map<string, number>();
-  const count = ({ files, receipts = [] }: TabletRecord, change: number): void => {
-    for (const { name } of [...files, ...receipts]) changes.set(name, (changes.get(name) ?? 0) + change);
-  };
-  for (const tablet of before) count(tablet, -1);
-  for (const tablet of after) count(tablet, 1);
-
-  const alreadyNamed = (tablet: TabletRecord, logId: string): boolean =>
-    before.some(({ rows, logs }) => compareSpanEnds(rows, tablet.rows) === 0 && logs.some(({ id }) => id === logId));
-  await allFinished([
-    ...[...changes]
-      .filter(([, change]) => change !== 0)
-      .map(([name, change]) => changeReferences(tx, name, change, nowMs)),
-    ...after.flatMap((tablet) =>
-      tablet.logs.filter(({ id }) => !alreadyNamed(tablet, id)).map(({ id }) => claimLog(tx, id, tablet)),
-    ),
-  ]);
-}
-
-async function claimLog(tx: Transaction, logId: string, { tableId, rows }: TabletRecord): Promise<void> {
-  const ref: Ref<LogClaim> = {
-    ...logClaims(logId),
-    sort: concatBytes([toBytes(`${tableId}/`), sortKey(rows.through)]),
-  };
-  const [log] = await Promise.all([tx.get(logRef(logId)), tx.get(ref)]);
-  if (log?.state !== 'open') throw notServing(tableId, rows, 'cannot use the log of a dead server');
-  tx.put(ref, { tableId, through: rows.through });
 }

@@ -1,10 +1,12 @@
 // Every call that a client or a server can make, whatever carries it.
 import * as v from 'valibot';
 import { CumuloError, invalid } from '../data/errors.ts';
+import { BULK_METHODS } from './methods/bulk.ts';
 import { DATA_METHODS } from './methods/data.ts';
 import { DIAGNOSTIC_METHODS, DIAGNOSTIC_PEER_METHODS } from './methods/diagnostics.ts';
 import { EXTENSION_METHODS } from './methods/extensions.ts';
 import { INSTANCE_METHODS } from './methods/instance.ts';
+import { OPERATION_METHODS } from './methods/operations.ts';
 import { PEER_METHODS } from './methods/peers.ts';
 import { SECURITY_METHODS } from './methods/security.ts';
 import { TABLE_METHODS } from './methods/tables.ts';
@@ -18,6 +20,8 @@ export const PROTOCOL_VERSION = 1;
 export const METHODS = {
   ...DATA_METHODS,
   ...TABLE_METHODS,
+  ...OPERATION_METHODS,
+  ...BULK_METHODS,
   ...EXTENSION_METHODS,
   ...SECURITY_METHODS,
   ...INSTANCE_METHODS,

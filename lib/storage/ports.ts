@@ -40,6 +40,14 @@ export interface ObjectStore {
   delete(names: readonly string[]): Promise<void>;
 }
 
+/** Users' own buckets, from which they import files. They are only ever read. */
+export interface SourceBuckets {
+  /** The objects whose names start with `prefix` and sort after `after`, in order of name. */
+  list(bucket: string, prefix: string, after?: string): AsyncIterable<ObjectInfo>;
+  /** As in `ObjectStore`. */
+  get(bucket: string, name: string, offset: number, length: number): Promise<Uint8Array>;
+}
+
 export interface RecordKey {
   /** Not empty. */
   readonly partition: string;
@@ -133,4 +141,5 @@ export interface Storage {
   readonly objects: ObjectStore;
   readonly records: RecordStore;
   readonly log: LogStream;
+  readonly sources?: SourceBuckets;
 }

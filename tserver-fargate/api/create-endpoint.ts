@@ -1,4 +1,5 @@
 import type { Endpoint } from '../../lib/rpc/channel.ts';
+import { Errands } from '../bulk/errands.ts';
 import type { ServerContext } from '../context.ts';
 import { observedEndpoint } from '../diagnostics/observed-endpoint.ts';
 import type { MasterRole } from '../master/role.ts';
@@ -9,6 +10,7 @@ import type { Authenticator } from '../security/authenticator.ts';
 import type { Passwords } from '../security/passwords.ts';
 import type { TabletTasks } from '../tablet/tasks.ts';
 import { ServerEndpoint } from './endpoint.ts';
+import { bulkHandlers } from './handlers/bulk.ts';
 import { diagnosticHandlers } from './handlers/diagnostics.ts';
 import { extensionHandlers } from './handlers/extensions.ts';
 import { operationHandlers } from './handlers/operations.ts';
@@ -36,6 +38,7 @@ export function createEndpoint(
   context: ServerContext,
   { authenticator, passwords, tasks, scanner, role, meter, stop }: Services,
 ): Endpoint {
+  const errands = new Errands(context);
   const locator = new Locator(context);
   const continuations = new Continuations(context.catalog.current.site['instance.secret'], context.runtime.random);
   const handlers = {
@@ -45,6 +48,7 @@ export function createEndpoint(
     ...propertyHandlers(context),
     ...operationHandlers(context),
     ...securityHandlers(context, authenticator, passwords),
+    ...bulkHandlers(context, errands),
     ...extensionHandlers(context),
     ...statusHandlers(context),
     ...diagnosticHandlers(context),

@@ -1,9 +1,16 @@
 import { collect, sumOf } from '../../lib/data/collections.ts';
 import { CumuloError, hasCode, isRetryable, messageOf } from '../../lib/data/errors.ts';
-import { ALL_ROWS, type RowSpan, subtractSpans, tabletName } from '../../lib/data/row-span.ts';
+import {
+  ALL_ROWS,
+  compareSpanStarts,
+  intersectSpans,
+  type RowSpan,
+  subtractSpans,
+  tabletName,
+} from '../../lib/data/row-span.ts';
 import { Limiter, mapLimited } from '../../lib/data/runtime/concurrency.ts';
 import { ignore, sleep } from '../../lib/data/runtime/waiting.ts';
-import { type TabletRecord, tabletsIn } from '../../lib/metadata/tablets.ts';
+import { type StoredTablet, tabletsIn } from '../../lib/metadata/tablets.ts';
 import type { ServerContext } from '../context.ts';
 import { type Move, planMoves } from './balancer.ts';
 import type { ClusterView, ServerView, TabletId } from './cluster-view.ts';
@@ -19,6 +26,8 @@ const DAMAGED_PAUSE_POLLS = 30;
 
 /** Finds a server for every tablet that has none, and moves tablets to keep servers even. */
 export class Assigner {
+  /** By operation: rows that it is keeping closed. */
+  readonly held = new Map<string, TabletId>();
   /** Rows that something is being done about, so that they are no gap. */
   private readonly inHand = new Set<TabletId>();
   private readonly requests = new Limiter(REQUESTS_AT_ONCE);
@@ -42,9 +51,10 @@ export class Assigner {
   review(): void {
     const { servers } = this.view;
     if (!servers.some(({ accepting }) => accepting)) return;
-    const coverage = this.view.coverage(this.inHand);
+    const coverage = this.view.coverage([...this.inHand, ...this.held.values()]);
     let whole = true;
-    for (const tableId of this.context.catalog.current.tablesById.keys()) {
+    for (const [tableId, { isOnline }] of this.context.catalog.current.tablesById) {
+      if (!isOnline) continue;
       for (const rows of subtractSpans(
         [ALL_ROWS],
         (coverage.get(tableId) ?? []).map((tablet) => tablet.rows),
@@ -55,6 +65,20 @@ export class Assigner {
     }
     const calm = servers.every(({ accepting, arriving }) => accepting && arriving.size === 0);
     if (whole && calm && !this.balancing) void this.balance();
+  }
+
+  letGo(operationId: string, except?: RowSpan): void {
+    const held = this.held.get(operationId);
+    if (held === undefined) return;
+    const rows = except && intersectSpans(held.rows, except);
+    if (rows === undefined) this.held.delete(operationId);
+    else this.held.set(operationId, { ...held, rows });
+    if (rows === undefined || compareSpanStarts(rows, held.rows) > 0) this.wake();
+  }
+
+  private isFree({ tableId, rows }: TabletId): boolean {
+    const isHeld = [...this.held.values()].some((held) => held.tableId === tableId && intersectSpans(held.rows, rows));
+    return !isHeld && this.context.catalog.current.tablesById.get(tableId)?.isOnline === true;
   }
 
   /** Keeps the rows in hand while `work` runs. Whatever it leaves undone is a gap again at a later review. */
@@ -76,10 +100,12 @@ export class Assigner {
   private async fill(tableId: string, rows: RowSpan): Promise<void> {
     const { store } = this.context;
     const tablets = await this.reads.run(() => collect(tabletsIn(store, tableId, rows)));
-    for (const tablet of tablets) this.attend({ tableId, rows: tablet.rows }, () => this.assign(tablet));
+    for (const tablet of tablets.filter((each) => this.isFree(each)))
+      this.attend({ tableId, rows: tablet.rows }, () => this.assign(tablet));
   }
 
-  private async assign(tablet: TabletRecord): Promise<void> {
+  /** Hosts the tablet, even if it is held or offline. */
+  async assign(tablet: StoredTablet): Promise<void> {
     const { owner, logs } = tablet;
     const ownerView = owner && this.view.server(owner.id);
     // Its report is late, or it is cut off from us. Believe the record until it reports or dies.
@@ -119,10 +145,9 @@ export class Assigner {
 
   private async balance(): Promise<void> {
     const { servers } = this.view;
-    const { tablesById } = this.context.catalog.current;
     const moves = planMoves(
       servers,
-      ({ tablets }) => tablets.filter(({ tableId }) => tablesById.has(tableId)),
+      ({ tablets }) => tablets.filter((tablet) => this.isFree(tablet)),
       servers.length * MOVES_PER_SERVER,
     );
     if (moves.length === 0) return;

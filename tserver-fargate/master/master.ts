@@ -1,11 +1,12 @@
 import type { ServerAddress } from '../../lib/metadata/leases.ts';
-import { OPERATIONS } from '../../lib/metadata/operations.ts';
+import { blockerOf, OPERATIONS } from '../../lib/metadata/operations.ts';
 import type { JobQueue } from '../../lib/storage/ports.ts';
 import type { ServerContext } from '../context.ts';
 import { Assigner } from './assigner.ts';
 import { ClusterView } from './cluster-view.ts';
 import { JobDriver } from './job-driver.ts';
-import { runOperation } from './operation-runner.ts';
+import { Closer } from './operations/closer.ts';
+import { runOperation } from './operations/runner.ts';
 
 const OPERATIONS_AT_ONCE = 256;
 
@@ -39,11 +40,13 @@ export class Master {
 
   private async resumeOperations(): Promise<void> {
     const { store, problems, signal } = this.context;
-    for (const { id, tableId, work } of await store.list(OPERATIONS)) {
-      if (this.running.has(id) || this.running.size >= OPERATIONS_AT_ONCE) continue;
+    const operations = await store.list(OPERATIONS);
+    for (const operation of operations) {
+      const { id, tableId, work } = operation;
+      if (this.running.has(id) || this.running.size >= OPERATIONS_AT_ONCE || blockerOf(operation, operations)) continue;
       const what = `The ${work.kind} of table ${tableId}`;
       this.running.add(id);
-      runOperation(this.context, id)
+      runOperation(this.context, new Closer(this.context, this.assigner, id), id)
         .then(
           () => {
             problems.clear(what);

@@ -2,15 +2,14 @@ import { concatBytes } from '../../lib/data/bytes.ts';
 import { sumOf } from '../../lib/data/collections.ts';
 import { MiB } from '../../lib/data/limits.ts';
 import { rangeOfSpan } from '../../lib/data/row-span.ts';
-import { allFinished } from '../../lib/data/runtime/concurrency.ts';
 import { localityGroups } from '../../lib/data/settings/locality-groups.ts';
 import { Settings } from '../../lib/data/settings/settings.ts';
 import { Extensions } from '../../lib/iterators/extensions/extensions.ts';
 import { limited } from '../../lib/iterators/extensions/time-limit.ts';
 import { compactionStack } from '../../lib/iterators/stack.ts';
-import { BoundedSource } from '../../lib/iterators/system/bounded.ts';
 import { RFileReader } from '../../lib/rfile/reader.ts';
 import { type RFileOptions, RFileWriter } from '../../lib/rfile/writer.ts';
+import { fileSources } from '../tablet/file-sources.ts';
 import { FedSource } from './memory-feed.ts';
 import type { FilePiece, RewriteHost, RewriteTask } from './task.ts';
 
@@ -19,16 +18,14 @@ const PIECE_BYTES = MiB;
 /** Runs the inputs through the compaction's stack, once for each locality group, into one new file. */
 export async function* rewrite(task: RewriteTask, host: RewriteHost): AsyncGenerator<FilePiece, void> {
   const { scope, fullCompaction, nowMs, properties } = task;
-  const files = await allFinished(
-    task.files.map(async ({ name, size, rows }) => {
-      const reader = await RFileReader.open({
-        name,
-        size,
-        read: (offset, length) => host.readFile(name, offset, length),
-      });
-      return new BoundedSource(reader.source(), rows);
-    }),
-  );
+  const files = await fileSources(task.files, async ({ name, size }) => {
+    const reader = await RFileReader.open({
+      name,
+      size,
+      read: (offset, length) => host.readFile(name, offset, length),
+    });
+    return reader.source();
+  });
   const sources = task.hasMemory ? [new FedSource(host), ...files] : files;
   const extensions = new Extensions(
     () => task.modules,

@@ -8,6 +8,7 @@ import { firstRowOf, rangeOfSpan } from '../../lib/data/row-span.ts';
 import { Limiter } from '../../lib/data/runtime/concurrency.ts';
 import { combineIterators, scanStack } from '../../lib/iterators/stack.ts';
 import { familiesOf } from '../../lib/iterators/system/columns.ts';
+import { objectsOf } from '../../lib/metadata/tablet-changes.ts';
 import { tabletRef } from '../../lib/metadata/tablets.ts';
 import type { Params } from '../../lib/rpc/methods.ts';
 import type { ServerContext } from '../context.ts';
@@ -142,7 +143,8 @@ export class TabletScanner {
   private async checkStillReferenced(snapshot: Snapshot): Promise<void> {
     const { tableId, rows } = snapshot.tablet;
     const stored = await this.context.store.get(tabletRef(tableId, rows));
-    if (snapshot.files.every((file) => stored?.files.some(({ name }) => name === file.name))) return;
+    const names = new Set(stored && objectsOf(await this.context.lists.open(stored)));
+    if (snapshot.files.every(({ name }) => names.has(name))) return;
     throw new CumuloError('NOT_SERVING', 'The files of the tablet changed during the scan');
   }
 }

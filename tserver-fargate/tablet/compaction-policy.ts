@@ -2,12 +2,13 @@
 import { sumOf } from '../../lib/data/collections.ts';
 import { invariant } from '../../lib/data/errors.ts';
 import type { Settings } from '../../lib/data/settings/settings.ts';
-import type { FileReference } from '../../lib/metadata/tablets.ts';
+import { overflows } from '../../lib/metadata/file-lists.ts';
+import { type FileReference, layersOf, sameReference } from '../../lib/metadata/references.ts';
 
-/** Keeps every change to a tablet, with the counts of its files, within one commit. */
-const MOST_FILES = 64;
+/** The most inputs of a compaction, and layers of a tablet. It keeps each change, with its counts, within one commit. */
+export const MOST_FILES = 64;
 
-export function maxFiles(table: Settings): number {
+export function maxLayers(table: Settings): number {
   return Math.min(table.get('table.file.max') || MOST_FILES, MOST_FILES);
 }
 
@@ -19,7 +20,23 @@ export interface CompactionLimits {
   readonly maxInputs: number;
 }
 
-/** The files that should be compacted now, if any. */
+/** The files that should be compacted now, if any. A layer counts as one file. */
+export function filesToCompact(files: readonly FileReference[], limits: CompactionLimits): readonly FileReference[] {
+  const layers = layersOf(files).map((layer) => ({ layer, bytes: sumOf(layer, ({ bytes }) => bytes) }));
+  const due = chooseCompaction(layers, limits).flatMap(({ layer }) => layer);
+  if (due.length > 0) return withinOneCommit(due);
+  // A list that has overflowed is rewritten by every flush, so it is worth shortening.
+  return files.length > MOST_FILES && overflows(files) ? withinOneCommit(files) : [];
+}
+
+/** The files; or if they are too many, a part of their longest layer, whose compaction makes them fewer. */
+export function withinOneCommit(files: readonly FileReference[]): readonly FileReference[] {
+  if (files.length <= MOST_FILES) return files;
+  const longest = layersOf(files).reduce((a, b) => (b.length > a.length ? b : a));
+  const candidates = longest.length > 1 ? longest : files;
+  return smallestRun(candidates, Math.min(candidates.length, MOST_FILES));
+}
+
 export function chooseCompaction<T extends Sized>(files: readonly T[], limits: CompactionLimits): readonly T[] {
   const byRatio = runPassingRatio(files, limits.ratio);
   const forLimit = files.length > limits.maxFiles ? files.length - limits.maxFiles + 1 : 0;
@@ -38,9 +55,12 @@ function runPassingRatio<T extends Sized>(files: readonly T[], ratio: number): r
 }
 
 function smallestRun<T extends Sized>(files: readonly T[], count: number): readonly T[] {
-  const runs = Array.from({ length: files.length - count + 1 }, (_, first) => files.slice(first, first + count));
-  const sizes = runs.map((run) => sumOf(run, ({ bytes }) => bytes));
-  return runs[sizes.indexOf(Math.min(...sizes))];
+  let best = { first: 0, bytes: Number.POSITIVE_INFINITY };
+  for (let last = 0, bytes = 0; last < files.length; last++) {
+    bytes += files[last].bytes - (last >= count ? files[last - count].bytes : 0);
+    if (last + 1 >= count && bytes < best.bytes) best = { first: last + 1 - count, bytes };
+  }
+  return files.slice(best.first, best.first + count);
 }
 
 /** Puts `outputs` where the run of `inputs` was; with no inputs, first. */
@@ -49,9 +69,9 @@ export function replaceFiles(
   inputs: readonly FileReference[],
   outputs: readonly FileReference[],
 ): FileReference[] {
-  const at = inputs.length === 0 ? 0 : files.findIndex(({ name }) => name === inputs[0].name);
+  const at = inputs.length === 0 ? 0 : files.findIndex((file) => sameReference(file, inputs[0]));
   invariant(
-    inputs.every(({ name }, i) => files[at + i]?.name === name),
+    at >= 0 && inputs.every((input, i) => files[at + i] && sameReference(files[at + i], input)),
     'the inputs are still neighbours in their tablet',
   );
   return files.toSpliced(at, inputs.length, ...outputs);

@@ -1,11 +1,11 @@
 import { LRUCache } from 'lru-cache';
 import type { Settings } from '../../lib/data/settings/settings.ts';
 import type { EntrySource } from '../../lib/iterators/contract.ts';
-import { BoundedSource } from '../../lib/iterators/system/bounded.ts';
-import type { FileReference } from '../../lib/metadata/tablets.ts';
+import type { FileReference } from '../../lib/metadata/references.ts';
 import { BlockCache } from '../../lib/rfile/cache.ts';
 import { RFileReader } from '../../lib/rfile/reader.ts';
 import type { ObjectInfo, ObjectStore } from '../../lib/storage/ports.ts';
+import { fileSources } from './file-sources.ts';
 
 /** Open files, and the caches that all tablets of a server share. Files never change, so nothing here goes stale. */
 export class FileCache {
@@ -25,11 +25,10 @@ export class FileCache {
     this.data = new BlockCache(settings.get('tserver.cache.data.size'));
   }
 
-  /** A source for each reference, under the table's cache settings. The files are opened in parallel. */
-  async sources(files: readonly FileReference[], table: Settings): Promise<EntrySource[]> {
-    const readers = await Promise.all(files.map((file) => this.open(file, table)));
+  /** The references' entries, under the table's cache settings. */
+  sources(files: readonly FileReference[], table: Settings): Promise<EntrySource[]> {
     const dataCache = table.get('table.cache.block.enable') ? this.data : undefined;
-    return readers.map((reader, i) => new BoundedSource(reader.source({ dataCache }), files[i].rows));
+    return fileSources(files, async (file) => (await this.open(file, table)).source({ dataCache }));
   }
 
   open({ name, size }: ObjectInfo, table: Settings): RFileReader | Promise<RFileReader> {

@@ -2,8 +2,8 @@ import { hasCode } from '../../lib/data/errors.ts';
 import { allFinished } from '../../lib/data/runtime/concurrency.ts';
 import { BoundedSource } from '../../lib/iterators/system/bounded.ts';
 import { seal } from '../../lib/metadata/envelope.ts';
-import type { FileReference } from '../../lib/metadata/tablets.ts';
-import { maxFiles, replaceFiles } from './compaction-policy.ts';
+import { type FileReference, layersOf } from '../../lib/metadata/references.ts';
+import { maxLayers, replaceFiles } from './compaction-policy.ts';
 import type { Tablet } from './tablet.ts';
 import { Uploads } from './uploads.ts';
 
@@ -26,7 +26,7 @@ export async function flush(tablet: Tablet, { withIterators } = { withIterators:
   const iterators = withIterators ? tablet.table.iterators('minc') : [];
   await Uploads.during(tablet, async (uploads) => {
     const writing = uploads.rewrite({ memory, files: merged, scope: 'minc', fullCompaction: false, iterators });
-    const saving = uploads.putReceipts(sealedReceipts);
+    const saving = uploads.putBytes('receipts', sealedReceipts);
     await allFinished<unknown>([writing, saving]);
     const [written, receipts] = [await writing, await saving];
     await tablet.update(
@@ -54,5 +54,7 @@ export async function flushRegardless(tablet: Tablet): Promise<void> {
 
 /** At the limit of files, a flush takes in the newest, so that ingest slows down instead of scans. */
 function fileToMerge({ record: { files }, table, compacting }: Tablet): FileReference[] {
-  return files.length >= maxFiles(table.settings) && !compacting.has(files[0].name) ? [files[0]] : [];
+  const layers = layersOf(files);
+  const isAlone = layers.length >= maxLayers(table.settings) && layers[0].length === 1;
+  return isAlone && !compacting.has(files[0].name) ? [files[0]] : [];
 }

@@ -2,8 +2,9 @@ import { hasCode, isRetryable, messageOf } from '../../lib/data/errors.ts';
 import { type RowSpan, sameSpan } from '../../lib/data/row-span.ts';
 import { checkAborted, retry } from '../../lib/data/runtime/waiting.ts';
 import { leaseRef } from '../../lib/metadata/leases.ts';
-import type { Versioned } from '../../lib/metadata/store.ts';
-import { notServing, replaceTablets, type TabletRecord, tabletRef } from '../../lib/metadata/tablets.ts';
+import type { Transaction, Versioned } from '../../lib/metadata/store.ts';
+import { replaceTablets } from '../../lib/metadata/tablet-changes.ts';
+import { isClosed, notServing, type StoredTablet, type TabletRecord, tabletRef } from '../../lib/metadata/tablets.ts';
 import type { ServerContext } from '../context.ts';
 import { flushRegardless } from './flush.ts';
 import { Recovery } from './recovery.ts';
@@ -20,14 +21,17 @@ export async function host(context: ServerContext, tableId: string, rows: RowSpa
   const { owner } = found.value;
   if (owner !== undefined && (await store.get(leaseRef(owner.id))) !== undefined)
     throw notServing(tableId, rows, 'has an owner');
-  if (!context.catalog.current.tablesById.has(tableId)) (await context.catalog.refresh()).tableWithId(tableId);
+  // After the record was read: taking a table offline changes the catalog first, and then every tablet's record.
+  const table = (await context.catalog.refresh()).tableWithId(tableId);
+  if (!table.isOnline && isClosed(found.value)) throw notServing(tableId, rows, 'is offline');
 
   const recovery = new Recovery(context, found.value);
   try {
+    const opened = await context.lists.open(found.value);
     await recovery.run();
     const logs = [...recovery.neededLogs, { id: log.id, firstCounter: log.applied + 1 }];
-    const record = { ...found.value, owner: self, logs, time: recovery.clock.time, damage: undefined };
-    await replaceIfUnchanged(context, found, record);
+    const record = { ...opened, owner: self, logs, time: recovery.clock.time, damage: undefined };
+    await ifUnchanged(context, found, (tx) => replaceTablets(tx, context.lists, [found.value], [record]));
     checkAborted(context.signal);
     const tablet = new Tablet(
       context,
@@ -43,23 +47,21 @@ export async function host(context: ServerContext, tableId: string, rows: RowSpa
     const damage = messageOf(error);
     if (!isRetryable(error) && !context.signal.aborted && damage !== found.value.damage) {
       // Stored, so that every server can tell clients why the tablet is not served.
-      await replaceIfUnchanged(context, found, { ...found.value, owner: undefined, damage });
+      await ifUnchanged(context, found, async (tx) => tx.put(found.ref, { ...found.value, owner: undefined, damage }));
     }
     throw error;
   }
 }
 
-function replaceIfUnchanged(
-  { store, runtime }: ServerContext,
-  found: Versioned<TabletRecord>,
-  record: TabletRecord,
+function ifUnchanged(
+  { store }: ServerContext,
+  found: Versioned<StoredTablet>,
+  change: (tx: Transaction) => Promise<void>,
 ): Promise<void> {
   return store.transact(async (tx) => {
-    const current = await store.read(found.ref);
-    if (current?.version !== found.version)
-      throw notServing(record.tableId, record.rows, 'changed while it was being loaded');
-    tx.assume(found.ref, current);
-    await replaceTablets(tx, [found.value], [record], runtime.clock.wallMs());
+    if (!(await tx.stillHolds(found)))
+      throw notServing(found.value.tableId, found.value.rows, 'changed while it was being loaded');
+    await change(tx);
   });
 }
 

@@ -3,7 +3,11 @@ import { sumOf } from '../../lib/data/collections.ts';
 import { CumuloError, sumViolations, type Violation } from '../../lib/data/errors.ts';
 import { MiB } from '../../lib/data/limits.ts';
 import { entriesIn, type RowSpan, spansWithin, subtractSpans } from '../../lib/data/row-span.ts';
+import { mapLimited } from '../../lib/data/runtime/concurrency.ts';
 import type { Clock } from '../../lib/data/runtime/runtime.ts';
+import { unseal } from '../../lib/metadata/envelope.ts';
+import type { StoredTablet } from '../../lib/metadata/tablets.ts';
+import type { ObjectStore } from '../../lib/storage/ports.ts';
 import { type Receipt, receiptBytes } from '../../lib/wal/record.ts';
 
 /** How long a tablet remembers a writer after its last batch. */
@@ -153,6 +157,20 @@ export class Receipts {
     if (state !== undefined) this.bytes -= bytesOf(state);
     this.writers.delete(writer);
   }
+}
+
+/** The receipts of neighbouring tablets, as those of one. */
+export async function loadReceipts(
+  objects: ObjectStore,
+  clock: Clock,
+  tablets: readonly StoredTablet[],
+): Promise<Receipts> {
+  const sources = await mapLimited(tablets, 16, async ({ receipts, rows }) =>
+    receipts
+      ? { stored: unseal<StoredReceipts>(await objects.get(receipts.name, 0, receipts.size), receipts.name), rows }
+      : [],
+  );
+  return new Receipts(clock, sources.flat());
 }
 
 function bytesOf({ held }: WriterState): number {

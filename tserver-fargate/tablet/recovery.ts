@@ -1,14 +1,12 @@
 import { decodeBatch } from '../../lib/data/batch-codec.ts';
 import { CumuloError } from '../../lib/data/errors.ts';
-import { mapLimited } from '../../lib/data/runtime/concurrency.ts';
-import { unseal } from '../../lib/metadata/envelope.ts';
 import { logRef } from '../../lib/metadata/logs.ts';
-import { type LogReference, notServing, type TabletRecord } from '../../lib/metadata/tablets.ts';
+import { type LogReference, notServing, type StoredTablet } from '../../lib/metadata/tablets.ts';
 import type { LoggedWrite } from '../../lib/wal/record.ts';
 import { readRuns } from '../../lib/wal/sorted-run.ts';
 import type { ServerContext } from '../context.ts';
 import type { Generation } from './memory.ts';
-import { Receipts, receiptWithin, type StoredReceipts } from './receipts.ts';
+import { loadReceipts, Receipts, receiptWithin } from './receipts.ts';
 import { TabletClock } from './tablet-clock.ts';
 import { entriesWithin } from './write.ts';
 
@@ -22,7 +20,7 @@ export class Recovery {
 
   constructor(
     private readonly context: ServerContext,
-    private readonly record: TabletRecord,
+    private readonly record: StoredTablet,
   ) {
     this.clock = new TabletClock(record.time);
     this.receipts = new Receipts(context.runtime.clock);
@@ -30,13 +28,8 @@ export class Recovery {
 
   async run(): Promise<void> {
     const { objects, runtime } = this.context;
-    const { receipts = [], logs } = this.record;
-    const sources = await mapLimited(receipts, 8, async ({ name, size, rows }) => ({
-      stored: unseal<StoredReceipts>(await objects.get(name, 0, size), name),
-      rows,
-    }));
-    this.receipts = new Receipts(runtime.clock, sources);
-    for (const reference of logs) {
+    this.receipts = await loadReceipts(objects, runtime.clock, [this.record]);
+    for (const reference of this.record.logs) {
       for await (const writes of await this.read(reference)) {
         if (writes.length > 0 && !this.neededLogs.includes(reference)) this.neededLogs.push(reference);
         for (const write of writes) this.replay(write);

@@ -1,12 +1,10 @@
 import { compareBytes, equalBytes } from '../../lib/data/bytes.ts';
-import { sumOf } from '../../lib/data/collections.ts';
-import { LIMITS } from '../../lib/data/limits.ts';
-import { cutSpan, intersectSpans, type RowSpan, spanHolds, spansWithin } from '../../lib/data/row-span.ts';
-import { allFinished } from '../../lib/data/runtime/concurrency.ts';
-import type { FileReference, TabletRecord } from '../../lib/metadata/tablets.ts';
-import { PORT_LIMITS } from '../../lib/storage/ports.ts';
+import { cutSpan, type RowSpan, spanHolds, spansWithin } from '../../lib/data/row-span.ts';
+import { asManyAsFit, fitsOneCommit } from '../../lib/metadata/tablet-changes.ts';
+import type { TabletRecord } from '../../lib/metadata/tablets.ts';
 import { flushRegardless } from './flush.ts';
 import { Receipts } from './receipts.ts';
+import { GUESSED, referencesIn, type Shares, weigh } from './shares.ts';
 import { Tablet } from './tablet.ts';
 import { TabletClock } from './tablet-clock.ts';
 
@@ -26,75 +24,48 @@ export async function split(tablet: Tablet, at: readonly Uint8Array[]): Promise<
   const { context } = tablet;
   // Nothing may begin to name a dead server's log.
   if (tablet.record.logs.some(({ id }) => id !== context.log.id)) await flushRegardless(tablet);
-  const rows = asManyAsFit(splitPointsInside(tablet.rows, at), tablet.record);
-  if (rows.length === 0) return;
-  const extents = cutSpan(
-    tablet.rows,
-    rows.map((row) => row.slice()),
+  const points = splitPointsInside(tablet.rows, at).map((row) => row.slice());
+  if (points.length === 0) return;
+  const extentsFor = (count: number): RowSpan[] =>
+    cutSpan(
+      tablet.rows,
+      Array.from({ length: count }, (_, i) => points[Math.floor(((i + 0.5) * points.length) / count)]),
+    );
+  const { record: planned } = tablet;
+  const extents = extentsFor(
+    asManyAsFit(points.length, (count) => fitsOneCommit([planned], piecesOf(planned, extentsFor(count), GUESSED))),
   );
-  const shares = new Map(
-    await allFinished(tablet.record.files.map(async (file) => [file.name, await weigh(tablet, file)] as const)),
-  );
-
-  const piecesOf = (record: TabletRecord): TabletRecord[] =>
-    extents.map((extent) => ({
-      ...record,
-      rows: extent,
-      time: tablet.clock.time,
-      receipts: record.receipts?.flatMap((each) => spansWithin([each.rows], extent).map((rows) => ({ ...each, rows }))),
-      // A compaction may have finished meanwhile. Its file is shared evenly.
-      files: record.files.flatMap((file) =>
-        narrow(file, extent, shares.get(file.name)?.(extent) ?? 1 / extents.length),
-      ),
-    }));
+  const shares = await weigh(context.files, tablet.table.settings, planned.files, extents);
 
   await tablet.whilePaused(() =>
-    tablet.commit(piecesOf, (records) => {
-      const generations = tablet.freeze();
-      for (const generation of generations) generation.spread *= records.length;
-      const stored = tablet.receipts.toStored();
-      const pieces = records.map((record) => {
-        const shared = generations.map((generation) => generation.retain());
-        return new Tablet(
-          context,
-          record,
-          new TabletClock(record.time),
-          new Receipts(context.runtime.clock, [{ stored, rows: record.rows }]),
-          shared,
-        );
-      });
-      tablet.close();
-      for (const piece of pieces) context.tablets.add(piece);
-    }),
+    tablet.commit(
+      (record) => piecesOf({ ...record, time: tablet.clock.time }, extents, shares),
+      (records) => {
+        const generations = tablet.freeze();
+        for (const generation of generations) generation.spread *= records.length;
+        const stored = tablet.receipts.toStored();
+        const pieces = records.map((record) => {
+          const shared = generations.map((generation) => generation.retain());
+          return new Tablet(
+            context,
+            record,
+            new TabletClock(record.time),
+            new Receipts(context.runtime.clock, [{ stored, rows: record.rows }]),
+            shared,
+          );
+        });
+        tablet.close();
+        for (const piece of pieces) context.tablets.add(piece);
+      },
+    ),
   );
 }
 
-/** Each piece takes two changes (itself, and its claim on the log), each object one, and the log one. */
-function asManyAsFit(rows: readonly Uint8Array[], record: TabletRecord): Uint8Array[] {
-  const objects = record.files.length + (record.receipts?.length ?? 0);
-  const byChanges = (PORT_LIMITS.commitChanges - objects - 1) / 2;
-  const worstPieceBytes = (objects + 3) * (2 * LIMITS['split point size'] + 256);
-  const fit = Math.max(1, Math.floor(Math.min(byChanges, PORT_LIMITS.commitBytes / worstPieceBytes)) - 1);
-  if (rows.length <= fit) return [...rows];
-  return Array.from({ length: fit }, (_, i) => rows[Math.floor(((i + 0.5) * rows.length) / fit)]);
-}
-
-/** The share of a reference that an extent holds: zero only if it is certain to hold no entry. */
-async function weigh(tablet: Tablet, file: FileReference): Promise<(extent: RowSpan) => number> {
-  const reader = await tablet.context.files.open(file, tablet.table.settings);
-  const blocks = await reader.sampleIndex(file.rows);
-  const total = sumOf(blocks, ({ bytes }) => bytes);
-  return (extent) => {
-    const { firstKey, lastKey } = reader;
-    if (firstKey && extent.through && compareBytes(extent.through, firstKey.row) < 0) return 0;
-    if (lastKey && extent.after && compareBytes(lastKey.row, extent.after) <= 0) return 0;
-    const held = sumOf(blocks, ({ row, bytes }) => (spanHolds(extent, row) ? bytes : 0));
-    return Math.max(total === 0 ? 0.5 : held / total, Number.EPSILON);
-  };
-}
-
-function narrow(file: FileReference, extent: RowSpan, share: number): FileReference[] {
-  const rows = intersectSpans(file.rows, extent);
-  if (rows === undefined || share === 0) return [];
-  return [{ ...file, rows, bytes: Math.ceil(file.bytes * share), entries: Math.round(file.entries * share) }];
+export function piecesOf(record: TabletRecord, extents: readonly RowSpan[], shares: Shares): TabletRecord[] {
+  return extents.map((extent) => ({
+    ...record,
+    rows: extent,
+    files: referencesIn(record.files, extent, shares),
+    imports: record.imports?.flatMap((mark) => spansWithin([mark.rows], extent).map((rows) => ({ ...mark, rows }))),
+  }));
 }

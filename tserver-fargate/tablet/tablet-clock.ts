@@ -27,6 +27,13 @@ export class TabletClock {
     this.last = Math.max(this.last, Number(last));
   }
 
+  /** A timestamp for a whole file, later than any given so far. */
+  tick(wallMs: number): bigint {
+    this.moveTo(Math.max(this.last + 1, this.type === 'millis' ? Math.floor(wallMs) : 0));
+    this.deletedRows = 'any';
+    return BigInt(this.last);
+  }
+
   /** The same mutations with every timestamp set. All the unstamped updates of one mutation share a value. */
   stamp(mutations: EntryBatch, wallMs: number): EntryBatch {
     if (this.type === 'millis') this.follow(Math.floor(wallMs));

@@ -6,17 +6,13 @@ import { abortable, checkAborted } from '../../lib/data/runtime/waiting.ts';
 import type { EntrySource } from '../../lib/iterators/contract.ts';
 import { BoundedSource } from '../../lib/iterators/system/bounded.ts';
 import type { Table } from '../../lib/metadata/catalog.ts';
-import {
-  type FileReference,
-  notServing,
-  ownedTablet,
-  replaceTablets,
-  type TabletRecord,
-} from '../../lib/metadata/tablets.ts';
+import type { FileReference } from '../../lib/metadata/references.ts';
+import { ownedTablet, replaceTablets } from '../../lib/metadata/tablet-changes.ts';
+import { notServing, type TabletRecord } from '../../lib/metadata/tablets.ts';
 import type { ServerContext } from '../context.ts';
 import type { Generation } from './memory.ts';
-import type { Receipts } from './receipts.ts';
-import type { TabletClock } from './tablet-clock.ts';
+import { Receipts } from './receipts.ts';
+import { TabletClock } from './tablet-clock.ts';
 
 /** A tablet's data at one moment. */
 export interface Snapshot {
@@ -33,6 +29,8 @@ export interface Snapshot {
 /**
  * The state of a hosted tablet. Writing, flushing, compacting, splitting and hosting each have a file of their own.
  *
+ * One that is made from a record alone, and not added to the hosted tablets, serves to read that record's files.
+ *
  * Invariant: the files of `record` and the generations hold each applied write once. They change together, never with
  * an `await` between, so that any snapshot is whole.
  */
@@ -42,7 +40,7 @@ export class Tablet {
   /** `paused` takes no writes. `releasing` serves no reads either, because another server may own the tablet by now. */
   state: 'serving' | 'paused' | 'releasing' = 'serving';
   lastWriteMs = 0;
-  /** Held by whatever needs the generations to stay as they are: a flush, a split, a release. */
+  /** Held by whatever needs the generations to stay as they are: a flush, a split, a bulk import, a release. */
   readonly memoryLock = new Limiter(1);
   readonly compactionLock = new Limiter(1);
   /** The names of the files that the running compaction will replace. */
@@ -57,10 +55,10 @@ export class Tablet {
   constructor(
     readonly context: ServerContext,
     public record: TabletRecord,
-    readonly clock: TabletClock,
-    readonly receipts: Receipts,
+    readonly clock: TabletClock = new TabletClock(record.time),
+    readonly receipts: Receipts = new Receipts(context.runtime.clock),
     /** Newest first. They take no more writes, and are not yet in files. */
-    private frozen: readonly Generation[],
+    private frozen: readonly Generation[] = [],
   ) {
     this.tableId = record.tableId;
     this.rows = record.rows;
@@ -160,13 +158,13 @@ export class Tablet {
     change: (record: TabletRecord) => TabletRecord[],
     committed: (records: TabletRecord[]) => void,
   ): Promise<void> {
-    const { store, self, runtime } = this.context;
+    const { store, self, lists } = this.context;
     return this.commits.run(async () => {
       checkAborted(this.signal);
       const records = await store.transact(async (tx) => {
         const before = await ownedTablet(tx, this.tableId, this.rows, self.id);
-        const after = change(before);
-        await replaceTablets(tx, [before], after, runtime.clock.wallMs());
+        const after = change(await lists.open(before));
+        await replaceTablets(tx, lists, [before], after);
         return after;
       });
       checkAborted(this.signal);

@@ -4,6 +4,7 @@ import { Limiter, mapLimited } from '../../lib/data/runtime/concurrency.ts';
 import { finishesWithin, ignore, retry } from '../../lib/data/runtime/waiting.ts';
 import type { Params, TabletTask } from '../../lib/rpc/methods.ts';
 import type { ServerContext } from '../context.ts';
+import { attach } from './attach.ts';
 import { host, release } from './hosting.ts';
 import { split } from './split.ts';
 import type { Upkeep } from './upkeep.ts';
@@ -84,6 +85,8 @@ export class TabletTasks {
         return this.upkeep.compactNow(tablet, { id: request, iterators: task.iterators });
       case 'split':
         return tablet.memoryLock.run(() => split(tablet, task.at));
+      case 'attach':
+        return attach(tablet, request, await this.context.manifests.read(task.manifest), () => this.upkeep.wake());
     }
   }
 

@@ -1,9 +1,12 @@
+import { spanAround } from '../../lib/data/row-span.ts';
 import { uniqueId } from '../../lib/data/runtime/runtime.ts';
 import { checkAborted, ignore } from '../../lib/data/runtime/waiting.ts';
 import type { IteratorSetting } from '../../lib/data/settings/iterator-setting.ts';
+import type { Properties } from '../../lib/data/settings/settings.ts';
 import type { EntrySource } from '../../lib/iterators/contract.ts';
-import { abandonUpload, fileName, registerUpload } from '../../lib/metadata/files.ts';
-import type { FileReference, Reference } from '../../lib/metadata/tablets.ts';
+import { abandonUpload, type FileExtension, fileName, registerUpload } from '../../lib/metadata/files.ts';
+import type { FileReference } from '../../lib/metadata/references.ts';
+import type { ObjectInfo } from '../../lib/storage/ports.ts';
 import type { Rewrite } from '../diagnostics/compactions.ts';
 import { MemoryFeed } from '../rewrite/memory-feed.ts';
 import type { RewriteHost } from '../rewrite/task.ts';
@@ -16,27 +19,29 @@ export interface RewriteRequest {
   readonly scope: 'minc' | 'majc';
   readonly fullCompaction: boolean;
   readonly iterators: readonly IteratorSetting[];
+  /** In place of the table's own. */
+  readonly properties?: Properties;
 }
 
-/** The new objects of one flush or compaction. Each is pinned from before its upload until a commit refers to it. */
+/** The new objects of one piece of work, such as a flush. Each is pinned from before its upload until a commit refers to it. */
 export class Uploads {
   private readonly names: string[] = [];
 
   private constructor(private readonly tablet: Tablet) {}
 
   /** If `work` fails, whatever it uploaded is left to garbage collection. */
-  static async during(tablet: Tablet, work: (uploads: Uploads) => Promise<void>): Promise<void> {
+  static async during<T>(tablet: Tablet, work: (uploads: Uploads) => Promise<T>): Promise<T> {
     const uploads = new Uploads(tablet);
     try {
-      await work(uploads);
+      return await work(uploads);
     } catch (error) {
       for (const name of uploads.names) abandonUpload(tablet.context.store, name).catch(ignore);
       throw error;
     }
   }
 
-  async putReceipts(sealed: Uint8Array): Promise<Reference[]> {
-    return [{ name: await this.put('receipts', sealed), size: sealed.length, rows: this.tablet.rows }];
+  async putBytes(extension: FileExtension, bytes: Uint8Array): Promise<ObjectInfo> {
+    return { name: await this.put(extension, bytes), size: bytes.length };
   }
 
   /** Merges the inputs into one file, or into none if no entry is left. */
@@ -46,7 +51,9 @@ export class Uploads {
   }
 
   private async merge({ memory, ...request }: RewriteRequest, progress: Rewrite): Promise<FileReference[]> {
-    const { context, rows, table, signal } = this.tablet;
+    const { context, table, signal } = this.tablet;
+    // No wider than its inputs, so that a part of a layer stays in that layer.
+    const rows = memory.length > 0 ? this.tablet.rows : spanAround(request.files.map((file) => file.rows));
     const { objects, rewriter, runtime } = context;
     const feed = new MemoryFeed(memory);
     // A rewrite on this thread must not starve it, and one whose tablet has gone should stop.
@@ -59,7 +66,7 @@ export class Uploads {
       readFile: (name, offset, length) => paced(() => objects.get(name, offset, length)),
       readMemory: (cursor, seek) => paced(() => feed.read(cursor, seek)),
     };
-    const { properties } = table.settings;
+    const properties = { ...table.settings.properties, ...request.properties };
     const { instance, settings } = context.catalog.current;
     const pieces = rewriter.rewrite(
       {
@@ -94,8 +101,8 @@ export class Uploads {
     }
   }
 
-  private async put(
-    extension: 'rf' | 'receipts',
+  async put(
+    extension: FileExtension,
     content: Uint8Array | AsyncIterable<Uint8Array>,
     progress?: Rewrite,
   ): Promise<string> {
@@ -103,7 +110,7 @@ export class Uploads {
     const name = fileName(this.tablet.tableId, uniqueId(runtime.random), extension);
     this.names.push(name);
     if (progress !== undefined) progress.outputFile = name;
-    await registerUpload(store, name, self.id);
+    await registerUpload(store, name, { pinnedBy: self.id });
     // Nobody else has this name, so if it is taken, that was an earlier attempt of this very call.
     await objects.putIfAbsent(name, content);
     return name;

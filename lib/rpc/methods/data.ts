@@ -35,6 +35,8 @@ export const DATA_METHODS = {
       authorizations: v.optional(v.array(s.bytes)),
       iterators: v.optional(s.iteratorSettings),
       isolated: v.optional(v.boolean()),
+      /** Reads the files of an offline table, on whichever server is asked. */
+      offline: v.optional(v.boolean()),
       /** The most entries in this page. */
       limit: v.optional(v.pipe(s.count, v.minValue(1))),
       continuation: v.optional(v.string()),

@@ -11,6 +11,7 @@ const tabletTask = v.variant('kind', [
   v.strictObject({ kind: v.literal('flush') }),
   v.strictObject({ kind: v.literal('compact'), flush: v.boolean(), iterators: s.iteratorSettings }),
   v.strictObject({ kind: v.literal('split'), at: splits }),
+  v.strictObject({ kind: v.literal('attach'), manifest: v.strictObject({ name: v.string(), size: s.count }) }),
 ]);
 
 export type TabletTask = v.InferOutput<typeof tabletTask>;

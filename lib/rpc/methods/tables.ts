@@ -7,23 +7,13 @@ import { method, propertyLevels, requestId, started, table } from './method.ts';
 export const SPLITS_PER_CALL = 90;
 
 export const splits = v.pipe(v.array(s.splitPoint), v.maxLength(SPLITS_PER_CALL));
-const boundingRows = v.optional(v.strictObject({ after: v.optional(s.splitPoint), through: v.optional(s.splitPoint) }));
 const scopes = v.pipe(v.array(v.picklist(ITERATOR_SCOPES)), v.nonEmpty('choose at least one scope'));
-
-const operation = v.object({
-  id: v.string(),
-  kind: v.string(),
-  tableId: v.string(),
-  state: v.picklist(['running', 'done', 'failed']),
-  tabletsDone: s.count,
-  error: v.optional(v.object({ code: v.string(), message: v.string() })),
-});
 
 export const TABLE_METHODS = {
   'tables.list': method(
     'Lists the tables by name.',
     {},
-    { tables: v.array(v.object({ name: v.string(), id: v.string() })) },
+    { tables: v.array(v.object({ name: v.string(), id: v.string(), online: v.boolean() })) },
   ),
   'tables.create': method(
     'Creates a table.',
@@ -47,21 +37,18 @@ export const TABLE_METHODS = {
         v.object({
           rows: s.rowSpan,
           server: v.optional(v.string()),
-          files: v.array(v.object({ name: v.string(), size: s.count })),
+          files: s.count,
           bytes: s.count,
           entries: s.count,
         }),
       ),
     },
   ),
-  'tables.addSplits': method('Splits tablets at the given rows.', { table, splits, requestId }, started),
-  'tables.flush': method('Writes what is in memory to files.', { table, rows: boundingRows, requestId }, started),
-  'tables.compact': method(
-    'Rewrites each tablet as one file.',
-    { table, rows: boundingRows, flush: v.optional(v.boolean()), iterators: v.optional(s.iteratorSettings), requestId },
-    started,
+  'tables.diskUsage': method(
+    'Adds up the sizes of files, grouped by which of the tables refer to them.',
+    { tables: v.pipe(v.array(table), v.maxLength(1000)) },
+    { usage: v.array(v.object({ tables: v.array(v.string()), bytes: s.count })) },
   ),
-  'tables.cancelCompaction': method("Cancels the table's requested compactions.", { table }, {}),
   'tables.properties': method("Reads a table's properties, level by level.", { table }, propertyLevels),
   'tables.setProperties': method(
     'Sets properties of a table, all or none. `null` removes one.',
@@ -77,12 +64,5 @@ export const TABLE_METHODS = {
     'Adds a constraint under the lowest free number.',
     { table, type: s.iteratorSetting.entries.type, requestId },
     {},
-  ),
-
-  'operations.list': method('Lists the operations that are running.', {}, { operations: v.array(operation) }),
-  'operations.wait': method(
-    'Reports on an operation, after waiting a few seconds for it to end.',
-    { operation: s.id },
-    operation.entries,
   ),
 } as const;

@@ -67,7 +67,7 @@ export function extensionHandlers(context: ServerContext): Handlers<keyof typeof
     async 'extensions.upload'({ name, source }, request) {
       const { code, types } = await tryOut(name, source);
       const module = { name: fileName('_modules', uniqueId(runtime.random), 'js'), size: code.length, types };
-      await registerUpload(store, module.name, self.id);
+      await registerUpload(store, module.name, { pinnedBy: self.id });
       try {
         await objects.putIfAbsent(module.name, code);
         await cache.change(request.id(), (tx, catalog) => replace(tx, catalog, name, module));

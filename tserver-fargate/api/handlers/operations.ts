@@ -3,94 +3,117 @@ import { invalid } from '../../../lib/data/errors.ts';
 import { ALL_ROWS, type RowSpan } from '../../../lib/data/row-span.ts';
 import { sleep } from '../../../lib/data/runtime/waiting.ts';
 import { checkIterators, combineIterators } from '../../../lib/iterators/stack.ts';
-import {
-  endOperation,
-  OPERATIONS,
-  type OperationRecord,
-  type OperationWork,
-  operationRef,
-  outcomeRef,
-  startOperation,
-} from '../../../lib/metadata/operations.ts';
-import type { Result } from '../../../lib/rpc/methods.ts';
+import { updateTable } from '../../../lib/metadata/catalog.ts';
+import { OPERATIONS, type OperationWork, operationRef, startOperation } from '../../../lib/metadata/operations.ts';
+import type { OPERATION_METHODS } from '../../../lib/rpc/methods/operations.ts';
 import type { ServerContext } from '../../context.ts';
-import type { Handlers, Request } from '../handler.ts';
-
-type OperationMethod =
-  `tables.${'addSplits' | 'flush' | 'compact' | 'cancelCompaction'}` | `operations.${'list' | 'wait'}`;
+import { abandonOperation } from '../../master/operations/abandon.ts';
+import { describeAll, describeOne, hasEnded } from '../../master/operations/progress.ts';
+import type { CatalogChange, Handlers, Request } from '../handler.ts';
+import { addTable, onlineTable } from '../tables.ts';
+import { changedProperties } from './properties.ts';
 
 const WAIT_MS = 5000;
 const START_FOR_MS = 8000;
 
-function running({ id, tableId, work, tabletsDone }: OperationRecord): Result<'operations.wait'> {
-  return { id, tableId, kind: work.kind, state: 'running', tabletsDone };
+/** Starts an operation on an online table. */
+export async function startFor(
+  { store, peers, catalog: cache }: ServerContext,
+  request: Request,
+  table: string,
+  work: OperationWork,
+  rows: RowSpan = ALL_ROWS,
+): Promise<{ operation: string }> {
+  if (rows.after && rows.through && compareBytes(rows.after, rows.through) >= 0)
+    throw invalid('start row must be less than end row');
+  const { id: tableId } = await onlineTable(cache, request.catalog, table);
+  const operation = { id: request.id(), tableId, userId: request.user.id, rows, work };
+  await store.transact((tx) => startOperation(store, tx, operation), { forMs: START_FOR_MS });
+  peers.wakeMaster();
+  return { operation: operation.id };
 }
 
-export function operationHandlers({
-  store,
-  peers,
-  runtime,
-  signal,
-  extensions,
-}: ServerContext): Handlers<OperationMethod> {
-  async function start(
-    table: string,
-    request: Request,
-    work: OperationWork,
-    rows: RowSpan = ALL_ROWS,
-  ): Promise<{ operation: string }> {
-    if (rows.after && rows.through && compareBytes(rows.after, rows.through) >= 0)
-      throw invalid('start row must be less than end row');
-    const operation = { id: request.id(), tableId: request.catalog.table(table).id, rows, work };
-    await store.transact((tx) => startOperation(tx, operation), { forMs: START_FOR_MS });
-    peers.wakeMaster();
-    return { operation: operation.id };
-  }
+export function operationHandlers(context: ServerContext): Handlers<keyof typeof OPERATION_METHODS> {
+  const { store, runtime, signal, extensions } = context;
 
-  async function describe(id: string): Promise<Result<'operations.wait'>> {
-    // In this order, because the commit that deletes the one creates the other.
-    const operation = await store.get(operationRef(id));
-    if (operation !== undefined) return running(operation);
-    const outcome = await store.get(outcomeRef(id));
-    if (outcome === undefined)
-      throw invalid(`There is no operation ${id}. One that has ended is remembered for an hour`);
-    const { tableId, kind, tabletsDone, error } = outcome;
-    return { id, tableId, kind, tabletsDone, error, state: error === undefined ? 'done' : 'failed' };
-  }
+  const switching = <Kind extends 'offline' | 'online'>(kind: Kind): CatalogChange<`tables.${Kind}`> => ({
+    async change(tx, params: { table: string }, { catalog, id }) {
+      const table = catalog.table(params.table);
+      const running = await store.list(OPERATIONS);
+      if (kind === 'offline' && running.some(({ tableId, work }) => tableId === table.id && work.kind === 'import'))
+        throw invalid(`Table ${table.name} is taking a bulk import. Wait for it, or cancel it`);
+      await updateTable(tx, table, { state: kind === 'offline' ? 'offline' : undefined });
+      await startOperation(store, tx, { id: id(), tableId: table.id, rows: ALL_ROWS, work: { kind } });
+    },
+    result: (operation) => ({ operation }),
+  });
 
   return {
-    'tables.addSplits': ({ table, splits }, request) => start(table, request, { kind: 'split', at: splits }),
-    'tables.flush': ({ table, rows }, request) => start(table, request, { kind: 'flush' }, rows),
+    'tables.addSplits': ({ table, splits }, request) =>
+      startFor(context, request, table, { kind: 'split', at: splits }),
+    'tables.flush': ({ table, rows }, request) => startFor(context, request, table, { kind: 'flush' }, rows),
+    'tables.deleteRows': ({ table, rows }, request) => startFor(context, request, table, { kind: 'deleteRows' }, rows),
+    'tables.offline': switching('offline'),
+    'tables.online': switching('online'),
 
     async 'tables.compact'({ table, rows, flush = true, iterators = [] }, request) {
-      await checkIterators(
-        combineIterators([], iterators),
-        'majc',
-        request.catalog.table(table).settings.properties,
-        extensions.findIterator,
-      );
-      return start(table, request, { kind: 'compact', flush, iterators }, rows);
+      const { properties } = request.catalog.table(table).settings;
+      await checkIterators(combineIterators([], iterators), 'majc', properties, extensions.findIterator);
+      return startFor(context, request, table, { kind: 'compact', flush, iterators }, rows);
+    },
+
+    'tables.merge'({ table, rows = ALL_ROWS, size, force = false }, request) {
+      const choice = size === undefined ? { joining: rows } : { bySize: { bytes: size, force } };
+      return startFor(context, request, table, { kind: 'merge', ...choice }, rows);
+    },
+
+    'tables.clone': {
+      async change(tx, { table: name, newName, flush = true, offline = false, properties: changes = {} }, request) {
+        const { catalog, user } = request;
+        const source = catalog.table(name);
+        const properties = changedProperties('table', catalog.settings.properties, source.record.properties, changes);
+        const cloneId = addTable(tx, request, { name: newName, properties, state: 'cloning' });
+        const work = { kind: 'clone', cloneId, offline, stage: flush ? 'flushing' : 'copying' } as const;
+        await startOperation(store, tx, {
+          id: request.id(),
+          tableId: source.id,
+          userId: user.id,
+          rows: ALL_ROWS,
+          work,
+        });
+      },
+      result: (operation) => ({ operation }),
     },
 
     async 'tables.cancelCompaction'({ table }, { catalog }) {
-      for (const { id, tableId, work } of await store.list(OPERATIONS)) {
-        if (tableId !== catalog.table(table).id || work.kind !== 'compact') continue;
-        const error = { code: 'CANCELLED', message: 'Compaction canceled' };
-        await store.transact((tx) => endOperation(tx, id, runtime.clock.wallMs(), error), { forMs: START_FOR_MS });
+      for (const operation of await store.list(OPERATIONS)) {
+        if (operation.tableId !== catalog.table(table).id || operation.work.kind !== 'compact') continue;
+        await abandonOperation(context, operation, { code: 'CANCELLED', message: 'Compaction canceled' });
       }
       return {};
     },
 
-    'operations.list': async () => ({ operations: (await store.list(OPERATIONS)).map(running) }),
+    async 'operations.cancel'({ operation: id }) {
+      const operation = await store.get(operationRef(id));
+      if (operation === undefined) return describeOne(context, id).then(() => ({}));
+      const { kind } = operation.work;
+      if (kind === 'delete' || kind === 'offline' || kind === 'online')
+        throw invalid(`A table's ${kind} cannot be cancelled`);
+      const message = kind === 'compact' ? 'Compaction canceled' : `The ${kind} was cancelled`;
+      await abandonOperation(context, operation, { code: 'CANCELLED', message });
+      context.peers.wakeMaster();
+      return {};
+    },
 
-    async 'operations.wait'({ operation }) {
+    'operations.list': async () => ({ operations: await describeAll(context) }),
+
+    async 'operations.wait'({ operation, waitMs = WAIT_MS }) {
       const startedMs = runtime.clock.monotonicMs();
-      for (;;) {
-        const status = await describe(operation);
-        const waitedMs = runtime.clock.monotonicMs() - startedMs;
-        if (status.state !== 'running' || waitedMs > WAIT_MS) return status;
+      for (let waitedMs = 0; waitedMs < Math.min(waitMs, WAIT_MS) && !(await hasEnded(store, operation)); ) {
         await sleep(runtime.clock, Math.min(2 + waitedMs / 16, 200), signal);
+        waitedMs = runtime.clock.monotonicMs() - startedMs;
       }
+      return describeOne(context, operation);
     },
   };
 }

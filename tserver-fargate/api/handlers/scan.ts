@@ -1,13 +1,18 @@
 import { EMPTY } from '../../../lib/data/bytes.ts';
 import { CumuloError, invalid } from '../../../lib/data/errors.ts';
+import { METADATA_TABLE } from '../../../lib/data/permissions.ts';
 import { Range } from '../../../lib/data/range.ts';
 import { retry } from '../../../lib/data/runtime/waiting.ts';
+import type { Catalog, Table } from '../../../lib/metadata/catalog.ts';
+import type { Params } from '../../../lib/rpc/methods.ts';
 import { decodeRanges } from '../../../lib/rpc/ranges.ts';
 import type { ServerContext } from '../../context.ts';
 import type { Continuations } from '../../scan/continuation.ts';
 import type { TabletScanner } from '../../scan/scan-tablet.ts';
+import { checkOffline, MetadataTablet, offlineTablet } from '../../scan/unhosted.ts';
 import type { Handler } from '../handler.ts';
 import { type Locator, ROUTING } from '../locator.ts';
+import { onlineTable } from '../tables.ts';
 
 /** Gets the next page from the tablet at which the scan stands, here or on another server. */
 export function scanHandler(
@@ -16,10 +21,18 @@ export function scanHandler(
   scanner: TabletScanner,
   continuations: Continuations,
 ): Handler<'scan'> {
-  const { tablets, peers, runtime, self, signal, activity } = context;
+  const { tablets, peers, runtime, self, signal, activity, catalog: cache } = context;
 
-  return (params, { user, catalog, forwarded: mayNotForward }) => {
-    const table = catalog.table(params.table);
+  async function tableToScan({ table: name, offline }: Params<'scan'>, catalog: Catalog): Promise<Table> {
+    if (name === METADATA_TABLE) return (await cache.refresh()).metadata;
+    if (!offline) return onlineTable(cache, catalog, name);
+    const table = (await cache.refresh()).tableWithId(catalog.table(name).id);
+    checkOffline(table);
+    return table;
+  }
+
+  return async (params, { user, catalog, forwarded: mayNotForward }) => {
+    const table = await tableToScan(params, catalog);
     const ranges = params.ranges === undefined ? [new Range()] : Range.mergeOverlapping(decodeRanges(params.ranges));
     if (ranges.length === 0) throw invalid('A scan needs at least one range');
     // All that decides what the scan returns. A continuation opens for nothing else.
@@ -36,12 +49,19 @@ export function scanHandler(
     const row = from?.key.row ?? ranges[0].start?.row ?? EMPTY;
 
     return retry(runtime, { ...ROUTING, signal, forMs: mayNotForward ? 0 : ROUTING.forMs }, async () => {
-      const tablet = tablets.holding(table.id, row);
+      const unhosted =
+        table.name === METADATA_TABLE
+          ? new MetadataTablet(context)
+          : params.offline
+            ? await offlineTablet(context, table, row)
+            : undefined;
+      const tablet = unhosted ?? tablets.holding(table.id, row);
       if (tablet !== undefined) {
         const id = from?.id ?? activity.newId();
         const { next, ...page } = await activity.scans.page(
           { id, tablet, user: user.name, client: '', params, rangeCount: ranges.length },
-          (begin) => scanner.scan(tablet, params, ranges, from, begin),
+          // No write can cut into the rows of what is not hosted, so it needs no snapshot kept between pages.
+          (begin) => scanner.scan(tablet, unhosted ? { ...params, isolated: false } : params, ranges, from, begin),
         );
         return { ...page, continuation: next && continuations.seal({ ...next, id }, scan) };
       }

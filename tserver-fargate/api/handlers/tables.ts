@@ -1,46 +1,42 @@
-import { sumOf } from '../../../lib/data/collections.ts';
-import { CumuloError, invalid } from '../../../lib/data/errors.ts';
-import { TABLE_PERMISSIONS } from '../../../lib/data/permissions.ts';
+import { groupBy, sumOf } from '../../../lib/data/collections.ts';
+import { invalid } from '../../../lib/data/errors.ts';
 import { ALL_ROWS, cutSpan, firstRowOf } from '../../../lib/data/row-span.ts';
 import { DEFAULT_ITERATOR, ITERATOR_SCOPES, iteratorProperties } from '../../../lib/data/settings/iterator-setting.ts';
 import { isConstraint } from '../../../lib/iterators/constraints.ts';
-import { type Catalog, INSTANCE, tableRef, updateTable } from '../../../lib/metadata/catalog.ts';
+import { tableRef, updateTable } from '../../../lib/metadata/catalog.ts';
+import { sizeOf } from '../../../lib/metadata/file-lists.ts';
 import { startOperation } from '../../../lib/metadata/operations.ts';
-import { replaceTablets, tabletsFrom } from '../../../lib/metadata/tablets.ts';
+import { replaceTablets } from '../../../lib/metadata/tablet-changes.ts';
+import { tabletsFrom, tabletsOf } from '../../../lib/metadata/tablets.ts';
 import type { Params } from '../../../lib/rpc/methods.ts';
 import type { ServerContext } from '../../context.ts';
 import { splitPointsInside } from '../../tablet/split.ts';
 import { changing, type Handlers } from '../handler.ts';
+import { addTable, checkNewName } from '../tables.ts';
 import { changedProperties } from './properties.ts';
 
 const TABLETS_PER_PAGE = 500;
 
-type TableMethod =
-  'tables.list' | 'tables.create' | 'tables.delete' | 'tables.rename' | 'tables.tablets' | 'tables.addConstraint';
+type TableMethod = `tables.${'list' | 'create' | 'delete' | 'rename' | 'tablets' | 'diskUsage' | 'addConstraint'}`;
 
-function checkNewName(name: string, catalog: Catalog): void {
-  if (!/^\w+$/.test(name)) {
-    throw invalid(`Table names must only contain word characters (letters, digits, and underscores): ${name}`);
-  }
-  if (catalog.tablesByName.has(name)) throw new CumuloError('TABLE_EXISTS', `Table ${name} exists`);
-}
-
-export function tableHandlers({ store, runtime, catalog: cache, extensions }: ServerContext): Handlers<TableMethod> {
+export function tableHandlers({ store, lists, catalog: cache, extensions }: ServerContext): Handlers<TableMethod> {
   return {
     async 'tables.list'() {
-      const tables = [...(await cache.refresh()).tablesByName.values()].map(({ name, id }) => ({ name, id }));
+      const { metadata, tablesByName } = await cache.refresh();
+      const tables = [metadata, ...tablesByName.values()].map(({ name, id, isOnline }) => ({
+        name,
+        id,
+        online: isOnline,
+      }));
       return { tables: tables.sort((a, b) => (a.name < b.name ? -1 : 1)) };
     },
 
-    'tables.create': changing(async (tx, params: Params<'tables.create'>, { catalog, user }) => {
+    'tables.create': changing(async (tx, params: Params<'tables.create'>, request) => {
+      const { catalog } = request;
       const { table: name, splits = [], timeType = 'millis', limitVersions = true } = params;
-      checkNewName(name, catalog);
       const usual = limitVersions ? iteratorProperties(DEFAULT_ITERATOR, ITERATOR_SCOPES) : {};
       const properties = changedProperties('table', catalog.settings.properties, usual, params.properties ?? {});
-      const { instance } = catalog;
-      const id = instance.nextTableNumber.toString(36);
-      tx.put(INSTANCE, { ...instance, nextTableNumber: instance.nextTableNumber + 1 });
-      tx.put(tableRef(id), { id, name, properties, grants: { [user.id]: TABLE_PERMISSIONS } });
+      const id = addTable(tx, request, { name, properties });
       const extents = cutSpan(ALL_ROWS, splitPointsInside(ALL_ROWS, splits));
       const tablets = extents.map((rows) => ({
         tableId: id,
@@ -49,7 +45,7 @@ export function tableHandlers({ store, runtime, catalog: cache, extensions }: Se
         logs: [],
         files: [],
       }));
-      await replaceTablets(tx, [], tablets, runtime.clock.wallMs());
+      await replaceTablets(tx, lists, [], tablets);
     }),
 
     'tables.delete': {
@@ -57,7 +53,7 @@ export function tableHandlers({ store, runtime, catalog: cache, extensions }: Se
         const { id } = request.catalog.table(params.table);
         await tx.get(tableRef(id));
         tx.delete(tableRef(id));
-        await startOperation(tx, { id: request.id(), tableId: id, rows: ALL_ROWS, work: { kind: 'delete' } });
+        await startOperation(store, tx, { id: request.id(), tableId: id, rows: ALL_ROWS, work: { kind: 'delete' } });
       },
       result: (operation) => ({ operation }),
     },
@@ -78,15 +74,34 @@ export function tableHandlers({ store, runtime, catalog: cache, extensions }: Se
       await updateTable(tx, table, { properties });
     }),
 
-    async 'tables.tablets'({ table, after }, { catalog }) {
-      const tablets = await tabletsFrom(store, catalog.table(table).id, firstRowOf({ after }), TABLETS_PER_PAGE);
+    async 'tables.tablets'({ table: name, after }, { catalog }) {
+      const table = catalog.tableToRead(name);
+      if (table === catalog.metadata) return { tablets: [{ rows: ALL_ROWS, files: 0, bytes: 0, entries: 0 }] };
+      const tablets = await tabletsFrom(store, table.id, firstRowOf({ after }), TABLETS_PER_PAGE);
       return {
-        tablets: tablets.map(({ rows, owner, files }) => ({
-          rows,
-          server: owner?.url,
-          files: files.map(({ name, size }) => ({ name, size })),
-          bytes: sumOf(files, ({ bytes }) => bytes),
-          entries: sumOf(files, ({ entries }) => entries),
+        tablets: tablets.map((tablet) => ({ rows: tablet.rows, server: tablet.owner?.url, ...sizeOf(tablet) })),
+      };
+    },
+
+    async 'tables.diskUsage'({ tables: names }) {
+      const catalog = await cache.refresh();
+      const files = new Map<string, { readonly size: number; readonly tables: Set<string> }>();
+      const empty = new Set(names);
+      for (const table of [...empty].sort().map((name) => catalog.tableToRead(name))) {
+        for await (const { value } of store.scan(tabletsOf(table.id))) {
+          for (const { name, size } of (await lists.open(value)).files) {
+            files.set(name, { size, tables: (files.get(name)?.tables ?? new Set<string>()).add(table.name) });
+            empty.delete(table.name);
+          }
+        }
+      }
+      const unused = [...empty].map((name) => ({ size: 0, tables: [name] }));
+      const groups = groupBy([...files.values(), ...unused], ({ tables }) => [...tables].join(' '));
+      const sorted = [...groups].sort(([a], [b]) => (a < b ? -1 : 1));
+      return {
+        usage: sorted.map(([tables, group]) => ({
+          tables: tables.split(' '),
+          bytes: sumOf(group, ({ size }) => size),
         })),
       };
     },

@@ -12,6 +12,7 @@ import type { ServerContext } from '../../context.ts';
 import { writeToTablet } from '../../tablet/write.ts';
 import type { Handler } from '../handler.ts';
 import { type Location, type Locator, ROUTING } from '../locator.ts';
+import { onlineTable } from '../tables.ts';
 
 /** Divides a batch among its tablets, here or on other servers. Any part may be repeated: receipts make that safe. */
 export function writeHandler(context: ServerContext, locator: Locator): Handler<'write'> {
@@ -26,7 +27,7 @@ export function writeHandler(context: ServerContext, locator: Locator): Handler<
   }
 
   return async (params, { user, catalog, forwarded: mayNotForward }) => {
-    const table = catalog.table(params.table);
+    const table = await onlineTable(context.catalog, catalog, params.table);
     const mutations = decodeBatch(params.mutations);
     checkMutations(mutations);
     const declared = params.part === undefined ? [ALL_ROWS] : checkPart(params.part, mutations);

@@ -1,5 +1,6 @@
 import { toLatin1 } from '../../../lib/data/bytes.ts';
 import { CumuloError } from '../../../lib/data/errors.ts';
+import { METADATA_TABLE } from '../../../lib/data/permissions.ts';
 import type { UserRecord } from '../../../lib/metadata/catalog.ts';
 import type { DATA_METHODS } from '../../../lib/rpc/methods/data.ts';
 import { anyOf, type Rules } from './rule.ts';
@@ -17,7 +18,7 @@ const readTable = anyOf('Table.READ');
 export const DATA_RULES: Rules<typeof DATA_METHODS> = {
   write: anyOf('Table.WRITE'),
   scan(user, params, catalog) {
-    if (!readTable(user, params, catalog)) return false;
+    if (params.table !== METADATA_TABLE && !readTable(user, params, catalog)) return false;
     if (params.authorizations === undefined || holdsAll(user, params.authorizations)) return true;
     const reason = 'The user does not have the specified authorizations assigned';
     throw new CumuloError('BAD_AUTHORIZATIONS', `Error BAD_AUTHORIZATIONS for user ${user.name} - ${reason}`);

@@ -1,7 +1,9 @@
 import type { MethodName, Params } from '../../../lib/rpc/methods.ts';
+import { BULK_RULES } from './bulk.ts';
 import { DATA_RULES } from './data.ts';
 import { EXTENSION_RULES } from './extensions.ts';
 import { INSTANCE_RULES } from './instance.ts';
+import { OPERATION_RULES } from './operations.ts';
 import type { Rule } from './rule.ts';
 import { SECURITY_RULES } from './security.ts';
 import { TABLE_RULES } from './tables.ts';
@@ -9,6 +11,8 @@ import { TABLE_RULES } from './tables.ts';
 export const RULES: { readonly [M in Exclude<MethodName, `peer.${string}`>]: Rule<Params<M>> } = {
   ...DATA_RULES,
   ...TABLE_RULES,
+  ...OPERATION_RULES,
+  ...BULK_RULES,
   ...EXTENSION_RULES,
   ...SECURITY_RULES,
   ...INSTANCE_RULES,

@@ -1,0 +1,146 @@
+import { concatBytes } from '../data/bytes.ts';
+import { chunksOf, groupBy } from '../data/collections.ts';
+import { BYTES_PER_PART, FILES_PER_IMPORT } from '../rpc/methods/bulk.ts';
+import { follow, type WaitOptions } from './operation.ts';
+import { type RowBounds, spanOf } from './row-bounds.ts';
+import type { CallOptions, Session } from './session.ts';
+
+/** With bounds, only the file's rows in `(start, end]` count. */
+export interface ImportedFile extends RowBounds {
+  /** What `upload` or `fetch` gave. */
+  readonly file: string;
+  /** Every entry is read with this timestamp. */
+  readonly timestamp?: bigint;
+}
+
+export interface ImportOptions extends WaitOptions {
+  /** Whether each tablet gives all entries of each file one timestamp from its clock. @default false */
+  readonly setTime?: boolean;
+  /** @internal */
+  readonly clocks?: readonly (RowBounds & { readonly last: bigint })[];
+}
+
+/** @internal */
+export interface ExportedTablet {
+  readonly start: Uint8Array | undefined;
+  readonly end: Uint8Array | undefined;
+  readonly time: { readonly type: 'millis' | 'logical'; readonly last: bigint };
+  /** An empty tablet has none. */
+  readonly file?: { readonly size: number; readonly entries: number; content(): AsyncIterable<Uint8Array> };
+}
+
+/** Adds sorted files to a table without the write path. A file is first staged and checked, and can be imported once. */
+export class Bulk {
+  /** @internal */
+  constructor(private readonly session: Session) {}
+
+  /** Stages an RFile. A damaged one fails with the code CORRUPT. `name` is what errors call it. */
+  async upload(
+    table: string,
+    content: AsyncIterable<Uint8Array> | Iterable<Uint8Array> | Uint8Array,
+    options: CallOptions & { readonly name?: string } = {},
+  ): Promise<string> {
+    const { session } = this;
+    const parts: string[] = [];
+    for await (const bytes of partsOf(content instanceof Uint8Array ? [content] : content)) {
+      const send = (): Promise<{ part: string }> =>
+        session.attempt('bulk.upload', { table, bytes }, undefined, bytes.length);
+      parts.push((await session.persist('bulk.upload', options, send)).part);
+    }
+    const params = { table, parts, name: options.name?.slice(-255) };
+    return until(async () => (await session.call('bulk.assemble', params, options)).file);
+  }
+
+  /** The URLs of the RFiles directly under an `s3://` prefix that `instance.bulk.sources` allows. */
+  async list(table: string, source: string, options?: CallOptions): Promise<string[]> {
+    const all: string[] = [];
+    for (;;) {
+      const { files } = await this.session.call('bulk.list', { table, source, after: all.at(-1) }, options);
+      if (files.length === 0) return all;
+      all.push(...files);
+    }
+  }
+
+  /** Has a server stage a copy of a file that `list` gave. */
+  fetch(table: string, source: string, options?: CallOptions): Promise<string> {
+    const params = { table, source, requestId: this.session.newId() };
+    return until(async () => (await this.session.call('bulk.fetch', params, options)).file);
+  }
+
+  /** Resolves once every tablet has its part. A scan may meanwhile see one tablet's part and not another's. */
+  async import(table: string, files: Iterable<string | ImportedFile>, options: ImportOptions = {}): Promise<void> {
+    const listed = Array.from(files, (each) => (typeof each === 'string' ? { file: each } : each));
+    const fileChunks = chunksByFile(listed).map((chunk) =>
+      chunk.map((each) => ({ file: each.file, timestamp: each.timestamp, rows: spanOf(each) })),
+    );
+    const clockChunks = chunksOf(
+      (options.clocks ?? []).map((each) => ({ last: each.last, rows: spanOf(each) })),
+      FILES_PER_IMPORT,
+    );
+    for (let i = 0; i < Math.max(fileChunks.length, clockChunks.length); i++) {
+      const params = {
+        table,
+        files: fileChunks[i] ?? [],
+        clocks: clockChunks[i],
+        setTime: options.setTime,
+        requestId: this.session.newId(),
+      };
+      await follow(this.session, await this.session.call('bulk.import', params, options), { ...options, wait: true });
+    }
+  }
+
+  /** @internal Each tablet of an offline table, as one `gz` file. */
+  async *export(table: string, options?: CallOptions): AsyncGenerator<ExportedTablet> {
+    const { session } = this;
+    async function* download(file: string, size: number): AsyncGenerator<Uint8Array> {
+      for (let offset = 0; offset < size; ) {
+        const { bytes } = await session.call('bulk.download', { table, file, offset }, options);
+        offset += bytes.length;
+        yield bytes;
+      }
+    }
+    let after: Uint8Array | undefined;
+    do {
+      const params = { table, after, requestId: session.newId() };
+      const { rows, time, file } = await until(async () => (await session.call('bulk.export', params, options)).tablet);
+      const content = file && { size: file.size, entries: file.entries, content: () => download(file.name, file.size) };
+      yield { start: rows.after, end: rows.through, time, file: content };
+      after = rows.through;
+    } while (after !== undefined);
+  }
+}
+
+/** The server does the waiting. */
+async function until<T>(ask: () => Promise<T | undefined>): Promise<T> {
+  for (;;) {
+    const answer = await ask();
+    if (answer !== undefined) return answer;
+  }
+}
+
+/** A file can be imported once, so all that name it go in one call. */
+function chunksByFile(files: readonly ImportedFile[]): ImportedFile[][] {
+  const chunks: ImportedFile[][] = [];
+  for (const uses of groupBy(files, ({ file }) => file).values()) {
+    const last = chunks.at(-1);
+    if (last !== undefined && last.length + uses.length <= FILES_PER_IMPORT) last.push(...uses);
+    else chunks.push(uses);
+  }
+  return chunks;
+}
+
+/** At least one part, so that an empty file is refused for what it is. */
+async function* partsOf(content: AsyncIterable<Uint8Array> | Iterable<Uint8Array>): AsyncGenerator<Uint8Array> {
+  let held: Uint8Array[] = [];
+  let room = BYTES_PER_PART;
+  for await (let piece of content) {
+    for (; piece.length > room; room = BYTES_PER_PART) {
+      yield concatBytes([...held, piece.subarray(0, room)]);
+      held = [];
+      piece = piece.subarray(room);
+    }
+    held.push(piece);
+    room -= piece.length;
+  }
+  yield concatBytes(held);
+}

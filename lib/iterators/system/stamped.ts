@@ -1,0 +1,51 @@
+import { DELETED, EntryBatch, STRIDE, sameCell, TIME_HIGH, TIME_LOW } from '../../data/batch.ts';
+import { Range } from '../../data/range.ts';
+import type { EntrySource, FamilySelection } from '../contract.ts';
+import { continuesCell, wholeGroups } from '../keys.ts';
+
+/**
+ * Gives every entry one timestamp. A delete marker behind newer puts of its cell would then sort before them and hide
+ * them, so it is left out, with all that it hid.
+ */
+export class StampedSource implements EntrySource {
+  private range = new Range();
+  private previous: EntryBatch | undefined;
+  private pastMarker = false;
+
+  constructor(
+    private readonly source: EntrySource,
+    private readonly timestamp: bigint,
+  ) {}
+
+  seek(range: Range, families: FamilySelection): void {
+    this.range = range;
+    this.previous = undefined;
+    // The range speaks of the new timestamp, and the source knows only the old ones.
+    this.source.seek(wholeGroups(range, 'visibility'), families);
+  }
+
+  async next(): Promise<EntryBatch | undefined> {
+    const batch = await this.source.next();
+    if (batch === undefined || batch.count === 0) return batch;
+    const { previous, range } = this;
+    this.previous = batch;
+    const kept = batch.filter((entry) => {
+      const continues =
+        entry > 0 ? continuesCell(batch, entry) : previous && sameCell(previous, previous.count - 1, batch, 0);
+      this.pastMarker = batch.has(entry, DELETED) || (continues === true && this.pastMarker);
+      return !continues || !this.pastMarker;
+    });
+    const index = kept.index.slice();
+    const [high, low] = [this.timestamp >> 32n, BigInt.asIntN(32, this.timestamp)].map(Number);
+    for (let at = 0; at < index.length; at += STRIDE) {
+      index[at + TIME_HIGH] = high;
+      index[at + TIME_LOW] = low;
+    }
+    const stamped = new EntryBatch(kept.bytes, index);
+    return stamped.slice(stamped.firstIn(range), stamped.firstPast(range));
+  }
+
+  fork(): EntrySource {
+    return new StampedSource(this.source.fork(), this.timestamp);
+  }
+}

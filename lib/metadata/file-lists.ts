@@ -1,0 +1,88 @@
+import { LRUCache } from 'lru-cache';
+import { sumOf } from '../data/collections.ts';
+import { CumuloError, hasCode } from '../data/errors.ts';
+import { KiB, MiB } from '../data/limits.ts';
+import { uniqueId } from '../data/runtime/runtime.ts';
+import type { ObjectInfo, ObjectStore } from '../storage/ports.ts';
+import { seal, unseal } from './envelope.ts';
+import { fileName, fileRef, putBriefly } from './files.ts';
+import type { FileReference } from './references.ts';
+import type { MetadataStore } from './store.ts';
+import type { StoredTablet, TabletRecord } from './tablets.ts';
+
+export interface TabletSize {
+  readonly files: number;
+  readonly bytes: number;
+  readonly entries: number;
+}
+
+/** An object that holds the references of a tablet that has too many for its record. */
+export interface FileList extends ObjectInfo {
+  readonly total: TabletSize;
+}
+
+/** A commit of a hundred such records is still within its limit. */
+const MAX_INLINE_BYTES = 32 * KiB;
+const REFERENCE_BYTES = 128;
+
+export function overflows(files: readonly FileReference[]): boolean {
+  const bytesOf = ({ rows }: FileReference): number =>
+    REFERENCE_BYTES + (rows.after?.length ?? 0) + (rows.through?.length ?? 0);
+  return sumOf(files, bytesOf) > MAX_INLINE_BYTES;
+}
+
+export function sizeOf({ files }: Pick<StoredTablet, 'files'>): TabletSize {
+  if ('total' in files) return files.total;
+  return {
+    files: files.length,
+    bytes: sumOf(files, ({ bytes }) => bytes),
+    entries: sumOf(files, ({ entries }) => entries),
+  };
+}
+
+/** Moves long lists of references between tablets' records and objects of their own. */
+export class FileLists {
+  private readonly cached = new LRUCache<string, readonly FileReference[]>({ maxSize: 16 * MiB });
+  /** Lists never change, so an array that came from one can be stored as that one again. */
+  private readonly origins = new WeakMap<readonly FileReference[], FileList>();
+
+  constructor(
+    readonly store: MetadataStore,
+    private readonly objects: ObjectStore,
+  ) {}
+
+  async open(stored: StoredTablet): Promise<TabletRecord> {
+    const { files: list } = stored;
+    if (!('total' in list)) return { ...stored, files: list };
+    const files = this.cached.get(list.name) ?? (await this.read(list));
+    this.remember(list, files);
+    return { ...stored, files };
+  }
+
+  /** The form in which to commit the tablet. */
+  async prepare(tablet: TabletRecord): Promise<StoredTablet> {
+    const { files, tableId } = tablet;
+    const known = this.origins.get(files);
+    if (known !== undefined) return { ...tablet, files: known };
+    if (!overflows(files)) return tablet;
+    const name = fileName(tableId, uniqueId(this.store.runtime.random), 'list');
+    const list = { ...(await putBriefly(this.store, this.objects, name, seal(files))), total: sizeOf(tablet) };
+    // A copy, so that a commit that is made again does not count on a list that may have been collected.
+    this.remember(list, [...files]);
+    return { ...tablet, files: list };
+  }
+
+  private remember(list: FileList, files: readonly FileReference[]): void {
+    this.cached.set(list.name, files, { size: list.size });
+    this.origins.set(files, list);
+  }
+
+  private async read({ name, size }: FileList): Promise<readonly FileReference[]> {
+    try {
+      return unseal(await this.objects.get(name, 0, size), name);
+    } catch (error) {
+      if (!hasCode(error, 'OBJECT_MISSING') || (await this.store.get(fileRef(name)))?.references) throw error;
+      throw new CumuloError('NOT_SERVING', 'The files of a tablet changed while they were being read');
+    }
+  }
+}

@@ -1,0 +1,74 @@
+// A tablet's data is a list of references to files, newest first. Everything here is arithmetic on such lists.
+import { compareBytes, equalBytes } from '../data/bytes.ts';
+import { type RowSpan, sameSpan } from '../data/row-span.ts';
+import type { ObjectInfo } from '../storage/ports.ts';
+
+/** Some rows of a file. Tablets share files through these, so reshaping a table copies no data and revives no row. */
+export interface FileReference extends ObjectInfo {
+  readonly rows: RowSpan;
+  /** The share of the file that lies in `rows`: exact for a whole file, else estimated from its index. */
+  readonly bytes: number;
+  readonly entries: number;
+  /** Set by a bulk import: every entry is read with this timestamp. */
+  readonly timestamp?: bigint;
+}
+
+/**
+ * Neighbours in the list whose rows ascend and do not overlap, as a merge or a bulk import leaves them. A read of any row
+ * opens one file of each layer, so it is layers that are limited and compacted, not files.
+ */
+export type Layer = readonly FileReference[];
+
+const layersOfLists = new WeakMap<readonly FileReference[], readonly Layer[]>();
+
+/** Newest first. */
+export function layersOf(files: readonly FileReference[]): readonly Layer[] {
+  const known = layersOfLists.get(files);
+  if (known !== undefined) return known;
+  const layers: FileReference[][] = [];
+  files.forEach((file, i) => {
+    if (i > 0 && precedes(files[i - 1].rows, file.rows)) layers[layers.length - 1].push(file);
+    else layers.push([file]);
+  });
+  layersOfLists.set(files, layers);
+  return layers;
+}
+
+export function precedes({ through }: RowSpan, { after }: RowSpan): boolean {
+  return through !== undefined && after !== undefined && compareBytes(through, after) <= 0;
+}
+
+export function sameReference(a: FileReference, b: FileReference): boolean {
+  return a.name === b.name && sameSpan(a.rows, b.rows);
+}
+
+/** One list for neighbouring tablets, with no more layers than the deepest of them. Each row's files keep their order. */
+export function joinReferences(lists: readonly (readonly FileReference[])[]): FileReference[] {
+  const stacks = lists.map(layersOf);
+  const joined: FileReference[] = [];
+  // Aligned at the oldest, where the large files are, so that a layer's files are of like size.
+  for (let height = Math.max(0, ...stacks.map(({ length }) => length)); height > 0; height--) {
+    for (const file of stacks.flatMap((layers) => layers.at(-height) ?? [])) {
+      const whole = joined.length > 0 ? rejoined(joined[joined.length - 1], file) : undefined;
+      if (whole === undefined) joined.push(file);
+      else joined[joined.length - 1] = whole;
+    }
+  }
+  return joined;
+}
+
+/** Undoes a split of one reference. */
+function rejoined(left: FileReference, right: FileReference): FileReference | undefined {
+  const { after, through } = left.rows;
+  if (left.name !== right.name || left.timestamp !== right.timestamp) return undefined;
+  if (through === undefined || right.rows.after === undefined || !equalBytes(through, right.rows.after))
+    return undefined;
+  const bytes = Math.min(left.bytes + right.bytes, left.size);
+  return { ...left, rows: { after, through: right.rows.through }, bytes, entries: left.entries + right.entries };
+}
+
+/** The part of a reference that lies in `rows` and holds this share of it. With a share of zero there is none. */
+export function narrowed(file: FileReference, rows: RowSpan, share: number): FileReference[] {
+  if (share === 0) return [];
+  return [{ ...file, rows, bytes: Math.ceil(file.bytes * share), entries: Math.round(file.entries * share) }];
+}

@@ -1,0 +1,60 @@
+import * as v from 'valibot';
+import * as s from '../schemas.ts';
+import { method, requestId, started, table } from './method.ts';
+import { splits } from './tables.ts';
+
+const rows = v.optional(v.strictObject({ after: v.optional(s.splitPoint), through: v.optional(s.splitPoint) }));
+
+const operation = v.object({
+  id: v.string(),
+  kind: v.string(),
+  tableId: v.string(),
+  /** Unset once the table has been deleted. */
+  table: v.optional(v.string()),
+  state: v.picklist(['running', 'done', 'failed']),
+  /** The operation that must end before this one starts. */
+  waitingFor: v.optional(v.string()),
+  tabletsDone: s.count,
+  tabletsLeft: s.count,
+  error: v.optional(v.object({ code: v.string(), message: v.string() })),
+});
+
+/** Work over many tablets, which the instance records and finishes by itself. */
+export const OPERATION_METHODS = {
+  'tables.addSplits': method('Splits tablets at the given rows.', { table, splits, requestId }, started),
+  'tables.flush': method('Writes what is in memory to files.', { table, rows, requestId }, started),
+  'tables.compact': method(
+    'Rewrites each tablet as one file.',
+    { table, rows, flush: v.optional(v.boolean()), iterators: v.optional(s.iteratorSettings), requestId },
+    started,
+  ),
+  'tables.cancelCompaction': method("Cancels the table's requested compactions.", { table }, {}),
+  'tables.merge': method(
+    'Joins the tablets that overlap the rows: into one, or with `size` into runs of up to that many bytes.',
+    { table, rows, size: v.optional(v.pipe(s.count, v.minValue(1))), force: v.optional(v.boolean()), requestId },
+    started,
+  ),
+  'tables.deleteRows': method('Removes the rows, without delete markers.', { table, rows, requestId }, started),
+  'tables.clone': method(
+    "Makes a table that shares this one's files. In `properties`, `null` leaves one out.",
+    {
+      table,
+      newName: s.name,
+      flush: v.optional(v.boolean()),
+      offline: v.optional(v.boolean()),
+      properties: v.optional(s.propertyChanges),
+      requestId,
+    },
+    started,
+  ),
+  'tables.offline': method('Flushes a table and takes it from its servers.', { table, requestId }, started),
+  'tables.online': method('Has an offline table served again.', { table, requestId }, started),
+
+  'operations.list': method('Lists the operations that are running.', {}, { operations: v.array(operation) }),
+  'operations.wait': method(
+    'Reports on an operation, after waiting up to `waitMs` (default and most 5000) for it to end.',
+    { operation: s.id, waitMs: v.optional(s.count) },
+    operation.entries,
+  ),
+  'operations.cancel': method('Stops an operation. What it has done stays done.', { operation: s.id }, {}),
+} as const;

@@ -1,0 +1,69 @@
+import { invariant } from '../../../lib/data/errors.ts';
+import { ALL_ROWS, compareSpanEnds, intersectSpans, type RowSpan } from '../../../lib/data/row-span.ts';
+import { allFinished } from '../../../lib/data/runtime/concurrency.ts';
+import { tableRef } from '../../../lib/metadata/catalog.ts';
+import type { CloneWork } from '../../../lib/metadata/operations.ts';
+import { replaceTablets } from '../../../lib/metadata/tablet-changes.ts';
+import { type TabletRecord, tabletRef } from '../../../lib/metadata/tablets.ts';
+import { GUESSED, referencesIn, type Shares, weigh } from '../../tablet/shares.ts';
+import { joined } from './merge.ts';
+import { nextTablets, partThatFits, type Replacement, restAfter, type Step, type Turn } from './step.ts';
+import { taskStep, visit } from './visits.ts';
+
+const TABLETS_PER_STEP = 90;
+
+export function cloneStep(turn: Turn, work: CloneWork): Promise<Step> {
+  return { flushing: flushSource, copying: copyTablets, copied: publish }[work.stage](turn, work);
+}
+
+async function flushSource(turn: Turn, work: CloneWork): Promise<Step> {
+  const { next } = await (turn.table.isOnline
+    ? taskStep(turn, { kind: 'flush' })
+    : visit(turn, (tablets) => turn.closer.close(tablets)));
+  return { tablets: 0, next: next ?? { rows: ALL_ROWS, work: { ...work, stage: 'copying' } } };
+}
+
+/**
+ * The source stays in use. Any version of a tablet's record is a state that the tablet once had, and the commit fails if
+ * one of its files has been collected since, so the source needs no condition of its own.
+ */
+async function copyTablets(turn: Turn, work: CloneWork): Promise<Step> {
+  const { context, operation, table } = turn;
+  const { store, lists } = context;
+  const listed = await nextTablets(turn, operation.rows, TABLETS_PER_STEP);
+  const sources = await allFinished(listed.map((tablet) => lists.open(tablet)));
+  const partialRef = tabletRef(work.cloneId, { through: operation.rows.after });
+  const partial = work.partial ? await store.get(partialRef) : undefined;
+  const before = partial === undefined ? [] : [await lists.open(partial)];
+
+  const copy = (part: RowSpan, shares: Shares = GUESSED): Replacement => {
+    const [first, ...rest] = sources.flatMap(({ time, files, ...source }): TabletRecord[] => {
+      const rows = intersectSpans(source.rows, part);
+      return rows ? [{ tableId: work.cloneId, rows, time, logs: [], files: referencesIn(files, rows, shares) }] : [];
+    });
+    return { before, after: [joined([...before, first]), ...rest] };
+  };
+  const part = partThatFits(sources, operation.rows, copy);
+  const files = sources.flatMap((source) => source.files);
+  const { after } = copy(part, await weigh(context.files, table.settings, files, [part]));
+  const endsInside = compareSpanEnds(part, sources[after.length - 1].rows) < 0;
+  const rest = restAfter(operation.rows, part);
+  return {
+    tablets: after.length - Number(endsInside),
+    next: { ...rest, work: { ...work, partial: endsInside, stage: rest ? 'copying' : 'copied' } },
+    async commit(tx) {
+      const replaced = work.partial ? await tx.get(partialRef) : undefined;
+      invariant(Boolean(replaced) === Boolean(partial), "only its operation changes an unfinished clone's tablets");
+      await replaceTablets(tx, lists, replaced ? [replaced] : [], after);
+    },
+  };
+}
+
+async function publish({ context, operation }: Turn, { cloneId, offline }: CloneWork): Promise<Step> {
+  await context.catalog.change(`${operation.id}-publish`, async (tx) => {
+    const clone = await tx.get(tableRef(cloneId));
+    if (clone?.state === 'cloning') tx.put(tableRef(cloneId), { ...clone, state: offline ? 'offline' : undefined });
+  });
+  await context.peers.announceChange();
+  return { tablets: 0 };
+}

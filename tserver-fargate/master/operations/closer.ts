@@ -1,0 +1,73 @@
+import { type RowSpan, sameSpan, spanAround } from '../../../lib/data/row-span.ts';
+import { allFinished } from '../../../lib/data/runtime/concurrency.ts';
+import { leaseRef } from '../../../lib/metadata/leases.ts';
+import type { Transaction, Versioned } from '../../../lib/metadata/store.ts';
+import {
+  isClosed,
+  notServing,
+  type StoredTablet,
+  type TabletRecord,
+  tabletRef,
+} from '../../../lib/metadata/tablets.ts';
+import type { ServerContext } from '../../context.ts';
+import type { Assigner } from '../assigner.ts';
+import { checkUndamaged } from './step.ts';
+
+/** Tablets that had no owner and nothing in any log when they were read. */
+export interface ClosedTablets {
+  readonly stored: readonly StoredTablet[];
+  readonly tablets: readonly TabletRecord[];
+  /** Makes the commit depend on the first `count` being as they were, and returns those. */
+  unchanged(tx: Transaction, count?: number): Promise<readonly StoredTablet[]>;
+}
+
+/**
+ * Takes tablets from their servers for one operation. Keeping them from being hosted again only saves time: what makes
+ * a change to them safe is that it commits on condition that their records are still closed.
+ */
+export class Closer {
+  constructor(
+    private readonly context: ServerContext,
+    private readonly assigner: Assigner,
+    private readonly operationId: string,
+  ) {}
+
+  /** They stay closed until `reopen`. */
+  async close(listed: readonly StoredTablet[]): Promise<ClosedTablets> {
+    const { assigner, operationId, context } = this;
+    const held = assigner.held.get(operationId);
+    const rows = spanAround([...listed, ...(held ? [held] : [])].map((each) => each.rows));
+    assigner.held.set(operationId, { tableId: listed[0].tableId, rows });
+
+    const found = await allFinished(listed.map((tablet) => this.closeOne(tablet)));
+    const stored = found.map(({ value }) => value);
+    return {
+      stored,
+      tablets: await allFinished(stored.map((tablet) => context.lists.open(tablet))),
+      async unchanged(tx, count = found.length) {
+        const holding = await allFinished(found.slice(0, count).map((each) => tx.stillHolds(each)));
+        if (holding.includes(false)) throw notServing(listed[0].tableId, rows, 'was hosted again');
+        return stored.slice(0, count);
+      },
+    };
+  }
+
+  reopen({ except }: { readonly except?: RowSpan } = {}): void {
+    this.assigner.letGo(this.operationId, except);
+  }
+
+  private async closeOne(tablet: StoredTablet): Promise<Versioned<StoredTablet>> {
+    const { store, peers } = this.context;
+    const { tableId, rows, owner } = tablet;
+    if (owner !== undefined && (await store.get(leaseRef(owner.id))) !== undefined) {
+      await peers.perform(owner, tablet, { kind: 'release', discard: false });
+    } else if (!isClosed(tablet)) {
+      // Only a server can turn what is in a dead one's log into a file. The step's next attempt asks it to.
+      await this.assigner.assign(tablet);
+      checkUndamaged(tablet);
+    }
+    const found = await store.read(tabletRef(tableId, rows));
+    if (found !== undefined && isClosed(found.value) && sameSpan(found.value.rows, rows)) return found;
+    throw notServing(tableId, rows, 'is not closed yet');
+  }
+}

@@ -1,0 +1,39 @@
+import { intersectSpans } from '../../../lib/data/row-span.ts';
+import { allFinished, mapLimited } from '../../../lib/data/runtime/concurrency.ts';
+import { fileRef, stagedFor } from '../../../lib/metadata/files.ts';
+import type { OperationWork } from '../../../lib/metadata/operations.ts';
+import type { Transaction } from '../../../lib/metadata/store.ts';
+import { askOwner, rowsOf, type Step, type Turn } from './step.ts';
+import { visit } from './visits.ts';
+
+const CLAIMS_PER_STEP = 90;
+/** Few, because tablets that take the same file all change its count. */
+const TABLETS_AT_ONCE = 8;
+
+/** Takes every file out of staging, so that no other import can have it, and then has each tablet attach its part. */
+export async function importStep(turn: Turn, work: Extract<OperationWork, { kind: 'import' }>): Promise<Step> {
+  const { context, operation, table } = turn;
+  table.checkOnline();
+  const { files, clocks } = await context.manifests.read(work.manifest);
+  const names = [...new Set(files.map(({ name }) => name))].slice(work.claimed, work.claimed + CLAIMS_PER_STEP);
+  if (names.length > 0) {
+    const claim = async (tx: Transaction, name: string): Promise<void> => {
+      stagedFor({ userId: operation.userId, tableId: table.id }, name, await tx.get(fileRef(name)));
+      tx.put(fileRef(name), { name, references: 0, operation: operation.id });
+    };
+    return {
+      tablets: 0,
+      next: { work: { ...work, claimed: work.claimed + names.length } },
+      commit: async (tx) => void (await allFinished(names.map((name) => claim(tx, name)))),
+    };
+  }
+
+  return visit(turn, (tablets) => {
+    const covered = rowsOf(tablets);
+    const near = [...files, ...clocks].filter(({ rows }) => intersectSpans(rows, covered));
+    const reached = tablets.filter((tablet) => near.some(({ rows }) => intersectSpans(rows, tablet.rows)));
+    return mapLimited(reached, TABLETS_AT_ONCE, (tablet) =>
+      askOwner(context, tablet, { kind: 'attach', manifest: work.manifest }, operation.id),
+    );
+  });
+}

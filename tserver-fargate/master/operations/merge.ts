@@ -1,0 +1,94 @@
+import { compareSpanEnds, type RowSpan } from '../../../lib/data/row-span.ts';
+import { uniqueId } from '../../../lib/data/runtime/runtime.ts';
+import { seal } from '../../../lib/metadata/envelope.ts';
+import { sizeOf } from '../../../lib/metadata/file-lists.ts';
+import { fileName, putBriefly } from '../../../lib/metadata/files.ts';
+import type { OperationWork, SizeGoal } from '../../../lib/metadata/operations.ts';
+import { joinReferences } from '../../../lib/metadata/references.ts';
+import { asManyAsFit, fitsOneCommit, replaceTablets } from '../../../lib/metadata/tablet-changes.ts';
+import { notServing, type StoredTablet, type TabletRecord, tabletsIn } from '../../../lib/metadata/tablets.ts';
+import type { ObjectInfo } from '../../../lib/storage/ports.ts';
+import { marksInUse } from '../../tablet/attach.ts';
+import { loadReceipts } from '../../tablet/receipts.ts';
+import { nextTablets, restAfter, rowsOf, type Step, type Turn } from './step.ts';
+
+const TABLETS_PER_STEP = 64;
+
+export async function mergeStep(turn: Turn, work: Extract<OperationWork, { kind: 'merge' }>): Promise<Step> {
+  const { joining, bySize } = work;
+  if (joining === undefined) {
+    const run = bySize && (await nextRun(turn, bySize));
+    return { tablets: 0, next: run && { work: { ...work, joining: run } } };
+  }
+  const step = await joinStep(turn, joining);
+  if (step !== undefined) return step;
+  turn.closer.reopen();
+  const rest = restAfter(turn.operation.rows, joining);
+  return { tablets: 1, next: rest && { ...rest, work: { kind: 'merge', bySize } } };
+}
+
+/** Joins the first few of the tablets that overlap the rows. There is no step once they are one. */
+export async function joinStep(turn: Turn, rows: RowSpan): Promise<Step | undefined> {
+  const { context, closer, table } = turn;
+  const listed = await nextTablets(turn, rows, TABLETS_PER_STEP);
+  if (compareSpanEnds(listed[0].rows, rows) >= 0) return undefined;
+  if (listed.length === 1) throw notServing(table.id, listed[0].rows, 'has a neighbour that is splitting');
+
+  const closed = await closer.close(listed);
+  const firstOf = (count: number): TabletRecord[] => closed.tablets.slice(0, count);
+  const count =
+    1 + asManyAsFit(listed.length - 1, (more) => fitsOneCommit(firstOf(1 + more), [joined(firstOf(1 + more))]));
+  const tablets = firstOf(count);
+  const whole = {
+    ...joined(tablets),
+    receipts: await joinReceipts(turn, tablets),
+    imports: await marksInUse(
+      context.store,
+      tablets.flatMap(({ imports }) => imports ?? []),
+    ),
+  };
+  return {
+    tablets: count - 1,
+    next: {},
+    commit: async (tx) => replaceTablets(tx, context.lists, await closed.unchanged(tx, count), [whole]),
+  };
+}
+
+/** The data of closed neighbours, as one tablet. */
+export function joined(tablets: readonly TabletRecord[]): TabletRecord {
+  const { tableId, time } = tablets.reduce((a, b) => (b.time.last > a.time.last ? b : a));
+  return { tableId, rows: rowsOf(tablets), time, logs: [], files: joinReferences(tablets.map(({ files }) => files)) };
+}
+
+/** The receipts of deleted rows stay too, or a retry would bring those rows back. */
+async function joinReceipts(
+  { context, table }: Turn,
+  tablets: readonly StoredTablet[],
+): Promise<ObjectInfo | undefined> {
+  const { store, objects, runtime } = context;
+  if (tablets.every(({ receipts }) => receipts === undefined)) return undefined;
+  const receipts = await loadReceipts(objects, runtime.clock, tablets);
+  receipts.expire();
+  return putBriefly(
+    store,
+    objects,
+    fileName(table.id, uniqueId(runtime.random), 'receipts'),
+    seal(receipts.toStored()),
+  );
+}
+
+/** The longest run of small tablets, from the first that has a neighbour to join, whose files stay within the goal. */
+async function nextRun({ context, operation, table }: Turn, goal: SizeGoal): Promise<RowSpan | undefined> {
+  let run: { rows: RowSpan; tablets: number; bytes: number } | undefined;
+  for await (const tablet of tabletsIn(context.store, table.id, operation.rows)) {
+    const { bytes } = sizeOf(tablet);
+    if (run !== undefined && run.bytes + bytes <= goal.bytes) {
+      run = { rows: rowsOf([run, tablet]), tablets: run.tablets + 1, bytes: run.bytes + bytes };
+      continue;
+    }
+    if (run !== undefined && run.tablets > 1) break;
+    if (run !== undefined && goal.force) return rowsOf([run, tablet]);
+    run = bytes < goal.bytes ? { rows: tablet.rows, tablets: 1, bytes } : undefined;
+  }
+  return run !== undefined && run.tablets > 1 ? run.rows : undefined;
+}

@@ -1,0 +1,70 @@
+import { retry } from '../../../lib/data/runtime/waiting.ts';
+import { endOperation, type OperationRecord, operationRef } from '../../../lib/metadata/operations.ts';
+import { toWireError } from '../../../lib/rpc/channel.ts';
+import type { ServerContext } from '../../context.ts';
+import { abandonOperation } from './abandon.ts';
+import { cloneStep } from './clone.ts';
+import type { Closer } from './closer.ts';
+import { deleteRowsStep } from './delete-rows.ts';
+import { deleteTableStep } from './delete-table.ts';
+import { importStep } from './import.ts';
+import { mergeStep } from './merge.ts';
+import type { Step } from './step.ts';
+import { offlineStep, onlineStep, splitStep, taskStep } from './visits.ts';
+
+/**
+ * Carries an operation to its end, from wherever an earlier master left it. What a step asks of servers can be repeated
+ * without harm. What it commits is committed with the operation's record, provided that is as it was when the step began.
+ */
+export async function runOperation(context: ServerContext, closer: Closer, id: string): Promise<void> {
+  const { store, runtime, signal } = context;
+  const advance = async (): Promise<boolean> => {
+    const found = await store.read(operationRef(id));
+    if (found === undefined) return false;
+    const { tablets, next, commit } = await takeStep(context, closer, found.value);
+    await store.transact(async (tx) => {
+      if (!(await tx.stillHolds(found))) return;
+      await commit?.(tx);
+      tx.put(found.ref, { ...found.value, ...next, tabletsDone: found.value.tabletsDone + tablets });
+      if (next === undefined) await endOperation(tx, id, runtime.clock.wallMs());
+    });
+    return true;
+  };
+
+  try {
+    while (await retry(runtime, { signal, maxPauseMs: context.pollMs }, advance));
+  } catch (error) {
+    // A deleted table's tablets must go whatever it takes, so that operation is tried again at the next review.
+    const operation = signal.aborted ? undefined : await store.get(operationRef(id));
+    if (operation?.work.kind === 'delete') throw error;
+    if (operation !== undefined) await abandonOperation(context, operation, toWireError(error));
+  } finally {
+    closer.reopen();
+  }
+}
+
+async function takeStep(context: ServerContext, closer: Closer, operation: OperationRecord): Promise<Step> {
+  const { tableId, work } = operation;
+  if (work.kind === 'delete') return deleteTableStep(context, tableId);
+  const turn = { context, closer, operation, table: (await context.catalog.refresh()).tableWithId(tableId) };
+  switch (work.kind) {
+    case 'flush':
+      return taskStep(turn, { kind: 'flush' });
+    case 'compact':
+      return taskStep(turn, work);
+    case 'split':
+      return splitStep(turn, work.at, work.onlyTablet);
+    case 'offline':
+      return offlineStep(turn);
+    case 'online':
+      return onlineStep(turn);
+    case 'merge':
+      return mergeStep(turn, work);
+    case 'deleteRows':
+      return deleteRowsStep(turn, work);
+    case 'clone':
+      return cloneStep(turn, work);
+    case 'import':
+      return importStep(turn, work);
+  }
+}

@@ -1,0 +1,87 @@
+import { CumuloError } from '../../../lib/data/errors.ts';
+import { compareSpanEnds, firstRowOf, intersectSpans, type RowSpan, spanAround } from '../../../lib/data/row-span.ts';
+import type { Table } from '../../../lib/metadata/catalog.ts';
+import type { OperationRecord, OperationWork } from '../../../lib/metadata/operations.ts';
+import type { Transaction } from '../../../lib/metadata/store.ts';
+import { asManyAsFit, fitsOneCommit } from '../../../lib/metadata/tablet-changes.ts';
+import { notServing, type StoredTablet, type TabletRecord, tabletsFrom } from '../../../lib/metadata/tablets.ts';
+import type { TabletTask } from '../../../lib/rpc/methods.ts';
+import { PORT_LIMITS } from '../../../lib/storage/ports.ts';
+import type { ServerContext } from '../../context.ts';
+import type { Closer } from './closer.ts';
+
+/** What a step works with. */
+export interface Turn {
+  readonly context: ServerContext;
+  readonly operation: OperationRecord;
+  readonly table: Table;
+  readonly closer: Closer;
+}
+
+export interface Step {
+  /** How many tablets it has finished with. */
+  readonly tablets: number;
+  /** How the operation goes on. With none, it is complete. */
+  readonly next?: { readonly rows?: RowSpan; readonly work?: OperationWork };
+  /** Changes that are committed with the operation's progress, and so exactly once. */
+  commit?(tx: Transaction): Promise<void>;
+}
+
+/** Up to `limit` of the tablets that overlap the rows, from the first on. */
+export async function nextTablets({ context, table }: Turn, rows: RowSpan, limit: number): Promise<StoredTablet[]> {
+  const tablets = await tabletsFrom(context.store, table.id, firstRowOf(rows), limit);
+  return tablets.filter((tablet) => intersectSpans(tablet.rows, rows));
+}
+
+/** What is left of the rows after those in `done`. */
+export function restAfter(rows: RowSpan, done: RowSpan): { rows: RowSpan } | undefined {
+  return compareSpanEnds(done, rows) < 0 ? { rows: { ...rows, after: done.through } } : undefined;
+}
+
+export function rowsOf(tablets: readonly { readonly rows: RowSpan }[]): RowSpan {
+  return spanAround(tablets.map(({ rows }) => rows));
+}
+
+export function checkUndamaged({ damage }: StoredTablet): void {
+  if (damage !== undefined) throw new CumuloError('DATA_LOSS', damage);
+}
+
+export async function askOwner(
+  { peers }: ServerContext,
+  tablet: StoredTablet,
+  task: TabletTask,
+  request?: string,
+): Promise<void> {
+  checkUndamaged(tablet);
+  if (tablet.owner === undefined) throw notServing(tablet.tableId, tablet.rows, 'has no server yet');
+  await peers.perform(tablet.owner, tablet, task, request);
+}
+
+export interface Replacement {
+  readonly before: readonly TabletRecord[];
+  readonly after: readonly TabletRecord[];
+}
+
+/**
+ * The first of the rows, as many as one commit can deal with. It may end inside a tablet of very many files. It always
+ * ends between rows, so each row is dealt with whole.
+ */
+export function partThatFits(
+  tablets: readonly TabletRecord[],
+  rows: RowSpan,
+  replace: (part: RowSpan) => Replacement,
+): RowSpan {
+  const fits = (part: RowSpan): boolean => {
+    const { before, after } = replace(part);
+    return fitsOneCommit(before, after);
+  };
+  const parts = tablets
+    .flatMap((tablet) => [tablet, ...tablet.files])
+    .flatMap((each) => intersectSpans(rows, { through: each.rows.through }) ?? [])
+    .sort(compareSpanEnds);
+  const whole = parts[parts.length - 1];
+  if (fits(whole)) return whole;
+  return parts[
+    asManyAsFit(Math.min(parts.length, 2 * PORT_LIMITS.commitChanges), (count) => fits(parts[count - 1])) - 1
+  ];
+}

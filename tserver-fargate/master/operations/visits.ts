@@ -1,0 +1,72 @@
+// The operations that do something to each tablet, and change no extent themselves.
+import { type RowSpan, sameSpan, spanHolds } from '../../../lib/data/row-span.ts';
+import { allFinished } from '../../../lib/data/runtime/concurrency.ts';
+import { notServing, type StoredTablet, tabletRef, tabletsFrom } from '../../../lib/metadata/tablets.ts';
+import type { TabletTask } from '../../../lib/rpc/methods.ts';
+import { splitPointsInside } from '../../tablet/split.ts';
+import { askOwner, checkUndamaged, nextTablets, restAfter, rowsOf, type Step, type Turn } from './step.ts';
+
+const TABLETS_PER_STEP = 32;
+
+export async function visit(
+  turn: Turn,
+  work: (tablets: readonly StoredTablet[]) => Promise<unknown>,
+  limit: number = TABLETS_PER_STEP,
+): Promise<Step> {
+  const { rows } = turn.operation;
+  const tablets = await nextTablets(turn, rows, limit);
+  await work(tablets);
+  return { tablets: tablets.length, next: restAfter(rows, rowsOf(tablets)) };
+}
+
+export function taskStep(turn: Turn, task: TabletTask): Promise<Step> {
+  const { context, operation, table } = turn;
+  table.checkOnline();
+  return visit(turn, (tablets) => allFinished(tablets.map((tablet) => askOwner(context, tablet, task, operation.id))));
+}
+
+/** Complete only when it finds nothing to do, because an owner may make fewer splits than it is asked for. */
+export async function splitStep(
+  { context, operation, table }: Turn,
+  at: Uint8Array[],
+  only: RowSpan | undefined,
+): Promise<Step> {
+  table.checkOnline();
+  const tablets: StoredTablet[] = [];
+  for (const row of splitPointsInside(operation.rows, at)) {
+    if (tablets.some((tablet) => spanHolds(tablet.rows, row))) continue;
+    tablets.push(...(await tabletsFrom(context.store, table.id, row, 8)));
+  }
+  const due = tablets.filter(
+    (tablet) => splitPointsInside(tablet.rows, at).length > 0 && (only === undefined || sameSpan(tablet.rows, only)),
+  );
+  await allFinished(due.map((tablet) => askOwner(context, tablet, { kind: 'split', at })));
+  return { tablets: due.length, next: due.length > 0 ? {} : undefined };
+}
+
+export async function offlineStep(turn: Turn): Promise<Step> {
+  const { operation, table, closer } = turn;
+  if (table.isOnline) return { tablets: 0 };
+  const listed = await nextTablets(turn, operation.rows, TABLETS_PER_STEP);
+  const closed = await closer.close(listed);
+  return {
+    tablets: listed.length,
+    next: restAfter(operation.rows, rowsOf(listed)),
+    // A new version fails the commit of a server that began to load the tablet while the table was still online.
+    async commit(tx) {
+      for (const tablet of await closed.unchanged(tx)) tx.put(tabletRef(table.id, tablet.rows), tablet);
+    },
+  };
+}
+
+/** The master hosts the tablets anyway. This only lets a caller wait for that. */
+export async function onlineStep(turn: Turn): Promise<Step> {
+  if (!turn.table.isOnline) return { tablets: 0 };
+  const checkHosted = async (tablets: readonly StoredTablet[]): Promise<void> => {
+    for (const tablet of tablets) {
+      checkUndamaged(tablet);
+      if (tablet.owner === undefined) throw notServing(tablet.tableId, tablet.rows, 'has no server yet');
+    }
+  };
+  return visit(turn, checkHosted, 8 * TABLETS_PER_STEP);
+}
