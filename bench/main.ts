@@ -5,6 +5,7 @@ import { cloud } from './cloud.ts';
 import { failover } from './failover.ts';
 import type { Report } from './measure.ts';
 import { memory } from './memory.ts';
+import { python } from './python.ts';
 import { speed } from './speed.ts';
 
 interface Options {
@@ -21,6 +22,7 @@ const BENCHMARKS: Record<string, readonly Benchmark[]> = {
   memory: [memory],
   failover: [failover],
   cloud: [cloud],
+  python: [python],
   all: [speed, memory, failover, cloud],
   agitate: [agitatedIngest],
 };
