@@ -5,7 +5,9 @@ import type { Logger } from '../lib/data/runtime/runtime.ts';
 import { systemRuntime } from '../lib/data/runtime/system.ts';
 import { checkProperty, type Properties } from '../lib/data/settings/settings.ts';
 import { awsSettingsFromEnvironment, openAwsStorage } from '../lib/storage/aws/index.ts';
+import { traceCall, withObserver } from '../lib/storage/wrappers/observed.ts';
 import type { Job, JobInput } from './job.ts';
+import { traceable } from './traceable.ts';
 
 /** The part of Lambda's context object that is used. */
 export interface Invocation {
@@ -41,7 +43,14 @@ export function lambdaHandler(job: Job): (event: unknown, invocation: Invocation
       const memoryBytes = memoryBudget(process.env.AWS_LAMBDA_FUNCTION_MEMORY_SIZE);
       // Opened anew each time: Lambda freezes the process between invocations, and its sockets go stale.
       const storage = await openAwsStorage(awsSettingsFromEnvironment(process.env), runtime);
-      await job({ storage, runtime, site, signal: deadline.signal, memoryBytes }, input).finally(storage.close);
+      const context = {
+        storage: withObserver(storage, traceCall),
+        runtime,
+        site,
+        signal: deadline.signal,
+        memoryBytes,
+      };
+      await traceable(job, process.env.AWS_LAMBDA_FUNCTION_NAME ?? 'lambda')(context, input).finally(storage.close);
       logger.info({ input, outOfTime: deadline.signal.aborted }, 'The job has ended');
     } catch (error) {
       logger.error({ code: error instanceof CumuloError ? error.code : undefined }, messageOf(error));

@@ -15,6 +15,7 @@ import type { Rewriter } from './rewrite/task.ts';
 import type { FileCache } from './tablet/file-cache.ts';
 import type { HostedTablets } from './tablet/hosted-tablets.ts';
 import type { MemoryPool } from './tablet/memory.ts';
+import type { Tracing } from './tracing/tracing.ts';
 
 /** What all parts of one server share. */
 export interface ServerContext {
@@ -40,4 +41,5 @@ export interface ServerContext {
   readonly rewriter: Rewriter;
   readonly problems: Problems;
   readonly activity: Activity;
+  readonly tracing: Tracing;
 }

@@ -3,7 +3,7 @@ import { uniqueId } from '../lib/data/runtime/runtime.ts';
 import { checkAborted, ignore } from '../lib/data/runtime/waiting.ts';
 import { LEASES, MASTER, type ServerAddress } from '../lib/metadata/leases.ts';
 import type { MetadataStore } from '../lib/metadata/store.ts';
-import { type Channel, callOn, type Identity } from '../lib/rpc/channel.ts';
+import { type Call, type Channel, callOn } from '../lib/rpc/channel.ts';
 import type { MethodName, Params, Result, TabletTask } from '../lib/rpc/methods.ts';
 
 /** Just within the time in which the server that forwards a call has to answer it. */
@@ -27,20 +27,14 @@ export class Peers {
     { url }: ServerAddress,
     method: M,
     params: Params<M>,
-    { onBehalfOf, timeoutMs = CALL_MS }: { readonly onBehalfOf?: Identity | string; readonly timeoutMs?: number } = {},
+    { timeoutMs = CALL_MS, ...forwarding }: Pick<Call, 'onBehalfOf' | 'client'> & { readonly timeoutMs?: number } = {},
   ): Promise<Result<M>> {
     checkAborted(this.signal);
     const usedMs = this.store.runtime.clock.monotonicMs();
     if (!this.channels.has(url)) this.closeUnusedSince(usedMs - CLOSE_IDLE_MS);
     const channel = this.channels.get(url)?.channel ?? this.dial(url);
     this.channels.set(url, { channel, usedMs });
-    return callOn(
-      channel,
-      method,
-      params,
-      timeoutMs,
-      typeof onBehalfOf === 'string' ? { name: onBehalfOf } : onBehalfOf,
-    );
+    return callOn(channel, method, params, timeoutMs, forwarding);
   }
 
   /** Has a server carry out a task on a tablet, however long that takes. Tasks with one `request` id run once. */

@@ -1,5 +1,6 @@
 import { setMaxListeners } from 'node:events';
 import { JOBS } from '../lambdas/jobs.ts';
+import { traceable } from '../lambdas/traceable.ts';
 import { CumuloError, invalid, messageOf } from '../lib/data/errors.ts';
 import { MiB } from '../lib/data/limits.ts';
 import { type Runtime, uniqueId } from '../lib/data/runtime/runtime.ts';
@@ -37,6 +38,8 @@ import { HostedTablets } from './tablet/hosted-tablets.ts';
 import { MemoryPool } from './tablet/memory.ts';
 import { TabletTasks } from './tablet/tasks.ts';
 import { Upkeep } from './tablet/upkeep.ts';
+import { TracedJobs } from './tracing/traced-jobs.ts';
+import { Tracing } from './tracing/tracing.ts';
 
 /** Everything outside the engine. A process passes real parts; a test or a simulation may replace any. */
 export interface ServerOptions {
@@ -94,10 +97,10 @@ export class TabletServer {
     this.upkeep = new Upkeep(context);
     this.tasks = new TabletTasks(context, this.upkeep);
     this.scanner = new TabletScanner(context);
-    this.role = new MasterRole(
-      context,
-      options.jobs ?? inProcessJobs((name, input) => JOBS[name](jobContext, input), runtime.logger),
-    );
+    const jobs =
+      options.jobs ??
+      inProcessJobs((name, input) => traceable(JOBS[name], 'master')(jobContext, input), runtime.logger);
+    this.role = new MasterRole(context, new TracedJobs(context, jobs));
     this.meter = new Meter(context, this.tasks, this.role);
     this.endpoint = createEndpoint(context, {
       authenticator,
@@ -175,6 +178,7 @@ export class TabletServer {
       rewriter,
       problems: new Problems(runtime.logger),
       activity,
+      tracing: new Tracing(self, runtime, catalog),
     };
     const server = new TabletServer(context, lifetime, options, authenticator);
     return server;

@@ -17,6 +17,7 @@ import { type BatchScanOptions, Scanner, type ScanOptions } from './scanner.ts';
 import { Security } from './security.ts';
 import type { CallOptions, Session } from './session.ts';
 import { Tables } from './tables.ts';
+import { Trace, type TraceOptions } from './trace.ts';
 
 /** One user's connection to an instance. Make one and share it: calls may overlap freely. */
 export class Client {
@@ -79,6 +80,11 @@ export class Client {
   /** The entries of one of the pieces that `scan.pieces()` gave, in key order. */
   scanPiece(piece: ScanPiece, options?: CallOptions): Scan {
     return this.scanner.scanPiece(piece, options);
+  }
+
+  /** Begins a trace, which follows the calls made inside its `run` through the servers. */
+  startTrace(name: string, options?: TraceOptions): Promise<Trace> {
+    return Trace.start(this.session, name, options);
   }
 
   /** Closes the writers that are still open, then the connections. */

@@ -6,6 +6,7 @@ export { type Lexicoder, lexicoders } from '../data/lexicoders/index.ts';
 export { Mutation, type UpdateOptions } from '../data/mutation.ts';
 export type { Permission, SystemPermission, TablePermission } from '../data/permissions.ts';
 export { Range, type RangeOptions } from '../data/range.ts';
+export type { SpanRecord } from '../data/runtime/tracing.ts';
 export type { IteratorScope, IteratorSetting } from '../data/settings/iterator-setting.ts';
 export { Visibility } from '../data/visibility.ts';
 export type { ActiveCompaction, ActiveScan, ServerFigures, Warning } from '../rpc/methods/diagnostics.ts';
@@ -38,3 +39,4 @@ export type {
   Tables,
   TabletInfo,
 } from './tables.ts';
+export type { EndTraceOptions, Span, Trace, TraceOptions } from './trace.ts';

@@ -1,3 +1,4 @@
+import type { SpanRecord } from '../data/runtime/tracing.ts';
 import { abortable } from '../data/runtime/waiting.ts';
 import type { ActiveCompaction, ActiveScan, Warning } from '../rpc/methods/diagnostics.ts';
 import type { Result } from '../rpc/methods.ts';
@@ -82,6 +83,11 @@ export class Instance {
   /** Resolves once the server has begun to hand its tablets over. With `force` it skips that, and its log is recovered. */
   async stopServer(server: string, options: CallOptions & { readonly force?: boolean } = {}): Promise<void> {
     await this.session.call('instance.stopServer', { server, force: options.force }, options);
+  }
+
+  /** The stored spans of a trace, in order of their start. */
+  async getTrace(id: string, options?: CallOptions): Promise<SpanRecord[]> {
+    return (await this.session.call('traces.get', { id }, options)).spans;
   }
 
   /** The values in effect, from whichever level. Secrets are left out. */

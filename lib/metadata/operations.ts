@@ -1,4 +1,5 @@
 import { intersectSpans, type RowSpan } from '../data/row-span.ts';
+import { activeSpan } from '../data/runtime/tracing.ts';
 import type { IteratorSetting } from '../data/settings/iterator-setting.ts';
 import type { ObjectInfo } from '../storage/ports.ts';
 import { type MetadataStore, named, type Partition, type Ref, type Transaction } from './store.ts';
@@ -45,6 +46,8 @@ export interface OperationRecord {
   /** The rows that it began with. */
   readonly scope: RowSpan;
   readonly tabletsDone: number;
+  /** Set if the call that started it was traced. */
+  readonly traceparent?: string;
 }
 
 export type NewOperation = Omit<OperationRecord, 'order' | 'scope' | 'tabletsDone'>;
@@ -83,7 +86,13 @@ export async function startOperation(store: MetadataStore, tx: Transaction, oper
     (most, other) => (other.tableId === tableId ? Math.max(most, other.order + 1) : most),
     0,
   );
-  tx.put(operationRef(id), { ...operation, order, scope: rows, tabletsDone: 0 });
+  tx.put(operationRef(id), {
+    ...operation,
+    order,
+    scope: rows,
+    tabletsDone: 0,
+    traceparent: activeSpan()?.traceparent,
+  });
 }
 
 /** Does nothing if it has ended already. */

@@ -2,6 +2,7 @@ import { fromBase64, toBase64, toBytes, toText, viewOf } from '../data/bytes.ts'
 import { CumuloError, isErrorCode, messageOf } from '../data/errors.ts';
 import { checkLimit } from '../data/limits.ts';
 import { pack } from '../data/packing.ts';
+import { activeSpan, traced } from '../data/runtime/tracing.ts';
 import type { MethodName, Params, Result } from './methods.ts';
 
 /** Our own header, because API Gateway takes `Authorization` for itself. */
@@ -51,6 +52,10 @@ export interface Call {
   readonly params: unknown;
   /** Between servers: the user for whom the call is forwarded. */
   readonly onBehalfOf?: Identity;
+  /** The address that the user called from. A carrier sets it, and only a peer may pass it on. */
+  readonly client?: string;
+  /** The span that the call belongs to, as in the W3C header. */
+  readonly traceparent?: string;
 }
 
 /** Refuses what no server would read, because a WebSocket could only be closed for it, with every call on it. */
@@ -95,9 +100,11 @@ export function callOn<M extends MethodName>(
   method: M,
   params: Params<M>,
   timeoutMs: number,
-  onBehalfOf?: Identity,
+  { onBehalfOf, client }: Pick<Call, 'onBehalfOf' | 'client'> = {},
 ): Promise<Result<M>> {
-  return channel.send({ method, params, onBehalfOf }, timeoutMs) as Promise<Result<M>>;
+  const send = (): Promise<unknown> =>
+    channel.send({ method, params, onBehalfOf, client, traceparent: activeSpan()?.traceparent }, timeoutMs);
+  return traced(`call ${method}`, send) as Promise<Result<M>>;
 }
 
 /** The serving end of a carrier. */

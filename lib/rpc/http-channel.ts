@@ -25,7 +25,7 @@ export class HttpChannel implements Channel {
     private readonly post: Fetch = (...request) => fetch(...request),
   ) {}
 
-  async send({ method, params }: Call, timeoutMs: number): Promise<unknown> {
+  async send({ method, params, traceparent }: Call, timeoutMs: number): Promise<unknown> {
     const request = packRequest(params);
     let response: Response;
     let body: Uint8Array;
@@ -36,6 +36,7 @@ export class HttpChannel implements Channel {
           accept: BINARY_TYPE,
           'content-type': BINARY_TYPE,
           [CREDENTIALS_HEADER]: formatCredentials(this.credentials),
+          ...(traceparent && { traceparent }),
         },
         body: request,
         // A redirect would carry the password to wherever it points.

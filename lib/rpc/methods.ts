@@ -10,6 +10,7 @@ import { OPERATION_METHODS } from './methods/operations.ts';
 import { PEER_METHODS } from './methods/peers.ts';
 import { SECURITY_METHODS } from './methods/security.ts';
 import { TABLE_METHODS } from './methods/tables.ts';
+import { TRACE_METHODS, TRACE_PEER_METHODS } from './methods/traces.ts';
 
 export type { TabletTask } from './methods/peers.ts';
 export { SPLITS_PER_CALL } from './methods/tables.ts';
@@ -26,7 +27,9 @@ export const METHODS = {
   ...SECURITY_METHODS,
   ...INSTANCE_METHODS,
   ...DIAGNOSTIC_METHODS,
+  ...TRACE_METHODS,
   ...PEER_METHODS,
+  ...TRACE_PEER_METHODS,
   ...DIAGNOSTIC_PEER_METHODS,
 } as const;
 

@@ -70,7 +70,12 @@ export function openApiDocument(): object {
     };
     return [`/${name}`, { post }];
   });
-  const login = { type: 'apiKey', in: 'header', name: CREDENTIALS_HEADER, description: 'Basic BASE64(USER:PASSWORD), or Bearer TOKEN' };
+  const login = {
+    type: 'apiKey',
+    in: 'header',
+    name: CREDENTIALS_HEADER,
+    description: 'Basic BASE64(USER:PASSWORD), or Bearer TOKEN',
+  };
   return {
     openapi: '3.1.0',
     info: { title: 'Cumulo', version: String(PROTOCOL_VERSION), license: { name: 'Apache-2.0' } },

@@ -9,6 +9,7 @@ import type { TabletScanner } from '../scan/scan-tablet.ts';
 import type { Authenticator } from '../security/authenticator.ts';
 import type { Passwords } from '../security/passwords.ts';
 import type { TabletTasks } from '../tablet/tasks.ts';
+import { SpanCollector } from '../tracing/collector.ts';
 import { ServerEndpoint } from './endpoint.ts';
 import { bulkHandlers } from './handlers/bulk.ts';
 import { diagnosticHandlers } from './handlers/diagnostics.ts';
@@ -20,6 +21,7 @@ import { scanHandler } from './handlers/scan.ts';
 import { securityHandlers } from './handlers/security.ts';
 import { statusHandlers } from './handlers/status.ts';
 import { tableHandlers } from './handlers/tables.ts';
+import { traceHandlers } from './handlers/traces.ts';
 import { writeHandler } from './handlers/write.ts';
 import { Locator } from './locator.ts';
 
@@ -41,6 +43,7 @@ export function createEndpoint(
   const errands = new Errands(context);
   const locator = new Locator(context);
   const continuations = new Continuations(context.catalog.current.site['instance.secret'], context.runtime.random);
+  const collector = new SpanCollector(context, (user, call) => endpoint.callAs(user, call));
   const handlers = {
     write: writeHandler(context, locator),
     scan: scanHandler(context, locator, scanner, continuations),
@@ -52,7 +55,9 @@ export function createEndpoint(
     ...extensionHandlers(context),
     ...statusHandlers(context),
     ...diagnosticHandlers(context),
+    ...traceHandlers(context, collector),
   };
-  const ofPeers = peerHandlers(context, { tasks, role, meter, stop });
-  return observedEndpoint(context, new ServerEndpoint(context, authenticator, handlers, ofPeers));
+  const ofPeers = peerHandlers(context, { tasks, role, meter, stop }, collector);
+  const endpoint: ServerEndpoint = new ServerEndpoint(context, authenticator, handlers, ofPeers);
+  return observedEndpoint(context, endpoint);
 }

@@ -6,6 +6,7 @@ import type { Catalog } from '../../lib/metadata/catalog.ts';
 import type { Call, Credentials, Endpoint } from '../../lib/rpc/channel.ts';
 import { checkMethodName, type Params, parseParams, type Result } from '../../lib/rpc/methods.ts';
 import type { ServerContext } from '../context.ts';
+import { FailureLog } from '../diagnostics/failures.ts';
 import { authorize, isPeerMethod, type PeerMethod, permissionDenied, type UserMethod } from '../security/access.ts';
 import { AuditLog } from '../security/audit.ts';
 import type { Authenticator, Login } from '../security/authenticator.ts';
@@ -21,6 +22,7 @@ const MAX_CATALOG_AGE_POLLS = 4;
 /** Where every call to a server arrives: login, validation, authorization, and then its handler. */
 export class ServerEndpoint implements Endpoint {
   private readonly audit: AuditLog;
+  private readonly failures: FailureLog;
 
   constructor(
     private readonly context: ServerContext,
@@ -29,6 +31,7 @@ export class ServerEndpoint implements Endpoint {
     private readonly peerHandlers: PeerHandlers,
   ) {
     this.audit = new AuditLog(context.runtime);
+    this.failures = new FailureLog(context);
   }
 
   async login(credentials: Credentials): Promise<(call: Call) => Promise<unknown>> {
@@ -58,6 +61,11 @@ export class ServerEndpoint implements Endpoint {
     }
   }
 
+  /** For the server's own work, which it does under that user's permissions. */
+  callAs(user: string, call: Call): Promise<unknown> {
+    return this.inTime(call, this.fromUser(call, this.authenticator.forwarded({ name: user }), false));
+  }
+
   private inTime({ method }: Call, work: Promise<unknown>): Promise<unknown> {
     const late = (): Error => new CumuloError('BUSY', `${method} is taking more than ${ANSWER_WITHIN_MS / 1000} s`);
     return within(this.context.runtime.clock, ANSWER_WITHIN_MS, work, late);
@@ -75,7 +83,11 @@ export class ServerEndpoint implements Endpoint {
     return this.peerHandlers[method](parseParams(method, params));
   }
 
-  private async fromUser({ method, params: given }: Call, login: Login, forwarded: boolean): Promise<unknown> {
+  private async fromUser(
+    { method, params: given, client = '' }: Call,
+    login: Login,
+    forwarded: boolean,
+  ): Promise<unknown> {
     checkMethodName(method);
     checkAborted(this.context.signal);
     let params: unknown;
@@ -83,12 +95,12 @@ export class ServerEndpoint implements Endpoint {
       if (isPeerMethod(method)) throw permissionDenied(login.name);
       const parsed = parseParams(method, given);
       params = parsed;
-      const result = await this.carryOut(method, parsed, login, forwarded);
+      const result = await this.carryOut(method, parsed, login, { forwarded, client });
       this.audit.succeeded(login.name, method, params);
       return result;
     } catch (error) {
       this.audit.failed(login.name, method, params, error);
-      throw error;
+      throw this.failures.noted(error, { method, user: login.name });
     }
   }
 
@@ -96,13 +108,13 @@ export class ServerEndpoint implements Endpoint {
     method: M,
     params: Params<M>,
     login: Login,
-    forwarded: boolean,
+    origin: Pick<Request, 'forwarded' | 'client'>,
   ): Promise<Result<M>> {
     const { catalog: cache, peers, runtime, pollMs } = this.context;
     const admit = async (catalog: Catalog, id?: string): Promise<Request> => {
       const user = await login.callerIn(catalog);
       authorize(method, user, params, catalog);
-      return { user, catalog, forwarded, id: () => id ?? this.requestId(method, login, params) };
+      return { user, catalog, ...origin, id: () => id ?? this.requestId(method, login, params) };
     };
     const handler: Handlers<M>[M] = this.handlers[method];
 

@@ -10,6 +10,8 @@ export interface Request {
   readonly catalog: Catalog;
   /** Another server passed it on, so it must not be passed on again. */
   readonly forwarded: boolean;
+  /** The address that the user called from, or empty. */
+  readonly client: string;
   /** The same for every repeat of the request, and unique otherwise. */
   id(): string;
 }

@@ -44,7 +44,7 @@ const STATUS_BY_CODE: Partial<Record<ErrorCode, number>> = {
 /** Any page may call: credentials travel in a header that a script must set, so none can borrow a user's login. */
 const COMMON_HEADERS = {
   'access-control-allow-origin': '*',
-  'access-control-allow-headers': `content-type, authorization, x-amz-date, x-amz-security-token, x-amz-content-sha256, ${CREDENTIALS_HEADER}`,
+  'access-control-allow-headers': `content-type, authorization, x-amz-date, x-amz-security-token, x-amz-content-sha256, traceparent, ${CREDENTIALS_HEADER}`,
   'access-control-max-age': '7200',
   'cache-control': 'no-store',
   'x-content-type-options': 'nosniff',
@@ -70,8 +70,11 @@ export function credentialsOf(request: IncomingMessage): Credentials {
   return parseCredentials(request.headers[CREDENTIALS_HEADER]?.toString());
 }
 
-export function logIn(endpoint: Endpoint, request: IncomingMessage): Promise<(call: Call) => Promise<unknown>> {
-  return endpoint.login(credentialsOf(request));
+export async function logIn(endpoint: Endpoint, request: IncomingMessage): Promise<(call: Call) => Promise<unknown>> {
+  const credentials = credentialsOf(request);
+  const client = `${request.socket.remoteAddress}:${request.socket.remotePort}`;
+  const carryOut = await endpoint.login(credentials);
+  return 'peerToken' in credentials ? carryOut : (call) => carryOut({ ...call, client });
 }
 
 export function pathOf(request: IncomingMessage): string {
@@ -119,7 +122,7 @@ export class HttpCarrier {
     const arriving = this.admission.arriving.hold(() => request.destroy());
     const body = await readBody(request, limit, arriving).finally(arriving.release);
     const result = await this.admission.clients.admit(body.length, async () =>
-      carryOut({ method, params: await params(method, body) }),
+      carryOut({ method, params: await params(method, body), traceparent: request.headers.traceparent?.toString() }),
     );
     return reply(200, await formatOf(request.headers.accept).result(method, result as Record<string, unknown>));
   }

@@ -1,6 +1,6 @@
 import type { Clock, Runtime } from '../../lib/data/runtime/runtime.ts';
 import type { ServerAddress } from '../../lib/metadata/leases.ts';
-import { withObserver } from '../../lib/storage/wrappers/observed.ts';
+import { traceCall, withObserver } from '../../lib/storage/wrappers/observed.ts';
 import type { ServerOptions } from '../server.ts';
 import { ActiveCompactions } from './compactions.ts';
 import { Latencies } from './measures.ts';
@@ -43,7 +43,12 @@ export class Activity {
     return {
       ...options,
       runtime: { ...runtime, logger: this.warnings },
-      storage: { ...storage, ...withObserver(storage, (name, call) => this.storage.time(name, call)) },
+      storage: {
+        ...storage,
+        ...withObserver(storage, (name, call, subject) =>
+          this.storage.time(name, () => traceCall(name, call, subject)),
+        ),
+      },
     };
   }
 }

@@ -2,6 +2,7 @@ import { STRIDE } from '../../lib/data/batch.ts';
 import { sumOf } from '../../lib/data/collections.ts';
 import { CumuloError, invalid } from '../../lib/data/errors.ts';
 import type { Limiter } from '../../lib/data/runtime/concurrency.ts';
+import { traced } from '../../lib/data/runtime/tracing.ts';
 import { checkAborted } from '../../lib/data/runtime/waiting.ts';
 import type { ActiveCompaction } from '../../lib/rpc/methods/diagnostics.ts';
 import type { RewriteHost } from '../rewrite/task.ts';
@@ -95,7 +96,11 @@ export class ActiveCompactions {
     const rewrite = new Rewrite(tablet, request, known, clock.monotonicMs());
     this.running.add(rewrite);
     try {
-      const result = await work(rewrite);
+      const result = await traced(
+        request.scope === 'minc' ? 'tablet.flush' : 'tablet.compact',
+        () => work(rewrite),
+        () => ({ tablet: tablet.name }),
+      );
       checkAborted(rewrite.cancellation.signal);
       usage.of(tablet).finished(request.scope === 'minc' ? 'flushesDone' : 'compactionsDone');
       return result;

@@ -1,15 +1,32 @@
-import type { Endpoint } from '../../lib/rpc/channel.ts';
+import type { Attributes } from '../../lib/data/runtime/tracing.ts';
+import type { Call, Endpoint } from '../../lib/rpc/channel.ts';
 import { METHODS } from '../../lib/rpc/methods.ts';
 import type { ServerContext } from '../context.ts';
 
-/** Times the calls of clients. What a peer forwards has been timed there. */
-export function observedEndpoint({ activity }: ServerContext, endpoint: Endpoint): Endpoint {
+type CarryOut = (call: Call) => Promise<unknown>;
+
+/** Traces the calls that ask for it, and times those of clients. What a peer forwards has been timed there. */
+export function observedEndpoint({ activity, tracing }: ServerContext, endpoint: Endpoint): Endpoint {
+  function traced(call: Call, carryOut: CarryOut, maySample: boolean): Promise<unknown> {
+    const { method, traceparent } = call;
+    const parent = tracing.continues(traceparent) ? traceparent : undefined;
+    if (parent === undefined && !(maySample && tracing.samples('trace.sample.calls'))) return carryOut(call);
+    return tracing.span(method, parent, () => carryOut(call), attributesOf(call));
+  }
+
   return {
     async login(credentials) {
       const carryOut = await endpoint.login(credentials);
-      if ('peerToken' in credentials) return carryOut;
-      return (call) =>
-        Object.hasOwn(METHODS, call.method) ? activity.calls.time(call.method, () => carryOut(call)) : carryOut(call);
+      if ('peerToken' in credentials) return (call) => traced(call, carryOut, false);
+      return (call) => {
+        if (!Object.hasOwn(METHODS, call.method)) return carryOut(call);
+        return activity.calls.time(call.method, () => traced(call, carryOut, !call.method.startsWith('traces.')));
+      };
     },
   };
+}
+
+function attributesOf({ params }: Call): Attributes {
+  const table = (params as { readonly table?: unknown } | null)?.table;
+  return typeof table === 'string' ? { table } : {};
 }

@@ -4,6 +4,7 @@ import { MiB } from '../../lib/data/limits.ts';
 import { pack, unpack } from '../../lib/data/packing.ts';
 import { spanHolds } from '../../lib/data/row-span.ts';
 import type { Clock } from '../../lib/data/runtime/runtime.ts';
+import { traced } from '../../lib/data/runtime/tracing.ts';
 import type { ActiveScan } from '../../lib/rpc/methods/diagnostics.ts';
 import type { Params } from '../../lib/rpc/methods.ts';
 import type { TabletPage } from '../scan/scan-tablet.ts';
@@ -61,10 +62,15 @@ export class ActiveScans {
     this.idle.delete(id);
     this.pages.add(page);
     try {
-      const result = await read(() => {
+      const begin = (): void => {
         this.checkNotCancelled(id);
         page.state = 'running';
-      });
+      };
+      const result = await traced(
+        'tablet.scan',
+        () => read(begin),
+        () => ({ tablet: tablet.name }),
+      );
       this.checkNotCancelled(id);
       if (result.next !== undefined && spanHolds(tablet.rows, result.next.key.row))
         this.idle.set(id, { startMs, calledMs, description: pack(describe(request)) });

@@ -42,11 +42,14 @@ export class Master {
     const { store, problems, signal } = this.context;
     const operations = await store.list(OPERATIONS);
     for (const operation of operations) {
-      const { id, tableId, work } = operation;
+      const { id, tableId, work, traceparent } = operation;
       if (this.running.has(id) || this.running.size >= OPERATIONS_AT_ONCE || blockerOf(operation, operations)) continue;
       const what = `The ${work.kind} of table ${tableId}`;
       this.running.add(id);
-      runOperation(this.context, new Closer(this.context, this.assigner, id), id)
+      this.context.tracing
+        .resume(`operation ${work.kind}`, traceparent, () =>
+          runOperation(this.context, new Closer(this.context, this.assigner, id), id),
+        )
         .then(
           () => {
             problems.clear(what);

@@ -1,7 +1,12 @@
+import { type Attributes, traced } from '../../data/runtime/tracing.ts';
 import type { Storage } from '../ports.ts';
 
 /** Makes a call to a port. `name` is like `objects.get`, and `subject` names the object, partition or shard. */
 export type Observer = <T>(name: string, call: () => Promise<T>, subject?: string) => Promise<T>;
+
+/** Gives each call a span, if its caller is traced. */
+export const traceCall: Observer = (name, call, subject) =>
+  traced(name, call, (): Attributes => (subject ? { subject } : {}));
 
 /** Passes the calls that somebody waits for through `observe`. Listings and reads of the log are paced by their readers. */
 export function withObserver({ objects, records, log }: Storage, observe: Observer): Storage {

@@ -2,12 +2,14 @@ import { CumuloError } from '../../../lib/data/errors.ts';
 import { ignore } from '../../../lib/data/runtime/waiting.ts';
 import type { ServerContext } from '../../context.ts';
 import { sizeOf, tabletFigures } from '../../diagnostics/figures.ts';
+import type { SpanCollector } from '../../tracing/collector.ts';
 import type { Services } from '../create-endpoint.ts';
 import type { PeerHandlers } from '../endpoint.ts';
 
 export function peerHandlers(
   { self, tablets, problems, catalog, lease, activity, runtime }: ServerContext,
   { tasks, role, meter, stop }: Pick<Services, 'tasks' | 'role' | 'meter' | 'stop'>,
+  collector: SpanCollector,
 ): PeerHandlers {
   /** Addresses are used again, by servers that know nothing of their predecessor's tablets. */
   function checkAddressee(server: string): void {
@@ -56,6 +58,7 @@ export function peerHandlers(
       return {};
     },
 
+    'peer.storeSpans': () => collector.store().then(() => ({})),
     'peer.heat': ({ tableId }) => ({ tablets: tablets.of(tableId).map(tabletFigures) }),
     'peer.warnings': () => ({ warnings: activity.warnings.list() }),
     'peer.scans': () => ({ scans: activity.scans.list() }),

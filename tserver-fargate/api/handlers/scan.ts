@@ -31,7 +31,7 @@ export function scanHandler(
     return table;
   }
 
-  return async (params, { user, catalog, forwarded: mayNotForward }) => {
+  return async (params, { user, catalog, client, forwarded: mayNotForward }) => {
     const table = await tableToScan(params, catalog);
     const ranges = params.ranges === undefined ? [new Range()] : Range.mergeOverlapping(decodeRanges(params.ranges));
     if (ranges.length === 0) throw invalid('A scan needs at least one range');
@@ -59,7 +59,7 @@ export function scanHandler(
       if (tablet !== undefined) {
         const id = from?.id ?? activity.newId();
         const { next, ...page } = await activity.scans.page(
-          { id, tablet, user: user.name, client: '', params, rangeCount: ranges.length },
+          { id, tablet, user: user.name, client, params, rangeCount: ranges.length },
           // No write can cut into the rows of what is not hosted, so it needs no snapshot kept between pages.
           (begin) => scanner.scan(tablet, unhosted ? { ...params, isolated: false } : params, ranges, from, begin),
         );
@@ -70,7 +70,7 @@ export function scanHandler(
       if (mayNotForward) throw notHere();
       return locator.withOwner(table.id, [await locator.locate(table.id, row)], async (owner) => {
         if (owner.id === self.id) throw notHere();
-        return { ...(await peers.call(owner, 'scan', params, { onBehalfOf: user.identity })), forwarded: true };
+        return { ...(await peers.call(owner, 'scan', params, { onBehalfOf: user.identity, client })), forwarded: true };
       });
     });
   };

@@ -6,6 +6,7 @@ import { checkMutations } from '../../../lib/data/mutation.ts';
 import { ALL_ROWS, compareSpanStarts, intersectSpans, type RowSpan, spansWithin } from '../../../lib/data/row-span.ts';
 import { allFinished } from '../../../lib/data/runtime/concurrency.ts';
 import { uniqueId } from '../../../lib/data/runtime/runtime.ts';
+import { traced } from '../../../lib/data/runtime/tracing.ts';
 import { retry } from '../../../lib/data/runtime/waiting.ts';
 import { type Part, partitionByRow } from '../../../lib/rpc/routing.ts';
 import type { ServerContext } from '../../context.ts';
@@ -41,15 +42,15 @@ export function writeHandler(context: ServerContext, locator: Locator): Handler<
     const rowsOf = ({ place }: Part<Location>): RowSpan[] => spansWithin(declared, place.rows);
 
     const writeHere = async (parts: readonly Part<Location>[]): Promise<Violation[]> => {
-      const writes = parts.map(async (part) =>
-        writeToTablet(tablets.get(table.id, part.place.rows), {
-          user,
-          batch,
-          ageMs: ageMs(),
-          rows: rowsOf(part),
-          mutations: part.mutations,
-        }),
-      );
+      const writes = parts.map(async (part) => {
+        const tablet = tablets.get(table.id, part.place.rows);
+        const write = { user, batch, ageMs: ageMs(), rows: rowsOf(part), mutations: part.mutations };
+        return traced(
+          'tablet.write',
+          () => writeToTablet(tablet, write),
+          () => ({ tablet: tablet.name }),
+        );
+      });
       return (await allFinished(writes)).flat();
     };
     const writeAtOwner = (parts: readonly Part<Location>[]): Promise<Violation[]> =>

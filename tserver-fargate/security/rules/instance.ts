@@ -1,8 +1,9 @@
 import type { DIAGNOSTIC_METHODS } from '../../../lib/rpc/methods/diagnostics.ts';
 import type { INSTANCE_METHODS } from '../../../lib/rpc/methods/instance.ts';
+import type { TRACE_METHODS } from '../../../lib/rpc/methods/traces.ts';
 import { anyUser, type Rules, system } from './rule.ts';
 
-export const INSTANCE_RULES: Rules<typeof INSTANCE_METHODS & typeof DIAGNOSTIC_METHODS> = {
+export const INSTANCE_RULES: Rules<typeof INSTANCE_METHODS & typeof DIAGNOSTIC_METHODS & typeof TRACE_METHODS> = {
   'instance.info': anyUser,
   'instance.status': anyUser,
   'instance.properties': anyUser,
@@ -16,4 +17,7 @@ export const INSTANCE_RULES: Rules<typeof INSTANCE_METHODS & typeof DIAGNOSTIC_M
   'instance.cancelScan': system('System.SYSTEM'),
   'instance.cancelCompaction': system('System.SYSTEM'),
   'instance.stopServer': system('System.SYSTEM'),
+  'traces.record': anyUser,
+  // A trace's id cannot be guessed. Only those who may read the table can list ids.
+  'traces.get': anyUser,
 };

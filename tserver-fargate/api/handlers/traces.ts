@@ -1,0 +1,39 @@
+import { CumuloError } from '../../../lib/data/errors.ts';
+import { SPAN_LIMITS } from '../../../lib/data/runtime/tracing.ts';
+import { LEASES } from '../../../lib/metadata/leases.ts';
+import type { TRACE_METHODS } from '../../../lib/rpc/methods/traces.ts';
+import type { ServerContext } from '../../context.ts';
+import type { SpanCollector } from '../../tracing/collector.ts';
+import type { Handlers } from '../handler.ts';
+
+const PEERS_WITHIN_MS = 5000;
+
+export function traceHandlers(
+  { tracing, store, peers }: ServerContext,
+  collector: SpanCollector,
+): Handlers<keyof typeof TRACE_METHODS> {
+  return {
+    async 'traces.record'({ spans, wait }, { user, client }) {
+      if (!tracing.enabled) throw new CumuloError('UNSUPPORTED', 'Tracing is off: trace.enabled is false');
+      // Whatever else a client says of itself, the user is the one who logged in.
+      const signed = spans.map((span) => {
+        const attributes = Object.fromEntries(Object.entries(span.attributes).slice(0, SPAN_LIMITS.attributes));
+        return {
+          ...span,
+          host: span.host || client.replace(/:\d+$/, ''),
+          attributes: { ...attributes, user: user.name },
+        };
+      });
+      const accepted = tracing.add(signed);
+      if (!wait) return { accepted };
+      await collector.store();
+      const asked = (await store.list(LEASES)).map((server) =>
+        peers.call(server, 'peer.storeSpans', {}, { timeoutMs: PEERS_WITHIN_MS }),
+      );
+      await Promise.allSettled(asked);
+      return { accepted };
+    },
+
+    'traces.get': async ({ id }) => ({ spans: await collector.table.read(id) }),
+  };
+}

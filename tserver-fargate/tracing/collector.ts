@@ -1,0 +1,56 @@
+import { messageOf } from '../../lib/data/errors.ts';
+import { coalesced } from '../../lib/data/runtime/concurrency.ts';
+import { SPAN_LIMITS, type SpanRecord, untraced } from '../../lib/data/runtime/tracing.ts';
+import { abortable, ignore, sleep } from '../../lib/data/runtime/waiting.ts';
+import type { ServerContext } from '../context.ts';
+import type { OtlpSender } from './otlp.ts';
+import { type CallAs, TraceTable } from './trace-table.ts';
+
+const GATHER_MS = 250;
+
+/** Takes a server's waiting spans to the table and to the OTLP endpoint. What cannot be delivered is dropped. */
+export class SpanCollector {
+  readonly table: TraceTable;
+  /** Resolves once the spans that were waiting are in the table. */
+  readonly store = coalesced(() => untraced(() => this.storeWaiting()));
+  private otlp: OtlpSender | undefined;
+
+  constructor(
+    private readonly context: ServerContext,
+    callAs: CallAs,
+  ) {
+    this.table = new TraceTable(context, callAs);
+    this.run().catch(ignore);
+  }
+
+  private async run(): Promise<void> {
+    const { tracing, runtime, signal } = this.context;
+    for (;;) {
+      if (tracing.waiting.length === 0) await abortable(tracing.arrivals.changed(), signal);
+      await sleep(runtime.clock, GATHER_MS, signal);
+      await this.store().catch((error) => this.warn('Cannot store spans', error));
+    }
+  }
+
+  private async storeWaiting(): Promise<void> {
+    const { waiting } = this.context.tracing;
+    for (let left = waiting.length; left > 0; left -= SPAN_LIMITS.perCall) {
+      const spans = waiting.splice(0, SPAN_LIMITS.perCall);
+      // The exporter bounds how many requests it has under way.
+      this.export(spans).catch((error) => this.warn('Cannot send spans to trace.otlp.endpoint', error));
+      await this.table.write(spans);
+    }
+  }
+
+  private async export(spans: readonly SpanRecord[]): Promise<void> {
+    const url = this.context.catalog.current.settings.get('trace.otlp.endpoint');
+    if (url === '') return;
+    if (this.otlp?.url !== url) this.otlp = new (await import('./otlp.ts')).OtlpSender(url);
+    await this.otlp.send(spans);
+  }
+
+  private warn(message: string, error: unknown): void {
+    const { signal, runtime } = this.context;
+    if (!signal.aborted) runtime.logger.warn({ error: messageOf(error) }, message);
+  }
+}

@@ -1,0 +1,94 @@
+import * as v from 'valibot';
+import { iterators } from '../../lib/client/iterators.ts';
+import { BatchBuilder } from '../../lib/data/batch-builder.ts';
+import { decodeBatch, encodeBatches } from '../../lib/data/batch-codec.ts';
+import { toBytes, toText } from '../../lib/data/bytes.ts';
+import { Entries } from '../../lib/data/entry.ts';
+import { hasCode } from '../../lib/data/errors.ts';
+import { Mutation } from '../../lib/data/mutation.ts';
+import { Range } from '../../lib/data/range.ts';
+import type { SpanRecord } from '../../lib/data/runtime/tracing.ts';
+import { retry } from '../../lib/data/runtime/waiting.ts';
+import { ITERATOR_SCOPES, iteratorProperties } from '../../lib/data/settings/iterator-setting.ts';
+import type { Call } from '../../lib/rpc/channel.ts';
+import { span } from '../../lib/rpc/methods/traces.ts';
+import type { MethodName, Params, Result } from '../../lib/rpc/methods.ts';
+import { encodeRanges } from '../../lib/rpc/ranges.ts';
+import type { ServerContext } from '../context.ts';
+
+/** Carries out a call as if that user had sent it. */
+export type CallAs = (user: string, call: Call) => Promise<unknown>;
+
+const PATIENCE_MS = 8000;
+const MAX_SPANS_READ = 10_000;
+const STORED_SPAN = v.pipe(v.string(), v.parseJson(), span);
+
+/** Spans in an ordinary table, in Accumulo's layout. A repeated write changes nothing, so none needs a receipt. */
+export class TraceTable {
+  constructor(
+    private readonly context: ServerContext,
+    private readonly callAs: CallAs,
+  ) {}
+
+  async write(spans: readonly SpanRecord[]): Promise<void> {
+    const { catalog } = this.context;
+    const table = this.name;
+    if (!catalog.current.tablesByName.has(table)) await this.create(table);
+    const builder = new BatchBuilder();
+    for (const mutation of spans.flatMap(mutationsOf)) mutation.appendTo(builder);
+    await this.call('write', { table, mutations: encodeBatches([builder.finish()]) });
+  }
+
+  async read(traceId: string): Promise<SpanRecord[]> {
+    const scan = {
+      table: this.name,
+      ranges: encodeRanges([Range.exact(traceId)]),
+      columns: [{ family: toBytes('span') }],
+    };
+    if (!(await this.context.catalog.refresh()).tablesByName.has(scan.table)) return [];
+    const spans: SpanRecord[] = [];
+    let continuation: string | undefined;
+    do {
+      const page = await this.call('scan', { ...scan, continuation, limit: MAX_SPANS_READ - spans.length });
+      for (const { value } of new Entries(decodeBatch(page.entries))) {
+        // A table that came from Accumulo also holds spans in its own encoding.
+        const parsed = v.safeParse(STORED_SPAN, toText(value));
+        if (parsed.success) spans.push(parsed.output);
+      }
+      ({ continuation } = page);
+    } while (continuation !== undefined && spans.length < MAX_SPANS_READ);
+    return spans.sort((a, b) => a.startMs - b.startMs);
+  }
+
+  private get name(): string {
+    return this.context.catalog.current.settings.get('trace.table');
+  }
+
+  private async create(table: string): Promise<void> {
+    const ageOff = iterators.ageOff({ ttlMs: this.context.catalog.current.settings.get('trace.ageoff') });
+    try {
+      await this.call('tables.create', { table, properties: iteratorProperties(ageOff, ITERATOR_SCOPES) });
+    } catch (error) {
+      if (!hasCode(error, 'TABLE_EXISTS')) throw error;
+    }
+  }
+
+  private call<M extends MethodName>(method: M, params: Params<M>): Promise<Result<M>> {
+    const { runtime, signal, catalog } = this.context;
+    const attempt = (): Promise<unknown> => this.callAs(catalog.current.settings.get('trace.user'), { method, params });
+    return retry(runtime, { signal, forMs: PATIENCE_MS }, attempt) as Promise<Result<M>>;
+  }
+}
+
+function mutationsOf(span: SpanRecord): Mutation[] {
+  const { traceId, spanId, parentId, service, host, name } = span;
+  const value = JSON.stringify(span);
+  const itself = new Mutation(traceId).put('span', `${parentId}:${spanId}`, value);
+  if (parentId !== '') return [itself];
+  const start = Math.floor(span.startMs).toString(16);
+  return [
+    itself,
+    new Mutation(`start:${start}`).put('id', traceId, value),
+    new Mutation(`idx:${service}:${start}`).put(name, host, value),
+  ];
+}

@@ -1,0 +1,75 @@
+import { Condition } from '../../lib/data/runtime/concurrency.ts';
+import type { Runtime } from '../../lib/data/runtime/runtime.ts';
+import type { SpanRecorder } from '../../lib/data/runtime/span-recorder.ts';
+import { type Attributes, inSpan, type SpanRecord } from '../../lib/data/runtime/tracing.ts';
+import type { CatalogCache } from '../../lib/metadata/catalog.ts';
+import type { ServerAddress } from '../../lib/metadata/leases.ts';
+
+const MAX_WAITING_SPANS = 10_000;
+const WARN_EVERY_MS = 60_000;
+/** A W3C `traceparent` whose sender records the trace. */
+const SAMPLED = /^00-[\da-f]{32}-[\da-f]{16}-[\da-f][13579bdf]$/;
+
+/** Where a trace enters a server, and where the server's spans wait to be stored. */
+export class Tracing {
+  readonly waiting: SpanRecord[] = [];
+  readonly arrivals = new Condition();
+  private recorder: Promise<SpanRecorder> | undefined;
+  private warnedMs = Number.NEGATIVE_INFINITY;
+
+  constructor(
+    private readonly self: ServerAddress,
+    private readonly runtime: Runtime,
+    private readonly catalog: CatalogCache,
+  ) {}
+
+  get enabled(): boolean {
+    return this.catalog.current.settings.get('trace.enabled');
+  }
+
+  /** Whether a caller, or the record of an operation, asks for a trace to go on. */
+  continues(traceparent: unknown): traceparent is string {
+    return typeof traceparent === 'string' && SAMPLED.test(traceparent) && this.enabled;
+  }
+
+  /** Whether to begin a trace unasked. */
+  samples(property: 'trace.sample.calls' | 'trace.sample.jobs'): boolean {
+    const share = this.catalog.current.settings.get(property);
+    return share > 0 && this.enabled && this.runtime.random.fraction() < share;
+  }
+
+  /** Runs `work` in a span under `traceparent`, or in the root of a new trace. */
+  async span<T>(
+    name: string,
+    traceparent: string | undefined,
+    work: () => Promise<T>,
+    attributes?: Attributes,
+  ): Promise<T> {
+    const origin = { service: 'tserver', host: this.self.url.replace(/^\w+:\/\//, '') };
+    this.recorder ??= import('../../lib/data/runtime/span-recorder.ts').then(({ SpanRecorder }) =>
+      SpanRecorder.open(origin, (span) => this.add([span])),
+    );
+    return inSpan((await this.recorder).start(name, traceparent), work, attributes);
+  }
+
+  /** Runs `work`, in a span if `traceparent` asks for one. */
+  resume<T>(name: string, traceparent: string | undefined, work: () => Promise<T>): Promise<T> {
+    return this.continues(traceparent) ? this.span(name, traceparent, work) : work();
+  }
+
+  /** Returns how many there was room for. */
+  add(spans: readonly SpanRecord[]): number {
+    const taken = spans.slice(0, MAX_WAITING_SPANS - this.waiting.length);
+    this.waiting.push(...taken);
+    if (taken.length < spans.length) this.warnOfLoss();
+    this.arrivals.notify();
+    return taken.length;
+  }
+
+  private warnOfLoss(): void {
+    const nowMs = this.runtime.clock.monotonicMs();
+    if (nowMs - this.warnedMs < WARN_EVERY_MS) return;
+    this.warnedMs = nowMs;
+    this.runtime.logger.warn({}, 'Spans arrive faster than they can be stored, and some are dropped');
+  }
+}
