@@ -1,6 +1,7 @@
 import { collect, sumOf } from '../../../lib/data/collections.ts';
 import { ALL_ROWS, tabletName } from '../../../lib/data/row-span.ts';
 import { mapLimited } from '../../../lib/data/runtime/concurrency.ts';
+import { sizeOf } from '../../../lib/metadata/file-lists.ts';
 import { LEASES, MASTER } from '../../../lib/metadata/leases.ts';
 import { tabletsIn } from '../../../lib/metadata/tablets.ts';
 import type { ServerContext } from '../../context.ts';
@@ -40,7 +41,7 @@ export function statusHandlers({
         const entries = sumOf(
           tablets,
           ({ tableId, rows, files }) =>
-            hostedEntries.get(tabletName(tableId, rows)) ?? sumOf(files, (file) => file.entries),
+            hostedEntries.get(tabletName(tableId, rows)) ?? sizeOf({ files }).entries,
         );
         return { name, tablets: tablets.length, entries };
       });
