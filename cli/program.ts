@@ -1,5 +1,6 @@
 // The commands and their options. Each command's code is imported only when it runs, which keeps the light ones quick.
 import { Command } from 'commander';
+import { registerCheck } from './program/check.ts';
 import { registerContinuous } from './program/continuous.ts';
 import { registerDump, registerLoad, registerRFile } from './program/data.ts';
 import { registerExtensions } from './program/extensions.ts';
@@ -17,6 +18,7 @@ export function createProgram(): Command {
   registerLoad(program);
   registerDump(program);
   registerRFile(program);
+  registerCheck(program);
   registerExtensions(program);
   registerContinuous(program);
   registerInit(program);

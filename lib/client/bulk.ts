@@ -1,13 +1,17 @@
+import { encodeBatches } from '../data/batch-codec.ts';
 import { concatBytes } from '../data/bytes.ts';
 import { chunksOf, groupBy } from '../data/collections.ts';
-import { BYTES_PER_PART, FILES_PER_IMPORT } from '../rpc/methods/bulk.ts';
+import type { Mutation } from '../data/mutation.ts';
+import { BYTES_PER_PART, FILES_PER_ASSEMBLY, FILES_PER_IMPORT } from '../rpc/methods/bulk.ts';
 import { follow, type WaitOptions } from './operation.ts';
+import { until } from './polling.ts';
 import { type RowBounds, spanOf } from './row-bounds.ts';
 import type { CallOptions, Session } from './session.ts';
+import { toBatches } from './to-batches.ts';
 
 /** With bounds, only the file's rows in `(start, end]` count. */
 export interface ImportedFile extends RowBounds {
-  /** What `upload` or `fetch` gave. */
+  /** What `upload`, `stage` or `fetch` gave. */
   readonly file: string;
   /** Every entry is read with this timestamp. */
   readonly timestamp?: bigint;
@@ -47,8 +51,22 @@ export class Bulk {
         session.attempt('bulk.upload', { table, bytes }, undefined, bytes.length);
       parts.push((await session.persist('bulk.upload', options, send)).part);
     }
-    const params = { table, parts, name: options.name?.slice(-255) };
-    return until(async () => (await session.call('bulk.assemble', params, options)).file);
+    return this.assemble(table, parts, options);
+  }
+
+  /** Has the servers sort the mutations into staged files. They are held in memory here; constraints do not apply. */
+  async stage(table: string, mutations: Iterable<Mutation>, options?: CallOptions): Promise<string[]> {
+    const { session } = this;
+    const parts: string[] = [];
+    for (const batch of toBatches(mutations).filter(({ count }) => count > 0)) {
+      const params = { table, mutations: encodeBatches([batch]) };
+      const send = (): Promise<{ part: string }> =>
+        session.attempt('bulk.write', params, undefined, params.mutations.length);
+      parts.push((await session.persist('bulk.write', options, send)).part);
+    }
+    const files: string[] = [];
+    for (const some of chunksOf(parts, FILES_PER_ASSEMBLY)) files.push(await this.assemble(table, some, options));
+    return files;
   }
 
   /** The URLs of the RFiles directly under an `s3://` prefix that `instance.bulk.sources` allows. */
@@ -108,13 +126,14 @@ export class Bulk {
       after = rows.through;
     } while (after !== undefined);
   }
-}
 
-/** The server does the waiting. */
-async function until<T>(ask: () => Promise<T | undefined>): Promise<T> {
-  for (;;) {
-    const answer = await ask();
-    if (answer !== undefined) return answer;
+  private assemble(
+    table: string,
+    parts: string[],
+    options?: CallOptions & { readonly name?: string },
+  ): Promise<string> {
+    const params = { table, parts, name: options?.name?.slice(-255) };
+    return until(async () => (await this.session.call('bulk.assemble', params, options)).file);
   }
 }
 

@@ -1,11 +1,10 @@
-import type { EntryBatch } from '../data/batch.ts';
-import { BatchBuilder } from '../data/batch-builder.ts';
 import type { Violation } from '../data/errors.ts';
 import { Mutation } from '../data/mutation.ts';
 import { allFinished } from '../data/runtime/concurrency.ts';
-import { BATCH_BYTES, BatchSender, needsOwnBatch, rejection, weightOf } from './batch-sender.ts';
-import { BatchWriter, type BatchWriterOptions, checkMutation } from './batch-writer.ts';
+import { BatchSender, rejection } from './batch-sender.ts';
+import { BatchWriter, type BatchWriterOptions } from './batch-writer.ts';
 import { Bulk } from './bulk.ts';
+import { type CheckOptions, type CheckReport, checkInstance } from './check.ts';
 import { ASYNC_DISPOSE } from './dispose.ts';
 import { Extensions } from './extensions.ts';
 import { Instance } from './instance.ts';
@@ -17,6 +16,7 @@ import { type BatchScanOptions, Scanner, type ScanOptions } from './scanner.ts';
 import { Security } from './security.ts';
 import type { CallOptions, Session } from './session.ts';
 import { Tables } from './tables.ts';
+import { toBatches } from './to-batches.ts';
 import { Trace, type TraceOptions } from './trace.ts';
 
 /** One user's connection to an instance. Make one and share it: calls may overlap freely. */
@@ -87,6 +87,11 @@ export class Client {
     return Trace.start(this.session, name, options);
   }
 
+  /** Verifies the instance's metadata and files, while it stays in use. */
+  check(options?: CheckOptions): Promise<CheckReport> {
+    return checkInstance(this.session, options);
+  }
+
   /** Closes the writers that are still open, then the connections. */
   async close(): Promise<void> {
     try {
@@ -103,16 +108,4 @@ export class Client {
   private newSender(): BatchSender {
     return new BatchSender(this.session, this.locations);
   }
-}
-
-/** Everything is encoded before anything is sent, so that a bad mutation means that nothing was written. */
-function toBatches(mutations: Iterable<Mutation>): EntryBatch[] {
-  const builders = [new BatchBuilder()];
-  for (const mutation of mutations) {
-    checkMutation(mutation);
-    const last = builders[builders.length - 1];
-    if (weightOf(last) >= BATCH_BYTES || (last.count > 0 && needsOwnBatch(mutation))) builders.push(new BatchBuilder());
-    mutation.appendTo(builders[builders.length - 1]);
-  }
-  return builders.map((builder) => builder.finish());
 }

@@ -12,6 +12,7 @@ export { Visibility } from '../data/visibility.ts';
 export type { ActiveCompaction, ActiveScan, ServerFigures, Warning } from '../rpc/methods/diagnostics.ts';
 export type { BatchWriter, BatchWriterOptions } from './batch-writer.ts';
 export type { Bulk, ImportedFile, ImportOptions } from './bulk.ts';
+export type { CheckOptions, CheckReport } from './check.ts';
 export type { Client } from './client.ts';
 export { type ConnectOptions, connect } from './connect.ts';
 export type { ExtensionKind, Extensions, TypeDescription, UploadedModule } from './extensions.ts';

@@ -2,6 +2,7 @@
 import * as v from 'valibot';
 import { CumuloError, invalid } from '../data/errors.ts';
 import { BULK_METHODS } from './methods/bulk.ts';
+import { CHECK_METHODS } from './methods/check.ts';
 import { DATA_METHODS } from './methods/data.ts';
 import { DIAGNOSTIC_METHODS, DIAGNOSTIC_PEER_METHODS } from './methods/diagnostics.ts';
 import { EXTENSION_METHODS } from './methods/extensions.ts';
@@ -23,6 +24,7 @@ export const METHODS = {
   ...TABLE_METHODS,
   ...OPERATION_METHODS,
   ...BULK_METHODS,
+  ...CHECK_METHODS,
   ...EXTENSION_METHODS,
   ...SECURITY_METHODS,
   ...INSTANCE_METHODS,

@@ -32,10 +32,12 @@ function padding({ random }: World) {
 
 /** A table that keeps every version, so that a loss, a repeat or a change of order shows. */
 export class JournalModel implements Model {
-  readonly table = 'journal';
   private readonly writes: (Write & { readonly row: string; readonly secret: boolean })[] = [];
 
-  constructor(private readonly world: World) {}
+  constructor(
+    private readonly world: World,
+    readonly table = 'journal',
+  ) {}
 
   write(writer: string, row: string) {
     const secret = this.world.random.chance(0.2);
@@ -137,5 +139,43 @@ export class SumModel implements Model {
           `counter ${row} is from ${least} to ${writes.length}, not ${sum}`,
         );
     }
+  }
+}
+
+/** A table from which ranges of rows are deleted. What a deletion took never comes back, and it takes nothing else. */
+export class LedgerModel implements Model {
+  readonly table = 'ledger';
+  private readonly writes: (Write & { readonly row: string; seenMs: number })[] = [];
+  private readonly deletions: { start?: string; end?: string; startedMs: number; endedMs: number }[] = [];
+
+  constructor(private readonly world: World) {}
+
+  write(_writer: string, row: string) {
+    const mutation = new Mutation(row).put('entry', String(this.writes.length), padding(this.world));
+    const write = { mutation, row, startedMs: this.world.nowMs, acknowledgedMs: NEVER, seenMs: NEVER };
+    this.writes.push(write);
+    return write;
+  }
+
+  delete(bounds: { start?: string; end?: string }) {
+    const deletion = { ...bounds, startedMs: this.world.nowMs, endedMs: NEVER };
+    this.deletions.push(deletion);
+    return deletion;
+  }
+
+  check({ entries, startedMs, covers }: Observation) {
+    const found = new Set(entries.map(({ qualifier }) => Number(qualifier)));
+    assert.equal(found.size, entries.length, 'each write is present once');
+    this.writes.forEach((write, id) => {
+      const { row } = write;
+      if (!covers(row)) return;
+      const deletions = this.deletions.filter(({ start = '', end = '~' }) => row > start && row <= end);
+      const appliedMs = Math.min(write.acknowledgedMs, write.seenMs);
+      if (deletions.some((each) => appliedMs < each.startedMs && each.endedMs < startedMs))
+        assert.ok(!found.has(id), `write ${id} to ${row} was deleted with its row, and stays so`);
+      if (write.acknowledgedMs < startedMs && deletions.every(({ endedMs }) => endedMs < write.startedMs))
+        assert.ok(found.has(id), `write ${id} to ${row} was acknowledged, and so is present`);
+      if (found.has(id)) write.seenMs = Math.min(write.seenMs, this.world.nowMs);
+    });
   }
 }

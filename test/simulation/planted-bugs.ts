@@ -1,5 +1,6 @@
 // Bugs that are put into the engine from outside, to show that the simulation's checks can fail.
 import { CounterSet } from '../../lambdas/recovery-sort/counter-set.ts';
+import { BoundedSource } from '../../lib/iterators/system/bounded.ts';
 import { seal, unseal } from '../../lib/metadata/envelope.ts';
 import type { StoredRecord } from '../../lib/storage/ports.ts';
 import { Lease } from '../../tserver-fargate/lease.ts';
@@ -84,6 +85,20 @@ export const PLANTED_BUGS: Record<string, PlantedBug> = {
         },
       }),
     },
+  },
+
+  'read-whole-files': {
+    symptom: /was deleted with its row|is present once|keeps to its range|counter .* is from|the balance of/,
+    patches: [
+      [
+        BoundedSource.prototype,
+        'seek',
+        () =>
+          function (...args) {
+            this.source.seek(...args);
+          },
+      ],
+    ],
   },
 
   'drop-delete-markers': {

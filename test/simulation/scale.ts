@@ -2,7 +2,8 @@ import { toBytes } from '../../lib/data/bytes.ts';
 import { chunksOf, sumOf } from '../../lib/data/collections.ts';
 import { ALL_ROWS, cutSpan } from '../../lib/data/row-span.ts';
 import { CatalogCache, INSTANCE, tableRef } from '../../lib/metadata/catalog.ts';
-import { replaceTablets } from '../../lib/metadata/tablets.ts';
+import { FileLists } from '../../lib/metadata/file-lists.ts';
+import { replaceTablets } from '../../lib/metadata/tablet-changes.ts';
 import { SimulatedCluster } from './cluster.ts';
 import type { PortCall } from './ports.ts';
 import { World } from './world.ts';
@@ -57,7 +58,7 @@ async function storeTable({ store }: SimulatedCluster, tablets: number) {
       logs: [],
       files: [],
     }));
-    await store.transact((tx) => replaceTablets(tx, [], records, 0));
+    await store.transact((tx) => replaceTablets(tx, new FileLists(store, undefined), [], records));
   }
 }
 

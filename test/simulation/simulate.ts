@@ -32,6 +32,7 @@ function pickOptions({ random }: World): ClusterOptions {
       'table.compaction.major.ratio': random.pick(['1', '1.5', '3']),
       'table.cache.block.enable': random.pick(['true', 'false']),
       'gc.cycle.delay': '20s',
+      'gc.staged.age': '150s',
       'gc.grace': random.pick(['0', '5s']),
     },
   };

@@ -1,11 +1,13 @@
 import assert from 'node:assert/strict';
 import { collect } from '../../lib/data/collections.ts';
 import { CatalogCache } from '../../lib/metadata/catalog.ts';
+import { FileLists } from '../../lib/metadata/file-lists.ts';
 import { FILE_PARTITIONS } from '../../lib/metadata/files.ts';
 import { LEASES } from '../../lib/metadata/leases.ts';
 import { LOGS } from '../../lib/metadata/logs.ts';
 import { OPERATIONS } from '../../lib/metadata/operations.ts';
 import type { MetadataStore } from '../../lib/metadata/store.ts';
+import { listOf, objectsOf } from '../../lib/metadata/tablet-changes.ts';
 import { tabletsOf } from '../../lib/metadata/tablets.ts';
 import type { Storage } from '../../lib/storage/ports.ts';
 
@@ -16,7 +18,8 @@ interface Stored {
 
 /** Requires: nothing changes while it runs, as is so within one event of a simulation. */
 async function survey({ store, storage }: Stored) {
-  const { instance, tablesById } = (await CatalogCache.open(store, {})).current;
+  const lists = new FileLists(store, storage.objects);
+  const { instance, tablesById, unfinished } = (await CatalogCache.open(store, {})).current;
   const ids = Array.from({ length: instance.nextTableNumber - 1 }, (_, i) => (i + 1).toString(36));
   const tables = await Promise.all(
     ids.map(async (id) => ({ id, exists: tablesById.has(id), tablets: await store.list(tabletsOf(id)) })),
@@ -24,8 +27,12 @@ async function survey({ store, storage }: Stored) {
   const tablets = tables.flatMap((table) => table.tablets);
   return {
     tables,
+    unfinished,
     tablets,
-    referenced: tablets.flatMap(({ files, receipts }) => [...files, ...(receipts ?? [])].map(({ name }) => name)),
+    referenced: [
+      ...tablets.flatMap(listOf),
+      ...(await Promise.all(tablets.map((each) => lists.open(each)))).flatMap(objectsOf),
+    ],
     files: (await Promise.all(FILE_PARTITIONS.map((partition) => store.list(partition)))).flat(),
     objects: (await collect(storage.objects.list(''))).map(({ name }) => name),
     logs: await store.list(LOGS),
@@ -60,9 +67,10 @@ export async function checkStorage(stored: Stored) {
 
 /** What should not be left once the cluster is calm and everything has been flushed. */
 export async function leftovers(stored: Stored) {
-  const { tables, tablets, referenced, files, objects, logs } = await survey(stored);
+  const { tables, unfinished, tablets, referenced, files, objects, logs } = await survey(stored);
   const alive = (await stored.store.list(LEASES)).map(({ id }) => id);
   return [
+    ...unfinished.map(({ name }) => `the unfinished table ${name}`),
     ...objects.filter((name) => !referenced.includes(name)),
     ...files.filter(({ references }) => references === 0).map(({ name }) => `the record of ${name}`),
     ...logs.filter(({ id }) => !alive.includes(id)).map(({ id, state }) => `the ${state} log ${id}`),

@@ -2,13 +2,16 @@ import assert from 'node:assert/strict';
 import { type Client, Mutation, Range } from '../../lib/client/index.ts';
 import { hasCode } from '../../lib/data/errors.ts';
 import type { SimulatedCluster } from './cluster.ts';
-import { JournalModel, type Model, RegisterModel, SumModel } from './models.ts';
+import { JournalModel, LedgerModel, type Model, RegisterModel, SumModel } from './models.ts';
+import { Reshaping, SUMMING } from './reshaping.ts';
 
 /** Clients that write, scan and administer until they are told to stop, and check every answer against the models. */
 export class Workload {
   running = true;
   private readonly world;
   private readonly journal: Model;
+  private readonly ledger: LedgerModel;
+  private readonly reshaping: Reshaping;
   private readonly models: Model[];
   private readonly rows: string[];
   private root: Client;
@@ -16,8 +19,14 @@ export class Workload {
   constructor(private readonly cluster: SimulatedCluster) {
     this.world = cluster.world;
     this.journal = new JournalModel(this.world);
-    this.models = [this.journal, new RegisterModel(this.world), new SumModel(this.world)];
+    this.ledger = new LedgerModel(this.world);
+    this.models = [this.journal, this.ledger, new RegisterModel(this.world), new SumModel(this.world)];
     this.rows = Array.from({ length: this.world.random.pick([3, 12, 40]) }, (_, i) => `r${String(i).padStart(2, '0')}`);
+    this.reshaping = new Reshaping(this.world, this.rows);
+  }
+
+  private get tables() {
+    return [...this.models.map(({ table }) => table), 'balance'];
   }
 
   async prepare() {
@@ -27,27 +36,32 @@ export class Workload {
     for (const { table } of this.models) {
       await this.root.tables.create(table, {
         splits: this.rows.filter(() => random.chance(1 / this.rows.length)),
-        limitVersions: table !== 'journal',
+        limitVersions: table !== 'journal' && table !== 'ledger',
         timeType: random.pick(['millis', 'logical']),
       });
     }
-    await this.root.tables.attachIterator('sums', {
-      priority: 10,
-      name: 'sum',
-      type: 'SummingCombiner',
-      options: { all: 'true', type: 'STRING' },
-    });
+    await this.root.tables.attachIterator('sums', SUMMING);
+    await this.reshaping.prepare(this.root);
     if (random.chance(0.3)) await this.root.tables.setLocalityGroups('journal', { ends: ['last'] });
   }
 
   run() {
+    const { reshaping, world } = this;
+    // Not all in every run: a run with few kinds of operation gets further with each.
+    const reshapers = [
+      (client) => reshaping.deleteRows(client, this.ledger),
+      (client, turn) => reshaping.clone(client, world.random.pick(this.models), `clone${turn}`),
+      (client) => reshaping.importPair(client),
+      (client, turn) => reshaping.sleepAndWake(client, turn),
+    ].filter(() => world.random.chance(0.5));
     return Promise.all([
+      ...reshapers.map((act) => this.repeat(4000, act)),
       this.repeat(700, (client) => this.write(client, 'w1')),
       this.repeat(1200, (client) => this.write(client, 'w2')),
       this.repeat(2500, (client) => this.writeThroughBatchWriter(client, 'w3')),
       this.repeat(5000, (client, turn) => this.writeAndGiveUp(client, `impatient${turn}`)),
       this.repeat(2500, (client) => this.scan(client)),
-      this.repeat(4000, (client, turn) => this.administer(client, turn)),
+      this.repeat(2500, (client, turn) => this.administer(client, turn)),
       this.repeat(20_000, (client, turn) => this.changeRights(client, turn)),
     ]);
   }
@@ -69,7 +83,8 @@ export class Workload {
   }
 
   async flushEverything() {
-    for (const { table } of this.models) await this.root.tables.flush(table);
+    for (const table of this.tables) await this.root.tables.flush(table);
+    await this.root.tables.flush('sleeper');
   }
 
   private async repeat(everyMs: number, act: (client: Client, turn: number) => Promise<unknown>) {
@@ -167,7 +182,7 @@ export class Workload {
 
   private async administer({ tables }: Client, turn: number) {
     const { random } = this.world;
-    const { table } = random.pick(this.models);
+    const table = random.pick(this.tables);
     const chores = {
       flush: () => tables.flush(table),
       compact: () =>
@@ -175,7 +190,9 @@ export class Workload {
           flush: random.chance(0.5),
           start: random.chance(0.5) ? random.pick(this.rows) : undefined,
         }),
-      split: () => tables.addSplits(table, [random.pick(this.rows)]),
+      split: () => tables.addSplits(table, [random.pick(this.rows), random.pick(this.rows)]),
+      merge: () => tables.merge(table, { ...this.reshaping.someBounds(), size: random.chance(0.3) ? 2000 : undefined }),
+      check: async () => assert.deepEqual((await this.root.check({ deep: random.chance(0.5) })).problems, []),
       'use a table briefly': async () => {
         const name = `brief${turn}`;
         await tables.create(name, { splits: ['m'] });

@@ -1,5 +1,4 @@
 import type { Endpoint } from '../../lib/rpc/channel.ts';
-import { Errands } from '../bulk/errands.ts';
 import type { ServerContext } from '../context.ts';
 import { observedEndpoint } from '../diagnostics/observed-endpoint.ts';
 import type { MasterRole } from '../master/role.ts';
@@ -11,7 +10,9 @@ import type { Passwords } from '../security/passwords.ts';
 import type { TabletTasks } from '../tablet/tasks.ts';
 import { SpanCollector } from '../tracing/collector.ts';
 import { ServerEndpoint } from './endpoint.ts';
+import { Errands } from './errands.ts';
 import { bulkHandlers } from './handlers/bulk.ts';
+import { checkHandler } from './handlers/check.ts';
 import { diagnosticHandlers } from './handlers/diagnostics.ts';
 import { extensionHandlers } from './handlers/extensions.ts';
 import { operationHandlers } from './handlers/operations.ts';
@@ -51,6 +52,7 @@ export function createEndpoint(
     ...propertyHandlers(context),
     ...operationHandlers(context),
     ...securityHandlers(context, authenticator, passwords),
+    'instance.check': checkHandler(context, errands),
     ...bulkHandlers(context, errands),
     ...extensionHandlers(context),
     ...statusHandlers(context),

@@ -5,9 +5,9 @@ import { ALL_ROWS } from '../../lib/data/row-span.ts';
 import { mapLimited } from '../../lib/data/runtime/concurrency.ts';
 import type { Table } from '../../lib/metadata/catalog.ts';
 import { fileRef, type Staging, stagedFor } from '../../lib/metadata/files.ts';
+import { FILES_PER_ASSEMBLY } from '../../lib/rpc/methods/bulk.ts';
 import type { ObjectInfo } from '../../lib/storage/ports.ts';
 import type { ServerContext } from '../context.ts';
-import { MOST_FILES } from '../tablet/compaction-policy.ts';
 import { Tablet } from '../tablet/tablet.ts';
 import { type RewriteRequest, Uploads } from '../tablet/uploads.ts';
 import { inspect } from './inspect.ts';
@@ -84,8 +84,8 @@ export class StagingArea {
       }
       return this.adopt(content(), shownAs);
     }
-    if (!names.every((name) => name.endsWith('.rf')) || names.length > MOST_FILES)
-      throw invalid(`Give only parts from bulk.upload, or up to ${MOST_FILES} parts from bulk.write`);
+    if (!names.every((name) => name.endsWith('.rf')) || names.length > FILES_PER_ASSEMBLY)
+      throw invalid(`Give only parts from bulk.upload, or up to ${FILES_PER_ASSEMBLY} parts from bulk.write`);
     // The later part is the newer.
     const files = parts.toReversed().map((part) => ({ ...part, rows: ALL_ROWS, bytes: part.size, entries: 0 }));
     return Uploads.during(this.blank, async (uploads) => {

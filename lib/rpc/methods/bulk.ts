@@ -5,6 +5,7 @@ import { method, requestId, started, table } from './method.ts';
 
 /** Within what API Gateway takes, also as base64. */
 export const BYTES_PER_PART = LIMITS['part size'];
+export const FILES_PER_ASSEMBLY = 64;
 export const FILES_PER_IMPORT = 10_000;
 
 const staged = v.pipe(

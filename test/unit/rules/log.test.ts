@@ -2,7 +2,6 @@ import { expect, test } from 'vitest';
 import { Mutation } from '../../../lib/client/index.ts';
 import { collect } from '../../../lib/data/collections.ts';
 import { CumuloError } from '../../../lib/data/errors.ts';
-import { replaceTablets, tabletRef } from '../../../lib/metadata/tablets.ts';
 import { callOn } from '../../../lib/rpc/channel.ts';
 import { Process } from '../../simulation/world.ts';
 import { appends, commitsTo, LEASE_MS, scenario } from '../../support/scenario.ts';
@@ -282,18 +281,20 @@ test(
   'a retry across a merge of tablets applies only the part that had not arrived',
   scenario({ servers: 1, splits: ['g', 'm'] }, async (stage) => {
     await repeatable(stage, ['a', 'h'], [{ through: 'm' }])();
-    await (await stage.owner()).server.stop();
-    // A merge is a change of metadata to released tablets, which the test makes itself.
-    const tablets = await stage.tablets();
-    await stage.cluster.store.transact(async (tx) => {
-      for (const { rows } of tablets) await tx.get(tabletRef('1', rows));
-      const [files, receipts] = ['files', 'receipts'].map((field) => tablets.flatMap((tablet) => tablet[field] ?? []));
-      await replaceTablets(tx, tablets, [{ ...tablets[0], rows: {}, files, receipts }], 0);
-    });
-    await stage.cluster.addServer();
+    await stage.client.tables.merge('t');
     expect(await stage.rows()).toEqual(['a', 'h']);
     await repeatable(stage, ['a', 'h', 'z'])();
     expect([await stage.rows(), await stage.client.tables.listSplits('t')]).toEqual([['a', 'h', 'z'], []]);
+  }),
+);
+
+test(
+  'a retry does not bring back a row that a range delete has removed',
+  scenario({ splits: ['g', 'm'] }, async (stage) => {
+    await repeatable(stage, ['a', 'h', 'z'])();
+    await stage.client.tables.deleteRows('t', { start: 'b', end: 'p' });
+    await repeatable(stage, ['a', 'h', 'z'])();
+    expect(await stage.rows()).toEqual(['a', 'z']);
   }),
 );
 

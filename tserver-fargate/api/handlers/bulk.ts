@@ -1,9 +1,7 @@
-import { createHash } from 'node:crypto';
 import { decodeBatch } from '../../../lib/data/batch-codec.ts';
 import { groupBy } from '../../../lib/data/collections.ts';
 import { CumuloError, invalid } from '../../../lib/data/errors.ts';
 import { checkMutations } from '../../../lib/data/mutation.ts';
-import { pack } from '../../../lib/data/packing.ts';
 import { ALL_ROWS, compareSpanStarts, intersectSpans, spanAround } from '../../../lib/data/row-span.ts';
 import { mapLimited } from '../../../lib/data/runtime/concurrency.ts';
 import { uniqueId } from '../../../lib/data/runtime/runtime.ts';
@@ -14,12 +12,12 @@ import { operationRef, outcomeRef } from '../../../lib/metadata/operations.ts';
 import type { FileReference } from '../../../lib/metadata/references.ts';
 import { type BULK_METHODS, BYTES_PER_PART } from '../../../lib/rpc/methods/bulk.ts';
 import type { Params } from '../../../lib/rpc/methods.ts';
-import type { Errands } from '../../bulk/errands.ts';
 import { exportTablet } from '../../bulk/export.ts';
 import { allowedSource } from '../../bulk/sources.ts';
 import { piecesOf, StagingArea } from '../../bulk/staging.ts';
 import type { ServerContext } from '../../context.ts';
 import { checkOffline } from '../../scan/unhosted.ts';
+import { type Errands, errandId } from '../errands.ts';
 import type { Handlers, Request } from '../handler.ts';
 import { onlineTable } from '../tables.ts';
 import { startFor } from './operations.ts';
@@ -31,12 +29,6 @@ export function bulkHandlers(context: ServerContext, errands: Errands): Handlers
 
   const stagingFor = async (table: string, { user, catalog }: Request): Promise<StagingArea> =>
     new StagingArea(context, user.id, await onlineTable(cache, catalog, table));
-  /** The same for the same call by the same user. */
-  const errandId = (method: string, params: object, { user }: Request): string =>
-    createHash('sha256')
-      .update(pack([method, user.id, params]))
-      .digest('hex')
-      .slice(0, 32);
 
   return {
     'bulk.upload': async ({ table, bytes }, request) => ({
@@ -54,7 +46,7 @@ export function bulkHandlers(context: ServerContext, errands: Errands): Handlers
       const assemble = async (): Promise<{ file: string }> => ({
         file: await staging.assemble(params.parts, params.name ?? 'The file'),
       });
-      return (await errands.poll(errandId('assemble', params, request), assemble)) ?? {};
+      return (await errands.poll(errandId('assemble', request.user.id, params), assemble)) ?? {};
     },
 
     async 'bulk.list'({ source, after }) {
@@ -83,7 +75,7 @@ export function bulkHandlers(context: ServerContext, errands: Errands): Handlers
         }
         throw new CumuloError('OBJECT_MISSING', `There is no file ${params.source}`);
       };
-      return (await errands.poll(errandId('fetch', params, request), fetch)) ?? {};
+      return (await errands.poll(errandId('fetch', request.user.id, params), fetch)) ?? {};
     },
 
     async 'bulk.import'({ table: name, files, setTime = false, clocks = [] }, request) {
@@ -120,7 +112,7 @@ export function bulkHandlers(context: ServerContext, errands: Errands): Handlers
       const staging = new StagingArea(context, user.id, table);
       const copy = (): ReturnType<typeof exportTablet> =>
         exportTablet(context, staging, table, params.after, authorizations);
-      return { tablet: await errands.poll(errandId('export', params, request), copy) };
+      return { tablet: await errands.poll(errandId('export', request.user.id, params), copy) };
     },
 
     async 'bulk.download'({ table, file, offset }, { user, catalog }) {

@@ -40,8 +40,7 @@ export function statusHandlers({
         );
         const entries = sumOf(
           tablets,
-          ({ tableId, rows, files }) =>
-            hostedEntries.get(tabletName(tableId, rows)) ?? sizeOf({ files }).entries,
+          ({ tableId, rows, files }) => hostedEntries.get(tabletName(tableId, rows)) ?? sizeOf({ files }).entries,
         );
         return { name, tablets: tablets.length, entries };
       });

@@ -4,7 +4,7 @@ import { DATA_RULES } from './data.ts';
 import { EXTENSION_RULES } from './extensions.ts';
 import { INSTANCE_RULES } from './instance.ts';
 import { OPERATION_RULES } from './operations.ts';
-import type { Rule } from './rule.ts';
+import { type Rule, system } from './rule.ts';
 import { SECURITY_RULES } from './security.ts';
 import { TABLE_RULES } from './tables.ts';
 
@@ -13,6 +13,7 @@ export const RULES: { readonly [M in Exclude<MethodName, `peer.${string}`>]: Rul
   ...TABLE_RULES,
   ...OPERATION_RULES,
   ...BULK_RULES,
+  'instance.check': system('System.SYSTEM'),
   ...EXTENSION_RULES,
   ...SECURITY_RULES,
   ...INSTANCE_RULES,

@@ -1,4 +1,6 @@
+import { createHash } from 'node:crypto';
 import { CumuloError, isRetryable } from '../../lib/data/errors.ts';
+import { pack } from '../../lib/data/packing.ts';
 import { Limiter } from '../../lib/data/runtime/concurrency.ts';
 import { finishesWithin, ignore, sleep } from '../../lib/data/runtime/waiting.ts';
 import { type ErrandRecord, errandRef } from '../../lib/metadata/errands.ts';
@@ -9,6 +11,14 @@ import type { ServerContext } from '../context.ts';
 const AT_ONCE = 4;
 const MAX_QUEUED = 256;
 const WAIT_MS = 4000;
+
+/** The same for the same call by the same user. */
+export function errandId(method: string, userId: string, params: object): string {
+  return createHash('sha256')
+    .update(pack([method, userId, params]))
+    .digest('hex')
+    .slice(0, 32);
+}
 
 /**
  * Work that may outlast a call. The first server that is asked does it, and records the outcome for whichever is asked
@@ -39,7 +49,7 @@ export class Errands {
       async (tx) => {
         const known = await tx.get(errandRef(id));
         if (known !== undefined && (known.outcome || (await store.get(leaseRef(known.serverId))))) return known;
-        if (this.slots.load >= MAX_QUEUED) throw new CumuloError('BUSY', 'The server is preparing too many files');
+        if (this.slots.load >= MAX_QUEUED) throw new CumuloError('BUSY', 'The server has too much slow work queued');
         const errand = { serverId: self.id, changedMs: runtime.clock.wallMs() };
         tx.put(errandRef(id), errand);
         return errand;

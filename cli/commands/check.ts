@@ -1,0 +1,18 @@
+import type { CheckOptions } from '../../lib/client/check.ts';
+import { type ConnectionOptions, withClient } from '../connection.ts';
+import { counted, print, terminalSafe } from '../output.ts';
+
+export async function check(options: ConnectionOptions & CheckOptions): Promise<void> {
+  const { deep, repair } = options;
+  const report = await withClient(options, (client) => client.check({ deep, repair }), { create: false });
+  const { tables, tablets, files, bytes, repaired, problemCount, problems } = report;
+  const lines = [
+    ...problems,
+    ...(problemCount > problems.length ? [`… and ${problemCount - problems.length} more`] : []),
+    ...(repaired > 0 ? [`Corrected ${counted(repaired, 'count')}`] : []),
+    `${deep ? 'Read' : 'Checked'} ${counted(tables, 'table')}, ${counted(tablets, 'tablet')} and ${counted(files, 'file')} ` +
+      `of ${counted(bytes, 'byte')}: ${problemCount === 0 ? 'no problems' : counted(problemCount, 'problem')}`,
+  ];
+  await print(`${terminalSafe(lines.join('\n'))}\n`);
+  if (problemCount > 0) process.exitCode = 1;
+}

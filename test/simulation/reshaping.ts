@@ -1,0 +1,117 @@
+// The clients that use whole-table operations, among the writes, compactions, collections and crashes of the others.
+import assert from 'node:assert/strict';
+import { type Client, Mutation } from '../../lib/client/index.ts';
+import { hasCode } from '../../lib/data/errors.ts';
+import { JournalModel, type LedgerModel, type Model } from './models.ts';
+import type { World } from './world.ts';
+
+export const SUMMING = { priority: 10, name: 'sum', type: 'SummingCombiner', options: { all: 'true', type: 'STRING' } };
+
+const textOf = async (scan) => (await scan.toArray()).map((entry) => entry.toText());
+
+export class Reshaping {
+  private readonly sleeper: JournalModel;
+
+  constructor(
+    private readonly world: World,
+    private readonly rows: readonly string[],
+  ) {
+    this.sleeper = new JournalModel(world, 'sleeper');
+  }
+
+  async prepare({ tables }: Client) {
+    await tables.create('balance', {
+      splits: this.someRows(0.1),
+      timeType: this.world.random.pick(['millis', 'logical']),
+    });
+    await tables.attachIterator('balance', SUMMING);
+    await tables.create('sleeper', { splits: this.someRows(0.1), limitVersions: false });
+  }
+
+  someBounds() {
+    const { random } = this.world;
+    const [start, end] = [random.pick(this.rows), `${random.pick(this.rows)}${random.pick(['', '+'])}`].sort();
+    return {
+      start: random.chance(0.8) && start !== end ? start : undefined,
+      end: random.chance(0.8) ? end : undefined,
+    };
+  }
+
+  async deleteRows({ tables }: Client, ledger: LedgerModel) {
+    const deletion = ledger.delete(this.someBounds());
+    this.world.note(`delete rows (${deletion.start}, ${deletion.end}]`);
+    await tables.deleteRows(ledger.table, { start: deletion.start, end: deletion.end });
+    deletion.endedMs = this.world.nowMs;
+  }
+
+  /** A clone holds what a scan would have, and keeps it whatever happens to the files that it shares. */
+  async clone(client: Client, model: Model, name: string) {
+    const { world } = this;
+    const startedMs = world.nowMs;
+    const offline = world.random.chance(0.3);
+    const cloning = await client.tables.clone(model.table, name, { offline, wait: false });
+    if (world.random.chance(0.2)) await world.sleep(world.between(0, 200)).then(() => cloning.cancel());
+    try {
+      await cloning.wait();
+    } catch (error) {
+      if (!hasCode(error, 'CANCELLED')) throw error;
+      return assert.ok(!(await client.tables.exists(name)), 'a cancelled clone leaves no table');
+    }
+    const read = () => textOf(client.scan(name, { authorizations: ['secret'], isolated: true, offline }));
+    const entries = await read();
+    model.check({ entries, startedMs, covers: () => true, seesSecrets: true, isolated: true });
+    await client.tables.compact(model.table);
+    await world.sleep(world.between(0, 8000));
+    assert.deepEqual(await read(), entries, 'a clone does not change with its source');
+    await client.tables.delete(name);
+  }
+
+  /** Nobody else adds to the table, so a file that is lost or attached twice shows at once. */
+  async importPair(client: Client) {
+    const { random } = this.world;
+    const files = Array.from({ length: 1 + random.below(3) }, () => [random.pick(this.rows), ...this.someRows(0.4)]);
+    for (const amount of [1, -1]) {
+      const staged = [];
+      for (const rows of files)
+        staged.push(
+          ...(await client.bulk.stage(
+            'balance',
+            rows.map((row) => new Mutation(row).put('count', '', `${amount}`)),
+          )),
+        );
+      await client.bulk.import('balance', staged, { setTime: random.chance(0.5) });
+      const sums = new Map((await textOf(client.scan('balance'))).map(({ row, value }) => [row, Number(value)]));
+      for (const row of this.rows) {
+        const due = amount > 0 ? files.flat().filter((each) => each === row).length : 0;
+        assert.equal(sums.get(row) ?? 0, due, `the balance of ${row} is ${due}, not ${sums.get(row)}`);
+      }
+    }
+  }
+
+  /** Writes race with the table going offline. Those that are acknowledged are in its files. */
+  async sleepAndWake(client: Client, turn: number) {
+    const { world, sleeper } = this;
+    const writing = this.someRows(0.3).map(async (row, i) => {
+      await world.sleep(world.between(0, 100));
+      const write = sleeper.write(`${turn}-${i}`, row);
+      await client.write('sleeper', write.mutation).then(
+        () => {
+          write.acknowledgedMs = world.nowMs;
+        },
+        (error) => assert.ok(hasCode(error, 'TABLE_OFFLINE'), error),
+      );
+    });
+    await Promise.all([...writing, world.sleep(world.between(0, 100)).then(() => client.tables.offline('sleeper'))]);
+    const startedMs = world.nowMs;
+    const entries = await textOf(client.scan('sleeper', { authorizations: ['secret'], offline: true }));
+    sleeper.check({ entries, startedMs, covers: () => true, seesSecrets: true, isolated: true });
+    let exported = 0;
+    for await (const { file } of client.bulk.export('sleeper')) exported += file?.entries ?? 0;
+    assert.equal(exported, entries.length, 'an export holds what the table does');
+    await client.tables.online('sleeper', { wait: world.random.chance(0.5) });
+  }
+
+  private someRows(chance: number) {
+    return this.rows.filter(() => this.world.random.chance(chance));
+  }
+}

@@ -1,0 +1,119 @@
+import { collect } from '../../lib/data/collections.ts';
+import { hasCode, messageOf } from '../../lib/data/errors.ts';
+import { compareSpanStarts, intersectSpans, sameSpan, tabletName } from '../../lib/data/row-span.ts';
+import { FILE_PARTITIONS, type FileRecord } from '../../lib/metadata/files.ts';
+import { logRef } from '../../lib/metadata/logs.ts';
+import { OPERATIONS } from '../../lib/metadata/operations.ts';
+import type { Versioned } from '../../lib/metadata/store.ts';
+import { type StoredTablet, tabletsOf } from '../../lib/metadata/tablets.ts';
+import type { ObjectInfo } from '../../lib/storage/ports.ts';
+import type { ServerContext } from '../context.ts';
+
+export interface Finding {
+  readonly problem: string;
+  /** The versions of the records that show it. What only a running commit makes appear has other versions next time. */
+  readonly evidence: string;
+  /** Set for a wrong count. */
+  readonly recount?: { readonly name: string; readonly found?: Versioned<FileRecord>; readonly references: number };
+}
+
+interface Use extends ObjectInfo {
+  readonly table: string;
+  /** Of the record that holds each reference. */
+  readonly versions: string[];
+}
+
+/** One reading of all the metadata of an instance, which may be changing meanwhile. */
+export class Census {
+  readonly findings: Finding[] = [];
+  readonly uses = new Map<string, Use>();
+  /** Of every record that may hold a reference. */
+  readonly versions: string[] = [];
+  tables = 0;
+  tablets = 0;
+  /** Set if some references could not be read, so that no count is known to be too high. */
+  private isPartial = false;
+
+  private constructor(private readonly context: ServerContext) {}
+
+  static async take(context: ServerContext): Promise<Census> {
+    const { store } = context;
+    const census = new Census(context);
+    const catalog = await context.catalog.refresh();
+    const dropped = (await store.list(OPERATIONS)).filter(({ work }) => work.kind === 'delete');
+    for (const module of Object.values(catalog.instance.modules ?? {})) census.count(module, 'an uploaded module', '');
+    for (const { id, name } of catalog.tablesById.values()) census.checkChain(name, await census.readTable(id, name));
+    const others = [...catalog.unfinished.map(({ id }) => id), ...dropped.map(({ tableId }) => tableId)];
+    for (const id of new Set(others)) if (!catalog.tablesById.has(id)) await census.readTable(id, `(Id=${id})`);
+    await census.checkCounts();
+    return census;
+  }
+
+  private count({ name, size }: ObjectInfo, table: string, version: string): void {
+    const use = this.uses.get(name) ?? { name, size, table, versions: [] };
+    use.versions.push(version);
+    this.uses.set(name, use);
+  }
+
+  private async readTable(id: string, name: string): Promise<Versioned<StoredTablet>[]> {
+    const { store, lists } = this.context;
+    const tablets = await collect(store.scan(tabletsOf(id)));
+    for (const { value: tablet, version } of tablets) {
+      const note = (problem: string): void =>
+        void this.findings.push({
+          problem: `Tablet ${tabletName(id, tablet.rows)} of ${name} ${problem}`,
+          evidence: version,
+        });
+      const { files, receipts, damage, logs } = tablet;
+      this.versions.push(version);
+      if (damage !== undefined) note(`cannot be loaded: ${damage}`);
+      for (const log of logs)
+        if ((await store.get(logRef(log.id))) === undefined) note(`needs the missing log ${log.id}`);
+      for (const object of [receipts ?? [], 'total' in files ? files : []].flat())
+        this.count(object, `table ${name}`, version);
+      try {
+        for (const file of (await lists.open(tablet)).files) {
+          this.count(file, `table ${name}`, version);
+          if (!sameSpan(intersectSpans(file.rows, tablet.rows) ?? {}, file.rows))
+            note(`refers to rows of ${file.name} outside its own`);
+        }
+      } catch (error) {
+        if (hasCode(error, 'UNAVAILABLE')) throw error;
+        this.isPartial = true;
+        note(`has an unreadable list of files: ${messageOf(error)}`);
+      }
+    }
+    return tablets;
+  }
+
+  private checkChain(name: string, tablets: readonly Versioned<StoredTablet>[]): void {
+    this.tables++;
+    this.tablets += tablets.length;
+    tablets.forEach(({ value: { tableId, rows }, version }, i) => {
+      const previous = tablets[i - 1];
+      if (compareSpanStarts(rows, { after: previous?.value.rows.through }) === 0) return;
+      const problem = `Table ${name} has a gap or an overlap before tablet ${tabletName(tableId, rows)}`;
+      this.findings.push({ problem, evidence: `${previous?.version} ${version}` });
+    });
+    const last = tablets.at(-1);
+    if (last === undefined || last.value.rows.through !== undefined)
+      this.findings.push({ problem: `Table ${name} has no last tablet`, evidence: `${last?.version}` });
+  }
+
+  private async checkCounts(): Promise<void> {
+    const recorded = new Map<string, Versioned<FileRecord>>();
+    for (const partition of FILE_PARTITIONS)
+      for await (const file of this.context.store.scan(partition)) recorded.set(file.value.name, file);
+    for (const name of new Set([...recorded.keys(), ...this.uses.keys()])) {
+      const found = recorded.get(name);
+      const versions = this.uses.get(name)?.versions ?? [];
+      const counted = found?.value.references ?? 0;
+      if (counted === versions.length || (counted > versions.length && this.isPartial)) continue;
+      this.findings.push({
+        problem: `The file ${name} has ${versions.length} references, but its count is ${counted}`,
+        evidence: `${found?.version} ${versions}`,
+        recount: { name, found, references: versions.length },
+      });
+    }
+  }
+}

@@ -1,0 +1,85 @@
+import { sumOf } from '../../lib/data/collections.ts';
+import { isRetryable, messageOf } from '../../lib/data/errors.ts';
+import { mapLimited } from '../../lib/data/runtime/concurrency.ts';
+import { sleep } from '../../lib/data/runtime/waiting.ts';
+import { unseal } from '../../lib/metadata/envelope.ts';
+import { fileRef } from '../../lib/metadata/files.ts';
+import type { Result } from '../../lib/rpc/methods.ts';
+import type { ObjectInfo } from '../../lib/storage/ports.ts';
+import { inspect } from '../bulk/inspect.ts';
+import type { ServerContext } from '../context.ts';
+import { Census, type Finding } from './census.ts';
+
+type Report = NonNullable<Result<'instance.check'>['report']>;
+
+const READINGS = 3;
+const MAX_LISTED = 100;
+const MAX_PROBLEM_LENGTH = 2000;
+
+/** Checks an instance while it is in use. A problem is reported only if several readings show it in the same records. */
+export async function checkInstance(
+  context: ServerContext,
+  { deep = false, repair = false }: { readonly deep?: boolean; readonly repair?: boolean },
+): Promise<Report> {
+  let census = await Census.take(context);
+  let { findings } = census;
+  let wasStill = true;
+  for (let reading = 1; reading < READINGS && findings.length > 0; reading++) {
+    await sleep(context.runtime.clock, context.pollMs / 8, context.signal);
+    const again = await Census.take(context);
+    const seen = new Set(again.findings.map(({ problem, evidence }) => problem + evidence));
+    findings = findings.filter(({ problem, evidence }) => seen.has(problem + evidence));
+    wasStill = String(again.versions) === String(census.versions);
+    census = again;
+  }
+
+  const uses = [...census.uses.values()];
+  const faults = await mapLimited(uses, deep ? 2 : 32, (use) => faultIn(context, use, deep));
+  // A file that has fallen out of use since the census may be gone by now.
+  const inUse = faults.some(Boolean) ? (await Census.take(context)).uses : census.uses;
+  const unreadable = uses.flatMap(({ name, table }, i) =>
+    faults[i] !== undefined && inUse.has(name) ? [`The file ${name} of ${table} cannot be read: ${faults[i]}`] : [],
+  );
+  const mended = await mapLimited(findings, 8, async (finding) => repair && recount(context, finding, wasStill));
+  const problems = [...findings.filter((_, i) => !mended[i]).map(({ problem }) => problem), ...unreadable];
+  return {
+    tables: census.tables,
+    tablets: census.tablets,
+    files: uses.length,
+    bytes: sumOf(uses, ({ size }) => size),
+    repaired: mended.filter(Boolean).length,
+    problemCount: problems.length,
+    problems: problems.slice(0, MAX_LISTED).map((problem) => problem.slice(0, MAX_PROBLEM_LENGTH)),
+  };
+}
+
+async function faultIn(context: ServerContext, file: ObjectInfo, deep: boolean): Promise<string | undefined> {
+  const { objects } = context;
+  const { name, size } = file;
+  try {
+    // Listing asks the store itself, where a read could be answered by a copy on this server's disk.
+    let stored: ObjectInfo | undefined;
+    for await (const object of objects.list(name)) if (object.name === name) stored = object;
+    if (stored?.size !== size)
+      throw new Error(stored ? `it has ${stored.size} bytes, and should have ${size}` : 'it is missing');
+    if (deep && name.endsWith('.rf')) await inspect(context, file, name);
+    else if (deep && !name.endsWith('.js')) unseal(await objects.get(name, 0, size), name);
+    return undefined;
+  } catch (error) {
+    if (isRetryable(error)) throw error;
+    return messageOf(error);
+  }
+}
+
+/** Raising a count is always safe. Lowering one may delete a file, so that needs two readings with no change between. */
+async function recount({ store, runtime }: ServerContext, { recount }: Finding, wasStill: boolean): Promise<boolean> {
+  if (recount === undefined) return false;
+  const { name, found, references } = recount;
+  if (found?.value.condemned || (references < (found?.value.references ?? 0) && !wasStill)) return false;
+  return store.transact(async (tx) => {
+    if (found === undefined ? await tx.get(fileRef(name)) : !(await tx.stillHolds(found))) return false;
+    const unreferencedMs = references === 0 ? runtime.clock.wallMs() : undefined;
+    tx.put(fileRef(name), { ...found?.value, name, references, unreferencedMs });
+    return true;
+  });
+}
