@@ -1,7 +1,7 @@
 import { compareEntries, EntryBatch, ROW } from '../../lib/data/batch.ts';
 import { BatchBuilder } from '../../lib/data/batch-builder.ts';
 import { CumuloError } from '../../lib/data/errors.ts';
-import type { Key } from '../../lib/data/key.ts';
+import { type Key, leastKeyOfCell } from '../../lib/data/key.ts';
 import { Range } from '../../lib/data/range.ts';
 import type { Clock } from '../../lib/data/runtime/runtime.ts';
 import { firstWhere } from '../../lib/data/search.ts';
@@ -56,6 +56,12 @@ class PageBuilder {
     return this.last.count === 0 ? undefined : this.last.key(this.last.count - 1);
   }
 
+  /** If not, the last key stands for a row that the range starts inside, and the scan cannot go on from it. */
+  endsIn(range: Range): boolean {
+    const key = this.lastKey;
+    return key !== undefined && !range.startsAfter(key);
+  }
+
   /** Makes the page end with the entries that it has, if it has any. */
   closeIfNotEmpty(): void {
     this.isFull ||= this.count > 0;
@@ -102,7 +108,11 @@ class PageBuilder {
   }
 }
 
-/** Reads one page, bounded in size and in time. Requires: sorted ranges, none of which starts before `from`. */
+/**
+ * Reads one page, bounded in size and in time. Requires: sorted ranges, none of which starts before `from`.
+ * The frontier may be a hidden key, so only a late page ends there. A full one always goes on after its last entry, even
+ * if nothing is left: otherwise a reader could find hidden keys by watching which ranges get a continuation.
+ */
 export class PageReader {
   private readonly startedMs: number;
   private yieldedMs: number;
@@ -129,12 +139,15 @@ export class PageReader {
         let skipped = 0;
         for (; delivered > 0 && skipped < batch.count && from && batch.compareToKey(skipped, from.key) === 0; skipped++)
           delivered--;
-        if (page.add(batch.slice(skipped))) return page.finish(undefined, true);
+        const passed = page.add(batch.slice(skipped));
+        if (passed) return page.finish(page.endsIn(range) ? undefined : leastKeyOfCell(batch.key(0)), true);
         if (this.isLate) page.closeIfNotEmpty();
         const reached = page.isFull || this.isLate ? this.frontierPast(page.lastKey, range.start) : undefined;
-        if (reached !== undefined) return page.finish(reached, true);
+        if (reached !== undefined && this.isLate) return page.finish(reached, true);
+        if (reached !== undefined && page.endsIn(range)) return page.finish(undefined, true);
         if (this.mustYield) await this.yield();
       }
+      if (page.isFull && page.endsIn(range) && !this.isLate) return page.finish(undefined, true);
       if (this.mustYield) await this.yield();
     }
     return page.finish(undefined, false);

@@ -32,8 +32,9 @@ test('a run of identical keys is neither skipped nor repeated when more of them 
   await client.tables.flush('t');
   expect((await nextPage()).values).toEqual(['2']);
   await put('5');
+  expect((await nextPage()).values).toEqual(['1']);
   const last = await nextPage();
-  expect([last.values, last.continuation]).toEqual([['1'], undefined]);
+  expect([last.values, last.continuation]).toEqual([[], undefined]);
 });
 
 test('an isolated row is read from one snapshot, through a write, a flush and a compaction', async () => {
@@ -45,8 +46,9 @@ test('an isolated row is read from one snapshot, through a write, a flush and a 
   await client.write('t', [row('new')]);
   await client.tables.compact('t');
   expect(await nextPage()).toMatchObject({ values: ['old'], rowOpen: true });
+  expect(await nextPage()).toMatchObject({ values: ['old'], rowOpen: true });
   const last = await nextPage();
-  expect([last.values, last.rowOpen, last.continuation]).toEqual([['old'], undefined, undefined]);
+  expect([last.values, last.rowOpen, last.continuation]).toEqual([[], undefined, undefined]);
 });
 
 test('an isolated row starts again once its snapshot is lost', async () => {
