@@ -47,6 +47,8 @@ const packageFiles = Object.entries(COPIED_PACKAGES).flatMap(([name, paths]) =>
 for (const path of ['tserver-fargate/memtable/native', 'LICENSE', 'NOTICE', ...packageFiles]) {
   cpSync(path, join(IMAGE, path), { recursive: true });
 }
+// The monitor too looks for its page beside itself.
+cpSync('dist/tserver-fargate/monitor/browser', join(IMAGE, 'cli/browser'), { recursive: true });
 cpSync('tserver-fargate/Dockerfile', join(IMAGE, 'Dockerfile'));
 writeFileSync(join(IMAGE, 'package.json'), `${JSON.stringify({ private: true, type: 'module' })}\n`);
 writeFileSync(join(IMAGE, 'health-check.js'), HEALTH_CHECK);

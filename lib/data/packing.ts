@@ -10,7 +10,7 @@ const MAX_DEPTH = 32;
 const SCRATCH = new Uint8Array(16_384);
 
 /** Leaves `headroom` bytes free before the result, for a header of the caller's. */
-export function pack(value: unknown, headroom = 0): Uint8Array {
+export function pack(value: unknown, headroom = 0): Uint8Array<ArrayBuffer> {
   const attachments: Uint8Array[] = [];
   const json = JSON.stringify(detach(value, attachments) ?? null);
   const text = json.length * 3 <= SCRATCH.length ? SCRATCH : new Uint8Array(json.length * 3);

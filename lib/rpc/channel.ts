@@ -59,7 +59,7 @@ export interface Call {
 }
 
 /** Refuses what no server would read, because a WebSocket could only be closed for it, with every call on it. */
-export function packRequest(request: unknown): Uint8Array {
+export function packRequest(request: unknown): Uint8Array<ArrayBuffer> {
   const packed = pack(request);
   checkLimit('request size', packed.length);
   checkLimit('JSON size', viewOf(packed).getUint32(0, true));

@@ -7,6 +7,7 @@ import { DATA_METHODS } from './methods/data.ts';
 import { DIAGNOSTIC_METHODS, DIAGNOSTIC_PEER_METHODS } from './methods/diagnostics.ts';
 import { EXTENSION_METHODS } from './methods/extensions.ts';
 import { INSTANCE_METHODS } from './methods/instance.ts';
+import { MONITOR_METHODS, MONITOR_PEER_METHODS } from './methods/monitor.ts';
 import { OPERATION_METHODS } from './methods/operations.ts';
 import { PEER_METHODS } from './methods/peers.ts';
 import { SECURITY_METHODS } from './methods/security.ts';
@@ -30,8 +31,10 @@ export const METHODS = {
   ...INSTANCE_METHODS,
   ...DIAGNOSTIC_METHODS,
   ...TRACE_METHODS,
+  ...MONITOR_METHODS,
   ...PEER_METHODS,
   ...TRACE_PEER_METHODS,
+  ...MONITOR_PEER_METHODS,
   ...DIAGNOSTIC_PEER_METHODS,
 } as const;
 

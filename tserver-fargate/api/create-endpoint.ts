@@ -3,6 +3,7 @@ import type { ServerContext } from '../context.ts';
 import { observedEndpoint } from '../diagnostics/observed-endpoint.ts';
 import type { MasterRole } from '../master/role.ts';
 import type { Meter } from '../metrics.ts';
+import { Recorder } from '../monitor/recorder.ts';
 import { Continuations } from '../scan/continuation.ts';
 import type { TabletScanner } from '../scan/scan-tablet.ts';
 import type { Authenticator } from '../security/authenticator.ts';
@@ -15,6 +16,7 @@ import { bulkHandlers } from './handlers/bulk.ts';
 import { checkHandler } from './handlers/check.ts';
 import { diagnosticHandlers } from './handlers/diagnostics.ts';
 import { extensionHandlers } from './handlers/extensions.ts';
+import { monitorHandlers } from './handlers/monitor.ts';
 import { operationHandlers } from './handlers/operations.ts';
 import { peerHandlers } from './handlers/peers.ts';
 import { propertyHandlers } from './handlers/properties.ts';
@@ -58,8 +60,9 @@ export function createEndpoint(
     ...statusHandlers(context),
     ...diagnosticHandlers(context),
     ...traceHandlers(context, collector),
+    ...monitorHandlers(context),
   };
-  const ofPeers = peerHandlers(context, { tasks, role, meter, stop }, collector);
+  const ofPeers = peerHandlers(context, { tasks, role, meter, stop }, collector, new Recorder(context));
   const endpoint: ServerEndpoint = new ServerEndpoint(context, authenticator, handlers, ofPeers);
   return observedEndpoint(context, endpoint);
 }

@@ -7,6 +7,8 @@ import { SocketChannel } from '../../lib/rpc/socket-channel.ts';
 import { Listener } from '../carriers/listener.ts';
 import { loadMemtableFactory } from '../memtable/load.ts';
 import type { Meter } from '../metrics.ts';
+import { MONITOR_ROUTES } from '../monitor/routes.ts';
+import { openSecondPort } from '../monitor/second-port.ts';
 import { WorkerPool } from '../rewrite/worker-pool.ts';
 import { scryptPasswords } from '../security/passwords.ts';
 import { bytesPerQueue, type Ending, type ServerOptions, TabletServer } from '../server.ts';
@@ -37,7 +39,7 @@ export async function runServer({ host, port, advertisedHost, ...options }: Proc
   const opened = deferred<Endpoint>();
   const endpoint: Endpoint = { login: async (credentials) => (await opened.promise).login(credentials) };
   const settings = new Settings(options.site);
-  const listener = new Listener(endpoint, runtime.clock, bytesPerQueue(settings));
+  const listener = new Listener(endpoint, runtime.clock, bytesPerQueue(settings), MONITOR_ROUTES);
   const workers = new WorkerPool(runtime.clock);
   const close = (): void => {
     listener.close();
@@ -64,6 +66,7 @@ export async function runServer({ host, port, advertisedHost, ...options }: Proc
     });
     opened.resolve(server.endpoint);
     await server.join();
+    openSecondPort(server.context, host, (socket) => listener.accept(socket));
     const ended = server.ended.finally(close);
     const stop = async (): Promise<void> => {
       await server.stop();

@@ -72,6 +72,10 @@ const RULES = [
   ['instance.servers', {}, ANY_USER],
   ['instance.heat', { table }, ANY_USER],
   ['instance.ping', { server: instance.cluster.servers[0].context.self.url }, ANY_USER],
+  ['monitor.overview', {}, ANY_USER],
+  ['monitor.tablets', { table }, ANY_USER],
+  ['monitor.history', {}, ANY_USER],
+  ['monitor.gc', {}, ANY_USER],
   ['instance.warnings', {}, ['System.SYSTEM']],
   ['instance.scans', {}, ['System.SYSTEM']],
   ['instance.compactions', {}, ['System.SYSTEM']],
@@ -80,6 +84,7 @@ const RULES = [
   ...Object.keys(DIAGNOSTIC_PEER_METHODS).map((method) => [method, {}, []]),
   ['peer.report', { server: 'x' }, []],
   ['peer.perform', { server: 'x', request: 'x', tableId: '1', rows: {}, task: { kind: 'release', discard: true } }, []],
+  ['peer.history', { server: 'x', agesMs: [] }, []],
   ['peer.notify', { about: 'work' }, []],
 ];
 

@@ -6,7 +6,7 @@ import { logRef } from '../../../lib/metadata/logs.ts';
 import type { DIAGNOSTIC_METHODS, DIAGNOSTIC_PEER_METHODS } from '../../../lib/rpc/methods/diagnostics.ts';
 import type { Params, Result } from '../../../lib/rpc/methods.ts';
 import type { ServerContext } from '../../context.ts';
-import type { Handlers } from '../handler.ts';
+import type { Handler } from '../handler.ts';
 
 type PeerQuestion = keyof typeof DIAGNOSTIC_PEER_METHODS;
 
@@ -20,11 +20,9 @@ const MAX_WARNINGS = 500;
 const SHOW_DEAD_FOR_MS = 24 * 3_600_000;
 
 /** Any server answers for all, by asking each. One that is silent is named, and holds up nothing. */
-export function diagnosticHandlers({
-  store,
-  peers,
-  runtime,
-}: ServerContext): Handlers<keyof typeof DIAGNOSTIC_METHODS> {
+export function diagnosticHandlers({ store, peers, runtime }: ServerContext): {
+  readonly [M in keyof typeof DIAGNOSTIC_METHODS]: Handler<M>;
+} {
   async function find(name: string): Promise<LeaseRecord[]> {
     const live = await store.list(LEASES);
     const named = live.filter(({ id, url }) => [id, url, `${url}/`, url.replace(/^\w+:\/\//, '')].includes(name));

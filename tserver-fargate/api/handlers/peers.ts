@@ -2,6 +2,7 @@ import { CumuloError } from '../../../lib/data/errors.ts';
 import { ignore } from '../../../lib/data/runtime/waiting.ts';
 import type { ServerContext } from '../../context.ts';
 import { sizeOf, tabletFigures } from '../../diagnostics/figures.ts';
+import type { Recorder } from '../../monitor/recorder.ts';
 import type { SpanCollector } from '../../tracing/collector.ts';
 import type { Services } from '../create-endpoint.ts';
 import type { PeerHandlers } from '../endpoint.ts';
@@ -10,6 +11,7 @@ export function peerHandlers(
   { self, tablets, problems, catalog, lease, activity, runtime }: ServerContext,
   { tasks, role, meter, stop }: Pick<Services, 'tasks' | 'role' | 'meter' | 'stop'>,
   collector: SpanCollector,
+  recorder: Recorder,
 ): PeerHandlers {
   /** Addresses are used again, by servers that know nothing of their predecessor's tablets. */
   function checkAddressee(server: string): void {
@@ -44,6 +46,11 @@ export function peerHandlers(
     'peer.figures'({ server }) {
       checkAddressee(server);
       return meter.figures();
+    },
+
+    'peer.history'({ server, agesMs }) {
+      checkAddressee(server);
+      return recorder.read(agesMs);
     },
 
     'peer.ping'({ server }) {

@@ -3,6 +3,7 @@ import { BULK_RULES } from './bulk.ts';
 import { DATA_RULES } from './data.ts';
 import { EXTENSION_RULES } from './extensions.ts';
 import { INSTANCE_RULES } from './instance.ts';
+import { MONITOR_RULES } from './monitor.ts';
 import { OPERATION_RULES } from './operations.ts';
 import { type Rule, system } from './rule.ts';
 import { SECURITY_RULES } from './security.ts';
@@ -17,4 +18,5 @@ export const RULES: { readonly [M in Exclude<MethodName, `peer.${string}`>]: Rul
   ...EXTENSION_RULES,
   ...SECURITY_RULES,
   ...INSTANCE_RULES,
+  ...MONITOR_RULES,
 };

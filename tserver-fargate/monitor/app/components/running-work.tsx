@@ -1,0 +1,95 @@
+import type { JSX } from 'preact';
+import type { ActiveCompaction, ActiveScan } from '../../../../lib/rpc/methods/diagnostics.ts';
+import { formatDuration, hostOf } from '../../format.ts';
+import { isAdministrator, type PageProps } from '../page.tsx';
+import { usePolling } from '../polling.ts';
+import { Card } from './blocks.tsx';
+import { CancelButton } from './cancel-button.tsx';
+import { Extent, ServerLink, TableLink } from './cells.tsx';
+import { type Column, DataTable, figure } from './data-table.tsx';
+import { Empty, Forbidden, Loaded } from './states.tsx';
+
+type Work = ActiveScan | ActiveCompaction;
+
+interface Props extends Pick<PageProps, 'session' | 'rights'> {
+  /** A server's URL. @default all */
+  readonly server?: string;
+}
+
+export function RunningWork(props: Props): JSX.Element {
+  if (isAdministrator(props.rights)) return <Lists {...props} />;
+  return (
+    <Card title="Scans and compactions">
+      <Forbidden what="what is running" grant={`System.SYSTEM -s -u ${props.session.user}`} />
+    </Card>
+  );
+}
+
+function Lists({ session, server }: Props): JSX.Element {
+  const running = usePolling(
+    () => Promise.all([session.call('instance.scans', {}), session.call('instance.compactions', {})]),
+    [session],
+  );
+  const here = (work: Work): boolean => server === undefined || work.server === server;
+  const place: Column<Work>[] = [
+    { title: 'Table', value: ({ table }) => table, show: ({ table }) => <TableLink name={table} /> },
+    { title: 'Tablet', show: ({ rows }) => <Extent rows={rows} /> },
+  ];
+  if (server === undefined) {
+    place.push({
+      title: 'Server',
+      value: (work) => hostOf(work.server),
+      show: (work) => <ServerLink url={work.server} />,
+    });
+  }
+  const ending = (what: string, method: 'instance.cancelScan' | 'instance.cancelCompaction'): Column<Work>[] => [
+    { title: 'Iterators', style: 'prose', value: iteratorsText },
+    figure('Age', ({ ageMs }) => ageMs, formatDuration),
+    {
+      title: 'Action',
+      style: 'figure',
+      show: ({ id }) => <CancelButton what={what} cancel={() => session.call(method, { id })} />,
+    },
+  ];
+  return (
+    <Loaded polled={running}>
+      {([{ scans }, { compactions }]) => (
+        <>
+          <DataTable<ActiveScan>
+            title="Scans"
+            rows={scans.filter(here)}
+            keyOf={({ id }) => id}
+            pageSize={10}
+            columns={[
+              ...place,
+              { title: 'User', value: ({ user }) => user },
+              { title: 'State', value: ({ state }) => state },
+              ...ending('this scan', 'instance.cancelScan'),
+            ]}
+            empty={<Empty title="No scan is running" />}
+          />
+          <DataTable<ActiveCompaction>
+            title="Flushes and compactions"
+            rows={compactions.filter(here)}
+            keyOf={({ id }) => id}
+            pageSize={10}
+            columns={[
+              ...place,
+              { title: 'Kind', value: ({ type, reason }) => `${type} (${reason})` },
+              figure('Read', ({ entriesRead }) => entriesRead),
+              figure('Written', ({ entriesWritten }) => entriesWritten),
+              ...ending('this compaction', 'instance.cancelCompaction'),
+            ]}
+            empty={<Empty title="No flush or compaction is running" />}
+          />
+        </>
+      )}
+    </Loaded>
+  );
+}
+
+function iteratorsText({ iterators }: Work): string {
+  return iterators
+    .map(({ name, options = {} }) => [name, ...Object.entries(options).map((pair) => pair.join('='))].join(' '))
+    .join('; ');
+}

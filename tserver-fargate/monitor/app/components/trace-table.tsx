@@ -1,0 +1,41 @@
+import type { ComponentChildren, JSX } from 'preact';
+import { mayRead, type PageProps } from '../page.tsx';
+import { usePolling } from '../polling.ts';
+import { Empty, Forbidden, Loaded } from './states.tsx';
+
+interface Props extends PageProps {
+  readonly children: (table: string) => ComponentChildren;
+}
+
+/** Finds the table that holds the spans, or says why they cannot be shown. */
+export function WithTraceTable({ session, overview, rights, children }: Props): JSX.Element {
+  const properties = usePolling(() => session.call('instance.properties', {}), [session], 60_000);
+  return (
+    <Loaded polled={properties}>
+      {(levels) => {
+        const table = { ...levels.default, ...levels.site, ...levels.system }['trace.table'];
+        if (!overview.tables.some(({ name }) => name === table))
+          return (
+            <div class="card">
+              <NoTraces title="Nothing has been traced yet" />
+            </div>
+          );
+        if (mayRead(rights, table)) return children(table);
+        return (
+          <div class="card">
+            <Forbidden what="traces" grant={`Table.READ -t ${table} -u ${session.user}`} />
+          </div>
+        );
+      }}
+    </Loaded>
+  );
+}
+
+export function NoTraces({ title }: { readonly title: string }): JSX.Element {
+  return (
+    <Empty icon="traces" title={title}>
+      Type <code>trace on</code> in the shell, run some commands, and end with <code>trace off</code>. A program calls{' '}
+      <code>client.startTrace</code>.
+    </Empty>
+  );
+}

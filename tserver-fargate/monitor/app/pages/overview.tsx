@@ -1,0 +1,81 @@
+import type { JSX } from 'preact';
+import type { Overview } from '../../../../lib/rpc/methods/monitor.ts';
+import { formatBytes, formatCount, formatDuration, plural } from '../../format.ts';
+import { totalUsage } from '../../usage.ts';
+import { Activity } from '../components/activity.tsx';
+import { Stats } from '../components/blocks.tsx';
+import { Findings, VERDICTS } from '../components/health.tsx';
+import { Icon } from '../components/icons.tsx';
+import { Recoveries, recoveriesOf, ServerList, TableList } from '../components/instance-tables.tsx';
+import { hrefOf, Link } from '../location.tsx';
+import { Page, type PageProps } from '../page.tsx';
+
+const FINDINGS_SHOWN = 4;
+
+export function OverviewPage({ session, overview }: PageProps): JSX.Element {
+  const { servers, tables, unflushed } = overview;
+  const total = totalUsage(tables);
+  const answering = servers.filter(({ figures }) => figures !== null).length;
+  const unhosted = tables.some(({ state }) => state === 'partial');
+  return (
+    <Page
+      title="Overview"
+      actions={['json', 'xml'].map((format) => (
+        <a key={format} class="button small" href={hrefOf(`/${format}`)}>
+          {format.toUpperCase()}
+        </a>
+      ))}
+    >
+      <Verdict health={overview.health} />
+      <Stats
+        stats={[
+          {
+            label: 'Servers',
+            value: answering,
+            note: answering < servers.length ? `${servers.length - answering} more silent` : 'all answering',
+          },
+          {
+            label: 'Tablets',
+            value: formatCount(total.tablets),
+            note: unhosted ? 'not all served' : `in ${plural(tables.length, 'table')}`,
+          },
+          {
+            label: 'Entries',
+            value: formatCount(total.entries),
+            note: `${formatCount(total.entriesInMemory)} in memory`,
+          },
+          { label: 'Stored', value: formatBytes(total.fileBytes), note: `in ${plural(total.files, 'file')}` },
+          {
+            label: 'Oldest unflushed',
+            value: unflushed.oldestMs > 0 ? formatDuration(unflushed.oldestMs) : 'None',
+            note: `due after ${formatDuration(unflushed.flushAfterMs)}`,
+          },
+        ]}
+      />
+      {recoveriesOf(overview).length > 0 && <Recoveries overview={overview} />}
+      <Activity session={session} />
+      <TableList overview={overview} brief />
+      <ServerList overview={overview} brief />
+    </Page>
+  );
+}
+
+function Verdict({ health: { verdict, findings } }: Pick<Overview, 'health'>): JSX.Element {
+  const { label, tone } = VERDICTS[verdict];
+  const summary = {
+    healthy: 'Every server answers, and nothing needs attention.',
+    degraded: 'No data is lost, but some work is waiting or failing.',
+    failing: 'Data is lost, out of reach or in danger. This needs attention now.',
+  }[verdict];
+  return (
+    <section class={`card verdict ${tone}`} aria-label="Verdict">
+      <header>
+        <Icon name={tone} />
+        <h2>{label}</h2>
+        <p>{summary}</p>
+        {findings.length > FINDINGS_SHOWN && <Link to="/problems">All {findings.length} findings →</Link>}
+      </header>
+      {findings.length > 0 && <Findings findings={findings.slice(0, FINDINGS_SHOWN)} />}
+    </section>
+  );
+}

@@ -1,0 +1,74 @@
+import type { JSX } from 'preact';
+import type { Warning } from '../../../../lib/rpc/methods/diagnostics.ts';
+import { hostOf } from '../../format.ts';
+import { Badge, Time } from '../components/blocks.tsx';
+import { ServerLink } from '../components/cells.tsx';
+import { type Column, DataTable, figure } from '../components/data-table.tsx';
+import { Alert, Empty, Forbidden, Loaded } from '../components/states.tsx';
+import { isAdministrator, Page, type PageProps } from '../page.tsx';
+import { usePolling } from '../polling.ts';
+
+function textOf({ message, fields }: Warning): string {
+  return [message, ...Object.entries(fields).flat()].join(' ');
+}
+
+const COLUMNS: Column<Warning>[] = [
+  { title: 'Last seen', value: ({ atMs }) => atMs, show: ({ atMs }) => <Time ms={atMs} /> },
+  {
+    title: 'Level',
+    value: ({ level }) => level,
+    show: ({ level }) =>
+      level === 'error' ? <Badge tone="critical">Error</Badge> : <Badge tone="warning">Warning</Badge>,
+  },
+  {
+    title: 'Message',
+    style: 'prose',
+    value: textOf,
+    show: ({ message, fields }) => (
+      <>
+        {message}
+        {Object.entries(fields).map(([name, value]) => (
+          <div key={name} class="field">
+            <span class="faint">{name}</span> {value}
+          </div>
+        ))}
+      </>
+    ),
+  },
+  { title: 'Server', value: ({ server }) => hostOf(server), show: ({ server }) => <ServerLink url={server} /> },
+  figure('Times', ({ count }) => count),
+];
+
+export function WarningsPage({ session, rights }: PageProps): JSX.Element {
+  return (
+    <Page title="Warnings" lead="The latest warnings and errors that the live servers have logged.">
+      {isAdministrator(rights) ? (
+        <Warnings session={session} />
+      ) : (
+        <div class="card">
+          <Forbidden what="the servers' warnings" grant={`System.SYSTEM -s -u ${session.user}`} />
+        </div>
+      )}
+    </Page>
+  );
+}
+
+function Warnings({ session }: Pick<PageProps, 'session'>): JSX.Element {
+  const logged = usePolling(() => session.call('instance.warnings', {}), [session]);
+  return (
+    <Loaded polled={logged}>
+      {({ warnings, silent }) => (
+        <>
+          {silent.length > 0 && <Alert>No answer from {silent.map(hostOf).join(', ')}, so some may be missing.</Alert>}
+          <DataTable
+            title="Newest first"
+            rows={warnings}
+            columns={COLUMNS}
+            keyOf={(warning) => warning.server + textOf(warning)}
+            empty={<Empty icon="good" title="No live server has logged a warning" />}
+          />
+        </>
+      )}
+    </Loaded>
+  );
+}

@@ -1,0 +1,59 @@
+// Figures as people read them, on the pages and in the health verdict.
+
+const WHOLE = new Intl.NumberFormat('en-US', { maximumFractionDigits: 0 });
+const COMPACT = new Intl.NumberFormat('en-US', { notation: 'compact', maximumSignificantDigits: 3 });
+const SHORT = new Intl.NumberFormat('en-US', { maximumSignificantDigits: 3 });
+
+const BYTE_UNITS = ['B', 'KiB', 'MiB', 'GiB', 'TiB', 'PiB'];
+const TIME_UNITS = [
+  { name: 'd', ms: 86_400_000 },
+  { name: 'h', ms: 3_600_000 },
+  { name: 'min', ms: 60_000 },
+  { name: 's', ms: 1000 },
+];
+
+/** Exact up to 9,999, then `12.3K`. */
+export function formatCount(count: number): string {
+  return count < 10_000 ? WHOLE.format(count) : COMPACT.format(count);
+}
+
+export function formatRate(perSecond: number): string {
+  return perSecond < 10 ? String(Math.round(perSecond * 10) / 10) : formatCount(perSecond);
+}
+
+export function formatBytes(bytes: number): string {
+  let unit = 0;
+  while (unit < BYTE_UNITS.length - 1 && bytes >= 1000 * 1024 ** unit) unit++;
+  return `${SHORT.format(bytes / 1024 ** unit)} ${BYTE_UNITS[unit]}`;
+}
+
+/** To three figures, for what was timed. */
+export function formatLatency(ms: number): string {
+  return ms < 1000 ? `${SHORT.format(Math.round(ms * 100) / 100)} ms` : `${SHORT.format(ms / 1000)} s`;
+}
+
+/** In its largest two units, such as `3 h 20 min`. */
+export function formatDuration(ms: number): string {
+  const first = TIME_UNITS.findIndex((unit) => ms >= unit.ms);
+  if (first < 0) return ms > 0 ? `${Math.ceil(ms)} ms` : '0 s';
+  const [large, small] = TIME_UNITS.slice(first);
+  const rest = small && Math.floor((ms % large.ms) / small.ms);
+  return `${Math.floor(ms / large.ms)} ${large.name}${rest ? ` ${rest} ${small.name}` : ''}`;
+}
+
+export function formatAgo(atMs: number, nowMs: number): string {
+  return nowMs - atMs < 1000 ? 'just now' : `${formatDuration(nowMs - atMs)} ago`;
+}
+
+export function formatPercent(share: number): string {
+  return share > 0 && share < 0.005 ? '<1%' : `${Math.round(share * 100)}%`;
+}
+
+export function plural(count: number, noun: string): string {
+  return `${WHOLE.format(count)} ${noun}${count === 1 ? '' : 's'}`;
+}
+
+/** A server by its address alone. */
+export function hostOf(url: string): string {
+  return url.replace(/^\w+:\/\//, '');
+}

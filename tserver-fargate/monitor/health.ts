@@ -1,0 +1,109 @@
+// The verdict on an instance, and the reasons for it in an operator's words.
+import { groupBy } from '../../lib/data/collections.ts';
+import type { GcRun } from '../../lib/metadata/gc-runs.ts';
+import type { Finding, Overview } from '../../lib/rpc/methods/monitor.ts';
+import { formatAgo, formatDuration, hostOf, plural } from './format.ts';
+import type { UnhostedTablet } from './stored-tablets.ts';
+
+export interface Evidence extends Pick<Overview, 'nowMs' | 'servers' | 'dead' | 'logs' | 'unflushed'> {
+  readonly unhosted: readonly UnhostedTablet[];
+  readonly gc: { readonly last: GcRun | undefined; readonly everyMs: number };
+}
+
+const VERDICTS = { critical: 'failing', warning: 'degraded', notice: 'healthy' } as const;
+const GRAVEST_FIRST = Object.keys(VERDICTS);
+
+/** Shorter waits for memory are how a server paces a fast writer. */
+const LONG_HOLD_MS = 5000;
+const RECENT_DEATH_MS = 3_600_000;
+/** On top of a schedule, for the work itself. A Lambda runs for 15 minutes at most. */
+const ALLOWANCE_MS = 900_000;
+const TABLES_NAMED = 5;
+
+export function judge(evidence: Evidence): Overview['health'] {
+  const findings = [logFindings, serverFindings, tabletFindings, gcFindings]
+    .flatMap((find) => [...find(evidence)])
+    .sort((a, b) => GRAVEST_FIRST.indexOf(a.severity) - GRAVEST_FIRST.indexOf(b.severity));
+  return { verdict: VERDICTS[findings[0]?.severity ?? 'notice'], findings };
+}
+
+function findingsAbout(
+  about: Finding['about'],
+): (severity: Finding['severity'], title: string, detail: string) => Finding {
+  return (severity, title, detail) => ({ severity, about, title, detail });
+}
+
+function* logFindings({ logs, unflushed: { oldestMs, flushAfterMs, retentionMs } }: Evidence): Generator<Finding> {
+  const finding = findingsAbout('log');
+  for (const { loss } of logs) {
+    if (loss !== undefined) yield finding('critical', 'Acknowledged writes are missing from a log', loss);
+  }
+  const age = `The oldest write that is in no file is ${formatDuration(oldestMs)} old`;
+  // Where the deployment's alarm goes off too.
+  if (retentionMs !== null && oldestMs > (flushAfterMs + retentionMs) / 2) {
+    const cure = "Raise the stream's retention, then find the flush or recovery that fails.";
+    const detail = `${age}, and the stream keeps it for ${formatDuration(retentionMs)}. ${cure}`;
+    yield finding('critical', 'Unflushed writes are nearing the end of retention', detail);
+  } else if (oldestMs > flushAfterMs + ALLOWANCE_MS) {
+    yield finding('warning', 'Flushes are overdue', `${age}, but was due after ${formatDuration(flushAfterMs)}.`);
+  }
+}
+
+function* serverFindings({ servers, dead, nowMs }: Evidence): Generator<Finding> {
+  const finding = findingsAbout('servers');
+  if (!servers.some(({ master }) => master)) {
+    const detail = 'Hosted tablets are served, but none is assigned and no operation advances until one is elected.';
+    yield findingsAbout('master')('warning', 'There is no master', detail);
+  }
+  for (const { url, figures } of servers) {
+    const server = `Server ${hostOf(url)}`;
+    if (figures === null) {
+      yield finding('warning', `${server} does not answer`, 'If its lease runs out, others will recover its tablets.');
+      continue;
+    }
+    for (const problem of figures.problems) yield finding('warning', `${server} reports a problem`, problem);
+    if (figures.holdMs >= LONG_HOLD_MS) {
+      const detail = `Its memory has been full for ${formatDuration(figures.holdMs)}: flushes do not keep up.`;
+      yield finding('warning', `${server} is holding writes back`, detail);
+    }
+    if (figures.leaving) yield finding('notice', `${server} is stopping`, 'It is handing its tablets over first.');
+  }
+  for (const { url, diedMs } of dead.filter(({ diedMs }) => nowMs - diedMs < RECENT_DEATH_MS)) {
+    const detail = 'It stopped without handing its tablets over. Its own log file may say why.';
+    yield finding('notice', `Server ${hostOf(url)} died ${formatAgo(diedMs, nowMs)}`, detail);
+  }
+}
+
+function* tabletFindings({ unhosted }: Evidence): Generator<Finding> {
+  const finding = findingsAbout('tables');
+  const byState = groupBy(unhosted, ({ state }) => state);
+  for (const [table, tablets] of groupBy(byState.get('damaged') ?? [], (tablet) => tablet.table)) {
+    const title = `${plural(tablets.length, 'tablet')} of ${table} cannot be loaded`;
+    yield finding('critical', title, tablets[0].damage ?? '');
+  }
+  const waits = [
+    ['unreachable', 'warning', 'tables', 'on a server that does not answer'],
+    ['recovering', 'warning', 'log', 'waiting for recovery'],
+    ['assigning', 'notice', 'tables', 'waiting for a server'],
+  ] as const;
+  for (const [state, severity, about, words] of waits) {
+    const tablets = byState.get(state);
+    if (tablets === undefined) continue;
+    const names = [...new Set(tablets.map(({ table }) => table))];
+    const more = names.length > TABLES_NAMED ? ` and ${names.length - TABLES_NAMED} more` : '';
+    const detail = `Clients retry until they are served again. Tables: ${names.slice(0, TABLES_NAMED).join(', ')}${more}.`;
+    yield findingsAbout(about)(severity, `${plural(tablets.length, 'tablet')} ${words}`, detail);
+  }
+}
+
+function* gcFindings({ gc: { last, everyMs }, servers, nowMs }: Evidence): Generator<Finding> {
+  const finding = findingsAbout('gc');
+  const masterUptimeMs = servers.find(({ master }) => master)?.figures?.uptimeMs ?? 0;
+  const sinceMs = Math.min(masterUptimeMs, nowMs - (last?.startedMs ?? 0));
+  if (last?.error !== undefined) {
+    yield finding('warning', 'The last garbage collection failed', last.error);
+  } else if (sinceMs > 2 * everyMs + ALLOWANCE_MS) {
+    const detail = `None has finished for ${formatDuration(sinceMs)}, so unused files pile up. See its job's log.`;
+    yield finding('warning', 'Garbage collection is overdue', detail);
+  }
+}

@@ -1,0 +1,19 @@
+/** The monitor's pages, under the instance's URL. All but `/wal` and `/data` are where Accumulo has them. */
+export const PAGE_PATHS = [
+  '/',
+  '/status',
+  '/tables',
+  '/tservers',
+  '/master',
+  '/wal',
+  '/gc',
+  '/problems',
+  '/log',
+  '/trace/summary',
+  '/trace/listType',
+  '/trace/show',
+  '/data',
+  '/docs',
+] as const;
+
+export type PagePath = (typeof PAGE_PATHS)[number];

@@ -1,0 +1,66 @@
+import { Ticker } from '../../lib/data/runtime/ticker.ts';
+import { firstWhere } from '../../lib/data/search.ts';
+import type { ServerContext } from '../context.ts';
+import { HISTORY_MS, STEP_MS, TALLY_MS } from './history-span.ts';
+
+/** Counters by name. One that is missing is 0. */
+export type Reading = Readonly<Record<string, number>>;
+
+interface Sample {
+  readonly atMs: number;
+  readonly reading: Reading;
+}
+
+const SAMPLES_KEPT = (HISTORY_MS + TALLY_MS) / STEP_MS + 2;
+
+export function bucketName(method: 'write' | 'scan', bucket: number): string {
+  return `${method}.${bucket}`;
+}
+
+/** Copies a few of this server's counters now and then, so that charts are not empty when someone comes to look. */
+export class Recorder {
+  /** Oldest first. */
+  private readonly samples: Sample[] = [];
+
+  constructor(private readonly context: ServerContext) {
+    new Ticker(context.runtime, context.signal, 'Recording the history', STEP_MS, () => {
+      if (this.samples.push(this.sample()) > SAMPLES_KEPT) this.samples.shift();
+    }).start();
+  }
+
+  /** Between two samples, counters are taken to have grown evenly. */
+  read(agesMs: readonly number[]): { readings: Reading[]; uptimeMs: number } {
+    const now = this.sample();
+    const samples = [...this.samples, now];
+    const readings = agesMs.map((ageMs) => {
+      const atMs = now.atMs - ageMs;
+      const next = firstWhere(0, samples.length - 1, (i) => samples[i].atMs >= atMs);
+      const [before, after] = [samples[Math.max(0, next - 1)], samples[next]];
+      if (before.atMs === after.atMs) return after.reading;
+      const share = Math.min(1, (atMs - before.atMs) / (after.atMs - before.atMs));
+      const between = (name: string, from = before.reading[name] ?? 0): number =>
+        from + (after.reading[name] - from) * share;
+      return Object.fromEntries(Object.keys(after.reading).map((name) => [name, between(name)]));
+    });
+    return { readings, uptimeMs: now.atMs - this.context.activity.startMs };
+  }
+
+  private sample(): Sample {
+    const { activity, files, memory } = this.context;
+    const reading: Record<string, number> = {
+      ...activity.usage.total.work,
+      indexHits: files.index.hits,
+      indexMisses: files.index.misses,
+      dataHits: files.data.hits,
+      dataMisses: files.data.misses,
+      memoryBytes: memory.usedBytes,
+    };
+    const calls = activity.calls.read();
+    for (const method of ['write', 'scan'] as const) {
+      for (const [bucket, count] of calls[method]?.buckets.entries() ?? []) {
+        if (count > 0) reading[bucketName(method, bucket)] = count;
+      }
+    }
+    return { atMs: activity.clock.monotonicMs(), reading };
+  }
+}

@@ -1,0 +1,118 @@
+import { groupBy } from '../../lib/data/collections.ts';
+import { ALL_ROWS, compareSpanStarts, spansWithin, subtractSpans } from '../../lib/data/row-span.ts';
+import { mapLimited } from '../../lib/data/runtime/concurrency.ts';
+import type { Table } from '../../lib/metadata/catalog.ts';
+import { GC_RUNS } from '../../lib/metadata/gc-runs.ts';
+import { LEASES, type ServerAddress } from '../../lib/metadata/leases.ts';
+import type { Overview, TabletView, TableView } from '../../lib/rpc/methods/monitor.ts';
+import type { Result } from '../../lib/rpc/methods.ts';
+import type { ServerContext } from '../context.ts';
+import { judge } from './health.ts';
+import { describeLogs } from './logs.ts';
+import { type StoredTablet, StoredTablets, type UnhostedTablet } from './stored-tablets.ts';
+import { totalUsage } from './usage.ts';
+
+/** Joins what the servers report with what only the records know: the tablets and logs for which no server answers. */
+export class Survey {
+  private readonly stored: StoredTablets;
+  /** The ids of the tables that had unhosted tablets at the last look. */
+  private troubled = new Set<string>();
+
+  constructor(private readonly context: ServerContext) {
+    this.stored = new StoredTablets(context.store, context.signal);
+  }
+
+  async overview({ servers, dead }: Result<'instance.servers'>): Promise<Overview> {
+    const { catalog, store, runtime } = this.context;
+    const { instance, settings, tablesByName } = catalog.current;
+    const answering = new Set(servers.flatMap(({ id, figures }) => (figures ? [id] : [])));
+    const shares = groupBy(
+      servers.flatMap(({ figures }) => figures?.tables.map((usage) => ({ ...usage, holdMs: figures.holdMs })) ?? []),
+      ({ table }) => table,
+    );
+    // While all is well the servers' word is enough, and no tablet's record is read.
+    const settled =
+      answering.size === servers.length && servers.some(({ master, figures }) => master && !figures?.unassignedTablets);
+
+    const byName = [...tablesByName.values()].sort((a, b) => (a.name < b.name ? -1 : 1));
+    const surveyed = await mapLimited(byName, 8, async (table) => {
+      const hosted = shares.get(table.name) ?? [];
+      const whole = settled && !this.troubled.has(table.id) && hosted.some(({ tablets }) => tablets > 0);
+      const unhosted = (whole ? [] : await this.recordsOf(table))
+        .filter(({ owner }) => owner === undefined || !answering.has(owner.id))
+        .map((tablet) => explain(tablet, table, servers));
+      return { unhosted, view: tableView(table, hosted, unhosted) };
+    });
+    this.troubled = new Set(surveyed.flatMap(({ view }) => (view.unhostedTablets > 0 ? [view.id] : [])));
+
+    const unhosted = surveyed.flatMap((each) => each.unhosted);
+    const logs = await describeLogs(this.context, { servers, dead }, unhosted);
+    const state = {
+      instance: { name: instance.name, id: instance.id },
+      nowMs: runtime.clock.wallMs(),
+      banner: settings.get('monitor.banner.text'),
+      servers,
+      dead,
+      tables: surveyed.map(({ view }) => view),
+      logs,
+      unflushed: {
+        oldestMs: Math.max(0, ...logs.map(({ unflushedMs }) => unflushedMs)),
+        flushAfterMs: settings.get('tserver.walog.max.age'),
+        retentionMs: settings.get('monitor.walog.retention') || null,
+      },
+    };
+    const gc = { last: (await store.get(GC_RUNS))?.[0], everyMs: settings.get('gc.cycle.delay') };
+    return { health: judge({ ...state, unhosted, gc }), ...state };
+  }
+
+  async tablets(table: Table, hosted: Result<'instance.heat'>['tablets']): Promise<TabletView[]> {
+    const views = hosted.map((tablet): TabletView => ({ ...tablet, state: 'hosted' }));
+    const gaps = subtractSpans(
+      [ALL_ROWS],
+      hosted.map(({ rows }) => rows),
+    );
+    if (gaps.length === 0) return views;
+    const [stored, live] = await Promise.all([this.recordsOf(table), this.context.store.list(LEASES)]);
+    for (const tablet of stored.filter(({ rows }) => spansWithin(gaps, rows).length > 0)) {
+      const { rows, figures, state, owner } = explain(tablet, table, live);
+      views.push({ rows, ...figures, state, server: state === 'unreachable' ? owner?.url : undefined });
+    }
+    return views.sort((a, b) => compareSpanStarts(a.rows, b.rows));
+  }
+
+  private async recordsOf({ id }: Table): Promise<readonly StoredTablet[]> {
+    try {
+      return await this.stored.of(id);
+    } catch (error) {
+      // A table that was deleted meanwhile must not fail the survey of the others.
+      if ((await this.context.catalog.refresh()).tablesById.has(id)) throw error;
+      return [];
+    }
+  }
+}
+
+function explain(tablet: StoredTablet, table: Table, live: readonly ServerAddress[]): UnhostedTablet {
+  const { damage, owner, logs } = tablet;
+  const stateOf = (): UnhostedTablet['state'] => {
+    if (damage !== undefined) return 'damaged';
+    if (live.some(({ id }) => id === owner?.id)) return 'unreachable';
+    return logs.length > 0 ? 'recovering' : 'assigning';
+  };
+  return { ...tablet, table: table.name, state: stateOf() };
+}
+
+function tableView(
+  { id, name }: Table,
+  hosted: readonly Omit<TableView, 'name' | 'id' | 'state' | 'unhostedTablets'>[],
+  unhosted: readonly UnhostedTablet[],
+): TableView {
+  const usage = totalUsage([...hosted, ...unhosted.map(({ figures }) => ({ ...figures, tablets: 1 }))]);
+  return {
+    name,
+    id,
+    state: unhosted.length > 0 ? 'partial' : 'online',
+    ...usage,
+    unhostedTablets: unhosted.length,
+    holdMs: Math.max(0, ...hosted.map(({ tablets, holdMs }) => (tablets > 0 ? holdMs : 0))),
+  };
+}

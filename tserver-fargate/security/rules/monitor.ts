@@ -1,0 +1,10 @@
+import type { MONITOR_METHODS } from '../../../lib/rpc/methods/monitor.ts';
+import { anyUser, type Rules } from './rule.ts';
+
+/** They tell no more than the lists of tables, splits and servers, which every user may read. */
+export const MONITOR_RULES: Rules<typeof MONITOR_METHODS> = {
+  'monitor.overview': anyUser,
+  'monitor.tablets': anyUser,
+  'monitor.history': anyUser,
+  'monitor.gc': anyUser,
+};
