@@ -6,6 +6,7 @@ import { failover } from './failover.ts';
 import type { Report } from './measure.ts';
 import { memory } from './memory.ts';
 import { python } from './python.ts';
+import { reshape } from './reshape.ts';
 import { speed } from './speed.ts';
 
 interface Options {
@@ -22,6 +23,7 @@ const BENCHMARKS: Record<string, readonly Benchmark[]> = {
   memory: [memory],
   failover: [failover],
   cloud: [cloud],
+  reshape: [reshape],
   python: [python],
   all: [speed, memory, failover, cloud],
   agitate: [agitatedIngest],

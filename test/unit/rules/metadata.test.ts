@@ -35,7 +35,7 @@ test(
     let lost = 0;
     cluster.network.losesReply = (_, { method }) => method === 'tables.create' && ++lost === 1;
     await client.tables.create('other');
-    expect([lost, ...(await client.tables.ids()).values()]).toEqual([2, '2', '1']);
+    expect([lost, ...(await client.tables.ids()).values()]).toEqual([2, '!0', '2', '1']);
   }),
 );
 
