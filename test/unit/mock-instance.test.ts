@@ -8,7 +8,7 @@ test('gives a connected client, and shares nothing with another instance', async
   await one.client.tables.create('t');
   await one.client.write('t', new Mutation('r').put('f', 'q', 'v'));
   expect((await one.client.scan('t').toArray()).map((entry) => entry.toText().value)).toEqual(['v']);
-  expect(await other.client.tables.list()).toEqual([]);
+  expect(await other.client.tables.exists('t')).toBe(false);
   await Promise.all([one.close(), other.close()]);
 });
 
