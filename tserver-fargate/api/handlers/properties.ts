@@ -1,6 +1,6 @@
-import { invalid } from '../../../lib/data/errors.ts';
 import { checkLimit } from '../../../lib/data/limits.ts';
-import { attachedIterators, iteratorKey, iteratorProperties } from '../../../lib/data/settings/iterator-setting.ts';
+import { checkIteratorConflicts } from '../../../lib/data/settings/iterator-conflicts.ts';
+import { iteratorProperties } from '../../../lib/data/settings/iterator-setting.ts';
 import { localityGroups } from '../../../lib/data/settings/locality-groups.ts';
 import {
   checkProperty,
@@ -51,7 +51,7 @@ export function propertyHandlers({ catalog: cache, extensions }: ServerContext):
 
     async 'tables.properties'({ table }) {
       const catalog = await cache.refresh();
-      return levels(catalog, catalog.table(table).record.properties, 'table.');
+      return levels(catalog, catalog.tableToRead(table).record.properties, 'table.');
     },
 
     'instance.setProperties': changing(
@@ -79,19 +79,7 @@ export function propertyHandlers({ catalog: cache, extensions }: ServerContext):
         const table = catalog.table(name);
         const effective = table.settings.properties;
         for (const scope of scopes) {
-          const key = iteratorKey(scope, iterator.name);
-          const rival = attachedIterators(effective, scope).find(({ priority }) => priority === iterator.priority);
-          if (Object.hasOwn(effective, key))
-            throw invalid(`iterator name conflict for ${iterator.name}: ${key}=${effective[key]}`);
-          if (rival)
-            throw invalid(
-              `iterator priority conflict: ${iteratorKey(scope, rival.name)}=${rival.priority},${rival.type}`,
-            );
-          if (Object.keys(effective).some((each) => each.startsWith(`${key}.opt.`))) {
-            throw invalid(
-              `iterator options conflict for ${iterator.name}: options of that name are left in scope ${scope}`,
-            );
-          }
+          checkIteratorConflicts(effective, iterator, scope);
           await checkIterators([iterator], scope, effective, extensions.findIterator);
         }
         const added = iteratorProperties(iterator, scopes);

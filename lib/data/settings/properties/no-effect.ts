@@ -126,10 +126,8 @@ export const MEANINGLESS: readonly NoEffect[] = [
     keys: { 'gc.cycle.start': duration },
   },
   {
-    reason: 'There is no tracer process and no trace table: traces go to OpenTelemetry.',
+    reason: 'There is no tracer process to log in or listen: each server stores its own spans.',
     keys: {
-      'trace.table': text,
-      'trace.user': text,
       'trace.password': text,
       'trace.token.*': text,
       'trace.port.client': port,
