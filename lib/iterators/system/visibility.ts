@@ -1,9 +1,8 @@
 import { VISIBILITY } from '../../data/batch.ts';
-import { BytesMemo } from '../../data/bytes-memo.ts';
 import { invalid } from '../../data/errors.ts';
-import { labelEvaluator } from '../../data/visibility.ts';
 import type { EntryIterator, IteratorEnvironment } from '../contract.ts';
 import { Selection } from '../layer.ts';
+import { LabelVerdicts } from './label-verdicts.ts';
 
 /** Drops every entry whose label the authorizations do not satisfy. An empty label counts as `defaultLabel`. */
 export function visibilityFilter(
@@ -11,24 +10,9 @@ export function visibilityFilter(
   authorizations: readonly Uint8Array[],
   defaultLabel: Uint8Array,
 ): EntryIterator {
-  const evaluate = labelEvaluator(authorizations);
-  const allows = (label: Uint8Array): boolean => {
-    try {
-      return evaluate(label);
-    } catch {
-      // A malformed label, which only an imported file can hold, is satisfied by nobody.
-      return false;
-    }
-  };
-  const verdicts = new BytesMemo(allows);
-  const allowsUnlabelled = allows(defaultLabel);
-  return new Selection(source, (batch) =>
-    batch.filter((entry) => {
-      const start = batch.start(entry, VISIBILITY);
-      const end = batch.end(entry, VISIBILITY);
-      return start === end ? allowsUnlabelled : verdicts.get(batch.bytes, start, end);
-    }),
-  );
+  const verdicts = LabelVerdicts.of(authorizations);
+  const allowsUnlabelled = verdicts.allows(defaultLabel);
+  return new Selection(source, (batch) => verdicts.visibleIn(batch, allowsUnlabelled));
 }
 
 /** The source for an iterator whose output has no label. A compaction reads every label, and would publish the entries. */
