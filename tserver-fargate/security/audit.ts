@@ -13,20 +13,21 @@ type Fields = Record<string, unknown>;
 /** HTTP logs in for each request and a dashboard asks every few seconds, so such lines are written only this often. */
 const REPEAT_AFTER_MS = 60_000;
 /** Only these parameters are logged, because others hold passwords and data. */
-const NAMING_PARAMS = ['table', 'newName', 'name', 'permission', 'server', 'operation', 'source', 'directory'];
+const NAMING_PARAMS = ['table', 'newName', 'name', 'permission', 'server', 'operation', 'id', 'directory', 'requestId'];
 const MAX_LISTED = 100;
 const MAX_CHARS = 1024;
 
 /**
  * What a call that succeeds is logged as. It follows from the method's own definition, so a new method cannot be
- * forgotten: one that must not be repeated or returns nothing is made for its effect, and any other that needs a
- * permission looks at something that not everyone may see. Reads and writes of entries are logged only when denied.
+ * forgotten: one that must not be repeated is a change. So is one that needs a permission and returns nothing, and any
+ * other that needs one looks at what not everyone may see. Reads and writes of entries are logged only when denied.
  */
 export function auditEventOf(method: MethodName): 'change' | 'inspect' | undefined {
   if (isPeerMethod(method) || method in DATA_METHODS) return undefined;
   const { params, result } = METHODS[method];
-  if ('requestId' in params.entries || Object.keys(result.entries).length === 0) return 'change';
-  return RULES[method] === anyUser ? undefined : 'inspect';
+  if ('requestId' in params.entries) return 'change';
+  if (RULES[method] === anyUser) return undefined;
+  return Object.keys(result.entries).length === 0 ? 'change' : 'inspect';
 }
 
 /** One JSON line in the server's log for each login, denial and act of administration. */
