@@ -54,10 +54,15 @@ export function markDead(store: MetadataStore, lease: Versioned<LeaseRecord>): P
 
 /** Allows for clocks that run at different rates. */
 const MARGIN = 1.1;
+/** While we cannot read the store, perhaps nobody can renew. So a gap between two readings counts as at most this share of a lease. */
+const LONGEST_GAP = 1 / 4;
 
 /** Marks a server dead after seeing its lease stand still for longer than it lasts. No wall clock is involved. */
 export class LeaseWatch {
-  private readonly seen = new Map<string, { readonly version: string; readonly sinceMs: number }>();
+  private readonly seen = new Map<
+    string,
+    { readonly version: string; readonly stillMs: number; readonly readMs: number }
+  >();
 
   constructor(private readonly store: MetadataStore) {}
 
@@ -68,9 +73,13 @@ export class LeaseWatch {
     for (const lease of await this.readLeases(onlyServerId)) {
       const { id, url, durationMs } = lease.value;
       const before = this.seen.get(id);
-      const sinceMs = before?.version === lease.version ? before.sinceMs : clock.monotonicMs();
-      this.seen.set(id, { version: lease.version, sinceMs });
-      if (clock.monotonicMs() - sinceMs > durationMs * MARGIN && (await markDead(this.store, lease))) {
+      const readMs = clock.monotonicMs();
+      const stillMs =
+        before?.version === lease.version
+          ? before.stillMs + Math.min(readMs - before.readMs, durationMs * LONGEST_GAP)
+          : 0;
+      this.seen.set(id, { version: lease.version, stillMs, readMs });
+      if (stillMs > durationMs * MARGIN && (await markDead(this.store, lease))) {
         logger.warn({ server: id, url }, 'A server stopped renewing its lease and is now dead');
       } else {
         alive.push(lease.value);
@@ -84,14 +93,8 @@ export class LeaseWatch {
   }
 
   private async readLeases(onlyServerId: string | undefined): Promise<Versioned<LeaseRecord>[]> {
-    try {
-      if (onlyServerId === undefined) return await collect(this.store.scan(LEASES));
-      const lease = await this.store.read(leaseRef(onlyServerId));
-      return lease === undefined ? [] : [lease];
-    } catch (error) {
-      // If we cannot reach the store, perhaps nobody can. Give everyone a whole lease once it is back.
-      this.seen.clear();
-      throw error;
-    }
+    if (onlyServerId === undefined) return collect(this.store.scan(LEASES));
+    const lease = await this.store.read(leaseRef(onlyServerId));
+    return lease === undefined ? [] : [lease];
   }
 }
