@@ -1,6 +1,7 @@
 import { encodeBatches } from '../data/batch-codec.ts';
 import { concatBytes } from '../data/bytes.ts';
 import { chunksOf, groupBy } from '../data/collections.ts';
+import { CumuloError } from '../data/errors.ts';
 import type { Mutation } from '../data/mutation.ts';
 import { BYTES_PER_PART, FILES_PER_ASSEMBLY, FILES_PER_IMPORT } from '../rpc/methods/bulk.ts';
 import { follow, type WaitOptions } from './operation.ts';
@@ -103,7 +104,15 @@ export class Bulk {
         setTime: options.setTime,
         requestId: this.session.newId(),
       };
-      await follow(this.session, await this.session.call('bulk.import', params, options), { ...options, wait: true });
+      let operation: string | undefined;
+      try {
+        ({ operation } = await this.session.call('bulk.import', params, options));
+        await follow(this.session, { operation }, { ...options, wait: true });
+      } catch (error) {
+        if (!(error instanceof CumuloError)) throw error;
+        const wasRefused = operation === undefined && ['invalid', 'denied'].includes(error.kind);
+        throw wasRefused && i === 0 ? error : unfinished(error, table, operation);
+      }
     }
   }
 
@@ -135,6 +144,13 @@ export class Bulk {
     const params = { table, parts, name: options?.name?.slice(-255) };
     return until(async () => (await this.session.call('bulk.assemble', params, options)).file);
   }
+}
+
+function unfinished(cause: CumuloError, table: string, operation: string | undefined): CumuloError {
+  const named = operation === undefined ? '' : ` (operation ${operation})`;
+  const state = `The import${named} may be done, partly done or still running. Look at ${table} before you repeat it, or entries may be added twice`;
+  const code = ['TIMED_OUT', 'CLOSED'].includes(cause.code) ? 'OUTCOME_UNKNOWN' : cause.code;
+  return new CumuloError(code, `${cause.message}\n${state}`, { cause });
 }
 
 /** A file can be imported once, so all that name it go in one call. */

@@ -1,0 +1,72 @@
+import { constants, createReadStream, type Stats } from 'node:fs';
+import { copyFile, open, readdir, rename, rm, stat, writeFile } from 'node:fs/promises';
+import { CumuloError, invalid, messageOf } from '../../data/errors.ts';
+import { MiB } from '../../data/limits.ts';
+
+export const RFILE_EXTENSION = '.rf';
+
+/** The system's words for a failed call, such as "permission denied", or else the message. */
+export function reasonOf(error: unknown): string {
+  return /^E[A-Z]+: ([^,]+),/.exec(messageOf(error))?.[1] ?? messageOf(error);
+}
+
+export function cannot(what: string, cause: unknown): CumuloError {
+  return cause instanceof CumuloError ? cause : invalid(`Cannot ${what}: ${reasonOf(cause)}`);
+}
+
+export function checkLocal(directory: string): void {
+  if (/^[a-z][a-z\d]+:\/\//i.test(directory)) throw invalid(`Give a local folder, not the URL ${directory}`);
+}
+
+/** Sorted. */
+export async function namesIn(directory: string): Promise<string[]> {
+  checkLocal(directory);
+  try {
+    return (await readdir(directory)).sort();
+  } catch (error) {
+    throw cannot(`read the folder ${directory}`, error);
+  }
+}
+
+/** Opening anything else, such as a pipe, could wait for ever. */
+export async function regularFile(path: string): Promise<Stats> {
+  const stats = await stat(path).catch((error: unknown) => {
+    throw cannot(`read ${path}`, error);
+  });
+  if (!stats.isFile()) throw invalid(`${path} is not a regular file`);
+  return stats;
+}
+
+export async function* contentOf(path: string): AsyncGenerator<Uint8Array> {
+  try {
+    yield* createReadStream(path, { highWaterMark: MiB });
+  } catch (error) {
+    throw cannot(`read ${path}`, error);
+  }
+}
+
+/** Writes a file durably, or leaves none. It never replaces one. */
+export async function writeNewFile(path: string, content: Uint8Array | AsyncIterable<Uint8Array>): Promise<void> {
+  const handle = await open(path, 'wx').catch((error: unknown) => {
+    throw cannot(`create ${path}`, error);
+  });
+  try {
+    await writeFile(handle, content);
+    await handle.sync();
+  } catch (error) {
+    await rm(path, { force: true });
+    throw cannot(`write ${path}`, error);
+  } finally {
+    await handle.close();
+  }
+}
+
+export async function moveFile(from: string, to: string): Promise<void> {
+  try {
+    await rename(from, to);
+  } catch (error) {
+    if ((error as NodeJS.ErrnoException).code !== 'EXDEV') throw error;
+    await copyFile(from, to, constants.COPYFILE_EXCL);
+    await rm(from);
+  }
+}
