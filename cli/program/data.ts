@@ -57,6 +57,39 @@ export function registerDump(program: Command): void {
     .action(async (table, options) => (await import('../commands/dump.ts')).dump(table, options));
 }
 
+export function registerTransfers(program: Command): void {
+  const load = (): Promise<typeof import('../commands/transfer.ts')> => import('../commands/transfer.ts');
+  const exportCommand = program
+    .command('export')
+    .description("Write a table, with its splits and settings, to a folder in Accumulo's export format")
+    .argument('<table>', 'an online one stays in use: a clone of it is exported')
+    .argument('<dir>', 'created if needed');
+  addConnectionOptions(exportCommand)
+    .addHelpText('after', examples('export zips ./zips-export'))
+    .action(async (table, directory, options) => (await load()).exportTable(table, directory, options));
+
+  const importCommand = program
+    .command('import')
+    .description('Create a table from an export of Accumulo or Cumulo, which is left as it is')
+    .argument('<table>')
+    .argument('<dirs...>', 'the folders that hold exportMetadata.zip and the files that distcp.txt lists');
+  addConnectionOptions(importCommand)
+    .addHelpText('after', examples('import zips ./zips-export'))
+    .action(async (table, directories, options) => (await load()).importTable(table, directories, options));
+
+  const bulkCommand = program
+    .command('bulk-import')
+    .description('Move the RFiles of a folder into a table, or copy those of an s3:// prefix')
+    .argument('<table>')
+    .argument('<source>', 'a folder, or s3://BUCKET/PREFIX/ if instance.bulk.sources allows it')
+    .option('--set-time', "give all entries of each file one timestamp from the tablet's clock")
+    .option('--failures <dir>', 'an empty folder for the files that cannot be imported (default: they stay)')
+    .option('--keep', 'do not remove the files that were imported');
+  addConnectionOptions(bulkCommand)
+    .addHelpText('after', examples('bulk-import events ./files --keep', 'bulk-import events s3://lake/events/'))
+    .action(async (table, source, options) => (await load()).bulkImport(table, source, options));
+}
+
 export function registerRFile(program: Command): void {
   const rfile = program
     .command('rfile')
