@@ -6,6 +6,8 @@ import { MiB } from '../data/limits.ts';
 import type { Mutation } from '../data/mutation.ts';
 import type { RowSpan } from '../data/row-span.ts';
 import { allFinished } from '../data/runtime/concurrency.ts';
+import { type Conditions, encodeConditions } from '../rpc/conditions.ts';
+import type { Result } from '../rpc/methods.ts';
 import { partitionByRow } from '../rpc/routing.ts';
 import type { Locations } from './locations.ts';
 import type { CallOptions, Session } from './session.ts';
@@ -47,6 +49,15 @@ export class BatchSender {
   }
 
   async send(table: string, mutations: EntryBatch, options?: CallOptions): Promise<Violation[]> {
+    return (await this.deliver(table, mutations, options)).flatMap(({ violations }) => violations);
+  }
+
+  async deliver(
+    table: string,
+    mutations: EntryBatch,
+    options?: CallOptions,
+    conditions?: Conditions,
+  ): Promise<Result<'write'>[]> {
     const { session, writer } = this;
     const { clock } = session.runtime;
     const number = ++this.number;
@@ -58,12 +69,17 @@ export class BatchSender {
         const batch = { writer, number, ageMs: Math.ceil(nowMs - firstSentMs) };
         return allFinished(
           this.divide(table, mutations).map(({ server, ...request }) =>
-            session.attempt('write', { table, batch, ...request }, server, request.mutations.length),
+            session.attempt(
+              'write',
+              { table, batch, ...request, ...encodeConditions(conditions, request.part) },
+              server,
+              request.mutations.length,
+            ),
           ),
         );
       });
       if (replies.some(({ forwarded }) => forwarded)) this.locations.noteForwarded(table);
-      return replies.flatMap(({ violations }) => violations);
+      return replies;
     } catch (cause) {
       if (!hasCode(cause, 'TIMED_OUT')) throw cause;
       throw new CumuloError('OUTCOME_UNKNOWN', `${cause.message}. It may or may not have been applied`, { cause });

@@ -5,6 +5,8 @@ import { BatchSender, rejection } from './batch-sender.ts';
 import { BatchWriter, type BatchWriterOptions } from './batch-writer.ts';
 import { Bulk } from './bulk.ts';
 import { type CheckOptions, type CheckReport, checkInstance } from './check.ts';
+import { type Condition, ConditionalBatch, type ConditionalOutcome, type WriteIfOptions } from './conditional-batch.ts';
+import { ConditionalWriter, type ConditionalWriterOptions } from './conditional-writer.ts';
 import { ASYNC_DISPOSE } from './dispose.ts';
 import { Extensions } from './extensions.ts';
 import { Instance } from './instance.ts';
@@ -31,7 +33,7 @@ export class Client {
   private readonly scanner: Scanner;
   /** Reused, because a tablet remembers every sender that it has heard from lately. */
   private readonly idleSenders: BatchSender[] = [];
-  private readonly openWriters = new Set<BatchWriter>();
+  private readonly openWriters = new Set<BatchWriter | ConditionalWriter>();
 
   /** @internal */
   constructor(
@@ -57,6 +59,30 @@ export class Client {
     // A sender whose batch failed is not used again: a retry of that batch may still be under way.
     this.idleSenders.push(sender);
     if (violations.length > 0) throw rejection(violations);
+  }
+
+  /**
+   * Applies the mutation only if every condition holds, with no other write to the row in between. The outcome is the
+   * true one, also when a server dies on the way.
+   */
+  async writeIf(
+    table: string,
+    mutation: Mutation,
+    conditions: readonly Condition[],
+    options: WriteIfOptions = {},
+  ): Promise<ConditionalOutcome> {
+    const { batch, outcome } = ConditionalBatch.of(mutation, conditions, options);
+    const sender = this.idleSenders.pop() ?? this.newSender();
+    const sending = batch.send(sender, table).then((reusable) => reusable && this.idleSenders.push(sender));
+    return (await Promise.all([outcome, sending]))[0];
+  }
+
+  /** For many conditional writes at once. */
+  createConditionalWriter(table: string, options: ConditionalWriterOptions = {}): ConditionalWriter {
+    const forget = (): void => void this.openWriters.delete(writer);
+    const writer = new ConditionalWriter(table, () => this.newSender(), forget, options);
+    this.openWriters.add(writer);
+    return writer;
   }
 
   /** For volume. Close it, or the last mutations may never be sent. */

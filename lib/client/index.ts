@@ -14,6 +14,8 @@ export type { BatchWriter, BatchWriterOptions } from './batch-writer.ts';
 export type { Bulk, ImportedFile, ImportOptions } from './bulk.ts';
 export type { CheckOptions, CheckReport } from './check.ts';
 export type { Client } from './client.ts';
+export type { Condition, ConditionalOutcome, WriteIfOptions } from './conditional-batch.ts';
+export type { ConditionalWriter, ConditionalWriterOptions } from './conditional-writer.ts';
 export { type ConnectOptions, connect } from './connect.ts';
 export type { ExtensionKind, Extensions, TypeDescription, UploadedModule } from './extensions.ts';
 export type { Instance, InstanceStatus, ServerChoice } from './instance.ts';

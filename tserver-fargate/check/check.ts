@@ -3,7 +3,7 @@ import { isRetryable, messageOf } from '../../lib/data/errors.ts';
 import { mapLimited } from '../../lib/data/runtime/concurrency.ts';
 import { sleep } from '../../lib/data/runtime/waiting.ts';
 import { unseal } from '../../lib/metadata/envelope.ts';
-import { fileRef } from '../../lib/metadata/files.ts';
+import { FILE_PREFIX, fileRef } from '../../lib/metadata/files.ts';
 import type { Result } from '../../lib/rpc/methods.ts';
 import type { ObjectInfo } from '../../lib/storage/ports.ts';
 import { inspect } from '../bulk/inspect.ts';
@@ -34,7 +34,15 @@ export async function checkInstance(
   }
 
   const uses = [...census.uses.values()];
-  const faults = await mapLimited(uses, deep ? 2 : 32, (use) => faultIn(context, use, deep));
+  // Listing asks the store itself, where a read could be answered by a copy on this server's disk.
+  const sizes = new Map<string, number>();
+  for await (const { name, size } of context.objects.list(FILE_PREFIX)) sizes.set(name, size);
+  const faults = await mapLimited(uses, 2, async (use) => {
+    const stored = sizes.get(use.name);
+    if (stored !== use.size)
+      return stored === undefined ? 'it is missing' : `it has ${stored} bytes, and should have ${use.size}`;
+    return deep ? damageIn(context, use) : undefined;
+  });
   // A file that has fallen out of use since the census may be gone by now.
   const inUse = faults.some(Boolean) ? (await Census.take(context)).uses : census.uses;
   const unreadable = uses.flatMap(({ name, table }, i) =>
@@ -53,17 +61,11 @@ export async function checkInstance(
   };
 }
 
-async function faultIn(context: ServerContext, file: ObjectInfo, deep: boolean): Promise<string | undefined> {
-  const { objects } = context;
+async function damageIn(context: ServerContext, file: ObjectInfo): Promise<string | undefined> {
   const { name, size } = file;
   try {
-    // Listing asks the store itself, where a read could be answered by a copy on this server's disk.
-    let stored: ObjectInfo | undefined;
-    for await (const object of objects.list(name)) if (object.name === name) stored = object;
-    if (stored?.size !== size)
-      throw new Error(stored ? `it has ${stored.size} bytes, and should have ${size}` : 'it is missing');
-    if (deep && name.endsWith('.rf')) await inspect(context, file, name);
-    else if (deep && !name.endsWith('.js')) unseal(await objects.get(name, 0, size), name);
+    if (name.endsWith('.rf')) await inspect(context, file, name);
+    else if (!name.endsWith('.js')) unseal(await context.objects.get(name, 0, size), name);
     return undefined;
   } catch (error) {
     if (isRetryable(error)) throw error;

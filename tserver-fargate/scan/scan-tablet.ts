@@ -1,21 +1,19 @@
 import { encodeBatches } from '../../lib/data/batch-codec.ts';
 import { compareBytes, EMPTY, equalBytes } from '../../lib/data/bytes.ts';
 import { sumOf } from '../../lib/data/collections.ts';
-import { CumuloError, hasCode } from '../../lib/data/errors.ts';
+import { CumuloError } from '../../lib/data/errors.ts';
 import { Key, leastKeyOfCell } from '../../lib/data/key.ts';
 import type { Range } from '../../lib/data/range.ts';
 import { firstRowOf, rangeOfSpan } from '../../lib/data/row-span.ts';
 import { Limiter } from '../../lib/data/runtime/concurrency.ts';
-import { combineIterators, scanStack } from '../../lib/iterators/stack.ts';
 import { familiesOf } from '../../lib/iterators/system/columns.ts';
-import { objectsOf } from '../../lib/metadata/tablet-changes.ts';
-import { tabletRef } from '../../lib/metadata/tablets.ts';
 import type { Params } from '../../lib/rpc/methods.ts';
 import type { ServerContext } from '../context.ts';
 import type { Snapshot, Tablet } from '../tablet/tablet.ts';
 import type { Continuation } from './continuation.ts';
 import { type Page, PageReader, type Position, rangeFrom, withoutRow } from './page.ts';
 import { ParkedSnapshots } from './parked-snapshots.ts';
+import { readSnapshot } from './read-snapshot.ts';
 
 export interface TabletPage {
   readonly entries: Uint8Array;
@@ -87,41 +85,24 @@ export class TabletScanner {
     });
   }
 
-  private async readPage(
+  private readPage(
     snapshot: Snapshot,
     request: Params<'scan'>,
     ranges: readonly Range[],
     from: Position | undefined,
   ): Promise<Page> {
-    const { files, runtime, extensions } = this.context;
     const { table, rows } = snapshot.tablet;
-    const { settings } = table;
-    const { columns = [], authorizations = [], iterators = [], limit, isolated } = request;
+    const { columns = [], limit, isolated } = request;
     const extent = rangeOfSpan(rows);
     const rest = from === undefined ? extent : extent.intersect(rangeFrom(from));
     const clipped = rest === undefined ? [] : ranges.flatMap((range) => range.intersect(rest) ?? []);
-    try {
-      const stack = scanStack(
-        [...snapshot.memory.map((source) => source.fork()), ...(await files.sources(snapshot.files, settings))],
-        { columns, defaultLabel: settings.get('table.security.scan.visibility.default') },
-        combineIterators(table.iterators('scan'), iterators),
-        {
-          scope: 'scan',
-          fullCompaction: false,
-          nowMs: runtime.clock.wallMs(),
-          authorizations,
-          tableProperties: settings.properties,
-        },
-        extensions.findIterator,
-      );
-      return await new PageReader(stack, familiesOf(columns), runtime.clock).read(clipped, from, {
-        maxBytes: settings.get('table.scan.max.memory'),
-        maxEntries: (isolated ? undefined : limit) ?? Number.POSITIVE_INFINITY,
-      });
-    } catch (error) {
-      if (hasCode(error, 'OBJECT_MISSING')) await this.checkStillReferenced(snapshot);
-      throw error;
-    }
+    const limits = {
+      maxBytes: table.settings.get('table.scan.max.memory'),
+      maxEntries: (isolated ? undefined : limit) ?? Number.POSITIVE_INFINITY,
+    };
+    return readSnapshot(snapshot, request, (stack) =>
+      new PageReader(stack, familiesOf(columns), this.context.runtime.clock).read(clipped, from, limits),
+    );
   }
 
   /** A page ends between rows, unless it has not got past its first: then the next must read the same snapshot. */
@@ -137,15 +118,6 @@ export class TabletScanner {
     }
     if (parkedAs !== undefined) this.parked.drop(parkedAs);
     return next === undefined ? page : { batches: withoutRow(batches, next.key.row), next: startOfRow(next.key.row) };
-  }
-
-  /** A file that a compaction has replaced may be collected under a slow reader. Only a referenced one is a loss. */
-  private async checkStillReferenced(snapshot: Snapshot): Promise<void> {
-    const { tableId, rows } = snapshot.tablet;
-    const stored = await this.context.store.get(tabletRef(tableId, rows));
-    const names = new Set(stored && objectsOf(await this.context.lists.open(stored)));
-    if (snapshot.files.every(({ name }) => names.has(name))) return;
-    throw new CumuloError('NOT_SERVING', 'The files of the tablet changed during the scan');
   }
 }
 

@@ -1,10 +1,12 @@
+import type { EntryBatch } from '../../lib/data/batch.ts';
 import { decodeBatch, encodeBatches } from '../../lib/data/batch-codec.ts';
 import { sumOf } from '../../lib/data/collections.ts';
-import { CumuloError, sumViolations, type Violation } from '../../lib/data/errors.ts';
+import { CumuloError } from '../../lib/data/errors.ts';
 import { MiB } from '../../lib/data/limits.ts';
 import { entriesIn, type RowSpan, spansWithin, subtractSpans } from '../../lib/data/row-span.ts';
 import { mapLimited } from '../../lib/data/runtime/concurrency.ts';
 import type { Clock } from '../../lib/data/runtime/runtime.ts';
+import type { Rejection } from '../../lib/iterators/constraints.ts';
 import { unseal } from '../../lib/metadata/envelope.ts';
 import type { StoredTablet } from '../../lib/metadata/tablets.ts';
 import type { ObjectStore } from '../../lib/storage/ports.ts';
@@ -47,12 +49,16 @@ export function receiptWithin(receipt: Receipt, span: RowSpan): Receipt | undefi
   return { ...receipt, rows, rejections: receipt.rejections.map((each) => ({ ...each, rows: within(each.rows) })) };
 }
 
-/** How many mutations in the rows the receipts reject, by reason. */
-export function violationsIn(receipts: readonly Receipt[], spans: readonly RowSpan[]): Violation[] {
-  const counted = receipts
+/** The mutations that were not applied for one reason, as an entry each that holds only its row. */
+export interface Refusal extends Omit<Rejection, 'rows'> {
+  readonly rows: EntryBatch;
+}
+
+export function refusalsIn(receipts: readonly Receipt[], spans: readonly RowSpan[]): Refusal[] {
+  return receipts
     .flatMap(({ rejections }) => rejections)
-    .map(({ rows, ...reason }) => ({ ...reason, count: entriesIn(spans, decodeBatch(rows)).count }));
-  return sumViolations(counted.filter(({ count }) => count > 0));
+    .map(({ rows, ...reason }) => ({ ...reason, rows: entriesIn(spans, decodeBatch(rows)) }))
+    .filter(({ rows }) => rows.count > 0);
 }
 
 /** What one tablet has done with each writer's latest batch. This is what makes delivery exactly once. */

@@ -12,6 +12,7 @@ import { notServing, type TabletRecord } from '../../lib/metadata/tablets.ts';
 import type { ServerContext } from '../context.ts';
 import type { Generation } from './memory.ts';
 import { Receipts } from './receipts.ts';
+import { RowLocks } from './row-locks.ts';
 import { TabletClock } from './tablet-clock.ts';
 
 /** A tablet's data at one moment. */
@@ -42,6 +43,9 @@ export class Tablet {
   lastWriteMs = 0;
   /** Held by whatever needs the generations to stay as they are: a flush, a split, a bulk import, a release. */
   readonly memoryLock = new Limiter(1);
+  readonly rowLocks = new RowLocks();
+  /** Resolves once every write that has been sent to the log is applied. */
+  lastWrite: Promise<void> | undefined;
   readonly compactionLock = new Limiter(1);
   /** The names of the files that the running compaction will replace. */
   compacting: ReadonlySet<string> = new Set();

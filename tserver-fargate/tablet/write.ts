@@ -1,11 +1,13 @@
 import type { EntryBatch } from '../../lib/data/batch.ts';
 import { encodeBatches } from '../../lib/data/batch-codec.ts';
-import { CumuloError, type Violation } from '../../lib/data/errors.ts';
+import { CumuloError } from '../../lib/data/errors.ts';
 import { entriesIn, type RowSpan, sameSpan } from '../../lib/data/row-span.ts';
 import { within } from '../../lib/data/runtime/waiting.ts';
 import { type Breach, findBreaches, withoutBreaches } from '../../lib/iterators/constraints.ts';
 import type { UserRecord } from '../../lib/metadata/catalog.ts';
-import { type BatchId, violationsIn } from './receipts.ts';
+import { type Conditions, conditionsIn } from '../../lib/rpc/conditions.ts';
+import { findUnmet } from './conditions.ts';
+import { type BatchId, type Refusal, refusalsIn } from './receipts.ts';
 import type { Tablet } from './tablet.ts';
 
 export interface TabletWrite {
@@ -15,34 +17,56 @@ export interface TabletWrite {
   /** In order, and within the tablet. `mutations` is all that the batch has in these rows. */
   readonly rows: readonly RowSpan[];
   readonly mutations: EntryBatch;
+  readonly conditions?: Conditions;
 }
 
 /** The write stays in the log's care after this. A request must not, because each retry would add another. */
 const WAIT_FOR_LOG_MS = 5000;
 
 /** Resolves once the mutations are durable and visible. A repeat applies nothing, and gets the first outcome. */
-export async function writeToTablet(tablet: Tablet, write: TabletWrite): Promise<Violation[]> {
-  const { memory, lease, runtime } = tablet.context;
+export async function writeToTablet(tablet: Tablet, write: TabletWrite): Promise<Refusal[]> {
+  const { memory, lease } = tablet.context;
   if (memory.isFull) await memory.waitForRoom();
-  const uncovered = tablet.receipts.uncovered(write.batch, write.rows);
-  const mutations = entriesWithin(write.mutations, write.rows, uncovered);
-  const breaches = tablet.table.constraints.length > 0 ? await judge(tablet, write.user, mutations) : [];
-
-  // No `await` from here to the append: a receipt is pending before any repeat can look for it.
-  tablet.checkOpen();
-  lease.check();
-  if (!sameSpans(uncovered, tablet.receipts.uncovered(write.batch, write.rows))) return writeToTablet(tablet, write);
-  if (uncovered.length > 0) append(tablet, { ...write, rows: uncovered, mutations }, breaches);
+  while (!(await logWhatIsNew(tablet, write)));
   const held = tablet.receipts.heldFor(write.batch);
-  const stalled = (): Error => new CumuloError('BUSY', 'The write-ahead log is stalled');
-  await within(runtime.clock, WAIT_FOR_LOG_MS, Promise.all(held.map(({ pending }) => pending)), stalled);
+  await durable(tablet, Promise.all(held.map(({ pending }) => pending)));
 
   // The log has no fencing. Only a lease that is still good proves that a recovery will find the record.
   lease.check();
-  return violationsIn(
+  return refusalsIn(
     held.map(({ receipt }) => receipt),
     write.rows,
   );
+}
+
+/** Returns false if a repeat of the batch got in first with some of the rows. */
+async function logWhatIsNew(tablet: Tablet, write: TabletWrite): Promise<boolean> {
+  const { receipts, rowLocks } = tablet;
+  tablet.checkOpen();
+  const rows = receipts.uncovered(write.batch, write.rows);
+  if (rows.length === 0) return true;
+  const isStillNew = (): boolean => sameSpans(rows, receipts.uncovered(write.batch, write.rows));
+  const mutations = entriesWithin(write.mutations, write.rows, rows);
+  const breaches = tablet.table.constraints.length > 0 ? await judge(tablet, write.user, mutations) : [];
+
+  const release = write.conditions || !rowLocks.isIdle ? await rowLocks.acquire(mutations) : undefined;
+  try {
+    if (write.conditions && isStillNew()) {
+      if (tablet.lastWrite) await durable(tablet, tablet.lastWrite);
+      breaches.push(...(await findUnmet(tablet, mutations, conditionsIn(write.conditions, rows))));
+    }
+    // No `await` from here to the append: a receipt is pending before any repeat can look for it.
+    if (!isStillNew()) return false;
+    append(tablet, { ...write, rows, mutations }, breaches);
+    return true;
+  } finally {
+    release?.();
+  }
+}
+
+function durable({ context }: Tablet, writes: Promise<unknown>): Promise<unknown> {
+  const stalled = (): Error => new CumuloError('BUSY', 'The write-ahead log is stalled');
+  return within(context.runtime.clock, WAIT_FOR_LOG_MS, writes, stalled);
 }
 
 function judge({ table, rows, context }: Tablet, user: UserRecord, mutations: EntryBatch): Promise<Breach[]> {
@@ -52,9 +76,10 @@ function judge({ table, rows, context }: Tablet, user: UserRecord, mutations: En
 }
 
 function append(tablet: Tablet, write: TabletWrite, breaches: readonly Breach[]): void {
-  const { log, runtime } = tablet.context;
+  const { log, lease, runtime } = tablet.context;
   const { batch, rows } = write;
   tablet.checkWritable();
+  lease.check();
   tablet.receipts.checkIsNew(batch, write.ageMs);
   log.checkAccepting();
 
@@ -75,8 +100,10 @@ function append(tablet: Tablet, write: TabletWrite, breaches: readonly Breach[])
   const held = tablet.receipts.add(receipt);
   held.pending = log.append(logged, (counter) => {
     tablet.apply(accepted, counter);
+    if (tablet.lastWrite === held.pending) tablet.lastWrite = undefined;
     held.pending = undefined;
   });
+  tablet.lastWrite = held.pending;
 }
 
 /** Of entries that all lie in `from`, those that lie in `to`. */

@@ -5,6 +5,10 @@ import { method, table } from './method.ts';
 /** The call was passed on to another server: the caller's idea of where the tablet is, is out of date. */
 const forwarded = v.optional(v.boolean());
 
+export const MAX_CONDITION_GROUPS = 100;
+
+const reason = { constraint: v.string(), code: v.number(), description: v.string() };
+
 export const DATA_METHODS = {
   write: method(
     'Applies mutations, and returns once they are durable.',
@@ -18,11 +22,22 @@ export const DATA_METHODS = {
       batch: v.optional(v.strictObject({ writer: s.id, number: s.count, ageMs: v.optional(s.count, 0) })),
       /** Where a batch is sent in parts: the call holds every mutation of the batch that lies in these rows. */
       part: v.optional(v.array(s.rowSpan)),
+      /**
+       * Each update in `cells` is a condition on the mutation of its row: that the cell has this value, or with `deleted`
+       * that it is absent. They are read with the authorizations, through the iterators. No two mutations may share a row.
+       */
+      conditions: v.optional(
+        v.pipe(
+          v.array(v.strictObject({ cells: s.mutations, iterators: v.optional(s.iteratorSettings) })),
+          v.maxLength(MAX_CONDITION_GROUPS),
+        ),
+      ),
+      authorizations: v.optional(v.array(s.bytes)),
     },
     {
-      violations: v.array(
-        v.object({ constraint: v.string(), code: v.number(), description: v.string(), count: s.count }),
-      ),
+      violations: v.array(v.object({ ...reason, count: s.count })),
+      /** With conditions: the rows whose mutations were not applied, for a condition or else for the violation. */
+      refusals: v.optional(v.array(v.object({ row: s.bytes, violation: v.optional(v.object(reason)) }))),
       forwarded,
     },
   ),

@@ -1,19 +1,25 @@
-import type { EntryBatch } from '../../../lib/data/batch.ts';
+import { type EntryBatch, ROW } from '../../../lib/data/batch.ts';
 import { decodeBatch, encodeBatches } from '../../../lib/data/batch-codec.ts';
 import { groupBy } from '../../../lib/data/collections.ts';
-import { CumuloError, invalid, sumViolations, type Violation } from '../../../lib/data/errors.ts';
+import { CumuloError, invalid, sumViolations } from '../../../lib/data/errors.ts';
 import { checkMutations } from '../../../lib/data/mutation.ts';
 import { ALL_ROWS, compareSpanStarts, intersectSpans, type RowSpan, spansWithin } from '../../../lib/data/row-span.ts';
 import { allFinished } from '../../../lib/data/runtime/concurrency.ts';
 import { uniqueId } from '../../../lib/data/runtime/runtime.ts';
 import { traced } from '../../../lib/data/runtime/tracing.ts';
 import { retry } from '../../../lib/data/runtime/waiting.ts';
+import { encodeConditions } from '../../../lib/rpc/conditions.ts';
+import type { Result } from '../../../lib/rpc/methods.ts';
 import { type Part, partitionByRow } from '../../../lib/rpc/routing.ts';
 import type { ServerContext } from '../../context.ts';
+import { conditionsOf, UNMET } from '../../tablet/conditions.ts';
+import type { Refusal } from '../../tablet/receipts.ts';
 import { writeToTablet } from '../../tablet/write.ts';
 import type { Handler } from '../handler.ts';
 import { type Location, type Locator, ROUTING } from '../locator.ts';
 import { onlineTable } from '../tables.ts';
+
+type Outcome = Result<'write'>;
 
 /** Divides a batch among its tablets, here or on other servers. Any part may be repeated: receipts make that safe. */
 export function writeHandler(context: ServerContext, locator: Locator): Handler<'write'> {
@@ -31,6 +37,7 @@ export function writeHandler(context: ServerContext, locator: Locator): Handler<
     const table = await onlineTable(context.catalog, catalog, params.table);
     const mutations = decodeBatch(params.mutations);
     checkMutations(mutations);
+    const conditions = conditionsOf(params, table);
     const declared = params.part === undefined ? [ALL_ROWS] : checkPart(params.part, mutations);
     const { ageMs: ageOnArrivalMs, ...batch } = params.batch ?? {
       writer: uniqueId(runtime.random),
@@ -41,19 +48,19 @@ export function writeHandler(context: ServerContext, locator: Locator): Handler<
     const ageMs = (): number => ageOnArrivalMs + Math.floor(runtime.clock.monotonicMs() - arrivedMs);
     const rowsOf = ({ place }: Part<Location>): RowSpan[] => spansWithin(declared, place.rows);
 
-    const writeHere = async (parts: readonly Part<Location>[]): Promise<Violation[]> => {
+    const writeHere = async (parts: readonly Part<Location>[]): Promise<Outcome> => {
       const writes = parts.map(async (part) => {
         const tablet = tablets.get(table.id, part.place.rows);
-        const write = { user, batch, ageMs: ageMs(), rows: rowsOf(part), mutations: part.mutations };
+        const write = { user, batch, ageMs: ageMs(), rows: rowsOf(part), mutations: part.mutations, conditions };
         return traced(
           'tablet.write',
           () => writeToTablet(tablet, write),
           () => ({ tablet: tablet.name }),
         );
       });
-      return (await allFinished(writes)).flat();
+      return outcomeOf((await allFinished(writes)).flat(), conditions !== undefined);
     };
-    const writeAtOwner = (parts: readonly Part<Location>[]): Promise<Violation[]> =>
+    const writeAtOwner = (parts: readonly Part<Location>[]): Promise<Outcome> =>
       locator.withOwner(
         table.id,
         parts.map(({ place }) => place),
@@ -64,22 +71,36 @@ export function writeHandler(context: ServerContext, locator: Locator): Handler<
             batch: { ...batch, ageMs: ageMs() },
             part: parts.flatMap(rowsOf),
             mutations: encodeBatches(parts.map((part) => part.mutations)),
+            ...encodeConditions(conditions, parts.flatMap(rowsOf)),
           };
-          return (await peers.call(owner, 'write', request, { onBehalfOf: user.identity })).violations;
+          return peers.call(owner, 'write', request, { onBehalfOf: user.identity });
         },
       );
 
     return retry(runtime, { ...ROUTING, signal, forMs: mayNotForward ? 0 : ROUTING.forMs }, async () => {
       const local = partitionByRow(mutations, tablets.of(table.id));
-      if ('parts' in local) return { violations: sumViolations(await writeHere(local.parts)) };
+      if ('parts' in local) return writeHere(local.parts);
       if (mayNotForward) throw new CumuloError('NOT_SERVING', `A tablet of ${table.name} is not on server ${self.url}`);
       const byOwner = groupBy(await locateAll(table.id, mutations), ({ place }) => place.owner?.id);
+      const outcomes = await allFinished([...byOwner.values()].map(writeAtOwner));
       return {
-        violations: sumViolations((await allFinished([...byOwner.values()].map(writeAtOwner))).flat()),
+        violations: sumViolations(outcomes.flatMap(({ violations }) => violations)),
+        refusals: conditions && outcomes.flatMap(({ refusals = [] }) => refusals),
         forwarded: true,
       };
     });
   };
+}
+
+function outcomeOf(refusals: readonly Refusal[], byRow: boolean): Outcome {
+  const violated = refusals.filter(({ constraint }) => constraint !== UNMET.constraint);
+  const violations = sumViolations(violated.map(({ rows, ...reason }) => ({ ...reason, count: rows.count })));
+  if (!byRow) return { violations };
+  const rowsOf = ({ rows, ...reason }: Refusal): NonNullable<Outcome['refusals']> => {
+    const violation = reason.constraint === UNMET.constraint ? undefined : reason;
+    return Array.from({ length: rows.count }, (_, i) => ({ row: rows.field(i, ROW), violation }));
+  };
+  return { violations, refusals: refusals.flatMap(rowsOf) };
 }
 
 /** A receipt covers the declared rows, so a mutation outside them could be applied twice. */

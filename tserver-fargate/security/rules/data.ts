@@ -3,7 +3,8 @@ import { CumuloError } from '../../../lib/data/errors.ts';
 import { METADATA_TABLE } from '../../../lib/data/permissions.ts';
 import type { UserRecord } from '../../../lib/metadata/catalog.ts';
 import type { DATA_METHODS } from '../../../lib/rpc/methods/data.ts';
-import { anyOf, type Rules } from './rule.ts';
+import type { Params } from '../../../lib/rpc/methods.ts';
+import { anyOf, type Rule, type Rules } from './rule.ts';
 
 const heldByUser = new WeakMap<UserRecord, ReadonlySet<string>>();
 
@@ -14,13 +15,17 @@ function holdsAll(user: UserRecord, authorizations: readonly Uint8Array[]): bool
 }
 
 const readTable = anyOf('Table.READ');
+const writeTable = anyOf('Table.WRITE');
+
+const read: Rule<Pick<Params<'scan'>, 'table' | 'authorizations'>> = (user, params, catalog) => {
+  if (params.table !== METADATA_TABLE && !readTable(user, params, catalog)) return false;
+  if (params.authorizations === undefined || holdsAll(user, params.authorizations)) return true;
+  const reason = 'The user does not have the specified authorizations assigned';
+  throw new CumuloError('BAD_AUTHORIZATIONS', `Error BAD_AUTHORIZATIONS for user ${user.name} - ${reason}`);
+};
 
 export const DATA_RULES: Rules<typeof DATA_METHODS> = {
-  write: anyOf('Table.WRITE'),
-  scan(user, params, catalog) {
-    if (params.table !== METADATA_TABLE && !readTable(user, params, catalog)) return false;
-    if (params.authorizations === undefined || holdsAll(user, params.authorizations)) return true;
-    const reason = 'The user does not have the specified authorizations assigned';
-    throw new CumuloError('BAD_AUTHORIZATIONS', `Error BAD_AUTHORIZATIONS for user ${user.name} - ${reason}`);
-  },
+  write: (user, params, catalog) =>
+    writeTable(user, params, catalog) && (!params.conditions || read(user, params, catalog)),
+  scan: read,
 };

@@ -1,0 +1,114 @@
+import { DELETED, type EntryBatch, ROW, UNSTAMPED, VALUE, VISIBILITY } from '../../lib/data/batch.ts';
+import { decodeBatch } from '../../lib/data/batch-codec.ts';
+import { toLatin1 } from '../../lib/data/bytes.ts';
+import { BytesMemo } from '../../lib/data/bytes-memo.ts';
+import { CumuloError, invalid } from '../../lib/data/errors.ts';
+import { checkMutations, mutationEnd } from '../../lib/data/mutation.ts';
+import { Range } from '../../lib/data/range.ts';
+import { labelEvaluator } from '../../lib/data/visibility.ts';
+import type { Breach } from '../../lib/iterators/constraints.ts';
+import type { EntryIterator } from '../../lib/iterators/contract.ts';
+import type { Table } from '../../lib/metadata/catalog.ts';
+import type { Conditions } from '../../lib/rpc/conditions.ts';
+import type { Params } from '../../lib/rpc/methods.ts';
+import { readSnapshot } from '../scan/read-snapshot.ts';
+import type { Tablet } from './tablet.ts';
+
+/** In a receipt, an unmet condition is a rejection like any other. No constraint has an empty name. */
+export const UNMET = { constraint: '', code: 0, description: 'A condition was not met' } as const;
+
+const YIELD_EVERY_MS = 2;
+const GIVE_UP_AFTER_MS = 8000;
+
+/** Holds the conditions of a request to the rules, before any is tested. */
+export function conditionsOf(
+  { conditions, authorizations = [] }: Params<'write'>,
+  table: Table,
+): Conditions | undefined {
+  if (conditions === undefined) return undefined;
+  const satisfies = labelEvaluator(authorizations);
+  const standIn = table.settings.get('table.security.scan.visibility.default');
+  const visible = new BytesMemo((label) => satisfies(label.length === 0 ? standIn : label));
+  const groups = conditions.map(({ cells: encoded, iterators }) => {
+    const cells = decodeBatch(encoded);
+    checkMutations(cells);
+    // A hidden cell would pass for an absent one, and be overwritten.
+    for (let i = 0; i < cells.count; i++) {
+      if (!visible.get(cells.bytes, cells.start(i, VISIBILITY), cells.end(i, VISIBILITY)))
+        throw new CumuloError(
+          'BAD_AUTHORIZATIONS',
+          "The authorizations do not satisfy the label of a condition's cell",
+        );
+    }
+    return { cells, iterators };
+  });
+  return { groups, authorizations };
+}
+
+/** The mutations whose conditions do not hold. Requires: their rows' locks, and that all earlier writes are applied. */
+export async function findUnmet(
+  tablet: Tablet,
+  mutations: EntryBatch,
+  { groups, authorizations }: Conditions,
+): Promise<Breach[]> {
+  const byRow = new Map<string, number>();
+  let count = 0;
+  for (let first = 0; first < mutations.count; first = mutationEnd(mutations, first), count++)
+    byRow.set(toLatin1(mutations.field(first, ROW)), first);
+  if (byRow.size < count) throw invalid('A write with conditions can have only one mutation of each row');
+
+  const pace = pacer(tablet);
+  const unmet = new Set<number>();
+  const snapshot = tablet.snapshot();
+  try {
+    for (const { cells, iterators } of groups) {
+      await readSnapshot(snapshot, { authorizations, iterators }, async (stack) => {
+        for (let cell = 0; cell < cells.count; cell++) {
+          if (await holds(stack, cells, cell, pace)) continue;
+          const mutation = byRow.get(toLatin1(cells.field(cell, ROW)));
+          if (mutation !== undefined) unmet.add(mutation);
+        }
+      });
+    }
+  } finally {
+    snapshot.release();
+  }
+  return unmet.size === 0 ? [] : [{ ...UNMET, mutations: unmet }];
+}
+
+async function holds(
+  stack: EntryIterator,
+  cells: EntryBatch,
+  cell: number,
+  pace: () => Promise<void> | undefined,
+): Promise<boolean> {
+  const { row, family, qualifier, visibility, timestamp } = cells.key(cell);
+  const range = Range.exact(row, family, qualifier, visibility, cells.has(cell, UNSTAMPED) ? undefined : timestamp);
+  stack.seek(range, { families: [family], inclusive: true });
+  for (;;) {
+    const pause = pace();
+    if (pause !== undefined) await pause;
+    const found = await stack.next();
+    if (found === undefined) return cells.has(cell, DELETED);
+    if (found.count > 0)
+      return !cells.has(cell, DELETED) && found.compareField(0, VALUE, cells.field(cell, VALUE)) === 0;
+  }
+}
+
+/** Lets heartbeats run, and does not hold the rows for longer than any caller waits. */
+function pacer({
+  context: {
+    runtime: { clock },
+  },
+}: Tablet): () => Promise<void> | undefined {
+  const startedMs = clock.monotonicMs();
+  let yieldedMs = startedMs;
+  return () => {
+    const nowMs = clock.monotonicMs();
+    if (nowMs - yieldedMs < YIELD_EVERY_MS) return undefined;
+    if (nowMs - startedMs > GIVE_UP_AFTER_MS) throw new CumuloError('BUSY', 'The conditions took too long to test');
+    return clock.yield().then(() => {
+      yieldedMs = clock.monotonicMs();
+    });
+  };
+}

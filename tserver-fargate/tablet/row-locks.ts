@@ -1,0 +1,45 @@
+import { type EntryBatch, ROW } from '../../lib/data/batch.ts';
+import { hashRegion } from '../../lib/data/bytes.ts';
+import { CumuloError } from '../../lib/data/errors.ts';
+import { deferred } from '../../lib/data/runtime/waiting.ts';
+
+const MAX_HOLDERS = 1024;
+
+interface Holder {
+  /** Hashes: a collision only makes one write wait for another. */
+  readonly rows: ReadonlySet<number>;
+  readonly released: Promise<void>;
+}
+
+/** Keeps other writes away from the rows whose conditions are being tested. Writes of a row go in the order of asking. */
+export class RowLocks {
+  private readonly holders = new Set<Holder>();
+
+  /** While it is, a plain write needs no lock, provided that it does not `await` before it is in the log. */
+  get isIdle(): boolean {
+    return this.holders.size === 0;
+  }
+
+  /** Resolves to the function that releases the rows. */
+  async acquire(mutations: EntryBatch): Promise<() => void> {
+    if (this.holders.size >= MAX_HOLDERS) throw new CumuloError('BUSY', 'Too many writes are waiting for conditions');
+    const rows = new Set<number>();
+    for (let i = 0; i < mutations.count; i++)
+      rows.add(hashRegion(mutations.bytes, mutations.start(i, ROW), mutations.end(i, ROW)));
+    const earlier = [...this.holders].filter((other) => overlap(rows, other.rows));
+    const { promise: released, resolve } = deferred();
+    const holder = { rows, released };
+    this.holders.add(holder);
+    await Promise.all(earlier.map((other) => other.released));
+    return () => {
+      this.holders.delete(holder);
+      resolve();
+    };
+  }
+}
+
+function overlap(a: ReadonlySet<number>, b: ReadonlySet<number>): boolean {
+  if (a.size > b.size) return overlap(b, a);
+  for (const row of a) if (b.has(row)) return true;
+  return false;
+}
