@@ -37,6 +37,7 @@ export async function accumuloConnection(options: AccumuloOptions): Promise<Conn
     url,
     otherUrls,
     data: options.data,
+    token: options.token,
     instanceName: pair?.[0] ?? options.zooKeeperInstanceName ?? file.get('instance.name'),
     user: options.user ?? file.get('auth.principal'),
     password: tokenPassword(options) ?? options.password ?? file.get('auth.token'),
@@ -45,9 +46,9 @@ export async function accumuloConnection(options: AccumuloOptions): Promise<Conn
 
 /** Logs in at the first URL that answers. */
 export function logInAt(urls: readonly string[], instanceName: string | undefined): LogIn {
-  return async (user, password) => {
+  return async (login) => {
     const from = (i: number): Promise<Client> =>
-      connect({ url: urls[i], user, password }).catch((error: unknown) => {
+      connect({ url: urls[i], ...login }).catch((error: unknown) => {
         if (i + 1 < urls.length && hasCode(error, 'UNAVAILABLE')) return from(i + 1);
         throw error;
       });

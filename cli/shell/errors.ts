@@ -20,6 +20,7 @@ const SECURITY = `${CLIENT}.AccumuloSecurityException`;
 const EXCEPTIONS_BY_CODE: Partial<Record<ErrorCode, string>> = {
   TABLE_DOESNT_EXIST: `${CLIENT}.TableNotFoundException`,
   TABLE_EXISTS: `${CLIENT}.TableExistsException`,
+  TABLE_OFFLINE: `${CLIENT}.TableOfflineException`,
   MUTATIONS_REJECTED: `${CLIENT}.MutationsRejectedException`,
   TIMED_OUT: `${CLIENT}.TimedOutException`,
   CANCELLED: 'java.lang.InterruptedException',

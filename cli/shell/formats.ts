@@ -13,7 +13,7 @@ export interface EntryStyle {
 }
 
 /** Gives a line for each entry. */
-export type Formatter = (entries: Entries, style: EntryStyle) => string[];
+type Format = (entries: Entries, style: EntryStyle) => string[];
 export type Interpreter = (argument: Uint8Array) => Uint8Array;
 
 export const FORMATTER_PROPERTY = 'table.formatter';
@@ -32,7 +32,7 @@ export function oneLine(text: string): string {
 const NEEDS_ESCAPE = /[^ -[\]-~]/;
 
 // A million entries take several times as long if each field is decoded by itself, so a batch is decoded at once.
-const defaultFormatter: Formatter = ({ batch }, { timestamps, values, maxBytes = Number.POSITIVE_INFINITY }) => {
+export const defaultFormatter: Format = ({ batch }, { timestamps, values, maxBytes = Number.POSITIVE_INFINITY }) => {
   const text = Buffer.from(batch.bytes.buffer, batch.bytes.byteOffset, batch.bytes.length).toString('latin1');
   return Array.from({ length: batch.count }, (_, entry) => {
     const plain = !NEEDS_ESCAPE.test(text.slice(batch.start(entry, ROW), batch.end(entry, VALUE)));
@@ -49,7 +49,7 @@ const defaultFormatter: Formatter = ({ batch }, { timestamps, values, maxBytes =
   });
 };
 
-const hexFormatter: Formatter = (entries, { timestamps, values, maxBytes }) => {
+const hexFormatter: Format = (entries, { timestamps, values, maxBytes }) => {
   const show = (field: Uint8Array): string => toHex(field.subarray(0, maxBytes)).replace(/.{4}(?!$)/g, '$&-');
   return Array.from(entries, (entry) => {
     const key = `${show(entry.row)}  ${show(entry.family)}  ${show(entry.qualifier)} [${unescaped(entry.visibility)}]`;
@@ -65,7 +65,7 @@ const hexInterpreter: Interpreter = (argument) => {
 
 const UTIL = 'org.apache.accumulo.core.util';
 
-const FORMATTERS = {
+export const FORMATTERS = {
   [`${UTIL}.format.DefaultFormatter`]: defaultFormatter,
   [`${UTIL}.format.HexFormatter`]: hexFormatter,
 };
@@ -82,17 +82,13 @@ export function simpleName(className: string): string {
   return className.replace(/^.*[.$]/s, '');
 }
 
-function find<T>(what: string, classes: Readonly<Record<string, T>>, name: string): T {
-  const known = Object.keys(classes);
-  const found = known.find((each) => each === name || simpleName(each) === name);
-  if (found === undefined) throw invalid(`There is no ${what} ${name}. Use one of ${known.map(simpleName).join(', ')}`);
-  return classes[found];
-}
-
-export function findFormatter(name = 'DefaultFormatter'): Formatter {
-  return find('formatter', FORMATTERS, name);
+/** A class answers to its full name and to its last part. */
+export function findClass<T>(classes: Readonly<Record<string, T>>, name: string): T | undefined {
+  return Object.entries(classes).find(([each]) => each === name || simpleName(each) === name)?.[1];
 }
 
 export function findInterpreter(name = 'DefaultScanInterpreter'): Interpreter {
-  return find('interpreter', INTERPRETERS, name);
+  const found = findClass(INTERPRETERS, name);
+  if (found !== undefined) return found;
+  throw invalid(`There is no interpreter ${name}. Use one of ${Object.keys(INTERPRETERS).map(simpleName).join(', ')}`);
 }

@@ -1,5 +1,6 @@
 import type { Client } from '../../lib/client/client.ts';
-import type { CallOptions } from '../../lib/client/session.ts';
+import type { LoginOptions } from '../../lib/client/credentials.ts';
+import type { WaitOptions } from '../../lib/client/operation.ts';
 import { toText } from '../../lib/data/bytes.ts';
 import { CumuloError, hasCode, messageOf } from '../../lib/data/errors.ts';
 import { systemRuntime } from '../../lib/data/runtime/system.ts';
@@ -13,16 +14,19 @@ import { Dialogue } from './dialogue.ts';
 import { exceptionOf, interruption, nearest, ShellError } from './errors.ts';
 import type { History } from './history.ts';
 import type { Io } from './io/io.ts';
+import { describeProgress } from './operations.ts';
 import { tokenize } from './tokens.ts';
 import { usage } from './usage.ts';
 
-export type LogIn = (user: string, password: string) => Promise<Client>;
+export type LogIn = (login: LoginOptions) => Promise<Client>;
 
 export interface ShellSetup {
   readonly groups: readonly CommandGroup[];
   readonly io: Io;
   readonly history: History;
   readonly logIn: LogIn;
+  /** Whether the banner was shown. */
+  readonly verbose: boolean;
   /** `undefined` is never. */
   readonly authTimeoutMs: number | undefined;
 }
@@ -66,9 +70,13 @@ export class Shell {
     return `${this.user}@${this.client.instance.name}${this.table === undefined ? '' : ` ${this.table}`}> `;
   }
 
-  /** For every call to the client: it stops at Ctrl-C, and does not outlive the command. */
-  get call(): CallOptions {
-    return { signal: this.running.at(-1)?.signal };
+  /** For every call to the client: it shows its progress, stops at Ctrl-C, and does not outlive the command. */
+  get call(): WaitOptions {
+    const { screen } = this.setup.io;
+    return {
+      signal: this.running.at(-1)?.signal,
+      onProgress: screen && ((status) => screen.setActivity(describeProgress(status))),
+    };
   }
 
   findCommand(name: string): Command | undefined {
@@ -93,7 +101,7 @@ export class Shell {
 
   async switchUser(user: string, password: string): Promise<void> {
     const previous = this.client;
-    this.client = await this.setup.logIn(user, password);
+    this.client = await this.setup.logIn({ user, password });
     this.user = user;
     await previous.close();
   }

@@ -2,6 +2,7 @@ import { invalid } from '../../lib/data/errors.ts';
 import { ROOT_USER } from '../../lib/data/permissions.ts';
 import { withInstance } from '../connection.ts';
 import { type AccumuloOptions, accumuloConnection, logInAt } from './accumulo-flags.ts';
+import type { LogIn } from './interpreter.ts';
 import { runShellAs, type Script, type ShellOptions } from './shell.ts';
 import { fileLines, LINE_END } from './text-lines.ts';
 
@@ -30,10 +31,11 @@ export async function launch(options: LaunchOptions): Promise<number> {
   };
 
   if (options.fake) return runOnMock(connection.password || undefined, shellOptions(Boolean(connection.password)));
-  return withInstance(connection, ({ url, user, password }) =>
+  return withInstance(connection, ({ url, user, password, token }) =>
     runShellAs(
-      { user, password, logIn: logInAt([url, ...connection.otherUrls], connection.instanceName) },
-      shellOptions(password === connection.password),
+      { user, password, token, logIn: logInAt([url, ...connection.otherUrls], connection.instanceName) },
+      // Whoever logs in with a token has no password to give again.
+      { ...shellOptions(password === connection.password), ...(token && { authTimeoutMs: undefined }) },
     ),
   );
 }
@@ -54,7 +56,7 @@ async function runOnMock(rootPassword: string | undefined, options: ShellOptions
   const { createMockInstance } = await import('../testing/mock-instance.ts');
   const mock = await createMockInstance({ name: 'fake', rootPassword });
   try {
-    const logIn = (user: string, password: string) => mock.connect({ user, password });
+    const logIn: LogIn = ({ user = ROOT_USER, password = '' }) => mock.connect({ user, password });
     return await runShellAs({ user: ROOT_USER, password: mock.rootPassword, logIn }, options);
   } finally {
     await mock.close();

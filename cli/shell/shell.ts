@@ -1,6 +1,7 @@
 import { homedir } from 'node:os';
 import { join } from 'node:path';
 import { connect } from '../../lib/client/connect.ts';
+import type { LoginOptions } from '../../lib/client/credentials.ts';
 import { invalid } from '../../lib/data/errors.ts';
 import type { Target } from '../connection.ts';
 import { print, terminalSafe } from '../output.ts';
@@ -38,6 +39,8 @@ export interface Account {
   readonly user: string;
   /** Asked for if it is missing. */
   readonly password: string | undefined;
+  /** Takes the place of the user and the password. */
+  readonly token?: string;
   readonly logIn: LogIn;
 }
 
@@ -46,20 +49,22 @@ const MAX_STATUS = 255;
 
 /** Resolves to the exit status: the number of commands that failed. */
 export function runShell({ url, user, password }: Target, options?: ShellOptions): Promise<number> {
-  return runShellAs({ user, password, logIn: (user, password) => connect({ url, user, password }) }, options);
+  return runShellAs({ user, password, logIn: (login) => connect({ url, ...login }) }, options);
 }
 
-export async function runShellAs({ user, password, logIn }: Account, options: ShellOptions = {}): Promise<number> {
+export async function runShellAs(account: Account, options: ShellOptions = {}): Promise<number> {
   const { script, authTimeoutMs, historyFile = join(homedir(), '.accumulo', 'shell_history.txt') } = options;
   const io = options.io ?? (process.stdin.isTTY ? new TerminalIo() : new PipedIo(process.stdin, print));
   let shell: Shell | undefined;
   try {
-    const secret = password ?? (await io.readPassword('Password: '));
-    if (secret === undefined) throw invalid(`Give the password of ${user} with -p or in CUMULO_PASSWORD`);
-    const setup = { groups: COMMAND_GROUPS, io, history: new History(historyFile), logIn, authTimeoutMs };
-    shell = new Shell(setup, user, await logIn(user, secret));
+    const verbose = script?.verbose ?? true;
+    const history = new History(historyFile);
+    const setup = { groups: COMMAND_GROUPS, io, history, logIn: account.logIn, verbose, authTimeoutMs };
+    const client = await account.logIn(await loginOf(account, io));
+    shell = new Shell(setup, account.user, client);
+    if (account.token !== undefined) shell.user = await client.security.whoami();
     shell.debug = options.debug ?? false;
-    if (script?.verbose ?? true) await shell.out.say(banner(shell.client));
+    if (verbose) await shell.out.say(banner(shell.client));
     if (script !== undefined) await shell.runScript(script.lines, { echo: script.verbose });
     if (script?.thenInput ?? true) await readCommands(shell, options.tabCompletion ?? true);
     return Math.min(shell.failures, MAX_STATUS);
@@ -67,6 +72,13 @@ export async function runShellAs({ user, password, logIn }: Account, options: Sh
     io.close();
     await shell?.client.close();
   }
+}
+
+async function loginOf({ user, password: given, token }: Account, io: Io): Promise<LoginOptions> {
+  if (token !== undefined) return { token };
+  const password = given ?? (await io.readPassword('Password: '));
+  if (password === undefined) throw invalid(`Give the password of ${user} with -p or in CUMULO_PASSWORD`);
+  return { user, password };
 }
 
 async function readCommands(shell: Shell, tabCompletion: boolean): Promise<void> {

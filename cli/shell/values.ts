@@ -82,18 +82,6 @@ export const authorizations: ValueType<Uint8Array[]> = {
       .filter((each) => each.length > 0),
 };
 
-/** Matches whole names. */
-export const pattern: ValueType<RegExp> = {
-  label: 'REGEX',
-  parse(token) {
-    try {
-      return new RegExp(`^(?:${new RegExp(toText(token)).source})$`);
-    } catch (error) {
-      throw error instanceof SyntaxError ? invalid(error.message) : error;
-    }
-  },
-};
-
 /** A comma starts a new pair only before a `key=`, since values such as an iterator's hold commas. */
 export const keyValues: ValueType<Record<string, string>> = {
   label: 'KEY=VALUE,...',

@@ -1,7 +1,6 @@
 import { invalid } from '../../../lib/data/errors.ts';
 import { propertiesUnder } from '../../../lib/data/settings/iterator-setting.ts';
 import type { Properties } from '../../../lib/data/settings/settings.ts';
-import { constraintsOf, isConstraint } from '../../../lib/iterators/constraints.ts';
 import { command, operands, toggle } from '../declaration.ts';
 import type { Shell } from '../interpreter.ts';
 import { text } from '../values.ts';
@@ -16,23 +15,19 @@ function freeNumber(properties: Properties): number {
 }
 
 export function withConstraint(properties: Properties, type: string): Properties {
-  return constraintsOf(properties).includes(type)
+  return Object.values(propertiesUnder(properties, PREFIX)).includes(type)
     ? properties
     : { ...properties, [PREFIX + freeNumber(properties)]: type };
 }
 
 async function add({ client, call, out }: Shell, table: string, type: string): Promise<void> {
-  if (!isConstraint(type)) throw invalid(`There is no constraint ${type}`);
-  const properties = await client.tables.getProperties(table, call);
-  if (constraintsOf(properties).includes(type)) throw invalid(`Constraint ${type} already exists for table ${table}`);
-  const number = freeNumber(properties);
-  await client.tables.setProperty(table, PREFIX + number, type, call);
+  const number = await client.tables.addConstraint(table, type, call);
   await out.say(`Added constraint ${type} to table ${table} with number ${number}`);
 }
 
 async function remove({ client, call, out }: Shell, table: string, number: string): Promise<void> {
   if (!/^\d+$/.test(number)) throw invalid(`Give the constraint's number, as constraint -l shows it, not ${number}`);
-  await client.tables.removeProperty(table, PREFIX + Number(number), call);
+  await client.tables.removeConstraint(table, Number(number), call);
   await out.say(`Removed constraint ${number} from table ${table}`);
 }
 
@@ -51,12 +46,8 @@ export const constraint = command({
   async run(args, shell) {
     const table = shell.tableOr(args.table);
     if (args.list) {
-      const numbered = propertiesUnder(await shell.client.tables.getProperties(table, shell.call), PREFIX);
-      await shell.out.say(
-        Object.entries(numbered)
-          .map(([number, type]) => `${type}=${number}`)
-          .sort(),
-      );
+      const numbers = await shell.client.tables.listConstraints(table, shell.call);
+      await shell.out.say([...numbers.keys()].sort().map((type) => `${type}=${numbers.get(type)}`));
     } else if (args.constraints.length === 0) {
       throw invalid(args.add ? 'Name the classes to add' : 'Give the numbers of the constraints to remove');
     }

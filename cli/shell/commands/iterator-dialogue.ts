@@ -1,15 +1,15 @@
 import { invalid } from '../../../lib/data/errors.ts';
 import type { IteratorSetting } from '../../../lib/data/settings/iterator-setting.ts';
 import { type Arguments, flag, requiredFlag, toggle } from '../declaration.ts';
-import type { Dialogue } from '../dialogue.ts';
 import { ShellError } from '../errors.ts';
 import { simpleName } from '../formats.ts';
+import type { Shell } from '../interpreter.ts';
 import { className, positive, text } from '../values.ts';
 
 export const NEW_ITERATOR = {
   priority: requiredFlag('-p --priority', positive, 'lower numbers run nearer the data'),
   name: flag('-n --name', text('NAME'), "the iterator's name (default: its class's own)"),
-  type: flag('-class --class-name', className, 'a Java class name, or its last part'),
+  type: flag('-class --class-name', className, 'a Java class name, its last part, or an uploaded type'),
   ageOff: toggle('-ageoff --ageoff', 'AgeOffFilter'),
   regex: toggle('-regex --regular-expression', 'RegExFilter'),
   versioning: toggle('-vers --version', 'VersioningIterator'),
@@ -33,10 +33,10 @@ function typeOf({ type, ageOff, regex, versioning, requireLabel }: NewIterator):
 }
 
 /** Asks for the iterator's options, in the order that scripts rely on. Blank answers are dropped. */
-export async function askForIterator(out: Dialogue, args: NewIterator): Promise<IteratorSetting> {
-  const { describeIterator } = await import('../../../lib/iterators/registry.ts');
+export async function askForIterator({ client, call, out }: Shell, args: NewIterator): Promise<IteratorSetting> {
   const type = typeOf(args);
-  const described = describeIterator(type);
+  const { kind, help: described } = await client.extensions.describe(type, call);
+  if (kind !== 'iterator') throw invalid(`${type} is a ${kind}, not an iterator`);
   const shortName = simpleName(described?.className ?? type);
   const ask = async (prompt: string): Promise<string> => {
     const answer = await out.ask(prompt);

@@ -1,4 +1,6 @@
 import { invalid } from '../../../lib/data/errors.ts';
+import { METADATA_TABLE } from '../../../lib/data/permissions.ts';
+import { Range } from '../../../lib/data/range.ts';
 import type { IteratorScope, IteratorSetting } from '../../../lib/data/settings/iterator-setting.ts';
 import { type Arguments, type Command, command, flag, requiredFlag, toggle } from '../declaration.ts';
 import { oneLine } from '../formats.ts';
@@ -39,10 +41,10 @@ export function iteratorLines({ name, priority, type, options = {} }: IteratorSe
 /** Sets of iterators that only this shell knows: its profiles, or those for the scans of each table. */
 type Held = Map<string, IteratorSetting[]>;
 
-async function hold({ out }: Shell, held: Held, key: string, args: NewIterator): Promise<void> {
-  const iterator = await askForIterator(out, args);
-  const { checkIterators } = await import('../../../lib/iterators/stack.ts');
-  await checkIterators([iterator], 'scan', {});
+async function hold(shell: Shell, held: Held, key: string, args: NewIterator): Promise<void> {
+  const iterator = await askForIterator(shell, args);
+  // Only a server can judge the options. It does so for any scan, and everyone may scan this row, which is never there.
+  await shell.client.scan(METADATA_TABLE, { ...shell.call, range: Range.exact('!'), iterators: [iterator] }).toArray();
   held.set(key, [...(held.get(key) ?? []).filter(({ name }) => name !== iterator.name), iterator]);
 }
 
@@ -87,7 +89,7 @@ export const ITERATORS: readonly Command[] = [
     async run(args, shell) {
       const table = shell.tableOr(args.table);
       const scopes = scopesOf(args);
-      await shell.client.tables.attachIterator(table, await askForIterator(shell.out, args), { ...shell.call, scopes });
+      await shell.client.tables.attachIterator(table, await askForIterator(shell, args), { ...shell.call, scopes });
     },
   }),
   command({

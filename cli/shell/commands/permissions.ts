@@ -1,9 +1,14 @@
 import { invalid } from '../../../lib/data/errors.ts';
-import { type Permission, SYSTEM_PERMISSIONS, TABLE_PERMISSIONS } from '../../../lib/data/permissions.ts';
+import {
+  METADATA_TABLE,
+  type Permission,
+  SYSTEM_PERMISSIONS,
+  TABLE_PERMISSIONS,
+} from '../../../lib/data/permissions.ts';
 import { type Command, command, operand, requiredFlag, toggle } from '../declaration.ts';
 import { nearest, ShellError } from '../errors.ts';
 import { text, userName } from '../values.ts';
-import { selectTables, table, tablePattern } from './shared.ts';
+import { selectTablesToChange, table, tablePattern } from './shared.ts';
 import { user } from './users.ts';
 
 function permissionOf(word: string, system: boolean): Permission {
@@ -33,7 +38,7 @@ function changer(action: 'grant' | 'revoke', description: string): Command {
     exclusive: [['system', 'table', 'pattern']],
     async run(args, shell) {
       const permission = permissionOf(args.permission, args.system);
-      for (const table of args.system ? [undefined] : await selectTables(shell, args)) {
+      for (const table of args.system ? [undefined] : await selectTablesToChange(shell, args)) {
         await shell.client.security[action](args.user, permission, { ...shell.call, table });
       }
     },
@@ -68,6 +73,8 @@ export const PERMISSIONS: readonly Command[] = [
       await out.say([
         `System permissions: ${listed(SYSTEM_PERMISSIONS, system)}`,
         '',
+        // Everyone may read it, without a grant.
+        `Table permissions (${METADATA_TABLE}): Table.READ`,
         ...Object.keys(tables)
           .sort()
           .map((table) => `Table permissions (${table}): ${listed(TABLE_PERMISSIONS, tables[table])}`),

@@ -1,9 +1,8 @@
 import type { Scan } from '../../../lib/client/scan.ts';
-import { concatBytes, successor } from '../../../lib/data/bytes.ts';
-import { Range } from '../../../lib/data/range.ts';
 import type { IteratorSetting } from '../../../lib/data/settings/iterator-setting.ts';
 import { type Arguments, type Command, command, flag, operands, toggle } from '../declaration.ts';
-import { type Formatter, unescaped } from '../formats.ts';
+import { unescaped } from '../formats.ts';
+import type { Formatter } from '../formatters.ts';
 import type { Shell } from '../interpreter.ts';
 import { positive, text } from '../values.ts';
 import { batchesOf, orderedScan, planScan, SCAN, SCAN_CONFLICTS, type ScanArguments } from './scanning.ts';
@@ -13,7 +12,7 @@ const HIGHEST_PRIORITY = 2 ** 31 - 1;
 function printScan(shell: Shell, scan: Scan, format: Formatter, args: ScanArguments & { few?: number }): Promise<void> {
   const style = { timestamps: args.timestamps, values: true, maxBytes: args.few };
   async function* lines(): AsyncGenerator<string[]> {
-    for await (const entries of batchesOf(shell, scan, args)) yield format(entries, style);
+    for await (const entries of batchesOf(shell, scan, args)) yield await format(entries, style);
   }
   return shell.out.list(lines(), args);
 }
@@ -47,28 +46,6 @@ async function search(
     concurrency: args.threads ?? 20,
   });
   await printScan(shell, scan, format, args);
-}
-
-/** Finds the greatest row byte by byte, given only a way to find the least row from some point on. */
-async function greatestRow(
-  firstFrom: (start: Uint8Array) => Promise<Uint8Array | undefined>,
-): Promise<Uint8Array | undefined> {
-  let best = await firstFrom(new Uint8Array());
-  // The greatest row starts with the first `settled` bytes of `best`.
-  for (let settled = 0; best !== undefined; settled++) {
-    const later = await firstFrom(successor(best));
-    if (later === undefined) break;
-    best = later;
-    // Rows mostly share their first bytes, so the next byte up is tried before the middle one.
-    for (let most = 0xff, byte = best[settled] + 1; best[settled] < most; byte = (best[settled] + most + 1) >> 1) {
-      const found: Uint8Array | undefined = await firstFrom(
-        concatBytes([best.subarray(0, settled), Uint8Array.of(byte)]),
-      );
-      if (found === undefined) most = byte - 1;
-      else best = found;
-    }
-  }
-  return best;
 }
 
 export const READING: readonly Command[] = [
@@ -122,13 +99,8 @@ export const READING: readonly Command[] = [
     parameters: SCAN,
     exclusive: SCAN_CONFLICTS,
     async run(args, shell) {
-      const plan = await planScan(shell, args);
-      const row = await greatestRow(async (start) => {
-        const range = new Range(start).intersect(plan.range);
-        if (range === undefined) return undefined;
-        const scan = shell.client.scan(plan.table, { ...plan.options, range, limit: 1 });
-        return (await shell.within(args.timeout, scan.toArray())).at(0)?.row;
-      });
+      const { table, range, options } = await planScan(shell, args);
+      const row = await shell.within(args.timeout, shell.client.tables.getMaxRow(table, { ...options, range }));
       await shell.out.list([row === undefined ? [] : [unescaped(row)]], args);
     },
   }),

@@ -8,14 +8,8 @@ import { Range } from '../../../lib/data/range.ts';
 import { checkAborted } from '../../../lib/data/runtime/waiting.ts';
 import type { IteratorSetting } from '../../../lib/data/settings/iterator-setting.ts';
 import { type Arguments, flag, toggle } from '../declaration.ts';
-import {
-  FORMATTER_PROPERTY,
-  type Formatter,
-  findFormatter,
-  findInterpreter,
-  INTERPRETER_PROPERTY,
-  type Interpreter,
-} from '../formats.ts';
+import { FORMATTER_PROPERTY, findInterpreter, INTERPRETER_PROPERTY, type Interpreter } from '../formats.ts';
+import { type Formatter, findFormatter } from '../formatters.ts';
 import type { Shell } from '../interpreter.ts';
 import { authorizations, bytes, className, splitAtCommas, splitAtFirst, text } from '../values.ts';
 import { noPagination, output, table, timeout } from './shared.ts';
@@ -72,7 +66,7 @@ export async function planScan(shell: Shell, args: ScanArguments): Promise<ScanP
     table,
     range: rangeOf(args, interpret),
     options: { ...call, authorizations, columns: columnsOf(args, interpret) },
-    format: findFormatter(args.formatter ?? args.both ?? properties[FORMATTER_PROPERTY]),
+    format: await findFormatter(shell, args.formatter ?? args.both ?? properties[FORMATTER_PROPERTY]),
   };
 }
 

@@ -96,11 +96,17 @@ export const SESSION: readonly Command[] = [
     names: ['classpath'],
     description: 'shows where extension code comes from',
     parameters: {},
-    run: (_, { out }) =>
-      out.say([
+    async run(_, { client, call, out }) {
+      const modules = await client.extensions.list(call);
+      await out.say([
         'Iterators and constraints: built into the servers',
         'Formatters and interpreters: built into the shell',
         ...BUILT_IN_CLASSES.map((name) => `\t${name}`),
-      ]),
+        ...modules.flatMap(({ name, types }) => [
+          `Uploaded module ${name}:`,
+          ...Object.entries(types).map(([type, kind]) => `\t${type} (${kind})`),
+        ]),
+      ]);
+    },
   }),
 ];

@@ -1,6 +1,7 @@
 import { localityGroupProperties } from '../../../lib/data/settings/locality-groups.ts';
 import { type Command, command, flag, operands, toggle } from '../declaration.ts';
-import { FORMATTER_PROPERTY, findFormatter, findInterpreter, INTERPRETER_PROPERTY } from '../formats.ts';
+import { FORMATTER_PROPERTY, findInterpreter, INTERPRETER_PROPERTY } from '../formats.ts';
+import { findFormatter } from '../formatters.ts';
 import type { Shell } from '../interpreter.ts';
 import { className, localityGroup } from '../values.ts';
 import { config } from './config.ts';
@@ -15,7 +16,7 @@ const CLASS_ACTIONS = {
 
 const PLUGINS = {
   formatter: { property: FORMATTER_PROPERTY, find: findFormatter },
-  interpreter: { property: INTERPRETER_PROPERTY, find: findInterpreter },
+  interpreter: { property: INTERPRETER_PROPERTY, find: (_: Shell, name?: string) => findInterpreter(name) },
 };
 
 async function configure(
@@ -30,7 +31,7 @@ async function configure(
     const properties = await client.tables.getProperties(table, call);
     return out.say(keys.filter((key) => key in properties).map((key) => `${key}: ${properties[key]}`));
   }
-  for (const kind of kinds) PLUGINS[kind].find(args.type);
+  for (const kind of kinds) await PLUGINS[kind].find(shell, args.type);
   await client.tables.setProperties(table, Object.fromEntries(keys.map((key) => [key, args.type ?? null])), call);
   if (args.type === undefined) await out.say(kinds.map((kind) => `Removed ${kind} on ${table}`));
 }
@@ -63,7 +64,7 @@ export const SETTINGS: readonly Command[] = [
     names: ['formatter'],
     description: "sets how a table's entries are printed",
     parameters: {
-      type: flag('-f --formatter', className, 'DefaultFormatter or HexFormatter'),
+      type: flag('-f --formatter', className, 'DefaultFormatter, HexFormatter or an uploaded one'),
       ...CLASS_ACTIONS,
       interpreter: toggle('-i --interpeter', 'do the same to the interpreter'),
     },

@@ -1,15 +1,18 @@
 // Parameters that many commands take.
-import { CumuloError } from '../../../lib/data/errors.ts';
+import { CumuloError, invalid, messageOf } from '../../../lib/data/errors.ts';
+import { METADATA_TABLE } from '../../../lib/data/permissions.ts';
 import { type Arguments, flag, operands, toggle } from '../declaration.ts';
 import type { Shell } from '../interpreter.ts';
-import { bytes, duration, fileName, pattern, tableName } from '../values.ts';
+import { bytes, duration, fileName, tableName, text } from '../values.ts';
 
 export const table = flag('-t --table', tableName, 'the table (default: the current one)');
-export const tablePattern = flag('-p --pattern', pattern, 'the tables whose whole names match');
+export const tablePattern = flag('-p --pattern', text('REGEX'), 'the tables whose whole names match');
 export const noPagination = toggle('-np --no-pagination', 'do not pause after each screen');
 export const output = flag('-o --output', fileName, 'write to this file');
 export const timeout = flag('--timeout', duration, 'give up after this long without an answer, such as 30s');
 export const base64 = toggle('-b64 --base64encoded', 'split points are in base64');
+export const wait = toggle('-w --wait', 'wait until it is done');
+export const startOffline = toggle('-o --offline', 'leave the new table offline');
 export const force = toggle('-f --force', 'do not ask');
 
 export const TABLES = { names: operands(tableName), table, pattern: tablePattern };
@@ -24,14 +27,43 @@ export function noSuchTable(name: string): CumuloError {
   return new CumuloError('TABLE_DOESNT_EXIST', `Table ${name} does not exist`);
 }
 
+/** Java's syntax, as in the iterators. The engine is slow to load, and few commands need it. */
+async function matcherOf(pattern: string): Promise<(name: string) => boolean> {
+  const { RE2JS } = await import('re2js');
+  const { translateJavaRegex } = await import('../../../lib/iterators/builtin/java-regex.ts');
+  try {
+    const compiled = RE2JS.compile(translateJavaRegex(pattern, false));
+    return (name) => compiled.testExact(name);
+  } catch (error) {
+    throw invalid(`The pattern ${pattern}: ${messageOf(error)}`);
+  }
+}
+
+type Selection = Partial<Arguments<typeof TABLES>>;
+
 /** The tables that were named or matched, or else the current one, in order. All of them exist. */
-export async function selectTables(shell: Shell, selection: Partial<Arguments<typeof TABLES>>): Promise<string[]> {
+export async function selectTables(shell: Shell, selection: Selection): Promise<string[]> {
   const { names = [], table, pattern } = selection;
   const named = table === undefined ? names : [...names, table];
   const wanted = named.length > 0 || pattern !== undefined ? named : [shell.tableOr(undefined)];
+  const matches = pattern === undefined ? undefined : await matcherOf(pattern);
   const existing = await shell.client.tables.list(shell.call);
   for (const name of wanted) if (!existing.includes(name)) throw noSuchTable(name);
-  const selected = existing.filter((name) => wanted.includes(name) || pattern?.test(name));
+  const selected = existing.filter((name) => wanted.includes(name) || matches?.(name));
   if (selected.length === 0) await shell.out.log('WARN', 'No tables found that match your criteria');
   return selected;
+}
+
+/** For a command that has nothing to do for `!METADATA`: that table gets only a notice. */
+export async function selectStoredTables(shell: Shell, selection: Selection): Promise<string[]> {
+  const selected = await selectTables(shell, selection);
+  if (selected.includes(METADATA_TABLE)) {
+    await shell.out.log('INFO', `Skipping ${METADATA_TABLE}, which is a read-only view and always online`);
+  }
+  return selected.filter((table) => table !== METADATA_TABLE);
+}
+
+/** For a command that `!METADATA` refuses: a pattern passes over it, so that `-p .*` works. */
+export function selectTablesToChange(shell: Shell, selection: Selection): Promise<string[]> {
+  return (selection.pattern === undefined ? selectTables : selectStoredTables)(shell, selection);
 }

@@ -1,11 +1,23 @@
 import { localityGroupProperties } from '../../../lib/data/settings/locality-groups.ts';
 import type { Properties } from '../../../lib/data/settings/settings.ts';
 import { type Arguments, type Command, command, flag, operand, repeatedFlag, toggle } from '../declaration.ts';
-import { FORMATTER_PROPERTY, findFormatter } from '../formats.ts';
+import { FORMATTER_PROPERTY } from '../formats.ts';
+import { findFormatter } from '../formatters.ts';
 import type { Shell } from '../interpreter.ts';
+import { runOperation } from '../operations.ts';
 import { className, keyValues, localityGroup, tableName, text } from '../values.ts';
 import { withConstraint } from './constraints.ts';
-import { base64, force, noSuchTable, ONE_WAY_TO_NAME_TABLES, selectTables, TABLES } from './shared.ts';
+import {
+  base64,
+  force,
+  noSuchTable,
+  ONE_WAY_TO_NAME_TABLES,
+  selectStoredTables,
+  selectTablesToChange,
+  startOffline,
+  TABLES,
+  wait,
+} from './shared.ts';
 import { readSplits, splitsFile } from './tablets.ts';
 
 const VISIBILITY_CONSTRAINT = 'org.apache.accumulo.core.security.VisibilityConstraint';
@@ -23,11 +35,13 @@ const CREATE = {
   formatter: flag('-f --formatter', className, "how to print the table's entries"),
   properties: flag('-prop --init-properties', keyValues, 'properties to set'),
   groups: repeatedFlag('-l --locality', localityGroup, 'a locality group; may be repeated'),
+  offline: startOffline,
 };
 
-async function initialProperties({ client, call }: Shell, args: Arguments<typeof CREATE>): Promise<Properties> {
+async function initialProperties(shell: Shell, args: Arguments<typeof CREATE>): Promise<Properties> {
+  const { client, call } = shell;
   const { copyConfig, formatter, groups } = args;
-  findFormatter(formatter);
+  await findFormatter(shell, formatter);
   const properties = {
     ...(copyConfig === undefined ? {} : await client.tables.getProperties(copyConfig, call)),
     ...(formatter === undefined ? {} : { [FORMATTER_PROPERTY]: formatter }),
@@ -40,6 +54,21 @@ async function initialProperties({ client, call }: Shell, args: Arguments<typeof
 async function initialSplits({ client, call }: Shell, args: Arguments<typeof CREATE>): Promise<Uint8Array[]> {
   if (args.copySplits !== undefined) return client.tables.listSplits(args.copySplits, call);
   return args.splitsFile === undefined ? [] : readSplits(args.splitsFile, args.base64);
+}
+
+function switcher(state: 'offline' | 'online', verb: string, description: string): Command {
+  return command({
+    names: [state],
+    description,
+    parameters: { ...TABLES, wait },
+    exclusive: [ONE_WAY_TO_NAME_TABLES],
+    async run(args, shell) {
+      for (const table of await selectStoredTables(shell, args)) {
+        await shell.out.log('INFO', `Attempting to begin ${verb} ${table} ${state}`);
+        await shell.client.tables[state](table, { ...shell.call, wait: args.wait });
+      }
+    },
+  });
 }
 
 export const TABLE_COMMANDS: readonly Command[] = [
@@ -89,6 +118,7 @@ export const TABLE_COMMANDS: readonly Command[] = [
         limitVersions: !args.allVersions,
       });
       shell.table = args.name;
+      if (args.offline) await shell.client.tables.offline(args.name, shell.call);
     },
   }),
   command({
@@ -97,7 +127,7 @@ export const TABLE_COMMANDS: readonly Command[] = [
     parameters: { ...TABLES, force },
     exclusive: [ONE_WAY_TO_NAME_TABLES],
     async run(args, shell, name) {
-      for (const table of await selectTables(shell, args)) {
+      for (const table of await selectTablesToChange(shell, args)) {
         const agreed = args.force || (await shell.out.confirm(`${name} { ${table} } (yes|no)? `));
         if (agreed === undefined) return;
         if (!agreed) continue;
@@ -120,4 +150,22 @@ export const TABLE_COMMANDS: readonly Command[] = [
       if (iterators !== undefined) shell.scanIterators.set(to, iterators);
     },
   }),
+  command({
+    names: ['clonetable'],
+    description: "makes a table that shares another's files, and then changes by itself",
+    parameters: {
+      from: operand(tableName),
+      to: operand(text('NEW')),
+      properties: flag('-s --set', keyValues, "properties to set in place of the source's"),
+      excluded: flag('-e --exclude', text('KEY,...'), 'properties not to copy'),
+      noFlush: toggle('-nf --noFlush', 'do not flush first, which leaves out what is still in memory'),
+      offline: startOffline,
+    },
+    run({ from, to, properties, excluded, noFlush, offline }, shell) {
+      const clone = { properties, excludeProperties: excluded?.split(','), flush: !noFlush, offline };
+      return runOperation(shell, (options) => shell.client.tables.clone(from, to, { ...options, ...clone }));
+    },
+  }),
+  switcher('offline', 'taking', 'stops reads and writes of tables, and frees their servers'),
+  switcher('online', 'bringing', 'serves offline tables again'),
 ];

@@ -1,28 +1,30 @@
 import { createHash } from 'node:crypto';
 import type { TabletInfo } from '../../../lib/client/tables.ts';
 import { fromBase64, printable, toBase64, toBytes } from '../../../lib/data/bytes.ts';
-import { sumOf } from '../../../lib/data/collections.ts';
 import { invalid } from '../../../lib/data/errors.ts';
 import { columns } from '../../output.ts';
 import { type Command, command, flag, operands, toggle } from '../declaration.ts';
 import { ShellError } from '../errors.ts';
+import { runOperation } from '../operations.ts';
 import { fileLines } from '../text-lines.ts';
 import { bytes, fileName, positive, text } from '../values.ts';
+import { merge } from './reshaping.ts';
 import { profileIterators } from './scanning.ts';
 import {
   base64,
   noPagination,
   ONE_WAY_TO_NAME_TABLES,
   output,
+  selectStoredTables,
   selectTables,
   TABLES,
   TABLET_BOUNDS,
   table,
   tablePattern,
+  wait,
 } from './shared.ts';
 
 export const splitsFile = flag('-sf --splits-file', fileName, 'split points, one to a line, without escapes');
-const wait = toggle('-w --wait', 'wait until it is done');
 const humanReadable = toggle('-h --human-readable', 'show sizes in K, M, G and so on');
 
 export async function readSplits(file: string, inBase64: boolean): Promise<Uint8Array[]> {
@@ -77,6 +79,7 @@ export const TABLETS: readonly Command[] = [
       await shell.out.list([lines], { output: args.output, noPagination: true });
     },
   }),
+  merge,
   command({
     names: ['listtablets'],
     description: "shows each tablet's files, entries in files, size, server and bounds",
@@ -103,15 +106,13 @@ export const TABLETS: readonly Command[] = [
   }),
   command({
     names: ['du'],
-    description: "shows the size of tables' files; what is only in memory does not count",
+    description:
+      "shows the size of tables' files, grouped by the tables that share them; what is only in memory does not count",
     parameters: { ...TABLES, humanReadable },
     async run(args, shell) {
-      for (const table of await selectTables(shell, args)) {
-        const size = sumOf(await shell.client.tables.listTablets(table, shell.call), (tablet) => tablet.bytes);
-        await shell.out.say(
-          `${args.humanReadable ? humanSize(size) : size.toLocaleString('en-US').padStart(24)} [${table}]`,
-        );
-      }
+      const usage = await shell.client.tables.diskUsage(await selectTables(shell, args), shell.call);
+      const show = args.humanReadable ? humanSize : (size: number) => size.toLocaleString('en-US').padStart(24);
+      await shell.out.say(usage.map(({ tables, bytes }) => `${show(bytes)} [${tables.join(', ')}]`));
     },
   }),
   command({
@@ -120,8 +121,9 @@ export const TABLETS: readonly Command[] = [
     parameters: { ...TABLES, ...TABLET_BOUNDS, wait },
     exclusive: [ONE_WAY_TO_NAME_TABLES],
     async run(args, shell) {
-      for (const table of await selectTables(shell, args)) {
-        await shell.client.tables.flush(table, { ...shell.call, start: args.begin, end: args.end, wait: args.wait });
+      const rows = { start: args.begin, end: args.end };
+      for (const table of await selectStoredTables(shell, args)) {
+        await runOperation(shell, (options) => shell.client.tables.flush(table, { ...options, ...rows }), args);
         await shell.out.log('INFO', `Flush of table ${table} ${args.wait ? 'completed.' : 'initiated...'}`);
       }
     },
@@ -145,14 +147,15 @@ export const TABLETS: readonly Command[] = [
         throw invalid('--cancel takes only the tables');
       }
       const iterators = profile === undefined ? undefined : profileIterators(shell, profile);
-      for (const table of await selectTables(shell, args)) {
+      for (const table of await selectStoredTables(shell, args)) {
         if (cancel) {
           await client.tables.cancelCompaction(table, call);
           await out.log('INFO', `Compaction canceled for table ${table}`);
           continue;
         }
         if (wait) await out.log('INFO', 'Compacting table ...');
-        await client.tables.compact(table, { ...call, start, end, wait, flush: !noFlush, iterators });
+        const work = { start, end, flush: !noFlush, iterators };
+        await runOperation(shell, (options) => client.tables.compact(table, { ...options, ...work }), args);
         await out.log('INFO', `Compaction of table ${table} ${wait ? 'completed' : 'started'} for given range`);
       }
     },

@@ -28,8 +28,12 @@ export const USERS: readonly Command[] = [
   command({
     names: ['createuser'],
     description: 'creates a user, who has no permissions or authorizations',
-    parameters: { name: operand(text('USER')) },
-    async run({ name }, { client, call, out }) {
+    parameters: {
+      name: operand(text('USER')),
+      noPassword: toggle('--no-password', 'ask for none: the user logs in with a token'),
+    },
+    async run({ name, noPassword }, { client, call, out }) {
+      if (noPassword) return client.security.createUser(name, undefined, call);
       const password = await askNewPassword(out, name);
       if (password !== undefined) await client.security.createUser(name, password, call);
     },

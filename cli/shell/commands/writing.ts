@@ -4,6 +4,7 @@ import { Mutation } from '../../../lib/data/mutation.ts';
 import { type Command, command, flag, operand } from '../declaration.ts';
 import type { Shell } from '../interpreter.ts';
 import { bytes, oneOf, timestamp } from '../values.ts';
+import { deleteRows } from './reshaping.ts';
 import { batchesOf, orderedScan, planScan, SCAN, SCAN_CONFLICTS } from './scanning.ts';
 import { force, table, timeout } from './shared.ts';
 
@@ -81,7 +82,7 @@ export const WRITING: readonly Command[] = [
         yield [];
         for await (const batch of batchesOf(shell, scan, args)) {
           const entries = [...batch];
-          const lines = plan.format(batch, { timestamps: args.timestamps, values: false });
+          const lines = await plan.format(batch, { timestamps: args.timestamps, values: false });
           const step = args.force ? entries.length : 1;
           for (let i = 0; i < entries.length; i += step) {
             const agreed = args.force || (await shell.out.confirm(`Delete { ${lines[i]} } ? `));
@@ -95,4 +96,5 @@ export const WRITING: readonly Command[] = [
       await shell.out.list(outcomes(), { output: args.output, noPagination: true });
     },
   }),
+  deleteRows,
 ];

@@ -162,7 +162,7 @@ export class TerminalIo implements Io, Screen {
     const stillMs = performance.now() - this.stillSinceMs;
     if (this.activity === undefined || this.keyboard.reading || !this.ansi || stillMs < STILL_MS) return;
     const status = `${this.activity} (${Math.floor(stillMs / 1000)} s; Ctrl-C stops it)`;
-    this.display.write(ERASE_LINE + status.slice(0, this.columns - 1));
+    this.display.write(ERASE_LINE + terminalSafe(status).slice(0, this.columns - 1));
     this.showsActivity = true;
   }
 

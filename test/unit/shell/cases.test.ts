@@ -4,12 +4,10 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { expect, test } from 'vitest';
 import { COMMAND_GROUPS } from '../../../cli/shell/commands/index.ts';
-import { FORMATTER_PROPERTY } from '../../../cli/shell/formats.ts';
-import { isPropertyKey } from '../../../lib/data/settings/definitions.ts';
 import { mockInstance, shellOn } from './support.ts';
 
 const FOLDER = fileURLToPath(new URL('cases/', import.meta.url));
-const PROMPT = /^\w+@mock(?: \w+)?> /;
+const PROMPT = /^\w+@mock(?: !?\w+)?> /;
 
 const cases = readdirSync(FOLDER).map((name) => {
   const steps = [];
@@ -20,8 +18,7 @@ const cases = readdirSync(FOLDER).map((name) => {
   return { name, steps };
 });
 
-test.for(cases)('$name', async ({ name, steps }, { skip }) => {
-  skip(name === 'table-formats.txt' && !isPropertyKey(FORMATTER_PROPERTY), `there is no ${FORMATTER_PROPERTY}`);
+test.for(cases)('$name', async ({ name, steps }) => {
   const mock = await mockInstance();
   const input = steps.flatMap(({ command, answers }) => [command, ...answers.map((line) => line.slice(2))]);
   const { output, status } = await shellOn(mock, { input: `${input.join('\n')}\n` });
@@ -29,7 +26,7 @@ test.for(cases)('$name', async ({ name, steps }, { skip }) => {
   let step = 0;
   const session = output
     .slice(output.indexOf('root@mock> '))
-    .replace(/^\w+@mock( \w+)?> \n$(?!.)/m, '')
+    .replace(/^\w+@mock( !?\w+)?> \n$(?!.)/m, '')
     .replaceAll(mock.client.instance.id, 'ID')
     .replace(/^(- version: ).*/gm, '$1VERSION')
     // The wording of flags and of iterators' options is free.

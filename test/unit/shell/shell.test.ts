@@ -44,7 +44,7 @@ describe('files', () => {
     const script = fileWith(Buffer.from('createtable t\ninsert caf\xe9 f q v\n', 'latin1'));
     expect(await execute(await mockInstance(), [`execfile ${script}`, 'tables'])).toEqual({
       status: 1,
-      output: `ERROR: java.io.IOException: ${script} is not UTF-8 text. Save it as UTF-8\n`,
+      output: `ERROR: java.io.IOException: ${script} is not UTF-8 text. Save it as UTF-8\n!METADATA\n`,
     });
   });
 
@@ -90,9 +90,16 @@ test('no stored or typed byte reaches the screen as a control character', async 
     `setgroups g=${nasty}`,
     ...['scan', 'scan -fm HexFormatter', 'maxrow', 'getauths', 'getsplits', 'listtablets', 'getgroups'],
     ...['config -t t -f custom', 'listiter -minc', 'deletemany', `table ${nasty}`, nasty, `scan -${nasty}`],
+    ...['scan -t !METADATA -c ~tab', `merge -s ${nasty}`, `scan -fm ${nasty}`, `setiter -scan -p 1 -class ${nasty}`],
+    ...[`user ${nasty}`, `authenticate ${nasty}`, `getauths -u ${nasty}`],
   ]);
   expect(output).not.toMatch(/[^\P{Cc}\n\t]/u);
-  expect(output.split('\n').filter((line) => line.includes('\\x1B[2J'))).toHaveLength(14);
+  expect(output.split('\n').filter((line) => line.includes('\\x1B[2J'))).toHaveLength(22);
+});
+
+test('merge reports its runs only with -v, or when the banner was shown', async () => {
+  const lines = ['createtable t', 'addsplits m', 'merge -s 1M', 'addsplits a b', 'merge -s 1M -v'];
+  expect((await execute(await mockInstance(), lines)).output).toBe('Merging 3 tablets from (-inf to +inf]\n');
 });
 
 test('maxrow finds the greatest of any rows', async () => {
@@ -115,12 +122,14 @@ test('maxrow finds the greatest of any rows', async () => {
   expect(output).toBe(greatest.map((row) => `${printable(row)}\n`).join(''));
 });
 
-test('du counts files, once they are written', async () => {
+test('du counts files, once they are written, by the tables that share them', async () => {
   const mock = await mockInstance();
-  const { output } = await execute(mock, ['createtable t', 'insert r f q v', 'du', 'flush -w', 'du t']);
+  const { output } = await execute(mock, ['createtable t', 'insert r f q v', 'du', 'clonetable t c', 'du t c']);
   const [{ bytes }] = await mock.client.tables.listTablets('t');
   expect(bytes).toBeGreaterThan(0);
-  expect(output.match(/\d+(?= \[t\])/g)).toEqual(['0', String(bytes)]);
+  expect(output).toBe(`${'0'.padStart(24)} [t]\n${String(bytes).padStart(24)} [c, t]\n`);
+  const later = await execute(mock, ['insert s f q v -t c', 'flush -w c', 'du -h -p c|t']);
+  expect(later.output).toMatch(/\n +\d+B \[c\]\n +\d+B \[c, t\]\n$/);
   expect([1023, 1024, 1000 * 1024, 1.5 * 2 ** 30].map(humanSize)).toEqual(['1023B', ' 1.0K', '1000K', ' 1.5G']);
 });
 
@@ -131,10 +140,10 @@ test('after the idle time a typed command needs the password, and a script does 
   const idle = 'Shell has been idle for too long. Please re-authenticate.\n';
   const ask = "Enter current password for 'root': ";
   expect(output).toBe(
-    `root@mock a> tables\n${idle}${ask}**\nInvalid password.\n${ask}******\na\n` +
+    `root@mock a> tables\n${idle}${ask}**\nInvalid password.\n${ask}******\n!METADATA\na\n` +
       `root@mock a> createtable b\n${idle}${ask}\nroot@mock a> \n`,
   );
-  expect(await mock.client.tables.list()).toEqual(['a']);
+  expect(await mock.client.tables.list()).toEqual(['!METADATA', 'a']);
 });
 
 test('debug times commands and shows stack traces', async () => {

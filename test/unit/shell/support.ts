@@ -21,7 +21,7 @@ export async function shellOn(mock, { input = '', ...options }) {
   const account = {
     user: 'root',
     password: mock.rootPassword,
-    logIn: (user, password) => mock.connect({ user, password }),
+    logIn: (login) => mock.connect(login),
   };
   const status = await runShellAs(account, { io, historyFile: join(temporaryFolder(), 'history'), ...options });
   return { status, output: output.replace(/^\d{4}-\d\d-\d\d \d\d:\d\d:\d\d,\d{3} \[shell\.Shell\] /gm, '') };
