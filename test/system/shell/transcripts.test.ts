@@ -2,9 +2,9 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { startMiniCluster } from '../../../dist/cli/testing/index.js';
+import { connect } from '../../../lib/client/index.ts';
 import { sharedData } from '../../support/shared-data.ts';
 import { execute, mockInstance } from '../../unit/shell/support.ts';
-import { connect } from '../../../lib/client/index.ts';
 
 const folder = sharedData('shell');
 const names = (folder === undefined ? [] : readdirSync(folder)).flatMap((file) => /^(.*)\.in$/.exec(file)?.[1] ?? []);

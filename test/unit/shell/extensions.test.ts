@@ -6,6 +6,8 @@ import { defineConstraint, defineFilter, defineFormatter } from 'cumulo/iterator
 
 export const longer = defineFilter({
   name: 'Longer',
+  description: 'Keeps long values',
+  options: { bytes: 'the most to drop' },
   create(options) {
     if (!/^\d+$/.test(options.bytes)) throw new Error('bytes must be a number');
     return (entry) => entry.value.length > Number(options.bytes);
@@ -27,7 +29,7 @@ async function withModule(lines, answers = []) {
   await mock.client.extensions.upload('mine', MODULE);
   const setUp = ['createtable t -tl', 'insert a f q 1', 'insert b f q 22', 'insert c f q 333'];
   const { status, output } = await execute(mock, [...setUp, ...lines], { input: `${answers.join('\n')}\n` });
-  return { status, lines: output.split('\n').filter((line) => !/^(-{10}>|WARN|$)|describe its/.test(line)) };
+  return { status, lines: output.split('\n').filter((line) => !/^(-{10}>|WARN|$)/.test(line)) };
 }
 
 test.for([
@@ -36,9 +38,11 @@ test.for([
   ['setshelliter -pn p', 'scan -pn p'],
 ])('%s takes an uploaded iterator, and refuses bad options', async ([set, scan]) => {
   const command = `${set} -p 30 -class mine.longer`;
-  const { status, lines } = await withModule([command, command, scan], ['n', 'bytes x', '', 'n', 'bytes 2', '']);
-  expect(lines.filter((line) => !line.startsWith('Name for'))).toEqual([
+  const { status, lines } = await withModule([command, command, scan], ['', 'x', '', '2']);
+  expect(lines).toEqual([
+    'Keeps long values',
     expect.stringMatching(/^ERROR: .*bytes must be a number/),
+    'Keeps long values',
     'c f:q []\t333',
   ]);
   expect(status).toBe(1);
