@@ -19,7 +19,7 @@ describe.skipIf(folder === undefined)('sessions recorded from Accumulo', () => {
   test.for(names)('%s gives the same output on the mock', async (name) => replay(await mockInstance(), name));
 
   describe('on two server processes', () => {
-    let cluster;
+    let cluster = null;
     beforeAll(async () => {
       cluster = await startMiniCluster({ servers: 2 });
       return () => cluster.close();
