@@ -1,7 +1,8 @@
 import type { BytesLike } from '../data/bytes.ts';
 import { hasCode } from '../data/errors.ts';
-import type { Permission, SystemPermission, TablePermission } from '../data/permissions.ts';
+import { METADATA_TABLE, type Permission, type SystemPermission, type TablePermission } from '../data/permissions.ts';
 import { toAuthorizations } from '../data/visibility.ts';
+import { checkPermissionScope } from '../rpc/methods/security.ts';
 import type { CallOptions, Session } from './session.ts';
 
 export interface PermissionOptions extends CallOptions {
@@ -71,6 +72,17 @@ export class Security {
 
   getPermissions(user: string, options?: CallOptions): Promise<UserPermissions> {
     return this.session.call('security.permissions', { user }, options);
+  }
+
+  /** Whether the user has this very permission. Every user may read `!METADATA`. */
+  async hasPermission(user: string, permission: Permission, options: PermissionOptions = {}): Promise<boolean> {
+    const { table } = options;
+    checkPermissionScope(permission, table);
+    const { system, tables } = await this.getPermissions(user, options);
+    if (table === METADATA_TABLE) return permission === 'Table.READ';
+    const held: readonly Permission[] =
+      table === undefined ? system : Object.hasOwn(tables, table) ? tables[table] : [];
+    return held.includes(permission);
   }
 
   async grant(user: string, permission: Permission, options: PermissionOptions = {}): Promise<void> {

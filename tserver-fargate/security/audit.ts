@@ -19,15 +19,14 @@ const MAX_CHARS = 1024;
 
 /**
  * What a call that succeeds is logged as. It follows from the method's own definition, so a new method cannot be
- * forgotten: one that must not be repeated is a change. So is one that needs a permission and returns nothing, and any
- * other that needs one looks at what not everyone may see. Reads and writes of entries are logged only when denied.
+ * forgotten: one that has a request id or returns nothing is made for its effect, and any other that needs a permission
+ * looks at what not everyone may see. Reads and writes of entries are logged only when denied.
  */
 export function auditEventOf(method: MethodName): 'change' | 'inspect' | undefined {
   if (isPeerMethod(method) || method in DATA_METHODS) return undefined;
   const { params, result } = METHODS[method];
-  if ('requestId' in params.entries) return 'change';
-  if (RULES[method] === anyUser) return undefined;
-  return Object.keys(result.entries).length === 0 ? 'change' : 'inspect';
+  if ('requestId' in params.entries || Object.keys(result.entries).length === 0) return 'change';
+  return RULES[method] === anyUser ? undefined : 'inspect';
 }
 
 /** One JSON line in the server's log for each login, denial and act of administration. */
@@ -80,6 +79,8 @@ function subjectOf(params: unknown): Fields {
   const fields = {
     ...Object.fromEntries(NAMING_PARAMS.map((name) => [name, shortened(given[name])])),
     subject: shortened(given.user),
+    // Of an import it is a URL, and of a module its text.
+    source: shortened(given.source)?.match(/^s3:\/\/\S+$/)?.[0],
     properties: list(given.properties && Object.keys(given.properties), String),
     authorizations: list(given.authorizations, (each) => each),
     iterators: list<Fields>(given.iterator ? [given.iterator] : given.iterators, ({ type }) => type),

@@ -35,7 +35,7 @@ export class Authenticator {
     private readonly catalog: CatalogCache,
     passwords: Passwords,
     secret: string,
-    private readonly plugins: SecurityPlugins = {},
+    private readonly plugins: SecurityPlugins,
   ) {
     const sign = (...parts: string[]): string =>
       createHmac('sha256', secret).update(JSON.stringify(parts)).digest('base64url');

@@ -1,10 +1,16 @@
 import * as v from 'valibot';
-import { SYSTEM_PERMISSIONS, TABLE_PERMISSIONS } from '../../data/permissions.ts';
+import { invalid } from '../../data/errors.ts';
+import { isTablePermission, type Permission, SYSTEM_PERMISSIONS, TABLE_PERMISSIONS } from '../../data/permissions.ts';
 import * as s from '../schemas.ts';
 import { method, requestId, table } from './method.ts';
 
 const user = s.name;
 const permission = v.picklist([...SYSTEM_PERMISSIONS, ...TABLE_PERMISSIONS]);
+
+export function checkPermissionScope(named: Permission, tableName: string | undefined): void {
+  if (isTablePermission(named) === (tableName !== undefined)) return;
+  throw invalid(`${named} ${tableName === undefined ? 'needs a table' : 'is not a permission on a table'}`);
+}
 
 export const SECURITY_METHODS = {
   'security.whoami': method('Names the user who is calling.', {}, { user: v.string() }),

@@ -1,120 +1,78 @@
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { SYSTEM_PERMISSIONS, TABLE_PERMISSIONS } from '../../../lib/data/permissions.ts';
-import { DIAGNOSTIC_PEER_METHODS } from '../../../lib/rpc/methods/diagnostics.ts';
 import { METHODS } from '../../../lib/rpc/methods.ts';
+import { RULES } from '../../../tserver-fargate/security/rules/index.ts';
+import { GRANTABLE, PERMISSION_TABLE, TABLES } from './permission-table.ts';
 import { outcomeOf, PASSWORD, scopeOf, startWithTable } from './support.ts';
-
-const instance = await startWithTable();
-/** A user for each permission, named after it, who has that one alone. `Table.` ones are on `t`. */
-const holders = new Map();
-const GRANTABLE = [...SYSTEM_PERMISSIONS, ...TABLE_PERMISSIONS].filter((each) => each !== 'System.GRANT');
-
-beforeAll(async () => {
-  for (const permission of GRANTABLE) holders.set(permission, await instance.newUser(permission, permission));
-  holders.set('nothing', await instance.newUser('nothing'));
-  holders.set('elsewhere', await instance.newUser('elsewhere'));
-  await instance.root.tables.create('other');
-  for (const each of TABLE_PERMISSIONS) await instance.root.security.grant('elsewhere', each, { table: 'other' });
-  await instance.newUser('subject');
-});
-afterAll(() => instance.cluster.close());
 
 const table = 't';
 const user = 'subject';
-const ANY_USER = [...GRANTABLE, 'nothing', 'elsewhere'];
-const ALTER = ['System.ALTER_TABLE', 'Table.ALTER_TABLE'];
-const GRANT = ['System.ALTER_TABLE', 'Table.GRANT'];
-const iterator = { priority: 40, name: 'more', type: 'VersioningIterator' };
+const instance = await startWithTable({ site: { 'instance.bulk.sources': 's3://allowed/' } });
+/** A user for each permission, named after it, who has that one alone. */
+const holders = new Map();
 
-/** The method, its parameters, who may call it, and how to undo it. */
-const RULES = [
-  ['scan', { table }, ['Table.READ']],
-  ['write', { table, mutations: [{ row: 'a', updates: [{}] }] }, ['Table.WRITE']],
-  ['tables.create', { table: 'made' }, ['System.CREATE_TABLE'], (root) => root.tables.delete('made')],
-  ['tables.rename', { table, newName: 'renamed' }, ALTER, (root) => root.tables.rename('renamed', table)],
-  ['tables.setProperties', { table, properties: { 'table.custom.a': 'b' } }, ALTER],
-  [
-    'tables.attachIterator',
-    { table, iterator, scopes: ['scan'] },
-    ALTER,
-    (root) => root.tables.removeIterator(table, 'more'),
-  ],
-  ['tables.addSplits', { table, splits: ['m'] }, ['System.SYSTEM', ...ALTER]],
-  ['tables.compact', { table }, [...ALTER, 'Table.WRITE']],
-  ['tables.cancelCompaction', { table }, [...ALTER, 'Table.WRITE']],
-  ['tables.flush', { table }, ['Table.ALTER_TABLE', 'Table.WRITE']],
-  ['instance.setProperties', { properties: { 'gc.grace': '6m' } }, ['System.SYSTEM']],
-  ['operations.list', {}, ['System.SYSTEM']],
-  [
-    'security.createUser',
-    { user: 'made', password: 'p' },
-    ['System.CREATE_USER'],
-    (root) => root.security.dropUser('made'),
-  ],
-  ['security.dropUser', { user }, ['System.DROP_USER'], (root) => root.security.createUser(user, 'p')],
-  ['security.setAuthorizations', { user, authorizations: ['a'] }, ['System.ALTER_USER']],
-  ['security.changePassword', { user, password: 'p' }, ['System.ALTER_USER']],
-  ['security.getAuthorizations', { user }, ['System.SYSTEM']],
-  ['security.authenticate', { user, password: 'p' }, ['System.SYSTEM']],
-  ['security.permissions', { user }, ['System.SYSTEM', 'System.CREATE_USER', 'System.ALTER_USER', 'System.DROP_USER']],
-  ['security.grant', { user, permission: 'Table.READ', table }, GRANT],
-  ['security.revoke', { user, permission: 'Table.READ', table }, GRANT],
-  ['security.grant', { user, permission: 'System.SYSTEM' }, []],
-  ['security.revoke', { user, permission: 'System.SYSTEM' }, []],
-  ['tables.list', {}, ANY_USER],
-  ['tables.tablets', { table }, ANY_USER],
-  ['tables.properties', { table }, ANY_USER],
-  ['security.whoami', {}, ANY_USER],
-  ['security.listUsers', {}, ANY_USER],
-  ['instance.info', {}, ANY_USER],
-  ['instance.status', {}, ANY_USER],
-  ['instance.properties', {}, ANY_USER],
-  ['instance.servers', {}, ANY_USER],
-  ['instance.heat', { table }, ANY_USER],
-  ['instance.ping', { server: instance.cluster.servers[0].context.self.url }, ANY_USER],
-  ['monitor.overview', {}, ANY_USER],
-  ['monitor.tablets', { table }, ANY_USER],
-  ['monitor.history', {}, ANY_USER],
-  ['monitor.gc', {}, ANY_USER],
-  ['instance.warnings', {}, ['System.SYSTEM']],
-  ['instance.scans', {}, ['System.SYSTEM']],
-  ['instance.compactions', {}, ['System.SYSTEM']],
-  ['instance.cancelScan', { id: 'x' }, ['System.SYSTEM']],
-  ['instance.cancelCompaction', { id: 'x' }, ['System.SYSTEM']],
-  ...Object.keys(DIAGNOSTIC_PEER_METHODS).map((method) => [method, {}, []]),
-  ['peer.report', { server: 'x' }, []],
-  ['peer.perform', { server: 'x', request: 'x', tableId: '1', rows: {}, task: { kind: 'release', discard: true } }, []],
-  ['peer.history', { server: 'x', agesMs: [] }, []],
-  ['peer.notify', { about: 'work' }, []],
-];
+beforeAll(async () => {
+  const { tables, security } = instance.root;
+  for (const name of [...TABLES.slice(1), 'other']) await tables.create(name);
+  await tables.offline('closed');
+  for (const name of [...GRANTABLE, 'nothing', 'elsewhere']) holders.set(name, await instance.newUser(name));
+  for (const each of GRANTABLE) for (const on of TABLES) await security.grant(each, each, scopeOf(each, on));
+  for (const each of TABLE_PERMISSIONS) await security.grant('elsewhere', each, { table: 'other' });
+  await instance.newUser(user);
+});
+afterAll(() => instance.cluster.close());
 
-test.each(
-  RULES.map(([method, params, allowed, undo]) => ({
-    name: [method, params.permission ?? []].flat().join(' of '),
-    method,
-    params,
-    allowed,
-    undo,
-  })),
-)(
-  '$name is allowed to those whom its rule names, on each server, and to no others',
-  async ({ method, params, allowed, undo }) => {
+const isForPeers = (method) => method.startsWith('peer.');
+
+test('every method that users can call has a rule, and a row in the table that tests it', () => {
+  const methods = Object.keys(METHODS).filter((method) => !isForPeers(method));
+  const tested = ['tables.delete', ...PERMISSION_TABLE.map(([method]) => method)];
+  expect(methods.filter((method) => typeof RULES[method] !== 'function')).toEqual([]);
+  expect(methods.filter((method) => !tested.includes(method))).toEqual([]);
+});
+
+test('the methods between servers are denied even to root', async () => {
+  for (const method of Object.keys(METHODS).filter(isForPeers)) {
+    for (const call of instance.asRoot) expect(await outcomeOf(call(method, {})), method).toBe('PERMISSION_DENIED');
+  }
+});
+
+test.each(PERMISSION_TABLE.map(([method, params, allowed, then]) => ({ method, params, allowed, ...then })))(
+  '$method is allowed on each server to those whom row %$ names, and to no others',
+  async ({ method, params, allowed, outcome = 'ok', undo }) => {
     for (const [holder, servers] of holders) {
       for (const call of servers) {
-        const outcome = await outcomeOf(call(method, params));
-        expect(outcome, holder).toBe(allowed.includes(holder) ? 'ok' : 'PERMISSION_DENIED');
-        if (outcome === 'ok') await undo?.(instance.root);
+        const calling = call(method, typeof params === 'function' ? params(instance) : params);
+        expect(await outcomeOf(calling), holder).toBe(allowed.includes(holder) ? outcome : 'PERMISSION_DENIED');
+        if (!allowed.includes(holder) || outcome !== 'ok') continue;
+        const { operation } = await calling;
+        if (operation !== undefined) await instance.root.operations.get(operation).wait();
+        await undo?.(instance.root);
       }
     }
   },
 );
 
-test('every method has its rule tested', () => {
-  const testedWithDiagnostics = ['instance.stopServer'];
-  const testedBelow = ['tables.delete', 'operations.wait'];
-  expect(new Set([...RULES.map(([method]) => method), ...testedBelow, ...testedWithDiagnostics])).toEqual(
-    new Set(Object.keys(METHODS)),
-  );
+test("a clone needs both CREATE_TABLE and READ, and has none of its source's permissions", async () => {
+  const [call] = await instance.newUser('cloner', 'System.CREATE_TABLE', 'Table.READ');
+  expect(await outcomeOf(call('tables.clone', { table: 'other', newName: 'copy' }))).toBe('PERMISSION_DENIED');
+  const { operation } = await call('tables.clone', { table, newName: 'copy' });
+  await instance.root.operations.get(operation).wait();
+  const { security } = instance.root;
+  expect((await security.getPermissions('cloner')).tables.copy).toEqual(TABLE_PERMISSIONS);
+  const reads = (name, on) => security.hasPermission(name, 'Table.READ', { table: on });
+  expect([await reads('cloner', 'copy'), await reads('Table.READ', 'copy'), await reads('root', 'copy')]).toEqual([
+    true,
+    false,
+    false,
+  ]);
+  expect([await reads('nothing', '!METADATA'), await reads('nothing', 'constructor')]).toEqual([true, false]);
+  expect(await security.hasPermission('cloner', 'System.CREATE_TABLE')).toBe(true);
+});
+
+test('an import that sets clocks needs ALTER_TABLE too', async () => {
+  const [call] = await instance.newUser('importer', 'Table.BULK_IMPORT', 'Table.ALTER_TABLE');
+  expect(await outcomeOf(call('bulk.import', { table, files: [], clocks: [{ rows: {}, last: 1 }] }))).toBe('ok');
 });
 
 test('a table is deleted with either DROP_TABLE, and its operation is followed by its id', async () => {

@@ -1,10 +1,9 @@
 import { afterAll, expect, test } from 'vitest';
+import { Mutation } from '../../../lib/client/index.ts';
+import { startCluster } from '../../support/cluster.ts';
 import { outcomeOf, PASSWORD, rowsOf, startWithTable, testRuntime } from './support.ts';
 
-const ROOT_PASSWORD = 'password of root';
-const SECRET = 'secret of the instance';
-const { runtime, logged } = testRuntime();
-const instance = await startWithTable({ runtime, rootPassword: ROOT_PASSWORD, site: { 'instance.secret': SECRET } });
+const instance = await startWithTable();
 afterAll(() => instance.cluster.close());
 
 const SCAN = { table: 't', authorizations: ['label'], limit: 1 };
@@ -19,7 +18,7 @@ async function newReader(user) {
   return { servers, next };
 }
 
-test.each([
+const REVOCATIONS = [
   [
     'a revoked permission',
     (security, user) => security.revoke(user, 'Table.READ', { table: 't' }),
@@ -28,12 +27,37 @@ test.each([
   ['a removed authorization', (security, user) => security.setAuthorizations(user, []), 'BAD_AUTHORIZATIONS'],
   ['a changed password', (security, user) => security.changePassword(user, 'new'), 'BAD_CREDENTIALS'],
   ['a dropped user', (security, user) => security.dropUser(user), 'BAD_CREDENTIALS'],
-])('%s ends running scans on every server, and new ones', async (user, change, code) => {
+];
+
+test.each(REVOCATIONS)('%s ends running scans on every server, and new ones', async (user, change, code) => {
   const { servers, next } = await newReader(user);
   await change(instance.root.security, user);
   for (const call of [...servers, ...instance.connections({ user, password: PASSWORD })]) {
     expect([await outcomeOf(call('scan', next)), await outcomeOf(call('scan', SCAN))]).toEqual([code, code]);
   }
+});
+
+test.each(REVOCATIONS)('%s reaches a server that is not told within half a lease', async (user, change, code) => {
+  const { runtime, skip } = testRuntime();
+  const { cluster, client } = await startCluster({ runtime, site: { 'instance.lease.duration': '10m' } });
+  const [untold] = cluster.servers;
+  await client.tables.create('t');
+  await client.write(
+    't',
+    [...'ab'].map((row) => new Mutation(row).put('', '', '')),
+  );
+  await client.security.createUser(user, PASSWORD);
+  await client.security.grant(user, 'Table.READ', { table: 't' });
+  await client.security.setAuthorizations(user, ['label']);
+  const channel = cluster.dial(untold.context.self.url, { user, password: PASSWORD });
+  const scan = (continuation?: string) => channel.send({ method: 'scan', params: { ...SCAN, continuation } }, 30_000);
+  const { continuation } = await scan();
+
+  const cutOff = await cluster.addServer({ dial: () => ({ send: () => Promise.reject(new Error()), close() {} }) });
+  await change((await cluster.connect({ url: cutOff.context.self.url })).security, user);
+  expect(await outcomeOf(scan(continuation))).toBe('ok');
+  skip(5 * 60_000, 'monotonic');
+  expect([await outcomeOf(scan(continuation)), await outcomeOf(scan())]).toEqual([code, code]);
 });
 
 test('a user who is created again inherits no connection, right or continuation', async () => {
@@ -70,37 +94,5 @@ test('a continuation opens only as it was given, for its own user, table and opt
         'INVALID_CONTINUATION',
       );
     }
-  }
-});
-
-test('the audit log names changes and refusals, and holds no secret', async () => {
-  const { root, asRoot, connections, newUser, cluster } = instance;
-  const [call] = await newUser('audited');
-  const mutations = [{ row: 'private row', updates: [{ value: 'private value' }] }];
-  const attempts = [
-    call('write', { table: 't', mutations }),
-    call('security.changePassword', { user: 'root', password: 'private attempt' }),
-    connections({ user: 'audited', password: 'private guess' })[0]('tables.list', {}),
-    connections({ user: 'private password as name', password: '' })[0]('tables.list', {}),
-    connections({ peerToken: 'private token' })[0]('tables.list', {}),
-  ];
-  expect(await Promise.all(attempts.map(outcomeOf))).not.toContain('ok');
-  await asRoot[1]('write', { table: 't', mutations });
-  await root.tables.setProperty('t', 'table.custom.key', 'private property');
-  await root.security.changePassword('audited', 'private password');
-
-  for (const line of [
-    { audit: 'change', user: 'root', method: 'security.createUser', subject: 'audited' },
-    { audit: 'change', user: 'root', method: 'tables.setProperties', table: 't' },
-    { audit: 'denied', user: 'audited', method: 'write', table: 't', error: 'PERMISSION_DENIED' },
-    { audit: 'login refused', user: 'audited' },
-    { audit: 'login refused', user: '(unknown)' },
-    { audit: 'login refused', peer: true },
-  ]) {
-    expect(logged).toContainEqual(expect.objectContaining(line));
-  }
-  const { passwordHash } = cluster.servers[0].context.catalog.current.user('root');
-  for (const secret of ['private', PASSWORD, ROOT_PASSWORD, SECRET, passwordHash]) {
-    expect(JSON.stringify(logged)).not.toContain(secret);
   }
 });

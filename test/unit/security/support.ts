@@ -49,15 +49,22 @@ export function rowsOf({ entries }) {
   return Array.from(new Entries(decodeBatch(entries)), ({ row }) => toText(row));
 }
 
-/** A runtime that keeps what is logged, and whose wall clock can be put forward. */
+/** A runtime that keeps what is logged, and whose clocks can be put forward. */
 export function testRuntime() {
   const logged = [];
   const log = (fields, message) => logged.push({ ...fields, message });
   const real = systemRuntime({ info: log, warn: log, error: log });
-  let aheadMs = 0;
-  const runtime = { ...real, clock: { ...real.clock, wallMs: () => real.clock.wallMs() + aheadMs } };
-  const skip = (ms) => {
-    aheadMs += ms;
+  const aheadMs = { wall: 0, monotonic: 0 };
+  const runtime = {
+    ...real,
+    clock: {
+      ...real.clock,
+      wallMs: () => real.clock.wallMs() + aheadMs.wall,
+      monotonicMs: () => real.clock.monotonicMs() + aheadMs.monotonic,
+    },
+  };
+  const skip = (ms, clock = 'wall') => {
+    aheadMs[clock] += ms;
   };
   return { runtime, logged, skip };
 }

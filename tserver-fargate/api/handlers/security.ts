@@ -1,11 +1,12 @@
 import { sumOf } from '../../../lib/data/collections.ts';
 import { CumuloError, hasCode, invalid } from '../../../lib/data/errors.ts';
 import { checkLimit } from '../../../lib/data/limits.ts';
-import { isTablePermission, ROOT_USER, SYSTEM_PERMISSIONS, TABLE_PERMISSIONS } from '../../../lib/data/permissions.ts';
+import { ROOT_USER, SYSTEM_PERMISSIONS, TABLE_PERMISSIONS } from '../../../lib/data/permissions.ts';
 import { uniqueId } from '../../../lib/data/runtime/runtime.ts';
 import { toAuthorizations } from '../../../lib/data/visibility.ts';
 import { type Catalog, type UserRecord, updateTable, userRef } from '../../../lib/metadata/catalog.ts';
 import type { Transaction } from '../../../lib/metadata/store.ts';
+import { checkPermissionScope } from '../../../lib/rpc/methods/security.ts';
 import type { MethodName, Params } from '../../../lib/rpc/methods.ts';
 import type { ServerContext } from '../../context.ts';
 import { permissionDenied } from '../../security/access.ts';
@@ -26,9 +27,7 @@ function setPermission(
     const user = catalog.user(name);
     const changed = <P extends string>(all: readonly P[], before: readonly P[] = []): P[] =>
       all.filter((each) => (each === permission ? held : before.includes(each)));
-    if (isTablePermission(permission) !== (tableName !== undefined)) {
-      throw invalid(`${permission} ${tableName === undefined ? 'needs a table' : 'is not a permission on a table'}`);
-    }
+    checkPermissionScope(permission, tableName);
     if (tableName !== undefined) {
       const table = catalog.table(tableName);
       const { grants } = table.record;

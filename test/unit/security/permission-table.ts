@@ -1,0 +1,114 @@
+// Who may call each method. It is written out apart from the server's rules, so that a change to those shows.
+import { SYSTEM_PERMISSIONS, TABLE_PERMISSIONS } from '../../../lib/data/permissions.ts';
+
+export const GRANTABLE = [...SYSTEM_PERMISSIONS, ...TABLE_PERMISSIONS].filter((each) => each !== 'System.GRANT');
+/** The tables on which the holder of a `Table.` permission has it. `t` keeps its shape. */
+export const TABLES = ['t', 'reshaped', 'closed'];
+
+const table = 't';
+const user = 'subject';
+const ANY_USER = [...GRANTABLE, 'nothing', 'elsewhere'];
+const SYSTEM = ['System.SYSTEM'];
+const ALTER = ['System.ALTER_TABLE', 'Table.ALTER_TABLE'];
+const RESHAPE = [...SYSTEM, ...ALTER];
+const GRANT = ['System.ALTER_TABLE', 'Table.GRANT'];
+const IMPORT = ['Table.BULK_IMPORT'];
+const iterator = { priority: 40, name: 'more', type: 'VersioningIterator' };
+const mutations = [{ row: 'a', updates: [{}] }];
+const absentFile = `tables/1/${'0'.repeat(24)}.rf`;
+const source = `import { defineFilter } from 'cumulo/iterators';
+export const All = defineFilter({ name: 'All', create: () => () => true });`;
+/** For a call that is let through, and then finds that what it names is not there. */
+const NOT_FOUND = { outcome: 'INVALID_ARGUMENT' };
+
+/** The method, its parameters, the permissions of which each alone is enough, and what follows if it is allowed. */
+export const PERMISSION_TABLE = [
+  ['scan', { table }, ['Table.READ']],
+  ['write', { table, mutations: [{ row: 'a', updates: [{}] }] }, ['Table.WRITE']],
+  ['tables.create', { table: 'made' }, ['System.CREATE_TABLE'], { undo: (root) => root.tables.delete('made') }],
+  ['tables.rename', { table, newName: 'renamed' }, ALTER, { undo: (root) => root.tables.rename('renamed', table) }],
+  ['tables.setProperties', { table, properties: { 'table.custom.a': 'b' } }, ALTER],
+  [
+    'tables.attachIterator',
+    { table, iterator, scopes: ['scan'] },
+    ALTER,
+    { undo: (root) => root.tables.removeIterator(table, 'more') },
+  ],
+  ['tables.addSplits', { table, splits: ['m'] }, ['System.SYSTEM', ...ALTER]],
+  ['tables.compact', { table }, [...ALTER, 'Table.WRITE']],
+  ['tables.cancelCompaction', { table }, [...ALTER, 'Table.WRITE']],
+  ['tables.flush', { table }, ['Table.ALTER_TABLE', 'Table.WRITE']],
+  ['instance.setProperties', { properties: { 'gc.grace': '6m' } }, ['System.SYSTEM']],
+  ['operations.list', {}, ['System.SYSTEM']],
+  [
+    'security.createUser',
+    { user: 'made', password: 'p' },
+    ['System.CREATE_USER'],
+    { undo: (root) => root.security.dropUser('made') },
+  ],
+  ['security.dropUser', { user }, ['System.DROP_USER'], { undo: (root) => root.security.createUser(user, 'p') }],
+  ['security.setAuthorizations', { user, authorizations: ['a'] }, ['System.ALTER_USER']],
+  ['security.changePassword', { user, password: 'p' }, ['System.ALTER_USER']],
+  ['security.getAuthorizations', { user }, ['System.SYSTEM']],
+  ['security.authenticate', { user, password: 'p' }, ['System.SYSTEM']],
+  ['security.permissions', { user }, ['System.SYSTEM', 'System.CREATE_USER', 'System.ALTER_USER', 'System.DROP_USER']],
+  ['security.grant', { user, permission: 'Table.READ', table }, GRANT],
+  ['security.revoke', { user, permission: 'Table.READ', table }, GRANT],
+  ['security.grant', { user, permission: 'System.SYSTEM' }, []],
+  ['security.revoke', { user, permission: 'System.SYSTEM' }, []],
+  ['tables.list', {}, ANY_USER],
+  ['tables.tablets', { table }, ANY_USER],
+  ['tables.properties', { table }, ANY_USER],
+  ['security.whoami', {}, ANY_USER],
+  ['security.listUsers', {}, ANY_USER],
+  ['instance.info', {}, ANY_USER],
+  ['instance.status', {}, ANY_USER],
+  ['instance.properties', {}, ANY_USER],
+  ['instance.servers', {}, ANY_USER],
+  ['instance.heat', { table }, ANY_USER],
+  ['instance.ping', ({ cluster }) => ({ server: cluster.servers[0].context.self.url }), ANY_USER],
+  ['monitor.overview', {}, ANY_USER],
+  ['monitor.tablets', { table }, ANY_USER],
+  ['monitor.history', {}, ANY_USER],
+  ['monitor.gc', {}, ANY_USER],
+  ['instance.warnings', {}, ['System.SYSTEM']],
+  ['instance.scans', {}, ['System.SYSTEM']],
+  ['instance.compactions', {}, ['System.SYSTEM']],
+  ['instance.cancelScan', { id: 'x' }, ['System.SYSTEM']],
+  ['instance.cancelCompaction', { id: 'x' }, ['System.SYSTEM']],
+
+  ['scan', { table: '!METADATA' }, ANY_USER],
+  ['scan', { table: 'closed', offline: true }, ['Table.READ']],
+  [
+    'tables.addConstraint',
+    { table, type: 'NoDeleteConstraint' },
+    ALTER,
+    { undo: (root) => root.tables.removeProperty(table, 'table.constraint.1') },
+  ],
+  ['tables.merge', { table: 'reshaped' }, RESHAPE],
+  ['tables.deleteRows', { table: 'reshaped', rows: { after: 'a', through: 'b' } }, [...SYSTEM, 'Table.WRITE']],
+  ['tables.offline', { table: 'reshaped' }, RESHAPE, { undo: (root) => root.tables.online('reshaped') }],
+  ['tables.online', { table: 'reshaped' }, RESHAPE],
+  ['tables.clone', { table, newName: 'copy' }, []],
+  ['tables.diskUsage', { tables: [table] }, ANY_USER],
+  ['operations.wait', { operation: 'x' }, ANY_USER, NOT_FOUND],
+  ['operations.cancel', { operation: 'x' }, ANY_USER, NOT_FOUND],
+  ['bulk.upload', { table, bytes: 'x' }, IMPORT],
+  ['bulk.write', { table, mutations }, IMPORT],
+  ['bulk.assemble', { table, parts: [absentFile] }, IMPORT, NOT_FOUND],
+  ['bulk.import', { table, files: [] }, IMPORT],
+  ['bulk.import', { table, files: [], clocks: [{ rows: {}, last: 1 }] }, []],
+  ['bulk.list', { table, source: 's3://allowed/' }, IMPORT, { outcome: 'UNSUPPORTED' }],
+  ['bulk.fetch', { table, source: 's3://allowed/a.rf', requestId: 'x' }, IMPORT, { outcome: 'UNSUPPORTED' }],
+  ['bulk.export', { table: 'closed', requestId: 'x' }, ['Table.READ']],
+  ['bulk.download', { table, file: absentFile, offset: 0 }, ['Table.READ'], NOT_FOUND],
+  ['instance.check', { requestId: 'x' }, SYSTEM],
+  ['instance.stopServer', { server: 'nowhere:1' }, SYSTEM, NOT_FOUND],
+  ['extensions.upload', { name: 'mine', source }, SYSTEM],
+  ['extensions.remove', { name: 'mine' }, SYSTEM, { undo: (root) => root.extensions.upload('mine', source) }],
+  ['extensions.list', {}, ANY_USER],
+  ['extensions.describe', { type: 'GrepIterator' }, ANY_USER],
+  ['extensions.format', { type: 'Absent', page: new Uint8Array(8), timestamps: false }, ANY_USER, NOT_FOUND],
+  ['traces.record', { spans: [] }, ANY_USER],
+  ['traces.get', { id: '0'.repeat(32) }, ANY_USER],
+];
