@@ -2,7 +2,7 @@
 import { Command } from 'commander';
 import { registerCheck } from './program/check.ts';
 import { registerContinuous } from './program/continuous.ts';
-import { registerDump, registerLoad, registerRFile } from './program/data.ts';
+import { registerDump, registerLoad, registerRFile, registerTransfers } from './program/data.ts';
 import { registerExtensions } from './program/extensions.ts';
 import { registerInit, registerServer, registerStart, registerStatus } from './program/instance.ts';
 import { examples } from './program/options.ts';
@@ -17,6 +17,7 @@ export function createProgram(): Command {
   registerShell(program);
   registerLoad(program);
   registerDump(program);
+  registerTransfers(program);
   registerRFile(program);
   registerCheck(program);
   registerExtensions(program);

@@ -20,6 +20,8 @@ const ORDER = [
 ];
 /** The client ships to browsers and edge runtimes, so it and what it imports stay apart from the engine. */
 const NARROWER = { 'lib/rpc': ['lib/data'], 'lib/client': ['lib/data', 'lib/rpc'] };
+/** It is loaded on demand, and never in a browser. */
+const NOT_NARROWED = 'lib/client/files';
 const PACKAGE_HOMES = [
   { packages: /^@(aws-sdk|smithy)\//, folders: ['lib/storage/aws', 'localstack'] },
   { packages: /^lmdb$/, folders: ['lib/storage/local'] },
@@ -36,7 +38,8 @@ function problemWith(file, folder, specifier) {
     return allowed ? undefined : `only ${home.folders.join(' and ')} may import it`;
   }
   const target = posix.join(posix.dirname(file), specifier);
-  const allowed = [folder, ...(NARROWER[folder] ?? ORDER.slice(0, ORDER.indexOf(folder)))];
+  const narrowed = within(file, NOT_NARROWED) ? undefined : NARROWER[folder];
+  const allowed = [folder, ...(narrowed ?? ORDER.slice(0, ORDER.indexOf(folder)))];
   return allowed.some((each) => within(target, each)) ? undefined : `${folder} may import only ${allowed.join(', ')}`;
 }
 

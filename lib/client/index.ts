@@ -18,6 +18,15 @@ export type { Condition, ConditionalOutcome, WriteIfOptions } from './conditiona
 export type { ConditionalWriter, ConditionalWriterOptions } from './conditional-writer.ts';
 export { type ConnectOptions, connect } from './connect.ts';
 export type { ExtensionKind, Extensions, TypeDescription, UploadedModule } from './extensions.ts';
+export type {
+  FileProblem,
+  ImportDirectoryOptions,
+  ImportDirectoryReport,
+  SettingNote,
+  TableTransferReport,
+  TransferOptions,
+  TransferProgress,
+} from './files/types.ts';
 export type { Instance, InstanceStatus, ServerChoice } from './instance.ts';
 export { iterators } from './iterators.ts';
 export type { MaxRowOptions } from './max-row.ts';

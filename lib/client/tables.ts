@@ -14,6 +14,12 @@ import {
 import { type LocalityGroups, localityGroupProperties, localityGroups } from '../data/settings/locality-groups.ts';
 import type { Properties } from '../data/settings/settings.ts';
 import { SPLITS_PER_CALL } from '../rpc/methods.ts';
+import type {
+  ImportDirectoryOptions,
+  ImportDirectoryReport,
+  TableTransferReport,
+  TransferOptions,
+} from './files/types.ts';
 import { listTablets } from './locations.ts';
 import { getMaxRow, type MaxRowOptions } from './max-row.ts';
 import { follow, type Operation, type OperationOptions } from './operation.ts';
@@ -245,6 +251,32 @@ export class Tables {
   async diskUsage(tables: string | Iterable<string>, options?: CallOptions): Promise<DiskUsage[]> {
     const names = typeof tables === 'string' ? [tables] : [...tables];
     return (await this.session.call('tables.diskUsage', { tables: names }, options)).usage;
+  }
+
+  /**
+   * Moves the RFiles of a local folder into the table, or copies those under an allowed `s3://` prefix. A file that
+   * cannot be imported does not fail the call: the report lists it.
+   */
+  async importDirectory(
+    table: string,
+    source: string,
+    options?: ImportDirectoryOptions,
+  ): Promise<ImportDirectoryReport> {
+    return (await import('./files/index.ts')).importDirectory(this.session, this, table, source, options);
+  }
+
+  /** Writes an offline table, with its files, to a local folder in Accumulo's export format. */
+  async exportTable(table: string, directory: string, options?: TransferOptions): Promise<TableTransferReport> {
+    return (await import('./files/index.ts')).exportTable(this.session, this, table, directory, options);
+  }
+
+  /** Creates a table from an export, which stays as it is. The report lists the settings that were not taken over. */
+  async importTable(
+    table: string,
+    directories: string | readonly string[],
+    options?: TransferOptions,
+  ): Promise<TableTransferReport> {
+    return (await import('./files/index.ts')).importTable(this.session, this, table, directories, options);
   }
 
   async cancelCompaction(table: string, options?: CallOptions): Promise<void> {
