@@ -8,6 +8,7 @@ import { memory } from './memory.ts';
 import { python } from './python.ts';
 import { reshape } from './reshape.ts';
 import { speed } from './speed.ts';
+import { tracing } from './tracing.ts';
 
 interface Options {
   readonly entries?: number;
@@ -25,6 +26,7 @@ const BENCHMARKS: Record<string, readonly Benchmark[]> = {
   cloud: [cloud],
   reshape: [reshape],
   python: [python],
+  tracing: [tracing],
   all: [speed, memory, failover, cloud],
   agitate: [agitatedIngest],
 };

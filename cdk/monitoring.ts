@@ -123,6 +123,8 @@ export class Monitoring extends Construct {
     const { metric, storage, service, restApi } = this.watched;
     const graphs: Record<string, IMetric[] | undefined> = {
       'Entries a minute': [metric('EntriesWritten', TOTAL), metric('EntriesScanned', TOTAL)],
+      'Mean time of a call, on the slowest server': [metric('WriteMilliseconds'), metric('ScanMilliseconds')],
+      'Queued compactions': [metric('QueuedCompactions', TOTAL)],
       Tablets: [metric('HostedTablets', TOTAL), metric('UnassignedTablets')],
       Servers: [metric('HostedTablets', { statistic: 'SampleCount', label: 'Servers' })],
       'Oldest unflushed write': [metric('OldestUnflushedSeconds')],

@@ -47,6 +47,11 @@ export function folderOf({ data }: { readonly data?: string }): DataFolder {
   return new DataFolder(data ?? (process.env.CUMULO_DATA || 'cumulo-data'));
 }
 
+/** `undefined` means the folder. Either flag overrides both variables. */
+export function urlOf({ url, data }: ConnectionOptions): string | undefined {
+  return url ?? (data === undefined ? process.env.CUMULO_URL || undefined : undefined);
+}
+
 /** Joins the instance at the URL or on the folder. If none runs on the folder, this process runs it until `use` ends. */
 export async function withInstance<T>(
   options: ConnectionOptions,
@@ -56,8 +61,7 @@ export async function withInstance<T>(
   const { user = 'root', password } = options;
   const token = options.token || undefined;
   const checkLogin = token === undefined ? CHECK_PASSWORD : CHECK_TOKEN;
-  // Either flag overrides both variables.
-  const url = options.url ?? (options.data === undefined ? process.env.CUMULO_URL || undefined : undefined);
+  const url = urlOf(options);
   if (url !== undefined) {
     return use({ url, user, password, token }).catch((error: unknown) => {
       if (hasCode(error, 'UNAVAILABLE')) throw withCure(error, 'Check the URL, or run an instance with `cumulo start`');

@@ -27,10 +27,14 @@ export function counted(amount: number, one: string, many = `${one}s`): string {
 }
 
 /** Lines up cells in columns: numbers to the right, text to the left. */
-export function columns(header: readonly string[], rows: readonly (readonly (string | number)[])[]): string {
+export function columns(
+  header: readonly string[],
+  rows: readonly (readonly (string | number)[])[],
+  gap = '  ',
+): string {
   const lines = [header, ...rows].map((row) => row.map((cell) => cell.toLocaleString('en-US')));
   const widths = header.map((_, i) => lines.reduce((widest, line) => Math.max(widest, line[i].length), 0));
   const pad = (cell: string, i: number): string =>
     typeof rows[0]?.[i] === 'number' ? cell.padStart(widths[i]) : cell.padEnd(widths[i]);
-  return lines.map((line) => line.map(pad).join('  ').trimEnd()).join('\n');
+  return lines.map((line) => line.map(pad).join(gap).trimEnd()).join('\n');
 }

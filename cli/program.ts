@@ -1,5 +1,6 @@
 // The commands and their options. Each command's code is imported only when it runs, which keeps the light ones quick.
 import { Command } from 'commander';
+import { registerAdmin } from './program/admin.ts';
 import { registerCheck } from './program/check.ts';
 import { registerContinuous } from './program/continuous.ts';
 import { registerDump, registerLoad, registerRFile, registerTransfers } from './program/data.ts';
@@ -22,6 +23,7 @@ export function createProgram(): Command {
   registerCheck(program);
   registerExtensions(program);
   registerContinuous(program);
+  registerAdmin(program);
   registerInit(program);
   registerServer(program);
   return program;

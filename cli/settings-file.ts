@@ -4,6 +4,8 @@ import { invalid, messageOf } from '../lib/data/errors.ts';
 import { markedEncoding } from './load/decoding.ts';
 import { reasonOf } from './system-error.ts';
 
+const XML_DECLARATION = /^<\?xml[^>]*encoding=["'](?!utf-)([\w-]+)/i;
+
 export interface Setting {
   readonly key: string;
   readonly value: string;
@@ -17,9 +19,9 @@ export function parseSettings(text: string, source: string): Setting[] {
   return /^\s*[{[]/.test(text) ? jsonSettings(text, source) : lineSettings(text, source);
 }
 
-export function readSettings(file: string): Setting[] {
+export function readSettings(file: string, parse = parseSettings): Setting[] {
   const { text, isExact } = readText(file);
-  const settings = parseSettings(text, file);
+  const settings = parse(text, file);
   // A comment may be in any code page. For a setting, a guess could give other letters than were typed.
   const garbled = isExact ? undefined : settings.find(({ key, value }) => `${key}${value}`.includes('\ufffd'));
   if (garbled !== undefined) throw invalid(`${garbled.place}: this is not UTF-8 text. Save the file as UTF-8`);
@@ -29,7 +31,7 @@ export function readSettings(file: string): Setting[] {
 function readText(file: string): { readonly text: string; readonly isExact: boolean } {
   try {
     const bytes = readFileSync(file);
-    const encoding = markedEncoding(bytes);
+    const encoding = markedEncoding(bytes) ?? XML_DECLARATION.exec(bytes.toString('latin1', 0, 200))?.[1];
     const text = new TextDecoder(encoding, { fatal: encoding !== undefined }).decode(bytes);
     return { text, isExact: encoding !== undefined || isUtf8(bytes) };
   } catch (error) {

@@ -1,6 +1,6 @@
 import { METRIC_DIMENSION, METRIC_NAMESPACE, METRICS, type MetricName } from '../lib/data/metrics.ts';
 import { LOGS } from '../lib/metadata/logs.ts';
-import type { ServerFigures } from '../lib/rpc/methods/diagnostics.ts';
+import type { Histogram, ServerFigures } from '../lib/rpc/methods/diagnostics.ts';
 import type { ServerContext } from './context.ts';
 import { readFigures } from './diagnostics/figures.ts';
 import type { MasterRole } from './master/role.ts';
@@ -10,13 +10,23 @@ export type MetricValues = Readonly<Record<MetricName, number>>;
 
 /** Takes readings of a server. */
 export class Meter {
-  private previous = { entriesWritten: 0, entriesScanned: 0 };
+  private previous: Pick<ServerFigures, 'entriesWritten' | 'entriesScanned' | 'calls'> = {
+    entriesWritten: 0,
+    entriesScanned: 0,
+    calls: {},
+  };
 
   constructor(
     private readonly context: ServerContext,
     private readonly tasks: TabletTasks,
     private readonly role: MasterRole,
   ) {}
+
+  /** Whether clients should be sent here. */
+  get readiness(): 'ready' | 'stopping' | 'no lease' {
+    if (this.tasks.leaving) return 'stopping';
+    return this.context.lease.isGood ? 'ready' : 'no lease';
+  }
 
   figures(): ServerFigures {
     return readFigures(this.context, this.tasks, this.role);
@@ -39,8 +49,16 @@ export class Meter {
       MemoryUsedPercent: Math.round((100 * figures.memoryBytes) / figures.maxMemoryBytes),
       EntriesWritten: figures.entriesWritten - previous.entriesWritten,
       EntriesScanned: figures.entriesScanned - previous.entriesScanned,
+      WriteMilliseconds: meanSince(previous.calls.write, figures.calls.write),
+      ScanMilliseconds: meanSince(previous.calls.scan, figures.calls.scan),
+      QueuedCompactions: figures.compactions.queued,
     };
   }
+}
+
+function meanSince(before: Histogram | undefined, now: Histogram | undefined): number {
+  const calls = (now?.count ?? 0) - (before?.count ?? 0);
+  return calls === 0 ? 0 : ((now?.sumMs ?? 0) - (before?.sumMs ?? 0)) / calls;
 }
 
 /** A log line in CloudWatch's embedded metric format, which becomes metrics with no call and no permission. */

@@ -4,51 +4,34 @@ import type { RecordStore } from '../../lib/storage/ports.ts';
 import { initializeInstance } from '../../tserver-fargate/initialize.ts';
 import { folderOf } from '../connection.ts';
 import { note } from '../output.ts';
+import { isOnAws, type StorageOptions, withAwsRecords, withFolderRecords } from '../stored-instance.ts';
+import { resetPassword } from './reset-password.ts';
 
-export interface InitOptions {
-  readonly data?: string;
-  readonly bucket?: string;
-  readonly table?: string;
-  readonly stream?: string;
+export interface InitOptions extends StorageOptions {
   readonly instanceName: string;
   readonly password?: string;
+  readonly resetSecurity?: boolean;
 }
 
-export function init(options: InitOptions): Promise<void> {
-  return (options.bucket ?? options.table ?? options.stream) === undefined ? initFolder(options) : initAws(options);
-}
-
-async function initFolder(options: InitOptions): Promise<void> {
+export async function init(options: InitOptions): Promise<void> {
+  const { instanceName, password, table } = options;
+  if (options.resetSecurity) return resetPassword(options, { dropUsers: true });
+  if (isOnAws(options)) {
+    return withAwsRecords(options, (records, given) =>
+      initialize(records, `the DynamoDB table ${table}`, instanceName, given),
+    );
+  }
   const folder = folderOf(options);
-  if (!folder.create(options.password)) throw alreadyInitialized(folder.path);
-  const { openLocalStorage } = await import('../../lib/storage/local/index.ts');
-  const storage = await openLocalStorage(folder.storage, systemRuntime());
-  await initialize(storage, folder.path, options.instanceName, folder.rootPassword() ?? '');
+  if (!folder.create(password)) throw alreadyInitialized(folder.path);
+  await withFolderRecords(folder, (records) =>
+    initialize(records, folder.path, instanceName, folder.rootPassword() ?? ''),
+  );
   note(`Its root password is in ${folder.rootPasswordFile}`);
 }
 
-async function initAws({ bucket, table, stream, instanceName, password }: InitOptions): Promise<void> {
-  if (!bucket || !table || !stream) throw invalid('An instance on AWS needs all of --bucket, --table and --stream');
-  if (!password) throw invalid('Give the root password of the new instance with -p or in CUMULO_PASSWORD');
-  const { awsSettingsFromEnvironment, openAwsStorage } = await import('../../lib/storage/aws/index.ts');
-  const resources = { CUMULO_BUCKET: bucket, CUMULO_TABLE: table, CUMULO_STREAM: stream };
-  const storage = await openAwsStorage(awsSettingsFromEnvironment({ ...process.env, ...resources }), systemRuntime());
-  await initialize(storage, `the DynamoDB table ${table}`, instanceName, password);
-}
-
-async function initialize(
-  storage: { readonly records: RecordStore; close(): Promise<void> },
-  place: string,
-  name: string,
-  rootPassword: string,
-): Promise<void> {
-  try {
-    const created = await initializeInstance(storage.records, systemRuntime(), { name, rootPassword });
-    if (!created) throw alreadyInitialized(place);
-    note(`Created the instance ${name} in ${place}`);
-  } finally {
-    await storage.close();
-  }
+async function initialize(records: RecordStore, place: string, name: string, rootPassword: string): Promise<void> {
+  if (!(await initializeInstance(records, systemRuntime(), { name, rootPassword }))) throw alreadyInitialized(place);
+  note(`Created the instance ${name} in ${place}`);
 }
 
 function alreadyInitialized(place: string): Error {

@@ -14,6 +14,7 @@ import { initializeInstance } from '../../tserver-fargate/initialize.ts';
 import { embeddedMetrics } from '../../tserver-fargate/metrics.ts';
 import { type RunningServer, runServer } from '../../tserver-fargate/process/run-server.ts';
 import { jsonLogger } from '../json-logger.ts';
+import { READABLE_LOG } from '../readable-log.ts';
 import { advertisedHost, type ServerSettings, serverSettings } from '../server-environment.ts';
 import { stopRequested } from '../stop-signals.ts';
 
@@ -24,7 +25,7 @@ const METRICS_EVERY_MS = 60_000;
 export async function server(): Promise<void> {
   const aws = awsSettingsFromEnvironment(process.env);
   const settings = serverSettings(process.env);
-  const runtime = systemRuntime(jsonLogger(process.stderr));
+  const runtime = systemRuntime(process.stderr.isTTY ? READABLE_LOG : jsonLogger(process.stderr));
   // From the start: as a container's first process, this one ignores any signal that it has no handler for.
   const interrupted = stopRequested();
   const cacheFolder = await mkdtemp(join(tmpdir(), 'cumulo-cache-'));

@@ -1,6 +1,9 @@
+import { rmSync } from 'node:fs';
+import type { Server } from 'node:net';
 import { invalid } from '../../lib/data/errors.ts';
 import type { Properties } from '../../lib/data/settings/settings.ts';
 import { folderOf } from '../connection.ts';
+import { openBeacon } from '../local/beacon.ts';
 import type { DataFolder } from '../local/data-folder.ts';
 import { Dispatcher } from '../local/dispatcher.ts';
 import { claimFolder, findHolder, type Holder } from '../local/folder-claim.ts';
@@ -22,7 +25,7 @@ export interface StartOptions {
 }
 
 export async function start(options: StartOptions): Promise<void> {
-  const site = siteProperties(options.config, options.property ?? []);
+  const site = await siteProperties(options.config, options.property ?? []);
   const folder = folderOf(options);
   setUp(folder, options.password);
 
@@ -63,20 +66,26 @@ async function serve(options: StartOptions, { folder, site, dispatcher, port }: 
   // In the shell Ctrl-C cancels a command.
   const interrupted = stopRequested((signal) => !shellIsOpen || signal !== 'SIGINT').then(() => undefined);
   const supervisor = new Supervisor(dispatcher, options.servers, { folder: folder.path, host, site });
+  const over = Promise.race([interrupted, supervisor.empty]);
+  let requests: Server | undefined;
   try {
     if ((await Promise.race([supervisor.ready, interrupted])) === undefined) return;
+    // The claim is ours, so one that is there was left by a process that has gone.
+    rmSync(folder.moreServers, { force: true });
+    requests = await openBeacon(folder.moreServers, () => supervisor.add());
     process.stdout.write(`Cumulo is ready at ${httpUrl(options.host, port)}\n`);
-    if (!options.shell || !process.stdin.isTTY || !process.stdout.isTTY) return await interrupted;
+    if (!options.shell || !process.stdin.isTTY || !process.stdout.isTTY) return await over;
 
     const { runShell } = await import('../shell/shell.ts');
     const password = options.password ?? folder.rootPassword();
     shellIsOpen = true;
     const shell = runShell({ url: httpUrl(host, port), user: 'root', password });
-    process.exitCode = await Promise.race([shell, interrupted]);
+    process.exitCode = await Promise.race([shell, over]);
     // A shell that is still open would keep the process alive.
     process.stdin.unref();
   } finally {
     shellIsOpen = false;
+    requests?.close();
     await supervisor.stop();
   }
 }

@@ -38,6 +38,7 @@ async function serve({ folder, ...options }: ChildOptions): Promise<string | und
   server = running;
   await tell({ type: 'ready' });
   const outcome = await Promise.race([running.ended, stopWanted.promise]);
+  if (outcome === 'stopped') await tell({ type: 'dismissed' });
   await running.stop();
   return outcome === 'lost-lease' ? 'it lost its lease' : undefined;
 }

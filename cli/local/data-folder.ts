@@ -1,4 +1,4 @@
-import { accessSync, constants, existsSync, mkdirSync, statSync } from 'node:fs';
+import { accessSync, constants, existsSync, mkdirSync, rmSync, statSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { toHex } from '../../lib/data/bytes.ts';
 import { invalid } from '../../lib/data/errors.ts';
@@ -12,6 +12,8 @@ export class DataFolder {
   readonly storage: string;
   readonly claims: string;
   readonly logFile: string;
+  /** A beacon of `cumulo start`. Each probe of it adds a server. */
+  readonly moreServers: string;
   /** Written last, so it also says that the folder has been set up. */
   private readonly secretFile: string;
 
@@ -22,6 +24,7 @@ export class DataFolder {
     this.storage = join(this.path, 'storage');
     this.claims = join(this.path, 'run');
     this.logFile = join(this.path, 'server.log');
+    this.moreServers = join(this.claims, 'more-servers.sock');
   }
 
   /** Sets the folder up, with a random root password if none is given. Returns `false` if that was done before. */
@@ -31,7 +34,7 @@ export class DataFolder {
       mkdirSync(this.path, { recursive: true, mode: 0o700 });
       accessSync(this.path, constants.W_OK);
       if (existsSync(this.secretFile)) return false;
-      createOnce(this.rootPasswordFile, `${rootPassword ?? randomText(16)}\n`);
+      createOnce(this.rootPasswordFile, `${rootPassword ?? randomPassword()}\n`);
       return createOnce(this.secretFile, `${randomText(32)}\n`);
     });
   }
@@ -44,6 +47,13 @@ export class DataFolder {
   /** `undefined` if the owner has removed the file. */
   rootPassword(): string | undefined {
     return this.read(this.rootPasswordFile);
+  }
+
+  keepRootPassword(password: string): void {
+    this.using(() => {
+      rmSync(this.rootPasswordFile, { force: true });
+      createOnce(this.rootPasswordFile, `${password}\n`);
+    });
   }
 
   secret(): string {
@@ -69,6 +79,10 @@ export class DataFolder {
       throw this.refusal(error);
     }
   }
+}
+
+export function randomPassword(): string {
+  return randomText(16);
 }
 
 function randomText(bytes: number): string {

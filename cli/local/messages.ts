@@ -18,4 +18,6 @@ export interface ChildOptions extends LocalServerOptions {
 export type ToChild =
   { readonly type: 'start'; readonly options: ChildOptions } | { readonly type: 'ping' | 'take' | 'stop' };
 
-export type FromChild = { readonly type: 'ready' | 'pong' } | { readonly type: 'failed'; readonly reason: string };
+/** `dismissed`: an administrator has stopped it, so it is not to be replaced. */
+export type FromChild =
+  { readonly type: 'ready' | 'pong' | 'dismissed' } | { readonly type: 'failed'; readonly reason: string };

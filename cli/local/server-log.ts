@@ -1,10 +1,8 @@
 import { appendFileSync, renameSync, statSync } from 'node:fs';
-import { inspect } from 'node:util';
-import { messageOf } from '../../lib/data/errors.ts';
 import { MiB } from '../../lib/data/limits.ts';
 import type { Logger } from '../../lib/data/runtime/runtime.ts';
 import { jsonLogger } from '../json-logger.ts';
-import { note } from '../output.ts';
+import { READABLE_LOG } from '../readable-log.ts';
 
 /**
  * Logs JSON lines to a file that several processes share, and shows warnings and errors to the user as well. A full
@@ -12,14 +10,13 @@ import { note } from '../output.ts';
  */
 export function serverLog(file: string, maxBytes = 8 * MiB): Logger {
   const logger = jsonLogger({ write: (line) => append(file, line, maxBytes) });
-  const shown = (level: 'warn' | 'error', label: string): Logger['warn'] => {
+  const shown = (level: 'warn' | 'error'): Logger['warn'] => {
     return (fields, message) => {
       logger[level](fields, message);
-      const details = Object.entries(fields).map(([name, value]) => `${name}: ${readable(value)}`);
-      note(`${label}: ${message}${details.length === 0 ? '' : ` (${details.join(', ')})`}`);
+      READABLE_LOG[level](fields, message);
     };
   };
-  return { info: logger.info, warn: shown('warn', 'warning'), error: shown('error', 'error') };
+  return { info: logger.info, warn: shown('warn'), error: shown('error') };
 }
 
 function append(file: string, line: string, maxBytes: number): void {
@@ -30,10 +27,4 @@ function append(file: string, line: string, maxBytes: number): void {
   } catch {
     // A full disk must not stop a server that can still serve reads. Warnings and errors are shown regardless.
   }
-}
-
-function readable(value: unknown): string {
-  return typeof value === 'object' && !(value instanceof Error)
-    ? inspect(value, { breakLength: Infinity })
-    : messageOf(value);
 }

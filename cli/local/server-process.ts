@@ -24,6 +24,7 @@ export class ServerProcess implements Receiver {
   readonly started: Promise<boolean>;
   /** Why it failed, or `undefined` after a clean stop. */
   readonly ended: Promise<string | undefined>;
+  dismissed = false;
   private readonly child: ChildProcess;
   private pong = deferred();
 
@@ -39,6 +40,7 @@ export class ServerProcess implements Receiver {
     this.child.on('message', (message: FromChild) => {
       if (message.type === 'failed') failure = message.reason;
       else if (message.type === 'ready') started.resolve(true);
+      else if (message.type === 'dismissed') this.dismissed = true;
       else this.pong.resolve();
     });
     this.child.on('error', (error) => this.pid === undefined && ended.resolve(error.message));

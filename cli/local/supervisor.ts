@@ -1,6 +1,6 @@
-import { CumuloError } from '../../lib/data/errors.ts';
+import { CumuloError, messageOf } from '../../lib/data/errors.ts';
 import { systemRuntime } from '../../lib/data/runtime/system.ts';
-import { ignore, sleep } from '../../lib/data/runtime/waiting.ts';
+import { deferred, ignore, sleep } from '../../lib/data/runtime/waiting.ts';
 import { note } from '../output.ts';
 import type { Dispatcher } from './dispatcher.ts';
 import type { ChildOptions } from './messages.ts';
@@ -11,14 +11,17 @@ const LONGEST_PAUSE_MS = 10_000;
 /** A server that lived this long was not failing in a loop. */
 const STEADY_MS = 5000;
 
-/** Keeps a number of server processes running. */
+/** Keeps server processes running, except those that an administrator stops. */
 export class Supervisor {
   /** Resolves once all serve. Fails with the cause if one ends before it has. */
   readonly ready: Promise<true>;
+  private readonly emptied = deferred<undefined>();
+  /** Resolves once an administrator has stopped the last one. */
+  readonly empty = this.emptied.promise;
   private readonly clock = systemRuntime().clock;
   private readonly stopping = new AbortController();
   private readonly children = new Set<ServerProcess>();
-  private readonly places: Promise<string | undefined>[];
+  private readonly places = new Set<Promise<string | undefined>>();
 
   constructor(
     private readonly dispatcher: Dispatcher,
@@ -27,11 +30,18 @@ export class Supervisor {
   ) {
     const firsts = Array.from({ length: count }, () => this.spawn(true));
     this.ready = Promise.all(firsts.map(serving)).then(() => true);
-    this.places = firsts.map((child) => this.keepFilled(child));
+    for (const child of firsts) this.addPlace(child);
     // Children end themselves when this process goes, but one that is stopped cannot.
     process.on('exit', () => {
       for (const child of this.children) child.kill();
     });
+  }
+
+  add(): void {
+    if (this.stopping.signal.aborted) return;
+    const child = this.spawn(false);
+    serving(child).catch((error) => note(`warning: ${messageOf(error)}`));
+    this.addPlace(child);
   }
 
   /** Resolves once every server has flushed and ended. */
@@ -43,6 +53,15 @@ export class Supervisor {
     }
     const failure = (await Promise.all(this.places)).find((each) => each !== undefined);
     if (failure !== undefined) throw new CumuloError('INTERNAL', `A server did not stop cleanly: ${failure}`);
+  }
+
+  private addPlace(first: ServerProcess): void {
+    const place = this.keepFilled(first);
+    this.places.add(place);
+    void place.then(() => {
+      this.places.delete(place);
+      if (this.places.size === 0) this.emptied.resolve(undefined);
+    });
   }
 
   private spawn(startsRun: boolean): ServerProcess {
@@ -64,6 +83,7 @@ export class Supervisor {
       const bornMs = this.clock.monotonicMs();
       const failure = await child.ended;
       if (signal.aborted) return (await child.started) ? failure : undefined;
+      if (child.dismissed) return undefined;
       const steady = this.clock.monotonicMs() - bornMs > STEADY_MS;
       pauseMs = steady ? 0 : Math.min(Math.max(pauseMs * 2, FIRST_PAUSE_MS), LONGEST_PAUSE_MS);
       note(`warning: replacing the server in process ${child.pid}: ${failure ?? 'it stopped'}`);

@@ -12,7 +12,7 @@ export function registerStart(program: Command): void {
     .option('--host <host>', 'the address to listen on', notEmpty, LOOPBACK)
     .option('--servers <count>', 'how many tablet-server processes to run', wholeNumber(1, 64), 1)
     .option('-o, --property <key=value>', 'a site property; may be repeated, and overrides --config', repeated)
-    .option('--config <file>', 'site properties, as a JSON object or as key=value lines')
+    .option('--config <file>', 'site properties, as JSON, key=value lines or an accumulo-site.xml')
     .addOption(dataOption())
     .addOption(passwordOption('the root password of a new instance (default: a random one, kept in the folder)'))
     .option('--shell', 'on a terminal, also open the shell; leaving it stops the instance')
@@ -28,16 +28,21 @@ export function registerStatus(program: Command): void {
     .action(async (options) => (await import('../commands/status.ts')).status(options));
 }
 
-export function registerInit(program: Command): void {
-  program
-    .command('init')
-    .description('Create an instance in a folder or in AWS resources; storage that has one is refused')
+export function addStorageOptions(command: Command): Command {
+  return command
     .addOption(dataOption().conflicts(['bucket', 'table', 'stream']))
     .option('--bucket <name>', 'the S3 bucket')
     .option('--table <name>', 'the DynamoDB table')
-    .option('--stream <name>', 'the Kinesis stream')
+    .option('--stream <name>', 'the Kinesis stream');
+}
+
+export function registerInit(program: Command): void {
+  addStorageOptions(program.command('init'))
+    .description('Create an instance in a folder or in AWS resources; storage that has one is refused')
     .option('--instance-name <name>', "the instance's name", notEmpty, DEFAULT_INSTANCE_NAME)
     .addOption(passwordOption('the root password (default in a folder: a random one, kept there)'))
+    .option('--reset-security', "in an existing instance: set root's password, and drop all other users")
+    .option('--clear-instance-name', 'accepted as in Accumulo; no instance can hold the name of another')
     .addHelpText('after', examples('init --data /srv/cumulo', 'init --bucket B --table T --stream S -p PASSWORD'))
     .action(async (options) => (await import('../commands/init.ts')).init(options));
 }

@@ -1,10 +1,12 @@
 import type { Client } from '../../lib/client/client.ts';
 import type { LoginOptions } from '../../lib/client/credentials.ts';
 import type { WaitOptions } from '../../lib/client/operation.ts';
+import type { CallOptions } from '../../lib/client/session.ts';
+import type { Trace } from '../../lib/client/trace.ts';
 import { toText } from '../../lib/data/bytes.ts';
 import { CumuloError, hasCode, messageOf } from '../../lib/data/errors.ts';
 import { systemRuntime } from '../../lib/data/runtime/system.ts';
-import { within } from '../../lib/data/runtime/waiting.ts';
+import { ignore, within } from '../../lib/data/runtime/waiting.ts';
 import type { IteratorSetting } from '../../lib/data/settings/iterator-setting.ts';
 import { describeFailure } from '../failure.ts';
 import { hasSystemCode } from '../system-error.ts';
@@ -40,6 +42,7 @@ export class Shell {
   readonly commandNames: readonly string[];
   table: string | undefined;
   debug = false;
+  trace: Trace | undefined;
   failures = 0;
   exited = false;
   /** Iterators by profile, and by the table whose scans use them. */
@@ -103,6 +106,9 @@ export class Shell {
     const previous = this.client;
     this.client = await this.setup.logIn({ user, password });
     this.user = user;
+    // Its spans are sent as the user who began it.
+    await this.trace?.end(this.call).catch(ignore);
+    this.trace = undefined;
     await previous.close();
   }
 
@@ -161,7 +167,9 @@ export class Shell {
 
     const startMs = this.clock.monotonicMs();
     this.setup.io.screen?.setActivity(name);
-    await command.run(args, this, name);
+    const given = args;
+    const run = async (): Promise<void> => command.run(given, this, name);
+    await (this.trace === undefined || name === 'trace' ? run() : this.trace.span(name, run));
     if (this.debug) await this.out.log('DEBUG', `${name} took ${Math.round(this.clock.monotonicMs() - startMs)} ms`);
   }
 

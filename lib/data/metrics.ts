@@ -15,6 +15,12 @@ export const METRICS = {
   EntriesWritten: 'Count',
   /** Since the previous report. */
   EntriesScanned: 'Count',
+  /** The mean time of a write since the previous report, or 0 if there was none. */
+  WriteMilliseconds: 'Milliseconds',
+  /** The same, of a page of a scan. */
+  ScanMilliseconds: 'Milliseconds',
+  /** Compactions that are due and wait for a slot. */
+  QueuedCompactions: 'Count',
 } as const;
 
 export type MetricName = keyof typeof METRICS;

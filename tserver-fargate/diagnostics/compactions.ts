@@ -90,8 +90,8 @@ export class ActiveCompactions {
   async track<T>(tablet: Tablet, request: RewriteRequest, work: (rewrite: Rewrite) => Promise<T>): Promise<T> {
     const { self, clock, usage } = this.activity;
     const turn = [...this.admitted].find((each) => each.tablet === tablet && each.scope === request.scope);
-    // Only a tablet that is being given up flushes without waiting for its turn.
-    const reason = turn?.reason ?? 'close';
+    // What waits for no turn is the last flush of a hosted tablet, or else part of an import or an export.
+    const reason = turn?.reason ?? (tablet.context.tablets.of(tablet.tableId).includes(tablet) ? 'close' : 'user');
     const known = { id: this.activity.newId(), server: self.url, table: tablet.table.name, reason } as const;
     const rewrite = new Rewrite(tablet, request, known, clock.monotonicMs());
     this.running.add(rewrite);

@@ -5,6 +5,7 @@ import type { Dialer, Endpoint } from '../../lib/rpc/channel.ts';
 import { DirectChannel } from '../../lib/rpc/direct-channel.ts';
 import { SocketChannel } from '../../lib/rpc/socket-channel.ts';
 import { Listener } from '../carriers/listener.ts';
+import { operationsRoutes } from '../diagnostics/routes.ts';
 import { loadMemtableFactory } from '../memtable/load.ts';
 import type { Meter } from '../metrics.ts';
 import { MONITOR_ROUTES } from '../monitor/routes.ts';
@@ -39,7 +40,9 @@ export async function runServer({ host, port, advertisedHost, ...options }: Proc
   const opened = deferred<Endpoint>();
   const endpoint: Endpoint = { login: async (credentials) => (await opened.promise).login(credentials) };
   const settings = new Settings(options.site);
-  const listener = new Listener(endpoint, runtime.clock, bytesPerQueue(settings), MONITOR_ROUTES);
+  let joined: TabletServer | undefined;
+  const routes = { ...MONITOR_ROUTES, ...operationsRoutes(() => joined?.meter) };
+  const listener = new Listener(endpoint, runtime.clock, bytesPerQueue(settings), routes);
   const workers = new WorkerPool(runtime.clock);
   const close = (): void => {
     listener.close();
@@ -67,6 +70,7 @@ export async function runServer({ host, port, advertisedHost, ...options }: Proc
     opened.resolve(server.endpoint);
     await server.join();
     openSecondPort(server.context, host, (socket) => listener.accept(socket));
+    joined = server;
     const ended = server.ended.finally(close);
     const stop = async (): Promise<void> => {
       await server.stop();

@@ -4,6 +4,7 @@ import type { SpanRecorder } from '../../lib/data/runtime/span-recorder.ts';
 import { type Attributes, inSpan, type SpanRecord } from '../../lib/data/runtime/tracing.ts';
 import type { CatalogCache } from '../../lib/metadata/catalog.ts';
 import type { ServerAddress } from '../../lib/metadata/leases.ts';
+import { addressOf } from '../../lib/rpc/server-names.ts';
 
 const MAX_WAITING_SPANS = 10_000;
 const WARN_EVERY_MS = 60_000;
@@ -45,7 +46,7 @@ export class Tracing {
     work: () => Promise<T>,
     attributes?: Attributes,
   ): Promise<T> {
-    const origin = { service: 'tserver', host: this.self.url.replace(/^\w+:\/\//, '') };
+    const origin = { service: 'tserver', host: addressOf(this.self.url) };
     this.recorder ??= import('../../lib/data/runtime/span-recorder.ts').then(({ SpanRecorder }) =>
       SpanRecorder.open(origin, (span) => this.add([span])),
     );

@@ -1,4 +1,5 @@
 import type { CommandGroup } from '../declaration.ts';
+import { DIAGNOSTICS } from './diagnostics.ts';
 import { ITERATORS } from './iterators.ts';
 import { PERMISSIONS } from './permissions.ts';
 import { READING } from './reading.ts';
@@ -18,5 +19,6 @@ export const COMMAND_GROUPS: readonly CommandGroup[] = [
   { title: 'Iterators', commands: ITERATORS },
   { title: 'Users', commands: USERS },
   { title: 'Permissions', commands: PERMISSIONS },
+  { title: 'Diagnostics', commands: DIAGNOSTICS },
   { title: 'The shell', commands: SESSION },
 ];

@@ -40,6 +40,10 @@ export function checkProperty(level: PropertyLevel, key: string, value?: string)
   if (value !== undefined && type.parse(value) === undefined) throw refuse(`expected ${type.expected}, not '${value}'`);
 }
 
+export function isKnownProperty(key: string): boolean {
+  return typeOf(key) !== undefined;
+}
+
 function typeOf(key: string): PropertyType<unknown> | undefined {
   if (isPropertyKey(key)) return PROPERTIES[key].type;
   return (PROPERTY_PATTERNS.find(({ keys }) => keys.test(key)) ?? findNoEffect(key))?.type;

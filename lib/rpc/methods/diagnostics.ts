@@ -117,7 +117,7 @@ export type Warning = v.InferOutput<typeof warning>;
 export type ActiveScan = v.InferOutput<typeof activeScan>;
 export type ActiveCompaction = v.InferOutput<typeof activeCompaction>;
 
-/** Its id, its URL, or `HOST:PORT`. */
+/** Its id, its URL or `HOST:PORT`; or a host, for all servers on it. */
 const server = v.pipe(v.string(), v.nonEmpty('name a server'), v.maxLength(1024));
 /** The URLs of live servers that did not answer, and whose share is therefore missing. */
 const silent = v.array(v.string());

@@ -10,13 +10,13 @@ test.each([
   ['JSON', '{"table.file.max": 7, "table.custom.note": "a=b: é", "table.bloom.enabled": true}'],
   ['key=value', '# comment\r\ntable.file.max = 7 \r\n\r\ntable.custom.note=a=b: é\r\ntable.bloom.enabled=true'],
   ['Java', '! comment\ntable.file.max: 7\ntable.custom.note a\\=b\\: \\\n    \\u00e9\ntable.bloom.enabled\ttrue\n'],
-])('reads %s, however it was saved, and -o overrides it', (_, text) => {
+])('reads %s, however it was saved, and -o overrides it', async (_, text) => {
   const file = join(temporaryFolder(), 'site');
   for (const bytes of [text, `\ufeff${text}`, Buffer.from(`\ufeff${text}`, 'utf16le')]) {
     writeFileSync(file, bytes);
-    expect(siteProperties(file, [])).toEqual(EXPECTED);
+    expect(await siteProperties(file, [])).toEqual(EXPECTED);
   }
-  expect(siteProperties(file, ['table.file.max=9'])).toEqual({ ...EXPECTED, 'table.file.max': '9' });
+  expect(await siteProperties(file, ['table.file.max=9'])).toEqual({ ...EXPECTED, 'table.file.max': '9' });
 });
 
 test.each([

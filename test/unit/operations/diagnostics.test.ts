@@ -6,6 +6,7 @@ import { systemRuntime } from '../../../lib/data/runtime/system.ts';
 import { deferred } from '../../../lib/data/runtime/waiting.ts';
 import { createMemoryStorage } from '../../../lib/storage/memory/index.ts';
 import { withObserver } from '../../../lib/storage/wrappers/observed.ts';
+import { operationsRoutes } from '../../../tserver-fargate/diagnostics/routes.ts';
 import { startCluster } from '../../support/cluster.ts';
 
 const PATIENCE = { timeout: 15_000 };
@@ -203,4 +204,25 @@ test.each([false, true])('a server stops for System.SYSTEM alone, and nothing is
   expect(owner.meter.figures().flushesDone).toBe(force ? 0 : 1);
   expect(await client.scan('t').toArray()).toHaveLength(10);
   expect((await client.instance.listServers()).dead).toEqual([]);
+});
+
+test('a server is not ready while it starts, hands over its tablets, or has no lease', async () => {
+  const { cluster, client, hold } = await startWithGate();
+  const [server] = cluster.servers;
+  const readiness = (meter) => {
+    const { status, body } = operationsRoutes(() => meter)['/ready']();
+    return `${status} ${JSON.parse(body).status}`;
+  };
+  expect([readiness(undefined), readiness(server.meter)]).toEqual(['503 starting', '200 ready']);
+  await client.tables.create('t');
+  await client.write('t', rows('a', 1));
+  const puts = hold('objects.put');
+  const stopping = server.stop();
+  expect(readiness(server.meter)).toBe('503 stopping');
+  puts.resolve();
+  await stopping;
+
+  const next = await cluster.addServer();
+  next.context.lease.abandon();
+  expect(readiness(next.meter)).toBe('503 no lease');
 });

@@ -29,6 +29,10 @@ test.for(cases)('$name', async ({ name, steps }) => {
     .replace(/^\w+@mock( !?\w+)?> \n$(?!.)/m, '')
     .replaceAll(mock.client.instance.id, 'ID')
     .replace(/^(- version: ).*/gm, '$1VERSION')
+    .replace(/^(Trace started at ).*/gm, '$1TIME')
+    // Which records are read, and how long anything takes, differs from run to run.
+    .replace(/^ *\d+\+.* records\.\w+\n/gm, '')
+    .replace(/^[ \d]{5}\+[ \d]{5}( +\w+@)\S+/gm, '    T+T    $1HOST')
     // The wording of flags and of iterators' options is free.
     .replace(/^(usage: \S+).*\n(( {2}|description: ).*\n)+/gm, '$1 …\n')
     .replace(/^(?!-{10}> |Name for).*\n(?=-{10}> )/gm, '…\n')

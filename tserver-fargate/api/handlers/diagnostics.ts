@@ -1,10 +1,11 @@
-import { invalid } from '../../../lib/data/errors.ts';
+import { groupBy } from '../../../lib/data/collections.ts';
 import { compareSpanStarts } from '../../../lib/data/row-span.ts';
 import { allFinished } from '../../../lib/data/runtime/concurrency.ts';
 import { DEATHS, LEASES, type LeaseRecord, MASTER } from '../../../lib/metadata/leases.ts';
 import { logRef } from '../../../lib/metadata/logs.ts';
 import type { DIAGNOSTIC_METHODS, DIAGNOSTIC_PEER_METHODS } from '../../../lib/rpc/methods/diagnostics.ts';
 import type { Params, Result } from '../../../lib/rpc/methods.ts';
+import { serversCalled } from '../../../lib/rpc/server-names.ts';
 import type { ServerContext } from '../../context.ts';
 import type { Handler } from '../handler.ts';
 
@@ -23,16 +24,14 @@ const SHOW_DEAD_FOR_MS = 24 * 3_600_000;
 export function diagnosticHandlers({ store, peers, runtime }: ServerContext): {
   readonly [M in keyof typeof DIAGNOSTIC_METHODS]: Handler<M>;
 } {
-  async function find(name: string): Promise<LeaseRecord[]> {
-    const live = await store.list(LEASES);
-    const named = live.filter(({ id, url }) => [id, url, `${url}/`, url.replace(/^\w+:\/\//, '')].includes(name));
-    if (named.length > 0) return named;
-    throw invalid(`No live server is called ${name}. There are: ${live.map(({ url }) => url).join(', ')}`);
-  }
+  const all = (): Promise<LeaseRecord[]> => store.list(LEASES);
+  const find = async (name: string): Promise<LeaseRecord[]> => serversCalled(await all(), name);
 
-  /** For a moment after a restart, the dead server's lease names the same address. */
+  /** A name may fit several servers, and all must answer. But a dead server's lease may still name its successor's address. */
   async function tell(name: string, call: (server: LeaseRecord) => Promise<unknown>): Promise<Record<never, never>> {
-    await Promise.any((await find(name)).map(call)).catch(({ errors }: AggregateError) => Promise.reject(errors[0]));
+    const atOneAddress = (servers: LeaseRecord[]): Promise<unknown> =>
+      Promise.any(servers.map(call)).catch(({ errors }: AggregateError) => Promise.reject(errors[0]));
+    await allFinished([...groupBy(await find(name), ({ url }) => url).values()].map(atOneAddress));
     return {};
   }
 
@@ -50,7 +49,6 @@ export function diagnosticHandlers({ store, peers, runtime }: ServerContext): {
     };
   }
 
-  const all = (): Promise<LeaseRecord[]> => store.list(LEASES);
   const chosen = (name: string | undefined): Promise<LeaseRecord[]> => (name === undefined ? all() : find(name));
 
   async function cancel(method: 'peer.cancelScan' | 'peer.cancelCompaction', id: string): Promise<{ found: boolean }> {

@@ -1,0 +1,22 @@
+import { jsonDocument, type Routes } from '../carriers/routes.ts';
+import type { Meter } from '../metrics.ts';
+import { prometheusText } from './prometheus.ts';
+
+/** `meter` gives nothing while the server is still starting. */
+export function operationsRoutes(meter: () => Meter | undefined): Routes {
+  return {
+    '/ready'() {
+      const status = meter()?.readiness ?? 'starting';
+      return jsonDocument({ status }, status === 'ready' ? 200 : 503);
+    },
+
+    // The figures of all servers, because the instance's URL leads to any one of them.
+    async '/metrics'({ logIn }) {
+      const call = await logIn();
+      return {
+        type: 'text/plain; version=0.0.4; charset=utf-8',
+        body: prometheusText(await call('instance.servers', {})),
+      };
+    },
+  };
+}
