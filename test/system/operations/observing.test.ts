@@ -1,3 +1,6 @@
+import { fileURLToPath } from 'node:url';
+import { runInNewContext } from 'node:vm';
+import { build } from 'esbuild';
 import { expect, test } from 'vitest';
 import { Mutation } from '../../../lib/client/index.ts';
 import { startInstance } from '../../support/local-instance.ts';
@@ -56,4 +59,34 @@ test('/metrics needs a login, and its figures equal the work that was done on al
     inBuckets: sum('call_duration_seconds_bucket', 'method="write",le="+Inf"'),
     failed: sum('call_errors_total', 'method="write"'),
   }).toEqual({ up: 2, written: 105, scanned: 105, writes: 8, inBuckets: 8, failed: 1 });
+});
+
+test('a bundle for browsers traces with only web globals', async () => {
+  const { url, password } = await startInstance();
+  const contents = `import { connect } from 'cumulo';
+    globalThis.spans = connect({ url: '${url}', password: '${password}' }).then(async (client) => {
+      const trace = await client.startTrace('page');
+      await trace.span('load', async () => {
+        await client.tables.list();
+        await client.instance.getProperties();
+      });
+      await client.security.listUsers();
+      await trace.end();
+      return client.instance.getTrace(trace.id);
+    });`;
+  const stdin = { contents, resolveDir: fileURLToPath(new URL('../../../', import.meta.url)) };
+  const { outputFiles } = await build({ stdin, bundle: true, platform: 'browser', write: false });
+  const globals = 'fetch URL AbortController AbortSignal TextEncoder TextDecoder atob btoa crypto performance';
+  const names = [...globals.split(' '), 'setTimeout', 'clearTimeout', 'Uint8Array'];
+  const page = Object.fromEntries(names.map((name) => [name, globalThis[name]]));
+  runInNewContext(outputFiles[0].text, page);
+
+  expect(pathsOf([...(await page.spans)]).filter((path) => !path.includes('records.'))).toEqual([
+    'page',
+    'page > load',
+    'page > load > call instance.properties',
+    'page > load > call instance.properties > instance.properties',
+    'page > load > call tables.list',
+    'page > load > call tables.list > tables.list',
+  ]);
 });
