@@ -24,7 +24,9 @@ export class Rewrite {
   outputFile = '';
   entriesWritten = 0;
   readonly cancellation = new AbortController();
-  private entriesRead = 0;
+  private readFromMemory = 0;
+  /** An estimate, which the bytes of indexes and of repeated reads make too high. */
+  private readFromFiles = 0;
 
   constructor(
     readonly tablet: Tablet,
@@ -40,12 +42,12 @@ export class Rewrite {
         checkAborted(this.cancellation.signal);
         const bytes = await host.readFile(name, offset, length);
         const file = this.request.files.find((each) => each.name === name);
-        if (file !== undefined) this.entriesRead += (file.entries * length) / Math.max(file.bytes, length, 1);
+        if (file !== undefined) this.readFromFiles += (file.entries * length) / Math.max(file.bytes, length, 1);
         return bytes;
       },
       readMemory: async (cursor, seek) => {
         const chunk = await host.readMemory(cursor, seek);
-        this.entriesRead += sumOf(chunk.batches, ({ index }) => index.length / STRIDE);
+        this.readFromMemory += sumOf(chunk.batches, ({ index }) => index.length / STRIDE);
         return chunk;
       },
     };
@@ -54,6 +56,7 @@ export class Rewrite {
   describe(nowMs: number): ActiveCompaction {
     const { scope, files, fullCompaction, iterators } = this.request;
     const flushType = files.length > 0 ? 'merge' : 'minor';
+    const inFiles = sumOf(files, ({ entries }) => entries);
     return {
       ...this.known,
       tableId: this.tablet.tableId,
@@ -62,7 +65,7 @@ export class Rewrite {
       type: scope === 'minc' ? flushType : fullCompaction ? 'full' : 'major',
       inputFiles: files.map(({ name }) => name),
       outputFile: this.outputFile,
-      entriesRead: Math.round(this.entriesRead),
+      entriesRead: this.readFromMemory + Math.round(Math.min(this.readFromFiles, inFiles)),
       entriesWritten: this.entriesWritten,
       iterators: [...iterators],
     };
