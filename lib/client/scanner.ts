@@ -187,6 +187,6 @@ function requestFor(table: string, options: ReadOptions): Params<'scan'> {
     })),
     authorizations: authorizations === undefined ? undefined : toAuthorizations(authorizations),
     iterators: iterators && [...iterators],
-    ...(offline && { offline }),
+    offline,
   };
 }

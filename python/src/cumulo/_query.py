@@ -49,7 +49,7 @@ class Query:
             "authorizations": list(self.authorizations),
             "iterators": [{**vars(setting), "options": dict(setting.options)} for setting in self.iterators],
             "isolated": self.isolated,
-            "offline": self.offline or None,
+            "offline": self.offline,
         }
         ranges: list[dict[str, object]] = []
         size = 0

@@ -15,6 +15,7 @@ from cumulo._updates import RequestCutter
 _BATCH_BYTES = 2 << 20
 _PART_BYTES = 6 << 20
 _PARTS_PER_FILE = 64
+_FILES_PER_IMPORT = 10_000
 
 
 class BatchSender:
@@ -107,6 +108,7 @@ class FileStager:
 
 
 def import_files(session: Session, table: str, files: Sequence[str], *, set_time: bool) -> None:
-    if files:
-        params = {"table": table, "files": [{"file": file} for file in files], "setTime": set_time}
-        wait_for(session, session.call("bulk.import", {**params, "requestId": new_id()}))
+    for at in range(0, len(files), _FILES_PER_IMPORT):
+        some = [{"file": file} for file in files[at : at + _FILES_PER_IMPORT]]
+        params = {"table": table, "files": some, "setTime": set_time, "requestId": new_id()}
+        wait_for(session, session.call("bulk.import", params))

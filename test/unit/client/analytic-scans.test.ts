@@ -79,6 +79,14 @@ test("a batch scan's ranges are merged and then cut at tablets", async () => {
   );
 });
 
+test('the pieces of an offline table are read from its files', async () => {
+  const client = await lettersTable();
+  const expected = await linesOf(client.scan('t'));
+  await client.tables.offline('t');
+  const pieces = await client.scan('t', { offline: true }).pieces();
+  expect((await Promise.all(pieces.map((piece) => linesOf(client.scanPiece(piece))))).flat()).toEqual(expected);
+});
+
 test('a scan with a limit has no pieces, and what is not a piece is refused', async () => {
   const client = await lettersTable();
   await expect(client.scan('t', { limit: 1 }).pieces()).rejects.toThrow('cannot be cut');

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 import pyarrow as pa
 import pyarrow.compute as pc
 from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
-from pyspark.sql.types import StructType
+from pyspark.sql.types import StructType, TimestampType
 
 from cumulo._errors import invalid
 from cumulo._scan import ENTRY_SCHEMA
@@ -18,11 +18,18 @@ def default_schema(*, by_row: bool) -> StructType:
     return from_arrow_schema(_ROWS if by_row else _ENTRIES)
 
 
+def arrow_schema(schema: StructType) -> pa.Schema:
+    for field in schema:
+        if field.dataType == TimestampType():
+            raise invalid(f"The column {field.name} cannot hold times. A timestamp is a long: see unix_millis()")
+    return to_arrow_schema(schema)
+
+
 class Records:
     """Gives entries the schema that the job asked for: any of the columns, as any type that they can be cast to."""
 
     def __init__(self, schema: StructType, *, by_row: bool) -> None:
-        self._schema = to_arrow_schema(schema, timezone="UTC")
+        self._schema = arrow_schema(schema)
         self._by_row = by_row
         whole = _ROWS if by_row else _ENTRIES
         if unknown := set(self._schema.names) - set(whole.names):

@@ -6,7 +6,6 @@ from typing import TypeVar
 import pyarrow as pa
 import pyarrow.compute as pc
 from pyspark.sql.datasource import DataSourceArrowWriter, WriterCommitMessage
-from pyspark.sql.pandas.types import to_arrow_schema
 from pyspark.sql.types import StringType, StructType
 
 from cumulo._errors import CumuloError, invalid
@@ -15,6 +14,7 @@ from cumulo._tables import Tables
 from cumulo._updates import sent_schema
 from cumulo._writers import BatchSender, FileStager, TableWriter, import_files
 from cumulo.spark._options import WriteOptions
+from cumulo.spark._records import arrow_schema
 
 Sink = TypeVar("Sink", TableWriter, FileStager)
 
@@ -27,7 +27,7 @@ class _Writer(DataSourceArrowWriter):
             raise invalid("The column table must hold text")
         if not self._named_tables and not options.table:
             raise invalid("Give the option table, or a column of that name")
-        sent_schema(to_arrow_schema(StructType([field for field in schema if field.name != "table"]), timezone="UTC"))
+        sent_schema(arrow_schema(StructType([field for field in schema if field.name != "table"])))
 
     def _fill(
         self, session: Session, batches: Iterator[pa.RecordBatch], open_sink: Callable[[str], Sink]

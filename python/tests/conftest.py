@@ -1,0 +1,83 @@
+"""The tests run against two real servers: build the repository first, with `npm run build`."""
+
+import itertools
+import os
+import signal
+import subprocess
+import time
+from pathlib import Path
+
+import pytest
+
+import cumulo
+
+CLI = Path(__file__).parents[2] / "dist" / "cli" / "main.js"
+PASSWORD = "pass-w0rd-to-hide"
+table_numbers = itertools.count()
+
+
+class Instance:
+    def __init__(self, url):
+        self.url = url
+        self.login = {"url": url, "user": "root", "password": PASSWORD}
+
+    def connect(self):
+        return cumulo.connect(**self.login)
+
+    def wait_until_spread(self, table):
+        deadline = time.monotonic() + 60
+        with self.connect() as client:
+            while (
+                len({each.get("server") for each in client.call("tables.tablets", table=table)["tablets"]} - {None}) < 2
+            ):
+                assert time.monotonic() < deadline, f"{table} never spread over two servers"
+                time.sleep(0.05)
+
+    def split_and_kill(self, table, row):
+        """Splits the table at the row, and then kills the server that holds it."""
+        with self.connect() as client:
+            client.tables.add_splits(table, [row])
+            hosts = {
+                each["rows"].get("through"): each.get("server")
+                for each in client.call("tables.tablets", table=table)["tablets"]
+            }
+            servers = client.call("instance.status")["servers"]
+        os.kill(next((each for each in servers if each["url"] == hosts[row]), servers[0])["pid"], signal.SIGKILL)
+
+
+@pytest.fixture(scope="session")
+def instance(tmp_path_factory):
+    for name in [name for name in os.environ if name.startswith("CUMULO_")]:
+        del os.environ[name]
+    flags = ["--data", tmp_path_factory.mktemp("data"), "--port", "0", "--servers", "2", "-p", PASSWORD]
+    command = ["node", CLI, "start", *flags, "-o", "instance.lease.duration=3s"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+        try:
+            yield Instance(process.stdout.readline().removeprefix("Cumulo is ready at ").strip())
+        finally:
+            process.terminate()
+
+
+@pytest.fixture(scope="session")
+def client(instance):
+    with instance.connect() as connected:
+        connected.call("security.setAuthorizations", user="root", authorizations=["secret"])
+        yield connected
+
+
+@pytest.fixture(scope="session")
+def new_table(client):
+    def create(splits=(), *, sums=False, **properties):
+        name = f"t{next(table_numbers)}"
+        client.tables.create(name, splits=splits, properties=properties)
+        if sums:
+            setting = {
+                "priority": 10,
+                "name": "sum",
+                "type": "SummingCombiner",
+                "options": {"all": "true", "type": "STRING"},
+            }
+            client.call("tables.attachIterator", table=name, iterator=setting, scopes=["scan", "minc", "majc"])
+        return name
+
+    return create
