@@ -9,6 +9,7 @@ import {
 } from 'aws-cdk-lib/aws-apigateway';
 import type { INetworkLoadBalancer } from 'aws-cdk-lib/aws-elasticloadbalancingv2';
 import { Construct } from 'constructs';
+import { ARROW_TYPE } from '../lib/rpc/bulk-fields.ts';
 import { BINARY_TYPE } from '../lib/rpc/channel.ts';
 import { wholeNumber } from './checks.ts';
 import type { GatewayProps } from './props.ts';
@@ -37,7 +38,7 @@ export class Gateway extends Construct {
       restApiName: name,
       description: 'Cumulo',
       endpointTypes: [EndpointType.REGIONAL],
-      binaryMediaTypes: [BINARY_TYPE],
+      binaryMediaTypes: [BINARY_TYPE, ARROW_TYPE],
       // That role is one setting for the whole account, and not ours to overwrite.
       cloudWatchRole: false,
       deployOptions: { stageName: STAGE, throttlingRateLimit: rate, throttlingBurstLimit: burst },

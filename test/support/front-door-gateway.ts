@@ -13,6 +13,15 @@ const MAX_HEADER_BYTES = 10_240;
 /** A body whose type is not among the binary media types is taken for text. */
 const mapped = (body, type) => ([BINARY_TYPE, ARROW_TYPE].includes(type) ? body : Buffer.from(body.toString()));
 
+/** It frames the body anew, and keeps `WWW-Authenticate` for itself as it does `Authorization`. */
+const passedBack = (headers) =>
+  Object.fromEntries(
+    Object.entries(headers).filter(
+      ([name]) =>
+        !['connection', 'keep-alive', 'content-length', 'transfer-encoding', 'www-authenticate'].includes(name),
+    ),
+  );
+
 /**
  * A loopback stand-in for a REST API Gateway before the servers at `targets`, until the test ends.
  * `faults` gives the chance of each, per request: `throttled` (429) and `unavailable` (503) come before the effect,
@@ -26,7 +35,11 @@ export async function startGateway(targets, { faults = {}, timeoutMs = 29_000, u
   const used = new Set();
   const heldBack = [];
   const strikes = (fault) => random.chance(faults[fault] ?? 0) && ++counts[fault];
-  const refusal = (status, message) => ({ status, type: 'application/json', body: JSON.stringify({ message }) });
+  const refusal = (status, message) => ({
+    status,
+    headers: { 'content-type': 'application/json' },
+    body: JSON.stringify({ message }),
+  });
 
   async function forward(request, body) {
     const { authorization, connection, upgrade, host, 'transfer-encoding': _, ...headers } = request.headers;
@@ -36,11 +49,11 @@ export async function startGateway(targets, { faults = {}, timeoutMs = 29_000, u
     const sent = mapped(body, headers['content-type']);
     const options = { method: request.method, headers: { ...headers, 'content-length': sent.length }, agent, signal };
     try {
-      const outgoing = httpRequest(target + request.url.slice(STAGE.length), options).on('error', () => {});
+      const outgoing = httpRequest(target + (request.url.slice(STAGE.length) || '/'), options).on('error', () => {});
       const [response] = await once(outgoing.end(sent), 'response');
       const answer = mapped(await buffer(response), headers.accept?.split(',')[0]);
       if (answer.length > MAX_BODY_BYTES) return refusal(500, 'Internal server error');
-      return { status: response.statusCode, type: response.headers['content-type'], body: answer };
+      return { status: response.statusCode, headers: passedBack(response.headers), body: answer };
     } catch {
       if (!signal.aborted) return refusal(500, 'Internal server error');
       counts.timedOut++;
@@ -50,7 +63,7 @@ export async function startGateway(targets, { faults = {}, timeoutMs = 29_000, u
 
   async function answer(request) {
     const body = await buffer(request);
-    if (!request.url.startsWith(`${STAGE}/`)) return refusal(403, 'Forbidden');
+    if (!`${request.url}/`.startsWith(`${STAGE}/`)) return refusal(403, 'Forbidden');
     if (request.headers.upgrade && upgradeStatus) return refusal(upgradeStatus, 'No upgrade');
     if (body.length > MAX_BODY_BYTES && ++counts.tooLarge) return refusal(413, 'Request Too Long');
     if (strikes('throttled')) return refusal(429, 'Too Many Requests');
@@ -67,7 +80,7 @@ export async function startGateway(targets, { faults = {}, timeoutMs = 29_000, u
 
   const server = createServer({ maxHeaderSize: MAX_HEADER_BYTES }, (request, response) =>
     answer(request).then(
-      ({ status, type, body }) => response.writeHead(status, { 'content-type': type }).end(body),
+      ({ status, headers, body }) => response.writeHead(status, headers).end(body),
       () => response.destroy(),
     ),
   );

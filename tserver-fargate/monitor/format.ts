@@ -1,8 +1,9 @@
 // Figures as people read them, on the pages and in the health verdict.
 
-const WHOLE = new Intl.NumberFormat('en-US', { maximumFractionDigits: 0 });
-const COMPACT = new Intl.NumberFormat('en-US', { notation: 'compact', maximumSignificantDigits: 3 });
-const SHORT = new Intl.NumberFormat('en-US', { maximumSignificantDigits: 3 });
+const whole = (amount: number): string => amount.toLocaleString('en-US', { maximumFractionDigits: 0 });
+const compact = (amount: number): string =>
+  amount.toLocaleString('en-US', { notation: 'compact', maximumSignificantDigits: 3 });
+const short = (amount: number): string => amount.toLocaleString('en-US', { maximumSignificantDigits: 3 });
 
 const BYTE_UNITS = ['B', 'KiB', 'MiB', 'GiB', 'TiB', 'PiB'];
 const TIME_UNITS = [
@@ -14,7 +15,7 @@ const TIME_UNITS = [
 
 /** Exact up to 9,999, then `12.3K`. */
 export function formatCount(count: number): string {
-  return count < 10_000 ? WHOLE.format(count) : COMPACT.format(count);
+  return count < 10_000 ? whole(count) : compact(count);
 }
 
 export function formatRate(perSecond: number): string {
@@ -24,12 +25,12 @@ export function formatRate(perSecond: number): string {
 export function formatBytes(bytes: number): string {
   let unit = 0;
   while (unit < BYTE_UNITS.length - 1 && bytes >= 1000 * 1024 ** unit) unit++;
-  return `${SHORT.format(bytes / 1024 ** unit)} ${BYTE_UNITS[unit]}`;
+  return `${short(bytes / 1024 ** unit)} ${BYTE_UNITS[unit]}`;
 }
 
 /** To three figures, for what was timed. */
 export function formatLatency(ms: number): string {
-  return ms < 1000 ? `${SHORT.format(Math.round(ms * 100) / 100)} ms` : `${SHORT.format(ms / 1000)} s`;
+  return ms < 1000 ? `${short(Math.round(ms * 100) / 100)} ms` : `${short(ms / 1000)} s`;
 }
 
 /** In its largest two units, such as `3 h 20 min`. */
@@ -50,7 +51,7 @@ export function formatPercent(share: number): string {
 }
 
 export function plural(count: number, noun: string): string {
-  return `${WHOLE.format(count)} ${noun}${count === 1 ? '' : 's'}`;
+  return `${whole(count)} ${noun}${count === 1 ? '' : 's'}`;
 }
 
 /** A server by its address alone. */

@@ -3,7 +3,7 @@ import { groupBy } from '../../lib/data/collections.ts';
 import type { GcRun } from '../../lib/metadata/gc-runs.ts';
 import type { Finding, Overview } from '../../lib/rpc/methods/monitor.ts';
 import { formatAgo, formatDuration, hostOf, plural } from './format.ts';
-import type { UnhostedTablet } from './stored-tablets.ts';
+import type { UnhostedTablet } from './tablet-records.ts';
 
 export interface Evidence extends Pick<Overview, 'nowMs' | 'servers' | 'dead' | 'logs' | 'unflushed'> {
   readonly unhosted: readonly UnhostedTablet[];

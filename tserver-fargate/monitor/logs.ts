@@ -6,7 +6,7 @@ import type { LogView } from '../../lib/rpc/methods/monitor.ts';
 import type { Result } from '../../lib/rpc/methods.ts';
 import type { ObjectStore } from '../../lib/storage/ports.ts';
 import type { ServerContext } from '../context.ts';
-import type { UnhostedTablet } from './stored-tablets.ts';
+import type { UnhostedTablet } from './tablet-records.ts';
 
 /** Every write-ahead log that still exists, and how far the recovery of each dead server's has come. */
 export async function describeLogs(

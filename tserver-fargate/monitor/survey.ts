@@ -9,17 +9,17 @@ import type { Result } from '../../lib/rpc/methods.ts';
 import type { ServerContext } from '../context.ts';
 import { judge } from './health.ts';
 import { describeLogs } from './logs.ts';
-import { type StoredTablet, StoredTablets, type UnhostedTablet } from './stored-tablets.ts';
+import { type RecordedTablet, TabletRecords, type UnhostedTablet } from './tablet-records.ts';
 import { totalUsage } from './usage.ts';
 
 /** Joins what the servers report with what only the records know: the tablets and logs for which no server answers. */
 export class Survey {
-  private readonly stored: StoredTablets;
+  private readonly stored: TabletRecords;
   /** The ids of the tables that had unhosted tablets at the last look. */
   private troubled = new Set<string>();
 
   constructor(private readonly context: ServerContext) {
-    this.stored = new StoredTablets(context.store, context.signal);
+    this.stored = new TabletRecords(context.store, context.signal);
   }
 
   async overview({ servers, dead }: Result<'instance.servers'>): Promise<Overview> {
@@ -37,7 +37,8 @@ export class Survey {
     const byName = [...tablesByName.values()].sort((a, b) => (a.name < b.name ? -1 : 1));
     const surveyed = await mapLimited(byName, 8, async (table) => {
       const hosted = shares.get(table.name) ?? [];
-      const whole = settled && !this.troubled.has(table.id) && hosted.some(({ tablets }) => tablets > 0);
+      const whole =
+        settled && table.isOnline && !this.troubled.has(table.id) && hosted.some(({ tablets }) => tablets > 0);
       const unhosted = (whole ? [] : await this.recordsOf(table))
         .filter(({ owner }) => owner === undefined || !answering.has(owner.id))
         .map((tablet) => explain(tablet, table, servers));
@@ -80,39 +81,42 @@ export class Survey {
     return views.sort((a, b) => compareSpanStarts(a.rows, b.rows));
   }
 
-  private async recordsOf({ id }: Table): Promise<readonly StoredTablet[]> {
+  private async recordsOf(table: Table): Promise<readonly RecordedTablet[]> {
     try {
-      return await this.stored.of(id);
+      return await this.stored.of(table);
     } catch (error) {
       // A table that was deleted meanwhile must not fail the survey of the others.
-      if ((await this.context.catalog.refresh()).tablesById.has(id)) throw error;
+      if ((await this.context.catalog.refresh()).tablesById.has(table.id)) throw error;
       return [];
     }
   }
 }
 
-function explain(tablet: StoredTablet, table: Table, live: readonly ServerAddress[]): UnhostedTablet {
+function explain(tablet: RecordedTablet, table: Table, live: readonly ServerAddress[]): UnhostedTablet {
   const { damage, owner, logs } = tablet;
   const stateOf = (): UnhostedTablet['state'] => {
     if (damage !== undefined) return 'damaged';
     if (live.some(({ id }) => id === owner?.id)) return 'unreachable';
-    return logs.length > 0 ? 'recovering' : 'assigning';
+    if (logs.length > 0) return 'recovering';
+    return table.isOnline ? 'assigning' : 'offline';
   };
   return { ...tablet, table: table.name, state: stateOf() };
 }
 
 function tableView(
-  { id, name }: Table,
+  { id, name, isOnline }: Table,
   hosted: readonly Omit<TableView, 'name' | 'id' | 'state' | 'unhostedTablets'>[],
   unhosted: readonly UnhostedTablet[],
 ): TableView {
   const usage = totalUsage([...hosted, ...unhosted.map(({ figures }) => ({ ...figures, tablets: 1 }))]);
+  const unhostedTablets = unhosted.filter(({ state }) => state !== 'offline').length;
+  const served = unhostedTablets > 0 ? 'partial' : 'online';
   return {
     name,
     id,
-    state: unhosted.length > 0 ? 'partial' : 'online',
+    state: isOnline ? served : 'offline',
     ...usage,
-    unhostedTablets: unhosted.length,
+    unhostedTablets,
     holdMs: Math.max(0, ...hosted.map(({ tablets, holdMs }) => (tablets > 0 ? holdMs : 0))),
   };
 }

@@ -18,6 +18,7 @@ const tableView = v.object({
   /** `partial` is online, with tablets that no server serves. */
   state: v.picklist(['online', 'partial', 'offline']),
   ...usage,
+  /** Those that ought to be served, and are not. */
   unhostedTablets: s.count,
   /** The longest of its servers'. */
   holdMs: v.number(),

@@ -2,26 +2,22 @@ import { GC_RUNS } from '../../../lib/metadata/gc-runs.ts';
 import type { MONITOR_METHODS } from '../../../lib/rpc/methods/monitor.ts';
 import type { ServerContext } from '../../context.ts';
 import { gatherHistory } from '../../monitor/history.ts';
-import type { Survey } from '../../monitor/survey.ts';
+import { Survey } from '../../monitor/survey.ts';
 import type { Handlers } from '../handler.ts';
 import { diagnosticHandlers } from './diagnostics.ts';
 
 export function monitorHandlers(context: ServerContext): Handlers<keyof typeof MONITOR_METHODS> {
   const diagnostics = diagnosticHandlers(context);
-  let loading: Promise<Survey> | undefined;
-  const survey = (): Promise<Survey> => {
-    loading ??= import('../../monitor/survey.ts').then(({ Survey }) => new Survey(context));
-    return loading;
-  };
+  const survey = new Survey(context);
 
   return {
     async 'monitor.overview'(_, request) {
-      return (await survey()).overview(await diagnostics['instance.servers']({}, request));
+      return survey.overview(await diagnostics['instance.servers']({}, request));
     },
 
     async 'monitor.tablets'(params, request) {
       const hosted = await diagnostics['instance.heat'](params, request);
-      return { tablets: await (await survey()).tablets(request.catalog.table(params.table), hosted.tablets) };
+      return { tablets: await survey.tablets(request.catalog.table(params.table), hosted.tablets) };
     },
 
     'monitor.history': async (params) => ({ points: await gatherHistory(context, params) }),

@@ -1,5 +1,6 @@
 import type { ComponentChildren, JSX } from 'preact';
 import { useEffect } from 'preact/hooks';
+import { METADATA_TABLE } from '../../../lib/data/permissions.ts';
 import type { Overview } from '../../../lib/rpc/methods/monitor.ts';
 import type { Result } from '../../../lib/rpc/methods.ts';
 import type { Session } from './session.ts';
@@ -19,6 +20,7 @@ export function isAdministrator(rights: Rights): boolean {
 }
 
 export function mayRead(rights: Rights, table: string): boolean {
+  if (table === METADATA_TABLE) return true;
   return Object.hasOwn(rights.tables, table) && rights.tables[table].includes('Table.READ');
 }
 

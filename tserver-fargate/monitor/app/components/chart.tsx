@@ -23,7 +23,8 @@ interface Props {
   readonly steps?: number[];
 }
 
-const HEIGHT = 150;
+const HEIGHT = 140;
+const LEAST_WINDOW_MS = 60_000;
 
 export function Chart(props: Props): JSX.Element {
   const { title, unit, timesMs, windowMs, series, format } = props;
@@ -87,19 +88,24 @@ function optionsOf(props: Props, width: number, onPoint: (index: number | undefi
     width,
     height: HEIGHT,
     ms: 1,
-    padding: [10, 14, 0, 0],
+    padding: [12, 20, 0, 0],
     legend: { show: false },
     cursor: { y: false, drag: { x: false }, sync: { key: 'activity' }, points: { size: 7 } },
     hooks: { setCursor: [({ cursor }) => onPoint(cursor.idx ?? undefined)] },
     scales: {
-      x: { range: (_, __, lastMs) => (lastMs ? [lastMs - windowMs, lastMs] : [null, null]) },
+      // An instance younger than the window would otherwise be a sliver at the right.
+      x: {
+        range: (_, firstMs, lastMs) =>
+          lastMs ? [Math.max(lastMs - windowMs, Math.min(firstMs, lastMs - LEAST_WINDOW_MS)), lastMs] : [null, null],
+      },
       y: { range: (_, __, most) => [0, most > leastTop ? most * 1.1 : leastTop] },
     },
     axes: [
       {
         ...axis,
         size: 26,
-        space: 70,
+        space: 56,
+        incrs: [20_000, 30_000, 60_000, 120_000, 300_000],
         grid: { show: false },
         values: (_, ticks, __, ___, stepMs) => ticks.map((ms) => clockTime(ms, stepMs < 60_000)),
       },

@@ -4,6 +4,7 @@ import { plural } from '../../format.ts';
 import { isAdministrator, type PageProps } from '../page.tsx';
 import { usePolling } from '../polling.ts';
 import { Bar, Card } from './blocks.tsx';
+import { CancelButton } from './cancel-button.tsx';
 import { TableLink } from './cells.tsx';
 import { DataTable } from './data-table.tsx';
 import { Empty, Forbidden, Loaded } from './states.tsx';
@@ -19,9 +20,8 @@ export function Operations(props: PageProps): JSX.Element {
   );
 }
 
-function List({ session, overview: { tables } }: PageProps): JSX.Element {
+function List({ session }: PageProps): JSX.Element {
   const running = usePolling(() => session.call('operations.list', {}), [session]);
-  const tableOf = ({ tableId }: Operation): string | undefined => tables.find(({ id }) => id === tableId)?.name;
   return (
     <Loaded polled={running}>
       {({ operations }) => (
@@ -34,24 +34,37 @@ function List({ session, overview: { tables } }: PageProps): JSX.Element {
             { title: 'Operation', value: ({ kind }) => kind },
             {
               title: 'Table',
-              value: (operation) => tableOf(operation) ?? '',
-              show(operation) {
-                const name = tableOf(operation);
-                return name === undefined ? `id ${operation.tableId}` : <TableLink name={name} />;
-              },
+              value: ({ table = '' }) => table,
+              show: ({ table, tableId }) => (table === undefined ? `id ${tableId}` : <TableLink name={table} />),
             },
+            { title: 'Progress', style: 'prose', show: (operation) => <Progress {...operation} /> },
+            { title: 'Id', style: 'code', value: ({ id }) => id },
             {
-              title: 'Progress',
-              style: 'prose',
-              show: ({ tabletsDone }) => (
-                <Bar label="Progress" share={undefined} text={`${plural(tabletsDone, 'tablet')} done`} />
+              title: 'Action',
+              style: 'figure',
+              show: ({ id, kind }) => (
+                <CancelButton
+                  what={`this ${kind}`}
+                  cancel={() => session.call('operations.cancel', { operation: id })}
+                />
               ),
             },
-            { title: 'Id', style: 'code', value: ({ id }) => id },
           ]}
           empty={<Empty title="No operation is running" />}
         />
       )}
     </Loaded>
   );
+}
+
+function Progress({ waitingFor, tabletsDone, tabletsLeft }: Operation): JSX.Element {
+  if (waitingFor !== undefined) {
+    return (
+      <span class="faint">
+        Waiting for <code class="plain">{waitingFor}</code>
+      </span>
+    );
+  }
+  const all = tabletsDone + tabletsLeft;
+  return <Bar label="Progress" share={all && tabletsDone / all} text={`${tabletsDone} of ${plural(all, 'tablet')}`} />;
 }

@@ -132,7 +132,7 @@ function Bytes({ bytes }: { readonly bytes: Uint8Array }): JSX.Element {
       <bdi>{showBytes(bytes, BYTES_SHOWN[state])}</bdi>
       {bytes.length > BYTES_SHOWN.folded && (
         <button type="button" class="link more" onClick={() => setState(state === 'folded' ? 'unfolded' : 'folded')}>
-          {state === 'folded' ? `More of ${formatBytes(bytes.length)}` : 'Less'}
+          {state === 'folded' ? `More (${formatBytes(bytes.length)})` : 'Less'}
         </button>
       )}
     </>

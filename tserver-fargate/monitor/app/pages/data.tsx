@@ -2,6 +2,7 @@ import type { JSX } from 'preact';
 import { useState } from 'preact/hooks';
 import { compareBytes } from '../../../../lib/data/bytes.ts';
 import { invalid } from '../../../../lib/data/errors.ts';
+import { METADATA_TABLE } from '../../../../lib/data/permissions.ts';
 import { Range } from '../../../../lib/data/range.ts';
 import { parseBytes, showBytes } from '../byte-text.ts';
 import { Choice } from '../components/blocks.tsx';
@@ -29,12 +30,12 @@ interface Form {
 }
 
 export function DataPage({ session, overview, rights, query }: PageProps): JSX.Element {
-  const tables = overview.tables.map(({ name }) => name).filter((name) => mayRead(rights, name));
+  const tables = [...overview.tables.map(({ name }) => name), METADATA_TABLE].filter((name) => mayRead(rights, name));
   const held = usePolling(() => session.call('security.getAuthorizations', { user: session.user }), [session], 10_000);
-  const table = query.get('t') ?? tables.at(0);
+  const table = query.get('t') ?? tables[0];
   return (
     <Page title="Data browser" lead="It scans as you, and so shows only what your authorizations allow.">
-      {table !== undefined && tables.includes(table) ? (
+      {tables.includes(table) ? (
         <Loaded polled={held}>
           {({ authorizations }) => (
             <Browser
@@ -47,10 +48,7 @@ export function DataPage({ session, overview, rights, query }: PageProps): JSX.E
         </Loaded>
       ) : (
         <div class="card">
-          <Forbidden
-            what={table === undefined ? "any table's data" : `the data of ${table}`}
-            grant={`Table.READ -t ${table ?? 'TABLE'} -u ${session.user}`}
-          />
+          <Forbidden what={`the data of ${table}`} grant={`Table.READ -t ${table} -u ${session.user}`} />
         </div>
       )}
     </Page>

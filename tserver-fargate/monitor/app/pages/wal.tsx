@@ -22,7 +22,7 @@ export function WalPage({ overview }: PageProps): JSX.Element {
           {
             label: 'Oldest unflushed write',
             value: oldestMs > 0 ? formatDuration(oldestMs) : 'None',
-            note: oldestMs > 0 ? 'old' : 'everything is in files',
+            note: oldestMs > 0 ? 'on any server' : 'everything is in files',
           },
           { label: 'Flushed after', value: formatDuration(flushAfterMs), note: 'at the latest' },
           retentionMs === null

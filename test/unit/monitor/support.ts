@@ -1,0 +1,8 @@
+import { Process } from '../../simulation/world.ts';
+
+/** Calls a method as root, at one of a scenario's live servers. */
+export function monitorOf({ cluster, world }) {
+  const [{ url }] = cluster.servers;
+  const channel = cluster.network.dialer(new Process(world, 'monitor'))(url, { user: 'root', password: 'secret' });
+  return (method, params = {}) => channel.send({ method, params }, 20_000);
+}
