@@ -1,0 +1,26 @@
+import type { CONDITIONAL_METHODS } from '../api/methods.ts';
+import type { Handles } from '../handles.ts';
+import { OpenConditionalWriter } from '../open-conditional-writer.ts';
+import { checkOnline, type Handlers } from './handler.ts';
+
+export function conditionalHandlers(writers: Handles<OpenConditionalWriter>): Handlers<typeof CONDITIONAL_METHODS> {
+  return {
+    async updateRowConditionally({ tableName, row, updates }, { client }) {
+      const writer = new OpenConditionalWriter(client, tableName);
+      const [status] = await writer.write([[row, updates]]).finally(() => writer.close());
+      return status;
+    },
+
+    async createConditionalWriter({ tableName, options }, login) {
+      await checkOnline(login.client, tableName);
+      return writers.add(login, new OpenConditionalWriter(login.client, tableName, options));
+    },
+
+    async updateRowsConditionally({ conditionalWriter, updates }) {
+      const statuses = await writers.use(conditionalWriter, (writer) => writer.write(updates));
+      return updates.map(([row], i) => [row, statuses[i]] as const);
+    },
+
+    closeConditionalWriter: async ({ conditionalWriter }) => writers.drop(conditionalWriter),
+  };
+}

@@ -1,0 +1,72 @@
+import type { Client } from '../../lib/client/client.ts';
+import type { Condition } from '../../lib/client/conditional-batch.ts';
+import type { ConditionalWriter } from '../../lib/client/conditional-writer.ts';
+import { EMPTY, printable } from '../../lib/data/bytes.ts';
+import { hasCode, invalid } from '../../lib/data/errors.ts';
+import type { Mutation } from '../../lib/data/mutation.ts';
+import { allFinished } from '../../lib/data/runtime/concurrency.ts';
+import { checkLabel, labelEvaluator } from '../../lib/data/visibility.ts';
+import type * as t from './api/types.ts';
+import { toIterator, toMutation } from './conversions.ts';
+import { checkAmounts, concurrencyOf, timed } from './open-writer.ts';
+import type { ValueOf } from './wire/types.ts';
+
+type Status = ValueOf<typeof t.ConditionalStatus>;
+type Row = readonly [Uint8Array, ValueOf<typeof t.ConditionalUpdates>];
+
+interface Write {
+  readonly mutation: Mutation;
+  readonly conditions: readonly (Condition & { readonly visibility: Uint8Array })[];
+}
+
+/** Gives each row a status, where the client gives an outcome or an error. */
+export class OpenConditionalWriter {
+  private readonly writer: ConditionalWriter;
+  private readonly satisfies: (label: Uint8Array) => boolean;
+  private readonly timeoutMs: number;
+
+  constructor(client: Client, table: string, options: Partial<ValueOf<typeof t.ConditionalWriterOptions>> = {}) {
+    const { timeoutMs = 0n, threads = 0, authorizations = [] } = options;
+    checkAmounts({ timeoutMs, threads });
+    this.timeoutMs = Number(timeoutMs);
+    this.satisfies = labelEvaluator(authorizations);
+    this.writer = client.createConditionalWriter(table, { authorizations, concurrency: concurrencyOf(threads) });
+  }
+
+  /** All rows are checked before any is sent: a call that fails cannot say which were applied. */
+  async write(rows: readonly Row[]): Promise<Status[]> {
+    return allFinished(rows.map(toWrite).map((write) => this.statusOf(write)));
+  }
+
+  close(): Promise<void> {
+    return this.writer.close();
+  }
+
+  private async statusOf({ mutation, conditions }: Write): Promise<Status> {
+    const isVisible = conditions.every(({ visibility }) => visibility.length === 0 || this.satisfies(visibility));
+    if (!isVisible) return 'INVISIBLE_VISIBILITY';
+    try {
+      return (await timed(this.timeoutMs, this.writer.write(mutation, conditions))) === 'accepted'
+        ? 'ACCEPTED'
+        : 'REJECTED';
+    } catch (error) {
+      if (hasCode(error, 'MUTATIONS_REJECTED')) return 'VIOLATED';
+      if (hasCode(error, 'OUTCOME_UNKNOWN')) return 'UNKNOWN';
+      throw error;
+    }
+  }
+}
+
+function toWrite([row, { conditions, updates }]: Row): Write {
+  if (conditions.length === 0 || updates.length === 0) {
+    throw invalid(`The row ${printable(row.subarray(0, 100))} needs at least one condition and one update`);
+  }
+  return {
+    mutation: toMutation([row, updates]),
+    conditions: conditions.map(({ column, timestamp, value, iterators }) => {
+      const { colFamily: family, colQualifier: qualifier = EMPTY, colVisibility: visibility = EMPTY } = column;
+      checkLabel(visibility);
+      return { family, qualifier, visibility, timestamp, value, iterators: iterators?.map(toIterator) };
+    }),
+  };
+}

@@ -1,0 +1,80 @@
+import type { BatchWriter } from '../../lib/client/batch-writer.ts';
+import type { Client } from '../../lib/client/client.ts';
+import { CumuloError, invalid } from '../../lib/data/errors.ts';
+import { MiB } from '../../lib/data/limits.ts';
+import type { Mutation } from '../../lib/data/mutation.ts';
+import { systemRuntime } from '../../lib/data/runtime/system.ts';
+import { within } from '../../lib/data/runtime/waiting.ts';
+import type { WriterOptions } from './api/types.ts';
+import { rejectionOf } from './failures.ts';
+import type { ValueOf } from './wire/types.ts';
+
+/** Accumulo's defaults. */
+const MAX_MEMORY_BYTES = 50 * MiB;
+const DEFAULT_LATENCY_MS = 120_000;
+const DEFAULT_THREADS = 3;
+const MAX_THREADS = 16;
+
+export function checkAmounts(amounts: Readonly<Record<string, bigint | number>>): void {
+  for (const [name, value] of Object.entries(amounts)) {
+    if (value < 0) throw invalid(`${name} cannot be negative, and is ${value}`);
+  }
+}
+
+export function concurrencyOf(threads: number): number {
+  return Math.min(threads || DEFAULT_THREADS, MAX_THREADS);
+}
+
+/** Stops waiting for a write after a writer's time-out, where 0 is none. */
+export function timed<T>(timeoutMs: number, write: Promise<T>): Promise<T> {
+  const late = (): Error =>
+    new CumuloError('OUTCOME_UNKNOWN', `Updates were not durable within ${timeoutMs} ms. They may still be applied`);
+  return timeoutMs === 0 ? write : within(systemRuntime().clock, timeoutMs, write, late);
+}
+
+/** A writer whose updates get no reply, so it keeps the first failure for `flush` and `close` to report. */
+export class OpenWriter {
+  private readonly writer: BatchWriter;
+  private readonly timeoutMs: number;
+  private failure: unknown;
+
+  constructor(
+    client: Client,
+    readonly table: string,
+    { maxMemory, latencyMs, timeoutMs, threads }: ValueOf<typeof WriterOptions>,
+  ) {
+    checkAmounts({ maxMemory, latencyMs, timeoutMs, threads });
+    this.timeoutMs = Number(timeoutMs);
+    this.writer = client.createBatchWriter(table, {
+      maxMemoryBytes: Math.min(Number(maxMemory) || MAX_MEMORY_BYTES, MAX_MEMORY_BYTES),
+      maxLatencyMs: Number(latencyMs) || DEFAULT_LATENCY_MS,
+      concurrency: concurrencyOf(threads),
+    });
+  }
+
+  /** After a failure this does nothing: a later update must not land where an earlier one did not. */
+  async add(mutations: readonly Mutation[]): Promise<void> {
+    if (this.failure === undefined) await this.noting(this.writer.addMutations(mutations));
+  }
+
+  fail(error: unknown): void {
+    this.failure ??= error;
+  }
+
+  flush(): Promise<void> {
+    return this.reporting(this.writer.flush());
+  }
+
+  close(): Promise<void> {
+    return this.reporting(this.writer.close());
+  }
+
+  private async reporting(work: Promise<void>): Promise<void> {
+    await this.noting(work);
+    if (this.failure !== undefined) throw rejectionOf(this.failure);
+  }
+
+  private noting(work: Promise<void>): Promise<void> {
+    return timed(this.timeoutMs, work).catch((error: unknown) => this.fail(error));
+  }
+}
