@@ -1,7 +1,6 @@
 import type { Client } from '../../lib/client/client.ts';
 import type { LoginOptions } from '../../lib/client/credentials.ts';
 import type { WaitOptions } from '../../lib/client/operation.ts';
-import type { CallOptions } from '../../lib/client/session.ts';
 import type { Trace } from '../../lib/client/trace.ts';
 import { toText } from '../../lib/data/bytes.ts';
 import { CumuloError, hasCode, messageOf } from '../../lib/data/errors.ts';

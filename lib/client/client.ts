@@ -17,6 +17,7 @@ import type { ScanPiece } from './scan-piece.ts';
 import { type BatchScanOptions, Scanner, type ScanOptions } from './scanner.ts';
 import { Security } from './security.ts';
 import type { CallOptions, Session } from './session.ts';
+import { Snapshots } from './snapshots.ts';
 import { Tables } from './tables.ts';
 import { toBatches } from './to-batches.ts';
 import { Trace, type TraceOptions } from './trace.ts';
@@ -27,6 +28,7 @@ export class Client {
   readonly security: Security;
   readonly instance: Instance;
   readonly operations: Operations;
+  readonly snapshots: Snapshots;
   readonly bulk: Bulk;
   readonly extensions: Extensions;
   private readonly locations: Locations;
@@ -43,6 +45,7 @@ export class Client {
     this.security = new Security(session);
     this.instance = new Instance(session, instance.name, instance.id);
     this.operations = new Operations(session);
+    this.snapshots = new Snapshots(session);
     this.bulk = new Bulk(session);
     this.extensions = new Extensions(session);
     this.locations = new Locations(session);

@@ -39,6 +39,7 @@ export type { ScanPiece } from './scan-piece.ts';
 export type { BatchScanOptions, Column, ScanOptions } from './scanner.ts';
 export type { PermissionOptions, Security, UserPermissions } from './security.ts';
 export type { CallOptions } from './session.ts';
+export type { CreateSnapshotOptions, DeletedTable, RestoreOptions, SnapshotInfo, Snapshots } from './snapshots.ts';
 export type {
   CloneOptions,
   CompactOptions,

@@ -143,12 +143,10 @@ export class Tables {
     if (splits.length < all.length) await this.addSplits(table, all, options);
   }
 
-  async delete(table: string, options?: OperationOptions): Promise<Operation> {
-    return follow(
-      this.session,
-      await this.session.call('tables.delete', { table, requestId: this.session.newId() }, options),
-      options,
-    );
+  /** `snapshots.undelete` brings it back within its `table.undelete.window`, unless `purge` is set. */
+  async delete(table: string, options: OperationOptions & { readonly purge?: boolean } = {}): Promise<Operation> {
+    const params = { table, purge: options.purge, requestId: this.session.newId() };
+    return follow(this.session, await this.session.call('tables.delete', params, options), options);
   }
 
   async rename(table: string, newName: string, options?: CallOptions): Promise<void> {

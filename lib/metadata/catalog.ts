@@ -5,9 +5,10 @@ import { attachedIterators, type IteratorScope, type IteratorSetting } from '../
 import { type Properties, Settings } from '../data/settings/settings.ts';
 import { constraintsOf } from '../iterators/constraints.ts';
 import type { StoredModules } from '../iterators/extensions/extensions.ts';
+import { SNAPSHOTS, type SnapshotRecord } from './snapshots.ts';
 import { type MetadataStore, named, type Partition, type Ref, type Transaction, type Versioned } from './store.ts';
 
-/** Every change to a table or a user also rewrites this record, so its version is that of the whole catalog. */
+/** Every change to a table, a snapshot or a user also rewrites this record, so its version is that of the whole catalog. */
 export interface InstanceRecord {
   readonly id: string;
   readonly name: string;
@@ -23,8 +24,11 @@ export interface TableRecord {
   readonly id: string;
   readonly name: string;
   readonly properties: Properties;
-  /** Unset while it is online. One that is `cloning` has only taken its name. */
-  readonly state?: 'offline' | 'cloning';
+  /** Unset while it is online. In any state but `offline` it is hidden. One that is `cloning` has only taken its name. */
+  readonly state?: 'offline' | 'cloning' | 'dropped' | 'snapshot';
+  readonly dropped?: { readonly atMs: number; readonly wasOffline: boolean };
+  /** The id of the snapshot that it belongs to. */
+  readonly snapshot?: string;
   /** By the id of the user. */
   readonly grants: Readonly<Record<string, readonly TablePermission[]>>;
 }
@@ -79,6 +83,11 @@ export class Table {
     return this.record.state === undefined;
   }
 
+  /** Until when it can be brought back, if it has been dropped. */
+  get keptUntilMs(): number {
+    return (this.record.dropped?.atMs ?? Number.POSITIVE_INFINITY) + this.settings.get('table.undelete.window');
+  }
+
   checkOnline(): void {
     if (!this.isOnline) throw new CumuloError('TABLE_OFFLINE', `Table ${this.name} (${this.id}) is offline`);
   }
@@ -105,8 +114,9 @@ export class Catalog {
   readonly settings: Settings;
   readonly tablesByName: ReadonlyMap<string, Table>;
   readonly tablesById: ReadonlyMap<string, Table>;
-  /** Tables that cannot be used, and are in neither map. */
-  readonly unfinished: readonly Table[];
+  /** By id: the tables that users do not see, and that are in neither map above. */
+  readonly hidden: ReadonlyMap<string, Table>;
+  readonly snapshots: ReadonlyMap<string, SnapshotRecord>;
   /** The read-only view of all tablets' records. It is in neither map. */
   readonly metadata: Table;
   readonly users: ReadonlyMap<string, UserRecord>;
@@ -116,12 +126,15 @@ export class Catalog {
     readonly site: Properties,
     tableRecords: readonly TableRecord[],
     users: readonly UserRecord[],
+    snapshots: readonly SnapshotRecord[],
   ) {
     this.instance = head.value;
     this.settings = new Settings(site, head.value.properties);
     const all = tableRecords.map((record) => new Table(record, this.settings.properties));
-    const tables = all.filter(({ record }) => record.state !== 'cloning');
-    this.unfinished = all.filter(({ record }) => record.state === 'cloning');
+    const isHidden = ({ record: { state } }: Table): boolean => state !== undefined && state !== 'offline';
+    const tables = all.filter((table) => !isHidden(table));
+    this.hidden = new Map(all.filter(isHidden).map((table) => [table.id, table]));
+    this.snapshots = new Map(snapshots.map((snapshot) => [snapshot.name, snapshot]));
     this.metadata = new Table({ id: '!0', name: METADATA_TABLE, properties: {}, grants: {} }, {});
     this.tablesByName = new Map(tables.map((table) => [table.name, table]));
     this.tablesById = new Map(tables.map((table) => [table.id, table]));
@@ -142,6 +155,29 @@ export class Catalog {
   tableWithId(id: string): Table {
     const table = this.tablesById.get(id);
     if (table === undefined) throw new CumuloError('TABLE_DOESNT_EXIST', `Table (Id=${id}) does not exist`);
+    return table;
+  }
+
+  /** Whatever its state. */
+  anyTable(id: string): Table {
+    return this.hidden.get(id) ?? this.tableWithId(id);
+  }
+
+  hasAnyTable(id: string): boolean {
+    return this.tablesById.has(id) || this.hidden.has(id);
+  }
+
+  /** Latest first. */
+  get dropped(): Table[] {
+    const atMs = ({ record }: Table): number => record.dropped?.atMs ?? 0;
+    return [...this.hidden.values()]
+      .filter(({ record }) => record.state === 'dropped')
+      .sort((a, b) => atMs(b) - atMs(a));
+  }
+
+  lastDropped(name: string): Table {
+    const table = this.dropped.find((each) => each.name === name);
+    if (table === undefined) throw new CumuloError('TABLE_DOESNT_EXIST', `No deleted table ${name} is being kept`);
     return table;
   }
 
@@ -201,6 +237,10 @@ async function load(store: MetadataStore, site: Properties, known?: Catalog): Pr
     if (head === undefined)
       throw new CumuloError('INVALID_ARGUMENT', 'This storage holds no instance. Create one with cumulo init');
     if (head.version === candidate?.head.version) return candidate;
-    candidate = new Catalog(head, site, ...(await Promise.all([store.list(TABLES), store.list(USERS)])));
+    candidate = new Catalog(
+      head,
+      site,
+      ...(await Promise.all([store.list(TABLES), store.list(USERS), store.list(SNAPSHOTS)])),
+    );
   }
 }

@@ -22,7 +22,7 @@ export interface Staging {
   readonly tableId: string;
   readonly size: number;
   /** Set for a file that has been checked and can be imported. */
-  readonly checked?: { readonly rows: RowSpan; readonly entries: number };
+  readonly checked?: { readonly rows: RowSpan; readonly entries: number; readonly quartiles?: readonly number[] };
   /** Set for the copy of a tablet, which is all that can be downloaded. */
   readonly exported?: boolean;
 }

@@ -1,8 +1,4 @@
-import { LRUCache } from 'lru-cache';
-import { MiB } from '../data/limits.ts';
 import type { RowSpan } from '../data/row-span.ts';
-import type { ObjectInfo, ObjectStore } from '../storage/ports.ts';
-import { unseal } from './envelope.ts';
 import type { FileReference } from './references.ts';
 
 /** What a bulk import adds. It is stored in an object, because it may be long. */
@@ -20,19 +16,4 @@ export interface ImportMark {
   readonly operation: string;
   readonly rows: RowSpan;
   readonly attached: number;
-}
-
-/** Every tablet of an import reads the same manifest. */
-export class Manifests {
-  private readonly cached = new LRUCache<string, Promise<ImportManifest>>({ maxSize: 16 * MiB });
-
-  constructor(private readonly objects: ObjectStore) {}
-
-  read({ name, size }: ObjectInfo): Promise<ImportManifest> {
-    const reading =
-      this.cached.get(name) ?? this.objects.get(name, 0, size).then((sealed) => unseal<ImportManifest>(sealed, name));
-    this.cached.set(name, reading, { size });
-    reading.catch(() => this.cached.delete(name));
-    return reading;
-  }
 }

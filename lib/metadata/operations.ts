@@ -1,12 +1,16 @@
 import { intersectSpans, type RowSpan } from '../data/row-span.ts';
 import { activeSpan } from '../data/runtime/tracing.ts';
 import type { IteratorSetting } from '../data/settings/iterator-setting.ts';
-import type { ObjectInfo } from '../storage/ports.ts';
+import type { ImportManifest } from './imports.ts';
+import type { Manifest } from './manifests.ts';
+import type { SnapshotManifest } from './snapshots.ts';
 import { type MetadataStore, named, type Partition, type Ref, type Transaction } from './store.ts';
 
 /** What is to be done, and any progress that the operation's rows do not show. */
 export type OperationWork =
-  | { readonly kind: 'flush' | 'delete' | 'offline' | 'online' }
+  | { readonly kind: 'flush' | 'offline' | 'online' }
+  /** With `keep`, the tablets are only closed, so that the table can be brought back. */
+  | { readonly kind: 'delete'; readonly keep?: boolean }
   | { readonly kind: 'compact'; readonly flush: boolean; readonly iterators: IteratorSetting[] }
   /** With `onlyTablet`, it lapses once no tablet has exactly those rows: someone else has split it. */
   | { readonly kind: 'split'; readonly at: Uint8Array[]; readonly onlyTablet?: RowSpan }
@@ -14,8 +18,9 @@ export type OperationWork =
   | { readonly kind: 'merge'; readonly joining?: RowSpan; readonly bySize?: SizeGoal }
   | { readonly kind: 'deleteRows'; readonly emptied?: boolean }
   | CloneWork
+  | SnapshotWork
   /** `claimed` counts the manifest's files that no other import can take any more. */
-  | { readonly kind: 'import'; readonly manifest: ObjectInfo; readonly claimed: number };
+  | { readonly kind: 'import'; readonly manifest: Manifest<ImportManifest>; readonly claimed: number };
 
 export interface SizeGoal {
   readonly bytes: number;
@@ -30,6 +35,20 @@ export interface CloneWork {
   readonly offline: boolean;
   /** The clone's last tablet has only part of its source's rows yet. */
   readonly partial?: boolean;
+}
+
+export interface SnapshotWork {
+  readonly kind: 'snapshot';
+  readonly name: string;
+  /** The ids of the tables still to be cloned, or their places in the manifest. */
+  readonly pending: readonly string[];
+  /** No table was named, so one that is deleted meanwhile is left out. */
+  readonly ofAll?: boolean;
+  readonly manifest?: Manifest<SnapshotManifest>;
+  /** Of the first pending table. */
+  readonly clone?: CloneWork;
+  /** The id of the clone of a table that was deleted before it was complete. */
+  readonly abandoned?: string;
 }
 
 /** Work over many tablets, which any master can resume. */

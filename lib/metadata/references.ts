@@ -11,6 +11,12 @@ export interface FileReference extends ObjectInfo {
   readonly entries: number;
   /** Set by a bulk import: every entry is read with this timestamp. */
   readonly timestamp?: bigint;
+  /** The timestamp that each quarter of the file's entries does not exceed. */
+  readonly quartiles?: readonly number[];
+  /** Set if a compaction with age-off filters wrote the file. */
+  readonly filtered?: { readonly atMs: number; readonly ttls: readonly number[] };
+  /** The name that the file has in an exported snapshot, if it came from one. */
+  readonly origin?: string;
 }
 
 /**

@@ -11,6 +11,7 @@ import { MONITOR_METHODS, MONITOR_PEER_METHODS } from './methods/monitor.ts';
 import { OPERATION_METHODS } from './methods/operations.ts';
 import { PEER_METHODS } from './methods/peers.ts';
 import { SECURITY_METHODS } from './methods/security.ts';
+import { SNAPSHOT_METHODS } from './methods/snapshots.ts';
 import { TABLE_METHODS } from './methods/tables.ts';
 import { TRACE_METHODS, TRACE_PEER_METHODS } from './methods/traces.ts';
 
@@ -25,6 +26,7 @@ export const METHODS = {
   ...TABLE_METHODS,
   ...OPERATION_METHODS,
   ...BULK_METHODS,
+  ...SNAPSHOT_METHODS,
   ...CHECK_METHODS,
   ...EXTENSION_METHODS,
   ...SECURITY_METHODS,

@@ -33,6 +33,9 @@ function pickOptions({ random }: World): ClusterOptions {
       'table.cache.block.enable': random.pick(['true', 'false']),
       'gc.cycle.delay': '20s',
       'gc.staged.age': '150s',
+      'table.undelete.window': random.pick(['0', '100s']),
+      'table.merge.threshold': random.pick(['0', '0', '3K']),
+      'table.compaction.major.everything.idle': random.pick(['2s', '1h']),
       'gc.grace': random.pick(['0', '5s']),
     },
   };

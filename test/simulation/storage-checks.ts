@@ -19,15 +19,21 @@ interface Stored {
 /** Requires: nothing changes while it runs, as is so within one event of a simulation. */
 async function survey({ store, storage }: Stored) {
   const lists = new FileLists(store, storage.objects);
-  const { instance, tablesById, unfinished } = (await CatalogCache.open(store, {})).current;
+  const { instance, tablesById, hidden } = (await CatalogCache.open(store, {})).current;
   const ids = Array.from({ length: instance.nextTableNumber - 1 }, (_, i) => (i + 1).toString(36));
+  const purged = (await store.list(OPERATIONS)).map(({ tableId }) => tableId).filter(Boolean);
+  const isWhole = (id) => tablesById.has(id) || hidden.get(id)?.record.state === 'dropped';
   const tables = await Promise.all(
-    ids.map(async (id) => ({ id, exists: tablesById.has(id), tablets: await store.list(tabletsOf(id)) })),
+    [...new Set([...ids, ...hidden.keys(), ...purged])].map(async (id) => ({
+      id,
+      exists: isWhole(id),
+      tablets: await store.list(tabletsOf(id)),
+    })),
   );
   const tablets = tables.flatMap((table) => table.tablets);
   return {
     tables,
-    unfinished,
+    hidden,
     tablets,
     referenced: [
       ...tablets.flatMap(listOf),
@@ -67,10 +73,10 @@ export async function checkStorage(stored: Stored) {
 
 /** What should not be left once the cluster is calm and everything has been flushed. */
 export async function leftovers(stored: Stored) {
-  const { tables, unfinished, tablets, referenced, files, objects, logs } = await survey(stored);
+  const { tables, hidden, tablets, referenced, files, objects, logs } = await survey(stored);
   const alive = (await stored.store.list(LEASES)).map(({ id }) => id);
   return [
-    ...unfinished.map(({ name }) => `the unfinished table ${name}`),
+    ...[...hidden.values()].map(({ name, record }) => `the ${record.state} table ${name}`),
     ...objects.filter((name) => !referenced.includes(name)),
     ...files.filter(({ references }) => references === 0).map(({ name }) => `the record of ${name}`),
     ...logs.filter(({ id }) => !alive.includes(id)).map(({ id, state }) => `the ${state} log ${id}`),

@@ -1,9 +1,11 @@
 import assert from 'node:assert/strict';
 import { type Client, Mutation, Range } from '../../lib/client/index.ts';
 import { hasCode } from '../../lib/data/errors.ts';
+import { Bank } from '../support/bank.ts';
 import type { SimulatedCluster } from './cluster.ts';
 import { JournalModel, LedgerModel, type Model, RegisterModel, SumModel } from './models.ts';
 import { Reshaping, SUMMING } from './reshaping.ts';
+import { Safekeeping } from './safekeeping.ts';
 
 /** Clients that write, scan and administer until they are told to stop, and check every answer against the models. */
 export class Workload {
@@ -11,6 +13,8 @@ export class Workload {
   private readonly world;
   private readonly journal: Model;
   private readonly ledger: LedgerModel;
+  private readonly bank: Bank;
+  private readonly safekeeping: Safekeeping;
   private readonly reshaping: Reshaping;
   private readonly models: Model[];
   private readonly rows: string[];
@@ -22,11 +26,13 @@ export class Workload {
     this.ledger = new LedgerModel(this.world);
     this.models = [this.journal, this.ledger, new RegisterModel(this.world), new SumModel(this.world)];
     this.rows = Array.from({ length: this.world.random.pick([3, 12, 40]) }, (_, i) => `r${String(i).padStart(2, '0')}`);
+    this.bank = new Bank(this.world.random);
+    this.safekeeping = new Safekeeping(this.world);
     this.reshaping = new Reshaping(this.world, this.rows);
   }
 
   private get tables() {
-    return [...this.models.map(({ table }) => table), 'balance'];
+    return [...this.models.map(({ table }) => table), 'balance', 'bank'];
   }
 
   async prepare() {
@@ -42,6 +48,7 @@ export class Workload {
     }
     await this.root.tables.attachIterator('sums', SUMMING);
     await this.reshaping.prepare(this.root);
+    await this.bank.open(this.root);
     if (random.chance(0.3)) await this.root.tables.setLocalityGroups('journal', { ends: ['last'] });
   }
 
@@ -52,9 +59,15 @@ export class Workload {
       (client) => reshaping.deleteRows(client, this.ledger),
       (client, turn) => reshaping.clone(client, world.random.pick(this.models), `clone${turn}`),
       (client) => reshaping.importPair(client),
+      (client, turn) => this.safekeeping.snapshot(client, this.models, turn),
+      (client, turn) => this.safekeeping.deleteAndUndelete(client, turn),
+      (client, turn) => this.safekeeping.letExpire(client, turn),
       (client, turn) => reshaping.sleepAndWake(client, turn),
-    ].filter(() => world.random.chance(0.5));
+    ].filter(() => world.random.chance(0.35));
+    const tellers = world.random.chance(0.25) ? world.random.pick([3, 20]) : 0;
     return Promise.all([
+      ...Array.from({ length: tellers }, () => this.repeat(250 * tellers, (client) => this.bank.transfer(client))),
+      ...(tellers > 0 ? [this.repeat(1500, (client) => this.bank.disturb(client))] : []),
       ...reshapers.map((act) => this.repeat(4000, act)),
       this.repeat(700, (client) => this.write(client, 'w1')),
       this.repeat(1200, (client) => this.write(client, 'w2')),
@@ -68,6 +81,7 @@ export class Workload {
 
   /** With every writer finished, this is exact. */
   async checkEverything() {
+    await this.bank.audit(this.root);
     for (const model of this.models) {
       const entries = await this.observe(
         model,

@@ -22,6 +22,7 @@ import { peerHandlers } from './handlers/peers.ts';
 import { propertyHandlers } from './handlers/properties.ts';
 import { scanHandler } from './handlers/scan.ts';
 import { securityHandlers } from './handlers/security.ts';
+import { snapshotHandlers } from './handlers/snapshots.ts';
 import { statusHandlers } from './handlers/status.ts';
 import { tableHandlers } from './handlers/tables.ts';
 import { traceHandlers } from './handlers/traces.ts';
@@ -55,6 +56,7 @@ export function createEndpoint(
     ...operationHandlers(context),
     ...securityHandlers(context, authenticator, passwords),
     'instance.check': checkHandler(context, errands),
+    ...snapshotHandlers(context),
     ...bulkHandlers(context, errands),
     ...extensionHandlers(context),
     ...statusHandlers(context),

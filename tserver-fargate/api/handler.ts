@@ -34,3 +34,11 @@ export function changing<P>(change: (tx: Transaction, params: P, request: Reques
 } {
   return { change, result: () => ({}) };
 }
+
+/** A change that starts an operation, whose id is the request's. */
+export function starting<P>(change: (tx: Transaction, params: P, request: Request) => Promise<void>): {
+  change: typeof change;
+  result(requestId: string): { operation: string };
+} {
+  return { change, result: (operation) => ({ operation }) };
+}

@@ -22,12 +22,16 @@ export function onlineTable(cache: CatalogCache, catalog: Catalog, name: string)
   });
 }
 
-export function checkNewName(name: string, catalog: Catalog): void {
+export function checkTableName(name: string): void {
   if (!/^\w+$/.test(name)) {
     throw invalid(`Table names must only contain word characters (letters, digits, and underscores): ${name}`);
   }
+}
+
+export function checkNewName(name: string, catalog: Catalog): void {
+  checkTableName(name);
   if (catalog.tablesByName.has(name)) throw new CumuloError('TABLE_EXISTS', `Table ${name} exists`);
-  if (catalog.unfinished.some((table) => table.name === name))
+  if ([...catalog.hidden.values()].some(({ record }) => record.state === 'cloning' && record.name === name))
     throw new CumuloError('TABLE_EXISTS', `Table ${name} exists (it is being cloned)`);
 }
 
@@ -35,12 +39,12 @@ export function checkNewName(name: string, catalog: Catalog): void {
 export function addTable(
   tx: Transaction,
   { catalog, user }: Request,
-  table: Omit<TableRecord, 'id' | 'grants'>,
+  table: Omit<TableRecord, 'id' | 'grants'> & Partial<Pick<TableRecord, 'grants'>>,
 ): string {
   checkNewName(table.name, catalog);
   const { instance } = catalog;
   const id = instance.nextTableNumber.toString(36);
   tx.put(INSTANCE, { ...instance, nextTableNumber: instance.nextTableNumber + 1 });
-  tx.put(tableRef(id), { ...table, id, grants: { [user.id]: TABLE_PERMISSIONS } });
+  tx.put(tableRef(id), { ...table, id, grants: { ...table.grants, [user.id]: TABLE_PERMISSIONS } });
   return id;
 }

@@ -3,12 +3,13 @@ import { concatBytes } from '../../lib/data/bytes.ts';
 import { CumuloError } from '../../lib/data/errors.ts';
 import { LIMITS } from '../../lib/data/limits.ts';
 import { Range } from '../../lib/data/range.ts';
-import type { RowSpan } from '../../lib/data/row-span.ts';
 import { checkAborted } from '../../lib/data/runtime/waiting.ts';
 import { ALL_FAMILIES } from '../../lib/iterators/contract.ts';
+import type { Staging } from '../../lib/metadata/files.ts';
 import { RFileReader } from '../../lib/rfile/reader.ts';
 import type { ObjectInfo } from '../../lib/storage/ports.ts';
 import type { ServerContext } from '../context.ts';
+import { Quartiles } from '../rewrite/quartiles.ts';
 
 /**
  * Reads a whole file, so that one which would fail a scan never gets into a table. Returns a span around its rows.
@@ -19,7 +20,7 @@ export async function inspect(
   { name, size }: ObjectInfo,
   shownAs: string,
   check: (entries: EntryBatch) => void = () => {},
-): Promise<{ rows: RowSpan; entries: number }> {
+): Promise<NonNullable<Staging['checked']>> {
   const reader = await RFileReader.open({
     name: shownAs,
     size,
@@ -30,11 +31,13 @@ export async function inspect(
   let first: EntryBatch | undefined;
   let last: EntryBatch | undefined;
   let entries = 0;
+  const quartiles = new Quartiles();
   for (let batch = await source.next(); batch !== undefined; batch = await source.next()) {
     let sorted = last === undefined || compareEntries(last, last.count - 1, batch, 0) <= 0;
     for (let i = 1; sorted && i < batch.count; i++) sorted = compareEntries(batch, i - 1, batch, i) <= 0;
     if (!sorted) throw new CumuloError('CORRUPT', `${shownAs} is damaged: its keys are not in order`);
     check(batch);
+    quartiles.add(batch);
     first ??= batch;
     last = batch;
     entries += batch.count;
@@ -43,6 +46,7 @@ export async function inspect(
   }
   return {
     entries,
+    quartiles: quartiles.finish(),
     rows: { after: first && rowBefore(first.field(0, ROW)), through: last && rowFrom(last.field(last.count - 1, ROW)) },
   };
 }

@@ -12,6 +12,8 @@ import { Tablet } from '../tablet/tablet.ts';
 import { type RewriteRequest, Uploads } from '../tablet/uploads.ts';
 import { inspect } from './inspect.ts';
 
+/** Where the files of a snapshot are staged, which may belong to several tables. */
+export const NO_TABLE = '_snapshots';
 const READ_BYTES = 4 * MiB;
 /** Keeps delete markers, versions and identical keys. */
 export const AS_IT_IS = {
@@ -35,11 +37,12 @@ export class StagingArea {
   constructor(
     private readonly context: ServerContext,
     userId: string,
-    table: Table,
+    table: Table | undefined,
   ) {
-    this.owner = { userId, tableId: table.id };
+    const tableId = table?.id ?? NO_TABLE;
+    this.owner = { userId, tableId };
     this.blank = new Tablet(context, {
-      tableId: table.id,
+      tableId,
       rows: ALL_ROWS,
       time: { type: 'millis', last: 0n },
       logs: [],

@@ -43,7 +43,7 @@ export class Census {
     const dropped = (await store.list(OPERATIONS)).filter(({ work }) => work.kind === 'delete');
     for (const module of Object.values(catalog.instance.modules ?? {})) census.count(module, 'an uploaded module', '');
     for (const { id, name } of catalog.tablesById.values()) census.checkChain(name, await census.readTable(id, name));
-    const others = [...catalog.unfinished.map(({ id }) => id), ...dropped.map(({ tableId }) => tableId)];
+    const others = [...catalog.hidden.keys(), ...dropped.map(({ tableId }) => tableId)];
     for (const id of new Set(others)) if (!catalog.tablesById.has(id)) await census.readTable(id, `(Id=${id})`);
     await census.checkCounts();
     return census;

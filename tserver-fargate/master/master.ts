@@ -1,9 +1,10 @@
 import type { ServerAddress } from '../../lib/metadata/leases.ts';
-import { blockerOf, OPERATIONS } from '../../lib/metadata/operations.ts';
+import { blockerOf, OPERATIONS, type OperationRecord } from '../../lib/metadata/operations.ts';
 import type { JobQueue } from '../../lib/storage/ports.ts';
 import type { ServerContext } from '../context.ts';
 import { Assigner } from './assigner.ts';
 import { ClusterView } from './cluster-view.ts';
+import { Housekeeping } from './housekeeping.ts';
 import { JobDriver } from './job-driver.ts';
 import { Closer } from './operations/closer.ts';
 import { runOperation } from './operations/runner.ts';
@@ -15,6 +16,7 @@ export class Master {
   private readonly view: ClusterView;
   private readonly jobs: JobDriver;
   private readonly assigner: Assigner;
+  private readonly housekeeping: Housekeeping;
   private readonly running = new Set<string>();
 
   constructor(
@@ -25,6 +27,7 @@ export class Master {
     this.view = new ClusterView(context);
     this.jobs = new JobDriver(context, jobs);
     this.assigner = new Assigner(context, this.view, this.jobs, wake);
+    this.housekeeping = new Housekeeping(context, wake);
   }
 
   get unassignedTablets(): number {
@@ -34,13 +37,15 @@ export class Master {
   async review(alive: readonly ServerAddress[]): Promise<void> {
     await this.view.update(alive);
     this.assigner.review();
-    await this.resumeOperations();
-    this.jobs.review(this.view.servers.flatMap(({ tablets }) => tablets));
+    const operations = await this.context.store.list(OPERATIONS);
+    this.resume(operations);
+    const hosted = this.view.servers.flatMap(({ tablets }) => tablets);
+    this.jobs.review(hosted);
+    this.housekeeping.review(hosted, operations);
   }
 
-  private async resumeOperations(): Promise<void> {
-    const { store, problems, signal } = this.context;
-    const operations = await store.list(OPERATIONS);
+  private resume(operations: readonly OperationRecord[]): void {
+    const { problems, signal } = this.context;
     for (const operation of operations) {
       const { id, tableId, work, traceparent } = operation;
       if (this.running.has(id) || this.running.size >= OPERATIONS_AT_ONCE || blockerOf(operation, operations)) continue;

@@ -11,6 +11,7 @@ import { RFileReader } from '../../lib/rfile/reader.ts';
 import { type RFileOptions, RFileWriter } from '../../lib/rfile/writer.ts';
 import { fileSources } from '../tablet/file-sources.ts';
 import { FedSource } from './memory-feed.ts';
+import { Quartiles } from './quartiles.ts';
 import type { FilePiece, RewriteHost, RewriteTask } from './task.ts';
 
 const PIECE_BYTES = MiB;
@@ -37,6 +38,7 @@ export async function* rewrite(task: RewriteTask, host: RewriteHost): AsyncGener
   const writer = await RFileWriter.create(fileOptions(new Settings(properties)));
 
   let entries = 0;
+  const quartiles = new Quartiles();
   const output: Uint8Array[] = [];
   for (const [group, families] of writer.groups.entries()) {
     writer.startGroup(group);
@@ -44,13 +46,14 @@ export async function* rewrite(task: RewriteTask, host: RewriteHost): AsyncGener
     for (let batch = await stack.next(); batch !== undefined; batch = await stack.next()) {
       writer.append(batch);
       entries += batch.count;
+      quartiles.add(batch);
       output.push(...writer.takeOutput());
       if (sumOf(output, ({ length }) => length) >= PIECE_BYTES) yield { bytes: concatBytes(output.splice(0)), entries };
     }
   }
   if (entries === 0) return;
   writer.finish();
-  yield { bytes: concatBytes([...output, ...writer.takeOutput()]), entries };
+  yield { bytes: concatBytes([...output, ...writer.takeOutput()]), entries, quartiles: quartiles.finish() };
 }
 
 function fileOptions(table: Settings): RFileOptions {

@@ -46,6 +46,8 @@ export interface FilePiece {
   readonly bytes: Uint8Array;
   /** Written so far. */
   readonly entries: number;
+  /** Of the whole file, with its last piece. */
+  readonly quartiles?: readonly number[];
 }
 
 export interface Rewriter {

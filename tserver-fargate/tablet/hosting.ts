@@ -22,7 +22,7 @@ export async function host(context: ServerContext, tableId: string, rows: RowSpa
   if (owner !== undefined && (await store.get(leaseRef(owner.id))) !== undefined)
     throw notServing(tableId, rows, 'has an owner');
   // After the record was read: taking a table offline changes the catalog first, and then every tablet's record.
-  const table = (await context.catalog.refresh()).tableWithId(tableId);
+  const table = (await context.catalog.refresh()).anyTable(tableId);
   if (!table.isOnline && isClosed(found.value)) throw notServing(tableId, rows, 'is offline');
 
   const recovery = new Recovery(context, found.value);

@@ -55,7 +55,10 @@ export async function split(tablet: Tablet, at: readonly Uint8Array[]): Promise<
           );
         });
         tablet.close();
-        for (const piece of pieces) context.tablets.add(piece);
+        for (const piece of pieces) {
+          piece.lastWriteMs = tablet.lastWriteMs;
+          context.tablets.add(piece);
+        }
       },
     ),
   );

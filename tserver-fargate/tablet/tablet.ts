@@ -73,7 +73,7 @@ export class Tablet {
   }
 
   get table(): Table {
-    return this.context.catalog.current.tableWithId(this.tableId);
+    return this.context.catalog.current.anyTable(this.tableId);
   }
 
   /** Aborts when the tablet is closed. */

@@ -2,6 +2,7 @@ import { CumuloError } from '../../lib/data/errors.ts';
 import { type RowSpan, tabletName } from '../../lib/data/row-span.ts';
 import { Limiter, mapLimited } from '../../lib/data/runtime/concurrency.ts';
 import { finishesWithin, ignore, retry } from '../../lib/data/runtime/waiting.ts';
+import type { ImportManifest } from '../../lib/metadata/imports.ts';
 import type { Params, TabletTask } from '../../lib/rpc/methods.ts';
 import type { ServerContext } from '../context.ts';
 import { attach } from './attach.ts';
@@ -47,7 +48,7 @@ export class TabletTasks {
       // A split that was under way can leave new tablets behind.
       while (tablets.all().length > 0) {
         await mapLimited(tablets.all(), RELEASES_AT_ONCE, async (tablet) => {
-          await tablet.memoryLock.run(() => release(tablet, !catalog.current.tablesById.has(tablet.tableId)));
+          await tablet.memoryLock.run(() => release(tablet, !catalog.current.hasAnyTable(tablet.tableId)));
           peers.wakeMaster();
         });
       }
@@ -86,7 +87,9 @@ export class TabletTasks {
       case 'split':
         return tablet.memoryLock.run(() => split(tablet, task.at));
       case 'attach':
-        return attach(tablet, request, await this.context.manifests.read(task.manifest), () => this.upkeep.wake());
+        return attach(tablet, request, await this.context.manifests.read<ImportManifest>(task.manifest), () =>
+          this.upkeep.wake(),
+        );
     }
   }
 

@@ -5,7 +5,7 @@ import { Ticker } from '../../lib/data/runtime/ticker.ts';
 import { ignore, sleep } from '../../lib/data/runtime/waiting.ts';
 import type { ServerContext } from '../context.ts';
 import type { Turn } from '../diagnostics/compactions.ts';
-import { type CompactionRequest, compact, filesDueForCompaction } from './compact.ts';
+import { type CompactionRequest, compact, dropExpired, filesDueForCompaction, filesDueForDropping } from './compact.ts';
 import { flush, flushRegardless } from './flush.ts';
 import type { Tablet } from './tablet.ts';
 
@@ -67,11 +67,14 @@ export class Upkeep {
 
   private review(): void {
     const { tablets, catalog, memory } = this.context;
-    const live = tablets.all().filter(({ tableId }) => catalog.current.tablesById.has(tableId));
+    const live = tablets.all().filter(({ tableId }) => catalog.current.hasAnyTable(tableId));
     for (const tablet of live) {
       tablet.receipts.expire();
       if (this.isFlushDue(tablet)) this.startFlush(tablet);
-      if (!this.compacting.has(tablet) && filesDueForCompaction(tablet).length > 0) {
+      if (this.compacting.has(tablet)) continue;
+      if (filesDueForDropping(tablet).length > 0) {
+        this.persist(this.compacting, tablet, 'Expiring', () => tablet.compactionLock.run(() => dropExpired(tablet)));
+      } else if (filesDueForCompaction(tablet).length > 0) {
         this.persist(this.compacting, tablet, 'Compacting', () => this.withFiles(tablet, () => compact(tablet)));
       }
     }

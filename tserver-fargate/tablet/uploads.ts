@@ -86,16 +86,17 @@ export class Uploads {
       if (step.done) return [];
       let entries = 0;
       let size = 0;
+      let quartiles: FileReference['quartiles'];
       async function* content(): AsyncGenerator<Uint8Array> {
         for (; !step.done; step = await pieces.next()) {
-          ({ entries } = step.value);
+          ({ entries, quartiles } = step.value);
           progress.entriesWritten = entries;
           size += step.value.bytes.length;
           yield step.value.bytes;
         }
       }
       const name = await this.put('rf', content(), progress);
-      return [{ name, size, rows, bytes: size, entries }];
+      return [{ name, size, rows, bytes: size, entries, quartiles }];
     } finally {
       await pieces.return();
     }

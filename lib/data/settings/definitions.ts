@@ -1,5 +1,6 @@
 import { BULK_PROPERTIES } from './properties/bulk.ts';
 import type { PropertyDefinition } from './properties/define.ts';
+import { LIFECYCLE_PROPERTIES } from './properties/lifecycle.ts';
 import { MONITOR_PROPERTIES } from './properties/monitor.ts';
 import { SECURITY_PROPERTIES } from './properties/security.ts';
 import { SERVER_PROPERTIES } from './properties/server.ts';
@@ -10,6 +11,7 @@ import { type PropertyType, text } from './types.ts';
 /** Every property that has an effect. */
 export const PROPERTIES = {
   ...TABLE_PROPERTIES,
+  ...LIFECYCLE_PROPERTIES,
   ...BULK_PROPERTIES,
   ...SERVER_PROPERTIES,
   ...SECURITY_PROPERTIES,

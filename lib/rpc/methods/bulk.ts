@@ -8,24 +8,24 @@ export const BYTES_PER_PART = LIMITS['part size'];
 export const FILES_PER_ASSEMBLY = 64;
 export const FILES_PER_IMPORT = 10_000;
 
-const staged = v.pipe(
+export const storedName = v.pipe(
   v.string(),
-  v.regex(/^tables\/\w{1,16}\/[\da-f]{24}\.\w{1,8}$/, 'expected the name of a staged file or part'),
+  v.regex(/^tables\/\w{1,32}\/[\da-f]{24}\.\w{1,8}$/, 'expected the name of a staged file or part'),
 );
 const url = v.pipe(v.string(), v.maxLength(1100));
 const boundedRows = v.strictObject({ after: v.optional(s.splitPoint), through: v.optional(s.splitPoint) });
 const upTo = <T extends v.GenericSchema>(most: number, item: T) =>
   v.pipe(v.array(item), v.maxLength(most, `at most ${most}`));
 /** A tablet counts in floating point. */
-const clockValue = v.pipe(s.int64, v.minValue(0n), v.maxValue(2n ** 52n));
+export const clockValue = v.pipe(s.int64, v.minValue(0n), v.maxValue(2n ** 52n));
 /** Unset while the work goes on: repeat the call. */
 const fileWhenReady = { file: v.optional(v.string()) };
 
 export const BULK_METHODS = {
   'bulk.upload': method(
-    'Stages some bytes of an RFile.',
+    'Stages some bytes of an RFile: for a table, or with none for a snapshot.',
     {
-      table,
+      table: v.optional(table),
       bytes: v.pipe(
         s.bytes,
         v.transform((bytes) => {
@@ -43,7 +43,11 @@ export const BULK_METHODS = {
   ),
   'bulk.assemble': method(
     'Makes one checked file from parts. Repeat the call until it gives the file. `name` is what errors call it.',
-    { table, parts: v.pipe(upTo(10_000, staged), v.nonEmpty('give at least one part')), name: v.optional(s.name) },
+    {
+      table: v.optional(table),
+      parts: v.pipe(upTo(10_000, storedName), v.nonEmpty('give at least one part')),
+      name: v.optional(s.name),
+    },
     fileWhenReady,
   ),
   'bulk.list': method(
@@ -63,7 +67,7 @@ export const BULK_METHODS = {
       /** Only the `rows` of a file count, and with `timestamp` every entry has that one. A file may be listed again. */
       files: upTo(
         FILES_PER_IMPORT,
-        v.strictObject({ file: staged, rows: v.optional(boundedRows), timestamp: v.optional(s.int64) }),
+        v.strictObject({ file: storedName, rows: v.optional(boundedRows), timestamp: v.optional(s.int64) }),
       ),
       setTime: v.optional(v.boolean()),
       /** Moves the clocks of the tablets in those rows forward. */
@@ -87,7 +91,7 @@ export const BULK_METHODS = {
   ),
   'bulk.download': method(
     'Reads some bytes of an exported file.',
-    { table, file: staged, offset: s.count },
+    { table, file: storedName, offset: s.count },
     { bytes: s.bytes },
   ),
 } as const;

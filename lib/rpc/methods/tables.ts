@@ -27,7 +27,11 @@ export const TABLE_METHODS = {
     },
     {},
   ),
-  'tables.delete': method('Deletes a table.', { table, requestId }, started),
+  'tables.delete': method(
+    'Deletes a table. Without `purge`, it can be brought back for a while.',
+    { table, purge: v.optional(v.boolean()), requestId },
+    started,
+  ),
   'tables.rename': method('Renames a table.', { table, newName: s.name, requestId }, {}),
   'tables.tablets': method(
     "Lists one page of a table's tablets. To get the next, pass the last one's `through` as `after`.",

@@ -27,8 +27,8 @@ const FILES_PER_PAGE = 1000;
 export function bulkHandlers(context: ServerContext, errands: Errands): Handlers<keyof typeof BULK_METHODS> {
   const { store, objects, runtime, catalog: cache } = context;
 
-  const stagingFor = async (table: string, { user, catalog }: Request): Promise<StagingArea> =>
-    new StagingArea(context, user.id, await onlineTable(cache, catalog, table));
+  const stagingFor = async (table: string | undefined, { user, catalog }: Request): Promise<StagingArea> =>
+    new StagingArea(context, user.id, table === undefined ? undefined : await onlineTable(cache, catalog, table));
 
   return {
     'bulk.upload': async ({ table, bytes }, request) => ({
@@ -133,7 +133,19 @@ async function referencesTo(staging: StagingArea, listed: Params<'bulk.import'>[
     const share = (amount: number): number => Math.ceil(amount / uses.length);
     return uses.flatMap(({ rows: wanted = ALL_ROWS, timestamp }) => {
       const rows = checked.entries === 0 ? undefined : intersectSpans(checked.rows, wanted);
-      return rows ? [{ name, size, rows, bytes: share(size), entries: share(checked.entries), timestamp }] : [];
+      return rows
+        ? [
+            {
+              name,
+              size,
+              rows,
+              bytes: share(size),
+              entries: share(checked.entries),
+              timestamp,
+              quartiles: checked.quartiles,
+            },
+          ]
+        : [];
     });
   });
   return references.flat().sort((a, b) => compareSpanStarts(a.rows, b.rows));

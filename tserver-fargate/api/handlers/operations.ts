@@ -6,10 +6,11 @@ import { checkIterators, combineIterators } from '../../../lib/iterators/stack.t
 import { updateTable } from '../../../lib/metadata/catalog.ts';
 import { OPERATIONS, type OperationWork, operationRef, startOperation } from '../../../lib/metadata/operations.ts';
 import type { OPERATION_METHODS } from '../../../lib/rpc/methods/operations.ts';
+import type { Params } from '../../../lib/rpc/methods.ts';
 import type { ServerContext } from '../../context.ts';
 import { abandonOperation } from '../../master/operations/abandon.ts';
 import { describeAll, describeOne, hasEnded } from '../../master/operations/progress.ts';
-import type { CatalogChange, Handlers, Request } from '../handler.ts';
+import { type Handlers, type Request, starting } from '../handler.ts';
 import { addTable, onlineTable } from '../tables.ts';
 import { changedProperties } from './properties.ts';
 
@@ -36,17 +37,15 @@ export async function startFor(
 export function operationHandlers(context: ServerContext): Handlers<keyof typeof OPERATION_METHODS> {
   const { store, runtime, signal, extensions } = context;
 
-  const switching = <Kind extends 'offline' | 'online'>(kind: Kind): CatalogChange<`tables.${Kind}`> => ({
-    async change(tx, params: { table: string }, { catalog, id }) {
+  const switching = (kind: 'offline' | 'online'): ReturnType<typeof starting<{ readonly table: string }>> =>
+    starting(async (tx, params, { catalog, id }) => {
       const table = catalog.table(params.table);
       const running = await store.list(OPERATIONS);
       if (kind === 'offline' && running.some(({ tableId, work }) => tableId === table.id && work.kind === 'import'))
         throw invalid(`Table ${table.name} is taking a bulk import. Wait for it, or cancel it`);
-      await updateTable(tx, table, { state: kind === 'offline' ? 'offline' : undefined });
+      await updateTable(tx, table, { state: kind === 'offline' ? kind : undefined });
       await startOperation(store, tx, { id: id(), tableId: table.id, rows: ALL_ROWS, work: { kind } });
-    },
-    result: (operation) => ({ operation }),
-  });
+    });
 
   return {
     'tables.addSplits': ({ table, splits }, request) =>
@@ -67,23 +66,15 @@ export function operationHandlers(context: ServerContext): Handlers<keyof typeof
       return startFor(context, request, table, { kind: 'merge', ...choice }, rows);
     },
 
-    'tables.clone': {
-      async change(tx, { table: name, newName, flush = true, offline = false, properties: changes = {} }, request) {
-        const { catalog, user } = request;
-        const source = catalog.table(name);
-        const properties = changedProperties('table', catalog.settings.properties, source.record.properties, changes);
-        const cloneId = addTable(tx, request, { name: newName, properties, state: 'cloning' });
-        const work = { kind: 'clone', cloneId, offline, stage: flush ? 'flushing' : 'copying' } as const;
-        await startOperation(store, tx, {
-          id: request.id(),
-          tableId: source.id,
-          userId: user.id,
-          rows: ALL_ROWS,
-          work,
-        });
-      },
-      result: (operation) => ({ operation }),
-    },
+    'tables.clone': starting(async (tx, params: Params<'tables.clone'>, request) => {
+      const { newName, flush = true, offline = false, properties: changes = {} } = params;
+      const { catalog, user } = request;
+      const source = catalog.table(params.table);
+      const properties = changedProperties('table', catalog.settings.properties, source.record.properties, changes);
+      const cloneId = addTable(tx, request, { name: newName, properties, state: 'cloning' });
+      const work = { kind: 'clone', cloneId, offline, stage: flush ? 'flushing' : 'copying' } as const;
+      await startOperation(store, tx, { id: request.id(), tableId: source.id, userId: user.id, rows: ALL_ROWS, work });
+    }),
 
     async 'tables.cancelCompaction'({ table }, { catalog }) {
       for (const operation of await store.list(OPERATIONS)) {

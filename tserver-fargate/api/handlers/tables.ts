@@ -3,15 +3,16 @@ import { invalid } from '../../../lib/data/errors.ts';
 import { ALL_ROWS, cutSpan, firstRowOf } from '../../../lib/data/row-span.ts';
 import { DEFAULT_ITERATOR, ITERATOR_SCOPES, iteratorProperties } from '../../../lib/data/settings/iterator-setting.ts';
 import { isConstraint } from '../../../lib/iterators/constraints.ts';
-import { tableRef, updateTable } from '../../../lib/metadata/catalog.ts';
+import { updateTable } from '../../../lib/metadata/catalog.ts';
 import { sizeOf } from '../../../lib/metadata/file-lists.ts';
+import { purgeTable } from '../../../lib/metadata/lifecycle.ts';
 import { startOperation } from '../../../lib/metadata/operations.ts';
 import { replaceTablets } from '../../../lib/metadata/tablet-changes.ts';
 import { tabletsFrom, tabletsOf } from '../../../lib/metadata/tablets.ts';
 import type { Params } from '../../../lib/rpc/methods.ts';
 import type { ServerContext } from '../../context.ts';
 import { splitPointsInside } from '../../tablet/split.ts';
-import { changing, type Handlers } from '../handler.ts';
+import { changing, type Handlers, starting } from '../handler.ts';
 import { addTable, checkNewName } from '../tables.ts';
 import { changedProperties } from './properties.ts';
 
@@ -48,15 +49,19 @@ export function tableHandlers({ store, lists, catalog: cache, extensions }: Serv
       await replaceTablets(tx, lists, [], tablets);
     }),
 
-    'tables.delete': {
-      async change(tx, params, request) {
-        const { id } = request.catalog.table(params.table);
-        await tx.get(tableRef(id));
-        tx.delete(tableRef(id));
-        await startOperation(store, tx, { id: request.id(), tableId: id, rows: ALL_ROWS, work: { kind: 'delete' } });
-      },
-      result: (operation) => ({ operation }),
-    },
+    'tables.delete': starting(async (tx, params: Params<'tables.delete'>, { catalog, id }) => {
+      const table = catalog.table(params.table);
+      if (params.purge || table.settings.get('table.undelete.window') === 0)
+        return purgeTable(store, tx, table.id, id());
+      const dropped = { atMs: store.runtime.clock.wallMs(), wasOffline: !table.isOnline };
+      await updateTable(tx, table, { state: 'dropped', dropped });
+      await startOperation(store, tx, {
+        id: id(),
+        tableId: table.id,
+        rows: ALL_ROWS,
+        work: { kind: 'delete', keep: true },
+      });
+    }),
 
     'tables.rename': changing(async (tx, { table, newName }: Params<'tables.rename'>, { catalog }) => {
       checkNewName(newName, catalog);

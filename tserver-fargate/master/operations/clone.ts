@@ -1,4 +1,4 @@
-import { invariant } from '../../../lib/data/errors.ts';
+import { CumuloError, invariant } from '../../../lib/data/errors.ts';
 import { ALL_ROWS, compareSpanEnds, intersectSpans, type RowSpan } from '../../../lib/data/row-span.ts';
 import { allFinished } from '../../../lib/data/runtime/concurrency.ts';
 import { tableRef } from '../../../lib/metadata/catalog.ts';
@@ -10,10 +10,10 @@ import { joined } from './merge.ts';
 import { nextTablets, partThatFits, type Replacement, restAfter, type Step, type Turn } from './step.ts';
 import { taskStep, visit } from './visits.ts';
 
-const TABLETS_PER_STEP = 90;
+export const TABLETS_PER_STEP = 90;
 
 export function cloneStep(turn: Turn, work: CloneWork): Promise<Step> {
-  return { flushing: flushSource, copying: copyTablets, copied: publish }[work.stage](turn, work);
+  return { flushing: flushSource, copying: copyNext, copied: publish }[work.stage](turn, work);
 }
 
 async function flushSource(turn: Turn, work: CloneWork): Promise<Step> {
@@ -27,11 +27,20 @@ async function flushSource(turn: Turn, work: CloneWork): Promise<Step> {
  * The source stays in use. Any version of a tablet's record is a state that the tablet once had, and the commit fails if
  * one of its files has been collected since, so the source needs no condition of its own.
  */
-async function copyTablets(turn: Turn, work: CloneWork): Promise<Step> {
+async function copyNext(turn: Turn, work: CloneWork): Promise<Step> {
+  const { catalog, lists } = turn.context;
+  const listed = await nextTablets(turn, turn.operation.rows, TABLETS_PER_STEP);
+  const sources = await allFinished(listed.map((tablet) => lists.open(tablet)));
+  // A table that is being purged loses its files a few at a time, and what was read may lack some.
+  if (!(await catalog.refresh()).hasAnyTable(turn.table.id))
+    throw new CumuloError('NOT_SERVING', 'The source has been deleted');
+  return copyTablets(turn, work, sources);
+}
+
+/** Copies as many of the sources' rows as fit in a commit. Requires: the first holds the first row still to be done. */
+export async function copyTablets(turn: Turn, work: CloneWork, sources: readonly TabletRecord[]): Promise<Step> {
   const { context, operation, table } = turn;
   const { store, lists } = context;
-  const listed = await nextTablets(turn, operation.rows, TABLETS_PER_STEP);
-  const sources = await allFinished(listed.map((tablet) => lists.open(tablet)));
   const partialRef = tabletRef(work.cloneId, { through: operation.rows.after });
   const partial = work.partial ? await store.get(partialRef) : undefined;
   const before = partial === undefined ? [] : [await lists.open(partial)];

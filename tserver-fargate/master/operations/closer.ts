@@ -1,3 +1,4 @@
+import { hasCode } from '../../../lib/data/errors.ts';
 import { type RowSpan, sameSpan, spanAround } from '../../../lib/data/row-span.ts';
 import { allFinished } from '../../../lib/data/runtime/concurrency.ts';
 import { leaseRef } from '../../../lib/metadata/leases.ts';
@@ -62,9 +63,12 @@ export class Closer {
     if (owner !== undefined && (await store.get(leaseRef(owner.id))) !== undefined) {
       await peers.perform(owner, tablet, { kind: 'release', discard: false });
     } else if (!isClosed(tablet)) {
-      // Only a server can turn what is in a dead one's log into a file. The step's next attempt asks it to.
-      await this.assigner.assign(tablet);
       checkUndamaged(tablet);
+      // Only a server can turn what is in a dead one's log into a file. The step's next attempt asks it to.
+      await this.assigner.assign(tablet).catch((error) => {
+        // The tablet's record now tells of the damage.
+        if (!hasCode(error, 'DATA_LOSS', 'CORRUPT', 'OBJECT_MISSING')) throw error;
+      });
     }
     const found = await store.read(tabletRef(tableId, rows));
     if (found !== undefined && isClosed(found.value) && sameSpan(found.value.rows, rows)) return found;

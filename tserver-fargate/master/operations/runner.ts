@@ -9,6 +9,7 @@ import { deleteRowsStep } from './delete-rows.ts';
 import { deleteTableStep } from './delete-table.ts';
 import { importStep } from './import.ts';
 import { mergeStep } from './merge.ts';
+import { snapshotStep } from './snapshot.ts';
 import type { Step } from './step.ts';
 import { offlineStep, onlineStep, splitStep, taskStep } from './visits.ts';
 
@@ -36,7 +37,7 @@ export async function runOperation(context: ServerContext, closer: Closer, id: s
   } catch (error) {
     // A deleted table's tablets must go whatever it takes, so that operation is tried again at the next review.
     const operation = signal.aborted ? undefined : await store.get(operationRef(id));
-    if (operation?.work.kind === 'delete') throw error;
+    if (operation?.work.kind === 'delete' && !operation.work.keep) throw error;
     if (operation !== undefined) await abandonOperation(context, operation, toWireError(error));
   } finally {
     closer.reopen();
@@ -45,8 +46,18 @@ export async function runOperation(context: ServerContext, closer: Closer, id: s
 
 async function takeStep(context: ServerContext, closer: Closer, operation: OperationRecord): Promise<Step> {
   const { tableId, work } = operation;
-  if (work.kind === 'delete') return deleteTableStep(context, tableId);
-  const turn = { context, closer, operation, table: (await context.catalog.refresh()).tableWithId(tableId) };
+  if (work.kind === 'delete' && !work.keep) return deleteTableStep(context, tableId);
+  if (work.kind === 'snapshot') return snapshotStep({ context, closer, operation }, work);
+  const catalog = await context.catalog.refresh();
+  const hidden = catalog.hidden.get(tableId);
+  if (work.kind === 'delete')
+    return hidden ? offlineStep({ context, closer, operation, table: hidden }) : { tablets: 0 };
+  const turn = {
+    context,
+    closer,
+    operation,
+    table: hidden?.record.state === 'snapshot' ? hidden : catalog.tableWithId(tableId),
+  };
   switch (work.kind) {
     case 'flush':
       return taskStep(turn, { kind: 'flush' });

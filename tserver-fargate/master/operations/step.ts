@@ -1,7 +1,7 @@
 import { CumuloError } from '../../../lib/data/errors.ts';
 import { compareSpanEnds, firstRowOf, intersectSpans, type RowSpan, spanAround } from '../../../lib/data/row-span.ts';
 import type { Table } from '../../../lib/metadata/catalog.ts';
-import type { OperationRecord, OperationWork } from '../../../lib/metadata/operations.ts';
+import type { OperationRecord } from '../../../lib/metadata/operations.ts';
 import type { Transaction } from '../../../lib/metadata/store.ts';
 import { asManyAsFit, fitsOneCommit } from '../../../lib/metadata/tablet-changes.ts';
 import { notServing, type StoredTablet, type TabletRecord, tabletsFrom } from '../../../lib/metadata/tablets.ts';
@@ -22,7 +22,7 @@ export interface Step {
   /** How many tablets it has finished with. */
   readonly tablets: number;
   /** How the operation goes on. With none, it is complete. */
-  readonly next?: { readonly rows?: RowSpan; readonly work?: OperationWork };
+  readonly next?: Partial<Pick<OperationRecord, 'tableId' | 'rows' | 'work'>>;
   /** Changes that are committed with the operation's progress, and so exactly once. */
   commit?(tx: Transaction): Promise<void>;
 }

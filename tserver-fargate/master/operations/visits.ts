@@ -48,10 +48,14 @@ export async function offlineStep(turn: Turn): Promise<Step> {
   const { operation, table, closer } = turn;
   if (table.isOnline) return { tablets: 0 };
   const listed = await nextTablets(turn, operation.rows, TABLETS_PER_STEP);
-  const closed = await closer.close(listed);
+  const next = restAfter(operation.rows, rowsOf(listed));
+  // One that cannot be loaded is on no server. It must not stand in the way of deleting its table.
+  const loadable = listed.filter(({ damage }) => damage === undefined);
+  if (loadable.length === 0) return { tablets: listed.length, next };
+  const closed = await closer.close(loadable);
   return {
     tablets: listed.length,
-    next: restAfter(operation.rows, rowsOf(listed)),
+    next,
     // A new version fails the commit of a server that began to load the tablet while the table was still online.
     async commit(tx) {
       for (const tablet of await closed.unchanged(tx)) tx.put(tabletRef(table.id, tablet.rows), tablet);

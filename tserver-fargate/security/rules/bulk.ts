@@ -1,14 +1,16 @@
 import type { BULK_METHODS } from '../../../lib/rpc/methods/bulk.ts';
-import { anyOf, type Rules } from './rule.ts';
+import { anyOf, type Rule, type Rules, system } from './rule.ts';
 
 const importInto = anyOf('Table.BULK_IMPORT');
+const stage: Rule<{ readonly table?: string }> = (user, params, catalog) =>
+  (params.table === undefined ? system('System.SYSTEM') : importInto)(user, params, catalog);
 const alterTable = anyOf('System.ALTER_TABLE', 'Table.ALTER_TABLE');
 const readTable = anyOf('Table.READ');
 
 export const BULK_RULES: Rules<typeof BULK_METHODS> = {
-  'bulk.upload': importInto,
+  'bulk.upload': stage,
   'bulk.write': importInto,
-  'bulk.assemble': importInto,
+  'bulk.assemble': stage,
   'bulk.list': importInto,
   'bulk.fetch': importInto,
   'bulk.import': (user, params, catalog) =>

@@ -7,6 +7,7 @@ import { MONITOR_RULES } from './monitor.ts';
 import { OPERATION_RULES } from './operations.ts';
 import { type Rule, system } from './rule.ts';
 import { SECURITY_RULES } from './security.ts';
+import { SNAPSHOT_RULES } from './snapshots.ts';
 import { TABLE_RULES } from './tables.ts';
 
 export const RULES: { readonly [M in Exclude<MethodName, `peer.${string}`>]: Rule<Params<M>> } = {
@@ -14,6 +15,7 @@ export const RULES: { readonly [M in Exclude<MethodName, `peer.${string}`>]: Rul
   ...TABLE_RULES,
   ...OPERATION_RULES,
   ...BULK_RULES,
+  ...SNAPSHOT_RULES,
   'instance.check': system('System.SYSTEM'),
   ...EXTENSION_RULES,
   ...SECURITY_RULES,

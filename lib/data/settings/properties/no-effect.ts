@@ -39,7 +39,7 @@ export const MEANINGLESS: readonly NoEffect[] = [
   },
   {
     reason: 'The ratio is tested for every tablet, idle or not, after each flush and about once a second.',
-    keys: { 'table.compaction.major.everything.idle': duration, 'tserver.compaction.major.delay': duration },
+    keys: { 'tserver.compaction.major.delay': duration },
   },
   {
     reason: 'A server has one log, and a tablet that has replayed another is flushed at once.',

@@ -1,0 +1,50 @@
+import { CumuloError, invalid } from '../data/errors.ts';
+import { ALL_ROWS } from '../data/row-span.ts';
+import { type Catalog, tableRef } from './catalog.ts';
+import { endOperation, type SnapshotWork, startOperation } from './operations.ts';
+import { type SnapshotRecord, snapshotRef } from './snapshots.ts';
+import type { MetadataStore, Transaction } from './store.ts';
+
+const MAX_SNAPSHOTS = 1000;
+
+// Each of these is part of a change to the catalog.
+
+export async function beginSnapshot(
+  store: MetadataStore,
+  tx: Transaction,
+  catalog: Catalog,
+  snapshot: Omit<SnapshotRecord, 'ready'>,
+  work: Pick<SnapshotWork, 'pending' | 'ofAll' | 'manifest'>,
+): Promise<void> {
+  const { id, name } = snapshot;
+  if (catalog.snapshots.has(name)) throw invalid(`Snapshot ${name} exists`);
+  if (catalog.snapshots.size >= MAX_SNAPSHOTS)
+    throw new CumuloError('LIMIT_EXCEEDED', `The limit is ${MAX_SNAPSHOTS} snapshots. Delete some`);
+  tx.put(snapshotRef(name), { ...snapshot, ready: false });
+  const tableId = work.manifest ? '' : (work.pending[0] ?? '');
+  await startOperation(store, tx, { id, tableId, rows: ALL_ROWS, work: { kind: 'snapshot', name, ...work } });
+}
+
+/** Its operation ends in the same commit, so nothing adds to its tables while the master removes them. */
+export async function deleteSnapshot(
+  store: MetadataStore,
+  tx: Transaction,
+  { id, name, ready }: SnapshotRecord,
+): Promise<void> {
+  await tx.get(snapshotRef(name));
+  tx.delete(snapshotRef(name));
+  const error = ready ? undefined : { code: 'CANCELLED', message: `Snapshot ${name} was deleted` };
+  await endOperation(tx, id, store.runtime.clock.wallMs(), error);
+}
+
+/** Takes a table out of the catalog for good, and starts the removal of its tablets. */
+export async function purgeTable(
+  store: MetadataStore,
+  tx: Transaction,
+  tableId: string,
+  id = `${tableId}-purge`,
+): Promise<void> {
+  await tx.get(tableRef(tableId));
+  tx.delete(tableRef(tableId));
+  await startOperation(store, tx, { id, tableId, rows: ALL_ROWS, work: { kind: 'delete' } });
+}

@@ -1,0 +1,29 @@
+import type { Properties } from '../data/settings/settings.ts';
+import { named, type Partition, type Ref } from './store.ts';
+import type { TabletRecord } from './tablets.ts';
+
+/** Its tables are clones in the catalog that name its id. They go once this record has gone. */
+export interface SnapshotRecord {
+  /** Also that of the operation that makes it. */
+  readonly id: string;
+  readonly name: string;
+  readonly createdMs: number;
+  readonly ready: boolean;
+  /** Made by the schedule, and so subject to its retention. */
+  readonly scheduled?: boolean;
+}
+
+/** The tables of a snapshot that comes from outside. It is stored in an object, because it may be long. */
+export interface SnapshotManifest {
+  readonly tables: readonly {
+    readonly name: string;
+    readonly properties: Properties;
+    readonly tablets: readonly Pick<TabletRecord, 'rows' | 'time' | 'files'>[];
+  }[];
+}
+
+export const SNAPSHOTS: Partition<SnapshotRecord> = { partition: 'snapshots' };
+
+export function snapshotRef(name: string): Ref<SnapshotRecord> {
+  return named(SNAPSHOTS, name);
+}

@@ -1,0 +1,159 @@
+import { invalid } from '../../../lib/data/errors.ts';
+import { checkLimit } from '../../../lib/data/limits.ts';
+import { ALL_ROWS, firstRowOf } from '../../../lib/data/row-span.ts';
+import { uniqueId } from '../../../lib/data/runtime/runtime.ts';
+import { type Catalog, type Table, updateTable } from '../../../lib/metadata/catalog.ts';
+import { seal } from '../../../lib/metadata/envelope.ts';
+import { fileName, putBriefly } from '../../../lib/metadata/files.ts';
+import { beginSnapshot, deleteSnapshot, purgeTable } from '../../../lib/metadata/lifecycle.ts';
+import { operationRef, outcomeRef, startOperation } from '../../../lib/metadata/operations.ts';
+import type { SnapshotRecord } from '../../../lib/metadata/snapshots.ts';
+import { tabletsFrom } from '../../../lib/metadata/tablets.ts';
+import type { SNAPSHOT_METHODS, SnapshotTablet } from '../../../lib/rpc/methods/snapshots.ts';
+import type { Params } from '../../../lib/rpc/methods.ts';
+import { checkImportedSnapshot } from '../../bulk/imported-snapshot.ts';
+import { NO_TABLE } from '../../bulk/staging.ts';
+import type { ServerContext } from '../../context.ts';
+import { changing, type Handlers, starting } from '../handler.ts';
+import { addTable, checkNewName } from '../tables.ts';
+
+const TABLETS_PER_PAGE = 200;
+const FILES_PER_PAGE = 2000;
+
+function snapshotNamed({ snapshots }: Catalog, name: string): SnapshotRecord {
+  const snapshot = snapshots.get(name);
+  if (snapshot === undefined) throw invalid(`There is no snapshot ${name}`);
+  return snapshot;
+}
+
+function tablesOf({ hidden }: Catalog, { id }: SnapshotRecord): Table[] {
+  return [...hidden.values()].filter(({ record }) => record.snapshot === id);
+}
+
+function tableIn(catalog: Catalog, name: string, tableName: string): Table {
+  const snapshot = snapshotNamed(catalog, name);
+  if (!snapshot.ready) throw invalid(`Snapshot ${name} is not complete yet`);
+  // Tables may have been renamed while the snapshot was taken, so that two have one name. Then this is the later.
+  const table = tablesOf(catalog, snapshot).findLast((each) => each.name === tableName);
+  if (table === undefined) throw invalid(`Snapshot ${name} has no table ${tableName}`);
+  return table;
+}
+
+export function snapshotHandlers(context: ServerContext): Handlers<keyof typeof SNAPSHOT_METHODS> {
+  const { store, objects, lists, runtime, peers, catalog: cache } = context;
+
+  return {
+    'snapshots.create': starting(async (tx, { name, tables }: Params<'snapshots.create'>, { catalog, id }) => {
+      const pending = tables
+        ? [...new Set(tables)].map((each) => catalog.table(each).id)
+        : [...catalog.tablesById.keys()];
+      await beginSnapshot(
+        store,
+        tx,
+        catalog,
+        { id: id(), name, createdMs: runtime.clock.wallMs() },
+        { pending, ofAll: !tables },
+      );
+    }),
+
+    async 'snapshots.list'() {
+      const catalog = await cache.refresh();
+      const snapshots = [...catalog.snapshots.values()].map((snapshot) => {
+        const { name, createdMs, ready, scheduled = false } = snapshot;
+        return {
+          name,
+          createdMs,
+          ready,
+          scheduled,
+          tables: tablesOf(catalog, snapshot)
+            .map((table) => table.name)
+            .sort(),
+        };
+      });
+      return {
+        snapshots: snapshots.sort((a, b) => a.createdMs - b.createdMs),
+        deleted: catalog.dropped.map(({ name, record, keptUntilMs }) => ({
+          table: name,
+          deletedMs: record.dropped?.atMs ?? 0,
+          keptUntilMs,
+        })),
+      };
+    },
+
+    'snapshots.restore': starting(
+      async (tx, { name, table, newName = table }: Params<'snapshots.restore'>, request) => {
+        const { id: tableId, record } = tableIn(request.catalog, name, table);
+        const cloneId = addTable(tx, request, {
+          name: newName,
+          properties: record.properties,
+          grants: record.grants,
+          state: 'cloning',
+        });
+        const work = { kind: 'clone', cloneId, offline: false, stage: 'copying' } as const;
+        await startOperation(store, tx, { id: request.id(), tableId, userId: request.user.id, rows: ALL_ROWS, work });
+      },
+    ),
+
+    'snapshots.delete': changing((tx, { name }: Params<'snapshots.delete'>, { catalog }) =>
+      deleteSnapshot(store, tx, snapshotNamed(catalog, name)),
+    ),
+
+    'snapshots.undelete': starting(
+      async (tx, { table: name, newName = name }: Params<'snapshots.undelete'>, { catalog, id }) => {
+        const table = catalog.lastDropped(name);
+        checkNewName(newName, catalog);
+        const state = table.record.dropped?.wasOffline ? 'offline' : undefined;
+        await updateTable(tx, table, { name: newName, state, dropped: undefined });
+        await startOperation(store, tx, {
+          id: id(),
+          tableId: table.id,
+          rows: ALL_ROWS,
+          work: { kind: state ?? 'online' },
+        });
+      },
+    ),
+
+    'snapshots.purge': starting((tx, { table }: Params<'snapshots.purge'>, { catalog, id }) =>
+      purgeTable(store, tx, catalog.lastDropped(table).id, id()),
+    ),
+
+    async 'snapshots.read'({ name, table: tableName, after }) {
+      const table = tableIn(await cache.refresh(), name, tableName);
+      const tablets: SnapshotTablet[] = [];
+      let files = 0;
+      for (const stored of await tabletsFrom(store, table.id, firstRowOf({ after }), TABLETS_PER_PAGE)) {
+        const { rows, time, files: references } = await lists.open(stored);
+        tablets.push({
+          rows,
+          time,
+          files: references.map(({ filtered: _, ...file }) => ({ ...file, quartiles: file.quartiles?.slice() })),
+        });
+        files += references.length;
+        if (files >= FILES_PER_PAGE) break;
+      }
+      // If it has been deleted meanwhile, what was read may lack files.
+      tableIn(await cache.refresh(), name, tableName);
+      return { properties: table.record.properties, tablets };
+    },
+
+    async 'snapshots.download'({ file, offset, length }) {
+      checkLimit('part size', length);
+      if (!file.endsWith('.rf')) throw invalid(`${file} is not a data file`);
+      return { bytes: await objects.get(file, offset, length) };
+    },
+
+    async 'snapshots.import'({ name, createdMs, tables }, request) {
+      const id = request.id();
+      if ((await store.get(operationRef(id))) ?? (await store.get(outcomeRef(id)))) return { operation: id };
+      await checkImportedSnapshot(context, request, tables);
+      const object = fileName(NO_TABLE, uniqueId(runtime.random), 'import');
+      const manifest = await putBriefly(store, objects, object, seal({ tables }), { operation: id });
+      const pending = tables.map((_, i) => String(i));
+      await cache.change(id, (tx, catalog) =>
+        beginSnapshot(store, tx, catalog, { id, name, createdMs }, { pending, manifest }),
+      );
+      peers.wakeMaster();
+      return { operation: id };
+    },
+  };
+}

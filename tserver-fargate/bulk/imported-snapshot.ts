@@ -1,0 +1,56 @@
+import { invalid } from '../../lib/data/errors.ts';
+import { compareSpanStarts, intersectSpans, sameSpan } from '../../lib/data/row-span.ts';
+import { mapLimited } from '../../lib/data/runtime/concurrency.ts';
+import { fileRef } from '../../lib/metadata/files.ts';
+import { layersOf } from '../../lib/metadata/references.ts';
+import type { SnapshotManifest } from '../../lib/metadata/snapshots.ts';
+import type { Request } from '../api/handler.ts';
+import { changedProperties } from '../api/handlers/properties.ts';
+import { checkTableName } from '../api/tables.ts';
+import type { ServerContext } from '../context.ts';
+import { MOST_FILES } from '../tablet/compaction-policy.ts';
+import { StagingArea } from './staging.ts';
+
+/** Flushes and imports can take a tablet a little past the limit of its layers. */
+const MOST_LAYERS = MOST_FILES + 8;
+
+/** Throws unless the tables are such as this instance could have made itself. */
+export async function checkImportedSnapshot(
+  context: ServerContext,
+  { user, catalog }: Request,
+  tables: SnapshotManifest['tables'],
+): Promise<void> {
+  if (new Set(tables.map(({ name }) => name)).size < tables.length) throw invalid('The snapshot lists a table twice');
+  const sizes = new Map<string, number>();
+  for (const { name, properties, tablets } of tables) {
+    checkTableName(name);
+    changedProperties('table', catalog.settings.properties, {}, properties);
+    const refusal = (reason: string): Error => invalid(`Table ${name} of the snapshot is damaged: ${reason}`);
+    const isChain = tablets.every(
+      ({ rows }, i) =>
+        intersectSpans(rows, rows) &&
+        compareSpanStarts(rows, { after: tablets[i - 1]?.rows.through }) === 0 &&
+        (rows.through === undefined) === (i === tablets.length - 1),
+    );
+    if (!isChain || tablets.length === 0) throw refusal('its tablets do not cover every row once');
+    for (const { rows, files } of tablets) {
+      if (layersOf(files).length > MOST_LAYERS) throw refusal('a tablet has too many files');
+      for (const file of files) {
+        const within = intersectSpans(file.rows, rows);
+        if (within === undefined || !sameSpan(within, file.rows))
+          throw refusal('a tablet refers to rows outside its own');
+        if ((sizes.get(file.name) ?? file.size) !== file.size || !file.name.endsWith('.rf'))
+          throw refusal(`it describes ${file.name} wrongly`);
+        sizes.set(file.name, file.size);
+      }
+    }
+  }
+
+  const staging = new StagingArea(context, user.id, undefined);
+  await mapLimited([...sizes], 64, async ([name, size]) => {
+    if ((await context.store.get(fileRef(name)))?.references) return;
+    const staged = await staging.find(name);
+    if (staged.checked === undefined || staged.size !== size)
+      throw invalid(`${name} is not a checked file of ${size} bytes`);
+  });
+}
