@@ -5,15 +5,15 @@ const MAX_PROBLEMS = 100;
 
 /** What is failing now and needs an operator. Each is logged when it begins, and listed until it ends. */
 export class Problems {
-  private readonly current = new Map<string, string>();
+  private readonly current = new Map<string, { readonly cause: string; readonly moot?: AbortSignal }>();
 
   constructor(private readonly logger: Logger) {}
 
-  report(what: string, error: unknown): void {
+  /** `moot` aborts when the problem can no longer be cleared, because what it concerns has gone. */
+  report(what: string, error: unknown, moot?: AbortSignal): void {
     const cause = messageOf(error);
-    if (this.current.get(what) === cause) return;
-    this.logger.error({ error: cause }, `${what} failed`);
-    this.current.set(what, cause);
+    if (this.current.get(what)?.cause !== cause) this.logger.error({ error: cause }, `${what} failed`);
+    this.current.set(what, { cause, moot });
     for (const oldest of [...this.current.keys()].slice(0, -MAX_PROBLEMS)) this.current.delete(oldest);
   }
 
@@ -22,6 +22,7 @@ export class Problems {
   }
 
   list(): string[] {
-    return [...this.current].map(([what, cause]) => `${what} failed: ${cause}`);
+    for (const [what, { moot }] of this.current) if (moot?.aborted) this.clear(what);
+    return [...this.current].map(([what, { cause }]) => `${what} failed: ${cause}`);
   }
 }

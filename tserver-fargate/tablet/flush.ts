@@ -47,7 +47,7 @@ export async function flushRegardless(tablet: Tablet): Promise<void> {
     tablet.context.problems.clear(what);
   } catch (error) {
     if (!hasCode(error, 'ITERATOR_FAILED')) throw error;
-    tablet.context.problems.report(what, error);
+    tablet.context.problems.report(what, error, tablet.signal);
     await flush(tablet, { withIterators: false });
   }
 }
