@@ -1,6 +1,7 @@
 import { constants } from 'node:os';
 import { Argument, Command, InvalidArgumentError, Option } from 'commander';
 import { agitatedIngest } from './agitate.ts';
+import { bulkLoad } from './bulk-load.ts';
 import { cloud } from './cloud.ts';
 import { failover } from './failover.ts';
 import type { Report } from './measure.ts';
@@ -27,6 +28,7 @@ const BENCHMARKS: Record<string, readonly Benchmark[]> = {
   reshape: [reshape],
   python: [python],
   tracing: [tracing],
+  'bulk-load': [bulkLoad],
   all: [speed, memory, failover, cloud],
   agitate: [agitatedIngest],
 };

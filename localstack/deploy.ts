@@ -20,6 +20,8 @@ export interface DeployOptions {
   readonly serverUrl: string;
   /** Takes the CDK's files. */
   readonly folder: string;
+  /** More of the app's context, as `cdk deploy -c` takes it. */
+  readonly context?: Readonly<Record<string, string>>;
 }
 
 export interface Deployment {
@@ -34,7 +36,9 @@ export async function deploy(options: DeployOptions): Promise<Deployment> {
   const { endpoint, stackName, serverUrl, folder } = options;
   const { region, endpoint: origin } = accessTo(endpoint);
   const [assembly, outputsFile] = [join(folder, 'cdk.out'), join(folder, 'outputs.json')];
-  const context = ['-c', `stackName=${stackName}`, '-c', `emulatorServerUrl=${serverUrl}`];
+  const context = Object.entries({ ...options.context, stackName, emulatorServerUrl: serverUrl }).flatMap(
+    ([name, value]) => ['-c', `${name}=${value}`],
+  );
   // The app of cdk.json would build first, and that has been done.
   await cdk(options, 'synth', '--app', '"$NODE" dist/cdk/app.js', '--output', assembly, '--quiet', ...context);
   await cdk(options, 'bootstrap', `aws://${ACCOUNT}/${region}`, '--app', assembly);

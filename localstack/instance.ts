@@ -3,11 +3,11 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { allFinished } from '../lib/data/runtime/concurrency.ts';
 import { environmentFor } from './clients.ts';
-import { type Deployment, deploy } from './deploy.ts';
+import { type Deployment, type DeployOptions, deploy } from './deploy.ts';
 import { type Balancer, startBalancer } from './instance-balancer.ts';
 import { buildImage, type InstanceServer, startServer } from './instance-server.ts';
 
-export interface InstanceOptions {
+export interface InstanceOptions extends Pick<DeployOptions, 'context'> {
   /** The emulator's. */
   readonly endpoint: string;
   readonly stackName: string;
@@ -29,11 +29,11 @@ export class EmulatedInstance {
   ) {}
 
   /** It has no servers yet. */
-  static async deploy({ endpoint, stackName, port }: InstanceOptions): Promise<EmulatedInstance> {
+  static async deploy({ endpoint, stackName, port, context }: InstanceOptions): Promise<EmulatedInstance> {
     const balancer = await startBalancer(port);
     const folder = await mkdtemp(join(tmpdir(), 'cumulo-localstack-'));
     try {
-      const deploying = deploy({ endpoint, stackName, serverUrl: balancer.url, folder });
+      const deploying = deploy({ endpoint, stackName, serverUrl: balancer.url, folder, context });
       await allFinished<unknown>([deploying, buildImage(folder)]);
       return new EmulatedInstance(endpoint, await deploying, balancer, folder);
     } catch (error) {

@@ -56,7 +56,7 @@ export async function* rewrite(task: RewriteTask, host: RewriteHost): AsyncGener
   yield { bytes: concatBytes([...output, ...writer.takeOutput()]), entries, quartiles: quartiles.finish() };
 }
 
-function fileOptions(table: Settings): RFileOptions {
+export function fileOptions(table: Settings): RFileOptions {
   const functor = table.get('table.bloom.key.functor');
   const bloom = {
     functor: functor.endsWith('RowFunctor') ? 'row' : functor.endsWith('FamilyFunctor') ? 'family' : 'qualifier',
