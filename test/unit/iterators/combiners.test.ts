@@ -177,6 +177,24 @@ test('SummingArrayCombiner adds element by element', async () => {
   );
 });
 
+test.each([
+  ['SummingCombiner', 'LongCombiner$VarLenEncoder', encodings.long.VARLEN, 200n, 400n],
+  ['SummingCombiner', 'LongCombiner$FixedLenEncoder', encodings.long.FIXEDLEN, 200n, 400n],
+  ['SummingCombiner', 'LongCombiner$StringEncoder', encodings.long.STRING, 200n, 400n],
+  ['SummingArrayCombiner', 'user.SummingArrayCombiner$VarLongArrayEncoder', encodings.longArray.VARLEN, [200n], [400n]],
+  [
+    'SummingArrayCombiner',
+    'user.SummingArrayCombiner$FixedLongArrayEncoder',
+    encodings.longArray.FIXEDLEN,
+    [200n],
+    [400n],
+  ],
+  ['SummingArrayCombiner', 'user.SummingArrayCombiner$StringArrayEncoder', encodings.longArray.STRING, [200n], [400n]],
+])('%s takes the encoder class %s', async (type, encoder, { encode }, half, sum) => {
+  const options = { all: 'true', type: `class:${CORE}${encoder}` };
+  expect(await reduce(type, options, encode(half), encode(half))).toEqual(encode(sum));
+});
+
 describe('BigDecimal combiners', () => {
   test.each([
     ['Summing', ['1.50', '2.5'], '4.00'],

@@ -1,0 +1,94 @@
+// Settings never change what a scan returns, so these watch what it reads, and which files there are.
+import { expect, test, vi } from 'vitest';
+import { Mutation, Range } from '../../../lib/client/index.ts';
+import { sumOf } from '../../../lib/data/collections.ts';
+import { systemRuntime } from '../../../lib/data/runtime/system.ts';
+import { createMemoryStorage } from '../../../lib/storage/memory/index.ts';
+import { withCounting } from '../../../lib/storage/wrappers/counting.ts';
+import { startCluster } from '../../support/cluster.ts';
+import { SeededRandom } from '../../support/random.ts';
+
+const FUNCTORS = 'org.apache.accumulo.core.file.keyfunctor';
+const ROWS = Array.from({ length: 300 }, (_, i) => `row${1000 + 2 * i}`);
+
+/** The table `t`, whose rows have a small family `meta` and a large one `page`, in one file. */
+async function startWithFile(properties) {
+  const storage = withCounting(createMemoryStorage(systemRuntime()));
+  const { client } = await startCluster({ storage });
+  const random = new SeededRandom(1);
+  await client.tables.create('t', { properties: { 'table.file.compress.blocksize': '4K', ...properties } });
+  await client.write(
+    't',
+    ROWS.map((row) => new Mutation(row).put('meta', 'q', 'v').put('page', 'q', random.bytes(1000))),
+  );
+  await client.tables.flush('t');
+
+  /** How many entries the scans found, and what they read from the store. */
+  async function costOf(...scans) {
+    const before = storage.usage().s3Get;
+    let found = 0;
+    for (const options of scans) found += (await client.scan('t', options).toArray()).length;
+    const { bytes, requests } = storage.usage().s3Get;
+    return { found, bytes: bytes - before.bytes, requests: requests - before.requests };
+  }
+  return { client, costOf };
+}
+
+test('a locality group spares a scan the other families, once a compaction has rewritten the file', async () => {
+  const { client, costOf } = await startWithFile({});
+  const meta = { columns: [{ family: 'meta' }] };
+  await client.tables.setLocalityGroups('t', { small: ['meta'] });
+  const before = await costOf(meta);
+  await client.tables.compact('t');
+  expect((await costOf({})).found).toBe(2 * ROWS.length);
+  const after = await costOf(meta);
+  expect([before.found, after.found]).toEqual([ROWS.length, ROWS.length]);
+  expect(after.bytes).toBeLessThan(before.bytes / 50);
+});
+
+test.each([
+  ['RowFunctor', (row) => Range.exact(row), (row) => Range.exact(`${row}x`)],
+  ['ColumnFamilyFunctor', (row) => Range.exact(row, 'meta'), (row) => Range.exact(row, 'other')],
+  ['ColumnQualifierFunctor', (row) => Range.exact(row, 'meta', 'q'), (row) => Range.exact(row, 'meta', 'r')],
+])('a bloom filter with %s spares lookups of what is absent, and hides nothing', async (functor, present, absent) => {
+  const { client, costOf } = await startWithFile({ 'table.bloom.key.functor': `${FUNCTORS}.${functor}` });
+  const lookUp = (rangeOf) => costOf(...ROWS.slice(0, 100).map((row) => ({ range: rangeOf(row) })));
+  const { found } = await lookUp(present);
+  expect((await lookUp(absent)).requests).toBeGreaterThanOrEqual(100);
+  await client.tables.setProperty('t', 'table.bloom.enabled', 'true');
+  await client.tables.compact('t');
+  expect([found >= 100, (await lookUp(present)).found]).toEqual([true, found]);
+  expect((await lookUp(absent)).requests).toBeLessThan(5);
+});
+
+test('the switches of the two caches take effect at once', async () => {
+  const { client, costOf } = await startWithFile({});
+  const requestsWith = async (index, block) => {
+    await client.tables.setProperties('t', { 'table.cache.index.enable': index, 'table.cache.block.enable': block });
+    const lookup = { range: Range.exact(ROWS[10], 'meta') };
+    await costOf(lookup);
+    return (await costOf(lookup)).requests;
+  };
+  expect(await requestsWith('false', 'false')).toBe(2);
+  expect(await requestsWith('true', 'false')).toBe(1);
+  expect(await requestsWith('true', 'true')).toBe(0);
+});
+
+test('flushes merge at table.file.max, and a lower ratio then compacts, both set for the whole instance', async () => {
+  const { client } = await startCluster({ servers: 2 });
+  await client.tables.create('t', { splits: ['m'] });
+  await client.instance.setProperty('table.compaction.major.ratio', '100');
+  await client.instance.setProperty('table.file.max', '3');
+  const fileCounts = async () => (await client.tables.listTablets('t')).map(({ files }) => files);
+  for (const count of [1, 2, 3, 4, 5]) {
+    await client.write(
+      't',
+      [...'az'].map((row) => new Mutation(row).put('f', `${count}`, 'v')),
+    );
+    await client.tables.flush('t');
+    expect(await fileCounts()).toEqual([Math.min(count, 3), Math.min(count, 3)]);
+  }
+  await client.instance.setProperty('table.compaction.major.ratio', '1');
+  await vi.waitUntil(async () => sumOf(await fileCounts(), Number) === 2, { timeout: 30_000 });
+  expect(await client.scan('t').toArray()).toHaveLength(10);
+});
