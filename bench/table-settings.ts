@@ -81,14 +81,17 @@ async function medianRatio(scan: () => Promise<void>, plain: () => Promise<void>
   return ratios.slice(1).sort((a, b) => a - b)[ROUNDS >> 1];
 }
 
+/** Neighbours never share a label, which is the hard case. */
+function labelOf(index: number, at: number): string {
+  return `(admin|${TEAMS[(index * COLUMNS.length + at) % TEAMS.length]})&audit`;
+}
+
 async function labelsAndCombiners(report: Report, client: Client, rows: number): Promise<void> {
   const tables: Record<string, (index: number, at: number) => [string, { visibility?: string; timestamp: number }]> = {
     plain: (_, at) => [COLUMNS[at], { timestamp: 1 }],
-    // Neighbours never share a label, which is the hard case.
-    labelled: (index, at) => [
-      COLUMNS[at],
-      { timestamp: 1, visibility: `(admin|${TEAMS[(index * COLUMNS.length + at) % TEAMS.length]})&audit` },
-    ],
+    labelled: (index, at) => [COLUMNS[at], { timestamp: 1, visibility: labelOf(index, at) }],
+    // The same bytes, where no server has to look at them.
+    disguised: (index, at) => [COLUMNS[at] + labelOf(index, at), { timestamp: 1 }],
     versions: (_, at) => [COLUMNS[0], { timestamp: at }],
   };
   for (const [table, cellOf] of Object.entries(tables)) {
@@ -105,7 +108,10 @@ async function labelsAndCombiners(report: Report, client: Client, rows: number):
   const scan = (table: string, expected: number, options?: ScanOptions) => () => read(client, table, expected, options);
   const summing = { iterators: [iterators.sum({ columns: 'all', type: 'STRING' })] };
   const plain = scan('plain', entries);
-  report('labels_scan_ratio', await medianRatio(scan('labelled', entries, { authorizations: AUTHORIZATIONS }), plain));
+  const labelled = scan('labelled', entries, { authorizations: AUTHORIZATIONS });
+  report('labels_scan_ratio', await medianRatio(labelled, scan('disguised', entries)));
+  // The labels make these small entries two thirds longer.
+  report('labels_to_shorter_scan_ratio', await medianRatio(labelled, plain));
   report('summing_scan_ratio', await medianRatio(scan('plain', entries, summing), plain));
   report('summing_versions_scan_ratio', await medianRatio(scan('versions', rows, summing), scan('versions', entries)));
 }
