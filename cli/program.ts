@@ -7,6 +7,7 @@ import { registerDump, registerLoad, registerRFile, registerTransfers } from './
 import { registerExtensions } from './program/extensions.ts';
 import { registerInit, registerServer, registerStart, registerStatus } from './program/instance.ts';
 import { examples } from './program/options.ts';
+import { registerProxy } from './program/proxy.ts';
 import { registerShell } from './shell/command.ts';
 
 export function createProgram(): Command {
@@ -16,6 +17,7 @@ export function createProgram(): Command {
   registerStart(program);
   registerStatus(program);
   registerShell(program);
+  registerProxy(program);
   registerLoad(program);
   registerDump(program);
   registerTransfers(program);

@@ -169,7 +169,7 @@ test(
       const compactions = async () => {
         const calls = stage.record();
         await stage.world.sleep(3 * MINUTE_MS);
-        const written = calls.filter(({ method, args }) => method === 'putIfAbsent' && args[0].endsWith('.rf'));
+        const written = calls.filter(({ method, args }) => method === 'put' && args[0].endsWith('.rf'));
         return [written.length, (await tables.listTablets('t'))[0].entries];
       };
       await tables.attachIterator('t', {
