@@ -39,7 +39,7 @@ export function addConnectionOptions(command: Command): Command {
     .addOption(dataOption())
     .addOption(new Option('-u, --user <user>', 'the user to log in as').env('CUMULO_USER').default('root'))
     .addOption(passwordOption("the user's password (default for root: the one kept in the folder)"))
-    .addOption(new Option('--token <token>', 'a token to log in with, in place of -u and -p').env('CUMULO_TOKEN'));
+    .addOption(new Option('--token <token>', 'a token to log in with, in place of -u and -p (env: CUMULO_TOKEN)'));
 }
 
 export function folderOf({ data }: { readonly data?: string }): DataFolder {
@@ -59,7 +59,8 @@ export async function withInstance<T>(
   { create = true }: Access = {},
 ): Promise<T> {
   const { user = 'root', password } = options;
-  const token = options.token || undefined;
+  // Whoever gives a password means to use it, whatever token is left in the environment.
+  const token = (options.token ?? (password === undefined && process.env.CUMULO_TOKEN)) || undefined;
   const checkLogin = token === undefined ? CHECK_PASSWORD : CHECK_TOKEN;
   const url = urlOf(options);
   if (url !== undefined) {

@@ -25,8 +25,14 @@ test("the client, the command and plain HTTP log in to real servers with an issu
   const reply = await fetch(`${instance.url}/v1/security.whoami`, { method: 'POST', headers });
   expect(await reply.json()).toEqual({ user: 'ann' });
 
-  const dump = (given) => cumulo(['dump', 't', '-s', 'red', '--url', instance.url], { env: { CUMULO_TOKEN: given } });
-  const [allowed, refused] = await Promise.all([dump(token), dump(`${token}x`)]);
+  const dump = (given, ...flags) =>
+    cumulo(['dump', 't', '--url', instance.url, ...flags], { env: { CUMULO_TOKEN: given } });
+  const [allowed, refused, asRoot] = await Promise.all([
+    dump(token, '-s', 'red'),
+    dump(`${token}x`),
+    dump('stale', '-p', instance.password),
+  ]);
+  expect(asRoot.status).toBe(0);
   expect([allowed.status, allowed.stdout.trim().split('\n').length]).toEqual([0, 2]);
   expect([refused.status, refused.stderr]).toEqual([1, expect.stringContaining('Check the token (--token')]);
 });

@@ -4,6 +4,7 @@ import { pathToFileURL } from 'node:url';
 import { expect, test } from 'vitest';
 import { MemoryCluster } from '../../../cli/testing/memory-cluster.ts';
 import { toText } from '../../../lib/data/bytes.ts';
+import { Oracle } from '../../../tserver-fargate/security/plugins/oracle.ts';
 import { temporaryFolder } from '../../support/cli.ts';
 import { startCluster } from '../../support/cluster.ts';
 import { outcomeOf, testRuntime } from './support.ts';
@@ -130,4 +131,18 @@ test('an instance without an authenticator refuses tokens', async () => {
   const { cluster } = await startCluster();
   const login = cluster.dial('memory://any', { token: 'a' }).send({ method: 'tables.list', params: {} }, 30_000);
   await expect(login).rejects.toThrow('This instance takes passwords, not tokens');
+});
+
+test('a module that never answers holds a bounded number of calls, for a bounded time', async () => {
+  const timers = [];
+  const real = testRuntime().runtime;
+  const clock = { ...real.clock, after: (_, fire) => timers.push(fire) && (() => {}) };
+  const oracle = new Oracle('the module', { ...real, clock }, 5000, () => new Promise(() => {}));
+  const ask = (question) => outcomeOf(oracle.ask(question, () => question));
+  const waiting = Array.from({ length: 256 }, (_, i) => ask(i));
+  expect(await ask('one more')).toBe('BUSY');
+  for (const fire of timers.splice(0)) fire();
+  expect(new Set(await Promise.all(waiting))).toEqual(new Set(['UNAVAILABLE']));
+  void ask('one more');
+  expect(timers).toHaveLength(1);
 });
