@@ -5,9 +5,9 @@ import { toBytes } from '../../lib/data/bytes.ts';
 import { hasCode, invalid } from '../../lib/data/errors.ts';
 import type { ConnectionOptions } from '../connection.ts';
 import { DEFAULT_PORT } from '../defaults.ts';
+import { readSettings } from '../settings-file.ts';
 import { simpleName } from './formats.ts';
 import type { LogIn } from './interpreter.ts';
-import { fileLines } from './text-lines.ts';
 import { keyValues } from './values.ts';
 
 export interface AccumuloOptions extends ConnectionOptions {
@@ -26,10 +26,10 @@ export interface Connection extends ConnectionOptions {
 }
 
 /** Flags override the configuration file. */
-export async function accumuloConnection(options: AccumuloOptions): Promise<Connection> {
+export function accumuloConnection(options: AccumuloOptions): Connection {
   const { zooKeeperInstance: pair, configFile } = options;
   if (pair !== undefined && pair.length !== 2) throw invalid('-z takes the name of the instance and its hosts');
-  const file = configFile === undefined ? new Map<string, string>() : await readClientProperties(configFile);
+  const file = configFile === undefined ? new Map<string, string>() : readClientProperties(configFile);
   const isLocated = options.url !== undefined || options.data !== undefined;
   const hosts = pair?.[1] ?? options.zooKeeperHosts ?? (isLocated ? undefined : file.get('instance.zookeepers'));
   const [url = options.url, ...otherUrls] = hosts?.split(',').map((host) => urlOf(host.trim())) ?? [];
@@ -75,7 +75,6 @@ function tokenPassword({ tokenClass, tokenProperty }: AccumuloOptions): string |
   return password;
 }
 
-async function readClientProperties(file: string): Promise<Map<string, string>> {
-  const settings = (await fileLines(file)).map((line) => /^\s*([\w.]+)\s*[=:]\s*(.*\S)/.exec(line));
-  return new Map(settings.flatMap((match) => (match === null ? [] : [[match[1], match[2]]])));
+function readClientProperties(file: string): Map<string, string> {
+  return new Map(readSettings(file).flatMap(({ key, value }) => (value === '' ? [] : [[key, value]])));
 }

@@ -22,7 +22,7 @@ const DEFAULT_AUTH_TIMEOUT_MINUTES = 60;
 /** Resolves to the exit status. */
 export async function launch(options: LaunchOptions): Promise<number> {
   const script = await scriptOf(options);
-  const connection = await accumuloConnection(options);
+  const connection = accumuloConnection(options);
   /** Nobody is asked again, by default, for a password that they never had to know. */
   const shellOptions = (knowsPassword: boolean): ShellOptions => {
     const minutes = options.authTimeout ?? (knowsPassword ? DEFAULT_AUTH_TIMEOUT_MINUTES : undefined);

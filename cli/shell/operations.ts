@@ -38,8 +38,8 @@ async function cancel(operation: Operation): Promise<CumuloError> {
     .then(
       ({ kind, state }) =>
         state === 'done'
-          ? `The ${kind} had already finished`
-          : `The ${kind} was cancelled; what it had done stays done`,
+          ? `The ${kind} operation had already finished`
+          : `The ${kind} operation was cancelled; what it had done stays done`,
       (error: unknown) => `The operation may go on: ${messageOf(error)}`,
     );
   return new CumuloError('CANCELLED', `Interrupted. ${outcome}`);

@@ -7,6 +7,7 @@ import { SESSION } from './session.ts';
 import { SETTINGS } from './settings.ts';
 import { TABLE_COMMANDS } from './tables.ts';
 import { TABLETS } from './tablets.ts';
+import { TRANSFER } from './transfer.ts';
 import { USERS } from './users.ts';
 import { WRITING } from './writing.ts';
 
@@ -15,6 +16,7 @@ export const COMMAND_GROUPS: readonly CommandGroup[] = [
   { title: 'Writing', commands: WRITING },
   { title: 'Tables', commands: TABLE_COMMANDS },
   { title: 'Tablets and files', commands: TABLETS },
+  { title: 'Import and export', commands: TRANSFER },
   { title: 'Settings', commands: SETTINGS },
   { title: 'Iterators', commands: ITERATORS },
   { title: 'Users', commands: USERS },

@@ -1,8 +1,9 @@
 import { readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
 import { cumulo, cumuloOutput, spawnCumulo, temporaryFolder } from '../../support/cli.ts';
 import { startInstance } from '../../support/local-instance.ts';
+import { startIssuer } from '../../support/oidc-issuer.ts';
 
 function fileWith(content) {
   const file = join(temporaryFolder(), 'file');
@@ -42,12 +43,22 @@ test("Accumulo's ways to name an instance and a user reach a running one", async
   }
 });
 
+test('a token names the user, who is never asked for a password', async () => {
+  const issuer = await startIssuer();
+  onTestFinished(() => issuer.close());
+  const { url, password } = await startInstance({ properties: issuer.site });
+  await cumuloOutput(['shell', '--url', url, '-p', password, '-e', 'createuser ann --no-password']);
+  const env = { CUMULO_TOKEN: await issuer.sign({ sub: 'ann' }), HOME: temporaryFolder() };
+  const output = await cumuloOutput(['shell', '--url', url, '--auth-timeout', '0'], { env, input: 'whoami\n' });
+  expect(output.split('- \n').at(-1)).toBe('ann@cumulo> whoami\nann\nann@cumulo> \n');
+});
+
 test('-f goes on with standard input, -fv shows what it runs, and --fake leaves no files', async () => {
   const cwd = temporaryFolder();
   const script = fileWith('\ufeffcreatetable t\r\n');
   const run = (flag) =>
     cumuloOutput(['shell', '--fake', flag, script, '-e', 'whoami'], { cwd, input: 'tables\n', env: { HOME: cwd } });
-  const typed = 'root@fake t> tables\nt\nroot@fake t> \n';
+  const typed = 'root@fake t> tables\n!METADATA\nt\nroot@fake t> \n';
   expect(await run('-f')).toBe(typed);
   const verbose = await run('-fv');
   expect(verbose).toMatch(/^\nShell - Apache Accumulo Interactive Shell\n- \n- version: \d/);

@@ -6,6 +6,7 @@ import { fileURLToPath } from 'node:url';
 import { stripVTControlCharacters } from 'node:util';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { CLI, temporaryFolder } from '../../support/cli.ts';
+import { startInstance } from '../../support/local-instance.ts';
 
 const hasPython = spawnSync('python3', ['--version']).status === 0;
 if (!hasPython && process.env.CI === 'true') throw new Error("The tests of the shell's terminal need python3");
@@ -13,6 +14,12 @@ if (!hasPython) console.warn("Skipping the tests of the shell's terminal: they n
 
 const [CTRL_C, CTRL_D, UP, BACKSPACE] = ['\x03', '\x04', '\x1b[A', '\x7f'];
 const MORE = "-- hit any key to continue or 'q' to quit --";
+
+const STALLING_FILTER = `
+  import { defineFilter } from 'cumulo/iterators';
+  const stall = () => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 600_000) !== 'ok';
+  export default defineFilter({ name: 'Stall', create: () => stall });
+`;
 
 function onTerminal(args, home = temporaryFolder()) {
   const helper = fileURLToPath(new URL('on-terminal.py', import.meta.url));
@@ -103,6 +110,20 @@ describe.skipIf(!hasPython)('on a terminal', () => {
     await type(`yes${CTRL_C}`, 'root@fake t> ');
     await type('tables\rexit\r', '\nt\n');
     expect(await ended).toBe(2);
+  });
+
+  test('a long operation shows its progress, and Ctrl-C cancels it in the instance', async () => {
+    const instance = await startInstance({ properties: { 'tserver.extension.timeout': '10m' } });
+    const client = await instance.connect();
+    await client.extensions.upload('stall', STALLING_FILTER);
+    await client.tables.create('t');
+    await client.tables.attachIterator('t', { priority: 30, name: 'stall', type: 'stall' }, { scopes: ['majc'] });
+    const { type } = onTerminal(['shell', '--data', instance.data]);
+    await type('table t\rinsert r f q v\rcompact -w\r', 'compact t: 0 tablets done, 1 left');
+    expect(await client.operations.list()).toMatchObject([{ kind: 'compact' }]);
+    expect(await type(CTRL_C, 'root@cumulo t> ')).toContain('Interrupted. The compact operation was cancelled');
+    expect(await client.operations.list()).toEqual([]);
+    await type('scan\r', 'r f:q []\tv\n');
   });
 
   test('Ctrl-C stops the rest of a script', async () => {

@@ -1,9 +1,12 @@
 // A case is a session as it looks on the screen, after the banner. The lines under a command that start with `<`
-// answer its questions. Add commands to a case, run the tests with -u, and read what they printed.
-import { readdirSync, readFileSync } from 'node:fs';
+// answer its questions, and TMP is a folder that holds the empty folders `empty` and `failures`, and `junk/bad.rf`.
+// Add commands to a case, run the tests with -u, and read what they printed.
+import { mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { expect, test } from 'vitest';
 import { COMMAND_GROUPS } from '../../../cli/shell/commands/index.ts';
+import { temporaryFolder } from '../../support/cli.ts';
 import { mockInstance, shellOn } from './support.ts';
 
 const FOLDER = fileURLToPath(new URL('cases/', import.meta.url));
@@ -18,15 +21,25 @@ const cases = readdirSync(FOLDER).map((name) => {
   return { name, steps };
 });
 
+function scratchFolder() {
+  const folder = temporaryFolder();
+  for (const name of ['empty', 'failures', 'junk']) mkdirSync(join(folder, name));
+  writeFileSync(join(folder, 'junk', 'bad.rf'), 'not an RFile');
+  return folder;
+}
+
 test.for(cases)('$name', async ({ name, steps }) => {
   const mock = await mockInstance();
+  const scratch = scratchFolder();
   const input = steps.flatMap(({ command, answers }) => [command, ...answers.map((line) => line.slice(2))]);
-  const { output, status } = await shellOn(mock, { input: `${input.join('\n')}\n` });
+  const { output, status } = await shellOn(mock, { input: `${input.join('\n').replaceAll('TMP', scratch)}\n` });
 
   let step = 0;
   const session = output
     .slice(output.indexOf('root@mock> '))
     .replace(/^\w+@mock( !?\w+)?> \n$(?!.)/m, '')
+    .replaceAll(scratch, 'TMP')
+    .replace(/ \(request [\w-]+\)/g, '')
     .replaceAll(mock.client.instance.id, 'ID')
     .replace(/^(- version: ).*/gm, '$1VERSION')
     .replace(/^(Trace started at ).*/gm, '$1TIME')
