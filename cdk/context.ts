@@ -16,6 +16,10 @@ export function propsFromContext(node: Node): CumuloProps {
     if (value !== undefined && !/^\d+$/.test(value)) throw invalid(`Set ${name} to a whole number, not '${value}'`);
     return value === undefined ? undefined : Number(value);
   };
+  const list = (name: string): string[] | undefined => {
+    const items = text(name) === undefined ? undefined : String(node.tryGetContext(name)).split(',');
+    return items?.map((item) => item.trim()).filter((item) => item !== '');
+  };
   const choice = <T>(name: string, choices: Readonly<Record<string, T>>): T | undefined => {
     const value = text(name);
     if (value === undefined) return undefined;
@@ -28,6 +32,7 @@ export function propsFromContext(node: Node): CumuloProps {
   return {
     instanceName: text('instanceName'),
     properties: parseProperties(text('properties') ?? '', 'properties'),
+    bulkSources: list('bulkSources'),
     servers: {
       min: number('minServers'),
       max: number('maxServers'),

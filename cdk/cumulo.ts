@@ -15,6 +15,7 @@ import { DEFAULT_INSTANCE_NAME } from '../cli/defaults.ts';
 import { invalid } from '../lib/data/errors.ts';
 import type { MetricName } from '../lib/data/metrics.ts';
 import type { JobName } from '../lib/storage/ports.ts';
+import { bulkSourceProperties, bulkSourcesOf, grantBulkSources } from './bulk-sources.ts';
 import { refuseProps } from './checks.ts';
 import { serverEnvironment } from './environment.ts';
 import { type Backend, Gateway } from './gateway.ts';
@@ -58,7 +59,7 @@ export class Cumulo extends Construct implements IConnectable {
     const { instanceName = DEFAULT_INSTANCE_NAME } = props;
     if (instanceName.trim() === '') throw invalid('Give instanceName some text, or leave it out');
     const sizing = sizingOf(props.servers);
-    const site = sitePropertiesOf(sizing, props.properties);
+    const bulkSources = bulkSourcesOf(props);
     const metricsInstance = Names.uniqueResourceName(this, { separator: '-', allowedSpecialCharacters: '-' });
     const metric = serverMetrics(metricsInstance);
     this.serverMetrics = metric;
@@ -69,11 +70,17 @@ export class Cumulo extends Construct implements IConnectable {
     this.table = storage.table;
     this.stream = storage.stream;
     this.rootPassword = storage.rootPassword;
+    const site = sitePropertiesOf(sizing, {
+      'monitor.walog.retention': `${storage.streamRetention.toHours()}h`,
+      ...bulkSourceProperties(bulkSources),
+      ...props.properties,
+    });
     const functions = jobFunctions(this, storage, site);
     this.functions = functions;
     const role = roleFor(this, 'ServerRole', 'server', storage);
     const resources = Object.values(functions).map(({ functionArn }) => functionArn);
     role.addToPolicy(new PolicyStatement({ actions: ['lambda:InvokeFunction'], resources }));
+    grantBulkSources(role, bulkSources);
     this.serverRole = role;
     const environment = serverEnvironment({ storage, site, sizing, functions, instanceName, metricsInstance });
 

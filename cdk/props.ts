@@ -12,6 +12,8 @@ export interface CumuloProps {
   readonly instanceName?: string;
   /** Site properties. They appear in the template, so none may be a secret. @default sizes that suit the task */
   readonly properties?: Readonly<Record<string, string>>;
+  /** The `s3://BUCKET/PREFIX/` places from which users may import files. The servers get to read them. @default none */
+  readonly bulkSources?: readonly string[];
   readonly servers?: ServersProps;
   readonly writeAheadLog?: WriteAheadLogProps;
   /** `false` leaves only the load balancer, inside the VPC. @default on the internet, behind Cumulo's own login */

@@ -1,21 +1,23 @@
 import { parse } from 'csv-parse/sync';
-import type { Client } from '../../lib/client/client.ts';
 import { toBytes } from '../../lib/data/bytes.ts';
 import { CumuloError, invalid } from '../../lib/data/errors.ts';
 import { checkLabel } from '../../lib/data/visibility.ts';
 import { type ConnectionOptions, withClient } from '../connection.ts';
+import { BulkSink } from '../load/bulk-sink.ts';
 import { checkEncoding } from '../load/decoding.ts';
 import { FileReader, type ReadOptions } from '../load/file-reader.ts';
 import { checkReadable, openFile } from '../load/input.ts';
 import { Progress } from '../load/progress.ts';
 import { isBad } from '../load/records.ts';
 import { FILE, NUMBER } from '../load/row-mapper.ts';
+import type { Sink } from '../load/sink.ts';
 import { TableSink } from '../load/table-sink.ts';
 import { counted, note } from '../output.ts';
 
 export interface LoadOptions extends ConnectionOptions, Omit<ReadOptions, 'row'> {
   readonly row?: string;
   readonly skipBad?: boolean;
+  readonly bulk?: boolean;
 }
 
 export async function load(table: string, files: readonly string[], options: LoadOptions): Promise<void> {
@@ -31,8 +33,16 @@ export async function load(table: string, files: readonly string[], options: Loa
         `warning: rows of ${table} with the same numbers are overwritten. --row ${FILE},${NUMBER} keeps files apart`,
       );
     }
-    const run = new Load(client, table, new FileReader(reading, (message) => progress.note(message)), progress);
-    await run.loadAll(files, options.skipBad ?? false).finally(() => progress.clear());
+    const sink: Sink = options.bulk
+      ? new BulkSink(client, table, reading.format !== 'entries', progress)
+      : new TableSink(client, table);
+    const run = new Load(sink, table, new FileReader(reading, (message) => progress.note(message)), progress);
+    try {
+      await run.loadAll(files, options.skipBad ?? false);
+    } finally {
+      progress.clear();
+      await sink.close?.();
+    }
     note(run.summary());
   });
 }
@@ -60,19 +70,16 @@ function rowColumns(list: string): string[] {
 }
 
 class Load {
-  private readonly sink: TableSink;
   private records = 0;
   private cells = 0;
   private skipped = 0;
 
   constructor(
-    client: Client,
+    private readonly sink: Sink,
     private readonly table: string,
     private readonly reader: FileReader,
     private readonly progress: Progress,
-  ) {
-    this.sink = new TableSink(client, table);
-  }
+  ) {}
 
   async loadAll(files: readonly string[], skipBad: boolean): Promise<void> {
     try {

@@ -1,19 +1,19 @@
 import type { BatchWriter } from '../../lib/client/batch-writer.ts';
 import type { Client } from '../../lib/client/client.ts';
-import { hasCode } from '../../lib/data/errors.ts';
 import { MiB } from '../../lib/data/limits.ts';
 import type { Mutation } from '../../lib/data/mutation.ts';
 import type { Loadable } from './row-mapper.ts';
+import { createIfMissing, type Sink } from './sink.ts';
 
 const HELD_BYTES = 32 * MiB;
 /** What a cell costs in memory beyond its text. */
 const CELL_OVERHEAD_BYTES = 128;
 
 /**
- * Where a load's mutations go. The first are held back, and the table is not yet created, so that the usual mistakes
+ * Sends mutations through the write path. The first are held back, and the table is not yet created, so that the usual mistakes
  * (the wrong --row, a bad line in a small file) leave nothing behind.
  */
-export class TableSink {
+export class TableSink implements Sink {
   private held: Mutation[] = [];
   private heldBytes = 0;
   private writer: BatchWriter | undefined;
@@ -34,19 +34,13 @@ export class TableSink {
     return this.heldBytes > HELD_BYTES ? this.open() : undefined;
   }
 
-  /** Resolves once everything added is durable. */
   async finish(): Promise<void> {
     await (this.writer ?? (await this.open())).close();
   }
 
   private async open(): Promise<BatchWriter> {
     const { client, table } = this;
-    // Asked first, because a user may be allowed to write to the table but not to create one.
-    if (!(await client.tables.exists(table))) {
-      await client.tables.create(table).catch((error: unknown) => {
-        if (!hasCode(error, 'TABLE_EXISTS')) throw error;
-      });
-    }
+    await createIfMissing(client, table);
     this.writer = client.createBatchWriter(table);
     await this.writer.addMutations(this.held.splice(0));
     return this.writer;

@@ -27,6 +27,7 @@ export function registerLoad(program: Command): void {
     .option('--keep-spaces', 'keep the spaces around values that are not in quotes')
     .option('--lowercase-names', "write columns' names in lower case")
     .option('--merge-repeats', 'let records share a row id; later values replace earlier ones')
+    .option('--bulk', 'sort into files and import those, without the write path; it needs room in TMPDIR')
     .option('--skip-bad', 'report records that cannot be loaded and go on, instead of stopping at the first');
   addConnectionOptions(command)
     .addHelpText(

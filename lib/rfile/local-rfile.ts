@@ -1,15 +1,16 @@
 import { randomUUID } from 'node:crypto';
 import { open, rename, rm, writeFile } from 'node:fs/promises';
-import { type EntryBatch, FAMILY } from '../data/batch.ts';
+import type { EntryBatch } from '../data/batch.ts';
 import { BatchBuilder } from '../data/batch-builder.ts';
-import { type BytesLike, checkBytesLike, toBytes, toLatin1 } from '../data/bytes.ts';
-import { BytesMemo } from '../data/bytes-memo.ts';
+import { type BytesLike, checkBytesLike, toBytes } from '../data/bytes.ts';
 import { Entries, type Entry } from '../data/entry.ts';
 import { invalid } from '../data/errors.ts';
 import { Key } from '../data/key.ts';
 import { checkLimit, KiB } from '../data/limits.ts';
 import { Range } from '../data/range.ts';
-import { ALL_FAMILIES, type FamilySelection } from '../iterators/contract.ts';
+import { ignore } from '../data/runtime/waiting.ts';
+import { ALL_FAMILIES } from '../iterators/contract.ts';
+import { encodeRFile, familySelector } from './encode.ts';
 import { openLocalFile } from './local-file.ts';
 import { RFileReader } from './reader.ts';
 import { type RFileOptions, RFileWriter } from './writer.ts';
@@ -39,7 +40,7 @@ export interface KeyValue {
 export async function* readRFile(path: string, options: ReadRFileOptions = {}): AsyncGenerator<Entry, void> {
   const { range = new Range(), families } = options;
   const selection = families === undefined ? ALL_FAMILIES : { families: families.map(toBytes), inclusive: true };
-  const select = selector(selection);
+  const select = familySelector(selection);
   const file = await openLocalFile(path);
   try {
     const source = (await RFileReader.open(file)).source();
@@ -60,24 +61,19 @@ export async function writeRFile(
 ): Promise<{ entries: number; bytes: number }> {
   const groups = Object.entries(options.groups ?? {}).map(([name, families]) => [name, families.map(toBytes)] as const);
   const writer = await RFileWriter.create({ ...options, groups: Object.fromEntries(groups) });
-  const selectors = writer.groups.map(selector);
+  const pieces = encodeRFile(writer, batchesOf(entries));
   const draft = `${path}.${randomUUID()}.tmp`;
   const handle = await open(draft, 'wx');
   try {
-    for await (const batch of batchesOf(entries)) {
-      for (const [group, select] of selectors.entries()) {
-        writer.startGroup(group);
-        writer.append(select(batch));
-      }
-      await writeFile(handle, writer.takeOutput());
-    }
-    const written = writer.finish();
-    await writeFile(handle, writer.takeOutput());
+    let piece = await pieces.next();
+    for (; !piece.done; piece = await pieces.next()) await writeFile(handle, piece.value);
     await handle.sync();
     await handle.close();
     await rename(draft, path);
-    return written;
+    return piece.value;
   } catch (error) {
+    // Lets the source of the entries clean up.
+    await pieces.throw(error).catch(ignore);
     await handle.close();
     await rm(draft, { force: true });
     throw error;
@@ -97,11 +93,4 @@ async function* batchesOf(entries: Iterable<KeyValue> | AsyncIterable<KeyValue>)
     }
   }
   yield builder.finish();
-}
-
-function selector({ families, inclusive }: FamilySelection): (batch: EntryBatch) => EntryBatch {
-  const named = new Set(families.map(toLatin1));
-  const selected = new BytesMemo((family) => named.has(toLatin1(family)) === inclusive);
-  return (batch) =>
-    batch.filter((entry) => selected.get(batch.bytes, batch.start(entry, FAMILY), batch.end(entry, FAMILY)));
 }

@@ -9,6 +9,8 @@ import { deferred } from '../../lib/data/runtime/waiting.ts';
 export interface Permission {
   action: string;
   resource: string;
+  /** Of a listing. */
+  prefix?: string;
 }
 
 const ACCOUNT = 'us-east-1:000000000000';
@@ -34,7 +36,7 @@ function s3Permissions(method: string, { pathname, searchParams }: URL, body: Bu
     action: `s3:${action}`,
     resource: `arn:aws:s3:::${bucket}${name ? `/${name}` : ''}`,
   });
-  if (searchParams.has('list-type')) return [on('ListBucket')];
+  if (searchParams.has('list-type')) return [{ ...on('ListBucket'), prefix: searchParams.get('prefix') ?? '' }];
   if (searchParams.has('delete')) {
     return [...String(body).matchAll(/<Key>(.*?)<\/Key>/g)].map(([, name]) => on('DeleteObject', name));
   }

@@ -11,6 +11,7 @@ import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { type Client, Mutation } from '../../lib/client/index.ts';
 import { collect } from '../../lib/data/collections.ts';
 import { KiB, MiB } from '../../lib/data/limits.ts';
+import { FileLists } from '../../lib/metadata/file-lists.ts';
 import { FILE_PREFIX } from '../../lib/metadata/files.ts';
 import { LEASES } from '../../lib/metadata/leases.ts';
 import { logPrefix, logRef } from '../../lib/metadata/logs.ts';
@@ -21,6 +22,7 @@ import { describeOnEmulator, emulator } from '../support/emulator.ts';
 import { CLIENT_SUITE } from '../system/client/suite.ts';
 import { type Cluster, deployCluster, eventually, signalAndWait, WAITING_SECONDS } from './cluster.ts';
 import { Counters } from './counters.ts';
+import { importInBulk, reshapeAndMove } from './operations.ts';
 import { policyOf, setSchedule } from './stack.ts';
 
 const SPLITS = ['c', 'h', 'm', 'r', 'w'];
@@ -226,10 +228,15 @@ describeOnEmulator('a cluster on the emulator', () => {
     const properties = { 'table.split.threshold': '32K', 'table.file.compress.blocksize': '1K' };
     await root.tables.create('growing', { properties, limitVersions: false });
     const tableId = (await root.tables.ids()).get('growing');
-    const referenced = async () =>
-      (await cluster.metadata.list(tabletsOf(tableId))).flatMap(({ files, receipts }) =>
-        [...files, receipts ?? []].flat().map(({ name }) => name),
+    const lists = new FileLists(cluster.metadata, cluster.storage.objects);
+    const referenced = async () => {
+      const tablets = await Promise.all(
+        (await cluster.metadata.list(tabletsOf(tableId))).map((each) => lists.open(each)),
       );
+      return tablets
+        .flatMap(({ files, receipts }) => (receipts ? [...files, receipts] : files))
+        .map(({ name }) => name);
+    };
     const stored = async () => (await collect(cluster.storage.objects.list(FILE_PREFIX))).map(({ name }) => name);
 
     const written: string[] = [];
@@ -263,6 +270,14 @@ describeOnEmulator('a cluster on the emulator', () => {
     await signalAndWait(cluster.instance.servers, 'SIGTERM');
     await cluster.addServers(1);
     expect(await rowsOf(root, 'growing')).toEqual(written.toSorted());
+  });
+
+  test('a table is cloned, cut, merged, taken offline, exported and imported, and checks clean', async () => {
+    await reshapeAndMove(await cluster.reset(2));
+  });
+
+  test('files are imported from a folder and from an allowed prefix, and from no other', async () => {
+    await importInBulk(await cluster.reset(2));
   });
 
   test.for([...CLIENT_SUITE])("through the REST API, under its stage's path: %s", async ([, scenario]) => {

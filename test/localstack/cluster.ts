@@ -19,6 +19,8 @@ import type { InstanceServer } from '../../localstack/instance-server.ts';
 import { emulator } from '../support/emulator.ts';
 import { startCallRecorder } from './call-recorder.ts';
 
+/** The deployment allows imports from under `allowed/` in it. */
+export const SOURCE_BUCKET = `sources-${randomBytes(4).toString('hex')}`;
 export const WAITING_SECONDS = { minDelay: 0.1, maxDelay: 1, maxWaitTime: 120 };
 
 /** Repeats `check` until it passes. The limit is far beyond any usual wait, because the machine may be busy. */
@@ -41,7 +43,8 @@ export type Cluster = Awaited<ReturnType<typeof deployCluster>>;
 export async function deployCluster() {
   const { endpoint, environment } = emulator();
   const stackName = freshStackName();
-  const instance = await EmulatedInstance.deploy({ endpoint, stackName, port: 0 });
+  const context = { bulkSources: `s3://${SOURCE_BUCKET}/allowed/` };
+  const instance = await EmulatedInstance.deploy({ endpoint, stackName, port: 0, context });
   const { serverEnvironment, rootPassword } = instance.deployment;
   const settings = { ...awsSettingsFromEnvironment({ ...serverEnvironment, ...environment }), ...accessTo(endpoint) };
   const storage = await openAwsStorage(settings, systemRuntime());

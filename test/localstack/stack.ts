@@ -46,7 +46,7 @@ function matches(patterns: string | string[], name: string) {
   return [patterns].flat().some((pattern) => toRegExp(pattern).test(name));
 }
 
-/** Whether a role's policies allow something. A statement with a condition allows nothing here. */
+/** Whether a role's policies allow something. A statement with a condition on more than a listing's prefix allows nothing here. */
 export async function policyOf(stackName: string, path: string) {
   const RoleName = await physicalName(stackName, path);
   const iam = (action: string, input = {}) => query('iam', '2010-05-08', action, { RoleName, ...input });
@@ -55,12 +55,15 @@ export async function policyOf(stackName: string, path: string) {
     const { PolicyDocument } = await iam('GetRolePolicy', { PolicyName });
     statements.push(...JSON.parse(decodeURIComponent(PolicyDocument)).Statement);
   }
-  return ({ action, resource }: Permission) => {
+  return ({ action, resource, prefix }: Permission) => {
     const relevant = statements.filter(
       ({ Action, Resource }) => matches(Action, action) && matches(Resource, resource),
     );
+    const holds = ({ StringLike, ...others }) =>
+      Object.keys(others).length === 0 &&
+      Object.entries(StringLike ?? {}).every(([key, like]) => key === 's3:prefix' && matches(like, prefix));
     return (
-      relevant.some(({ Condition }) => Condition === undefined) && relevant.every(({ Effect }) => Effect === 'Allow')
+      relevant.some(({ Condition = {} }) => holds(Condition)) && relevant.every(({ Effect }) => Effect === 'Allow')
     );
   };
 }

@@ -6,6 +6,7 @@ import { KinesisLog } from './log.ts';
 import { S3Objects } from './objects.ts';
 import { DynamoRecords } from './records.ts';
 import type { AwsSettings } from './settings.ts';
+import { s3Sources } from './sources.ts';
 
 export { type AwsSettings, awsSettingsFromEnvironment } from './settings.ts';
 
@@ -35,6 +36,7 @@ export async function openAwsStorage(settings: AwsSettings, runtime: Runtime): P
       records: new DynamoRecords(dynamo, settings.table),
       log,
     }),
+    sources: s3Sources(s3),
     leaseRecords: checkedRecords(new DynamoRecords(leases, settings.table)),
     close,
   };

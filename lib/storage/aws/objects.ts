@@ -11,16 +11,16 @@ import { awsSaid, ReportedFailure } from './faults.ts';
 import { KEYS_PER_S3_CALL } from './quotas.ts';
 import { Upload } from './upload.ts';
 
-export class S3Objects implements ObjectStore {
-  private readonly client: S3Client;
+export function s3Client({ clientOptions }: Connection): S3Client {
+  return new S3Client({ ...clientOptions, forcePathStyle: clientOptions.endpoint !== undefined });
+}
 
+export class S3Objects implements ObjectStore {
   constructor(
     private readonly connection: Connection,
     private readonly bucket: string,
-  ) {
-    const { clientOptions } = connection;
-    this.client = new S3Client({ ...clientOptions, forcePathStyle: clientOptions.endpoint !== undefined });
-  }
+    private readonly client = s3Client(connection),
+  ) {}
 
   putIfAbsent(name: string, content: Content): Promise<boolean> {
     return new Upload(this.client, this.connection, { Bucket: this.bucket, Key: name }).putIfAbsent(content);
@@ -33,11 +33,11 @@ export class S3Objects implements ObjectStore {
     return length > 0 && bytes !== undefined ? bytes : EMPTY;
   }
 
-  async *list(prefix: string): AsyncGenerator<ObjectInfo> {
+  async *list(prefix: string, after?: string): AsyncGenerator<ObjectInfo> {
     const call = { what: `list s3://${this.bucket}/${prefix}`, repeatable: true };
     let token: string | undefined;
     do {
-      const input = { Bucket: this.bucket, Prefix: prefix, ContinuationToken: token };
+      const input = { Bucket: this.bucket, Prefix: prefix, StartAfter: after, ContinuationToken: token };
       const page = await this.connection.call(call, (options) =>
         this.client.send(new ListObjectsV2Command(input), options),
       );

@@ -5,6 +5,7 @@ import { fileURLToPath } from 'node:url';
 import { CfnParameter, Duration, RemovalPolicy, Stack } from 'aws-cdk-lib';
 import { Template } from 'aws-cdk-lib/assertions';
 import { SubnetType, Vpc } from 'aws-cdk-lib/aws-ec2';
+import { Bucket } from 'aws-cdk-lib/aws-s3';
 import { describe, expect, test, vi } from 'vitest';
 import { Cumulo } from '../../../cdk/index.ts';
 import { temporaryFolder } from '../../support/cli.ts';
@@ -38,6 +39,9 @@ test.each([
   [{ properties: { 'tserver.cache.disk.size': '50G' } }, /raise servers.diskGiB/],
   [{ properties: { 'table.custom.long': 'x'.repeat(4000) } }, /Lambda's environment/],
   [{ gateway: { requestsPerSecond: 0 } }, /gateway.requestsPerSecond/],
+  [{ bulkSources: ['lake/in'] }, /bulkSources as s3:\/\/BUCKET\/PREFIX\//],
+  [{ bulkSources: ['s3://lake/*/in'] }, /without \* \?/],
+  [{ properties: { 'instance.bulk.sources': 's3://lake/' } }, /set bulkSources/],
   [{ natGateways: 0 }, /natGateways to a whole number from 1 to 2/],
   [{ vpcSubnets: {} }, /Remove vpcSubnets/],
   [(stack) => ({ vpc: new Vpc(stack, 'Vpc'), natGateways: 1 }), /Remove natGateways/],
@@ -55,6 +59,27 @@ test('asking for a door that is not there says so', () => {
   const instance = new Cumulo(newStack(), 'Store', { emulator, gateway: false });
   expect(() => instance.connections).toThrow(/emulator mode/);
   expect(() => instance.grantConnect(instance.serverRole)).toThrow(/no gateway/);
+});
+
+test('bulkSources lets the servers list and read those prefixes, and tells them so', () => {
+  const stack = newStack();
+  const { bucketName } = new Bucket(stack, 'Lake');
+  new Cumulo(stack, 'Store', { emulator, bulkSources: ['s3://lake/in', `s3://${bucketName}`] });
+  const template = Template.fromStack(stack);
+  const [statements, ...others] = Object.values(template.findResources('AWS::IAM::Policy'))
+    .map(({ Properties }) => Properties.PolicyDocument.Statement.filter((each) => /lake/.test(JSON.stringify(each))))
+    .filter(({ length }) => length > 0);
+  expect(others).toEqual([]);
+  expect(statements.map(({ Action, Condition }) => [Action, Condition]).sort()).toEqual([
+    ['s3:GetObject', undefined],
+    ['s3:ListBucket', { StringLike: { 's3:prefix': 'in/*' } }],
+  ]);
+  expect(
+    JSON.stringify(statements)
+      .match(/:::lake[^"]*/g)
+      .sort(),
+  ).toEqual([':::lake', ':::lake/in/*']);
+  expect(JSON.stringify(template.toJSON().Outputs)).toMatch(/instance.bulk.sources\W+s3:..lake.in.,s3:\W+Ref\W+Lake/);
 });
 
 test('two instances in a stack have their own outputs and metrics', () => {

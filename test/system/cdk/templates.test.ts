@@ -9,8 +9,8 @@ import { MiB } from '../../../lib/data/limits.ts';
 import { METRIC_DIMENSION, METRIC_NAMESPACE, METRICS } from '../../../lib/data/metrics.ts';
 import { Settings } from '../../../lib/data/settings/settings.ts';
 import { awsSettingsFromEnvironment } from '../../../lib/storage/aws/settings.ts';
-import { findPython } from '../../../localstack/python.ts';
-import { cfnLint } from './cfn-lint.ts';
+import { pythonOrSkip } from '../../support/python.ts';
+import { CFN_LINT_LOCK, cfnLint } from './cfn-lint.ts';
 import { appWithEveryOption } from './synthesis.ts';
 
 const OPTIONS = ['Default', 'Emulator', 'Smallest', 'Stopped', 'Locked'];
@@ -92,11 +92,7 @@ describe('checkers', () => {
   });
 
   test('cfn-lint passes every option, and fails a broken template', async ({ skip }) => {
-    const python = await findPython().catch(() => {
-      const reason = 'cfn-lint needs Python 3.12 or later with its venv module';
-      if (process.env.CI === 'true') throw new Error(reason);
-      skip(reason);
-    });
+    const python = await pythonOrSkip(skip, 'cfn-lint', CFN_LINT_LOCK);
     const files = OPTIONS.map((name) => assembly.getStackByName(name).templateFullPath);
     const broken = join(app.outdir, 'broken.json');
     writeFileSync(broken, readFileSync(files[1], 'utf8').replace('"ShardCount"', '"Shards"'));
@@ -292,7 +288,10 @@ describe('front doors', () => {
   });
 
   test('the gateway is throttled, and passes our binary type to the load balancer', () => {
-    expect(one('Default', 'ApiGateway::RestApi').BinaryMediaTypes).toEqual(['application/x-cumulo']);
+    expect(one('Default', 'ApiGateway::RestApi').BinaryMediaTypes).toEqual([
+      'application/x-cumulo',
+      'application/vnd.apache.arrow.stream',
+    ]);
     expect(one('Default', 'ApiGateway::Stage').MethodSettings).toMatchObject([
       { ThrottlingRateLimit: 500, ThrottlingBurstLimit: 1000 },
     ]);

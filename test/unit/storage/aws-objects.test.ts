@@ -190,3 +190,22 @@ describe('putting', () => {
     expect([sent('CompleteMultipartUpload').length, sent('AbortMultipartUpload').length]).toEqual([0, 1]);
   });
 });
+
+test("a user's bucket is listed from a name on, and read by range", async () => {
+  const { sources, sent } = await stubbedAws({
+    ListObjectsV2: [
+      raw(200, '<ListBucketResult><Contents><Key>in/b.rf</Key><Size>9</Size></Contents></ListBucketResult>'),
+    ],
+    GetObject: [raw(206, 'xyz'), s3Error(404, 'NoSuchKey')],
+  });
+  expect(await collect(sources.list('lake', 'in/', 'in/a.rf'))).toEqual([{ name: 'in/b.rf', size: 9 }]);
+  const [{ url: listing }] = sent('ListObjectsV2');
+  expect(listing.pathname).toBe('/lake/');
+  expect(Object.fromEntries(listing.searchParams)).toMatchObject({ prefix: 'in/', 'start-after': 'in/a.rf' });
+
+  expect(toText(await sources.get('lake', 'in/b.rf', 2, 3))).toBe('xyz');
+  expect(sent('GetObject').map(({ url, headers }) => [url.pathname, headers.range])).toEqual([
+    ['/lake/in/b.rf', 'bytes=2-4'],
+  ]);
+  await expect(sources.get('lake', 'in/b.rf', 0, 1)).rejects.toMatchObject({ code: 'OBJECT_MISSING' });
+});
