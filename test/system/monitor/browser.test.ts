@@ -6,10 +6,14 @@ import { type Client, Mutation } from '../../../dist/lib/client/index.js';
 import { PAGE_PATHS } from '../../../tserver-fargate/monitor/paths.ts';
 import { findChromium, launchBrowser } from '../../support/browser.ts';
 import { startGateway } from '../../support/front-door-gateway.ts';
+import { startIssuer } from '../../support/oidc-issuer.ts';
 
 const MARKUP = '<img src=x onerror="alert(1)"></td><script>alert(2)</script>';
 const PATIENT = { timeout: 30_000 };
 const chromiumPath = findChromium();
+
+const issuer = await startIssuer();
+afterAll(() => issuer.close());
 
 describe.skipIf(chromiumPath === undefined)('the monitor in Chromium', () => {
   let browser: Browser;
@@ -18,6 +22,8 @@ describe.skipIf(chromiumPath === undefined)('the monitor in Chromium', () => {
 
   beforeAll(async () => {
     const properties = {
+      ...issuer.site,
+      'instance.security.authorizor': 'stored',
       'instance.lease.duration': '5s',
       'tserver.extension.timeout': '10m',
       'monitor.banner.text': `Banner ${MARKUP}`,
@@ -28,6 +34,7 @@ describe.skipIf(chromiumPath === undefined)('the monitor in Chromium', () => {
     await client.tables.create('people');
     await client.tables.create('secrets');
     await client.security.setAuthorizations('root', ['medical', 'payroll']);
+    await client.security.createUser('guard');
     await client.security.createUser('nurse', 'secret');
     await client.security.setAuthorizations('nurse', ['medical']);
     await client.security.grant('nurse', 'Table.READ', { table: 'people' });
@@ -93,6 +100,14 @@ describe.skipIf(chromiumPath === undefined)('the monitor in Chromium', () => {
     await page.getByRole('button', { name: 'Log out' }).click();
     await page.reload();
     await page.getByRole('heading', { name: 'Log in to Cumulo' }).waitFor();
+  });
+
+  test("an identity provider's token logs in too", async () => {
+    const page = await open('/data?t=people', { user: null });
+    await page.getByRole('button', { name: "Use an identity provider's token" }).click();
+    await page.getByLabel('Token').fill(`${await issuer.sign({ sub: 'guard' })} `);
+    await page.keyboard.press('Enter');
+    await page.getByText('grant Table.READ -t people -u guard').waitFor();
   });
 
   test('the figures move under ingest, and the map finds the hot tablet', async () => {

@@ -1,6 +1,9 @@
 import { once } from 'node:events';
+import { readdirSync } from 'node:fs';
 import { createServer } from 'node:net';
+import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
+import { bundleFolder } from '../../../cdk/bundles.ts';
 import { type MiniCluster, startMiniCluster } from '../../../dist/cli/testing/index.js';
 import { CREDENTIALS_HEADER, formatCredentials } from '../../../lib/rpc/channel.ts';
 import { PAGE_PATHS } from '../../../tserver-fargate/monitor/paths.ts';
@@ -67,6 +70,17 @@ test.each(['authorization', CREDENTIALS_HEADER])(
 test('the Basic login that a browser repeats by itself cannot call a method', async () => {
   const request = { method: 'POST', headers: { authorization: login('secret') }, body: '{"table": "private_table"}' };
   expect((await fetch(`${cluster.url}/v1/tables.delete`, request)).status).toBe(401);
+});
+
+test("the container's image serves the same page", async () => {
+  const folder = join(bundleFolder('server'), 'cli');
+  const { page } = await import(
+    join(
+      folder,
+      readdirSync(folder).find((name) => name.startsWith('page-')),
+    )
+  );
+  expect((await page('/', {})).body).toBe(await (await fetch(cluster.url)).text());
 });
 
 test('monitor.port.client serves the same, from whichever server can take the port', async () => {

@@ -88,7 +88,7 @@ function optionsOf(props: Props, width: number, onPoint: (index: number | undefi
     width,
     height: HEIGHT,
     ms: 1,
-    padding: [12, 20, 0, 0],
+    padding: [12, 26, 0, 0],
     legend: { show: false },
     cursor: { y: false, drag: { x: false }, sync: { key: 'activity' }, points: { size: 7 } },
     hooks: { setCursor: [({ cursor }) => onPoint(cursor.idx ?? undefined)] },

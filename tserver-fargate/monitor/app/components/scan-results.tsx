@@ -17,6 +17,9 @@ const BYTES_SHOWN = { folded: 200, unfolded: 65_536 };
 /** From 2001 to 2286. Anything else is more likely a logical time. */
 const WALL_CLOCK = { from: 10n ** 12n, to: 10n ** 13n };
 
+/** Where each page so far began, the last being the one in view. */
+type Trail = readonly { readonly from?: string; readonly skipped: number }[];
+
 interface Props {
   readonly session: Session;
   /** May throw, for a form that makes no sense. */
@@ -27,32 +30,29 @@ interface Props {
 export function ScanResults({ session, request }: Props): JSX.Element {
   // Every page must repeat the first one's request.
   const [first] = useState(async () => request());
-  const [pages, setPages] = useState<readonly { readonly from?: string; readonly skipped: number }[]>([{ skipped: 0 }]);
-  const [found, setFound] = useState<Polled<Found>>({});
-  const { from, skipped } = pages[pages.length - 1];
+  const [wantedTrail, setTrail] = useState<Trail>([{ skipped: 0 }]);
+  // A page stays until the next has come, and with it the keyboard's focus.
+  const [found, setFound] = useState<Polled<Found & { readonly trail: Trail; readonly skipped: number }>>({});
   useEffect(() => {
+    const { from, skipped } = wantedTrail[wantedTrail.length - 1];
     let wanted = true;
     first
       .then((scan) => scanSome(session, { ...scan, limit: PAGE_ENTRIES, continuation: from }))
       .then(
-        (value) => wanted && setFound({ value }),
-        (error) => wanted && setFound({ error: messageOf(error) }),
+        (page) => wanted && setFound({ value: { ...page, trail: wantedTrail, skipped } }),
+        (error) => wanted && setFound(({ value }) => ({ value, error: messageOf(error) })),
       );
     return () => {
       wanted = false;
     };
-  }, [pages]);
-  const turnTo = (next: typeof pages): void => {
-    setFound({});
-    setPages(next);
-  };
+  }, [wantedTrail]);
 
   return (
     <Loaded polled={found}>
-      {({ entries, continuation }) => (
+      {({ entries, continuation, trail, skipped }) => (
         <Card title="Entries">
           {entries.length > 0 ? (
-            <EntryTable entries={entries} />
+            <EntryTable key={skipped} entries={entries} />
           ) : (
             <Empty icon="search" title={continuation ? 'Nothing so far' : `No ${skipped > 0 ? 'more ' : ''}entries`}>
               {continuation
@@ -62,10 +62,10 @@ export function ScanResults({ session, request }: Props): JSX.Element {
           )}
           <Pager
             text={entries.length > 0 ? `${skipped + 1}–${skipped + entries.length}` : ''}
-            onPrevious={pages.length > 1 ? () => turnTo(pages.slice(0, -1)) : undefined}
+            onPrevious={trail.length > 1 ? () => setTrail(trail.slice(0, -1)) : undefined}
             onNext={
               continuation
-                ? () => turnTo([...pages, { from: continuation, skipped: skipped + entries.length }])
+                ? () => setTrail([...trail, { from: continuation, skipped: skipped + entries.length }])
                 : undefined
             }
           />

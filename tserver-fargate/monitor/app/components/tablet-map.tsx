@@ -153,7 +153,7 @@ const COLOURINGS: Record<Mode, (tablets: readonly TabletView[]) => Colouring> = 
     (entries) => `${formatCount(entries)} entries`,
   ),
   server(tablets) {
-    const servers = [...new Set(tablets.flatMap(({ server }) => server ?? []))].sort();
+    const servers = [...new Set(tablets.flatMap(({ state, server }) => (state === 'hosted' && server) || []))].sort();
     const colours = new Map<string | undefined, string>(servers.map((url, i) => [url, seriesColour(i)]));
     const colourOf = ({ server }: { readonly server?: string }): string => colours.get(server) ?? UNUSED;
     const swatches = servers.map((server) => (

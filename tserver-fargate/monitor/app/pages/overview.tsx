@@ -64,7 +64,7 @@ function Verdict({ health: { verdict, findings } }: Pick<Overview, 'health'>): J
   const { label, tone } = VERDICTS[verdict];
   const summary = {
     healthy: 'Every server answers, and nothing needs attention.',
-    degraded: 'No data is lost, but some work is waiting or failing.',
+    degraded: 'Some work is waiting or failing.',
     failing: 'Data is lost, out of reach or in danger. This needs attention now.',
   }[verdict];
   return (

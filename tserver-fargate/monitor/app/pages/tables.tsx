@@ -2,7 +2,7 @@ import type { JSX } from 'preact';
 import type { TabletView, TableView } from '../../../../lib/rpc/methods/monitor.ts';
 import { formatBytes, formatCount, formatRate, hostOf, plural } from '../../format.ts';
 import { Stats } from '../components/blocks.tsx';
-import { extentText, TabletState } from '../components/cells.tsx';
+import { Extent, extentText, TabletState } from '../components/cells.tsx';
 import { type Column, DataTable, figure } from '../components/data-table.tsx';
 import { TableList, TableState } from '../components/instance-tables.tsx';
 import { PropertyList } from '../components/property-list.tsx';
@@ -19,7 +19,7 @@ interface Row extends TabletView {
 
 const COLUMNS: Column<Row>[] = [
   { title: 'No.', value: ({ number }) => number },
-  { title: 'Rows', style: 'code', value: ({ extent }) => extent },
+  { title: 'Rows', value: ({ extent }) => extent, show: ({ rows }) => <Extent rows={rows} /> },
   {
     title: 'Server',
     value: ({ state, server = state }) => hostOf(server),
