@@ -13,7 +13,7 @@ type Fields = Record<string, unknown>;
 /** HTTP logs in for each request and a dashboard asks every few seconds, so such lines are written only this often. */
 const REPEAT_AFTER_MS = 60_000;
 /** Only these parameters are logged, because others hold passwords and data. */
-const NAMING_PARAMS = ['table', 'newName', 'name', 'permission', 'server', 'operation', 'id', 'directory', 'requestId'];
+const NAMING_PARAMS = ['table', 'newName', 'name', 'permission', 'server', 'operation', 'id', 'file', 'requestId'];
 const MAX_LISTED = 100;
 const MAX_CHARS = 1024;
 

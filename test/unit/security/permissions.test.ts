@@ -26,7 +26,12 @@ const isForPeers = (method) => method.startsWith('peer.');
 
 test('every method that users can call has a rule, and a row in the table that tests it', () => {
   const methods = Object.keys(METHODS).filter((method) => !isForPeers(method));
-  const tested = ['tables.delete', ...PERMISSION_TABLE.map(([method]) => method)];
+  const tested = [
+    'tables.delete',
+    'snapshots.undelete',
+    'snapshots.purge',
+    ...PERMISSION_TABLE.map(([method]) => method),
+  ];
   expect(methods.filter((method) => typeof RULES[method] !== 'function')).toEqual([]);
   expect(methods.filter((method) => !tested.includes(method))).toEqual([]);
 });
@@ -86,6 +91,23 @@ test('a table is deleted with either DROP_TABLE, and its operation is followed b
       expect(await call('operations.wait', await deleting)).toMatchObject({ state: 'done' });
   }
 });
+
+test.each(['snapshots.undelete', 'snapshots.purge'])(
+  '%s is for SYSTEM, and those who could delete the table',
+  async (method) => {
+    const { tables, security, operations } = instance.root;
+    const name = method.replace('.', '_');
+    for (const [holder, [call]] of holders) {
+      if (!(await tables.exists(name))) await tables.create(name);
+      if (holder.startsWith('Table.')) await security.grant(holder, holder, { table: name });
+      await tables.delete(name);
+      const calling = call(method, { table: name });
+      const allowed = holder === 'System.SYSTEM' || holder.endsWith('.DROP_TABLE');
+      expect(await outcomeOf(calling), holder).toBe(allowed ? 'ok' : 'PERMISSION_DENIED');
+      if (allowed) await operations.get((await calling).operation).wait();
+    }
+  },
+);
 
 test('users may ask about themselves and change their password, but not raise their own rights', async () => {
   const [call] = await instance.newUser('self');
