@@ -1,4 +1,5 @@
 import type { CommandGroup } from '../declaration.ts';
+import { insertIf } from './conditional.ts';
 import { DIAGNOSTICS } from './diagnostics.ts';
 import { ITERATORS } from './iterators.ts';
 import { PERMISSIONS } from './permissions.ts';
@@ -13,7 +14,7 @@ import { WRITING } from './writing.ts';
 
 export const COMMAND_GROUPS: readonly CommandGroup[] = [
   { title: 'Reading', commands: READING },
-  { title: 'Writing', commands: WRITING },
+  { title: 'Writing', commands: [...WRITING, insertIf] },
   { title: 'Tables', commands: TABLE_COMMANDS },
   { title: 'Tablets and files', commands: TABLETS },
   { title: 'Import and export', commands: TRANSFER },

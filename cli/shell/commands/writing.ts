@@ -8,9 +8,13 @@ import { deleteRows } from './reshaping.ts';
 import { batchesOf, orderedScan, planScan, SCAN, SCAN_CONFLICTS } from './scanning.ts';
 import { force, table, timeout } from './shared.ts';
 
-const CELL = { row: operand(bytes('ROW')), family: operand(bytes('FAMILY')), qualifier: operand(bytes('QUALIFIER')) };
+export const CELL = {
+  row: operand(bytes('ROW')),
+  family: operand(bytes('FAMILY')),
+  qualifier: operand(bytes('QUALIFIER')),
+};
 
-const UPDATE = {
+export const UPDATE = {
   table,
   visibility: flag('-l --visibility-label', bytes('LABEL'), "the cell's label"),
   timestamp: flag('-ts --timestamp', timestamp, "the timestamp (default: the tablet's clock)"),
