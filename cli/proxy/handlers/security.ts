@@ -1,21 +1,15 @@
 import { isUtf8 } from 'node:buffer';
 import { toText } from '../../../lib/data/bytes.ts';
-import { CumuloError, hasCode, invalid } from '../../../lib/data/errors.ts';
+import { CumuloError, invalid } from '../../../lib/data/errors.ts';
 import type { Properties } from '../../../lib/data/settings/settings.ts';
 import type { SECURITY_METHODS } from '../api/methods.ts';
-import { exceptionText, ProxyException } from '../failures.ts';
 import type { Logins } from '../logins.ts';
 import { checkTable, type Handlers } from './handler.ts';
 
 export function securityHandlers(logins: Logins): Handlers<typeof SECURITY_METHODS> {
   return {
     login: async ({ principal: user, loginProperties }) =>
-      logins.issue({ user, password: passwordIn(loginProperties, user) }).catch((error: unknown) => {
-        // A name that no user can have is refused before it is looked up.
-        throw hasCode(error, 'INVALID_ARGUMENT', 'LIMIT_EXCEEDED')
-          ? new ProxyException('denied', exceptionText(error))
-          : error;
-      }),
+      logins.issue({ user, password: passwordIn(loginProperties, user) }),
     authenticateUser: async ({ user, properties }, { client }) =>
       client.security.authenticate(user, passwordIn(properties, user)),
 
