@@ -103,8 +103,9 @@ export function successor(bytes: Uint8Array): Uint8Array {
 /** One character per byte. Such strings sort as their bytes do, so they also serve as keys of maps. */
 export function toLatin1(bytes: Uint8Array): string {
   let text = '';
-  for (let at = 0; at < bytes.length; at += 8192) {
-    text += Reflect.apply(String.fromCharCode, undefined, bytes.subarray(at, at + 8192));
+  if (bytes.length <= 12) for (const byte of bytes) text += String.fromCharCode(byte);
+  for (let at = text.length; at < bytes.length; at += 8192) {
+    text += Reflect.apply(String.fromCharCode, undefined, bytes.length <= 8192 ? bytes : bytes.subarray(at, at + 8192));
   }
   return text;
 }

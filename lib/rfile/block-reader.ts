@@ -1,6 +1,6 @@
 import { plain, printable, toBytes, viewOf } from '../data/bytes.ts';
 import { CumuloError, hasCode, messageOf } from '../data/errors.ts';
-import { KiB, LIMITS } from '../data/limits.ts';
+import { checkLimit, KiB, LIMITS } from '../data/limits.ts';
 import { type Codec, isCodecName, loadCodec } from './codecs.ts';
 import type { Region } from './format/byte-reader.ts';
 import {
@@ -15,6 +15,7 @@ import {
   readTrailer,
   type Trailer,
 } from './format/container.ts';
+import type { Scratch } from './scratch.ts';
 
 /** Room for the footer and a compressed root index of the default size. */
 const TAIL_BYTES = 64 * KiB;
@@ -89,8 +90,15 @@ export class BlockReader {
     return fetchBytes(this.file, start, end);
   }
 
-  /** Requires: `fetched` holds the block's extent. */
-  expand<T>(what: string, region: Region, fetched: Fetched, codec: Codec, decode: (raw: Uint8Array) => T): T {
+  /** Requires: `fetched` holds the block's extent. With a scratch, `decode` must keep nothing of what it is given. */
+  expand<T>(
+    what: string,
+    region: Region,
+    fetched: Fetched,
+    codec: Codec,
+    decode: (raw: Uint8Array) => T,
+    scratch?: Scratch,
+  ): T {
     const { offset, storedSize, rawSize } = region;
     const { start, end } = this.extentOf(region);
     const extent = fetched.bytes.subarray(start - fetched.start, end - fetched.start);
@@ -101,7 +109,9 @@ export class BlockReader {
       ) {
         throw new Error('it fails its checksum');
       }
-      return decode(codec.decompress(extent.subarray(offset - start, offset - start + storedSize), rawSize));
+      checkLimit('decompressed size', rawSize);
+      const stored = extent.subarray(offset - start, offset - start + storedSize);
+      return decode(codec.decompress(stored, rawSize, scratch?.atLeast(rawSize)));
     });
   }
 

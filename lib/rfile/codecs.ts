@@ -13,8 +13,8 @@ export type CodecName = WritableCodecName | 'snappy' | 'lz4';
 /** Results share no memory with the input, and are the caller's to keep. */
 export interface Codec {
   compress(raw: Uint8Array): Uint8Array;
-  /** Throws CORRUPT unless `stored` expands to exactly `rawSize` bytes. */
-  decompress(stored: Uint8Array, rawSize: number): Uint8Array;
+  /** Throws CORRUPT unless `stored` expands to exactly `rawSize` bytes. It may put them in `output`, which has room. */
+  decompress(stored: Uint8Array, rawSize: number, output?: Uint8Array): Uint8Array;
 }
 
 const LOADERS: Record<CodecName, () => Codec | Promise<Codec>> = {
@@ -48,10 +48,10 @@ async function loadChecked(name: CodecName): Promise<Codec> {
   const codec = await LOADERS[name]();
   return {
     compress: (raw) => plain(codec.compress(raw)),
-    decompress(stored, rawSize) {
+    decompress(stored, rawSize, output) {
       checkLimit('decompressed size', rawSize);
       try {
-        const raw = codec.decompress(plain(stored), rawSize);
+        const raw = codec.decompress(plain(stored), rawSize, output);
         if (raw.length !== rawSize) throw new Error(`it expands to ${raw.length} bytes, not ${rawSize}`);
         return plain(raw);
       } catch (cause) {

@@ -7,6 +7,9 @@ import type { Codec } from './codecs.ts';
 import { ByteReader, type Region } from './format/byte-reader.ts';
 import { decodeDataBlock } from './format/data-block.ts';
 import { type IndexBlock, readIndexBlock } from './format/index-block.ts';
+import { Scratch } from './scratch.ts';
+
+const expanded = new Scratch();
 
 /** The decoded blocks of one open file. What is cached comes back as itself, not as a promise. */
 export class FileBlocks {
@@ -46,12 +49,19 @@ export class FileBlocks {
   /** The data block that `leaf` lists at `position`. Requires: `fetched` holds it. */
   data(leaf: IndexBlock, position: number, fetched: Fetched): EntryBatch {
     const child = leaf.child(position);
-    return this.stored.expand('data block', child, fetched, this.codec, (raw) => {
-      const block = decodeDataBlock(raw, child.entries);
-      // Our writer has checked the order, and the checksum vouches for it.
-      if (!this.stored.trailer.sealed) checkOrder(block, leaf.keys, position);
-      return block;
-    });
+    return this.stored.expand(
+      'data block',
+      child,
+      fetched,
+      this.codec,
+      (raw) => {
+        const block = decodeDataBlock(raw, child.entries);
+        // Our writer has checked the order, and the checksum vouches for it.
+        if (!this.stored.trailer.sealed) checkOrder(block, leaf.keys, position);
+        return block;
+      },
+      expanded,
+    );
   }
 }
 

@@ -1,5 +1,5 @@
-import { END, type EntryBatch, FAMILY, QUALIFIER, ROW, STRIDE } from '../data/batch.ts';
-import { printable, toLatin1, viewOf } from '../data/bytes.ts';
+import { compareThrough, EntryBatch, FAMILY, type Field, ROW, STRIDE } from '../data/batch.ts';
+import { compareRegions, printable, toLatin1, viewOf } from '../data/bytes.ts';
 import { BytesMemo } from '../data/bytes-memo.ts';
 import { invalid } from '../data/errors.ts';
 import { Key } from '../data/key.ts';
@@ -36,7 +36,7 @@ export class GroupWriter {
   private readonly listed: ReadonlySet<string>;
   private readonly tallyMemo = new BytesMemo((family) => this.tallyOf(family));
   private tallies: Map<string, Tally> | undefined;
-  private lastTally: Tally = { entries: 0 };
+  private lastBatch = EntryBatch.EMPTY;
   private firstKey: Key | undefined;
 
   constructor(
@@ -52,27 +52,21 @@ export class GroupWriter {
 
   append(batch: EntryBatch): void {
     const { encoder, maxDecodedBytes } = this;
-    const { bloom, blockBytes } = this.settings;
-    const { bytes, index } = batch;
-    const view = viewOf(bytes);
-    const bloomFields = bloom?.fields ?? 0;
-    const bloomMask = (1 << bloomFields) - 1;
-    for (let entry = 0, at = 0; entry < batch.count; entry++, at += STRIDE) {
-      const sameFields = encoder.compare(batch, entry);
-      if (!(sameFields & (1 << FAMILY))) {
-        this.lastTally = this.tallyMemo.get(bytes, index[at + FAMILY], index[at + QUALIFIER]);
-      }
-      const decodedBytes = index[at + END] - index[at + ROW] + ENTRY_INDEX_BYTES;
+    const { blockBytes } = this.settings;
+    const view = viewOf(batch.bytes);
+    this.survey(batch);
+    for (let entry = 0; entry < batch.count; entry++) {
+      encoder.compare(batch, entry);
+      const decodedBytes = batch.size(entry) + ENTRY_INDEX_BYTES;
       if (encoder.output.length >= blockBytes || encoder.decodedBytes + decodedBytes > maxDecodedBytes) {
         checkLimit('decompressed size', decodedBytes);
         this.closeBlock(batch.key(entry));
       }
       this.firstKey ??= ownKey(batch, entry);
       encoder.add(batch, view, entry);
-      this.lastTally.entries++;
-      this.entries++;
-      if ((sameFields & bloomMask) !== bloomMask) bloom?.add(bytes, index[at + ROW], index[at + bloomFields]);
+      entry = encoder.addFollowing(batch, entry, blockBytes, maxDecodedBytes);
     }
+    this.entries += batch.count;
   }
 
   finish(): WrittenGroup {
@@ -80,6 +74,24 @@ export class GroupWriter {
     const { name, firstKey, tallies, index } = this;
     const families = tallies && new Map([...tallies].map(([family, { entries }]) => [family, entries]));
     return { name, families, firstKey, dataBlocks: index.dataBlocks, root: index.root() };
+  }
+
+  /** Counts the families and fills the bloom filter. A group that has given up counting, and has no filter, needs neither. */
+  private survey(batch: EntryBatch): void {
+    const { bloom } = this.settings;
+    const { bytes, index, count } = batch;
+    for (let entry = 0, tally: Tally | undefined; entry < count && (this.tallies || this.listed.size > 0); entry++) {
+      if (tally === undefined || !hasFamilyOfPrevious(batch, entry))
+        tally = this.tallyMemo.get(bytes, batch.start(entry, FAMILY), batch.end(entry, FAMILY));
+      tally.entries++;
+    }
+    if (bloom === undefined || count === 0) return;
+    const last = (bloom.fields - 1) as Field;
+    for (let entry = 0, before = this.lastBatch, at = before.count - 1; entry < count; before = batch, at = entry++) {
+      if (at < 0 || compareThrough(last, before, at, batch, entry) !== 0)
+        bloom.add(bytes, batch.start(entry, ROW), index[entry * STRIDE + bloom.fields]);
+    }
+    this.lastBatch = batch;
   }
 
   private closeBlock(nextKey: Key | undefined): void {
@@ -104,6 +116,11 @@ export class GroupWriter {
     this.tallies?.set(name, tally);
     return tally;
   }
+}
+
+function hasFamilyOfPrevious({ bytes, index }: EntryBatch, entry: number): boolean {
+  const at = entry * STRIDE + FAMILY;
+  return compareRegions(bytes, index[at], index[at + 1], bytes, index[at - STRIDE], index[at + 1 - STRIDE]) === 0;
 }
 
 /** A key that does not keep its batch alive. */

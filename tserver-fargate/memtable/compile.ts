@@ -64,7 +64,7 @@ async function compile(source: string, flags: readonly string[], output: string)
   const headers: string = createRequire(import.meta.url)('node-api-headers').include_dir;
   const cure = 'Install g++ or clang++ with C++17, or name one in CXX';
   try {
-    await promisify(execFile)(compiler, [...leading, ...flags, '-isystem', headers, source, '-o', output], {
+    await promisify(execFile)(compiler, [...leading, ...flags, '-isystem', headers, source, '-o', output, '-ldl'], {
       timeout: COMPILE_TIMEOUT_MS,
     });
   } catch (cause) {

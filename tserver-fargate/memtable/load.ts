@@ -1,5 +1,6 @@
 import { messageOf } from '../../lib/data/errors.ts';
 import type { Logger } from '../../lib/data/runtime/runtime.ts';
+import { useKernels } from '../../lib/rfile/kernels.ts';
 import { type BuildOptions, ensureAddon } from './compile.ts';
 import type { MemtableFactory } from './memtable.ts';
 import { nativeFactory, openAddon } from './native-map.ts';
@@ -11,13 +12,18 @@ export interface MemtableOptions extends BuildOptions {
   readonly native: boolean;
 }
 
-/** The native map, built first if need be. Where that fails this warns and gives the stand-in. Call it once a server. */
+/**
+ * The native map, built first if need be; this thread also gets the addon's kernels. Where that fails this warns and
+ * gives the stand-in. Call it once a server.
+ */
 export async function loadMemtableFactory(options: MemtableOptions, logger: Logger): Promise<MemtableFactory> {
   if (!options.native) return standInFactory;
   let path: string | undefined;
   try {
     path = await ensureAddon(options);
-    return nativeFactory(openAddon(path));
+    const addon = openAddon(path);
+    useKernels(addon);
+    return { ...nativeFactory(addon), addonPath: path };
   } catch (error) {
     const cure = path === undefined ? '' : `. Delete ${path} to have it built again`;
     logger.warn(

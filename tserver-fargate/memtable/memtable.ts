@@ -19,5 +19,7 @@ export interface Memtable {
 
 export interface MemtableFactory {
   readonly native: boolean;
+  /** From where other threads can load the addon. */
+  readonly addonPath?: string;
   create(): Memtable;
 }

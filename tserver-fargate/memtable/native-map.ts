@@ -5,6 +5,7 @@ import { CumuloError, isErrorCode } from '../../lib/data/errors.ts';
 import type { Key } from '../../lib/data/key.ts';
 import { KiB } from '../../lib/data/limits.ts';
 import type { Range } from '../../lib/data/range.ts';
+import type { Kernels } from '../../lib/rfile/kernels.ts';
 import type { MemtableFactory } from './memtable.ts';
 import {
   type EntryStore,
@@ -18,7 +19,7 @@ import {
 type Handle = { readonly nativeMap: unique symbol };
 
 /** The functions of native/addon.cc, which describes them. */
-export interface Addon {
+export interface Addon extends Kernels {
   create(): Handle;
   insert(map: Handle, bytes: Uint8Array, index: Int32Array): void;
   read(map: Handle, request: Int32Array, boundBytes: Uint8Array, bytes: Uint8Array, index: Int32Array): number;

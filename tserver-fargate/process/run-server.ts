@@ -57,6 +57,7 @@ export async function runServer({ host, port, advertisedHost, ...options }: Proc
         : new SocketChannel(to, credentials, runtime.clock);
     const native = settings.get('tserver.memory.maps.native.enabled');
     const memtables = await loadMemtableFactory({ native }, runtime.logger);
+    workers.addonPath = memtables.addonPath;
     const passwords = scryptPasswords(runtime.random);
     const server = await TabletServer.open({
       ...options,

@@ -1,5 +1,7 @@
-import { parentPort } from 'node:worker_threads';
+import { parentPort, workerData } from 'node:worker_threads';
 import { invariant } from '../../lib/data/errors.ts';
+import { useKernels } from '../../lib/rfile/kernels.ts';
+import { openAddon } from '../memtable/native-map.ts';
 import { Bridge, type PoolCalls, type WorkerCalls } from './bridge.ts';
 import { bufferCollector } from './buffer-collector.ts';
 import { rewrite } from './rewrite.ts';
@@ -7,6 +9,7 @@ import type { FilePiece } from './task.ts';
 
 invariant(parentPort !== null, 'this module runs on a worker thread');
 
+if (workerData !== undefined) useKernels(openAddon(workerData));
 parentPort.on('message', bufferCollector());
 
 const jobs = new Map<number, AsyncGenerator<FilePiece, void>>();

@@ -24,6 +24,8 @@ export class WorkerPool implements Rewriter {
   private readonly threads = new Set<Thread>();
   private readonly hosts = new Map<number, RewriteHost>();
   private nextJob = 0;
+  /** If set, new threads use the kernels of this addon. */
+  addonPath: string | undefined;
 
   constructor(
     private readonly clock: Clock,
@@ -62,7 +64,10 @@ export class WorkerPool implements Rewriter {
     const [least] = [...this.threads].sort((a, b) => a.jobs - b.jobs);
     if (least !== undefined && (least.jobs === 0 || this.threads.size >= this.maxThreads)) return least;
 
-    const worker = new Worker(new URL('./worker-main.js', import.meta.url), { resourceLimits: RESOURCE_LIMITS });
+    const worker = new Worker(new URL('./worker-main.js', import.meta.url), {
+      resourceLimits: RESOURCE_LIMITS,
+      workerData: this.addonPath,
+    });
     const bridge = new Bridge<PoolCalls, WorkerCalls>(worker, {
       readFile: async (job, ...request) => this.hostOf(job).readFile(...request),
       readMemory: async (job, ...request) => this.hostOf(job).readMemory(...request),

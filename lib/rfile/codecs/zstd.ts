@@ -2,6 +2,8 @@ import zlib from 'node:zlib';
 import { concatBytes, EMPTY, viewOf } from '../../data/bytes.ts';
 import { KiB, MiB } from '../../data/limits.ts';
 import type { Codec } from '../codecs.ts';
+import { type Kernels, kernels } from '../kernels.ts';
+import { Scratch } from '../scratch.ts';
 
 const LEVEL = 1;
 /** WASM memory never shrinks, so a large input becomes several frames. */
@@ -9,6 +11,8 @@ const MAX_FRAME_BYTES = 4 * MiB;
 const MAX_BLOCK_BYTES = 128 * KiB;
 const FRAME_MAGIC = 0xfd2fb528;
 const RUN_LENGTH_BLOCK = 1;
+
+const compressed = new Scratch();
 
 interface FrameCodec {
   compress(raw: Uint8Array): Uint8Array;
@@ -23,6 +27,7 @@ interface NativeZstd {
 }
 
 export async function loadZstd(): Promise<Codec> {
+  if (kernels?.hasZstd()) return addonCodec(kernels);
   const frames = 'zstdCompressSync' in zlib ? nativeFrames(zlib as unknown as NativeZstd) : await wasmFrames();
   return {
     compress(raw) {
@@ -47,6 +52,18 @@ export async function loadZstd(): Promise<Codec> {
       }
       return raw?.subarray(0, filled) ?? EMPTY;
     },
+  };
+}
+
+function addonCodec(addon: Kernels): Codec {
+  return {
+    compress(raw) {
+      // Zstandard's bound, rounded up.
+      const output = compressed.atLeast(raw.length + (raw.length >> 7) + KiB);
+      return output.slice(0, addon.zstdCompress(raw, output, LEVEL));
+    },
+    decompress: (stored, rawSize, output = new Uint8Array(rawSize)) =>
+      output.subarray(0, addon.zstdDecompress(stored, output.subarray(0, rawSize))),
   };
 }
 

@@ -31,6 +31,11 @@ export class ByteWriter {
     return this.buffer.subarray(0, this.length);
   }
 
+  /** All of the buffer, for a caller that writes past `length` and then raises it. */
+  get capacity(): Uint8Array {
+    return this.buffer;
+  }
+
   u8(value: number): void {
     const at = this.claim(1);
     this.buffer[at] = value;

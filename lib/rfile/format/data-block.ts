@@ -14,7 +14,9 @@ import {
 import { viewOf } from '../../data/bytes.ts';
 import { invalid } from '../../data/errors.ts';
 import type { Key } from '../../data/key.ts';
-import { checkLimit } from '../../data/limits.ts';
+import { checkLimit, KiB } from '../../data/limits.ts';
+import { kernels } from '../kernels.ts';
+import { Scratch } from '../scratch.ts';
 import { ByteReader } from './byte-reader.ts';
 import { ByteWriter, copyRun } from './byte-writer.ts';
 
@@ -34,11 +36,22 @@ export const ENTRY_INDEX_BYTES = STRIDE * Int32Array.BYTES_PER_ELEMENT;
 const KEPT = VALUE + 1;
 const sharedPlan = new Int32Array(4096 * STRIDE);
 
+const MAX_KERNEL_BLOCK_BYTES = 256 * KiB;
+const decoded = new Scratch();
+const run = new Int32Array(5);
+
 /** The batch owns its buffers, and they have no slack. */
 export function decodeDataBlock(raw: Uint8Array, count: number): EntryBatch {
   if (count < 1 || count * MIN_ENTRY_BYTES > raw.length) throw new Error(`it cannot hold ${count} entries`);
   checkLimit('decompressed size', count * ENTRY_INDEX_BYTES);
   const index = new Int32Array(count * STRIDE);
+  if (kernels !== undefined && raw.length <= MAX_KERNEL_BLOCK_BYTES) {
+    const output = decoded.atLeast(2 * MAX_KERNEL_BLOCK_BYTES);
+    const size = kernels.decodeBlock(raw, output, index);
+    if (size >= 0) return new EntryBatch(output.slice(0, size), index);
+    // The block is unusually large once its keys are spelled out, or else what follows says what is wrong with it.
+    index.fill(0);
+  }
   const plan = index.length <= sharedPlan.length ? sharedPlan : new Int32Array(index.length);
   const input = new ByteReader(raw);
   const size = layOut(input, index, plan);
@@ -126,9 +139,9 @@ export class DataBlockEncoder {
     return this.lastBatch.key(this.lastEntry);
   }
 
-  /** Throws if the entry sorts before the last one. Returns a mask whose bit N says that their field N is equal. */
-  compare(batch: EntryBatch, entry: number): number {
-    if (this.lastBatch.count === 0) return 0;
+  /** Throws if the entry sorts before the last one. */
+  compare(batch: EntryBatch, entry: number): void {
+    if (this.lastBatch.count === 0) return;
     const { bytes, index } = batch;
     const { bytes: lastBytes, index: lastIndex } = this.lastBatch;
     const at = entry * STRIDE;
@@ -157,7 +170,6 @@ export class DataBlockEncoder {
       index[at + TIME_LOW] === lastIndex[lastAt + TIME_LOW] && index[at + TIME_HIGH] === lastIndex[lastAt + TIME_HIGH];
     this.same = sameTime ? same | TIMESTAMP : same;
     this.prefixed = sameTime ? prefixed : prefixed | TIMESTAMP;
-    return same;
   }
 
   /** Requires: `compare` has just seen this entry, and `view` is of the batch's bytes. */
@@ -199,6 +211,23 @@ export class DataBlockEncoder {
     this.decodedBytes += index[at + END] - index[at + ROW] + ENTRY_INDEX_BYTES;
     this.lastBatch = batch;
     this.lastEntry = entry;
+  }
+
+  /**
+   * Adds the entries after `entry` that need no decision, if there is a kernel for that. Returns the last that is in the
+   * block. Requires: `entry` was added last.
+   */
+  addFollowing(batch: EntryBatch, entry: number, maxLength: number, maxDecodedBytes: number): number {
+    if (kernels === undefined || entry + 1 === batch.count) return entry;
+    const { output } = this;
+    run.set([entry + 1, output.length, this.decodedBytes, maxLength, maxDecodedBytes]);
+    kernels.encodeRun(batch.bytes, batch.index, output.capacity, run);
+    const [next] = run;
+    output.length = run[1];
+    this.decodedBytes = run[2];
+    this.count += next - 1 - entry;
+    this.lastEntry = next - 1;
+    return this.lastEntry;
   }
 
   startBlock(): void {

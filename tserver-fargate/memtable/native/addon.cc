@@ -1,10 +1,12 @@
-// The Node-API face of the native map. Every argument is checked: no input from JavaScript may cause a fault.
+// The Node-API face of the native map and the file kernels. Every argument is checked: no input from JavaScript may cause a fault.
 #include <node_api.h>
 
 #include <array>
 #include <memory>
 
+#include "block.h"
 #include "map.h"
+#include "zstd.h"
 
 namespace cumulo {
 namespace {
@@ -113,6 +115,50 @@ napi_value freeMap(napi_env env, napi_callback_info call) {
   return nullptr;
 }
 
+// decodeBlock(raw, outBytes, outIndex): see block.h.
+napi_value decode(napi_env env, napi_callback_info call) {
+  const auto [raw, bytes, index] = argumentsOf<3>(env, call);
+  return numberOf(env, decodeBlock(bytesOf(env, raw), {bytesOf(env, bytes), wordsOf(env, index)}));
+}
+
+// encodeRun(bytes, index, block, run): see block.h. The run is written back.
+napi_value encode(napi_env env, napi_callback_info call) {
+  const auto [bytes, index, block, runArray] = argumentsOf<4>(env, call);
+  const Span<int32_t> words = wordsOf(env, runArray);
+  EncodeRun run;
+  require(words.length * sizeof(int32_t) == sizeof run, "The run has the wrong length");
+  std::memcpy(&run, words.data, sizeof run);
+  encodeRun({bytesOf(env, bytes), wordsOf(env, index)}, bytesOf(env, block), run);
+  std::memcpy(words.data, &run, sizeof run);
+  return nullptr;
+}
+
+const Zstd& zstd() {
+  if (Zstd::ofThisThread() == nullptr) throw Failure{"UNSUPPORTED", "The system has no zstd library"};
+  return *Zstd::ofThisThread();
+}
+
+// hasZstd()
+napi_value hasZstd(napi_env env, napi_callback_info) {
+  napi_value value;
+  succeed(napi_get_boolean(env, Zstd::ofThisThread() != nullptr, &value));
+  return value;
+}
+
+// zstdCompress(input, output, level)
+napi_value zstdCompress(napi_env env, napi_callback_info call) {
+  const auto [input, output, levelValue] = argumentsOf<3>(env, call);
+  int32_t level = 0;
+  require(napi_get_value_int32(env, levelValue, &level) == napi_ok, "Expected a level");
+  return numberOf(env, static_cast<int64_t>(zstd().compress(bytesOf(env, input), bytesOf(env, output), level)));
+}
+
+// zstdDecompress(input, output)
+napi_value zstdDecompress(napi_env env, napi_callback_info call) {
+  const auto [input, output] = argumentsOf<2>(env, call);
+  return numberOf(env, static_cast<int64_t>(zstd().decompress(bytesOf(env, input), bytesOf(env, output))));
+}
+
 // No C++ exception may unwind into V8.
 template <napi_callback kFunction>
 napi_value guarded(napi_env env, napi_callback_info call) {
@@ -132,8 +178,13 @@ napi_property_descriptor method(const char* name) {
 }
 
 napi_value defineExports(napi_env env, napi_value exports) {
-  const std::array methods{method<create>("create"), method<insert>("insert"), method<read>("read"),
-                           method<memoryBytes>("memoryBytes"), method<freeMap>("free")};
+  const std::array methods{
+      method<create>("create"),           method<insert>("insert"),
+      method<read>("read"),               method<memoryBytes>("memoryBytes"),
+      method<freeMap>("free"),            method<decode>("decodeBlock"),
+      method<encode>("encodeRun"),        method<hasZstd>("hasZstd"),
+      method<zstdCompress>("zstdCompress"), method<zstdDecompress>("zstdDecompress"),
+  };
   return napi_define_properties(env, exports, methods.size(), methods.data()) == napi_ok ? exports : nullptr;
 }
 
