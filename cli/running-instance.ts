@@ -15,5 +15,5 @@ export async function withRunningInstance<T>(
   const holder = await findHolder(folder);
   if (holder === undefined) throw invalid(`Nothing runs on ${folder.path}\nStart its instance with \`cumulo start\``);
   const { user = 'root', password = user === 'root' ? folder.rootPassword() : undefined } = options;
-  return withClient({ url: httpUrl(holder.host, holder.port), user, password }, use);
+  return withClient({ url: httpUrl(holder.host, holder.port), user, password, token: options.token }, use);
 }

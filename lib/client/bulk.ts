@@ -10,6 +10,9 @@ import { type RowBounds, spanOf } from './row-bounds.ts';
 import type { CallOptions, Session } from './session.ts';
 import { toBatches } from './to-batches.ts';
 
+type Content = AsyncIterable<Uint8Array> | Iterable<Uint8Array> | Uint8Array;
+type UploadOptions = CallOptions & { readonly name?: string };
+
 /** With bounds, only the file's rows in `(start, end]` count. */
 export interface ImportedFile extends RowBounds {
   /** What `upload`, `stage` or `fetch` gave. */
@@ -40,19 +43,8 @@ export class Bulk {
   constructor(private readonly session: Session) {}
 
   /** Stages an RFile. A damaged one fails with the code CORRUPT. `name` is what errors call it. */
-  async upload(
-    table: string,
-    content: AsyncIterable<Uint8Array> | Iterable<Uint8Array> | Uint8Array,
-    options: CallOptions & { readonly name?: string } = {},
-  ): Promise<string> {
-    const { session } = this;
-    const parts: string[] = [];
-    for await (const bytes of partsOf(content instanceof Uint8Array ? [content] : content)) {
-      const send = (): Promise<{ part: string }> =>
-        session.attempt('bulk.upload', { table, bytes }, undefined, bytes.length);
-      parts.push((await session.persist('bulk.upload', options, send)).part);
-    }
-    return this.assemble(table, parts, options);
+  upload(table: string, content: Content, options?: UploadOptions): Promise<string> {
+    return uploadFile(this.session, table, content, options);
   }
 
   /** Has the servers sort the mutations into staged files. They are held in memory here; constraints do not apply. */
@@ -66,7 +58,7 @@ export class Bulk {
       parts.push((await session.persist('bulk.write', options, send)).part);
     }
     const files: string[] = [];
-    for (const some of chunksOf(parts, FILES_PER_ASSEMBLY)) files.push(await this.assemble(table, some, options));
+    for (const some of chunksOf(parts, FILES_PER_ASSEMBLY)) files.push(await assemble(session, table, some, options));
     return files;
   }
 
@@ -135,15 +127,32 @@ export class Bulk {
       after = rows.through;
     } while (after !== undefined);
   }
+}
 
-  private assemble(
-    table: string,
-    parts: string[],
-    options?: CallOptions & { readonly name?: string },
-  ): Promise<string> {
-    const params = { table, parts, name: options?.name?.slice(-255) };
-    return until(async () => (await this.session.call('bulk.assemble', params, options)).file);
+/** @internal With no table, the file is staged for a snapshot. */
+export async function uploadFile(
+  session: Session,
+  table: string | undefined,
+  content: Content,
+  options: UploadOptions = {},
+): Promise<string> {
+  const parts: string[] = [];
+  for await (const bytes of partsOf(content instanceof Uint8Array ? [content] : content)) {
+    const send = (): Promise<{ part: string }> =>
+      session.attempt('bulk.upload', { table, bytes }, undefined, bytes.length);
+    parts.push((await session.persist('bulk.upload', options, send)).part);
   }
+  return assemble(session, table, parts, options);
+}
+
+function assemble(
+  session: Session,
+  table: string | undefined,
+  parts: string[],
+  options?: UploadOptions,
+): Promise<string> {
+  const params = { table, parts, name: options?.name?.slice(-255) };
+  return until(async () => (await session.call('bulk.assemble', params, options)).file);
 }
 
 function unfinished(cause: CumuloError, table: string, operation: string | undefined): CumuloError {

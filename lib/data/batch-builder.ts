@@ -73,7 +73,7 @@ export class BatchBuilder {
     this.usedBytes = this.index[this.usedWords + ROW];
   }
 
-  /** The builder must not be used afterwards. */
+  /** The batch shares the builder's memory, so the builder must not be used while the batch is. */
   finish(): EntryBatch {
     return new EntryBatch(this.bytes.subarray(0, this.usedBytes), this.index.subarray(0, this.usedWords));
   }

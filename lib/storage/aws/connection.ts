@@ -44,7 +44,7 @@ export class Connection {
   private closed = false;
 
   constructor(
-    { region, endpoint, credentials }: AwsSettings,
+    { region, endpoint, credentials }: Pick<AwsSettings, 'region' | 'endpoint' | 'credentials'>,
     readonly runtime: Runtime,
     private readonly patience: Patience = USUAL_PATIENCE,
   ) {
