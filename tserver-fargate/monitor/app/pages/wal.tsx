@@ -24,7 +24,7 @@ export function WalPage({ overview }: PageProps): JSX.Element {
             value: oldestMs > 0 ? formatDuration(oldestMs) : 'None',
             note: oldestMs > 0 ? 'on any server' : 'everything is in files',
           },
-          { label: 'Flushed after', value: formatDuration(flushAfterMs), note: 'at the latest' },
+          { label: 'Flush due after', value: formatDuration(flushAfterMs), note: 'or sooner, when memory fills' },
           retentionMs === null
             ? { label: 'Retention', value: 'No limit', note: 'the log keeps what is needed' }
             : {
