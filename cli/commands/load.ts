@@ -36,9 +36,10 @@ export async function load(table: string, files: readonly string[], options: Loa
     const sink: Sink = options.bulk
       ? new BulkSink(client, table, reading.format !== 'entries', progress)
       : new TableSink(client, table);
-    const run = new Load(sink, table, new FileReader(reading, (message) => progress.note(message)), progress);
+    const run = new Load(sink, table, progress);
     try {
-      await run.loadAll(files, options.skipBad ?? false);
+      await run.addAll(files, reading, options.skipBad ?? false);
+      await sink.finish();
     } finally {
       progress.clear();
       await sink.close?.();
@@ -77,13 +78,14 @@ class Load {
   constructor(
     private readonly sink: Sink,
     private readonly table: string,
-    private readonly reader: FileReader,
     private readonly progress: Progress,
   ) {}
 
-  async loadAll(files: readonly string[], skipBad: boolean): Promise<void> {
+  async addAll(files: readonly string[], options: ReadOptions, skipBad: boolean): Promise<void> {
+    // Local, so that the ids that it remembers are freed before the sink finishes.
+    const reader = new FileReader(options, (message) => this.progress.note(message));
     try {
-      for (const file of files) await this.loadFile(file, skipBad);
+      for (const file of files) await this.addFile(reader, file, skipBad);
     } catch (cause) {
       if (!(cause instanceof CumuloError)) throw cause;
       // If the fault is the writer's, this fails with it, and no count is claimed.
@@ -92,7 +94,6 @@ class Load {
       const joint = cause.message.includes('\n') ? '. ' : '\n';
       throw new CumuloError(cause.code, `${cause.message}${joint}${outcome} loaded`, { cause });
     }
-    await this.sink.finish();
   }
 
   summary(): string {
@@ -100,11 +101,11 @@ class Load {
     return `Loaded ${counted(this.records, 'record')} (${counted(this.cells, 'cell')}) into ${this.table}${skipped}`;
   }
 
-  private async loadFile(file: string, skipBad: boolean): Promise<void> {
+  private async addFile(reader: FileReader, file: string, skipBad: boolean): Promise<void> {
     const name = file === '-' ? 'standard input' : file;
     const source = openFile(file);
     try {
-      for await (const batch of this.reader.read(name, this.progress.counting(source))) {
+      for await (const batch of reader.read(name, this.progress.counting(source))) {
         for (const item of batch) {
           if (isBad(item)) {
             const message = `${name}, line ${item.line}: ${item.problem}`;

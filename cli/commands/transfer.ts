@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import type { Client } from '../../lib/client/client.ts';
 import type { TableTransferReport, TransferOptions } from '../../lib/client/files/types.ts';
-import { hasCode, messageOf } from '../../lib/data/errors.ts';
+import { CumuloError, hasCode, messageOf } from '../../lib/data/errors.ts';
 import { LIMITS } from '../../lib/data/limits.ts';
 import { type Access, type ConnectionOptions, withClient } from '../connection.ts';
 import { StatusLine } from '../load/status-line.ts';
@@ -36,7 +36,7 @@ export async function bulkImport(table: string, source: string, options: BulkImp
     client.tables.importDirectory(table, source, { ...watch, failureDirectory, setTime, keep }),
   );
   for (const file of ignored) note(`left alone: ${file} does not end in .rf`);
-  for (const { reason } of failed) note(`failed: ${reason}`);
+  for (const { file, reason } of failed) note(`failed: ${file}\n  ${reason}`);
   for (const { file, reason } of notRemoved) note(`warning: ${file} is still there: ${reason}`);
   const failures = failed.length === 0 ? '' : `, and ${counted(failed.length, 'file')} failed`;
   note(`Imported ${counted(imported.length, 'file')} into ${table}${failures}`);
@@ -57,7 +57,7 @@ function transfer<T>(
       status.show(() => `${STEPS[step][0]} ${done.toLocaleString('en-US')} of ${counted(total, STEPS[step][1])}`),
   };
   const run = (client: Client): Promise<T> => {
-    void stopRequested().then(() => interrupt.abort());
+    void stopRequested().then(() => interrupt.abort(new CumuloError('CANCELLED', 'Interrupted')));
     return work(client, watch).finally(() => status.clear());
   };
   return withClient(options, run, access);
@@ -73,10 +73,11 @@ async function exportClone(
   const suffix = `_exporting_${randomBytes(4).toString('hex')}`;
   const clone = table.slice(0, LIMITS['name length'] - suffix.length) + suffix;
   try {
-    await tables.clone(table, clone, { offline: true, signal: watch.signal });
+    // Without the signal: a call that is no longer waited for could create the clone after it has been deleted.
+    await tables.clone(table, clone, { offline: true });
     return await tables.exportTable(clone, directory, watch);
   } finally {
-    await tables.delete(clone).catch((error: unknown) => {
+    await tables.delete(clone, { purge: true }).catch((error: unknown) => {
       if (!hasCode(error, 'TABLE_DOESNT_EXIST')) note(`warning: delete the table ${clone}: ${messageOf(error)}`);
     });
   }

@@ -36,13 +36,14 @@ type Run = readonly { readonly offset: number; readonly storedBytes: number; rea
 
 /** Sorts any amount of updates in bounded memory. Of identical keys the one added last comes first, as in a table. */
 export class ExternalSort {
-  private builder: BatchBuilder;
+  private readonly builder: BatchBuilder;
   /** The newest first. */
   private runs: Run[] = [];
   private scratch: ScratchFile | undefined;
 
   constructor(private readonly limits = DEFAULT_LIMITS) {
-    this.builder = this.newBuilder();
+    // Pages that are never filled take no memory, and growing would copy.
+    this.builder = new BatchBuilder(limits.runBytes, Math.ceil(limits.runBytes / INDEX_BYTES));
   }
 
   /** Wait for a promise, if one is returned, before adding more. */
@@ -54,7 +55,7 @@ export class ExternalSort {
 
   /** Everything that was added. An update without a timestamp has 0. */
   async *sorted(): AsyncGenerator<EntryBatch> {
-    if (this.runs.length === 0) return yield* this.takeFromMemory();
+    if (this.runs.length === 0) return yield* this.sortedInMemory();
     await this.spill();
     while (this.runs.length > this.limits.runsPerMerge) {
       const merged: Run[] = [];
@@ -68,17 +69,13 @@ export class ExternalSort {
     await this.scratch?.close();
   }
 
-  /** Pages that are never filled take no memory, and growing would copy. */
-  private newBuilder(): BatchBuilder {
-    const { runBytes } = this.limits;
-    return new BatchBuilder(runBytes, Math.ceil(runBytes / INDEX_BYTES));
-  }
-
   private async spill(): Promise<void> {
-    this.runs.unshift(await this.write(this.takeFromMemory()));
+    this.runs.unshift(await this.write(this.sortedInMemory()));
+    // Nothing refers to its entries any more. New builders would pile up faster than they are collected.
+    this.builder.truncate(0);
   }
 
-  private *takeFromMemory(): Generator<EntryBatch> {
+  private *sortedInMemory(): Generator<EntryBatch> {
     const batch = this.builder.finish();
     const picked: number[] = [];
     for (const row of sortedRows(batch)) {
@@ -88,7 +85,6 @@ export class ExternalSort {
       }
     }
     if (picked.length > 0) yield batch.pick(picked);
-    this.builder = this.newBuilder();
   }
 
   private async write(batches: Iterable<EntryBatch> | AsyncIterable<EntryBatch>): Promise<Run> {

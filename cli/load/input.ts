@@ -17,7 +17,6 @@ export interface TextInput {
 }
 
 const HEAD_CHARACTERS = 256 * 1024;
-const READ_BYTES = 256 * 1024;
 const GZIP = [0x1f, 0x8b];
 const WORKBOOKS = [
   [0x50, 0x4b, 0x03, 0x04],
@@ -38,7 +37,7 @@ export function checkReadable(file: string): number {
 }
 
 export function openFile(file: string): Readable {
-  return file === '-' ? process.stdin : createReadStream(file, { highWaterMark: READ_BYTES });
+  return file === '-' ? process.stdin : createReadStream(file);
 }
 
 /** Unpacks and decodes. What the bytes themselves show overrides `encoding`. */

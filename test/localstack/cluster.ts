@@ -91,7 +91,8 @@ export async function deployCluster() {
         expect(servers.map(({ url }) => url).sort()).toEqual(instance.servers.map(({ url }) => url).sort());
         expect(master).not.toBeNull();
       });
-      for (const table of await root.tables.list()) if (!table.startsWith('!')) await root.tables.delete(table);
+      for (const table of await root.tables.list())
+        if (!table.startsWith('!')) await root.tables.delete(table, { purge: true });
       return root;
     },
 

@@ -15,8 +15,10 @@ import { importedSettings } from './imported-settings.ts';
 import { stageEach, whileAttaching } from './staging.ts';
 import type { TableTransferReport, TransferOptions } from './types.ts';
 
+/** The most that a tablet takes without compacting. */
+const FILES_PER_TABLET = 64;
 /** A compaction of only some of a tablet's files would take them for all, and drop markers that the rest still need. */
-const NO_COMPACTION = { 'table.compaction.major.ratio': '1000000000000', 'table.file.max': '64' };
+const NO_COMPACTION = { 'table.compaction.major.ratio': '1000000000000', 'table.file.max': `${FILES_PER_TABLET}` };
 
 export async function importTable(
   session: Session,
@@ -29,6 +31,10 @@ export async function importTable(
   if (await tables.exists(table, options)) throw new CumuloError('TABLE_EXISTS', `Table ${table} exists`);
   const pathOf = await fileFinder(typeof directories === 'string' ? [directories] : directories);
   const { tablets, properties: exported } = await readArchive(pathOf(ARCHIVE_NAME));
+  if (tablets.some(({ files }) => files.length > FILES_PER_TABLET)) {
+    const reason = `A tablet has more than the limit of ${FILES_PER_TABLET} files. Compact the table, and export it again`;
+    throw new CumuloError('LIMIT_EXCEEDED', reason);
+  }
   const names = [...new Set(tablets.flatMap(({ files }) => files.map(({ name }) => name)))];
   const sizes: number[] = [];
   for (const name of names) sizes.push((await regularFile(pathOf(name))).size);
@@ -38,8 +44,8 @@ export async function importTable(
   const suffix = `_importing_${session.newId().slice(0, 8)}`;
   const draft = table.slice(0, LIMITS['name length'] - suffix.length) + suffix;
   try {
+    // Without the signal: a call that is no longer waited for could create the table after it has been discarded.
     await tables.create(draft, {
-      signal,
       splits: tablets.flatMap(({ rows }) => rows.through ?? []),
       timeType: tablets[0].time.type,
       limitVersions: false,
@@ -101,7 +107,7 @@ function references(tablets: readonly TabletDescription[], staged: ReadonlyMap<s
 /** Returns the error to report. */
 async function discard(tables: Tables, draft: string, cause: unknown): Promise<unknown> {
   try {
-    await tables.delete(draft);
+    await tables.delete(draft, { purge: true });
     return cause;
   } catch (error) {
     if (hasCode(error, 'TABLE_DOESNT_EXIST', 'INVALID_ARGUMENT')) return cause;

@@ -50,7 +50,7 @@ test('load --bulk gives the same table and the same reports as load', async () =
     const load = (...more) => run(['load', 't', '-', '--row', 'id', '--family', 'f', ...flags, ...more], csv);
     outcomes.push([await load(), await load('--merge-repeats'), await linesOf(client.scan('t'))]);
     if (flags.length > 0) expect((await client.tables.listTablets('t'))[0].files).toBe(1);
-    await client.tables.delete('t');
+    await client.tables.delete('t', { purge: true });
   }
   const [refused, , lines] = outcomes[0];
   expect(refused.stderr).toMatch(/line 5: the row id "a" repeats that on line 3.*Nothing was loaded/s);

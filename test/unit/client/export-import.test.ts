@@ -192,6 +192,7 @@ describe('an import', () => {
     ['a path that leads outside', { records: lastTablet('../outside.rf') }, /no outside.rf in/],
     ['no last tablet', { records: lastTablet().map(([, ...rest]) => ['7;m', ...rest]) }, /before the last tablet/],
     ['a hole', { records: lastTablet().with(2, ['7<', '~tab', '~pr', '\x01m']) }, /tablet 1 does not start/],
+    ['too many files', { records: [...Array(64).fill(lastTablet()[0]), ...lastTablet()] }, /limit of 64 files/],
     ['a damaged file', { records: lastTablet(ZIP) }, /exportMetadata.zip/],
   ])('refuses %s, and leaves no table', async (_, options, message) => {
     const { client } = await startCluster();
