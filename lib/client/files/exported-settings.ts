@@ -15,6 +15,7 @@ const ACCUMULO_KEYS = new Set([
   ...['type', 'blocksize', 'blocksize.index'].map((name) => `table.file.compress.${name}`),
   'table.cache.block.enable',
   'table.cache.index.enable',
+  'table.compaction.major.everything.idle',
   'table.compaction.major.ratio',
   'table.compaction.minor.idle',
   'table.file.max',

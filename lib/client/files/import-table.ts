@@ -18,7 +18,12 @@ import type { TableTransferReport, TransferOptions } from './types.ts';
 /** The most that a tablet takes without compacting. */
 const FILES_PER_TABLET = 64;
 /** A compaction of only some of a tablet's files would take them for all, and drop markers that the rest still need. */
-const NO_COMPACTION = { 'table.compaction.major.ratio': '1000000000000', 'table.file.max': `${FILES_PER_TABLET}` };
+const NO_COMPACTION = {
+  'table.compaction.major.ratio': '1000000000000',
+  'table.compaction.major.waste': '200%',
+  'table.merge.threshold': '0',
+  'table.file.max': `${FILES_PER_TABLET}`,
+};
 
 export async function importTable(
   session: Session,
