@@ -28,6 +28,7 @@ import type { CumuloProps, EmulatorProps } from './props.ts';
 import { roleFor } from './roles.ts';
 import { Servers } from './servers.ts';
 import { sitePropertiesOf, sizingOf } from './sizing.ts';
+import { withSnapshotProperties } from './snapshots.ts';
 import { Storage } from './storage.ts';
 
 /** A whole instance: its storage, servers, jobs, front doors and alarms. It creates itself when a server first starts. */
@@ -73,7 +74,7 @@ export class Cumulo extends Construct implements IConnectable {
     const site = sitePropertiesOf(sizing, {
       'monitor.walog.retention': `${storage.streamRetention.toHours()}h`,
       ...bulkSourceProperties(bulkSources),
-      ...props.properties,
+      ...withSnapshotProperties(props),
     });
     const functions = jobFunctions(this, storage, site);
     this.functions = functions;

@@ -32,6 +32,10 @@ export interface CumuloProps {
   readonly encryptionKey?: IKey;
   /** How far back the table can be restored, and so how long deleted files are kept. @default Duration.days(7) */
   readonly restoreWindow?: Duration;
+  /** Snapshots of all tables, on a schedule. @default none are taken */
+  readonly snapshots?: SnapshotsProps;
+  /** How long a deleted table can be brought back, in whole hours. With 0 it cannot. @default Duration.days(1) */
+  readonly undeleteWindow?: Duration;
   /** Of the bucket, the table, the stream, the secrets and the CloudWatch logs. @default RemovalPolicy.RETAIN */
   readonly removalPolicy?: RemovalPolicy;
   /** How long CloudWatch keeps what the servers and the Lambdas print. @default RetentionDays.ONE_WEEK */
@@ -65,6 +69,13 @@ export interface WriteAheadLogProps {
   readonly shards?: number;
   /** How long unflushed writes stay recoverable. @default Duration.days(7) */
   readonly retention?: Duration;
+}
+
+export interface SnapshotsProps {
+  /** In whole hours. */
+  readonly every: Duration;
+  /** The oldest is deleted once this many newer ones are complete. @default 7 */
+  readonly keep?: number;
 }
 
 export interface GatewayProps {

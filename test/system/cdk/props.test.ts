@@ -31,6 +31,9 @@ test.each([
   [{ writeAheadLog: { retention: Duration.hours(2) } }, /hours from 24 to 8760, not 2 hours/],
   [{ restoreWindow: Duration.hours(36) }, /restoreWindow to a whole number of days from 1 to 35/],
   [{ removalPolicy: RemovalPolicy.SNAPSHOT }, /RETAIN or DESTROY/],
+  [{ snapshots: { every: Duration.minutes(90) } }, /snapshots.every to a whole number of hours from 1/],
+  [{ snapshots: { every: Duration.days(1), keep: 0 } }, /snapshots.keep to a whole number from 1 to 900/],
+  [{ undeleteWindow: Duration.days(2), properties: { 'table.undelete.window': '1h' } }, /undeleteWindow sets it/],
   [{ instanceName: ' ' }, /instanceName/],
   [{ properties: { 'table.split.treshold': '1G' } }, /Did you mean table.split.threshold/],
   [{ properties: { 'table.file.max': 3 } }, /as a string/],
@@ -80,6 +83,18 @@ test('bulkSources lets the servers list and read those prefixes, and tells them 
       .sort(),
   ).toEqual([':::lake', ':::lake/in/*']);
   expect(JSON.stringify(template.toJSON().Outputs)).toMatch(/instance.bulk.sources\W+s3:..lake.in.,s3:\W+Ref\W+Lake/);
+});
+
+test('the snapshot schedule and the undelete window reach the servers', () => {
+  const stack = newStack();
+  new Cumulo(stack, 'Store', { snapshots: { every: Duration.days(1), keep: 30 }, undeleteWindow: Duration.hours(0) });
+  const [task] = Object.values(Template.fromStack(stack).findResources('AWS::ECS::TaskDefinition'));
+  const site = task.Properties.ContainerDefinitions[0].Environment.find(({ Name }) => Name === 'CUMULO_PROPERTIES');
+  expect(JSON.parse(site.Value)).toMatchObject({
+    'master.snapshot.interval': '24h',
+    'master.snapshot.keep': '30',
+    'table.undelete.window': '0h',
+  });
 });
 
 test('two instances in a stack have their own outputs and metrics', () => {
