@@ -25,14 +25,15 @@ export function rowOf(index: number): string {
   return scratch.toString('latin1', 0, FAMILY);
 }
 
-export function mutationOf(index: number): Mutation {
+export function fieldsOf(index: number): [row: string, family: string, qualifier: string, value: string] {
   fill(index);
   const text = scratch.toString('latin1');
-  return new Mutation(text.slice(0, FAMILY)).put(
-    text.slice(FAMILY, QUALIFIER),
-    text.slice(QUALIFIER, VALUE),
-    text.slice(VALUE),
-  );
+  return [text.slice(0, FAMILY), text.slice(FAMILY, QUALIFIER), text.slice(QUALIFIER, VALUE), text.slice(VALUE)];
+}
+
+export function mutationOf(index: number): Mutation {
+  const [row, family, qualifier, value] = fieldsOf(index);
+  return new Mutation(row).put(family, qualifier, value);
 }
 
 /** The index that an entry was made from, or `undefined` if any byte differs from what that index gives. */

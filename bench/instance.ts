@@ -4,15 +4,21 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
-import { type Client, connect } from '../lib/client/index.ts';
+import { type Client, type ConnectOptions, connect } from '../lib/client/index.ts';
 import type { Properties } from '../lib/data/settings/settings.ts';
+import type { ServerFigures } from '../lib/rpc/methods/diagnostics.ts';
+
+const SETTLE_WITHIN_MS = 1_800_000;
 
 export const PASSWORD = 'secret';
-const CLI = fileURLToPath(new URL('../cli/main.js', import.meta.url));
+export const CLI = fileURLToPath(new URL('../cli/main.js', import.meta.url));
 
 export interface BenchInstance {
   readonly client: Client;
+  readonly url: string;
+  readonly folder: string;
   /** When `cumulo start` was run, by `performance.now()`. */
   readonly startMs: number;
   readonly readySeconds: number;
@@ -54,7 +60,7 @@ export function withLocalInstance<T>(
           supervisorPid,
           ...(await client.instance.status()).servers.map(({ pid }) => pid),
         ];
-        return use({ client, startMs, readySeconds, supervisorPid, pids });
+        return use({ client, url, folder, startMs, readySeconds, supervisorPid, pids });
       });
     } finally {
       process.off('exit', kill);
@@ -64,12 +70,35 @@ export function withLocalInstance<T>(
   });
 }
 
-export async function withRootClient<T>(url: string, use: (client: Client) => Promise<T>): Promise<T> {
-  const client = await connect({ url, password: PASSWORD });
+export async function withRootClient<T>(
+  url: string,
+  use: (client: Client) => Promise<T>,
+  options: Partial<ConnectOptions> = {},
+): Promise<T> {
+  const client = await connect({ url, password: PASSWORD, ...options });
   try {
     return await use(client);
   } finally {
     await client.close();
+  }
+}
+
+/** Requires: the instance has one server. */
+export async function serverFigures(client: Client): Promise<ServerFigures> {
+  const [{ figures }] = (await client.instance.listServers()).servers;
+  if (figures === null) throw new Error('The server does not answer');
+  return figures;
+}
+
+/** Waits until the one server has no flush or compaction left to do. */
+export async function untilSettled(client: Client): Promise<void> {
+  const deadlineMs = performance.now() + SETTLE_WITHIN_MS;
+  // One quiet look could fall between a flush and the compaction that it causes.
+  for (let quietLooks = 0; quietLooks < 3; await sleep(100)) {
+    const { flushes, compactions } = await serverFigures(client);
+    const busy = flushes.running + flushes.queued + compactions.running + compactions.queued > 0;
+    quietLooks = busy ? 0 : quietLooks + 1;
+    if (performance.now() > deadlineMs) throw new Error(`Compactions still ran after ${SETTLE_WITHIN_MS / 1000} s`);
   }
 }
 

@@ -2,17 +2,25 @@ import { constants } from 'node:os';
 import { Argument, Command, InvalidArgumentError, Option } from 'commander';
 import { agitatedIngest } from './agitate.ts';
 import { bulkLoad } from './bulk-load.ts';
-import { cloud } from './cloud.ts';
+import { cloud } from './cloud/cloud.ts';
+import { compare } from './compare/compare.ts';
+import { machine } from './compare/machine.ts';
 import { failover } from './failover.ts';
 import type { Report } from './measure.ts';
 import { memory } from './memory.ts';
+import { mixed } from './mixed/mixed.ts';
 import { python } from './python.ts';
 import { reshape } from './reshape.ts';
+import { scale } from './scale.ts';
+import { shapes } from './shapes/shapes.ts';
+import { shell } from './shell.ts';
 import { speed } from './speed.ts';
+import { tableSettings } from './table-settings.ts';
 import { tracing } from './tracing.ts';
 
 interface Options {
   readonly entries?: number;
+  readonly runs?: number;
   readonly minutes?: number;
   readonly idleSeconds?: number;
   readonly on?: 'local' | 'localstack';
@@ -20,22 +28,30 @@ interface Options {
 
 type Benchmark = (report: Report, options: Options) => Promise<void>;
 
-const BENCHMARKS: Record<string, readonly Benchmark[]> = {
-  speed: [speed],
-  memory: [memory],
-  failover: [failover],
-  cloud: [cloud],
-  reshape: [reshape],
-  python: [python],
-  tracing: [tracing],
-  'bulk-load': [bulkLoad],
-  all: [speed, memory, failover, cloud],
-  agitate: [agitatedIngest],
+const BENCHMARKS: Record<string, readonly [run: Benchmark, help: string]> = {
+  compare: [compare, 'speed and real Accumulo in turn, against the targets; needs Java and Maven'],
+  speed: [speed, 'ingest, compaction, scans, lookups, durable writes and start-up'],
+  machine: [machine, "this machine's limits: memory copy, codec, loopback and fdatasync"],
+  scale: [scale, '50M entries through a 256 MiB map, beside a tenth of that'],
+  mixed: [mixed, 'lookups during ingest, compaction and a filtering scan'],
+  shapes: [shapes, 'large values, wide rows, many files, tablets and writers, forwarding and HTTP'],
+  cloud: [cloud, 'modelled: times, requests and dollars through the AWS adapters, against stubs'],
+  memory: [memory, 'peak memory while ten times the map goes in'],
+  failover: [failover, 'the pause when a server is killed, and when one leaves'],
+  reshape: [reshape, 'operations that change tables without copying their data'],
+  settings: [tableSettings, 'what labels and combiners cost, and locality groups and bloom filters save'],
+  'bulk-load': [bulkLoad, 'loading a large file in bulk'],
+  python: [python, 'Python reading into Arrow, beside the TypeScript client'],
+  shell: [shell, 'what a person waits for: a short command, a mock instance and a long scan'],
+  tracing: [tracing, 'what tracing costs'],
+  agitate: [agitatedIngest, 'a long, verified ingest while servers are killed and paused'],
 };
+
+const LIST = Object.entries(BENCHMARKS).map(([name, [, help]]) => `  ${name.padEnd(11)}${help}`);
 
 const print: Report = (name, value) => console.log(`${name} ${Number.isInteger(value) ? value : value.toFixed(3)}`);
 
-function entryCount(text: string): number {
+function count(text: string): number {
   if (/^\d+$/.test(text) && Number(text) >= 1 && Number(text) <= 2e9) return Number(text);
   throw new InvalidArgumentError('Give a whole number from 1 to 2000000000.');
 }
@@ -50,9 +66,11 @@ for (const signal of ['SIGINT', 'SIGTERM'] as const)
   process.on(signal, () => process.exit(128 + constants.signals[signal]));
 
 await new Command('npm run bench --')
-  .description('Measure Cumulo through its client, and print one "name value" line per figure. It needs Linux.')
-  .addArgument(new Argument('[benchmark]').choices(Object.keys(BENCHMARKS)).default('speed'))
-  .option('--entries <count>', "how many entries to write (default: the benchmark's own)", entryCount)
+  .description('Measure Cumulo through its client. It needs Linux, and a machine with nothing else running.')
+  .addHelpText('after', `\nBenchmarks:\n${LIST.join('\n')}`)
+  .addArgument(new Argument('[benchmark]').choices(Object.keys(BENCHMARKS)).default('compare'))
+  .option('--entries <count>', "how many entries to write (default: the benchmark's own)", count)
+  .option('--runs <count>', 'for compare: how often to run each side (default: 3)', count)
   .option(
     '--idle-seconds <seconds>',
     'for cloud: how long to count the requests of an idle server (default: 20)',
@@ -60,7 +78,8 @@ await new Command('npm run bench --')
   )
   .option('--minutes <minutes>', 'for agitate: the time to spread the entries over (default: 30)', amountOfTime)
   .addOption(new Option('--on <adapters>', 'for agitate: where to run').choices(['local', 'localstack']))
-  .action(async (name: string, options: Options) => {
-    for (const benchmark of BENCHMARKS[name]) await benchmark(print, options);
+  .action((name: string, options: Options) => {
+    const [run] = BENCHMARKS[name];
+    return run(print, options);
   })
   .parseAsync();

@@ -4,6 +4,10 @@ import { sumOf } from '../lib/data/collections.ts';
 /** Takes each figure as soon as it is known. */
 export type Report = (name: string, value: number) => void;
 
+export function prefixed(report: Report, prefix: string): Report {
+  return (name, value) => report(`${prefix}_${name}`, value);
+}
+
 export async function secondsOf(work: () => Promise<unknown>): Promise<number> {
   const startMs = performance.now();
   await work();
@@ -23,9 +27,18 @@ export async function reportLatency(
     await step(index);
     timesMs[index] = performance.now() - startMs;
   }
-  const sortedMs = timesMs.subarray(timesMs.length >> 1).sort();
+  reportPercentiles(report, name, timesMs.subarray(timesMs.length >> 1));
+}
+
+export function reportPercentiles(report: Report, name: string, timesMs: ArrayLike<number>): void {
+  const sortedMs = Float64Array.from(timesMs).sort();
   report(`${name}_p50_ms`, sortedMs[sortedMs.length >> 1]);
   report(`${name}_p99_ms`, sortedMs[Math.floor(sortedMs.length * 0.99)]);
+}
+
+export function median(values: readonly number[]): number {
+  const sorted = values.toSorted((a, b) => a - b);
+  return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
 }
 
 export function residentMiB(pids: readonly number[]): number {
@@ -35,6 +48,11 @@ export function residentMiB(pids: readonly number[]): number {
 /** The kernel's own high-water marks, so no peak falls between two samples. */
 export function peakResidentMiB(pids: readonly number[]): number {
   return sumOf(pids, (pid) => statusMiB(pid, 'VmHWM'));
+}
+
+/** All that a process has passed to the kernel's write calls, whether for a file or a socket. */
+export function writtenBytes(pid: number): number {
+  return Number(/^wchar: (\d+)/m.exec(readFileSync(`/proc/${pid}/io`, 'utf8'))?.[1]);
 }
 
 function statusMiB(pid: number, field: string): number {

@@ -1,5 +1,5 @@
 // The peer's table, and the checked reads and writes that the workloads are made of.
-import { type Client, Range, type Scan } from '../lib/client/index.ts';
+import { type Client, iterators, Range, type Scan } from '../lib/client/index.ts';
 import { toText } from '../lib/data/bytes.ts';
 import { indexOf, mutationOf, rowOf } from './entries.ts';
 import { expectCount } from './measure.ts';
@@ -12,14 +12,15 @@ export class BenchTable {
     readonly name: string,
   ) {}
 
-  static async create(client: Client, name: string, { blockCache = true } = {}): Promise<BenchTable> {
-    await client.tables.create(name, { splits: SPLITS, properties: { 'table.cache.block.enable': `${blockCache}` } });
+  static async create(client: Client, name: string, { blockCache = true, splits = SPLITS } = {}): Promise<BenchTable> {
+    await client.tables.create(name, { splits, properties: { 'table.cache.block.enable': `${blockCache}` } });
     return new BenchTable(client, name);
   }
 
-  async write(entries: number): Promise<void> {
+  /** Writes the entries from the index `first` up to `end`. */
+  async write(end: number, first = 0): Promise<void> {
     const writer = this.client.createBatchWriter(this.name);
-    for (let index = 0; index < entries; index++) await writer.addMutation(mutationOf(index));
+    for (let index = first; index < end; index++) await writer.addMutation(mutationOf(index));
     await writer.close();
   }
 
@@ -36,6 +37,15 @@ export class BenchTable {
       for (const entry of entries) if (entry.value.length > 0) count++;
     }
     expectCount(`Entries read from ${this.name}`, count, expected);
+  }
+
+  /** Has the servers examine every entry, and pass none. */
+  filter(): Promise<void> {
+    return this.read(0, this.client.scan(this.name, { iterators: [iterators.grep({ term: 'no such text' })] }));
+  }
+
+  async filesPerTablet(): Promise<number[]> {
+    return (await this.client.tables.listTablets(this.name)).map(({ files }) => files);
   }
 
   /** The stride is prime, so each step asks for another row, from a random place in the table. */

@@ -1,0 +1,134 @@
+// Turns requests back into calls of the records port, which the memory adapter answers.
+import { randomUUID } from 'node:crypto';
+import { EMPTY, toBase64 } from '../../../lib/data/bytes.ts';
+import { groupBy, sumOf } from '../../../lib/data/collections.ts';
+import { KiB } from '../../../lib/data/limits.ts';
+import { systemRuntime } from '../../../lib/data/runtime/system.ts';
+import { recordBytes } from '../../../lib/storage/checks.ts';
+import { MemoryRecords } from '../../../lib/storage/memory/records.ts';
+import type { RecordChange, RecordKey, StoredRecord } from '../../../lib/storage/ports.ts';
+import {
+  type Call,
+  json,
+  jsonError,
+  type Meter,
+  operationOf,
+  type Reply,
+  type Request,
+  type Service,
+} from './service.ts';
+
+const READ_MS = [2, 6] as const;
+const WRITE_MS = [4, 10] as const;
+const TRANSACTION_MS = [10, 30] as const;
+const PER_PARTITION = { readUnitsPerSecond: 3000, writeUnitsPerSecond: 1000 };
+/** The version, and the names of the attributes. */
+const ITEM_OVERHEAD_BYTES = 40;
+
+type Item = Readonly<Record<string, { readonly S: string; readonly B: string }>>;
+
+/** The fields that the adapter sends, each in some of its requests. */
+interface Input {
+  readonly Key: Item;
+  readonly Item: Item;
+  readonly Limit?: number;
+  readonly ExpressionAttributeValues?: Partial<Item>;
+  readonly ClientRequestToken: string;
+  readonly TransactItems: readonly Readonly<Record<string, Input>>[];
+}
+
+export class DynamoStub implements Service {
+  readonly throttled = jsonError('ProvisionedThroughputExceededException');
+  private readonly records = new MemoryRecords(systemRuntime().clock);
+
+  callOf(request: Request): Call {
+    const input: Input = JSON.parse(String(request.body));
+    const operation = operationOf(request);
+    switch (operation) {
+      case 'GetItem':
+        return { kind: 'dynamo_read', delayMs: READ_MS, run: (meter) => this.get(meter, keyOf(input.Key)) };
+      case 'Query':
+        return { kind: 'dynamo_read', delayMs: READ_MS, run: (meter) => this.query(meter, input) };
+      case 'PutItem':
+        return this.write(input.Item.version.S, [changeOf('Put', input)], false);
+      case 'DeleteItem':
+        return this.write(randomUUID(), [changeOf('Delete', input)], false);
+      case 'TransactWriteItems': {
+        const changes = input.TransactItems.flatMap((item) => Object.entries(item)).map((each) => changeOf(...each));
+        return this.write(input.ClientRequestToken, changes, true);
+      }
+      default:
+        throw new Error(`DynamoDB's ${operation} is not stubbed`);
+    }
+  }
+
+  private async get(meter: Meter, key: RecordKey): Promise<Reply> {
+    const record = await this.records.get(key);
+    meterRead(meter, key.partition, record ? [record] : []);
+    return json({ Item: record && itemOf(record) });
+  }
+
+  private async query(meter: Meter, { ExpressionAttributeValues: values, Limit: limit }: Input): Promise<Reply> {
+    const partition = values?.[':pk']?.S ?? '';
+    const from = Buffer.from(values?.[':from']?.B ?? '', 'base64');
+    const { records, next } = await this.records.query(partition, { from, limit });
+    meterRead(meter, partition, records);
+    const Items = records.map(itemOf);
+    return json({ Items, LastEvaluatedKey: next && { pk: { S: partition }, sk: Items[Items.length - 1].sk } });
+  }
+
+  private write(id: string, changes: readonly RecordChange[], transaction: boolean): Call {
+    const run = async (meter: Meter): Promise<Reply> => {
+      const costs = await Promise.all(changes.map((change) => this.costOf(change, transaction)));
+      for (const [partition, group] of groupBy(costs, (cost) => cost.partition)) {
+        meter.limit(
+          `writes to partition ${partition}`,
+          PER_PARTITION.writeUnitsPerSecond,
+          sumOf(group, ({ units }) => units),
+        );
+      }
+      meter.bill(sumOf(costs, ({ units }) => units));
+      if (await this.records.commit(id, changes)) return json({});
+      return transaction
+        ? jsonError('TransactionCanceledException', { CancellationReasons: [{ Code: 'ConditionalCheckFailed' }] })
+        : jsonError('ConditionalCheckFailedException');
+    };
+    return { kind: 'dynamo_write', delayMs: transaction ? TRANSACTION_MS : WRITE_MS, run };
+  }
+
+  /** By the larger of the old and the new item. */
+  private async costOf(
+    { key, action }: RecordChange,
+    transaction: boolean,
+  ): Promise<{ partition: string; units: number }> {
+    const values = [(await this.records.get(key))?.value ?? EMPTY, typeof action === 'string' ? EMPTY : action];
+    const bytes = Math.max(...values.map((value) => recordBytes(key, value))) + ITEM_OVERHEAD_BYTES;
+    return { partition: key.partition, units: Math.ceil(bytes / KiB) * (transaction ? 2 : 1) };
+  }
+}
+
+function meterRead(meter: Meter, partition: string, records: readonly StoredRecord[]): void {
+  const bytes = sumOf(records, ({ key, value }) => recordBytes(key, value) + ITEM_OVERHEAD_BYTES);
+  const units = Math.max(1, Math.ceil(bytes / (4 * KiB)));
+  meter.limit(`reads of partition ${partition}`, PER_PARTITION.readUnitsPerSecond, units);
+  meter.bill(units);
+}
+
+function keyOf({ pk, sk }: Item): RecordKey {
+  return { partition: pk.S, sort: Buffer.from(sk.B, 'base64') };
+}
+
+function changeOf(action: string, { Key, Item, ExpressionAttributeValues: values }: Input): RecordChange {
+  const expected = values?.[':expected']?.S;
+  if (action === 'Put') return { key: keyOf(Item), expected, action: Buffer.from(Item.value.B, 'base64') };
+  return { key: keyOf(Key), expected, action: action === 'Delete' ? 'delete' : 'check' };
+}
+
+function itemOf({ key, version, value }: StoredRecord): Record<string, object> {
+  return {
+    pk: { S: key.partition },
+    sk: { B: toBase64(key.sort) },
+    version: { S: version },
+    value: { B: toBase64(value) },
+  };
+}
