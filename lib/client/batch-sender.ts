@@ -1,7 +1,7 @@
 import type { EntryBatch } from '../data/batch.ts';
 import { encodeBatches } from '../data/batch-codec.ts';
 import { groupBy } from '../data/collections.ts';
-import { CumuloError, hasCode, sumViolations, type Violation } from '../data/errors.ts';
+import { CumuloError, sumViolations, type Violation } from '../data/errors.ts';
 import { MiB } from '../data/limits.ts';
 import type { Mutation } from '../data/mutation.ts';
 import type { RowSpan } from '../data/row-span.ts';
@@ -62,10 +62,12 @@ export class BatchSender {
     const { clock } = session.runtime;
     const number = ++this.number;
     let firstSentMs: number | undefined;
+    let attempts = 0;
     try {
       const replies = await session.persist(`a write to ${table}`, options, () => {
         const nowMs = clock.monotonicMs();
         firstSentMs ??= nowMs;
+        attempts++;
         const batch = { writer, number, ageMs: Math.ceil(nowMs - firstSentMs) };
         return allFinished(
           this.divide(table, mutations).map(({ server, ...request }) =>
@@ -81,7 +83,11 @@ export class BatchSender {
       if (replies.some(({ forwarded }) => forwarded)) this.locations.noteForwarded(table);
       return replies;
     } catch (cause) {
-      if (!hasCode(cause, 'TIMED_OUT')) throw cause;
+      if (!(cause instanceof CumuloError) || cause.code === 'CANCELLED' || cause.kind === 'outcome-unknown')
+        throw cause;
+      // Whoever sets conditions acts on the outcome. So a failure is definite only if no part can have got through.
+      const wasRefusedWhole = attempts === 1 && (cause.kind === 'invalid' || cause.kind === 'denied');
+      if (cause.code !== 'TIMED_OUT' && (conditions === undefined || wasRefusedWhole)) throw cause;
       throw new CumuloError('OUTCOME_UNKNOWN', `${cause.message}. It may or may not have been applied`, { cause });
     }
   }

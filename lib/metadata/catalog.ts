@@ -210,18 +210,24 @@ export class CatalogCache {
     return new CatalogCache(store, await load(store, site));
   }
 
-  /** Changes are serialized: `body` sees the latest catalog. A request that has been carried out is not repeated. */
-  async change(requestId: string, body: (tx: Transaction, catalog: Catalog) => Promise<void>): Promise<void> {
+  /**
+   * Changes are serialized: `body` sees the latest catalog. A request that has been carried out is not repeated.
+   * A change with no request may be, so it must tell from the catalog whether it is still due.
+   */
+  async change(
+    requestId: string | undefined,
+    body: (tx: Transaction, catalog: Catalog) => Promise<void>,
+  ): Promise<void> {
     await this.store.transact(
       async (tx) => {
         const catalog = await this.refresh();
-        if (catalog.instance.recentRequests.includes(requestId)) return;
+        if (requestId !== undefined && catalog.instance.recentRequests.includes(requestId)) return;
         tx.assume(INSTANCE, catalog.head);
         await body(tx, catalog);
         const instance = (await tx.get(INSTANCE)) ?? catalog.instance;
         tx.put(INSTANCE, {
           ...instance,
-          recentRequests: [...instance.recentRequests, requestId].slice(-REMEMBERED_REQUESTS),
+          recentRequests: instance.recentRequests.concat(requestId ?? []).slice(-REMEMBERED_REQUESTS),
         });
       },
       { forMs: CHANGE_FOR_MS },

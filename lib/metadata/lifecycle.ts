@@ -21,8 +21,9 @@ export async function beginSnapshot(
   if (catalog.snapshots.size >= MAX_SNAPSHOTS)
     throw new CumuloError('LIMIT_EXCEEDED', `The limit is ${MAX_SNAPSHOTS} snapshots. Delete some`);
   tx.put(snapshotRef(name), { ...snapshot, ready: false });
-  const tableId = work.manifest ? '' : (work.pending[0] ?? '');
-  await startOperation(store, tx, { id, tableId, rows: ALL_ROWS, work: { kind: 'snapshot', name, ...work } });
+  const pending = work.pending.map(({ id, name }) => ({ id, name }));
+  const tableId = work.manifest ? '' : (pending[0]?.id ?? '');
+  await startOperation(store, tx, { id, tableId, rows: ALL_ROWS, work: { kind: 'snapshot', name, ...work, pending } });
 }
 
 /** Its operation ends in the same commit, so nothing adds to its tables while the master removes them. */

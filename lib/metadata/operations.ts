@@ -1,3 +1,4 @@
+import { CumuloError } from '../data/errors.ts';
 import { intersectSpans, type RowSpan } from '../data/row-span.ts';
 import { activeSpan } from '../data/runtime/tracing.ts';
 import type { IteratorSetting } from '../data/settings/iterator-setting.ts';
@@ -40,14 +41,14 @@ export interface CloneWork {
 export interface SnapshotWork {
   readonly kind: 'snapshot';
   readonly name: string;
-  /** The ids of the tables still to be cloned, or their places in the manifest. */
-  readonly pending: readonly string[];
+  /** The tables still to be cloned, under the names that they had at the start. In a manifest, an id is a position. */
+  readonly pending: readonly { readonly id: string; readonly name: string }[];
   /** No table was named, so one that is deleted meanwhile is left out. */
   readonly ofAll?: boolean;
   readonly manifest?: Manifest<SnapshotManifest>;
   /** Of the first pending table. */
   readonly clone?: CloneWork;
-  /** The id of the clone of a table that was deleted before it was complete. */
+  /** The id of the clone of a table that was deleted, or found damaged, before it was complete. */
   readonly abandoned?: string;
 }
 
@@ -81,6 +82,10 @@ export interface OutcomeRecord {
   readonly error?: { readonly code: string; readonly message: string };
 }
 
+/** Users' requests wait past these. What the instance starts by itself does not. */
+const MAX_OPERATIONS = 256;
+const MAX_ON_ONE_TABLE = 64;
+
 export const OPERATIONS: Partition<OperationRecord> = { partition: 'operations' };
 export const OUTCOMES: Partition<OutcomeRecord> = { partition: 'outcomes' };
 
@@ -95,16 +100,12 @@ export function outcomeRef(id: string): Ref<OutcomeRecord> {
 /** Does nothing if an operation with this id is running or has ended. */
 export async function startOperation(store: MetadataStore, tx: Transaction, operation: NewOperation): Promise<void> {
   const { id, tableId, rows } = operation;
-  const [running, ...known] = await Promise.all([
-    store.list(OPERATIONS),
-    tx.get(operationRef(id)),
-    tx.get(outcomeRef(id)),
-  ]);
-  if (known.some((record) => record !== undefined)) return;
-  const order = running.reduce(
-    (most, other) => (other.tableId === tableId ? Math.max(most, other.order + 1) : most),
-    0,
-  );
+  const [running, begun] = await Promise.all([store.list(OPERATIONS), hasBegun(tx, id)]);
+  if (begun) return;
+  const onTable = running.filter((other) => other.tableId === tableId);
+  if (operation.userId !== undefined && (running.length >= MAX_OPERATIONS || onTable.length >= MAX_ON_ONE_TABLE))
+    throw new CumuloError('BUSY', 'Too many operations are running. cumulo admin operations lists them');
+  const order = Math.max(-1, ...onTable.map((other) => other.order)) + 1;
   tx.put(operationRef(id), {
     ...operation,
     order,
@@ -112,6 +113,15 @@ export async function startOperation(store: MetadataStore, tx: Transaction, oper
     tabletsDone: 0,
     traceparent: activeSpan()?.traceparent,
   });
+}
+
+/** Makes the commit depend on the operation, so that nothing is done for one that has been cancelled. */
+export async function whileRunning(tx: Transaction, id: string): Promise<void> {
+  if ((await tx.get(operationRef(id))) === undefined) throw new CumuloError('CANCELLED', 'The operation has ended');
+}
+
+export async function hasBegun(tx: Transaction, id: string): Promise<boolean> {
+  return (await Promise.all([tx.get(operationRef(id)), tx.get(outcomeRef(id))])).some(Boolean);
 }
 
 /** Does nothing if it has ended already. */

@@ -54,10 +54,14 @@ export function joinReferences(lists: readonly (readonly FileReference[])[]): Fi
   const joined: FileReference[] = [];
   // Aligned at the oldest, where the large files are, so that a layer's files are of like size.
   for (let height = Math.max(0, ...stacks.map(({ length }) => length)); height > 0; height--) {
-    for (const file of stacks.flatMap((layers) => layers.at(-height) ?? [])) {
-      const whole = joined.length > 0 ? rejoined(joined[joined.length - 1], file) : undefined;
-      if (whole === undefined) joined.push(file);
+    for (const [first, ...rest] of stacks.flatMap((layers) =>
+      height <= layers.length ? [layers[layers.length - height]] : [],
+    )) {
+      // Only where two lists meet, which bounds how many counts change.
+      const whole = joined.length > 0 ? rejoined(joined[joined.length - 1], first) : undefined;
+      if (whole === undefined) joined.push(first);
       else joined[joined.length - 1] = whole;
+      for (const file of rest) joined.push(file);
     }
   }
   return joined;

@@ -45,17 +45,15 @@ export class Errands {
 
   private claim(id: string): Promise<ErrandRecord> {
     const { store, self, runtime } = this.context;
-    return store.transact(
-      async (tx) => {
-        const known = await tx.get(errandRef(id));
-        if (known !== undefined && (known.outcome || (await store.get(leaseRef(known.serverId))))) return known;
-        if (this.slots.load >= MAX_QUEUED) throw new CumuloError('BUSY', 'The server has too much slow work queued');
-        const errand = { serverId: self.id, changedMs: runtime.clock.wallMs() };
-        tx.put(errandRef(id), errand);
-        return errand;
-      },
-      { forMs: WAIT_MS },
-    );
+    // With no limit of time: a claim that landed unseen would keep others from work that nobody has started.
+    return store.transact(async (tx) => {
+      const known = await tx.get(errandRef(id));
+      if (known !== undefined && (known.outcome || (await store.get(leaseRef(known.serverId))))) return known;
+      if (this.slots.load >= MAX_QUEUED) throw new CumuloError('BUSY', 'The server has too much slow work queued');
+      const errand = { serverId: self.id, changedMs: runtime.clock.wallMs() };
+      tx.put(errandRef(id), errand);
+      return errand;
+    });
   }
 
   private start(id: string, work: () => Promise<object>): void {

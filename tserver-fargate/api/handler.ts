@@ -1,4 +1,5 @@
 import type { Catalog } from '../../lib/metadata/catalog.ts';
+import { hasBegun } from '../../lib/metadata/operations.ts';
 import type { Transaction } from '../../lib/metadata/store.ts';
 import type { MethodName, Params, Result } from '../../lib/rpc/methods.ts';
 import type { UserMethod } from '../security/access.ts';
@@ -40,5 +41,10 @@ export function starting<P>(change: (tx: Transaction, params: P, request: Reques
   change: typeof change;
   result(requestId: string): { operation: string };
 } {
-  return { change, result: (operation) => ({ operation }) };
+  return {
+    // The catalog remembers only the latest requests, and a repeat could by now mean another table.
+    change: async (tx, params, request) =>
+      (await hasBegun(tx, request.id())) ? undefined : change(tx, params, request),
+    result: (operation) => ({ operation }),
+  };
 }

@@ -63,9 +63,9 @@ export class Housekeeping {
     due: (catalog: Catalog) => readonly T[],
     act: (tx: Transaction, item: T, catalog: Catalog) => Promise<void>,
   ): Promise<void> {
-    const { catalog: cache, runtime } = this.context;
+    const { catalog: cache } = this.context;
     if (due(cache.current).length === 0) return;
-    await cache.change(uniqueId(runtime.random), async (tx, catalog) => {
+    await cache.change(undefined, async (tx, catalog) => {
       for (const item of due(catalog)) await act(tx, item, catalog);
     });
     this.wake();
@@ -91,7 +91,7 @@ export class Housekeeping {
       (catalog) => (isSnapshotDue(catalog, nowMs) && !catalog.snapshots.has(name) ? [name] : []),
       (tx, _, catalog) => {
         const snapshot = { id: uniqueId(runtime.random), name, createdMs: nowMs, scheduled: true };
-        return beginSnapshot(store, tx, catalog, snapshot, { pending: [...catalog.tablesById.keys()], ofAll: true });
+        return beginSnapshot(store, tx, catalog, snapshot, { pending: [...catalog.tablesById.values()], ofAll: true });
       },
     );
     if (cache.current.snapshots.has(name)) this.startedSnapshot = name;

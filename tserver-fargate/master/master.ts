@@ -9,8 +9,6 @@ import { JobDriver } from './job-driver.ts';
 import { Closer } from './operations/closer.ts';
 import { runOperation } from './operations/runner.ts';
 
-const OPERATIONS_AT_ONCE = 256;
-
 /** Compares the instance with how it should be, and starts whatever closes the difference. It stores nothing of its own. */
 export class Master {
   private readonly view: ClusterView;
@@ -48,7 +46,7 @@ export class Master {
     const { problems, signal } = this.context;
     for (const operation of operations) {
       const { id, tableId, work, traceparent } = operation;
-      if (this.running.has(id) || this.running.size >= OPERATIONS_AT_ONCE || blockerOf(operation, operations)) continue;
+      if (this.running.has(id) || blockerOf(operation, operations)) continue;
       const what = `The ${work.kind} of table ${tableId}`;
       this.running.add(id);
       this.context.tracing

@@ -1,15 +1,14 @@
-import { CumuloError } from '../../lib/data/errors.ts';
 import { intersectSpans, type RowSpan, rangeOfSpan, sameSpan, subtractSpans } from '../../lib/data/row-span.ts';
 import { mapLimited } from '../../lib/data/runtime/concurrency.ts';
-import { sleep } from '../../lib/data/runtime/waiting.ts';
 import { ALL_FAMILIES } from '../../lib/iterators/contract.ts';
 import type { ImportManifest, ImportMark } from '../../lib/metadata/imports.ts';
-import { operationRef } from '../../lib/metadata/operations.ts';
+import { operationRef, whileRunning } from '../../lib/metadata/operations.ts';
 import { type FileReference, layersOf } from '../../lib/metadata/references.ts';
 import type { MetadataStore } from '../../lib/metadata/store.ts';
 import { MOST_FILES, maxLayers } from './compaction-policy.ts';
 import { referencesIn, weigh } from './shares.ts';
 import type { Tablet } from './tablet.ts';
+import type { Upkeep } from './upkeep.ts';
 
 /** The marks of the imports that are still running. Once an import has ended, nothing attaches its files. */
 export async function marksInUse(store: MetadataStore, marks: readonly ImportMark[] = []): Promise<ImportMark[]> {
@@ -26,21 +25,13 @@ export async function attach(
   tablet: Tablet,
   operation: string,
   manifest: ImportManifest,
-  wake: () => void,
+  upkeep: Upkeep,
 ): Promise<void> {
-  const { store, runtime, pollMs } = tablet.context;
-  for (let pauseMs = 2; ; ) {
-    const outcome = await tablet.memoryLock.run(async () => {
-      tablet.checkOpen();
-      // Marks are dropped only under this lock, and only after their import has ended.
-      if ((await store.get(operationRef(operation))) === undefined)
-        throw new CumuloError('CANCELLED', 'The import has ended');
-      return attachSome(tablet, operation, manifest);
-    });
-    wake();
-    if (outcome === 'done') return;
-    pauseMs = outcome === 'full' ? Math.min(pauseMs * 2, pollMs) : 2;
-    if (outcome === 'full') await sleep(runtime.clock, pauseMs, tablet.signal);
+  for (;;) {
+    const outcome = await tablet.memoryLock.run(() => attachSome(tablet, operation, manifest));
+    if (outcome === 'done') return upkeep.wake();
+    // This is what slows an import down to what the tablet can take. If the compaction fails, so does the import.
+    if (outcome === 'full') await upkeep.compactNow(tablet);
   }
 }
 
@@ -49,7 +40,9 @@ async function attachSome(
   operation: string,
   manifest: ImportManifest,
 ): Promise<'done' | 'more' | 'full'> {
+  tablet.checkOpen();
   const { record, clock, context } = tablet;
+  await context.store.transact((tx) => whileRunning(tx, operation));
   const own = (record.imports ?? []).filter((mark) => mark.operation === operation);
   const unmarked = subtractSpans(
     [tablet.rows],
@@ -57,7 +50,6 @@ async function attachSome(
   ).map((rows) => ({ rows, attached: 0 }));
   const due = [...unmarked, ...own.filter(({ attached }) => attached < manifest.files.length)].at(0);
   if (due === undefined) return 'done';
-  // Compaction is due. Waiting for it is what slows an import down to what the tablet can take.
   if (layersOf(record.files).length > maxLayers(tablet.table.settings)) return 'full';
 
   const { chosen, attached } = nextFiles(manifest, due, record.files);
@@ -69,12 +61,15 @@ async function attachSome(
   const others = (await marksInUse(context.store, record.imports)).filter(
     (mark) => mark.operation !== operation || !sameSpan(mark.rows, due.rows),
   );
-  await tablet.update((current) => ({
-    ...current,
-    time: clock.time,
-    files: [...added, ...current.files],
-    imports: [...others, { operation, rows: due.rows, attached }],
-  }));
+  await tablet.update(
+    (current) => ({
+      ...current,
+      time: clock.time,
+      files: [...added, ...current.files],
+      imports: [...others, { operation, rows: due.rows, attached }],
+    }),
+    { operation },
+  );
   return 'more';
 }
 

@@ -1,5 +1,6 @@
 import type { IteratorSetting } from '../../lib/data/settings/iterator-setting.ts';
 import { combineIterators } from '../../lib/iterators/stack.ts';
+import { whileRunning } from '../../lib/metadata/operations.ts';
 import { type FileReference, sameReference } from '../../lib/metadata/references.ts';
 import { filesToCompact, MOST_FILES, maxLayers, replaceFiles, withinOneCommit } from './compaction-policy.ts';
 import { expiredFiles, timesToLive, wastedShare } from './expiry.ts';
@@ -47,6 +48,7 @@ export function dropExpired(tablet: Tablet): Promise<void> {
 export async function compact(tablet: Tablet, request?: CompactionRequest): Promise<void> {
   if (request !== undefined && tablet.record.compactions?.includes(request.id)) return;
   for (let isFull = false; !isFull; ) {
+    if (request !== undefined) await tablet.context.store.transact((tx) => whileRunning(tx, request.id));
     // Chosen between flushes, since a flush may take in a file.
     const files = await tablet.memoryLock.run(async () => {
       tablet.checkOpen();
@@ -76,12 +78,15 @@ async function replaceWithOne(
   await Uploads.during(tablet, async (uploads) => {
     const outputs = await uploads.rewrite({ memory: [], files, scope: 'majc', fullCompaction, iterators });
     const written = outputs.map((file) => (filtered.ttls.length > 0 ? { ...file, filtered } : file));
-    await tablet.update((record) => ({
-      ...record,
-      files: replaceFiles(record.files, files, written),
-      compactions: request
-        ? [...(record.compactions ?? []), request.id].slice(-REMEMBERED_REQUESTS)
-        : record.compactions,
-    }));
+    await tablet.update(
+      (record) => ({
+        ...record,
+        files: replaceFiles(record.files, files, written),
+        compactions: request
+          ? [...(record.compactions ?? []), request.id].slice(-REMEMBERED_REQUESTS)
+          : record.compactions,
+      }),
+      { operation: request?.id },
+    );
   });
 }

@@ -1,8 +1,8 @@
-import { DELETED, type EntryBatch, ROW, UNSTAMPED, VALUE, VISIBILITY } from '../../lib/data/batch.ts';
+import { compareThrough, DELETED, type EntryBatch, ROW, UNSTAMPED, VALUE, VISIBILITY } from '../../lib/data/batch.ts';
 import { decodeBatch } from '../../lib/data/batch-codec.ts';
-import { toLatin1 } from '../../lib/data/bytes.ts';
+import { hashRegion } from '../../lib/data/bytes.ts';
 import { BytesMemo } from '../../lib/data/bytes-memo.ts';
-import { CumuloError, invalid } from '../../lib/data/errors.ts';
+import { CumuloError, hasCode, invalid } from '../../lib/data/errors.ts';
 import { checkMutations, mutationEnd } from '../../lib/data/mutation.ts';
 import { Range } from '../../lib/data/range.ts';
 import { labelEvaluator } from '../../lib/data/visibility.ts';
@@ -23,15 +23,18 @@ const GIVE_UP_AFTER_MS = 8000;
 /** Holds the conditions of a request to the rules, before any is tested. */
 export function conditionsOf(
   { conditions, authorizations = [] }: Params<'write'>,
+  mutations: EntryBatch,
   table: Table,
 ): Conditions | undefined {
   if (conditions === undefined) return undefined;
+  checkDistinctRows(mutations);
   const satisfies = labelEvaluator(authorizations);
   const standIn = table.settings.get('table.security.scan.visibility.default');
   const visible = new BytesMemo((label) => satisfies(label.length === 0 ? standIn : label));
   const groups = conditions.map(({ cells: encoded, iterators }) => {
     const cells = decodeBatch(encoded);
     checkMutations(cells);
+    ownersOf(cells, mutations);
     // A hidden cell would pass for an absent one, and be overwritten.
     for (let i = 0; i < cells.count; i++) {
       if (!visible.get(cells.bytes, cells.start(i, VISIBILITY), cells.end(i, VISIBILITY)))
@@ -45,35 +48,56 @@ export function conditionsOf(
   return { groups, authorizations };
 }
 
+function checkDistinctRows(mutations: EntryBatch): void {
+  const byHash = new Map<number, number[]>();
+  for (let first = 0; first < mutations.count; first = mutationEnd(mutations, first)) {
+    const hash = hashRegion(mutations.bytes, mutations.start(first, ROW), mutations.end(first, ROW));
+    const alike = byHash.get(hash) ?? [];
+    if (alike.some((other) => compareThrough(ROW, mutations, other, mutations, first) === 0))
+      throw invalid('A write with conditions can have only one mutation of each row');
+    byHash.set(hash, [...alike, first]);
+  }
+}
+
+/** For each condition, where its mutation starts. */
+function ownersOf(cells: EntryBatch, mutations: EntryBatch): Int32Array {
+  const owners = new Int32Array(cells.count);
+  for (let cell = 0, first = 0; cell < cells.count; owners[cell++] = first) {
+    while (first < mutations.count && compareThrough(ROW, cells, cell, mutations, first) !== 0) first++;
+    if (first === mutations.count)
+      throw invalid("Each condition must have a mutation's row, and be in the mutations' order");
+  }
+  return owners;
+}
+
 /** The mutations whose conditions do not hold. Requires: their rows' locks, and that all earlier writes are applied. */
 export async function findUnmet(
   tablet: Tablet,
   mutations: EntryBatch,
   { groups, authorizations }: Conditions,
 ): Promise<Breach[]> {
-  const byRow = new Map<string, number>();
-  let count = 0;
-  for (let first = 0; first < mutations.count; first = mutationEnd(mutations, first), count++)
-    byRow.set(toLatin1(mutations.field(first, ROW)), first);
-  if (byRow.size < count) throw invalid('A write with conditions can have only one mutation of each row');
-
   const pace = pacer(tablet);
-  const unmet = new Set<number>();
+  const unmet = { ...UNMET, mutations: new Set<number>() };
+  const breaches: Breach[] = [unmet];
   const snapshot = tablet.snapshot();
   try {
     for (const { cells, iterators } of groups) {
+      const owners = ownersOf(cells, mutations);
+      let cell = 0;
       await readSnapshot(snapshot, { authorizations, iterators }, async (stack) => {
-        for (let cell = 0; cell < cells.count; cell++) {
-          if (await holds(stack, cells, cell, pace)) continue;
-          const mutation = byRow.get(toLatin1(cells.field(cell, ROW)));
-          if (mutation !== undefined) unmet.add(mutation);
-        }
+        for (; cell < cells.count; cell++)
+          if (!(await holds(stack, cells, cell, pace))) unmet.mutations.add(owners[cell]);
+      }).catch((error) => {
+        if (!hasCode(error, 'ITERATOR_FAILED', 'INVALID_ARGUMENT')) throw error;
+        // As an outcome of these mutations, because other tablets may have applied theirs.
+        const description = error.message.slice(0, 1000);
+        breaches.push({ constraint: 'a condition', code: -2, description, mutations: new Set(owners.subarray(cell)) });
       });
     }
   } finally {
     snapshot.release();
   }
-  return unmet.size === 0 ? [] : [{ ...UNMET, mutations: unmet }];
+  return breaches.filter((breach) => breach.mutations.size > 0);
 }
 
 async function holds(

@@ -31,7 +31,7 @@ export async function flush(tablet: Tablet, { withIterators } = { withIterators:
     const [written, receipts] = [await writing, await saving];
     await tablet.update(
       (record) => ({ ...record, time, logs, receipts, files: replaceFiles(record.files, merged, written) }),
-      generations,
+      { flushed: generations },
     );
   });
 }

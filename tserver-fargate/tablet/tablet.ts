@@ -6,6 +6,7 @@ import { abortable, checkAborted } from '../../lib/data/runtime/waiting.ts';
 import type { EntrySource } from '../../lib/iterators/contract.ts';
 import { BoundedSource } from '../../lib/iterators/system/bounded.ts';
 import type { Table } from '../../lib/metadata/catalog.ts';
+import { whileRunning } from '../../lib/metadata/operations.ts';
 import type { FileReference } from '../../lib/metadata/references.ts';
 import { ownedTablet, replaceTablets } from '../../lib/metadata/tablet-changes.ts';
 import { notServing, type TabletRecord } from '../../lib/metadata/tablets.ts';
@@ -161,12 +162,14 @@ export class Tablet {
   commit(
     change: (record: TabletRecord) => TabletRecord[],
     committed: (records: TabletRecord[]) => void,
+    operation?: string,
   ): Promise<void> {
     const { store, self, lists } = this.context;
     return this.commits.run(async () => {
       checkAborted(this.signal);
       const records = await store.transact(async (tx) => {
         const before = await ownedTablet(tx, this.tableId, this.rows, self.id);
+        if (operation !== undefined) await whileRunning(tx, operation);
         const after = change(await lists.open(before));
         await replaceTablets(tx, lists, [before], after);
         return after;
@@ -176,8 +179,14 @@ export class Tablet {
     });
   }
 
-  /** Commits a change that keeps the tablet here, after which the `flushed` generations are no longer needed. */
-  update(change: (record: TabletRecord) => TabletRecord, flushed: readonly Generation[] = []): Promise<void> {
+  /**
+   * Commits a change that keeps the tablet here, after which the `flushed` generations are no longer needed. A change for
+   * an `operation` fails once that has ended.
+   */
+  update(
+    change: (record: TabletRecord) => TabletRecord,
+    { flushed = [], operation }: { readonly flushed?: readonly Generation[]; readonly operation?: string } = {},
+  ): Promise<void> {
     return this.commit(
       (record) => [change(record)],
       ([record]) => {
@@ -185,6 +194,7 @@ export class Tablet {
         this.frozen = this.frozen.filter((generation) => !flushed.includes(generation));
         for (const generation of flushed) generation.release();
       },
+      operation,
     );
   }
 

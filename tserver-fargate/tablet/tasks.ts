@@ -6,6 +6,7 @@ import type { ImportManifest } from '../../lib/metadata/imports.ts';
 import type { Params, TabletTask } from '../../lib/rpc/methods.ts';
 import type { ServerContext } from '../context.ts';
 import { attach } from './attach.ts';
+import { flushRegardless } from './flush.ts';
 import { host, release } from './hosting.ts';
 import { split } from './split.ts';
 import type { Upkeep } from './upkeep.ts';
@@ -80,16 +81,14 @@ export class TabletTasks {
       case 'release':
         return tablet.memoryLock.run(() => release(tablet, task.discard));
       case 'flush':
-        return this.upkeep.flushNow(tablet);
+        return task.regardless ? this.upkeep.withMemory(tablet, flushRegardless, 'user') : this.upkeep.flushNow(tablet);
       case 'compact':
         if (task.flush) await this.upkeep.flushNow(tablet);
         return this.upkeep.compactNow(tablet, { id: request, iterators: task.iterators });
       case 'split':
         return tablet.memoryLock.run(() => split(tablet, task.at));
       case 'attach':
-        return attach(tablet, request, await this.context.manifests.read<ImportManifest>(task.manifest), () =>
-          this.upkeep.wake(),
-        );
+        return attach(tablet, request, await this.context.manifests.read<ImportManifest>(task.manifest), this.upkeep);
     }
   }
 

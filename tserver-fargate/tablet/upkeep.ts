@@ -41,8 +41,8 @@ export class Upkeep {
     return this.withMemory(tablet, flush, 'user');
   }
 
-  /** For a user. */
-  compactNow(tablet: Tablet, request: CompactionRequest): Promise<void> {
+  /** For a user: all files with a request, and otherwise those that are due. */
+  compactNow(tablet: Tablet, request?: CompactionRequest): Promise<void> {
     return this.withFiles(tablet, () => compact(tablet, request), 'user');
   }
 

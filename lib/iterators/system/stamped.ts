@@ -1,11 +1,12 @@
-import { DELETED, EntryBatch, STRIDE, sameCell, TIME_HIGH, TIME_LOW } from '../../data/batch.ts';
+import { DELETED, EntryBatch, STRIDE, sameCell, setTimestamp, TIME_HIGH, TIME_LOW } from '../../data/batch.ts';
+import { MIN_TIMESTAMP } from '../../data/key.ts';
 import { Range } from '../../data/range.ts';
 import type { EntrySource, FamilySelection } from '../contract.ts';
 import { continuesCell, wholeGroups } from '../keys.ts';
 
 /**
  * Gives every entry one timestamp. A delete marker behind newer puts of its cell would then sort before them and hide
- * them, so it is left out, with all that it hid.
+ * them, so it gets the one before, which hides the same older data. What it hid in the file is left out.
  */
 export class StampedSource implements EntrySource {
   private range = new Range();
@@ -29,11 +30,19 @@ export class StampedSource implements EntrySource {
     if (batch === undefined || batch.count === 0) return batch;
     const { previous, range } = this;
     this.previous = batch;
+    const lateMarkers: number[] = [];
+    let count = 0;
     const kept = batch.filter((entry) => {
       const continues =
         entry > 0 ? continuesCell(batch, entry) : previous && sameCell(previous, previous.count - 1, batch, 0);
-      this.pastMarker = batch.has(entry, DELETED) || (continues === true && this.pastMarker);
-      return !continues || !this.pastMarker;
+      if (continues && this.pastMarker) return false;
+      this.pastMarker = batch.has(entry, DELETED);
+      if (continues && this.pastMarker) {
+        if (this.timestamp === MIN_TIMESTAMP) return false;
+        lateMarkers.push(count);
+      }
+      count++;
+      return true;
     });
     const index = kept.index.slice();
     const [high, low] = [this.timestamp >> 32n, BigInt.asIntN(32, this.timestamp)].map(Number);
@@ -41,6 +50,7 @@ export class StampedSource implements EntrySource {
       index[at + TIME_HIGH] = high;
       index[at + TIME_LOW] = low;
     }
+    for (const entry of lateMarkers) setTimestamp(index, entry * STRIDE, this.timestamp - 1n);
     const stamped = new EntryBatch(kept.bytes, index);
     return stamped.slice(stamped.firstIn(range), stamped.firstPast(range));
   }

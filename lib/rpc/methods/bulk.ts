@@ -1,5 +1,6 @@
 import * as v from 'valibot';
 import { checkLimit, LIMITS } from '../../data/limits.ts';
+import { intersectSpans } from '../../data/row-span.ts';
 import * as s from '../schemas.ts';
 import { method, requestId, started, table } from './method.ts';
 
@@ -13,7 +14,10 @@ export const storedName = v.pipe(
   v.regex(/^tables\/\w{1,32}\/[\da-f]{24}\.\w{1,8}$/, 'expected the name of a staged file or part'),
 );
 const url = v.pipe(v.string(), v.maxLength(1100));
-const boundedRows = v.strictObject({ after: v.optional(s.splitPoint), through: v.optional(s.splitPoint) });
+const boundedRows = v.pipe(
+  v.strictObject({ after: v.optional(s.splitPoint), through: v.optional(s.splitPoint) }),
+  v.check((rows) => intersectSpans(rows, rows) !== undefined, 'start row must be less than end row'),
+);
 const upTo = <T extends v.GenericSchema>(most: number, item: T) =>
   v.pipe(v.array(item), v.maxLength(most, `at most ${most}`));
 /** A tablet counts in floating point. */

@@ -24,7 +24,8 @@ export const DATA_METHODS = {
       part: v.optional(v.array(s.rowSpan)),
       /**
        * Each update in `cells` is a condition on the mutation of its row: that the cell has this value, or with `deleted`
-       * that it is absent. They are read with the authorizations, through the iterators. No two mutations may share a row.
+       * that it is absent. They are read with the authorizations, through the iterators. No two mutations may share a
+       * row, and each group's cells are in the order of their mutations.
        */
       conditions: v.optional(
         v.pipe(

@@ -8,7 +8,7 @@ const hostedTablet = v.object({ tableId: v.string(), rows: s.rowSpan, bytes: s.c
 const tabletTask = v.variant('kind', [
   v.strictObject({ kind: v.literal('host') }),
   v.strictObject({ kind: v.literal('release'), discard: v.boolean() }),
-  v.strictObject({ kind: v.literal('flush') }),
+  v.strictObject({ kind: v.literal('flush'), regardless: v.optional(v.boolean()) }),
   v.strictObject({ kind: v.literal('compact'), flush: v.boolean(), iterators: s.iteratorSettings }),
   v.strictObject({ kind: v.literal('split'), at: splits }),
   v.strictObject({ kind: v.literal('attach'), manifest: v.strictObject({ name: v.string(), size: s.count }) }),

@@ -8,6 +8,7 @@ import { linesOf, startCluster } from '../../support/cluster.ts';
 import { rfileOf } from '../../support/rfiles.ts';
 
 const key = (row, timestamp = 5n, deleted = false, label = '') => new Key(row, 'f', 'q', label, timestamp, deleted);
+const put = (row, value = 'v') => new Mutation(row).put('f', 'q', value);
 const fileOf = (...rows) => rfileOf(rows.map((row) => [key(row), row]));
 const stampsOf = async (scan) => (await scan.toArray()).map((entry) => `${entry.toText().value}@${entry.timestamp}`);
 
@@ -144,4 +145,57 @@ test('a check finds a missing file, a damaged one and a wrong count, and changes
   expect((await client.check({ deep: true })).problems).toContainEqual(expect.stringContaining(damaged.name));
   expect(await client.check({ repair: true })).toMatchObject({ repaired: 1, problems: [absent] });
   expect(await client.check()).toMatchObject({ repaired: 0, problems: [absent] });
+});
+
+test('a span that ends before it starts cannot get a file attached twice', async () => {
+  const { client } = await startCluster({ servers: 1 });
+  await client.tables.create('t', { limitVersions: false });
+  const [file] = await client.bulk.stage('t', [put('n')]);
+  const listed = [
+    { file, start: 'a', end: 'z' },
+    { file, start: 'c', end: 'b' },
+    { file, start: 'd', end: 'z' },
+  ];
+  await expect(client.bulk.import('t', listed)).rejects.toThrow('start row must be less than end row');
+});
+
+test('a delete marker in a file takes effect, with set-time as without', async () => {
+  const { client } = await startCluster({ servers: 1 });
+  const got = {};
+  for (const [t, setTime] of [
+    ['plain', false],
+    ['stamped', true],
+  ]) {
+    await client.tables.create(t, { limitVersions: false });
+    await client.tables.attachIterator(t, {
+      priority: 5,
+      name: 's',
+      type: 'SummingCombiner',
+      options: { all: 'true', type: 'STRING' },
+    });
+    await client.write(t, [new Mutation('a').put('f', 'q', '10', { timestamp: 1n })]);
+    await client.bulk.import(t, await client.bulk.stage(t, [new Mutation('a').putDelete('f', 'q'), put('a', '7')]), {
+      setTime,
+    });
+    got[t] = await linesOf(client.scan(t));
+  }
+  expect(got.stamped).toEqual(got.plain);
+});
+
+test('a merge of a tablet whose own references touch stays within one commit', async () => {
+  const { client } = await startCluster({ servers: 1 });
+  await client.tables.create('t', { splits: ['z'] });
+  const listed = [];
+  for (let i = 100; i < 210; i++) {
+    const [file] = await client.bulk.stage('t', [put(`${i}a`), put(`${i}c`)]);
+    listed.push({ file, end: `${i}b` }, { file, start: `${i}b` });
+  }
+  await client.tables.setProperties('t', { 'table.compaction.major.ratio': '1000' });
+  await client.bulk.import('t', listed);
+  expect(
+    await client.tables.merge('t').then(
+      () => 'done',
+      (e) => `${e.code} ${e.message}`,
+    ),
+  ).toBe('done');
 });

@@ -88,3 +88,19 @@ test("a writer keeps each row's order, and gives each mutation its own outcome",
   expect(await linesOf(client.scan('t'))).toEqual(rows.map((row) => `${row} f:q 2`).sort());
   await expect(writer.write(put('a', '1'), [cell])).rejects.toMatchObject({ code: 'CLOSED' });
 });
+
+test('a conditional write that was applied is not reported as failed', async () => {
+  const { client } = await startCluster({ servers: 2 });
+  await client.tables.create('t', { splits: ['m'] });
+  const writer = client.createConditionalWriter('t', { concurrency: 1 });
+  const good = writer.write(put('a', 'v'), [{ family: 'f', qualifier: 'q' }]);
+  const bad = writer.write(put('z', 'v'), [
+    {
+      family: 'f',
+      qualifier: 'q',
+      iterators: [{ priority: 5, name: 'x', type: 'RegExFilter', options: { rowRegex: '(' } }],
+    },
+  ]);
+  const outcomes = await Promise.all([good, bad].map((p) => p.catch((e) => e.code)));
+  expect([...outcomes, ...(await linesOf(client.scan('t')))]).toEqual(['accepted', 'MUTATIONS_REJECTED', 'a f:q v']);
+});

@@ -236,3 +236,22 @@ test.each(seedsToRun(8))('any series of operations leaves what a sorted map woul
   }
   expect((await client.check()).problems).toEqual([]);
 });
+
+test('one broken table does not stop the snapshot of all', async () => {
+  const { client } = await startCluster({ servers: 1 });
+  await client.tables.create('good');
+  await client.tables.create('bad');
+  await client.tables.attachIterator(
+    'bad',
+    { priority: 5, name: 's', type: 'SummingCombiner', options: { all: 'true', type: 'STRING' } },
+    { scopes: ['minc'] },
+  );
+  await client.write('bad', [put('a', 'x'), put('a', 'y')]);
+  await client.write('good', [put('a')]);
+  expect(
+    await client.snapshots.create('s').then(
+      () => 'done',
+      (e) => `${e.code} ${e.message}`,
+    ),
+  ).toBe('done');
+});

@@ -1,5 +1,5 @@
 import { compareBytes } from '../../../lib/data/bytes.ts';
-import { invalid } from '../../../lib/data/errors.ts';
+import { CumuloError, invalid } from '../../../lib/data/errors.ts';
 import { ALL_ROWS, type RowSpan } from '../../../lib/data/row-span.ts';
 import { sleep } from '../../../lib/data/runtime/waiting.ts';
 import { checkIterators, combineIterators } from '../../../lib/iterators/stack.ts';
@@ -10,8 +10,9 @@ import type { Params } from '../../../lib/rpc/methods.ts';
 import type { ServerContext } from '../../context.ts';
 import { abandonOperation } from '../../master/operations/abandon.ts';
 import { describeAll, describeOne, hasEnded } from '../../master/operations/progress.ts';
+import { permissionDenied } from '../../security/access.ts';
 import { type Handlers, type Request, starting } from '../handler.ts';
-import { addTable, onlineTable } from '../tables.ts';
+import { addTable } from '../tables.ts';
 import { changedProperties } from './properties.ts';
 
 const WAIT_MS = 5000;
@@ -27,7 +28,11 @@ export async function startFor(
 ): Promise<{ operation: string }> {
   if (rows.after && rows.through && compareBytes(rows.after, rows.through) >= 0)
     throw invalid('start row must be less than end row');
-  const { id: tableId } = await onlineTable(cache, request.catalog, table);
+  // The name may have passed to another table a moment ago. The retry is then authorized against that one.
+  const latest = (await cache.refresh()).table(table);
+  const { id: tableId } = request.catalog.table(table);
+  if (latest.id !== tableId) throw new CumuloError('NOT_SERVING', `The name ${table} has passed to another table`);
+  latest.checkOnline();
   const operation = { id: request.id(), tableId, userId: request.user.id, rows, work };
   await store.transact((tx) => startOperation(store, tx, operation), { forMs: START_FOR_MS });
   peers.wakeMaster();
@@ -38,13 +43,13 @@ export function operationHandlers(context: ServerContext): Handlers<keyof typeof
   const { store, runtime, signal, extensions } = context;
 
   const switching = (kind: 'offline' | 'online'): ReturnType<typeof starting<{ readonly table: string }>> =>
-    starting(async (tx, params, { catalog, id }) => {
+    starting(async (tx, params, { catalog, id, user }) => {
       const table = catalog.table(params.table);
       const running = await store.list(OPERATIONS);
       if (kind === 'offline' && running.some(({ tableId, work }) => tableId === table.id && work.kind === 'import'))
         throw invalid(`Table ${table.name} is taking a bulk import. Wait for it, or cancel it`);
       await updateTable(tx, table, { state: kind === 'offline' ? kind : undefined });
-      await startOperation(store, tx, { id: id(), tableId: table.id, rows: ALL_ROWS, work: { kind } });
+      await startOperation(store, tx, { id: id(), tableId: table.id, userId: user.id, rows: ALL_ROWS, work: { kind } });
     });
 
   return {
@@ -84,9 +89,11 @@ export function operationHandlers(context: ServerContext): Handlers<keyof typeof
       return {};
     },
 
-    async 'operations.cancel'({ operation: id }) {
+    async 'operations.cancel'({ operation: id }, { user }) {
       const operation = await store.get(operationRef(id));
       if (operation === undefined) return describeOne(context, id).then(() => ({}));
+      if (operation.userId !== user.id && !user.permissions.includes('System.SYSTEM'))
+        throw permissionDenied(user.name);
       const { kind } = operation.work;
       if (kind === 'delete' || kind === 'offline' || kind === 'online')
         throw invalid(`A table's ${kind} cannot be cancelled`);

@@ -33,8 +33,7 @@ function tablesOf({ hidden }: Catalog, { id }: SnapshotRecord): Table[] {
 function tableIn(catalog: Catalog, name: string, tableName: string): Table {
   const snapshot = snapshotNamed(catalog, name);
   if (!snapshot.ready) throw invalid(`Snapshot ${name} is not complete yet`);
-  // Tables may have been renamed while the snapshot was taken, so that two have one name. Then this is the later.
-  const table = tablesOf(catalog, snapshot).findLast((each) => each.name === tableName);
+  const table = tablesOf(catalog, snapshot).find((each) => each.name === tableName);
   if (table === undefined) throw invalid(`Snapshot ${name} has no table ${tableName}`);
   return table;
 }
@@ -45,8 +44,8 @@ export function snapshotHandlers(context: ServerContext): Handlers<keyof typeof 
   return {
     'snapshots.create': starting(async (tx, { name, tables }: Params<'snapshots.create'>, { catalog, id }) => {
       const pending = tables
-        ? [...new Set(tables)].map((each) => catalog.table(each).id)
-        : [...catalog.tablesById.keys()];
+        ? [...new Set(tables)].map((each) => catalog.table(each))
+        : [...catalog.tablesById.values()];
       await beginSnapshot(
         store,
         tx,
@@ -148,7 +147,7 @@ export function snapshotHandlers(context: ServerContext): Handlers<keyof typeof 
       await checkImportedSnapshot(context, request, tables);
       const object = fileName(NO_TABLE, uniqueId(runtime.random), 'import');
       const manifest = await putBriefly(store, objects, object, seal({ tables }), { operation: id });
-      const pending = tables.map((_, i) => String(i));
+      const pending = tables.map((table, i) => ({ id: String(i), name: table.name }));
       await cache.change(id, (tx, catalog) =>
         beginSnapshot(store, tx, catalog, { id, name, createdMs }, { pending, manifest }),
       );

@@ -37,7 +37,7 @@ export function writeHandler(context: ServerContext, locator: Locator): Handler<
     const table = await onlineTable(context.catalog, catalog, params.table);
     const mutations = decodeBatch(params.mutations);
     checkMutations(mutations);
-    const conditions = conditionsOf(params, table);
+    const conditions = conditionsOf(params, mutations, table);
     const declared = params.part === undefined ? [ALL_ROWS] : checkPart(params.part, mutations);
     const { ageMs: ageOnArrivalMs, ...batch } = params.batch ?? {
       writer: uniqueId(runtime.random),

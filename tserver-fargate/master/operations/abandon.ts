@@ -1,7 +1,13 @@
 import { tableRef } from '../../../lib/metadata/catalog.ts';
 import { purgeTable } from '../../../lib/metadata/lifecycle.ts';
-import { endOperation, type OperationRecord, type OutcomeRecord } from '../../../lib/metadata/operations.ts';
+import {
+  endOperation,
+  type OperationRecord,
+  type OperationWork,
+  type OutcomeRecord,
+} from '../../../lib/metadata/operations.ts';
 import { snapshotRef } from '../../../lib/metadata/snapshots.ts';
+import type { MetadataStore, Transaction } from '../../../lib/metadata/store.ts';
 import type { ServerContext } from '../../context.ts';
 
 const END_FOR_MS = 8000;
@@ -11,23 +17,32 @@ export async function abandonOperation(
   { store, catalog, runtime, peers }: ServerContext,
   { id, work }: OperationRecord,
   error: OutcomeRecord['error'],
+  provided: (tx: Transaction) => Promise<boolean> = async () => true,
 ): Promise<void> {
-  const endedMs = runtime.clock.wallMs();
-  if (work.kind === 'snapshot') {
-    return catalog.change(`${id}-undo`, async (tx) => {
-      const snapshot = await tx.get(snapshotRef(work.name));
-      const isUnfinished = snapshot?.id === id && !snapshot.ready;
-      if (isUnfinished) tx.delete(snapshotRef(work.name));
-      await endOperation(tx, id, endedMs, isUnfinished ? error : undefined);
-    });
-  }
-  if (work.kind !== 'clone') return store.transact((tx) => endOperation(tx, id, endedMs, error), { forMs: END_FOR_MS });
-  await catalog.change(`${id}-undo`, async (tx) => {
-    const clone = await tx.get(tableRef(work.cloneId));
-    // A clone that can be used is complete, whatever went wrong afterwards.
-    if (clone?.state !== 'cloning') return endOperation(tx, id, endedMs);
-    await endOperation(tx, id, endedMs, error);
-    await purgeTable(store, tx, clone.id);
-  });
+  const end = async (tx: Transaction): Promise<void> => {
+    if (!(await provided(tx))) return;
+    // What can be used is complete, whatever went wrong afterwards.
+    const isComplete = (await discardUnfinished(store, tx, id, work)) === 'complete';
+    await endOperation(tx, id, runtime.clock.wallMs(), isComplete ? undefined : error);
+  };
+  if (work.kind !== 'clone' && work.kind !== 'snapshot') return store.transact(end, { forMs: END_FOR_MS });
+  await catalog.change(undefined, end);
   await peers.announceChange();
+}
+
+async function discardUnfinished(
+  store: MetadataStore,
+  tx: Transaction,
+  id: string,
+  work: OperationWork,
+): Promise<'complete' | undefined> {
+  if (work.kind === 'clone') {
+    if ((await tx.get(tableRef(work.cloneId)))?.state !== 'cloning') return 'complete';
+    await purgeTable(store, tx, work.cloneId);
+  } else if (work.kind === 'snapshot') {
+    const snapshot = await tx.get(snapshotRef(work.name));
+    if (snapshot?.id !== id || snapshot.ready) return 'complete';
+    tx.delete(snapshotRef(work.name));
+  }
+  return undefined;
 }

@@ -4,7 +4,7 @@ import { allFinished } from '../../../lib/data/runtime/concurrency.ts';
 import { tableRef } from '../../../lib/metadata/catalog.ts';
 import type { CloneWork } from '../../../lib/metadata/operations.ts';
 import { replaceTablets } from '../../../lib/metadata/tablet-changes.ts';
-import { type TabletRecord, tabletRef } from '../../../lib/metadata/tablets.ts';
+import { type StoredTablet, type TabletRecord, tabletRef } from '../../../lib/metadata/tablets.ts';
 import { GUESSED, referencesIn, type Shares, weigh } from '../../tablet/shares.ts';
 import { joined } from './merge.ts';
 import { nextTablets, partThatFits, type Replacement, restAfter, type Step, type Turn } from './step.ts';
@@ -17,9 +17,11 @@ export function cloneStep(turn: Turn, work: CloneWork): Promise<Step> {
 }
 
 async function flushSource(turn: Turn, work: CloneWork): Promise<Step> {
-  const { next } = await (turn.table.isOnline
-    ? taskStep(turn, { kind: 'flush' })
-    : visit(turn, (tablets) => turn.closer.close(tablets)));
+  const { table, closer } = turn;
+  // A table on its way offline takes no flush, and one that comes online meanwhile must not find its tablets held.
+  const close = (tablets: readonly StoredTablet[]): Promise<unknown> =>
+    closer.close(tablets).finally(() => closer.reopen());
+  const { next } = await (table.isOnline ? taskStep(turn, { kind: 'flush', regardless: true }) : visit(turn, close));
   return { tablets: 0, next: next ?? { rows: ALL_ROWS, work: { ...work, stage: 'copying' } } };
 }
 
@@ -68,8 +70,8 @@ export async function copyTablets(turn: Turn, work: CloneWork, sources: readonly
   };
 }
 
-async function publish({ context, operation }: Turn, { cloneId, offline }: CloneWork): Promise<Step> {
-  await context.catalog.change(`${operation.id}-publish`, async (tx) => {
+async function publish({ context }: Turn, { cloneId, offline }: CloneWork): Promise<Step> {
+  await context.catalog.change(undefined, async (tx) => {
     const clone = await tx.get(tableRef(cloneId));
     if (clone?.state === 'cloning') tx.put(tableRef(cloneId), { ...clone, state: offline ? 'offline' : undefined });
   });

@@ -41,6 +41,7 @@ export async function joinStep(turn: Turn, rows: RowSpan): Promise<Step | undefi
   const tablets = firstOf(count);
   const whole = {
     ...joined(tablets),
+    compactions: tablets[0].compactions?.filter((id) => tablets.every(({ compactions }) => compactions?.includes(id))),
     receipts: await joinReceipts(turn, tablets),
     imports: await marksInUse(
       context.store,

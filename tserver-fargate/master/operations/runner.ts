@@ -1,3 +1,4 @@
+import { isRetryable } from '../../../lib/data/errors.ts';
 import { retry } from '../../../lib/data/runtime/waiting.ts';
 import { endOperation, type OperationRecord, operationRef } from '../../../lib/metadata/operations.ts';
 import { toWireError } from '../../../lib/rpc/channel.ts';
@@ -22,23 +23,26 @@ export async function runOperation(context: ServerContext, closer: Closer, id: s
   const advance = async (): Promise<boolean> => {
     const found = await store.read(operationRef(id));
     if (found === undefined) return false;
-    const { tablets, next, commit } = await takeStep(context, closer, found.value);
-    await store.transact(async (tx) => {
-      if (!(await tx.stillHolds(found))) return;
-      await commit?.(tx);
-      tx.put(found.ref, { ...found.value, ...next, tabletsDone: found.value.tabletsDone + tablets });
-      if (next === undefined) await endOperation(tx, id, runtime.clock.wallMs());
-    });
+    try {
+      const { tablets, next, commit } = await takeStep(context, closer, found.value);
+      await store.transact(async (tx) => {
+        if (!(await tx.stillHolds(found))) return;
+        await commit?.(tx);
+        tx.put(found.ref, { ...found.value, ...next, tabletsDone: found.value.tabletsDone + tablets });
+        if (next === undefined) await endOperation(tx, id, runtime.clock.wallMs());
+      });
+    } catch (error) {
+      const { work } = found.value;
+      // A deleted table's tablets must go whatever it takes, so that operation is tried again at the next review.
+      if (isRetryable(error) || signal.aborted || (work.kind === 'delete' && !work.keep)) throw error;
+      // If another master has moved it on meanwhile, the failure may only come from our being out of date.
+      await abandonOperation(context, found.value, toWireError(error), (tx) => tx.stillHolds(found));
+    }
     return true;
   };
 
   try {
     while (await retry(runtime, { signal, maxPauseMs: context.pollMs }, advance));
-  } catch (error) {
-    // A deleted table's tablets must go whatever it takes, so that operation is tried again at the next review.
-    const operation = signal.aborted ? undefined : await store.get(operationRef(id));
-    if (operation?.work.kind === 'delete' && !operation.work.keep) throw error;
-    if (operation !== undefined) await abandonOperation(context, operation, toWireError(error));
   } finally {
     closer.reopen();
   }

@@ -14,22 +14,27 @@ type Start = Omit<Turn, 'table'>;
 /** Clones one table after another, each into a table that only the snapshot knows. */
 export async function snapshotStep(start: Start, work: SnapshotWork): Promise<Step> {
   const { context, operation } = start;
-  const [sourceId, ...later] = work.pending;
+  const [source, ...later] = work.pending;
   if (work.abandoned !== undefined) {
     // Only now that no step can add to the half-made clone may it be left for the master to remove.
-    await change(context, work.abandoned, 'abandon', (clone) => clone && { ...clone, snapshot: undefined });
+    await change(context, work.abandoned, (clone) => clone && { ...clone, snapshot: undefined });
     return { tablets: 0, next: { work: { ...work, abandoned: undefined } } };
   }
-  if (sourceId === undefined) return publish(start, work);
+  if (source === undefined) return publish(start, work);
+  const { id: sourceId, name } = source;
   const skip = (abandoned?: string): Step => ({
     tablets: 0,
     next: {
-      tableId: work.manifest ? '' : (later[0] ?? ''),
+      tableId: work.manifest ? '' : (later[0]?.id ?? ''),
       rows: ALL_ROWS,
       work: { ...work, pending: later, clone: undefined, abandoned },
     },
   });
-  if (work.clone?.stage === 'copied') return skip();
+  const what = `The scheduled snapshot of table ${name}`;
+  if (work.clone?.stage === 'copied') {
+    context.problems.clear(what);
+    return skip();
+  }
 
   const imported = work.manifest && (await context.manifests.read(work.manifest)).tables[Number(sourceId)];
   const catalog = await context.catalog.refresh();
@@ -46,11 +51,10 @@ export async function snapshotStep(start: Start, work: SnapshotWork): Promise<St
     return skip(cloneId);
   }
   if (work.clone === undefined) {
-    const { name, properties, grants } = table.record;
+    const { properties, grants } = table.record;
     await change(
       context,
       cloneId,
-      'add',
       (clone) => clone ?? { id: cloneId, name, properties, grants, state: 'snapshot', snapshot: operation.id },
     );
     const clone = { kind: 'clone', cloneId, offline: true, stage: imported ? 'copying' : 'flushing' } as const;
@@ -58,11 +62,19 @@ export async function snapshotStep(start: Start, work: SnapshotWork): Promise<St
   }
 
   const turn = { ...start, table };
-  const step = await (imported ? copyImported(turn, work.clone, imported) : cloneStep(turn, work.clone));
-  return {
-    ...step,
-    next: { ...step.next, work: { ...work, clone: step.next?.work?.kind === 'clone' ? step.next.work : work.clone } },
-  };
+  let step: Step;
+  try {
+    step = await (imported ? copyImported(turn, work.clone, imported) : cloneStep(turn, work.clone));
+  } catch (error) {
+    if (!(error instanceof CumuloError) || error.kind !== 'corrupt') throw error;
+    if (!catalog.snapshots.get(work.name)?.scheduled)
+      throw new CumuloError(error.code, `Table ${name}: ${error.message}`);
+    // Nobody is there to take one of the other tables instead.
+    context.problems.report(what, error);
+    return skip(cloneId);
+  }
+  const clone = step.next?.work?.kind === 'clone' ? step.next.work : work.clone;
+  return { ...step, next: { ...step.next, work: { ...work, clone } } };
 }
 
 async function copyImported(
@@ -93,17 +105,16 @@ async function copyImported(
 function change(
   { catalog }: ServerContext,
   tableId: string,
-  what: string,
   update: (table: TableRecord | undefined) => TableRecord | undefined,
 ): Promise<void> {
-  return catalog.change(`${tableId}-${what}`, async (tx) => {
+  return catalog.change(undefined, async (tx) => {
     const table = update(await tx.get(tableRef(tableId)));
     if (table !== undefined) tx.put(tableRef(tableId), table);
   });
 }
 
 async function publish({ context, operation }: Start, { name }: SnapshotWork): Promise<Step> {
-  await context.catalog.change(`${operation.id}-publish`, async (tx) => {
+  await context.catalog.change(undefined, async (tx) => {
     const snapshot = await tx.get(snapshotRef(name));
     if (snapshot?.id === operation.id) tx.put(snapshotRef(name), { ...snapshot, ready: true });
   });

@@ -16,7 +16,8 @@ export const OPERATION_RULES: Rules<typeof OPERATION_METHODS> = {
   'tables.online': reshapeTable,
 
   'operations.list': system('System.SYSTEM'),
-  // An operation's id cannot be guessed, and is told only to whoever started it or may list them.
+  // An id cannot be guessed, and progress tells nothing that the list of tablets does not.
   'operations.wait': anyUser,
+  // Only its record says who started it, so the handler refuses all others but those with System.SYSTEM.
   'operations.cancel': anyUser,
 };
