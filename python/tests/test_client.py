@@ -1,3 +1,4 @@
+import multiprocessing
 import pickle
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -155,6 +156,53 @@ def test_a_write_whose_reply_is_lost_is_applied_once(instance, new_table, lossy_
     assert logins[-1] == "Bearer a.b.c"
 
 
+def test_an_import_that_gets_no_answer_has_an_unknown_outcome(instance, client, new_table, monkeypatch):
+    table = new_table()
+    request = urllib3.PoolManager.request
+
+    def losing_imports(pool, method, url, **options):
+        reply = request(pool, method, url, **{**options, "timeout": 30})
+        if url.endswith("/bulk.import"):
+            raise urllib3.exceptions.ProtocolError("lost")
+        return reply
+
+    monkeypatch.setattr(urllib3.PoolManager, "request", losing_imports)
+    with cumulo.connect(**instance.login, timeout=1) as hasty, pytest.raises(CumuloError, match="OUTCOME_UNKNOWN"):
+        hasty.bulk_write(table, numbered(1))
+
+
+@pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="needs fork")
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_forked_processes_that_share_a_client_lose_no_write(client, new_table):
+    table = new_table(sums=True)
+
+    def add_and_read(row):
+        for total in range(1, 6):
+            client.write(table, Mutation(row).put("", "", "1"))
+            assert [entry.value for entry in client.scan(table, ranges=[Range.exact(row)])] == [b"%d" % total]
+
+    add_and_read("before")
+    children = [multiprocessing.get_context("fork").Process(target=add_and_read, args=(row,)) for row in "abc"]
+    for child in children:
+        child.start()
+    add_and_read("during")
+    for child in children:
+        child.join()
+    assert [child.exitcode for child in children] == [0, 0, 0]
+    assert [entry.value for entry in client.scan(table)] == [b"5"] * 5
+
+
+def test_a_bulk_write_cannot_hide_later_writes_to_a_table_with_logical_time(client):
+    client.call("tables.create", table="logical", timeType="logical", splits=["m"])
+    for unstamped in (numbered(1), Mutation("a").put("", "", "bulk")):
+        with pytest.raises(CumuloError, match="has logical time"):
+            client.bulk_write("logical", unstamped)
+    client.bulk_write("logical", Mutation("a").put("", "", "bulk"), set_time=True)
+    client.bulk_write("logical", Mutation("b").put("", "", "bulk", timestamp=0))
+    client.write("logical", [Mutation(row).put("", "", "later") for row in "ab"])
+    assert [entry.value for entry in client.scan("logical")] == [b"later"] * 2
+
+
 def test_a_bulk_write_takes_any_order_and_can_have_its_time_set(client, new_table):
     table = new_table(["00100"])
     backwards = numbered(300).sort_by([("row", "descending")]).append_column("timestamp", pa.repeat(5, 300))
@@ -171,6 +219,7 @@ def test_a_bulk_write_takes_any_order_and_can_have_its_time_set(client, new_tabl
         (pa.table({"row": ["a"], "visiblity": ["secret"]}), "no column 'visiblity'"),
         (pa.table({"row": ["a", "b"], "visibility": ["secret", None]}), "visibility holds a null"),
         (pa.table({"row": ["a"], "value": [1]}), "value must hold text or bytes, not int64"),
+        (pa.table({"row": ["a"], "timestamp": pa.array([2**63], pa.uint64())}), "does not fit"),
         (pa.table({"value": ["a"]}), "need the column row"),
         (Mutation("a").put("f", "q", "v", visibility="a|b&c"), "INVALID_VISIBILITY"),
         ([Mutation("a")], "empty mutations"),
@@ -192,6 +241,8 @@ def test_mistakes_name_their_cause(instance, client, new_table, monkeypatch):
         "hold no user or password$": lambda: cumulo.connect("http://root:secret@127.0.0.1:1", password="p"),
         "TIMED_OUT.*Cannot reach": lambda: cumulo.connect("http://127.0.0.1:1", password="p", timeout=0.05),
         "TABLE_DOESNT_EXIST": lambda: list(client.scan("absent")),
+        "TABLE_DOESNT_EXIST.*source": lambda: client.write(table, client.scan("source")),
+        "each an IteratorSetting": lambda: client.scan(table, iterators=[{"type": "GrepIterator"}]),
         "BAD_AUTHORIZATIONS.*root": lambda: list(client.scan(table, authorizations=["other"], concurrency=2)),
         "authorizations as a list": lambda: client.scan(table, authorizations="secret"),
         "value must be text or bytes, not int": lambda: Mutation("r").put("f", "q", 1),

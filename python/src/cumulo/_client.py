@@ -2,8 +2,11 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
+import pyarrow as pa
+
 from cumulo._bytes import BytesLike, listed, to_bytes
 from cumulo._errors import invalid
+from cumulo._per_process import PerProcess
 from cumulo._query import IteratorSetting, Query
 from cumulo._range import Range
 from cumulo._scan import Scan
@@ -17,12 +20,13 @@ _CONNECT_SECONDS = 3.0
 
 
 class Client:
-    """One user's connection to an instance. Threads may share it."""
+    """One user's connection to an instance. Threads and forked processes may share it."""
 
     def __init__(self, session: Session) -> None:
         self._session = session
-        # Reused, because a tablet remembers every sender that it has heard from lately.
-        self._idle_senders: list[BatchSender] = []
+        # Reused, because a tablet remembers every sender that it has heard from lately. But a forked copy's batches
+        # would have the numbers of the original's, and be dropped as repeats.
+        self._idle_senders: PerProcess[list[BatchSender]] = PerProcess(list)
         self.tables = Tables(session)
 
     def write(self, table: str, updates: Updates) -> None:
@@ -31,20 +35,20 @@ class Client:
         They are mutations, or Arrow data such as a table or a data frame, and are sent as they are read.
         """
         try:
-            sender = self._idle_senders.pop()
+            sender = self._idle_senders.get().pop()
         except IndexError:
             sender = BatchSender(self._session)
         writer = TableWriter(sender, table)
-        for batch in record_batches(updates):
+        for batch in _batches_of(updates):
             writer.add(batch)
         writer.finish()
         # A sender whose batch failed is not used again: a retry of that batch may still be under way.
-        self._idle_senders.append(sender)
+        self._idle_senders.get().append(sender)
 
     def bulk_write(self, table: str, updates: Updates, *, set_time: bool = False) -> None:
         """Stages the updates as files and then imports those, past the log and the table's constraints."""
-        stager = FileStager(self._session, table)
-        for batch in record_batches(updates):
+        stager = FileStager(self._session, table, set_time=set_time)
+        for batch in _batches_of(updates):
             stager.add(batch)
         import_files(self._session, table, stager.finish(), set_time=set_time)
 
@@ -75,6 +79,8 @@ class Client:
         )
         if not all(isinstance(each, Range) for each in query.ranges):
             raise invalid("Expected a list of ranges, such as [Range.exact('row')]")
+        if not all(isinstance(each, IteratorSetting) for each in query.iterators):
+            raise invalid("Expected a list of iterators, each an IteratorSetting")
         return Scan(self._session, query, concurrency)
 
     def scan_piece(self, piece: Query) -> Scan:
@@ -93,6 +99,11 @@ class Client:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+
+def _batches_of(updates: Updates) -> Iterable[pa.RecordBatch]:
+    # Through Arrow's C interface, the failure of a scan would lose its type and code.
+    return updates.batches() if isinstance(updates, Scan) else record_batches(updates)
 
 
 def _to_column(column: BytesLike | tuple[BytesLike, BytesLike]) -> tuple[bytes, bytes | None]:

@@ -13,6 +13,7 @@ import urllib3
 
 from cumulo._bytes import to_json
 from cumulo._errors import CumuloError, invalid
+from cumulo._per_process import PerProcess
 
 Json = dict[str, Any]
 T = TypeVar("T")
@@ -65,10 +66,11 @@ class Session:
 
     def __init__(self, login: Login) -> None:
         self.login = login
-        self._pool = urllib3.PoolManager(maxsize=32)
+        # Processes that shared a socket would read each other's replies.
+        self._pool = PerProcess(lambda: urllib3.PoolManager(maxsize=32))
 
     def close(self) -> None:
-        self._pool.clear()
+        self._pool.get().clear()
 
     def persist(self, what: str, attempt: Callable[[], T], timeout: float | None = None) -> T:
         """Repeats `attempt` while it fails for a reason that may pass, up to the deadline."""
@@ -109,7 +111,7 @@ class Session:
     def _post(self, method: str, body: bytes, content_type: str, accept: str) -> bytes:
         url = self.login.url
         try:
-            response = self._pool.request(
+            response = self._pool.get().request(
                 "POST",
                 f"{url.rstrip('/')}/v1/{method}",
                 body=body,

@@ -72,7 +72,10 @@ def _as_sent(batch: pa.RecordBatch) -> pa.RecordBatch:
         column.dictionary.cast(field.type).take(column.indices) if isinstance(column, pa.DictionaryArray) else column
         for column, field in zip(columns, schema, strict=True)
     ]
-    return pa.record_batch(plain, names=schema.names).cast(schema)
+    try:
+        return pa.record_batch(plain, names=schema.names).cast(schema)
+    except pa.ArrowInvalid as error:
+        raise invalid(f"An update does not fit its column: {error}") from None
 
 
 class RequestCutter:

@@ -2,11 +2,15 @@
 
 import time
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 import pyarrow as pa
 
-from cumulo._errors import CumuloError, Violation
+from cumulo._errors import CumuloError, Violation, invalid
+from cumulo._query import Query
+from cumulo._range import Range
+from cumulo._scan import Scan
 from cumulo._session import Json, Session
 from cumulo._tables import new_id, wait_for
 from cumulo._updates import RequestCutter
@@ -16,6 +20,17 @@ _BATCH_BYTES = 2 << 20
 _PART_BYTES = 6 << 20
 _PARTS_PER_FILE = 64
 _FILES_PER_IMPORT = 10_000
+
+
+@contextmanager
+def _unknown_if_late() -> Iterator[None]:
+    """Whoever took a time-out for a failure would write the same again."""
+    try:
+        yield
+    except CumuloError as error:
+        if error.code != "TIMED_OUT":
+            raise
+        raise CumuloError("OUTCOME_UNKNOWN", f"{error.message}. It may or may not have been applied") from error
 
 
 class BatchSender:
@@ -34,12 +49,8 @@ class BatchSender:
             batch = {"writer": self._id, "number": self._number, "ageMs": int((time.monotonic() - first_sent) * 1000)}
             return self._session.attempt("write", {"table": table, "batch": batch}, updates)
 
-        try:
+        with _unknown_if_late():
             return self._session.persist(f"a write to {table}", attempt)
-        except CumuloError as error:
-            if error.code != "TIMED_OUT":
-                raise
-            raise CumuloError("OUTCOME_UNKNOWN", f"{error.message}. It may or may not have been applied") from error
 
 
 class TableWriter:
@@ -70,9 +81,10 @@ class TableWriter:
 class FileStager:
     """Has the servers turn updates into files, which no scan sees until they are imported."""
 
-    def __init__(self, session: Session, table: str, batch_bytes: int | None = None) -> None:
+    def __init__(self, session: Session, table: str, batch_bytes: int | None = None, *, set_time: bool) -> None:
         self._session = session
         self._table = table
+        self._takes_unstamped = set_time
         self._cutter = RequestCutter(batch_bytes or _PART_BYTES)
         self._parts: list[str] = []
         self._files: list[str] = []
@@ -90,6 +102,9 @@ class FileStager:
         return self._files
 
     def _stage(self, updates: pa.Table) -> None:
+        if not self._takes_unstamped and ("timestamp" not in updates.column_names or updates["timestamp"].null_count):
+            _refuse_logical_time(self._session, self._table)
+            self._takes_unstamped = True
         # A part whose name was lost with the reply is never used, so a retry adds nothing twice.
         staged = self._session.persist(
             f"a bulk write to {self._table}",
@@ -107,8 +122,17 @@ class FileStager:
         self._parts = []
 
 
+def _refuse_logical_time(session: Session, table: str) -> None:
+    """Staging stamps updates with the wall clock, which a logical clock never reaches: they would hide later writes."""
+    ids = [each["id"] for each in session.call("tables.list", {})["tables"] if each["name"] == table]
+    last_tablet = Query("!METADATA", [Range.exact(f"{id_}<") for id_ in ids], [(b"srv", b"time")])
+    if any(entry.value.startswith(b"L") for entry in Scan(session, last_tablet)):
+        raise invalid(f"{table} has logical time: give every update a timestamp, or use set_time (in Spark, setTime)")
+
+
 def import_files(session: Session, table: str, files: Sequence[str], *, set_time: bool) -> None:
     for at in range(0, len(files), _FILES_PER_IMPORT):
         some = [{"file": file} for file in files[at : at + _FILES_PER_IMPORT]]
         params = {"table": table, "files": some, "setTime": set_time, "requestId": new_id()}
-        wait_for(session, session.call("bulk.import", params))
+        with _unknown_if_late():
+            wait_for(session, session.call("bulk.import", params))

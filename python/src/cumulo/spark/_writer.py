@@ -85,8 +85,13 @@ class BulkWriter(_Writer):
     """Tasks stage files, and the driver imports those of one attempt of each. The instance collects the others."""
 
     def write(self, iterator: Iterator[pa.RecordBatch]) -> StagedFiles:  # type: ignore[override]
-        with closing(Session(self._options.login)) as session:
-            stagers = self._fill(session, iterator, lambda table: FileStager(session, table, self._options.batch_bytes))
+        options = self._options
+        with closing(Session(options.login)) as session:
+            stagers = self._fill(
+                session,
+                iterator,
+                lambda table: FileStager(session, table, options.batch_bytes, set_time=options.set_time),
+            )
             return StagedFiles({table: stager.finish() for table, stager in stagers.items()})
 
     def commit(self, messages: list[WriterCommitMessage | None]) -> None:
