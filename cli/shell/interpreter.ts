@@ -98,7 +98,8 @@ export class Shell {
   /** Gives up on `work` after the time of a `--timeout` flag. */
   within<T>(timeoutMs: number | undefined, work: Promise<T>): Promise<T> {
     if (timeoutMs === undefined) return work;
-    return within(this.clock, timeoutMs, work, () => new CumuloError('TIMED_OUT', `No answer within ${timeoutMs} ms`));
+    const message = `No answer within ${timeoutMs} ms. What was already sent may still take effect`;
+    return within(this.clock, timeoutMs, work, () => new CumuloError('TIMED_OUT', message));
   }
 
   async switchUser(user: string, password: string): Promise<void> {

@@ -1,10 +1,12 @@
+import { toBytes } from '../../lib/data/bytes.ts';
+import { collect } from '../../lib/data/collections.ts';
 import { invalid } from '../../lib/data/errors.ts';
 import { ROOT_USER } from '../../lib/data/permissions.ts';
 import { withInstance } from '../connection.ts';
 import { type AccumuloOptions, accumuloConnection, logInAt } from './accumulo-flags.ts';
 import type { LogIn } from './interpreter.ts';
 import { runShellAs, type Script, type ShellOptions } from './shell.ts';
-import { fileLines, LINE_END } from './text-lines.ts';
+import { fileLines, textLines } from './text-lines.ts';
 
 export interface LaunchOptions extends AccumuloOptions {
   readonly executeCommand?: string;
@@ -48,8 +50,9 @@ async function scriptOf({
   if (executeFile !== undefined && executeFileVerbose !== undefined) throw invalid('Give either -f or -fv, not both');
   const file = executeFile ?? executeFileVerbose;
   if (file !== undefined) return { lines: await fileLines(file), verbose: executeFile === undefined, thenInput: true };
-  if (executeCommand !== undefined) return { lines: executeCommand.split(LINE_END), verbose: false, thenInput: false };
-  return undefined;
+  if (executeCommand === undefined) return undefined;
+  // `-e "$(cat FILE)"` brings the file's byte-order mark along.
+  return { lines: await collect(textLines([toBytes(executeCommand)], '-e')), verbose: false, thenInput: false };
 }
 
 async function runOnMock(rootPassword: string | undefined, options: ShellOptions): Promise<number> {

@@ -13,7 +13,7 @@ function fileWith(content) {
 
 test('-e keeps data in a folder, and its status is the number of failures', async () => {
   const shell = ['shell', '--data', temporaryFolder(), '-e'];
-  expect(await cumuloOutput([...shell, 'createtable t\ninsert r f q v'])).toBe('');
+  expect(await cumuloOutput([...shell, '\ufeffcreatetable t\r\ninsert r f q v'])).toBe('');
   const { status, stdout } = await cumulo([...shell, 'scan\nnothing\ntable x\nscan -t t']);
   expect(stdout).toMatch(/^\d{4}-\d\d-\d\d \d\d:\d\d:\d\d,\d{3} \[shell\.Shell\] ERROR: .*Not in a table context/);
   expect(stdout).toMatch(/\nr f:q \[\]\tv\n$/);

@@ -167,3 +167,11 @@ test('no name is declared twice', () => {
   const flagNames = (command) => [...flagsOf(command), HELP].flatMap(({ names }) => [...new Set(names)]);
   expect(commands.flatMap((command) => repeated(flagNames(command)))).toEqual([]);
 });
+
+test('a write that passes its --timeout is not reported as undone', async () => {
+  const mock = await mockInstance();
+  const connect = async (login) => Object.assign(await mock.connect(login), { write: () => new Promise(() => {}) });
+  const { status, output } = await execute({ ...mock, connect }, ['createtable t', 'insert r f q v --timeout 1ms']);
+  expect(output).toMatch(/TimedOutException: No answer within 1 ms.*may still take effect/);
+  expect(status).toBe(1);
+});
