@@ -56,7 +56,7 @@ export function defineConstraint(definition: ConstraintDefinition): ConstraintTy
     violations,
     create: (mutations, environment) => (first, end) => {
       const updates = Array.from({ length: end - first }, (_, i) => updateAt(mutations, first + i));
-      const codes = definition.check({ row: mutations.field(first, ROW), updates }, environment);
+      const codes = definition.check({ row: mutations.field(first, ROW).slice(), updates }, environment);
       if (Array.isArray(codes) && codes.every((code) => typeof code === 'number' && Object.hasOwn(violations, code)))
         return codes;
       throw invalid('check must return a list of the codes in violations');
@@ -64,13 +64,14 @@ export function defineConstraint(definition: ConstraintDefinition): ConstraintTy
   };
 }
 
+/** A copy, because the batch is about to be written. */
 function updateAt(mutations: EntryBatch, update: number): CheckedUpdate {
   return {
-    family: mutations.field(update, FAMILY),
-    qualifier: mutations.field(update, QUALIFIER),
-    visibility: mutations.field(update, VISIBILITY),
+    family: mutations.field(update, FAMILY).slice(),
+    qualifier: mutations.field(update, QUALIFIER).slice(),
+    visibility: mutations.field(update, VISIBILITY).slice(),
     timestamp: mutations.has(update, UNSTAMPED) ? undefined : mutations.timestamp(update),
     deleted: mutations.has(update, DELETED),
-    value: mutations.field(update, VALUE),
+    value: mutations.field(update, VALUE).slice(),
   };
 }

@@ -40,6 +40,8 @@ export class Walker implements EntryIterator {
     const cursor = new BatchCursor(this.source);
     cursor.seek(range, families);
     this.steps = this.walk(cursor, range, families);
+    // Taken for the end of the output, a forgotten `return` would empty the table in a compaction.
+    if (typeof this.steps?.next !== 'function') throw invalid('its function must return a generator');
     this.waiting = undefined;
     this.reached = undefined;
   }

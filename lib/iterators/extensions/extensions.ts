@@ -11,6 +11,7 @@ import { findIteratorType, isBuiltInIterator } from '../registry.ts';
 import type { TypeFinder } from '../stack.ts';
 import { LateIterator } from './late-iterator.ts';
 import { type Extension, type ExtensionKind, evaluate, type ModuleExports } from './module.ts';
+import { PrivateSource } from './private-source.ts';
 
 /** The object that holds a module's compiled code. */
 export interface StoredModule {
@@ -83,7 +84,7 @@ export class Extensions {
           const iterator = await confine(() => type.create(forked, options, { ...environment, confine }));
           return type.keepsOrder ? iterator : new RangeClip(new OrderCheck(iterator));
         };
-        return new LateIterator(source, create, confine);
+        return new LateIterator(new PrivateSource(source), create, confine);
       },
     };
   }

@@ -3,6 +3,7 @@ import { CumuloError } from '../../data/errors.ts';
 import type { Clock } from '../../data/runtime/runtime.ts';
 import { sleep } from '../../data/runtime/waiting.ts';
 import type { Confine } from '../contract.ts';
+import { containingStrays } from './strays.ts';
 
 /** A call that takes longer than this is followed by a rest. */
 const SLOW_MS = 20;
@@ -15,7 +16,7 @@ function runAtMost<T>(limitMs: number, work: () => T): T {
   const { script, globals } = trampoline;
   globals.work = work;
   try {
-    return script.runInContext(globals, { timeout: Math.ceil(limitMs), displayErrors: false });
+    return containingStrays(() => script.runInContext(globals, { timeout: Math.ceil(limitMs), displayErrors: false }));
   } catch (error) {
     if ((error as { code?: unknown } | undefined)?.code !== 'ERR_SCRIPT_EXECUTION_TIMEOUT') throw error;
     throw new CumuloError('TIMED_OUT', `it ran for ${limitMs / 1000} s without returning, and was stopped`);

@@ -172,3 +172,36 @@ test('an uploaded constraint rejects whole mutations by code, and one that fails
   await client.tables.setProperty('t', 'table.constraint.2', 'absent');
   expect(await violationsOf(put('y'))).toEqual(['-1 Failed to load constraints, not accepting mutations. ×1']);
 });
+
+test('a walk that is not a generator fails, and is not taken for one with no output', async () => {
+  const { client, scan } = await start();
+  await client.extensions.upload(
+    'bad',
+    moduleOf(`function* copy(cursor) { for (let e = yield* cursor.next(); e; e = yield* cursor.next()) yield e; }
+      export default c.defineIterator({ name: 'f', create: () => (cursor) => { copy(cursor); } });`),
+  );
+  await expect(client.tables.compact('t', { iterators: [setting('bad')] })).rejects.toThrow(/must return a generator/);
+  expect(await scan()).toEqual(ALL);
+});
+
+test('uploaded code that changes the bytes it is shown changes nothing that is cached or being written', async () => {
+  const { client, scan } = await start({ 'table.cache.block.enable': 'true' });
+  await client.extensions.upload(
+    'rude',
+    moduleOf(`export const filter = c.defineFilter({ name: 'f', create: () => (e) => e.value.fill(120).length > 0 });
+      export const check = c.defineConstraint({ name: 'c', violations: {},
+        check: ({ row, updates }) => (row.fill(120), updates[0].value.fill(120), []) });`),
+  );
+  await client.tables.flush('t');
+  await scan(setting('rude.filter'));
+  expect(await scan()).toEqual(ALL);
+  await client.tables.addConstraint('t', 'rude.check');
+  await client.write('t', new Mutation('zz').put('f', 'q', '4'));
+  expect(await scan()).toEqual([...ALL, 'zz f:q 4']);
+});
+
+test('a module may have the name of a member of every object', async () => {
+  const { client, scan } = await start();
+  await client.extensions.upload('valueOf', filter('true'));
+  expect(await scan(setting('valueOf'))).toEqual(ALL);
+});

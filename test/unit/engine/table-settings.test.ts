@@ -92,3 +92,17 @@ test('flushes merge at table.file.max, and a lower ratio then compacts, both set
   await vi.waitUntil(async () => sumOf(await fileCounts(), Number) === 2, { timeout: 30_000 });
   expect(await client.scan('t').toArray()).toHaveLength(10);
 });
+
+test("a system property is refused if it makes a table's groups overlap, which would fail each flush", async () => {
+  const { client } = await startCluster();
+  await client.tables.create('t', { properties: { 'table.groups.enabled': 'a,b', 'table.group.a': 'meta' } });
+  await expect(client.instance.setProperty('table.group.b', 'meta')).rejects.toThrow(/table t.*Group b overlaps/);
+  await client.instance.setProperty('table.group.b', 'page');
+});
+
+test('a property is not shown if its key says password in any case', async () => {
+  const properties = { 'table.custom.dbPassword': 'hunter2', 'table.custom.db': 'orders' };
+  const { client } = await startCluster();
+  await client.tables.create('t', { properties });
+  expect(JSON.stringify(await client.tables.getProperties('t')).match(/hunter2|orders/g)).toEqual(['orders']);
+});

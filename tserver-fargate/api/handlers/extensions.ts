@@ -20,9 +20,11 @@ import { changing, type Handlers } from '../handler.ts';
 
 /** Throws if the change would take away a type that a table names, or give one name two meanings. */
 function checkReplacement({ instance, tablesByName }: Catalog, name: string, types: StoredModule['types']): void {
-  const { [name]: before, ...others } = instance.modules ?? {};
+  const others = new Map(Object.entries(instance.modules ?? {}));
+  const before = others.get(name);
+  others.delete(name);
   for (const type of Object.keys(types)) {
-    if (isBuiltIn(type) || Object.values(others).some((other) => Object.hasOwn(other.types, type)))
+    if (isBuiltIn(type) || [...others.values()].some((other) => Object.hasOwn(other.types, type)))
       throw invalid(`The name ${type} is taken. Upload the module under another name`);
   }
   for (const table of tablesByName.values()) {

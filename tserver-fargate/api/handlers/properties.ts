@@ -1,3 +1,4 @@
+import { CumuloError, messageOf } from '../../../lib/data/errors.ts';
 import { checkLimit } from '../../../lib/data/limits.ts';
 import { checkIteratorConflicts } from '../../../lib/data/settings/iterator-conflicts.ts';
 import { iteratorProperties } from '../../../lib/data/settings/iterator-setting.ts';
@@ -11,7 +12,7 @@ import {
   withChanges,
 } from '../../../lib/data/settings/settings.ts';
 import { checkIterators } from '../../../lib/iterators/stack.ts';
-import { type Catalog, INSTANCE, updateTable } from '../../../lib/metadata/catalog.ts';
+import { type Catalog, INSTANCE, type Table, updateTable } from '../../../lib/metadata/catalog.ts';
 import type { Params, Result } from '../../../lib/rpc/methods.ts';
 import type { ServerContext } from '../../context.ts';
 import { changing, type Handlers } from '../handler.ts';
@@ -34,6 +35,15 @@ export function changedProperties(
   return changed;
 }
 
+/** A table whose groups overlap could not be flushed. */
+function checkInheritable({ name, record }: Table, inherited: Properties): void {
+  try {
+    localityGroups({ ...inherited, ...record.properties });
+  } catch (cause) {
+    throw new CumuloError('INVALID_PROPERTY', `That does not fit table ${name}: ${messageOf(cause)}`, { cause });
+  }
+}
+
 function levels(catalog: Catalog, table: Properties, prefix: string): Result<'tables.properties'> {
   const shown = (properties: Properties): Properties =>
     Object.fromEntries(Object.entries(properties).filter(([key]) => key.startsWith(prefix) && !isSecret(key)));
@@ -54,14 +64,12 @@ export function propertyHandlers({ catalog: cache, extensions }: ServerContext):
       return levels(catalog, catalog.tableToRead(table).record.properties, 'table.');
     },
 
-    'instance.setProperties': changing(
-      async (tx, params: Params<'instance.setProperties'>, { catalog: { instance, site } }) => {
-        tx.put(INSTANCE, {
-          ...instance,
-          properties: changedProperties('system', site, instance.properties, params.properties),
-        });
-      },
-    ),
+    'instance.setProperties': changing(async (tx, params: Params<'instance.setProperties'>, { catalog }) => {
+      const { instance, site } = catalog;
+      const properties = changedProperties('system', site, instance.properties, params.properties);
+      for (const table of catalog.tablesByName.values()) checkInheritable(table, { ...site, ...properties });
+      tx.put(INSTANCE, { ...instance, properties });
+    }),
 
     'tables.setProperties': changing(async (tx, params: Params<'tables.setProperties'>, { catalog }) => {
       const table = catalog.table(params.table);
