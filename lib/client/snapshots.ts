@@ -1,3 +1,6 @@
+import { BYTES_PER_PART } from '../rpc/methods/bulk.ts';
+import type { Params } from '../rpc/methods.ts';
+import { uploadFile } from './bulk.ts';
 import { follow, type Operation, type OperationOptions } from './operation.ts';
 import type { CallOptions, Session } from './session.ts';
 
@@ -26,6 +29,9 @@ export interface RestoreOptions extends OperationOptions {
   /** The name to give the table. No table may have it. @default the name that it had */
   readonly as?: string;
 }
+
+/** @internal */
+export type SnapshotContents = Omit<Params<'snapshots.import'>, 'name' | 'requestId'>;
 
 /** Copies of tables that share their files, and deleted tables that can still be brought back. */
 export class Snapshots {
@@ -69,5 +75,35 @@ export class Snapshots {
   async purge(table: string, options?: OperationOptions): Promise<Operation> {
     const params = { table, requestId: this.session.newId() };
     return follow(this.session, await this.session.call('snapshots.purge', params, options), options);
+  }
+
+  /** @internal The settings, tablets and file references of one of a snapshot's tables. */
+  async read(name: string, table: string, options?: CallOptions): Promise<SnapshotContents['tables'][number]> {
+    const tablets: SnapshotContents['tables'][number]['tablets'] = [];
+    for (;;) {
+      const after = tablets.at(-1)?.rows.through;
+      const page = await this.session.call('snapshots.read', { name, table, after }, options);
+      tablets.push(...page.tablets);
+      if (tablets.at(-1)?.rows.through === undefined) return { name: table, properties: page.properties, tablets };
+    }
+  }
+
+  /** @internal The bytes of a file that `read` named. */
+  async *download(file: string, size: number, options?: CallOptions): AsyncGenerator<Uint8Array> {
+    for (let offset = 0; offset < size; offset += BYTES_PER_PART) {
+      const length = Math.min(BYTES_PER_PART, size - offset);
+      yield (await this.session.call('snapshots.download', { file, offset, length }, options)).bytes;
+    }
+  }
+
+  /** @internal Stages a file for `import`, and resolves to its name in this instance. `name` is what errors call it. */
+  upload(content: AsyncIterable<Uint8Array>, options: CallOptions & { readonly name: string }): Promise<string> {
+    return uploadFile(this.session, undefined, content, options);
+  }
+
+  /** @internal Makes a snapshot of files that were uploaded, or that the instance has already. */
+  async import(name: string, contents: SnapshotContents, options?: OperationOptions): Promise<Operation> {
+    const params = { ...contents, name, requestId: this.session.newId() };
+    return follow(this.session, await this.session.call('snapshots.import', params, options), options);
   }
 }

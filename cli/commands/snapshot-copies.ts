@@ -1,0 +1,50 @@
+import type { Client } from '../../lib/client/client.ts';
+import { type ConnectionOptions, withClient } from '../connection.ts';
+import { StatusLine } from '../load/status-line.ts';
+import { counted, note } from '../output.ts';
+import type { CopyOptions, CopyReport } from '../snapshots/copying.ts';
+import { contentsOf, exportSnapshot } from '../snapshots/export.ts';
+import { findExported, importSnapshot } from '../snapshots/import.ts';
+import { checkSnapshotName } from '../snapshots/manifest.ts';
+import { openPlace } from '../snapshots/place.ts';
+import { stopRequested } from '../stop-signals.ts';
+import type { RenamingOptions } from './snapshot.ts';
+
+export async function exportTo(name: string, destination: string, options: ConnectionOptions): Promise<void> {
+  const copy = watched(async ({ snapshots }, watch) => {
+    const contents = await contentsOf(snapshots, name, watch);
+    const place = await openPlace(destination, 'write');
+    return exportSnapshot(snapshots, name, contents, place, watch).finally(place.close);
+  });
+  note(`Exported ${name} to ${destination}: ${summarize(await withClient(options, copy, { create: false }))}`);
+}
+
+export async function importFrom(name: string, source: string, options: RenamingOptions): Promise<void> {
+  const { as: newName = name } = options;
+  checkSnapshotName(newName);
+  const place = await openPlace(source, 'read');
+  try {
+    // First, so that a mistake does not leave a new, empty instance behind.
+    const exported = await findExported(place, name);
+    const copy = watched(({ snapshots }, watch) => importSnapshot(snapshots, newName, exported, watch));
+    note(`Imported ${newName}: ${summarize(await withClient(options, copy))}`);
+  } finally {
+    place.close();
+  }
+}
+
+/** Shows progress, and turns Ctrl-C into an abort, which leaves no part of a file behind. */
+function watched<T>(work: (client: Client, watch: CopyOptions) => Promise<T>): (client: Client) => Promise<T> {
+  return (client) => {
+    const interrupt = new AbortController();
+    void stopRequested().then(() => interrupt.abort());
+    const status = new StatusLine();
+    const onProgress = (done: number, total: number): void =>
+      status.show(() => `Copied ${done.toLocaleString('en-US')} of ${counted(total, 'file')}`);
+    return work(client, { signal: interrupt.signal, onProgress }).finally(() => status.clear());
+  };
+}
+
+function summarize({ copied, copiedBytes, skipped }: CopyReport): string {
+  return `${counted(copied, 'file')} copied (${counted(copiedBytes, 'byte')}), ${skipped.toLocaleString('en-US')} there already`;
+}

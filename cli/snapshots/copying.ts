@@ -1,0 +1,39 @@
+import { sumOf } from '../../lib/data/collections.ts';
+import { mapLimited } from '../../lib/data/runtime/concurrency.ts';
+import type { SnapshotFile } from './manifest.ts';
+
+const FILES_AT_ONCE = 4;
+
+export interface CopyOptions {
+  readonly signal?: AbortSignal;
+  readonly onProgress?: (filesDone: number, files: number) => void;
+}
+
+export interface CopyReport {
+  readonly copied: number;
+  readonly copiedBytes: number;
+  /** The files that were there already. */
+  readonly skipped: number;
+}
+
+/** Copies the files that are lacking, a few at a time. After a failure it starts no more. */
+export async function copyLacking(
+  files: readonly SnapshotFile[],
+  isThere: (file: SnapshotFile) => boolean,
+  copy: (file: SnapshotFile) => Promise<unknown>,
+  { onProgress }: CopyOptions,
+): Promise<CopyReport> {
+  const lacking = files.filter((file) => !isThere(file));
+  let copied = 0;
+  let failed = false;
+  await mapLimited(lacking, FILES_AT_ONCE, async (file) => {
+    if (failed) return;
+    await copy(file).catch((error: unknown) => {
+      failed = true;
+      throw error;
+    });
+    copied++;
+    onProgress?.(copied, lacking.length);
+  });
+  return { copied, copiedBytes: sumOf(lacking, ({ size }) => size), skipped: files.length - copied };
+}

@@ -1,0 +1,83 @@
+// Where snapshots are exported to. Names are flat, so a folder and a bucket have one layout and any tool can copy it.
+import { mkdir } from 'node:fs/promises';
+import { join, resolve } from 'node:path';
+import { invalid } from '../../lib/data/errors.ts';
+import { systemRuntime } from '../../lib/data/runtime/system.ts';
+import { failedWith, makeFolder, syncFolder } from '../../lib/storage/local/disk.ts';
+import { FileObjects } from '../../lib/storage/local/objects.ts';
+import { Staging } from '../../lib/storage/local/staging.ts';
+import type { ObjectStore } from '../../lib/storage/ports.ts';
+import { reasonOf } from '../system-error.ts';
+
+/** All that we write or list is in here, whatever else the folder or the prefix holds. */
+const SUBFOLDER = 'cumulo-snapshots';
+
+export interface Place extends Pick<ObjectStore, 'putIfAbsent' | 'get'> {
+  /** As the user gave it. */
+  readonly name: string;
+  /** The size of each object, by its name. */
+  sizes(): Promise<Map<string, number>>;
+  /** Where the user finds an object. */
+  pathOf(object: string): string;
+  close(): void;
+}
+
+export async function openPlace(name: string, access: 'read' | 'write'): Promise<Place> {
+  if (name !== '' && !/^(s3:|[a-z][a-z\d+.-]+:\/\/)/i.test(name)) return openFolder(name, access);
+  const [, bucket, path = ''] = /^s3:\/\/([a-z\d][a-z\d.-]{1,61}[a-z\d])(?:\/(.*))?$/.exec(name) ?? [];
+  const segments = path.split('/').filter((segment) => segment !== '');
+  if (bucket === undefined || segments.some((segment) => segment === '.' || segment === '..'))
+    throw invalid(`Give a folder or s3://BUCKET/PREFIX/, not '${name}'`);
+  return openBucket(name, bucket, [...segments, SUBFOLDER, ''].join('/'));
+}
+
+async function openFolder(name: string, access: 'read' | 'write'): Promise<Place> {
+  const folder = resolve(name, SUBFOLDER);
+  const staging = join(folder, '.unfinished');
+  if (access === 'write') {
+    try {
+      await makeFolder(resolve(name));
+      // The files hold every entry, whatever its label.
+      await mkdir(staging, { recursive: true, mode: 0o700 });
+      await syncFolder(resolve(name));
+    } catch (error) {
+      throw invalid(`Cannot write to ${name}: ${reasonOf(error)}`);
+    }
+  }
+  const objects = new FileObjects(folder, new Staging(staging, systemRuntime()));
+  const sizes = (): Promise<Map<string, number>> =>
+    sizesUnder(objects, '').catch((error: Error) => {
+      throw failedWith(error.cause, 'ENOENT', 'ENOTDIR') ? invalid(`No snapshot has been exported to ${name}`) : error;
+    });
+  return {
+    name,
+    putIfAbsent: (object, content) => objects.putIfAbsent(object, content),
+    get: (object, offset, length) => objects.get(object, offset, length),
+    sizes,
+    pathOf: (object) => join(name, SUBFOLDER, object),
+    close() {},
+  };
+}
+
+/** With the region and the credentials that the user's own AWS configuration gives. */
+async function openBucket(name: string, bucket: string, prefix: string): Promise<Place> {
+  const { Connection } = await import('../../lib/storage/aws/connection.ts');
+  const { S3Objects } = await import('../../lib/storage/aws/objects.ts');
+  const endpoint = process.env.AWS_ENDPOINT_URL_S3 || process.env.AWS_ENDPOINT_URL || undefined;
+  const connection = new Connection({ endpoint }, systemRuntime());
+  const objects = new S3Objects(connection, bucket);
+  return {
+    name,
+    putIfAbsent: (object, content) => objects.putIfAbsent(prefix + object, content),
+    get: (object, offset, length) => objects.get(prefix + object, offset, length),
+    sizes: () => sizesUnder(objects, prefix),
+    pathOf: (object) => `s3://${bucket}/${prefix}${object}`,
+    close: () => connection.close(),
+  };
+}
+
+async function sizesUnder(objects: ObjectStore, prefix: string): Promise<Map<string, number>> {
+  const sizes = new Map<string, number>();
+  for await (const { name, size } of objects.list(prefix)) sizes.set(name.slice(prefix.length), size);
+  return sizes;
+}
