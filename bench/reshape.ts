@@ -39,6 +39,26 @@ export async function reshape(report: Report): Promise<void> {
   }
 }
 
+/** Of flushed data in 100 tablets: 10 MB, and then `entries` values of 10 KB. Each time is the median of five. */
+export async function snapshot(report: Report, { entries = 100_000 }): Promise<void> {
+  const tablets = 100;
+  for (const wanted of [1000, entries]) {
+    const rows = Math.ceil(wanted / tablets) * tablets;
+    await withLocalInstance({}, async ({ client }) => {
+      await fill(client, tablets, rows);
+      const median = async (what: string, work: (name: string) => Promise<unknown>): Promise<void> => {
+        const seconds: number[] = [];
+        for (const name of 'abcde') seconds.push(await secondsOf(() => work(name)));
+        report(`${what}_${(rows * VALUE_BYTES) / 1e6}mb_s`, seconds.sort((a, b) => a - b)[2]);
+      };
+      await median('snapshot', (name) => client.snapshots.create(name));
+      await median('restore', (name) => client.snapshots.restore(name, 't', { as: name }));
+      expectCount('Rows restored', await count(client, 'e'), rows);
+      expectCount('Problems', (await client.check()).problemCount, 0);
+    });
+  }
+}
+
 async function fill(client: Client, tablets: number, rows: number): Promise<void> {
   const splits = Array.from({ length: tablets - 1 }, (_, i) => rowOf(((i + 1) * rows) / tablets - 1));
   await client.tables.create('t', { splits, properties: { 'table.split.threshold': '10G' } });
