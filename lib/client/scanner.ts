@@ -93,7 +93,7 @@ export class Scanner {
   private async pieces(request: Params<'scan'>, ranges: readonly Range[], options: ReadOptions): Promise<ScanPiece[]> {
     if (options.limit !== undefined) throw invalid('A scan with a limit cannot be cut into pieces');
     const tablets = await listTablets(this.session, request.table, options);
-    return groupByTablet(ranges, tablets).map((group) => toPiece(request, group));
+    return Array.from(groupByTablet(ranges, tablets), (group) => toPiece(request, group));
   }
 
   private requests(request: Params<'scan'>, ranges: readonly Range[], options: ReadOptions): Batches {
@@ -148,7 +148,7 @@ export class Scanner {
     options: ReadOptions,
   ): Batches {
     const tablets = this.locations.known(request.table) ?? (await listTablets(this.session, request.table, options));
-    const waiting = groupByTablet(ranges, tablets).reverse();
+    const waiting = groupByTablet(ranges, tablets);
     const running = new Map<Batches, Promise<{ from: Batches; batch: EntryBatch | undefined }>>();
     const advance = (from: Batches): void => {
       const step = from.next().then(({ value }) => ({ from, batch: value ?? undefined }));
@@ -157,8 +157,11 @@ export class Scanner {
     };
 
     for (let wanted = options.limit ?? Number.POSITIVE_INFINITY; wanted > 0; ) {
-      while (running.size < concurrency && waiting.length > 0)
-        advance(recut(this.requests(request, waiting.pop()?.ranges ?? [], options)));
+      while (running.size < concurrency) {
+        const group = waiting.next().value;
+        if (group === undefined) break;
+        advance(recut(this.requests(request, group.ranges, options)));
+      }
       if (running.size === 0) return;
       const { from, batch } = await Promise.race(running.values());
       running.delete(from);

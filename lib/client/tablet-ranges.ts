@@ -1,6 +1,7 @@
 // Cutting ranges at the bounds of tablets.
 import { compareBytes, EMPTY } from '../data/bytes.ts';
 import { chunksOf } from '../data/collections.ts';
+import type { Key } from '../data/key.ts';
 import { MiB } from '../data/limits.ts';
 import type { Range } from '../data/range.ts';
 import { findByRow, type RowSpan, rangeOfSpan } from '../data/row-span.ts';
@@ -25,6 +26,10 @@ function* cutAtTablets(range: Range, tablets: readonly TabletLocation[]): Genera
   }
 }
 
+function sizeOf(key: Key | undefined): number {
+  return key ? key.row.length + key.family.length + key.qualifier.length + key.visibility.length : 0;
+}
+
 /** Counts ranges until they fill a request. */
 class RequestSize {
   private count = 0;
@@ -36,28 +41,37 @@ class RequestSize {
 
   add({ start, end }: Range): void {
     this.count++;
-    for (const key of [start, end]) {
-      if (key) this.bytes += key.row.length + key.family.length + key.qualifier.length + key.visibility.length;
-    }
+    this.bytes += sizeOf(start) + sizeOf(end);
   }
 }
 
 /** Groups of about one request each. No row is in two. Requires: sorted ranges that do not overlap. */
-export function groupByTablet(ranges: readonly Range[], tablets: readonly TabletLocation[]): RangeGroup[] {
-  const groups: RangeGroup[] = [];
+export function* groupByTablet(
+  ranges: readonly Range[],
+  tablets: readonly TabletLocation[],
+): Generator<RangeGroup, undefined> {
+  let open: RangeGroup | undefined;
   let size = new RequestSize();
   for (const range of ranges) {
+    // It starts no earlier than the one before it, so mostly one comparison shows that it lies in the same tablet.
+    const { end } = range;
+    const through = open?.tablet.rows.through;
+    if (open && !size.full && (through === undefined || (end !== undefined && compareBytes(end.row, through) <= 0))) {
+      open.ranges.push(range);
+      size.add(range);
+      continue;
+    }
     for (const [tablet, part] of cutAtTablets(range, tablets)) {
-      const open = groups.at(-1);
       if (open?.tablet !== tablet || (size.full && startsAnotherRow(open.ranges[open.ranges.length - 1], part))) {
-        groups.push({ tablet, ranges: [] });
+        if (open !== undefined) yield open;
+        open = { tablet, ranges: [] };
         size = new RequestSize();
       }
-      groups[groups.length - 1].ranges.push(part);
+      open.ranges.push(part);
       size.add(part);
     }
   }
-  return groups;
+  if (open !== undefined) yield open;
 }
 
 function startsAnotherRow({ end }: Range, { start }: Range): boolean {

@@ -18,6 +18,7 @@ export function checkBytesLike(value: unknown, what: string): asserts value is B
 }
 
 export function toBytes(value: BytesLike): Uint8Array {
+  if (value === EMPTY) return EMPTY;
   if (typeof value !== 'string') {
     checkBytesLike(value, 'value');
     return plain(value);

@@ -1,6 +1,7 @@
-import { type BytesLike, successor, toBytes } from './bytes.ts';
+import { type BytesLike, EMPTY, successor, toBytes } from './bytes.ts';
 import { invalid } from './errors.ts';
 import { Key, type KeyDepth } from './key.ts';
+import { sortedByBytes } from './sorting.ts';
 
 export interface RangeOptions {
   /** @default true */
@@ -69,13 +70,24 @@ export class Range {
 
   /** The same keys as sorted ranges that neither overlap nor touch. */
   static mergeOverlapping(ranges: Iterable<Range>): Range[] {
+    const given = [...ranges];
+    if (given.every((range, i) => i === 0 || !joins(given[i - 1], range))) return given;
     const merged: Range[] = [];
-    for (const range of [...ranges].sort((a, b) => a.compare(b))) {
+    for (const range of sortedByBytes(
+      given,
+      ({ start }) => start?.row ?? EMPTY,
+      (a, b) => a.compare(b),
+    )) {
       const last = merged.at(-1);
       if (last === undefined || !joins(last, range)) merged.push(range);
-      else if (compareEnds(last, range) < 0) merged[merged.length - 1] = between(last, range);
+      else if (compareEnds(last, range) < 0) merged[merged.length - 1] = Range.around(last, range);
     }
     return merged;
+  }
+
+  /** @internal From the start of one range to the end of another. */
+  static around(from: Range, to: Range): Range {
+    return new Range(from.start, to.end, { startInclusive: from.startInclusive, endInclusive: to.endInclusive });
   }
 
   contains(key: Key): boolean {
@@ -96,7 +108,7 @@ export class Range {
     const to = compareEnds(this, other) <= 0 ? this : other;
     const order = from.start && to.end ? from.start.compare(to.end) : -1;
     if (order > 0 || (order === 0 && !(from.startInclusive && to.endInclusive))) return undefined;
-    return from === to ? from : between(from, to);
+    return from === to ? from : Range.around(from, to);
   }
 
   /** As `intersect`, but ranges that share no key are an error. */
@@ -118,10 +130,6 @@ export class Range {
   }
 }
 
-function between(from: Range, to: Range): Range {
-  return new Range(from.start, to.end, { startInclusive: from.startInclusive, endInclusive: to.endInclusive });
-}
-
 function compareStarts(a: Range, b: Range): number {
   if (a.start === undefined || b.start === undefined)
     return Number(b.start === undefined) - Number(a.start === undefined);
@@ -133,7 +141,7 @@ function compareEnds(a: Range, b: Range): number {
   return a.end.compare(b.end) || Number(a.endInclusive) - Number(b.endInclusive);
 }
 
-/** Requires: `first` sorts before `second`. */
+/** Whether `second` starts before `first` has ended, or just there. */
 function joins(first: Range, second: Range): boolean {
   if (first.end === undefined || second.start === undefined) return true;
   const order = second.start.compare(first.end);

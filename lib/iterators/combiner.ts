@@ -31,6 +31,7 @@ export function combinerType(
     names,
     help: { ...help, options: { ...COMBINER_HELP, ...help.options } },
     keepsOrder: true,
+    byCell: true,
     create(source, options, environment) {
       const columns = selectedColumns(options);
       const createReducers = (): ReducerChoice => {

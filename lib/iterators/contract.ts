@@ -84,6 +84,8 @@ export interface IteratorType {
   readonly help?: IteratorHelp;
   /** @internal Set where no user's code can disorder the output, which spares the stack a comparison per entry. */
   readonly keepsOrder?: true;
+  /** @internal Set where each cell's output depends on that cell alone, and not on where a seek began or ends. */
+  readonly byCell?: true;
   /** Throws if the options are bad. */
   create(source: EntryIterator, options: Properties, environment: IteratorEnvironment): EntryIterator;
 }

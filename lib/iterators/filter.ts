@@ -31,6 +31,7 @@ export function filterType(
     names,
     help: { ...help, options: { ...NEGATE_HELP, ...help.options } },
     keepsOrder: true,
+    byCell: true,
     create: (source, options, environment) =>
       filtered(source, options, create(options, environment), environment.confine),
   };

@@ -11,9 +11,10 @@ import {
 } from './contract.ts';
 import { type FirstFailure, Guard, iteratorFailed } from './guard.ts';
 import { OrderCheck, RangeClip } from './order.ts';
-import { findIteratorType } from './registry.ts';
+import { findIteratorType, isBuiltInIterator } from './registry.ts';
 import { type Column, FamilyFilter, qualifierFilter } from './system/columns.ts';
 import { DeletingIterator } from './system/deleting.ts';
+import { type Gathering, GatheringIterator } from './system/gathering.ts';
 import { MergingIterator } from './system/merge.ts';
 import { visibilityFilter } from './system/visibility.ts';
 
@@ -23,18 +24,27 @@ export type TypeFinder = (name: string) => IteratorType;
 export interface ScanFilters {
   readonly columns: readonly Column[];
   readonly defaultLabel: Uint8Array;
+  /** Requires: iterators that `workByCell`. */
+  readonly gathering?: Gathering;
 }
 
 /** Configured iterators never see a deleted, unfetched or invisible entry. Give the sources newest first. */
 export function scanStack(
   sources: readonly EntrySource[],
-  { columns, defaultLabel }: ScanFilters,
+  { columns, defaultLabel, gathering }: ScanFilters,
   iterators: readonly IteratorSetting[],
   environment: IteratorEnvironment,
   findType?: TypeFinder,
 ): EntryIterator {
-  const fetched = qualifierFilter(new FamilyFilter(new DeletingIterator(new MergingIterator(sources), false)), columns);
+  const merged = new MergingIterator(sources);
+  const live = new DeletingIterator(gathering ? new GatheringIterator(merged, gathering) : merged, false);
+  const fetched = qualifierFilter(new FamilyFilter(live), columns);
   return stackUp(visibilityFilter(fetched, environment.authorizations, defaultLabel), iterators, environment, findType);
+}
+
+/** Whether one seek over several ranges gives what a seek for each would. */
+export function workByCell(iterators: readonly IteratorSetting[]): boolean {
+  return iterators.every(({ type }) => isBuiltInIterator(type) && findIteratorType(type).byCell);
 }
 
 /** Delete markers are kept unless the compaction is full. Give the sources newest first. */

@@ -118,7 +118,6 @@ export class PageReader {
   private yieldedMs: number;
 
   constructor(
-    private readonly stack: EntryIterator,
     private readonly families: FamilySelection,
     private readonly clock: Clock,
   ) {
@@ -126,11 +125,17 @@ export class PageReader {
     this.yieldedMs = this.startedMs;
   }
 
-  async read(ranges: readonly Range[], from: Position | undefined, limits: PageLimits): Promise<Page> {
-    const { stack } = this;
+  async read(
+    stack: EntryIterator,
+    ranges: readonly Range[],
+    from: Position | undefined,
+    limits: PageLimits,
+  ): Promise<Page> {
     const page = new PageBuilder(limits);
     let delivered =
-      from === undefined || from.owed === 'all' || from.owed === 0 ? 0 : (await this.countRun(from.key)) - from.owed;
+      from === undefined || from.owed === 'all' || from.owed === 0
+        ? 0
+        : (await this.countRun(stack, from.key)) - from.owed;
 
     for (const range of ranges) {
       if (range !== ranges[0] && (page.isFull || this.isLate)) return page.finish(range.start, true);
@@ -142,7 +147,7 @@ export class PageReader {
         const passed = page.add(batch.slice(skipped));
         if (passed) return page.finish(page.endsIn(range) ? undefined : leastKeyOfCell(batch.key(0)), true);
         if (this.isLate) page.closeIfNotEmpty();
-        const reached = page.isFull || this.isLate ? this.frontierPast(page.lastKey, range.start) : undefined;
+        const reached = page.isFull || this.isLate ? frontierPast(stack, page.lastKey, range.start) : undefined;
         if (reached !== undefined && this.isLate) return page.finish(reached, true);
         if (reached !== undefined && page.endsIn(range)) return page.finish(undefined, true);
         if (this.mustYield) await this.yield();
@@ -157,7 +162,7 @@ export class PageReader {
     return this.yieldedMs - this.startedMs >= END_PAGE_AFTER_MS;
   }
 
-  private get mustYield(): boolean {
+  get mustYield(): boolean {
     return this.clock.monotonicMs() - this.yieldedMs >= YIELD_EVERY_MS;
   }
 
@@ -170,20 +175,20 @@ export class PageReader {
     }
   }
 
-  private frontierPast(...keys: (Key | undefined)[]): Key | undefined {
-    const frontier = this.stack.frontier();
-    return frontier && keys.every((key) => key === undefined || frontier.compare(key) > 0) ? frontier : undefined;
-  }
-
-  private async countRun(key: Key): Promise<number> {
+  private async countRun(stack: EntryIterator, key: Key): Promise<number> {
     let count = 0;
-    this.stack.seek(new Range(key, key), this.families);
-    for (let batch = await this.stack.next(); batch !== undefined; batch = await this.stack.next()) {
+    stack.seek(new Range(key, key), this.families);
+    for (let batch = await stack.next(); batch !== undefined; batch = await stack.next()) {
       count += batch.count;
       if (this.mustYield) await this.yield();
     }
     return count;
   }
+}
+
+function frontierPast(stack: EntryIterator, ...keys: (Key | undefined)[]): Key | undefined {
+  const frontier = stack.frontier();
+  return frontier && keys.every((key) => key === undefined || frontier.compare(key) > 0) ? frontier : undefined;
 }
 
 /** The batches without their entries of `row`, which must be their last. */

@@ -1,6 +1,7 @@
 import { CumuloError, hasCode } from '../../lib/data/errors.ts';
 import type { EntryIterator } from '../../lib/iterators/contract.ts';
 import { combineIterators, scanStack } from '../../lib/iterators/stack.ts';
+import type { Gathering } from '../../lib/iterators/system/gathering.ts';
 import { objectsOf } from '../../lib/metadata/tablet-changes.ts';
 import { tabletRef } from '../../lib/metadata/tablets.ts';
 import type { Params } from '../../lib/rpc/methods.ts';
@@ -15,6 +16,7 @@ export async function readSnapshot<T>(
     iterators = [],
   }: Pick<Params<'scan'>, 'columns' | 'authorizations' | 'iterators'>,
   read: (stack: EntryIterator) => Promise<T>,
+  gathering?: Gathering,
 ): Promise<T> {
   const { table, context } = snapshot.tablet;
   const { files, runtime, extensions } = context;
@@ -23,7 +25,7 @@ export async function readSnapshot<T>(
     return await read(
       scanStack(
         [...snapshot.memory.map((source) => source.fork()), ...(await files.sources(snapshot.files, settings))],
-        { columns, defaultLabel: settings.get('table.security.scan.visibility.default') },
+        { columns, defaultLabel: settings.get('table.security.scan.visibility.default'), gathering },
         combineIterators(table.iterators('scan'), iterators),
         {
           scope: 'scan',

@@ -3,10 +3,13 @@ import { compareBytes, EMPTY, equalBytes } from '../../lib/data/bytes.ts';
 import { sumOf } from '../../lib/data/collections.ts';
 import { CumuloError } from '../../lib/data/errors.ts';
 import { Key, leastKeyOfCell } from '../../lib/data/key.ts';
-import type { Range } from '../../lib/data/range.ts';
+import { Range } from '../../lib/data/range.ts';
 import { firstRowOf, rangeOfSpan } from '../../lib/data/row-span.ts';
 import { Limiter } from '../../lib/data/runtime/concurrency.ts';
+import { firstWhere } from '../../lib/data/search.ts';
+import { workByCell } from '../../lib/iterators/stack.ts';
 import { familiesOf } from '../../lib/iterators/system/columns.ts';
+import { keepCellsWhole } from '../../lib/iterators/system/gathering.ts';
 import type { Params } from '../../lib/rpc/methods.ts';
 import type { ServerContext } from '../context.ts';
 import type { Snapshot, Tablet } from '../tablet/tablet.ts';
@@ -92,17 +95,20 @@ export class TabletScanner {
     from: Position | undefined,
   ): Promise<Page> {
     const { table, rows } = snapshot.tablet;
-    const { columns = [], limit, isolated } = request;
+    const { columns = [], iterators = [], limit, isolated } = request;
     const extent = rangeOfSpan(rows);
     const rest = from === undefined ? extent : extent.intersect(rangeFrom(from));
-    const clipped = rest === undefined ? [] : ranges.flatMap((range) => range.intersect(rest) ?? []);
+    const clipped = rest === undefined ? [] : rangesWithin(ranges, rest);
     const limits = {
       maxBytes: table.settings.get('table.scan.max.memory'),
       maxEntries: (isolated ? undefined : limit) ?? Number.POSITIVE_INFINITY,
     };
-    return readSnapshot(snapshot, request, (stack) =>
-      new PageReader(stack, familiesOf(columns), this.context.runtime.clock).read(clipped, from, limits),
-    );
+    const reader = new PageReader(familiesOf(columns), this.context.runtime.clock);
+    if (clipped.length < 2 || !workByCell([...table.iterators('scan'), ...iterators]) || !keepCellsWhole(clipped))
+      return readSnapshot(snapshot, request, (stack) => reader.read(stack, clipped, from, limits));
+    const around = [Range.around(clipped[0], clipped[clipped.length - 1])];
+    const gathering = { ranges: clipped, mustPause: () => reader.mustYield };
+    return readSnapshot(snapshot, request, (stack) => reader.read(stack, around, from, limits), gathering);
   }
 
   /** A page ends between rows, unless it has not got past its first: then the next must read the same snapshot. */
@@ -119,6 +125,22 @@ export class TabletScanner {
     if (parkedAs !== undefined) this.parked.drop(parkedAs);
     return next === undefined ? page : { batches: withoutRow(batches, next.key.row), next: startOfRow(next.key.row) };
   }
+}
+
+/** Requires: sorted ranges that do not overlap, so that only the first and the last can need cutting. */
+function rangesWithin(ranges: readonly Range[], bounds: Range): Range[] {
+  const { start, end } = bounds;
+  const from = start ? firstWhere(0, ranges.length, (i) => !ranges[i].endsBefore(start)) : 0;
+  const to = end ? firstWhere(from, ranges.length, (i) => ranges[i].startsAfter(end)) : ranges.length;
+  const cut = (i: number): Range[] => {
+    const part = ranges[i].intersect(bounds);
+    return part ? [part] : [];
+  };
+  return to - from < 2
+    ? to > from
+      ? cut(from)
+      : []
+    : [...cut(from), ...ranges.slice(from + 1, to - 1), ...cut(to - 1)];
 }
 
 /** The first key of the ranges that lies beyond the tablet. */

@@ -54,5 +54,6 @@ export const versioning: IteratorType = {
     options: { maxVersions: 'how many versions to keep' },
   },
   keepsOrder: true,
+  byCell: true,
   create: (source, { maxVersions = '1' }) => new VersioningIterator(source, parseCount('maxVersions', maxVersions, 1)),
 };

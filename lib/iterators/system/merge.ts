@@ -24,8 +24,7 @@ class Head {
     readonly age: number,
   ) {}
 
-  async refill(): Promise<void> {
-    const batch = await this.source.next();
+  refill(batch: EntryBatch | undefined): void {
     this.ended = batch === undefined;
     this.batch = batch ?? EntryBatch.EMPTY;
     this.position = 0;
@@ -49,7 +48,7 @@ class Head {
 /** The sorted merge of its sources. Of identical keys, those of an earlier source come first: give the newest first. */
 export class MergingIterator implements EntryIterator {
   private readonly heads: readonly Head[];
-  private live: Head[] = [];
+  private live: readonly Head[] = [];
   private quota = FIRST_BATCH_ENTRIES;
   private last = EntryBatch.EMPTY;
 
@@ -64,15 +63,17 @@ export class MergingIterator implements EntryIterator {
       head.position = 0;
       head.ended = false;
     }
-    this.live = this.heads.slice();
+    this.live = this.heads;
     this.quota = FIRST_BATCH_ENTRIES;
     this.last = EntryBatch.EMPTY;
   }
 
   async next(): Promise<EntryBatch | undefined> {
-    for (let spent = this.spent(); spent.length > 0; spent = this.spent()) {
-      await (spent.length === 1 ? spent[0].refill() : allFinished(spent.map((head) => head.refill())));
-      this.live = this.live.filter((head) => !head.ended);
+    while (this.live.some(isSpent)) {
+      const spent = this.live.length === 1 ? this.live : this.live.filter(isSpent);
+      if (spent.length === 1) spent[0].refill(await spent[0].source.next());
+      else await allFinished(spent.map(async (head) => head.refill(await head.source.next())));
+      if (spent.some(({ ended }) => ended)) this.live = this.live.filter((head) => !head.ended);
     }
     if (this.live.length === 0) return undefined;
     this.last = this.live.length === 1 ? take(this.live[0], this.quota) : interleave(this.live, this.quota);
@@ -87,10 +88,10 @@ export class MergingIterator implements EntryIterator {
   fork(): EntryIterator {
     return new MergingIterator(this.heads.map((head) => head.source.fork()));
   }
+}
 
-  private spent(): Head[] {
-    return this.live.filter((head) => head.position === head.batch.count);
-  }
+function isSpent(head: Head): boolean {
+  return head.position === head.batch.count;
 }
 
 function take(head: Head, quota: number): EntryBatch {

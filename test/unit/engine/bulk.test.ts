@@ -52,7 +52,7 @@ test("set-time gives each file one tick of each tablet's clock, which a compacti
   ];
   await add(rfileOf(entries), { setTime: true });
   await client.write('t', new Mutation('b').put('f', 'q', 'later b'));
-  const expected = ['new a@4', 'old a@1', 'later b@5', 'old c@3', 'new z@1'];
+  const expected = ['new a@4', 'later b@5', 'old c@3', 'new z@1'];
   expect(await stampsOf(client.scan('t'))).toEqual(expected);
   expect(await stampsOf(client.scan('t', { range: new Range(key('a', 4n), key('a', 4n)) }))).toEqual(['new a@4']);
   await client.tables.compact('t');

@@ -108,7 +108,7 @@ test(
 test(
   'a user cannot cancel the operation of another',
   scenario({}, async (stage) => {
-    const { tables, security } = stage.client;
+    const { security } = stage.client;
     await stage.put('a');
     await security.createUser('w', 'password1');
     await security.grant('w', 'Table.WRITE', { table: 't' });
@@ -178,7 +178,7 @@ test(
     const stop = stage.always(commitsTo('errands'), { effectMs: 1, replyMs: 100, fails: true });
     await first.tables.session.attempt('bulk.assemble', params).catch(() => {});
     stop();
-    let answer;
+    let answer: string | undefined;
     for (let i = 0; i < 300 && !answer; i++) {
       answer = await second.tables.session.call('bulk.assemble', params).then(
         (r) => r.file,
