@@ -36,6 +36,14 @@ export function mutationOf(index: number): Mutation {
   return new Mutation(row).put(family, qualifier, value);
 }
 
+export function columnOf(index: number): { family: string; qualifier: string } {
+  writeColumn(index);
+  return {
+    family: scratch.toString('latin1', FAMILY, QUALIFIER),
+    qualifier: scratch.toString('latin1', QUALIFIER, VALUE),
+  };
+}
+
 /** The index that an entry was made from, or `undefined` if any byte differs from what that index gives. */
 export function indexOf({ row, family, qualifier, value }: Entry): number | undefined {
   const found = Buffer.concat([row, family, qualifier, value]);
@@ -46,11 +54,15 @@ export function indexOf({ row, family, qualifier, value }: Entry): number | unde
 
 function fill(index: number): void {
   writeRow(index, 0);
-  mix(~index);
-  writeHex(mixed[LOW], FAMILY);
+  writeColumn(index);
   writeHex(index, COUNTER + 8);
   writeRow(index - 1, PREVIOUS);
   writeHex(crc32(checksummed), CHECKSUM);
+}
+
+function writeColumn(index: number): void {
+  mix(~index);
+  writeHex(mixed[LOW], FAMILY);
 }
 
 function writeRow(index: number, at: number): void {

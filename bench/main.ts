@@ -5,12 +5,13 @@ import { bulkLoad } from './bulk-load.ts';
 import { cloud } from './cloud/cloud.ts';
 import { compare } from './compare/compare.ts';
 import { machine } from './compare/machine.ts';
+import { conditionalWrites } from './conditional.ts';
 import { failover } from './failover.ts';
 import type { Report } from './measure.ts';
 import { memory } from './memory.ts';
 import { mixed } from './mixed/mixed.ts';
 import { python } from './python.ts';
-import { reshape } from './reshape.ts';
+import { reshape, snapshot } from './reshape.ts';
 import { scale } from './scale.ts';
 import { shapes } from './shapes/shapes.ts';
 import { shell } from './shell.ts';
@@ -39,6 +40,8 @@ const BENCHMARKS: Record<string, readonly [run: Benchmark, help: string]> = {
   memory: [memory, 'peak memory while ten times the map goes in'],
   failover: [failover, 'the pause when a server is killed, and when one leaves'],
   reshape: [reshape, 'operations that change tables without copying their data'],
+  snapshot: [snapshot, 'a snapshot and a restore of flushed data, at 10 MB and at 1 GB'],
+  conditional: [conditionalWrites, 'batched conditional writes on distinct rows, beside plain ingest'],
   settings: [tableSettings, 'what labels and combiners cost, and locality groups and bloom filters save'],
   'bulk-load': [bulkLoad, 'loading a large file in bulk'],
   python: [python, 'Python reading into Arrow, beside the TypeScript client'],

@@ -8,6 +8,7 @@ import { registerExtensions } from './program/extensions.ts';
 import { registerInit, registerServer, registerStart, registerStatus } from './program/instance.ts';
 import { examples } from './program/options.ts';
 import { registerProxy } from './program/proxy.ts';
+import { registerSnapshot } from './program/snapshot.ts';
 import { registerShell } from './shell/command.ts';
 
 export function createProgram(): Command {
@@ -21,6 +22,7 @@ export function createProgram(): Command {
   registerLoad(program);
   registerDump(program);
   registerTransfers(program);
+  registerSnapshot(program);
   registerRFile(program);
   registerCheck(program);
   registerExtensions(program);
