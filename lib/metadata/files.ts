@@ -23,6 +23,8 @@ export interface Staging {
   readonly size: number;
   /** Set for a file that has been checked and can be imported. */
   readonly checked?: { readonly rows: RowSpan; readonly entries: number; readonly quartiles?: readonly number[] };
+  /** Set if some entry came without a timestamp, and was given the wall clock's. */
+  readonly stamped?: boolean;
   /** Set for the copy of a tablet, which is all that can be downloaded. */
   readonly exported?: boolean;
 }

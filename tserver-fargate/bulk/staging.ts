@@ -1,4 +1,4 @@
-import type { EntryBatch } from '../../lib/data/batch.ts';
+import { type EntryBatch, FLAGS, STRIDE, UNSTAMPED } from '../../lib/data/batch.ts';
 import { CumuloError, invalid } from '../../lib/data/errors.ts';
 import { MiB } from '../../lib/data/limits.ts';
 import { ALL_ROWS } from '../../lib/data/row-span.ts';
@@ -27,6 +27,10 @@ export async function* piecesOf(
   read: (offset: number, length: number) => Promise<Uint8Array>,
 ): AsyncGenerator<Uint8Array> {
   for (let offset = 0; offset < size; offset += READ_BYTES) yield read(offset, Math.min(READ_BYTES, size - offset));
+}
+
+function lacksTimestamps({ index }: EntryBatch): boolean {
+  return index.some((flags, at) => at % STRIDE === FLAGS && (flags & UNSTAMPED) !== 0);
 }
 
 /** The objects that one user puts aside for one table. What is not imported in time is garbage. */
@@ -69,7 +73,7 @@ export class StagingArea {
       generation.insert(this.blank.clock.stamp(mutations, runtime.clock.wallMs()));
       return await Uploads.during(this.blank, async (uploads) => {
         const [file] = await uploads.rewrite({ ...AS_IT_IS, memory: [generation.memtable.snapshot()], files: [] });
-        return this.keep(file);
+        return this.keep(file, { stamped: lacksTimestamps(mutations) });
       });
     } finally {
       generation.release();
@@ -79,7 +83,7 @@ export class StagingArea {
   /** One file, which can be imported, from the parts: bytes are put end to end, and small files are merged. */
   async assemble(names: readonly string[], shownAs: string): Promise<string> {
     const { objects } = this.context;
-    const parts = await mapLimited(names, 16, async (name) => ({ name, size: (await this.find(name)).size }));
+    const parts = await mapLimited(names, 16, async (name) => ({ name, ...(await this.find(name)) }));
     if (names.every((name) => name.endsWith('.part'))) {
       async function* content(): AsyncGenerator<Uint8Array> {
         for (const { name, size } of parts)
@@ -90,11 +94,12 @@ export class StagingArea {
     if (!names.every((name) => name.endsWith('.rf')) || names.length > FILES_PER_ASSEMBLY)
       throw invalid(`Give only parts from bulk.upload, or up to ${FILES_PER_ASSEMBLY} parts from bulk.write`);
     // The later part is the newer.
-    const files = parts.toReversed().map((part) => ({ ...part, rows: ALL_ROWS, bytes: part.size, entries: 0 }));
+    const files = parts.toReversed().map(({ name, size }) => ({ name, size, rows: ALL_ROWS, bytes: size, entries: 0 }));
     return Uploads.during(this.blank, async (uploads) => {
       const [file] = await uploads.rewrite({ ...AS_IT_IS, memory: [], files });
       if (file === undefined) throw invalid('The parts hold no entry');
-      return this.keep(file, { checked: await inspect(this.context, file, shownAs) });
+      const checked = await inspect(this.context, file, shownAs);
+      return this.keep(file, { checked, stamped: parts.some(({ stamped }) => stamped) });
     });
   }
 
@@ -114,7 +119,7 @@ export class StagingArea {
   }
 
   /** Replaces the uploading server's pin with one that outlives it. */
-  async keep({ name, size }: ObjectInfo, use: Pick<Staging, 'checked' | 'exported'> = {}): Promise<string> {
+  async keep({ name, size }: ObjectInfo, use: Pick<Staging, 'checked' | 'stamped' | 'exported'> = {}): Promise<string> {
     const { store, runtime, catalog } = this.context;
     const keptUntilMs = runtime.clock.wallMs() + catalog.current.settings.get('gc.staged.age');
     await store.transact(async (tx) => {

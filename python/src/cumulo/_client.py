@@ -47,7 +47,7 @@ class Client:
 
     def bulk_write(self, table: str, updates: Updates, *, set_time: bool = False) -> None:
         """Stages the updates as files and then imports those, past the log and the table's constraints."""
-        stager = FileStager(self._session, table, set_time=set_time)
+        stager = FileStager(self._session, table)
         for batch in _batches_of(updates):
             stager.add(batch)
         import_files(self._session, table, stager.finish(), set_time=set_time)

@@ -7,10 +7,7 @@ from contextlib import contextmanager
 
 import pyarrow as pa
 
-from cumulo._errors import CumuloError, Violation, invalid
-from cumulo._query import Query
-from cumulo._range import Range
-from cumulo._scan import Scan
+from cumulo._errors import CumuloError, Violation
 from cumulo._session import Json, Session
 from cumulo._tables import new_id, wait_for
 from cumulo._updates import RequestCutter
@@ -81,10 +78,9 @@ class TableWriter:
 class FileStager:
     """Has the servers turn updates into files, which no scan sees until they are imported."""
 
-    def __init__(self, session: Session, table: str, batch_bytes: int | None = None, *, set_time: bool) -> None:
+    def __init__(self, session: Session, table: str, batch_bytes: int | None = None) -> None:
         self._session = session
         self._table = table
-        self._takes_unstamped = set_time
         self._cutter = RequestCutter(batch_bytes or _PART_BYTES)
         self._parts: list[str] = []
         self._files: list[str] = []
@@ -102,9 +98,6 @@ class FileStager:
         return self._files
 
     def _stage(self, updates: pa.Table) -> None:
-        if not self._takes_unstamped and ("timestamp" not in updates.column_names or updates["timestamp"].null_count):
-            _refuse_logical_time(self._session, self._table)
-            self._takes_unstamped = True
         # A part whose name was lost with the reply is never used, so a retry adds nothing twice.
         staged = self._session.persist(
             f"a bulk write to {self._table}",
@@ -120,14 +113,6 @@ class FileStager:
             assembled = self._session.call("bulk.assemble", {"table": self._table, "parts": self._parts})
         self._files.append(assembled["file"])
         self._parts = []
-
-
-def _refuse_logical_time(session: Session, table: str) -> None:
-    """Staging stamps updates with the wall clock, which a logical clock never reaches: they would hide later writes."""
-    ids = [each["id"] for each in session.call("tables.list", {})["tables"] if each["name"] == table]
-    last_tablet = Query("!METADATA", [Range.exact(f"{id_}<") for id_ in ids], [(b"srv", b"time")])
-    if any(entry.value.startswith(b"L") for entry in Scan(session, last_tablet)):
-        raise invalid(f"{table} has logical time: give every update a timestamp, or use set_time (in Spark, setTime)")
 
 
 def import_files(session: Session, table: str, files: Sequence[str], *, set_time: bool) -> None:

@@ -37,6 +37,17 @@ test('of two imports of one file at once, one fails', async () => {
   expect(await linesOf(client.scan('t'))).toEqual(['a f:q a']);
 });
 
+test('staged mutations cannot hide later writes to a table with logical time', async () => {
+  const { client } = await start({ timeType: 'logical' });
+  const dated = new Mutation('b').put('f', 'q', 'bulk', { timestamp: 0n });
+  const files = await client.bulk.stage('t', [dated, put('a', 'bulk')]);
+  await expect(client.bulk.import('t', files)).rejects.toThrow(/has logical time/);
+  await client.bulk.import('t', files, { setTime: true });
+  await client.bulk.import('t', await client.bulk.stage('t', [dated]));
+  await client.write('t', [put('a', 'later'), put('b', 'later')]);
+  expect((await stampsOf(client.scan('t'))).slice(0, 3)).toEqual(['later@2', 'bulk@1', 'later@3']);
+});
+
 test("set-time gives each file one tick of each tablet's clock, which a compaction keeps", async () => {
   const { client, add } = await start({ timeType: 'logical', properties: { 'table.scan.max.memory': '1' } });
   await client.write(

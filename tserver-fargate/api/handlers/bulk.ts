@@ -10,6 +10,7 @@ import { fileName, putBriefly } from '../../../lib/metadata/files.ts';
 import type { ImportManifest } from '../../../lib/metadata/imports.ts';
 import { operationRef, outcomeRef } from '../../../lib/metadata/operations.ts';
 import type { FileReference } from '../../../lib/metadata/references.ts';
+import { tabletRef } from '../../../lib/metadata/tablets.ts';
 import { type BULK_METHODS, BYTES_PER_PART } from '../../../lib/rpc/methods/bulk.ts';
 import type { Params } from '../../../lib/rpc/methods.ts';
 import { exportTablet } from '../../bulk/export.ts';
@@ -84,7 +85,10 @@ export function bulkHandlers(context: ServerContext, errands: Errands): Handlers
         Boolean((await store.get(operationRef(id))) ?? (await store.get(outcomeRef(id))));
       let manifest: ImportManifest;
       try {
-        manifest = { files: await referencesTo(await stagingFor(name, request), files), setTime, clocks };
+        const staging = await stagingFor(name, request);
+        const last = await store.get(tabletRef(request.catalog.table(name).id, ALL_ROWS));
+        const takesWallTime = setTime || last?.time.type !== 'logical';
+        manifest = { files: await referencesTo(staging, files, takesWallTime), setTime, clocks };
       } catch (error) {
         // An earlier attempt of this very call may have taken the files.
         if (await hasStarted()) return { operation: id };
@@ -123,10 +127,17 @@ export function bulkHandlers(context: ServerContext, errands: Errands): Handlers
   };
 }
 
-async function referencesTo(staging: StagingArea, listed: Params<'bulk.import'>['files']): Promise<FileReference[]> {
+async function referencesTo(
+  staging: StagingArea,
+  listed: Params<'bulk.import'>['files'],
+  takesWallTime: boolean,
+): Promise<FileReference[]> {
   const references = await mapLimited([...groupBy(listed, ({ file }) => file)], 64, async ([name, uses]) => {
-    const { size, checked } = await staging.find(name);
+    const { size, checked, stamped } = await staging.find(name);
     if (checked === undefined) throw invalid(`${name} is only a part. Assemble it first`);
+    // A logical clock never reaches the wall clock's time, so such entries would hide every later write.
+    if (stamped && !takesWallTime)
+      throw invalid('The table has logical time: give every update a timestamp, or have the import set the time');
     const spans = uses.map(({ rows = ALL_ROWS }) => rows).sort(compareSpanStarts);
     if (spans.some((span, i) => i > 0 && intersectSpans(spans[i - 1], span)))
       throw invalid(`${name} is listed twice for the same rows`);

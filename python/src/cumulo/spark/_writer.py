@@ -90,7 +90,7 @@ class BulkWriter(_Writer):
             stagers = self._fill(
                 session,
                 iterator,
-                lambda table: FileStager(session, table, options.batch_bytes, set_time=options.set_time),
+                lambda table: FileStager(session, table, options.batch_bytes),
             )
             return StagedFiles({table: stager.finish() for table, stager in stagers.items()})
 
