@@ -113,7 +113,9 @@ class FileCensus {
   }
 
   async bytesEverSeen(): Promise<number> {
-    for await (const { name, size } of this.objects.list(FILE_PREFIX)) this.sizes.set(name, size);
+    for await (const { name, size } of this.objects.list(FILE_PREFIX)) {
+      if (name.endsWith('.rf')) this.sizes.set(name, size);
+    }
     return sumOf([...this.sizes.values()], (size) => size);
   }
 }

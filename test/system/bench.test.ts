@@ -97,8 +97,8 @@ describe.skipIf(process.platform !== 'linux')('the command', () => {
   test.concurrent.for([
     [
       'cloud',
-      ['modelled_ingest_ratio', 'modelled_cold_scan_ratio', 'modelled_dollars_per_billion_entries'],
-      { modelled_s3_gets_per_cold_lookup: 1, modelled_s3_requests_per_durable_write: 0 },
+      ['modelled_kinesis_puts_per_durable_write', 'modelled_cold_scan_ratio', 'modelled_dollars_per_billion_entries'],
+      { modelled_s3_gets_per_cold_lookup: 1 },
     ],
     ['failover', ['kill_to_full_scan_s', 'planned_move_pause_s']],
     [
