@@ -8,7 +8,7 @@ export const TABLE_PROPERTIES = {
   'table.file.max': define(
     count,
     '15',
-    'A tablet with this many files (at most 64; 0 means 64) merges each flush into its newest file.',
+    'A tablet with this many layers of files (at most 64; 0 means 64) merges each flush into the newest.',
   ),
   'table.scan.max.memory': define(bounded(memory, '1', '8M'), '512K', 'The size at which a page of a scan ends.'),
   'table.security.scan.visibility.default': define(label, '', 'The label that scans test in place of an empty one.'),
