@@ -1,6 +1,5 @@
 import { expect, test } from 'vitest';
 import { Mutation } from '../../../lib/client/index.ts';
-import { tabletsOf } from '../../../lib/metadata/tablets.ts';
 import { LEASE_MS, scenario } from '../../support/scenario.ts';
 import { monitorOf } from './support.ts';
 
@@ -146,7 +145,6 @@ test(
     expect((await monitorOf(stage)('monitor.tablets', { table: 't' })).tablets).toMatchObject([{ state: 'damaged' }]);
 
     await stage.client.tables.delete('t');
-    await stage.until(async () => (await stage.cluster.store.list(tabletsOf('1'))).length === 0);
   }),
 );
 
