@@ -144,7 +144,7 @@ test(
     });
     expect((await monitorOf(stage)('monitor.tablets', { table: 't' })).tablets).toMatchObject([{ state: 'damaged' }]);
 
-    await stage.client.tables.delete('t');
+    await stage.client.tables.delete('t', { purge: true });
   }),
 );
 
