@@ -23,6 +23,9 @@ const MERGE = {
   all: toggle('--all', 'do not ask before joining the whole table'),
 };
 
+/** Such as 100MB or 1.5G. As a begin row, it would have nearly the whole table joined without a question. */
+const MISTYPED_SIZE = /^[\d.,]+ ?([kmgt]i?)?b?$/i;
+
 /** Accumulo's manual writes the begin row as `-s`. */
 async function sizeAndStart(
   { out }: Shell,
@@ -31,7 +34,8 @@ async function sizeAndStart(
   const size = word && memory.parse(toText(word));
   if (size === 0) throw invalid('The size must be above 0');
   if (word === undefined || size !== undefined) return { size, start: begin };
-  if (begin !== undefined) throw invalid(`Expected ${memory.expected}, not '${printable(word)}'`);
+  if (begin !== undefined || MISTYPED_SIZE.test(toText(word)))
+    throw invalid(`Expected ${memory.expected}, not '${printable(word)}'`);
   await out.log('WARN', `${printable(word)} is not ${memory.expected}, so it is taken as the begin row`);
   return { start: word };
 }
