@@ -1,6 +1,6 @@
 import { type Command, Option } from 'commander';
 import type { Client } from '../lib/client/client.ts';
-import { CumuloError, hasCode, invalid } from '../lib/data/errors.ts';
+import { hasCode, invalid, withNote } from '../lib/data/errors.ts';
 import { DataFolder } from './local/data-folder.ts';
 
 export interface ConnectionOptions {
@@ -65,8 +65,8 @@ export async function withInstance<T>(
   const url = urlOf(options);
   if (url !== undefined) {
     return use({ url, user, password, token }).catch((error: unknown) => {
-      if (hasCode(error, 'UNAVAILABLE')) throw withCure(error, 'Check the URL, or run an instance with `cumulo start`');
-      throw hasCode(error, 'BAD_CREDENTIALS') ? withCure(error, checkLogin) : error;
+      if (hasCode(error, 'UNAVAILABLE')) throw withNote(error, 'Check the URL, or run an instance with `cumulo start`');
+      throw hasCode(error, 'BAD_CREDENTIALS') ? withNote(error, checkLogin) : error;
     });
   }
 
@@ -81,7 +81,7 @@ export async function withInstance<T>(
   } catch (error) {
     if (!hasCode(error, 'BAD_CREDENTIALS')) throw instance.failure ?? error;
     const stale = `Give root's current password with -p, or put it in ${folder.rootPasswordFile}`;
-    throw withCure(error, kept === undefined ? checkLogin : stale);
+    throw withNote(error, kept === undefined ? checkLogin : stale);
   } finally {
     await instance.close();
   }
@@ -109,7 +109,3 @@ export function withClient<T>(
 
 const CHECK_TOKEN = 'Check the token (--token, CUMULO_TOKEN)';
 const CHECK_PASSWORD = 'Check the user (-u, CUMULO_USER) and the password (-p, CUMULO_PASSWORD)';
-
-function withCure(cause: CumuloError, cure: string): CumuloError {
-  return new CumuloError(cause.code, `${cause.message}\n${cure}`, { cause });
-}

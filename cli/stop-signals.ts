@@ -1,4 +1,5 @@
 import { constants } from 'node:os';
+import { CumuloError } from '../lib/data/errors.ts';
 import { note } from './output.ts';
 
 /** One Ctrl-C can arrive twice: from the terminal, and passed on by npm. */
@@ -19,4 +20,11 @@ export function stopRequested(counts: (signal: NodeJS.Signals) => boolean = () =
       });
     }
   });
+}
+
+/** From now on, Ctrl-C aborts this signal and leaves it to the work to end the process. */
+export function interruptSignal(): AbortSignal {
+  const interrupt = new AbortController();
+  void stopRequested().then(() => interrupt.abort(new CumuloError('CANCELLED', 'Interrupted')));
+  return interrupt.signal;
 }

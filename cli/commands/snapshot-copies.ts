@@ -7,7 +7,7 @@ import { contentsOf, exportSnapshot } from '../snapshots/export.ts';
 import { findExported, importSnapshot } from '../snapshots/import.ts';
 import { checkSnapshotName } from '../snapshots/manifest.ts';
 import { openPlace } from '../snapshots/place.ts';
-import { stopRequested } from '../stop-signals.ts';
+import { interruptSignal } from '../stop-signals.ts';
 import type { RenamingOptions } from './snapshot.ts';
 
 export async function exportTo(name: string, destination: string, options: ConnectionOptions): Promise<void> {
@@ -36,12 +36,10 @@ export async function importFrom(name: string, source: string, options: Renaming
 /** Shows progress, and turns Ctrl-C into an abort, which leaves no part of a file behind. */
 function watched<T>(work: (client: Client, watch: CopyOptions) => Promise<T>): (client: Client) => Promise<T> {
   return (client) => {
-    const interrupt = new AbortController();
-    void stopRequested().then(() => interrupt.abort());
     const status = new StatusLine();
     const onProgress = (done: number, total: number): void =>
       status.show(() => `Copied ${done.toLocaleString('en-US')} of ${counted(total, 'file')}`);
-    return work(client, { signal: interrupt.signal, onProgress }).finally(() => status.clear());
+    return work(client, { signal: interruptSignal(), onProgress }).finally(() => status.clear());
   };
 }
 

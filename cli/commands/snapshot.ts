@@ -1,5 +1,5 @@
 import type { DeletedTable, SnapshotInfo, Snapshots } from '../../lib/client/snapshots.ts';
-import { CumuloError, hasCode } from '../../lib/data/errors.ts';
+import { hasCode, withNote } from '../../lib/data/errors.ts';
 import { type ConnectionOptions, withClient } from '../connection.ts';
 import { columns, note, print, safeJson, terminalSafe } from '../output.ts';
 
@@ -49,8 +49,7 @@ export async function purge(table: string, options: ConnectionOptions): Promise<
 }
 
 function explainClash(cause: unknown, cure: string): never {
-  if (!hasCode(cause, 'TABLE_EXISTS')) throw cause;
-  throw new CumuloError(cause.code, `${cause.message}\n${cure}`, { cause });
+  throw hasCode(cause, 'TABLE_EXISTS') ? withNote(cause, cure) : cause;
 }
 
 function snapshotTable(snapshots: readonly SnapshotInfo[]): string {

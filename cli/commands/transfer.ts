@@ -1,12 +1,12 @@
 import { randomBytes } from 'node:crypto';
 import type { Client } from '../../lib/client/client.ts';
 import type { TableTransferReport, TransferOptions } from '../../lib/client/files/types.ts';
-import { CumuloError, hasCode, messageOf } from '../../lib/data/errors.ts';
+import { hasCode, messageOf } from '../../lib/data/errors.ts';
 import { LIMITS } from '../../lib/data/limits.ts';
 import { type Access, type ConnectionOptions, withClient } from '../connection.ts';
 import { StatusLine } from '../load/status-line.ts';
 import { counted, note } from '../output.ts';
-import { stopRequested } from '../stop-signals.ts';
+import { interruptSignal } from '../stop-signals.ts';
 
 export interface BulkImportOptions extends ConnectionOptions {
   readonly failures?: string;
@@ -49,17 +49,11 @@ function transfer<T>(
   access: Access,
   work: (client: Client, watch: TransferOptions) => Promise<T>,
 ): Promise<T> {
-  const interrupt = new AbortController();
   const status = new StatusLine();
-  const watch: TransferOptions = {
-    signal: interrupt.signal,
-    onProgress: ({ step, done, total }) =>
-      status.show(() => `${STEPS[step][0]} ${done.toLocaleString('en-US')} of ${counted(total, STEPS[step][1])}`),
-  };
-  const run = (client: Client): Promise<T> => {
-    void stopRequested().then(() => interrupt.abort(new CumuloError('CANCELLED', 'Interrupted')));
-    return work(client, watch).finally(() => status.clear());
-  };
+  const onProgress: TransferOptions['onProgress'] = ({ step, done, total }) =>
+    status.show(() => `${STEPS[step][0]} ${done.toLocaleString('en-US')} of ${counted(total, STEPS[step][1])}`);
+  const run = (client: Client): Promise<T> =>
+    work(client, { signal: interruptSignal(), onProgress }).finally(() => status.clear());
   return withClient(options, run, access);
 }
 

@@ -1,10 +1,12 @@
 import type { Client } from '../../lib/client/client.ts';
+import { withNote } from '../../lib/data/errors.ts';
 import { MiB } from '../../lib/data/limits.ts';
 import { Settings } from '../../lib/data/settings/settings.ts';
 import { encodeRFile } from '../../lib/rfile/encode.ts';
 import { RFileWriter } from '../../lib/rfile/writer.ts';
 import { fileOptions } from '../../tserver-fargate/rewrite/rewrite.ts';
 import { counted } from '../output.ts';
+import { interruptSignal } from '../stop-signals.ts';
 import { ExternalSort } from './external-sort.ts';
 import { cutIntoFiles } from './file-cuts.ts';
 import type { Loadable } from './row-mapper.ts';
@@ -35,20 +37,30 @@ export class BulkSink implements Sink {
 
   async finish(): Promise<void> {
     const { client, table, setTime } = this;
-    await createIfMissing(client, table);
-    const constraints = [...(await client.tables.listConstraints(table)).keys()];
-    if (constraints.length > 0) this.status.note(`warning: --bulk bypasses the constraints ${constraints.join(', ')}`);
-    const options = fileOptions(new Settings(await client.tables.getProperties(table)));
-    const splits = await client.tables.listSplits(table);
-    const files: string[] = [];
-    for await (const entries of cutIntoFiles(this.sortedWithProgress(), splits, FILE_ENTRY_BYTES)) {
-      files.push(await client.bulk.upload(table, encodeRFile(await RFileWriter.create(options), entries)));
-    }
-    await client.bulk.import(table, files, { setTime });
+    // No earlier: Ctrl-C also ends a program that pipes the input, and what it cut short must not pass for whole.
+    const signal = interruptSignal();
+    const files = await this.upload(signal).catch((error: unknown) => {
+      throw withNote(error, 'Nothing was loaded');
+    });
+    await client.bulk.import(table, files, { setTime, signal });
   }
 
   close(): Promise<void> {
     return this.sort.close();
+  }
+
+  private async upload(signal: AbortSignal): Promise<string[]> {
+    const { client, table } = this;
+    await createIfMissing(client, table);
+    const constraints = [...(await client.tables.listConstraints(table, { signal })).keys()];
+    if (constraints.length > 0) this.status.note(`warning: --bulk bypasses the constraints ${constraints.join(', ')}`);
+    const options = fileOptions(new Settings(await client.tables.getProperties(table, { signal })));
+    const splits = await client.tables.listSplits(table, { signal });
+    const files: string[] = [];
+    for await (const entries of cutIntoFiles(this.sortedWithProgress(), splits, FILE_ENTRY_BYTES)) {
+      files.push(await client.bulk.upload(table, encodeRFile(await RFileWriter.create(options), entries), { signal }));
+    }
+    return files;
   }
 
   private async *sortedWithProgress(): ReturnType<ExternalSort['sorted']> {

@@ -1,5 +1,5 @@
 import type { SnapshotContents, Snapshots } from '../../lib/client/snapshots.ts';
-import { CumuloError, invalid } from '../../lib/data/errors.ts';
+import { CumuloError, hasCode, invalid, withNote } from '../../lib/data/errors.ts';
 import { type CopyOptions, type CopyReport, copyLacking } from './copying.ts';
 import { encodeManifest, filesOf, manifestName, objectOf, readManifest, type SnapshotFile } from './manifest.ts';
 import type { Place } from './place.ts';
@@ -45,7 +45,10 @@ export async function exportSnapshot(
   };
   const copy = (file: SnapshotFile): Promise<boolean> =>
     place.putIfAbsent(objectOf(file), snapshots.download(file.name, file.size, { signal: options.signal }));
-  const report = await copyLacking(filesOf(contents), isThere, copy, options);
+  const report = await copyLacking(filesOf(contents), isThere, copy, options).catch((error: unknown) => {
+    if (!hasCode(error, 'CANCELLED')) throw error;
+    throw withNote(error, `${place.name} does not hold all of ${name} yet. Export again to copy the rest`);
+  });
   if (!sizes.has(object) && !(await place.putIfAbsent(object, manifest)))
     await checkIsOurs((await place.sizes()).get(object));
   return report;

@@ -1,7 +1,7 @@
 import { encodeBatches } from '../data/batch-codec.ts';
 import { concatBytes } from '../data/bytes.ts';
 import { chunksOf, groupBy } from '../data/collections.ts';
-import { CumuloError } from '../data/errors.ts';
+import { CumuloError, withNote } from '../data/errors.ts';
 import type { Mutation } from '../data/mutation.ts';
 import { BYTES_PER_PART, FILES_PER_ASSEMBLY, FILES_PER_IMPORT } from '../rpc/methods/bulk.ts';
 import { follow, type WaitOptions } from './operation.ts';
@@ -96,6 +96,7 @@ export class Bulk {
         setTime: options.setTime,
         requestId: this.session.newId(),
       };
+      const isSent = !options.signal?.aborted;
       let operation: string | undefined;
       try {
         ({ operation } = await this.session.call('bulk.import', params, options));
@@ -103,7 +104,8 @@ export class Bulk {
       } catch (error) {
         if (!(error instanceof CumuloError)) throw error;
         const wasRefused = operation === undefined && ['invalid', 'denied'].includes(error.kind);
-        throw wasRefused && i === 0 ? error : unfinished(error, table, operation);
+        const changedNothing = i === 0 && (wasRefused || !isSent);
+        throw changedNothing ? withNote(error, 'Nothing was imported') : unfinished(error, table, operation);
       }
     }
   }

@@ -105,3 +105,8 @@ export function sumViolations(violations: readonly Violation[]): Violation[] {
   }
   return [...sums.values()];
 }
+
+/** Adds a line, such as where things now stand, to one of our errors. Any other is returned as it is. */
+export function withNote(cause: unknown, note: string): unknown {
+  return cause instanceof CumuloError ? new CumuloError(cause.code, `${cause.message}\n${note}`, { cause }) : cause;
+}

@@ -1,7 +1,7 @@
 import { rm } from 'node:fs/promises';
 import { basename, join } from 'node:path';
 import { toBytes } from '../../data/bytes.ts';
-import { CumuloError, hasCode, invalid } from '../../data/errors.ts';
+import { CumuloError, hasCode, invalid, withNote } from '../../data/errors.ts';
 import { Bulk } from '../bulk.ts';
 import type { Session } from '../session.ts';
 import type { Tables } from '../tables.ts';
@@ -41,13 +41,13 @@ export async function importDirectory(
       },
     ),
   ).catch((error: unknown) => {
-    throw withState(error, 'Nothing was imported, and every file is still in place');
+    throw withNote(error, 'Nothing was imported, and every file is still in place');
   });
   const ready = outcomes.filter((outcome) => 'staged' in outcome);
   const failed = outcomes.filter((outcome) => 'reason' in outcome);
   const staged = ready.map(({ staged }) => staged);
   await bulk.import(table, staged, { ...whileAttaching(options), setTime }).catch((error: unknown) => {
-    throw withState(error, 'Every file is still in place');
+    throw withNote(error, 'Every file is still in place');
   });
   const imported = ready.map(({ file }) => file);
   return { imported, failed, ignored: source.ignored, notRemoved: await source.tidy(imported, failed) };
@@ -55,10 +55,6 @@ export async function importDirectory(
 
 function isFaultOfFile(error: unknown): error is CumuloError {
   return hasCode(error, 'CORRUPT', 'UNSUPPORTED', 'LIMIT_EXCEEDED', 'OBJECT_MISSING', 'INVALID_ARGUMENT');
-}
-
-function withState(cause: unknown, state: string): unknown {
-  return cause instanceof CumuloError ? new CumuloError(cause.code, `${cause.message}\n${state}`, { cause }) : cause;
 }
 
 async function inFolder(

@@ -11,7 +11,7 @@ const ALL_FILES = ['a.rf', 'b.rf', 'damaged.rf', 'notes.txt'];
 const ALL_ROWS = ['a f:q 1', 'n f:q 1', 'z f:q 1'];
 
 async function setUp(options = {}) {
-  const { client } = await startCluster(options);
+  const { cluster, client } = await startCluster(options);
   await client.tables.create('t', { splits: ['m'], timeType: 'logical' });
   const [source, failureDirectory] = [temporaryFolder(), temporaryFolder()];
   const entries = (...rows) => rows.map((row) => ({ key: new Key(row, 'f', 'q', '', 77), value: '1' }));
@@ -19,7 +19,7 @@ async function setUp(options = {}) {
   await writeRFile(join(source, 'b.rf'), entries('n'));
   writeFileSync(join(source, 'damaged.rf'), readFileSync(join(source, 'a.rf')).subarray(5));
   writeFileSync(join(source, 'notes.txt'), 'mine');
-  return { client, tables: client.tables, source, failureDirectory };
+  return { cluster, client, tables: client.tables, source, failureDirectory };
 }
 
 test('good files move into the table, bad ones to the failure directory, and others stay', async () => {
@@ -61,11 +61,31 @@ test('an import that is refused or cut short removes nothing, and says where it 
   const interrupt = new AbortController();
   const onProgress = ({ done, total }) => done === total && interrupt.abort();
   await expect(run({ signal: interrupt.signal, onProgress })).rejects.toThrow(
-    /may be done, partly done or still running.*\nEvery file is still in place/,
+    /\nNothing was imported\nEvery file is still in place/,
   );
   await tables.offline('t');
   await expect(run({})).rejects.toMatchObject({ code: 'TABLE_OFFLINE' });
   expect([readdirSync(source).sort(), readdirSync(failureDirectory)]).toEqual([ALL_FILES, []]);
+});
+
+test('an import that is cut short once it was asked for removes nothing, and warns against repeating it', async () => {
+  const { cluster, source } = await setUp();
+  const interrupt = new AbortController();
+  const { dial } = cluster;
+  cluster.dial = (...target) => {
+    const channel = dial(...target);
+    const send = channel.send.bind(channel);
+    channel.send = (request, ...rest) => {
+      if (request.method === 'bulk.import') interrupt.abort();
+      return send(request, ...rest);
+    };
+    return channel;
+  };
+  const { tables } = await cluster.connect();
+  await expect(tables.importDirectory('t', source, { signal: interrupt.signal })).rejects.toThrow(
+    /may be done, partly done or still running.*\nEvery file is still in place/,
+  );
+  expect(readdirSync(source).sort()).toEqual(ALL_FILES);
 });
 
 test('an allowed s3:// prefix is copied, and its failures are listed', async () => {
