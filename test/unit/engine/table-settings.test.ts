@@ -4,8 +4,8 @@ import { Mutation, Range } from '../../../lib/client/index.ts';
 import { sumOf } from '../../../lib/data/collections.ts';
 import { systemRuntime } from '../../../lib/data/runtime/system.ts';
 import { createMemoryStorage } from '../../../lib/storage/memory/index.ts';
-import { withCounting } from '../../../lib/storage/wrappers/counting.ts';
 import { startCluster } from '../../support/cluster.ts';
+import { withCounting } from '../../support/counting.ts';
 import { SeededRandom } from '../../support/random.ts';
 
 const FUNCTORS = 'org.apache.accumulo.core.file.keyfunctor';

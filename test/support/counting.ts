@@ -1,4 +1,4 @@
-import type { ObjectStore, Storage } from '../ports.ts';
+import type { ObjectStore, Storage } from '../../lib/storage/ports.ts';
 
 export interface CountedStorage extends Storage {
   /** The totals so far, which later calls do not change. */
