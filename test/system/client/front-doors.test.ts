@@ -75,12 +75,12 @@ test('a WebSocket is opened again after an idle reset, and after a 5xx or a 429'
   const client = await instance.connect({ url: balancer.url, transport: 'websocket' });
   const { forgotten, idleResets } = balancer.counts;
   await expect.poll(() => balancer.counts.forgotten, PATIENTLY).toBeGreaterThan(forgotten);
-  expect(await client.tables.list()).toEqual([]);
+  expect(await client.tables.list()).toEqual(['!METADATA']);
   expect(balancer.counts.idleResets).toBeGreaterThan(idleResets);
 
   balancer.refusals.push(503, 429, 502);
   balancer.resetAll();
-  expect(await client.tables.list()).toEqual([]);
+  expect(await client.tables.list()).toEqual(['!METADATA']);
   expect(balancer.refusals).toEqual([]);
 });
 
