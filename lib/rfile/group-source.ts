@@ -6,9 +6,15 @@ import type { BlockCache } from './cache.ts';
 import type { FileBlocks } from './file-blocks.ts';
 import type { IndexBlock } from './format/index-block.ts';
 import { IndexCursor } from './index-cursor.ts';
-import { ReadAhead } from './read-ahead.ts';
+import { ReadAhead, type Streams } from './read-ahead.ts';
 
 const EVERYTHING = new Range();
+
+/** What a source shares with others. */
+export interface SharedReads {
+  readonly dataCache?: BlockCache;
+  readonly streams?: Streams;
+}
 
 /** The entries of one locality group, a data block at a time. After a failed read, `next` tries it again. */
 export class GroupSource implements EntrySource {
@@ -24,13 +30,15 @@ export class GroupSource implements EntrySource {
   constructor(
     private readonly blocks: FileBlocks,
     private readonly root: IndexBlock,
-    private readonly cache: BlockCache | undefined,
+    private readonly shared: SharedReads,
   ) {
+    const { dataCache, streams } = shared;
     this.cursor = new IndexCursor(blocks, root);
     this.readAhead = new ReadAhead(
-      blocks.stored,
+      blocks,
+      streams,
       (leaf, position) =>
-        !this.isPast(leaf.keys, position - 1) && !cache?.has('data', blocks.name, leaf.child(position).offset),
+        !this.isPast(leaf.keys, position - 1) && !dataCache?.has('data', blocks.name, leaf.child(position).offset),
     );
   }
 
@@ -66,13 +74,21 @@ export class GroupSource implements EntrySource {
   }
 
   fork(): EntrySource {
-    return new GroupSource(this.blocks, this.root, this.cache);
+    return new GroupSource(this.blocks, this.root, this.shared);
   }
 
   private load(leaf: IndexBlock, position: number, offset: number): EntryBatch | Promise<EntryBatch> {
-    const read = async (): Promise<EntryBatch> =>
-      this.blocks.data(leaf, position, await this.readAhead.fetch(leaf, position));
-    return this.cache === undefined ? read() : this.cache.get('data', this.blocks.name, offset, read);
+    const read = (): Promise<EntryBatch> => this.read(leaf, position);
+    return this.shared.dataCache?.get('data', this.blocks.name, offset, read) ?? read();
+  }
+
+  private async read(leaf: IndexBlock, position: number): Promise<EntryBatch> {
+    try {
+      return this.blocks.data(leaf, position, await this.readAhead.fetch(leaf, position));
+    } catch (error) {
+      this.readAhead.discard();
+      throw error;
+    }
   }
 
   private isPast(keys: EntryBatch, entry: number): boolean {

@@ -4,10 +4,9 @@ import type { Range } from '../data/range.ts';
 import { ALL_FAMILIES, type EntrySource, type FamilySelection } from '../iterators/contract.ts';
 import { MergingIterator } from '../iterators/system/merge.ts';
 import { type BloomFilter, fixedFields } from './bloom/filter.ts';
-import type { BlockCache } from './cache.ts';
 import type { FileBlocks } from './file-blocks.ts';
 import type { LocalityGroup } from './format/file-index.ts';
-import { GroupSource } from './group-source.ts';
+import { GroupSource, type SharedReads } from './group-source.ts';
 
 const ENDED = Promise.resolve(undefined);
 const NO_FIELDS: readonly Uint8Array[] = [];
@@ -26,7 +25,7 @@ export class MergedSource implements EntrySource {
   constructor(
     private readonly blocks: FileBlocks,
     private readonly groups: readonly LocalityGroup[],
-    private readonly cache: BlockCache | undefined,
+    private readonly shared: SharedReads,
   ) {}
 
   seek(range: Range, families: FamilySelection): void {
@@ -38,7 +37,7 @@ export class MergedSource implements EntrySource {
     for (const position of this.selected) {
       const { firstKey, root } = this.groups[position];
       if (firstKey === undefined || range.endsBefore(firstKey)) continue;
-      this.sources[position] ??= new GroupSource(this.blocks, root, this.cache);
+      this.sources[position] ??= new GroupSource(this.blocks, root, this.shared);
       needed.push(this.sources[position]);
     }
     this.active = needed.length > 1 ? new MergingIterator(needed) : needed.at(0);
@@ -55,7 +54,7 @@ export class MergedSource implements EntrySource {
   }
 
   fork(): EntrySource {
-    return new MergedSource(this.blocks, this.groups, this.cache);
+    return new MergedSource(this.blocks, this.groups, this.shared);
   }
 
   private nextIfPassed(filter: BloomFilter): Promise<EntryBatch | undefined> {

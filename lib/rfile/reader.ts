@@ -13,6 +13,7 @@ import { FileBlocks } from './file-blocks.ts';
 import { DATA_INDEX, type MetaBlock, readDataIndex } from './format/container.ts';
 import { FILE_INDEX, type FileIndex, type LocalityGroup, readFileIndex } from './format/file-index.ts';
 import type { Child } from './format/index-block.ts';
+import type { SharedReads } from './group-source.ts';
 import { IndexCursor } from './index-cursor.ts';
 import { MergedSource } from './merged-source.ts';
 
@@ -106,8 +107,8 @@ export class RFileReader {
    * The file's entries. A selection of families skips whole groups and filters nothing else. No batch is empty.
    * Options, if given, replace the reader's: `source({})` uses no data cache.
    */
-  source(options: { readonly dataCache?: BlockCache } = { dataCache: this.dataCache }): EntrySource {
-    return new MergedSource(this.blocks, this.index.groups, options.dataCache);
+  source(options: SharedReads = { dataCache: this.dataCache }): EntrySource {
+    return new MergedSource(this.blocks, this.index.groups, options);
   }
 
   /** The data blocks whose index keys lie in `rows`, sorted by row. Such a row need not be in the data. */

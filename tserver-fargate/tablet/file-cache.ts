@@ -1,17 +1,22 @@
 import { LRUCache } from 'lru-cache';
+import { MiB } from '../../lib/data/limits.ts';
 import type { Settings } from '../../lib/data/settings/settings.ts';
 import type { EntrySource } from '../../lib/iterators/contract.ts';
 import type { FileReference } from '../../lib/metadata/references.ts';
 import { BlockCache } from '../../lib/rfile/cache.ts';
+import { Streams } from '../../lib/rfile/read-ahead.ts';
 import { RFileReader } from '../../lib/rfile/reader.ts';
 import type { ObjectInfo, ObjectStore } from '../../lib/storage/ports.ts';
 import { fileSources } from './file-sources.ts';
+
+const READ_AHEAD_BYTES = 32 * MiB;
 
 /** Open files, and the caches that all tablets of a server share. Files never change, so nothing here goes stale. */
 export class FileCache {
   readonly index: BlockCache;
   readonly data: BlockCache;
   private readonly readers: LRUCache<string, RFileReader>;
+  private readonly streams = new Streams(READ_AHEAD_BYTES);
   private readonly opening = new Map<string, Promise<RFileReader>>();
 
   constructor(
@@ -28,7 +33,9 @@ export class FileCache {
   /** The references' entries, under the table's cache settings. */
   sources(files: readonly FileReference[], table: Settings): Promise<EntrySource[]> {
     const dataCache = table.get('table.cache.block.enable') ? this.data : undefined;
-    return fileSources(files, async (file) => (await this.open(file, table)).source({ dataCache }));
+    return fileSources(files, async (file) =>
+      (await this.open(file, table)).source({ dataCache, streams: this.streams }),
+    );
   }
 
   open({ name, size }: ObjectInfo, table: Settings): RFileReader | Promise<RFileReader> {

@@ -185,7 +185,7 @@ test('tablets with more files than a record or a commit holds are merged, cloned
 
   await tables.clone('copy', 'compacted', { excludeProperties: ['table.iterator.majc.off'] });
   await tables.compact('compacted');
-  await Promise.all([tables.delete('t'), tables.delete('copy')]);
+  await Promise.all(['t', 'copy'].map((table) => tables.delete(table, { purge: true })));
   const { storage, runtime } = cluster;
   await collectGarbage({ storage, runtime, site: { 'gc.grace': '0s' }, signal: new AbortController().signal });
   expect([await rowsOf(client, 'compacted'), (await dataFiles(cluster)).length]).toEqual([rows.join(' '), 2]);

@@ -106,3 +106,16 @@ test('a property is not shown if its key says password in any case', async () =>
   await client.tables.create('t', { properties });
   expect(JSON.stringify(await client.tables.getProperties('t')).match(/hunter2|orders/g)).toEqual(['orders']);
 });
+
+test('a scan of many pages reads each byte once, although no block is cached', async () => {
+  const { client, costOf } = await startWithFile({
+    'table.cache.block.enable': 'false',
+    'table.scan.max.memory': '16K',
+  });
+  const [tablet] = await client.tables.listTablets('t');
+  await costOf({ range: Range.exact(ROWS[0]) });
+  const { found, requests, bytes } = await costOf({});
+  expect(found).toBe(2 * ROWS.length);
+  expect(requests).toBeLessThan(10);
+  expect(bytes).toBeLessThan(tablet.bytes);
+});

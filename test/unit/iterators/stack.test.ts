@@ -73,7 +73,7 @@ async function pages(source, stacked, ranges = [new Range()], maxEntries = 1, ti
     let now = 0;
     const clock = { monotonicMs: () => (now += tickMs / 3), yield: async () => {} };
     const rest = ranges.flatMap((range) => (from ? (range.intersect(rangeFrom(from)) ?? []) : range));
-    const page = await new PageReader(stackOf(source, stacked), ALL_FAMILIES, clock).read(rest, from, {
+    const page = await new PageReader(ALL_FAMILIES, clock).read(stackOf(source, stacked), rest, from, {
       maxEntries,
       maxBytes: 1e6,
     });

@@ -88,7 +88,7 @@ test(
     await lossOf(stage);
     await stage.cluster.runJob('gc');
     expect((await stage.logs()).filter(({ loss }) => loss)).toHaveLength(1);
-    await stage.client.tables.delete('t');
+    await stage.client.tables.delete('t', { purge: true });
     await stage.cluster.runJob('gc');
     expect((await stage.logs()).filter(({ state }) => state !== 'open')).toEqual([]);
   }),
