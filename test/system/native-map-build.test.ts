@@ -41,7 +41,7 @@ test('without a compiler, the stand-in is used, and one warning gives the cause 
 });
 
 test('the build script succeeds without a compiler, and says why it built nothing', () => {
-  for (const path of ['package.json', 'dist/lib/data', 'dist/tserver-fargate/memtable', 'tserver-fargate/memtable']) {
+  for (const path of ['package.json', 'dist/lib', 'dist/tserver-fargate/memtable', 'tserver-fargate/memtable']) {
     cpSync(path, join(folder, path), { recursive: true });
   }
   cpSync('node_modules/node-api-headers', join(folder, 'node_modules/node-api-headers'), { recursive: true });

@@ -67,7 +67,9 @@ test("the image's command starts a server, which calls AWS and reads the answer"
 });
 
 test('every thread that the code can start has its entry', () => {
-  const code = readdirSync(join(image, 'cli')).map((name) => readFileSync(join(image, 'cli', name), 'utf8'));
+  const code = readdirSync(join(image, 'cli'))
+    .filter((name) => name.endsWith('.js'))
+    .map((name) => readFileSync(join(image, 'cli', name), 'utf8'));
   const paths = [...code.join().matchAll(/new Worker\d*\(new URL\d*\("([^"]+)"/g)].map(([, path]) => path);
   expect(paths).toContain('./worker-main.js');
   expect(paths.filter((path) => !existsSync(join(image, 'cli', path)))).toEqual([]);

@@ -110,7 +110,10 @@ test('a malformed frame closes its own connection and no other', async () => {
     connection.socket.send(create);
     expect((await once(connection.socket, 'close'))[0]).toBe(1002);
     bystander.send(valid);
-    expect(unpack((await once(bystander, 'message'))[0])).toEqual({ id: 7, result: { tables: [] } });
+    expect(unpack((await once(bystander, 'message'))[0])).toMatchObject({
+      id: 7,
+      result: { tables: [{ name: '!METADATA' }] },
+    });
   }
 });
 

@@ -130,7 +130,7 @@ test('a flood of wrong passwords locks nobody out', async () => {
       expectServed(),
     ]);
     expect(firstAttempt.status).toBe(200);
-    expect(await victim.tables.list()).toEqual(['t']);
+    expect(await victim.tables.list()).toEqual(['!METADATA', 't']);
     expect(guessesLeft).toBeGreaterThan(0);
   } finally {
     guessesLeft = 0;
