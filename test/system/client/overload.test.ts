@@ -38,7 +38,11 @@ test('readers that never read are refused or dropped, and others are served', as
     for (const id of numbers(calls)) socket.send(pack({ id, method: 'scan', params: { table: 'large' } }));
     tcp.uncork();
   }
-  // This waits behind theirs, so by its end they have been answered.
+  // This starts behind theirs. It is small, so that it takes none of the room that they are to fill.
+  await client.scan('t').toArray();
+  await expect
+    .poll(() => client.instance.listScans(), PATIENTLY)
+    .toSatisfy((scans) => scans.every(({ state }) => state === 'idle'));
   await client.scan('large').toArray();
   await expectServed();
 
