@@ -71,15 +71,17 @@ export class Reshaping {
     const { random } = this.world;
     const files = Array.from({ length: 1 + random.below(3) }, () => [random.pick(this.rows), ...this.someRows(0.4)]);
     for (const amount of [1, -1]) {
+      const setTime = random.chance(0.5);
+      const timestamp = setTime ? undefined : 1n;
       const staged = [];
       for (const rows of files)
         staged.push(
           ...(await client.bulk.stage(
             'balance',
-            rows.map((row) => new Mutation(row).put('count', '', `${amount}`)),
+            rows.map((row) => new Mutation(row).put('count', '', `${amount}`, { timestamp })),
           )),
         );
-      await client.bulk.import('balance', staged, { setTime: random.chance(0.5) });
+      await client.bulk.import('balance', staged, { setTime });
       const sums = new Map((await textOf(client.scan('balance'))).map(({ row, value }) => [row, Number(value)]));
       for (const row of this.rows) {
         const due = amount > 0 ? files.flat().filter((each) => each === row).length : 0;

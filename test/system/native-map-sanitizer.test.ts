@@ -40,7 +40,7 @@ test("the memtable's tests pass under AddressSanitizer and UBSan", async ({ skip
   });
 
   const files = JSON.parse(stdout).testResults;
-  expect(files).toHaveLength(2);
+  expect(files).toHaveLength(3);
   for (const { assertionResults } of files) {
     const statuses = assertionResults
       .filter(({ fullName }) => fullName.includes('sanitized'))
