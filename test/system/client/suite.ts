@@ -134,7 +134,7 @@ scenario('tables are split, flushed, compacted, configured, renamed and deleted'
   expect(await instance.getProperties()).not.toHaveProperty(['instance.secret']);
 
   await tables.rename(name, 'renamed');
-  expect(await tables.list()).toEqual(['renamed']);
+  expect(await tables.list()).toEqual(['!METADATA', 'renamed']);
   expect(await texts(client.scan('renamed'), 'value')).toEqual(['new', 'new', 'new']);
   expect(await instance.status()).toMatchObject({ tables: [{ name: 'renamed', tablets: 3, entries: 3 }] });
   await tables.delete('renamed');
