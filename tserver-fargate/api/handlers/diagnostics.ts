@@ -7,6 +7,7 @@ import type { DIAGNOSTIC_METHODS, DIAGNOSTIC_PEER_METHODS } from '../../../lib/r
 import type { Params, Result } from '../../../lib/rpc/methods.ts';
 import { serversCalled } from '../../../lib/rpc/server-names.ts';
 import type { ServerContext } from '../../context.ts';
+import { problemsShownTo } from '../../problems.ts';
 import type { Handler } from '../handler.ts';
 
 type PeerQuestion = keyof typeof DIAGNOSTIC_PEER_METHODS;
@@ -62,10 +63,11 @@ export function diagnosticHandlers({ store, peers, runtime }: ServerContext): {
   }
 
   return {
-    async 'instance.servers'() {
+    async 'instance.servers'(_, { user }) {
       const [live, master, deaths = []] = await Promise.all([all(), store.get(MASTER), store.get(DEATHS)]);
       const servers = live.map(async ({ id, url, pid, nativeMap }) => {
-        const figures = await peers.call({ id, url }, 'peer.figures', { server: id }, ASK).catch(() => null);
+        const told = await peers.call({ id, url }, 'peer.figures', { server: id }, ASK).catch(() => null);
+        const figures = told && { ...told, problems: problemsShownTo(user, told.problems) };
         return { id, url, pid, nativeMap, master: id === master?.id, figures };
       });
       const dead = deaths

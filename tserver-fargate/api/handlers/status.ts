@@ -5,6 +5,7 @@ import { sizeOf } from '../../../lib/metadata/file-lists.ts';
 import { LEASES, MASTER } from '../../../lib/metadata/leases.ts';
 import { tabletsIn } from '../../../lib/metadata/tablets.ts';
 import type { ServerContext } from '../../context.ts';
+import { problemsShownTo } from '../../problems.ts';
 import type { Handlers } from '../handler.ts';
 
 const REPORT_MS = 2000;
@@ -17,7 +18,7 @@ export function statusHandlers({
   return {
     'instance.info': (_, { catalog: { instance } }) => ({ name: instance.name, id: instance.id }),
 
-    async 'instance.status'() {
+    async 'instance.status'(_, { user }) {
       const [catalog, leases, master] = await Promise.all([cache.refresh(), store.list(LEASES), store.get(MASTER)]);
       const reports = await Promise.all(
         leases.map((server) =>
@@ -26,7 +27,7 @@ export function statusHandlers({
             .catch(() => ({ tablets: [], problems: [`Server ${server.url} does not answer`] })),
         ),
       );
-      const problems = reports.flatMap((report) => report.problems);
+      const problems = reports.flatMap((report) => problemsShownTo(user, report.problems));
       // Only a tablet's server knows what it has in memory.
       const hostedEntries = new Map(
         reports.flatMap(({ tablets }) => tablets.map((each) => [tabletName(each.tableId, each.rows), each.entries])),
