@@ -1,5 +1,4 @@
 import { groupBy, sumOf } from '../../lib/data/collections.ts';
-import type { BlockCache } from '../../lib/rfile/cache.ts';
 import type { ServerFigures, TableFigures, TabletFigures } from '../../lib/rpc/methods/diagnostics.ts';
 import type { ServerContext } from '../context.ts';
 import type { MasterRole } from '../master/role.ts';
@@ -33,7 +32,8 @@ export function readFigures(context: ServerContext, tasks: TabletTasks, role: Ma
     oldestUnflushedMs: nowMs - firstWritesMs.reduce((least, atMs) => Math.min(least, atMs), nowMs),
     loggedBytes: log.totalBytes,
     unassignedTablets: role.master?.unassignedTablets ?? 0,
-    caches: { index: cacheFigures(files.index), data: cacheFigures(files.data) },
+    unassignedMs: role.master?.unassignedMs ?? 0,
+    caches: files.use,
     calls: activity.calls.read(),
     storage: activity.storage.read(),
     tables: tables.sort((a, b) => (a.table < b.table ? -1 : 1)),
@@ -95,8 +95,4 @@ function summary(
 
 function ratesOf({ ingest, query }: Usage, nowMs: number): Pick<TabletFigures, 'ingestRate' | 'queryRate'> {
   return { ingestRate: ingest.perSecond(nowMs), queryRate: query.perSecond(nowMs) };
-}
-
-function cacheFigures({ hits, misses, usedBytes }: BlockCache): ServerFigures['caches']['data'] {
-  return { hits, misses, bytes: usedBytes };
 }

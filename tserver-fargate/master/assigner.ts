@@ -35,6 +35,7 @@ export class Assigner {
   private balancing = false;
   /** When the commits that we have caused so far will have been paid for. */
   private paidUntilMs = 0;
+  private unassignedSinceMs: number | undefined;
 
   constructor(
     private readonly context: ServerContext,
@@ -48,23 +49,20 @@ export class Assigner {
     return this.inHand.size;
   }
 
+  /** For how long every review has found some tablet without a server, or 0. */
+  get unassignedMs(): number {
+    return this.unassignedSinceMs === undefined ? 0 : this.context.runtime.clock.monotonicMs() - this.unassignedSinceMs;
+  }
+
   review(): void {
     const { servers } = this.view;
+    const gaps = this.gaps();
+    if (gaps.length === 0 && this.inHand.size === 0) this.unassignedSinceMs = undefined;
+    else this.unassignedSinceMs ??= this.context.runtime.clock.monotonicMs();
     if (!servers.some(({ accepting }) => accepting)) return;
-    const coverage = this.view.coverage([...this.inHand, ...this.held.values()]);
-    let whole = true;
-    for (const [tableId, { isOnline }] of this.context.catalog.current.tablesById) {
-      if (!isOnline) continue;
-      for (const rows of subtractSpans(
-        [ALL_ROWS],
-        (coverage.get(tableId) ?? []).map((tablet) => tablet.rows),
-      )) {
-        whole = false;
-        this.attend({ tableId, rows }, () => this.fill(tableId, rows));
-      }
-    }
+    for (const gap of gaps) this.attend(gap, () => this.fill(gap.tableId, gap.rows));
     const calm = servers.every(({ accepting, arriving }) => accepting && arriving.size === 0);
-    if (whole && calm && !this.balancing) void this.balance();
+    if (gaps.length === 0 && calm && !this.balancing) void this.balance();
   }
 
   letGo(operationId: string, except?: RowSpan): void {
@@ -74,6 +72,16 @@ export class Assigner {
     if (rows === undefined) this.held.delete(operationId);
     else this.held.set(operationId, { ...held, rows });
     if (rows === undefined || compareSpanStarts(rows, held.rows) > 0) this.wake();
+  }
+
+  /** The rows of online tables that no server has, and about which nothing is being done. */
+  private gaps(): TabletId[] {
+    const coverage = this.view.coverage([...this.inHand, ...this.held.values()]);
+    return [...this.context.catalog.current.tablesById].flatMap(([tableId, { isOnline }]) => {
+      if (!isOnline) return [];
+      const covered = (coverage.get(tableId) ?? []).map(({ rows }) => rows);
+      return subtractSpans([ALL_ROWS], covered).map((rows) => ({ tableId, rows }));
+    });
   }
 
   private isFree({ tableId, rows }: TabletId): boolean {

@@ -32,6 +32,10 @@ export class Master {
     return this.assigner.unassigned;
   }
 
+  get unassignedMs(): number {
+    return this.assigner.unassignedMs;
+  }
+
   async review(alive: readonly ServerAddress[]): Promise<void> {
     await this.view.update(alive);
     this.assigner.review();

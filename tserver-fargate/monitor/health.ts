@@ -15,6 +15,10 @@ const GRAVEST_FIRST = Object.keys(VERDICTS);
 
 /** Shorter waits for memory are how a server paces a fast writer. */
 const LONG_HOLD_MS = 5000;
+/** A move takes moments, and assigning 10,000 tablets at the master's pace takes 40 s. */
+const LONG_UNASSIGNED_MS = 60_000;
+/** After a stop of all servers, time to make up for the collections that were missed. */
+const STARTING_MS = 60_000;
 const RECENT_DEATH_MS = 3_600_000;
 /** On top of a schedule, for the work itself. A Lambda runs for 15 minutes at most. */
 const ALLOWANCE_MS = 900_000;
@@ -74,17 +78,18 @@ function* serverFindings({ servers, dead, nowMs }: Evidence): Generator<Finding>
   }
 }
 
-function* tabletFindings({ unhosted }: Evidence): Generator<Finding> {
+function* tabletFindings({ unhosted, servers }: Evidence): Generator<Finding> {
   const finding = findingsAbout('tables');
   const byState = groupBy(unhosted, ({ state }) => state);
   for (const [table, tablets] of groupBy(byState.get('damaged') ?? [], (tablet) => tablet.table)) {
     const title = `${plural(tablets.length, 'tablet')} of ${table} cannot be loaded`;
     yield finding('critical', title, tablets[0].damage ?? '');
   }
+  const stuck = servers.some(({ figures }) => figures !== null && figures.unassignedMs >= LONG_UNASSIGNED_MS);
   const waits = [
     ['unreachable', 'warning', 'tables', 'on a server that does not answer'],
     ['recovering', 'warning', 'log', 'waiting for recovery'],
-    ['assigning', 'notice', 'tables', 'waiting for a server'],
+    ['assigning', stuck ? 'warning' : 'notice', 'tables', 'waiting for a server'],
   ] as const;
   for (const [state, severity, about, words] of waits) {
     const tablets = byState.get(state);
@@ -98,11 +103,11 @@ function* tabletFindings({ unhosted }: Evidence): Generator<Finding> {
 
 function* gcFindings({ gc: { last, everyMs }, servers, nowMs }: Evidence): Generator<Finding> {
   const finding = findingsAbout('gc');
-  const masterUptimeMs = servers.find(({ master }) => master)?.figures?.uptimeMs ?? 0;
-  const sinceMs = Math.min(masterUptimeMs, nowMs - (last?.startedMs ?? 0));
+  const runningMs = Math.max(0, ...servers.map(({ figures }) => figures?.uptimeMs ?? 0));
+  const sinceMs = last === undefined ? runningMs : nowMs - last.startedMs;
   if (last?.error !== undefined) {
     yield finding('warning', 'The last garbage collection failed', last.error);
-  } else if (sinceMs > 2 * everyMs + ALLOWANCE_MS) {
+  } else if (runningMs >= STARTING_MS && sinceMs > 2 * everyMs + ALLOWANCE_MS) {
     const detail = `None has finished for ${formatDuration(sinceMs)}, so unused files pile up. See its job's log.`;
     yield finding('warning', 'Garbage collection is overdue', detail);
   }

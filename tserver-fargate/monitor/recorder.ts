@@ -47,12 +47,13 @@ export class Recorder {
 
   private sample(): Sample {
     const { activity, files, memory } = this.context;
+    const { index, data } = files.use;
     const reading: Record<string, number> = {
       ...activity.usage.total.work,
-      indexHits: files.index.hits,
-      indexMisses: files.index.misses,
-      dataHits: files.data.hits,
-      dataMisses: files.data.misses,
+      indexHits: index.hits,
+      indexMisses: index.misses,
+      dataHits: data.hits,
+      dataMisses: data.misses,
       memoryBytes: memory.usedBytes,
     };
     const calls = activity.calls.read();

@@ -32,7 +32,8 @@ export class Survey {
     );
     // While all is well the servers' word is enough, and no tablet's record is read.
     const settled =
-      answering.size === servers.length && servers.some(({ master, figures }) => master && !figures?.unassignedTablets);
+      answering.size === servers.length &&
+      servers.some(({ master, figures }) => master && !figures?.unassignedTablets && !figures?.unassignedMs);
 
     const byName = [...tablesByName.values()].sort((a, b) => (a.name < b.name ? -1 : 1));
     const surveyed = await mapLimited(byName, 8, async (table) => {

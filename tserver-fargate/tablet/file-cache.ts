@@ -11,13 +11,20 @@ import { fileSources } from './file-sources.ts';
 
 const READ_AHEAD_BYTES = 32 * MiB;
 
+export interface CacheUse {
+  readonly hits: number;
+  readonly misses: number;
+  readonly bytes: number;
+}
+
 /** Open files, and the caches that all tablets of a server share. Files never change, so nothing here goes stale. */
 export class FileCache {
-  readonly index: BlockCache;
-  readonly data: BlockCache;
+  private readonly index: BlockCache;
+  private readonly data: BlockCache;
   private readonly readers: LRUCache<string, RFileReader>;
   private readonly streams = new Streams(READ_AHEAD_BYTES);
   private readonly opening = new Map<string, Promise<RFileReader>>();
+  private readonly opens = { hits: 0, misses: 0 };
 
   constructor(
     private readonly objects: ObjectStore,
@@ -28,6 +35,19 @@ export class FileCache {
     this.readers = new LRUCache({ maxSize: half, sizeCalculation: (reader) => Math.ceil(reader.memoryBytes) + 1 });
     this.index = new BlockCache(half);
     this.data = new BlockCache(settings.get('tserver.cache.data.size'));
+  }
+
+  /** An open reader is the root of its file's index, and for most files the whole of it. */
+  get use(): Readonly<Record<'index' | 'data', CacheUse>> {
+    const { index, data, opens, readers } = this;
+    return {
+      index: {
+        hits: index.hits + opens.hits,
+        misses: index.misses + opens.misses,
+        bytes: index.usedBytes + readers.calculatedSize,
+      },
+      data: { hits: data.hits, misses: data.misses, bytes: data.usedBytes },
+    };
   }
 
   /** The references' entries, under the table's cache settings. */
@@ -42,6 +62,7 @@ export class FileCache {
     const source = { name, size, read: (offset: number, length: number) => this.objects.get(name, offset, length) };
     if (!table.get('table.cache.index.enable')) return RFileReader.open(source);
     const known = this.readers.get(name) ?? this.opening.get(name);
+    this.opens[known === undefined ? 'misses' : 'hits']++;
     if (known !== undefined) return known;
     const opening = RFileReader.open(source, { indexCache: this.index })
       .then((reader) => {

@@ -45,6 +45,8 @@ export const figures = v.object({
   loggedBytes: s.count,
   /** Known only to the master, and 0 elsewhere. */
   unassignedTablets: s.count,
+  /** For how long the master has found some tablet without a server, or 0. */
+  unassignedMs: v.number(),
   caches: v.object({ index: cache, data: cache }),
   /** By method, such as `write` and `scan`: the calls that clients sent to this server, forwarded or not. */
   calls: v.record(v.string(), histogram),

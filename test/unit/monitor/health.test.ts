@@ -169,6 +169,26 @@ test(
 );
 
 test(
+  'a tablet that no server manages to take is a notice at first, and a warning after a minute',
+  scenario({}, async (stage) => {
+    await stage.client.tables.offline('t');
+    const mend = stage.always(
+      ({ port, method, args }) => port === 'records' && method === 'get' && JSON.stringify(args).includes('tablets/'),
+      FAILS,
+    );
+    await monitorOf(stage)('tables.online', { table: 't' });
+    await stage.world.sleep(30_000);
+    expect(titles(await monitorOf(stage)('monitor.overview'))).toContain('notice: 1 tablet waiting for a server');
+    await stage.world.sleep(40_000);
+    expect(titles(await monitorOf(stage)('monitor.overview'))).toContain('warning: 1 tablet waiting for a server');
+
+    mend();
+    await stage.rows();
+    await overviewWhen(stage, ({ servers }) => servers.every(({ figures }) => figures.unassignedMs === 0));
+  }),
+);
+
+test(
   'garbage collection reports what it did, and a failed run is a problem until the next one',
   scenario({ site: { 'gc.grace': '1m' } }, async (stage) => {
     const lastRun = async () => {

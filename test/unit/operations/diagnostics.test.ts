@@ -56,6 +56,34 @@ test('the figures equal the work that was done, by server, table and tablet, and
   }, PATIENCE);
 });
 
+test('the index cache counts a file whose index has one level', async () => {
+  const { client } = await startCluster();
+  await client.tables.create('t');
+  await client.write('t', rows('a', 3));
+  await client.tables.flush('t');
+  await client.scan('t').toArray();
+  const [{ caches: cold }] = await figuresOf(client);
+  expect(cold.index).toMatchObject({ misses: 1, bytes: expect.toSatisfy((bytes) => bytes > 0) });
+  await client.scan('t').toArray();
+  const [{ caches: warm }] = await figuresOf(client);
+  expect(warm.index).toEqual({ ...cold.index, hits: cold.index.hits + 1 });
+});
+
+test('only an administrator is told the cause of a problem', async () => {
+  const { client, cluster } = await startCluster();
+  await client.security.createUser('guest', 'password');
+  const [server] = cluster.servers;
+  server.context.problems.report('Compacting tablet 1<<', new Error('Iterator mine: parsing failed: SECRET'));
+  for (const method of ['instance.status', 'instance.servers', 'monitor.overview']) {
+    const toldTo = async (user) =>
+      JSON.stringify(await server.endpoint.login(user).then((call) => call({ method, params: {} })));
+    const guest = await toldTo({ user: 'guest', password: 'password' });
+    expect(guest).toContain('Compacting tablet 1<< failed');
+    expect(guest).not.toContain('SECRET');
+    expect(await toldTo({ user: 'root', password: 'secret' })).toContain('SECRET');
+  }
+});
+
 test('the heat of a tablet is its share of the recent load', async () => {
   const { client } = await startCluster();
   await client.tables.create('t', { splits: ['m'] });

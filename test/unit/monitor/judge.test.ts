@@ -1,0 +1,49 @@
+import { expect, test } from 'vitest';
+import { judge } from '../../../tserver-fargate/monitor/health.ts';
+
+const MINUTE_MS = 60_000;
+const NOW_MS = 1000 * MINUTE_MS;
+
+const server = (figures = {}, master = true) => ({
+  url: 'http://a:1',
+  master,
+  figures: { problems: [], holdMs: 0, unassignedMs: 0, uptimeMs: 2 * MINUTE_MS, ...figures },
+});
+const unflushed = (oldestMs) => ({ oldestMs, flushAfterMs: 5 * MINUTE_MS, retentionMs: null });
+const collected = (agoMs) => ({ last: { startedMs: NOW_MS - agoMs }, everyMs: 5 * MINUTE_MS });
+const NEVER_COLLECTED = { last: undefined, everyMs: 5 * MINUTE_MS };
+const CALM = {
+  nowMs: NOW_MS,
+  servers: [server()],
+  dead: [],
+  logs: [],
+  unhosted: [],
+  unflushed: unflushed(0),
+  gc: collected(0),
+};
+
+test.each([
+  ['a short hold', { servers: [server({ holdMs: 4999 })] }],
+  ['a flush that is a little late', { unflushed: unflushed(20 * MINUTE_MS) }],
+  ['a collection that is a little late', { gc: collected(25 * MINUTE_MS) }],
+  ['a start after a long stop', { gc: collected(900 * MINUTE_MS), servers: [server({ uptimeMs: 5000 })] }],
+  ['a new instance', { gc: NEVER_COLLECTED }],
+])('%s is healthy', (_, evidence) => {
+  expect(judge({ ...CALM, ...evidence })).toEqual({ verdict: 'healthy', findings: [] });
+});
+
+test.each([
+  ['Server a:1 is holding writes back', { servers: [server({ holdMs: 5000 })] }],
+  ['Flushes are overdue', { unflushed: unflushed(20 * MINUTE_MS + 1) }],
+  ['There is no master', { servers: [server({}, false)] }],
+  ['Garbage collection is overdue', { gc: collected(26 * MINUTE_MS) }],
+  [
+    'Garbage collection is overdue',
+    { gc: NEVER_COLLECTED, servers: [server({ uptimeMs: 1 }), server({ uptimeMs: 26 * MINUTE_MS }, false)] },
+  ],
+])('%s is a warning (%#)', (title, evidence) => {
+  expect(judge({ ...CALM, ...evidence })).toMatchObject({
+    verdict: 'degraded',
+    findings: [{ severity: 'warning', title }],
+  });
+});
