@@ -1,4 +1,4 @@
-// Makes dist/cli/main.js run a bundle. Finding and linking some 150 modules is half of a short command's time.
+// Makes the command and its servers run a bundle. Finding and linking hundreds of modules is half of their start.
 import { copyFileSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { relative, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -26,7 +26,7 @@ const keepPlaces = {
 
 rmSync(BUNDLE, { recursive: true, force: true });
 await build({
-  entryPoints: ['cli/main.ts'],
+  entryPoints: { main: 'cli/main.ts', 'child-main': 'cli/local/child-main.ts' },
   outdir: BUNDLE,
   bundle: true,
   splitting: true,
@@ -45,3 +45,4 @@ for (const name of BUNDLED_PACKAGES) {
   copyFileSync(`node_modules/${name}/${licence}`, `${BUNDLE}/LICENSE-${name}`);
 }
 writeFileSync('dist/cli/main.js', "#!/usr/bin/env node\nimport './bundle/main.js';\n");
+writeFileSync('dist/cli/local/child-main.js', "import '../bundle/child-main.js';\n");
