@@ -29,7 +29,7 @@ export async function attach(
 ): Promise<void> {
   for (;;) {
     const outcome = await tablet.memoryLock.run(() => attachSome(tablet, operation, manifest));
-    if (outcome === 'done') return upkeep.wake();
+    if (outcome === 'done') return upkeep.wake(tablet);
     // This is what slows an import down to what the tablet can take. If the compaction fails, so does the import.
     if (outcome === 'full') await upkeep.compactNow(tablet);
   }

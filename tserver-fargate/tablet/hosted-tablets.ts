@@ -22,6 +22,10 @@ export class HostedTablets {
     return found < 0 ? undefined : tablets[found];
   }
 
+  has(tablet: Tablet): boolean {
+    return this.holding(tablet.tableId, firstRowOf(tablet.rows)) === tablet;
+  }
+
   /** The tablet with exactly these rows. */
   get(tableId: string, rows: RowSpan): Tablet {
     const tablet = this.holding(tableId, firstRowOf(rows));

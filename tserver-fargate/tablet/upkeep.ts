@@ -15,7 +15,9 @@ const MAX_PAUSE_POLLS = 64;
 
 /** Decides when tablets flush and compact, and how many do so at once. */
 export class Upkeep {
-  private readonly ticker: Ticker;
+  private readonly rounds: Ticker;
+  private readonly followUps: Ticker;
+  private readonly changed = new Set<Tablet>();
   private readonly flushSlots: Limiter;
   private readonly compactionSlots: Limiter;
   private readonly flushing = new Set<Tablet>();
@@ -25,15 +27,19 @@ export class Upkeep {
     const { runtime, signal, pollMs, catalog } = context;
     this.flushSlots = new Limiter(() => catalog.current.settings.get('tserver.compaction.minor.concurrent.max'));
     this.compactionSlots = new Limiter(() => catalog.current.settings.get('tserver.compaction.major.concurrent.max'));
-    this.ticker = new Ticker(runtime, signal, 'Upkeep', pollMs, () => this.review());
+    this.rounds = new Ticker(runtime, signal, 'Upkeep', pollMs, () => this.review(context.tablets.all()));
+    this.followUps = new Ticker(runtime, signal, 'Upkeep', pollMs, () => this.reviewChanged());
   }
 
   start(): void {
-    this.ticker.start();
+    this.rounds.start();
+    this.followUps.start();
   }
 
-  wake(): void {
-    this.ticker.wake();
+  /** Looks at the server's memory, and at the tablet, before the next round. Looking at all would be quadratic. */
+  wake(tablet?: Tablet): void {
+    if (tablet !== undefined) this.changed.add(tablet);
+    this.followUps.wake();
   }
 
   /** For a user. Resolves once everything applied before the call is in files. */
@@ -55,7 +61,7 @@ export class Upkeep {
     const { compactions } = this.context.activity;
     return tablet.memoryLock
       .run(() => compactions.inTurn({ tablet, scope: 'minc', reason }, this.flushSlots, () => work(tablet)))
-      .finally(() => this.wake());
+      .finally(() => this.wake(tablet));
   }
 
   private withFiles(tablet: Tablet, work: () => Promise<void>, reason: Turn['reason'] = 'system'): Promise<void> {
@@ -65,10 +71,14 @@ export class Upkeep {
     );
   }
 
-  private review(): void {
-    const { tablets, catalog, memory } = this.context;
-    const live = tablets.all().filter(({ tableId }) => catalog.current.hasAnyTable(tableId));
-    for (const tablet of live) {
+  private reviewChanged(): void {
+    const hosted = [...this.changed].filter((tablet) => this.context.tablets.has(tablet));
+    this.changed.clear();
+    this.review(hosted);
+  }
+
+  private review(tablets: readonly Tablet[]): void {
+    for (const tablet of this.live(tablets)) {
       tablet.receipts.expire();
       if (this.isFlushDue(tablet)) this.startFlush(tablet);
       if (this.compacting.has(tablet)) continue;
@@ -78,10 +88,20 @@ export class Upkeep {
         this.persist(this.compacting, tablet, 'Compacting', () => this.withFiles(tablet, () => compact(tablet)));
       }
     }
+    this.relieveMemory();
+  }
 
+  private live(tablets: readonly Tablet[]): Tablet[] {
+    return tablets.filter(({ tableId }) => this.context.catalog.current.hasAnyTable(tableId));
+  }
+
+  /** Flushes the largest tablets, until what is left fits. */
+  private relieveMemory(): void {
+    const { tablets, memory } = this.context;
+    if (memory.usedBytes <= memory.flushAboveBytes) return;
     let excessBytes = memory.usedBytes - memory.flushAboveBytes - sumOf([...this.flushing], (each) => each.memoryBytes);
     if (excessBytes <= 0) return;
-    for (const tablet of live
+    for (const tablet of this.live(tablets.all())
       .filter((each) => !this.flushing.has(each))
       .sort((a, b) => b.memoryBytes - a.memoryBytes)) {
       if (excessBytes <= 0 || tablet.memoryBytes === 0) return;
@@ -133,7 +153,7 @@ export class Upkeep {
       .then(() => {
         busy.delete(tablet);
         problems.clear(what);
-        this.wake();
+        this.wake(tablet);
       });
   }
 }
