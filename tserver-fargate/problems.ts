@@ -1,18 +1,9 @@
 import { messageOf } from '../lib/data/errors.ts';
 import type { Logger } from '../lib/data/runtime/runtime.ts';
-import type { Caller } from './security/caller.ts';
 
 const MAX_PROBLEMS = 100;
-const FAILED = ' failed: ';
-
-/** A cause may be the error of an uploaded iterator, which reads every label and can quote what it read. */
-export function problemsShownTo(user: Caller, problems: readonly string[]): string[] {
-  if (user.permissions.includes('System.SYSTEM')) return [...problems];
-  return problems.map((problem) => {
-    const [what, ...cause] = problem.split(FAILED);
-    return cause.length === 0 ? what : `${what}${FAILED}seeing the cause needs System.SYSTEM`;
-  });
-}
+/** Stands between what failed and why. */
+export const FAILED = ' failed: ';
 
 /** What is failing now and needs an operator. Each is logged when it begins, and listed until it ends. */
 export class Problems {

@@ -2,7 +2,7 @@ import { groupBy } from '../../lib/data/collections.ts';
 import { ALL_ROWS, compareSpanStarts, spansWithin, subtractSpans } from '../../lib/data/row-span.ts';
 import { mapLimited } from '../../lib/data/runtime/concurrency.ts';
 import type { Table } from '../../lib/metadata/catalog.ts';
-import { GC_RUNS } from '../../lib/metadata/gc-runs.ts';
+import type { GcRun } from '../../lib/metadata/gc-runs.ts';
 import { LEASES, type ServerAddress } from '../../lib/metadata/leases.ts';
 import type { Overview, TabletView, TableView } from '../../lib/rpc/methods/monitor.ts';
 import type { Result } from '../../lib/rpc/methods.ts';
@@ -22,8 +22,8 @@ export class Survey {
     this.stored = new TabletRecords(context.store, context.signal);
   }
 
-  async overview({ servers, dead }: Result<'instance.servers'>): Promise<Overview> {
-    const { catalog, store, runtime } = this.context;
+  async overview({ servers, dead }: Result<'instance.servers'>, lastGcRun: GcRun | undefined): Promise<Overview> {
+    const { catalog, runtime } = this.context;
     const { instance, settings, tablesByName } = catalog.current;
     const answering = new Set(servers.flatMap(({ id, figures }) => (figures ? [id] : [])));
     const shares = groupBy(
@@ -63,7 +63,7 @@ export class Survey {
         retentionMs: settings.get('monitor.walog.retention') || null,
       },
     };
-    const gc = { last: (await store.get(GC_RUNS))?.[0], everyMs: settings.get('gc.cycle.delay') };
+    const gc = { last: lastGcRun, everyMs: settings.get('gc.cycle.delay') };
     return { health: judge({ ...state, unhosted, gc }), ...state };
   }
 

@@ -227,10 +227,11 @@ test.each([
     table,
     mutations: [{ row: MARK, updates: [update('f', MARK), update('i', `f\0t\0${MARK}\0`)] }],
   });
-  const compaction = reader.tables.compact(table, { iterators: [{ priority: 5, name: 'i', type, options }] });
+  // By root, who is told the whole error, as the log is.
+  const compaction = root.tables.compact(table, { iterators: [{ priority: 5, name: 'i', type, options }] });
   expect(await outcomeOf(compaction)).toBe('ITERATOR_FAILED');
   expect(await compaction.catch(({ message }) => message)).not.toContain(MARK);
-  expect(JSON.stringify(await reader.instance.status())).not.toContain(MARK);
+  expect(JSON.stringify(await root.instance.status())).not.toContain(MARK);
   expect(await reader.scan(table).toArray()).toEqual([]);
 });
 

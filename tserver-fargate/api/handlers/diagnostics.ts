@@ -7,7 +7,7 @@ import type { DIAGNOSTIC_METHODS, DIAGNOSTIC_PEER_METHODS } from '../../../lib/r
 import type { Params, Result } from '../../../lib/rpc/methods.ts';
 import { serversCalled } from '../../../lib/rpc/server-names.ts';
 import type { ServerContext } from '../../context.ts';
-import { problemsShownTo } from '../../problems.ts';
+import { problemsShownTo } from '../../security/causes.ts';
 import type { Handler } from '../handler.ts';
 
 type PeerQuestion = keyof typeof DIAGNOSTIC_PEER_METHODS;

@@ -11,6 +11,7 @@ import type { ServerContext } from '../../context.ts';
 import { abandonOperation } from '../../master/operations/abandon.ts';
 import { describeAll, describeOne, hasEnded } from '../../master/operations/progress.ts';
 import { permissionDenied } from '../../security/access.ts';
+import { operationShownTo } from '../../security/causes.ts';
 import { type Handlers, type Request, starting } from '../handler.ts';
 import { addTable } from '../tables.ts';
 import { changedProperties } from './properties.ts';
@@ -105,13 +106,13 @@ export function operationHandlers(context: ServerContext): Handlers<keyof typeof
 
     'operations.list': async () => ({ operations: await describeAll(context) }),
 
-    async 'operations.wait'({ operation, waitMs = WAIT_MS }) {
+    async 'operations.wait'({ operation, waitMs = WAIT_MS }, { user }) {
       const startedMs = runtime.clock.monotonicMs();
       for (let waitedMs = 0; waitedMs < Math.min(waitMs, WAIT_MS) && !(await hasEnded(store, operation)); ) {
         await sleep(runtime.clock, Math.min(2 + waitedMs / 16, 200), signal);
         waitedMs = runtime.clock.monotonicMs() - startedMs;
       }
-      return describeOne(context, operation);
+      return operationShownTo(user, await describeOne(context, operation));
     },
   };
 }

@@ -5,7 +5,7 @@ import { sizeOf } from '../../../lib/metadata/file-lists.ts';
 import { LEASES, MASTER } from '../../../lib/metadata/leases.ts';
 import { tabletsIn } from '../../../lib/metadata/tablets.ts';
 import type { ServerContext } from '../../context.ts';
-import { problemsShownTo } from '../../problems.ts';
+import { problemsShownTo } from '../../security/causes.ts';
 import type { Handlers } from '../handler.ts';
 
 const REPORT_MS = 2000;
