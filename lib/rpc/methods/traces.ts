@@ -27,7 +27,7 @@ export const TRACE_METHODS = {
     { accepted: v.number() },
   ),
   'traces.get': method(
-    'Reads the stored spans of a trace, in order of their start.',
+    "Reads the stored spans of a trace, in order of their start. Other users' spans need Table.READ on the trace table.",
     { id: traceId },
     { spans: v.array(span) },
   ),

@@ -112,6 +112,25 @@ test('a user who may not read the table can read a trace by its id, and cannot s
   await expect(ann.scan('trace').toArray()).rejects.toMatchObject({ code: 'PERMISSION_DENIED' });
 });
 
+test("a trace's id shows another user's spans only to those who may read the table", async () => {
+  const { cluster, client } = await startWithTable();
+  await client.security.createUser('ann', 'pw');
+  const ann = await cluster.connect({ user: 'ann', password: 'pw' });
+  const spans = await traceOf(client, (trace) => {
+    trace.set('card', 'private');
+    return client.tables.list();
+  });
+  const [{ traceId }] = spans;
+  const ofServers = spans.filter(({ service }) => service === 'tserver');
+  expect(ofServers).not.toEqual([]);
+  expect(await ann.instance.getTrace(traceId)).toEqual(ofServers);
+
+  await client.security.grant('ann', 'Table.READ', { table: 'trace' });
+  expect(await ann.instance.getTrace(traceId)).toContainEqual(
+    expect.objectContaining({ attributes: { card: 'private', user: 'root' } }),
+  );
+});
+
 test('with tracing disabled the work is done, and the end of the trace says why nothing is stored', async () => {
   const { client } = await startWithTable({ site: { 'trace.enabled': 'false' } });
   await expect(traceOf(client, () => client.write('t', put('a')))).rejects.toThrow('trace.enabled is false');

@@ -9,7 +9,7 @@ import type { Handlers } from '../handler.ts';
 const PEERS_WITHIN_MS = 5000;
 
 export function traceHandlers(
-  { tracing, store, peers }: ServerContext,
+  { tracing, store, peers, catalog }: ServerContext,
   collector: SpanCollector,
 ): Handlers<keyof typeof TRACE_METHODS> {
   return {
@@ -34,6 +34,13 @@ export function traceHandlers(
       return { accepted };
     },
 
-    'traces.get': async ({ id }) => ({ spans: await collector.table.read(id) }),
+    // A client's span holds whatever its program attached. A server's holds only names that every user can list.
+    async 'traces.get'({ id }, { user }) {
+      const spans = await collector.table.read(id);
+      const { tablesByName, settings } = catalog.current;
+      const table = tablesByName.get(settings.get('trace.table'));
+      if (table !== undefined && user.permissionsOn(table).includes('Table.READ')) return { spans };
+      return { spans: spans.filter(({ attributes }) => (attributes.user ?? user.name) === user.name) };
+    },
   };
 }

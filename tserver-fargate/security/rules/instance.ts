@@ -18,6 +18,6 @@ export const INSTANCE_RULES: Rules<typeof INSTANCE_METHODS & typeof DIAGNOSTIC_M
   'instance.cancelCompaction': system('System.SYSTEM'),
   'instance.stopServer': system('System.SYSTEM'),
   'traces.record': anyUser,
-  // A trace's id cannot be guessed. Only those who may read the table can list ids.
+  // A trace's id is no secret, so the handler leaves out other users' spans for those who may not read the table.
   'traces.get': anyUser,
 };
