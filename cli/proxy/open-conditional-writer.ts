@@ -2,13 +2,13 @@ import type { Client } from '../../lib/client/client.ts';
 import type { Condition } from '../../lib/client/conditional-batch.ts';
 import type { ConditionalWriter } from '../../lib/client/conditional-writer.ts';
 import { EMPTY, printable } from '../../lib/data/bytes.ts';
-import { hasCode, invalid } from '../../lib/data/errors.ts';
+import { CumuloError, hasCode, invalid } from '../../lib/data/errors.ts';
 import type { Mutation } from '../../lib/data/mutation.ts';
 import { allFinished } from '../../lib/data/runtime/concurrency.ts';
 import { checkLabel, labelEvaluator } from '../../lib/data/visibility.ts';
 import type * as t from './api/types.ts';
 import { toIterator, toMutation } from './conversions.ts';
-import { checkAmounts, concurrencyOf, timed } from './open-writer.ts';
+import { checkAmounts, concurrencyOf, memoryOf, timed } from './open-writer.ts';
 import type { ValueOf } from './wire/types.ts';
 
 type Status = ValueOf<typeof t.ConditionalStatus>;
@@ -26,16 +26,25 @@ export class OpenConditionalWriter {
   private readonly timeoutMs: number;
 
   constructor(client: Client, table: string, options: Partial<ValueOf<typeof t.ConditionalWriterOptions>> = {}) {
-    const { timeoutMs = 0n, threads = 0, authorizations = [] } = options;
-    checkAmounts({ timeoutMs, threads });
+    const { maxMemory = 0n, timeoutMs = 0n, threads = 0, authorizations = [] } = options;
+    checkAmounts({ maxMemory, timeoutMs, threads });
     this.timeoutMs = Number(timeoutMs);
     this.satisfies = labelEvaluator(authorizations);
-    this.writer = client.createConditionalWriter(table, { authorizations, concurrency: concurrencyOf(threads) });
+    this.writer = client.createConditionalWriter(table, {
+      authorizations,
+      maxMemoryBytes: memoryOf(maxMemory),
+      concurrency: concurrencyOf(threads),
+    });
   }
 
   /** All rows are checked before any is sent: a call that fails cannot say which were applied. */
   async write(rows: readonly Row[]): Promise<Status[]> {
-    return allFinished(rows.map(toWrite).map((write) => this.statusOf(write)));
+    const writes = rows.map(toWrite);
+    const { timeoutMs } = this;
+    const full = (): Error =>
+      new CumuloError('TIMED_OUT', `Earlier updates filled the writer for ${timeoutMs} ms. None of these was sent`);
+    await timed(timeoutMs, this.writer.ready(), full);
+    return allFinished(writes.map((write) => this.statusOf(write)));
   }
 
   close(): Promise<void> {

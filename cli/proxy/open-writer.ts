@@ -21,14 +21,23 @@ export function checkAmounts(amounts: Readonly<Record<string, bigint | number>>)
   }
 }
 
+export function memoryOf(maxMemory: bigint): number {
+  return Math.min(Number(maxMemory) || MAX_MEMORY_BYTES, MAX_MEMORY_BYTES);
+}
+
 export function concurrencyOf(threads: number): number {
   return Math.min(threads || DEFAULT_THREADS, MAX_THREADS);
 }
 
+function notDurable(timeoutMs: number): Error {
+  return new CumuloError(
+    'OUTCOME_UNKNOWN',
+    `Updates were not durable within ${timeoutMs} ms. They may still be applied`,
+  );
+}
+
 /** Stops waiting for a write after a writer's time-out, where 0 is none. */
-export function timed<T>(timeoutMs: number, write: Promise<T>): Promise<T> {
-  const late = (): Error =>
-    new CumuloError('OUTCOME_UNKNOWN', `Updates were not durable within ${timeoutMs} ms. They may still be applied`);
+export function timed<T>(timeoutMs: number, write: Promise<T>, late = (): Error => notDurable(timeoutMs)): Promise<T> {
   return timeoutMs === 0 ? write : within(systemRuntime().clock, timeoutMs, write, late);
 }
 
@@ -46,7 +55,7 @@ export class OpenWriter {
     checkAmounts({ maxMemory, latencyMs, timeoutMs, threads });
     this.timeoutMs = Number(timeoutMs);
     this.writer = client.createBatchWriter(table, {
-      maxMemoryBytes: Math.min(Number(maxMemory) || MAX_MEMORY_BYTES, MAX_MEMORY_BYTES),
+      maxMemoryBytes: memoryOf(maxMemory),
       maxLatencyMs: Number(latencyMs) || DEFAULT_LATENCY_MS,
       concurrency: concurrencyOf(threads),
     });

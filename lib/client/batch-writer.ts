@@ -1,11 +1,11 @@
 import { BatchBuilder } from '../data/batch-builder.ts';
 import { hashRegion } from '../data/bytes.ts';
 import { CumuloError, invalid, type Violation } from '../data/errors.ts';
-import { KiB, MiB } from '../data/limits.ts';
+import { KiB } from '../data/limits.ts';
 import { Mutation } from '../data/mutation.ts';
-import { Condition } from '../data/runtime/concurrency.ts';
 import type { Clock } from '../data/runtime/runtime.ts';
 import { abortable } from '../data/runtime/waiting.ts';
+import { Backlog, DEFAULT_MAX_MEMORY_BYTES } from './backlog.ts';
 import { BATCH_BYTES, type BatchSender, needsOwnBatch, rejection, weightOf } from './batch-sender.ts';
 import { ASYNC_DISPOSE } from './dispose.ts';
 import type { CallOptions } from './session.ts';
@@ -19,8 +19,6 @@ export interface BatchWriterOptions extends CallOptions {
   readonly concurrency?: number;
 }
 
-/** A producer that only ever awaits settled promises would starve the sockets. */
-const YIELD_EVERY_BYTES = 256 * KiB;
 const SETTLED = Promise.resolve();
 
 export function checkMutation(mutation: unknown): asserts mutation is Mutation {
@@ -45,14 +43,11 @@ interface Lane {
  */
 export class BatchWriter {
   private readonly lanes: Lane[];
-  private readonly maxMemoryBytes: number;
+  private readonly backlog: Backlog;
   private readonly maxLatencyMs: number;
   private readonly batchBytes: number;
   private readonly signal: AbortSignal | undefined;
-  private readonly progress = new Condition();
   private readonly violations: Violation[] = [];
-  private bufferedBytes = 0;
-  private bytesSinceYield = 0;
   private cancelTimer: (() => void) | undefined;
   private failure: unknown;
   private closing: Promise<void> | undefined;
@@ -71,9 +66,10 @@ export class BatchWriter {
       filling: new BatchBuilder(),
       lastSend: SETTLED,
     }));
-    this.maxMemoryBytes = checkPositive('maxMemoryBytes', options.maxMemoryBytes ?? 50 * MiB);
+    const maxMemoryBytes = checkPositive('maxMemoryBytes', options.maxMemoryBytes ?? DEFAULT_MAX_MEMORY_BYTES);
+    this.backlog = new Backlog(clock, maxMemoryBytes);
     this.maxLatencyMs = options.maxLatencyMs ?? 1000;
-    this.batchBytes = Math.min(BATCH_BYTES, this.maxMemoryBytes / 2 / length);
+    this.batchBytes = Math.min(BATCH_BYTES, maxMemoryBytes / 2 / length);
     this.signal = options.signal;
   }
 
@@ -84,8 +80,7 @@ export class BatchWriter {
     } catch (error) {
       return Promise.reject(error);
     }
-    const mustPause = this.bufferedBytes > this.maxMemoryBytes || this.bytesSinceYield > YIELD_EVERY_BYTES;
-    return mustPause ? this.pause() : SETTLED;
+    return this.backlog.mustPause ? this.pause() : SETTLED;
   }
 
   async addMutations(mutations: Iterable<Mutation> | AsyncIterable<Mutation>): Promise<void> {
@@ -118,16 +113,13 @@ export class BatchWriter {
     const before = weightOf(lane.filling);
     mutation.appendTo(lane.filling);
     const after = weightOf(lane.filling);
-    this.bufferedBytes += after - before;
-    this.bytesSinceYield += after - before;
+    this.backlog.add(after - before);
     if (after >= this.batchBytes) this.send(lane);
     else if (this.maxLatencyMs > 0) this.cancelTimer ??= this.clock.after(this.maxLatencyMs, () => this.sendAll());
   }
 
   private async pause(): Promise<void> {
-    this.bytesSinceYield = 0;
-    await this.clock.yield();
-    while (this.bufferedBytes > this.maxMemoryBytes) await this.progress.changed();
+    await this.backlog.pause();
     this.checkHealthy();
   }
 
@@ -159,8 +151,7 @@ export class BatchWriter {
       } catch (error) {
         this.failure ??= error;
       } finally {
-        this.bufferedBytes -= weight;
-        this.progress.notify();
+        this.backlog.release(weight);
       }
     });
   }

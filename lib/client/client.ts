@@ -83,7 +83,7 @@ export class Client {
   /** For many conditional writes at once. */
   createConditionalWriter(table: string, options: ConditionalWriterOptions = {}): ConditionalWriter {
     const forget = (): void => void this.openWriters.delete(writer);
-    const writer = new ConditionalWriter(table, () => this.newSender(), forget, options);
+    const writer = new ConditionalWriter(table, () => this.newSender(), this.session.runtime.clock, forget, options);
     this.openWriters.add(writer);
     return writer;
   }

@@ -59,6 +59,11 @@ export class ConditionalBatch {
     return { batch, outcome };
   }
 
+  /** The number of mutations. */
+  get size(): number {
+    return this.outcomes.size;
+  }
+
   /** Returns `undefined` if the mutation needs a later batch. If it throws, nothing was added. */
   add(mutation: Mutation, conditions: readonly Condition[]): Promise<ConditionalOutcome> | undefined {
     checkMutation(mutation);

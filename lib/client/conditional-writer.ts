@@ -2,7 +2,9 @@ import { hashRegion } from '../data/bytes.ts';
 import { CumuloError } from '../data/errors.ts';
 import { KiB } from '../data/limits.ts';
 import type { Mutation } from '../data/mutation.ts';
+import type { Clock } from '../data/runtime/runtime.ts';
 import { abortable } from '../data/runtime/waiting.ts';
+import { Backlog, DEFAULT_MAX_MEMORY_BYTES } from './backlog.ts';
 import type { BatchSender } from './batch-sender.ts';
 import { checkMutation, checkPositive } from './batch-writer.ts';
 import { type Condition, ConditionalBatch, type ConditionalOutcome, type WriteIfOptions } from './conditional-batch.ts';
@@ -10,12 +12,21 @@ import { ASYNC_DISPOSE } from './dispose.ts';
 import type { CallOptions } from './session.ts';
 
 export interface ConditionalWriterOptions extends WriteIfOptions {
+  /** `ready` waits while writes of this many bytes have no outcome yet. @default 50 MiB */
+  readonly maxMemoryBytes?: number;
   /** Batches in flight. Mutations of one row always keep their order. @default 4 */
   readonly concurrency?: number;
 }
 
 /** A batch's rows are locked while a server reads all its conditions, perhaps from S3. So batches are small. */
 const BATCH_BYTES = 256 * KiB;
+/** What a waiting write and a waiting batch hold beside their entries. Each write of one row is a batch of its own. */
+const WRITE_OVERHEAD_BYTES = 400;
+const BATCH_OVERHEAD_BYTES = 2 * KiB;
+
+function memoryOf({ weight, size }: ConditionalBatch): number {
+  return weight + size * WRITE_OVERHEAD_BYTES + BATCH_OVERHEAD_BYTES;
+}
 
 /** The rows of one hash bucket. */
 interface Lane {
@@ -28,31 +39,40 @@ interface Lane {
 /** Sends conditional mutations in batches: at once when idle, and otherwise with whatever else has gathered. */
 export class ConditionalWriter {
   private readonly lanes: Lane[];
+  private readonly backlog: Backlog;
   private closed = false;
 
   /** @internal */
   constructor(
     private readonly table: string,
     private readonly newSender: () => BatchSender,
+    clock: Clock,
     private readonly onClosed: () => void,
     private readonly options: ConditionalWriterOptions,
   ) {
     const length = checkPositive('concurrency', options.concurrency ?? 4);
     this.lanes = Array.from({ length }, () => ({ sender: newSender(), lastSend: Promise.resolve() }));
+    this.backlog = new Backlog(
+      clock,
+      checkPositive('maxMemoryBytes', options.maxMemoryBytes ?? DEFAULT_MAX_MEMORY_BYTES),
+    );
   }
 
-  /** As `client.writeIf`. Whatever has not resolved yet is held in memory, so await the outcomes as you go. */
+  /** As `client.writeIf`. A producer that does not await the outcome awaits `ready` instead. */
   write(mutation: Mutation, conditions: readonly Condition[]): Promise<ConditionalOutcome> {
     try {
       if (this.closed) throw new CumuloError('CLOSED', `The writer for ${this.table} is closed`);
       checkMutation(mutation);
       const lane = this.lanes[hashRegion(mutation.row, 0, mutation.row.length) % this.lanes.length];
-      const { filling } = lane;
-      const outcome = filling && filling.weight < BATCH_BYTES ? filling.add(mutation, conditions) : undefined;
-      return outcome ?? this.startBatch(lane, mutation, conditions);
+      return this.joinBatch(lane, mutation, conditions) ?? this.startBatch(lane, mutation, conditions);
     } catch (error) {
       return Promise.reject(error);
     }
+  }
+
+  /** Resolves once there is room for more writes. */
+  ready(options?: CallOptions): Promise<void> {
+    return this.backlog.mustPause ? abortable(this.backlog.pause(), options?.signal) : Promise.resolve();
   }
 
   /** Resolves once every outcome is known. */
@@ -65,13 +85,27 @@ export class ConditionalWriter {
     return this.close();
   }
 
+  private joinBatch(
+    { filling }: Lane,
+    mutation: Mutation,
+    conditions: readonly Condition[],
+  ): Promise<ConditionalOutcome> | undefined {
+    if (filling === undefined || filling.weight >= BATCH_BYTES) return undefined;
+    const before = memoryOf(filling);
+    const outcome = filling.add(mutation, conditions);
+    this.backlog.add(memoryOf(filling) - before);
+    return outcome;
+  }
+
   private startBatch(lane: Lane, mutation: Mutation, conditions: readonly Condition[]): Promise<ConditionalOutcome> {
     const { batch, outcome } = ConditionalBatch.of(mutation, conditions, this.options);
+    this.backlog.add(memoryOf(batch));
     lane.filling = batch;
     lane.lastSend = lane.lastSend.then(async () => {
       if (lane.filling === batch) lane.filling = undefined;
       // A retry of a batch that failed may still be under way, so its sender is not used again.
       if (!(await batch.send(lane.sender, this.table))) lane.sender = this.newSender();
+      this.backlog.release(memoryOf(batch));
     });
     return outcome;
   }

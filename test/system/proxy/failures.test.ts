@@ -143,9 +143,11 @@ test('writers give up at their time-out', async () => {
   const release = stall(cluster.storage.log, 'append');
   await proxy.update(writer, cells('a f q 1'));
   expect(await failure(proxy.flush(writer))).toMatch(/^MutationsRejectedException.*not durable within 20 ms/);
-  const conditional = await proxy.createConditionalWriter(root, 't', { timeoutMs: 20n });
+  const conditional = await proxy.createConditionalWriter(root, 't', { timeoutMs: 20n, maxMemory: 1n });
   const [[, status]] = await proxy.updateRowsConditionally(conditional, [[bytes('b'), PLAUSIBLE.updates]]);
   expect(status).toBe('UNKNOWN');
+  const whileFull = proxy.updateRowsConditionally(conditional, [[bytes('c'), PLAUSIBLE.updates]]);
+  expect(await failure(whileFull)).toMatch(/^AccumuloException.*None of these was sent/);
   release();
 });
 

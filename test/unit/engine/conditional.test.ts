@@ -104,3 +104,31 @@ test('a conditional write that was applied is not reported as failed', async () 
   const outcomes = await Promise.all([good, bad].map((p) => p.catch((e) => e.code)));
   expect([...outcomes, ...(await linesOf(client.scan('t')))]).toEqual(['accepted', 'MUTATIONS_REJECTED', 'a f:q v']);
 });
+
+test.each([
+  ['many rows', (i) => `row${i}`, 300],
+  ['one row', () => 'row', 1],
+])('a producer that awaits ready keeps within maxMemoryBytes, writing %s', async (_, rowOf, accepted) => {
+  const { client } = await start();
+  const writer = client.createConditionalWriter('t', { maxMemoryBytes: 20_000 });
+  const outcomes = [];
+  let mostWaiting = 0;
+  for (let sent = 1; sent <= 300; sent++) {
+    void writer.write(put(rowOf(sent), new Uint8Array(1000)), [cell]).then((outcome) => outcomes.push(outcome));
+    mostWaiting = Math.max(mostWaiting, sent - outcomes.length);
+    await writer.ready();
+  }
+  await writer.close();
+  expect(mostWaiting).toBeGreaterThan(1);
+  expect(mostWaiting).toBeLessThanOrEqual(20);
+  expect(outcomes).toHaveLength(300);
+  expect(outcomes.filter((outcome) => outcome === 'accepted')).toHaveLength(accepted);
+});
+
+test('writes that fail give their memory back', async () => {
+  const { client } = await start();
+  const writer = client.createConditionalWriter('absent', { maxMemoryBytes: 1 });
+  const code = writer.write(put('a', 'v'), [cell]).catch(({ code }) => code);
+  await writer.ready();
+  expect(await code).toBe('TABLE_DOESNT_EXIST');
+});
