@@ -1,9 +1,10 @@
 import { execFile } from 'node:child_process';
 import { readFile } from 'node:fs/promises';
 import { createRequire } from 'node:module';
-import { dirname, join } from 'node:path';
+import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { GetSecretValueCommand, SecretsManagerClient } from '@aws-sdk/client-secrets-manager';
+import { packageRoot } from '../cli/package-root.ts';
 import { CumuloError, invariant, messageOf } from '../lib/data/errors.ts';
 import { MiB } from '../lib/data/limits.ts';
 import { accessTo, clientOptions, environmentFor } from './clients.ts';
@@ -72,7 +73,7 @@ async function cdk({ endpoint, folder }: DeployOptions, command: string, ...args
     HOME: folder,
     CDK_HOME: folder,
   };
-  const cwd = dirname(resolve('cumulo/package.json'));
+  const cwd = packageRoot();
   const line = [resolve('aws-cdk/bin/cdk'), command, ...args, '--no-notices', '--no-lookups'];
   try {
     await promisify(execFile)(process.execPath, line, { cwd, env, timeout: STEP_TIMEOUT_MS, maxBuffer: 16 * MiB });

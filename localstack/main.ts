@@ -1,8 +1,10 @@
 // `npm run localstack`: the AWS deployment on an emulator, until Ctrl-C.
+
 import { Command, InvalidArgumentError } from 'commander';
 import { DEFAULT_PORT } from '../cli/defaults.ts';
 import { describeFailure } from '../cli/failure.ts';
 import { note, print } from '../cli/output.ts';
+import { wholeNumber } from '../cli/program/options.ts';
 import { stopRequested } from '../cli/stop-signals.ts';
 import { CumuloError } from '../lib/data/errors.ts';
 import { startEmulator } from './emulator.ts';
@@ -13,11 +15,6 @@ const SERVERS = 2;
 interface Options {
   readonly port: number;
   readonly stack: string;
-}
-
-function portNumber(text: string): number {
-  if (!/^\d+$/.test(text) || Number(text) > 65_535) throw new InvalidArgumentError('Give a port from 0 to 65535.');
-  return Number(text);
 }
 
 function stackName(text: string): string {
@@ -69,7 +66,7 @@ process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= 'true';
 
 await new Command('npm run localstack --')
   .description('Deploys Cumulo to LocalStack, and runs two servers on it.')
-  .option('--port <port>', 'where clients connect; 0 picks a free port', portNumber, DEFAULT_PORT)
+  .option('--port <port>', 'where clients connect; 0 picks a free port', wholeNumber(0, 65_535), DEFAULT_PORT)
   .option('--stack <name>', 'the CloudFormation stack to create or update', stackName, 'Cumulo')
   .action(run)
   .parseAsync()

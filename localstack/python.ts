@@ -1,12 +1,10 @@
 import { execFile } from 'node:child_process';
-import { createHash } from 'node:crypto';
-import { existsSync } from 'node:fs';
-import { mkdir, mkdtemp, readdir, readFile, rename, rm } from 'node:fs/promises';
+import { readdir } from 'node:fs/promises';
 import { homedir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { promisify } from 'node:util';
-import { CumuloError, messageOf } from '../lib/data/errors.ts';
-import { MiB } from '../lib/data/limits.ts';
+import { CumuloError } from '../lib/data/errors.ts';
+import { cached, type Run } from './cache.ts';
 
 /** LocalStack uses syntax that 3.11 cannot parse. */
 const LEAST_MINOR = 12;
@@ -14,7 +12,6 @@ const LEAST_MINOR = 12;
 const LOCKED_MINOR = 13;
 /** Some systems ship Python without `ensurepip`, and then it cannot make an environment. */
 const DESCRIBE = 'import ensurepip, sys, venv; print(sys.version_info.minor, sys.executable)';
-const INSTALL_TIMEOUT_MS = 20 * 60_000;
 
 export interface Python {
   readonly path: string;
@@ -47,42 +44,22 @@ function minorOf(version: string): number {
   return Number(/^3\.(\d+)/.exec(version)?.[1]);
 }
 
+/** Makes a virtual environment in `folder` with exactly the packages of a lock file. */
+export async function createEnvironment(python: Python, folder: string, lockFile: string, run: Run): Promise<void> {
+  await run(python.path, '-m', 'venv', folder);
+  await run(interpreterIn(folder), '-m', 'pip', 'install', '-q', '--no-compile', '--no-deps', '-r', lockFile);
+}
+
+export function interpreterIn(environment: string): string {
+  return join(environment, 'bin', 'python');
+}
+
 /**
- * An interpreter with exactly the packages of a lock file. They are installed into the user's cache, unless an earlier
- * run did so from the same lock. Run tools as `python -m TOOL`: the environment's own scripts name a folder that is gone.
+ * An interpreter with exactly the packages of a lock file, from the user's cache. Run tools as `python -m TOOL`: the
+ * environment's own scripts name a folder that is gone.
  */
 export async function pythonWith(python: Python, name: string, lockFile: string): Promise<string> {
-  const hash = createHash('sha256')
-    .update(`${python.path} ${python.version}`)
-    .update(await readFile(lockFile));
-  const cache = resolve(process.env.XDG_CACHE_HOME || join(homedir(), '.cache'), 'cumulo');
-  const folder = join(cache, `${name}-${hash.digest('hex').slice(0, 12)}`);
-  const run = (command: string, ...args: string[]): Promise<unknown> =>
-    promisify(execFile)(command, args, { timeout: INSTALL_TIMEOUT_MS, maxBuffer: 16 * MiB });
-  if (!existsSync(folder)) {
-    await mkdir(cache, { recursive: true });
-    // Named only when whole, so that neither an interrupted install nor two at once leave a broken one.
-    const partial = await mkdtemp(`${folder}.partial-`);
-    try {
-      await run(python.path, '-m', 'venv', partial);
-      await run(
-        join(partial, 'bin', 'python'),
-        '-m',
-        'pip',
-        'install',
-        '-q',
-        '--no-compile',
-        '--no-deps',
-        '-r',
-        lockFile,
-      );
-      await rename(partial, folder);
-    } catch (cause) {
-      if (!existsSync(folder))
-        throw new CumuloError('INTERNAL', `Cannot install ${lockFile}. ${messageOf(cause)}`, { cause });
-    } finally {
-      await rm(partial, { recursive: true, force: true });
-    }
-  }
-  return join(folder, 'bin', 'python');
+  const lock = resolve(lockFile);
+  const install = (folder: string, run: Run): Promise<void> => createEnvironment(python, folder, lock, run);
+  return interpreterIn(await cached({ name, python, lockFiles: [lock], install }));
 }

@@ -1,8 +1,9 @@
 import { type ChildProcess, fork } from 'node:child_process';
-import { createRequire } from 'node:module';
 import type { Socket } from 'node:net';
-import { dirname, join } from 'node:path';
+import { join } from 'node:path';
+import { CumuloError } from '../../lib/data/errors.ts';
 import { deferred, ignore } from '../../lib/data/runtime/waiting.ts';
+import { packageRoot } from '../package-root.ts';
 import type { Receiver } from './dispatcher.ts';
 import type { ChildOptions, FromChild, ToChild } from './messages.ts';
 
@@ -56,6 +57,12 @@ export class ServerProcess implements Receiver {
     return this.child.pid;
   }
 
+  /** Resolves once it serves, and fails with the cause if it ends first. */
+  async serving(): Promise<void> {
+    if (await this.started) return;
+    throw new CumuloError('UNAVAILABLE', `A server could not start: ${(await this.ended) ?? 'it was stopped'}`);
+  }
+
   ping(): Promise<void> {
     this.pong = deferred();
     this.send({ type: 'ping' });
@@ -83,6 +90,5 @@ export class ServerProcess implements Receiver {
 
 /** The built one, also when this file runs from the source tree. */
 function childMain(): string {
-  const root = dirname(createRequire(import.meta.url).resolve('cumulo/package.json'));
-  return join(root, 'dist', 'cli', 'local', 'child-main.js');
+  return join(packageRoot(), 'dist', 'cli', 'local', 'child-main.js');
 }

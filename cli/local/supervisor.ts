@@ -29,7 +29,7 @@ export class Supervisor {
     private readonly options: Omit<ChildOptions, 'startsRun'>,
   ) {
     const firsts = Array.from({ length: count }, () => this.spawn(true));
-    this.ready = Promise.all(firsts.map(serving)).then(() => true);
+    this.ready = Promise.all(firsts.map((child) => child.serving())).then(() => true);
     for (const child of firsts) this.addPlace(child);
     // Children end themselves when this process goes, but one that is stopped cannot.
     process.on('exit', () => {
@@ -40,7 +40,7 @@ export class Supervisor {
   add(): void {
     if (this.stopping.signal.aborted) return;
     const child = this.spawn(false);
-    serving(child).catch((error) => note(`warning: ${messageOf(error)}`));
+    child.serving().catch((error) => note(`warning: ${messageOf(error)}`));
     this.addPlace(child);
   }
 
@@ -91,9 +91,4 @@ export class Supervisor {
       if (signal.aborted) return undefined;
     }
   }
-}
-
-async function serving(child: ServerProcess): Promise<void> {
-  if (await child.started) return;
-  throw new CumuloError('UNAVAILABLE', `A server could not start: ${(await child.ended) ?? 'it was stopped'}`);
 }

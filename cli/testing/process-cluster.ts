@@ -119,8 +119,8 @@ export class ProcessCluster {
       this.children.delete(child);
       this.dispatcher.remove(child);
     });
-    if (await child.started) return this.dispatcher.add(child);
-    throw new CumuloError('UNAVAILABLE', `A server could not start: ${(await child.ended) ?? 'it was stopped'}`);
+    await child.serving();
+    this.dispatcher.add(child);
   }
 }
 
