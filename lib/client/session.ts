@@ -32,17 +32,20 @@ export class Session {
   readonly runtime: Runtime;
   /** Told of a server that was called at its own address and did not answer. */
   onUnreachable: (server: string) => void = () => {};
-  private readonly channels = new Map<string, Channel>();
+  // These two hold the credentials. A `private` field would be printed when a program logs a client or an operation.
+  #options: SessionOptions;
+  readonly #channels = new Map<string, Channel>();
   private readonly avoidedUntilMs = new Map<string, number>();
   private renewal: Promise<void> | undefined;
   private closed = false;
 
-  constructor(private options: SessionOptions) {
+  constructor(options: SessionOptions) {
+    this.#options = options;
     this.runtime = options.runtime;
   }
 
   get user(): string | undefined {
-    return 'user' in this.options.credentials ? this.options.credentials.user : undefined;
+    return 'user' in this.#options.credentials ? this.#options.credentials.user : undefined;
   }
 
   newId(): string {
@@ -57,7 +60,7 @@ export class Session {
   /** Repeats `attempt` while it fails for a reason that may pass, up to the deadline. */
   async persist<T>(what: string, options: CallOptions | undefined, attempt: () => Promise<T>): Promise<T> {
     const signal = options?.signal;
-    const { timeoutMs } = this.options;
+    const { timeoutMs } = this.#options;
     try {
       return await retry(this.runtime, { signal, forMs: timeoutMs, maxPauseMs: 500 }, () =>
         abortable(attempt(), signal),
@@ -78,14 +81,14 @@ export class Session {
     bulkBytes = 0,
   ): Promise<Result<M>> {
     if (this.closed) throw new CumuloError('CLOSED', 'The client is closed');
-    const url = server !== undefined && this.canReach(server) ? server : this.options.url;
+    const url = server !== undefined && this.canReach(server) ? server : this.#options.url;
     // A list that was loaded while the server was being replaced still names it.
     if (server !== undefined && url !== server && this.mayDial(server)) this.onUnreachable(server);
-    const timeoutMs = Math.min(this.options.timeoutMs, ATTEMPT_MS + bulkBytes / SLOWEST_BYTES_PER_MS);
+    const timeoutMs = Math.min(this.#options.timeoutMs, ATTEMPT_MS + bulkBytes / SLOWEST_BYTES_PER_MS);
     try {
       return await this.withValidCredentials(() => callOn(this.channelTo(url), method, params, timeoutMs));
     } catch (error) {
-      if (url !== this.options.url && error instanceof CumuloError && error.code === 'UNAVAILABLE') {
+      if (url !== this.#options.url && error instanceof CumuloError && error.code === 'UNAVAILABLE') {
         this.avoidedUntilMs.set(url, this.runtime.clock.monotonicMs() + AVOID_SERVER_MS);
         this.onUnreachable(url);
       }
@@ -95,8 +98,8 @@ export class Session {
 
   /** Sends once more if the credentials had run out, or were replaced meanwhile. */
   private async withValidCredentials<T>(send: () => Promise<T>): Promise<T> {
-    const { credentials } = this.options;
-    const replaced = (): boolean => credentials !== this.options.credentials;
+    const { credentials } = this.#options;
+    const replaced = (): boolean => credentials !== this.#options.credentials;
     try {
       return await send();
     } catch (error) {
@@ -112,12 +115,12 @@ export class Session {
   }
 
   private async renewCredentials(): Promise<void> {
-    const fresh = await this.options.renew?.();
-    if (fresh && formatCredentials(fresh) !== formatCredentials(this.options.credentials)) this.useCredentials(fresh);
+    const fresh = await this.#options.renew?.();
+    if (fresh && formatCredentials(fresh) !== formatCredentials(this.#options.credentials)) this.useCredentials(fresh);
   }
 
   mayDial(server: string): boolean {
-    return this.options.mayDial(server);
+    return this.#options.mayDial(server);
   }
 
   private canReach(server: string): boolean {
@@ -126,7 +129,7 @@ export class Session {
 
   /** Calls in flight are cut off, and repeated with the new credentials. */
   useCredentials(credentials: Credentials): void {
-    this.options = { ...this.options, credentials };
+    this.#options = { ...this.#options, credentials };
     this.hangUp();
   }
 
@@ -136,13 +139,13 @@ export class Session {
   }
 
   private hangUp(): void {
-    for (const channel of this.channels.values()) channel.close();
-    this.channels.clear();
+    for (const channel of this.#channels.values()) channel.close();
+    this.#channels.clear();
   }
 
   private channelTo(url: string): Channel {
-    const channel = this.channels.get(url) ?? this.options.dial(url, this.options.credentials);
-    this.channels.set(url, channel);
+    const channel = this.#channels.get(url) ?? this.#options.dial(url, this.#options.credentials);
+    this.#channels.set(url, channel);
     return channel;
   }
 }
