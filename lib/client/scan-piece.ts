@@ -33,7 +33,7 @@ function withoutEmptyFields(key: Key | undefined): object | undefined {
 }
 
 export function toPiece(request: Params<'scan'>, { tablet, ranges }: RangeGroup): ScanPiece {
-  const bounds = ranges.map((range) => ({
+  const bounds = ranges.toArray().map((range) => ({
     ...range,
     start: withoutEmptyFields(range.start),
     end: withoutEmptyFields(range.end),

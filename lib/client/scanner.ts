@@ -3,11 +3,11 @@ import { decodeBatch } from '../data/batch-codec.ts';
 import { type BytesLike, EMPTY, toBytes } from '../data/bytes.ts';
 import { invalid } from '../data/errors.ts';
 import { Range } from '../data/range.ts';
+import { RangeList } from '../data/range-list.ts';
 import { ignore } from '../data/runtime/waiting.ts';
 import type { IteratorSetting } from '../data/settings/iterator-setting.ts';
 import { toAuthorizations } from '../data/visibility.ts';
 import type { Params, Result } from '../rpc/methods.ts';
-import { encodeRanges } from '../rpc/ranges.ts';
 import { checkPositive } from './batch-writer.ts';
 import { type Locations, listTablets } from './locations.ts';
 import { type Recut, Scan } from './scan.ts';
@@ -64,17 +64,17 @@ export class Scanner {
   ) {}
 
   scan(table: string, options: ScanOptions): Scan {
-    const ranges = checkRanges([options.range ?? new Range()]);
+    const ranges = listOf([options.range ?? new Range()]);
     return this.inOrder({ ...requestFor(table, options), isolated: options.isolated }, ranges, options);
   }
 
   scanPiece(piece: ScanPiece, { signal }: CallOptions = {}): Scan {
     const { request, ranges } = fromPiece(piece);
-    return this.inOrder(request, Range.mergeOverlapping(ranges), { signal });
+    return this.inOrder(request, RangeList.of(ranges), { signal });
   }
 
   batchScan(table: string, options: BatchScanOptions): Scan {
-    const ranges = Range.mergeOverlapping(checkRanges([...(options.ranges ?? [])]));
+    const ranges = listOf([...(options.ranges ?? [])]);
     const request = requestFor(table, options);
     const concurrency = checkPositive('concurrency', options.concurrency ?? 8);
     return new Scan(
@@ -83,29 +83,29 @@ export class Scanner {
     );
   }
 
-  private inOrder(request: Params<'scan'>, ranges: readonly Range[], options: ReadOptions): Scan {
+  private inOrder(request: Params<'scan'>, ranges: RangeList, options: ReadOptions): Scan {
     return new Scan(
       (recut = asItIs) => recut(this.requests(request, ranges, options)),
       () => this.pieces(request, ranges, options),
     );
   }
 
-  private async pieces(request: Params<'scan'>, ranges: readonly Range[], options: ReadOptions): Promise<ScanPiece[]> {
+  private async pieces(request: Params<'scan'>, ranges: RangeList, options: ReadOptions): Promise<ScanPiece[]> {
     if (options.limit !== undefined) throw invalid('A scan with a limit cannot be cut into pieces');
     const tablets = await listTablets(this.session, request.table, options);
     return Array.from(groupByTablet(ranges, tablets), (group) => toPiece(request, group));
   }
 
-  private requests(request: Params<'scan'>, ranges: readonly Range[], options: ReadOptions): Batches {
+  private requests(request: Params<'scan'>, ranges: RangeList, options: ReadOptions): Batches {
     // Lookups are the commonest scans, and a generator around another would slow them.
     if (ranges.length === 1) return this.pages(request, ranges, options);
     return inTurn(inRequests(ranges), (some) => this.pages(request, some, options));
   }
 
-  private async *pages(request: Params<'scan'>, ranges: readonly Range[], options: ReadOptions): Batches {
+  private async *pages(request: Params<'scan'>, ranges: RangeList, options: ReadOptions): Batches {
     const { session, locations } = this;
     const { table } = request;
-    const encoded = encodeRanges(ranges);
+    const encoded = ranges.encode();
     const fetchPage = (near: Uint8Array, limit?: number, continuation?: string): Promise<Result<'scan'>> =>
       session.persist(`a scan of ${table}`, options, () =>
         session.attempt(
@@ -118,7 +118,7 @@ export class Scanner {
 
     let wanted = options.limit;
     let openRow: EntryBatch[] = [];
-    let coming = wanted === 0 ? undefined : fetchPage(ranges[0].start?.row ?? EMPTY, wanted);
+    let coming = wanted === 0 ? undefined : fetchPage(ranges.firstRow, wanted);
     while (coming !== undefined) {
       const page: Result<'scan'> = await coming;
       if (page.forwarded) locations.noteForwarded(table);
@@ -142,7 +142,7 @@ export class Scanner {
 
   private async *inParallel(
     request: Params<'scan'>,
-    ranges: readonly Range[],
+    ranges: RangeList,
     concurrency: number,
     recut: Recut,
     options: ReadOptions,
@@ -173,10 +173,10 @@ export class Scanner {
   }
 }
 
-function checkRanges(ranges: Range[]): Range[] {
+function listOf(ranges: readonly Range[]): RangeList {
   if (ranges.length === 0) throw invalid('A batch scan needs at least one range');
   if (!ranges.every((range) => range instanceof Range)) throw invalid("Expected a Range, such as Range.exact('row')");
-  return ranges;
+  return RangeList.of(ranges);
 }
 
 function requestFor(table: string, options: ReadOptions): Params<'scan'> {

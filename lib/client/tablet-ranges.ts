@@ -1,9 +1,8 @@
 // Cutting ranges at the bounds of tablets.
-import { compareBytes, EMPTY } from '../data/bytes.ts';
 import { chunksOf } from '../data/collections.ts';
-import type { Key } from '../data/key.ts';
 import { MiB } from '../data/limits.ts';
-import type { Range } from '../data/range.ts';
+import { Range } from '../data/range.ts';
+import { RangeList } from '../data/range-list.ts';
 import { findByRow, type RowSpan, rangeOfSpan } from '../data/row-span.ts';
 import { checkPositive } from './batch-writer.ts';
 import { listTablets, type TabletLocation } from './locations.ts';
@@ -11,79 +10,45 @@ import type { CallOptions, Session } from './session.ts';
 
 const RANGES_PER_REQUEST = 1000;
 
-/** Sorted ranges within one tablet. */
+/** Ranges within one tablet. */
 export interface RangeGroup {
   readonly tablet: TabletLocation;
-  readonly ranges: Range[];
+  readonly ranges: RangeList;
 }
 
-function* cutAtTablets(range: Range, tablets: readonly TabletLocation[]): Generator<[TabletLocation, Range]> {
-  const first = findByRow(tablets, range.start?.row ?? EMPTY);
-  const last = range.end === undefined ? tablets.length - 1 : findByRow(tablets, range.end.row);
-  for (const tablet of tablets.slice(first, last + 1)) {
-    const part = first === last ? range : range.intersect(rangeOfSpan(tablet.rows));
-    if (part !== undefined) yield [tablet, part];
+function* cutAtTablets(ranges: RangeList, tablets: readonly TabletLocation[]): Generator<RangeGroup> {
+  for (let row: Uint8Array | undefined = ranges.firstRow; row !== undefined; ) {
+    const tablet: TabletLocation = tablets[findByRow(tablets, row)];
+    const extent = rangeOfSpan(tablet.rows);
+    yield { tablet, ranges: ranges.within(extent) };
+    row = extent.end && ranges.firstWithin(new Range(extent.end))?.start?.row;
   }
 }
 
-function sizeOf(key: Key | undefined): number {
-  return key ? key.row.length + key.family.length + key.qualifier.length + key.visibility.length : 0;
+/** Where a request that starts with the range `from` is full. */
+function endOfRequest(ranges: RangeList, from: number): number {
+  const most = Math.min(ranges.length, from + RANGES_PER_REQUEST);
+  let to = from;
+  for (let bytes = 0; to < most && bytes <= MiB; to++) bytes += ranges.size(to);
+  return to;
 }
 
-/** Counts ranges until they fill a request. */
-class RequestSize {
-  private count = 0;
-  private bytes = 0;
-
-  get full(): boolean {
-    return this.count >= RANGES_PER_REQUEST || this.bytes > MiB;
-  }
-
-  add({ start, end }: Range): void {
-    this.count++;
-    this.bytes += sizeOf(start) + sizeOf(end);
-  }
-}
-
-/** Groups of about one request each. No row is in two. Requires: sorted ranges that do not overlap. */
-export function* groupByTablet(
-  ranges: readonly Range[],
-  tablets: readonly TabletLocation[],
-): Generator<RangeGroup, undefined> {
-  let open: RangeGroup | undefined;
-  let size = new RequestSize();
-  for (const range of ranges) {
-    // It starts no earlier than the one before it, so mostly one comparison shows that it lies in the same tablet.
-    const { end } = range;
-    const through = open?.tablet.rows.through;
-    if (open && !size.full && (through === undefined || (end !== undefined && compareBytes(end.row, through) <= 0))) {
-      open.ranges.push(range);
-      size.add(range);
-      continue;
-    }
-    for (const [tablet, part] of cutAtTablets(range, tablets)) {
-      if (open?.tablet !== tablet || (size.full && startsAnotherRow(open.ranges[open.ranges.length - 1], part))) {
-        if (open !== undefined) yield open;
-        open = { tablet, ranges: [] };
-        size = new RequestSize();
-      }
-      open.ranges.push(part);
-      size.add(part);
+/** Groups of about one request each. No row is in two. */
+export function* groupByTablet(all: RangeList, tablets: readonly TabletLocation[]): Generator<RangeGroup, undefined> {
+  for (const { tablet, ranges } of cutAtTablets(all, tablets)) {
+    for (let from = 0, to = 0; from < ranges.length; from = to) {
+      to = endOfRequest(ranges, from);
+      while (to < ranges.length && !ranges.startsAnotherRow(to)) to++;
+      yield { tablet, ranges: ranges.slice(from, to) };
     }
   }
-  if (open !== undefined) yield open;
-}
-
-function startsAnotherRow({ end }: Range, { start }: Range): boolean {
-  return end !== undefined && start !== undefined && compareBytes(end.row, start.row) < 0;
 }
 
 /** The ranges in order, in lists that each fit one request. */
-export function* inRequests(ranges: readonly Range[]): Generator<Range[]> {
-  for (let next = 0; next < ranges.length; ) {
-    const first = next;
-    for (const size = new RequestSize(); next < ranges.length && !size.full; next++) size.add(ranges[next]);
-    yield ranges.slice(first, next);
+export function* inRequests(ranges: RangeList): Generator<RangeList> {
+  for (let from = 0, to = 0; from < ranges.length; from = to) {
+    to = endOfRequest(ranges, from);
+    yield ranges.slice(from, to);
   }
 }
 
@@ -95,7 +60,8 @@ export async function splitRangeByTablets(
   options?: CallOptions,
 ): Promise<Range[]> {
   checkPositive('max', max);
-  const spans = Array.from(cutAtTablets(range, await listTablets(session, table, options)), ([{ rows }]) => rows);
+  const tablets = await listTablets(session, table, options);
+  const spans = Array.from(cutAtTablets(RangeList.of([range]), tablets), ({ tablet }) => tablet.rows);
   return joinedPairwise(spans, max).map((rows) => range.intersect(rangeOfSpan(rows)) ?? range);
 }
 

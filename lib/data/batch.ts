@@ -1,5 +1,5 @@
 import { compareRegions, EMPTY, plain } from './bytes.ts';
-import { compareVersions, Key } from './key.ts';
+import { compareVersions, Key, MAX_TIMESTAMP } from './key.ts';
 import type { Range } from './range.ts';
 import { firstWhere } from './search.ts';
 
@@ -14,6 +14,9 @@ export const TIME_LOW = 6;
 export const TIME_HIGH = 7;
 export const FLAGS = 8;
 export const STRIDE = 9;
+
+const LATEST_LOW = -1;
+const LATEST_HIGH = 0x7fffffff;
 
 export type Field = typeof ROW | typeof FAMILY | typeof QUALIFIER | typeof VISIBILITY | typeof VALUE;
 
@@ -72,6 +75,12 @@ export class EntryBatch {
   timestamp(entry: number): bigint {
     const at = entry * STRIDE;
     return (BigInt(this.index[at + TIME_HIGH]) << 32n) | BigInt(this.index[at + TIME_LOW] >>> 0);
+  }
+
+  /** Whether the timestamp is the greatest, as it is in nearly every bound of a range. */
+  isLatest(entry: number): boolean {
+    const at = entry * STRIDE;
+    return this.index[at + TIME_HIGH] === LATEST_HIGH && this.index[at + TIME_LOW] === LATEST_LOW;
   }
 
   has(entry: number, flag: number): boolean {
@@ -177,6 +186,7 @@ export function compareEntries(a: EntryBatch, i: number, b: EntryBatch, j: numbe
 
 /** Writes a timestamp into the entry that starts at word `at` of an index. */
 export function setTimestamp(index: Int32Array, at: number, timestamp: bigint): void {
-  index[at + TIME_LOW] = Number(BigInt.asIntN(32, timestamp));
-  index[at + TIME_HIGH] = Number(timestamp >> 32n);
+  const latest = timestamp === MAX_TIMESTAMP;
+  index[at + TIME_LOW] = latest ? LATEST_LOW : Number(BigInt.asIntN(32, timestamp));
+  index[at + TIME_HIGH] = latest ? LATEST_HIGH : Number(timestamp >> 32n);
 }

@@ -1,7 +1,6 @@
-import { type BytesLike, EMPTY, successor, toBytes } from './bytes.ts';
+import { type BytesLike, successor, toBytes } from './bytes.ts';
 import { invalid } from './errors.ts';
 import { Key, type KeyDepth } from './key.ts';
-import { sortedByBytes } from './sorting.ts';
 
 export interface RangeOptions {
   /** @default true */
@@ -70,14 +69,8 @@ export class Range {
 
   /** The same keys as sorted ranges that neither overlap nor touch. */
   static mergeOverlapping(ranges: Iterable<Range>): Range[] {
-    const given = [...ranges];
-    if (given.every((range, i) => i === 0 || !joins(given[i - 1], range))) return given;
     const merged: Range[] = [];
-    for (const range of sortedByBytes(
-      given,
-      ({ start }) => start?.row ?? EMPTY,
-      (a, b) => a.compare(b),
-    )) {
+    for (const range of [...ranges].sort((a, b) => a.compare(b))) {
       const last = merged.at(-1);
       if (last === undefined || !joins(last, range)) merged.push(range);
       else if (compareEnds(last, range) < 0) merged[merged.length - 1] = Range.around(last, range);

@@ -1,41 +1,58 @@
+import { type EntryBatch, ROW } from './batch.ts';
+
 const WORTH_IT_FROM = 256;
 const PREFIX_BYTES = 4;
 /** A double holds a prefix and a position. */
 const POSITIONS = 2 ** (53 - 8 * PREFIX_BYTES);
 
 /**
- * A sorted copy. `compare` must order by `bytesOf` first. Most of the work is a sort of plain numbers, which is many
- * times quicker than calling `compare`, and leaves that little to do.
+ * Sorts some entries of a batch in place. `compare` must order by row first. Most of the work is a sort of plain
+ * numbers, which is many times quicker than calling `compare`, and leaves that little to do.
  */
-export function sortedByBytes<T>(
-  items: readonly T[],
-  bytesOf: (item: T) => Uint8Array,
-  compare: (a: T, b: T) => number,
-): T[] {
-  if (items.length < WORTH_IT_FROM || items.length > POSITIONS) return items.toSorted(compare);
-  const all = items.map(bytesOf);
-  const [first] = all;
-  let shared = first.length;
-  for (let i = 1; i < all.length && shared > 0; i++) {
-    let same = 0;
-    while (same < shared && all[i][same] === first[same]) same++;
-    shared = same;
-  }
-  const order = new Float64Array(all.length);
-  for (let i = 0; i < all.length; i++) {
-    const bytes = all[i];
+export function sortByRow(batch: EntryBatch, entries: number[], compare: (a: number, b: number) => number): number[] {
+  if (entries.length < WORTH_IT_FROM || batch.count > POSITIONS) return entries.sort(compare);
+  const { bytes } = batch;
+  const shared = sharedLength(batch, entries);
+  const order = new Float64Array(entries.length);
+  for (let i = 0; i < entries.length; i++) {
+    const from = batch.start(entries[i], ROW) + shared;
+    const end = batch.end(entries[i], ROW);
     let prefix = 0;
-    for (let at = shared; at < shared + PREFIX_BYTES; at++) prefix = prefix * 256 + (at < bytes.length ? bytes[at] : 0);
-    order[i] = prefix * POSITIONS + i;
+    for (let at = from; at < from + PREFIX_BYTES; at++) prefix = prefix * 256 + (at < end ? bytes[at] : 0);
+    order[i] = prefix * POSITIONS + entries[i];
   }
   order.sort();
 
-  const sorted: T[] = [];
   for (let from = 0, to = 0; from < order.length; from = to) {
-    const nextPrefix = (Math.floor(order[from] / POSITIONS) + 1) * POSITIONS;
-    const alike: T[] = [];
-    for (; to < order.length && order[to] < nextPrefix; to++) alike.push(items[order[to] - nextPrefix + POSITIONS]);
-    for (const item of alike.length > 1 ? alike.sort(compare) : alike) sorted.push(item);
+    const least = Math.floor(order[from] / POSITIONS) * POSITIONS;
+    for (; to < order.length && order[to] < least + POSITIONS; to++) entries[to] = (order[to] - least) | 0;
+    sortPart(entries, from, to, compare);
   }
-  return sorted;
+  return entries;
+}
+
+/** How many bytes all the rows begin with. */
+function sharedLength(batch: EntryBatch, entries: readonly number[]): number {
+  const first = batch.field(entries[0], ROW);
+  let shared = first.length;
+  for (let i = 1; i < entries.length && shared > 0; i++) {
+    const start = batch.start(entries[i], ROW);
+    const most = Math.min(shared, batch.end(entries[i], ROW) - start);
+    for (shared = 0; shared < most && batch.bytes[start + shared] === first[shared]; ) shared++;
+  }
+  return shared;
+}
+
+/** Most parts are a handful, which insertion sorts before the library's sort has begun. */
+function sortPart(entries: number[], from: number, to: number, compare: (a: number, b: number) => number): void {
+  if (to - from > 16) {
+    for (const [i, entry] of entries.slice(from, to).sort(compare).entries()) entries[from + i] = entry;
+    return;
+  }
+  for (let i = from + 1; i < to; i++) {
+    const entry = entries[i];
+    let at = i;
+    for (; at > from && compare(entries[at - 1], entry) > 0; at--) entries[at] = entries[at - 1];
+    entries[at] = entry;
+  }
 }

@@ -8,7 +8,7 @@ import { Key } from '../data/key.ts';
 import { checkLimit, type LimitName } from '../data/limits.ts';
 import { Mutation } from '../data/mutation.ts';
 import { Range } from '../data/range.ts';
-import { encodeRanges } from './ranges.ts';
+import { RangeList } from '../data/range-list.ts';
 
 const binary = v.custom<Uint8Array>((input) => input instanceof Uint8Array);
 
@@ -128,7 +128,10 @@ export const jsonRange = v.pipe(
   ),
 );
 
-export const jsonRanges = v.pipe(v.array(jsonRange), v.transform<Range[], Uint8Array>(encodeRanges));
+export const jsonRanges = v.pipe(
+  v.array(jsonRange),
+  v.transform((ranges: Range[]) => RangeList.of(ranges).encode()),
+);
 
 /** Chooses by the input, so that a mistake deep in the JSON is reported with its path. */
 function binaryOr<S extends v.GenericSchema<unknown, Uint8Array>>(json: S): v.LazySchema<typeof binary | S> {

@@ -2,10 +2,10 @@ import { EntryBatch } from '../../lib/data/batch.ts';
 import { invariant } from '../../lib/data/errors.ts';
 import { KiB, MiB } from '../../lib/data/limits.ts';
 import type { Range } from '../../lib/data/range.ts';
+import { RangeList } from '../../lib/data/range-list.ts';
 import { ignore } from '../../lib/data/runtime/waiting.ts';
 import type { EntrySource, FamilySelection } from '../../lib/iterators/contract.ts';
 import { MergingIterator } from '../../lib/iterators/system/merge.ts';
-import { decodeRanges, encodeRanges } from '../../lib/rpc/ranges.ts';
 import type { MemoryChunk, MemorySeek, RewriteHost } from './task.ts';
 
 const FIRST_CHUNK_BYTES = 16 * KiB;
@@ -22,7 +22,7 @@ export class MemoryFeed {
     if (seek !== undefined) {
       const forks = this.memtables.map((memtable) => memtable.fork());
       const source = forks.length === 1 ? forks[0] : new MergingIterator(forks);
-      source.seek(decodeRanges(seek.range)[0], seek.families);
+      source.seek(RangeList.decode(seek.range).at(0), seek.families);
       this.cursors.set(id, { source, chunkBytes: FIRST_CHUNK_BYTES });
     }
     const cursor = this.cursors.get(id);
@@ -56,7 +56,9 @@ export class FedSource implements EntrySource {
   seek(range: Range, families: FamilySelection): void {
     const abandoned = this.coming ?? Promise.resolve();
     this.batches = [];
-    this.expect(abandoned.then(() => this.host.readMemory(this.id, { range: encodeRanges([range]), families })));
+    this.expect(
+      abandoned.then(() => this.host.readMemory(this.id, { range: RangeList.of([range]).encode(), families })),
+    );
   }
 
   async next(): Promise<EntryBatch | undefined> {

@@ -1,15 +1,14 @@
 import { encodeBatches } from '../../lib/data/batch-codec.ts';
-import { compareBytes, EMPTY, equalBytes } from '../../lib/data/bytes.ts';
+import { equalBytes } from '../../lib/data/bytes.ts';
 import { sumOf } from '../../lib/data/collections.ts';
 import { CumuloError } from '../../lib/data/errors.ts';
 import { Key, leastKeyOfCell } from '../../lib/data/key.ts';
 import { Range } from '../../lib/data/range.ts';
+import type { RangeList } from '../../lib/data/range-list.ts';
 import { firstRowOf, rangeOfSpan } from '../../lib/data/row-span.ts';
 import { Limiter } from '../../lib/data/runtime/concurrency.ts';
-import { firstWhere } from '../../lib/data/search.ts';
 import { workByCell } from '../../lib/iterators/stack.ts';
 import { familiesOf } from '../../lib/iterators/system/columns.ts';
-import { keepCellsWhole } from '../../lib/iterators/system/gathering.ts';
 import type { Params } from '../../lib/rpc/methods.ts';
 import type { ServerContext } from '../context.ts';
 import type { Snapshot, Tablet } from '../tablet/tablet.ts';
@@ -45,11 +44,11 @@ export class TabletScanner {
     this.parked = new ParkedSnapshots(context);
   }
 
-  /** Requires: sorted ranges that do not overlap, and that the tablet holds the row at which the scan stands. */
+  /** Requires: the tablet holds the row at which the scan stands. */
   scan(
     tablet: Tablet,
     request: Params<'scan'>,
-    ranges: readonly Range[],
+    ranges: RangeList,
     from: Continuation | undefined,
     begin: () => void,
   ): Promise<TabletPage> {
@@ -66,7 +65,7 @@ export class TabletScanner {
       const snapshot = resumed ?? tablet.snapshot();
       try {
         const page = await this.readPage(snapshot, request, ranges, start);
-        const startRow = start?.key.row ?? ranges[0].start?.row ?? EMPTY;
+        const startRow = start?.key.row ?? ranges.firstRow;
         const result = request.isolated ? this.isolate(page, snapshot, startRow, resumed && from?.snapshot) : page;
         const entries = encodeBatches(result.batches);
         this.context.activity.usage.of(tablet).scanned(
@@ -91,22 +90,22 @@ export class TabletScanner {
   private readPage(
     snapshot: Snapshot,
     request: Params<'scan'>,
-    ranges: readonly Range[],
+    ranges: RangeList,
     from: Position | undefined,
   ): Promise<Page> {
     const { table, rows } = snapshot.tablet;
     const { columns = [], iterators = [], limit, isolated } = request;
     const extent = rangeOfSpan(rows);
     const rest = from === undefined ? extent : extent.intersect(rangeFrom(from));
-    const clipped = rest === undefined ? [] : rangesWithin(ranges, rest);
+    const clipped = rest === undefined ? ranges.slice(0, 0) : ranges.within(rest);
     const limits = {
       maxBytes: table.settings.get('table.scan.max.memory'),
       maxEntries: (isolated ? undefined : limit) ?? Number.POSITIVE_INFINITY,
     };
     const reader = new PageReader(familiesOf(columns), this.context.runtime.clock);
-    if (clipped.length < 2 || !workByCell([...table.iterators('scan'), ...iterators]) || !keepCellsWhole(clipped))
-      return readSnapshot(snapshot, request, (stack) => reader.read(stack, clipped, from, limits));
-    const around = [Range.around(clipped[0], clipped[clipped.length - 1])];
+    if (clipped.length < 2 || !workByCell([...table.iterators('scan'), ...iterators]) || !clipped.keepsCellsWhole)
+      return readSnapshot(snapshot, request, (stack) => reader.read(stack, clipped.toArray(), from, limits));
+    const around = [Range.around(clipped.at(0), clipped.at(clipped.length - 1))];
     const gathering = { ranges: clipped, mustPause: () => reader.mustYield };
     return readSnapshot(snapshot, request, (stack) => reader.read(stack, around, from, limits), gathering);
   }
@@ -127,27 +126,8 @@ export class TabletScanner {
   }
 }
 
-/** Requires: sorted ranges that do not overlap, so that only the first and the last can need cutting. */
-function rangesWithin(ranges: readonly Range[], bounds: Range): Range[] {
-  const { start, end } = bounds;
-  const from = start ? firstWhere(0, ranges.length, (i) => !ranges[i].endsBefore(start)) : 0;
-  const to = end ? firstWhere(from, ranges.length, (i) => ranges[i].startsAfter(end)) : ranges.length;
-  const cut = (i: number): Range[] => {
-    const part = ranges[i].intersect(bounds);
-    return part ? [part] : [];
-  };
-  return to - from < 2
-    ? to > from
-      ? cut(from)
-      : []
-    : [...cut(from), ...ranges.slice(from + 1, to - 1), ...cut(to - 1)];
-}
-
 /** The first key of the ranges that lies beyond the tablet. */
-function firstKeyPast({ rows: { through } }: Tablet, ranges: readonly Range[]): Key | undefined {
-  if (through === undefined) return undefined;
-  const { end } = ranges[ranges.length - 1];
-  if (end !== undefined && compareBytes(end.row, through) <= 0) return undefined;
-  const beyond = rangeOfSpan({ after: through });
-  return ranges.find((range) => range.intersect(beyond))?.intersect(beyond)?.start;
+function firstKeyPast({ rows }: Tablet, ranges: RangeList): Key | undefined {
+  const { end } = rangeOfSpan(rows);
+  return end && ranges.firstWithin(new Range(end))?.start;
 }

@@ -7,13 +7,13 @@ import { Entries } from '../../lib/data/entry.ts';
 import { hasCode } from '../../lib/data/errors.ts';
 import { Mutation } from '../../lib/data/mutation.ts';
 import { Range } from '../../lib/data/range.ts';
+import { RangeList } from '../../lib/data/range-list.ts';
 import type { SpanRecord } from '../../lib/data/runtime/tracing.ts';
 import { retry } from '../../lib/data/runtime/waiting.ts';
 import { ITERATOR_SCOPES, iteratorProperties } from '../../lib/data/settings/iterator-setting.ts';
 import type { Call } from '../../lib/rpc/channel.ts';
 import { span } from '../../lib/rpc/methods/traces.ts';
 import type { MethodName, Params, Result } from '../../lib/rpc/methods.ts';
-import { encodeRanges } from '../../lib/rpc/ranges.ts';
 import type { ServerContext } from '../context.ts';
 
 /** Carries out a call as if that user had sent it. */
@@ -42,7 +42,7 @@ export class TraceTable {
   async read(traceId: string): Promise<SpanRecord[]> {
     const scan = {
       table: this.name,
-      ranges: encodeRanges([Range.exact(traceId)]),
+      ranges: RangeList.of([Range.exact(traceId)]).encode(),
       columns: [{ family: toBytes('span') }],
     };
     if (!(await this.context.catalog.refresh()).tablesByName.has(scan.table)) return [];

@@ -1,8 +1,9 @@
 import { EntryBatch } from '../../data/batch.ts';
 import { BatchBuilder } from '../../data/batch-builder.ts';
-import { type Key, leastKeyOfCell, MAX_TIMESTAMP } from '../../data/key.ts';
+import { type Key, leastKeyOfCell } from '../../data/key.ts';
 import { KiB } from '../../data/limits.ts';
 import { Range } from '../../data/range.ts';
+import type { RangeList } from '../../data/range-list.ts';
 import { ALL_FAMILIES, type EntryIterator, type FamilySelection } from '../contract.ts';
 
 const FIRST_RANGES = 16;
@@ -12,24 +13,10 @@ const MIN_UNCOPIED_ENTRIES = 64;
 const END_EXCLUDED = { endInclusive: false };
 
 export interface Gathering {
-  /** Sorted, not overlapping, and passing `keepCellsWhole`. */
-  readonly ranges: readonly Range[];
+  /** They must keep cells whole. */
+  readonly ranges: RangeList;
   /** Asked between ranges, any of which may have waited for a read. */
   mustPause(): boolean;
-}
-
-/** Whether no gap between the ranges begins or ends inside a cell. */
-export function keepCellsWhole(ranges: readonly Range[]): boolean {
-  return ranges.every(({ start, startInclusive }, i) => {
-    const before = ranges[i - 1];
-    return (
-      i === 0 ||
-      (startInclusive &&
-        start?.timestamp === MAX_TIMESTAMP &&
-        !before.endInclusive &&
-        before.end?.timestamp === MAX_TIMESTAMP)
-    );
-  });
 }
 
 /**
@@ -77,7 +64,9 @@ export class GatheringIterator implements EntryIterator {
   }
 
   frontier(): Key | undefined {
-    const next = this.reading || this.position === 0 ? undefined : this.gathering.ranges[this.position]?.start;
+    const { ranges } = this.gathering;
+    const between = !this.reading && this.position > 0 && this.position < ranges.length;
+    const next = between ? ranges.start(this.position) : undefined;
     return next ? leastKeyOfCell(next) : this.source.frontier();
   }
 
@@ -90,11 +79,11 @@ export class GatheringIterator implements EntryIterator {
     const { sought } = this;
     while (this.position < ranges.length) {
       const at = this.position++;
-      const { start, end } = ranges[at];
+      const start = at > 0 ? ranges.start(at) : undefined;
       // From the cell's least key, which may be a delete marker. The outer bounds are those of the seek alone.
       const between = new Range(
-        at > 0 ? start && leastKeyOfCell(start) : undefined,
-        at < ranges.length - 1 ? end : undefined,
+        start && leastKeyOfCell(start),
+        at < ranges.length - 1 ? ranges.end(at) : undefined,
         END_EXCLUDED,
       );
       const part = between.intersect(sought);

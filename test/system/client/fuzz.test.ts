@@ -5,8 +5,8 @@ import { Mutation, Range } from '../../../lib/client/index.ts';
 import { BatchBuilder } from '../../../lib/data/batch-builder.ts';
 import { encodeBatches } from '../../../lib/data/batch-codec.ts';
 import { pack, unpack } from '../../../lib/data/packing.ts';
+import { RangeList } from '../../../lib/data/range-list.ts';
 import { fromWireError } from '../../../lib/rpc/channel.ts';
-import { encodeRanges } from '../../../lib/rpc/ranges.ts';
 import { startInstance } from '../../support/local-instance.ts';
 import { SeededRandom, seedsToRun } from '../../support/random.ts';
 import { cell, numbers, openSocket, post, rowName, texts } from './support.ts';
@@ -134,7 +134,7 @@ test.each(seedsToRun(1))('damaged requests get clear errors, and harm nothing (s
   const damaged = (bytes) => () => damageBytes(random, bytes);
 
   const mutations = validMutations();
-  const encoded = encodeRanges([Range.exact('r', 'f', 'q'), new Range('a', 'b'), new Range('r0')]);
+  const encoded = RangeList.of([Range.exact('r', 'f', 'q'), new Range('a', 'b'), new Range('r0')]).encode();
   expect(await fuzz(100, damaged(frameOf('write', { table, mutations })), sendFrame)).toEqual(
     including('closed', 'INVALID_ARGUMENT'),
   );

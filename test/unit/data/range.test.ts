@@ -1,6 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { Key } from '../../../lib/data/key.ts';
 import { Range } from '../../../lib/data/range.ts';
+import { RangeList } from '../../../lib/data/range-list.ts';
 import { modelContains, randomKey, randomRange } from '../../support/entry-model.ts';
 import { SeededRandom, seedsToRun } from '../../support/random.ts';
 
@@ -117,6 +118,7 @@ describe('mergeOverlapping', () => {
     ['[b,) (,c]', '(,)'],
   ])('%s become %s', ([given, merged]) => {
     expect(Range.mergeOverlapping(intervals(given))).toEqual(intervals(merged));
+    expect(RangeList.of(intervals(given)).toArray()).toEqual(intervals(merged));
   });
 
   test('a row joins its successor, and no other row', () => {
@@ -148,4 +150,30 @@ test.for(seedsToRun(3))('contains, intersect and mergeOverlapping agree with set
     ]);
     expect(actual.join(' ')).toBe(expected.join(' '));
   }
+});
+
+test.for(seedsToRun(3))('a list of ranges merges, travels and is cut as its ranges are (seed %i)', (seed) => {
+  const random = new SeededRandom(seed);
+  const keys = Array.from({ length: 12 }, () => randomKey(random));
+  const someRange = () => randomRange(random, () => random.pick(keys));
+  const everything = new Range();
+  const holdingKeys = (ranges) => ranges.filter((range) => range.intersect(everything)).join(' ');
+  for (let round = 0; round < 300; round++) {
+    const ranges = Array.from({ length: 1 + (round % 4) }, someRange);
+    const merged = Range.mergeOverlapping(ranges);
+    const list = RangeList.decode(RangeList.of(ranges).encode());
+    expect(holdingKeys(list.toArray())).toBe(holdingKeys(merged));
+    const limits = someRange();
+    const parts = merged.flatMap((range) => range.intersect(limits) ?? []);
+    expect(holdingKeys(list.within(limits).toArray())).toBe(parts.join(' '));
+    expect(`${list.firstWithin(limits)}`).toBe(`${parts[0]}`);
+  }
+});
+
+test.for(['', 'a long shared start '])('thousands of ranges come out sorted and merged (prefix "%s")', (prefix) => {
+  const random = new SeededRandom(1);
+  const row = () =>
+    prefix + Array.from({ length: random.pick([0, 2, 5, 9]) }, () => random.pick([...'\0abc'])).join('');
+  const ranges = Array.from({ length: 5000 }, () => Range.exact(row(), random.pick([undefined, 'f', 'g'])));
+  expect(RangeList.of(ranges).toArray().join(' ')).toBe(Range.mergeOverlapping(ranges).join(' '));
 });

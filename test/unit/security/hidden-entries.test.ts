@@ -6,8 +6,8 @@ import { decodeBatch } from '../../../lib/data/batch-codec.ts';
 import { toText } from '../../../lib/data/bytes.ts';
 import { collect } from '../../../lib/data/collections.ts';
 import { Entries } from '../../../lib/data/entry.ts';
+import { RangeList } from '../../../lib/data/range-list.ts';
 import { systemRuntime } from '../../../lib/data/runtime/system.ts';
-import { encodeRanges } from '../../../lib/rpc/ranges.ts';
 import { SeededRandom, seedsToRun } from '../../support/random.ts';
 import { outcomeOf, PASSWORD } from './support.ts';
 
@@ -119,7 +119,7 @@ function randomScan(random) {
   };
   const ranges = Array.from({ length: 1 + random.below(3) }, () => (random.chance(0.4) ? keyRange() : rowRange()));
   return {
-    ranges: encodeRanges(ranges),
+    ranges: RangeList.of(ranges).encode(),
     columns: random.pick([undefined, undefined, [{ family: 'f' }, { family: 'g', qualifier: 'p' }]]),
     authorizations: random.pick([[], ['a'], ['a'], ['a']]),
     iterators: random

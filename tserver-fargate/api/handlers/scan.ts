@@ -1,11 +1,10 @@
-import { EMPTY } from '../../../lib/data/bytes.ts';
 import { CumuloError, invalid } from '../../../lib/data/errors.ts';
 import { METADATA_TABLE } from '../../../lib/data/permissions.ts';
 import { Range } from '../../../lib/data/range.ts';
+import { RangeList } from '../../../lib/data/range-list.ts';
 import { retry } from '../../../lib/data/runtime/waiting.ts';
 import type { Catalog, Table } from '../../../lib/metadata/catalog.ts';
 import type { Params } from '../../../lib/rpc/methods.ts';
-import { decodeRanges } from '../../../lib/rpc/ranges.ts';
 import type { ServerContext } from '../../context.ts';
 import type { Continuations } from '../../scan/continuation.ts';
 import type { TabletScanner } from '../../scan/scan-tablet.ts';
@@ -13,6 +12,8 @@ import { checkOffline, MetadataTablet, offlineTablet } from '../../scan/unhosted
 import type { Handler } from '../handler.ts';
 import { type Locator, ROUTING } from '../locator.ts';
 import { onlineTable } from '../tables.ts';
+
+const EVERYTHING = RangeList.of([new Range()]);
 
 /** Gets the next page from the tablet at which the scan stands, here or on another server. */
 export function scanHandler(
@@ -33,7 +34,7 @@ export function scanHandler(
 
   return async (params, { user, catalog, client, forwarded: mayNotForward }) => {
     const table = await tableToScan(params, catalog);
-    const ranges = params.ranges === undefined ? [new Range()] : Range.mergeOverlapping(decodeRanges(params.ranges));
+    const ranges = params.ranges === undefined ? EVERYTHING : RangeList.decode(params.ranges);
     if (ranges.length === 0) throw invalid('A scan needs at least one range');
     // All that decides what the scan returns. A continuation opens for nothing else.
     const scan = [
@@ -46,7 +47,7 @@ export function scanHandler(
       params.isolated,
     ];
     const from = params.continuation === undefined ? undefined : continuations.open(params.continuation, scan);
-    const row = from?.key.row ?? ranges[0].start?.row ?? EMPTY;
+    const row = from?.key.row ?? ranges.firstRow;
 
     return retry(runtime, { ...ROUTING, signal, forMs: mayNotForward ? 0 : ROUTING.forMs }, async () => {
       const unhosted =

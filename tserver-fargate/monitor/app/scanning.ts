@@ -1,8 +1,8 @@
 import { decodeBatch } from '../../../lib/data/batch-codec.ts';
 import { Entries, type Entry } from '../../../lib/data/entry.ts';
 import type { Range } from '../../../lib/data/range.ts';
+import { RangeList } from '../../../lib/data/range-list.ts';
 import type { Params } from '../../../lib/rpc/methods.ts';
-import { encodeRanges } from '../../../lib/rpc/ranges.ts';
 import type { Session } from './session.ts';
 
 export interface ScanRequest extends Pick<Params<'scan'>, 'table' | 'columns' | 'authorizations' | 'continuation'> {
@@ -21,7 +21,7 @@ const MAX_MS = 5000;
 
 /** Stops short of the limit if the entries are huge, or if the scan has long found nothing that the user may see. */
 export async function scanSome(session: Session, { range, limit, ...request }: ScanRequest): Promise<Found> {
-  const ranges = encodeRanges([range]);
+  const ranges = RangeList.of([range]).encode();
   const untilMs = performance.now() + MAX_MS;
   const entries: Entry[] = [];
   let { continuation } = request;

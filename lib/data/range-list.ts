@@ -1,0 +1,206 @@
+import {
+  compareEntries,
+  compareThrough,
+  DELETED,
+  type EntryBatch,
+  FAMILY,
+  QUALIFIER,
+  ROW,
+  VISIBILITY,
+} from './batch.ts';
+import { BatchBuilder } from './batch-builder.ts';
+import { decodeBatch, encodeBatches } from './batch-codec.ts';
+import { EMPTY } from './bytes.ts';
+import { invalid } from './errors.ts';
+import { Key, MAX_TIMESTAMP } from './key.ts';
+import { checkLimit } from './limits.ts';
+import { Range } from './range.ts';
+import { firstWhere } from './search.ts';
+import { sortByRow } from './sorting.ts';
+
+const UNBOUNDED = 8;
+const EXCLUSIVE = 16;
+
+/**
+ * Sorted ranges that neither overlap nor touch, as a batch of two entries each: the start and the end. As objects, a
+ * hundred thousand ranges take longer to sort, send and collect than to look up.
+ */
+export class RangeList {
+  readonly length: number;
+
+  private constructor(private readonly bounds: EntryBatch) {
+    this.length = bounds.count / 2;
+  }
+
+  /** The same keys as the given ranges, which may overlap and come in any order. */
+  static of(ranges: readonly Range[]): RangeList {
+    const builder = new BatchBuilder(ranges.length * 48, ranges.length * 2);
+    for (const range of ranges) {
+      addBound(builder, range.start, range.startInclusive);
+      addBound(builder, range.end, range.endInclusive);
+    }
+    return new RangeList(merged(builder.finish()));
+  }
+
+  /** Decodes untrusted bytes. */
+  static decode(encoded: Uint8Array): RangeList {
+    const bounds = decodeBatch(encoded);
+    if (bounds.count % 2 !== 0) throw invalid('Malformed ranges: the last has no end');
+    checkLimit('ranges in a request', bounds.count / 2);
+    const given = new RangeList(bounds);
+    // Making a range checks it.
+    for (let i = 0; i < given.length; i++) if (compareEntries(bounds, 2 * i, bounds, 2 * i + 1) >= 0) given.at(i);
+    return new RangeList(merged(bounds));
+  }
+
+  encode(): Uint8Array {
+    return encodeBatches([this.bounds]);
+  }
+
+  at(i: number): Range {
+    return new Range(this.start(i), this.end(i), {
+      startInclusive: !this.bounds.has(2 * i, EXCLUSIVE),
+      endInclusive: !this.bounds.has(2 * i + 1, EXCLUSIVE),
+    });
+  }
+
+  start(i: number): Key | undefined {
+    return this.bound(2 * i);
+  }
+
+  end(i: number): Key | undefined {
+    return this.bound(2 * i + 1);
+  }
+
+  /** Requires: at least one range. */
+  get firstRow(): Uint8Array {
+    return this.bounds.has(0, UNBOUNDED) ? EMPTY : this.bounds.field(0, ROW);
+  }
+
+  /** The length of a range's keys. */
+  size(i: number): number {
+    return this.bounds.size(2 * i) + this.bounds.size(2 * i + 1);
+  }
+
+  /** Whether a range starts in a later row than the one before it ends in. */
+  startsAnotherRow(i: number): boolean {
+    return compareThrough(ROW, this.bounds, 2 * i - 1, this.bounds, 2 * i) < 0;
+  }
+
+  /** Whether no gap between the ranges begins or ends inside a cell. */
+  get keepsCellsWhole(): boolean {
+    const { bounds } = this;
+    for (let end = 1, start = 2; start < bounds.count; end += 2, start += 2) {
+      if (!bounds.has(end, EXCLUSIVE) || bounds.has(start, EXCLUSIVE)) return false;
+      if (!bounds.isLatest(end) || !bounds.isLatest(start)) return false;
+    }
+    return true;
+  }
+
+  slice(from: number, to: number): RangeList {
+    return new RangeList(this.bounds.slice(2 * from, 2 * to));
+  }
+
+  /** The parts of the ranges that lie in `limits`. */
+  within(limits: Range): RangeList {
+    const from = this.firstReaching(limits);
+    const to = firstWhere(from, this.length, (i) => this.startsPast(i, limits));
+    if (from === to) return this.slice(0, 0);
+    const first = this.at(from);
+    const last = to - from === 1 ? first : this.at(to - 1);
+    const whole = Range.around(first, last);
+    const cut = whole.intersect(limits);
+    if (cut === undefined) return this.slice(0, 0);
+    if (cut.compare(whole) === 0) return this.slice(from, to);
+    const builder = new BatchBuilder((to - from) * 48, (to - from) * 2);
+    addBound(builder, cut.start, cut.startInclusive);
+    for (let entry = 2 * from + 1; entry < 2 * to - 1; entry++) builder.addFrom(this.bounds, entry);
+    addBound(builder, cut.end, cut.endInclusive);
+    return new RangeList(builder.finish());
+  }
+
+  /** The first of those parts. */
+  firstWithin(limits: Range): Range | undefined {
+    // A range may hold no key.
+    for (let i = this.firstReaching(limits); i < this.length && !this.startsPast(i, limits); i++) {
+      const part = this.at(i).intersect(limits);
+      if (part !== undefined) return part;
+    }
+    return undefined;
+  }
+
+  toArray(): Range[] {
+    return Array.from({ length: this.length }, (_, i) => this.at(i));
+  }
+
+  /** The first range that does not end before `limits`. */
+  private firstReaching({ start, startInclusive }: Range): number {
+    if (start === undefined) return 0;
+    const { bounds } = this;
+    return firstWhere(0, this.length, (i) => {
+      const end = 2 * i + 1;
+      const least = startInclusive && !bounds.has(end, EXCLUSIVE) ? 0 : 1;
+      return bounds.has(end, UNBOUNDED) || bounds.compareToKey(end, start) >= least;
+    });
+  }
+
+  private startsPast(i: number, { end, endInclusive }: Range): boolean {
+    const { bounds } = this;
+    if (end === undefined || bounds.has(2 * i, UNBOUNDED)) return false;
+    return bounds.compareToKey(2 * i, end) >= (endInclusive && !bounds.has(2 * i, EXCLUSIVE) ? 1 : 0);
+  }
+
+  private bound(entry: number): Key | undefined {
+    const { bounds } = this;
+    if (bounds.has(entry, UNBOUNDED)) return undefined;
+    return new Key(
+      bounds.field(entry, ROW),
+      bounds.field(entry, FAMILY),
+      bounds.field(entry, QUALIFIER),
+      bounds.field(entry, VISIBILITY),
+      bounds.isLatest(entry) ? undefined : bounds.timestamp(entry),
+      bounds.has(entry, DELETED),
+    );
+  }
+}
+
+function addBound(builder: BatchBuilder, key: Key | undefined, inclusive: boolean): void {
+  if (key === undefined) {
+    builder.add(EMPTY, EMPTY, EMPTY, EMPTY, EMPTY, MAX_TIMESTAMP, UNBOUNDED);
+    return;
+  }
+  const flags = (key.deleted ? DELETED : 0) | (inclusive ? 0 : EXCLUSIVE);
+  builder.add(key.row, key.family, key.qualifier, key.visibility, EMPTY, key.timestamp, flags);
+}
+
+function merged(bounds: EntryBatch): EntryBatch {
+  let apart = 2;
+  while (apart < bounds.count && !joins(bounds, apart - 1, apart)) apart += 2;
+  if (apart >= bounds.count) return bounds;
+
+  const starts: number[] = [];
+  const open: number[] = [];
+  for (let start = 0; start < bounds.count; start += 2) (bounds.has(start, UNBOUNDED) ? open : starts).push(start);
+  const compareStarts = (a: number, b: number): number =>
+    compareEntries(bounds, a, bounds, b) || Number(bounds.has(a, EXCLUSIVE)) - Number(bounds.has(b, EXCLUSIVE));
+  const kept: number[] = [];
+  for (const start of open.concat(sortByRow(bounds, starts, compareStarts))) {
+    const last = kept.length - 1;
+    if (last < 0 || !joins(bounds, kept[last], start)) kept.push(start, start + 1);
+    else if (endsLater(bounds, start + 1, kept[last])) kept[last] = start + 1;
+  }
+  return bounds.pick(kept);
+}
+
+/** Whether one range starts before another has ended, or just there. */
+function joins(bounds: EntryBatch, end: number, start: number): boolean {
+  if (bounds.has(end, UNBOUNDED) || bounds.has(start, UNBOUNDED)) return true;
+  const order = compareEntries(bounds, start, bounds, end);
+  return order < 0 || (order === 0 && !(bounds.has(end, EXCLUSIVE) && bounds.has(start, EXCLUSIVE)));
+}
+
+function endsLater(bounds: EntryBatch, end: number, other: number): boolean {
+  if (bounds.has(end, UNBOUNDED) || bounds.has(other, UNBOUNDED)) return !bounds.has(other, UNBOUNDED);
+  const order = compareEntries(bounds, end, bounds, other);
+  return order > 0 || (order === 0 && !bounds.has(end, EXCLUSIVE));
+}
