@@ -1,6 +1,7 @@
 // Installs and builds whatever is missing or out of date, so that `npm start` and `npm test` work in a fresh clone.
+// It is also npm's `prepare` script, which builds the package for `npm pack` and for an install from git.
 import { spawnSync } from 'node:child_process';
-import { chmodSync, existsSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import { chmodSync, existsSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
@@ -14,7 +15,8 @@ function modifiedMs(path) {
 
 function newestMs(folder) {
   if (!existsSync(folder)) return 0;
-  return Math.max(...readdirSync(folder, { recursive: true }).map((name) => modifiedMs(join(folder, name))));
+  const names = ['.', ...readdirSync(folder, { recursive: true })];
+  return Math.max(...names.map((name) => modifiedMs(join(folder, name))));
 }
 
 function run(message, command, ...args) {
@@ -25,11 +27,15 @@ function run(message, command, ...args) {
 }
 
 if (modifiedMs('node_modules/.package-lock.json') < modifiedMs('package-lock.json')) {
-  run('Installing dependencies…', 'npm', 'ci', '--include=dev', '--no-audit', '--no-fund');
+  // The flags of an npm that called this script reach the next one through the environment.
+  const inThisFolder = ['--include=dev', '--no-global', '--no-dry-run'];
+  run('Installing dependencies…', 'npm', 'ci', ...inThisFolder, '--no-audit', '--no-fund');
 }
 
-const sourceFolders = JSON.parse(readFileSync('tsconfig.json', 'utf8')).include;
+const sourceFolders = ['scripts', ...JSON.parse(readFileSync('tsconfig.json', 'utf8')).include];
 if (modifiedMs(BUILD_STAMP) < Math.max(modifiedMs('package-lock.json'), ...sourceFolders.map(newestMs))) {
+  // The compiler leaves the output of deleted sources, which would be packed.
+  rmSync('dist', { recursive: true, force: true });
   run('Compiling…', process.execPath, 'node_modules/typescript/bin/tsc');
   chmodSync('dist/cli/main.js', 0o755);
   run('Building the native map…', process.execPath, 'dist/tserver-fargate/memtable/build-addon.js');
