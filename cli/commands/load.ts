@@ -6,13 +6,14 @@ import { type ConnectionOptions, withClient } from '../connection.ts';
 import { BulkSink } from '../load/bulk-sink.ts';
 import { checkEncoding } from '../load/decoding.ts';
 import { FileReader, type ReadOptions } from '../load/file-reader.ts';
-import { checkReadable, openFile } from '../load/input.ts';
+import { checkReadable, openFile, untilAborted } from '../load/input.ts';
 import { Progress } from '../load/progress.ts';
 import { isBad } from '../load/records.ts';
 import { FILE, NUMBER } from '../load/row-mapper.ts';
 import type { Sink } from '../load/sink.ts';
 import { TableSink } from '../load/table-sink.ts';
 import { counted, note } from '../output.ts';
+import { interruptSignal } from '../stop-signals.ts';
 
 export interface LoadOptions extends ConnectionOptions, Omit<ReadOptions, 'row'> {
   readonly row?: string;
@@ -33,10 +34,11 @@ export async function load(table: string, files: readonly string[], options: Loa
         `warning: rows of ${table} with the same numbers are overwritten. --row ${FILE},${NUMBER} keeps files apart`,
       );
     }
+    const signal = interruptSignal();
     const sink: Sink = options.bulk
-      ? new BulkSink(client, table, reading.format !== 'entries', progress)
+      ? new BulkSink(client, table, reading.format !== 'entries', progress, signal)
       : new TableSink(client, table);
-    const run = new Load(sink, table, progress);
+    const run = new Load(sink, table, progress, signal);
     try {
       await run.addAll(files, reading, options.skipBad ?? false);
       await sink.finish();
@@ -79,6 +81,7 @@ class Load {
     private readonly sink: Sink,
     private readonly table: string,
     private readonly progress: Progress,
+    private readonly signal: AbortSignal,
   ) {}
 
   async addAll(files: readonly string[], options: ReadOptions, skipBad: boolean): Promise<void> {
@@ -105,7 +108,7 @@ class Load {
     const name = file === '-' ? 'standard input' : file;
     const source = openFile(file);
     try {
-      for await (const batch of reader.read(name, this.progress.counting(source))) {
+      for await (const batch of reader.read(name, this.progress.counting(untilAborted(source, this.signal)))) {
         for (const item of batch) {
           if (isBad(item)) {
             const message = `${name}, line ${item.line}: ${item.problem}`;

@@ -6,7 +6,6 @@ import { encodeRFile } from '../../lib/rfile/encode.ts';
 import { RFileWriter } from '../../lib/rfile/writer.ts';
 import { fileOptions } from '../../tserver-fargate/rewrite/rewrite.ts';
 import { counted } from '../output.ts';
-import { interruptSignal } from '../stop-signals.ts';
 import { ExternalSort } from './external-sort.ts';
 import { cutIntoFiles } from './file-cuts.ts';
 import type { Loadable } from './row-mapper.ts';
@@ -28,6 +27,7 @@ export class BulkSink implements Sink {
     private readonly table: string,
     private readonly setTime: boolean,
     private readonly status: StatusLine,
+    private readonly signal: AbortSignal,
   ) {}
 
   add({ mutation }: Loadable): Promise<void> | undefined {
@@ -36,10 +36,8 @@ export class BulkSink implements Sink {
   }
 
   async finish(): Promise<void> {
-    const { client, table, setTime } = this;
-    // No earlier: Ctrl-C also ends a program that pipes the input, and what it cut short must not pass for whole.
-    const signal = interruptSignal();
-    const files = await this.upload(signal).catch((error: unknown) => {
+    const { client, table, setTime, signal } = this;
+    const files = await this.upload().catch((error: unknown) => {
       throw withNote(error, 'Nothing was loaded');
     });
     await client.bulk.import(table, files, { setTime, signal });
@@ -49,8 +47,8 @@ export class BulkSink implements Sink {
     return this.sort.close();
   }
 
-  private async upload(signal: AbortSignal): Promise<string[]> {
-    const { client, table } = this;
+  private async upload(): Promise<string[]> {
+    const { client, table, signal } = this;
     await createIfMissing(client, table);
     const constraints = [...(await client.tables.listConstraints(table, { signal })).keys()];
     if (constraints.length > 0) this.status.note(`warning: --bulk bypasses the constraints ${constraints.join(', ')}`);

@@ -1,9 +1,10 @@
 import { accessSync, constants, createReadStream, statSync } from 'node:fs';
-import { pipeline, type Readable } from 'node:stream';
+import { addAbortSignal, pipeline, type Readable } from 'node:stream';
+import { setImmediate } from 'node:timers/promises';
 import { createGunzip } from 'node:zlib';
 import { concatBytes } from '../../lib/data/bytes.ts';
 import { CumuloError, invalid } from '../../lib/data/errors.ts';
-import { ignore } from '../../lib/data/runtime/waiting.ts';
+import { checkAborted, ignore } from '../../lib/data/runtime/waiting.ts';
 import { reasonOf } from '../system-error.ts';
 import { decode, markedEncoding } from './decoding.ts';
 
@@ -38,6 +39,19 @@ export function checkReadable(file: string): number {
 
 export function openFile(file: string): Readable {
   return file === '-' ? process.stdin : createReadStream(file);
+}
+
+/** The stream's bytes, which end in the signal's error once it aborts. */
+export async function* untilAborted(source: Readable, signal: AbortSignal): AsyncGenerator<Uint8Array> {
+  try {
+    yield* addAbortSignal(signal, source);
+    // Ctrl-C also ends a program that pipes the input, and what it cut short must not pass for whole. The signal can be
+    // reported one turn of the event loop later than the end of the pipe.
+    await setImmediate();
+    await setImmediate();
+  } finally {
+    checkAborted(signal);
+  }
 }
 
 /** Unpacks and decodes. What the bytes themselves show overrides `encoding`. */

@@ -28,6 +28,31 @@ async function interruptAt(reply, instance, args, input = '') {
   return ended;
 }
 
+/** Interrupts a load once it has read `records` and half of one more. A record that is left out shows when that is. */
+async function interruptReading(instance, records, ...flags) {
+  const { child, ended, waitFor } = spawnCumulo(['load', 't', '-', '--row', 'id', '--data', instance.data, ...flags]);
+  const lines = Array.from({ length: records }, (_, i) => `${i},${'v'.repeat(100_000)}\n`);
+  child.stdin.write(`id,q\n${lines.join('')}only an id,\nlast,cut sho`);
+  await waitFor('stderr', /left out/);
+  child.kill('SIGINT');
+  // As Ctrl-C ends the program that feeds the pipe.
+  child.stdin.end();
+  return ended;
+}
+
+test('load says after Ctrl-C how many records it stored, and never stores one that was cut short', async () => {
+  const instance = await startInstance();
+  const client = await instance.connect();
+  const stopped = (outcome) => ({ status: 1, stderr: expect.stringContaining(`error: Interrupted\n${outcome}\n`) });
+
+  expect(await interruptReading(instance, 5)).toMatchObject(stopped('Nothing was loaded'));
+  expect(await interruptReading(instance, 5, '--bulk')).toMatchObject(stopped('Nothing was loaded'));
+  expect(await client.tables.exists('t')).toBe(false);
+
+  expect(await interruptReading(instance, 400)).toMatchObject(stopped('The first 400 records were loaded'));
+  expect((await client.scan('t').toArray()).map(({ value }) => value.length)).toEqual(Array(400).fill(100_000));
+});
+
 test('load --bulk says after Ctrl-C whether the table may have changed', async () => {
   const instance = await startInstance();
   const client = await instance.connect();
