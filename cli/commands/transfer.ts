@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import type { Client } from '../../lib/client/client.ts';
 import type { TableTransferReport, TransferOptions } from '../../lib/client/files/types.ts';
-import { hasCode, messageOf } from '../../lib/data/errors.ts';
+import { hasCode, invalid, messageOf } from '../../lib/data/errors.ts';
 import { LIMITS } from '../../lib/data/limits.ts';
 import { type Access, type ConnectionOptions, withClient } from '../connection.ts';
 import { StatusLine } from '../load/status-line.ts';
@@ -35,6 +35,9 @@ export async function bulkImport(table: string, source: string, options: BulkImp
   const { imported, failed, ignored, notRemoved } = await transfer(options, { create: false }, (client, watch) =>
     client.tables.importDirectory(table, source, { ...watch, failureDirectory, setTime, keep }),
   );
+  if (imported.length + failed.length === 0) {
+    throw invalid(`${source} holds no RFiles\nTheir names must end in .rf, and folders within it are not searched`);
+  }
   for (const file of ignored) note(`left alone: ${file} does not end in .rf`);
   for (const { file, reason } of failed) note(`failed: ${file}\n  ${reason}`);
   for (const { file, reason } of notRemoved) note(`warning: ${file} is still there: ${reason}`);

@@ -1,4 +1,4 @@
-import { readdirSync, writeFileSync } from 'node:fs';
+import { readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { Mutation } from '../../../lib/client/index.ts';
@@ -36,6 +36,11 @@ test('an online table moves out and in with one command each, and its files impo
     stderr: expect.stringMatching(/failed: .*bad.rf.*Imported 2 files into bulk, and 1 file failed/s),
   });
   expect(readdirSync(folder).sort()).toEqual(['bad.rf', 'distcp.txt', 'exportMetadata.zip']);
+  rmSync(join(folder, 'bad.rf'));
+  expect(await run(['bulk-import', 'bulk', folder])).toMatchObject({
+    status: 1,
+    stderr: expect.stringContaining(`error: ${folder} holds no RFiles`),
+  });
   for (const table of ['t', 'copy', 'bulk']) expect(await linesOf(client.scan(table))).toEqual(['a f:q 1', 'z f:q 2']);
 });
 
