@@ -1,5 +1,5 @@
 import type { Client } from '../../lib/client/client.ts';
-import { printable } from '../../lib/data/bytes.ts';
+import { toText } from '../../lib/data/bytes.ts';
 import { type ConnectionOptions, withClient } from '../connection.ts';
 import { counted, note, print } from '../output.ts';
 import { type DumpFormat, EntryFormatter } from '../text-formats.ts';
@@ -40,7 +40,7 @@ async function writeTable(client: Client, table: string, options: DumpOptions): 
 async function noteUnusedAuthorizations(client: Client, user: string): Promise<void> {
   const held = await client.security.getAuthorizations(user);
   if (held.length === 0) return;
-  note(
-    `Entries with labels were left out. To read those that ${user} may see, add -s ${held.map(printable).join(',')}`,
-  );
+  const list = held.map(toText).join(',');
+  const word = /^[\p{L}\p{N}_.,:/-]+$/u.test(list) ? list : `'${list.replaceAll("'", "'\\''")}'`;
+  note(`Entries with labels were left out. To read those that ${user} may see, add -s ${word}`);
 }

@@ -1,3 +1,4 @@
+import { execFileSync } from 'node:child_process';
 import { once } from 'node:events';
 import { expect, test } from 'vitest';
 import { Mutation } from '../../../lib/client/index.ts';
@@ -62,4 +63,21 @@ test('a bad record late in a large file keeps all before it, and a closed pipe e
   await once(dump.child.stdout, 'data');
   dump.child.stdout.destroy();
   expect(await dump.ended).toMatchObject({ status: 0, stderr: '' });
+});
+
+test('the -s that dump suggests works when it is pasted into a shell', async () => {
+  const { client, run } = await setUp();
+  const labels = ['médical', "o'neil $HOME"];
+  await client.security.setAuthorizations('root', labels);
+  await client.tables.create('t');
+  await client.write(
+    't',
+    new Mutation('r').put('f', 'q', 'v', { visibility: labels.map((each) => `"${each}"`).join('&') }),
+  );
+
+  const suggested = /add (-s .*)/.exec((await run(['dump', 't'])).stderr)[1];
+  const flags = execFileSync('sh', ['-c', `printf '%s\\n' ${suggested}`], { encoding: 'utf8' })
+    .trimEnd()
+    .split('\n');
+  expect(await run(['dump', 't', ...flags])).toMatchObject({ status: 0, stdout: expect.stringMatching(/^\["r"/) });
 });
