@@ -1,7 +1,8 @@
-import { type Command, Option } from 'commander';
 import type { Client } from '../lib/client/client.ts';
 import { hasCode, invalid, withNote } from '../lib/data/errors.ts';
 import { DataFolder } from './local/data-folder.ts';
+import { findHolder } from './local/folder-claim.ts';
+import { httpUrl } from './local/listen.ts';
 
 export interface ConnectionOptions {
   readonly url?: string;
@@ -23,23 +24,8 @@ export interface Target {
 export interface Access {
   /** Whether a folder that holds no instance gets one. @default true */
   readonly create?: boolean;
-}
-
-export function dataOption(): Option {
-  return new Option('--data <dir>', 'the folder of a local instance (default: ./cumulo-data, env: CUMULO_DATA)');
-}
-
-export function passwordOption(description: string): Option {
-  return new Option('-p, --password <password>', description).env('CUMULO_PASSWORD');
-}
-
-export function addConnectionOptions(command: Command): Command {
-  return command
-    .addOption(new Option('--url <url>', 'the URL of a running instance (env: CUMULO_URL)').conflicts('data'))
-    .addOption(dataOption())
-    .addOption(new Option('-u, --user <user>', 'the user to log in as').env('CUMULO_USER').default('root'))
-    .addOption(passwordOption("the user's password (default for root: the one kept in the folder)"))
-    .addOption(new Option('--token <token>', 'a token to log in with, in place of -u and -p (env: CUMULO_TOKEN)'));
+  /** Whether this process runs a folder's instance if no other does. @default true */
+  readonly run?: boolean;
 }
 
 export function folderOf({ data }: { readonly data?: string }): DataFolder {
@@ -56,7 +42,7 @@ export function urlOf({ url, data }: ConnectionOptions): string | undefined {
 export async function withInstance<T>(
   options: ConnectionOptions,
   use: (target: Target) => Promise<T>,
-  { create = true }: Access = {},
+  { create = true, run = true }: Access = {},
 ): Promise<T> {
   const { user = 'root', password } = options;
   // Whoever gives a password means to use it, whatever token is left in the environment.
@@ -74,8 +60,7 @@ export async function withInstance<T>(
   if (create) folder.create(user === 'root' ? password : undefined);
   else folder.checkExists();
   const kept = user === 'root' && password === undefined && token === undefined ? folder.rootPassword() : undefined;
-  const { OnDemandInstance } = await import('./local/on-demand-instance.ts');
-  const instance = await OnDemandInstance.open(folder);
+  const instance = await (run ? joinOrRun(folder) : join(folder));
   try {
     return await use({ url: instance.url, user, password: password ?? kept, token });
   } catch (error) {
@@ -85,6 +70,23 @@ export async function withInstance<T>(
   } finally {
     await instance.close();
   }
+}
+
+interface FolderInstance {
+  readonly url: string;
+  /** Why this process could not serve it. */
+  readonly failure?: unknown;
+  close(): Promise<void>;
+}
+
+async function joinOrRun(folder: DataFolder): Promise<FolderInstance> {
+  return (await import('./local/on-demand-instance.ts')).OnDemandInstance.open(folder);
+}
+
+async function join(folder: DataFolder): Promise<FolderInstance> {
+  const holder = await findHolder(folder);
+  if (holder === undefined) throw invalid(`Nothing runs on ${folder.path}\nStart its instance with \`cumulo start\``);
+  return { url: httpUrl(holder.host, holder.port), async close() {} };
 }
 
 export function withClient<T>(
@@ -105,6 +107,14 @@ export function withClient<T>(
     }
   };
   return withInstance(options, loggedIn, access);
+}
+
+/** For a command about running servers: to run the instance would start what it was asked to stop. */
+export function withRunningInstance<T>(
+  options: ConnectionOptions,
+  use: (client: Client, target: Target) => Promise<T>,
+): Promise<T> {
+  return withClient(options, use, { create: false, run: false });
 }
 
 const CHECK_TOKEN = 'Check the token (--token, CUMULO_TOKEN)';

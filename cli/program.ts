@@ -8,8 +8,8 @@ import { registerExtensions } from './program/extensions.ts';
 import { registerInit, registerServer, registerStart, registerStatus } from './program/instance.ts';
 import { examples } from './program/options.ts';
 import { registerProxy } from './program/proxy.ts';
+import { registerShell } from './program/shell.ts';
 import { registerSnapshot } from './program/snapshot.ts';
-import { registerShell } from './shell/command.ts';
 
 export function createProgram(): Command {
   const program = new Command('cumulo')

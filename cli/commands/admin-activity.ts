@@ -2,9 +2,8 @@ import type { Client } from '../../lib/client/client.ts';
 import { invalid } from '../../lib/data/errors.ts';
 import { addressOf } from '../../lib/rpc/server-names.ts';
 import { compactionLines, scanLines } from '../activity-tables.ts';
-import { type ConnectionOptions, withClient } from '../connection.ts';
+import { type ConnectionOptions, withClient, withRunningInstance } from '../connection.ts';
 import { columns, note, print, safeJson, terminalSafe } from '../output.ts';
-import { withRunningInstance } from '../running-instance.ts';
 import { oneLine } from '../shell/formats.ts';
 import { traceLines } from '../trace-tree.ts';
 

@@ -5,11 +5,10 @@ import { systemRuntime } from '../../lib/data/runtime/system.ts';
 import { sleep } from '../../lib/data/runtime/waiting.ts';
 import type { Result } from '../../lib/rpc/methods.ts';
 import { addressOf, serversCalled } from '../../lib/rpc/server-names.ts';
-import { type ConnectionOptions, folderOf, urlOf } from '../connection.ts';
+import { type ConnectionOptions, folderOf, urlOf, withRunningInstance } from '../connection.ts';
 import { probeBeacon } from '../local/beacon.ts';
 import { counted, note, print, terminalSafe } from '../output.ts';
 import { pingServers } from '../pings.ts';
-import { withRunningInstance } from '../running-instance.ts';
 import { hasSystemCode } from '../system-error.ts';
 
 type Server = Result<'instance.servers'>['servers'][number];

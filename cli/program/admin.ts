@@ -1,6 +1,5 @@
 import type { Command } from 'commander';
-import { addConnectionOptions, passwordOption } from '../connection.ts';
-import { addStorageOptions } from './instance.ts';
+import { addConnectionOptions, addStorageOptions, passwordOption } from './instance-options.ts';
 import { examples, notEmpty, wholeNumber } from './options.ts';
 
 const servers = (): Promise<typeof import('../commands/admin-servers.ts')> => import('../commands/admin-servers.ts');

@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { addConnectionOptions } from '../connection.ts';
+import { addConnectionOptions } from './instance-options.ts';
 import { durationMs, examples, wholeNumber } from './options.ts';
 
 export function registerContinuous(program: Command): void {

@@ -1,5 +1,5 @@
 import { type Command, Option } from 'commander';
-import { addConnectionOptions } from '../connection.ts';
+import { addConnectionOptions } from './instance-options.ts';
 import { examples, wholeNumber } from './options.ts';
 
 export function registerLoad(program: Command): void {

@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
-import { addConnectionOptions, dataOption, passwordOption } from '../connection.ts';
 import { DEFAULT_INSTANCE_NAME, DEFAULT_PORT } from '../defaults.ts';
 import { LOOPBACK } from '../local/listen.ts';
+import { addConnectionOptions, addStorageOptions, dataOption, passwordOption } from './instance-options.ts';
 import { examples, notEmpty, repeated, wholeNumber } from './options.ts';
 
 export function registerStart(program: Command): void {
@@ -26,14 +26,6 @@ export function registerStatus(program: Command): void {
     .option('--json', 'print one JSON object')
     .addHelpText('after', examples('status --json'))
     .action(async (options) => (await import('../commands/status.ts')).status(options));
-}
-
-export function addStorageOptions(command: Command): Command {
-  return command
-    .addOption(dataOption().conflicts(['bucket', 'table', 'stream']))
-    .option('--bucket <name>', 'the S3 bucket')
-    .option('--table <name>', 'the DynamoDB table')
-    .option('--stream <name>', 'the Kinesis stream');
 }
 
 export function registerInit(program: Command): void {

@@ -1,8 +1,8 @@
 import { type Command, Option } from 'commander';
 import { CumuloError } from '../../lib/data/errors.ts';
-import { dataOption } from '../connection.ts';
 import { print } from '../output.ts';
 import { hasSystemCode } from '../system-error.ts';
+import { dataOption, urlOption } from './instance-options.ts';
 import { examples, notEmpty, wholeNumber } from './options.ts';
 
 export function registerProxy(program: Command): void {
@@ -12,7 +12,7 @@ export function registerProxy(program: Command): void {
     .option('-p, --properties <file>', "settings, as in Accumulo's proxy.properties; flags override them")
     .option('--port <port>', 'the port to listen on; 0 picks a free one (default: 42424)', wholeNumber(0, 65_535))
     .option('--host <host>', 'the address to listen on (default: 127.0.0.1)', notEmpty)
-    .addOption(new Option('--url <url>', 'the URL of a running instance (env: CUMULO_URL)').conflicts('data'))
+    .addOption(urlOption())
     .addOption(dataOption())
     .addOption(new Option('--mock', 'serve a new instance in memory').conflicts(['url', 'data', 'mini']))
     .addOption(new Option('--mini', 'serve a new instance in a temporary folder').conflicts(['url', 'data']))

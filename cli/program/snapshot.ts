@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { addConnectionOptions } from '../connection.ts';
+import { addConnectionOptions } from './instance-options.ts';
 import { examples } from './options.ts';
 
 export function registerSnapshot(program: Command): void {

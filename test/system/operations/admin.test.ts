@@ -1,4 +1,4 @@
-import { readFileSync, statSync } from 'node:fs';
+import { readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test, vi } from 'vitest';
 import { Mutation } from '../../../lib/client/index.ts';
@@ -101,3 +101,16 @@ test('a lost root password is reset with the storage alone, under a running serv
   await cumuloOutput(['init', '--reset-security', '--password', 'new', '--data', instance.data]);
   await vi.waitFor(async () => expect(await usersSeenWith('new')).toEqual(['root']), PATIENCE);
 });
+
+test.each([['status'], ['admin', 'ping']])(
+  '%s logs in to the instance of a folder as every command does',
+  async (...command) => {
+    const instance = await startInstance();
+    const run = (env = {}) => cumulo([...command, '--data', instance.data], { env });
+    expect(await run({ CUMULO_TOKEN: 'expired' })).toMatchObject({ status: 1, stderr: expect.stringMatching(/token/) });
+
+    const file = join(instance.data, 'root-password');
+    writeFileSync(file, 'outdated\n');
+    expect(await run()).toMatchObject({ status: 1, stderr: expect.stringContaining(`or put it in ${file}`) });
+  },
+);

@@ -1,5 +1,6 @@
 import { Command, InvalidArgumentError, Option, type ParseOptionsResult } from 'commander';
-import { addConnectionOptions } from '../connection.ts';
+import { addConnectionOptions } from './instance-options.ts';
+import { examples, repeated } from './options.ts';
 
 /** Accumulo's short flags of two letters, which commander would read as two flags. */
 const LONG_FORMS: ReadonlyMap<string, string> = new Map([
@@ -47,10 +48,10 @@ export function registerShell(program: Command): void {
     .option('--config-file <file>', 'instance.name, instance.zookeepers, auth.principal and auth.token')
     .option('--tokenClass <class>', 'or -tc: PasswordToken, in place of -p')
     .option('-l, --tokenProperty <key=value,...>', 'password=PASSWORD; may be repeated', repeated)
-    .addHelpText('after', '\nExamples:\n  cumulo shell\n  cumulo shell -e "scan -t places -b m"\n  cumulo shell --fake')
+    .addHelpText('after', examples('shell', 'shell -e "scan -t places -b m"', 'shell --fake'))
     .action(async (options) => {
       const user = command.getOptionValueSource('user') === 'default' ? undefined : options.user;
-      process.exitCode = await (await import('./launch.ts')).launch({ ...options, user });
+      process.exitCode = await (await import('../shell/launch.ts')).launch({ ...options, user });
     });
   program.addCommand(command);
 }
@@ -58,8 +59,4 @@ export function registerShell(program: Command): void {
 function minutes(text: string): number {
   if (/^\d+(\.\d+)?$/.test(text)) return Number(text);
   throw new InvalidArgumentError('Give a number of minutes.');
-}
-
-function repeated(value: string, earlier: readonly string[] = []): string[] {
-  return [...earlier, value];
 }
