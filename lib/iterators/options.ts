@@ -43,7 +43,7 @@ export function parseAuthorizations(text: string): Uint8Array[] {
 /** The option `maxBufferSize`, which cannot lift the server's own bound. */
 export function maxBufferBytes({ maxBufferSize }: Properties, usual: number = LIMITS['mutation size']): number {
   if (maxBufferSize === undefined) return usual;
-  const bytes = memory.parse(maxBufferSize);
+  const bytes = memory.parse(maxBufferSize.toUpperCase());
   if (bytes === undefined) throw badOption('maxBufferSize', memory.expected, maxBufferSize);
   return Math.min(bytes, LIMITS['mutation size']);
 }

@@ -31,7 +31,7 @@ async function sizeAndStart(
   { out }: Shell,
   { size: word, begin }: Arguments<typeof MERGE>,
 ): Promise<{ size?: number; start?: Uint8Array }> {
-  const size = word && memory.parse(toText(word));
+  const size = word && memory.parse(toText(word).toUpperCase());
   if (size === 0) throw invalid('The size must be above 0');
   if (word === undefined || size !== undefined) return { size, start: begin };
   if (begin !== undefined || MISTYPED_SIZE.test(toText(word)))

@@ -30,6 +30,11 @@ describe('WholeRowIterator', () => {
     expect(show(rows.flatMap(decodeWholeRow))).toEqual(['a g:p 1 two']);
   });
 
+  test.each(['1K', '1k'])('takes the maxBufferSize %s', async (maxBufferSize) => {
+    const wide = Array.from({ length: 9 }, (_, i) => `r f:${i} 1 v`);
+    await expect(run('WholeRowIterator', { maxBufferSize }, wide)).rejects.toThrow('more than 1024 bytes');
+  });
+
   test('refuses a row past maxBufferSize, and a delete marker', async () => {
     await expect(run('WholeRowIterator', { maxBufferSize: '200' }, LINES)).rejects.toThrow('more than 200 bytes');
     await expect(run('WholeRowIterator', {}, ['r f:q 1 DEL'], { scope: 'minc' })).rejects.toThrow('delete markers');
