@@ -353,7 +353,7 @@ export class Tables {
   }
 
   /** Replaces all groups. New files follow them; `compact` converts the old ones. */
-  setLocalityGroups(
+  async setLocalityGroups(
     table: string,
     groups: Readonly<Record<string, readonly BytesLike[]>>,
     options?: CallOptions,

@@ -3,6 +3,7 @@ import { groupBy } from '../../../lib/data/collections.ts';
 import { invalid } from '../../../lib/data/errors.ts';
 import { checkIteratorConflicts } from '../../../lib/data/settings/iterator-conflicts.ts';
 import { ITERATOR_SCOPES } from '../../../lib/data/settings/iterator-setting.ts';
+import { withChanges } from '../../../lib/data/settings/settings.ts';
 import type { TABLE_SETTING_METHODS } from '../api/methods.ts';
 import { fromIterator, toIterator, toScope, upperCase } from '../conversions.ts';
 import { checkTable, type Handlers } from './handler.ts';
@@ -26,8 +27,13 @@ export const TABLE_SETTING_HANDLERS: Handlers<typeof TABLE_SETTING_METHODS> = {
   listConstraints: async ({ tableName }, { client }) =>
     Object.fromEntries(await client.tables.listConstraints(tableName)),
 
-  attachIterator: ({ tableName, setting, scopes }, { client }) =>
-    client.tables.attachIterator(tableName, toIterator(setting), { scopes: scopes.map(toScope) }),
+  attachIterator({ tableName, setting, scopes }, { client }) {
+    // Accumulo drops empty options, so its clients may send them for "not set".
+    const properties = withChanges({}, setting.properties);
+    return client.tables.attachIterator(tableName, toIterator({ ...setting, properties }), {
+      scopes: scopes.map(toScope),
+    });
+  },
   async checkIteratorConflicts({ tableName, setting, scopes }, { client }) {
     const properties = await client.tables.getProperties(tableName);
     for (const scope of scopes) checkIteratorConflicts(properties, toIterator(setting), toScope(scope));

@@ -1,3 +1,4 @@
+import { invalid } from '../errors.ts';
 import type { Properties } from './settings.ts';
 
 /** When an iterator runs: in scans, in flushes (minor compactions) or in major compactions. */
@@ -26,6 +27,12 @@ export function iteratorKey(scope: IteratorScope, name: string): string {
 
 /** The table properties that attach an iterator. */
 export function iteratorProperties(setting: IteratorSetting, scopes: readonly IteratorScope[]): Properties {
+  // It would be lost, and without it the iterator may be another: a negated filter with no pattern drops every entry.
+  const [empty] = Object.entries(setting.options ?? {}).find(([, value]) => value === '') ?? [];
+  if (empty !== undefined)
+    throw invalid(
+      `A table cannot keep the empty option ${empty} of ${setting.name}. Leave it out, or write an empty pattern as ()`,
+    );
   return Object.fromEntries(
     scopes.flatMap((scope) => {
       const key = iteratorKey(scope, setting.name);

@@ -29,9 +29,11 @@ export function localityGroups(properties: Properties): LocalityGroups {
 
 export function localityGroupProperties(groups: Readonly<Record<string, readonly BytesLike[]>>): Properties {
   const encode = (family: BytesLike): string => printable(toBytes(family)).replaceAll(',', '\\x2C');
-  const lists = Object.entries(groups).map(([name, families]) => [
-    `table.group.${name}`,
-    families.map(encode).join(','),
-  ]);
+  const lists = Object.entries(groups).map(([name, families]) => {
+    if (!/^[^,]+$/.test(name))
+      throw new CumuloError('INVALID_PROPERTY', `The name of a group cannot be empty or hold a comma: '${name}'`);
+    // An empty value would remove the property, so the empty family is written twice if it is alone.
+    return [`table.group.${name}`, families.map(encode).join(',') || (families.length > 0 ? ',' : '')];
+  });
   return { ...Object.fromEntries(lists), 'table.groups.enabled': Object.keys(groups).join(',') };
 }

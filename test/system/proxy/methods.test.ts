@@ -375,7 +375,8 @@ covers(
   async ({ proxy, root, table, scan }) => {
     await table('t', 'a f q 1', 'a f q 2');
     await proxy.checkIteratorConflicts(root, 't', SUM, ['SCAN']);
-    await proxy.attachIterator(root, 't', SUM, ['SCAN', 'MAJC']);
+    const withUnset = { ...SUM, properties: { ...SUM.properties, columns: '' } };
+    await proxy.attachIterator(root, 't', withUnset, ['SCAN', 'MAJC']);
     expect(await scan('t')).toEqual(['a f q 3']);
     expect(await proxy.listIterators(root, 't')).toEqual({ sum: ['SCAN', 'MAJC'], vers: ['SCAN', 'MINC', 'MAJC'] });
     expect(await proxy.getIteratorSetting(root, 't', 'sum', 'MAJC')).toEqual(SUM);

@@ -1,10 +1,10 @@
 // Settings never change what a scan returns, so these watch what it reads, and which files there are.
 import { expect, test, vi } from 'vitest';
-import { Mutation, Range } from '../../../lib/client/index.ts';
+import { iterators, Mutation, Range } from '../../../lib/client/index.ts';
 import { sumOf } from '../../../lib/data/collections.ts';
 import { systemRuntime } from '../../../lib/data/runtime/system.ts';
 import { createMemoryStorage } from '../../../lib/storage/memory/index.ts';
-import { startCluster } from '../../support/cluster.ts';
+import { linesOf, startCluster } from '../../support/cluster.ts';
 import { withCounting } from '../../support/counting.ts';
 import { SeededRandom } from '../../support/random.ts';
 
@@ -118,4 +118,25 @@ test('a scan of many pages reads each byte once, although no block is cached', a
   expect(found).toBe(2 * ROWS.length);
   expect(requests).toBeLessThan(10);
   expect(bytes).toBeLessThan(tablet.bytes);
+});
+
+test('a group of the empty family is kept, and a name that the list of groups cannot hold is refused', async () => {
+  const { client } = await startCluster();
+  await client.tables.create('t');
+  await client.tables.setLocalityGroups('t', { bare: [''] });
+  for (const name of ['a,b', '']) {
+    await expect(client.tables.setLocalityGroups('t', { [name]: ['f'] })).rejects.toThrow('empty or hold a comma');
+  }
+  expect(await client.tables.getLocalityGroups('t')).toEqual({ bare: [new Uint8Array()] });
+});
+
+test('an iterator is not attached without an option that is empty, which would change what it drops', async () => {
+  const { client } = await startCluster();
+  await client.tables.create('t');
+  await client.write('t', new Mutation('r').put('f', 'empty', '').put('f', 'full', 'v'));
+  const attach = (value) => client.tables.attachIterator('t', iterators.regex({ value, negate: true }));
+  await expect(attach('')).rejects.toThrow('the empty option valueRegex');
+  await attach('()');
+  await client.tables.compact('t');
+  expect(await linesOf(client.scan('t'))).toEqual(['r f:full v']);
 });
