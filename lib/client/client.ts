@@ -11,6 +11,7 @@ import { ASYNC_DISPOSE } from './dispose.ts';
 import { Extensions } from './extensions.ts';
 import { Instance } from './instance.ts';
 import { Locations } from './locations.ts';
+import { MultiTableBatchWriter } from './multi-table-batch-writer.ts';
 import { Operations } from './operation.ts';
 import type { Scan } from './scan.ts';
 import type { ScanPiece } from './scan-piece.ts';
@@ -35,7 +36,7 @@ export class Client {
   private readonly scanner: Scanner;
   /** Reused, because a tablet remembers every sender that it has heard from lately. */
   private readonly idleSenders: BatchSender[] = [];
-  private readonly openWriters = new Set<BatchWriter | ConditionalWriter>();
+  private readonly openWriters = new Set<MultiTableBatchWriter | ConditionalWriter>();
 
   /** @internal */
   constructor(
@@ -90,8 +91,13 @@ export class Client {
 
   /** For volume. Close it, or the last mutations may never be sent. */
   createBatchWriter(table: string, options: BatchWriterOptions = {}): BatchWriter {
+    return new BatchWriter(table, this.createMultiTableBatchWriter(options));
+  }
+
+  /** As `createBatchWriter`, for several tables that share one buffer. */
+  createMultiTableBatchWriter(options: BatchWriterOptions = {}): MultiTableBatchWriter {
     const forget = (): void => void this.openWriters.delete(writer);
-    const writer = new BatchWriter(table, () => this.newSender(), this.session.runtime.clock, forget, options);
+    const writer = new MultiTableBatchWriter(() => this.newSender(), this.session.runtime.clock, forget, options);
     this.openWriters.add(writer);
     return writer;
   }

@@ -30,6 +30,7 @@ export type {
 export type { Instance, InstanceStatus, ServerChoice } from './instance.ts';
 export { iterators } from './iterators.ts';
 export type { MaxRowOptions } from './max-row.ts';
+export type { MultiTableBatchWriter } from './multi-table-batch-writer.ts';
 export type { Operation, OperationOptions, OperationStatus, Operations, WaitOptions } from './operation.ts';
 export type { PropertyLevels } from './properties.ts';
 export type { RowBounds } from './row-bounds.ts';
