@@ -4,7 +4,7 @@ import { chunksOf, groupBy } from '../data/collections.ts';
 import { CumuloError, withNote } from '../data/errors.ts';
 import type { Mutation } from '../data/mutation.ts';
 import { BYTES_PER_PART, FILES_PER_ASSEMBLY, FILES_PER_IMPORT } from '../rpc/methods/bulk.ts';
-import { follow, type WaitOptions } from './operation.ts';
+import { Operation, type WaitOptions } from './operation.ts';
 import { until } from './polling.ts';
 import { type RowBounds, spanOf } from './row-bounds.ts';
 import type { CallOptions, Session } from './session.ts';
@@ -94,13 +94,12 @@ export class Bulk {
         files: fileChunks[i] ?? [],
         clocks: clockChunks[i],
         setTime: options.setTime,
-        requestId: this.session.newId(),
       };
       const isSent = !options.signal?.aborted;
       let operation: string | undefined;
       try {
-        ({ operation } = await this.session.call('bulk.import', params, options));
-        await follow(this.session, { operation }, { ...options, wait: true });
+        ({ operation } = await this.session.change('bulk.import', params, options));
+        await new Operation(this.session, operation).wait(options);
       } catch (error) {
         if (!(error instanceof CumuloError)) throw error;
         const wasRefused = operation === undefined && ['invalid', 'denied'].includes(error.kind);

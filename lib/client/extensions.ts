@@ -30,12 +30,11 @@ export class Extensions {
 
   /** `source` is the text of an ES module. When this resolves, every server uses it in place of any with its name. */
   async upload(name: string, source: string, options?: CallOptions): Promise<UploadedModule> {
-    const params = { name, source, requestId: this.session.newId() };
-    return { name, types: (await this.session.call('extensions.upload', params, options)).types };
+    return { name, types: (await this.session.change('extensions.upload', { name, source }, options)).types };
   }
 
   async remove(name: string, options?: CallOptions): Promise<void> {
-    await this.session.call('extensions.remove', { name, requestId: this.session.newId() }, options);
+    await this.session.change('extensions.remove', { name }, options);
   }
 
   async list(options?: CallOptions): Promise<UploadedModule[]> {

@@ -101,7 +101,7 @@ export class Instance {
 
   /** Makes all the changes or none. `null` or empty text removes a setting. A `table.` key applies to every table. */
   async setProperties(properties: Readonly<Record<string, string | null>>, options?: CallOptions): Promise<void> {
-    await this.session.call('instance.setProperties', { properties, requestId: this.session.newId() }, options);
+    await this.session.change('instance.setProperties', { properties }, options);
   }
 
   setProperty(key: string, value: string, options?: CallOptions): Promise<void> {

@@ -1,5 +1,6 @@
 import { fromWireError } from '../rpc/channel.ts';
-import type { CallOptions, Session } from './session.ts';
+import type { Result } from '../rpc/methods.ts';
+import type { CallOptions, ChangeMethod, ChangeParams, Session } from './session.ts';
 
 export interface OperationStatus {
   readonly id: string;
@@ -57,12 +58,15 @@ export class Operation {
   }
 }
 
-export async function follow(
+type StartingMethod = { [M in ChangeMethod]: 'operation' extends keyof Result<M> ? M : never }[ChangeMethod];
+
+export async function startOperation<M extends StartingMethod>(
   session: Session,
-  started: { operation: string },
+  method: M,
+  params: ChangeParams<M>,
   options?: OperationOptions,
 ): Promise<Operation> {
-  const operation = new Operation(session, started.operation);
+  const operation = new Operation(session, (await session.change(method, params, options)).operation);
   if (options?.wait !== false) await operation.wait(options);
   return operation;
 }

@@ -31,11 +31,11 @@ export class Security {
 
   /** A new user has no permissions and no authorizations. One without a password logs in with a token. */
   async createUser(user: string, password?: string, options?: CallOptions): Promise<void> {
-    await this.session.call('security.createUser', { user, password, requestId: this.session.newId() }, options);
+    await this.session.change('security.createUser', { user, password }, options);
   }
 
   async dropUser(user: string, options?: CallOptions): Promise<void> {
-    await this.session.call('security.dropUser', { user, requestId: this.session.newId() }, options);
+    await this.session.change('security.dropUser', { user }, options);
   }
 
   /** A client that changes its own password goes on with the new one. */
@@ -66,8 +66,11 @@ export class Security {
 
   /** Replaces the authorizations from which the user's scans may choose. */
   async setAuthorizations(user: string, authorizations: Iterable<BytesLike>, options?: CallOptions): Promise<void> {
-    const params = { user, authorizations: toAuthorizations(authorizations), requestId: this.session.newId() };
-    await this.session.call('security.setAuthorizations', params, options);
+    await this.session.change(
+      'security.setAuthorizations',
+      { user, authorizations: toAuthorizations(authorizations) },
+      options,
+    );
   }
 
   getPermissions(user: string, options?: CallOptions): Promise<UserPermissions> {
@@ -86,12 +89,10 @@ export class Security {
   }
 
   async grant(user: string, permission: Permission, options: PermissionOptions = {}): Promise<void> {
-    const params = { user, permission, table: options.table, requestId: this.session.newId() };
-    await this.session.call('security.grant', params, options);
+    await this.session.change('security.grant', { user, permission, table: options.table }, options);
   }
 
   async revoke(user: string, permission: Permission, options: PermissionOptions = {}): Promise<void> {
-    const params = { user, permission, table: options.table, requestId: this.session.newId() };
-    await this.session.call('security.revoke', params, options);
+    await this.session.change('security.revoke', { user, permission, table: options.table }, options);
   }
 }

@@ -22,6 +22,9 @@ export interface SessionOptions {
   readonly mayDial: (serverUrl: string) => boolean;
 }
 
+export type ChangeMethod = { [M in MethodName]: 'requestId' extends keyof Params<M> ? M : never }[MethodName];
+export type ChangeParams<M extends ChangeMethod> = Omit<Params<M>, 'requestId'>;
+
 /** A server answers within ten seconds, if only to say "try again". */
 const ATTEMPT_MS = 12_000;
 const SLOWEST_BYTES_PER_MS = 256;
@@ -55,6 +58,11 @@ export class Session {
   /** Makes a call that is safe to repeat, until it gets through. */
   call<M extends MethodName>(method: M, params: Params<M>, options?: CallOptions): Promise<Result<M>> {
     return this.persist(method, options, () => this.attempt(method, params));
+  }
+
+  /** Makes a call that changes something. Its retries carry one request id, so it takes effect once. */
+  change<M extends ChangeMethod>(method: M, params: ChangeParams<M>, options?: CallOptions): Promise<Result<M>> {
+    return this.call(method, { ...params, requestId: this.newId() } as Params<M>, options);
   }
 
   /** Repeats `attempt` while it fails for a reason that may pass, up to the deadline. */

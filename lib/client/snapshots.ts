@@ -1,7 +1,7 @@
 import { BYTES_PER_PART } from '../rpc/methods/bulk.ts';
 import type { Params } from '../rpc/methods.ts';
 import { uploadFile } from './bulk.ts';
-import { follow, type Operation, type OperationOptions } from './operation.ts';
+import { type Operation, type OperationOptions, startOperation } from './operation.ts';
 import type { CallOptions, Session } from './session.ts';
 
 export interface SnapshotInfo {
@@ -40,8 +40,7 @@ export class Snapshots {
 
   /** It holds every write that was acknowledged before this call. The tables stay in use. */
   async create(name: string, options: CreateSnapshotOptions = {}): Promise<Operation> {
-    const params = { name, tables: options.tables?.slice(), requestId: this.session.newId() };
-    return follow(this.session, await this.session.call('snapshots.create', params, options), options);
+    return startOperation(this.session, 'snapshots.create', { name, tables: options.tables?.slice() }, options);
   }
 
   /** Oldest first. */
@@ -51,13 +50,12 @@ export class Snapshots {
 
   /** Makes a table with the data, splits, properties and permissions that `table` had. The snapshot stays. */
   async restore(name: string, table: string, options: RestoreOptions = {}): Promise<Operation> {
-    const params = { name, table, newName: options.as, requestId: this.session.newId() };
-    return follow(this.session, await this.session.call('snapshots.restore', params, options), options);
+    return startOperation(this.session, 'snapshots.restore', { name, table, newName: options.as }, options);
   }
 
   /** Files that nothing else refers to are then collected. */
   async delete(name: string, options?: CallOptions): Promise<void> {
-    await this.session.call('snapshots.delete', { name, requestId: this.session.newId() }, options);
+    await this.session.change('snapshots.delete', { name }, options);
   }
 
   /** Latest first. */
@@ -67,14 +65,12 @@ export class Snapshots {
 
   /** Brings back the table of this name that was deleted last, within its `table.undelete.window`. */
   async undelete(table: string, options: RestoreOptions = {}): Promise<Operation> {
-    const params = { table, newName: options.as, requestId: this.session.newId() };
-    return follow(this.session, await this.session.call('snapshots.undelete', params, options), options);
+    return startOperation(this.session, 'snapshots.undelete', { table, newName: options.as }, options);
   }
 
   /** Gives up the table of this name that was deleted last, before its time. */
   async purge(table: string, options?: OperationOptions): Promise<Operation> {
-    const params = { table, requestId: this.session.newId() };
-    return follow(this.session, await this.session.call('snapshots.purge', params, options), options);
+    return startOperation(this.session, 'snapshots.purge', { table }, options);
   }
 
   /** @internal The settings, tablets and file references of one of a snapshot's tables. */
@@ -103,7 +99,6 @@ export class Snapshots {
 
   /** @internal Makes a snapshot of files that were uploaded, or that the instance has already. */
   async import(name: string, contents: SnapshotContents, options?: OperationOptions): Promise<Operation> {
-    const params = { ...contents, name, requestId: this.session.newId() };
-    return follow(this.session, await this.session.call('snapshots.import', params, options), options);
+    return startOperation(this.session, 'snapshots.import', { ...contents, name }, options);
   }
 }

@@ -22,7 +22,7 @@ import type {
 } from './files/types.ts';
 import { listTablets } from './locations.ts';
 import { getMaxRow, type MaxRowOptions } from './max-row.ts';
-import { follow, type Operation, type OperationOptions } from './operation.ts';
+import { type Operation, type OperationOptions, startOperation } from './operation.ts';
 import { effective, type PropertyLevels } from './properties.ts';
 import { type RowBounds, spanOf } from './row-bounds.ts';
 import type { Scanner } from './scanner.ts';
@@ -134,34 +134,23 @@ export class Tables {
     const { timeType, limitVersions, properties } = options;
     const all = sortedSplits(options.splits ?? []);
     const splits = thinned(all, SPLITS_PER_CALL);
-    const requestId = this.session.newId();
-    await this.session.call(
-      'tables.create',
-      { table, splits, timeType, limitVersions, properties, requestId },
-      options,
-    );
+    await this.session.change('tables.create', { table, splits, timeType, limitVersions, properties }, options);
     if (splits.length < all.length) await this.addSplits(table, all, options);
   }
 
   /** `snapshots.undelete` brings it back within its `table.undelete.window`, unless `purge` is set. */
   async delete(table: string, options: OperationOptions & { readonly purge?: boolean } = {}): Promise<Operation> {
-    const params = { table, purge: options.purge, requestId: this.session.newId() };
-    return follow(this.session, await this.session.call('tables.delete', params, options), options);
+    return startOperation(this.session, 'tables.delete', { table, purge: options.purge }, options);
   }
 
   async rename(table: string, newName: string, options?: CallOptions): Promise<void> {
-    await this.session.call('tables.rename', { table, newName, requestId: this.session.newId() }, options);
+    await this.session.change('tables.rename', { table, newName }, options);
   }
 
   /** Rows that are split points already are ignored. */
   async addSplits(table: string, rows: Iterable<BytesLike>, options?: OperationOptions): Promise<void> {
     for (const splits of chunksOf(sortedSplits(rows), SPLITS_PER_CALL)) {
-      const requestId = this.session.newId();
-      await follow(
-        this.session,
-        await this.session.call('tables.addSplits', { table, splits, requestId }, options),
-        options,
-      );
+      await startOperation(this.session, 'tables.addSplits', { table, splits }, options);
     }
   }
 
@@ -194,28 +183,29 @@ export class Tables {
 
   /** Writes what is in memory to files. Writes are durable without it. */
   async flush(table: string, options: FlushOptions = {}): Promise<Operation> {
-    const params = { table, rows: spanOf(options), requestId: this.session.newId() };
-    return follow(this.session, await this.session.call('tables.flush', params, options), options);
+    return startOperation(this.session, 'tables.flush', { table, rows: spanOf(options) }, options);
   }
 
   /** Rewrites each tablet as one file, without deleted data. */
   async compact(table: string, options: CompactOptions = {}): Promise<Operation> {
     const { flush, iterators = [] } = options;
-    const params = { table, rows: spanOf(options), flush, iterators: [...iterators], requestId: this.session.newId() };
-    return follow(this.session, await this.session.call('tables.compact', params, options), options);
+    return startOperation(
+      this.session,
+      'tables.compact',
+      { table, rows: spanOf(options), flush, iterators: [...iterators] },
+      options,
+    );
   }
 
   /** Joins the tablets that overlap the rows. It copies no data. */
   async merge(table: string, options: MergeOptions = {}): Promise<Operation> {
     const { size, force } = options;
-    const params = { table, rows: spanOf(options), size, force, requestId: this.session.newId() };
-    return follow(this.session, await this.session.call('tables.merge', params, options), options);
+    return startOperation(this.session, 'tables.merge', { table, rows: spanOf(options), size, force }, options);
   }
 
   /** Removes the rows in `(start, end]`, however many there are, without reading them. With no bounds, that is all. */
   async deleteRows(table: string, options: DeleteRowsOptions): Promise<Operation> {
-    const params = { table, rows: spanOf(options), requestId: this.session.newId() };
-    return follow(this.session, await this.session.call('tables.deleteRows', params, options), options);
+    return startOperation(this.session, 'tables.deleteRows', { table, rows: spanOf(options) }, options);
   }
 
   /** A new table with the same data, splits and properties. The two share files, and change independently. */
@@ -224,19 +214,16 @@ export class Tables {
     const both = excludeProperties.find((key) => Object.hasOwn(set, key));
     if (both !== undefined) throw invalid(`The property ${both} cannot be both set and excluded`);
     const properties = { ...set, ...Object.fromEntries(excludeProperties.map((key) => [key, null])) };
-    const params = { table, newName, flush, offline, properties, requestId: this.session.newId() };
-    return follow(this.session, await this.session.call('tables.clone', params, options), options);
+    return startOperation(this.session, 'tables.clone', { table, newName, flush, offline, properties }, options);
   }
 
   /** Reads and writes are refused at once. The operation ends when everything is in files and no server has the table. */
   async offline(table: string, options?: OperationOptions): Promise<Operation> {
-    const params = { table, requestId: this.session.newId() };
-    return follow(this.session, await this.session.call('tables.offline', params, options), options);
+    return startOperation(this.session, 'tables.offline', { table }, options);
   }
 
   async online(table: string, options?: OperationOptions): Promise<Operation> {
-    const params = { table, requestId: this.session.newId() };
-    return follow(this.session, await this.session.call('tables.online', params, options), options);
+    return startOperation(this.session, 'tables.online', { table }, options);
   }
 
   async isOnline(table: string, options?: CallOptions): Promise<boolean> {
@@ -296,7 +283,7 @@ export class Tables {
     properties: Readonly<Record<string, string | null>>,
     options?: CallOptions,
   ): Promise<void> {
-    await this.session.call('tables.setProperties', { table, properties, requestId: this.session.newId() }, options);
+    await this.session.change('tables.setProperties', { table, properties }, options);
   }
 
   setProperty(table: string, key: string, value: string, options?: CallOptions): Promise<void> {
@@ -309,11 +296,7 @@ export class Tables {
 
   async attachIterator(table: string, iterator: IteratorSetting, options: IteratorScopeOptions = {}): Promise<void> {
     const scopes = [...(options.scopes ?? ITERATOR_SCOPES)];
-    await this.session.call(
-      'tables.attachIterator',
-      { table, iterator, scopes, requestId: this.session.newId() },
-      options,
-    );
+    await this.session.change('tables.attachIterator', { table, iterator, scopes }, options);
   }
 
   removeIterator(table: string, name: string, options: IteratorScopeOptions = {}): Promise<void> {
@@ -335,7 +318,7 @@ export class Tables {
 
   /** Resolves to the constraint's number: the lowest that is free. */
   async addConstraint(table: string, type: string, options?: CallOptions): Promise<number> {
-    await this.session.call('tables.addConstraint', { table, type, requestId: this.session.newId() }, options);
+    await this.session.change('tables.addConstraint', { table, type }, options);
     const number = (await this.listConstraints(table, options)).get(type);
     if (number === undefined)
       throw invalid(`Constraint ${type} was added to table ${table}, and removed again by someone else`);
