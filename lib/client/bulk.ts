@@ -1,8 +1,8 @@
 import { encodeBatches } from '../data/batch-codec.ts';
-import { concatBytes } from '../data/bytes.ts';
 import { chunksOf, groupBy } from '../data/collections.ts';
 import { CumuloError, withNote } from '../data/errors.ts';
 import type { Mutation } from '../data/mutation.ts';
+import { PartCutter } from '../data/part-cutter.ts';
 import { BYTES_PER_PART, FILES_PER_ASSEMBLY, FILES_PER_IMPORT } from '../rpc/methods/bulk.ts';
 import { Operation, type WaitOptions } from './operation.ts';
 import { until } from './polling.ts';
@@ -176,16 +176,7 @@ function chunksByFile(files: readonly ImportedFile[]): ImportedFile[][] {
 
 /** At least one part, so that an empty file is refused for what it is. */
 async function* partsOf(content: AsyncIterable<Uint8Array> | Iterable<Uint8Array>): AsyncGenerator<Uint8Array> {
-  let held: Uint8Array[] = [];
-  let room = BYTES_PER_PART;
-  for await (let piece of content) {
-    for (; piece.length > room; room = BYTES_PER_PART) {
-      yield concatBytes([...held, piece.subarray(0, room)]);
-      held = [];
-      piece = piece.subarray(room);
-    }
-    held.push(piece);
-    room -= piece.length;
-  }
-  yield concatBytes(held);
+  const cutter = new PartCutter(() => BYTES_PER_PART);
+  for await (const piece of content) yield* cutter.add(piece);
+  yield cutter.take();
 }

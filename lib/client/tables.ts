@@ -1,4 +1,4 @@
-import { type BytesLike, compareBytes, equalBytes, toBytes } from '../data/bytes.ts';
+import { type BytesLike, toBytes } from '../data/bytes.ts';
 import { chunksOf } from '../data/collections.ts';
 import { CumuloError, invalid } from '../data/errors.ts';
 import { checkLimit } from '../data/limits.ts';
@@ -13,6 +13,7 @@ import {
 } from '../data/settings/iterator-setting.ts';
 import { type LocalityGroups, localityGroupProperties, localityGroups } from '../data/settings/locality-groups.ts';
 import type { Properties } from '../data/settings/settings.ts';
+import { sortedDistinct } from '../data/sorting.ts';
 import { SPLITS_PER_CALL } from '../rpc/methods.ts';
 import type {
   ImportDirectoryOptions,
@@ -91,9 +92,9 @@ export interface TabletInfo {
 }
 
 function sortedSplits(splits: Iterable<BytesLike>): Uint8Array[] {
-  const rows = Array.from(typeof splits === 'string' ? [splits] : splits, toBytes).sort(compareBytes);
+  const rows = Array.from(typeof splits === 'string' ? [splits] : splits, toBytes);
   for (const row of rows) checkLimit('split point size', row.length);
-  return rows.filter((row, i) => i === 0 || !equalBytes(rows[i - 1], row));
+  return sortedDistinct(rows);
 }
 
 /** At most `max` of the items, evenly spread. */

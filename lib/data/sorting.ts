@@ -1,4 +1,5 @@
 import { type EntryBatch, ROW } from './batch.ts';
+import { compareBytes, equalBytes } from './bytes.ts';
 
 const WORTH_IT_FROM = 256;
 const PREFIX_BYTES = 4;
@@ -55,4 +56,8 @@ function sortPart(entries: number[], from: number, to: number, compare: (a: numb
     for (; at > from && compare(entries[at - 1], entry) > 0; at--) entries[at] = entries[at - 1];
     entries[at] = entry;
   }
+}
+
+export function sortedDistinct(rows: readonly Uint8Array[]): Uint8Array[] {
+  return rows.toSorted(compareBytes).filter((row, i, sorted) => i === 0 || !equalBytes(sorted[i - 1], row));
 }

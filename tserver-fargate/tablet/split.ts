@@ -1,5 +1,6 @@
-import { compareBytes, equalBytes } from '../../lib/data/bytes.ts';
+import { equalBytes } from '../../lib/data/bytes.ts';
 import { cutSpan, type RowSpan, spanHolds, spansWithin } from '../../lib/data/row-span.ts';
+import { sortedDistinct } from '../../lib/data/sorting.ts';
 import { asManyAsFit, fitsOneCommit } from '../../lib/metadata/tablet-changes.ts';
 import type { TabletRecord } from '../../lib/metadata/tablets.ts';
 import { flushRegardless } from './flush.ts';
@@ -10,10 +11,9 @@ import { TabletClock } from './tablet-clock.ts';
 
 /** Those of the rows at which a tablet with this extent can split, in order. */
 export function splitPointsInside(extent: RowSpan, rows: readonly Uint8Array[]): Uint8Array[] {
-  return rows
-    .filter((row) => spanHolds(extent, row) && !(extent.through && equalBytes(row, extent.through)))
-    .sort(compareBytes)
-    .filter((row, i, sorted) => i === 0 || !equalBytes(sorted[i - 1], row));
+  return sortedDistinct(
+    rows.filter((row) => spanHolds(extent, row) && !(extent.through && equalBytes(row, extent.through))),
+  );
 }
 
 /**

@@ -9,9 +9,10 @@ import {
   UploadPartCommand,
 } from '@aws-sdk/client-s3';
 import { CumuloError } from '../../data/errors.ts';
+import { PartCutter } from '../../data/part-cutter.ts';
 import { uniqueId } from '../../data/runtime/runtime.ts';
 import { ignore } from '../../data/runtime/waiting.ts';
-import { type Content, PartCutter, piecesOf } from '../content.ts';
+import { type Content, piecesOf } from '../content.ts';
 import type { Connection } from './connection.ts';
 import { awsSaid } from './faults.ts';
 import { partBytes } from './quotas.ts';

@@ -1,5 +1,6 @@
 import { invalid } from '../../data/errors.ts';
-import { type Content, observed, PartCutter } from '../content.ts';
+import { PartCutter } from '../../data/part-cutter.ts';
+import { type Content, observed } from '../content.ts';
 import type { ObjectInfo, ObjectStore } from '../ports.ts';
 import { CachedObject, ExtentFiles, MAX_EXTENT_BYTES } from './extents.ts';
 
