@@ -52,11 +52,7 @@ export interface IteratorDescription {
   readonly freeForm?: string;
 }
 
-/** `undefined` if the class does not describe its options. Throws if there is no such class. */
-export function describeIterator(type: string): IteratorDescription | undefined {
-  return descriptionOf(findIteratorType(type));
-}
-
+/** `undefined` if the type does not describe its options. */
 export function descriptionOf({ names, help }: IteratorType): IteratorDescription | undefined {
   if (help === undefined) return undefined;
   const { options = {}, ...rest } = help;

@@ -40,7 +40,7 @@ export function layersOf(files: readonly FileReference[]): readonly Layer[] {
   return layers;
 }
 
-export function precedes({ through }: RowSpan, { after }: RowSpan): boolean {
+function precedes({ through }: RowSpan, { after }: RowSpan): boolean {
   return through !== undefined && after !== undefined && compareBytes(through, after) <= 0;
 }
 

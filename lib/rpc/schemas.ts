@@ -56,7 +56,6 @@ export const password = v.pipe(
 export const splitPoint = v.pipe(bytes, limited<Uint8Array>('split point size'));
 export const properties = v.record(v.string(), v.string());
 export const propertyChanges = v.record(v.string(), v.nullable(v.string()));
-export const nothing = v.strictObject({});
 
 export const rowSpan = v.strictObject({ after: v.optional(bytes), through: v.optional(bytes) });
 export const column = v.strictObject({ family: bytes, qualifier: v.optional(bytes) });

@@ -127,7 +127,7 @@ export function checkedRecords(records: RecordStore): RecordStore {
   };
 }
 
-export function checkedLog(log: LogStream): LogStream {
+function checkedLog(log: LogStream): LogStream {
   return {
     shardBytesPerSecond: log.shardBytesPerSecond,
     shards: () => log.shards(),

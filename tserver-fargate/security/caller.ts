@@ -15,7 +15,7 @@ export interface Caller extends UserRecord {
 const byRecord = new WeakMap<UserRecord, Caller>();
 
 /** A user with the stored rights alone. */
-export function storedCaller(user: UserRecord): Caller {
+function storedCaller(user: UserRecord): Caller {
   const caller = byRecord.get(user) ?? {
     ...user,
     identity: { name: user.name, id: user.id },

@@ -75,12 +75,8 @@ export class MemoryPool {
     return this.maxBytes() / 2;
   }
 
-  get usedShare(): number {
-    return this.usedBytes / this.maxBytes();
-  }
-
   get isFull(): boolean {
-    return this.usedShare >= 1;
+    return this.usedBytes >= this.maxBytes();
   }
 
   newGeneration(origin: Origin): Generation {

@@ -13,7 +13,7 @@ import type { ObjectStore } from '../../lib/storage/ports.ts';
 import { type Receipt, receiptBytes } from '../../lib/wal/record.ts';
 
 /** How long a tablet remembers a writer after its last batch. */
-export const RECEIPT_WINDOW_MS = 15 * 60_000;
+const RECEIPT_WINDOW_MS = 15 * 60_000;
 /** Room for about 30,000 writers. Past it the oldest are forgotten early, and their retries refused. */
 const MAX_BYTES = 16 * MiB;
 

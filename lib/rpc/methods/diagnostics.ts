@@ -29,7 +29,7 @@ const size = {
 };
 export const usage = { ...work, ...rates, ...size, tablets: s.count, scans: load, flushes: load, compactions: load };
 
-export const figures = v.object({
+const figures = v.object({
   ...usage,
   /** By the server's monotonic clock: divide a counter's growth by the growth of this. */
   uptimeMs: v.number(),

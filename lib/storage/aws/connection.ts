@@ -20,7 +20,7 @@ export interface Patience {
 }
 
 /** Longer than the 5 s for which one full page blocks the reads of a shard. */
-export const USUAL_PATIENCE: Patience = { attemptMs: 10_000, retryForMs: 15_000 };
+const USUAL_PATIENCE: Patience = { attemptMs: 10_000, retryForMs: 15_000 };
 /** A renewal that hangs must be given up in time for the next one to keep the lease. */
 export const LEASE_PATIENCE: Patience = { attemptMs: 2000, retryForMs: 1000 };
 

@@ -5,7 +5,7 @@ import { CumuloError } from '../../../lib/data/errors.ts';
 import { ALL_FAMILIES } from '../../../lib/iterators/contract.ts';
 import { decodeWholeRow, defineFilter, defineIterator, Key, Range } from '../../../lib/iterators/index.ts';
 import { Selection } from '../../../lib/iterators/layer.ts';
-import { describeIterator, findIteratorType } from '../../../lib/iterators/registry.ts';
+import { descriptionOf, findIteratorType } from '../../../lib/iterators/registry.ts';
 import { checkIterators } from '../../../lib/iterators/stack.ts';
 import { PageReader, type Position, rangeFrom } from '../../../tserver-fargate/scan/page.ts';
 import { batchOf, sorted } from '../../support/entry-model.ts';
@@ -102,7 +102,7 @@ describe.each(BUILT_IN)('$name', (builtIn) => {
   test('has its short name, and describes itself as Accumulo does', () => {
     const shortName = name.split(/[.$]/).at(-1);
     expect(findIteratorType(shortName)).toBe(findIteratorType(type));
-    const described = describeIterator(type);
+    const described = descriptionOf(findIteratorType(type));
     expect(
       described && [described.className, described.defaultName, described.namedOptions.map((each) => each.name)],
     ).toEqual(defaultName && [shortName, defaultName, prompts]);
