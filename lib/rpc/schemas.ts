@@ -13,7 +13,7 @@ import { RangeList } from '../data/range-list.ts';
 const binary = v.custom<Uint8Array>((input) => input instanceof Uint8Array);
 
 /** Refuses with the limit's own error. */
-function limited<T extends { length: number }>(limit: LimitName): v.TransformAction<T, T> {
+export function limited<T extends { length: number }>(limit: LimitName): v.TransformAction<T, T> {
   return v.transform((input) => {
     checkLimit(limit, input.length);
     return input;
@@ -58,6 +58,9 @@ export const properties = v.record(v.string(), v.string());
 export const propertyChanges = v.record(v.string(), v.nullable(v.string()));
 
 export const rowSpan = v.strictObject({ after: v.optional(bytes), through: v.optional(bytes) });
+/** Rows whose bounds may become those of a tablet. */
+export const extent = v.strictObject({ after: v.optional(splitPoint), through: v.optional(splitPoint) });
+export const timeType = v.picklist(['millis', 'logical']);
 export const column = v.strictObject({ family: bytes, qualifier: v.optional(bytes) });
 
 export const iteratorSetting = v.strictObject({

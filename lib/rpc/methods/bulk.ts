@@ -1,5 +1,5 @@
 import * as v from 'valibot';
-import { checkLimit, LIMITS } from '../../data/limits.ts';
+import { LIMITS } from '../../data/limits.ts';
 import { intersectSpans } from '../../data/row-span.ts';
 import * as s from '../schemas.ts';
 import { method, requestId, started, table } from './method.ts';
@@ -15,7 +15,7 @@ export const storedName = v.pipe(
 );
 const url = v.pipe(v.string(), v.maxLength(1100));
 const boundedRows = v.pipe(
-  v.strictObject({ after: v.optional(s.splitPoint), through: v.optional(s.splitPoint) }),
+  s.extent,
   v.check((rows) => intersectSpans(rows, rows) !== undefined, 'start row must be less than end row'),
 );
 const upTo = <T extends v.GenericSchema>(most: number, item: T) =>
@@ -30,13 +30,7 @@ export const BULK_METHODS = {
     'Stages some bytes of an RFile: for a table, or with none for a snapshot.',
     {
       table: v.optional(table),
-      bytes: v.pipe(
-        s.bytes,
-        v.transform((bytes) => {
-          checkLimit('part size', bytes.length);
-          return bytes;
-        }),
-      ),
+      bytes: v.pipe(s.bytes, s.limited<Uint8Array>('part size')),
     },
     { part: v.string() },
   ),
@@ -87,7 +81,7 @@ export const BULK_METHODS = {
       tablet: v.optional(
         v.object({
           rows: s.rowSpan,
-          time: v.object({ type: v.picklist(['millis', 'logical']), last: s.int64 }),
+          time: v.object({ type: s.timeType, last: s.int64 }),
           file: v.optional(v.object({ name: v.string(), size: s.count, entries: s.count })),
         }),
       ),

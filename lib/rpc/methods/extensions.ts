@@ -1,5 +1,4 @@
 import * as v from 'valibot';
-import { checkLimit } from '../../data/limits.ts';
 import * as s from '../schemas.ts';
 import { method, requestId } from './method.ts';
 
@@ -10,13 +9,7 @@ const name = v.pipe(
 const type = s.iteratorSetting.entries.type;
 const kind = v.picklist(['iterator', 'constraint', 'formatter']);
 const types = v.record(v.string(), kind);
-const source = v.pipe(
-  v.string(),
-  v.transform((text) => {
-    checkLimit('module size', text.length);
-    return text;
-  }),
-);
+const source = v.pipe(v.string(), s.limited<string>('module size'));
 
 export const EXTENSION_METHODS = {
   'extensions.upload': method(

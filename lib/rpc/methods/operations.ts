@@ -3,7 +3,7 @@ import * as s from '../schemas.ts';
 import { method, requestId, started, table } from './method.ts';
 import { splits } from './tables.ts';
 
-const rows = v.optional(v.strictObject({ after: v.optional(s.splitPoint), through: v.optional(s.splitPoint) }));
+const rows = v.optional(s.extent);
 
 const operation = v.object({
   id: v.string(),

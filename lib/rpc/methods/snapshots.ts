@@ -5,18 +5,17 @@ import { method, requestId, started, table } from './method.ts';
 
 const name = v.pipe(s.name, v.regex(/^\w[\w.-]*$/, "a snapshot's name has letters, digits, _, - and ."));
 const newName = v.optional(s.name);
-const rows = v.strictObject({ after: v.optional(s.splitPoint), through: v.optional(s.splitPoint) });
 
 const tablet = v.strictObject({
-  rows,
-  time: v.strictObject({ type: v.picklist(['millis', 'logical']), last: clockValue }),
+  rows: s.extent,
+  time: v.strictObject({ type: s.timeType, last: clockValue }),
   /** Newest first. `origin` is the name that a file had in the instance that wrote it, if that was another. */
   files: v.array(
     v.strictObject({
       name: storedName,
       origin: v.optional(storedName),
       size: s.count,
-      rows,
+      rows: s.extent,
       bytes: s.count,
       entries: s.count,
       timestamp: v.optional(s.int64),

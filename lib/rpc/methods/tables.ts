@@ -20,7 +20,7 @@ export const TABLE_METHODS = {
     {
       table,
       splits: v.optional(splits),
-      timeType: v.optional(v.picklist(['millis', 'logical'])),
+      timeType: v.optional(s.timeType),
       limitVersions: v.optional(v.boolean()),
       properties: v.optional(s.properties),
       requestId,
