@@ -5,7 +5,7 @@ import { fileRef } from '../../lib/metadata/files.ts';
 import { layersOf } from '../../lib/metadata/references.ts';
 import type { SnapshotManifest } from '../../lib/metadata/snapshots.ts';
 import type { Request } from '../api/handler.ts';
-import { changedProperties } from '../api/handlers/properties.ts';
+import { changedProperties } from '../api/properties.ts';
 import { checkTableName } from '../api/tables.ts';
 import type { ServerContext } from '../context.ts';
 import { MOST_FILES } from '../tablet/compaction-policy.ts';

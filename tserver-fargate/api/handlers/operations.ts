@@ -13,8 +13,8 @@ import { describeAll, describeOne, hasEnded } from '../../master/operations/prog
 import { permissionDenied } from '../../security/access.ts';
 import { operationShownTo } from '../../security/causes.ts';
 import { type Handlers, type Request, starting } from '../handler.ts';
+import { changedProperties } from '../properties.ts';
 import { addTable } from '../tables.ts';
-import { changedProperties } from './properties.ts';
 
 const WAIT_MS = 5000;
 const START_FOR_MS = 8000;

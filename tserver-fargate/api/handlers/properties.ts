@@ -1,39 +1,16 @@
 import { CumuloError, messageOf } from '../../../lib/data/errors.ts';
-import { checkLimit } from '../../../lib/data/limits.ts';
 import { checkIteratorConflicts } from '../../../lib/data/settings/iterator-conflicts.ts';
 import { iteratorProperties } from '../../../lib/data/settings/iterator-setting.ts';
 import { localityGroups } from '../../../lib/data/settings/locality-groups.ts';
-import {
-  checkProperty,
-  isSecret,
-  type Properties,
-  type PropertyLevel,
-  Settings,
-  withChanges,
-} from '../../../lib/data/settings/settings.ts';
+import { isSecret, type Properties, Settings } from '../../../lib/data/settings/settings.ts';
 import { checkIterators } from '../../../lib/iterators/stack.ts';
-import { type Catalog, INSTANCE, type Table, updateTable } from '../../../lib/metadata/catalog.ts';
+import { type Catalog, INSTANCE, type Table } from '../../../lib/metadata/catalog.ts';
 import type { Params, Result } from '../../../lib/rpc/methods.ts';
 import type { ServerContext } from '../../context.ts';
 import { changing, type Handlers } from '../handler.ts';
+import { changedProperties, changeTableProperties } from '../properties.ts';
 
 type PropertyMethod = `${'tables' | 'instance'}.${'properties' | 'setProperties'}` | 'tables.attachIterator';
-
-/** A level's own properties after the changes, which must be valid by themselves and with what is inherited. */
-export function changedProperties(
-  level: PropertyLevel,
-  inherited: Properties,
-  own: Properties,
-  changes: Readonly<Record<string, string | null>>,
-): Properties {
-  for (const [key, value] of Object.entries(changes)) {
-    if (value || !Object.hasOwn(own, key)) checkProperty(level, key, value || undefined);
-  }
-  const changed = withChanges(own, changes);
-  checkLimit('properties size', JSON.stringify(changed).length);
-  localityGroups({ ...inherited, ...changed });
-  return changed;
-}
 
 /** A table whose groups overlap could not be flushed. */
 function checkInheritable({ name, record }: Table, inherited: Properties): void {
@@ -71,16 +48,9 @@ export function propertyHandlers({ catalog: cache, extensions }: ServerContext):
       tx.put(INSTANCE, { ...instance, properties });
     }),
 
-    'tables.setProperties': changing(async (tx, params: Params<'tables.setProperties'>, { catalog }) => {
-      const table = catalog.table(params.table);
-      const properties = changedProperties(
-        'table',
-        catalog.settings.properties,
-        table.record.properties,
-        params.properties,
-      );
-      await updateTable(tx, table, { properties });
-    }),
+    'tables.setProperties': changing((tx, params: Params<'tables.setProperties'>, { catalog }) =>
+      changeTableProperties(tx, catalog, catalog.table(params.table), params.properties),
+    ),
 
     'tables.attachIterator': changing(
       async (tx, { table: name, iterator, scopes }: Params<'tables.attachIterator'>, { catalog }) => {
@@ -90,10 +60,7 @@ export function propertyHandlers({ catalog: cache, extensions }: ServerContext):
           checkIteratorConflicts(effective, iterator, scope);
           await checkIterators([iterator], scope, effective, extensions.findIterator);
         }
-        const added = iteratorProperties(iterator, scopes);
-        await updateTable(tx, table, {
-          properties: changedProperties('table', catalog.settings.properties, table.record.properties, added),
-        });
+        await changeTableProperties(tx, catalog, table, iteratorProperties(iterator, scopes));
       },
     ),
   };

@@ -13,8 +13,8 @@ import type { Params } from '../../../lib/rpc/methods.ts';
 import type { ServerContext } from '../../context.ts';
 import { splitPointsInside } from '../../tablet/split.ts';
 import { changing, type Handlers, starting } from '../handler.ts';
+import { changedProperties, changeTableProperties } from '../properties.ts';
 import { addTable, checkNewName } from '../tables.ts';
-import { changedProperties } from './properties.ts';
 
 const TABLETS_PER_PAGE = 500;
 
@@ -74,9 +74,7 @@ export function tableHandlers({ store, lists, catalog: cache, extensions }: Serv
       if (table.constraints.includes(type)) throw invalid(`Constraint ${type} already exists for table ${name}`);
       let number = 1;
       while (Object.hasOwn(table.settings.properties, `table.constraint.${number}`)) number++;
-      const added = { [`table.constraint.${number}`]: type };
-      const properties = changedProperties('table', catalog.settings.properties, table.record.properties, added);
-      await updateTable(tx, table, { properties });
+      await changeTableProperties(tx, catalog, table, { [`table.constraint.${number}`]: type });
     }),
 
     async 'tables.tablets'({ table: name, after }, { catalog }) {
