@@ -26,6 +26,10 @@ export function leaseRef(serverId: string): Ref<LeaseRecord> {
   return named(LEASES, serverId);
 }
 
+export async function isAlive(store: MetadataStore, serverId: string): Promise<boolean> {
+  return (await store.get(leaseRef(serverId))) !== undefined;
+}
+
 /** Names the master. It holds for as long as that server's lease does. */
 export const MASTER: Ref<ServerAddress> = named({ partition: 'master' }, 'master');
 

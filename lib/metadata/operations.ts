@@ -124,6 +124,11 @@ export async function hasBegun(tx: Transaction, id: string): Promise<boolean> {
   return (await Promise.all([tx.get(operationRef(id)), tx.get(outcomeRef(id))])).some(Boolean);
 }
 
+/** `hasBegun`, with no commit to depend on. It reads in this order because the end deletes the one and creates the other. */
+export async function isKnownOperation(store: MetadataStore, id: string): Promise<boolean> {
+  return ((await store.get(operationRef(id))) ?? (await store.get(outcomeRef(id)))) !== undefined;
+}
+
 /** Does nothing if it has ended already. */
 export async function endOperation(
   tx: Transaction,

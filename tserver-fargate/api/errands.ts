@@ -4,7 +4,7 @@ import { pack } from '../../lib/data/packing.ts';
 import { Limiter } from '../../lib/data/runtime/concurrency.ts';
 import { finishesWithin, ignore, sleep } from '../../lib/data/runtime/waiting.ts';
 import { type ErrandRecord, errandRef } from '../../lib/metadata/errands.ts';
-import { leaseRef } from '../../lib/metadata/leases.ts';
+import { isAlive } from '../../lib/metadata/leases.ts';
 import { fromWireError, toWireError } from '../../lib/rpc/channel.ts';
 import type { ServerContext } from '../context.ts';
 
@@ -48,7 +48,7 @@ export class Errands {
     // With no limit of time: a claim that landed unseen would keep others from work that nobody has started.
     return store.transact(async (tx) => {
       const known = await tx.get(errandRef(id));
-      if (known !== undefined && (known.outcome || (await store.get(leaseRef(known.serverId))))) return known;
+      if (known !== undefined && (known.outcome || (await isAlive(store, known.serverId)))) return known;
       if (this.slots.load >= MAX_QUEUED) throw new CumuloError('BUSY', 'The server has too much slow work queued');
       const errand = { serverId: self.id, changedMs: runtime.clock.wallMs() };
       tx.put(errandRef(id), errand);

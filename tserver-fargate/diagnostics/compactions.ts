@@ -94,7 +94,7 @@ export class ActiveCompactions {
     const { self, clock, usage } = this.activity;
     const turn = [...this.admitted].find((each) => each.tablet === tablet && each.scope === request.scope);
     // What waits for no turn is the last flush of a hosted tablet, or else part of an import or an export.
-    const reason = turn?.reason ?? (tablet.context.tablets.of(tablet.tableId).includes(tablet) ? 'close' : 'user');
+    const reason = turn?.reason ?? (tablet.context.tablets.has(tablet) ? 'close' : 'user');
     const known = { id: this.activity.newId(), server: self.url, table: tablet.table.name, reason } as const;
     const rewrite = new Rewrite(tablet, request, known, clock.monotonicMs());
     this.running.add(rewrite);

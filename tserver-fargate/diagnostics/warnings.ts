@@ -1,3 +1,4 @@
+import { LRUCache } from 'lru-cache';
 import { messageOf } from '../../lib/data/errors.ts';
 import type { Logger, Runtime } from '../../lib/data/runtime/runtime.ts';
 import type { Warning } from '../../lib/rpc/methods/diagnostics.ts';
@@ -7,7 +8,7 @@ const MAX_TEXT_LENGTH = 1000;
 
 /** A logger that also remembers the latest warnings and errors. One that repeats takes no further place. */
 export class RecentWarnings implements Logger {
-  private readonly latest = new Map<string, Warning>();
+  private readonly latest = new LRUCache<string, Warning>({ max: MAX_WARNINGS });
 
   constructor(
     private readonly server: string,
@@ -20,7 +21,7 @@ export class RecentWarnings implements Logger {
 
   /** Newest first. */
   list(): Warning[] {
-    return [...this.latest.values()].reverse();
+    return [...this.latest.values()];
   }
 
   private log(level: Warning['level'], given: Record<string, unknown>, text: string): void {
@@ -30,10 +31,7 @@ export class RecentWarnings implements Logger {
     const fields = Object.fromEntries(known.map(([name, value]) => [name, clipped(value)]));
     const key = JSON.stringify([level, message, fields]);
     const count = (this.latest.get(key)?.count ?? 0) + 1;
-    this.latest.delete(key);
     this.latest.set(key, { server: this.server, atMs: this.runtime.clock.wallMs(), level, message, fields, count });
-    const [oldest] = this.latest.keys();
-    if (this.latest.size > MAX_WARNINGS) this.latest.delete(oldest);
   }
 }
 

@@ -1,5 +1,5 @@
 import { Ticker } from '../../lib/data/runtime/ticker.ts';
-import { LEASES, type LeaseRecord, LeaseWatch, leaseRef, MASTER } from '../../lib/metadata/leases.ts';
+import { isAlive, LEASES, type LeaseRecord, LeaseWatch, MASTER } from '../../lib/metadata/leases.ts';
 import type { JobQueue } from '../../lib/storage/ports.ts';
 import type { ServerContext } from '../context.ts';
 import { Master } from './master.ts';
@@ -55,7 +55,7 @@ export class MasterRole {
     if (alive.some(({ id }) => id === master?.id) || !lease.isGood) return false;
     return store.transact(async (tx) => {
       const current = await tx.get(MASTER);
-      if (current !== undefined && (await store.get(leaseRef(current.id))) !== undefined) return current.id === self.id;
+      if (current !== undefined && (await isAlive(store, current.id))) return current.id === self.id;
       tx.put(MASTER, self);
       return true;
     });

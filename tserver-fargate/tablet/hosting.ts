@@ -1,7 +1,7 @@
 import { hasCode, isRetryable, messageOf } from '../../lib/data/errors.ts';
 import { type RowSpan, sameSpan } from '../../lib/data/row-span.ts';
 import { checkAborted, retry } from '../../lib/data/runtime/waiting.ts';
-import { leaseRef } from '../../lib/metadata/leases.ts';
+import { isAlive } from '../../lib/metadata/leases.ts';
 import type { Transaction, Versioned } from '../../lib/metadata/store.ts';
 import { replaceTablets } from '../../lib/metadata/tablet-changes.ts';
 import { isClosed, notServing, type StoredTablet, type TabletRecord, tabletRef } from '../../lib/metadata/tablets.ts';
@@ -19,8 +19,7 @@ export async function host(context: ServerContext, tableId: string, rows: RowSpa
   const found = await store.read(tabletRef(tableId, rows));
   if (found === undefined || !sameSpan(found.value.rows, rows)) throw notServing(tableId, rows, 'no longer exists');
   const { owner } = found.value;
-  if (owner !== undefined && (await store.get(leaseRef(owner.id))) !== undefined)
-    throw notServing(tableId, rows, 'has an owner');
+  if (owner !== undefined && (await isAlive(store, owner.id))) throw notServing(tableId, rows, 'has an owner');
   // After the record was read: taking a table offline changes the catalog first, and then every tablet's record.
   const table = (await context.catalog.refresh()).anyTable(tableId);
   if (!table.isOnline && isClosed(found.value)) throw notServing(tableId, rows, 'is offline');

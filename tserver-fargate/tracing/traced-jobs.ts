@@ -41,7 +41,7 @@ export class TracedJobs implements JobQueue {
     const { store, tracing } = this.context;
     for await (const { ref, value } of store.scan(JOB_SPANS)) {
       tracing.add(value);
-      await store.transact(async (tx) => void ((await tx.get(ref)) && tx.delete(ref)));
+      await store.remove(ref);
     }
   }
 }

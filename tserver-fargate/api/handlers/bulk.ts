@@ -8,7 +8,7 @@ import { uniqueId } from '../../../lib/data/runtime/runtime.ts';
 import { seal } from '../../../lib/metadata/envelope.ts';
 import { fileName, putBriefly } from '../../../lib/metadata/files.ts';
 import type { ImportManifest } from '../../../lib/metadata/imports.ts';
-import { operationRef, outcomeRef } from '../../../lib/metadata/operations.ts';
+import { isKnownOperation } from '../../../lib/metadata/operations.ts';
 import type { FileReference } from '../../../lib/metadata/references.ts';
 import { tabletRef } from '../../../lib/metadata/tablets.ts';
 import { type BULK_METHODS, BYTES_PER_PART } from '../../../lib/rpc/methods/bulk.ts';
@@ -81,8 +81,6 @@ export function bulkHandlers(context: ServerContext, errands: Errands): Handlers
 
     async 'bulk.import'({ table: name, files, setTime = false, clocks = [] }, request) {
       const id = request.id();
-      const hasStarted = async (): Promise<boolean> =>
-        Boolean((await store.get(operationRef(id))) ?? (await store.get(outcomeRef(id))));
       let manifest: ImportManifest;
       try {
         const staging = await stagingFor(name, request);
@@ -91,7 +89,7 @@ export function bulkHandlers(context: ServerContext, errands: Errands): Handlers
         manifest = { files: await referencesTo(staging, files, takesWallTime), setTime, clocks };
       } catch (error) {
         // An earlier attempt of this very call may have taken the files.
-        if (await hasStarted()) return { operation: id };
+        if (await isKnownOperation(store, id)) return { operation: id };
         throw error;
       }
       const object = fileName(request.catalog.table(name).id, uniqueId(runtime.random), 'import');

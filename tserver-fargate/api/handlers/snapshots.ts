@@ -6,7 +6,7 @@ import { type Catalog, type Table, updateTable } from '../../../lib/metadata/cat
 import { seal } from '../../../lib/metadata/envelope.ts';
 import { fileName, putBriefly } from '../../../lib/metadata/files.ts';
 import { beginSnapshot, deleteSnapshot, purgeTable } from '../../../lib/metadata/lifecycle.ts';
-import { operationRef, outcomeRef, startOperation } from '../../../lib/metadata/operations.ts';
+import { isKnownOperation, startOperation } from '../../../lib/metadata/operations.ts';
 import type { SnapshotRecord } from '../../../lib/metadata/snapshots.ts';
 import { tabletsFrom } from '../../../lib/metadata/tablets.ts';
 import type { SNAPSHOT_METHODS, SnapshotTablet } from '../../../lib/rpc/methods/snapshots.ts';
@@ -143,7 +143,7 @@ export function snapshotHandlers(context: ServerContext): Handlers<keyof typeof 
 
     async 'snapshots.import'({ name, createdMs, tables }, request) {
       const id = request.id();
-      if ((await store.get(operationRef(id))) ?? (await store.get(outcomeRef(id)))) return { operation: id };
+      if (await isKnownOperation(store, id)) return { operation: id };
       await checkImportedSnapshot(context, request, tables);
       const object = fileName(NO_TABLE, uniqueId(runtime.random), 'import');
       const manifest = await putBriefly(store, objects, object, seal({ tables }), { operation: id });

@@ -1,7 +1,7 @@
 import { hasCode } from '../../../lib/data/errors.ts';
 import { type RowSpan, sameSpan, spanAround } from '../../../lib/data/row-span.ts';
 import { allFinished } from '../../../lib/data/runtime/concurrency.ts';
-import { leaseRef } from '../../../lib/metadata/leases.ts';
+import { isAlive } from '../../../lib/metadata/leases.ts';
 import type { Transaction, Versioned } from '../../../lib/metadata/store.ts';
 import {
   isClosed,
@@ -60,7 +60,7 @@ export class Closer {
   private async closeOne(tablet: StoredTablet): Promise<Versioned<StoredTablet>> {
     const { store, peers } = this.context;
     const { tableId, rows, owner } = tablet;
-    if (owner !== undefined && (await store.get(leaseRef(owner.id))) !== undefined) {
+    if (owner !== undefined && (await isAlive(store, owner.id))) {
       await peers.perform(owner, tablet, { kind: 'release', discard: false });
     } else if (!isClosed(tablet)) {
       checkUndamaged(tablet);

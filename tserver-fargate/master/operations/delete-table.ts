@@ -1,5 +1,5 @@
 import { allFinished } from '../../../lib/data/runtime/concurrency.ts';
-import { leaseRef } from '../../../lib/metadata/leases.ts';
+import { isAlive } from '../../../lib/metadata/leases.ts';
 import { fitsOneCommit, replaceTablets } from '../../../lib/metadata/tablet-changes.ts';
 import { type StoredTablet, tabletRef, tabletsOf } from '../../../lib/metadata/tablets.ts';
 import type { ServerContext } from '../../context.ts';
@@ -11,7 +11,7 @@ const TABLETS_PER_STEP = 32;
 /** Removes the tablets of a table that has left the catalog. */
 export async function deleteTableStep({ store, peers, lists }: ServerContext, tableId: string): Promise<Step> {
   const liveOwner = async ({ owner }: StoredTablet): Promise<boolean> =>
-    owner !== undefined && (await store.get(leaseRef(owner.id))) !== undefined;
+    owner !== undefined && (await isAlive(store, owner.id));
   const listed = await store.list(tabletsOf(tableId), undefined, TABLETS_PER_STEP);
   await allFinished(
     listed.map(async (tablet) => {

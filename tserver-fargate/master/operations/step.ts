@@ -1,6 +1,7 @@
 import { CumuloError } from '../../../lib/data/errors.ts';
 import { compareSpanEnds, firstRowOf, intersectSpans, type RowSpan, spanAround } from '../../../lib/data/row-span.ts';
 import type { Table } from '../../../lib/metadata/catalog.ts';
+import type { ServerAddress } from '../../../lib/metadata/leases.ts';
 import type { OperationRecord } from '../../../lib/metadata/operations.ts';
 import type { Transaction } from '../../../lib/metadata/store.ts';
 import { asManyAsFit, fitsOneCommit } from '../../../lib/metadata/tablet-changes.ts';
@@ -46,15 +47,20 @@ export function checkUndamaged({ damage }: StoredTablet): void {
   if (damage !== undefined) throw new CumuloError('DATA_LOSS', damage);
 }
 
+/** Throws unless the tablet is hosted. */
+export function ownerOf(tablet: StoredTablet): ServerAddress {
+  checkUndamaged(tablet);
+  if (tablet.owner === undefined) throw notServing(tablet.tableId, tablet.rows, 'has no server yet');
+  return tablet.owner;
+}
+
 export async function askOwner(
   { peers }: ServerContext,
   tablet: StoredTablet,
   task: TabletTask,
   request?: string,
 ): Promise<void> {
-  checkUndamaged(tablet);
-  if (tablet.owner === undefined) throw notServing(tablet.tableId, tablet.rows, 'has no server yet');
-  await peers.perform(tablet.owner, tablet, task, request);
+  await peers.perform(ownerOf(tablet), tablet, task, request);
 }
 
 export interface Replacement {

@@ -1,10 +1,11 @@
 // The operations that do something to each tablet, and change no extent themselves.
+
 import { type RowSpan, sameSpan, spanHolds } from '../../../lib/data/row-span.ts';
 import { allFinished } from '../../../lib/data/runtime/concurrency.ts';
-import { notServing, type StoredTablet, tabletRef, tabletsFrom } from '../../../lib/metadata/tablets.ts';
+import { type StoredTablet, tabletRef, tabletsFrom } from '../../../lib/metadata/tablets.ts';
 import type { TabletTask } from '../../../lib/rpc/methods.ts';
 import { splitPointsInside } from '../../tablet/split.ts';
-import { askOwner, checkUndamaged, nextTablets, restAfter, rowsOf, type Step, type Turn } from './step.ts';
+import { askOwner, nextTablets, ownerOf, restAfter, rowsOf, type Step, type Turn } from './step.ts';
 
 const TABLETS_PER_STEP = 32;
 
@@ -66,11 +67,5 @@ export async function offlineStep(turn: Turn): Promise<Step> {
 /** The master hosts the tablets anyway. This only lets a caller wait for that. */
 export async function onlineStep(turn: Turn): Promise<Step> {
   if (!turn.table.isOnline) return { tablets: 0 };
-  const checkHosted = async (tablets: readonly StoredTablet[]): Promise<void> => {
-    for (const tablet of tablets) {
-      checkUndamaged(tablet);
-      if (tablet.owner === undefined) throw notServing(tablet.tableId, tablet.rows, 'has no server yet');
-    }
-  };
-  return visit(turn, checkHosted, 8 * TABLETS_PER_STEP);
+  return visit(turn, async (tablets) => tablets.map(ownerOf), 8 * TABLETS_PER_STEP);
 }
