@@ -7,7 +7,7 @@ import { BYTES_PER_PART, FILES_PER_ASSEMBLY, FILES_PER_IMPORT } from '../rpc/met
 import { Operation, type WaitOptions } from './operation.ts';
 import { until } from './polling.ts';
 import { type RowBounds, spanOf } from './row-bounds.ts';
-import type { CallOptions, Session } from './session.ts';
+import type { CallOptions, ChangeParams, Session } from './session.ts';
 import { toBatches } from './to-batches.ts';
 
 type Content = AsyncIterable<Uint8Array> | Iterable<Uint8Array> | Uint8Array;
@@ -24,8 +24,6 @@ export interface ImportedFile extends RowBounds {
 export interface ImportOptions extends WaitOptions {
   /** Whether each tablet gives all entries of each file one timestamp from its clock. @default false */
   readonly setTime?: boolean;
-  /** @internal */
-  readonly clocks?: readonly (RowBounds & { readonly last: bigint })[];
 }
 
 /** @internal */
@@ -80,33 +78,9 @@ export class Bulk {
 
   /** Resolves once every tablet has its part. A scan may meanwhile see one tablet's part and not another's. */
   async import(table: string, files: Iterable<string | ImportedFile>, options: ImportOptions = {}): Promise<void> {
-    const listed = Array.from(files, (each) => (typeof each === 'string' ? { file: each } : each));
-    const fileChunks = chunksByFile(listed).map((chunk) =>
-      chunk.map((each) => ({ file: each.file, timestamp: each.timestamp, rows: spanOf(each) })),
-    );
-    const clockChunks = chunksOf(
-      (options.clocks ?? []).map((each) => ({ last: each.last, rows: spanOf(each) })),
-      FILES_PER_IMPORT,
-    );
-    for (let i = 0; i < Math.max(fileChunks.length, clockChunks.length); i++) {
-      const params = {
-        table,
-        files: fileChunks[i] ?? [],
-        clocks: clockChunks[i],
-        setTime: options.setTime,
-      };
-      const isSent = !options.signal?.aborted;
-      let operation: string | undefined;
-      try {
-        ({ operation } = await this.session.change('bulk.import', params, options));
-        await new Operation(this.session, operation).wait(options);
-      } catch (error) {
-        if (!(error instanceof CumuloError)) throw error;
-        const wasRefused = operation === undefined && ['invalid', 'denied'].includes(error.kind);
-        const changedNothing = i === 0 && (wasRefused || !isSent);
-        throw changedNothing ? withNote(error, 'Nothing was imported') : unfinished(error, table, operation);
-      }
-    }
+    const listed = Array.from(files, (each): ImportedFile => (typeof each === 'string' ? { file: each } : each));
+    const parts = listed.map((each) => ({ file: each.file, timestamp: each.timestamp, rows: spanOf(each) }));
+    await importParts(this.session, table, { files: parts, setTime: options.setTime }, options);
   }
 
   /** @internal Each tablet of an offline table, as one `gz` file. */
@@ -127,6 +101,31 @@ export class Bulk {
       yield { start: rows.after, end: rows.through, time, file: content };
       after = rows.through;
     } while (after !== undefined);
+  }
+}
+
+/** @internal Takes spans, in which the empty row is a bound like any other, and as many as there are. */
+export async function importParts(
+  session: Session,
+  table: string,
+  { files, clocks = [], setTime }: Omit<ChangeParams<'bulk.import'>, 'table'>,
+  options: WaitOptions,
+): Promise<void> {
+  const fileChunks = chunksByFile(files);
+  const clockChunks = chunksOf(clocks, FILES_PER_IMPORT);
+  for (let i = 0; i < Math.max(fileChunks.length, clockChunks.length); i++) {
+    const params = { table, files: fileChunks[i] ?? [], clocks: clockChunks[i], setTime };
+    const isSent = !options.signal?.aborted;
+    let operation: string | undefined;
+    try {
+      ({ operation } = await session.change('bulk.import', params, options));
+      await new Operation(session, operation).wait(options);
+    } catch (error) {
+      if (!(error instanceof CumuloError)) throw error;
+      const wasRefused = operation === undefined && ['invalid', 'denied'].includes(error.kind);
+      const changedNothing = i === 0 && (wasRefused || !isSent);
+      throw changedNothing ? withNote(error, 'Nothing was imported') : unfinished(error, table, operation);
+    }
   }
 }
 
@@ -164,8 +163,8 @@ function unfinished(cause: CumuloError, table: string, operation: string | undef
 }
 
 /** A file can be imported once, so all that name it go in one call. */
-function chunksByFile(files: readonly ImportedFile[]): ImportedFile[][] {
-  const chunks: ImportedFile[][] = [];
+function chunksByFile<T extends { readonly file: string }>(files: readonly T[]): T[][] {
+  const chunks: T[][] = [];
   for (const uses of groupBy(files, ({ file }) => file).values()) {
     const last = chunks.at(-1);
     if (last !== undefined && last.length + uses.length <= FILES_PER_IMPORT) last.push(...uses);

@@ -88,7 +88,6 @@ function readTablet(input: ByteReader, version: number): TabletDescription {
 
 function bound(row: Uint8Array): Uint8Array {
   checkLimit('split point size', row.length);
-  if (row.length === 0) throw new Error('a tablet or a file is bounded by the empty row');
   return row;
 }
 

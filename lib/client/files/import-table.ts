@@ -4,7 +4,8 @@ import { groupBy, sumOf } from '../../data/collections.ts';
 import { CumuloError, hasCode, invalid, messageOf } from '../../data/errors.ts';
 import { LIMITS } from '../../data/limits.ts';
 import { ALL_ROWS, intersectSpans } from '../../data/row-span.ts';
-import { Bulk, type ImportedFile } from '../bulk.ts';
+import type { Params } from '../../rpc/methods.ts';
+import { Bulk, importParts } from '../bulk.ts';
 import { Extensions } from '../extensions.ts';
 import type { Session } from '../session.ts';
 import type { Tables } from '../tables.ts';
@@ -60,9 +61,9 @@ export async function importTable(
     const upload = (path: string): Promise<string> => bulk.upload(draft, contentOf(path), { signal, name: path });
     const staged = await stageEach(names.map(pathOf), options, upload);
     const files = references(tablets, new Map(names.map((name, i) => [name, staged[i]])));
-    const clocks = tablets.map(({ rows, time }) => ({ start: rows.after, end: rows.through, last: time.last }));
+    const clocks = tablets.map(({ rows, time }) => ({ rows, last: time.last }));
     // What became of the import no longer matters once its table is deleted, so only the cause is told.
-    await bulk.import(draft, files, { ...whileAttaching(options), clocks }).catch((error: unknown) => {
+    await importParts(session, draft, { files, clocks }, whileAttaching(options)).catch((error: unknown) => {
       throw error instanceof CumuloError && error.cause instanceof CumuloError ? error.cause : error;
     });
     const restored = Object.keys(NO_COMPACTION).map((key) => [key, properties[key] ?? null]);
@@ -100,11 +101,14 @@ async function readArchive(path: string): Promise<ExportContent> {
 }
 
 /** A file may hold rows that were deleted, so each tablet gets only its own part, and only of the files that it lists. */
-function references(tablets: readonly TabletDescription[], staged: ReadonlyMap<string, string>): ImportedFile[] {
+function references(
+  tablets: readonly TabletDescription[],
+  staged: ReadonlyMap<string, string>,
+): Params<'bulk.import'>['files'] {
   return tablets.flatMap((tablet) =>
     tablet.files.flatMap(({ name, rows = ALL_ROWS, timestamp }) => {
       const [file, part] = [staged.get(name), intersectSpans(rows, tablet.rows)];
-      return file && part ? [{ file, start: part.after, end: part.through, timestamp }] : [];
+      return file && part ? [{ file, rows: part, timestamp }] : [];
     }),
   );
 }

@@ -86,6 +86,24 @@ describe('an export', () => {
     expect(await state('copy')).toEqual(original);
   });
 
+  test('gives back a table that is split at the empty row', async () => {
+    const { client } = await startCluster();
+    const { tables } = client;
+    await tables.create('t', { splits: [''], timeType: 'logical', limitVersions: false });
+    await client.write(
+      't',
+      ['', '', '', 'a'].map((row) => new Mutation(row).put('f', 'q', '1')),
+    );
+    await tables.offline('t');
+    const folder = temporaryFolder();
+    await tables.exportTable('t', folder);
+
+    await tables.importTable('copy', folder);
+    await client.write('copy', new Mutation('b').put('f', 'q', '1'));
+    expect((await tables.listSplits('copy')).map(toText)).toEqual(['']);
+    expect(await stamped(client.scan('copy'))).toEqual(['@3', '@2', '@1', 'a@1', 'b@2']);
+  });
+
   test('needs an offline table, overwrites nothing, and leaves nothing if it fails', async () => {
     const { tables, folder } = await offlineTable();
     const interrupt = new AbortController();
