@@ -8,7 +8,15 @@ import { FileObjects } from '../lib/storage/local/objects.ts';
 import { Staging } from '../lib/storage/local/staging.ts';
 import { ENTRY_BYTES } from './entries.ts';
 import { type BenchInstance, serverFigures, untilSettled, withLocalInstance } from './instance.ts';
-import { peakResidentMiB, type Report, reportLatency, residentMiB, secondsOf, writtenBytes } from './measure.ts';
+import {
+  expectCount,
+  peakResidentMiB,
+  type Report,
+  reportLatency,
+  residentMiB,
+  secondsOf,
+  writtenBytes,
+} from './measure.ts';
 import { BenchTable, warmUp } from './table.ts';
 import { figureText, type Target, textTable, VERDICT_HEADINGS, verdictCells } from './text-table.ts';
 import { PEER_SITE } from './workloads.ts';
@@ -98,7 +106,7 @@ async function cachedLookups(report: Report, table: BenchTable, entries: number)
   for (let step = 0; step < Math.min(HOT_ROWS, steps); step++) await table.lookUp(step, entries);
   const before = await misses();
   await reportLatency(report, 'cached_lookup', steps, (step) => table.lookUp(step % HOT_ROWS, entries));
-  report('cached_lookup_misses', (await misses()) - before);
+  expectCount('Cache misses of cached lookups', (await misses()) - before, 0);
 }
 
 /** Files never change, and a replaced one stays for `gc.grace`. So looks that are closer than that miss none. */

@@ -1,6 +1,6 @@
 // The peer's table, and the checked reads and writes that the workloads are made of.
 import { type Client, iterators, Range, type Scan } from '../lib/client/index.ts';
-import { toText } from '../lib/data/bytes.ts';
+import { compareBytes, EMPTY, toText } from '../lib/data/bytes.ts';
 import { indexOf, mutationOf, rowOf } from './entries.ts';
 import { expectCount } from './measure.ts';
 
@@ -44,6 +44,13 @@ export class BenchTable {
     return this.read(0, this.client.scan(this.name, { iterators: [iterators.grep({ term: 'no such text' })] }));
   }
 
+  /** The same filter must find what is there, or passing nothing would prove nothing. */
+  checkFilter(entries: number): Promise<void> {
+    const term = rowOf(entries >> 1);
+    // An entry's value names the row before it.
+    return this.read(2, this.client.scan(this.name, { iterators: [iterators.grep({ term })] }));
+  }
+
   async filesPerTablet(): Promise<number[]> {
     return (await this.client.tables.listTablets(this.name)).map(({ files }) => files);
   }
@@ -57,14 +64,17 @@ export class BenchTable {
     }
   }
 
-  /** Fails unless the table holds exactly the first `entries` entries, byte for byte. Too slow to be timed. */
+  /** Fails unless the table holds exactly the first `entries` entries, in order and byte for byte. Too slow to be timed. */
   async verify(entries: number): Promise<void> {
     const seen = new Uint8Array(entries);
     let count = 0;
+    let lastRow = EMPTY;
     for await (const batch of this.client.scan(this.name).batches()) {
       for (const entry of batch) {
         const index = indexOf(entry);
         if (index === undefined || seen[index] !== 0) throw new Error(`A wrong or repeated entry at ${entry.key}`);
+        if (compareBytes(lastRow, entry.row) >= 0) throw new Error(`The entry at ${entry.key} is out of order`);
+        lastRow = entry.row;
         seen[index] = 1;
         count++;
       }

@@ -1,8 +1,8 @@
 // The workloads of peer/README.md, on a table that holds, or is to hold, the first `entries` entries.
-import { Range } from '../lib/client/index.ts';
+import { Range, type Scan } from '../lib/client/index.ts';
 import { sumOf } from '../lib/data/collections.ts';
-import { mutationOf, rowOf } from './entries.ts';
-import { type Report, reportLatency, secondsOf } from './measure.ts';
+import { indexOf, mutationOf, rowOf } from './entries.ts';
+import { expectCount, type Report, reportLatency, secondsOf } from './measure.ts';
 import type { BenchTable } from './table.ts';
 
 /** The memory that peer/Baseline.java gives Accumulo. */
@@ -29,6 +29,7 @@ export async function scans(report: Report, table: BenchTable, entries: number):
   report('scan_cached_per_s', entries / (await secondsOf(() => table.read(entries))));
   report('scan_batches_per_s', entries / (await secondsOf(() => table.readBatches(entries))));
   report('filter_per_s', entries / (await secondsOf(() => table.filter())));
+  await table.checkFilter(entries);
 }
 
 export async function lookups(report: Report, table: BenchTable, entries: number, steps: number): Promise<void> {
@@ -37,10 +38,15 @@ export async function lookups(report: Report, table: BenchTable, entries: number
 
 export async function batchLookups(report: Report, table: BenchTable, entries: number): Promise<void> {
   const length = Math.min(200_000, entries);
-  const ranges = Array.from({ length }, (_, i) => Range.exact(rowOf(Math.floor((i * entries) / length))));
-  const pass = (): Promise<void> => table.read(length, table.client.batchScan(table.name, { ranges, concurrency: 4 }));
-  await pass();
-  report('batch_lookup_per_s', length / (await secondsOf(pass)));
+  const wanted = new Set(Array.from({ length }, (_, i) => Math.floor((i * entries) / length)));
+  const ranges = Array.from(wanted, (index) => Range.exact(rowOf(index)));
+  const scan = (): Scan => table.client.batchScan(table.name, { ranges, concurrency: 4 });
+  // The pass that warms up also checks every byte.
+  for await (const entry of scan()) {
+    if (!wanted.delete(indexOf(entry) ?? -1)) throw new Error(`A wrong or repeated entry at ${entry.key}`);
+  }
+  expectCount('Rows that a batch scan missed', wanted.size, 0);
+  report('batch_lookup_per_s', length / (await secondsOf(() => table.read(length, scan()))));
 }
 
 /** Adds `writes` entries after the first `entries`. */

@@ -8,6 +8,7 @@ import { sumOf } from '../../lib/data/collections.ts';
 import { KiB, MiB } from '../../lib/data/limits.ts';
 import { loadCodec } from '../../lib/rfile/codecs.ts';
 import { Key, writeRFile } from '../../lib/rfile/index.ts';
+import { loadMemtableFactory } from '../../tserver-fargate/memtable/load.ts';
 import { type Child, withChild } from '../child.ts';
 import { ENTRY_BYTES, fieldsOf, rowOf } from '../entries.ts';
 import { withFolder } from '../instance.ts';
@@ -67,6 +68,8 @@ async function sampleBlocks(entries: number): Promise<Uint8Array[]> {
 }
 
 async function codec(report: Report, blocks: readonly Uint8Array[], bytes: number): Promise<void> {
+  // A server gets its codec with the native map.
+  await loadMemtableFactory({ native: true }, console);
   const zstd = await loadCodec('zstd');
   const compress = (): Uint8Array[] => blocks.map((block) => zstd.compress(block));
   const stored = compress();

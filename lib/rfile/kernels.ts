@@ -1,4 +1,4 @@
-/** Quicker forms of the inner loops of reading and writing files. The results are the same with and without them. */
+/** Quicker forms of the inner loops of reading and writing files. Each reads what is written with or without them. */
 export interface Kernels {
   /** Returns how many of `bytes` it filled; or -1 if the block is malformed or they are too few. */
   decodeBlock(raw: Uint8Array, bytes: Uint8Array, index: Int32Array): number;

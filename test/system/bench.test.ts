@@ -125,6 +125,5 @@ describe.skipIf(process.platform !== 'linux')('the command', () => {
     // One flush, and zstd stores an entry of 103 bytes in about 37.
     expect(Number(rows.write_amplification_files[1])).toBeCloseTo(0.36, 1);
     expect(Number(rows.write_amplification_log_and_rest[1])).toBeGreaterThan(0.3);
-    expect(rows.cached_lookup_misses.slice(0, 2)).toEqual(['0', '0']);
   });
 });

@@ -75,7 +75,35 @@ describe.skipIf(addonPath === undefined)(`the kernels of the ${addonName}`, () =
       });
       expect(native).toBe(plain);
     }
+    for (const count of [batch.count - 1, batch.count + 1]) {
+      const [plain, native] = await bothWays(() => decodeDataBlock(whole, count).count);
+      expect(plain).toBeTypeOf('string');
+      expect(native).toBe(plain);
+    }
   });
+
+  test.for(seedsToRun(10))(
+    'expand any block as the portable zstd does, and survive damage (seed %i)',
+    async (seed, context) => {
+      if (!addonUnderTest().hasZstd()) context.skip('The system has no zstd library');
+      const [portable, native] = await bothWays(loadZstd);
+      const random = new SeededRandom(seed);
+      const words = Array.from({ length: 1 + random.below(40) }, () => random.bytes(1 + random.below(60)));
+      const raw = concatBytes(Array.from({ length: random.pick([1, 30, 6000]) }, () => random.pick(words)));
+      const stored = native.compress(raw);
+      expect(Buffer.compare(portable.decompress(stored, raw.length), raw)).toBe(0);
+      expect(Buffer.compare(native.decompress(portable.compress(raw), raw.length), raw)).toBe(0);
+      expect(() => native.decompress(stored.subarray(0, -1), raw.length)).toThrow();
+      for (let round = 0; round < 30; round++) {
+        const output = new Uint8Array(raw.length + 64).fill(7);
+        const damaged = stored.with(random.below(stored.length), random.below(256));
+        await (async () => native.decompress(damaged, raw.length, output))().catch((error) =>
+          expect(error.code).toBe('CORRUPT'),
+        );
+        expect(output.subarray(raw.length)).toEqual(new Uint8Array(64).fill(7));
+      }
+    },
+  );
 
   test('refuse a run that starts outside its batch or its block', () => {
     const random = new SeededRandom(1);
