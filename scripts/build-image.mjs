@@ -1,8 +1,10 @@
 // Makes dist/bundles/server: all that the servers' image holds but the compiled native map. It runs as it is, anywhere.
+
 import { cpSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
+import { NODE_BUNDLE } from './node-bundle.mjs';
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 
@@ -23,22 +25,14 @@ const entries = ['cli/main.ts', 'tserver-fargate/memtable/build-addon.ts', ...th
 
 rmSync(IMAGE, { recursive: true, force: true });
 await build({
+  ...NODE_BUNDLE,
   // All in one folder, because a module looks for its thread's entry beside itself.
   entryPoints: entries.map((path) => ({ in: path, out: basename(path, '.ts') })),
   outdir: join(IMAGE, 'cli'),
-  bundle: true,
   splitting: true,
-  format: 'esm',
-  platform: 'node',
-  target: 'node20',
   mainFields: ['module', 'main'],
   // Only a local instance loads lmdb, and the image runs none.
   external: [...Object.keys(COPIED_PACKAGES), 'lmdb'],
-  // Bundled CommonJS still calls require for Node's own modules.
-  banner: {
-    js: "import { createRequire as requireFrom } from 'node:module';\nconst require = requireFrom(import.meta.url);",
-  },
-  logLevel: 'warning',
 });
 
 const packageFiles = Object.entries(COPIED_PACKAGES).flatMap(([name, paths]) =>

@@ -1,8 +1,10 @@
 // Makes the command and its servers run a bundle. Finding and linking hundreds of modules is half of their start.
+
 import { copyFileSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { relative, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
+import { NODE_BUNDLE } from './node-bundle.mjs';
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 
@@ -26,19 +28,11 @@ const keepPlaces = {
 
 rmSync(BUNDLE, { recursive: true, force: true });
 await build({
+  ...NODE_BUNDLE,
   entryPoints: { main: 'cli/main.ts', 'child-main': 'cli/local/child-main.ts' },
   outdir: BUNDLE,
-  bundle: true,
   splitting: true,
-  format: 'esm',
-  platform: 'node',
-  target: 'node20',
   plugins: [keepPlaces],
-  // Bundled CommonJS still calls require for Node's own modules.
-  banner: {
-    js: "import { createRequire as requireFrom } from 'node:module';\nconst require = requireFrom(import.meta.url);",
-  },
-  logLevel: 'warning',
 });
 for (const name of BUNDLED_PACKAGES) {
   const licence = readdirSync(`node_modules/${name}`).find((file) => file.startsWith('LICENSE'));

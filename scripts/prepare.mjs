@@ -40,7 +40,7 @@ if (modifiedMs(BUILD_STAMP) < Math.max(modifiedMs('package-lock.json'), ...sourc
   chmodSync('dist/cli/main.js', 0o755);
   run('Building the native map…', process.execPath, 'dist/tserver-fargate/memtable/build-addon.js');
   run('Bundling the command…', process.execPath, 'scripts/bundle-cli.mjs');
-  run('Bundling the Lambdas…', process.execPath, 'scripts/bundle.mjs');
+  run('Bundling the Lambdas…', process.execPath, 'scripts/bundle-lambdas.mjs');
   run('Bundling the monitor…', process.execPath, 'scripts/build-monitor.mjs');
   run('Bundling the server…', process.execPath, 'scripts/build-image.mjs');
   writeFileSync(BUILD_STAMP, '');

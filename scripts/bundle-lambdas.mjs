@@ -1,31 +1,25 @@
 // Bundles each Lambda, with all that it imports, into dist/bundles/<job>/index.mjs.
+
 import { copyFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
+import { NODE_BUNDLE, REQUIRE } from './node-bundle.mjs';
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 
 const JOBS = ['gc', 'split', 'recovery-sort'];
 /** Below Node 22.15 the codec is WASM, which its package reads from `__dirname`. */
 const ZSTD_WASM = join(dirname(createRequire(import.meta.url).resolve('@bokuweb/zstd-wasm')), 'zstd.wasm');
-/** What the CommonJS packages in a bundle expect to find. */
-const COMMONJS_GLOBALS = `import { createRequire as createBundleRequire } from 'node:module';
-const require = createBundleRequire(import.meta.url);
-const __dirname = import.meta.dirname;`;
 
 await build({
+  ...NODE_BUNDLE,
   entryPoints: JOBS.map((job) => ({ in: `lambdas/${job}/handler.ts`, out: `${job}/index` })),
   outdir: 'dist/bundles',
   outExtension: { '.js': '.mjs' },
-  bundle: true,
-  platform: 'node',
-  format: 'esm',
-  target: 'node20',
   // The AWS SDK's ES modules let unused commands be dropped.
   mainFields: ['module', 'main'],
-  banner: { js: COMMONJS_GLOBALS },
-  logLevel: 'warning',
+  banner: { js: `${REQUIRE}\nconst __dirname = import.meta.dirname;` },
 });
 for (const job of JOBS) copyFileSync(ZSTD_WASM, `dist/bundles/${job}/zstd.wasm`);
