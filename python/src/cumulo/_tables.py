@@ -31,7 +31,7 @@ class Tables:
     def create(
         self, table: str, *, splits: Iterable[BytesLike] = (), properties: Mapping[str, str] | None = None
     ) -> None:
-        rows = _sorted_rows(splits)
+        rows = sorted_splits(splits)
         params = {"table": table, "splits": rows[:_SPLITS_PER_CALL], "properties": dict(properties or {})}
         self._session.call("tables.create", {**params, "requestId": new_id()})
         self.add_splits(table, rows[_SPLITS_PER_CALL:])
@@ -43,7 +43,7 @@ class Tables:
         return table in self.list()
 
     def add_splits(self, table: str, splits: Iterable[BytesLike]) -> None:
-        rows = _sorted_rows(splits)
+        rows = sorted_splits(splits)
         for at in range(0, len(rows), _SPLITS_PER_CALL):
             params = {"table": table, "splits": rows[at : at + _SPLITS_PER_CALL], "requestId": new_id()}
             wait_for(self._session, self._session.call("tables.addSplits", params))
@@ -62,5 +62,5 @@ class Tables:
         return [table["name"] for table in self._session.call("tables.list", {})["tables"]]
 
 
-def _sorted_rows(splits: Iterable[BytesLike]) -> list[bytes]:
+def sorted_splits(splits: Iterable[BytesLike]) -> list[bytes]:
     return sorted({to_bytes(row, "split point") for row in listed(splits, "split points")})

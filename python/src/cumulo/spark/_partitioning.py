@@ -2,7 +2,8 @@ from collections.abc import Iterable
 
 from pyspark.sql import DataFrame, functions
 
-from cumulo._bytes import BytesLike, listed, to_bytes
+from cumulo._bytes import BytesLike
+from cumulo._tables import sorted_splits
 
 
 def partition_by_tablet(updates: DataFrame, splits: Iterable[BytesLike], *, per_tablet: int = 1) -> DataFrame:
@@ -10,7 +11,7 @@ def partition_by_tablet(updates: DataFrame, splits: Iterable[BytesLike], *, per_
 
     `per_tablet` spreads the rows of each tablet over that many partitions, by their hash.
     """
-    rows = sorted({to_bytes(row, "split point") for row in listed(splits, "split points")})
+    rows = sorted_splits(splits)
     tablet = functions.expr(_tablet_number(rows, 0, len(rows)))
     number = tablet * per_tablet + functions.pmod(functions.hash("row"), functions.lit(per_tablet))
     return updates.repartitionById((len(rows) + 1) * per_tablet, number).sortWithinPartitions("row")
