@@ -3,8 +3,7 @@ import { printable } from '../lib/data/bytes.ts';
 import { tabletName } from '../lib/data/row-span.ts';
 import type { ActiveCompaction, ActiveScan } from '../lib/rpc/methods/diagnostics.ts';
 import { addressOf } from '../lib/rpc/server-names.ts';
-import { columns } from './output.ts';
-import { oneLine } from './shell/formats.ts';
+import { columns, oneLine } from './output.ts';
 
 type Columns<T> = Readonly<Record<string, (item: T) => string | number>>;
 type Activity = ActiveScan | ActiveCompaction;

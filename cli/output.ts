@@ -1,3 +1,5 @@
+import { printable, toBytes } from '../lib/data/bytes.ts';
+
 /** Writes results. Resolves once the reader has taken them, and fails with EPIPE if it has gone. */
 export function print(text: string): Promise<void> {
   return new Promise((resolve, reject) => process.stdout.write(text, (error) => (error ? reject(error) : resolve())));
@@ -11,6 +13,11 @@ export function note(message: string): void {
 /** Spells out the control characters that a terminal would act on. Line feeds and tabs stay. */
 export function terminalSafe(text: string): string {
   return text.replace(/[^\P{Cc}\n\t]/gu, (char) => `\\x${hex(char, 2).toUpperCase()}`);
+}
+
+/** Spells out every control character, as a scan does. */
+export function oneLine(text: string): string {
+  return text.replace(/\p{Cc}/gu, (char) => printable(toBytes(char)));
 }
 
 /** JSON on one line, with no control character in it. */

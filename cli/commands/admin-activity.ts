@@ -3,8 +3,7 @@ import { invalid } from '../../lib/data/errors.ts';
 import { addressOf } from '../../lib/rpc/server-names.ts';
 import { compactionLines, scanLines } from '../activity-tables.ts';
 import { type ConnectionOptions, withClient, withRunningInstance } from '../connection.ts';
-import { columns, note, print, safeJson, terminalSafe } from '../output.ts';
-import { oneLine } from '../shell/formats.ts';
+import { columns, note, oneLine, print, safeJson, terminalSafe } from '../output.ts';
 import { traceLines } from '../trace-tree.ts';
 
 export interface ListOptions extends ConnectionOptions {

@@ -1,12 +1,12 @@
 import type { Client } from '../../lib/client/client.ts';
 import { type ConnectionOptions, withClient } from '../connection.ts';
-import { StatusLine } from '../load/status-line.ts';
 import { counted, note } from '../output.ts';
 import type { CopyOptions, CopyReport } from '../snapshots/copying.ts';
 import { contentsOf, exportSnapshot } from '../snapshots/export.ts';
 import { findExported, importSnapshot } from '../snapshots/import.ts';
 import { checkSnapshotName } from '../snapshots/manifest.ts';
 import { openPlace } from '../snapshots/place.ts';
+import { StatusLine } from '../status-line.ts';
 import { interruptSignal } from '../stop-signals.ts';
 import type { RenamingOptions } from './snapshot.ts';
 

@@ -4,8 +4,8 @@ import type { TableTransferReport, TransferOptions } from '../../lib/client/file
 import { hasCode, invalid, messageOf } from '../../lib/data/errors.ts';
 import { LIMITS } from '../../lib/data/limits.ts';
 import { type Access, type ConnectionOptions, withClient } from '../connection.ts';
-import { StatusLine } from '../load/status-line.ts';
 import { counted, note } from '../output.ts';
+import { StatusLine } from '../status-line.ts';
 import { interruptSignal } from '../stop-signals.ts';
 
 export interface BulkImportOptions extends ConnectionOptions {

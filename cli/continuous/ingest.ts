@@ -3,7 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Client } from '../../lib/client/index.ts';
 import { ignore } from '../../lib/data/runtime/waiting.ts';
 import { mutationOf, NUMBER_LIMIT } from './format.ts';
-import { checkKeepsEverything, createIfAbsent } from './table.ts';
+import { checkKeepsEverything, prepareTable } from './table.ts';
 
 export interface IngestOptions {
   /** @default until the signal aborts */
@@ -21,7 +21,7 @@ const STEPS_PER_SECOND = 100;
 /** Resolves to the number of entries written, all of them acknowledged. Any number of ingests may share a table. */
 export async function ingest(client: Client, table: string, options: IngestOptions): Promise<number> {
   const { entries = NUMBER_LIMIT, rate = Number.POSITIVE_INFINITY, signal, onProgress } = options;
-  await createIfAbsent(client, table);
+  await prepareTable(client, table);
   await checkKeepsEverything(client, table);
 
   const batchWriter = client.createBatchWriter(table);

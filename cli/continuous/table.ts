@@ -1,15 +1,12 @@
 import type { Client } from '../../lib/client/index.ts';
-import { hasCode, invalid } from '../../lib/data/errors.ts';
+import { invalid } from '../../lib/data/errors.ts';
+import { createIfMissing } from '../create-table.ts';
 
 /** Sixteen tablets, so that every server of a small instance takes part from the start. */
 const SPLITS = [...'123456789abcdef'];
 
-export async function createIfAbsent(client: Client, table: string): Promise<void> {
-  // Asking first lets a user who may not create tables use one that was made for them.
-  if (await client.tables.exists(table)) return;
-  await client.tables.create(table, { splits: SPLITS, limitVersions: false }).catch((error: unknown) => {
-    if (!hasCode(error, 'TABLE_EXISTS')) throw error;
-  });
+export function prepareTable(client: Client, table: string): Promise<void> {
+  return createIfMissing(client, table, { splits: SPLITS, limitVersions: false });
 }
 
 /** An iterator could hide the second copy of an entry. This also keeps an ingest out of most tables of real data. */

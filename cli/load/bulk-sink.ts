@@ -5,12 +5,13 @@ import { Settings } from '../../lib/data/settings/settings.ts';
 import { encodeRFile } from '../../lib/rfile/encode.ts';
 import { RFileWriter } from '../../lib/rfile/writer.ts';
 import { fileOptions } from '../../tserver-fargate/rewrite/rewrite.ts';
+import { createIfMissing } from '../create-table.ts';
 import { counted } from '../output.ts';
+import type { StatusLine } from '../status-line.ts';
 import { ExternalSort } from './external-sort.ts';
 import { cutIntoFiles } from './file-cuts.ts';
 import type { Loadable } from './row-mapper.ts';
-import { createIfMissing, type Sink } from './sink.ts';
-import type { StatusLine } from './status-line.ts';
+import type { Sink } from './sink.ts';
 
 /** Before compression. It bounds a file's bloom filter, and what a failed upload has to repeat. */
 const FILE_ENTRY_BYTES = 512 * MiB;

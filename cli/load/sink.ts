@@ -1,5 +1,3 @@
-import type { Client } from '../../lib/client/client.ts';
-import { hasCode } from '../../lib/data/errors.ts';
 import type { Loadable } from './row-mapper.ts';
 
 /** Where a load's mutations go. */
@@ -11,12 +9,4 @@ export interface Sink {
   finish(): Promise<void>;
   /** Frees what it holds, finished or not. */
   close?(): Promise<void>;
-}
-
-export async function createIfMissing({ tables }: Client, table: string): Promise<void> {
-  // Asked first, because a user may be allowed to write to the table but not to create one.
-  if (await tables.exists(table)) return;
-  await tables.create(table).catch((error: unknown) => {
-    if (!hasCode(error, 'TABLE_EXISTS')) throw error;
-  });
 }

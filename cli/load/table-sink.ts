@@ -2,8 +2,9 @@ import type { BatchWriter } from '../../lib/client/batch-writer.ts';
 import type { Client } from '../../lib/client/client.ts';
 import { MiB } from '../../lib/data/limits.ts';
 import type { Mutation } from '../../lib/data/mutation.ts';
+import { createIfMissing } from '../create-table.ts';
 import type { Loadable } from './row-mapper.ts';
-import { createIfMissing, type Sink } from './sink.ts';
+import type { Sink } from './sink.ts';
 
 const HELD_BYTES = 32 * MiB;
 /** What a cell costs in memory beyond its text. */

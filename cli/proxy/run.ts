@@ -43,7 +43,7 @@ async function withBacking(
 ): Promise<void> {
   if (backing.kind === 'real') {
     const { url, data, hosts: zooKeeperHosts, instanceName } = backing;
-    const connection = await accumuloConnection({ url, data, zooKeeperHosts, password });
+    const connection = accumuloConnection({ url, data, zooKeeperHosts, password });
     return withInstance(connection, (target) => serve(logInAt([target.url, ...connection.otherUrls], instanceName)));
   }
   const rootPassword = password ?? DEFAULT_ROOT_PASSWORD;

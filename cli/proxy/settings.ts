@@ -5,8 +5,8 @@ import { MiB } from '../../lib/data/limits.ts';
 import { ROOT_USER } from '../../lib/data/permissions.ts';
 import { boolean, bounded, count, duration, memory, type PropertyType, text } from '../../lib/data/settings/types.ts';
 import { LOOPBACK } from '../local/listen.ts';
+import { nearest } from '../nearest.ts';
 import { readSettings } from '../settings-file.ts';
-import { nearest } from '../shell/errors.ts';
 import type { HandleLimits } from './handles.ts';
 import type { SharedLogin } from './logins.ts';
 

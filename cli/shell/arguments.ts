@@ -1,5 +1,6 @@
 import { toText } from '../../lib/data/bytes.ts';
 import { sumOf } from '../../lib/data/collections.ts';
+import { nearest } from '../nearest.ts';
 import {
   type Arguments,
   type Command,
@@ -12,7 +13,7 @@ import {
   operandsOf,
   type Parameters,
 } from './declaration.ts';
-import { nearest, ShellError } from './errors.ts';
+import { ShellError } from './errors.ts';
 
 type Given = Map<Flag | Operand, Uint8Array[]>;
 

@@ -1,4 +1,3 @@
-import { distance } from 'fastest-levenshtein';
 import { CumuloError, type ErrorCode } from '../../lib/data/errors.ts';
 
 const CLIENT = 'org.apache.accumulo.core.client';
@@ -54,11 +53,4 @@ export function exceptionOf(error: unknown): string {
 
 export function interruption(): CumuloError {
   return new CumuloError('CANCELLED', 'Interrupted. What was already sent may still take effect');
-}
-
-/** The known word that `word` is most likely a slip for, if any is near. */
-export function nearest(word: string, known: readonly string[]): string | undefined {
-  const typed = word.slice(0, 300).toLowerCase();
-  const ranked = known.map((each) => ({ each, edits: distance(typed, each.toLowerCase()) }));
-  return ranked.filter(({ edits }) => edits <= 2 && edits < typed.length).sort((a, b) => a.edits - b.edits)[0]?.each;
 }

@@ -1,9 +1,11 @@
 // Accumulo's formatters, which print entries, and its interpreters, which read the rows and columns of a scan.
+
 import { isUtf8 } from 'node:buffer';
 import { FAMILY, type Field, QUALIFIER, ROW, VALUE, VISIBILITY } from '../../lib/data/batch.ts';
-import { printable, toBytes, toHex, toText } from '../../lib/data/bytes.ts';
+import { printable, toHex, toText } from '../../lib/data/bytes.ts';
 import type { Entries } from '../../lib/data/entry.ts';
 import { invalid } from '../../lib/data/errors.ts';
+import { oneLine } from '../output.ts';
 
 export interface EntryStyle {
   readonly timestamps: boolean;
@@ -23,10 +25,6 @@ export const INTERPRETER_PROPERTY = 'table.interepreter';
 /** Text as it is, but on one line. What is not UTF-8 is escaped as in a scan. */
 export function unescaped(bytes: Uint8Array): string {
   return isUtf8(bytes) ? oneLine(toText(bytes)) : printable(bytes);
-}
-
-export function oneLine(text: string): string {
-  return text.replace(/\p{Cc}/gu, (char) => printable(toBytes(char)));
 }
 
 const NEEDS_ESCAPE = /[^ -[\]-~]/;

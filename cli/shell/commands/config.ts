@@ -1,9 +1,9 @@
 import { effective, type PropertyLevels } from '../../../lib/client/properties.ts';
 import { hasCode, messageOf } from '../../../lib/data/errors.ts';
 import { checkProperty } from '../../../lib/data/settings/settings.ts';
+import { oneLine } from '../../output.ts';
 import { command, flag } from '../declaration.ts';
 import { ShellError } from '../errors.ts';
-import { oneLine } from '../formats.ts';
 import type { Shell } from '../interpreter.ts';
 import { tableName, text } from '../values.ts';
 import { noPagination, output } from './shared.ts';

@@ -5,8 +5,9 @@ import {
   SYSTEM_PERMISSIONS,
   TABLE_PERMISSIONS,
 } from '../../../lib/data/permissions.ts';
+import { nearest } from '../../nearest.ts';
 import { type Command, command, operand, requiredFlag, toggle } from '../declaration.ts';
-import { nearest, ShellError } from '../errors.ts';
+import { ShellError } from '../errors.ts';
 import { text, userName } from '../values.ts';
 import { selectTablesToChange, table, tablePattern } from './shared.ts';
 import { user } from './users.ts';

@@ -2,10 +2,9 @@
 import { readdir } from 'node:fs/promises';
 import type { TableTransferReport, TransferOptions } from '../../../lib/client/files/types.ts';
 import { invalid } from '../../../lib/data/errors.ts';
-import { counted } from '../../output.ts';
+import { counted, oneLine } from '../../output.ts';
 import { type Command, command, operand, optionalOperand, toggle } from '../declaration.ts';
 import { ShellError } from '../errors.ts';
-import { oneLine } from '../formats.ts';
 import type { Shell } from '../interpreter.ts';
 import { oneOf, text } from '../values.ts';
 import { startOffline, table } from './shared.ts';

@@ -1,9 +1,10 @@
 import { toLatin1 } from '../../../lib/data/bytes.ts';
 import { CumuloError, invalid } from '../../../lib/data/errors.ts';
+import { oneLine } from '../../output.ts';
 import { type Command, command, flag, operand, requiredFlag, toggle } from '../declaration.ts';
 import type { Dialogue } from '../dialogue.ts';
 import { ShellError } from '../errors.ts';
-import { oneLine, unescaped } from '../formats.ts';
+import { unescaped } from '../formats.ts';
 import { authorizations, text, userName } from '../values.ts';
 
 export const user = flag('-u --user', userName, 'the user (default: the current one)');

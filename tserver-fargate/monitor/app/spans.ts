@@ -1,6 +1,5 @@
 import * as v from 'valibot';
 import { toText } from '../../../lib/data/bytes.ts';
-import { groupBy } from '../../../lib/data/collections.ts';
 import type { Range } from '../../../lib/data/range.ts';
 import { scanSome } from './scanning.ts';
 import type { Session } from './session.ts';
@@ -37,20 +36,4 @@ export async function readSpans(session: Session, table: string, range: Range): 
   const { entries, continuation } = await scanSome(session, { table, range, limit: MAX_SPANS });
   const parsed = entries.map(({ value }) => v.safeParse(storedSpan, toText(value)));
   return { spans: parsed.flatMap((each) => (each.success ? [each.output] : [])), partial: continuation !== undefined };
-}
-
-/** Each span after its parent, and siblings by their start. One whose parent has not arrived counts as a root. */
-export function inTreeOrder(spans: readonly Span[]): { readonly span: Span; readonly depth: number }[] {
-  const byStart = spans.toSorted((a, b) => a.startMs - b.startMs);
-  const ids = new Set(spans.map(({ spanId }) => spanId));
-  const children = groupBy(byStart, ({ parentId }) => parentId);
-  const depths = new Map<Span, number>();
-  const visit = (span: Span, depth: number): void => {
-    if (depths.has(span)) return;
-    depths.set(span, depth);
-    for (const child of children.get(span.spanId) ?? []) visit(child, depth + 1);
-  };
-  // Then all of them, for any that are their own ancestors.
-  for (const span of [...byStart.filter(({ parentId }) => !ids.has(parentId)), ...byStart]) visit(span, 0);
-  return [...depths].map(([span, depth]) => ({ span, depth }));
 }

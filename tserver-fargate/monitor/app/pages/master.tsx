@@ -3,8 +3,9 @@ import { sumOf } from '../../../../lib/data/collections.ts';
 import { formatCount, formatDuration } from '../../format.ts';
 import { Stats } from '../components/blocks.tsx';
 import { ServerLink } from '../components/cells.tsx';
-import { Recoveries, recoveriesOf, TableList } from '../components/instance-tables.tsx';
 import { Operations } from '../components/operations.tsx';
+import { Recoveries, recoveriesOf } from '../components/recoveries.tsx';
+import { TableList } from '../components/table-list.tsx';
 import { Page, type PageProps } from '../page.tsx';
 
 export function MasterPage(props: PageProps): JSX.Element {

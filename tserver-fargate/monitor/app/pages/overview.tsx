@@ -6,7 +6,9 @@ import { Activity } from '../components/activity.tsx';
 import { Stats } from '../components/blocks.tsx';
 import { Findings, VERDICTS } from '../components/health.tsx';
 import { Icon } from '../components/icons.tsx';
-import { Recoveries, recoveriesOf, ServerList, TableList } from '../components/instance-tables.tsx';
+import { Recoveries, recoveriesOf } from '../components/recoveries.tsx';
+import { ServerList } from '../components/server-list.tsx';
+import { TableList } from '../components/table-list.tsx';
 import { hrefOf, Link } from '../location.tsx';
 import { Page, type PageProps } from '../page.tsx';
 

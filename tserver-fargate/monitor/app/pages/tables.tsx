@@ -4,9 +4,9 @@ import { formatBytes, formatCount, formatRate, hostOf, plural } from '../../form
 import { Stats } from '../components/blocks.tsx';
 import { Extent, extentText, TabletState } from '../components/cells.tsx';
 import { type Column, DataTable, figure } from '../components/data-table.tsx';
-import { TableList, TableState } from '../components/instance-tables.tsx';
 import { PropertyList } from '../components/property-list.tsx';
 import { Empty, Loaded } from '../components/states.tsx';
+import { TableList, TableState } from '../components/table-list.tsx';
 import { TabletMap } from '../components/tablet-map.tsx';
 import { Link } from '../location.tsx';
 import { mayRead, Page, type PageProps } from '../page.tsx';

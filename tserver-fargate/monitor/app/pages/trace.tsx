@@ -1,5 +1,6 @@
 import type { JSX } from 'preact';
 import { Range } from '../../../../lib/data/range.ts';
+import { inTreeOrder } from '../../../../lib/data/runtime/span-tree.ts';
 import { formatCount, formatLatency, hostOf } from '../../format.ts';
 import { Card, Facts, Stats, Time } from '../components/blocks.tsx';
 import { RED, seriesColour } from '../components/palette.ts';
@@ -8,7 +9,7 @@ import { WithTraceTable } from '../components/trace-table.tsx';
 import { Link } from '../location.tsx';
 import { Page, type PageProps } from '../page.tsx';
 import { usePolling } from '../polling.ts';
-import { inTreeOrder, readSpans, type Span } from '../spans.ts';
+import { readSpans, type Span } from '../spans.ts';
 
 const EVERY_MS = 5000;
 const DEEPEST_INDENT = 10;

@@ -4,7 +4,7 @@ import { formatBytes, formatDuration, formatPercent, hostOf } from '../../format
 import { Bar, Stats } from '../components/blocks.tsx';
 import { ServerLink } from '../components/cells.tsx';
 import { DataTable, figure } from '../components/data-table.tsx';
-import { LogState, Recoveries } from '../components/instance-tables.tsx';
+import { LogState, Recoveries } from '../components/recoveries.tsx';
 import { Empty } from '../components/states.tsx';
 import { Page, type PageProps } from '../page.tsx';
 

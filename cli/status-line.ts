@@ -1,4 +1,4 @@
-import { note } from '../output.ts';
+import { note } from './output.ts';
 
 /** How far some work has come: one line that is redrawn on a terminal, and a line now and then elsewhere. */
 export class StatusLine {

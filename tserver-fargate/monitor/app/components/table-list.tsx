@@ -1,0 +1,43 @@
+import type { JSX } from 'preact';
+import type { Overview, TableView } from '../../../../lib/rpc/methods/monitor.ts';
+import { Badge } from './blocks.tsx';
+import { TableLink } from './cells.tsx';
+import { type Column, DataTable } from './data-table.tsx';
+import { Empty } from './states.tsx';
+import { holdColumn, usageColumns } from './usage-columns.tsx';
+
+interface Props {
+  readonly overview: Overview;
+  /** For the overview: the largest few, and their main figures. */
+  readonly brief?: boolean;
+}
+
+export function TableState({ table: { state, unhostedTablets } }: { readonly table: TableView }): JSX.Element {
+  if (state === 'partial') return <Badge tone="warning">{unhostedTablets} not served</Badge>;
+  return state === 'online' ? <Badge tone="good">Online</Badge> : <Badge>Offline</Badge>;
+}
+
+export function TableList({ overview, brief }: Props): JSX.Element {
+  const { main, work } = usageColumns<TableView>((table) => table);
+  const columns: Column<TableView>[] = [
+    { title: 'Table', value: ({ name }) => name, show: ({ name }) => <TableLink name={name} /> },
+    { title: 'State', value: ({ state }) => state, show: (table) => <TableState table={table} /> },
+    ...main,
+    ...(brief ? [] : [holdColumn<TableView>(({ holdMs }) => holdMs), ...work]),
+  ];
+  return (
+    <DataTable
+      title={brief ? 'Largest tables' : 'All tables'}
+      rows={overview.tables}
+      columns={columns}
+      keyOf={({ id }) => id}
+      order={brief ? { title: 'Entries', descending: true } : undefined}
+      pageSize={brief ? 8 : undefined}
+      empty={
+        <Empty title="There are no tables yet">
+          Make one with <code>createtable</code> in the shell, or from a file with <code>cumulo load</code>.
+        </Empty>
+      }
+    />
+  );
+}
