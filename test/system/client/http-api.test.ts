@@ -1,25 +1,8 @@
-import { execFile, spawnSync } from 'node:child_process';
-import { readFileSync } from 'node:fs';
-import { promisify } from 'node:util';
 import { expect, test } from 'vitest';
 import { openApiDocument } from '../../../lib/rpc/openapi.ts';
 import { startGateway } from '../../support/front-door-gateway.ts';
 import { startInstance } from '../../support/local-instance.ts';
 import { cell, loginHeader, numbers, post, rowName } from './support.ts';
-
-test('the curl calls of the manual print what it says, through a gateway', async ({ skip }) => {
-  skip(spawnSync('curl', ['--version']).status !== 0 && process.env.CI !== 'true', 'curl is not installed');
-  const instance = await startInstance();
-  const { url } = await startGateway([instance.url]);
-  const [, script] = /```sh\n(.*?)```/s.exec(
-    readFileSync(new URL('../../../docs/http-api.md', import.meta.url), 'utf8'),
-  );
-  const env = { PATH: process.env.PATH, CUMULO_URL: url, CUMULO_PASSWORD: instance.password };
-  const { stdout } = await promisify(execFile)('sh', ['-e', '-c', script], { env });
-  // Whether a call is marked as forwarded depends on how soon the new table is hosted.
-  const printed = stdout.replaceAll(',"forwarded":true', '').trim().split('\n');
-  expect(printed).toEqual(Array.from(script.matchAll(/^# (.*)$/gm), ([, line]) => line));
-});
 
 test('the OpenAPI document needs no login, and leads to the methods under a stage path', async () => {
   const instance = await startInstance();

@@ -1,13 +1,11 @@
 import { execFile } from 'node:child_process';
-import { readFileSync } from 'node:fs';
-import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 import { runInNewContext } from 'node:vm';
 import { build } from 'esbuild';
 import { expect, test } from 'vitest';
 import { startInstance } from '../../support/local-instance.ts';
+import { blockWith, ROOT } from '../../support/manual.ts';
 
-const ROOT = fileURLToPath(new URL('../../../', import.meta.url));
 const WEB_GLOBALS = [
   ...['fetch', 'URL', 'AbortController', 'AbortSignal', 'TextEncoder', 'TextDecoder', 'atob', 'btoa'],
   ...['crypto', 'performance', 'setTimeout', 'clearTimeout'],
@@ -15,12 +13,8 @@ const WEB_GLOBALS = [
   'Uint8Array',
 ];
 
-/** The first program of the manual, with the instance's URL in place of the usual one. */
-function exampleFor({ url }) {
-  const [, code] = /```js\n(.*?)```/s.exec(readFileSync(`${ROOT}docs/client.md`, 'utf8'));
-  return code.replace('http://127.0.0.1:9997', url);
-}
-const PRINTED = ['row1 fam:qual value', 'row2 fam:qual more', '1'];
+const EXAMPLE = blockWith('docs/client.md', 'await connect(');
+const exampleFor = ({ url }) => EXAMPLE.code.replace('http://127.0.0.1:9997', url);
 
 test('a bundle for browsers holds nothing of Node, and runs the example with only web globals', async () => {
   const instance = await startInstance();
@@ -44,7 +38,7 @@ test('a bundle for browsers holds nothing of Node, and runs the example with onl
   };
   runInNewContext(outputFiles[0].text, page);
   await page.finished;
-  expect(printed).toEqual([...PRINTED, 'UNSUPPORTED']);
+  expect(printed).toEqual([...EXAMPLE.prints, 'UNSUPPORTED']);
 });
 
 test('in Node the example ends by itself, and loads no AWS SDK, CDK, engine or addon', async () => {
@@ -59,7 +53,7 @@ test('in Node the example ends by itself, and loads no AWS SDK, CDK, engine or a
   const args = ['--import', asUrl(register), '--input-type=module', '--eval', program];
   const { stdout, stderr: loaded } = await promisify(execFile)(process.execPath, args, { cwd: ROOT });
 
-  expect(stdout.trim().split('\n')).toEqual(PRINTED);
+  expect(stdout.trim().split('\n')).toEqual(EXAMPLE.prints);
   const found = (pattern) => [...new Set(Array.from(loaded.matchAll(pattern), ([, name]) => name))].sort();
   expect(found(/^file:.*\/node_modules\/([^/]+)/gm)).toEqual(['valibot', 'ws']);
   expect(found(/^file:(?!.*node_modules).*\/dist\/(\w+\/\w+)/gm)).toEqual(['lib/client', 'lib/data', 'lib/rpc']);

@@ -1,12 +1,13 @@
 // Uploaded code on real server processes, where compactions run on worker threads and an uncaught error ends the process.
 import { spawnSync } from 'node:child_process';
-import { readFileSync, writeFileSync } from 'node:fs';
+import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { Mutation } from '../../../lib/client/index.ts';
 import { cumuloOutput, temporaryFolder } from '../../support/cli.ts';
 import { linesOf } from '../../support/cluster.ts';
 import { startInstance } from '../../support/local-instance.ts';
+import { blockWith } from '../../support/manual.ts';
 
 const ALL = ['a f:q 1', 'b f:q 22', 'c f:q 333'];
 const setting = (type, options = {}) => ({ priority: 10, name: 'mine', type, options });
@@ -26,8 +27,7 @@ async function start(source) {
 }
 
 test('the module in the manual is uploaded with one command, and runs in scans and compactions', async () => {
-  const manual = readFileSync(new URL('../../../docs/iterators.md', import.meta.url), 'utf8');
-  const { client, listed, scan } = await start(/## Writing an iterator.*?```ts\n(.*?)```/s.exec(manual)[1]);
+  const { client, listed, scan } = await start(blockWith('docs/iterators.md', '// mine.ts').code);
   expect(listed).toMatch(/mine\.longerThan +iterator/);
   expect(await scan(setting('mine.longerThan', { bytes: '2' }))).toEqual([ALL[2]]);
   await expect(client.tables.compact('t', { iterators: [setting('mine.longerThan')] })).rejects.toThrow(/bytes/);

@@ -4,6 +4,7 @@ import { expect, test } from 'vitest';
 import { isMethod, METHODS, missingFeatureOf } from '../../../cli/proxy/api/methods.ts';
 import { EXCEPTION_FIELDS, EXCEPTIONS, NAMED_TYPES } from '../../../cli/proxy/api/types.ts';
 import { temporaryFolder } from '../../support/cli.ts';
+import { blockWith } from '../../support/manual.ts';
 import { javaClient, pythonClient } from './clients/install.ts';
 import { spawnProxy } from './support.ts';
 
@@ -41,6 +42,15 @@ test("Python's stubs work against a mock instance", async ({ skip }) => {
   const { port, stop } = await spawnProxy(['--mock', '--port', '0']);
   for (const protocol of ['compact', 'binary']) expect(await client(`${port}`, protocol)).toBe('passed\n');
   expect(await stop()).toMatchObject({ status: 0, stderr: '' });
+});
+
+test("the manual's Python client prints what it says", async ({ skip }) => {
+  const { code, prints } = blockWith('docs/proxy.md', 'AccumuloProxy.Client');
+  // These stubs are one package deeper than those that Thrift's compiler makes of our IDL.
+  const program = code.replaceAll('from accumulo', 'from accumulo.proxy').replace('42424', 'int(sys.argv[1])');
+  const client = await pythonClient(skip, ['-c', `import sys\n${program}`]);
+  const { port } = await spawnProxy(['--mock', '--port', '0']);
+  expect((await client(`${port}`)).trimEnd().split('\n')).toEqual(prints);
 });
 
 test("Java's client works against a mini cluster, which is then removed", async ({ skip }) => {

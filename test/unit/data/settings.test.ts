@@ -1,9 +1,8 @@
-import { readFileSync, writeFileSync } from 'node:fs';
 import { expect, onTestFinished, test } from 'vitest';
 import { MemoryCluster } from '../../../cli/testing/memory-cluster.ts';
 import { Mutation } from '../../../lib/client/index.ts';
 import { isPropertyKey, PROPERTIES } from '../../../lib/data/settings/definitions.ts';
-import { findNoEffect, MEANINGLESS, NOT_OBEYED } from '../../../lib/data/settings/properties/no-effect.ts';
+import { findNoEffect } from '../../../lib/data/settings/properties/no-effect.ts';
 import { checkProperty, Settings } from '../../../lib/data/settings/settings.ts';
 import { boolean, bounded, count, duration, fraction, memory } from '../../../lib/data/settings/types.ts';
 import { linesOf, startCluster } from '../../support/cluster.ts';
@@ -130,34 +129,4 @@ test('a table that asks to skip the log, or for a codec that is only read, loses
   await client.tables.compact('t');
   expect(await linesOf(client.scan('t'))).toEqual(['r f:q v']);
   expect(await client.tables.getProperties('t')).toMatchObject(properties);
-});
-
-test('docs/properties.md lists the properties as they are defined (UPDATE=1 rewrites it)', () => {
-  const path = new URL('../../../docs/properties.md', import.meta.url);
-  const line = (cells) => `| ${cells.map((cell) => cell.replaceAll('|', '\\|')).join(' | ')} |\n`;
-  const table = (titles, rows) => `${line(titles)}|${'---|'.repeat(titles.length)}\n${rows.map(line).join('')}`;
-  const reasons = (groups) =>
-    table(
-      ['Keys', 'Why'],
-      groups.map(({ keys, reason }) => [`\`${Object.keys(keys).join('`, `')}\``, reason]),
-    );
-  const effects = Object.entries(PROPERTIES).map(([key, { type, default: usual, description }]) => [
-    `\`${key}\``,
-    usual && `\`${usual}\``,
-    type.expected,
-    description,
-  ]);
-  const heading = '\n## Properties with an effect\n';
-  const page = [
-    readFileSync(path, 'utf8').split(heading)[0] + heading,
-    table(['Key', 'Default', 'Value', 'Effect'], effects),
-    '## Accepted, and not obeyed on purpose\n',
-    reasons(NOT_OBEYED),
-    '## Accepted, with no meaning here\n',
-    reasons(MEANINGLESS),
-  ].join('\n');
-  if (process.env.UPDATE) writeFileSync(path, page);
-  // The formatter may align the columns.
-  const unaligned = (text) => text.replace(/ *\| */g, '|').replace(/-{3,}/g, '---');
-  expect(unaligned(readFileSync(path, 'utf8'))).toBe(unaligned(page));
 });

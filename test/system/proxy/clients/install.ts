@@ -30,8 +30,8 @@ async function cached(name, key, fill) {
   return folder;
 }
 
-/** A function that runs client.py, and resolves to its output. */
-export async function pythonClient(skip) {
+/** A function that runs client.py or another program with the stubs, and resolves to its output. */
+export async function pythonClient(skip, program = [source('client.py')]) {
   const python = await pythonOrSkip(skip, 'thrift', source('requirements.txt'));
   const env = { ...process.env, PYTHONDONTWRITEBYTECODE: '1' };
   const stubs = await cached('proxy-stubs', STUBS, (folder) =>
@@ -41,7 +41,7 @@ export async function pythonClient(skip) {
   );
   // The stubs are imported from inside the package, which itself would need Intake.
   const options = { env: { ...env, PYTHONPATH: join(stubs, 'intake_accumulo') } };
-  return async (...args) => (await run(python, [source('client.py'), ...args], options)).stdout;
+  return async (...args) => (await run(python, [...program, ...args], options)).stdout;
 }
 
 /** A function that runs Client.java, and resolves to its output. */
