@@ -1,6 +1,6 @@
 import type { Runtime } from '../lib/data/runtime/runtime.ts';
 import type { Extensions } from '../lib/iterators/extensions/extensions.ts';
-import type { CatalogCache } from '../lib/metadata/catalog.ts';
+import type { CatalogCache } from '../lib/metadata/catalog-cache.ts';
 import type { FileLists } from '../lib/metadata/file-lists.ts';
 import type { ServerAddress } from '../lib/metadata/leases.ts';
 import type { Manifests } from '../lib/metadata/manifests.ts';

@@ -9,7 +9,7 @@ import { deferred, ignore, retry } from '../lib/data/runtime/waiting.ts';
 import type { Properties, Settings } from '../lib/data/settings/settings.ts';
 import { Extensions } from '../lib/iterators/extensions/extensions.ts';
 import { limitedWithRests } from '../lib/iterators/extensions/time-limit.ts';
-import { CatalogCache } from '../lib/metadata/catalog.ts';
+import { CatalogCache } from '../lib/metadata/catalog-cache.ts';
 import { FileLists } from '../lib/metadata/file-lists.ts';
 import type { LogCheckpoint } from '../lib/metadata/logs.ts';
 import { Manifests } from '../lib/metadata/manifests.ts';

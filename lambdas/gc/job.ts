@@ -1,5 +1,5 @@
 import { messageOf } from '../../lib/data/errors.ts';
-import { CatalogCache } from '../../lib/metadata/catalog.ts';
+import { CatalogCache } from '../../lib/metadata/catalog-cache.ts';
 import { ERRANDS } from '../../lib/metadata/errands.ts';
 import { recordGcRun } from '../../lib/metadata/gc-runs.ts';
 import { leaseRef } from '../../lib/metadata/leases.ts';

@@ -5,7 +5,7 @@ import { LIMITS } from '../../lib/data/limits.ts';
 import { pack } from '../../lib/data/packing.ts';
 import type { RowSpan } from '../../lib/data/row-span.ts';
 import { mapLimited } from '../../lib/data/runtime/concurrency.ts';
-import { CatalogCache } from '../../lib/metadata/catalog.ts';
+import { CatalogCache } from '../../lib/metadata/catalog-cache.ts';
 import { FileLists, sizeOf } from '../../lib/metadata/file-lists.ts';
 import { startOperation } from '../../lib/metadata/operations.ts';
 import { MetadataStore } from '../../lib/metadata/store.ts';

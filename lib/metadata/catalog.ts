@@ -1,12 +1,11 @@
 import { CumuloError, invalid } from '../data/errors.ts';
 import { METADATA_TABLE, type SystemPermission, type TablePermission } from '../data/permissions.ts';
-import { coalesced } from '../data/runtime/concurrency.ts';
 import { attachedIterators, type IteratorScope, type IteratorSetting } from '../data/settings/iterator-setting.ts';
 import { type Properties, Settings } from '../data/settings/settings.ts';
 import { constraintsOf } from '../iterators/constraints.ts';
 import type { StoredModules } from '../iterators/extensions/extensions.ts';
-import { SNAPSHOTS, type SnapshotRecord } from './snapshots.ts';
-import { type MetadataStore, named, type Partition, type Ref, type Transaction, type Versioned } from './store.ts';
+import type { SnapshotRecord } from './snapshots.ts';
+import { named, type Partition, type Ref, type Transaction, type Versioned } from './store.ts';
 
 /** Every change to a table, a snapshot or a user also rewrites this record, so its version is that of the whole catalog. */
 export interface InstanceRecord {
@@ -43,8 +42,8 @@ export interface UserRecord {
 }
 
 export const INSTANCE: Ref<InstanceRecord> = named({ partition: 'instance' }, 'instance');
-const TABLES: Partition<TableRecord> = { partition: 'tables' };
-const USERS: Partition<UserRecord> = { partition: 'users' };
+export const TABLES: Partition<TableRecord> = { partition: 'tables' };
+export const USERS: Partition<UserRecord> = { partition: 'users' };
 
 export function tableRef(id: string): Ref<TableRecord> {
   return named(TABLES, id);
@@ -59,9 +58,6 @@ export async function updateTable(tx: Transaction, { record }: Table, changes: P
   await tx.get(tableRef(record.id));
   tx.put(tableRef(record.id), { ...record, ...changes });
 }
-
-const REMEMBERED_REQUESTS = 100;
-const CHANGE_FOR_MS = 8000;
 
 /** A table with its settings from every level. */
 export class Table {
@@ -186,67 +182,5 @@ export class Catalog {
     if (user === undefined)
       throw new CumuloError('USER_DOESNT_EXIST', `Error USER_DOESNT_EXIST for user ${name} - The user does not exist`);
     return user;
-  }
-}
-
-/** A server's copy of the catalog. */
-export class CatalogCache {
-  /** Resolves to a catalog that holds every change made before the call. It costs one read if there was none. */
-  readonly refresh: () => Promise<Catalog> = coalesced(async () => {
-    const startedMs = this.store.runtime.clock.monotonicMs();
-    this.current = await load(this.store, this.current.site, this.current);
-    this.checkedMs = startedMs;
-    return this.current;
-  });
-  /** `current` holds every change made before this moment. */
-  checkedMs = Number.NEGATIVE_INFINITY;
-
-  private constructor(
-    private readonly store: MetadataStore,
-    public current: Catalog,
-  ) {}
-
-  static async open(store: MetadataStore, site: Properties): Promise<CatalogCache> {
-    return new CatalogCache(store, await load(store, site));
-  }
-
-  /**
-   * Changes are serialized: `body` sees the latest catalog. A request that has been carried out is not repeated.
-   * A change with no request may be, so it must tell from the catalog whether it is still due.
-   */
-  async change(
-    requestId: string | undefined,
-    body: (tx: Transaction, catalog: Catalog) => Promise<void>,
-  ): Promise<void> {
-    await this.store.transact(
-      async (tx) => {
-        const catalog = await this.refresh();
-        if (requestId !== undefined && catalog.instance.recentRequests.includes(requestId)) return;
-        tx.assume(INSTANCE, catalog.head);
-        await body(tx, catalog);
-        const instance = (await tx.get(INSTANCE)) ?? catalog.instance;
-        tx.put(INSTANCE, {
-          ...instance,
-          recentRequests: instance.recentRequests.concat(requestId ?? []).slice(-REMEMBERED_REQUESTS),
-        });
-      },
-      { forMs: CHANGE_FOR_MS },
-    );
-    await this.refresh();
-  }
-}
-
-async function load(store: MetadataStore, site: Properties, known?: Catalog): Promise<Catalog> {
-  // The lists are a snapshot only if the version is the same before and after reading them.
-  for (let candidate = known; ; ) {
-    const head = await store.read(INSTANCE);
-    if (head === undefined)
-      throw new CumuloError('INVALID_ARGUMENT', 'This storage holds no instance. Create one with cumulo init');
-    if (head.version === candidate?.head.version) return candidate;
-    candidate = new Catalog(
-      head,
-      site,
-      ...(await Promise.all([store.list(TABLES), store.list(USERS), store.list(SNAPSHOTS)])),
-    );
   }
 }

@@ -1,7 +1,8 @@
 import { toBytes } from '../../lib/data/bytes.ts';
 import { chunksOf, sumOf } from '../../lib/data/collections.ts';
 import { ALL_ROWS, cutSpan } from '../../lib/data/row-span.ts';
-import { CatalogCache, INSTANCE, tableRef } from '../../lib/metadata/catalog.ts';
+import { INSTANCE, tableRef } from '../../lib/metadata/catalog.ts';
+import { CatalogCache } from '../../lib/metadata/catalog-cache.ts';
 import { FileLists } from '../../lib/metadata/file-lists.ts';
 import { replaceTablets } from '../../lib/metadata/tablet-changes.ts';
 import { SimulatedCluster } from './cluster.ts';

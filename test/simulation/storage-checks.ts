@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { collect } from '../../lib/data/collections.ts';
-import { CatalogCache } from '../../lib/metadata/catalog.ts';
+import { CatalogCache } from '../../lib/metadata/catalog-cache.ts';
 import { FileLists } from '../../lib/metadata/file-lists.ts';
 import { FILE_PARTITIONS } from '../../lib/metadata/files.ts';
 import { LEASES } from '../../lib/metadata/leases.ts';

@@ -1,13 +1,7 @@
 import { CumuloError, invalid } from '../../lib/data/errors.ts';
 import { TABLE_PERMISSIONS } from '../../lib/data/permissions.ts';
-import {
-  type Catalog,
-  type CatalogCache,
-  INSTANCE,
-  type Table,
-  type TableRecord,
-  tableRef,
-} from '../../lib/metadata/catalog.ts';
+import { type Catalog, INSTANCE, type Table, type TableRecord, tableRef } from '../../lib/metadata/catalog.ts';
+import type { CatalogCache } from '../../lib/metadata/catalog-cache.ts';
 import type { Transaction } from '../../lib/metadata/store.ts';
 import type { Request } from './handler.ts';
 

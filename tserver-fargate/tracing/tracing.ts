@@ -2,7 +2,7 @@ import { Condition } from '../../lib/data/runtime/concurrency.ts';
 import type { Runtime } from '../../lib/data/runtime/runtime.ts';
 import type { SpanRecorder } from '../../lib/data/runtime/span-recorder.ts';
 import { type Attributes, inSpan, type SpanRecord } from '../../lib/data/runtime/tracing.ts';
-import type { CatalogCache } from '../../lib/metadata/catalog.ts';
+import type { CatalogCache } from '../../lib/metadata/catalog-cache.ts';
 import type { ServerAddress } from '../../lib/metadata/leases.ts';
 import { addressOf } from '../../lib/rpc/server-names.ts';
 
