@@ -3,7 +3,6 @@ import { invalid } from '../lib/data/errors.ts';
 import { ROOT_USER, SYSTEM_PERMISSIONS } from '../lib/data/permissions.ts';
 import { type Runtime, uniqueId } from '../lib/data/runtime/runtime.ts';
 import { INSTANCE, userRef } from '../lib/metadata/catalog.ts';
-import { LEASES, type LeaseRecord, markDead } from '../lib/metadata/leases.ts';
 import { MetadataStore } from '../lib/metadata/store.ts';
 import type { RecordStore } from '../lib/storage/ports.ts';
 import { type Passwords, scryptPasswords } from './security/passwords.ts';
@@ -37,14 +36,4 @@ export function initializeInstance(records: RecordStore, runtime: Runtime, optio
     },
     { forMs: GIVE_UP_MS },
   );
-}
-
-/** For a caller that knows for certain that some servers no longer run: recovery need not wait for their leases. */
-export async function declareDead(
-  records: RecordStore,
-  runtime: Runtime,
-  isGone: (server: LeaseRecord) => boolean,
-): Promise<void> {
-  const store = new MetadataStore(records, runtime);
-  for await (const lease of store.scan(LEASES)) if (isGone(lease.value)) await markDead(store, lease);
 }

@@ -1,9 +1,10 @@
 import type { Socket } from 'node:net';
 import type { Runtime } from '../../lib/data/runtime/runtime.ts';
 import { systemRuntime } from '../../lib/data/runtime/system.ts';
+import { declareDead } from '../../lib/metadata/leases.ts';
 import { openLocalStorage } from '../../lib/storage/local/index.ts';
 import type { RecordStore } from '../../lib/storage/ports.ts';
-import { declareDead, initializeInstance } from '../../tserver-fargate/initialize.ts';
+import { initializeInstance } from '../../tserver-fargate/initialize.ts';
 import { runServer } from '../../tserver-fargate/process/run-server.ts';
 import { DEFAULT_INSTANCE_NAME } from '../defaults.ts';
 import { hasSystemCode } from '../system-error.ts';

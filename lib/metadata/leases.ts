@@ -1,6 +1,8 @@
 import { collect } from '../data/collections.ts';
+import type { Runtime } from '../data/runtime/runtime.ts';
+import type { RecordStore } from '../storage/ports.ts';
 import { type LogCheckpoint, logRef } from './logs.ts';
-import { type MetadataStore, named, type Partition, type Ref, type Versioned } from './store.ts';
+import { MetadataStore, named, type Partition, type Ref, type Versioned } from './store.ts';
 
 export interface ServerAddress {
   /** New at each start. */
@@ -101,4 +103,14 @@ export class LeaseWatch {
     const lease = await this.store.read(leaseRef(onlyServerId));
     return lease === undefined ? [] : [lease];
   }
+}
+
+/** For a caller that knows for certain that some servers no longer run: recovery need not wait for their leases. */
+export async function declareDead(
+  records: RecordStore,
+  runtime: Runtime,
+  isGone: (server: LeaseRecord) => boolean,
+): Promise<void> {
+  const store = new MetadataStore(records, runtime);
+  for await (const lease of store.scan(LEASES)) if (isGone(lease.value)) await markDead(store, lease);
 }

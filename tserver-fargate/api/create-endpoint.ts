@@ -1,8 +1,8 @@
 import type { Endpoint } from '../../lib/rpc/channel.ts';
 import type { ServerContext } from '../context.ts';
+import type { Meter } from '../diagnostics/meter.ts';
 import { observedEndpoint } from '../diagnostics/observed-endpoint.ts';
 import type { MasterRole } from '../master/role.ts';
-import type { Meter } from '../metrics.ts';
 import { Recorder } from '../monitor/recorder.ts';
 import { Continuations } from '../scan/continuation.ts';
 import type { TabletScanner } from '../scan/scan-tablet.ts';

@@ -1,5 +1,5 @@
 import { jsonDocument, type Routes } from '../carriers/routes.ts';
-import type { Meter } from '../metrics.ts';
+import type { Meter } from './meter.ts';
 import { prometheusText } from './prometheus.ts';
 
 /** `meter` gives nothing while the server is still starting. */

@@ -1,4 +1,4 @@
-import { bounded, duration, text } from '../types.ts';
+import { duration, text } from '../types.ts';
 import { define } from './define.ts';
 
 export const BULK_PROPERTIES = {
@@ -11,10 +11,5 @@ export const BULK_PROPERTIES = {
     duration,
     '1d',
     'How long a file that was uploaded for an import, or made by an export, is kept.',
-  ),
-  'tserver.extension.timeout': define(
-    bounded(duration, '10ms', '10m'),
-    '2s',
-    'How long uploaded code may work on one batch. In scans and constraints it is at most a quarter of the lease.',
   ),
 } as const;

@@ -4,6 +4,11 @@ import { define } from './define.ts';
 const positive = bounded(count, '1');
 
 export const SERVER_PROPERTIES = {
+  'tserver.extension.timeout': define(
+    bounded(duration, '10ms', '10m'),
+    '2s',
+    'How long uploaded code may work on one batch. In scans and constraints it is at most a quarter of the lease.',
+  ),
   'tserver.memory.maps.max': define(
     bounded(memory, '64K'),
     '1G',

@@ -1,10 +1,10 @@
-import { METRIC_DIMENSION, METRIC_NAMESPACE, METRICS, type MetricName } from '../lib/data/metrics.ts';
-import { LOGS } from '../lib/metadata/logs.ts';
-import type { Histogram, ServerFigures } from '../lib/rpc/methods/diagnostics.ts';
-import type { ServerContext } from './context.ts';
-import { readFigures } from './diagnostics/figures.ts';
-import type { MasterRole } from './master/role.ts';
-import type { TabletTasks } from './tablet/tasks.ts';
+import { METRIC_DIMENSION, METRIC_NAMESPACE, METRICS, type MetricName } from '../../lib/data/metrics.ts';
+import { LOGS } from '../../lib/metadata/logs.ts';
+import type { Histogram, ServerFigures } from '../../lib/rpc/methods/diagnostics.ts';
+import type { ServerContext } from '../context.ts';
+import type { MasterRole } from '../master/role.ts';
+import type { TabletTasks } from '../tablet/tasks.ts';
+import { readFigures } from './figures.ts';
 
 export type MetricValues = Readonly<Record<MetricName, number>>;
 
