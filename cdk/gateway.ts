@@ -9,14 +9,16 @@ import {
 } from 'aws-cdk-lib/aws-apigateway';
 import type { INetworkLoadBalancer } from 'aws-cdk-lib/aws-elasticloadbalancingv2';
 import { Construct } from 'constructs';
+import { MiB } from '../lib/data/limits.ts';
 import { ARROW_TYPE } from '../lib/rpc/bulk-fields.ts';
-import { BINARY_TYPE } from '../lib/rpc/channel.ts';
+import { BINARY_TYPE, REPLY_LIMIT_HEADER } from '../lib/rpc/channel.ts';
 import { wholeNumber } from './checks.ts';
 import type { GatewayProps } from './props.ts';
 import { waive } from './waivers.ts';
 
 const STAGE = 'cumulo';
 const MAX_RATE = 1_000_000;
+const MAX_BODY_BYTES = 10 * MiB;
 
 export interface Backend {
   readonly url: string;
@@ -24,7 +26,7 @@ export interface Backend {
   readonly loadBalancer?: INetworkLoadBalancer;
 }
 
-/** Passes every request on as it came, headers included, less the stage's part of the path. */
+/** Passes every request on as it came, headers included, less the stage's part of the path, and adds its own limit. */
 export class Gateway extends Construct {
   readonly api: RestApi;
   readonly url: string;
@@ -58,7 +60,10 @@ export class Gateway extends Construct {
     this.api.root.addMethod('ANY', passTo(''));
     const anyPath = this.api.root.addResource('{proxy+}');
     const passPath = (): HttpIntegration =>
-      passTo('{proxy}', { 'integration.request.path.proxy': 'method.request.path.proxy' });
+      passTo('{proxy}', {
+        'integration.request.path.proxy': 'method.request.path.proxy',
+        [`integration.request.header.${REPLY_LIMIT_HEADER}`]: `'${MAX_BODY_BYTES}'`,
+      });
     const requestParameters = { 'method.request.path.proxy': true };
     anyPath.addMethod('ANY', passPath(), { requestParameters });
     // A browser cannot sign its preflight request, which servers answer with fixed headers and nothing else.

@@ -7,6 +7,9 @@ import type { MethodName, Params, Result } from './methods.ts';
 
 /** Our own header, because API Gateway takes `Authorization` for itself. */
 export const CREDENTIALS_HEADER = 'x-cumulo-authorization';
+/** The most bytes of a reply that a front door passes on. API Gateway would turn a longer one into a bare 500. */
+export const REPLY_LIMIT_HEADER = 'x-cumulo-reply-limit';
+export const GATEWAY_CURE = "Keep values under API Gateway's 10 MB, or connect to the load balancer's URL";
 export const BINARY_TYPE = 'application/x-cumulo';
 export const API_PATH = 'v1';
 

@@ -8,6 +8,7 @@ import {
   CREDENTIALS_HEADER,
   type Credentials,
   formatCredentials,
+  GATEWAY_CURE,
   packRequest,
   type Reply,
   resultOf,
@@ -59,7 +60,8 @@ export function foreignReply(url: string, status: number, body: Uint8Array): Cum
   const said = `HTTP ${status} ${JSON.stringify(toText(body.subarray(0, 200)))}`;
   if ([429, 502, 503, 504].includes(status)) return new CumuloError('BUSY', `${url} cannot take the call now: ${said}`);
   if (status >= 500) return unreachable(url, said);
-  if (status === 413) return new CumuloError('LIMIT_EXCEEDED', `The request is over the size limit of ${url}: ${said}`);
+  if (status === 413)
+    return new CumuloError('LIMIT_EXCEEDED', `The request is over the size limit of ${url}: ${said}. ${GATEWAY_CURE}`);
   if (status === 401 || status === 403)
     return new CumuloError('PERMISSION_DENIED', `${url} refused the request: ${said}`);
   return new CumuloError('UNSUPPORTED', `${url} does not answer as Cumulo does: ${said}`);

@@ -3,7 +3,7 @@ import { Agent, createServer, request as httpRequest } from 'node:http';
 import { buffer } from 'node:stream/consumers';
 import { onTestFinished } from 'vitest';
 import { ARROW_TYPE } from '../../lib/rpc/bulk-fields.ts';
-import { BINARY_TYPE } from '../../lib/rpc/channel.ts';
+import { BINARY_TYPE, REPLY_LIMIT_HEADER } from '../../lib/rpc/channel.ts';
 import { SeededRandom } from './random.ts';
 
 const STAGE = '/prod';
@@ -47,7 +47,8 @@ export async function startGateway(targets, { faults = {}, timeoutMs = 29_000, u
     used.add(target);
     const signal = AbortSignal.timeout(timeoutMs);
     const sent = mapped(body, headers['content-type']);
-    const options = { method: request.method, headers: { ...headers, 'content-length': sent.length }, agent, signal };
+    const added = { 'content-length': sent.length, [REPLY_LIMIT_HEADER]: MAX_BODY_BYTES };
+    const options = { method: request.method, headers: { ...headers, ...added }, agent, signal };
     try {
       const outgoing = httpRequest(target + (request.url.slice(STAGE.length) || '/'), options).on('error', () => {});
       const [response] = await once(outgoing.end(sent), 'response');

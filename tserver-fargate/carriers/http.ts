@@ -7,7 +7,9 @@ import {
   CREDENTIALS_HEADER,
   type Credentials,
   type Endpoint,
+  GATEWAY_CURE,
   parseCredentials,
+  REPLY_LIMIT_HEADER,
   toWireError,
 } from '../../lib/rpc/channel.ts';
 import { checkMethodName } from '../../lib/rpc/methods.ts';
@@ -124,7 +126,19 @@ export class HttpCarrier {
     const result = await this.admission.clients.admit(body.length, async () =>
       carryOut({ method, params: await params(method, body), traceparent: request.headers.traceparent?.toString() }),
     );
-    return reply(200, await formatOf(request.headers.accept).result(method, result as Record<string, unknown>));
+    const answer = await formatOf(request.headers.accept).result(method, result as Record<string, unknown>);
+    checkFitsFrontDoor(request, method, answer.bytes.length);
+    return reply(200, answer);
+  }
+}
+
+function checkFitsFrontDoor(request: IncomingMessage, method: string, replyBytes: number): void {
+  const limit = Number(request.headers[REPLY_LIMIT_HEADER] ?? Number.POSITIVE_INFINITY);
+  if (replyBytes > limit) {
+    throw new CumuloError(
+      'LIMIT_EXCEEDED',
+      `The reply to ${method} is ${replyBytes} bytes, and the gateway passes on at most ${limit}. ${GATEWAY_CURE}`,
+    );
   }
 }
 

@@ -156,7 +156,8 @@ def _failure(url: str, status: int, body: bytes) -> CumuloError:
     if status == 429 or status >= 500:
         return CumuloError("UNAVAILABLE", f"{url} cannot take the call now: {said}")
     if status == 413:
-        return CumuloError("LIMIT_EXCEEDED", f"The request is over the size limit of {url}: {said}")
+        cure = "Keep values under API Gateway's 10 MB, or connect to the load balancer's URL"
+        return CumuloError("LIMIT_EXCEEDED", f"The request is over the size limit of {url}: {said}. {cure}")
     if status in (401, 403):
         return CumuloError("PERMISSION_DENIED", f"{url} refused the request: {said}")
     return CumuloError("UNSUPPORTED", f"{url} does not answer as Cumulo does: {said}")

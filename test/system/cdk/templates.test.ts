@@ -303,6 +303,12 @@ describe('front doors', () => {
     expect(all('Smallest', 'ApiGateway::RestApi')).toEqual([]);
   });
 
+  test('the gateway tells servers how long a reply it passes on', () => {
+    expect(all('Default', 'ApiGateway::Method').map(({ Integration }) => Integration.RequestParameters)).toContainEqual(
+      expect.objectContaining({ 'integration.request.header.x-cumulo-reply-limit': "'10485760'" }),
+    );
+  });
+
   test("with IAM and TLS, every route but a browser's preflight needs a signature, and uses the certificate's name", () => {
     expect(integrations('Locked')).toEqual([
       ['AWS_IAM', 'VPC_LINK', 'https://cumulo.example.com:9997/'],

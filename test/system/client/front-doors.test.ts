@@ -31,8 +31,6 @@ test('through a gateway, writes apply once and in order whatever is refused, los
   for (const fault of Object.keys(faults)) expect(gateway.counts[fault], fault).toBeGreaterThan(0);
   expect(gateway.used.size).toBe(2);
 
-  await fails(client.write('t', cell('big', new Uint8Array(10 * MiB))), 'LIMIT_EXCEEDED', gateway.url);
-  expect(gateway.counts.tooLarge).toBe(1);
   const megabyte = new Uint8Array(MiB);
   await client.tables.create('volume');
   await client.write(
@@ -40,6 +38,22 @@ test('through a gateway, writes apply once and in order whatever is refused, los
     numbers(12).map((i) => cell(`${i}`, megabyte)),
   );
   expect(await client.scan('volume').toArray()).toHaveLength(12);
+});
+
+test('a value that is too large for the gateway is refused with the limit and the cure, both ways', async () => {
+  const instance = await startInstance();
+  const gateway = await startGateway([instance.url]);
+  const [near, far] = [await instance.connect(), await instance.connect({ url: gateway.url, direct: false })];
+  await near.tables.create('t');
+  const big = cell('big', new Uint8Array(10 * MiB));
+
+  await fails(far.write('t', big), 'LIMIT_EXCEEDED', "API Gateway's 10 MB, or connect to the load balancer");
+  expect(gateway.counts.tooLarge).toBe(1);
+  await near.write('t', big);
+  await fails(far.scan('t').toArray(), 'LIMIT_EXCEEDED', 'the gateway passes on at most 10485760');
+
+  await near.write('t', cell('big', new Uint8Array(9 * MiB)));
+  expect((await far.scan('t').toArray()).map(({ value }) => value.length)).toEqual([9 * MiB]);
 });
 
 test('a write that outlasts the time-out of the gateway is applied once', async () => {
