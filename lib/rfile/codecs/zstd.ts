@@ -13,6 +13,8 @@ const FRAME_MAGIC = 0xfd2fb528;
 const RUN_LENGTH_BLOCK = 1;
 
 const compressed = new Scratch();
+/** Starting the library again would leave the first contexts pointing into new memory. */
+let wasmOnce: Promise<FrameCodec> | undefined;
 
 interface FrameCodec {
   compress(raw: Uint8Array): Uint8Array;
@@ -76,7 +78,12 @@ function nativeFrames(native: NativeZstd): FrameCodec {
   };
 }
 
-async function wasmFrames(): Promise<FrameCodec> {
+function wasmFrames(): Promise<FrameCodec> {
+  wasmOnce ??= startWasm();
+  return wasmOnce;
+}
+
+async function startWasm(): Promise<FrameCodec> {
   const wasm = await import('@bokuweb/zstd-wasm');
   await wasm.init();
   // Only the calls that take a dictionary can keep their context, which is most of the cost of a small input.
