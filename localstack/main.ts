@@ -49,14 +49,15 @@ async function run({ port, stack }: Options): Promise<void> {
   }
 }
 
+/** Without `--offline`, npx in another folder would fetch a stranger's package, and run it with the password. */
 function welcome({ balancer: { url }, deployment, folder }: EmulatedInstance, endpoint: string): string {
   return `Cumulo is ready at ${url}
   API Gateway    ${deployment.gatewayUrl}
   LocalStack     ${endpoint}
   Servers' logs  ${folder}
-To log in as root:
+To log in as root, in the clone:
   export CUMULO_URL=${url} CUMULO_PASSWORD=${deployment.rootPassword}
-  npx cumulo shell
+  npx --offline cumulo shell
 Ctrl-C stops it.
 `;
 }

@@ -127,7 +127,7 @@ describe('an import', () => {
     ['7<', '~tab', '~pr', '\0'],
   ];
 
-  /** An export that is written by hand, from the format's description. Its file F.rf has the rows a to h. */
+  /** An export that is made from the format's description alone. Its file F.rf has the rows a to h. */
   async function craft({ version = 1, config = '', records = lastTablet(), alter = (zip) => zip } = {}) {
     const folder = join(temporaryFolder(), 'export');
     mkdirSync(folder);
