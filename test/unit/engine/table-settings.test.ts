@@ -140,3 +140,12 @@ test('an iterator is not attached without an option that is empty, which would c
   await client.tables.compact('t');
   expect(await linesOf(client.scan('t'))).toEqual(['r f:full v']);
 });
+
+test('two compactions with iterators may run at once, and each reaches every tablet', async () => {
+  const { client } = await startCluster();
+  await client.tables.create('t', { splits: ['m'] });
+  const rows = ['a', 'z'].map((row) => new Mutation(row).put('f', '1', 'x').put('f', '2', 'y').put('f', '3', 'xy'));
+  await client.write('t', rows);
+  await Promise.all(['x', 'y'].map((term) => client.tables.compact('t', { iterators: [iterators.grep({ term })] })));
+  expect(await linesOf(client.scan('t'))).toEqual(['a f:3 xy', 'z f:3 xy']);
+});
