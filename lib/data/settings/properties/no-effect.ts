@@ -45,6 +45,10 @@ export const MEANINGLESS: readonly NoEffect[] = [
     reason: 'A server has one log, and a tablet that has replayed another is flushed at once.',
     keys: { 'table.compaction.minor.logs.threshold': count },
   },
+  {
+    reason: "The banner has the colours of the monitor's theme.",
+    keys: { 'monitor.banner.color': text, 'monitor.banner.background': text },
+  },
   { reason: 'All files are RFiles.', keys: { 'table.file.type': oneOf('rf') } },
   {
     reason: 'There is no HDFS. The object store and the stream keep their own copies.',
