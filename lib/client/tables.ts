@@ -2,6 +2,7 @@ import { type BytesLike, toBytes } from '../data/bytes.ts';
 import { chunksOf } from '../data/collections.ts';
 import { CumuloError, invalid } from '../data/errors.ts';
 import { checkLimit } from '../data/limits.ts';
+import { checkOptionNames } from '../data/option-names.ts';
 import type { Range } from '../data/range.ts';
 import {
   attachedIterators,
@@ -206,6 +207,7 @@ export class Tables {
 
   /** Removes the rows in `(start, end]`, however many there are, without reading them. With no bounds, that is all. */
   async deleteRows(table: string, options: DeleteRowsOptions): Promise<Operation> {
+    checkOptionNames(options, ['start', 'end'], ['wait', 'onProgress', 'signal']);
     return startOperation(this.session, 'tables.deleteRows', { table, rows: spanOf(options) }, options);
   }
 

@@ -4,6 +4,7 @@ import { type BytesLike, checkBytesLike, EMPTY, plain, toBytes } from './bytes.t
 import { invalid } from './errors.ts';
 import { toTimestamp } from './key.ts';
 import { checkLimit } from './limits.ts';
+import { checkOptionNames } from './option-names.ts';
 import { checkLabel } from './visibility.ts';
 
 export interface UpdateOptions {
@@ -87,6 +88,7 @@ export class Mutation {
     checkBytesLike(family, 'family');
     checkBytesLike(qualifier, 'qualifier');
     checkBytesLike(value, 'value');
+    if (options && options.visibility === undefined) checkOptionNames(options, ['visibility'], ['timestamp']);
     const visibility = options?.visibility === undefined ? EMPTY : toBytes(own(options.visibility, 'visibility'));
     checkLabel(visibility);
     // Text is at least as long in UTF-8, so this refuses most oversized input before it is copied.

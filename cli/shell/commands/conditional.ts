@@ -16,9 +16,9 @@ export const insertIf = command({
   oneOf: ['absent', 'equals'],
   async run(args, shell) {
     const { client, call } = shell;
-    const { row, family, qualifier, visibility } = args;
+    const { row, family, qualifier, visibility, timestamp } = args;
     const table = shell.tableOr(args.table);
-    const mutation = new Mutation(row).put(family, qualifier, args.value, args);
+    const mutation = new Mutation(row).put(family, qualifier, args.value, { visibility, timestamp });
     const condition = { family, qualifier, visibility, value: args.equals };
     const writing = client.security
       .getAuthorizations(shell.user, call)

@@ -59,8 +59,8 @@ export const WRITING: readonly Command[] = [
         'none, log, flush or sync; every level is served as sync',
       ),
     },
-    run(args, shell) {
-      const mutation = new Mutation(args.row).put(args.family, args.qualifier, args.value, args);
+    run({ visibility, timestamp, ...args }, shell) {
+      const mutation = new Mutation(args.row).put(args.family, args.qualifier, args.value, { visibility, timestamp });
       return write(shell, shell.tableOr(args.table), [mutation], args.timeout);
     },
   }),
@@ -68,8 +68,8 @@ export const WRITING: readonly Command[] = [
     names: ['delete'],
     description: 'hides the versions of a cell up to a timestamp',
     parameters: { ...CELL, ...UPDATE },
-    run(args, shell) {
-      const mutation = new Mutation(args.row).putDelete(args.family, args.qualifier, args);
+    run({ visibility, timestamp, ...args }, shell) {
+      const mutation = new Mutation(args.row).putDelete(args.family, args.qualifier, { visibility, timestamp });
       return write(shell, shell.tableOr(args.table), [mutation], args.timeout);
     },
   }),

@@ -255,3 +255,13 @@ test('one broken table does not stop the snapshot of all', async () => {
     ),
   ).toBe('done');
 });
+
+test('a range delete whose bounds are misspelt is refused, and does not empty the table', async () => {
+  const { client } = await startCluster();
+  await client.tables.create('t');
+  await client.write('t', [put('a'), put('m'), put('z')]);
+  for (const options of [{ from: 'b', to: 'n' }, { start: 'b', stop: 'n' }, Range.prefix('m'), 'b', ['b', 'n']]) {
+    await expect(client.tables.deleteRows('t', options)).rejects.toMatchObject({ code: 'INVALID_ARGUMENT' });
+  }
+  expect(await rowsOf(client)).toBe('a m z');
+});
