@@ -3,6 +3,7 @@ import { hasCode, invalid, withNote } from '../lib/data/errors.ts';
 import { DataFolder } from './local/data-folder.ts';
 import { findHolder } from './local/folder-claim.ts';
 import { httpUrl } from './local/listen.ts';
+import { note } from './output.ts';
 
 export interface ConnectionOptions {
   readonly url?: string;
@@ -57,8 +58,11 @@ export async function withInstance<T>(
   }
 
   const folder = folderOf(options);
-  if (create) folder.create(user === 'root' ? password : undefined);
-  else folder.checkExists();
+  if (!create) folder.checkExists();
+  else if (folder.create(user === 'root' ? password : undefined) && process.stderr.isTTY) {
+    // Whoever mistyped the folder would otherwise take their tables for lost.
+    note(`Created an instance in ${folder.path}`);
+  }
   const kept = user === 'root' && password === undefined && token === undefined ? folder.rootPassword() : undefined;
   const instance = await (run ? joinOrRun(folder) : join(folder));
   try {
@@ -102,6 +106,9 @@ export function withClient<T>(
     const client = await connect(token === undefined ? { url, user, password } : { url, token });
     try {
       return await use(client, target);
+    } catch (error) {
+      const { withCure } = await import('./cures.ts');
+      throw await withCure(error, client, user);
     } finally {
       await client.close();
     }

@@ -5,3 +5,7 @@ import { dirname } from 'node:path';
 export function packageRoot(): string {
   return dirname(createRequire(import.meta.url).resolve('cumulo/package.json'));
 }
+
+export function packageVersion(): string {
+  return createRequire(import.meta.url)('cumulo/package.json').version;
+}

@@ -1,5 +1,6 @@
 // The commands and their options. Each command's code is imported only when it runs, which keeps the light ones quick.
 import { Command } from 'commander';
+import { packageVersion } from './package-root.ts';
 import { registerAdmin } from './program/admin.ts';
 import { registerCheck } from './program/check.ts';
 import { registerContinuous } from './program/continuous.ts';
@@ -14,6 +15,7 @@ import { registerSnapshot } from './program/snapshot.ts';
 export function createProgram(): Command {
   const program = new Command('cumulo')
     .description('A sorted, cell-labelled key-value store.')
+    .version(packageVersion(), '--version')
     .addHelpText('after', examples('start', 'load places places.csv --row id', 'shell'));
   registerStart(program);
   registerStatus(program);

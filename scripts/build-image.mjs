@@ -1,6 +1,6 @@
 // Makes dist/bundles/server: all that the servers' image holds but the compiled native map. It runs as it is, anywhere.
 
-import { cpSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { cpSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
@@ -44,7 +44,9 @@ for (const path of ['tserver-fargate/memtable/native', 'LICENSE', 'NOTICE', ...p
 // The monitor too looks for its page beside itself.
 cpSync('dist/tserver-fargate/monitor/browser', join(IMAGE, 'cli/browser'), { recursive: true });
 cpSync('tserver-fargate/Dockerfile', join(IMAGE, 'Dockerfile'));
-writeFileSync(join(IMAGE, 'package.json'), `${JSON.stringify({ private: true, type: 'module' })}\n`);
+const { name, version, type } = JSON.parse(readFileSync('package.json', 'utf8'));
+const manifest = { name, version, type, private: true, exports: { './package.json': './package.json' } };
+writeFileSync(join(IMAGE, 'package.json'), `${JSON.stringify(manifest)}\n`);
 writeFileSync(join(IMAGE, 'health-check.js'), HEALTH_CHECK);
 // Running the folder in place compiles a map for this machine, which must not be taken for the image's.
 writeFileSync(join(IMAGE, '.dockerignore'), 'build\n');

@@ -1,7 +1,9 @@
 import { parse } from 'csv-parse/sync';
+import type { Client } from '../../lib/client/client.ts';
 import { toBytes } from '../../lib/data/bytes.ts';
 import { CumuloError, invalid } from '../../lib/data/errors.ts';
-import { checkLabel } from '../../lib/data/visibility.ts';
+import { ignore } from '../../lib/data/runtime/waiting.ts';
+import { checkLabel, Visibility } from '../../lib/data/visibility.ts';
 import { type ConnectionOptions, withClient } from '../connection.ts';
 import { BulkSink } from '../load/bulk-sink.ts';
 import { checkEncoding } from '../load/decoding.ts';
@@ -27,7 +29,7 @@ export async function load(table: string, files: readonly string[], options: Loa
   const sizes = files.map(checkReadable);
   const progress = new Progress(sizes.includes(0) ? 0 : sizes.reduce((sum, size) => sum + size));
 
-  await withClient(options, async (client) => {
+  await withClient(options, async (client, { user }) => {
     const { row } = reading;
     if (row.length === 1 && row[0] === NUMBER && (await client.tables.exists(table))) {
       note(
@@ -47,7 +49,14 @@ export async function load(table: string, files: readonly string[], options: Loa
       await sink.close?.();
     }
     note(run.summary());
+    if (options.visibility) await noteIfHidden(client, user, options.visibility).catch(ignore);
   });
+}
+
+/** Even root holds no authorizations at first, and would find the table empty. */
+async function noteIfHidden({ security }: Client, user: string, label: string): Promise<void> {
+  if (Visibility.allows(label, await security.getAuthorizations(user))) return;
+  note(`${user} may not read the label ${label}. Grant what it needs with the shell's addauths, then scan with -s`);
 }
 
 function readOptions(options: LoadOptions): ReadOptions {

@@ -1,13 +1,12 @@
-import { createRequire } from 'node:module';
 import type { Client } from '../../lib/client/client.ts';
+import { packageVersion } from '../package-root.ts';
 
 export function banner({ instance }: Client): string[] {
-  const { version } = createRequire(import.meta.url)('cumulo/package.json') as { version: string };
   return [
     '',
     'Shell - Apache Accumulo Interactive Shell',
     '- ',
-    `- version: ${version}`,
+    `- version: ${packageVersion()}`,
     `- instance name: ${instance.name}`,
     `- instance id: ${instance.id}`,
     '- ',

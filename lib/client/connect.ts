@@ -1,4 +1,4 @@
-import { CumuloError, hasCode, invalid, isRetryable } from '../data/errors.ts';
+import { CumuloError, hasCode, invalid, isRetryable, withNote } from '../data/errors.ts';
 import type { Runtime } from '../data/runtime/runtime.ts';
 import { systemRuntime } from '../data/runtime/system.ts';
 import { abortable, retry } from '../data/runtime/waiting.ts';
@@ -29,6 +29,7 @@ const FIRST_CONTACT_MS = 1500;
 
 /** Logs in. Bad credentials, and a URL where nothing answers, fail here. */
 export async function connect(options: ConnectOptions): Promise<Client> {
+  if (typeof options !== 'object') throw invalid('connect takes one object, such as { url, user, password }');
   const { timeoutMs = 120_000, direct, fetch } = options;
   const front = parseUrl(options.url);
   const url = front.href.replace(/\/+$/, '');
@@ -94,6 +95,10 @@ export async function openClient(options: SessionOptions, { signal }: CallOption
     return new Client(session, await abortable(hello, signal));
   } catch (error) {
     session.close();
-    throw error;
+    const { credentials } = options;
+    const wasReadFromFile = 'password' in credentials && credentials.password.endsWith('\n');
+    throw wasReadFromFile && hasCode(error, 'BAD_CREDENTIALS')
+      ? withNote(error, 'The password ends in a line break: trim it')
+      : error;
   }
 }

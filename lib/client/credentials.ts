@@ -19,7 +19,7 @@ export async function credentialsOf(options: LoginOptions, clock: Clock, timeout
   const { user = 'root', password, token } = options;
   let credentials: UserCredentials;
   if (token === undefined) {
-    if (typeof password !== 'string') throw invalid('connect needs a password or a token');
+    if (typeof password !== 'string') throw invalid('connect needs a password or a token, as a string');
     credentials = { user, password };
   } else {
     if (password !== undefined) throw invalid('connect takes a password or a token, not both');

@@ -117,7 +117,9 @@ export interface Endpoint {
 }
 
 export function unreachable(url: string, reason: string, cause?: unknown): CumuloError {
-  return new CumuloError('UNAVAILABLE', `Cannot reach Cumulo at ${url}: ${reason}`, { cause });
+  // OpenSSL's way of saying that the answer was not TLS.
+  const said = /SSL routines.*wrong version number/.test(reason) ? 'it does not speak HTTPS. Try http://' : reason;
+  return new CumuloError('UNAVAILABLE', `Cannot reach Cumulo at ${url}: ${said}`, { cause });
 }
 
 /** The URL of a route under an instance's URL, which may have a path of its own (a gateway's stage). */
