@@ -46,7 +46,7 @@ export class Extensions {
     return this.session.call('extensions.describe', { type }, options);
   }
 
-  /** The lines that an uploaded formatter gives for some entries of a scan. */
+  /** @internal The lines that an uploaded formatter gives for some entries of a scan. */
   async format(
     type: string,
     entries: Entries,

@@ -27,7 +27,7 @@ export type {
   TransferOptions,
   TransferProgress,
 } from './files/types.ts';
-export type { Instance, InstanceStatus, ServerChoice } from './instance.ts';
+export type { Instance, InstanceStatus, ServerChoice, ServerList, TabletHeat } from './instance.ts';
 export { iterators } from './iterators.ts';
 export type { MaxRowOptions } from './max-row.ts';
 export type { MultiTableBatchWriter } from './multi-table-batch-writer.ts';

@@ -23,6 +23,9 @@ export interface InstanceStatus {
   readonly problems: readonly string[];
 }
 
+export type ServerList = Result<'instance.servers'>;
+export type TabletHeat = Result<'instance.heat'>;
+
 export interface ServerChoice extends CallOptions {
   /** Its id, its URL, or `HOST:PORT`. @default every server that answers */
   readonly server?: string;
@@ -41,12 +44,12 @@ export class Instance {
   }
 
   /** The figures of every live server, and the servers that died within the last day. */
-  listServers(options?: CallOptions): Promise<Result<'instance.servers'>> {
+  listServers(options?: CallOptions): Promise<ServerList> {
     return this.session.call('instance.servers', {}, options);
   }
 
   /** The size and the load of each hosted tablet. */
-  tabletHeat(table: string, options?: CallOptions): Promise<Result<'instance.heat'>> {
+  tabletHeat(table: string, options?: CallOptions): Promise<TabletHeat> {
     return this.session.call('instance.heat', { table }, options);
   }
 

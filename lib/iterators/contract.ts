@@ -54,7 +54,7 @@ export interface IteratorEnvironment {
   /** The scan's; none in a compaction. */
   readonly authorizations: readonly Uint8Array[];
   readonly tableProperties: Properties;
-  /** Where DebugIterator writes. @default standard error, if `NODE_DEBUG` names `cumulo` */
+  /** @internal Where DebugIterator writes. @default standard error, if `NODE_DEBUG` names `cumulo` */
   readonly log?: (message: string) => void;
   /** @internal Set for an uploaded iterator. */
   readonly confine?: Confine;
@@ -81,11 +81,12 @@ export interface IteratorType {
   readonly kind?: 'iterator';
   /** The short name first, then Accumulo's class names. */
   readonly names: readonly string[];
+  /** @internal */
   readonly help?: IteratorHelp;
   /** @internal Set where no user's code can disorder the output, which spares the stack a comparison per entry. */
   readonly keepsOrder?: true;
   /** @internal Set where each cell's output depends on that cell alone, and not on where a seek began or ends. */
   readonly byCell?: true;
-  /** Throws if the options are bad. */
+  /** @internal Throws if the options are bad. */
   create(source: EntryIterator, options: Properties, environment: IteratorEnvironment): EntryIterator;
 }

@@ -12,11 +12,18 @@ export interface KeyValue {
   readonly value: BytesLike;
 }
 
-/**
- * A part of a walk: synchronous code that is suspended wherever it must wait. It yields its output, a cursor that needs
- * more entries, or a bare key as its frontier.
- */
-export type Steps<Result = void> = Generator<KeyValue | EntryBatch | BatchCursor | Key, Result, void>;
+/** What a walk may yield. It is an interface so that the engine's own cases can be left out of the published types. */
+interface Yields {
+  readonly output: KeyValue;
+  readonly frontier: Key;
+  /** @internal */
+  readonly outputBatch: EntryBatch;
+  /** @internal */
+  readonly needsEntries: BatchCursor;
+}
+
+/** A part of a walk: synchronous code that is suspended wherever it must wait. Call one with `yield*`. */
+export type Steps<Result = void> = Generator<Yields[keyof Yields], Result, void>;
 
 /** A place in a source. Its generator methods may wait for entries: call them with `yield*`. */
 export class BatchCursor {

@@ -16,7 +16,7 @@ import { findIteratorType } from './registry.ts';
 import { familiesOf } from './system/columns.ts';
 import { addKeyValue } from './walker.ts';
 
-export interface CheckOptions {
+export interface CheckIteratorOptions {
   /** The iterator's own. */
   readonly options?: Properties;
   /** Whether it is meant for flushes and compactions too: running it there must then not change what a scan returns. */
@@ -41,7 +41,7 @@ const MAX_COMPACTION_CUTS = 24;
 export async function checkIterator(
   iterator: IteratorType | string,
   entries: Iterable<KeyValue>,
-  options: CheckOptions = {},
+  options: CheckIteratorOptions = {},
 ): Promise<Entry[]> {
   const type = typeof iterator === 'string' ? findIteratorType(iterator) : iterator;
   const columns = (options.columns ?? []).map(({ family, qualifier }) => ({

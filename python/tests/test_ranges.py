@@ -4,6 +4,7 @@ import random
 import pytest
 
 from cumulo import CumuloError, Query, Range
+from cumulo._query import cut_at
 
 ROWS = sorted(bytes(row) for length in range(4) for row in itertools.product([0, 97, 255], repeat=length))
 
@@ -30,6 +31,6 @@ def test_pieces_hold_each_row_once_and_in_order_and_each_lies_in_its_own_tablet(
         for start, end in (sorted(rng.sample(ROWS, 2)) for _ in range(rng.randrange(5)))
     ]
     splits = sorted(rng.sample(ROWS, rng.randrange(6)))
-    pieces = [rows_in(piece.ranges) for piece in Query("t", ranges).cut_at(splits)]
+    pieces = [rows_in(piece.ranges) for piece in cut_at(Query("t", ranges), splits)]
     by_tablet = itertools.groupby(sorted(set(rows_in(ranges))), key=lambda row: sum(split < row for split in splits))
     assert [rows for rows in pieces if rows] == [list(rows) for _, rows in by_tablet]

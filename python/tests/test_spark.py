@@ -16,7 +16,7 @@ from pyspark.sql.types import StructType
 
 import cumulo.spark
 from cumulo import CumuloError, Mutation
-from cumulo.spark import CumuloDataSource
+from cumulo.spark._source import CumuloDataSource
 
 REPOSITORY = Path(__file__).parents[2]
 ROWS = 2000

@@ -32,33 +32,35 @@ class Query:
     isolated: bool = False
     offline: bool = False
 
-    def cut_at(self, splits: Sequence[bytes]) -> list[Query]:
-        """One query for each tablet that the ranges touch, in order."""
-        tablets = [Range(after, through, start_inclusive=False) for after, through in pairwise([None, *splits, None])]
-        by_tablet = groupby(overlaps(merged(self.ranges), tablets), key=lambda overlap: overlap[0])
-        return [replace(self, ranges=[shared for _, shared in group]) for _, group in by_tablet]
 
-    def requests(self) -> Iterator[dict[str, object]]:
-        """The parameters of the calls of `scan` that together read it, in order."""
-        shared = {
-            "table": self.table,
-            "columns": [
-                {"family": family} if qualifier is None else {"family": family, "qualifier": qualifier}
-                for family, qualifier in self.columns
-            ],
-            "authorizations": list(self.authorizations),
-            "iterators": [{**vars(setting), "options": dict(setting.options)} for setting in self.iterators],
-            "isolated": self.isolated,
-            "offline": self.offline,
-        }
-        ranges: list[dict[str, object]] = []
-        size = 0
-        for each in merged(self.ranges):
-            if len(ranges) == _RANGES_PER_REQUEST or size > _RANGE_BYTES_PER_REQUEST:
-                yield {**shared, "ranges": ranges}
-                ranges, size = [], 0
-            end = {} if each.stop is None else {"end": each.stop, "endInclusive": False}
-            ranges.append({"start": each.first, **end})
-            size += len(each.first) + len(each.stop or b"")
-        if ranges:
+def cut_at(query: Query, splits: Sequence[bytes]) -> list[Query]:
+    """One query for each tablet that the ranges touch, in order."""
+    tablets = [Range(after, through, start_inclusive=False) for after, through in pairwise([None, *splits, None])]
+    by_tablet = groupby(overlaps(merged(query.ranges), tablets), key=lambda overlap: overlap[0])
+    return [replace(query, ranges=[shared for _, shared in group]) for _, group in by_tablet]
+
+
+def requests_for(query: Query) -> Iterator[dict[str, object]]:
+    """The parameters of the calls of `scan` that together read it, in order."""
+    shared = {
+        "table": query.table,
+        "columns": [
+            {"family": family} if qualifier is None else {"family": family, "qualifier": qualifier}
+            for family, qualifier in query.columns
+        ],
+        "authorizations": list(query.authorizations),
+        "iterators": [{**vars(setting), "options": dict(setting.options)} for setting in query.iterators],
+        "isolated": query.isolated,
+        "offline": query.offline,
+    }
+    ranges: list[dict[str, object]] = []
+    size = 0
+    for each in merged(query.ranges):
+        if len(ranges) == _RANGES_PER_REQUEST or size > _RANGE_BYTES_PER_REQUEST:
             yield {**shared, "ranges": ranges}
+            ranges, size = [], 0
+        end = {} if each.stop is None else {"end": each.stop, "endInclusive": False}
+        ranges.append({"start": each.first, **end})
+        size += len(each.first) + len(each.stop or b"")
+    if ranges:
+        yield {**shared, "ranges": ranges}

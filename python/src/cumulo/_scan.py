@@ -6,7 +6,7 @@ from typing import NamedTuple
 import pyarrow as pa
 
 from cumulo._errors import invalid
-from cumulo._query import Query
+from cumulo._query import Query, cut_at, requests_for
 from cumulo._session import Session
 from cumulo._tables import Tables
 from cumulo._updates import ArrowStream
@@ -35,7 +35,7 @@ class Scan:
             raise invalid(f"The concurrency must be at least 1, not {concurrency}")
         self._concurrency = concurrency
         self._session = session
-        self.query = query
+        self._query = query
 
     def __iter__(self) -> Iterator[Entry]:
         for batch in self.batches():
@@ -44,7 +44,7 @@ class Scan:
     def batches(self) -> Iterator[pa.RecordBatch]:
         """The same entries, a page at a time and in constant memory: the way to read volume."""
         if self._concurrency == 1:
-            return self._in_order(self.query)
+            return self._in_order(self._query)
         return _in_parallel(map(self._in_order, self.pieces()), self._concurrency)
 
     def to_arrow(self) -> pa.Table:
@@ -60,10 +60,10 @@ class Scan:
 
         They are in key order and share no row, and stay right whatever then happens to the tablets.
         """
-        return self.query.cut_at(Tables(self._session).list_splits(self.query.table))
+        return cut_at(self._query, Tables(self._session).list_splits(self._query.table))
 
     def _in_order(self, query: Query) -> Iterator[pa.RecordBatch]:
-        for request in query.requests():
+        for request in requests_for(query):
             yield from self._pages(request)
 
     def _pages(self, request: Mapping[str, object]) -> Iterator[pa.RecordBatch]:

@@ -5,7 +5,7 @@ from pyspark.sql import SparkSession
 from cumulo.spark._partitioning import partition_by_tablet
 from cumulo.spark._source import CumuloDataSource
 
-__all__ = ["CumuloDataSource", "partition_by_tablet", "register"]
+__all__ = ["partition_by_tablet", "register"]
 
 
 def register(spark: SparkSession) -> None:
