@@ -18,7 +18,7 @@ import { TRACE_METHODS, TRACE_PEER_METHODS } from './methods/traces.ts';
 export type { TabletTask } from './methods/peers.ts';
 export { SPLITS_PER_CALL } from './methods/tables.ts';
 
-/** Raised when a change would make an older peer misread a call. */
+/** Of the calls between servers. Raised when a change would make an older one misread a call. */
 export const PROTOCOL_VERSION = 1;
 
 export const METHODS = {
@@ -43,6 +43,24 @@ export const METHODS = {
 export type MethodName = keyof typeof METHODS;
 export type Params<M extends MethodName> = v.InferOutput<(typeof METHODS)[M]['params']>;
 export type Result<M extends MethodName> = v.InferOutput<(typeof METHODS)[M]['result']>;
+
+/** They serve Cumulo's own commands, client and monitor, in forms that follow the engine's. */
+const INTERNAL_METHODS: readonly string[] = [
+  'bulk.export',
+  'bulk.download',
+  'extensions.format',
+  'monitor.tablets',
+  'monitor.history',
+  'monitor.gc',
+  'snapshots.read',
+  'snapshots.download',
+  'snapshots.import',
+] satisfies MethodName[];
+
+/** Whether users' programs may rely on a method. Any other can change with a release, and so is not described to them. */
+export function isPromised(name: string): boolean {
+  return !name.startsWith('peer.') && !INTERNAL_METHODS.includes(name);
+}
 
 export function checkMethodName(name: unknown): asserts name is MethodName {
   if (typeof name !== 'string' || !Object.hasOwn(METHODS, name)) {

@@ -3,7 +3,7 @@ import { type JsonSchema, type OverrideSchemaContext, toJsonSchemaDefs } from '@
 import * as v from 'valibot';
 import { ARROW_TYPE, entriesField, mutationsField } from './bulk-fields.ts';
 import { API_PATH, CREDENTIALS_HEADER } from './channel.ts';
-import { METHODS, type MethodName, PROTOCOL_VERSION } from './methods.ts';
+import { isPromised, METHODS, type MethodName } from './methods.ts';
 import * as s from './schemas.ts';
 
 const SHARED = {
@@ -41,7 +41,7 @@ function content(schema: string, recordsField?: string): object {
 
 export function openApiDocument(): object {
   const methods = Object.entries(METHODS)
-    .filter(([name]) => !name.startsWith('peer.'))
+    .filter(([name]) => isPromised(name))
     .map(([name, method]) => ({ ...method, name, type: name.replace(/(?:^|\.)(\w)/g, (_, at) => at.toUpperCase()) }));
   const ownSchemas = methods.flatMap(({ type, params, result }) => [
     [`${type}Params`, params],
@@ -78,7 +78,7 @@ export function openApiDocument(): object {
   };
   return {
     openapi: '3.1.0',
-    info: { title: 'Cumulo', version: String(PROTOCOL_VERSION), license: { name: 'Apache-2.0' } },
+    info: { title: 'Cumulo', version: API_PATH.slice(1), license: { name: 'Apache-2.0' } },
     // Relative to the document, because a server does not know the stage path of a gateway in front of it.
     servers: [{ url: `../${API_PATH}` }],
     security: [{ login: [] }],

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { METHODS } from '../../../lib/rpc/methods.ts';
+import { isPromised, METHODS } from '../../../lib/rpc/methods.ts';
 import { openApiDocument } from '../../../lib/rpc/openapi.ts';
 
 const document = openApiDocument();
@@ -7,8 +7,9 @@ const text = JSON.stringify(document);
 const resolve = ({ $ref }) => document.components.schemas[$ref.replace('#/components/schemas/', '')];
 const schemaOf = ({ content }) => resolve(content['application/json'].schema);
 
-test("the document has each of the users' methods with its fields, and none of the peers'", () => {
-  const names = Object.keys(METHODS).filter((name) => !name.startsWith('peer.'));
+test('the document has each promised method with its fields, and no other', () => {
+  const names = Object.keys(METHODS).filter(isPromised);
+  expect(text).not.toMatch(/peer\.|snapshots\.read/);
   expect(Object.keys(document.paths)).toEqual(names.map((name) => `/${name}`));
   for (const name of names) {
     const { requestBody, responses } = document.paths[`/${name}`].post;
