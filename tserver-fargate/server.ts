@@ -1,7 +1,7 @@
 import { setMaxListeners } from 'node:events';
 import { JOBS } from '../lambdas/jobs.ts';
 import { traceable } from '../lambdas/traceable.ts';
-import { CumuloError, invalid, messageOf } from '../lib/data/errors.ts';
+import { CumuloError, hasCode, invalid, messageOf } from '../lib/data/errors.ts';
 import { MiB } from '../lib/data/limits.ts';
 import { type Runtime, uniqueId } from '../lib/data/runtime/runtime.ts';
 import { Ticker } from '../lib/data/runtime/ticker.ts';
@@ -186,13 +186,13 @@ export class TabletServer {
 
   /** Takes a lease, and with it a share of the instance's work. Requires: peers can reach `endpoint` at the URL. */
   async join(): Promise<void> {
-    const { runtime, signal, pollMs, lease, catalog, log, peers } = this.context;
+    const { runtime, signal, pollMs, lease, log, peers } = this.context;
     await lease.register(this.checkpoint());
     await retry(runtime, { signal }, () => this.renewLease());
     const every = (polls: number, name: string, task: () => Promise<unknown> | undefined): void =>
       new Ticker(runtime, signal, name, polls * pollMs, async () => void (await task())).start();
     every(POLLS_PER_LEASE / RENEWALS_PER_LEASE, 'Renewing the lease', () => this.renewLease());
-    every(1, 'Reading the catalog', () => catalog.refresh());
+    every(1, 'Reading the catalog', () => this.readCatalog());
     every(1, "Following the log's shards", () => log.followShards());
     every(1, 'Ending idle scans', () => void this.scanner.parked.expire());
     this.upkeep.start();
@@ -223,6 +223,16 @@ export class TabletServer {
   private async renewLease(): Promise<void> {
     if (this.resigning || (await this.context.lease.renew(this.checkpoint())) || this.resigning) return;
     this.fail(new Error('it was silent for longer than its lease, and has been marked dead'));
+  }
+
+  private async readCatalog(): Promise<void> {
+    try {
+      await this.context.catalog.refresh();
+    } catch (error) {
+      if (!hasCode(error, 'NEWER_FORMAT')) throw error;
+      // It could serve nobody, and would keep its tablets from the servers that can.
+      this.fail(error);
+    }
   }
 
   private checkpoint(): LogCheckpoint {

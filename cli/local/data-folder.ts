@@ -1,9 +1,12 @@
 import { accessSync, constants, existsSync, mkdirSync, rmSync, statSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { toHex } from '../../lib/data/bytes.ts';
-import { invalid } from '../../lib/data/errors.ts';
+import { invalid, newerFormat } from '../../lib/data/errors.ts';
 import { hasSystemCode, reasonOf } from '../system-error.ts';
 import { createOnce, readIfPresent } from './owner-files.ts';
+
+/** Covers the folder's layout and that of the local adapters' files. What they hold has a version of its own. */
+const FOLDER_VERSION = 1;
 
 /** Where a local instance keeps its secrets, its storage, its servers' log and the claim of whoever runs it. */
 export class DataFolder {
@@ -16,7 +19,9 @@ export class DataFolder {
   readonly moreServers: string;
   /** Written last, so it also says that the folder has been set up. */
   private readonly secretFile: string;
+  private readonly formatFile: string;
 
+  /** Refuses a folder of a newer format, so that nothing can go on to write in one. */
   constructor(path: string) {
     this.path = resolve(path);
     this.rootPasswordFile = join(this.path, 'root-password');
@@ -25,6 +30,8 @@ export class DataFolder {
     this.claims = join(this.path, 'run');
     this.logFile = join(this.path, 'server.log');
     this.moreServers = join(this.claims, 'more-servers.sock');
+    this.formatFile = join(this.path, 'format-version');
+    this.checkFormat();
   }
 
   /** Sets the folder up, with a random root password if none is given. Returns `false` if that was done before. */
@@ -34,6 +41,7 @@ export class DataFolder {
       mkdirSync(this.path, { recursive: true, mode: 0o700 });
       accessSync(this.path, constants.W_OK);
       if (existsSync(this.secretFile)) return false;
+      createOnce(this.formatFile, `${FOLDER_VERSION}\n`);
       createOnce(this.rootPasswordFile, `${rootPassword ?? randomPassword()}\n`);
       return createOnce(this.secretFile, `${randomText(32)}\n`);
     });
@@ -66,6 +74,13 @@ export class DataFolder {
   refusal(error: unknown): Error {
     const reason = hasSystemCode(error, 'EEXIST') ? 'not a directory' : reasonOf(error);
     return invalid(`Cannot use ${this.path}: ${reason}\nName a folder that you can write to with --data`);
+  }
+
+  private checkFormat(): void {
+    const version = this.read(this.formatFile)?.trim();
+    if (version === undefined) return;
+    if (!/^\d+$/.test(version)) throw invalid(`${this.formatFile} is damaged: it should hold a number`);
+    if (Number(version) > FOLDER_VERSION) throw newerFormat(`The folder ${this.path}`, Number(version), FOLDER_VERSION);
   }
 
   private read(file: string): string | undefined {

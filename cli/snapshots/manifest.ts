@@ -74,7 +74,7 @@ export async function readManifest(place: Place, object: string, size: number): 
   try {
     return v.parse(CONTENTS, unseal(sealed, path));
   } catch (cause) {
-    if (hasCode(cause, 'CORRUPT', 'UNSUPPORTED')) throw cause;
+    if (hasCode(cause, 'CORRUPT', 'NEWER_FORMAT')) throw cause;
     throw new CumuloError('CORRUPT', `${path} is damaged: ${messageOf(cause)}`, { cause });
   }
 }

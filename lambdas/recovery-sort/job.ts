@@ -1,6 +1,7 @@
 import { hasCode } from '../../lib/data/errors.ts';
 import { mapLimited } from '../../lib/data/runtime/concurrency.ts';
 import { sleep } from '../../lib/data/runtime/waiting.ts';
+import { INSTANCE } from '../../lib/metadata/catalog.ts';
 import { LeaseWatch } from '../../lib/metadata/leases.ts';
 import { LOGS, logRef } from '../../lib/metadata/logs.ts';
 import { MetadataStore } from '../../lib/metadata/store.ts';
@@ -14,6 +15,8 @@ import { LogSorter } from './sorter.ts';
 export async function recoverySort(context: JobContext, input: JobInput): Promise<void> {
   // The store outlives the signal, so that progress can still be saved.
   const store = new MetadataStore(context.storage.records, context.runtime);
+  // Fails before anything is written if a newer release has raised the instance's format.
+  await store.get(INSTANCE);
   if (input.log !== undefined) return sortLog(context, store, input.log);
   await markStalledServersDead(context);
   const closed = (await store.list(LOGS)).filter(({ state }) => state === 'closed');

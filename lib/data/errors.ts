@@ -37,6 +37,7 @@ const KINDS = {
   OBJECT_MISSING: 'corrupt',
   DATA_LOSS: 'corrupt',
   STORAGE_FULL: 'failed',
+  NEWER_FORMAT: 'failed',
   ITERATOR_FAILED: 'failed',
   TIMED_OUT: 'failed',
   CANCELLED: 'failed',
@@ -89,6 +90,11 @@ export function messageOf(error: unknown): string {
 
 export function invalid(message: string): CumuloError {
   return new CumuloError('INVALID_ARGUMENT', message);
+}
+
+export function newerFormat(what: string, version: number, newestKnown: number): CumuloError {
+  const versions = `format version ${version}, and this release reads up to ${newestKnown}`;
+  return new CumuloError('NEWER_FORMAT', `${what} has ${versions}. Use the newer release of Cumulo that wrote it`);
 }
 
 /** States what our own code guarantees. A failure is a bug, never bad input. */

@@ -1,8 +1,9 @@
 // How every structured value is stored, in a record, the log or an object:
 //   u32 (little-endian) CRC-32 of the rest, u8 format version, the packed value.
+// Every version must keep those five bytes, or an older release would take a newer value for a damaged one.
 import { crc32 } from 'node:zlib';
 import { viewOf } from '../data/bytes.ts';
-import { CumuloError } from '../data/errors.ts';
+import { CumuloError, newerFormat } from '../data/errors.ts';
 import { pack, unpackOwn } from '../data/packing.ts';
 
 export const FORMAT_VERSION = 1;
@@ -21,9 +22,6 @@ export function unseal<T>(sealed: Uint8Array, what: string): T {
   if (sealed.length < HEADER_BYTES || viewOf(sealed).getUint32(0, true) !== crc32(sealed.subarray(4))) {
     throw new CumuloError('CORRUPT', `${what} is damaged: it fails its checksum`);
   }
-  if (sealed[4] > FORMAT_VERSION) {
-    const versions = `format version ${sealed[4]}, and this release reads up to ${FORMAT_VERSION}`;
-    throw new CumuloError('UNSUPPORTED', `${what} has ${versions}. Use the newer release of Cumulo that wrote it`);
-  }
+  if (sealed[4] > FORMAT_VERSION) throw newerFormat(what, sealed[4], FORMAT_VERSION);
   return unpackOwn(sealed.subarray(HEADER_BYTES)) as T;
 }

@@ -43,6 +43,7 @@ export class Continuations {
   open(token: string, scan: unknown): Continuation {
     try {
       const bytes = Buffer.from(token, 'base64url');
+      if (bytes[0] !== FORMAT) throw new Error('another format');
       const decipher = createDecipheriv(CIPHER, this.keyFor(bytes.subarray(0, 1 + SALT_BYTES)), NONCE, {
         authTagLength: TAG_BYTES,
       });
@@ -58,7 +59,7 @@ export class Continuations {
     } catch {
       throw new CumuloError(
         'INVALID_CONTINUATION',
-        'The continuation is damaged, or belongs to another scan, user or table',
+        'The continuation is damaged, or belongs to another scan, user, table or release',
       );
     }
   }

@@ -17,7 +17,7 @@ describe('a folder', () => {
     expect(folder.create('second')).toBe(false);
     expect([folder.rootPassword(), folder.secret()]).toEqual([' first ', secret]);
     const modes = readdirSync(folder.path).map((name) => statSync(join(folder.path, name)).mode & 0o777);
-    expect(modes).toEqual([0o600, 0o600]);
+    expect(modes).toEqual([0o600, 0o600, 0o600]);
   });
 
   test('makes up a password only when it is new', () => {

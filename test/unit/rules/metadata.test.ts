@@ -187,10 +187,10 @@ test(
     value.writeUInt32LE(crc32(value.subarray(4)));
     await cluster.storage.records.commit('future', [{ key, expected: undefined, action: value }]);
     await expect(cluster.store.get(key)).rejects.toMatchObject({
-      code: 'UNSUPPORTED',
+      code: 'NEWER_FORMAT',
       message: expect.stringContaining('Use the newer release'),
     });
-    await expect(cluster.runJob('recovery-sort')).rejects.toMatchObject({ code: 'UNSUPPORTED' });
+    await expect(cluster.runJob('recovery-sort')).rejects.toMatchObject({ code: 'NEWER_FORMAT' });
     expect((await cluster.storage.records.get(key)).version).toBe('future');
   }),
 );

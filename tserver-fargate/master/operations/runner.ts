@@ -1,4 +1,4 @@
-import { isRetryable } from '../../../lib/data/errors.ts';
+import { hasCode, isRetryable } from '../../../lib/data/errors.ts';
 import { retry } from '../../../lib/data/runtime/waiting.ts';
 import { endOperation, type OperationRecord, operationRef } from '../../../lib/metadata/operations.ts';
 import { toWireError } from '../../../lib/rpc/channel.ts';
@@ -32,6 +32,8 @@ export async function runOperation(context: ServerContext, closer: Closer, id: s
         if (next === undefined) await endOperation(tx, id, runtime.clock.wallMs());
       });
     } catch (error) {
+      // It stays for a master of the newer release to finish.
+      if (hasCode(error, 'NEWER_FORMAT')) throw error;
       const { work } = found.value;
       // A deleted table's tablets must go whatever it takes, so that operation is tried again at the next review.
       if (isRetryable(error) || signal.aborted || (work.kind === 'delete' && !work.keep)) throw error;
