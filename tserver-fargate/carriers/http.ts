@@ -14,6 +14,7 @@ import {
 } from '../../lib/rpc/channel.ts';
 import { checkMethodName } from '../../lib/rpc/methods.ts';
 import type { Admission } from './admission.ts';
+import { checkApiVersion } from './api-version.ts';
 import type { Hold } from './budget.ts';
 import { type Body, formatOf, jsonBody, type WireFormat } from './formats.ts';
 
@@ -109,6 +110,7 @@ export class HttpCarrier {
   private async answer(request: IncomingMessage): Promise<HttpReply> {
     const path = pathOf(request);
     if (request.method === 'OPTIONS') return reply(200, jsonBody({}));
+    checkApiVersion(path);
     if (request.method !== 'POST' || !path.startsWith(`/${API_PATH}/`)) {
       throw new CumuloError(
         'UNSUPPORTED',

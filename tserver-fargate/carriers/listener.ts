@@ -22,7 +22,7 @@ const REFUSE_LOGIN_AFTER_MS = 250;
 let openApi: Promise<Document> | undefined;
 
 /** They need no login and no running engine. */
-const OPEN_ROUTES: Routes = {
+export const OPEN_ROUTES: Routes = {
   // It must not wait for tablets or an election: a deployment would then wait for itself.
   '/health': () => jsonDocument({ status: 'ok' }),
   [`/${API_PATH}/openapi.json`]: () => {

@@ -8,6 +8,7 @@ import type { Clock } from '../../lib/data/runtime/runtime.ts';
 import { ignore } from '../../lib/data/runtime/waiting.ts';
 import { API_PATH, type Call, type Endpoint, toWireError } from '../../lib/rpc/channel.ts';
 import type { Admission, CallLimit } from './admission.ts';
+import { checkApiVersion } from './api-version.ts';
 import { credentialsOf, errorReply, lastReplyBytes, logIn, pathOf } from './http.ts';
 
 /** Keeps the load balancer from dropping an idle connection, and finds those that are half open or never read. */
@@ -34,6 +35,7 @@ export class SocketCarrier {
   async upgrade(request: IncomingMessage, stream: Duplex, head: Buffer): Promise<void> {
     stream.on('error', ignore);
     try {
+      checkApiVersion(pathOf(request));
       if (pathOf(request) !== `/${API_PATH}/socket`)
         throw new CumuloError('UNSUPPORTED', `The WebSocket is at /${API_PATH}/socket`);
       const carryOut = await logIn(this.endpoint, request);
