@@ -1,3 +1,4 @@
+import { getPriority, setPriority } from 'node:os';
 import { parentPort, workerData } from 'node:worker_threads';
 import { invariant } from '../../lib/data/errors.ts';
 import { useKernels } from '../../lib/rfile/kernels.ts';
@@ -9,6 +10,8 @@ import type { FilePiece } from './task.ts';
 
 invariant(parentPort !== null, 'this module runs on a worker thread');
 
+// Calls go before rewrites. Only on Linux does each thread have a priority of its own.
+if (process.platform === 'linux') setPriority(Math.min(getPriority() + 10, 19));
 if (workerData !== undefined) useKernels(openAddon(workerData));
 parentPort.on('message', bufferCollector());
 
