@@ -1,6 +1,7 @@
 import { CumuloError, hasCode, messageOf } from '../data/errors.ts';
 import { KiB, MiB } from '../data/limits.ts';
 import type { Runtime } from '../data/runtime/runtime.ts';
+import { Turns } from '../data/runtime/turns.ts';
 import { abortError, type Deferred, deferred, retry } from '../data/runtime/waiting.ts';
 import type { LogCheckpoint } from '../metadata/logs.ts';
 import { PORT_LIMITS, type Storage } from '../storage/ports.ts';
@@ -11,6 +12,8 @@ const MAX_IN_FLIGHT = 8;
 const GROUP_BYTES = 8 * MiB;
 /** A record this small costs a shard about as much as a pointer would. */
 const NEVER_SPILL_BYTES = 4 * KiB;
+/** About a millisecond's work to check, or to apply. */
+const LONG_STEP_BYTES = 128 * KiB;
 
 interface Pending {
   readonly write: LoggedWrite;
@@ -50,6 +53,7 @@ export class LogWriter {
   /** All that was ever appended. */
   totalBytes = 0;
   private readonly shards: ShardSet;
+  private readonly turns: Turns;
   private readonly queue: Pending[] = [];
   private readonly inFlight: InFlight[] = [];
   private backlogBytes = 0;
@@ -63,6 +67,7 @@ export class LogWriter {
 
   private constructor(private readonly options: LogWriterOptions) {
     this.shards = new ShardSet(options.storage.log, options.runtime.clock, options.id);
+    this.turns = new Turns(options.runtime.clock);
     options.signal.addEventListener('abort', () => this.failWaiters(abortError(options.signal)));
   }
 
@@ -76,6 +81,11 @@ export class LogWriter {
 
   get id(): string {
     return this.options.id;
+  }
+
+  /** What to wait for before working on writes of this size, if anything. */
+  turnFor(bytes: number): Promise<void> | undefined {
+    return bytes < LONG_STEP_BYTES ? undefined : this.turns.next();
   }
 
   /** Throws if the log cannot take a write now. */
@@ -138,6 +148,7 @@ export class LogWriter {
       };
       this.inFlight.push(record);
       this.store(record)
+        .then(() => this.turnFor(bytes))
         .then(() => this.applyDurable(record))
         .catch(this.options.onBroken);
     }

@@ -2,7 +2,7 @@ import { getHeapStatistics, setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
 import { MiB } from '../../lib/data/limits.ts';
 
-const MAX_GROWTH_BYTES = 12 * MiB;
+const MAX_GROWTH_BYTES = 8 * MiB;
 
 /**
  * V8 lets about 64 MiB of dead buffers pile up on each thread before it looks for them. A worker's heap is so small that

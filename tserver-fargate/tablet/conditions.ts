@@ -1,8 +1,19 @@
-import { compareThrough, DELETED, type EntryBatch, ROW, UNSTAMPED, VALUE, VISIBILITY } from '../../lib/data/batch.ts';
+import {
+  compareThrough,
+  DELETED,
+  type EntryBatch,
+  FAMILY,
+  QUALIFIER,
+  ROW,
+  UNSTAMPED,
+  VALUE,
+  VISIBILITY,
+} from '../../lib/data/batch.ts';
 import { decodeBatch } from '../../lib/data/batch-codec.ts';
 import { hashRegion } from '../../lib/data/bytes.ts';
 import { BytesMemo } from '../../lib/data/bytes-memo.ts';
 import { CumuloError, hasCode, invalid } from '../../lib/data/errors.ts';
+import { Key } from '../../lib/data/key.ts';
 import { checkMutations, mutationEnd } from '../../lib/data/mutation.ts';
 import { Range } from '../../lib/data/range.ts';
 import { labelEvaluator } from '../../lib/data/visibility.ts';
@@ -19,6 +30,7 @@ export const UNMET = { constraint: '', code: 0, description: 'A condition was no
 
 const YIELD_EVERY_MS = 2;
 const GIVE_UP_AFTER_MS = 8000;
+const END_EXCLUDED = { endInclusive: false };
 
 /** Holds the conditions of a request to the rules, before any is tested. */
 export function conditionsOf(
@@ -52,10 +64,10 @@ function checkDistinctRows(mutations: EntryBatch): void {
   const byHash = new Map<number, number[]>();
   for (let first = 0; first < mutations.count; first = mutationEnd(mutations, first)) {
     const hash = hashRegion(mutations.bytes, mutations.start(first, ROW), mutations.end(first, ROW));
-    const alike = byHash.get(hash) ?? [];
-    if (alike.some((other) => compareThrough(ROW, mutations, other, mutations, first) === 0))
+    const alike = byHash.get(hash);
+    if (alike?.some((other) => compareThrough(ROW, mutations, other, mutations, first) === 0))
       throw invalid('A write with conditions can have only one mutation of each row');
-    byHash.set(hash, [...alike, first]);
+    byHash.set(hash, alike ? [...alike, first] : [first]);
   }
 }
 
@@ -106,8 +118,18 @@ async function holds(
   cell: number,
   pace: () => Promise<void> | undefined,
 ): Promise<boolean> {
-  const { row, family, qualifier, visibility, timestamp } = cells.key(cell);
-  const range = Range.exact(row, family, qualifier, visibility, cells.has(cell, UNSTAMPED) ? undefined : timestamp);
+  const family = cells.field(cell, FAMILY);
+  const stamped = !cells.has(cell, UNSTAMPED);
+  // Without a timestamp it is the cell's least key, which no layer of the stack has to widen.
+  const start = new Key(
+    cells.field(cell, ROW),
+    family,
+    cells.field(cell, QUALIFIER),
+    cells.field(cell, VISIBILITY),
+    stamped ? cells.timestamp(cell) : undefined,
+    !stamped,
+  );
+  const range = new Range(start, start.followingKey(stamped ? 'timestamp' : 'visibility'), END_EXCLUDED);
   stack.seek(range, { families: [family], inclusive: true });
   for (;;) {
     const pause = pace();

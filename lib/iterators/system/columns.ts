@@ -22,17 +22,17 @@ export class FamilyFilter extends BatchLayer {
   private listed: BytesMemo<boolean> | undefined;
 
   override seek(range: Range, selection: FamilySelection): void {
-    if (selection !== this.selection) {
-      const everything = selection.families.length === 0 && !selection.inclusive;
-      this.listed = everything ? undefined : membership(selection.families);
-      this.selection = selection;
-    }
+    if (selection !== this.selection) this.listed = undefined;
+    this.selection = selection;
     super.seek(range, selection);
   }
 
   protected transform(batch: EntryBatch): EntryBatch {
-    const { listed, selection } = this;
-    if (listed === undefined) return batch;
+    const { selection } = this;
+    if (selection.families.length === 0 && !selection.inclusive) return batch;
+    // Made only now, because a seek often finds nothing.
+    this.listed ??= membership(selection.families);
+    const { listed } = this;
     return batch.filter(
       (entry) => listed.get(batch.bytes, batch.start(entry, FAMILY), batch.end(entry, FAMILY)) === selection.inclusive,
     );

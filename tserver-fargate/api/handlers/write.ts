@@ -34,6 +34,8 @@ export function writeHandler(context: ServerContext, locator: Locator): Handler<
   }
 
   return async (params, { user, catalog, forwarded: mayNotForward }) => {
+    const arrivedMs = runtime.clock.monotonicMs();
+    await context.log.turnFor(params.mutations.length);
     const table = await onlineTable(context.catalog, catalog, params.table);
     const mutations = decodeBatch(params.mutations);
     checkMutations(mutations);
@@ -44,7 +46,6 @@ export function writeHandler(context: ServerContext, locator: Locator): Handler<
       number: 1,
       ageMs: 0,
     };
-    const arrivedMs = runtime.clock.monotonicMs();
     const ageMs = (): number => ageOnArrivalMs + Math.floor(runtime.clock.monotonicMs() - arrivedMs);
     const rowsOf = ({ place }: Part<Location>): RowSpan[] => spansWithin(declared, place.rows);
 
