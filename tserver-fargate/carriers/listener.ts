@@ -8,7 +8,8 @@ import type { Clock } from '../../lib/data/runtime/runtime.ts';
 import { sleep } from '../../lib/data/runtime/waiting.ts';
 import { API_PATH, type Endpoint } from '../../lib/rpc/channel.ts';
 import { Admission } from './admission.ts';
-import { errorReply, HttpCarrier, lastReplyBytes } from './http.ts';
+import { HttpCarrier } from './http.ts';
+import { errorReply, lastReplyBytes } from './http-messages.ts';
 import { type Document, jsonDocument, Router, type Routes } from './routes.ts';
 import { SocketCarrier } from './socket.ts';
 

@@ -1,10 +1,11 @@
 // What a server answers to GET, beside its methods: health, metrics and the monitor.
+
 import type { IncomingHttpHeaders, IncomingMessage, OutgoingHttpHeaders, ServerResponse } from 'node:http';
 import { type BytesLike, toBytes } from '../../lib/data/bytes.ts';
 import { type Call, CREDENTIALS_HEADER, type Endpoint, parseCredentials } from '../../lib/rpc/channel.ts';
 import type { MethodName, Params, Result } from '../../lib/rpc/methods.ts';
 import type { Admission } from './admission.ts';
-import { errorReply, type HttpReply, pathOf } from './http.ts';
+import { errorReply, type HttpReply, holdReply, pathOf } from './http-messages.ts';
 
 /** Calls a method as the user who sent the request, under that method's permission rule. */
 export type Caller = <M extends MethodName>(method: M, params: Params<M>) => Promise<Result<M>>;
@@ -64,12 +65,7 @@ export class Router {
       logIn: () => this.logIn(request.headers),
     });
     const body = toBytes(document.body);
-    const { socket } = request;
-    if (!socket.destroyed) {
-      const unsent = this.admission.unsent.hold(() => socket.destroy());
-      response.once('close', unsent.release);
-      unsent.grow(body.length);
-    }
+    holdReply(this.admission.unsent, request, response, body.length);
     return {
       status: document.status ?? 200,
       headers: {

@@ -9,7 +9,7 @@ import { ignore } from '../../lib/data/runtime/waiting.ts';
 import { API_PATH, type Call, type Endpoint, toWireError } from '../../lib/rpc/channel.ts';
 import type { Admission, CallLimit } from './admission.ts';
 import { checkApiVersion } from './api-version.ts';
-import { credentialsOf, errorReply, lastReplyBytes, logIn, pathOf } from './http.ts';
+import { credentialsOf, errorReply, lastReplyBytes, logIn, pathOf } from './http-messages.ts';
 
 /** Keeps the load balancer from dropping an idle connection, and finds those that are half open or never read. */
 const PING_EVERY_MS = 30_000;
