@@ -21,7 +21,7 @@ function withoutReferences(record: StoredRecord | undefined) {
   return { ...record, value: seal({ ...unseal<object>(record.value, 'a file'), references: 0 }) };
 }
 
-const LOST = /was acknowledged, and so is present|holds write .* or a later one|counter .* is from/;
+const LOST = /was acknowledged, and so is present|holds write .* or a later one|counter .* is from|expiry takes only/;
 const DOUBLED = /is present once|is in its writer's order|holds write .* or a later one|counter .* is from/;
 
 export const PLANTED_BUGS: Record<string, PlantedBug> = {
