@@ -13,7 +13,7 @@ import { TIME_FILTERS } from './builtin/time-filters.ts';
 import { versioning } from './builtin/versioning.ts';
 import type { IteratorType } from './contract.ts';
 
-const TYPES = [
+export const BUILT_IN_TYPES = [
   versioning,
   grep,
   regex,
@@ -26,7 +26,7 @@ const TYPES = [
   ...INDEX_ITERATORS,
   ...PLAIN_ITERATORS,
 ];
-const BUILT_IN = new Map(TYPES.flatMap((type) => type.names.map((name) => [name, type])));
+const BUILT_IN = new Map(BUILT_IN_TYPES.flatMap((type) => type.names.map((name) => [name, type])));
 
 export function isBuiltInIterator(name: string): boolean {
   return BUILT_IN.has(name);

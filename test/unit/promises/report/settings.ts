@@ -2,6 +2,7 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { LIMITS } from '../../../../lib/data/limits.ts';
 import { PROPERTIES, PROPERTY_PATTERNS } from '../../../../lib/data/settings/definitions.ts';
+import { BUILT_IN_TYPES } from '../../../../lib/iterators/registry.ts';
 
 /** Names that the code reads one by one, and so lists nowhere. */
 function namesIn(root, folders, pattern) {
@@ -21,6 +22,9 @@ export function settingsReport(root: string) {
         .sort(),
       ...PROPERTY_PATTERNS.map(({ keys }) => keys.source),
     ],
+    'Built-in iterators': BUILT_IN_TYPES.map(({ names: [name], help }) =>
+      [name, ...Object.keys(help?.options ?? {})].join(' '),
+    ).sort(),
     Limits: Object.entries(LIMITS)
       .map(([name, limit]) => `${name} = ${limit}`)
       .sort(),
