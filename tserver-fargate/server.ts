@@ -84,6 +84,8 @@ export class TabletServer {
   private readonly scanner: TabletScanner;
   private readonly role: MasterRole;
   private stopping: Promise<void> | undefined;
+  /** Cuts a hand-over short. */
+  private readonly hurried = deferred<false>();
   private resigning = false;
 
   private constructor(
@@ -202,6 +204,7 @@ export class TabletServer {
 
   /** Hands the tablets over and ends the lease. This only saves others time: `kill` loses nothing either. */
   stop({ handOver } = { handOver: true }): Promise<void> {
+    if (!handOver) this.hurried.resolve(false);
     this.stopping ??= this.leave(handOver).finally(() => this.end('stopped'));
     return this.stopping;
   }
@@ -214,7 +217,8 @@ export class TabletServer {
   private async leave(handOver: boolean): Promise<void> {
     const { lease, peers, signal } = this.context;
     if (signal.aborted) return;
-    const released = handOver && (await this.tasks.releaseAll(HAND_OVER_WITHIN_MS));
+    const released =
+      handOver && (await Promise.race([this.tasks.releaseAll(HAND_OVER_WITHIN_MS), this.hurried.promise]));
     this.resigning = true;
     await lease.resign(released ? undefined : this.checkpoint()).catch(ignore);
     await peers.announceChange();

@@ -69,7 +69,10 @@ export async function runServer({ host, port, advertisedHost, ...options }: Proc
       passwords,
     });
     opened.resolve(server.endpoint);
-    await server.join();
+    await server.join().catch((error) => {
+      server.kill();
+      throw error;
+    });
     openSecondPort(server.context, host, (socket) => listener.accept(socket));
     joined = server;
     const ended = server.ended.finally(close);

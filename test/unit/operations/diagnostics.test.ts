@@ -234,6 +234,19 @@ test.each([false, true])('a server stops for System.SYSTEM alone, and nothing is
   expect((await client.instance.listServers()).dead).toEqual([]);
 });
 
+test('a forced stop cuts short a hand-over that is stuck, and nothing is lost', async () => {
+  const { cluster, client, hold } = await startWithGate();
+  const [server] = cluster.servers;
+  await client.tables.create('t');
+  await client.write('t', rows('a', 10));
+  const puts = hold('objects.put');
+  void server.stop();
+  await server.stop({ handOver: false });
+  puts.resolve();
+  await cluster.addServer();
+  expect(await client.scan('t').toArray()).toHaveLength(10);
+});
+
 test('a server is not ready while it starts, hands over its tablets, or has no lease', async () => {
   const { cluster, client, hold } = await startWithGate();
   const [server] = cluster.servers;
