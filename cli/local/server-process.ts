@@ -2,6 +2,7 @@ import { type ChildProcess, fork } from 'node:child_process';
 import type { Socket } from 'node:net';
 import { join } from 'node:path';
 import { CumuloError } from '../../lib/data/errors.ts';
+import { MiB } from '../../lib/data/limits.ts';
 import { deferred, ignore } from '../../lib/data/runtime/waiting.ts';
 import { packageRoot } from '../package-root.ts';
 import type { Receiver } from './dispatcher.ts';
@@ -16,7 +17,13 @@ const INHERITED_FLAG = /^--(max-.*=|(cpu|heap)-prof(-.*=|$)|enable-source-maps|t
  */
 const FRUGAL = {
   execArgv: [...process.execArgv.filter((flag) => INHERITED_FLAG.test(flag)), '--max-semi-space-size=4'],
-  env: { MALLOC_ARENA_MAX: '1', ...process.env },
+  env: {
+    MALLOC_ARENA_MAX: '1',
+    // Handing them back to the kernel after each collection, to fault them in again, slows scans.
+    MALLOC_TRIM_THRESHOLD_: `${64 * MiB}`,
+    MALLOC_MMAP_THRESHOLD_: `${4 * MiB}`,
+    ...process.env,
+  },
 };
 
 /** A tablet server in a child process, as `cumulo start` sees it. */
