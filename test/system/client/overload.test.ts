@@ -30,35 +30,39 @@ test('readers that never read are refused or dropped, and others are served', as
   const { client, server, expectServed } = await startTarget();
   await client.tables.create('large');
   await client.write('large', cell('r', new Uint8Array(4 * MiB)));
-  const hogs = await Promise.all(numbers(5).map(() => openSocket(server)));
   const calls = 14;
-  for (const { socket, tcp } of hogs) {
-    socket.pause();
+  const startHog = async () => {
+    const { socket, tcp } = await openSocket(server);
+    socket.on('error', () => {}).pause();
     tcp.cork();
     for (const id of numbers(calls)) socket.send(pack({ id, method: 'scan', params: { table: 'large' } }));
     tcp.uncork();
+    return socket;
+  };
+  const isOpen = (socket) => socket.readyState === socket.OPEN;
+  const hogs = await Promise.all(numbers(5).map(startHog));
+  // The kernel takes some of their replies off the server's hands, so more come until one has had to go.
+  while (hogs.every(isOpen)) {
+    expect(hogs.length).toBeLessThan(20);
+    hogs.push(await startHog());
+    await client.scan('large').toArray();
+    // Only a write tells a socket that does not read of its end.
+    await Promise.all(hogs.map((socket) => new Promise((resolve) => socket.ping(resolve))));
   }
-  // This starts behind theirs. It is small, so that it takes none of the room that they are to fill.
-  await client.scan('t').toArray();
-  await expect
-    .poll(() => client.instance.listScans(), PATIENTLY)
-    .toSatisfy((scans) => scans.every(({ state }) => state === 'idle'));
-  await client.scan('large').toArray();
   await expectServed();
 
   const outcomes = [];
-  const readAtLast = ({ socket }) =>
+  const readAtLast = (socket) =>
     new Promise((resolve) => {
       let replies = 0;
-      socket.on('close', () => resolve(outcomes.push('dropped')));
+      socket.on('close', resolve);
       socket.on('message', (message) => {
         outcomes.push(unpack(message).error?.code ?? 'page');
         if (++replies === calls) resolve();
       });
       socket.resume();
     });
-  await Promise.all(hogs.map(readAtLast));
-  expect(outcomes).toContain('dropped');
+  await Promise.all(hogs.filter(isOpen).map(readAtLast));
   expect(outcomes.filter((outcome) => outcome === 'page').length).toBeLessThan((hogs.length * calls) / 2);
 });
 
