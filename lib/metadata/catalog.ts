@@ -53,6 +53,14 @@ export function userRef(name: string): Ref<UserRecord> {
   return named(USERS, name);
 }
 
+export function tableOffline({ name, id }: TableRecord): CumuloError {
+  return new CumuloError('TABLE_OFFLINE', `Table ${name} (${id}) is offline`);
+}
+
+export function noTableWithId(id: string): CumuloError {
+  return new CumuloError('TABLE_DOESNT_EXIST', `Table (Id=${id}) does not exist`);
+}
+
 /** Requires: `table` comes from the catalog that the transaction is changing. */
 export async function updateTable(tx: Transaction, { record }: Table, changes: Partial<TableRecord>): Promise<void> {
   await tx.get(tableRef(record.id));
@@ -85,7 +93,7 @@ export class Table {
   }
 
   checkOnline(): void {
-    if (!this.isOnline) throw new CumuloError('TABLE_OFFLINE', `Table ${this.name} (${this.id}) is offline`);
+    if (!this.isOnline) throw tableOffline(this.record);
   }
 
   get settings(): Settings {
@@ -150,7 +158,7 @@ export class Catalog {
 
   tableWithId(id: string): Table {
     const table = this.tablesById.get(id);
-    if (table === undefined) throw new CumuloError('TABLE_DOESNT_EXIST', `Table (Id=${id}) does not exist`);
+    if (table === undefined) throw noTableWithId(id);
     return table;
   }
 

@@ -1,13 +1,25 @@
 import { CumuloError, invalid } from '../data/errors.ts';
 import { ALL_ROWS } from '../data/row-span.ts';
-import { type Catalog, tableRef } from './catalog.ts';
-import { endOperation, type SnapshotWork, startOperation } from './operations.ts';
+import { type Catalog, noTableWithId, tableOffline, tableRef } from './catalog.ts';
+import { endOperation, hasBegun, type NewOperation, type SnapshotWork, startOperation } from './operations.ts';
 import { type SnapshotRecord, snapshotRef } from './snapshots.ts';
 import type { MetadataStore, Transaction } from './store.ts';
 
 const MAX_SNAPSHOTS = 1000;
 
-// Each of these is part of a change to the catalog.
+/**
+ * The commit depends on the table's record. So once a table is offline, nothing more can start that would change it,
+ * however long ago its caller saw the table online.
+ */
+export async function startWhileOnline(store: MetadataStore, tx: Transaction, operation: NewOperation): Promise<void> {
+  const [table, begun] = await Promise.all([tx.get(tableRef(operation.tableId)), hasBegun(tx, operation.id)]);
+  if (begun) return;
+  if (table?.state === 'offline') throw tableOffline(table);
+  if (table === undefined || table.state !== undefined) throw noTableWithId(operation.tableId);
+  await startOperation(store, tx, operation);
+}
+
+// Each of the rest is part of a change to the catalog.
 
 export async function beginSnapshot(
   store: MetadataStore,

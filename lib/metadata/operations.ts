@@ -143,8 +143,15 @@ export async function endOperation(
   tx.put(outcomeRef(id), { id, tableId, kind: work.kind, tabletsDone, endedMs, error });
 }
 
+/** These change tablets that no server has, and so go on to their end if their table is taken offline. */
+const RESHAPING: readonly OperationWork['kind'][] = ['merge', 'deleteRows'];
+
+export async function isBeingReshaped(store: MetadataStore, tableId: string): Promise<boolean> {
+  return (await store.list(OPERATIONS)).some((each) => each.tableId === tableId && RESHAPING.includes(each.work.kind));
+}
+
 /** These close tablets, so whatever else wants the same tablets could only get in their way. */
-const EXCLUSIVE: readonly OperationWork['kind'][] = ['merge', 'deleteRows', 'offline'];
+const EXCLUSIVE: readonly OperationWork['kind'][] = [...RESHAPING, 'offline'];
 /** A table that has gone or is going offline fails the others soon, so these need not wait for them. */
 const NEVER_WAIT: readonly OperationWork['kind'][] = ['delete', 'online'];
 

@@ -4,6 +4,7 @@ import { CumuloError } from '../../lib/data/errors.ts';
 import { firstRowOf, intersectSpans } from '../../lib/data/row-span.ts';
 import { labelEvaluator } from '../../lib/data/visibility.ts';
 import type { Table } from '../../lib/metadata/catalog.ts';
+import { isBeingReshaped } from '../../lib/metadata/operations.ts';
 import type { Result } from '../../lib/rpc/methods.ts';
 import type { ServerContext } from '../context.ts';
 import { offlineTablet } from '../scan/unhosted.ts';
@@ -24,6 +25,9 @@ export async function exportTablet(
   after: Uint8Array | undefined,
   authorizations: readonly Uint8Array[] | undefined,
 ): Promise<ExportedTablet> {
+  // No other can start while the table is offline, so after this its tablets stay as they are.
+  if (await isBeingReshaped(context.store, table.id))
+    throw new CumuloError('BUSY', `A merge or a range delete of table ${table.name} is still running`);
   const tablet = await offlineTablet(context, table, firstRowOf({ after }));
   const { rows, time, files } = tablet.record;
   if (after !== undefined && intersectSpans(rows, { through: after }))

@@ -1,10 +1,10 @@
 import { groupBy } from '../../lib/data/collections.ts';
-import { isRetryable } from '../../lib/data/errors.ts';
+import { hasCode, isRetryable } from '../../lib/data/errors.ts';
 import { ALL_ROWS, compareSpanStarts } from '../../lib/data/row-span.ts';
 import { uniqueId } from '../../lib/data/runtime/runtime.ts';
 import type { Catalog, Table } from '../../lib/metadata/catalog.ts';
-import { beginSnapshot, deleteSnapshot, purgeTable } from '../../lib/metadata/lifecycle.ts';
-import { type OperationRecord, startOperation } from '../../lib/metadata/operations.ts';
+import { beginSnapshot, deleteSnapshot, purgeTable, startWhileOnline } from '../../lib/metadata/lifecycle.ts';
+import type { OperationRecord } from '../../lib/metadata/operations.ts';
 import type { SnapshotRecord } from '../../lib/metadata/snapshots.ts';
 import type { Transaction } from '../../lib/metadata/store.ts';
 import type { ServerContext } from '../context.ts';
@@ -113,7 +113,11 @@ export class Housekeeping {
         rows: ALL_ROWS,
         work: { kind: 'merge', bySize: { bytes, force: false } },
       } as const;
-      await store.transact((tx) => startOperation(store, tx, operation));
+      await store
+        .transact((tx) => startWhileOnline(store, tx, operation))
+        .catch((error) => {
+          if (!hasCode(error, 'TABLE_OFFLINE', 'TABLE_DOESNT_EXIST')) throw error;
+        });
       this.wake();
     }
   }

@@ -4,6 +4,7 @@ import { ALL_ROWS, type RowSpan } from '../../../lib/data/row-span.ts';
 import { sleep } from '../../../lib/data/runtime/waiting.ts';
 import { checkIterators, combineIterators } from '../../../lib/iterators/stack.ts';
 import { updateTable } from '../../../lib/metadata/catalog.ts';
+import { startWhileOnline } from '../../../lib/metadata/lifecycle.ts';
 import { OPERATIONS, type OperationWork, operationRef, startOperation } from '../../../lib/metadata/operations.ts';
 import type { OPERATION_METHODS } from '../../../lib/rpc/methods/operations.ts';
 import type { Params } from '../../../lib/rpc/methods.ts';
@@ -33,9 +34,8 @@ export async function startFor(
   const latest = (await cache.refresh()).table(table);
   const { id: tableId } = request.catalog.table(table);
   if (latest.id !== tableId) throw new CumuloError('NOT_SERVING', `The name ${table} has passed to another table`);
-  latest.checkOnline();
   const operation = { id: request.id(), tableId, userId: request.user.id, rows, work };
-  await store.transact((tx) => startOperation(store, tx, operation), { forMs: START_FOR_MS });
+  await store.transact((tx) => startWhileOnline(store, tx, operation), { forMs: START_FOR_MS });
   peers.wakeMaster();
   return { operation: operation.id };
 }
