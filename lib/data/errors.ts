@@ -102,12 +102,13 @@ export function invariant(condition: unknown, statement: string): asserts condit
   if (!condition) throw new CumuloError('INTERNAL', `Broken invariant: ${statement}`);
 }
 
-/** Adds up the counts of equal violations. */
+/** Adds up the counts of violations with one constraint and code. Of their descriptions, the first stands for all. */
 export function sumViolations(violations: readonly Violation[]): Violation[] {
   const sums = new Map<string, Violation>();
   for (const { constraint, code, description, count } of violations) {
     const reason = `${code} ${constraint}`;
-    sums.set(reason, { constraint, code, description, count: count + (sums.get(reason)?.count ?? 0) });
+    const sum = sums.get(reason) ?? { constraint, code, description, count: 0 };
+    sums.set(reason, { ...sum, count: sum.count + count });
   }
   return [...sums.values()];
 }

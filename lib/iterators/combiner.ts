@@ -2,8 +2,15 @@ import { toBytes } from '../data/bytes.ts';
 import { invalid } from '../data/errors.ts';
 import type { Properties } from '../data/settings/settings.ts';
 import { ColumnMap, parseColumn } from './column-map.ts';
-import { CombiningIterator, type Reducer, type ReducerChoice } from './combining.ts';
-import type { IteratorEnvironment, IteratorHelp, IteratorType } from './contract.ts';
+import { CombiningIterator } from './combining.ts';
+import type {
+  CombinerTraits,
+  IteratorEnvironment,
+  IteratorHelp,
+  IteratorType,
+  Predicate,
+  Reducer,
+} from './contract.ts';
 import type { Encoding } from './encodings/encoding.ts';
 import { flag } from './options.ts';
 
@@ -13,37 +20,53 @@ const COMBINER_HELP = {
   lossy: 'true to skip values that cannot be decoded, instead of failing (default false)',
 };
 
-function selectedColumns(options: Properties): ColumnMap<true> | undefined {
-  if (flag(options, 'all')) return undefined;
+function selectedCells(options: Properties): Predicate {
+  if (flag(options, 'all')) return () => true;
   if (!options.columns) throw invalid('the option columns is required, unless all is true');
   const listed = options.columns.replace(/,+$/, '').split(',');
-  return new ColumnMap(listed.map((column) => [parseColumn(column), true]));
+  const columns = new ColumnMap(listed.map((column) => [parseColumn(column), true]));
+  return (batch, entry) => columns.get(batch, entry) !== undefined;
 }
 
-/** A combiner takes the options `all`, `columns`, `lossy` and `reduceOnFullCompactionOnly`. */
+/** Whether a combiner with these options passes everything through, to wait for a full compaction. */
+export function sitsOut(options: Properties, { scope, fullCompaction }: IteratorEnvironment): boolean {
+  return scope === 'majc' && !fullCompaction && flag(options, 'reduceOnFullCompactionOnly');
+}
+
+export function typeWithTraits(names: readonly string[], help: IteratorHelp, combiner: CombinerTraits): IteratorType {
+  return {
+    kind: 'iterator',
+    names,
+    help,
+    keepsOrder: true,
+    byCell: true,
+    combiner,
+    create(source, options, environment) {
+      // Made even where it will not run, so that bad options are refused in every scope.
+      const combining = new CombiningIterator(source, () => combiner.reducers(options, environment), environment);
+      return sitsOut(options, environment) ? source : combining;
+    },
+  };
+}
+
+/** A combiner with one reducer, and the options `all`, `columns`, `lossy` and `reduceOnFullCompactionOnly`. */
 export function combinerType(
   names: readonly string[],
   help: IteratorHelp,
   createReducer: (options: Properties, lossy: boolean, environment: IteratorEnvironment) => Reducer,
 ): IteratorType {
-  return {
-    kind: 'iterator',
+  return typeWithTraits(
     names,
-    help: { ...help, options: { ...COMBINER_HELP, ...help.options } },
-    keepsOrder: true,
-    byCell: true,
-    create(source, options, environment) {
-      const columns = selectedColumns(options);
-      const createReducers = (): ReducerChoice => {
+    { ...help, options: { ...COMBINER_HELP, ...help.options } },
+    {
+      cells: selectedCells,
+      reducers(options, environment) {
+        const isSelected = selectedCells(options);
         const reducer = createReducer(options, flag(options, 'lossy'), environment);
-        return (batch, entry) => (columns === undefined || columns.get(batch, entry) ? reducer : undefined);
-      };
-      // Made even where it will not run, so that bad options are refused in every scope.
-      const combining = new CombiningIterator(source, createReducers, environment);
-      const partial = environment.scope === 'majc' && !environment.fullCompaction;
-      return partial && flag(options, 'reduceOnFullCompactionOnly') ? source : combining;
+        return (batch, entry) => (isSelected(batch, entry) ? reducer : undefined);
+      },
     },
-  };
+  );
 }
 
 /** Decodes each value, and folds them in pairs. `ofNothing` is the result if every value was skipped. */

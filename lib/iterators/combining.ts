@@ -1,30 +1,23 @@
-import { DELETED, EntryBatch, sameCell, VALUE } from '../data/batch.ts';
+import { DELETED, EntryBatch, FAMILY, QUALIFIER, ROW, sameCell, VALUE, VISIBILITY } from '../data/batch.ts';
 import { BatchBuilder } from '../data/batch-builder.ts';
+import { printable } from '../data/bytes.ts';
 import { invalid } from '../data/errors.ts';
 import { type Key, leastKeyOfCell } from '../data/key.ts';
 import { checkLimit } from '../data/limits.ts';
 import type { Range } from '../data/range.ts';
-import type { EntryIterator, FamilySelection, IteratorEnvironment } from './contract.ts';
+import {
+  type EntryIterator,
+  type FamilySelection,
+  type IteratorEnvironment,
+  type Reducer,
+  type ReducerChoice,
+  seesMarkers,
+} from './contract.ts';
 import { continuesCell } from './keys.ts';
 import { WholeCellSeek } from './layer.ts';
 
-/** Folds the values of one cell after another, each newest first. */
-export interface Reducer {
-  /** What a value must be, for an error message. */
-  readonly expected: string;
-  /** Whether an undecodable value is skipped. Otherwise it is an error. */
-  readonly lossy: boolean;
-  /** A quick test that this value, reduced alone, would come out as it is. False is always safe. */
-  isReduced(bytes: Uint8Array, start: number, end: number): boolean;
-  reset(): void;
-  /** Returns false if the value cannot be decoded. */
-  add(bytes: Uint8Array, start: number, end: number): boolean;
-  /** Good until the next call. `undefined` drops the cell. */
-  result(): Uint8Array | undefined;
-}
-
-/** The reducer for an entry's column, if it has one. */
-export type ReducerChoice = (batch: EntryBatch, entry: number) => Reducer | undefined;
+/** How much of each field of a key an error quotes. */
+const EXCERPT_BYTES = 200;
 
 /** A run of versions that reached the end of its batch, so that more may follow. */
 interface OpenRun {
@@ -45,7 +38,11 @@ export class CombiningIterator implements EntryIterator {
     private readonly createReducers: () => ReducerChoice,
     private readonly environment: IteratorEnvironment,
   ) {
-    this.reducerOf = createReducers();
+    const { spares } = environment;
+    const reducerOf = createReducers();
+    this.reducerOf = spares
+      ? (batch, entry) => (spares(batch, entry) ? undefined : reducerOf(batch, entry))
+      : reducerOf;
   }
 
   seek(range: Range, families: FamilySelection): void {
@@ -85,7 +82,7 @@ export class CombiningIterator implements EntryIterator {
     }
     this.open = undefined;
     const output = new BatchBuilder();
-    addResult(output, first, 0, reducer);
+    this.addResult(output, first, 0, reducer);
     return output.finish();
   }
 
@@ -116,7 +113,7 @@ export class CombiningIterator implements EntryIterator {
       }
       output ??= new BatchBuilder(Math.min(bytes.length, batch.size(entry) * count), count);
       while (copied < entry) output.addFrom(batch, copied++);
-      addResult(output, batch, entry, reducer);
+      this.addResult(output, batch, entry, reducer);
       copied = end;
     }
     if (output === undefined) return batch.slice(0, entry);
@@ -128,15 +125,41 @@ export class CombiningIterator implements EntryIterator {
     for (let entry = from; entry < to; entry++) {
       if (reducer.add(batch.bytes, batch.start(entry, VALUE), batch.end(entry, VALUE)) || reducer.lossy) continue;
       // A compaction reads every label, and whoever sees its error may not.
-      const which = this.environment.scope === 'scan' ? `the value of ${batch.key(entry)}` : 'a value';
-      throw invalid(`${which} is not ${reducer.expected}`);
+      if (this.environment.scope === 'scan' || !isLabelled(batch, entry, this.environment))
+        throw invalid(
+          `the value of ${cellName(batch, entry)} ${batch.timestamp(entry)} false is not ${reducer.expected}`,
+        );
+      throw invalid(
+        `a value is not ${reducer.expected}. Its cell has a label, so only a scan that may see it names it`,
+      );
+    }
+  }
+
+  private addResult(output: BatchBuilder, batch: EntryBatch, entry: number, reducer: Reducer): void {
+    const value = reducer.result();
+    if (value !== undefined) {
+      checkLimit('mutation size', value.length);
+      output.addFrom(batch, entry, value);
+    } else if (seesMarkers(this.environment)) {
+      // Every value was skipped, but the key is still the one under which a scan returns those of older files.
+      output.addFrom(batch, entry);
     }
   }
 }
 
-function addResult(output: BatchBuilder, batch: EntryBatch, entry: number, reducer: Reducer): void {
-  const value = reducer.result();
-  if (value === undefined) return;
-  checkLimit('mutation size', value.length);
-  output.addFrom(batch, entry, value);
+/** An entry's cell, as an error names it. */
+export function cellName(batch: EntryBatch, entry: number): string {
+  const [row, family, qualifier, label] = ([ROW, FAMILY, QUALIFIER, VISIBILITY] as const).map((field) =>
+    excerpt(batch.field(entry, field)),
+  );
+  return `${row} ${family}:${qualifier} [${label}]`;
+}
+
+function excerpt(field: Uint8Array): string {
+  return field.length <= EXCERPT_BYTES ? printable(field) : `${printable(field.subarray(0, EXCERPT_BYTES))}…`;
+}
+
+function isLabelled(batch: EntryBatch, entry: number, { tableProperties }: IteratorEnvironment): boolean {
+  const hasOwn = batch.end(entry, VISIBILITY) > batch.start(entry, VISIBILITY);
+  return hasOwn || Boolean(tableProperties['table.security.scan.visibility.default']);
 }

@@ -1,5 +1,8 @@
 import { DELETED, type EntryBatch, FAMILY, QUALIFIER, ROW, UNSTAMPED, VALUE, VISIBILITY } from '../data/batch.ts';
 import { invalid } from '../data/errors.ts';
+import type { IteratorScope, IteratorSetting } from '../data/settings/iterator-setting.ts';
+import type { Properties } from '../data/settings/settings.ts';
+import type { Confine, TypeLoader } from './contract.ts';
 
 export interface ConstraintEnvironment {
   readonly user: string;
@@ -8,8 +11,20 @@ export interface ConstraintEnvironment {
   readonly tablet: { readonly start: Uint8Array | undefined; readonly end: Uint8Array | undefined };
 }
 
-/** The codes that the mutation made of the entries in `[first, end)` violates. */
-export type MutationCheck = (first: number, end: number) => readonly number[];
+/** A code, perhaps with a description that says more than the constraint's own. */
+type Finding = number | { readonly code: number; readonly description: string };
+
+/** What the mutation made of the entries in `[first, end)` violates. */
+export type MutationCheck = (first: number, end: number) => readonly Finding[];
+
+/** @internal The iterators of the table that is written to, and all that it takes to run them. */
+export interface TableIterators {
+  inScope(scope: IteratorScope): readonly IteratorSetting[];
+  readonly properties: Properties;
+  readonly nowMs: number;
+  readonly loadType: TypeLoader;
+  readonly confine: Confine;
+}
 
 /** A kind of constraint that a table can name. */
 export interface ConstraintType {
@@ -18,8 +33,14 @@ export interface ConstraintType {
   readonly names: readonly string[];
   /** What each code means. */
   readonly violations: Readonly<Record<number, string>>;
+  /** @internal Set if its check runs the table's iterators, which may be uploaded code. */
+  readonly runsIterators?: true;
   /** @internal */
-  create(mutations: EntryBatch, environment: ConstraintEnvironment): MutationCheck;
+  create(
+    mutations: EntryBatch,
+    environment: ConstraintEnvironment,
+    table: TableIterators,
+  ): MutationCheck | Promise<MutationCheck>;
 }
 
 export interface CheckedUpdate {

@@ -1,16 +1,23 @@
 // Applies a table's constraints to a batch of mutations.
+
 import { type EntryBatch, ROW } from '../data/batch.ts';
 import { BatchBuilder } from '../data/batch-builder.ts';
 import { encodeBatches } from '../data/batch-codec.ts';
 import { EMPTY } from '../data/bytes.ts';
 import { isRetryable, messageOf } from '../data/errors.ts';
 import { mutationEnd } from '../data/mutation.ts';
-import { propertiesUnder } from '../data/settings/iterator-setting.ts';
+import {
+  ITERATOR_SCOPES,
+  type IteratorScope,
+  type IteratorSetting,
+  propertiesUnder,
+} from '../data/settings/iterator-setting.ts';
 import type { Properties } from '../data/settings/settings.ts';
 import { builtInConstraint } from './builtin/constraints.ts';
-import type { ConstraintEnvironment, ConstraintType } from './constraint.ts';
+import type { ConstraintEnvironment, ConstraintType, MutationCheck } from './constraint.ts';
 import { type Confine, unconfined } from './contract.ts';
 import type { Extensions } from './extensions/extensions.ts';
+import { isBuiltInIterator } from './registry.ts';
 
 interface Reason {
   readonly constraint: string;
@@ -41,24 +48,40 @@ export function constraintsOf(properties: Properties): string[] {
   return Object.values(propertiesUnder(properties, 'table.constraint.'));
 }
 
-/** Runs every constraint on every mutation. */
+export interface ConstrainedTable {
+  readonly constraints: readonly string[];
+  readonly settings: { readonly properties: Properties };
+  iterators(scope: IteratorScope): readonly IteratorSetting[];
+}
+
+/** Runs every constraint of the table on every mutation. */
 export async function findBreaches(
-  constraints: readonly string[],
+  table: ConstrainedTable,
   mutations: EntryBatch,
   environment: ConstraintEnvironment,
   extensions: Extensions,
+  nowMs: number,
 ): Promise<Breach[]> {
   const bounds = [0];
   for (let first = 0; first < mutations.count; bounds.push(first)) first = mutationEnd(mutations, first);
-  const breaches: Breach[] = [];
-  for (const constraint of constraints) {
+  const inScope = (scope: IteratorScope): readonly IteratorSetting[] => table.iterators(scope);
+  const hasUploadedIterators = (): boolean =>
+    ITERATOR_SCOPES.flatMap(inScope).some(({ type }) => !isBuiltInIterator(type));
+  const iterators = { inScope, properties: table.settings.properties, nowMs, loadType: extensions.loadIterator };
+
+  async function judge(constraint: string): Promise<Breach[]> {
     const builtIn = builtInConstraint(constraint);
-    const type = builtIn ?? (await extensions.load('constraint', constraint).catch(unlessPassing));
-    if (type === undefined) breaches.push({ constraint, ...UNLOADABLE, mutations: new Set(bounds.slice(0, -1)) });
-    else {
-      const confine = builtIn ? unconfined : extensions.confine;
-      breaches.push(...(await breachesOf(constraint, type, mutations, bounds, environment, confine)));
-    }
+    const type = builtIn ?? (await extensions.load('constraint', constraint));
+    const isOurCode = builtIn !== undefined && !(builtIn.runsIterators && hasUploadedIterators());
+    const confine = isOurCode ? unconfined : extensions.confine;
+    const check = await type.create(mutations, environment, { ...iterators, confine });
+    return breachesOf(constraint, type, check, bounds, confine);
+  }
+
+  const breaches: Breach[] = [];
+  for (const constraint of table.constraints) {
+    const found = await judge(constraint).catch(unlessPassing);
+    breaches.push(...(found ?? [{ constraint, ...UNLOADABLE, mutations: new Set(bounds.slice(0, -1)) }]));
   }
   return breaches;
 }
@@ -70,27 +93,28 @@ function unlessPassing(error: unknown): undefined {
 async function breachesOf(
   constraint: string,
   type: ConstraintType,
-  mutations: EntryBatch,
+  check: MutationCheck,
   bounds: readonly number[],
-  environment: ConstraintEnvironment,
   confine: Confine,
 ): Promise<Breach[]> {
-  const byCode = new Map<number, Breach>();
-  const refuse = (mutation: number, code: number, description: string): void => {
-    const breach = byCode.get(code) ?? { constraint, code, description, mutations: new Set() };
-    byCode.set(code, breach);
+  const byReason = new Map<number | string, Breach>();
+  const refuse = (mutation: number, code: number, description: string, reason: number | string = code): void => {
+    const breach = byReason.get(reason) ?? { constraint, code, description, mutations: new Set() };
+    byReason.set(reason, breach);
     breach.mutations.add(bounds[mutation]);
   };
   const fail = (mutation: number, error: unknown): void =>
     refuse(mutation, FAILED, `CONSTRAINT FAILED : ${messageOf(error).slice(0, 1000)}`);
 
-  const check = type.create(mutations, environment);
   const count = bounds.length - 1;
   let next = 0;
   const checkSome = (): void => {
     for (const end = Math.min(count, next + MUTATIONS_PER_CALL); next < end; next++) {
       try {
-        for (const code of check(bounds[next], bounds[next + 1])) refuse(next, code, type.violations[code]);
+        for (const found of check(bounds[next], bounds[next + 1])) {
+          if (typeof found === 'number') refuse(next, found, type.violations[found]);
+          else refuse(next, found.code, found.description, found.description);
+        }
       } catch (error) {
         fail(next, error);
       }
@@ -102,7 +126,7 @@ async function breachesOf(
     // It is stuck, so the rest of the batch is not worth a time-out each.
     while (next < count) fail(next++, stopped);
   }
-  return [...byCode.values()];
+  return [...byReason.values()];
 }
 
 /** A mutation that breaks any constraint is rejected whole. */

@@ -44,6 +44,34 @@ export type Confine = <T>(work: () => T) => Promise<T>;
 /** @internal */
 export const unconfined: Confine = async (work) => work();
 
+/** @internal */
+export type Predicate = (batch: EntryBatch, entry: number) => boolean;
+
+/** @internal Folds the values of one cell after another, each newest first. */
+export interface Reducer {
+  /** What a value must be, for an error message. */
+  readonly expected: string;
+  /** Whether an undecodable value is skipped. Otherwise it is an error. */
+  readonly lossy: boolean;
+  /** A quick test that this value, reduced alone, would come out as it is. False is always safe. */
+  isReduced(bytes: Uint8Array, start: number, end: number): boolean;
+  reset(): void;
+  /** Returns false if the value cannot be decoded. */
+  add(bytes: Uint8Array, start: number, end: number): boolean;
+  /** Good until the next call. `undefined` drops the cell. */
+  result(): Uint8Array | undefined;
+}
+
+/** @internal The reducer for an entry's column, if it has one. */
+export type ReducerChoice = (batch: EntryBatch, entry: number) => Reducer | undefined;
+
+/** @internal What others need to know of a combiner. */
+export interface CombinerTraits {
+  /** The cells that it folds. This runs no user's code. */
+  cells(options: Properties): Predicate;
+  reducers(options: Properties, environment: IteratorEnvironment): ReducerChoice;
+}
+
 /** Where an iterator is running. */
 export interface IteratorEnvironment {
   readonly scope: IteratorScope;
@@ -58,6 +86,8 @@ export interface IteratorEnvironment {
   readonly log?: (message: string) => void;
   /** @internal Set for an uploaded iterator. */
   readonly confine?: Confine;
+  /** @internal The cells whose versions it must neither drop nor fold. `sparing.ts` says why. */
+  readonly spares?: Predicate;
 }
 
 /** Whether delete markers arrive as input. They must then be passed on, or deleted data comes back. */
@@ -87,6 +117,11 @@ export interface IteratorType {
   readonly keepsOrder?: true;
   /** @internal Set where each cell's output depends on that cell alone, and not on where a seek began or ends. */
   readonly byCell?: true;
+  /** @internal Set for a combiner. */
+  readonly combiner?: CombinerTraits;
   /** @internal Throws if the options are bad. */
   create(source: EntryIterator, options: Properties, environment: IteratorEnvironment): EntryIterator;
 }
+
+/** @internal Finds a built-in type, or fetches an uploaded one. */
+export type TypeLoader = (name: string) => Promise<IteratorType>;

@@ -1,10 +1,8 @@
 import { DELETED, type EntryBatch } from '../data/batch.ts';
 import type { Properties } from '../data/settings/settings.ts';
-import type { Confine, EntryIterator, IteratorEnvironment, IteratorHelp, IteratorType } from './contract.ts';
+import type { Confine, EntryIterator, IteratorEnvironment, IteratorHelp, IteratorType, Predicate } from './contract.ts';
 import { Selection } from './layer.ts';
 import { flag } from './options.ts';
-
-export type Predicate = (batch: EntryBatch, entry: number) => boolean;
 
 export const NEGATE_HELP = { negate: 'true to keep what the filter would drop, and drop the rest (default false)' };
 

@@ -8,6 +8,7 @@ import {
   type EntrySource,
   type IteratorEnvironment,
   type IteratorType,
+  type Predicate,
 } from './contract.ts';
 import { type FirstFailure, Guard, iteratorFailed } from './guard.ts';
 import { OrderCheck, RangeClip } from './order.ts';
@@ -20,6 +21,11 @@ import { visibilityFilter } from './system/visibility.ts';
 
 /** Throws if there is no such type. */
 export type TypeFinder = (name: string) => IteratorType;
+
+export interface StackedIterator extends IteratorSetting {
+  /** What its environment's `spares` is. */
+  readonly spares?: Predicate;
+}
 
 export interface ScanFilters {
   readonly columns: readonly Column[];
@@ -50,7 +56,7 @@ export function workByCell(iterators: readonly IteratorSetting[]): boolean {
 /** Delete markers are kept unless the compaction is full. Give the sources newest first. */
 export function compactionStack(
   sources: readonly EntrySource[],
-  iterators: readonly IteratorSetting[],
+  iterators: readonly StackedIterator[],
   environment: IteratorEnvironment,
   findType?: TypeFinder,
 ): EntryIterator {
@@ -97,16 +103,16 @@ export async function checkIterators(
 
 function stackUp(
   bottom: EntryIterator,
-  iterators: readonly IteratorSetting[],
+  iterators: readonly StackedIterator[],
   environment: IteratorEnvironment,
   findType: TypeFinder = findIteratorType,
 ): EntryIterator {
   const failure: FirstFailure = {};
   let top: EntryIterator = new Guard(bottom, failure);
-  for (const { name, type: typeName, options = {} } of iterators) {
+  for (const { name, type: typeName, options = {}, spares } of iterators) {
     try {
       const type = findType(typeName);
-      const iterator = type.create(top, options, environment);
+      const iterator = type.create(top, options, spares ? { ...environment, spares } : environment);
       top = new Guard(type.keepsOrder ? iterator : new RangeClip(new OrderCheck(iterator)), failure, name);
     } catch (cause) {
       throw iteratorFailed(name, cause);

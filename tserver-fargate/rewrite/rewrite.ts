@@ -6,6 +6,7 @@ import { localityGroups } from '../../lib/data/settings/locality-groups.ts';
 import { Settings } from '../../lib/data/settings/settings.ts';
 import { Extensions } from '../../lib/iterators/extensions/extensions.ts';
 import { limited } from '../../lib/iterators/extensions/time-limit.ts';
+import { withSparedCells } from '../../lib/iterators/sparing.ts';
 import { compactionStack } from '../../lib/iterators/stack.ts';
 import { RFileReader } from '../../lib/rfile/reader.ts';
 import { type RFileOptions, RFileWriter } from '../../lib/rfile/writer.ts';
@@ -34,7 +35,8 @@ export async function* rewrite(task: RewriteTask, host: RewriteHost): AsyncGener
     limited(task.timeLimitMs),
   );
   const environment = { scope, fullCompaction, nowMs, authorizations: [], tableProperties: properties };
-  const stack = compactionStack(sources, task.iterators, environment, extensions.findIterator);
+  const iterators = await withSparedCells(task.iterators, environment, extensions.loadIterator);
+  const stack = compactionStack(sources, iterators, environment, extensions.findIterator);
   const writer = await RFileWriter.create(fileOptions(new Settings(properties)));
 
   let entries = 0;

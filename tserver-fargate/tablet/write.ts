@@ -72,7 +72,7 @@ function durable({ context }: Tablet, writes: Promise<unknown>): Promise<unknown
 function judge({ table, rows, context }: Tablet, user: UserRecord, mutations: EntryBatch): Promise<Breach[]> {
   const tablet = { start: rows.after, end: rows.through };
   const environment = { user: user.name, authorizations: user.authorizations, tablet };
-  return findBreaches(table.constraints, mutations, environment, context.extensions);
+  return findBreaches(table, mutations, environment, context.extensions, context.runtime.clock.wallMs());
 }
 
 function append(tablet: Tablet, write: TabletWrite, breaches: readonly Breach[]): void {

@@ -1,8 +1,7 @@
 import type { Properties } from '../../data/settings/settings.ts';
 import { ColumnMap, parseColumn } from '../column-map.ts';
-import { combinerType, DecodingReducer } from '../combiner.ts';
-import { CombiningIterator, type Reducer, type ReducerChoice } from '../combining.ts';
-import type { IteratorType } from '../contract.ts';
+import { combinerType, DecodingReducer, typeWithTraits } from '../combiner.ts';
+import type { IteratorType, Reducer, ReducerChoice } from '../contract.ts';
 import { addDecimals, compareDecimals, DECIMAL, type Decimal, MAX_DECIMAL_DIGITS } from '../encodings/decimal.ts';
 import {
   FIXEDLEN,
@@ -77,7 +76,8 @@ function arrayReducer(format: LongFormat, lossy: boolean): Reducer {
     },
     `an array of 64-bit numbers of type ${format.name}`,
     lossy,
-    [],
+    // As text, an empty array reads back as one zero. A compaction must not change what is returned.
+    decodeLongs(format, encodeLongs(format, [])),
   );
 }
 
@@ -128,23 +128,27 @@ function aggregator(className: string): Reducer {
   return create();
 }
 
-const aggregating: IteratorType = {
-  names: classNames('AggregatingIterator', CORE),
-  help: {
+function aggregators(options: Properties): ReducerChoice {
+  const listed = Object.entries(options);
+  const reducers = new ColumnMap(listed.map(([column, className]) => [parseColumn(column), aggregator(className)]));
+  return (batch, entry) => reducers.get(batch, entry);
+}
+
+const aggregating = typeWithTraits(
+  classNames('AggregatingIterator', CORE),
+  {
     defaultName: 'agg',
     description: 'AggregatingIterator reduces the versions of each listed column with an aggregator of its own',
     freeForm: '<family[:qualifier]> <aggregator class>',
   },
-  keepsOrder: true,
-  create(source, options, environment) {
-    const createReducers = (): ReducerChoice => {
-      const listed = Object.entries(options);
-      const reducers = new ColumnMap(listed.map(([column, className]) => [parseColumn(column), aggregator(className)]));
-      return (batch, entry) => reducers.get(batch, entry);
-    };
-    return new CombiningIterator(source, createReducers, environment);
+  {
+    cells(options) {
+      const reducerOf = aggregators(options);
+      return (batch, entry) => reducerOf(batch, entry) !== undefined;
+    },
+    reducers: aggregators,
   },
-};
+);
 
 export const COMBINERS: readonly IteratorType[] = [
   longCombiner('SummingCombiner', 'sum', 'sum', SUM),

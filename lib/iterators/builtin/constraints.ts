@@ -3,6 +3,7 @@ import { BytesMemo } from '../../data/bytes-memo.ts';
 import { MiB } from '../../data/limits.ts';
 import { labelEvaluator } from '../../data/visibility.ts';
 import type { ConstraintEnvironment, ConstraintType } from '../constraint.ts';
+import { combinerConstraint } from './combiner-constraint.ts';
 
 const ACCEPTED: readonly number[] = [];
 
@@ -48,6 +49,7 @@ const CONSTRAINTS = [
     (batch) => (update) => batch.end(update, VISIBILITY) - batch.start(update, ROW) > MiB,
   ),
   onUpdates(['NoDeleteConstraint'], 1, 'Deletes are not allowed', (batch) => (update) => batch.has(update, DELETED)),
+  combinerConstraint,
 ];
 
 export function builtInConstraint(name: string): ConstraintType | undefined {

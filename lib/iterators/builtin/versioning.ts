@@ -1,12 +1,13 @@
-import { EntryBatch, sameCell } from '../../data/batch.ts';
+import { DELETED, EntryBatch, sameCell } from '../../data/batch.ts';
 import { type Key, leastKeyOfCell } from '../../data/key.ts';
 import type { Range } from '../../data/range.ts';
-import type { EntryIterator, FamilySelection, IteratorType } from '../contract.ts';
+import type { EntryIterator, FamilySelection, IteratorType, Predicate } from '../contract.ts';
 import { continuesCell } from '../keys.ts';
 import { BatchLayer, WholeCellSeek } from '../layer.ts';
 import { parseCount } from '../options.ts';
 import { CORE, classNames, USER } from './names.ts';
 
+/** Delete markers pass, and are not counted: the versions that they hide may be in other files. */
 class VersioningIterator extends BatchLayer {
   private readonly wholeCell = new WholeCellSeek();
   private previous = EntryBatch.EMPTY;
@@ -15,6 +16,7 @@ class VersioningIterator extends BatchLayer {
   constructor(
     source: EntryIterator,
     private readonly maxVersions: number,
+    private readonly spares: Predicate | undefined,
   ) {
     super(source);
   }
@@ -28,8 +30,8 @@ class VersioningIterator extends BatchLayer {
     const { previous } = this;
     const continued = previous.count > 0 && sameCell(previous, previous.count - 1, batch, 0);
     const newest = batch.filter((entry) => {
-      this.versions = (entry === 0 ? continued : continuesCell(batch, entry)) ? this.versions + 1 : 1;
-      return this.versions <= this.maxVersions;
+      if (!(entry === 0 ? continued : continuesCell(batch, entry))) this.versions = 0;
+      return batch.has(entry, DELETED) || ++this.versions <= this.maxVersions || this.spares?.(batch, entry) === true;
     });
     this.previous = batch;
     return this.wholeCell.trim(newest);
@@ -42,7 +44,7 @@ class VersioningIterator extends BatchLayer {
   }
 
   fork(): EntryIterator {
-    return new VersioningIterator(this.source.fork(), this.maxVersions);
+    return new VersioningIterator(this.source.fork(), this.maxVersions, this.spares);
   }
 }
 
@@ -55,5 +57,6 @@ export const versioning: IteratorType = {
   },
   keepsOrder: true,
   byCell: true,
-  create: (source, { maxVersions = '1' }) => new VersioningIterator(source, parseCount('maxVersions', maxVersions, 1)),
+  create: (source, { maxVersions = '1' }, { spares }) =>
+    new VersioningIterator(source, parseCount('maxVersions', maxVersions, 1), spares),
 };

@@ -5,7 +5,7 @@ import { hasCode, invalid } from '../../data/errors.ts';
 import { MiB } from '../../data/limits.ts';
 import { abortable, checkAborted } from '../../data/runtime/waiting.ts';
 import { builtInConstraint } from '../builtin/constraints.ts';
-import type { Confine, EntryIterator, IteratorType } from '../contract.ts';
+import type { Confine, EntryIterator, IteratorType, TypeLoader } from '../contract.ts';
 import { OrderCheck, RangeClip } from '../order.ts';
 import { findIteratorType, isBuiltInIterator } from '../registry.ts';
 import type { TypeFinder } from '../stack.ts';
@@ -53,6 +53,9 @@ export class Extensions {
     const uploaded = Object.values(this.stored()).flatMap(({ types }) => Object.keys(types));
     return uploaded.includes(type) ? this.late(type) : findIteratorType(type, uploaded);
   };
+
+  readonly loadIterator: TypeLoader = async (type) =>
+    isBuiltInIterator(type) ? findIteratorType(type) : this.load('iterator', type);
 
   async load<K extends ExtensionKind>(kind: K, type: string): Promise<OfKind<K>> {
     const [name, module] = Object.entries(this.stored()).find(([, { types }]) => Object.hasOwn(types, type)) ?? [];

@@ -116,7 +116,7 @@ describe('SummingCombiner', () => {
     );
   });
 
-  test('fails on a bad value, and names its key only in a scan', async () => {
+  test('fails on a bad value, and names a labelled cell only in a scan', async () => {
     await expect(run('SummingCombiner', ALL, ['r f:q 1 x', 's f:q 1 1'])).rejects.toThrow(
       'Iterator it1: the value of r f:q [] 1 false is not a 64-bit number of type STRING',
     );

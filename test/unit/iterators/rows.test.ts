@@ -6,11 +6,14 @@ import { checked, file, hex, only, parse, read, run, show, stackOf } from './sup
 const LINES = ['a f:p 2 one', 'a f:q[x] -1', 'a g:p 1 two', 'b f:p 7 three'];
 const authorizations = ['x'];
 
-test('VersioningIterator counts identical keys and delete markers', async () => {
+test('VersioningIterator counts identical keys, and passes delete markers on uncounted', async () => {
   const lines = ['r f:q 3 new', 'r f:q 3 old', 'r f:q 2 older', 'r f:r 1'];
   const kept = await checked('VersioningIterator', { maxVersions: '2' }, lines, { compactions: true });
   expect(kept).toEqual(lines.toSpliced(2, 1));
-  expect(await run('VersioningIterator', {}, ['r f:q 3', 'r f:q 2 DEL'], { scope: 'minc' })).toEqual(['r f:q 3']);
+  expect(await run('VersioningIterator', {}, ['r f:q 3', 'r f:q 2 DEL'], { scope: 'minc' })).toEqual([
+    'r f:q 3',
+    'r f:q 2 DEL',
+  ]);
 });
 
 describe('WholeRowIterator', () => {
