@@ -1,4 +1,5 @@
-import { type BytesLike, toBytes } from '../data/bytes.ts';
+import { type BytesLike, ownBytes } from '../data/bytes.ts';
+import { invalid } from '../data/errors.ts';
 import type { RowSpan } from '../data/row-span.ts';
 
 /** The rows in `(start, end]`. An empty bound is no bound. */
@@ -9,9 +10,22 @@ export interface RowBounds {
   readonly end?: BytesLike;
 }
 
-export function spanOf({ start, end }: RowBounds): RowSpan {
-  const [after, through] = [start, end].map((row) =>
-    row === undefined || row.length === 0 ? undefined : toBytes(row),
-  );
+/** A program that comes from Java gives `null` for no bound. */
+function givenBounds({ start, end }: RowBounds): (Uint8Array | undefined)[] {
+  return [start ?? undefined, end ?? undefined].map((row) => (row === undefined ? undefined : ownBytes(row)));
+}
+
+export function spanOf(bounds: RowBounds): RowSpan {
+  const [after, through] = givenBounds(bounds).map((row) => (row?.length === 0 ? undefined : row));
   return { after, through };
+}
+
+/** An empty row is more often a variable that was never filled in than a wish to delete a whole table. */
+export function spanToDelete(bounds: RowBounds): RowSpan {
+  const span = spanOf(bounds);
+  if (span.after === undefined && span.through === undefined && givenBounds(bounds).some(Boolean))
+    throw invalid(
+      'An empty row is no bound, so this would delete every row. If that is meant, give no start and no end',
+    );
+  return span;
 }

@@ -26,7 +26,7 @@ import { listTablets } from './locations.ts';
 import { getMaxRow, type MaxRowOptions } from './max-row.ts';
 import { type Operation, type OperationOptions, startOperation } from './operation.ts';
 import { effective, type PropertyLevels } from './properties.ts';
-import { type RowBounds, spanOf } from './row-bounds.ts';
+import { type RowBounds, spanOf, spanToDelete } from './row-bounds.ts';
 import type { Scanner } from './scanner.ts';
 import type { CallOptions, Session } from './session.ts';
 import { splitRangeByTablets } from './tablet-ranges.ts';
@@ -87,7 +87,7 @@ export interface TabletInfo {
   /** The URL of the server that hosts it, if one does. */
   readonly server: string | undefined;
   readonly files: number;
-  /** In files. After a split these are estimates. */
+  /** In files. Where tablets share a file, the bytes of each are an estimate. */
   readonly bytes: number;
   readonly entries: number;
 }
@@ -208,7 +208,7 @@ export class Tables {
   /** Removes the rows in `(start, end]`, however many there are, without reading them. With no bounds, that is all. */
   async deleteRows(table: string, options: DeleteRowsOptions): Promise<Operation> {
     checkOptionNames(options, ['start', 'end'], ['wait', 'onProgress', 'signal']);
-    return startOperation(this.session, 'tables.deleteRows', { table, rows: spanOf(options) }, options);
+    return startOperation(this.session, 'tables.deleteRows', { table, rows: spanToDelete(options) }, options);
   }
 
   /** A new table with the same data, splits and properties. The two share files, and change independently. */

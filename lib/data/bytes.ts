@@ -34,6 +34,12 @@ export function toBytes(value: BytesLike): Uint8Array {
   return bytes;
 }
 
+/** Bytes that the caller cannot change afterwards. Whatever is kept past the end of a public call comes through here. */
+export function ownBytes(value: BytesLike): Uint8Array {
+  const bytes = toBytes(value);
+  return typeof value === 'string' || bytes.length === 0 ? bytes : bytes.slice();
+}
+
 export function toText(bytes: Uint8Array): string {
   return decoder.decode(bytes);
 }

@@ -11,6 +11,8 @@ export const LIMITS = {
   'label depth': 256,
   'name length': 255,
   'split point size': 1000,
+  /** Of a range delete or a bulk import, which is stored with each file that it cuts. */
+  'row bound size': 16 * KiB,
   'request size before login': 64 * KiB,
   /** The largest mutation, and room for what travels with it. */
   'request size': 72 * MiB,

@@ -6,7 +6,7 @@ import type { ObjectInfo } from '../storage/ports.ts';
 /** Some rows of a file. Tablets share files through these, so reshaping a table copies no data and revives no row. */
 export interface FileReference extends ObjectInfo {
   readonly rows: RowSpan;
-  /** The share of the file that lies in `rows`: exact for a whole file, else estimated from its index. */
+  /** The share of the file that lies in `rows`. For part of a file, the bytes are an estimate. */
   readonly bytes: number;
   readonly entries: number;
   /** Set by a bulk import: every entry is read with this timestamp. */
@@ -75,10 +75,4 @@ function rejoined(left: FileReference, right: FileReference): FileReference | un
     return undefined;
   const bytes = Math.min(left.bytes + right.bytes, left.size);
   return { ...left, rows: { after, through: right.rows.through }, bytes, entries: left.entries + right.entries };
-}
-
-/** The part of a reference that lies in `rows` and holds this share of it. With a share of zero there is none. */
-export function narrowed(file: FileReference, rows: RowSpan, share: number): FileReference[] {
-  if (share === 0) return [];
-  return [{ ...file, rows, bytes: Math.ceil(file.bytes * share), entries: Math.round(file.entries * share) }];
 }

@@ -71,6 +71,21 @@ export function tabletRef(tableId: string, { through }: RowSpan): Ref<StoredTabl
   return { ...tabletsOf(tableId), sort: sortKey(through) };
 }
 
+/** The last row up to this one that is short enough to be a split point. */
+export function splitPointNear(row: Uint8Array): Uint8Array {
+  return row.subarray(0, LIMITS['split point size']);
+}
+
+/** No split point is longer than the limit, so one byte more decides every comparison with one. */
+function amongSplitPoints(row: Uint8Array): Uint8Array {
+  return row.subarray(0, LIMITS['split point size'] + 1);
+}
+
+/** Rows with short bounds, which overlap the same tablets as these do. */
+export function overSameTablets({ after, through }: RowSpan): RowSpan {
+  return { after: after && splitPointNear(after), through: through && amongSplitPoints(through) };
+}
+
 export function notServing(tableId: string, rows: RowSpan, reason: string): CumuloError {
   return new CumuloError('NOT_SERVING', `Tablet ${tabletName(tableId, rows)} ${reason}`);
 }
@@ -82,8 +97,7 @@ export function tabletsFrom(
   row: Uint8Array,
   limit: number,
 ): Promise<StoredTablet[]> {
-  // No split point is longer than the limit, so one byte more decides every comparison with one.
-  const from = sortKey(row.subarray(0, LIMITS['split point size'] + 1));
+  const from = sortKey(amongSplitPoints(row));
   return retry(store.runtime, { forMs: 100 }, async () => {
     const tablets = await store.list(tabletsOf(tableId), from, limit);
     // A query can see half of a split. Take what forms an unbroken chain.

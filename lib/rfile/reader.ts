@@ -4,6 +4,7 @@ import { sumOf } from '../data/collections.ts';
 import type { Key } from '../data/key.ts';
 import { KiB, MiB } from '../data/limits.ts';
 import { ALL_ROWS, type RowSpan, rangeOfSpan, spanHolds } from '../data/row-span.ts';
+import { allFinished } from '../data/runtime/concurrency.ts';
 import type { EntrySource } from '../iterators/contract.ts';
 import { BlockReader, type FileSource } from './block-reader.ts';
 import type { BloomDescription } from './bloom/filter.ts';
@@ -15,6 +16,7 @@ import { FILE_INDEX, type FileIndex, type LocalityGroup, readFileIndex } from '.
 import type { Child } from './format/index-block.ts';
 import type { SharedReads } from './group-source.ts';
 import { IndexCursor } from './index-cursor.ts';
+import { GroupMeasurer, type Portion, sumPortions } from './measure.ts';
 import { MergedSource } from './merged-source.ts';
 
 export type { FileSource };
@@ -73,6 +75,8 @@ export class RFileReader {
   readonly memoryBytes: number;
   readonly firstKey: Key | undefined;
   readonly lastKey: Key | undefined;
+  /** In all data blocks, once something has been measured. */
+  private dataBytes: number | undefined;
 
   private constructor(
     private readonly blocks: FileBlocks,
@@ -120,6 +124,23 @@ export class RFileReader {
       });
     }
     return samples.sort((a, b) => compareBytes(a.row, b.row));
+  }
+
+  /**
+   * What each of the spans holds. Entries are counted exactly, by the index and the data blocks that the bounds cut.
+   * The bytes of the index and the footer are shared out with those of the data.
+   */
+  async measure(spans: readonly RowSpan[]): Promise<Portion[]> {
+    const groups = this.index.groups.map(({ root }) => new GroupMeasurer(this.blocks, root));
+    const inBlocks = async (span: RowSpan): Promise<Portion> =>
+      sumPortions(await allFinished(groups.map((group) => group.measure(rangeOfSpan(span)))));
+    this.dataBytes ??= (await inBlocks(ALL_ROWS)).bytes;
+    const portions: Portion[] = [];
+    for (const span of spans) {
+      const { entries, bytes } = await inBlocks(span);
+      portions.push({ entries, bytes: bytes && Math.ceil((this.blocks.stored.file.size * bytes) / this.dataBytes) });
+    }
+    return portions;
   }
 
   /** Reads the whole index and the bloom filter, but no data. */

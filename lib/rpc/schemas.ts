@@ -60,6 +60,9 @@ export const propertyChanges = v.record(v.string(), v.nullable(v.string()));
 export const rowSpan = v.strictObject({ after: v.optional(bytes), through: v.optional(bytes) });
 /** Rows whose bounds may become those of a tablet. */
 export const extent = v.strictObject({ after: v.optional(splitPoint), through: v.optional(splitPoint) });
+const rowBound = v.optional(v.pipe(bytes, limited<Uint8Array>('row bound size')));
+/** Rows whose bounds may become those of a reference to a file. */
+export const fileRows = v.strictObject({ after: rowBound, through: rowBound });
 export const timeType = v.picklist(['millis', 'logical']);
 export const column = v.strictObject({ family: bytes, qualifier: v.optional(bytes) });
 

@@ -51,7 +51,7 @@ export async function inspect(
   };
 }
 
-// A bound may become the end of a tablet, so it is no longer than a split point.
+// The bounds are stored with every reference to the file, so they are kept as short as a split point.
 const MAX_BOUND = LIMITS['split point size'];
 
 /** A row that sorts just before this one, if there is any. */

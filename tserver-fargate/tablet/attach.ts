@@ -1,12 +1,11 @@
-import { intersectSpans, type RowSpan, rangeOfSpan, sameSpan, subtractSpans } from '../../lib/data/row-span.ts';
+import { intersectSpans, type RowSpan, sameSpan, subtractSpans } from '../../lib/data/row-span.ts';
 import { mapLimited } from '../../lib/data/runtime/concurrency.ts';
-import { ALL_FAMILIES } from '../../lib/iterators/contract.ts';
 import type { ImportManifest, ImportMark } from '../../lib/metadata/imports.ts';
 import { operationRef, whileRunning } from '../../lib/metadata/operations.ts';
 import { type FileReference, layersOf } from '../../lib/metadata/references.ts';
 import type { MetadataStore } from '../../lib/metadata/store.ts';
 import { MOST_FILES, maxLayers } from './compaction-policy.ts';
-import { referencesIn, weigh } from './shares.ts';
+import { KEPT, referencesIn, sharesOf } from './shares.ts';
 import type { Tablet } from './tablet.ts';
 import type { Upkeep } from './upkeep.ts';
 
@@ -90,17 +89,15 @@ function nextFiles(
   return { chosen, attached };
 }
 
-/** Leaves out the files that have no key in the rows. */
+/** Each is measured, since the import may have asked for only some rows of a file. Those with no entry are left out. */
 async function partsIn(
   { context, table }: Tablet,
   files: readonly FileReference[],
-  rows: RowSpan,
+  span: RowSpan,
 ): Promise<FileReference[]> {
-  const parts = referencesIn(files, rows, await weigh(context.files, table.settings, files, [rows]));
-  const hasKeys = await mapLimited(parts, 8, async (part) => {
-    const source = (await context.files.open(part, table.settings)).source({});
-    source.seek(rangeOfSpan(part.rows), ALL_FAMILIES);
-    return (await source.next()) !== undefined;
+  const parts = await mapLimited(referencesIn(files, span, KEPT), 8, async (part) => {
+    const [share] = await sharesOf(context.files, table.settings, part, [part.rows]);
+    return share ? [{ ...part, ...share }] : [];
   });
-  return parts.filter((_, i) => hasKeys[i]);
+  return parts.flat();
 }

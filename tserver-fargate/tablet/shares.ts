@@ -1,47 +1,59 @@
-import { compareBytes } from '../../lib/data/bytes.ts';
-import { sumOf } from '../../lib/data/collections.ts';
-import { intersectSpans, type RowSpan, sameSpan, spanHolds } from '../../lib/data/row-span.ts';
+import { groupBy } from '../../lib/data/collections.ts';
+import { ALL_ROWS, intersectSpans, type RowSpan, sameSpan } from '../../lib/data/row-span.ts';
 import { mapLimited } from '../../lib/data/runtime/concurrency.ts';
 import type { Settings } from '../../lib/data/settings/settings.ts';
-import { type FileReference, narrowed, sameReference } from '../../lib/metadata/references.ts';
+import type { FileReference } from '../../lib/metadata/references.ts';
+import type { Portion } from '../../lib/rfile/measure.ts';
 import type { FileCache } from './file-cache.ts';
 
-/** The share of a reference that some of its rows hold: zero only if they are certain to hold no entry. */
-export type Shares = (file: FileReference, rows: RowSpan) => number;
+/** What some of a reference's rows hold. There is no share only if they are certain to hold no entry. */
+export type Shares = (file: FileReference, rows: RowSpan) => Portion | undefined;
 
-/** For planning, and for a file that appears after the weighing. */
-export const GUESSED: Shares = () => 0.5;
+/** For planning: every reference that is cut stays, on each side of the cut. */
+export const KEPT: Shares = ({ bytes, entries }) => ({ bytes, entries });
+/** For planning: every reference that is cut turns out to hold nothing. */
+export const EMPTIED: Shares = () => undefined;
 
 /** What the references hold of some rows. */
 export function referencesIn(files: readonly FileReference[], span: RowSpan, shares: Shares): FileReference[] {
   return files.flatMap((file) => {
     const rows = intersectSpans(file.rows, span);
     if (rows === undefined) return [];
-    return sameSpan(rows, file.rows) ? [file] : narrowed(file, rows, shares(file, rows));
+    if (sameSpan(rows, file.rows)) return [file];
+    const share = shares(file, rows);
+    return share ? [{ ...file, rows, ...share }] : [];
   });
 }
 
-/** Reads the indexes of those files that the spans cut through. */
+/** Measures the parts that the spans cut from the references. Ask the result about those parts only. */
 export async function weigh(
   cache: FileCache,
   table: Settings,
   files: readonly FileReference[],
   spans: readonly RowSpan[],
 ): Promise<Shares> {
-  const isCut = ({ rows }: FileReference): boolean =>
-    spans.some((span) => !sameSpan(intersectSpans(rows, span) ?? rows, rows));
-  const weighed = await mapLimited(files.filter(isCut), 16, async (file) => {
-    const reader = await cache.open(file, table);
-    return { file, reader, blocks: await reader.sampleIndex(file.rows) };
+  const weighed = await mapLimited(files, 16, async (file) => {
+    const parts = spans.flatMap((span) => intersectSpans(file.rows, span) ?? []);
+    const cut = parts.filter((part) => !sameSpan(part, file.rows));
+    return cut.length === 0 ? [] : [{ name: file.name, cut, shares: await sharesOf(cache, table, file, cut) }];
   });
+  const byName = groupBy(weighed.flat(), ({ name }) => name);
   return (file, rows) => {
-    const found = weighed.find((each) => sameReference(each.file, file));
-    if (found === undefined) return GUESSED(file, rows);
-    const { firstKey, lastKey } = found.reader;
-    if (firstKey && rows.through && compareBytes(rows.through, firstKey.row) < 0) return 0;
-    if (lastKey && rows.after && compareBytes(lastKey.row, rows.after) <= 0) return 0;
-    const total = sumOf(found.blocks, ({ bytes }) => bytes);
-    const held = sumOf(found.blocks, ({ row, bytes }) => (spanHolds(rows, row) ? bytes : 0));
-    return Math.max(total === 0 ? 0.5 : held / total, Number.EPSILON);
+    for (const { cut, shares } of byName.get(file.name) ?? []) {
+      const position = cut.findIndex((part) => sameSpan(part, rows));
+      if (position >= 0) return shares[position];
+    }
+    // A compaction wrote the file after the weighing.
+    return { bytes: Math.ceil(file.bytes / spans.length), entries: Math.ceil(file.entries / spans.length) };
   };
+}
+
+export async function sharesOf(
+  cache: FileCache,
+  table: Settings,
+  file: FileReference,
+  spans: readonly RowSpan[],
+): Promise<(Portion | undefined)[]> {
+  const portions = await (await cache.open(file, table)).measure(spans);
+  return portions.map((portion) => (portion.entries === 0 ? undefined : portion));
 }

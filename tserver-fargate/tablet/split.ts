@@ -5,7 +5,7 @@ import { asManyAsFit, fitsOneCommit } from '../../lib/metadata/tablet-changes.ts
 import type { TabletRecord } from '../../lib/metadata/tablets.ts';
 import { flushRegardless } from './flush.ts';
 import { Receipts } from './receipts.ts';
-import { GUESSED, referencesIn, type Shares, weigh } from './shares.ts';
+import { KEPT, referencesIn, type Shares, weigh } from './shares.ts';
 import { Tablet } from './tablet.ts';
 import { TabletClock } from './tablet-clock.ts';
 
@@ -33,9 +33,9 @@ export async function split(tablet: Tablet, at: readonly Uint8Array[]): Promise<
     );
   const { record: planned } = tablet;
   const extents = extentsFor(
-    asManyAsFit(points.length, (count) => fitsOneCommit([planned], piecesOf(planned, extentsFor(count), GUESSED))),
+    asManyAsFit(points.length, (count) => fitsOneCommit([planned], piecesOf(planned, extentsFor(count), KEPT))),
   );
-  const shares = await weigh(context.files, tablet.table.settings, planned.files, extents);
+  const shares = await weighCurrentFiles(tablet, extents);
 
   await tablet.whilePaused(() =>
     tablet.commit(
@@ -62,6 +62,13 @@ export async function split(tablet: Tablet, at: readonly Uint8Array[]): Promise<
       },
     ),
   );
+}
+
+/** The memory lock keeps new compactions from starting, but one that is under way may end meanwhile. */
+async function weighCurrentFiles(tablet: Tablet, extents: readonly RowSpan[]): Promise<Shares> {
+  const { files } = tablet.record;
+  const shares = await weigh(tablet.context.files, tablet.table.settings, files, extents);
+  return files === tablet.record.files ? shares : weighCurrentFiles(tablet, extents);
 }
 
 export function piecesOf(record: TabletRecord, extents: readonly RowSpan[], shares: Shares): TabletRecord[] {

@@ -15,7 +15,7 @@ export const storedName = v.pipe(
 );
 const url = v.pipe(v.string(), v.maxLength(1100));
 const boundedRows = v.pipe(
-  s.extent,
+  s.fileRows,
   v.check((rows) => intersectSpans(rows, rows) !== undefined, 'start row must be less than end row'),
 );
 const upTo = <T extends v.GenericSchema>(most: number, item: T) =>

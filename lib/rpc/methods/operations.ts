@@ -3,7 +3,7 @@ import * as s from '../schemas.ts';
 import { method, requestId, started, table } from './method.ts';
 import { splits } from './tables.ts';
 
-const rows = v.optional(s.extent);
+const rows = v.optional(s.rowSpan);
 
 const operation = v.object({
   id: v.string(),
@@ -34,7 +34,11 @@ export const OPERATION_METHODS = {
     { table, rows, size: v.optional(v.pipe(s.count, v.minValue(1))), force: v.optional(v.boolean()), requestId },
     started,
   ),
-  'tables.deleteRows': method('Removes the rows, without delete markers.', { table, rows, requestId }, started),
+  'tables.deleteRows': method(
+    'Removes the rows, without delete markers.',
+    { table, rows: v.optional(s.fileRows), requestId },
+    started,
+  ),
   'tables.clone': method(
     "Makes a table that shares this one's files. In `properties`, `null` leaves one out.",
     {

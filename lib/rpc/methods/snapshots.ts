@@ -15,7 +15,7 @@ const tablet = v.strictObject({
       name: storedName,
       origin: v.optional(storedName),
       size: s.count,
-      rows: s.extent,
+      rows: s.fileRows,
       bytes: s.count,
       entries: s.count,
       timestamp: v.optional(s.int64),

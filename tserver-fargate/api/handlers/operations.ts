@@ -1,11 +1,11 @@
-import { compareBytes } from '../../../lib/data/bytes.ts';
 import { CumuloError, invalid } from '../../../lib/data/errors.ts';
-import { ALL_ROWS, type RowSpan } from '../../../lib/data/row-span.ts';
+import { ALL_ROWS, intersectSpans, type RowSpan } from '../../../lib/data/row-span.ts';
 import { sleep } from '../../../lib/data/runtime/waiting.ts';
 import { checkIterators, combineIterators } from '../../../lib/iterators/stack.ts';
 import { updateTable } from '../../../lib/metadata/catalog.ts';
 import { startWhileOnline } from '../../../lib/metadata/lifecycle.ts';
 import { OPERATIONS, type OperationWork, operationRef, startOperation } from '../../../lib/metadata/operations.ts';
+import { overSameTablets } from '../../../lib/metadata/tablets.ts';
 import type { OPERATION_METHODS } from '../../../lib/rpc/methods/operations.ts';
 import type { Params } from '../../../lib/rpc/methods.ts';
 import type { ServerContext } from '../../context.ts';
@@ -28,8 +28,6 @@ export async function startFor(
   work: OperationWork,
   rows: RowSpan = ALL_ROWS,
 ): Promise<{ operation: string }> {
-  if (rows.after && rows.through && compareBytes(rows.after, rows.through) >= 0)
-    throw invalid('start row must be less than end row');
   // The name may have passed to another table a moment ago. The retry is then authorized against that one.
   const latest = (await cache.refresh()).table(table);
   const { id: tableId } = request.catalog.table(table);
@@ -38,6 +36,16 @@ export async function startFor(
   await store.transact((tx) => startWhileOnline(store, tx, operation), { forMs: START_FOR_MS });
   peers.wakeMaster();
   return { operation: operation.id };
+}
+
+function inOrder(rows: RowSpan = ALL_ROWS): RowSpan {
+  if (intersectSpans(rows, rows) === undefined) throw invalid('start row must be less than end row');
+  return rows;
+}
+
+/** For work on whole tablets, whose bounds may be rows of any length. */
+function tabletsOver(rows: RowSpan | undefined): RowSpan {
+  return overSameTablets(inOrder(rows));
 }
 
 export function operationHandlers(context: ServerContext): Handlers<keyof typeof OPERATION_METHODS> {
@@ -56,18 +64,21 @@ export function operationHandlers(context: ServerContext): Handlers<keyof typeof
   return {
     'tables.addSplits': ({ table, splits }, request) =>
       startFor(context, request, table, { kind: 'split', at: splits }),
-    'tables.flush': ({ table, rows }, request) => startFor(context, request, table, { kind: 'flush' }, rows),
-    'tables.deleteRows': ({ table, rows }, request) => startFor(context, request, table, { kind: 'deleteRows' }, rows),
+    'tables.flush': ({ table, rows }, request) =>
+      startFor(context, request, table, { kind: 'flush' }, tabletsOver(rows)),
+    'tables.deleteRows': ({ table, rows }, request) =>
+      startFor(context, request, table, { kind: 'deleteRows' }, inOrder(rows)),
     'tables.offline': switching('offline'),
     'tables.online': switching('online'),
 
     async 'tables.compact'({ table, rows, flush = true, iterators = [] }, request) {
       const { properties } = request.catalog.table(table).settings;
       await checkIterators(combineIterators([], iterators), 'majc', properties, extensions.findIterator);
-      return startFor(context, request, table, { kind: 'compact', flush, iterators }, rows);
+      return startFor(context, request, table, { kind: 'compact', flush, iterators }, tabletsOver(rows));
     },
 
-    'tables.merge'({ table, rows = ALL_ROWS, size, force = false }, request) {
+    'tables.merge'({ table, size, force = false, ...params }, request) {
+      const rows = tabletsOver(params.rows);
       const choice = size === undefined ? { joining: rows } : { bySize: { bytes: size, force } };
       return startFor(context, request, table, { kind: 'merge', ...choice }, rows);
     },

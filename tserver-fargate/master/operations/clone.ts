@@ -5,7 +5,7 @@ import { tableRef } from '../../../lib/metadata/catalog.ts';
 import type { CloneWork } from '../../../lib/metadata/operations.ts';
 import { replaceTablets } from '../../../lib/metadata/tablet-changes.ts';
 import { type StoredTablet, type TabletRecord, tabletRef } from '../../../lib/metadata/tablets.ts';
-import { GUESSED, referencesIn, type Shares, weigh } from '../../tablet/shares.ts';
+import { KEPT, referencesIn, type Shares, weigh } from '../../tablet/shares.ts';
 import { joined } from './merge.ts';
 import { nextTablets, partThatFits, type Replacement, restAfter, type Step, type Turn } from './step.ts';
 import { taskStep, visit } from './visits.ts';
@@ -47,7 +47,7 @@ export async function copyTablets(turn: Turn, work: CloneWork, sources: readonly
   const partial = work.partial ? await store.get(partialRef) : undefined;
   const before = partial === undefined ? [] : [await lists.open(partial)];
 
-  const copy = (part: RowSpan, shares: Shares = GUESSED): Replacement => {
+  const copy = (part: RowSpan, shares: Shares = KEPT): Replacement => {
     const [first, ...rest] = sources.flatMap(({ time, files, ...source }): TabletRecord[] => {
       const rows = intersectSpans(source.rows, part);
       return rows ? [{ tableId: work.cloneId, rows, time, logs: [], files: referencesIn(files, rows, shares) }] : [];

@@ -1,10 +1,17 @@
 import { successor } from '../../../lib/data/bytes.ts';
-import { compareSpanStarts, cutSpan, intersectSpans, type RowSpan, subtractSpans } from '../../../lib/data/row-span.ts';
+import {
+  ALL_ROWS,
+  compareSpanStarts,
+  cutSpan,
+  intersectSpans,
+  type RowSpan,
+  subtractSpans,
+} from '../../../lib/data/row-span.ts';
 import type { OperationWork } from '../../../lib/metadata/operations.ts';
 import { joinReferences } from '../../../lib/metadata/references.ts';
 import { replaceTablets } from '../../../lib/metadata/tablet-changes.ts';
-import type { StoredTablet } from '../../../lib/metadata/tablets.ts';
-import { GUESSED, referencesIn, type Shares, weigh } from '../../tablet/shares.ts';
+import { type StoredTablet, splitPointNear } from '../../../lib/metadata/tablets.ts';
+import { EMPTIED, referencesIn, type Shares, weigh } from '../../tablet/shares.ts';
 import { piecesOf } from '../../tablet/split.ts';
 import { joinStep } from './merge.ts';
 import { nextTablets, partThatFits, type Replacement, restAfter, type Step, type Turn } from './step.ts';
@@ -21,11 +28,13 @@ export async function deleteRowsStep(turn: Turn, work: Extract<OperationWork, { 
   }
 
   const listed = await nextTablets(turn, operation.rows, TABLETS_PER_STEP);
-  if (after !== undefined && compareSpanStarts(listed[0].rows, { after }) < 0) return splitAt(turn, listed[0], after);
+  const splitPoint = after && splitPointNear(after);
+  if (splitPoint && compareSpanStarts(listed[0].rows, { after: splitPoint }) < 0)
+    return splitAt(turn, listed[0], splitPoint);
   closer.reopen({ except: operation.scope });
 
   const closed = await closer.close(listed);
-  const without = (part: RowSpan, shares: Shares = GUESSED): Replacement => {
+  const without = (part: RowSpan, shares: Shares = EMPTIED): Replacement => {
     const before = closed.tablets.filter(({ rows }) => intersectSpans(rows, part));
     const emptied = before.map((tablet) => {
       const kept = subtractSpans([tablet.rows], [part]).map((rows) => referencesIn(tablet.files, rows, shares));
@@ -35,7 +44,10 @@ export async function deleteRowsStep(turn: Turn, work: Extract<OperationWork, { 
   };
   const part = partThatFits(closed.tablets, operation.rows, without);
   const files = closed.tablets.flatMap((tablet) => tablet.files);
-  const emptied = without(part, await weigh(context.files, table.settings, files, [part])).after;
+  const emptied = without(
+    part,
+    await weigh(context.files, table.settings, files, subtractSpans([ALL_ROWS], [part])),
+  ).after;
   return {
     tablets: emptied.length,
     next: restAfter(operation.rows, part) ?? { work: { ...work, emptied: true } },

@@ -5,7 +5,13 @@ import type { ServerAddress } from '../../../lib/metadata/leases.ts';
 import type { OperationRecord } from '../../../lib/metadata/operations.ts';
 import type { Transaction } from '../../../lib/metadata/store.ts';
 import { asManyAsFit, fitsOneCommit } from '../../../lib/metadata/tablet-changes.ts';
-import { notServing, type StoredTablet, type TabletRecord, tabletsFrom } from '../../../lib/metadata/tablets.ts';
+import {
+  notServing,
+  type StoredTablet,
+  splitPointNear,
+  type TabletRecord,
+  tabletsFrom,
+} from '../../../lib/metadata/tablets.ts';
 import type { TabletTask } from '../../../lib/rpc/methods.ts';
 import { PORT_LIMITS } from '../../../lib/storage/ports.ts';
 import type { ServerContext } from '../../context.ts';
@@ -81,9 +87,10 @@ export function partThatFits(
     const { before, after } = replace(part);
     return fitsOneCommit(before, after);
   };
+  // Where a part ends, a clone's tablet does for a while, and a file's bound may be too long for that.
   const parts = tablets
     .flatMap((tablet) => [tablet, ...tablet.files])
-    .flatMap((each) => intersectSpans(rows, { through: each.rows.through }) ?? [])
+    .flatMap(({ rows: { through } }) => intersectSpans(rows, { through: through && splitPointNear(through) }) ?? [])
     .sort(compareSpanEnds);
   const whole = parts[parts.length - 1];
   if (fits(whole)) return whole;
