@@ -49,12 +49,16 @@ export class Peers {
       ({ done } = await this.call(server, 'peer.perform', { server: server.id, request, tableId, rows, task }));
   }
 
-  /** So that a change to the catalog or the servers is in effect everywhere when its call returns. A server that misses this finds out by polling. */
-  async announceChange(): Promise<void> {
-    const servers = await this.store.list(LEASES).catch(() => []);
-    await Promise.allSettled(
-      servers.map((server) => this.call(server, 'peer.notify', { about: 'catalog' }, { timeoutMs: NOTIFY_MS })),
+  /**
+   * So that a change to the catalog or the servers is in effect everywhere when its call returns. Resolves to whether
+   * every server has it. One that misses this finds out by polling.
+   */
+  async announceChange(): Promise<boolean> {
+    const servers = await this.store.list(LEASES).catch(() => undefined);
+    const replies = await Promise.allSettled(
+      (servers ?? []).map((server) => this.call(server, 'peer.notify', { about: 'catalog' }, { timeoutMs: NOTIFY_MS })),
     );
+    return servers !== undefined && replies.every(({ status }) => status === 'fulfilled');
   }
 
   /** The master would also find the work by polling. */

@@ -1,6 +1,7 @@
 import { connect } from '../../lib/client/connect.ts';
+import { checkOptions } from '../../lib/data/options/check.ts';
 import {
-  checkOptions,
+  checkSetup,
   DEFAULT_ROOT_PASSWORD,
   openTestInstance,
   type TestInstance,
@@ -28,8 +29,9 @@ export interface MiniCluster extends TestInstance {
 }
 
 export async function startMiniCluster(options: MiniClusterOptions = {}): Promise<MiniCluster> {
+  checkOptions('startMiniCluster', options);
   const { directory, rootPassword = DEFAULT_ROOT_PASSWORD, servers = 2, properties: site = {} } = options;
-  checkOptions(servers, options);
+  checkSetup(servers, options);
   // Those who only use the mock do not load the storage's addon.
   const { ProcessCluster } = await import('./process-cluster.ts');
   const cluster = await ProcessCluster.start({ directory, rootPassword, servers, site });

@@ -1,9 +1,10 @@
 import { isDeepStrictEqual } from 'node:util';
 import { invalid } from '../../lib/data/errors.ts';
+import { checkOptions } from '../../lib/data/options/check.ts';
 import { ignore } from '../../lib/data/runtime/waiting.ts';
 import { MemoryCluster } from './memory-cluster.ts';
 import {
-  checkOptions,
+  checkSetup,
   DEFAULT_ROOT_PASSWORD,
   openTestInstance,
   type TestInstance,
@@ -29,8 +30,9 @@ interface Shared {
 const running = new Map<string | symbol, Shared>();
 
 export async function createMockInstance(options: MockInstanceOptions = {}): Promise<MockInstance> {
+  checkOptions('createMockInstance', options);
   const { name, rootPassword = DEFAULT_ROOT_PASSWORD, servers = 1, properties = {} } = options;
-  checkOptions(servers, options);
+  checkSetup(servers, options);
   const key = name ?? Symbol();
   const setup = { servers, properties: { ...properties } };
   const shared = running.get(key) ?? {

@@ -29,7 +29,7 @@ export interface TestInstance extends AsyncDisposable {
   close(): Promise<void>;
 }
 
-export function checkOptions(servers: number, { properties = {} }: TestInstanceOptions): void {
+export function checkSetup(servers: number, { properties = {} }: TestInstanceOptions): void {
   if (!Number.isInteger(servers) || servers < 1) {
     throw invalid(`servers must be a whole number above 0, not ${servers}`);
   }

@@ -1,16 +1,17 @@
 import type { EntryBatch } from '../data/batch.ts';
 import { encodeBatches } from '../data/batch-codec.ts';
 import { groupBy } from '../data/collections.ts';
-import { CumuloError, sumViolations, type Violation } from '../data/errors.ts';
+import { CumuloError, hasCode, sumViolations, type Violation } from '../data/errors.ts';
 import { MiB } from '../data/limits.ts';
 import type { Mutation } from '../data/mutation.ts';
 import type { RowSpan } from '../data/row-span.ts';
 import { allFinished } from '../data/runtime/concurrency.ts';
 import { type Conditions, encodeConditions } from '../rpc/conditions.ts';
-import type { Result } from '../rpc/methods.ts';
+import type { Params, Result } from '../rpc/methods.ts';
 import { partitionByRow } from '../rpc/routing.ts';
 import type { Locations } from './locations.ts';
 import type { CallOptions, Session } from './session.ts';
+import type { WriteTarget } from './write-target.ts';
 
 /** A batch is closed once it is this large, which keeps a request well under API Gateway's 10 MB. */
 export const BATCH_BYTES = 2 * MiB;
@@ -48,12 +49,12 @@ export class BatchSender {
     this.writer = session.newId();
   }
 
-  async send(table: string, mutations: EntryBatch, options?: CallOptions): Promise<Violation[]> {
-    return (await this.deliver(table, mutations, options)).flatMap(({ violations }) => violations);
+  async send(target: WriteTarget, mutations: EntryBatch, options?: CallOptions): Promise<Violation[]> {
+    return (await this.deliver(target, mutations, options)).flatMap(({ violations }) => violations);
   }
 
   async deliver(
-    table: string,
+    target: WriteTarget,
     mutations: EntryBatch,
     options?: CallOptions,
     conditions?: Conditions,
@@ -63,32 +64,51 @@ export class BatchSender {
     const number = ++this.number;
     let firstSentMs: number | undefined;
     let attempts = 0;
-    try {
-      const replies = await session.persist(`a write to ${table}`, options, () => {
-        const nowMs = clock.monotonicMs();
-        firstSentMs ??= nowMs;
-        attempts++;
-        const batch = { writer, number, ageMs: Math.ceil(nowMs - firstSentMs) };
-        return allFinished(
-          this.divide(table, mutations).map(({ server, ...request }) =>
-            session.attempt(
-              'write',
-              { table, batch, ...request, ...encodeConditions(conditions, request.part) },
-              server,
-              request.mutations.length,
-            ),
+    let mayHaveLanded = false;
+
+    const sendPart = async (params: Params<'write'>, server: string | undefined): Promise<Result<'write'>> => {
+      try {
+        const reply = await session.attempt('write', params, server, params.mutations.length);
+        target.confirm();
+        return reply;
+      } catch (error) {
+        mayHaveLanded ||= !hasCode(error, 'NAME_MOVED');
+        throw error;
+      }
+    };
+    const attempt = async (): Promise<Result<'write'>[]> => {
+      const address = target.address ?? (await target.find());
+      const nowMs = clock.monotonicMs();
+      firstSentMs ??= nowMs;
+      attempts++;
+      const batch = { writer, number, ageMs: Math.ceil(nowMs - firstSentMs) };
+      try {
+        const replies = await allFinished(
+          this.divide(target.table, mutations).map(({ server, ...request }) =>
+            sendPart({ ...address, batch, ...request, ...encodeConditions(conditions, request.part) }, server),
           ),
         );
-      });
-      if (replies.some(({ forwarded }) => forwarded)) this.locations.noteForwarded(table);
-      return replies;
+        if (replies.some(({ forwarded }) => forwarded)) this.locations.noteForwarded(address);
+        return replies;
+      } catch (error) {
+        if (!hasCode(error, 'NAME_MOVED')) throw error;
+        if (!target.address?.assumed) return attempt();
+        target.forget();
+        if (mayHaveLanded) throw unknownOutcome(error);
+        [firstSentMs, attempts] = [undefined, 0];
+        return attempt();
+      }
+    };
+
+    try {
+      return await session.persist(`a write to ${target.table}`, options, attempt);
     } catch (cause) {
       if (!(cause instanceof CumuloError) || cause.code === 'CANCELLED' || cause.kind === 'outcome-unknown')
         throw cause;
       // Whoever sets conditions acts on the outcome. So a failure is definite only if no part can have got through.
-      const wasRefusedWhole = attempts === 1 && (cause.kind === 'invalid' || cause.kind === 'denied');
+      const wasRefusedWhole = attempts <= 1 && (cause.kind === 'invalid' || cause.kind === 'denied');
       if (cause.code !== 'TIMED_OUT' && (conditions === undefined || wasRefusedWhole)) throw cause;
-      throw new CumuloError('OUTCOME_UNKNOWN', `${cause.message}. It may or may not have been applied`, { cause });
+      throw unknownOutcome(cause);
     }
   }
 
@@ -102,6 +122,10 @@ export class BatchSender {
       mutations: encodeBatches(parts.map((each) => each.mutations)),
     }));
   }
+}
+
+function unknownOutcome(cause: CumuloError): CumuloError {
+  return new CumuloError('OUTCOME_UNKNOWN', `${cause.message}. It may or may not have been applied`, { cause });
 }
 
 export function rejection(violations: readonly Violation[]): CumuloError {

@@ -24,7 +24,7 @@ export function checkPositive(name: string, value: number): number {
 
 /**
  * Buffers mutations for one table and sends them in batches, each exactly once. A failure surfaces on a later call, and
- * the writer then stays failed.
+ * the writer then stays failed. It stays with its table through a rename.
  */
 export class BatchWriter {
   /** @internal */
@@ -33,7 +33,10 @@ export class BatchWriter {
     private readonly writer: MultiTableBatchWriter,
   ) {}
 
-  /** Resolves at once, unless the buffer is full. The mutation is durable only after `flush` or `close`. */
+  /**
+   * Resolves at once, unless the buffer is full, or nothing was pending: it then asks which table the mutation is for.
+   * The mutation is durable only after `flush` or `close`.
+   */
   addMutation(mutation: Mutation): Promise<void> {
     return this.writer.addMutation(this.table, mutation);
   }
@@ -47,7 +50,7 @@ export class BatchWriter {
     return this.writer.flush(options);
   }
 
-  /** Flushes and ends the writer. Closing it again does nothing. */
+  /** Flushes and ends the writer. Once that has returned or failed, closing it again does nothing. */
   close(options?: CallOptions): Promise<void> {
     return this.writer.close(options);
   }

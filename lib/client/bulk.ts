@@ -1,13 +1,16 @@
 import { encodeBatches } from '../data/batch-codec.ts';
+import { ownBytes } from '../data/bytes.ts';
 import { chunksOf, groupBy } from '../data/collections.ts';
 import { CumuloError, withNote } from '../data/errors.ts';
 import type { Mutation } from '../data/mutation.ts';
+import { checkOptions } from '../data/options/check.ts';
 import { PartCutter } from '../data/part-cutter.ts';
 import { BYTES_PER_PART, FILES_PER_ASSEMBLY, FILES_PER_IMPORT } from '../rpc/methods/bulk.ts';
-import { Operation, type WaitOptions } from './operation.ts';
+import { Operation, type WaitOptions, whileWaiting } from './operation.ts';
 import { until } from './polling.ts';
 import { type RowBounds, spanOf } from './row-bounds.ts';
 import type { CallOptions, ChangeParams, Session } from './session.ts';
+import { keptToTable } from './table-ids.ts';
 import { toBatches } from './to-batches.ts';
 
 type Content = AsyncIterable<Uint8Array> | Iterable<Uint8Array> | Uint8Array;
@@ -41,27 +44,34 @@ export class Bulk {
   constructor(private readonly session: Session) {}
 
   /** Stages an RFile. A damaged one fails with the code CORRUPT. `name` is what errors call it. */
-  upload(table: string, content: Content, options?: UploadOptions): Promise<string> {
-    return uploadFile(this.session, table, content, options);
+  async upload(table: string, content: Content, options?: UploadOptions): Promise<string> {
+    checkOptions('bulk.upload', options);
+    const own = content instanceof Uint8Array ? ownBytes(content) : content;
+    return uploadFile(this.session, table, own, { ...options, ...(await keptToTable(this.session, table, options)) });
   }
 
   /** Has the servers sort the mutations into staged files. They are held in memory here; constraints do not apply. */
   async stage(table: string, mutations: Iterable<Mutation>, options?: CallOptions): Promise<string[]> {
+    checkOptions('onTable', options, 'bulk.stage');
     const { session } = this;
     const parts: string[] = [];
-    for (const batch of toBatches(mutations).filter(({ count }) => count > 0)) {
-      const params = { table, mutations: encodeBatches([batch]) };
+    const batches = toBatches(mutations).filter(({ count }) => count > 0);
+    if (batches.length === 0) return [];
+    const kept = await keptToTable(session, table, options);
+    for (const batch of batches) {
+      const params = { table, tableId: kept.tableId, mutations: encodeBatches([batch]) };
       const send = (): Promise<{ part: string }> =>
         session.attempt('bulk.write', params, undefined, params.mutations.length);
       parts.push((await session.persist('bulk.write', options, send)).part);
     }
     const files: string[] = [];
-    for (const some of chunksOf(parts, FILES_PER_ASSEMBLY)) files.push(await assemble(session, table, some, options));
+    for (const some of chunksOf(parts, FILES_PER_ASSEMBLY)) files.push(await assemble(session, table, some, kept));
     return files;
   }
 
   /** The URLs of the RFiles directly under an `s3://` prefix that `instance.bulk.sources` allows. */
   async list(table: string, source: string, options?: CallOptions): Promise<string[]> {
+    checkOptions('onTable', options, 'bulk.list');
     const all: string[] = [];
     for (;;) {
       const { files } = await this.session.call('bulk.list', { table, source, after: all.at(-1) }, options);
@@ -71,24 +81,30 @@ export class Bulk {
   }
 
   /** Has a server stage a copy of a file that `list` gave. */
-  fetch(table: string, source: string, options?: CallOptions): Promise<string> {
+  async fetch(table: string, source: string, options?: CallOptions): Promise<string> {
+    checkOptions('onTable', options, 'bulk.fetch');
     const params = { table, source, requestId: this.session.newId() };
-    return until(async () => (await this.session.call('bulk.fetch', params, options)).file);
+    const kept = await keptToTable(this.session, table, options);
+    return until(async () => (await this.session.call('bulk.fetch', params, kept)).file);
   }
 
   /** Resolves once every tablet has its part. A scan may meanwhile see one tablet's part and not another's. */
   async import(table: string, files: Iterable<string | ImportedFile>, options: ImportOptions = {}): Promise<void> {
+    checkOptions('bulk.import', options);
     const listed = Array.from(files, (each): ImportedFile => (typeof each === 'string' ? { file: each } : each));
+    for (const each of listed) checkOptions('an imported file', each);
     const parts = listed.map((each) => ({ file: each.file, timestamp: each.timestamp, rows: spanOf(each) }));
     await importParts(this.session, table, { files: parts, setTime: options.setTime }, options);
   }
 
   /** @internal Each tablet of an offline table, as one `gz` file. */
   async *export(table: string, options?: CallOptions): AsyncGenerator<ExportedTablet> {
+    checkOptions('onTable', options, 'bulk.export');
     const { session } = this;
+    const kept = await keptToTable(session, table, options);
     async function* download(file: string, size: number): AsyncGenerator<Uint8Array> {
       for (let offset = 0; offset < size; ) {
-        const { bytes } = await session.call('bulk.download', { table, file, offset }, options);
+        const { bytes } = await session.call('bulk.download', { table, file, offset }, kept);
         offset += bytes.length;
         yield bytes;
       }
@@ -96,7 +112,7 @@ export class Bulk {
     let after: Uint8Array | undefined;
     do {
       const params = { table, after, requestId: session.newId() };
-      const { rows, time, file } = await until(async () => (await session.call('bulk.export', params, options)).tablet);
+      const { rows, time, file } = await until(async () => (await session.call('bulk.export', params, kept)).tablet);
       const content = file && { size: file.size, entries: file.entries, content: () => download(file.name, file.size) };
       yield { start: rows.after, end: rows.through, time, file: content };
       after = rows.through;
@@ -113,13 +129,16 @@ export async function importParts(
 ): Promise<void> {
   const fileChunks = chunksByFile(files);
   const clockChunks = chunksOf(clocks, FILES_PER_IMPORT);
+  let kept: CallOptions | undefined;
   for (let i = 0; i < Math.max(fileChunks.length, clockChunks.length); i++) {
     const params = { table, files: fileChunks[i] ?? [], clocks: clockChunks[i], setTime };
-    const isSent = !options.signal?.aborted;
+    let isSent = false;
     let operation: string | undefined;
     try {
-      ({ operation } = await session.change('bulk.import', params, options));
-      await new Operation(session, operation).wait(options);
+      kept ??= await keptToTable(session, table, options);
+      isSent = !options.signal?.aborted;
+      ({ operation } = await session.change('bulk.import', params, kept));
+      await new Operation(session, operation).wait(whileWaiting(options));
     } catch (error) {
       if (!(error instanceof CumuloError)) throw error;
       const wasRefused = operation === undefined && ['invalid', 'denied'].includes(error.kind);
@@ -139,7 +158,7 @@ export async function uploadFile(
   const parts: string[] = [];
   for await (const bytes of partsOf(content instanceof Uint8Array ? [content] : content)) {
     const send = (): Promise<{ part: string }> =>
-      session.attempt('bulk.upload', { table, bytes }, undefined, bytes.length);
+      session.attempt('bulk.upload', { table, tableId: options.tableId, bytes }, undefined, bytes.length);
     parts.push((await session.persist('bulk.upload', options, send)).part);
   }
   return assemble(session, table, parts, options);
@@ -173,9 +192,9 @@ function chunksByFile<T extends { readonly file: string }>(files: readonly T[]):
   return chunks;
 }
 
-/** At least one part, so that an empty file is refused for what it is. */
+/** At least one part, so that an empty file is refused for what it is. The pieces may all come in one buffer. */
 async function* partsOf(content: AsyncIterable<Uint8Array> | Iterable<Uint8Array>): AsyncGenerator<Uint8Array> {
   const cutter = new PartCutter(() => BYTES_PER_PART);
-  for await (const piece of content) yield* cutter.add(piece);
+  for await (const piece of content) yield* cutter.add(ownBytes(piece));
   yield cutter.take();
 }

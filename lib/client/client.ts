@@ -1,5 +1,6 @@
 import type { Violation } from '../data/errors.ts';
 import { Mutation } from '../data/mutation.ts';
+import { checkOptions } from '../data/options/check.ts';
 import { allFinished } from '../data/runtime/concurrency.ts';
 import { BatchSender, rejection } from './batch-sender.ts';
 import { BatchWriter, type BatchWriterOptions } from './batch-writer.ts';
@@ -22,6 +23,7 @@ import { Snapshots } from './snapshots.ts';
 import { Tables } from './tables.ts';
 import { toBatches } from './to-batches.ts';
 import { Trace, type TraceOptions } from './trace.ts';
+import { WriteTarget } from './write-target.ts';
 
 /** One user's connection to an instance. Make one and share it: calls may overlap freely. */
 export class Client {
@@ -56,10 +58,12 @@ export class Client {
 
   /** Resolves once the mutations are durable and visible. Each is atomic; together they are not. */
   async write(table: string, mutations: Mutation | Iterable<Mutation>, options?: CallOptions): Promise<void> {
+    checkOptions('onTable', options, 'write');
+    const target = WriteTarget.assuming(this.session, table, options);
     const batches = toBatches(mutations instanceof Mutation ? [mutations] : mutations);
     const sender = this.idleSenders.pop() ?? this.newSender();
     const violations: Violation[] = [];
-    for (const batch of batches) violations.push(...(await sender.send(table, batch, options)));
+    for (const batch of batches) violations.push(...(await sender.send(target, batch, options)));
     // A sender whose batch failed is not used again: a retry of that batch may still be under way.
     this.idleSenders.push(sender);
     if (violations.length > 0) throw rejection(violations);
@@ -75,55 +79,62 @@ export class Client {
     conditions: readonly Condition[],
     options: WriteIfOptions = {},
   ): Promise<ConditionalOutcome> {
+    checkOptions('writeIf', options);
+    const target = WriteTarget.assuming(this.session, table, options);
     const { batch, outcome } = ConditionalBatch.of(mutation, conditions, options);
     const sender = this.idleSenders.pop() ?? this.newSender();
-    const sending = batch.send(sender, table).then((reusable) => reusable && this.idleSenders.push(sender));
+    const sending = batch.send(sender, target).then((reusable) => reusable && this.idleSenders.push(sender));
     return (await Promise.all([outcome, sending]))[0];
   }
 
   /** For many conditional writes at once. */
   createConditionalWriter(table: string, options: ConditionalWriterOptions = {}): ConditionalWriter {
+    checkOptions('createConditionalWriter', options);
     const forget = (): void => void this.openWriters.delete(writer);
-    const writer = new ConditionalWriter(table, () => this.newSender(), this.session.runtime.clock, forget, options);
+    const writer = new ConditionalWriter(this.session, table, () => this.newSender(), forget, options);
     this.openWriters.add(writer);
     return writer;
   }
 
   /** For volume. Close it, or the last mutations may never be sent. */
   createBatchWriter(table: string, options: BatchWriterOptions = {}): BatchWriter {
-    return new BatchWriter(table, this.createMultiTableBatchWriter(options));
+    checkOptions('createBatchWriter', options);
+    return new BatchWriter(table, this.openWriter(options));
   }
 
   /** As `createBatchWriter`, for several tables that share one buffer. */
   createMultiTableBatchWriter(options: BatchWriterOptions = {}): MultiTableBatchWriter {
-    const forget = (): void => void this.openWriters.delete(writer);
-    const writer = new MultiTableBatchWriter(() => this.newSender(), this.session.runtime.clock, forget, options);
-    this.openWriters.add(writer);
-    return writer;
+    checkOptions('createMultiTableBatchWriter', options);
+    return this.openWriter(options);
   }
 
   /** The entries of one range, in key order. It sees every write that was acknowledged before it began. */
   scan(table: string, options: ScanOptions = {}): Scan {
+    checkOptions('scan', options);
     return this.scanner.scan(table, options);
   }
 
   /** The entries of many ranges, read in parallel and returned in no particular order. */
   batchScan(table: string, options: BatchScanOptions): Scan {
+    checkOptions('batchScan', options);
     return this.scanner.batchScan(table, options);
   }
 
   /** The entries of one of the pieces that `scan.pieces()` gave, in key order. */
   scanPiece(piece: ScanPiece, options?: CallOptions): Scan {
+    checkOptions('call', options, 'scanPiece');
     return this.scanner.scanPiece(piece, options);
   }
 
   /** Begins a trace, which follows the calls made inside its `run` through the servers. */
-  startTrace(name: string, options?: TraceOptions): Promise<Trace> {
+  async startTrace(name: string, options?: TraceOptions): Promise<Trace> {
+    checkOptions('startTrace', options);
     return Trace.start(this.session, name, options);
   }
 
   /** Verifies the instance's metadata and files, while it stays in use. */
-  check(options?: CheckOptions): Promise<CheckReport> {
+  async check(options?: CheckOptions): Promise<CheckReport> {
+    checkOptions('check', options);
     return checkInstance(this.session, options);
   }
 
@@ -138,6 +149,13 @@ export class Client {
 
   [ASYNC_DISPOSE](): Promise<void> {
     return this.close();
+  }
+
+  private openWriter(options: BatchWriterOptions): MultiTableBatchWriter {
+    const forget = (): void => void this.openWriters.delete(writer);
+    const writer = new MultiTableBatchWriter(this.session, () => this.newSender(), forget, options);
+    this.openWriters.add(writer);
+    return writer;
   }
 
   private newSender(): BatchSender {

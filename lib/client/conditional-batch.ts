@@ -1,9 +1,10 @@
 import { DELETED, UNSTAMPED } from '../data/batch.ts';
 import { BatchBuilder } from '../data/batch-builder.ts';
-import { type BytesLike, checkBytesLike, EMPTY, toBytes, toLatin1 } from '../data/bytes.ts';
+import { type BytesLike, checkBytesLike, EMPTY, ownBytes, toBytes, toLatin1 } from '../data/bytes.ts';
 import { CumuloError, invalid, invariant } from '../data/errors.ts';
 import { toTimestamp } from '../data/key.ts';
 import type { Mutation } from '../data/mutation.ts';
+import { checkOptions } from '../data/options/check.ts';
 import { type Deferred, deferred } from '../data/runtime/waiting.ts';
 import type { IteratorSetting } from '../data/settings/iterator-setting.ts';
 import { checkLabel, labelEvaluator } from '../data/visibility.ts';
@@ -11,6 +12,7 @@ import { MAX_CONDITION_GROUPS } from '../rpc/methods/data.ts';
 import { type BatchSender, rejection, weightOf } from './batch-sender.ts';
 import { checkMutation } from './batch-writer.ts';
 import type { CallOptions } from './session.ts';
+import type { WriteTarget } from './write-target.ts';
 
 /** What one cell of the mutation's row must be, as a scan would return it. */
 export interface Condition {
@@ -44,7 +46,7 @@ export class ConditionalBatch {
   weight = 0;
 
   private constructor(private readonly options: WriteIfOptions) {
-    this.authorizations = (options.authorizations ?? []).map(toBytes);
+    this.authorizations = (options.authorizations ?? []).map(ownBytes);
     this.satisfies = labelEvaluator(this.authorizations);
   }
 
@@ -90,14 +92,14 @@ export class ConditionalBatch {
   }
 
   /** Settles every outcome. Resolves to whether the sender may be used again. */
-  async send(sender: BatchSender, table: string): Promise<boolean> {
+  async send(sender: BatchSender, target: WriteTarget): Promise<boolean> {
     const { outcomes, authorizations, options } = this;
     const groups = [...this.groups].map(([iterators, cells]) => ({
       cells: cells.finish(),
       iterators: iterators === '' ? undefined : JSON.parse(iterators),
     }));
     try {
-      const replies = await sender.deliver(table, this.mutations.finish(), options, { groups, authorizations });
+      const replies = await sender.deliver(target, this.mutations.finish(), options, { groups, authorizations });
       const refusals = replies.flatMap((reply) => reply.refusals ?? []);
       // The first to settle a promise decides, and a violation counts whatever the conditions said.
       for (const { row, violation } of refusals)
@@ -111,7 +113,9 @@ export class ConditionalBatch {
     }
   }
 
-  private check({ family, qualifier, visibility: label, value, timestamp, iterators }: Condition): CheckedCondition {
+  private check(condition: Condition): CheckedCondition {
+    checkOptions('a condition', condition);
+    const { family, qualifier, visibility: label, value, timestamp, iterators } = condition;
     checkBytesLike(family, 'family');
     checkBytesLike(qualifier, 'qualifier');
     if (value !== undefined) checkBytesLike(value, 'value');

@@ -1,15 +1,16 @@
-import { hashRegion } from '../data/bytes.ts';
+import { hashRegion, ownBytes } from '../data/bytes.ts';
 import { CumuloError } from '../data/errors.ts';
 import { KiB } from '../data/limits.ts';
 import type { Mutation } from '../data/mutation.ts';
-import type { Clock } from '../data/runtime/runtime.ts';
+import { checkOptions } from '../data/options/check.ts';
 import { abortable } from '../data/runtime/waiting.ts';
 import { Backlog, DEFAULT_MAX_MEMORY_BYTES } from './backlog.ts';
 import type { BatchSender } from './batch-sender.ts';
 import { checkMutation, checkPositive } from './batch-writer.ts';
 import { type Condition, ConditionalBatch, type ConditionalOutcome, type WriteIfOptions } from './conditional-batch.ts';
 import { ASYNC_DISPOSE } from './dispose.ts';
-import type { CallOptions } from './session.ts';
+import { type CallOptions, passedOn, type Session } from './session.ts';
+import { WriterTarget } from './write-target.ts';
 
 export interface ConditionalWriterOptions extends WriteIfOptions {
   /** `ready` waits while writes of this many bytes have no outcome yet. @default 50 MiB */
@@ -40,20 +41,24 @@ interface Lane {
 export class ConditionalWriter {
   private readonly lanes: Lane[];
   private readonly backlog: Backlog;
+  private readonly target: WriterTarget;
+  private readonly options: WriteIfOptions;
   private closed = false;
 
   /** @internal */
   constructor(
-    private readonly table: string,
+    session: Session,
+    table: string,
     private readonly newSender: () => BatchSender,
-    clock: Clock,
     private readonly onClosed: () => void,
-    private readonly options: ConditionalWriterOptions,
+    options: ConditionalWriterOptions,
   ) {
+    this.options = { ...passedOn(options), authorizations: options.authorizations?.map(ownBytes) };
+    this.target = new WriterTarget(session, table, this.options);
     const length = checkPositive('concurrency', options.concurrency ?? 4);
     this.lanes = Array.from({ length }, () => ({ sender: newSender(), lastSend: Promise.resolve() }));
     this.backlog = new Backlog(
-      clock,
+      session.runtime.clock,
       checkPositive('maxMemoryBytes', options.maxMemoryBytes ?? DEFAULT_MAX_MEMORY_BYTES),
     );
   }
@@ -61,7 +66,7 @@ export class ConditionalWriter {
   /** As `client.writeIf`. A producer that does not await the outcome awaits `ready` instead. */
   write(mutation: Mutation, conditions: readonly Condition[]): Promise<ConditionalOutcome> {
     try {
-      if (this.closed) throw new CumuloError('CLOSED', `The writer for ${this.table} is closed`);
+      if (this.closed) throw new CumuloError('CLOSED', `The writer for ${this.target.table} is closed`);
       checkMutation(mutation);
       const lane = this.lanes[hashRegion(mutation.row, 0, mutation.row.length) % this.lanes.length];
       return this.joinBatch(lane, mutation, conditions) ?? this.startBatch(lane, mutation, conditions);
@@ -71,12 +76,14 @@ export class ConditionalWriter {
   }
 
   /** Resolves once there is room for more writes. */
-  ready(options?: CallOptions): Promise<void> {
-    return this.backlog.mustPause ? abortable(this.backlog.pause(), options?.signal) : Promise.resolve();
+  async ready(options?: CallOptions): Promise<void> {
+    checkOptions('call', options, 'ready');
+    if (this.backlog.mustPause) await abortable(this.backlog.pause(), options?.signal);
   }
 
   /** Resolves once every outcome is known. */
   async close(options?: CallOptions): Promise<void> {
+    checkOptions('call', options, 'close');
     this.closed = true;
     await abortable(Promise.all(this.lanes.map(({ lastSend }) => lastSend)).finally(this.onClosed), options?.signal);
   }
@@ -101,10 +108,13 @@ export class ConditionalWriter {
     const { batch, outcome } = ConditionalBatch.of(mutation, conditions, this.options);
     this.backlog.add(memoryOf(batch));
     lane.filling = batch;
+    this.target.beginBatch();
     lane.lastSend = lane.lastSend.then(async () => {
+      await this.target.settling;
       if (lane.filling === batch) lane.filling = undefined;
       // A retry of a batch that failed may still be under way, so its sender is not used again.
-      if (!(await batch.send(lane.sender, this.table))) lane.sender = this.newSender();
+      if (!(await batch.send(lane.sender, this.target))) lane.sender = this.newSender();
+      this.target.endBatch();
       this.backlog.release(memoryOf(batch));
     });
     return outcome;

@@ -1,4 +1,5 @@
 import { CumuloError, hasCode, invalid, isRetryable, withNote } from '../data/errors.ts';
+import { checkOptions } from '../data/options/check.ts';
 import type { Runtime } from '../data/runtime/runtime.ts';
 import { systemRuntime } from '../data/runtime/system.ts';
 import { abortable, retry } from '../data/runtime/waiting.ts';
@@ -30,6 +31,7 @@ const FIRST_CONTACT_MS = 1500;
 /** Logs in. Bad credentials, and a URL where nothing answers, fail here. */
 export async function connect(options: ConnectOptions): Promise<Client> {
   if (typeof options !== 'object') throw invalid('connect takes one object, such as { url, user, password }');
+  checkOptions('connect', options);
   const { timeoutMs = 120_000, direct, fetch } = options;
   const front = parseUrl(options.url);
   const url = front.href.replace(/\/+$/, '');

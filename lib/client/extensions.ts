@@ -1,5 +1,6 @@
 import { encodeBatches } from '../data/batch-codec.ts';
 import type { Entries } from '../data/entry.ts';
+import { checkOptions } from '../data/options/check.ts';
 import type { CallOptions, Session } from './session.ts';
 
 export type ExtensionKind = 'iterator' | 'constraint' | 'formatter';
@@ -30,19 +31,23 @@ export class Extensions {
 
   /** `source` is the text of an ES module. When this resolves, every server uses it in place of any with its name. */
   async upload(name: string, source: string, options?: CallOptions): Promise<UploadedModule> {
+    checkOptions('call', options, 'extensions.upload');
     return { name, types: (await this.session.change('extensions.upload', { name, source }, options)).types };
   }
 
   async remove(name: string, options?: CallOptions): Promise<void> {
+    checkOptions('call', options, 'extensions.remove');
     await this.session.change('extensions.remove', { name }, options);
   }
 
   async list(options?: CallOptions): Promise<UploadedModule[]> {
+    checkOptions('call', options, 'extensions.list');
     return (await this.session.call('extensions.list', {}, options)).modules;
   }
 
   /** Takes built-in iterators and constraints too. It fails if the servers have no such type. */
-  describe(type: string, options?: CallOptions): Promise<TypeDescription> {
+  async describe(type: string, options?: CallOptions): Promise<TypeDescription> {
+    checkOptions('call', options, 'extensions.describe');
     return this.session.call('extensions.describe', { type }, options);
   }
 
@@ -52,6 +57,7 @@ export class Extensions {
     entries: Entries,
     options: CallOptions & { readonly timestamps?: boolean } = {},
   ): Promise<string[]> {
+    checkOptions('extensions.format', options);
     const params = { type, page: encodeBatches([entries.batch]), timestamps: options.timestamps ?? false };
     return (await this.session.call('extensions.format', params, options)).lines;
   }

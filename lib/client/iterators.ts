@@ -1,6 +1,8 @@
 import { type BytesLike, toBase64, toBytes, toLatin1 } from '../data/bytes.ts';
 import { invalid } from '../data/errors.ts';
 import { toTimestamp } from '../data/key.ts';
+import { checkOptions } from '../data/options/check.ts';
+import type { OptionsKind } from '../data/options/names.ts';
 import type { IteratorSetting } from '../data/settings/iterator-setting.ts';
 
 /** Where an iterator goes in the stack, if not in its usual place. */
@@ -53,17 +55,32 @@ function setting<Given extends Placement>(
   return { priority, name, type, options: Object.fromEntries(set.map(([key, value]) => [key, String(value)])) };
 }
 
+/** The same helper, which first checks its options as every call does. */
+function checking<Helper extends (options: never) => IteratorSetting>(
+  kind: OptionsKind,
+  helper: Helper,
+  call?: string,
+): Helper {
+  const checked = (options: never): IteratorSetting => {
+    checkOptions(kind, options, call);
+    return helper(options);
+  };
+  return checked as Helper;
+}
+
 function columnField(field: BytesLike): string {
   return toLatin1(toBytes(field)).replace(/[^\w-]/g, (char) => `%${char.charCodeAt(0).toString(16).padStart(2, '0')}`);
 }
 
 /** Combiners go below `vers`, which would leave them one version to combine. */
 function combiner(className: string, name: string): (options: CombinerOptions) => IteratorSetting {
-  return ({ columns, type = 'STRING', ...rest }) => {
+  const helper = ({ columns, type = 'STRING', ...rest }: CombinerOptions): IteratorSetting => {
     if (columns === 'all') return setting(className, 10, name, { ...rest, type, all: true });
     if (!Array.isArray(columns))
       throw invalid("A combiner's columns must be 'all' or a list such as [{ family: 'n' }]");
-    const listed = columns.map(({ family, qualifier }) => {
+    const listed = columns.map((column) => {
+      checkOptions('a column', column);
+      const { family, qualifier } = column;
       if (qualifier?.length === 0)
         throw invalid('A combiner cannot single out the empty qualifier: give the family alone');
       // The colon keeps an empty family from vanishing from the list.
@@ -72,6 +89,7 @@ function combiner(className: string, name: string): (options: CombinerOptions) =
     });
     return setting(className, 10, name, { ...rest, type, columns: listed.join(',') });
   };
+  return checking('iterators.sum', helper, `iterators.${name}`);
 }
 
 function time(value: Time | undefined): string | undefined {
@@ -86,61 +104,98 @@ export const iterators = {
   max: combiner('MaxCombiner', 'max'),
 
   /** Hides a row's entries up to the timestamp of its entry with empty columns and the value `DEL_ROW`. */
-  rowDeleting: (options: Placement = {}): IteratorSetting => setting('RowDeletingIterator', 5, 'rowDeleting', options),
+  rowDeleting: checking(
+    'placement',
+    (options: Placement = {}): IteratorSetting => setting('RowDeletingIterator', 5, 'rowDeleting', options),
+    'iterators.rowDeleting',
+  ),
 
   /** Drops entries more than `ttlMs` old. */
-  ageOff: ({ ttlMs, ...rest }: FilterOptions & { readonly ttlMs: number | bigint }): IteratorSetting =>
-    setting('AgeOffFilter', 7, 'ageoff', { ...rest, ttl: ttlMs }),
+  ageOff: checking(
+    'iterators.ageOff',
+    ({ ttlMs, ...rest }: FilterOptions & { readonly ttlMs: number | bigint }): IteratorSetting =>
+      setting('AgeOffFilter', 7, 'ageoff', { ...rest, ttl: ttlMs }),
+  ),
 
   /** Keeps the entries with timestamps from `start` through `end`. It runs below `vers`, so it can show the past. */
-  timestamps: (options: FilterOptions & Inclusion & { readonly start?: Time; readonly end?: Time }): IteratorSetting =>
-    setting('TimestampFilter', 8, 'tsfilter', { ...options, start: time(options.start), end: time(options.end) }),
+  timestamps: checking(
+    'iterators.timestamps',
+    (options: FilterOptions & Inclusion & { readonly start?: Time; readonly end?: Time }): IteratorSetting =>
+      setting('TimestampFilter', 8, 'tsfilter', { ...options, start: time(options.start), end: time(options.end) }),
+  ),
 
   /** Keeps the newest `maxVersions` versions of each cell. */
-  versioning: (options: Placement & { readonly maxVersions: number }): IteratorSetting =>
-    setting('VersioningIterator', 20, 'vers', options),
+  versioning: checking(
+    'iterators.versioning',
+    (options: Placement & { readonly maxVersions: number }): IteratorSetting =>
+      setting('VersioningIterator', 20, 'vers', options),
+  ),
 
   /** Keeps the entries whose row, family, qualifier or value holds `term`. */
-  grep: (options: FilterOptions & { readonly term: string }): IteratorSetting =>
-    setting('GrepIterator', 30, 'grep', options),
+  grep: checking(
+    'iterators.grep',
+    (options: FilterOptions & { readonly term: string }): IteratorSetting =>
+      setting('GrepIterator', 30, 'grep', options),
+  ),
 
   /** Keeps the entries whose fields match all the given patterns. */
-  regex: ({ row, family, qualifier, value, ...rest }: RegexOptions): IteratorSetting =>
-    setting('RegExFilter', 31, 'regex', {
-      ...rest,
-      rowRegex: row,
-      colfRegex: family,
-      colqRegex: qualifier,
-      valueRegex: value,
-    }),
+  regex: checking(
+    'iterators.regex',
+    ({ row, family, qualifier, value, ...rest }: RegexOptions): IteratorSetting =>
+      setting('RegExFilter', 31, 'regex', {
+        ...rest,
+        rowRegex: row,
+        colfRegex: family,
+        colqRegex: qualifier,
+        valueRegex: value,
+      }),
+  ),
 
   /** Keeps the entries with qualifiers from `start` up to `end`, which is left out by default. */
-  columnSlice: ({
-    start,
-    end,
-    ...rest
-  }: FilterOptions & Inclusion & { readonly start?: string; readonly end?: string }): IteratorSetting =>
-    setting('ColumnSliceFilter', 32, 'columnSlice', { ...rest, startBound: start, endBound: end }),
+  columnSlice: checking(
+    'iterators.columnSlice',
+    ({
+      start,
+      end,
+      ...rest
+    }: FilterOptions & Inclusion & { readonly start?: string; readonly end?: string }): IteratorSetting =>
+      setting('ColumnSliceFilter', 32, 'columnSlice', { ...rest, startBound: start, endBound: end }),
+  ),
 
   /** In each row, finds the qualifiers that occur under every family in `terms` and none in `without`. */
-  intersecting: ({
-    terms,
-    without = [],
-    ...rest
-  }: Placement & { readonly terms: readonly BytesLike[]; readonly without?: readonly BytesLike[] }): IteratorSetting =>
-    setting('IntersectingIterator', 40, 'intersecting', {
-      ...rest,
-      columnFamilies: [...terms, ...without].map((term) => `${toBase64(toBytes(term))}\n`).join(''),
-      notFlag: toBase64(new Uint8Array(terms.length + without.length).fill(1, terms.length)),
-    }),
+  intersecting: checking(
+    'iterators.intersecting',
+    ({
+      terms,
+      without = [],
+      ...rest
+    }: Placement & {
+      readonly terms: readonly BytesLike[];
+      readonly without?: readonly BytesLike[];
+    }): IteratorSetting =>
+      setting('IntersectingIterator', 40, 'intersecting', {
+        ...rest,
+        columnFamilies: [...terms, ...without].map((term) => `${toBase64(toBytes(term))}\n`).join(''),
+        notFlag: toBase64(new Uint8Array(terms.length + without.length).fill(1, terms.length)),
+      }),
+  ),
 
   /** Keeps the first entry of each row. */
-  firstEntryInRow: (options: Placement = {}): IteratorSetting =>
-    setting('FirstEntryInRowIterator', 50, 'firstEntry', options),
+  firstEntryInRow: checking(
+    'iterators.firstEntryInRow',
+    (options: Placement = {}): IteratorSetting => setting('FirstEntryInRowIterator', 50, 'firstEntry', options),
+  ),
 
   /** Leaves the values out. */
-  keysOnly: (options: Placement = {}): IteratorSetting => setting('SortedKeyIterator', 60, 'keyset', options),
+  keysOnly: checking(
+    'placement',
+    (options: Placement = {}): IteratorSetting => setting('SortedKeyIterator', 60, 'keyset', options),
+    'iterators.keysOnly',
+  ),
 
   /** Makes one entry of each row, which `decodeWholeRow` of `cumulo/iterators` opens. */
-  wholeRow: (options: Placement = {}): IteratorSetting => setting('WholeRowIterator', 70, 'wholeRow', options),
+  wholeRow: checking(
+    'iterators.wholeRow',
+    (options: Placement = {}): IteratorSetting => setting('WholeRowIterator', 70, 'wholeRow', options),
+  ),
 };

@@ -1,6 +1,7 @@
 import { findByRow } from '../data/row-span.ts';
 import type { Result } from '../rpc/methods.ts';
 import type { CallOptions, Session } from './session.ts';
+import type { TableRef } from './table-ids.ts';
 
 export type TabletLocation = Result<'tables.tablets'>['tablets'][number];
 
@@ -11,8 +12,10 @@ const UNREACHABLE_RELOAD_INTERVAL_MS = 300_000;
 /** All of a table's tablets, in order, covering every row once. */
 export async function listTablets(session: Session, table: string, options?: CallOptions): Promise<TabletLocation[]> {
   const all: TabletLocation[] = [];
+  let tableId = options?.tableId;
   for (let after: Uint8Array | undefined; all.length === 0 || after !== undefined; ) {
-    const { tablets } = await session.call('tables.tablets', { table, after }, options);
+    const { tablets, ...page } = await session.call('tables.tablets', { table, tableId, after }, options);
+    tableId ??= page.tableId;
     // A merge between two pages can make the first tablet of a page reach back.
     all.push({ ...tablets[0], rows: { after, through: tablets[0].rows.through } }, ...tablets.slice(1));
     after = all[all.length - 1].rows.through;
@@ -44,13 +47,13 @@ export class Locations {
     return tablets?.[findByRow(tablets, row)].server;
   }
 
-  noteForwarded(table: string): void {
+  noteForwarded({ table, tableId }: TableRef): void {
     const { clock } = this.session.runtime;
     const known = this.tables.get(table) ?? { reloadAfterMs: Number.NEGATIVE_INFINITY };
     if (clock.monotonicMs() < known.reloadAfterMs) return;
     known.reloadAfterMs = Number.POSITIVE_INFINITY;
     this.tables.set(table, known);
-    listTablets(this.session, table).then(
+    listTablets(this.session, table, { tableId }).then(
       (tablets) => {
         const useful = tablets.some(({ server }) => server === undefined || this.session.mayDial(server));
         this.tables.set(table, {

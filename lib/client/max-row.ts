@@ -10,9 +10,11 @@ export async function getMaxRow(
   table: string,
   options: MaxRowOptions = {},
 ): Promise<Uint8Array | undefined> {
+  const firstIn = scanner.firstRows(table, options);
+  const { range: bounds } = options;
   const firstFrom = async (start: Uint8Array): Promise<Uint8Array | undefined> => {
-    const range = new Range(start).intersect(options.range ?? new Range());
-    return range && (await scanner.scan(table, { ...options, range, limit: 1 }).toArray()).at(0)?.row;
+    const range = new Range(start).intersect(bounds ?? new Range());
+    return range && firstIn(range);
   };
   let best = await firstFrom(EMPTY);
   // The greatest row starts with the first `settled` bytes of `best`.

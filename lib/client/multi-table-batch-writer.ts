@@ -3,19 +3,21 @@ import { hashRegion } from '../data/bytes.ts';
 import { CumuloError, type Violation } from '../data/errors.ts';
 import { KiB } from '../data/limits.ts';
 import type { Mutation } from '../data/mutation.ts';
+import { checkOptions } from '../data/options/check.ts';
 import type { Clock } from '../data/runtime/runtime.ts';
-import { abortable } from '../data/runtime/waiting.ts';
+import { abortable, ignore } from '../data/runtime/waiting.ts';
 import { Backlog, DEFAULT_MAX_MEMORY_BYTES } from './backlog.ts';
 import { BATCH_BYTES, type BatchSender, needsOwnBatch, rejection, weightOf } from './batch-sender.ts';
 import { type BatchWriterOptions, checkMutation, checkPositive } from './batch-writer.ts';
 import { ASYNC_DISPOSE } from './dispose.ts';
-import type { CallOptions } from './session.ts';
+import { type CallOptions, passedOn, type Session } from './session.ts';
+import { WriterTarget } from './write-target.ts';
 
 const SETTLED = Promise.resolve();
 
 /** A table's rows of one hash bucket. Their batches go one after another, which keeps a row's mutations in order. */
 interface Lane {
-  readonly table: string;
+  readonly target: WriterTarget;
   readonly sender: BatchSender;
   filling: BatchBuilder;
   lastSend: Promise<void>;
@@ -32,37 +34,42 @@ export class MultiTableBatchWriter {
   private readonly maxLatencyMs: number;
   private readonly batchBytes: number;
   private readonly maxUnsentBytes: number;
-  private readonly signal: AbortSignal | undefined;
+  private readonly options: CallOptions;
+  private readonly clock: Clock;
   private readonly violations: Violation[] = [];
   private unsentBytes = 0;
   private cancelTimer: (() => void) | undefined;
   private failure: unknown;
   private closing: Promise<void> | undefined;
+  /** A call to `close` has returned the writer's outcome. */
+  private reported = false;
 
   /** @internal */
   constructor(
+    private readonly session: Session,
     private readonly newSender: () => BatchSender,
-    private readonly clock: Clock,
     private readonly onClosed: () => void,
     options: BatchWriterOptions,
   ) {
+    const { clock } = session.runtime;
+    this.clock = clock;
     this.concurrency = checkPositive('concurrency', options.concurrency ?? 4);
     const maxMemoryBytes = checkPositive('maxMemoryBytes', options.maxMemoryBytes ?? DEFAULT_MAX_MEMORY_BYTES);
     this.backlog = new Backlog(clock, maxMemoryBytes);
     this.maxLatencyMs = options.maxLatencyMs ?? 1000;
     this.maxUnsentBytes = maxMemoryBytes / 2;
     this.batchBytes = Math.min(BATCH_BYTES, this.maxUnsentBytes / this.concurrency);
-    this.signal = options.signal;
+    this.options = passedOn(options);
   }
 
-  /** Resolves at once, unless the buffer is full. The mutation is durable only after `flush` or `close`. */
+  /** As a BatchWriter's. Each name stays with the table that it meant when it was first given. */
   addMutation(table: string, mutation: Mutation): Promise<void> {
     try {
-      this.buffer(table, mutation);
+      const { settling } = this.buffer(table, mutation);
+      return this.backlog.mustPause ? this.pause(settling) : (settling ?? SETTLED);
     } catch (error) {
       return Promise.reject(error);
     }
-    return this.backlog.mustPause ? this.pause() : SETTLED;
   }
 
   async addMutations(table: string, mutations: Iterable<Mutation> | AsyncIterable<Mutation>): Promise<void> {
@@ -71,22 +78,28 @@ export class MultiTableBatchWriter {
 
   /** Resolves once everything added so far is durable. */
   async flush(options?: CallOptions): Promise<void> {
+    checkOptions('call', options, 'flush');
     this.checkOpen();
     await abortable(this.drain(), options?.signal);
   }
 
-  /** Flushes and ends the writer. Closing it again does nothing. */
-  close(options?: CallOptions): Promise<void> {
-    if (this.closing !== undefined) return this.closing.catch(() => undefined);
-    this.closing = this.drain().finally(this.onClosed);
-    return abortable(this.closing, options?.signal);
+  /** Flushes and ends the writer. Once that has returned or failed, closing it again does nothing. */
+  async close(options?: CallOptions): Promise<void> {
+    checkOptions('call', options, 'close');
+    if (this.reported) return;
+    this.closing ??= this.drain();
+    // A caller who stops waiting has heard of no failure, so the next one must.
+    await abortable(this.closing.catch(ignore), options?.signal);
+    this.reported = true;
+    this.onClosed();
+    await this.closing;
   }
 
   [ASYNC_DISPOSE](): Promise<void> {
     return this.close();
   }
 
-  private buffer(table: string, mutation: Mutation): void {
+  private buffer(table: string, mutation: Mutation): WriterTarget {
     this.checkOpen();
     this.checkHealthy();
     checkMutation(mutation);
@@ -95,6 +108,7 @@ export class MultiTableBatchWriter {
     if (lane.filling.count > 0 && needsOwnBatch(mutation)) this.send(lane);
     const before = weightOf(lane.filling);
     mutation.appendTo(lane.filling);
+    if (before === 0) lane.target.beginBatch();
     const after = weightOf(lane.filling);
     this.backlog.add(after - before);
     this.unsentBytes += after - before;
@@ -102,11 +116,13 @@ export class MultiTableBatchWriter {
     // The partial batches of many tables could otherwise fill the buffer, with nothing under way to empty it.
     else if (this.unsentBytes >= this.maxUnsentBytes) this.sendAll();
     else if (this.maxLatencyMs > 0) this.cancelTimer ??= this.clock.after(this.maxLatencyMs, () => this.sendAll());
+    return lane.target;
   }
 
   private addLanes(table: string): Lane[] {
+    const target = new WriterTarget(this.session, table, this.options);
     const lanes = Array.from({ length: this.concurrency }, () => ({
-      table,
+      target,
       sender: this.newSender(),
       filling: new BatchBuilder(),
       lastSend: SETTLED,
@@ -119,7 +135,8 @@ export class MultiTableBatchWriter {
     return [...this.lanesByTable.values()].flat();
   }
 
-  private async pause(): Promise<void> {
+  private async pause(settling: Promise<void> | undefined): Promise<void> {
+    await settling;
     await this.backlog.pause();
     this.checkHealthy();
   }
@@ -147,12 +164,14 @@ export class MultiTableBatchWriter {
     );
     lane.lastSend = lane.lastSend.then(async () => {
       try {
+        await lane.target.settling;
         // After a failure nothing more goes out: a later mutation must not land where an earlier one did not.
         if (this.failure !== undefined) return;
-        this.violations.push(...(await lane.sender.send(lane.table, filling.finish(), { signal: this.signal })));
+        this.violations.push(...(await lane.sender.send(lane.target, filling.finish(), this.options)));
       } catch (error) {
         this.failure ??= error;
       } finally {
+        lane.target.endBatch();
         this.backlog.release(weight);
       }
     });

@@ -1,3 +1,4 @@
+import { checkOptions } from '../data/options/check.ts';
 import { fromWireError } from '../rpc/channel.ts';
 import type { Result } from '../rpc/methods.ts';
 import type { CallOptions, ChangeMethod, ChangeParams, Session } from './session.ts';
@@ -39,6 +40,7 @@ export class Operation {
 
   /** Resolves once the work is done, and rejects if it failed or was cancelled. */
   async wait(options: WaitOptions = {}): Promise<void> {
+    checkOptions('waiting', options, 'operation.wait');
     const params = { operation: this.id, waitMs: options.onProgress && PROGRESS_EVERY_MS };
     for (;;) {
       const status = await this.session.call('operations.wait', params, options);
@@ -48,14 +50,21 @@ export class Operation {
     }
   }
 
-  status(options?: CallOptions): Promise<OperationStatus> {
+  async status(options?: CallOptions): Promise<OperationStatus> {
+    checkOptions('call', options, 'operation.status');
     return this.session.call('operations.wait', { operation: this.id, waitMs: 0 }, options);
   }
 
   /** What it has done so far stays done, except that an unfinished clone is removed. Too late is no error. */
   async cancel(options?: CallOptions): Promise<void> {
+    checkOptions('call', options, 'operation.cancel');
     await this.session.call('operations.cancel', { operation: this.id }, options);
   }
+}
+
+/** What a call that started an operation passes on to `wait`. */
+export function whileWaiting(options: WaitOptions | undefined): WaitOptions {
+  return { signal: options?.signal, onProgress: options?.onProgress };
 }
 
 type StartingMethod = { [M in ChangeMethod]: 'operation' extends keyof Result<M> ? M : never }[ChangeMethod];
@@ -67,7 +76,7 @@ export async function startOperation<M extends StartingMethod>(
   options?: OperationOptions,
 ): Promise<Operation> {
   const operation = new Operation(session, (await session.change(method, params, options)).operation);
-  if (options?.wait !== false) await operation.wait(options);
+  if (options?.wait !== false) await operation.wait(whileWaiting(options));
   return operation;
 }
 
@@ -78,6 +87,7 @@ export class Operations {
 
   /** Those that are running or waiting. */
   async list(options?: CallOptions): Promise<OperationStatus[]> {
+    checkOptions('call', options, 'operations.list');
     return (await this.session.call('operations.list', {}, options)).operations;
   }
 

@@ -1,7 +1,8 @@
-import type { EntryBatch } from '../data/batch.ts';
+import { type EntryBatch, ROW } from '../data/batch.ts';
 import { decodeBatch } from '../data/batch-codec.ts';
-import { type BytesLike, EMPTY, toBytes } from '../data/bytes.ts';
+import { type BytesLike, EMPTY, ownBytes } from '../data/bytes.ts';
 import { invalid } from '../data/errors.ts';
+import { checkOptions } from '../data/options/check.ts';
 import { Range } from '../data/range.ts';
 import { RangeList } from '../data/range-list.ts';
 import { ignore } from '../data/runtime/waiting.ts';
@@ -13,6 +14,7 @@ import { type Locations, listTablets } from './locations.ts';
 import { type Recut, Scan } from './scan.ts';
 import { fromPiece, type ScanPiece, toPiece } from './scan-piece.ts';
 import type { CallOptions, Session } from './session.ts';
+import { keptToTable } from './table-ids.ts';
 import { groupByTablet, inRequests } from './tablet-ranges.ts';
 
 export interface Column {
@@ -50,6 +52,20 @@ export interface BatchScanOptions extends ReadOptions {
 
 type Batches = AsyncGenerator<EntryBatch, void>;
 
+/** One reading of a scan. Its first page says which table the name means, and all later ones ask for that table. */
+interface Reading {
+  readonly request: Params<'scan'>;
+  readonly options: Pacing;
+  tableId: string | undefined;
+}
+
+/** A copy, because a scan is read later than it is made. */
+type Pacing = Pick<ReadOptions, 'signal' | 'limit'>;
+
+function readingOf(request: Params<'scan'>, options: Pacing): Reading {
+  return { request, options, tableId: request.tableId };
+}
+
 const asItIs: Recut = (batches) => batches;
 
 async function* inTurn<T>(items: Iterable<T>, read: (item: T) => Batches): Batches {
@@ -68,6 +84,15 @@ export class Scanner {
     return this.inOrder({ ...requestFor(table, options), isolated: options.isolated }, ranges, options);
   }
 
+  /** A function that gives the first row in a range. Its options are read now, and every call reads the same table. */
+  firstRows(table: string, options: ReadOptions): (range: Range) => Promise<Uint8Array | undefined> {
+    const reading = readingOf(requestFor(table, options), { signal: options.signal, limit: 1 });
+    return async (range) => {
+      for await (const batch of this.pages(reading, listOf([range]))) return batch.field(0, ROW);
+      return undefined;
+    };
+  }
+
   scanPiece(piece: ScanPiece, { signal }: CallOptions = {}): Scan {
     const { request, ranges } = fromPiece(piece);
     return this.inOrder(request, RangeList.of(ranges), { signal });
@@ -77,43 +102,59 @@ export class Scanner {
     const ranges = listOf([...(options.ranges ?? [])]);
     const request = requestFor(table, options);
     const concurrency = checkPositive('concurrency', options.concurrency ?? 8);
+    const pacing = { signal: options.signal, limit: options.limit };
     return new Scan(
-      (recut = asItIs) => this.inParallel(request, ranges, concurrency, recut, options),
-      () => this.pieces(request, ranges, options),
+      (recut = asItIs) => this.inParallel(readingOf(request, pacing), ranges, concurrency, recut),
+      () => this.pieces(request, ranges, pacing),
     );
   }
 
-  private inOrder(request: Params<'scan'>, ranges: RangeList, options: ReadOptions): Scan {
+  private inOrder(request: Params<'scan'>, ranges: RangeList, { signal, limit }: Pacing): Scan {
     return new Scan(
-      (recut = asItIs) => recut(this.requests(request, ranges, options)),
-      () => this.pieces(request, ranges, options),
+      (recut = asItIs) => recut(this.requests(readingOf(request, { signal, limit }), ranges)),
+      () => this.pieces(request, ranges, { signal, limit }),
     );
   }
 
-  private async pieces(request: Params<'scan'>, ranges: RangeList, options: ReadOptions): Promise<ScanPiece[]> {
-    if (options.limit !== undefined) throw invalid('A scan with a limit cannot be cut into pieces');
-    const tablets = await listTablets(this.session, request.table, options);
-    return Array.from(groupByTablet(ranges, tablets), (group) => toPiece(request, group));
+  private async pieces(request: Params<'scan'>, ranges: RangeList, { signal, limit }: Pacing): Promise<ScanPiece[]> {
+    if (limit !== undefined) throw invalid('A scan with a limit cannot be cut into pieces');
+    const kept = await keptToTable(this.session, request.table, { signal, tableId: request.tableId });
+    const tablets = await listTablets(this.session, request.table, kept);
+    return Array.from(groupByTablet(ranges, tablets), (group) => toPiece({ ...request, tableId: kept.tableId }, group));
   }
 
-  private requests(request: Params<'scan'>, ranges: RangeList, options: ReadOptions): Batches {
+  private requests(reading: Reading, ranges: RangeList): Batches {
     // Lookups are the commonest scans, and a generator around another would slow them.
-    if (ranges.length === 1) return this.pages(request, ranges, options);
-    return inTurn(inRequests(ranges), (some) => this.pages(request, some, options));
+    if (ranges.length === 1) return this.pages(reading, ranges);
+    return inTurn(inRequests(ranges), (some) => this.pages(reading, some));
   }
 
-  private async *pages(request: Params<'scan'>, ranges: RangeList, options: ReadOptions): Batches {
-    const { session, locations } = this;
+  /** One attempt. A batch scan's first requests all go by the name, and any that met another table is sent again. */
+  private async page(reading: Reading, near: Uint8Array, params: Params<'scan'>): Promise<Result<'scan'>> {
+    const { tableId } = reading;
+    const server = this.locations.serverOf(params.table, near);
+    try {
+      const page = await this.session.attempt(
+        'scan',
+        { ...params, ...(tableId === undefined ? { withId: true } : { tableId }) },
+        server,
+        params.ranges?.length,
+      );
+      reading.tableId ??= page.tableId;
+      if (page.tableId === undefined || page.tableId === reading.tableId || tableId !== undefined) return page;
+    } catch (error) {
+      if (tableId === reading.tableId) throw error;
+    }
+    return this.page(reading, near, params);
+  }
+
+  private async *pages(reading: Reading, ranges: RangeList): Batches {
+    const { request, options } = reading;
     const { table } = request;
     const encoded = ranges.encode();
     const fetchPage = (near: Uint8Array, limit?: number, continuation?: string): Promise<Result<'scan'>> =>
-      session.persist(`a scan of ${table}`, options, () =>
-        session.attempt(
-          'scan',
-          { ...request, ranges: encoded, limit, continuation },
-          locations.serverOf(table, near),
-          encoded.length,
-        ),
+      this.session.persist(`a scan of ${table}`, options, () =>
+        this.page(reading, near, { ...request, ranges: encoded, limit, continuation }),
       );
 
     let wanted = options.limit;
@@ -121,7 +162,7 @@ export class Scanner {
     let coming = wanted === 0 ? undefined : fetchPage(ranges.firstRow, wanted);
     while (coming !== undefined) {
       const page: Result<'scan'> = await coming;
-      if (page.forwarded) locations.noteForwarded(table);
+      if (page.forwarded) this.locations.noteForwarded({ table, tableId: reading.tableId });
       if (page.rowRestarted) openRow = [];
       openRow.push(decodeBatch(page.entries));
       const ready = (page.rowOpen ? [] : openRow.splice(0)).map((batch) => {
@@ -140,14 +181,12 @@ export class Scanner {
     }
   }
 
-  private async *inParallel(
-    request: Params<'scan'>,
-    ranges: RangeList,
-    concurrency: number,
-    recut: Recut,
-    options: ReadOptions,
-  ): Batches {
-    const tablets = this.locations.known(request.table) ?? (await listTablets(this.session, request.table, options));
+  private async *inParallel(reading: Reading, ranges: RangeList, concurrency: number, recut: Recut): Batches {
+    const { request, options } = reading;
+    // Any list of tablets divides the work rightly, so it does not matter if the name has just passed to another table.
+    const tablets =
+      this.locations.known(request.table) ??
+      (await listTablets(this.session, request.table, { signal: options.signal, tableId: request.tableId }));
     const waiting = groupByTablet(ranges, tablets);
     const running = new Map<Batches, Promise<{ from: Batches; batch: EntryBatch | undefined }>>();
     const advance = (from: Batches): void => {
@@ -160,7 +199,7 @@ export class Scanner {
       while (running.size < concurrency) {
         const group = waiting.next().value;
         if (group === undefined) break;
-        advance(recut(this.requests(request, group.ranges, options)));
+        advance(recut(this.requests(reading, group.ranges)));
       }
       if (running.size === 0) return;
       const { from, batch } = await Promise.race(running.values());
@@ -180,16 +219,21 @@ function listOf(ranges: readonly Range[]): RangeList {
 }
 
 function requestFor(table: string, options: ReadOptions): Params<'scan'> {
-  const { columns, authorizations, iterators, limit, offline } = options;
+  const { tableId, columns, authorizations, iterators, limit, offline } = options;
   if (limit !== undefined && limit !== 0) checkPositive('limit', limit);
   return {
     table,
-    columns: columns?.map(({ family, qualifier }) => ({
-      family: toBytes(family),
-      qualifier: qualifier === undefined ? undefined : toBytes(qualifier),
-    })),
+    tableId,
+    columns: columns?.map(ownColumn),
     authorizations: authorizations === undefined ? undefined : toAuthorizations(authorizations),
-    iterators: iterators && [...iterators],
+    iterators:
+      iterators && Array.from(iterators, (each) => ({ ...each, options: each.options && { ...each.options } })),
     offline,
   };
+}
+
+function ownColumn(column: Column): { family: Uint8Array; qualifier?: Uint8Array } {
+  checkOptions('a column', column);
+  const { family, qualifier } = column;
+  return { family: ownBytes(family), qualifier: qualifier === undefined ? undefined : ownBytes(qualifier) };
 }

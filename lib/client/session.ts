@@ -3,10 +3,18 @@ import { type Runtime, uniqueId } from '../data/runtime/runtime.ts';
 import { abortable, retry } from '../data/runtime/waiting.ts';
 import { type Channel, type Credentials, callOn, type Dialer, formatCredentials } from '../rpc/channel.ts';
 import type { MethodName, Params, Result } from '../rpc/methods.ts';
+import { RecentTableIds } from './recent-table-ids.ts';
 
 export interface CallOptions {
   /** Stops the waiting. What was already sent may still take effect. */
   readonly signal?: AbortSignal;
+  /** For a call on a table: it goes to the table with this id, from `tables.id`, whatever that is called by now. */
+  readonly tableId?: string;
+}
+
+/** What one public call passes on to another, which would refuse the rest of its options. */
+export function passedOn(options: CallOptions | undefined): CallOptions {
+  return { signal: options?.signal, tableId: options?.tableId };
 }
 
 export interface SessionOptions {
@@ -33,6 +41,7 @@ const AVOID_SERVER_MS = 10_000;
 /** A client's channels, and its one policy for retries and deadlines. */
 export class Session {
   readonly runtime: Runtime;
+  readonly recentIds: RecentTableIds;
   /** Told of a server that was called at its own address and did not answer. */
   onUnreachable: (server: string) => void = () => {};
   // These two hold the credentials. A `private` field would be printed when a program logs a client or an operation.
@@ -45,6 +54,7 @@ export class Session {
   constructor(options: SessionOptions) {
     this.#options = options;
     this.runtime = options.runtime;
+    this.recentIds = new RecentTableIds(options.runtime.clock);
   }
 
   get user(): string | undefined {
@@ -57,7 +67,8 @@ export class Session {
 
   /** Makes a call that is safe to repeat, until it gets through. */
   call<M extends MethodName>(method: M, params: Params<M>, options?: CallOptions): Promise<Result<M>> {
-    return this.persist(method, options, () => this.attempt(method, params));
+    const sent = options?.tableId !== undefined && 'table' in params ? { ...params, tableId: options.tableId } : params;
+    return this.persist(method, options, () => this.attempt(method, sent));
   }
 
   /** Makes a call that changes something. Its retries carry one request id, so it takes effect once. */

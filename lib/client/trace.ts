@@ -1,5 +1,6 @@
 import { chunksOf } from '../data/collections.ts';
 import { invalid } from '../data/errors.ts';
+import { checkOptions } from '../data/options/check.ts';
 import { activeSpan, inSpan, type OpenSpan, SPAN_LIMITS, type SpanRecord, untraced } from '../data/runtime/tracing.ts';
 import { ignore } from '../data/runtime/waiting.ts';
 import type { CallOptions, Session } from './session.ts';
@@ -69,6 +70,7 @@ export class Trace implements Span {
 
   /** Sends the spans. Ending a trace again, or one that was not sampled, does nothing. */
   async end(options: EndTraceOptions = {}): Promise<void> {
+    checkOptions('trace.end', options);
     const { wait = true } = options;
     this.root?.end();
     const sending = untraced(async () => {

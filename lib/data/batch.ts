@@ -88,7 +88,7 @@ export class EntryBatch {
   }
 
   key(entry: number): Key {
-    return new Key(
+    return Key.sharing(
       this.field(entry, ROW),
       this.field(entry, FAMILY),
       this.field(entry, QUALIFIER),

@@ -23,6 +23,7 @@ const KINDS = {
   LIMIT_EXCEEDED: 'invalid',
   MUTATIONS_REJECTED: 'invalid',
   TABLE_DOESNT_EXIST: 'invalid',
+  NAME_MOVED: 'invalid',
   TABLE_EXISTS: 'invalid',
   TABLE_OFFLINE: 'invalid',
   USER_DOESNT_EXIST: 'invalid',

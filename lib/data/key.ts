@@ -1,4 +1,4 @@
-import { type BytesLike, compareBytes, EMPTY, printable, successor, toBytes } from './bytes.ts';
+import { type BytesLike, compareBytes, EMPTY, ownBytes, printable, successor, toBytes } from './bytes.ts';
 import { invalid } from './errors.ts';
 
 export const MAX_TIMESTAMP = 2n ** 63n - 1n;
@@ -31,17 +31,48 @@ export class Key {
 
   constructor(
     row: BytesLike,
+    family?: BytesLike,
+    qualifier?: BytesLike,
+    visibility?: BytesLike,
+    timestamp?: bigint | number,
+    deleted?: boolean,
+  );
+  /** @internal */
+  constructor(
+    row: Uint8Array,
+    family: Uint8Array,
+    qualifier: Uint8Array,
+    visibility: Uint8Array,
+    timestamp: bigint | undefined,
+    deleted: boolean,
+    take: typeof toBytes,
+  );
+  constructor(
+    row: BytesLike,
     family: BytesLike = EMPTY,
     qualifier: BytesLike = EMPTY,
     visibility: BytesLike = EMPTY,
     timestamp?: bigint | number,
     readonly deleted: boolean = false,
+    take: (field: BytesLike) => Uint8Array = ownBytes,
   ) {
-    this.row = toBytes(row);
-    this.family = toBytes(family);
-    this.qualifier = toBytes(qualifier);
-    this.visibility = toBytes(visibility);
+    this.row = take(row);
+    this.family = take(family);
+    this.qualifier = take(qualifier);
+    this.visibility = take(visibility);
     this.timestamp = timestamp === undefined ? MAX_TIMESTAMP : toTimestamp(timestamp);
+  }
+
+  /** @internal A key that copies nothing, for bytes that nobody will change. */
+  static sharing(
+    row: Uint8Array,
+    family = EMPTY,
+    qualifier = EMPTY,
+    visibility = EMPTY,
+    timestamp?: bigint,
+    deleted = false,
+  ): Key {
+    return new Key(row, family, qualifier, visibility, timestamp, deleted, toBytes);
   }
 
   /** Negative if this key sorts first, zero if the keys are identical. */
@@ -60,16 +91,16 @@ export class Key {
     const { row, family, qualifier, visibility, timestamp } = this;
     switch (depth) {
       case 'row':
-        return new Key(successor(row));
+        return Key.sharing(successor(row));
       case 'family':
-        return new Key(row, successor(family));
+        return Key.sharing(row, successor(family));
       case 'qualifier':
-        return new Key(row, family, successor(qualifier));
+        return Key.sharing(row, family, successor(qualifier));
       case 'visibility':
-        return new Key(row, family, qualifier, successor(visibility));
+        return Key.sharing(row, family, qualifier, successor(visibility));
       case 'timestamp':
         if (timestamp === MIN_TIMESTAMP) return this.followingKey('visibility');
-        return new Key(row, family, qualifier, visibility, timestamp - 1n);
+        return Key.sharing(row, family, qualifier, visibility, timestamp - 1n);
       default:
         throw invalid(`No key follows at depth ${String(depth)}`);
     }
@@ -89,5 +120,5 @@ export function compareVersions(timestamp: bigint, deleted: boolean, other: Key)
 
 /** The least key of a cell: a delete marker at the greatest timestamp, which sorts even before `new Key(...cell)`. */
 export function leastKeyOfCell({ row, family, qualifier, visibility }: Key): Key {
-  return new Key(row, family, qualifier, visibility, undefined, true);
+  return Key.sharing(row, family, qualifier, visibility, undefined, true);
 }

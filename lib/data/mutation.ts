@@ -1,10 +1,10 @@
 import { CONTINUES, compareThrough, DELETED, type EntryBatch, ROW, UNSTAMPED, VISIBILITY } from './batch.ts';
 import type { BatchBuilder } from './batch-builder.ts';
-import { type BytesLike, checkBytesLike, EMPTY, plain, toBytes } from './bytes.ts';
+import { type BytesLike, checkBytesLike, EMPTY, ownBytes, toBytes } from './bytes.ts';
 import { invalid } from './errors.ts';
 import { toTimestamp } from './key.ts';
 import { checkLimit } from './limits.ts';
-import { checkOptionNames } from './option-names.ts';
+import { checkOptions } from './options/check.ts';
 import { checkLabel } from './visibility.ts';
 
 export interface UpdateOptions {
@@ -26,7 +26,7 @@ interface Update {
 /** Bytes are copied, so that the caller may reuse its buffer. Text stays text until it is written into a batch. */
 function own(field: BytesLike, what: string): BytesLike {
   checkBytesLike(field, what);
-  return typeof field === 'string' ? field : plain(field).slice();
+  return typeof field === 'string' ? field : ownBytes(field);
 }
 
 /** Puts and deletes for one row, applied together or not at all. It cannot be changed once given to a writer. */
@@ -88,7 +88,7 @@ export class Mutation {
     checkBytesLike(family, 'family');
     checkBytesLike(qualifier, 'qualifier');
     checkBytesLike(value, 'value');
-    if (options && options.visibility === undefined) checkOptionNames(options, ['visibility'], ['timestamp']);
+    checkOptions('Mutation.put', options);
     const visibility = options?.visibility === undefined ? EMPTY : toBytes(own(options.visibility, 'visibility'));
     checkLabel(visibility);
     // Text is at least as long in UTF-8, so this refuses most oversized input before it is copied.

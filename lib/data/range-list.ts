@@ -153,7 +153,7 @@ export class RangeList {
   private bound(entry: number): Key | undefined {
     const { bounds } = this;
     if (bounds.has(entry, UNBOUNDED)) return undefined;
-    return new Key(
+    return Key.sharing(
       bounds.field(entry, ROW),
       bounds.field(entry, FAMILY),
       bounds.field(entry, QUALIFIER),

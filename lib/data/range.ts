@@ -1,6 +1,7 @@
 import { type BytesLike, successor, toBytes } from './bytes.ts';
 import { invalid } from './errors.ts';
 import { Key, type KeyDepth } from './key.ts';
+import { checkOptions } from './options/check.ts';
 
 export interface RangeOptions {
   /** @default true */
@@ -20,19 +21,20 @@ export class Range {
 
   /** A bound is a key, or a row, which is then included or excluded whole. `new Range()` holds every key. */
   constructor(start?: Key | BytesLike, end?: Key | BytesLike, options: RangeOptions = {}) {
+    checkOptions('Range', options);
     const { startInclusive = true, endInclusive = true } = options;
     if (start === undefined || start instanceof Key) {
       this.start = start;
       this.startInclusive = start === undefined || startInclusive;
     } else {
-      this.start = new Key(startInclusive ? start : successor(toBytes(start)));
+      this.start = startInclusive ? new Key(start) : Key.sharing(successor(toBytes(start)));
       this.startInclusive = true;
     }
     if (end === undefined || end instanceof Key) {
       this.end = end;
       this.endInclusive = end === undefined || endInclusive;
     } else {
-      this.end = new Key(endInclusive ? successor(toBytes(end)) : end);
+      this.end = endInclusive ? Key.sharing(successor(toBytes(end))) : new Key(end);
       this.endInclusive = false;
     }
     const order = this.start && this.end ? this.start.compare(this.end) : -1;

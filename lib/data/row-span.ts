@@ -103,7 +103,7 @@ const rangesOfSpans = new WeakMap<RowSpan, Range>();
 /** Every key of the span's rows. */
 export function rangeOfSpan(span: RowSpan): Range {
   const firstKeyAfter = (row: Uint8Array | undefined): Key | undefined =>
-    row && leastKeyOfCell(new Key(successor(row)));
+    row && leastKeyOfCell(Key.sharing(successor(row)));
   const range =
     rangesOfSpans.get(span) ??
     new Range(firstKeyAfter(span.after), firstKeyAfter(span.through), { endInclusive: false });

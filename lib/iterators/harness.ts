@@ -1,9 +1,10 @@
 import { compareEntries, type EntryBatch, FAMILY, ROW, VALUE } from '../data/batch.ts';
 import { BatchBuilder } from '../data/batch-builder.ts';
-import { type BytesLike, printable, toBytes } from '../data/bytes.ts';
+import { type BytesLike, ownBytes, printable } from '../data/bytes.ts';
 import { Entries, type Entry } from '../data/entry.ts';
 import { CumuloError } from '../data/errors.ts';
 import type { Key } from '../data/key.ts';
+import { checkOptions } from '../data/options/check.ts';
 import { Range } from '../data/range.ts';
 import { rangeOfSpan } from '../data/row-span.ts';
 import type { Properties } from '../data/settings/settings.ts';
@@ -43,10 +44,11 @@ export async function checkIterator(
   entries: Iterable<KeyValue>,
   options: CheckIteratorOptions = {},
 ): Promise<Entry[]> {
+  checkOptions('checkIterator', options);
   const type = typeof iterator === 'string' ? findIteratorType(iterator) : iterator;
   const columns = (options.columns ?? []).map(({ family, qualifier }) => ({
-    family: toBytes(family),
-    qualifier: qualifier === undefined ? undefined : toBytes(qualifier),
+    family: ownBytes(family),
+    qualifier: qualifier === undefined ? undefined : ownBytes(qualifier),
   }));
   const rig = new IteratorRig(type, options.options, columns, {
     scope: 'scan',

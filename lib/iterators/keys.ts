@@ -7,9 +7,10 @@ import { Range } from '../data/range.ts';
 
 export function leastKeyOf(key: Key, depth: KeyDepth): Key {
   if (depth === 'visibility') return leastKeyOfCell(key);
-  if (depth === 'timestamp') return new Key(key.row, key.family, key.qualifier, key.visibility, key.timestamp, true);
+  if (depth === 'timestamp')
+    return Key.sharing(key.row, key.family, key.qualifier, key.visibility, key.timestamp, true);
   const family = depth === 'row' ? EMPTY : key.family;
-  return new Key(key.row, family, depth === 'qualifier' ? key.qualifier : EMPTY, EMPTY, undefined, true);
+  return Key.sharing(key.row, family, depth === 'qualifier' ? key.qualifier : EMPTY, EMPTY, undefined, true);
 }
 
 export function leastKeyAfter(key: Key, depth: KeyDepth): Key {

@@ -1,3 +1,4 @@
+import { LRUCache } from 'lru-cache';
 import { invalid } from '../data/errors.ts';
 import { coalesced } from '../data/runtime/concurrency.ts';
 import type { Properties } from '../data/settings/settings.ts';
@@ -6,19 +7,30 @@ import { SNAPSHOTS } from './snapshots.ts';
 import type { MetadataStore, Transaction } from './store.ts';
 
 const REMEMBERED_REQUESTS = 100;
+const REMEMBERED_NAMES = 1000;
 const CHANGE_FOR_MS = 8000;
+
+/** The two moments, by this server's clock, between which a table was renamed or deleted. */
+export interface LostName {
+  readonly lastHeldMs: number;
+  readonly noticedMs: number;
+}
 
 /** A server's copy of the catalog. */
 export class CatalogCache {
   /** Resolves to a catalog that holds every change made before the call. It costs one read if there was none. */
   readonly refresh: () => Promise<Catalog> = coalesced(async () => {
     const startedMs = this.store.runtime.clock.monotonicMs();
-    this.current = await load(this.store, this.current.site, this.current);
+    const latest = await load(this.store, this.current.site, this.current);
+    if (latest !== this.current) this.noteLostNames(latest);
+    this.current = latest;
     this.checkedMs = startedMs;
     return this.current;
   });
   /** `current` holds every change made before this moment. */
   checkedMs = Number.NEGATIVE_INFINITY;
+  /** By a table's id and a name that it has lost. */
+  private readonly lostNames = new LRUCache<string, LostName>({ max: REMEMBERED_NAMES });
 
   private constructor(
     private readonly store: MetadataStore,
@@ -27,6 +39,17 @@ export class CatalogCache {
 
   static async open(store: MetadataStore, site: Properties): Promise<CatalogCache> {
     return new CatalogCache(store, await load(store, site));
+  }
+
+  /** Unset if the table still has the name, or lost it before this cache could see that. */
+  lostName(tableId: string, name: string): LostName | undefined {
+    return this.lostNames.get(`${tableId} ${name}`);
+  }
+
+  private noteLostNames(latest: Catalog): void {
+    const lost = { lastHeldMs: this.checkedMs, noticedMs: this.store.runtime.clock.monotonicMs() };
+    for (const { id, name } of this.current.tablesById.values())
+      if (latest.tablesById.get(id)?.name !== name) this.lostNames.set(`${id} ${name}`, lost);
   }
 
   /**

@@ -156,6 +156,10 @@ export class Catalog {
     return name === METADATA_TABLE ? this.metadata : this.table(name);
   }
 
+  readableWithId(id: string): Table | undefined {
+    return id === this.metadata.id ? this.metadata : this.tablesById.get(id);
+  }
+
   tableWithId(id: string): Table {
     const table = this.tablesById.get(id);
     if (table === undefined) throw noTableWithId(id);

@@ -126,5 +126,5 @@ function hasFamilyOfPrevious({ bytes, index }: EntryBatch, entry: number): boole
 /** A key that does not keep its batch alive. */
 function ownKey(batch: EntryBatch, entry: number): Key {
   const { row, family, qualifier, visibility, timestamp, deleted } = batch.key(entry);
-  return new Key(row.slice(), family.slice(), qualifier.slice(), visibility.slice(), timestamp, deleted);
+  return new Key(row, family, qualifier, visibility, timestamp, deleted);
 }

@@ -2,14 +2,15 @@ import { randomUUID } from 'node:crypto';
 import { open, rename, rm, writeFile } from 'node:fs/promises';
 import type { EntryBatch } from '../data/batch.ts';
 import { BatchBuilder } from '../data/batch-builder.ts';
-import { type BytesLike, checkBytesLike, toBytes } from '../data/bytes.ts';
+import { type BytesLike, checkBytesLike, ownBytes } from '../data/bytes.ts';
 import { Entries, type Entry } from '../data/entry.ts';
 import { invalid } from '../data/errors.ts';
 import { Key } from '../data/key.ts';
 import { checkLimit, KiB } from '../data/limits.ts';
+import { checkOptions } from '../data/options/check.ts';
 import { Range } from '../data/range.ts';
 import { ignore } from '../data/runtime/waiting.ts';
-import { ALL_FAMILIES } from '../iterators/contract.ts';
+import { ALL_FAMILIES, type FamilySelection } from '../iterators/contract.ts';
 import { encodeRFile, familySelector } from './encode.ts';
 import { openLocalFile } from './local-file.ts';
 import { RFileReader } from './reader.ts';
@@ -37,9 +38,17 @@ export interface KeyValue {
 }
 
 /** A file's entries in key order, as stored: with delete markers, old versions and every label. */
-export async function* readRFile(path: string, options: ReadRFileOptions = {}): AsyncGenerator<Entry, void> {
+export function readRFile(path: string, options: ReadRFileOptions = {}): AsyncGenerator<Entry, void> {
+  checkOptions('readRFile', options);
   const { range = new Range(), families } = options;
-  const selection = families === undefined ? ALL_FAMILIES : { families: families.map(toBytes), inclusive: true };
+  return entriesOf(
+    path,
+    range,
+    families === undefined ? ALL_FAMILIES : { families: families.map(ownBytes), inclusive: true },
+  );
+}
+
+async function* entriesOf(path: string, range: Range, selection: FamilySelection): AsyncGenerator<Entry, void> {
   const select = familySelector(selection);
   const file = await openLocalFile(path);
   try {
@@ -59,7 +68,10 @@ export async function writeRFile(
   entries: Iterable<KeyValue> | AsyncIterable<KeyValue>,
   options: WriteRFileOptions = {},
 ): Promise<{ entries: number; bytes: number }> {
-  const groups = Object.entries(options.groups ?? {}).map(([name, families]) => [name, families.map(toBytes)] as const);
+  checkOptions('writeRFile', options);
+  const groups = Object.entries(options.groups ?? {}).map(
+    ([name, families]) => [name, families.map(ownBytes)] as const,
+  );
   const writer = await RFileWriter.create({ ...options, groups: Object.fromEntries(groups) });
   const pieces = encodeRFile(writer, batchesOf(entries));
   const draft = `${path}.${randomUUID()}.tmp`;

@@ -1,5 +1,6 @@
-import { type BytesLike, compareBytes, equalBytes, toBytes } from '../data/bytes.ts';
+import { type BytesLike, compareBytes, equalBytes, ownBytes, toBytes } from '../data/bytes.ts';
 import { invalid } from '../data/errors.ts';
+import { checkOptions } from '../data/options/check.ts';
 import { firstWhere } from '../data/search.ts';
 
 export interface RangePartitionerOptions {
@@ -17,9 +18,11 @@ export class RangePartitioner {
   private readonly subBins: number;
 
   /** The split points may be in any order, and may repeat. */
-  constructor(splits: Iterable<BytesLike>, { subBins = 1 }: RangePartitionerOptions = {}) {
+  constructor(splits: Iterable<BytesLike>, options: RangePartitionerOptions = {}) {
+    checkOptions('RangePartitioner', options);
+    const { subBins = 1 } = options;
     if (!Number.isInteger(subBins) || subBins < 1) throw invalid(`subBins must be 1 or more, not ${subBins}`);
-    const sorted = Array.from(typeof splits === 'string' ? [splits] : splits, toBytes).sort(compareBytes);
+    const sorted = Array.from(typeof splits === 'string' ? [splits] : splits, ownBytes).sort(compareBytes);
     this.splits = sorted.filter((row, i) => i === 0 || !equalBytes(sorted[i - 1], row));
     this.subBins = subBins;
     this.count = (this.splits.length + 1) * subBins;

@@ -1,5 +1,5 @@
 import { fromBase64, toBase64, toBytes, toText, viewOf } from '../data/bytes.ts';
-import { CumuloError, isErrorCode, messageOf } from '../data/errors.ts';
+import { CumuloError, hasCode, isErrorCode, messageOf } from '../data/errors.ts';
 import { checkLimit } from '../data/limits.ts';
 import { pack } from '../data/packing.ts';
 import { activeSpan, traced } from '../data/runtime/tracing.ts';
@@ -105,9 +105,19 @@ export function callOn<M extends MethodName>(
   timeoutMs: number,
   { onBehalfOf, client }: Pick<Call, 'onBehalfOf' | 'client'> = {},
 ): Promise<Result<M>> {
-  const send = (): Promise<unknown> =>
-    channel.send({ method, params, onBehalfOf, client, traceparent: activeSpan()?.traceparent }, timeoutMs);
-  return traced(`call ${method}`, send) as Promise<Result<M>>;
+  const send = (sent: object): Promise<unknown> =>
+    channel.send({ method, params: sent, onBehalfOf, client, traceparent: activeSpan()?.traceparent }, timeoutMs);
+  const sendToAnyRelease = (): Promise<unknown> => send(params).catch((error) => send(forFirstRelease(params, error)));
+  return traced(`call ${method}`, sendToAnyRelease) as Promise<Result<M>>;
+}
+
+const ID_PARAMS = ['tableId', 'assumed', 'withId'];
+
+/** A server of the first release knows tables only by name, and a rolling deploy must be able to call it. */
+function forFirstRelease(params: object, refusal: unknown): object {
+  const lacks = (name: string): boolean => messageOf(refusal).endsWith(`: ${name}: there is no such field`);
+  if (!hasCode(refusal, 'INVALID_ARGUMENT') || !ID_PARAMS.some((name) => name in params && lacks(name))) throw refusal;
+  return Object.fromEntries(Object.entries(params).filter(([name]) => !ID_PARAMS.includes(name)));
 }
 
 /** The serving end of a carrier. */

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { CumuloError, hasCode, isRetryable } from '../../lib/data/errors.ts';
 import { uniqueId } from '../../lib/data/runtime/runtime.ts';
-import { checkAborted, within } from '../../lib/data/runtime/waiting.ts';
+import { checkAborted, sleep, within } from '../../lib/data/runtime/waiting.ts';
 import type { Catalog } from '../../lib/metadata/catalog.ts';
 import type { Call, Credentials, Endpoint } from '../../lib/rpc/channel.ts';
 import { checkMethodName, type Params, parseParams, type Result } from '../../lib/rpc/methods.ts';
@@ -11,6 +11,7 @@ import { authorize, isPeerMethod, type PeerMethod, permissionDenied, type UserMe
 import { AuditLog } from '../security/audit.ts';
 import type { Authenticator, Login } from '../security/authenticator.ts';
 import type { Handlers, Request } from './handler.ts';
+import { type HadName, withCurrentName } from './table-names.ts';
 
 export type PeerHandlers = { readonly [M in PeerMethod]: (params: Params<M>) => Result<M> | Promise<Result<M>> };
 
@@ -18,6 +19,13 @@ export type PeerHandlers = { readonly [M in PeerMethod]: (params: Params<M>) => 
 const ANSWER_WITHIN_MS = 10_000;
 /** No call is authorized against a catalog older than this many polls. */
 const MAX_CATALOG_AGE_POLLS = 4;
+/** By how much another server's clock may run slower than ours. */
+const CLOCK_DRIFT = 1.1;
+
+/** A call's parameters as far as they are known: not at all, as they were given, or with the true name of their table. */
+interface Audited {
+  params?: unknown;
+}
 
 /** Where every call to a server arrives: login, validation, authorization, and then its handler. */
 export class ServerEndpoint implements Endpoint {
@@ -90,54 +98,75 @@ export class ServerEndpoint implements Endpoint {
   ): Promise<unknown> {
     checkMethodName(method);
     checkAborted(this.context.signal);
-    let params: unknown;
+    const audited: Audited = {};
     try {
       if (isPeerMethod(method)) throw permissionDenied(login.name);
-      const parsed = parseParams(method, given);
-      params = parsed;
-      const result = await this.carryOut(method, parsed, login, { forwarded, client });
-      this.audit.succeeded(login.name, method, params);
+      const params = parseParams(method, given);
+      audited.params = params;
+      const result = await this.carryOut(method, params, login, { forwarded, client }, audited);
+      this.audit.succeeded(login.name, method, audited.params);
       return result;
     } catch (error) {
-      this.audit.failed(login.name, method, params, error);
+      this.audit.failed(login.name, method, audited.params, error);
       throw this.failures.noted(error, { method, user: login.name });
     }
   }
 
   private async carryOut<M extends UserMethod>(
     method: M,
-    params: Params<M>,
+    given: Params<M>,
     login: Login,
     origin: Pick<Request, 'forwarded' | 'client'>,
+    audited: Audited,
   ): Promise<Result<M>> {
-    const { catalog: cache, peers, runtime, pollMs } = this.context;
-    const admit = async (catalog: Catalog, id?: string): Promise<Request> => {
+    const { catalog: cache, peers, runtime, lease, signal } = this.context;
+    const admit = async (catalog: Catalog, id?: string): Promise<[Params<M>, Request]> => {
       const user = await login.callerIn(catalog);
+      const params = withCurrentName(given, catalog, this.hadName);
+      audited.params = params;
       authorize(method, user, params, catalog);
-      return { user, catalog, ...origin, id: () => id ?? this.requestId(method, login, params) };
+      return [params, { user, catalog, ...origin, id: () => id ?? this.requestId(method, login, params) }];
     };
     const handler: Handlers<M>[M] = this.handlers[method];
 
     if (typeof handler !== 'function') {
       // A repeat of a change that was made is not authorized again, but it needs a login that still holds.
       await login.callerIn(cache.current);
-      const id = this.requestId(method, login, params);
-      await cache.change(id, async (tx, catalog) => handler.change(tx, params, await admit(catalog, id)));
-      await peers.announceChange();
+      const id = this.requestId(method, login, given);
+      await cache.change(id, async (tx, catalog) => handler.change(tx, ...(await admit(catalog, id))));
+      const outdatedByMs = runtime.clock.monotonicMs() + this.maxCatalogAgeMs * CLOCK_DRIFT;
+      if (!(await peers.announceChange()) && handler.freesName)
+        await sleep(runtime.clock, outdatedByMs - runtime.clock.monotonicMs(), signal);
       return handler.result(id);
     }
 
-    if (runtime.clock.monotonicMs() - cache.checkedMs > MAX_CATALOG_AGE_POLLS * pollMs) await cache.refresh();
-    let request: Request;
+    // A server without a lease is told of no changes.
+    if (runtime.clock.monotonicMs() - cache.checkedMs > this.maxCatalogAgeMs || !lease.isGood) await cache.refresh();
+    let admitted: [Params<M>, Request];
     try {
-      request = await admit(cache.current);
+      admitted = await admit(cache.current);
     } catch (error) {
       if (isRetryable(error)) throw error;
       // Only the latest catalog may refuse: the table or the right may be new.
-      request = await admit(await cache.refresh());
+      admitted = await admit(await cache.refresh());
     }
-    return handler(params, request);
+    return handler(...admitted);
   }
+
+  private get maxCatalogAgeMs(): number {
+    return MAX_CATALOG_AGE_POLLS * this.context.pollMs;
+  }
+
+  /**
+   * A rename or a delete returns only after this server has noticed it, or after this server's copy of the catalog has
+   * grown too old to use. Up to the earlier of those moments, the table counts as having had its name.
+   */
+  private readonly hadName: HadName = (tableId, name, withinMs) => {
+    const { catalog, runtime, lease } = this.context;
+    const lost = catalog.lostName(tableId, name);
+    if (lost === undefined || !lease.isGood) return false;
+    return runtime.clock.monotonicMs() - Math.min(lost.noticedMs, lost.lastHeldMs + this.maxCatalogAgeMs) < withinMs;
+  };
 
   /** Bound to the user and the method, so that nobody can pass a request off as a repeat of someone else's. */
   private requestId(method: UserMethod, user: Login, params: object): string {

@@ -24,6 +24,8 @@ export interface CatalogChange<M extends MethodName> {
   change(tx: Transaction, params: Params<M>, request: Request): Promise<void>;
   /** Also given for a repeat, so it can depend on nothing but the request's id. */
   result(requestId: string): Result<M>;
+  /** It takes a name from a table. The call then returns only once no server can still take the name for that table. */
+  readonly freesName?: true;
 }
 
 export type Handlers<M extends UserMethod> = { readonly [Each in M]: Handler<Each> | CatalogChange<Each> };
@@ -47,4 +49,8 @@ export function starting<P>(change: (tx: Transaction, params: P, request: Reques
       (await hasBegun(tx, request.id())) ? undefined : change(tx, params, request),
     result: (operation) => ({ operation }),
   };
+}
+
+export function freeingName<C extends object>(change: C): C & { readonly freesName: true } {
+  return { ...change, freesName: true };
 }

@@ -121,7 +121,7 @@ async function holds(
   const family = cells.field(cell, FAMILY);
   const stamped = !cells.has(cell, UNSTAMPED);
   // Without a timestamp it is the cell's least key, which no layer of the stack has to widen.
-  const start = new Key(
+  const start = Key.sharing(
     cells.field(cell, ROW),
     family,
     cells.field(cell, QUALIFIER),

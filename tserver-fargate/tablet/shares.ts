@@ -1,5 +1,5 @@
 import { groupBy } from '../../lib/data/collections.ts';
-import { ALL_ROWS, intersectSpans, type RowSpan, sameSpan } from '../../lib/data/row-span.ts';
+import { intersectSpans, type RowSpan, sameSpan } from '../../lib/data/row-span.ts';
 import { mapLimited } from '../../lib/data/runtime/concurrency.ts';
 import type { Settings } from '../../lib/data/settings/settings.ts';
 import type { FileReference } from '../../lib/metadata/references.ts';

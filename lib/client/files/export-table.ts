@@ -3,10 +3,11 @@ import { resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { toBytes } from '../../data/bytes.ts';
 import { sumOf } from '../../data/collections.ts';
-import { CumuloError, invalid } from '../../data/errors.ts';
+import { invalid } from '../../data/errors.ts';
 import { ignore } from '../../data/runtime/waiting.ts';
 import { Bulk } from '../bulk.ts';
 import type { Session } from '../session.ts';
+import { describeTable } from '../table-ids.ts';
 import type { Tables } from '../tables.ts';
 import { cannot, checkLocal, namesIn, RFILE_EXTENSION, writeNewFile } from './disk.ts';
 import { ARCHIVE_NAME, encodeArchive } from './export-archive.ts';
@@ -24,17 +25,17 @@ export async function exportTable(
   options: TransferOptions = {},
 ): Promise<TableTransferReport> {
   const { signal, onProgress } = options;
-  const found = (await session.call('tables.list', {}, options)).tables.find(({ name }) => name === table);
-  if (found === undefined) throw new CumuloError('TABLE_DOESNT_EXIST', `Table ${table} does not exist`);
+  const found = await describeTable(session, table, options);
+  const kept = { signal, tableId: found.id };
   if (found.online) throw invalid(`Table is not offline: ${table}. Take it offline, or export an offline clone`);
   const instance = await session.call('instance.info', {}, options);
-  const { notes, ...settings } = exportedSettings(await tables.getPropertyLevels(table, options));
-  const total = (await tables.listTablets(table, options)).length;
+  const { notes, ...settings } = exportedSettings(await tables.getPropertyLevels(table, kept));
+  const total = (await tables.listTablets(table, kept)).length;
 
   const folder = await ExportFolder.open(directory);
   const tablets: TabletDescription[] = [];
   try {
-    for await (const { start, end, time, file } of new Bulk(session).export(table, { signal })) {
+    for await (const { start, end, time, file } of new Bulk(session).export(table, kept)) {
       const name = `A${String(tablets.length).padStart(7, '0')}${RFILE_EXTENSION}`;
       if (file !== undefined) await folder.write(name, file.content());
       const files = file === undefined ? [] : [{ name, size: file.size, entries: file.entries }];

@@ -4,6 +4,7 @@ import { toBytes } from '../../data/bytes.ts';
 import { CumuloError, hasCode, invalid, withNote } from '../../data/errors.ts';
 import { Bulk } from '../bulk.ts';
 import type { Session } from '../session.ts';
+import { keptToTable } from '../table-ids.ts';
 import type { Tables } from '../tables.ts';
 import { contentOf, moveFile, namesIn, RFILE_EXTENSION, reasonOf, regularFile, writeNewFile } from './disk.ts';
 import { stageEach, whileAttaching } from './staging.ts';
@@ -23,12 +24,14 @@ export async function importDirectory(
   tables: Tables,
   table: string,
   directory: string,
-  options: ImportDirectoryOptions = {},
+  given: ImportDirectoryOptions = {},
 ): Promise<ImportDirectoryReport> {
-  const { failureDirectory, setTime } = options;
+  const { failureDirectory, setTime } = given;
   if (failureDirectory !== undefined && (await namesIn(failureDirectory)).length > 0)
     throw invalid(`The failure directory ${failureDirectory} must be empty`);
-  if (!(await tables.isOnline(table, options))) throw new CumuloError('TABLE_OFFLINE', `Table ${table} is offline`);
+  const kept = await keptToTable(session, table, given);
+  const options = { ...given, ...kept };
+  if (!(await tables.isOnline(table, kept))) throw new CumuloError('TABLE_OFFLINE', `Table ${table} is offline`);
   const bulk = new Bulk(session);
   const source = await (directory.startsWith('s3://') ? inBucket : inFolder)(bulk, table, directory, options);
 
@@ -46,7 +49,7 @@ export async function importDirectory(
   const ready = outcomes.filter((outcome) => 'staged' in outcome);
   const failed = outcomes.filter((outcome) => 'reason' in outcome);
   const staged = ready.map(({ staged }) => staged);
-  await bulk.import(table, staged, { ...whileAttaching(options), setTime }).catch((error: unknown) => {
+  await bulk.import(table, staged, { ...whileAttaching(options), ...kept, setTime }).catch((error: unknown) => {
     throw withNote(error, 'Every file is still in place');
   });
   const imported = ready.map(({ file }) => file);
@@ -61,7 +64,7 @@ async function inFolder(
   bulk: Bulk,
   table: string,
   directory: string,
-  { signal, keep = false, failureDirectory }: ImportDirectoryOptions,
+  { signal, tableId, keep = false, failureDirectory }: ImportDirectoryOptions,
 ): Promise<Source> {
   const paths = (await namesIn(directory)).map((name) => join(directory, name));
   const uploadedVersions = new Map<string, string>();
@@ -70,7 +73,7 @@ async function inFolder(
     ignored: paths.filter((path) => !path.endsWith(RFILE_EXTENSION)),
     async stage(path) {
       uploadedVersions.set(path, await versionOf(path));
-      return bulk.upload(table, contentOf(path), { signal, name: path });
+      return bulk.upload(table, contentOf(path), { signal, tableId, name: path });
     },
     async tidy(imported, failed) {
       const left: FileProblem[] = [];
@@ -99,12 +102,12 @@ async function inBucket(
   bulk: Bulk,
   table: string,
   prefix: string,
-  { signal, failureDirectory }: ImportDirectoryOptions,
+  { signal, tableId, failureDirectory }: ImportDirectoryOptions,
 ): Promise<Source> {
   return {
-    files: await bulk.list(table, prefix, { signal }),
+    files: await bulk.list(table, prefix, { signal, tableId }),
     ignored: [],
-    stage: (url) => bulk.fetch(table, url, { signal }),
+    stage: (url) => bulk.fetch(table, url, { signal, tableId }),
     async tidy(_, failed) {
       if (failureDirectory === undefined || failed.length === 0) return [];
       const list = toBytes(failed.map(({ file }) => `${file}\n`).join(''));

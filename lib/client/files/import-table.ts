@@ -34,7 +34,7 @@ export async function importTable(
   options: TransferOptions = {},
 ): Promise<TableTransferReport> {
   const { signal } = options;
-  if (await tables.exists(table, options)) throw new CumuloError('TABLE_EXISTS', `Table ${table} exists`);
+  if (await tables.exists(table, { signal })) throw new CumuloError('TABLE_EXISTS', `Table ${table} exists`);
   const pathOf = await fileFinder(typeof directories === 'string' ? [directories] : directories);
   const { tablets, properties: exported } = await readArchive(pathOf(ARCHIVE_NAME));
   if (tablets.some(({ files }) => files.length > FILES_PER_TABLET)) {

@@ -1,11 +1,11 @@
-import { toBytes, toText } from '../bytes.ts';
+import { ownBytes, toBytes, toText } from '../bytes.ts';
 import { list, pair, reverse, sequence } from './composites.ts';
 import type { Lexicoder } from './lexicoder.ts';
 import { bigInteger, date, double, float, int, long, uinteger, ulong, uuid } from './numbers.ts';
 
 export type { Lexicoder };
 
-const bytes: Lexicoder<Uint8Array> = { encode: toBytes, decode: toBytes };
+const bytes: Lexicoder<Uint8Array> = { encode: ownBytes, decode: ownBytes };
 const string: Lexicoder<string> = { encode: toBytes, decode: toText };
 
 /** Accumulo's lexicoders, byte for byte: `long` is its LongLexicoder, and so on. Its Text is bytes. */

@@ -2,7 +2,7 @@ import * as v from 'valibot';
 import { LIMITS } from '../../data/limits.ts';
 import { intersectSpans } from '../../data/row-span.ts';
 import * as s from '../schemas.ts';
-import { method, requestId, started, table } from './method.ts';
+import { method, onTable, requestId, started, table, tableId } from './method.ts';
 
 /** Within what API Gateway takes, also as base64. */
 export const BYTES_PER_PART = LIMITS['part size'];
@@ -30,19 +30,21 @@ export const BULK_METHODS = {
     'Stages some bytes of an RFile: for a table, or with none for a snapshot.',
     {
       table: v.optional(table),
+      tableId,
       bytes: v.pipe(s.bytes, s.limited<Uint8Array>('part size')),
     },
     { part: v.string() },
   ),
   'bulk.write': method(
     'Stages mutations, in any order, as a small RFile.',
-    { table, mutations: s.mutations },
+    { ...onTable, mutations: s.mutations },
     { part: v.string() },
   ),
   'bulk.assemble': method(
     'Makes one checked file from parts. Repeat the call until it gives the file. `name` is what errors call it.',
     {
       table: v.optional(table),
+      tableId,
       parts: v.pipe(upTo(10_000, storedName), v.nonEmpty('give at least one part')),
       name: v.optional(s.name),
     },
@@ -50,18 +52,18 @@ export const BULK_METHODS = {
   ),
   'bulk.list': method(
     'Lists one page of the RFiles directly under an allowed s3:// prefix.',
-    { table, source: url, after: v.optional(url) },
+    { ...onTable, source: url, after: v.optional(url) },
     { files: v.array(v.string()) },
   ),
   'bulk.fetch': method(
     'Stages and checks a file from an allowed s3:// prefix. Repeat the call until it gives the file.',
-    { table, source: url, requestId: s.id },
+    { ...onTable, source: url, requestId: s.id },
     fileWhenReady,
   ),
   'bulk.import': method(
     'Adds staged files to a table. A file can be imported once.',
     {
-      table,
+      ...onTable,
       /** Only the `rows` of a file count, and with `timestamp` every entry has that one. A file may be listed again. */
       files: upTo(
         FILES_PER_IMPORT,
@@ -76,7 +78,7 @@ export const BULK_METHODS = {
   ),
   'bulk.export': method(
     'Stages the tablet that starts after `after`, of an offline table, as one gz file. Repeat the call until it gives the tablet.',
-    { table, after: v.optional(s.splitPoint), requestId: s.id },
+    { ...onTable, after: v.optional(s.splitPoint), requestId: s.id },
     {
       tablet: v.optional(
         v.object({
@@ -89,7 +91,7 @@ export const BULK_METHODS = {
   ),
   'bulk.download': method(
     'Reads some bytes of an exported file.',
-    { table, file: storedName, offset: s.count },
+    { ...onTable, file: storedName, offset: s.count },
     { bytes: s.bytes },
   ),
 } as const;

@@ -1,6 +1,6 @@
 import * as v from 'valibot';
 import * as s from '../schemas.ts';
-import { method, table } from './method.ts';
+import { method, onTable } from './method.ts';
 
 /** The call was passed on to another server: the caller's idea of where the tablet is, is out of date. */
 const forwarded = v.optional(v.boolean());
@@ -13,7 +13,12 @@ export const DATA_METHODS = {
   write: method(
     'Applies mutations, and returns once they are durable.',
     {
-      table,
+      ...onTable,
+      /**
+       * The caller only assumes that `tableId` is the table of this name. Unless it was when the batch was first sent,
+       * the call is refused with NAME_MOVED, and applies nothing.
+       */
+      assumed: v.optional(v.boolean()),
       mutations: s.mutations,
       /**
        * Makes a retry safe. A writer numbers its batches upward and sends one at a time; `ageMs` is the time since it
@@ -45,7 +50,7 @@ export const DATA_METHODS = {
   scan: method(
     'Reads one page of entries. To get the next, repeat the call with the continuation; a page may be empty.',
     {
-      table,
+      ...onTable,
       ranges: v.optional(s.ranges),
       columns: v.optional(v.array(s.column)),
       authorizations: v.optional(v.array(s.bytes)),
@@ -56,10 +61,13 @@ export const DATA_METHODS = {
       /** The most entries in this page. */
       limit: v.optional(v.pipe(s.count, v.minValue(1))),
       continuation: v.optional(v.string()),
+      /** Asks for `tableId` in the reply. Later pages that carry it go on through a rename. */
+      withId: v.optional(v.boolean()),
     },
     {
       entries: s.entries,
       continuation: v.optional(v.string()),
+      tableId: v.optional(v.string()),
       /** A row of the tablet in which the scan goes on. */
       near: v.optional(s.bytes),
       /** Isolated scans: this page's row is not complete. Hold it back until a page comes without this mark. */

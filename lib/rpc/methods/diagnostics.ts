@@ -1,7 +1,7 @@
 // What an operator asks of the running servers. Each `instance.` method gathers the answers of its `peer.` twin.
 import * as v from 'valibot';
 import * as s from '../schemas.ts';
-import { method, table } from './method.ts';
+import { method, onTable } from './method.ts';
 
 /** The upper ends of a histogram's buckets. One more bucket follows, with no end. */
 export const LATENCY_BOUNDS_MS = [0.25, 0.5, 1, 2.5, 5, 10, 25, 50, 100, 250, 500, 1000, 2500, 5000, 10_000] as const;
@@ -143,11 +143,10 @@ export const DIAGNOSTIC_METHODS = {
       dead: v.array(v.object({ ...address, diedMs: v.number(), recovering: v.boolean() })),
     },
   ),
-  'instance.heat': method(
-    'Reads the size and the load of each hosted tablet of a table, in order.',
-    { table },
-    { tablets: v.array(v.object({ ...tabletFigures.entries, server: v.string() })), silent },
-  ),
+  'instance.heat': method('Reads the size and the load of each hosted tablet of a table, in order.', onTable, {
+    tablets: v.array(v.object({ ...tabletFigures.entries, server: v.string() })),
+    silent,
+  }),
   'instance.warnings': method(
     'Lists the latest warnings and errors of the live servers, newest first.',
     {},

@@ -1,6 +1,6 @@
 import * as v from 'valibot';
 import * as s from '../schemas.ts';
-import { method, requestId, started, table } from './method.ts';
+import { method, onTable, requestId, started } from './method.ts';
 import { splits } from './tables.ts';
 
 const rows = v.optional(s.rowSpan);
@@ -21,28 +21,28 @@ const operation = v.object({
 
 /** Work over many tablets, which the instance records and finishes by itself. */
 export const OPERATION_METHODS = {
-  'tables.addSplits': method('Splits tablets at the given rows.', { table, splits, requestId }, started),
-  'tables.flush': method('Writes what is in memory to files.', { table, rows, requestId }, started),
+  'tables.addSplits': method('Splits tablets at the given rows.', { ...onTable, splits, requestId }, started),
+  'tables.flush': method('Writes what is in memory to files.', { ...onTable, rows, requestId }, started),
   'tables.compact': method(
     'Rewrites each tablet as one file.',
-    { table, rows, flush: v.optional(v.boolean()), iterators: v.optional(s.iteratorSettings), requestId },
+    { ...onTable, rows, flush: v.optional(v.boolean()), iterators: v.optional(s.iteratorSettings), requestId },
     started,
   ),
-  'tables.cancelCompaction': method("Cancels the table's requested compactions.", { table }, {}),
+  'tables.cancelCompaction': method("Cancels the table's requested compactions.", onTable, {}),
   'tables.merge': method(
     'Joins the tablets that overlap the rows: into one, or with `size` into runs of up to that many bytes.',
-    { table, rows, size: v.optional(v.pipe(s.count, v.minValue(1))), force: v.optional(v.boolean()), requestId },
+    { ...onTable, rows, size: v.optional(v.pipe(s.count, v.minValue(1))), force: v.optional(v.boolean()), requestId },
     started,
   ),
   'tables.deleteRows': method(
     'Removes the rows, without delete markers.',
-    { table, rows: v.optional(s.fileRows), requestId },
+    { ...onTable, rows: v.optional(s.fileRows), requestId },
     started,
   ),
   'tables.clone': method(
     "Makes a table that shares this one's files. In `properties`, `null` leaves one out.",
     {
-      table,
+      ...onTable,
       newName: s.name,
       flush: v.optional(v.boolean()),
       offline: v.optional(v.boolean()),
@@ -51,8 +51,8 @@ export const OPERATION_METHODS = {
     },
     started,
   ),
-  'tables.offline': method('Flushes a table and takes it from its servers.', { table, requestId }, started),
-  'tables.online': method('Has an offline table served again.', { table, requestId }, started),
+  'tables.offline': method('Flushes a table and takes it from its servers.', { ...onTable, requestId }, started),
+  'tables.online': method('Has an offline table served again.', { ...onTable, requestId }, started),
 
   'operations.list': method('Lists the operations that are running.', {}, { operations: v.array(operation) }),
   'operations.wait': method(

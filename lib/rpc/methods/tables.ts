@@ -1,7 +1,7 @@
 import * as v from 'valibot';
 import { ITERATOR_SCOPES } from '../../data/settings/iterator-setting.ts';
 import * as s from '../schemas.ts';
-import { method, propertyLevels, requestId, started, table } from './method.ts';
+import { method, onTable, propertyLevels, requestId, started, table, tableId } from './method.ts';
 
 /** The most split points in one call. Longer lists take several. */
 export const SPLITS_PER_CALL = 90;
@@ -14,6 +14,11 @@ export const TABLE_METHODS = {
     'Lists the tables by name.',
     {},
     { tables: v.array(v.object({ name: v.string(), id: v.string(), online: v.boolean() })) },
+  ),
+  'tables.id': method(
+    'Gives the id of the table that has the name. With `knownId`, it gives that back for as long as that table exists.',
+    { table, knownId: tableId },
+    { tableId: v.string() },
   ),
   'tables.create': method(
     'Creates a table.',
@@ -29,13 +34,13 @@ export const TABLE_METHODS = {
   ),
   'tables.delete': method(
     'Deletes a table. Without `purge`, it can be brought back for a while.',
-    { table, purge: v.optional(v.boolean()), requestId },
+    { ...onTable, purge: v.optional(v.boolean()), requestId },
     started,
   ),
-  'tables.rename': method('Renames a table.', { table, newName: s.name, requestId }, {}),
+  'tables.rename': method('Renames a table.', { ...onTable, newName: s.name, requestId }, {}),
   'tables.tablets': method(
     "Lists one page of a table's tablets. To get the next, pass the last one's `through` as `after`.",
-    { table, after: v.optional(s.splitPoint) },
+    { ...onTable, after: v.optional(s.splitPoint) },
     {
       tablets: v.array(
         v.object({
@@ -46,6 +51,8 @@ export const TABLE_METHODS = {
           entries: s.count,
         }),
       ),
+      /** Set if there is another page. Pass it on, and that page is of the same table. */
+      tableId: v.optional(v.string()),
     },
   ),
   'tables.diskUsage': method(
@@ -53,20 +60,20 @@ export const TABLE_METHODS = {
     { tables: v.pipe(v.array(table), v.maxLength(1000)) },
     { usage: v.array(v.object({ tables: v.array(v.string()), bytes: s.count })) },
   ),
-  'tables.properties': method("Reads a table's properties, level by level.", { table }, propertyLevels),
+  'tables.properties': method("Reads a table's properties, level by level.", onTable, propertyLevels),
   'tables.setProperties': method(
     'Sets properties of a table, all or none. `null` removes one.',
-    { table, properties: s.propertyChanges, requestId },
+    { ...onTable, properties: s.propertyChanges, requestId },
     {},
   ),
   'tables.attachIterator': method(
     'Attaches an iterator to a table.',
-    { table, iterator: s.iteratorSetting, scopes, requestId },
+    { ...onTable, iterator: s.iteratorSetting, scopes, requestId },
     {},
   ),
   'tables.addConstraint': method(
     'Adds a constraint under the lowest free number.',
-    { table, type: s.iteratorSetting.entries.type, requestId },
+    { ...onTable, type: s.iteratorSetting.entries.type, requestId },
     {},
   ),
 } as const;

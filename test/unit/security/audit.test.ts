@@ -105,3 +105,9 @@ test('a login or a question that is repeated is logged once a minute, and a deni
   own.skip(60_000, 'monotonic');
   expect(await askTwice()).toEqual([4, 2, 4]);
 });
+
+test('a call that gives a table by its id is logged under the true name of that table', async () => {
+  await root.tables.create('true_name');
+  await root.tables.delete('decoy', { tableId: await root.tables.id('true_name') });
+  expect(logged).toContainEqual(expect.objectContaining({ method: 'tables.delete', table: 'true_name' }));
+});

@@ -57,6 +57,7 @@ export const PERMISSION_TABLE = [
   ['security.grant', { user, permission: 'System.SYSTEM' }, []],
   ['security.revoke', { user, permission: 'System.SYSTEM' }, []],
   ['tables.list', {}, ANY_USER],
+  ['tables.id', { table }, ANY_USER],
   ['tables.tablets', { table }, ANY_USER],
   ['tables.properties', { table }, ANY_USER],
   ['security.whoami', {}, ANY_USER],

@@ -107,7 +107,7 @@ export function bulkHandlers(context: ServerContext, errands: Errands): Handlers
 
     async 'bulk.export'(params, request) {
       const { user } = request;
-      const table = (await cache.refresh()).table(params.table);
+      const table = (await cache.refresh()).tableWithId(request.catalog.table(params.table).id);
       checkOffline(table);
       // Whoever may upload code to the servers can read anything already. Nobody else gets past a label this way.
       const authorizations = user.permissions.includes('System.SYSTEM') ? undefined : user.authorizations;

@@ -28,10 +28,10 @@ export async function startFor(
   work: OperationWork,
   rows: RowSpan = ALL_ROWS,
 ): Promise<{ operation: string }> {
-  // The name may have passed to another table a moment ago. The retry is then authorized against that one.
-  const latest = (await cache.refresh()).table(table);
+  // The name may have passed to another table a moment ago. The retry is then authorized against the latest catalog.
+  const latest = (await cache.refresh()).tablesByName.get(table);
   const { id: tableId } = request.catalog.table(table);
-  if (latest.id !== tableId) throw new CumuloError('NOT_SERVING', `The name ${table} has passed to another table`);
+  if (latest?.id !== tableId) throw new CumuloError('NOT_SERVING', `Table ${table} has just been renamed or deleted`);
   const operation = { id: request.id(), tableId, userId: request.user.id, rows, work };
   await store.transact((tx) => startWhileOnline(store, tx, operation), { forMs: START_FOR_MS });
   peers.wakeMaster();

@@ -36,9 +36,13 @@ export function propertyHandlers({ catalog: cache, extensions }: ServerContext):
   return {
     'instance.properties': async () => levels(await cache.refresh(), {}, ''),
 
-    async 'tables.properties'({ table }) {
+    async 'tables.properties'({ table: name, tableId }) {
       const catalog = await cache.refresh();
-      return levels(catalog, catalog.tableToRead(table).record.properties, 'table.');
+      const table =
+        tableId === undefined
+          ? catalog.tableToRead(name)
+          : (catalog.readableWithId(tableId) ?? catalog.tableWithId(tableId));
+      return levels(catalog, table.record.properties, 'table.');
     },
 
     'instance.setProperties': changing(async (tx, params: Params<'instance.setProperties'>, { catalog }) => {

@@ -32,7 +32,7 @@ export function scanHandler(
     return table;
   }
 
-  return async (params, { user, catalog, client, forwarded: mayNotForward }) => {
+  return async ({ withId, ...params }, { user, catalog, client, forwarded: mayNotForward }) => {
     const table = await tableToScan(params, catalog);
     const ranges = params.ranges === undefined ? EVERYTHING : RangeList.decode(params.ranges);
     if (ranges.length === 0) throw invalid('A scan needs at least one range');
@@ -47,6 +47,7 @@ export function scanHandler(
       params.isolated,
     ];
     const from = params.continuation === undefined ? undefined : continuations.open(params.continuation, scan);
+    const tableId = withId ? table.id : undefined;
     const row = from?.key.row ?? ranges.firstRow;
 
     return retry(runtime, { ...ROUTING, signal, forMs: mayNotForward ? 0 : ROUTING.forMs }, async () => {
@@ -64,14 +65,20 @@ export function scanHandler(
           // No write can cut into the rows of what is not hosted, so it needs no snapshot kept between pages.
           (begin) => scanner.scan(tablet, unhosted ? { ...params, isolated: false } : params, ranges, from, begin),
         );
-        return { ...page, continuation: next && continuations.seal({ ...next, id }, scan) };
+        return { ...page, tableId, continuation: next && continuations.seal({ ...next, id }, scan) };
       }
       const notHere = (): Error =>
         new CumuloError('NOT_SERVING', `A tablet of ${table.name} is not on server ${self.url}`);
       if (mayNotForward) throw notHere();
       return locator.withOwner(table.id, [await locator.locate(table.id, row)], async (owner) => {
         if (owner.id === self.id) throw notHere();
-        return { ...(await peers.call(owner, 'scan', params, { onBehalfOf: user.identity, client })), forwarded: true };
+        const page = await peers.call(
+          owner,
+          'scan',
+          { ...params, tableId: table.id },
+          { onBehalfOf: user.identity, client },
+        );
+        return { ...page, tableId, forwarded: true };
       });
     });
   };

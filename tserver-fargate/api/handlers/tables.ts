@@ -12,13 +12,14 @@ import { tabletsFrom, tabletsOf } from '../../../lib/metadata/tablets.ts';
 import type { Params } from '../../../lib/rpc/methods.ts';
 import type { ServerContext } from '../../context.ts';
 import { splitPointsInside } from '../../tablet/split.ts';
-import { changing, type Handlers, starting } from '../handler.ts';
+import { changing, freeingName, type Handlers, starting } from '../handler.ts';
 import { changedProperties, changeTableProperties } from '../properties.ts';
 import { addTable, checkNewName } from '../tables.ts';
 
 const TABLETS_PER_PAGE = 500;
 
-type TableMethod = `tables.${'list' | 'create' | 'delete' | 'rename' | 'tablets' | 'diskUsage' | 'addConstraint'}`;
+type TableMethod =
+  `tables.${'list' | 'id' | 'create' | 'delete' | 'rename' | 'tablets' | 'diskUsage' | 'addConstraint'}`;
 
 export function tableHandlers({ store, lists, catalog: cache, extensions }: ServerContext): Handlers<TableMethod> {
   return {
@@ -30,6 +31,14 @@ export function tableHandlers({ store, lists, catalog: cache, extensions }: Serv
         online: isOnline,
       }));
       return { tables: tables.sort((a, b) => (a.name < b.name ? -1 : 1)) };
+    },
+
+    async 'tables.id'({ table, knownId }, { catalog }) {
+      const found = knownId === undefined ? catalog.tablesByName.get(table) : catalog.tablesById.get(knownId);
+      if (found !== undefined) return { tableId: found.id };
+      // Only the latest catalog may say that a table is missing.
+      const latest = await cache.refresh();
+      return { tableId: (latest.tablesById.get(knownId ?? '') ?? latest.tableToRead(table)).id };
     },
 
     'tables.create': changing(async (tx, params: Params<'tables.create'>, request) => {
@@ -49,24 +58,28 @@ export function tableHandlers({ store, lists, catalog: cache, extensions }: Serv
       await replaceTablets(tx, lists, [], tablets);
     }),
 
-    'tables.delete': starting(async (tx, params: Params<'tables.delete'>, { catalog, id }) => {
-      const table = catalog.table(params.table);
-      if (params.purge || table.settings.get('table.undelete.window') === 0)
-        return purgeTable(store, tx, table.id, id());
-      const dropped = { atMs: store.runtime.clock.wallMs(), wasOffline: !table.isOnline };
-      await updateTable(tx, table, { state: 'dropped', dropped });
-      await startOperation(store, tx, {
-        id: id(),
-        tableId: table.id,
-        rows: ALL_ROWS,
-        work: { kind: 'delete', keep: true },
-      });
-    }),
+    'tables.delete': freeingName(
+      starting(async (tx, params: Params<'tables.delete'>, { catalog, id }) => {
+        const table = catalog.table(params.table);
+        if (params.purge || table.settings.get('table.undelete.window') === 0)
+          return purgeTable(store, tx, table.id, id());
+        const dropped = { atMs: store.runtime.clock.wallMs(), wasOffline: !table.isOnline };
+        await updateTable(tx, table, { state: 'dropped', dropped });
+        await startOperation(store, tx, {
+          id: id(),
+          tableId: table.id,
+          rows: ALL_ROWS,
+          work: { kind: 'delete', keep: true },
+        });
+      }),
+    ),
 
-    'tables.rename': changing(async (tx, { table, newName }: Params<'tables.rename'>, { catalog }) => {
-      checkNewName(newName, catalog);
-      await updateTable(tx, catalog.table(table), { name: newName });
-    }),
+    'tables.rename': freeingName(
+      changing(async (tx, { table, newName }: Params<'tables.rename'>, { catalog }) => {
+        checkNewName(newName, catalog);
+        await updateTable(tx, catalog.table(table), { name: newName });
+      }),
+    ),
 
     'tables.addConstraint': changing(async (tx, { table: name, type }: Params<'tables.addConstraint'>, { catalog }) => {
       const table = catalog.table(name);
@@ -83,6 +96,7 @@ export function tableHandlers({ store, lists, catalog: cache, extensions }: Serv
       const tablets = await tabletsFrom(store, table.id, firstRowOf({ after }), TABLETS_PER_PAGE);
       return {
         tablets: tablets.map((tablet) => ({ rows: tablet.rows, server: tablet.owner?.url, ...sizeOf(tablet) })),
+        tableId: tablets.at(-1)?.rows.through && table.id,
       };
     },
 

@@ -69,6 +69,7 @@ export function writeHandler(context: ServerContext, locator: Locator): Handler<
           if (owner.id === self.id) return writeHere(parts);
           const request = {
             table: table.name,
+            tableId: table.id,
             batch: { ...batch, ageMs: ageMs() },
             part: parts.flatMap(rowsOf),
             mutations: encodeBatches(parts.map((part) => part.mutations)),

@@ -5,6 +5,7 @@ const alterTable = anyOf('System.ALTER_TABLE', 'Table.ALTER_TABLE');
 
 export const TABLE_RULES: Rules<typeof TABLE_METHODS> = {
   'tables.list': anyUser,
+  'tables.id': anyUser,
   'tables.create': system('System.CREATE_TABLE'),
   'tables.delete': anyOf('System.DROP_TABLE', 'Table.DROP_TABLE'),
   'tables.rename': alterTable,
