@@ -74,24 +74,20 @@ export class JournalModel implements Model {
   }
 }
 
-/** A table that keeps the newest version, in which each writer overwrites and deletes cells of its own. */
-export class RegisterModel implements Model {
-  readonly table = 'registers';
+/** The cells of one family, each with a single writer, and the value that each of its writes leaves there. */
+class CellHistories {
   private readonly cells = new Map<string, (Write & { readonly value: string | undefined })[]>();
 
-  constructor(private readonly world: World) {}
+  constructor(private readonly family: string) {}
 
-  write(writer: string, row: string) {
-    const history = this.cells.get(`${row} ${writer}`) ?? [];
-    const value = this.world.random.chance(0.4) ? undefined : `${history.length} ${padding(this.world)}`;
-    const mutation =
-      value === undefined ? new Mutation(row).putDelete('cell', writer) : new Mutation(row).put('cell', writer, value);
-    const write = { mutation, value, startedMs: this.world.nowMs, acknowledgedMs: NEVER };
-    this.cells.set(`${row} ${writer}`, [...history, write]);
-    return write;
+  of(row: string, writer: string) {
+    const cell = `${row} ${writer}`;
+    if (!this.cells.has(cell)) this.cells.set(cell, []);
+    return this.cells.get(cell);
   }
 
-  check({ entries, startedMs, covers }: Observation) {
+  check({ entries: all, startedMs, covers }: Observation) {
+    const entries = all.filter(({ family }) => family === this.family);
     const found = new Map(entries.map(({ row, qualifier, value }) => [`${row} ${qualifier}`, value]));
     assert.equal(found.size, entries.length, 'each cell has one version');
     for (const cell of found.keys()) assert.ok(this.cells.has(cell), `cell ${cell} was written`);
@@ -104,30 +100,62 @@ export class RegisterModel implements Model {
           : history.slice(latest).map(({ value }) => value);
       assert.ok(
         possible.includes(found.get(cell)),
-        `cell ${cell} holds write ${latest} or a later one, not ${found.get(cell)?.slice(0, 8)}`,
+        `${this.family} ${cell} holds write ${latest} or a later one, not ${found.get(cell)?.slice(0, 8)}`,
       );
     }
   }
 }
 
-/** A table that sums, which must stay exact through crashes and partial compactions. */
-export class SumModel implements Model {
-  readonly table = 'sums';
-  private readonly writes = new Map<string, Write[]>();
+/** A table that keeps the newest version, in which each writer overwrites and deletes cells of its own. */
+export class RegisterModel implements Model {
+  readonly table = 'registers';
+  private readonly cells = new CellHistories('cell');
 
   constructor(private readonly world: World) {}
 
-  write(_writer: string, row: string) {
-    const write = {
-      mutation: new Mutation(row).put('count', '', '1'),
-      startedMs: this.world.nowMs,
-      acknowledgedMs: NEVER,
-    };
+  write(writer: string, row: string) {
+    const history = this.cells.of(row, writer);
+    const value = this.world.random.chance(0.4) ? undefined : `${history.length} ${padding(this.world)}`;
+    const mutation =
+      value === undefined ? new Mutation(row).putDelete('cell', writer) : new Mutation(row).put('cell', writer, value);
+    const write = { mutation, value, startedMs: this.world.nowMs, acknowledgedMs: NEVER };
+    history.push(write);
+    return write;
+  }
+
+  check(scan: Observation) {
+    this.cells.check(scan);
+  }
+}
+
+/**
+ * A table that sums, which must stay exact through crashes and partial compactions. All writers add to a row's `count`.
+ * Each also has a tally of its own there, which it sometimes deletes.
+ */
+export class SumModel implements Model {
+  readonly table = 'sums';
+  private readonly writes = new Map<string, Write[]>();
+  private readonly tallies = new CellHistories('tally');
+
+  constructor(private readonly world: World) {}
+
+  write(writer: string, row: string) {
+    const mutation = new Mutation(row).put('count', '', '1');
+    // The amounts differ, so that a sum which is wrong is seldom one that could be right.
+    const amount = this.world.random.chance(0.25) ? undefined : 1 + this.world.random.below(1000);
+    if (amount === undefined) mutation.putDelete('tally', writer);
+    else mutation.put('tally', writer, `${amount}`);
+    const value = amount && `${Number(this.tallies.of(row, writer).at(-1)?.value ?? 0) + amount}`;
+    const write = { mutation, value, startedMs: this.world.nowMs, acknowledgedMs: NEVER };
+    this.tallies.of(row, writer).push(write);
     this.writes.set(row, [...(this.writes.get(row) ?? []), write]);
     return write;
   }
 
-  check({ entries, startedMs, covers }: Observation) {
+  check(scan: Observation) {
+    const { startedMs, covers } = scan;
+    this.tallies.check(scan);
+    const entries = scan.entries.filter(({ family }) => family === 'count');
     const sums = new Map(entries.map(({ row, value }) => [row, Number(value)]));
     assert.equal(sums.size, entries.length, 'each counter has one value');
     for (const [row, writes] of this.writes) {

@@ -1,5 +1,7 @@
 // Bugs that are put into the engine from outside, to show that the simulation's checks can fail.
+
 import { CounterSet } from '../../lambdas/recovery-sort/counter-set.ts';
+import { Session } from '../../lib/client/session.ts';
 import { BoundedSource } from '../../lib/iterators/system/bounded.ts';
 import { seal, unseal } from '../../lib/metadata/envelope.ts';
 import type { StoredRecord } from '../../lib/storage/ports.ts';
@@ -21,8 +23,9 @@ function withoutReferences(record: StoredRecord | undefined) {
   return { ...record, value: seal({ ...unseal<object>(record.value, 'a file'), references: 0 }) };
 }
 
-const LOST = /was acknowledged, and so is present|holds write .* or a later one|counter .* is from|expiry takes only/;
-const DOUBLED = /is present once|is in its writer's order|holds write .* or a later one|counter .* is from/;
+const LOST = /acknowledged, and so (is|are) present|holds write .* or a later one|counter .* is from|expiry takes only/;
+const DOUBLED =
+  /is present once|is in one table, once|is in its writer's order|holds write .* or a later one|counter .* is from/;
 
 export const PLANTED_BUGS: Record<string, PlantedBug> = {
   'no-lease-check': {
@@ -88,7 +91,8 @@ export const PLANTED_BUGS: Record<string, PlantedBug> = {
   },
 
   'read-whole-files': {
-    symptom: /was deleted with its row|is present once|keeps to its range|counter .* is from|the balance of/,
+    symptom:
+      /was deleted with its row|is present once|keeps to its range|counter .* is from|tally .* holds write|the balance of|whole of one table/,
     patches: [
       [
         BoundedSource.prototype,
@@ -106,6 +110,32 @@ export const PLANTED_BUGS: Record<string, PlantedBug> = {
     options: {
       rewriter: { rewrite: (task, host) => rewrite({ ...task, fullCompaction: task.scope === 'majc' }, host) },
     },
+  },
+
+  'drop-unfolded-versions': {
+    symptom: /tally .* holds write|counter .* is from/,
+    options: {
+      rewriter: {
+        rewrite(task, host) {
+          const others = Object.entries(task.properties).filter(([key]) => !key.startsWith('table.iterator.scan.'));
+          return rewrite({ ...task, properties: Object.fromEntries(others) }, host);
+        },
+      },
+    },
+  },
+
+  'go-by-name': {
+    symptom: /in one table|had the name when|whole of one table|goes on through a rename/,
+    patches: [
+      [
+        Session.prototype,
+        'attempt',
+        (original) =>
+          function (method, { tableId: _, ...params }, ...rest) {
+            return original.call(this, method, params, ...rest);
+          },
+      ],
+    ],
   },
 };
 

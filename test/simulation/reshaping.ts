@@ -7,6 +7,9 @@ import type { World } from './world.ts';
 
 export const SUMMING = { priority: 10, name: 'sum', type: 'SummingCombiner', options: { all: 'true', type: 'STRING' } };
 
+/** It makes a bound longer than a split point can be. */
+const LONG_SUFFIX = '+'.repeat(1100);
+
 const textOf = async (scan) => (await scan.toArray()).map((entry) => entry.toText());
 
 export class Reshaping {
@@ -30,7 +33,10 @@ export class Reshaping {
 
   someBounds() {
     const { random } = this.world;
-    const [start, end] = [random.pick(this.rows), `${random.pick(this.rows)}${random.pick(['', '+'])}`].sort();
+    const [start, end] = [
+      random.pick(this.rows),
+      `${random.pick(this.rows)}${random.pick(['', '+', LONG_SUFFIX])}`,
+    ].sort();
     return {
       start: random.chance(0.8) && start !== end ? start : undefined,
       end: random.chance(0.8) ? end : undefined,
@@ -39,7 +45,7 @@ export class Reshaping {
 
   async deleteRows({ tables }: Client, ledger: LedgerModel) {
     const deletion = ledger.delete(this.someBounds());
-    this.world.note(`delete rows (${deletion.start}, ${deletion.end}]`);
+    this.world.note(`delete rows (${deletion.start?.slice(0, 6)}, ${deletion.end?.slice(0, 6)}]`);
     await tables.deleteRows(ledger.table, { start: deletion.start, end: deletion.end });
     deletion.endedMs = this.world.nowMs;
   }
@@ -90,7 +96,7 @@ export class Reshaping {
     }
   }
 
-  /** Writes race with the table going offline. Those that are acknowledged are in its files. */
+  /** Writes, splits and merges race with the table going offline. The writes that are acknowledged are in its files. */
   async sleepAndWake(client: Client, turn: number) {
     const { world, sleeper } = this;
     const writing = this.someRows(0.3).map(async (row, i) => {
@@ -103,6 +109,14 @@ export class Reshaping {
         (error) => assert.ok(hasCode(error, 'TABLE_OFFLINE'), error),
       );
     });
+    const reshape = world.random.pick([
+      () => client.tables.merge('sleeper', this.someBounds()),
+      () => client.tables.addSplits('sleeper', this.someRows(0.3)),
+    ]);
+    const reshaping = world
+      .sleep(world.between(0, 200))
+      .then(reshape)
+      .catch((error) => assert.ok(hasCode(error, 'TABLE_OFFLINE'), error));
     await Promise.all([...writing, world.sleep(world.between(0, 100)).then(() => client.tables.offline('sleeper'))]);
     const startedMs = world.nowMs;
     const entries = await textOf(client.scan('sleeper', { authorizations: ['secret'], offline: true }));
@@ -110,6 +124,7 @@ export class Reshaping {
     let exported = 0;
     for await (const { file } of client.bulk.export('sleeper')) exported += file?.entries ?? 0;
     assert.equal(exported, entries.length, 'an export holds what the table does');
+    await reshaping;
     await client.tables.online('sleeper', { wait: world.random.chance(0.5) });
   }
 

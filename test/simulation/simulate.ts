@@ -74,6 +74,7 @@ export function simulate(seed: number, { bug = {}, trace }: { bug?: PlantedBug; 
       await checkStorage(cluster);
     }
     await workload.checkEverything();
+    await workload.checkSizes();
     return world.digest;
   }
 

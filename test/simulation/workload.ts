@@ -1,9 +1,11 @@
 import assert from 'node:assert/strict';
 import { type Client, Mutation, Range } from '../../lib/client/index.ts';
 import { hasCode } from '../../lib/data/errors.ts';
+import { spanHolds } from '../../lib/data/row-span.ts';
 import { Bank } from '../support/bank.ts';
 import type { SimulatedCluster } from './cluster.ts';
 import { JournalModel, LedgerModel, type Model, RegisterModel, SumModel } from './models.ts';
+import { Renaming } from './renaming.ts';
 import { Reshaping, SUMMING } from './reshaping.ts';
 import { Safekeeping } from './safekeeping.ts';
 
@@ -13,9 +15,12 @@ export class Workload {
   private readonly world;
   private readonly journal: Model;
   private readonly ledger: LedgerModel;
+  private readonly sums: Model;
   private readonly bank: Bank;
   private readonly safekeeping: Safekeeping;
   private readonly reshaping: Reshaping;
+  private readonly renaming: Renaming;
+  private readonly renames: boolean;
   private readonly models: Model[];
   private readonly rows: string[];
   private root: Client;
@@ -24,11 +29,14 @@ export class Workload {
     this.world = cluster.world;
     this.journal = new JournalModel(this.world);
     this.ledger = new LedgerModel(this.world);
-    this.models = [this.journal, this.ledger, new RegisterModel(this.world), new SumModel(this.world)];
+    this.sums = new SumModel(this.world);
+    this.models = [this.journal, this.ledger, new RegisterModel(this.world), this.sums];
     this.rows = Array.from({ length: this.world.random.pick([3, 12, 40]) }, (_, i) => `r${String(i).padStart(2, '0')}`);
     this.bank = new Bank(this.world.random);
     this.safekeeping = new Safekeeping(this.world);
     this.reshaping = new Reshaping(this.world, this.rows);
+    this.renaming = new Renaming(this.world, this.rows);
+    this.renames = this.world.random.chance(0.35);
   }
 
   private get tables() {
@@ -46,14 +54,21 @@ export class Workload {
         timeType: random.pick(['millis', 'logical']),
       });
     }
-    await this.root.tables.attachIterator('sums', SUMMING);
+    const summing = {
+      ...SUMMING,
+      options: { ...SUMMING.options, reduceOnFullCompactionOnly: `${random.chance(0.3)}` },
+    };
+    await this.root.tables.attachIterator('sums', summing, { scopes: random.chance(0.15) ? ['scan'] : undefined });
+    await this.root.tables.addConstraint('sums', 'CombinerConstraint');
+    if (random.chance(0.3)) await this.root.tables.setLocalityGroups('sums', { own: ['tally'] });
+    if (this.renames) await this.renaming.passOn(this.root);
     await this.reshaping.prepare(this.root);
     await this.bank.open(this.root);
     if (random.chance(0.3)) await this.root.tables.setLocalityGroups('journal', { ends: ['last'] });
   }
 
   run() {
-    const { reshaping, world } = this;
+    const { reshaping, renaming, world } = this;
     // Not all in every run: a run with few kinds of operation gets further with each.
     const reshapers = [
       (client) => reshaping.deleteRows(client, this.ledger),
@@ -68,11 +83,20 @@ export class Workload {
     return Promise.all([
       ...Array.from({ length: tellers }, () => this.repeat(250 * tellers, (client) => this.bank.transfer(client))),
       ...(tellers > 0 ? [this.repeat(1500, (client) => this.bank.disturb(client))] : []),
+      ...(this.renames
+        ? [
+            this.repeat(3000, (client) => renaming.passOn(client)),
+            this.repeat(700, (client) => renaming.write(client)),
+            this.repeat(1000, (client) => renaming.writeThroughWriter(client)),
+            this.repeat(1000, (client) => renaming.scan(client)),
+          ]
+        : []),
       ...reshapers.map((act) => this.repeat(4000, act)),
       this.repeat(700, (client) => this.write(client, 'w1')),
       this.repeat(1200, (client) => this.write(client, 'w2')),
       this.repeat(2500, (client) => this.writeThroughBatchWriter(client, 'w3')),
       this.repeat(5000, (client, turn) => this.writeAndGiveUp(client, `impatient${turn}`)),
+      this.repeat(5000, (client) => this.writeBesideBadValue(client, 'w4')),
       this.repeat(2500, (client) => this.scan(client)),
       this.repeat(2500, (client, turn) => this.administer(client, turn)),
       this.repeat(20_000, (client, turn) => this.changeRights(client, turn)),
@@ -82,6 +106,7 @@ export class Workload {
   /** With every writer finished, this is exact. */
   async checkEverything() {
     await this.bank.audit(this.root);
+    await this.renaming.audit(this.root);
     for (const model of this.models) {
       const entries = await this.observe(
         model,
@@ -99,6 +124,21 @@ export class Workload {
   async flushEverything() {
     for (const table of this.tables) await this.root.tables.flush(table);
     await this.root.tables.flush('sleeper');
+  }
+
+  /** Requires: everything is flushed. The journal keeps every entry, so its tablets must report what a scan finds. */
+  async checkSizes() {
+    const [tablets, entries] = [
+      await this.root.tables.listTablets('journal'),
+      await this.root.scan('journal', { authorizations: ['secret'] }).toArray(),
+    ];
+    assert.deepEqual(
+      tablets.map((tablet) => tablet.entries),
+      tablets.map(
+        ({ start, end }) => entries.filter(({ row }) => spanHolds({ after: start, through: end }, row)).length,
+      ),
+      'each tablet reports the entries that it holds',
+    );
   }
 
   private async repeat(everyMs: number, act: (client: Client, turn: number) => Promise<unknown>) {
@@ -137,6 +177,17 @@ export class Workload {
     const writes = [...this.someWrites(model, name), ...this.someWrites(model, name)];
     await writer.addMutations(writes.map(({ mutation }) => mutation));
     await writer.close();
+    this.acknowledge(writes);
+  }
+
+  /** A refusal is in the receipt too, so it is reported once, and the rest is applied once, whatever is retried. */
+  private async writeBesideBadValue(client: Client, writer: string) {
+    const writes = this.someWrites(this.sums, writer);
+    const bad = new Mutation(this.world.random.pick(this.rows)).put('count', '', '1.5');
+    await assert.rejects(
+      client.write('sums', [bad, ...writes.map(({ mutation }) => mutation)]),
+      ({ violations }) => violations?.length === 1 && violations[0].count === 1,
+    );
     this.acknowledge(writes);
   }
 

@@ -1,4 +1,5 @@
 import { groupBy } from '../../lib/data/collections.ts';
+import { CumuloError } from '../../lib/data/errors.ts';
 import { intersectSpans, type RowSpan, sameSpan } from '../../lib/data/row-span.ts';
 import { mapLimited } from '../../lib/data/runtime/concurrency.ts';
 import type { Settings } from '../../lib/data/settings/settings.ts';
@@ -25,7 +26,7 @@ export function referencesIn(files: readonly FileReference[], span: RowSpan, sha
   });
 }
 
-/** Measures the parts that the spans cut from the references. Ask the result about those parts only. */
+/** Measures the parts that the spans cut from the references. */
 export async function weigh(
   cache: FileCache,
   table: Settings,
@@ -43,8 +44,8 @@ export async function weigh(
       const position = cut.findIndex((part) => sameSpan(part, rows));
       if (position >= 0) return shares[position];
     }
-    // A compaction wrote the file after the weighing.
-    return { bytes: Math.ceil(file.bytes / spans.length), entries: Math.ceil(file.entries / spans.length) };
+    // A compaction has ended since the weighing. The step is tried again.
+    throw new CumuloError('BUSY', `The file ${file.name} has not been weighed`);
   };
 }
 

@@ -35,7 +35,7 @@ export async function split(tablet: Tablet, at: readonly Uint8Array[]): Promise<
   const extents = extentsFor(
     asManyAsFit(points.length, (count) => fitsOneCommit([planned], piecesOf(planned, extentsFor(count), KEPT))),
   );
-  const shares = await weighCurrentFiles(tablet, extents);
+  const shares = await weigh(context.files, tablet.table.settings, planned.files, extents);
 
   await tablet.whilePaused(() =>
     tablet.commit(
@@ -62,13 +62,6 @@ export async function split(tablet: Tablet, at: readonly Uint8Array[]): Promise<
       },
     ),
   );
-}
-
-/** The memory lock keeps new compactions from starting, but one that is under way may end meanwhile. */
-async function weighCurrentFiles(tablet: Tablet, extents: readonly RowSpan[]): Promise<Shares> {
-  const { files } = tablet.record;
-  const shares = await weigh(tablet.context.files, tablet.table.settings, files, extents);
-  return files === tablet.record.files ? shares : weighCurrentFiles(tablet, extents);
 }
 
 export function piecesOf(record: TabletRecord, extents: readonly RowSpan[], shares: Shares): TabletRecord[] {
