@@ -1,14 +1,13 @@
 // The flags with which Accumulo's scripts name an instance and a user, in Cumulo's terms.
 import type { Client } from '../../lib/client/client.ts';
 import { connect } from '../../lib/client/connect.ts';
-import { toBytes } from '../../lib/data/bytes.ts';
 import { hasCode, invalid } from '../../lib/data/errors.ts';
 import type { ConnectionOptions } from '../connection.ts';
 import { DEFAULT_PORT } from '../defaults.ts';
 import { readSettings } from '../settings-file.ts';
 import { simpleName } from './formats.ts';
 import type { LogIn } from './interpreter.ts';
-import { keyValues } from './values.ts';
+import { splitPairs } from './values.ts';
 
 export interface AccumuloOptions extends ConnectionOptions {
   readonly zooKeeperInstance?: readonly string[];
@@ -32,7 +31,7 @@ export function accumuloConnection(options: AccumuloOptions): Connection {
   const file = configFile === undefined ? new Map<string, string>() : readClientProperties(configFile);
   const isLocated = options.url !== undefined || options.data !== undefined;
   const hosts = pair?.[1] ?? options.zooKeeperHosts ?? (isLocated ? undefined : file.get('instance.zookeepers'));
-  const [url = options.url, ...otherUrls] = hosts?.split(',').map((host) => urlOf(host.trim())) ?? [];
+  const [url = options.url, ...otherUrls] = hosts === undefined ? [] : urlsOf(hosts);
   return {
     url,
     otherUrls,
@@ -59,6 +58,12 @@ export function logInAt(urls: readonly string[], instanceName: string | undefine
   };
 }
 
+function urlsOf(list: string): string[] {
+  const hosts = list.split(',').flatMap((host) => host.trim() || []);
+  if (hosts.length === 0) throw invalid(`Expected HOST[:PORT], not '${list}'`);
+  return hosts.map(urlOf);
+}
+
 function urlOf(host: string): string {
   if (host.includes('://')) return host;
   return /:\d+$/.test(host) ? `http://${host}` : `http://${host}:${DEFAULT_PORT}`;
@@ -69,8 +74,8 @@ function tokenPassword({ tokenClass, tokenProperty }: AccumuloOptions): string |
   if (tokenClass === undefined || tokenProperty === undefined) throw invalid('-tc and -l each need the other');
   if (simpleName(tokenClass) !== 'PasswordToken') throw invalid(`The only token is PasswordToken, not ${tokenClass}`);
   // Checked here because the parser's message would quote what may be the password.
-  const pairs = tokenProperty.filter((list) => /^[^=]+=/.test(list)).map((list) => keyValues.parse(toBytes(list)));
-  const password = pairs.findLast((properties) => 'password' in properties)?.password;
+  const pairs = tokenProperty.filter((list) => /^[^=]+=/.test(list)).flatMap(splitPairs);
+  const password = pairs.findLast(([key]) => key === 'password')?.[1];
   if (password === undefined) throw invalid('PasswordToken needs -l password=PASSWORD');
   return password;
 }

@@ -43,8 +43,11 @@ export function oneOf<const T extends string>(label: string, ...choices: T[]): V
   return { ...checked(label, { ...type, parse: (word) => type.parse(word.toLowerCase()) }), choices };
 }
 
+/** As Java's String.split, on which scripts rely: commas at the end add nothing, and an empty token is one item. */
 export function splitAtCommas(token: Uint8Array): Uint8Array[] {
-  return toLatin1(token).split(',').map(fromLatin1);
+  const items = toLatin1(token).split(',');
+  while (token.length > 0 && items.at(-1) === '') items.pop();
+  return items.map(fromLatin1);
 }
 
 /** The parts before and after the first `separator`. */
@@ -76,34 +79,51 @@ export const timestamp = checked('N', {
 export const authorizations: ValueType<Uint8Array[]> = {
   label: 'AUTH,...',
   parse: (token) =>
-    toLatin1(token)
-      .split(',')
-      .map((each) => fromLatin1(each.replace(/^ +| +$/g, '')))
+    splitAtCommas(token)
+      .map((each) => fromLatin1(toLatin1(each).replace(/^ +| +$/g, '')))
       .filter((each) => each.length > 0),
 };
 
+export const columnList: ValueType<[family: Uint8Array, qualifier: Uint8Array | undefined][]> = {
+  label: 'FAMILY[:QUALIFIER],...',
+  parse(token) {
+    const columns = splitAtCommas(token);
+    // A scan of no columns reads them all, and `deletemany` would delete them all.
+    if (columns.length === 0) throw invalid(`Expected a column, not '${printable(token)}'`);
+    return columns.map((column) => splitAtFirst(column, ':'));
+  },
+};
+
+export const propertyKeys: ValueType<string[]> = {
+  label: 'KEY,...',
+  parse: (token) => splitAtCommas(token).map(text('KEY').parse),
+};
+
 /** A comma starts a new pair only before a `key=`, since values such as an iterator's hold commas. */
+export function splitPairs(list: string): [key: string, value: string][] {
+  return list.split(/,(?=[^,=]+=)/).map((pair) => {
+    const [, key, value] = /^([^=]+)=(.*)$/s.exec(pair) ?? [];
+    if (key === undefined) throw invalid(`Expected KEY=VALUE, not '${pair}'`);
+    return [key, value];
+  });
+}
+
+/** Commas after a value end the pair, and are no part of it. */
 export const keyValues: ValueType<Record<string, string>> = {
   label: 'KEY=VALUE,...',
-  parse(token) {
-    const pairs = text('KEY=VALUE')
-      .parse(token)
-      .split(/,(?=[^,=]+=)/);
-    return Object.fromEntries(
-      pairs.map((pair) => {
-        const [, key, value] = /^([^=]+)=(.*)$/s.exec(pair) ?? [];
-        if (key === undefined) throw invalid(`Expected KEY=VALUE, not '${pair}'`);
-        return [key, value];
-      }),
-    );
-  },
+  parse: (token) =>
+    Object.fromEntries(
+      splitPairs(text('KEY=VALUE').parse(token)).map(([key, value]) => [key, value.replace(/([^,]),+$/, '$1')]),
+    ),
 };
 
 export const localityGroup: ValueType<[name: string, families: Uint8Array[]]> = {
   label: 'GROUP=FAMILY,...',
   parse(token) {
-    const [name, families] = splitAtFirst(token, '=');
-    if (families === undefined) throw invalid(`Missing '=' in ${printable(token)}`);
-    return [text('GROUP').parse(name), splitAtCommas(families)];
+    const [name, list] = splitAtFirst(token, '=');
+    if (list === undefined) throw invalid(`Missing '=' in ${printable(token)}`);
+    const families = splitAtCommas(list);
+    // `getgroups` prints a group of only the empty family as a comma.
+    return [text('GROUP').parse(name), families.length > 0 ? families : [new Uint8Array()]];
   },
 };

@@ -11,7 +11,7 @@ import { type Arguments, flag, toggle } from '../declaration.ts';
 import { FORMATTER_PROPERTY, findInterpreter, INTERPRETER_PROPERTY, type Interpreter } from '../formats.ts';
 import { type Formatter, findFormatter } from '../formatters.ts';
 import type { Shell } from '../interpreter.ts';
-import { authorizations, bytes, className, splitAtCommas, splitAtFirst, text } from '../values.ts';
+import { authorizations, bytes, className, columnList, text } from '../values.ts';
 import { noPagination, output, table, timeout } from './shared.ts';
 
 export const SCAN = {
@@ -21,7 +21,7 @@ export const SCAN = {
   beginExclusive: toggle('-be --begin-exclusive', 'leave out the row of -b'),
   endExclusive: toggle('-ee --end-exclusive', 'leave out the row of -e'),
   row: flag('-r --row', bytes('ROW'), 'only this row'),
-  columns: flag('-c --columns', bytes('FAMILY[:QUALIFIER],...'), 'only these columns'),
+  columns: flag('-c --columns', columnList, 'only these columns'),
   family: flag('-cf --column-family', bytes('FAMILY'), 'only this family'),
   qualifier: flag('-cq --column-qualifier', bytes('QUALIFIER'), 'only this qualifier of -cf'),
   authorizations: flag('-s --scan-authorizations', authorizations, "scan with these (default: all the user's)"),
@@ -103,9 +103,7 @@ function rangeOf({ row, begin, end, beginExclusive, endExclusive }: ScanArgument
 
 function columnsOf({ columns, family, qualifier }: ScanArguments, interpret: Interpreter): Column[] | undefined {
   if (qualifier !== undefined && family === undefined) throw invalid('-cq needs -cf');
-  const pairs = family
-    ? [[family, qualifier] as const]
-    : columns && splitAtCommas(columns).map((column) => splitAtFirst(column, ':'));
+  const pairs = family ? [[family, qualifier] as const] : columns;
   return pairs?.map(([family, qualifier]) => ({
     family: interpret(family),
     qualifier: qualifier && interpret(qualifier),

@@ -5,7 +5,7 @@ import { FORMATTER_PROPERTY } from '../formats.ts';
 import { findFormatter } from '../formatters.ts';
 import type { Shell } from '../interpreter.ts';
 import { runOperation } from '../operations.ts';
-import { className, keyValues, localityGroup, tableName, text } from '../values.ts';
+import { className, keyValues, localityGroup, propertyKeys, tableName, text } from '../values.ts';
 import { withConstraint } from './constraints.ts';
 import {
   base64,
@@ -157,12 +157,12 @@ export const TABLE_COMMANDS: readonly Command[] = [
       from: operand(tableName),
       to: operand(text('NEW')),
       properties: flag('-s --set', keyValues, "properties to set in place of the source's"),
-      excluded: flag('-e --exclude', text('KEY,...'), 'properties not to copy'),
+      excluded: flag('-e --exclude', propertyKeys, 'properties not to copy'),
       noFlush: toggle('-nf --noFlush', 'do not flush first, which leaves out what is still in memory'),
       offline: startOffline,
     },
     run({ from, to, properties, excluded, noFlush, offline }, shell) {
-      const clone = { properties, excludeProperties: excluded?.split(','), flush: !noFlush, offline };
+      const clone = { properties, excludeProperties: excluded, flush: !noFlush, offline };
       return runOperation(shell, (options) => shell.client.tables.clone(from, to, { ...options, ...clone }));
     },
   }),
