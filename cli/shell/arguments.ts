@@ -1,21 +1,28 @@
-import { toText } from '../../lib/data/bytes.ts';
+import { fromLatin1, toLatin1 } from '../../lib/data/bytes.ts';
 import { sumOf } from '../../lib/data/collections.ts';
-import { nearest } from '../nearest.ts';
 import {
   type Arguments,
   type Command,
   type Flag,
-  findFlag,
   flagsOf,
   formsOf,
   HELP,
-  type Operand,
   operandsOf,
+  type Parameter,
   type Parameters,
 } from './declaration.ts';
 import { ShellError } from './errors.ts';
+import { isPlainlyFlag, readFlagWord } from './flag-spellings.ts';
 
-type Given = Map<Flag | Operand, Uint8Array[]>;
+type Given = Map<Parameter, Uint8Array[]>;
+
+/** A token, or a part of one, and the flag that took it. An operand has none. */
+interface Word {
+  readonly text: string;
+  flag?: Flag;
+  /** Whether it is a value of a list flag, other than the first. */
+  readonly continuesList?: boolean;
+}
 
 /** Reads the tokens after a command's name, or finds that they ask for help. */
 export function parseArguments(command: Command, tokens: readonly Uint8Array[]): Arguments<Parameters> | 'help' {
@@ -31,29 +38,40 @@ export function parseArguments(command: Command, tokens: readonly Uint8Array[]):
 }
 
 function separate(command: Command, tokens: readonly Uint8Array[]): { given: Given; positional: Uint8Array[] } {
+  const words = wordsOf(command, tokens.map(toLatin1));
+  // In `createtable -l g=a t`, the list has taken the table's name.
+  const lacking = sumOf(operandsOf(command), ({ least }) => least) - words.filter(({ flag }) => !flag).length;
+  if (lacking > 0) for (const word of words.filter((each) => each.continuesList).slice(-lacking)) word.flag = undefined;
+
   const given: Given = new Map();
   const positional: Uint8Array[] = [];
-  for (let i = 0; i < tokens.length; i++) {
-    const word = toText(tokens[i]);
-    if (word === '--') return { given, positional: positional.concat(tokens.slice(i + 1)) };
-    if (!word.startsWith('-') || word === '-') {
-      positional.push(tokens[i]);
-      continue;
-    }
-    const flag = findFlag(command, word);
-    if (flag === undefined) {
-      throw new ShellError(
-        'unknownFlag',
-        `Unrecognized option: ${word}`,
-        nearest(word, flagsOf(command).flatMap(formsOf)),
-      );
-    }
-    if (flag.value !== undefined && (++i === tokens.length || findFlag(command, toText(tokens[i])))) {
-      throw new ShellError('missingValue', `Missing argument for option: ${flag.names[0]}`);
-    }
-    given.set(flag, [...(given.get(flag) ?? []), tokens[i]]);
+  for (const { flag, text } of words) {
+    if (flag === undefined) positional.push(fromLatin1(text));
+    else given.set(flag, [...(given.get(flag) ?? []), fromLatin1(text)]);
   }
   return { given, positional };
+}
+
+function wordsOf(command: Command, texts: readonly string[]): Word[] {
+  const words: Word[] = [];
+  let list: Flag | undefined;
+  for (let i = 0; i < texts.length; i++) {
+    const text = texts[i];
+    if (text === '--') return words.concat(texts.slice(i + 1).map((text) => ({ text })));
+    if (!text.startsWith('-') || text === '-') {
+      words.push({ text, flag: list, continuesList: list !== undefined });
+      continue;
+    }
+    for (const { flag, attached } of readFlagWord(command, text)) {
+      const takesNext = flag.value !== undefined && attached === undefined;
+      if (takesNext && (++i === texts.length || isPlainlyFlag(command, texts[i]))) {
+        throw new ShellError('missingValue', `Missing argument for option: ${flag.names[0]}`);
+      }
+      words.push({ text: attached ?? texts[i], flag });
+      list = takesNext && flag.most > 1 ? flag : undefined;
+    }
+  }
+  return words;
 }
 
 function checkOperandCount(command: Command, found: number): void {
@@ -79,7 +97,7 @@ function checkFlags(command: Command, given: Given): void {
   const isGiven = (key: string): boolean => given.has(parameters[key]);
   const written = (key: string): string => {
     const parameter = parameters[key];
-    return parameter.kind === 'flag' ? formsOf(parameter)[0] : parameter.value.label;
+    return parameter.kind === 'operand' ? parameter.value.label : formsOf(parameter)[0];
   };
   for (const keys of [...exclusive, oneOf ?? []]) {
     const rivals = keys.filter(isGiven).map(written);

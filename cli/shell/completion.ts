@@ -1,4 +1,6 @@
-import { type Command, findFlag, flagsOf, formsOf, operandsOf } from './declaration.ts';
+import { type Command, flagsOf, formsOf, operandsOf } from './declaration.ts';
+import { ShellError } from './errors.ts';
+import { type FlagUse, readFlagWord } from './flag-spellings.ts';
 import type { Shell } from './interpreter.ts';
 import type { ValueType } from './values.ts';
 
@@ -26,11 +28,20 @@ function choicesAfter(shell: Shell, [name, ...words]: readonly string[], partial
 function nextValue(command: Command, words: readonly string[]): ValueType<unknown> | undefined {
   let position = 0;
   for (let i = 0; i < words.length; i++) {
-    const flag = findFlag(command, words[i]);
-    if (flag === undefined) position++;
-    else if (flag.value !== undefined && ++i === words.length) return flag.value;
+    const use = lastFlagIn(command, words[i]);
+    if (use === undefined) position++;
+    else if (use.flag.value !== undefined && use.attached === undefined && ++i === words.length) return use.flag.value;
   }
   return operandsOf(command).find(({ most }, i) => position < i + most)?.value;
+}
+
+function lastFlagIn(command: Command, word: string): FlagUse | undefined {
+  try {
+    return readFlagWord(command, word).at(-1);
+  } catch (error) {
+    if (error instanceof ShellError) return undefined;
+    throw error;
+  }
 }
 
 async function wordsFor({ client, commandNames }: Shell, choices: Choices): Promise<readonly string[]> {

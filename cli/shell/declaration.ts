@@ -23,7 +23,15 @@ export interface Operand<T = unknown> extends Counted<T> {
   readonly value: ValueType<unknown>;
 }
 
-export type Parameters = Readonly<Record<string, Flag | Operand>>;
+/** A flag of Accumulo's for a feature that Cumulo lacks. It is left out of help and completion. */
+export interface RefusedFlag extends Counted<undefined> {
+  readonly kind: 'refused';
+  readonly names: readonly string[];
+  readonly reason: string;
+}
+
+export type Parameter = Flag | RefusedFlag | Operand;
+export type Parameters = Readonly<Record<string, Parameter>>;
 export type Arguments<P extends Parameters> = { readonly [K in keyof P]: ReturnType<P[K]['read']> };
 
 export interface Command<P extends Parameters = Parameters> {
@@ -64,14 +72,12 @@ function several<T>(value: ValueType<T>, least = 0): Counted<T[]> {
 }
 
 /** `forms` is such as `-t --table`. */
+function namesIn(forms: string): string[] {
+  return forms.split(' ').map((form) => form.replace(/^--?/, ''));
+}
+
 function flagOf<T>(forms: string, description: string, counted: Counted<T>, value?: ValueType<unknown>): Flag<T> {
-  return {
-    kind: 'flag',
-    names: forms.split(' ').map((form) => form.replace(/^--?/, '')),
-    description,
-    value,
-    ...counted,
-  };
+  return { kind: 'flag', names: namesIn(forms), description, value, ...counted };
 }
 
 export function toggle(forms: string, description: string): Flag<boolean> {
@@ -86,8 +92,13 @@ export function requiredFlag<T>(forms: string, value: ValueType<T>, description:
   return flagOf(forms, description, single(value), value);
 }
 
-export function repeatedFlag<T>(forms: string, value: ValueType<T>, description: string): Flag<T[]> {
+/** Takes the words up to the next flag, and may be repeated. */
+export function listFlag<T>(forms: string, value: ValueType<T>, description: string): Flag<T[]> {
   return flagOf(forms, description, several(value), value);
+}
+
+export function refusedFlag(forms: string, reason: string): RefusedFlag {
+  return { kind: 'refused', names: namesIn(forms), reason, least: 0, most: 0, read: () => undefined };
 }
 
 export function operand<T>(value: ValueType<T>): Operand<T> {
@@ -113,12 +124,6 @@ export function operandsOf({ parameters }: Command): Operand[] {
 }
 
 /** How the flag is usually written: a dash before a short name, two before a long one. */
-export function formsOf({ names }: Flag): string[] {
+export function formsOf({ names }: Flag | RefusedFlag): string[] {
   return names.map((name, i) => (i === names.length - 1 ? `--${name}` : `-${name}`));
-}
-
-/** Either name works with one dash or two. */
-export function findFlag(command: Command, word: string): Flag | undefined {
-  const [, name] = /^--?(.+)$/s.exec(word) ?? [];
-  return name === undefined ? undefined : [...flagsOf(command), HELP].find(({ names }) => names.includes(name));
 }

@@ -18,6 +18,7 @@ import type { History } from './history.ts';
 import type { Io } from './io/io.ts';
 import { describeProgress } from './operations.ts';
 import { tokenize } from './tokens.ts';
+import { UNSUPPORTED_COMMANDS } from './unsupported.ts';
 import { usage } from './usage.ts';
 
 export type LogIn = (login: LoginOptions) => Promise<Client>;
@@ -131,6 +132,8 @@ export class Shell {
     await this.attempt(async () => {
       const [first, ...tokens] = tokenize(line);
       const name = toText(first);
+      const reason = UNSUPPORTED_COMMANDS.get(name);
+      if (reason !== undefined) throw new ShellError('unsupported', `${name} is not supported: ${reason}`);
       const command = this.commands.get(name);
       await (command === undefined ? this.reportUnknown(name) : this.invoke(command, name, tokens));
     });

@@ -1,7 +1,9 @@
 // How the token of a flag or an operand is read.
+
 import { isUtf8 } from 'node:buffer';
 import { fromLatin1, printable, toLatin1, toText } from '../../lib/data/bytes.ts';
 import { invalid } from '../../lib/data/errors.ts';
+import { ITERATOR_SCOPES, type IteratorScope } from '../../lib/data/settings/iterator-setting.ts';
 import * as types from '../../lib/data/settings/types.ts';
 
 export interface ValueType<T> {
@@ -125,5 +127,19 @@ export const localityGroup: ValueType<[name: string, families: Uint8Array[]]> = 
     const families = splitAtCommas(list);
     // `getgroups` prints a group of only the empty family as a comma.
     return [text('GROUP').parse(name), families.length > 0 ? families : [new Uint8Array()]];
+  },
+};
+
+export const scopedProfile: ValueType<{ profile: string; scopes: readonly IteratorScope[] }> = {
+  label: 'PROFILE[:SCOPE,...]',
+  parse(token) {
+    const [name, list] = splitAtFirst(token, ':');
+    const words = list === undefined ? ['all'] : splitAtCommas(list).map(toText);
+    const isAll = words.join() === 'all';
+    const scopes = ITERATOR_SCOPES.filter((scope) => isAll || words.includes(scope));
+    if (!isAll && (scopes.length === 0 || scopes.length < words.length)) {
+      throw invalid(`Expected all, or some of scan, minc and majc, after the colon of '${printable(token)}'`);
+    }
+    return { profile: text('PROFILE').parse(name), scopes };
   },
 };

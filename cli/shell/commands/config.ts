@@ -2,9 +2,10 @@ import { effective, type PropertyLevels } from '../../../lib/client/properties.t
 import { hasCode, messageOf } from '../../../lib/data/errors.ts';
 import { checkProperty } from '../../../lib/data/settings/settings.ts';
 import { oneLine } from '../../output.ts';
-import { command, flag } from '../declaration.ts';
+import { command, flag, toggle } from '../declaration.ts';
 import { ShellError } from '../errors.ts';
 import type { Shell } from '../interpreter.ts';
+import { NAMESPACE } from '../unsupported.ts';
 import { tableName, text } from '../values.ts';
 import { noPagination, output } from './shared.ts';
 
@@ -69,6 +70,9 @@ export const config = command({
     filterValues: flag('-fv --filter-with-values', text('TEXT'), 'show the properties whose key or value holds this'),
     noPagination,
     output,
+    force: toggle('--force', 'has no effect: no property needs confirming'),
+    experimental: toggle('-show --show-exp', 'has no effect: no property is experimental'),
+    ...NAMESPACE,
   },
   exclusive: [['set', 'remove', 'filter', 'filterValues']],
   async run(args, shell) {

@@ -3,6 +3,7 @@ import { propertiesUnder } from '../../../lib/data/settings/iterator-setting.ts'
 import type { Properties } from '../../../lib/data/settings/settings.ts';
 import { command, operands, toggle } from '../declaration.ts';
 import type { Shell } from '../interpreter.ts';
+import { NAMESPACE } from '../unsupported.ts';
 import { text } from '../values.ts';
 import { table } from './shared.ts';
 
@@ -37,6 +38,7 @@ export const constraint = command({
   parameters: {
     constraints: operands(text('CONSTRAINT')),
     table,
+    ...NAMESPACE,
     add: toggle('-a --add', 'add the classes'),
     remove: toggle('-d --delete', 'remove those with the numbers'),
     list: toggle('-l --list', 'list them with their numbers'),

@@ -6,7 +6,7 @@ import { type Command, command, flag, optionalOperand } from '../declaration.ts'
 import { ShellError } from '../errors.ts';
 import type { Shell } from '../interpreter.ts';
 import { text } from '../values.ts';
-import { noPagination } from './shared.ts';
+import { matcherOf, noPagination } from './shared.ts';
 
 const server = flag('-ts --tabletServer', text('HOST:PORT'), 'only this server');
 
@@ -50,8 +50,17 @@ export const DIAGNOSTICS: readonly Command[] = [
   command({
     names: ['listcompactions'],
     description: 'lists the flushes and compactions that are running, oldest first',
-    parameters: { server, noPagination },
-    run: async (args, { client, call, out }) =>
-      out.list([compactionLines(await client.instance.listCompactions({ ...call, server: args.server }))], args),
+    parameters: {
+      server,
+      filter: flag('-f --filter', text('REGEX'), 'only the lines that hold a match'),
+      noPagination,
+    },
+    async run(args, { client, call, out }) {
+      const matches = args.filter === undefined ? () => true : await matcherOf(args.filter, true);
+      const [header, ...rows] = compactionLines(
+        await client.instance.listCompactions({ ...call, server: args.server }),
+      );
+      await out.list([[header, ...rows.filter(matches)]], args);
+    },
   }),
 ];

@@ -5,6 +5,7 @@ import type { IteratorScope, IteratorSetting } from '../../../lib/data/settings/
 import { oneLine } from '../../output.ts';
 import { type Arguments, type Command, command, flag, requiredFlag, toggle } from '../declaration.ts';
 import type { Shell } from '../interpreter.ts';
+import { NAMESPACE } from '../unsupported.ts';
 import { text } from '../values.ts';
 import { askForIterator, ITERATOR_TYPES, NEW_ITERATOR, type NewIterator } from './iterator-dialogue.ts';
 import { selectTables, table } from './shared.ts';
@@ -84,7 +85,7 @@ export const ITERATORS: readonly Command[] = [
   command({
     names: ['setiter'],
     description: 'attaches an iterator to a table, asking for its options',
-    parameters: { table, ...SCOPES, ...NEW_ITERATOR },
+    parameters: { table, ...NAMESPACE, ...SCOPES, ...NEW_ITERATOR },
     oneOf: ITERATOR_TYPES,
     async run(args, shell) {
       const table = shell.tableOr(args.table);
@@ -95,7 +96,7 @@ export const ITERATORS: readonly Command[] = [
   command({
     names: ['listiter'],
     description: "lists a table's iterators",
-    parameters: { table, ...SCOPES, name: onlyName },
+    parameters: { table, ...NAMESPACE, ...SCOPES, name: onlyName },
     async run(args, shell) {
       const scopes = scopesOf(args);
       const attached = await shell.client.tables.listIterators(shell.tableOr(args.table), shell.call);
@@ -113,7 +114,7 @@ export const ITERATORS: readonly Command[] = [
   command({
     names: ['deleteiter'],
     description: 'removes an iterator and its options from a table',
-    parameters: { table, ...SCOPES, name: requiredFlag('-n --name', text('NAME'), 'the iterator') },
+    parameters: { table, ...NAMESPACE, ...SCOPES, name: requiredFlag('-n --name', text('NAME'), 'the iterator') },
     async run(args, shell) {
       const { tables } = shell.client;
       const table = shell.tableOr(args.table);
@@ -155,7 +156,7 @@ export const ITERATORS: readonly Command[] = [
   command({
     names: ['setscaniter'],
     description: "adds an iterator to this shell's scans of a table; deprecated for setshelliter",
-    parameters: { table, ...NEW_ITERATOR },
+    parameters: { table, ...NAMESPACE, ...NEW_ITERATOR, allScopes: toggle('-all --all-scopes', 'has no effect') },
     oneOf: ITERATOR_TYPES,
     async run(args, shell) {
       await shell.out.log('WARN', 'Deprecated, use setshelliter');

@@ -8,6 +8,7 @@ import {
 import { nearest } from '../../nearest.ts';
 import { type Command, command, operand, requiredFlag, toggle } from '../declaration.ts';
 import { ShellError } from '../errors.ts';
+import { NAMESPACE } from '../unsupported.ts';
 import { text, userName } from '../values.ts';
 import { selectTablesToChange, table, tablePattern } from './shared.ts';
 import { user } from './users.ts';
@@ -35,6 +36,7 @@ function changer(action: 'grant' | 'revoke', description: string): Command {
       system: toggle('-s --system', 'it is a system permission'),
       table,
       pattern: tablePattern,
+      ...NAMESPACE,
     },
     exclusive: [['system', 'table', 'pattern']],
     async run(args, shell) {

@@ -17,8 +17,11 @@ function printScan(shell: Shell, scan: Scan, format: Formatter, args: ScanArgume
   return shell.out.list(lines(), args);
 }
 
+const few = flag('-f --show-few', positive, 'show at most this many bytes of each field');
+
 const SEARCH = {
   ...SCAN,
+  few,
   threads: flag('-nt --num-threads', positive, 'tablets to read at once (default: 20)'),
   negate: toggle('-v --negate', 'show the entries that match none instead'),
 };
@@ -52,7 +55,7 @@ export const READING: readonly Command[] = [
   command({
     names: ['scan'],
     description: 'shows entries in key order',
-    parameters: { ...SCAN, few: flag('-f --show-few', positive, 'show at most this many bytes of each field') },
+    parameters: { ...SCAN, few },
     exclusive: SCAN_CONFLICTS,
     async run(args, shell) {
       const plan = await planScan(shell, args);

@@ -1,4 +1,5 @@
 // What the commands that read entries have in common.
+
 import { setImmediate } from 'node:timers/promises';
 import type { Scan } from '../../../lib/client/scan.ts';
 import type { Column, ScanOptions } from '../../../lib/client/scanner.ts';
@@ -11,7 +12,8 @@ import { type Arguments, flag, toggle } from '../declaration.ts';
 import { FORMATTER_PROPERTY, findInterpreter, INTERPRETER_PROPERTY, type Interpreter } from '../formats.ts';
 import { type Formatter, findFormatter } from '../formatters.ts';
 import type { Shell } from '../interpreter.ts';
-import { authorizations, bytes, className, columnList, text } from '../values.ts';
+import { UNSUPPORTED_IN_SCANS } from '../unsupported.ts';
+import { authorizations, bytes, className, columnList, oneOf, text } from '../values.ts';
 import { noPagination, output, table, timeout } from './shared.ts';
 
 export const SCAN = {
@@ -33,6 +35,12 @@ export const SCAN = {
   formatter: flag('-fm --formatter', className, 'how to print entries'),
   interpreter: flag('-i --interpreter', className, 'how to read rows and columns'),
   both: flag('-fi --fmt-interpreter', className, 'both -fm and -i'),
+  consistency: flag(
+    '-cl --consistency-level',
+    oneOf('LEVEL', 'immediate', 'eventual'),
+    'immediate or eventual; both are served as immediate',
+  ),
+  ...UNSUPPORTED_IN_SCANS,
 };
 
 export const SCAN_CONFLICTS = [

@@ -64,10 +64,10 @@ export const SESSION: readonly Command[] = [
   command({
     names: ['history'],
     description: 'lists earlier commands',
-    parameters: { clear: toggle('-c --clear', 'forget them') },
-    async run({ clear }, { setup: { history }, out }) {
-      if (clear) history.clear();
-      else await out.say(history.lines.map((line, i) => `${i} ${line}`));
+    parameters: { clear: toggle('-c --clear', 'forget them'), noPagination },
+    async run(args, { setup: { history }, out }) {
+      if (args.clear) history.clear();
+      else await out.list([history.lines.map((line, i) => `${i} ${line}`)], args);
     },
   }),
   command({

@@ -1,8 +1,10 @@
 // Parameters that many commands take.
+
 import { CumuloError, invalid, messageOf } from '../../../lib/data/errors.ts';
 import { METADATA_TABLE } from '../../../lib/data/permissions.ts';
 import { type Arguments, flag, operands, toggle } from '../declaration.ts';
 import type { Shell } from '../interpreter.ts';
+import { NAMESPACE } from '../unsupported.ts';
 import { bytes, duration, fileName, tableName, text } from '../values.ts';
 
 export const table = flag('-t --table', tableName, 'the table (default: the current one)');
@@ -15,7 +17,7 @@ export const wait = toggle('-w --wait', 'wait until it is done');
 export const startOffline = toggle('-o --offline', 'leave the new table offline');
 export const force = toggle('-f --force', 'do not ask');
 
-export const TABLES = { names: operands(tableName), table, pattern: tablePattern };
+export const TABLES = { names: operands(tableName), table, pattern: tablePattern, ...NAMESPACE };
 export const ONE_WAY_TO_NAME_TABLES = ['names', 'table', 'pattern'] as const;
 
 export const TABLET_BOUNDS = {
@@ -28,12 +30,12 @@ export function noSuchTable(name: string): CumuloError {
 }
 
 /** Java's syntax, as in the iterators. The engine is slow to load, and few commands need it. */
-async function matcherOf(pattern: string): Promise<(name: string) => boolean> {
+export async function matcherOf(pattern: string, searching: boolean): Promise<(text: string) => boolean> {
   const { RE2JS } = await import('re2js');
   const { translateJavaRegex } = await import('../../../lib/iterators/builtin/java-regex.ts');
   try {
-    const compiled = RE2JS.compile(translateJavaRegex(pattern, false));
-    return (name) => compiled.testExact(name);
+    const compiled = RE2JS.compile(translateJavaRegex(pattern, searching));
+    return (text) => (searching ? compiled.test(text) : compiled.testExact(text));
   } catch (error) {
     throw invalid(`The pattern ${pattern}: ${messageOf(error)}`);
   }
@@ -46,7 +48,7 @@ export async function selectTables(shell: Shell, selection: Selection): Promise<
   const { names = [], table, pattern } = selection;
   const named = table === undefined ? names : [...names, table];
   const wanted = named.length > 0 || pattern !== undefined ? named : [shell.tableOr(undefined)];
-  const matches = pattern === undefined ? undefined : await matcherOf(pattern);
+  const matches = pattern === undefined ? undefined : await matcherOf(pattern, false);
   const existing = await shell.client.tables.list(shell.call);
   for (const name of wanted) if (!existing.includes(name)) throw noSuchTable(name);
   const selected = existing.filter((name) => wanted.includes(name) || matches?.(name));

@@ -1,15 +1,11 @@
-import { localityGroupProperties } from '../../../lib/data/settings/locality-groups.ts';
-import type { Properties } from '../../../lib/data/settings/settings.ts';
-import { type Arguments, type Command, command, flag, operand, repeatedFlag, toggle } from '../declaration.ts';
-import { FORMATTER_PROPERTY } from '../formats.ts';
-import { findFormatter } from '../formatters.ts';
-import type { Shell } from '../interpreter.ts';
+import { type Command, command, flag, operand, toggle } from '../declaration.ts';
 import { runOperation } from '../operations.ts';
-import { className, keyValues, localityGroup, propertyKeys, tableName, text } from '../values.ts';
-import { withConstraint } from './constraints.ts';
+import { NAMESPACE } from '../unsupported.ts';
+import { keyValues, propertyKeys, tableName, text } from '../values.ts';
+import { createTable } from './create-table.ts';
 import {
-  base64,
   force,
+  noPagination,
   noSuchTable,
   ONE_WAY_TO_NAME_TABLES,
   selectStoredTables,
@@ -18,43 +14,6 @@ import {
   TABLES,
   wait,
 } from './shared.ts';
-import { readSplits, splitsFile } from './tablets.ts';
-
-const VISIBILITY_CONSTRAINT = 'org.apache.accumulo.core.security.VisibilityConstraint';
-
-const CREATE = {
-  name: operand(text('TABLE')),
-  splitsFile,
-  copySplits: flag('-cs --copy-splits', tableName, 'take the split points of this table'),
-  base64,
-  copyConfig: flag('-cc --copy-config', tableName, 'take the properties in effect on this table'),
-  logical: toggle('-tl --time-logical', 'timestamps count mutations'),
-  millis: toggle('-tm --time-millis', 'timestamps are the time in milliseconds (the default)'),
-  allVersions: toggle('-ndi --no-default-iterators', 'keep every version of a cell'),
-  checkLabels: toggle('-evc --enable-visibility-constraint', 'refuse labels that their writer cannot read'),
-  formatter: flag('-f --formatter', className, "how to print the table's entries"),
-  properties: flag('-prop --init-properties', keyValues, 'properties to set'),
-  groups: repeatedFlag('-l --locality', localityGroup, 'a locality group; may be repeated'),
-  offline: startOffline,
-};
-
-async function initialProperties(shell: Shell, args: Arguments<typeof CREATE>): Promise<Properties> {
-  const { client, call } = shell;
-  const { copyConfig, formatter, groups } = args;
-  await findFormatter(shell, formatter);
-  const properties = {
-    ...(copyConfig === undefined ? {} : await client.tables.getProperties(copyConfig, call)),
-    ...(formatter === undefined ? {} : { [FORMATTER_PROPERTY]: formatter }),
-    ...(groups.length === 0 ? {} : localityGroupProperties(Object.fromEntries(groups))),
-    ...args.properties,
-  };
-  return args.checkLabels ? withConstraint(properties, VISIBILITY_CONSTRAINT) : properties;
-}
-
-async function initialSplits({ client, call }: Shell, args: Arguments<typeof CREATE>): Promise<Uint8Array[]> {
-  if (args.copySplits !== undefined) return client.tables.listSplits(args.copySplits, call);
-  return args.splitsFile === undefined ? [] : readSplits(args.splitsFile, args.base64);
-}
 
 function switcher(state: 'offline' | 'online', verb: string, description: string): Command {
   return command({
@@ -75,10 +34,19 @@ export const TABLE_COMMANDS: readonly Command[] = [
   command({
     names: ['tables'],
     description: 'lists the tables',
-    parameters: { ids: toggle('-l --list-ids', 'show their ids too') },
-    async run({ ids }, { client, call, out }) {
+    parameters: {
+      ids: toggle('-l --list-ids', 'show their ids too'),
+      byId: toggle('-s --sort-ids', 'sort them by id'),
+      noPagination,
+      ...NAMESPACE,
+    },
+    async run(args, { client, call, out }) {
       const tables = [...(await client.tables.ids(call))];
-      await out.say(tables.map(([name, id]) => (ids ? `${name.padEnd(15)} => ${id.padStart(10)}` : name)));
+      if (args.byId) tables.sort(([, a], [, b]) => (a < b ? -1 : 1));
+      await out.list(
+        [tables.map(([name, id]) => (args.ids ? `${name.padEnd(15)} => ${id.padStart(10)}` : name))],
+        args,
+      );
     },
   }),
   command({
@@ -98,29 +66,7 @@ export const TABLE_COMMANDS: readonly Command[] = [
       shell.table = undefined;
     },
   }),
-  command({
-    names: ['createtable'],
-    description: 'creates a table and makes it the current one',
-    parameters: CREATE,
-    exclusive: [
-      ['splitsFile', 'copySplits'],
-      ['logical', 'millis'],
-    ],
-    async run(args, shell) {
-      if (!/^\w+$/.test(args.name)) {
-        await shell.out.say('Only letters, numbers and underscores are allowed for use in table names. ');
-      }
-      await shell.client.tables.create(args.name, {
-        ...shell.call,
-        splits: await initialSplits(shell, args),
-        properties: await initialProperties(shell, args),
-        timeType: args.logical ? 'logical' : 'millis',
-        limitVersions: !args.allVersions,
-      });
-      shell.table = args.name;
-      if (args.offline) await shell.client.tables.offline(args.name, shell.call);
-    },
-  }),
+  createTable,
   command({
     names: ['deletetable', 'droptable'],
     description: 'deletes tables, asking about each',

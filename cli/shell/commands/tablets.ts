@@ -7,6 +7,7 @@ import { type Command, command, flag, operands, toggle } from '../declaration.ts
 import { ShellError } from '../errors.ts';
 import { runOperation } from '../operations.ts';
 import { fileLines } from '../text-lines.ts';
+import { NAMESPACE, UNSUPPORTED_IN_COMPACT } from '../unsupported.ts';
 import { bytes, fileName, positive, text } from '../values.ts';
 import { merge } from './reshaping.ts';
 import { profileIterators } from './scanning.ts';
@@ -83,7 +84,7 @@ export const TABLETS: readonly Command[] = [
   command({
     names: ['listtablets'],
     description: "shows each tablet's files, entries in files, size, server and bounds",
-    parameters: { table, pattern: tablePattern, humanReadable, noPagination, output },
+    parameters: { table, pattern: tablePattern, humanReadable, noPagination, output, ...NAMESPACE },
     exclusive: [['table', 'pattern']],
     async run(args, shell) {
       const header = ['NUM', 'FILES', 'ENTRIES', 'SIZE', 'LOCATION', 'START (Exclusive)', 'END'];
@@ -138,6 +139,7 @@ export const TABLETS: readonly Command[] = [
       noFlush: toggle('-nf --noFlush', 'do not flush first'),
       profile: flag('-pn --profile', text('PROFILE'), 'iterators to run as well'),
       cancel: toggle('--cancel', 'stop the compactions that users asked for'),
+      ...UNSUPPORTED_IN_COMPACT,
     },
     exclusive: [ONE_WAY_TO_NAME_TABLES],
     async run(args, shell) {

@@ -1,11 +1,13 @@
 // The commands that move files between a folder on the user's machine and a table.
+
 import { readdir } from 'node:fs/promises';
 import type { TableTransferReport, TransferOptions } from '../../../lib/client/files/types.ts';
 import { invalid } from '../../../lib/data/errors.ts';
 import { counted, oneLine } from '../../output.ts';
-import { type Command, command, operand, optionalOperand, toggle } from '../declaration.ts';
+import { type Command, command, operand, operands, optionalOperand, toggle } from '../declaration.ts';
 import { ShellError } from '../errors.ts';
 import type { Shell } from '../interpreter.ts';
+import { UNSUPPORTED_IN_IMPORT } from '../unsupported.ts';
 import { oneOf, text } from '../values.ts';
 import { startOffline, table } from './shared.ts';
 
@@ -74,10 +76,15 @@ export const TRANSFER: readonly Command[] = [
   command({
     names: ['importtable'],
     description: "creates a table from Cumulo's or Accumulo's export, which stays as it is",
-    parameters: { name: operand(text('TABLE')), directory, offline: startOffline },
-    async run({ name, directory, offline }, shell) {
+    parameters: {
+      name: operand(text('TABLE')),
+      directories: operands(text('DIR'), 1),
+      offline: startOffline,
+      ...UNSUPPORTED_IN_IMPORT,
+    },
+    async run({ name, directories, offline }, shell) {
       const { tables } = shell.client;
-      await warn(shell, settingNotes(await tables.importTable(name, directory, watched(shell))));
+      await warn(shell, settingNotes(await tables.importTable(name, directories, watched(shell))));
       if (offline) await tables.offline(name, shell.call);
     },
   }),
