@@ -83,7 +83,7 @@ describe.skipIf(!hasPython)('on a terminal', () => {
     for (const [slip, meant] of [
       ['tabels', 'tables'],
       ['table plcaes', 'places'],
-      ['tables --list-id', '--list-ids'],
+      ['tables --lits-ids', '--list-ids'],
     ]) {
       expect(await type(`${slip}\r`, '?\n')).toContain(`Did you mean ${meant}?`);
     }

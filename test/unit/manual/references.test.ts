@@ -58,7 +58,8 @@ function shellCommands() {
     const lacking = flagsOf(scan).filter((flag) => !flags.includes(flag));
     const likeScan = command !== scan && lacking.length < 3;
     const own = flags.filter((flag) => !likeScan || !flagsOf(scan).includes(flag));
-    const inherited = likeScan ? `\nIt takes the flags of \`scan\`, except ${lacking.map(forms).join(' and ')}.` : '';
+    const except = lacking.length === 0 ? '' : `, except ${lacking.map(forms).join(' and ')}`;
+    const inherited = likeScan ? `\nIt takes the flags of \`scan\`${except}.` : '';
     return [
       `### ${command.names.join(', ')}\n`,
       `${code(synopsis(command))} ${command.description}.${inherited}\n`,
