@@ -56,7 +56,7 @@ export const DIAGNOSTICS: readonly Command[] = [
       noPagination,
     },
     async run(args, { client, call, out }) {
-      const matches = args.filter === undefined ? () => true : await matcherOf(args.filter, true);
+      const matches = args.filter === undefined ? () => true : matcherOf(args.filter, true);
       const [header, ...rows] = compactionLines(
         await client.instance.listCompactions({ ...call, server: args.server }),
       );

@@ -2,6 +2,7 @@
 
 import { CumuloError, invalid, messageOf } from '../../../lib/data/errors.ts';
 import { METADATA_TABLE } from '../../../lib/data/permissions.ts';
+import { compileJavaRegex } from '../../../lib/iterators/builtin/java-regex.ts';
 import { type Arguments, flag, operands, toggle } from '../declaration.ts';
 import type { Shell } from '../interpreter.ts';
 import { NAMESPACE } from '../unsupported.ts';
@@ -29,13 +30,10 @@ export function noSuchTable(name: string): CumuloError {
   return new CumuloError('TABLE_DOESNT_EXIST', `Table ${name} does not exist`);
 }
 
-/** Java's syntax, as in the iterators. The engine is slow to load, and few commands need it. */
-export async function matcherOf(pattern: string, searching: boolean): Promise<(text: string) => boolean> {
-  const { RE2JS } = await import('re2js');
-  const { translateJavaRegex } = await import('../../../lib/iterators/builtin/java-regex.ts');
+/** Java's syntax, as in the iterators. */
+export function matcherOf(pattern: string, searching: boolean): (text: string) => boolean {
   try {
-    const compiled = RE2JS.compile(translateJavaRegex(pattern, searching));
-    return (text) => (searching ? compiled.test(text) : compiled.testExact(text));
+    return compileJavaRegex(pattern, searching);
   } catch (error) {
     throw invalid(`The pattern ${pattern}: ${messageOf(error)}`);
   }
@@ -48,7 +46,7 @@ export async function selectTables(shell: Shell, selection: Selection): Promise<
   const { names = [], table, pattern } = selection;
   const named = table === undefined ? names : [...names, table];
   const wanted = named.length > 0 || pattern !== undefined ? named : [shell.tableOr(undefined)];
-  const matches = pattern === undefined ? undefined : await matcherOf(pattern, false);
+  const matches = pattern === undefined ? undefined : matcherOf(pattern, false);
   const existing = await shell.client.tables.list(shell.call);
   for (const name of wanted) if (!existing.includes(name)) throw noSuchTable(name);
   const selected = existing.filter((name) => wanted.includes(name) || matches?.(name));

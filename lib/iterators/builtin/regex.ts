@@ -1,15 +1,12 @@
-import { createRequire } from 'node:module';
-import type { RE2JS } from 're2js';
 import { FAMILY, type Field, QUALIFIER, ROW, VALUE } from '../../data/batch.ts';
-import { compareRegions, toLatin1, toText } from '../../data/bytes.ts';
+import { compareRegions } from '../../data/bytes.ts';
 import { invalid, messageOf } from '../../data/errors.ts';
 import type { Predicate } from '../contract.ts';
 import { filterType } from '../filter.ts';
 import { badOption, flag, quoted } from '../options.ts';
-import { translateJavaRegex } from './java-regex.ts';
+import { javaDecoder } from './java-charsets.ts';
+import { compileJavaRegex } from './java-regex.ts';
 import { classNames, USER } from './names.ts';
-
-const MAX_PATTERN_LENGTH = 10_000;
 
 const FIELD_OPTIONS: readonly (readonly [Field, string])[] = [
   [ROW, 'rowRegex'],
@@ -18,34 +15,11 @@ const FIELD_OPTIONS: readonly (readonly [Field, string])[] = [
   [VALUE, 'valueRegex'],
 ];
 
-/** Loaded on first use: every server and worker loads this file, and few run a pattern. */
-let engine: typeof RE2JS | undefined;
-
 function compile(name: string, pattern: string, searching: boolean): (text: string) => boolean {
-  if (pattern.length > MAX_PATTERN_LENGTH) throw badOption(name, `at most ${MAX_PATTERN_LENGTH} characters`, pattern);
-  engine ??= (createRequire(import.meta.url)('re2js') as typeof import('re2js')).RE2JS;
   try {
-    const compiled = engine.compile(translateJavaRegex(pattern, searching));
-    return searching ? (text) => compiled.test(text) : (text) => compiled.testExact(text);
+    return compileJavaRegex(pattern, searching);
   } catch (error) {
     throw invalid(`${name} ${quoted(pattern)}: ${messageOf(error)}`);
-  }
-}
-
-function decoderOf(encoding: string): (bytes: Uint8Array) => string {
-  // Where Java and the web's TextDecoder give one name different meanings, Java's holds.
-  if (/^utf-?8$/i.test(encoding)) return toText;
-  if (/^(iso[-_]?8859[-_]1|latin1)$/i.test(encoding)) return toLatin1;
-  if (/^(us-)?ascii$/i.test(encoding)) return (bytes) => toLatin1(bytes).replace(/[\x80-\xff]/g, '\ufffd');
-  if (/^utf-?16$/i.test(encoding)) {
-    const [little, big] = [decoderOf('utf-16le'), decoderOf('utf-16be')];
-    return (bytes) => (bytes[0] === 0xff && bytes[1] === 0xfe ? little : big)(bytes);
-  }
-  try {
-    const decoder = new TextDecoder(encoding);
-    return (bytes) => decoder.decode(bytes);
-  } catch {
-    throw badOption('encoding', 'a character encoding such as UTF-8', encoding);
   }
 }
 
@@ -80,7 +54,8 @@ export const regex = filterType(
     },
   },
   (options) => {
-    const decode = decoderOf(options.encoding ?? 'UTF-8');
+    const decode = javaDecoder(options.encoding ?? 'UTF-8');
+    if (decode === undefined) throw badOption('encoding', 'a character encoding such as UTF-8', options.encoding);
     const oneIsEnough = flag(options, 'orFields');
     const tests = FIELD_OPTIONS.filter(([, name]) => options[name] !== undefined).map(([field, name]) => {
       const matches = compile(name, options[name], flag(options, 'matchSubstring'));

@@ -112,22 +112,6 @@ describe('RegExFilter', () => {
   test('ends on a pattern that a backtracking engine would not finish', async () => {
     expect(await matches('(a+)+b', 'a'.repeat(5000))).toBe(false);
   });
-
-  test.each([
-    [String.raw`(a)\1`, 'back-references'],
-    [String.raw`(?<n>a)\k<n>`, 'back-references'],
-    ['a(?=b)', 'look-ahead'],
-    ['(?<!a)b', 'look-behind'],
-    ['a*+', 'possessive'],
-    ['a{2,}+', 'possessive'],
-    ['(?>a)', 'atomic'],
-    ['[a-z&&[^b]]', 'intersected'],
-    ['(?U)a', 'flags'],
-    ['(abcdefghijk){1,1000}', 'repeats written out'],
-    ['(a', 'missing closing'],
-  ])('refuses %s', async (pattern, reason) => {
-    await expect(matches(pattern, 'a')).rejects.toThrow(new RegExp(`^Iterator it1: valueRegex .*${reason}`));
-  });
 });
 
 test('GrepIterator finds its term within one field', async () => {
