@@ -125,7 +125,7 @@ export const PLANTED_BUGS: Record<string, PlantedBug> = {
   },
 
   'go-by-name': {
-    symptom: /in one table|had the name when|whole of one table|goes on through a rename/,
+    symptom: /in one table|had the name when|whole of one table|goes on through a rename|belongs to another scan/,
     patches: [
       [
         Session.prototype,
