@@ -6,7 +6,7 @@ import { activeSpan, traced } from '../lib/data/runtime/tracing.ts';
 import { CatalogCache } from '../lib/metadata/catalog-cache.ts';
 import { MetadataStore } from '../lib/metadata/store.ts';
 import { createMemoryStorage } from '../lib/storage/memory/index.ts';
-import { initializeInstance } from '../tserver-fargate/initialize.ts';
+import { initializeInstance } from '../tserver-fargate/setup/initialize.ts';
 import { Tracing } from '../tserver-fargate/tracing/tracing.ts';
 import { withLocalInstance } from './instance.ts';
 import { type Report, secondsOf } from './measure.ts';

@@ -38,7 +38,7 @@ await build({
 const packageFiles = Object.entries(COPIED_PACKAGES).flatMap(([name, paths]) =>
   paths.map((path) => join('node_modules', name, path)),
 );
-for (const path of ['tserver-fargate/memtable/native', 'LICENSE', 'NOTICE', ...packageFiles]) {
+for (const path of ['tserver-fargate/native/src', 'LICENSE', 'NOTICE', ...packageFiles]) {
   cpSync(path, join(IMAGE, path), { recursive: true });
 }
 // The monitor too looks for its page beside itself.

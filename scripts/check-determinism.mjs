@@ -12,7 +12,7 @@ const OUTSIDE = [
   'lib/storage/local/',
   'lib/rpc/http-channel.ts',
   'lambdas/lambda.ts',
-  'tserver-fargate/memtable/compile.ts',
+  'tserver-fargate/native/compile.ts',
   'tserver-fargate/monitor/app/',
 ];
 const FORBIDDEN =

@@ -1,4 +1,5 @@
 import { setMaxListeners } from 'node:events';
+import type { Socket } from 'node:net';
 import { JOBS } from '../lambdas/jobs.ts';
 import { traceable } from '../lambdas/traceable.ts';
 import { CumuloError, hasCode, invalid, messageOf } from '../lib/data/errors.ts';
@@ -6,11 +7,13 @@ import { MiB } from '../lib/data/limits.ts';
 import { type Runtime, uniqueId } from '../lib/data/runtime/runtime.ts';
 import { Ticker } from '../lib/data/runtime/ticker.ts';
 import { deferred, ignore, retry } from '../lib/data/runtime/waiting.ts';
+import { YieldQueue } from '../lib/data/runtime/yield-queue.ts';
 import type { Properties, Settings } from '../lib/data/settings/settings.ts';
 import { Extensions } from '../lib/iterators/extensions/extensions.ts';
 import { limitedWithRests } from '../lib/iterators/extensions/time-limit.ts';
 import { CatalogCache } from '../lib/metadata/catalog-cache.ts';
 import { FileLists } from '../lib/metadata/file-lists.ts';
+import type { ServerAddress } from '../lib/metadata/leases.ts';
 import type { LogCheckpoint } from '../lib/metadata/logs.ts';
 import { Manifests } from '../lib/metadata/manifests.ts';
 import { MetadataStore } from '../lib/metadata/store.ts';
@@ -19,25 +22,51 @@ import { PROTOCOL_VERSION } from '../lib/rpc/methods.ts';
 import { inProcessJobs } from '../lib/storage/in-process-jobs.ts';
 import type { JobQueue, RecordStore, Storage } from '../lib/storage/ports.ts';
 import { LogWriter } from '../lib/wal/writer.ts';
-import { createEndpoint } from './api/create-endpoint.ts';
-import type { ServerContext } from './context.ts';
-import { Activity } from './diagnostics/activity.ts';
+import { ServerEndpoint } from './api/endpoint.ts';
+import { bulkHandlers } from './api/handlers/bulk.ts';
+import { diagnosticHandlers } from './api/handlers/diagnostics.ts';
+import { extensionHandlers } from './api/handlers/extensions.ts';
+import { instanceHandlers } from './api/handlers/instance.ts';
+import { monitorHandlers } from './api/handlers/monitor.ts';
+import { operationHandlers } from './api/handlers/operations.ts';
+import { peerHandlers } from './api/handlers/peers.ts';
+import { propertyHandlers } from './api/handlers/properties.ts';
+import { scanHandler } from './api/handlers/scan.ts';
+import { securityHandlers } from './api/handlers/security.ts';
+import { snapshotHandlers } from './api/handlers/snapshots.ts';
+import { tableHandlers } from './api/handlers/tables.ts';
+import { traceHandlers } from './api/handlers/traces.ts';
+import { writeHandler } from './api/handlers/write.ts';
+import { Lease } from './cluster/lease.ts';
+import { ShortIds } from './cluster/life.ts';
+import { Locator } from './cluster/locator.ts';
+import { LongCalls } from './cluster/long-calls.ts';
+import { Peers } from './cluster/peers.ts';
+import { Problems } from './cluster/problems.ts';
 import { Meter } from './diagnostics/meter.ts';
-import { Lease } from './lease.ts';
+import { observedEndpoint } from './diagnostics/observed-endpoint.ts';
+import { FileCache } from './files/file-cache.ts';
+import type { Rewriter } from './files/rewrite/task.ts';
+import { RunningRewrites } from './files/running-rewrites.ts';
+import { Uploader } from './files/uploader.ts';
 import { MasterRole } from './master/role.ts';
 import type { MemtableFactory } from './memtable/memtable.ts';
-import { Peers } from './peers.ts';
-import { Problems } from './problems.ts';
-import type { Rewriter } from './rewrite/task.ts';
-import { TabletScanner } from './scan/scan-tablet.ts';
+import { MemoryPool } from './memtable/pool.ts';
+import { ServerLatencies } from './metering/measures.ts';
+import { ServerUsage } from './metering/usage.ts';
+import { RecentWarnings } from './metering/warnings.ts';
+import { Recorder } from './monitor/recorder.ts';
+import { openSecondPort } from './monitor/second-port.ts';
+import { Continuations } from './read/continuation.ts';
+import { RunningScans } from './read/running-scans.ts';
+import { TabletScanner } from './read/scanner.ts';
 import { Authenticator } from './security/authenticator.ts';
 import type { Passwords } from './security/passwords.ts';
 import { loadPlugins } from './security/plugins/load.ts';
-import { FileCache } from './tablet/file-cache.ts';
+import { CompactionScheduler } from './tablet/compaction/scheduler.ts';
 import { HostedTablets } from './tablet/hosted-tablets.ts';
-import { MemoryPool } from './tablet/memory.ts';
-import { TabletTasks } from './tablet/tasks.ts';
-import { Upkeep } from './tablet/upkeep.ts';
+import { TabletTasks } from './tablet/lifecycle/tasks.ts';
+import { SpanCollector } from './tracing/collector.ts';
 import { TracedJobs } from './tracing/traced-jobs.ts';
 import { Tracing } from './tracing/tracing.ts';
 
@@ -72,123 +101,170 @@ export function bytesPerQueue(settings: Settings): number {
   return settings.get('tserver.memory.requests.max') / 5;
 }
 
+/**
+ * Makes the parts of a server, from the lowest layer up. This is the one place that sees them all: each part declares the
+ * few others that it needs, and its type lets it reach no more.
+ */
+async function assemble(options: ServerOptions, signal: AbortSignal, fail: (error: unknown) => void) {
+  const { pid, site, memtables, rewriter, passwords } = options;
+  const self = { id: uniqueId(options.runtime.random), url: options.url };
+  const warnings = new RecentWarnings(self.url, options.runtime);
+  const runtime = { ...options.runtime, logger: warnings };
+  const { clock } = runtime;
+  const latencies = new ServerLatencies(clock);
+  const storage = latencies.observing(options.storage);
+  const { objects } = storage;
+
+  const store = new MetadataStore(storage.records, runtime, signal);
+  const catalogCache = await retry(runtime, { forMs: 60_000 }, () => CatalogCache.open(store, site));
+  const { settings } = catalogCache.current;
+  const durationMs = settings.get('instance.lease.duration');
+  const authenticator = new Authenticator(
+    catalogCache,
+    passwords,
+    site['instance.secret'],
+    await loadPlugins(settings, runtime),
+  );
+  const lease = new Lease(new MetadataStore(storage.leaseRecords ?? storage.records, runtime, signal), {
+    ...self,
+    pid,
+    nativeMap: memtables.native,
+    protocol: PROTOCOL_VERSION,
+    durationMs,
+  });
+  const yields = new YieldQueue(clock);
+  const log = await LogWriter.open({
+    id: self.id,
+    storage,
+    runtime,
+    signal,
+    yields,
+    maxBacklogBytes: bytesPerQueue(settings),
+    holdsLease: () => lease.isGood,
+    onBroken: fail,
+  });
+  const ids = new ShortIds(self);
+  const extensionLimitMs = (): number =>
+    Math.min(catalogCache.current.settings.get('tserver.extension.timeout'), durationMs / RENEWALS_PER_LEASE);
+
+  const base = {
+    ...{ self, runtime, signal, pollMs: durationMs / POLLS_PER_LEASE, ids, yields, warnings, latencies },
+    ...{ store, objects, sources: storage.sources, catalogCache, lease, log, rewriter, authenticator, passwords },
+    lists: new FileLists(store, objects),
+    manifests: new Manifests(objects),
+    peers: new Peers(store, signal, (to) => options.dial(to, { peerToken: authenticator.peerToken })),
+    problems: new Problems(runtime.logger),
+    usage: new ServerUsage((tableId) => catalogCache.current.tablesById.has(tableId)),
+    tracing: new Tracing(self, runtime, catalogCache),
+    tablets: new HostedTablets(),
+    memory: new MemoryPool(memtables, clock, () => catalogCache.current.settings.get('tserver.memory.maps.max')),
+    files: new FileCache(objects, settings),
+    rewrites: new RunningRewrites(self.url, clock, ids),
+    scans: new RunningScans(self.url, clock),
+    continuations: new Continuations(site['instance.secret'], runtime.random),
+    extensions: new Extensions(
+      () => catalogCache.current.instance.modules ?? {},
+      ({ name, size }) => objects.get(name, 0, size),
+      limitedWithRests(clock, extensionLimitMs),
+    ),
+  };
+  const uploader = new Uploader(base);
+  const scheduler = new CompactionScheduler({ ...base, uploader });
+  const jobContext = { storage, runtime, site, signal, memoryBytes: IN_PROCESS_JOB_BYTES };
+  const jobs =
+    options.jobs ?? inProcessJobs((name, input) => traceable(JOBS[name], 'master')(jobContext, input), runtime.logger);
+  const engine = {
+    ...base,
+    uploader,
+    scheduler,
+    tasks: new TabletTasks({ ...base, uploader, scheduler }),
+    scanner: new TabletScanner(base),
+    locator: new Locator(base),
+    longCalls: new LongCalls(base),
+    role: new MasterRole(base, new TracedJobs(base, jobs)),
+  };
+  return { ...engine, meter: new Meter(engine), recorder: new Recorder(engine) };
+}
+
+type Parts = Awaited<ReturnType<typeof assemble>>;
+
+/** Gives each method of the table its handler. The types fail if one has none. */
+function endpointOf(parts: Parts, stop: TabletServer['stop']): Endpoint {
+  const collector = new SpanCollector(parts, (user, call) => endpoint.callAs(user, call));
+  const handlers = {
+    write: writeHandler(parts),
+    scan: scanHandler(parts),
+    ...tableHandlers(parts),
+    ...propertyHandlers(parts),
+    ...operationHandlers(parts),
+    ...securityHandlers(parts),
+    ...snapshotHandlers(parts),
+    ...bulkHandlers(parts),
+    ...extensionHandlers(parts),
+    ...instanceHandlers(parts),
+    ...diagnosticHandlers(parts),
+    ...traceHandlers(parts, collector),
+    ...monitorHandlers(parts),
+  };
+  const endpoint: ServerEndpoint = new ServerEndpoint(parts, handlers, peerHandlers(parts, collector, stop));
+  return observedEndpoint(parts, endpoint);
+}
+
 /** One tablet server, with its lease, its log and its chance of being master. It has no sockets or threads of its own. */
-export class TabletServer {
+export class TabletServer implements ServerAddress {
+  readonly id: string;
+  readonly url: string;
   readonly endpoint: Endpoint;
   readonly meter: Meter;
   private readonly ending = deferred<Ending>();
   /** Resolves once the server does nothing more. */
   readonly ended: Promise<Ending> = this.ending.promise;
-  private readonly upkeep: Upkeep;
-  private readonly tasks: TabletTasks;
-  private readonly scanner: TabletScanner;
-  private readonly role: MasterRole;
   private stopping: Promise<void> | undefined;
   /** Cuts a hand-over short. */
   private readonly hurried = deferred<false>();
   private resigning = false;
 
   private constructor(
-    readonly context: ServerContext,
+    /** No part is given these. The simulation's checks look at them. */
+    readonly parts: Parts,
     private readonly lifetime: AbortController,
-    options: ServerOptions,
-    authenticator: Authenticator,
   ) {
-    const { storage, site, runtime, passwords } = options;
-    const jobContext = { storage, runtime, site, signal: context.signal, memoryBytes: IN_PROCESS_JOB_BYTES };
-    this.upkeep = new Upkeep(context);
-    this.tasks = new TabletTasks(context, this.upkeep);
-    this.scanner = new TabletScanner(context);
-    const jobs =
-      options.jobs ??
-      inProcessJobs((name, input) => traceable(JOBS[name], 'master')(jobContext, input), runtime.logger);
-    this.role = new MasterRole(context, new TracedJobs(context, jobs));
-    this.meter = new Meter(context, this.tasks, this.role);
-    this.endpoint = createEndpoint(context, {
-      authenticator,
-      passwords,
-      tasks: this.tasks,
-      scanner: this.scanner,
-      role: this.role,
-      meter: this.meter,
-      stop: (options) => this.stop(options),
-    });
-    context.memory.onPressure = () => {
-      if (context.memory.isFull) this.scanner.parked.expire();
-      this.upkeep.wake();
+    const { self, meter, memory, scanner, scheduler } = parts;
+    this.id = self.id;
+    this.url = self.url;
+    this.meter = meter;
+    this.endpoint = endpointOf(parts, (options) => this.stop(options));
+    memory.onPressure = () => {
+      if (memory.isFull) scanner.parked.expire();
+      scheduler.wake();
     };
   }
 
   /** Serve the new server's `endpoint` at its URL, and then call `join`. */
-  static async open(given: ServerOptions): Promise<TabletServer> {
-    const self = { id: uniqueId(given.runtime.random), url: given.url };
-    const activity = new Activity(self, given.runtime);
-    const options = activity.observe(given);
-    const { pid, storage, site, runtime, memtables, rewriter } = options;
-    if (!site['instance.secret']) throw invalid('A server needs the property instance.secret');
+  static async open(options: ServerOptions): Promise<TabletServer> {
+    if (!options.site['instance.secret']) throw invalid('A server needs the property instance.secret');
     const lifetime = new AbortController();
-    const { signal } = lifetime;
-    setMaxListeners(0, signal);
-    const store = new MetadataStore(storage.records, runtime, signal);
-    const catalog = await retry(runtime, { forMs: 60_000 }, () => CatalogCache.open(store, site));
-    const { settings } = catalog.current;
-    const plugins = await loadPlugins(settings, runtime);
-    const durationMs = settings.get('instance.lease.duration');
-    const leaseStore = new MetadataStore(storage.leaseRecords ?? storage.records, runtime, signal);
-    const lease = new Lease(leaseStore, {
-      ...self,
-      pid,
-      nativeMap: memtables.native,
-      protocol: PROTOCOL_VERSION,
-      durationMs,
-    });
-    const log = await LogWriter.open({
-      id: self.id,
-      storage,
-      runtime,
-      signal,
-      maxBacklogBytes: bytesPerQueue(settings),
-      holdsLease: () => lease.isGood,
-      onBroken: (error) => server.fail(error),
-    });
-    const authenticator = new Authenticator(catalog, options.passwords, site['instance.secret'], plugins);
-
-    const context: ServerContext = {
-      self,
-      runtime,
-      signal,
-      pollMs: durationMs / POLLS_PER_LEASE,
-      store,
-      objects: storage.objects,
-      sources: storage.sources,
-      manifests: new Manifests(storage.objects),
-      lists: new FileLists(store, storage.objects),
-      catalog,
-      lease,
-      log,
-      peers: new Peers(store, signal, (to) => options.dial(to, { peerToken: authenticator.peerToken })),
-      tablets: new HostedTablets(),
-      memory: new MemoryPool(memtables, runtime.clock, () => catalog.current.settings.get('tserver.memory.maps.max')),
-      files: new FileCache(storage.objects, settings),
-      extensions: new Extensions(
-        () => catalog.current.instance.modules ?? {},
-        ({ name, size }) => storage.objects.get(name, 0, size),
-        limitedWithRests(runtime.clock, () =>
-          Math.min(catalog.current.settings.get('tserver.extension.timeout'), durationMs / RENEWALS_PER_LEASE),
-        ),
-      ),
-      rewriter,
-      problems: new Problems(runtime.logger),
-      activity,
-      tracing: new Tracing(self, runtime, catalog),
-    };
-    const server = new TabletServer(context, lifetime, options, authenticator);
+    setMaxListeners(0, lifetime.signal);
+    const server: TabletServer = new TabletServer(
+      await assemble(options, lifetime.signal, (error) => server.fail(error)),
+      lifetime,
+    );
     return server;
   }
 
-  /** Takes a lease, and with it a share of the instance's work. Requires: peers can reach `endpoint` at the URL. */
+  /** Also accepts connections on the monitor's own port, if one is set. */
+  openSecondPort(host: string, accept: (socket: Socket) => void): void {
+    openSecondPort(this.parts, host, accept);
+  }
+
+  /** Has every server read the catalog and the leases now, and not at its next poll. */
+  async announceChange(): Promise<void> {
+    await this.parts.peers.announceChange();
+  }
+
+  /** Takes a lease, and with it a share of the instance's work. By now, peers must be able to reach `endpoint`. */
   async join(): Promise<void> {
-    const { runtime, signal, pollMs, lease, log, peers } = this.context;
+    const { runtime, signal, pollMs, lease, log, peers } = this.parts;
     await lease.register(this.checkpoint());
     await retry(runtime, { signal }, () => this.renewLease());
     const every = (polls: number, name: string, task: () => Promise<unknown> | undefined): void =>
@@ -196,9 +272,9 @@ export class TabletServer {
     every(POLLS_PER_LEASE / RENEWALS_PER_LEASE, 'Renewing the lease', () => this.renewLease());
     every(1, 'Reading the catalog', () => this.readCatalog());
     every(1, "Following the log's shards", () => log.followShards());
-    every(1, 'Ending idle scans', () => void this.scanner.parked.expire());
-    this.upkeep.start();
-    this.role.start();
+    every(1, 'Ending idle scans', () => void this.parts.scanner.parked.expire());
+    this.parts.scheduler.start();
+    this.parts.role.start();
     peers.wakeMaster();
   }
 
@@ -215,23 +291,23 @@ export class TabletServer {
   }
 
   private async leave(handOver: boolean): Promise<void> {
-    const { lease, peers, signal } = this.context;
+    const { lease, peers, signal } = this.parts;
     if (signal.aborted) return;
     const released =
-      handOver && (await Promise.race([this.tasks.releaseAll(HAND_OVER_WITHIN_MS), this.hurried.promise]));
+      handOver && (await Promise.race([this.parts.tasks.releaseAll(HAND_OVER_WITHIN_MS), this.hurried.promise]));
     this.resigning = true;
     await lease.resign(released ? undefined : this.checkpoint()).catch(ignore);
     await peers.announceChange();
   }
 
   private async renewLease(): Promise<void> {
-    if (this.resigning || (await this.context.lease.renew(this.checkpoint())) || this.resigning) return;
+    if (this.resigning || (await this.parts.lease.renew(this.checkpoint())) || this.resigning) return;
     this.fail(new Error('it was silent for longer than its lease, and has been marked dead'));
   }
 
   private async readCatalog(): Promise<void> {
     try {
-      await this.context.catalog.refresh();
+      await this.parts.catalogCache.refresh();
     } catch (error) {
       if (!hasCode(error, 'NEWER_FORMAT')) throw error;
       // It could serve nobody, and would keep its tablets from the servers that can.
@@ -240,14 +316,14 @@ export class TabletServer {
   }
 
   private checkpoint(): LogCheckpoint {
-    const { tablets, log } = this.context;
-    const counters = tablets.all().flatMap(({ generations }) => generations.map(({ origin }) => origin.counter));
+    const { tablets, log } = this.parts;
+    const counters = tablets.all().flatMap(({ memtables }) => memtables.map(({ firstWrite }) => firstWrite.counter));
     return log.checkpoint(counters.reduce((least, counter) => Math.min(least, counter), Number.POSITIVE_INFINITY));
   }
 
   private fail(error: unknown): void {
-    if (this.context.signal.aborted) return;
-    this.context.runtime.logger.error(
+    if (this.parts.signal.aborted) return;
+    this.parts.runtime.logger.error(
       { error: messageOf(error) },
       'The server ends, and others will recover its tablets',
     );
@@ -255,11 +331,11 @@ export class TabletServer {
   }
 
   private end(ending: Ending): void {
-    const { self, tablets, lease } = this.context;
+    const { self, tablets, lease } = this.parts;
     lease.abandon();
     this.lifetime.abort(new CumuloError('UNAVAILABLE', `Server ${self.url} has stopped`));
     for (const tablet of tablets.all()) tablet.close();
-    this.scanner.parked.expire();
+    this.parts.scanner.parked.expire();
     this.ending.resolve(ending);
   }
 }

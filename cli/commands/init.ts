@@ -1,7 +1,7 @@
 import { invalid } from '../../lib/data/errors.ts';
 import { systemRuntime } from '../../lib/data/runtime/system.ts';
 import type { RecordStore } from '../../lib/storage/ports.ts';
-import { initializeInstance } from '../../tserver-fargate/initialize.ts';
+import { initializeInstance } from '../../tserver-fargate/setup/initialize.ts';
 import { folderOf } from '../connection.ts';
 import { note } from '../output.ts';
 import { isOnAws, type StorageOptions, withAwsRecords, withFolderRecords } from '../stored-instance.ts';

@@ -1,6 +1,6 @@
 import { systemRuntime } from '../../lib/data/runtime/system.ts';
 import type { RecordStore } from '../../lib/storage/ports.ts';
-import { resetSecurity } from '../../tserver-fargate/reset-security.ts';
+import { resetSecurity } from '../../tserver-fargate/setup/reset-security.ts';
 import { folderOf } from '../connection.ts';
 import { randomPassword } from '../local/data-folder.ts';
 import { note } from '../output.ts';

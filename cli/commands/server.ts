@@ -11,8 +11,8 @@ import { type AwsSettings, awsSettingsFromEnvironment, openAwsStorage } from '..
 import { lambdaJobs } from '../../lib/storage/aws/jobs.ts';
 import { withDiskCache } from '../../lib/storage/wrappers/disk-cache.ts';
 import { embeddedMetrics } from '../../tserver-fargate/diagnostics/meter.ts';
-import { initializeInstance } from '../../tserver-fargate/initialize.ts';
 import { type RunningServer, runServer } from '../../tserver-fargate/process/run-server.ts';
+import { initializeInstance } from '../../tserver-fargate/setup/initialize.ts';
 import { jsonLogger } from '../json-logger.ts';
 import { READABLE_LOG } from '../readable-log.ts';
 import { advertisedHost, type ServerSettings, serverSettings } from '../server-environment.ts';

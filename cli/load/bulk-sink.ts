@@ -4,7 +4,7 @@ import { MiB } from '../../lib/data/limits.ts';
 import { Settings } from '../../lib/data/settings/settings.ts';
 import { encodeRFile } from '../../lib/rfile/encode.ts';
 import { RFileWriter } from '../../lib/rfile/writer.ts';
-import { fileOptions } from '../../tserver-fargate/rewrite/rewrite.ts';
+import { fileOptions } from '../../tserver-fargate/files/rewrite/rewrite.ts';
 import { createIfMissing } from '../create-table.ts';
 import { counted } from '../output.ts';
 import type { StatusLine } from '../status-line.ts';

@@ -9,11 +9,11 @@ import type { Dialer } from '../../lib/rpc/channel.ts';
 import { DirectChannel } from '../../lib/rpc/direct-channel.ts';
 import { createMemoryStorage } from '../../lib/storage/memory/index.ts';
 import type { Storage } from '../../lib/storage/ports.ts';
-import { initializeInstance } from '../../tserver-fargate/initialize.ts';
+import { rewrite } from '../../tserver-fargate/files/rewrite/rewrite.ts';
 import { standInFactory } from '../../tserver-fargate/memtable/load.ts';
-import { rewrite } from '../../tserver-fargate/rewrite/rewrite.ts';
 import { throwawayPasswords } from '../../tserver-fargate/security/passwords.ts';
 import { type ServerOptions, TabletServer } from '../../tserver-fargate/server.ts';
+import { initializeInstance } from '../../tserver-fargate/setup/initialize.ts';
 
 export interface MemoryClusterOptions {
   readonly name?: string;
@@ -103,8 +103,8 @@ export class MemoryCluster {
   /** Ends a server as a crash does, but spares the others the wait for its lease. */
   async crash(server: TabletServer): Promise<void> {
     server.kill();
-    await declareDead(this.storage.records, this.runtime, ({ id }) => id === server.context.self.id);
-    await this.servers[0]?.context.peers.announceChange();
+    await declareDead(this.storage.records, this.runtime, ({ id }) => id === server.id);
+    await this.servers[0]?.announceChange();
   }
 
   connect({

@@ -6,7 +6,7 @@ import { allFinished } from '../../lib/data/runtime/concurrency.ts';
 import { systemRuntime } from '../../lib/data/runtime/system.ts';
 import type { Properties } from '../../lib/data/settings/settings.ts';
 import { openLocalStorage } from '../../lib/storage/local/index.ts';
-import { initializeInstance } from '../../tserver-fargate/initialize.ts';
+import { initializeInstance } from '../../tserver-fargate/setup/initialize.ts';
 import { DataFolder } from '../local/data-folder.ts';
 import { Dispatcher } from '../local/dispatcher.ts';
 import { type Claim, claimFolder } from '../local/folder-claim.ts';

@@ -1,8 +1,8 @@
 import { messageOf } from '../../lib/data/errors.ts';
 import { CatalogCache } from '../../lib/metadata/catalog-cache.ts';
-import { ERRANDS } from '../../lib/metadata/errands.ts';
 import { recordGcRun } from '../../lib/metadata/gc-runs.ts';
 import { leaseRef } from '../../lib/metadata/leases.ts';
+import { LONG_CALLS } from '../../lib/metadata/long-calls.ts';
 import { OUTCOMES } from '../../lib/metadata/operations.ts';
 import { MetadataStore } from '../../lib/metadata/store.ts';
 import type { JobContext } from '../job.ts';
@@ -40,7 +40,7 @@ async function forgetOutcomes(store: MetadataStore): Promise<void> {
   for await (const { ref, value } of store.scan(OUTCOMES)) {
     if (store.runtime.clock.wallMs() - value.endedMs > KEEP_OUTCOMES_MS) await store.remove(ref);
   }
-  for await (const { ref, value } of store.scan(ERRANDS)) {
+  for await (const { ref, value } of store.scan(LONG_CALLS)) {
     if (store.runtime.clock.wallMs() - value.changedMs <= KEEP_OUTCOMES_MS) continue;
     if (value.outcome !== undefined || (await store.get(leaseRef(value.serverId))) === undefined)
       await store.remove(ref);

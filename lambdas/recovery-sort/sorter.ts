@@ -4,7 +4,7 @@ import { allFinished, Limiter } from '../../lib/data/runtime/concurrency.ts';
 import { uniqueId } from '../../lib/data/runtime/runtime.ts';
 import { retry } from '../../lib/data/runtime/waiting.ts';
 import { seal, unseal } from '../../lib/metadata/envelope.ts';
-import { type LogRecord, logPrefix, logRef } from '../../lib/metadata/logs.ts';
+import { type LogState, logPrefix, logRef } from '../../lib/metadata/logs.ts';
 import type { MetadataStore } from '../../lib/metadata/store.ts';
 import type { ObjectInfo } from '../../lib/storage/ports.ts';
 import { type LogPage, readLog } from '../../lib/wal/reader.ts';
@@ -13,7 +13,7 @@ import { type CountedWrite, encodeRun } from '../../lib/wal/sorted-run.ts';
 import type { JobContext } from '../job.ts';
 import { CounterSet } from './counter-set.ts';
 
-type ClosedLog = Extract<LogRecord, { state: 'closed' }>;
+type ClosedLog = Extract<LogState, { state: 'closed' }>;
 
 const SAVE_FOR_MS = 20_000;
 /** The master starts another sorter if it sees no progress, and they would share the shards' few reads a second. */
@@ -142,7 +142,7 @@ export class LogSorter {
     });
   }
 
-  private replace(next: LogRecord): Promise<void> {
+  private replace(next: LogState): Promise<void> {
     const ref = logRef(this.log.id);
     return this.store.transact(
       async (tx) => {

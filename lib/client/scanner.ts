@@ -68,11 +68,11 @@ function readingOf(request: Params<'scan'>, options: Pacing): Reading {
 
 const asItIs: Recut = (batches) => batches;
 
-async function* inTurn<T>(items: Iterable<T>, read: (item: T) => Batches): Batches {
+async function* oneAfterAnother<T>(items: Iterable<T>, read: (item: T) => Batches): Batches {
   for (const item of items) yield* read(item);
 }
 
-/** Turns scans into series of page requests. */
+/** YieldQueue scans into series of page requests. */
 export class Scanner {
   constructor(
     private readonly session: Session,
@@ -126,7 +126,7 @@ export class Scanner {
   private requests(reading: Reading, ranges: RangeList): Batches {
     // Lookups are the commonest scans, and a generator around another would slow them.
     if (ranges.length === 1) return this.pages(reading, ranges);
-    return inTurn(inRequests(ranges), (some) => this.pages(reading, some));
+    return oneAfterAnother(inRequests(ranges), (some) => this.pages(reading, some));
   }
 
   /** One attempt. A batch scan's first requests all go by the name, and any that met another table is sent again. */

@@ -3,6 +3,7 @@ import { type Runtime, uniqueId } from '../data/runtime/runtime.ts';
 import { abortable, retry } from '../data/runtime/waiting.ts';
 import { type Channel, type Credentials, callOn, type Dialer, formatCredentials } from '../rpc/channel.ts';
 import type { MethodName, Params, Result } from '../rpc/methods.ts';
+import { ATTEMPT_MS } from '../rpc/time-limits.ts';
 import { RecentTableIds } from './recent-table-ids.ts';
 
 export interface CallOptions {
@@ -33,8 +34,6 @@ export interface SessionOptions {
 export type ChangeMethod = { [M in MethodName]: 'requestId' extends keyof Params<M> ? M : never }[MethodName];
 export type ChangeParams<M extends ChangeMethod> = Omit<Params<M>, 'requestId'>;
 
-/** A server answers within ten seconds, if only to say "try again". */
-const ATTEMPT_MS = 12_000;
 const SLOWEST_BYTES_PER_MS = 256;
 const AVOID_SERVER_MS = 10_000;
 

@@ -117,3 +117,12 @@ export function tabletName(tableId: string, { after, through }: RowSpan): string
     row === undefined ? '<' : `;${printable(row).replace(/[;<]/g, '\\$&')}`;
   return `${tableId}${bound(through)}${bound(after)}`;
 }
+
+/** Of entries that all lie in `from`, those that lie in `to`. */
+export function entriesWithin(entries: EntryBatch, from: readonly RowSpan[], to: readonly RowSpan[]): EntryBatch {
+  return sameSpans(from, to) ? entries : entriesIn(to, entries);
+}
+
+export function sameSpans(a: readonly RowSpan[], b: readonly RowSpan[]): boolean {
+  return a.length === b.length && a.every((span, i) => sameSpan(span, b[i]));
+}

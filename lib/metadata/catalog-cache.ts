@@ -8,6 +8,7 @@ import type { MetadataStore, Transaction } from './store.ts';
 
 const REMEMBERED_REQUESTS = 100;
 const REMEMBERED_NAMES = 1000;
+/** For the server's own changes. A user's is tried until its call's deadline. */
 const CHANGE_FOR_MS = 8000;
 
 /** The two moments, by this server's clock, between which a table was renamed or deleted. */
@@ -59,6 +60,7 @@ export class CatalogCache {
   async change(
     requestId: string | undefined,
     body: (tx: Transaction, catalog: Catalog) => Promise<void>,
+    forMs: number = CHANGE_FOR_MS,
   ): Promise<void> {
     await this.store.transact(
       async (tx) => {
@@ -72,7 +74,7 @@ export class CatalogCache {
           recentRequests: instance.recentRequests.concat(requestId ?? []).slice(-REMEMBERED_REQUESTS),
         });
       },
-      { forMs: CHANGE_FOR_MS },
+      { forMs },
     );
     await this.refresh();
   }

@@ -24,7 +24,7 @@ export interface SortProgress {
 }
 
 /** A log has the id of its server. This record owns every object under `logPrefix(id)`. */
-export type LogRecord = { readonly id: string } & (
+export type LogState = { readonly id: string } & (
   | { readonly state: 'open' }
   /** Its server is dead. `loss` says why the last attempt to sort it failed. */
   | {
@@ -39,10 +39,10 @@ export type LogRecord = { readonly id: string } & (
   | { readonly state: 'sorted'; readonly runs: readonly ObjectInfo[]; readonly lastCounter: number }
 );
 
-export const LOGS: Partition<LogRecord> = { partition: 'logs' };
+export const LOGS: Partition<LogState> = { partition: 'logs' };
 export const LOG_PREFIX = 'logs/';
 
-export function logRef(id: string): Ref<LogRecord> {
+export function logRef(id: string): Ref<LogState> {
   return named(LOGS, id);
 }
 

@@ -1,8 +1,9 @@
 import { CumuloError } from '../data/errors.ts';
 import { intersectSpans, type RowSpan } from '../data/row-span.ts';
+import { mapLimited } from '../data/runtime/concurrency.ts';
 import { activeSpan } from '../data/runtime/tracing.ts';
 import type { IteratorSetting } from '../data/settings/iterator-setting.ts';
-import type { ImportManifest } from './imports.ts';
+import type { ImportManifest, ImportMark } from './imports.ts';
 import type { Manifest } from './manifests.ts';
 import type { SnapshotManifest } from './snapshots.ts';
 import { type MetadataStore, named, type Partition, type Ref, type Transaction } from './store.ts';
@@ -172,4 +173,11 @@ export function blockerOf(
       [work, other.work].some(({ kind }) => EXCLUSIVE.includes(kind)) &&
       intersectSpans(scope, other.scope) !== undefined,
   );
+}
+
+/** The marks of the imports that are still running. Once an import has ended, nothing attaches its files. */
+export async function marksInUse(store: MetadataStore, marks: readonly ImportMark[] = []): Promise<ImportMark[]> {
+  const ids = [...new Set(marks.map(({ operation }) => operation))];
+  const running = await mapLimited(ids, 8, (id) => store.get(operationRef(id)));
+  return marks.filter(({ operation }) => running.some((each) => each?.id === operation));
 }

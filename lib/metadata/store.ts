@@ -37,6 +37,11 @@ export class MetadataStore {
     private readonly signal?: AbortSignal,
   ) {}
 
+  /** The same records, for work that should start nothing more once this signal aborts. */
+  until(signal: AbortSignal): MetadataStore {
+    return new MetadataStore(this.records, this.runtime, signal);
+  }
+
   async read<T>(ref: Ref<T>): Promise<Versioned<T> | undefined> {
     const record = await this.reading(() => this.records.get(keyOf(ref)));
     return record && decode<T>(record);

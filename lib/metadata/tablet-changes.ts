@@ -1,6 +1,7 @@
 import { concatBytes, toBytes, toLatin1 } from '../data/bytes.ts';
 import { sumOf } from '../data/collections.ts';
-import { compareSpanEnds, type RowSpan, sameSpan } from '../data/row-span.ts';
+import { invariant } from '../data/errors.ts';
+import { compareSpanEnds, compareSpanStarts, intersectSpans, type RowSpan, sameSpan } from '../data/row-span.ts';
 import { allFinished } from '../data/runtime/concurrency.ts';
 import { PORT_LIMITS } from '../storage/ports.ts';
 import { type FileLists, overflows } from './file-lists.ts';
@@ -35,6 +36,7 @@ export async function replaceTablets(
   after: readonly TabletRecord[],
 ): Promise<void> {
   const opened = await allFinished(before.map((tablet) => lists.open(tablet)));
+  for (const tablet of after) checkSound(tablet, before);
   const stored = await allFinished(after.map((tablet) => lists.prepare(tablet)));
   for (const { tableId, rows } of before) tx.delete(tabletRef(tableId, rows));
   for (const tablet of stored) tx.put(tabletRef(tablet.tableId, tablet.rows), tablet);
@@ -52,6 +54,19 @@ export async function replaceTablets(
       tablet.logs.filter(({ id }) => !alreadyNamed(tablet, id)).map(({ id }) => claimLog(tx, id, tablet)),
     ),
   ]);
+}
+
+function checkSound({ tableId, rows, files, owner, logs, time }: TabletRecord, before: readonly StoredTablet[]): void {
+  invariant(intersectSpans(rows, rows), 'a tablet has rows');
+  invariant(
+    files.every((file) => compareSpanStarts(file.rows, rows) >= 0 && compareSpanEnds(file.rows, rows) <= 0),
+    'a tablet refers only to its own rows of a file',
+  );
+  invariant(owner === undefined || logs.at(-1)?.id === owner.id, "a hosted tablet names its owner's log last");
+  invariant(
+    before.every((old) => old.tableId !== tableId || !intersectSpans(old.rows, rows) || old.time.last <= time.last),
+    "a tablet's clock never goes back",
+  );
 }
 
 /** Whether `replaceTablets` would stay within the limit of a commit. */

@@ -57,6 +57,8 @@ export interface Call {
   readonly onBehalfOf?: Identity;
   /** The address that the user called from. A carrier sets it, and only a peer may pass it on. */
   readonly client?: string;
+  /** How long the caller will wait. Over plain HTTP it is not sent, and the server takes its usual time. */
+  readonly withinMs?: number;
   /** The span that the call belongs to, as in the W3C header. */
   readonly traceparent?: string;
 }
@@ -106,7 +108,17 @@ export function callOn<M extends MethodName>(
   { onBehalfOf, client }: Pick<Call, 'onBehalfOf' | 'client'> = {},
 ): Promise<Result<M>> {
   const send = (sent: object): Promise<unknown> =>
-    channel.send({ method, params: sent, onBehalfOf, client, traceparent: activeSpan()?.traceparent }, timeoutMs);
+    channel.send(
+      {
+        method,
+        params: sent,
+        onBehalfOf,
+        client,
+        withinMs: Math.ceil(timeoutMs),
+        traceparent: activeSpan()?.traceparent,
+      },
+      timeoutMs,
+    );
   const sendToAnyRelease = (): Promise<unknown> => send(params).catch((error) => send(forFirstRelease(params, error)));
   return traced(`call ${method}`, sendToAnyRelease) as Promise<Result<M>>;
 }

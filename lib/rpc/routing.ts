@@ -6,7 +6,7 @@ export interface Part<T> {
   readonly mutations: EntryBatch;
 }
 
-export type Partition<T> = { readonly parts: Part<T>[] } | { readonly unplacedRow: Uint8Array };
+export type Routing<T> = { readonly parts: Part<T>[] } | { readonly unplacedRow: Uint8Array };
 
 /**
  * Divides mutations among the places that hold their rows, keeping their order and copying no data.
@@ -15,7 +15,7 @@ export type Partition<T> = { readonly parts: Part<T>[] } | { readonly unplacedRo
 export function partitionByRow<T extends { readonly rows: RowSpan }>(
   mutations: EntryBatch,
   places: readonly T[],
-): Partition<T> {
+): Routing<T> {
   const members = new Map<number, number[]>();
   for (let entry = 0; entry < mutations.count; entry++) {
     const found = findByRow(places, mutations.bytes, mutations.start(entry, ROW), mutations.end(entry, ROW));

@@ -104,7 +104,7 @@ export interface LogPlace {
   readonly position: string;
 }
 
-export interface LogRecord {
+export interface StreamEntry {
   readonly position: string;
   readonly data: Uint8Array;
 }
@@ -124,7 +124,7 @@ export interface LogStream {
    * Pages of records from a position, or from the oldest one kept. An empty page means nothing. The pages end only
    * when a closed shard has been read whole; on an open one the adapter paces them, and the caller stops.
    */
-  read(shard: string, from: string | undefined): AsyncIterable<readonly LogRecord[]>;
+  read(shard: string, from: string | undefined): AsyncIterable<readonly StreamEntry[]>;
   /** Says that nothing is needed from before the earliest of these positions. An adapter may ignore it. */
   trim(shard: string, needed: readonly string[]): Promise<void>;
 }

@@ -20,7 +20,7 @@ const MARK_IDLE_SHARD_MS = 60_000;
 /** A log writer's view of the stream: which shard to use next, and how far each has come. */
 export class ShardSet {
   private open: string[] = [];
-  private turn = 0;
+  private latestUsed = 0;
   /** By shard: when the bytes sent so far will have been paid for. */
   private readonly busyUntilMs = new Map<string, number>();
   private readonly latest = new Map<string, { readonly position: string; readonly atMs: number }>();
@@ -56,8 +56,8 @@ export class ShardSet {
   }
 
   next(): string {
-    this.turn = (this.turn + 1) % this.open.length;
-    return this.open[this.turn];
+    this.latestUsed = (this.latestUsed + 1) % this.open.length;
+    return this.open[this.latestUsed];
   }
 
   /** A shard that can take this many bytes now, if there is one. */

@@ -1,8 +1,8 @@
 import { CumuloError, hasCode, messageOf } from '../data/errors.ts';
 import { KiB, MiB } from '../data/limits.ts';
 import type { Runtime } from '../data/runtime/runtime.ts';
-import { Turns } from '../data/runtime/turns.ts';
 import { abortError, type Deferred, deferred, retry } from '../data/runtime/waiting.ts';
+import type { YieldQueue } from '../data/runtime/yield-queue.ts';
 import type { LogCheckpoint } from '../metadata/logs.ts';
 import { PORT_LIMITS, type Storage } from '../storage/ports.ts';
 import { encodeRecord, type LoggedWrite, spillName, toGroup, writeBytes } from './record.ts';
@@ -12,8 +12,6 @@ const MAX_IN_FLIGHT = 8;
 const GROUP_BYTES = 8 * MiB;
 /** A record this small costs a shard about as much as a pointer would. */
 const NEVER_SPILL_BYTES = 4 * KiB;
-/** About a millisecond's work to check, or to apply. */
-const LONG_STEP_BYTES = 128 * KiB;
 
 interface Pending {
   readonly write: LoggedWrite;
@@ -32,6 +30,7 @@ export interface LogWriterOptions {
   readonly id: string;
   readonly storage: Storage;
   readonly runtime: Runtime;
+  readonly yields: YieldQueue;
   /** Writes are refused while more than this is not yet durable. */
   readonly maxBacklogBytes: number;
   /** Whether the server's lease is good at this moment. */
@@ -53,7 +52,6 @@ export class LogWriter {
   /** All that was ever appended. */
   totalBytes = 0;
   private readonly shards: ShardSet;
-  private readonly turns: Turns;
   private readonly queue: Pending[] = [];
   private readonly inFlight: InFlight[] = [];
   private backlogBytes = 0;
@@ -67,7 +65,6 @@ export class LogWriter {
 
   private constructor(private readonly options: LogWriterOptions) {
     this.shards = new ShardSet(options.storage.log, options.runtime.clock, options.id);
-    this.turns = new Turns(options.runtime.clock);
     options.signal.addEventListener('abort', () => this.failWaiters(abortError(options.signal)));
   }
 
@@ -81,11 +78,6 @@ export class LogWriter {
 
   get id(): string {
     return this.options.id;
-  }
-
-  /** What to wait for before working on writes of this size, if anything. */
-  turnFor(bytes: number): Promise<void> | undefined {
-    return bytes < LONG_STEP_BYTES ? undefined : this.turns.next();
   }
 
   /** Throws if the log cannot take a write now. */
@@ -148,7 +140,7 @@ export class LogWriter {
       };
       this.inFlight.push(record);
       this.store(record)
-        .then(() => this.turnFor(bytes))
+        .then(() => this.options.yields.before(bytes))
         .then(() => this.applyDurable(record))
         .catch(this.options.onBroken);
     }

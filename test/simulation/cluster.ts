@@ -7,12 +7,12 @@ import { MetadataStore } from '../../lib/metadata/store.ts';
 import { loadCodec } from '../../lib/rfile/codecs.ts';
 import { createMemoryStorage } from '../../lib/storage/memory/index.ts';
 import type { JobName, Storage } from '../../lib/storage/ports.ts';
-import { initializeInstance } from '../../tserver-fargate/initialize.ts';
+import { rewrite } from '../../tserver-fargate/files/rewrite/rewrite.ts';
+import type { Rewriter } from '../../tserver-fargate/files/rewrite/task.ts';
 import { standInFactory } from '../../tserver-fargate/memtable/load.ts';
-import { rewrite } from '../../tserver-fargate/rewrite/rewrite.ts';
-import type { Rewriter } from '../../tserver-fargate/rewrite/task.ts';
 import { throwawayPasswords } from '../../tserver-fargate/security/passwords.ts';
 import { TabletServer } from '../../tserver-fargate/server.ts';
+import { initializeInstance } from '../../tserver-fargate/setup/initialize.ts';
 import { FRONT_URL, Network } from './network.ts';
 import { type PortFaults, storageFor } from './ports.ts';
 import { Process, type World } from './world.ts';
@@ -103,7 +103,7 @@ export class SimulatedCluster {
         rewriter: this.options.rewriter ?? { rewrite },
         passwords: throwawayPasswords(runtime.random),
       });
-      world.note(`${process.name} starts as ${entry.server.context.self.id} at ${url}`);
+      world.note(`${process.name} starts as ${entry.server.id} at ${url}`);
       network.listen(url, process, entry.server.endpoint);
       void entry.server.ended.then(() => this.kill(entry));
       await entry.server.join();
@@ -124,7 +124,7 @@ export class SimulatedCluster {
 
   async master() {
     const master = await this.store.get(MASTER);
-    return [...this.servers].find(({ server }) => server?.context.self.id === master?.id);
+    return [...this.servers].find(({ server }) => server?.id === master?.id);
   }
 
   startJob(name: JobName, input: Readonly<Record<string, string>>) {

@@ -5,9 +5,9 @@ import { Session } from '../../lib/client/session.ts';
 import { BoundedSource } from '../../lib/iterators/system/bounded.ts';
 import { seal, unseal } from '../../lib/metadata/envelope.ts';
 import type { StoredRecord } from '../../lib/storage/ports.ts';
-import { Lease } from '../../tserver-fargate/lease.ts';
-import { rewrite } from '../../tserver-fargate/rewrite/rewrite.ts';
-import { Receipts } from '../../tserver-fargate/tablet/receipts.ts';
+import { Receipts } from '../../lib/wal/receipts.ts';
+import { Lease } from '../../tserver-fargate/cluster/lease.ts';
+import { rewrite } from '../../tserver-fargate/files/rewrite/rewrite.ts';
 import type { ClusterOptions } from './cluster.ts';
 
 export interface PlantedBug {

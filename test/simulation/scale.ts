@@ -74,7 +74,7 @@ export function measureScale(servers: number, tabletsPerServer: number) {
   const tablets = servers * tabletsPerServer;
   const settled = async () => {
     for (;;) {
-      const counts = [...cluster.servers].map(({ server }) => server.context.tablets.of('1').length);
+      const counts = [...cluster.servers].map(({ server }) => server.parts.tablets.of('1').length);
       if (sumOf(counts, (count) => count) === tablets && Math.max(...counts) - Math.min(...counts) <= 1) return;
       await world.sleep(250);
     }

@@ -74,7 +74,7 @@ export class Scenario {
   async owner() {
     const find = async () => {
       const [{ owner }] = await this.tablets();
-      return [...this.cluster.servers].find(({ server }) => server && server.context.self.id === owner?.id);
+      return [...this.cluster.servers].find(({ server }) => server && server.id === owner?.id);
     };
     await this.until(find);
     return find();

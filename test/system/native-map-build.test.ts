@@ -4,8 +4,8 @@ import { tmpdir } from 'node:os';
 import { basename, dirname, join } from 'node:path';
 import { afterEach, beforeEach, describe, expect, test, vi } from 'vitest';
 import { SILENT } from '../../lib/data/runtime/runtime.ts';
-import { ensureAddon } from '../../tserver-fargate/memtable/compile.ts';
 import { loadMemtableFactory, standInFactory } from '../../tserver-fargate/memtable/load.ts';
+import { ensureAddon } from '../../tserver-fargate/native/compile.ts';
 import { addonPath } from '../unit/memtable/addon-under-test.ts';
 
 const NO_COMPILER = 'no-such-compiler';
@@ -16,7 +16,7 @@ let options: { native: boolean; sourceFolder: string; outputFolders: string[] };
 beforeEach(() => {
   folder = mkdtempSync(join(tmpdir(), 'cumulo addon '));
   options = { native: true, sourceFolder: join(folder, 'native'), outputFolders: [join(folder, 'build')] };
-  cpSync('tserver-fargate/memtable/native', options.sourceFolder, { recursive: true });
+  cpSync('tserver-fargate/native/src', options.sourceFolder, { recursive: true });
 });
 
 afterEach(() => {
@@ -97,7 +97,7 @@ describe.skipIf(addonPath === undefined)('with a compiler', () => {
     const script = `
       import { BatchBuilder } from './dist/lib/data/batch-builder.js';
       import { Range } from './dist/lib/data/range.js';
-      import { nativeFactory, openAddon } from './dist/tserver-fargate/memtable/native-map.js';
+      import { nativeFactory, openAddon } from './dist/tserver-fargate/native/src-map.js';
       const factory = nativeFactory(openAddon(process.argv[1]));
       const builder = new BatchBuilder();
       for (const row of ['a', 'b', 'c']) builder.add(row, '', '', '', row === 'c' ? new Uint8Array(2 ** 25) : row, 0n, 0);
@@ -111,7 +111,7 @@ describe.skipIf(addonPath === undefined)('with a compiler', () => {
       const full = codeOf(() => { for (; inserts < 20; inserts++) memtable.insert(batch); });
       spare.free();
       const later = codeOf(() => memtable.insert(batch.slice(0, 1)));
-      const snapshot = memtable.snapshot();
+      const snapshot = memtable.source();
       snapshot.seek(Range.exact('a'));
       const { count } = await snapshot.next();
       memtable.free();

@@ -3,7 +3,7 @@ import { existsSync, readFileSync } from 'node:fs';
 import { isAbsolute } from 'node:path';
 import { promisify } from 'node:util';
 import { expect, test } from 'vitest';
-import { compilerCommand, ensureAddon } from '../../tserver-fargate/memtable/compile.ts';
+import { compilerCommand, ensureAddon } from '../../tserver-fargate/native/compile.ts';
 
 const FLAGS = ['-O1', '-g', '-fsanitize=address,undefined', '-fno-sanitize-recover=all', '-DCUMULO_SANITIZE'];
 

@@ -1,30 +1,43 @@
 import { createHash } from 'node:crypto';
 import { CumuloError, hasCode, isRetryable } from '../../lib/data/errors.ts';
+import { Deadline } from '../../lib/data/runtime/deadline.ts';
 import { uniqueId } from '../../lib/data/runtime/runtime.ts';
-import { checkAborted, sleep, within } from '../../lib/data/runtime/waiting.ts';
+import { checkAborted, sleep } from '../../lib/data/runtime/waiting.ts';
 import type { Catalog } from '../../lib/metadata/catalog.ts';
+import type { CatalogCache } from '../../lib/metadata/catalog-cache.ts';
 import type { Call, Credentials, Endpoint } from '../../lib/rpc/channel.ts';
 import { checkMethodName, type Params, parseParams, type Result } from '../../lib/rpc/methods.ts';
-import type { ServerContext } from '../context.ts';
-import { FailureLog } from '../diagnostics/failures.ts';
+import { timeToAnswerMs } from '../../lib/rpc/time-limits.ts';
+import type { Lease } from '../cluster/lease.ts';
+import type { ServerLife } from '../cluster/life.ts';
+import type { Peers } from '../cluster/peers.ts';
 import { authorize, isPeerMethod, type PeerMethod, permissionDenied, type UserMethod } from '../security/access.ts';
 import { AuditLog } from '../security/audit.ts';
 import type { Authenticator, Login } from '../security/authenticator.ts';
+import type { FailureDeps } from './failures.ts';
+import { FailureLog } from './failures.ts';
 import type { Handlers, Request } from './handler.ts';
 import { type HadName, withCurrentName } from './table-names.ts';
 
-export type PeerHandlers = { readonly [M in PeerMethod]: (params: Params<M>) => Result<M> | Promise<Result<M>> };
+export type PeerHandlers = {
+  readonly [M in PeerMethod]: (params: Params<M>, deadline: Deadline) => Result<M> | Promise<Result<M>>;
+};
 
-/** Well within API Gateway's 29 s. Work that takes longer goes on, and the caller's retry finds it. */
-const ANSWER_WITHIN_MS = 10_000;
 /** No call is authorized against a catalog older than this many polls. */
 const MAX_CATALOG_AGE_POLLS = 4;
-/** By how much another server's clock may run slower than ours. */
+/** By how much one machine's clock may run faster than another's. */
 const CLOCK_DRIFT = 1.1;
 
 /** A call's parameters as far as they are known: not at all, as they were given, or with the true name of their table. */
 interface Audited {
   params?: unknown;
+}
+
+interface EndpointDeps extends FailureDeps, Omit<ServerLife, 'self'> {
+  readonly catalogCache: CatalogCache;
+  readonly peers: Peers;
+  readonly lease: Lease;
+  readonly authenticator: Authenticator;
 }
 
 /** Where every call to a server arrives: login, validation, authorization, and then its handler. */
@@ -33,19 +46,19 @@ export class ServerEndpoint implements Endpoint {
   private readonly failures: FailureLog;
 
   constructor(
-    private readonly context: ServerContext,
-    private readonly authenticator: Authenticator,
+    private readonly deps: EndpointDeps,
     private readonly handlers: Handlers<UserMethod>,
     private readonly peerHandlers: PeerHandlers,
   ) {
-    this.audit = new AuditLog(context.runtime);
-    this.failures = new FailureLog(context);
+    this.audit = new AuditLog(deps.runtime);
+    this.failures = new FailureLog(deps);
   }
 
   async login(credentials: Credentials): Promise<(call: Call) => Promise<unknown>> {
-    checkAborted(this.context.signal);
+    checkAborted(this.deps.signal);
     if ('peerToken' in credentials) {
-      if (this.authenticator.isPeer(credentials.peerToken)) return (call) => this.inTime(call, this.fromPeer(call));
+      if (this.deps.authenticator.isPeer(credentials.peerToken))
+        return (call) => this.inTime(call, (deadline) => this.fromPeer(call, deadline));
       this.audit.loginRefused({ peer: true });
       throw new CumuloError(
         'BAD_CREDENTIALS',
@@ -53,15 +66,15 @@ export class ServerEndpoint implements Endpoint {
       );
     }
 
-    const { runtime, catalog } = this.context;
+    const { runtime, catalogCache } = this.deps;
     const by = 'token' in credentials ? 'token' : 'password';
     try {
-      const login = await this.authenticator.login(credentials, runtime.clock);
+      const login = await this.deps.authenticator.login(credentials, runtime.clock);
       this.audit.login(login.name, by);
-      return (call) => this.inTime(call, this.fromUser(call, login, false));
+      return (call) => this.inTime(call, (deadline) => this.fromUser(call, login, false, deadline));
     } catch (error) {
       const user =
-        'user' in credentials && catalog.current.users.has(credentials.user) ? credentials.user : '(unknown)';
+        'user' in credentials && catalogCache.current.users.has(credentials.user) ? credentials.user : '(unknown)';
       if (hasCode(error, 'BAD_CREDENTIALS')) {
         this.audit.loginRefused({ user, by, ...(by === 'token' && { reason: error.message }) });
       }
@@ -71,39 +84,45 @@ export class ServerEndpoint implements Endpoint {
 
   /** For the server's own work, which it does under that user's permissions. */
   callAs(user: string, call: Call): Promise<unknown> {
-    return this.inTime(call, this.fromUser(call, this.authenticator.forwarded({ name: user }), false));
+    return this.inTime(call, async (deadline) =>
+      this.fromUser(call, this.deps.authenticator.forwarded({ name: user }), false, deadline),
+    );
   }
 
-  private inTime({ method }: Call, work: Promise<unknown>): Promise<unknown> {
-    const late = (): Error => new CumuloError('BUSY', `${method} is taking more than ${ANSWER_WITHIN_MS / 1000} s`);
-    return within(this.context.runtime.clock, ANSWER_WITHIN_MS, work, late);
+  private inTime({ method, withinMs }: Call, work: (deadline: Deadline) => Promise<unknown>): Promise<unknown> {
+    return Deadline.after(this.deps.runtime.clock, timeToAnswerMs(withinMs), method, work);
   }
 
-  private async fromPeer(call: Call): Promise<unknown> {
+  private async fromPeer(call: Call, deadline: Deadline): Promise<unknown> {
     const { method, onBehalfOf } = call;
     checkMethodName(method);
-    checkAborted(this.context.signal);
-    if (isPeerMethod(method)) return this.callPeerHandler(method, call.params);
-    return this.fromUser(call, this.authenticator.forwarded(onBehalfOf ?? { name: '' }), true);
+    checkAborted(this.deps.signal);
+    if (isPeerMethod(method)) return this.callPeerHandler(method, call.params, deadline);
+    return this.fromUser(call, this.deps.authenticator.forwarded(onBehalfOf ?? { name: '' }), true, deadline);
   }
 
-  private callPeerHandler<M extends PeerMethod>(method: M, params: unknown): Result<M> | Promise<Result<M>> {
-    return this.peerHandlers[method](parseParams(method, params));
+  private callPeerHandler<M extends PeerMethod>(
+    method: M,
+    params: unknown,
+    deadline: Deadline,
+  ): Result<M> | Promise<Result<M>> {
+    return this.peerHandlers[method](parseParams(method, params), deadline);
   }
 
   private async fromUser(
     { method, params: given, client = '' }: Call,
     login: Login,
     forwarded: boolean,
+    deadline: Deadline,
   ): Promise<unknown> {
     checkMethodName(method);
-    checkAborted(this.context.signal);
+    checkAborted(this.deps.signal);
     const audited: Audited = {};
     try {
       if (isPeerMethod(method)) throw permissionDenied(login.name);
       const params = parseParams(method, given);
       audited.params = params;
-      const result = await this.carryOut(method, params, login, { forwarded, client }, audited);
+      const result = await this.carryOut(method, params, login, { forwarded, client, deadline }, audited);
       this.audit.succeeded(login.name, method, audited.params);
       return result;
     } catch (error) {
@@ -116,10 +135,10 @@ export class ServerEndpoint implements Endpoint {
     method: M,
     given: Params<M>,
     login: Login,
-    origin: Pick<Request, 'forwarded' | 'client'>,
+    origin: Pick<Request, 'forwarded' | 'client' | 'deadline'>,
     audited: Audited,
   ): Promise<Result<M>> {
-    const { catalog: cache, peers, runtime, lease, signal } = this.context;
+    const { catalogCache, peers, runtime, lease, signal } = this.deps;
     const admit = async (catalog: Catalog, id?: string): Promise<[Params<M>, Request]> => {
       const user = await login.callerIn(catalog);
       const params = withCurrentName(given, catalog, this.hadName);
@@ -131,9 +150,13 @@ export class ServerEndpoint implements Endpoint {
 
     if (typeof handler !== 'function') {
       // A repeat of a change that was made is not authorized again, but it needs a login that still holds.
-      await login.callerIn(cache.current);
+      await login.callerIn(catalogCache.current);
       const id = this.requestId(method, login, given);
-      await cache.change(id, async (tx, catalog) => handler.change(tx, ...(await admit(catalog, id))));
+      await catalogCache.change(
+        id,
+        async (tx, catalog) => handler.change(tx, ...(await admit(catalog, id))),
+        origin.deadline.remainingMs,
+      );
       const outdatedByMs = runtime.clock.monotonicMs() + this.maxCatalogAgeMs * CLOCK_DRIFT;
       if (!(await peers.announceChange()) && handler.freesName)
         await sleep(runtime.clock, outdatedByMs - runtime.clock.monotonicMs(), signal);
@@ -141,20 +164,22 @@ export class ServerEndpoint implements Endpoint {
     }
 
     // A server without a lease is told of no changes.
-    if (runtime.clock.monotonicMs() - cache.checkedMs > this.maxCatalogAgeMs || !lease.isGood) await cache.refresh();
+    if (runtime.clock.monotonicMs() - catalogCache.checkedMs > this.maxCatalogAgeMs || !lease.isGood)
+      await catalogCache.refresh();
     let admitted: [Params<M>, Request];
     try {
-      admitted = await admit(cache.current);
+      admitted = await admit(catalogCache.current);
     } catch (error) {
       if (isRetryable(error)) throw error;
       // Only the latest catalog may refuse: the table or the right may be new.
-      admitted = await admit(await cache.refresh());
+      admitted = await admit(await catalogCache.refresh());
     }
+    origin.deadline.check();
     return handler(...admitted);
   }
 
   private get maxCatalogAgeMs(): number {
-    return MAX_CATALOG_AGE_POLLS * this.context.pollMs;
+    return MAX_CATALOG_AGE_POLLS * this.deps.pollMs;
   }
 
   /**
@@ -162,15 +187,17 @@ export class ServerEndpoint implements Endpoint {
    * grown too old to use. Up to the earlier of those moments, the table counts as having had its name.
    */
   private readonly hadName: HadName = (tableId, name, withinMs) => {
-    const { catalog, runtime, lease } = this.context;
-    const lost = catalog.lostName(tableId, name);
+    const { catalogCache, runtime, lease } = this.deps;
+    const lost = catalogCache.lostName(tableId, name);
     if (lost === undefined || !lease.isGood) return false;
-    return runtime.clock.monotonicMs() - Math.min(lost.noticedMs, lost.lastHeldMs + this.maxCatalogAgeMs) < withinMs;
+    const agoMs = runtime.clock.monotonicMs() - Math.min(lost.noticedMs, lost.lastHeldMs + this.maxCatalogAgeMs);
+    // The caller measured `withinMs` by its own clock.
+    return agoMs * CLOCK_DRIFT < withinMs;
   };
 
   /** Bound to the user and the method, so that nobody can pass a request off as a repeat of someone else's. */
   private requestId(method: UserMethod, user: Login, params: object): string {
-    const given = ('requestId' in params && params.requestId) || uniqueId(this.context.runtime.random);
+    const given = ('requestId' in params && params.requestId) || uniqueId(this.deps.runtime.random);
     return createHash('sha256').update(`${user.id} ${method} ${given}`).digest('hex').slice(0, 24);
   }
 }

@@ -1,7 +1,10 @@
+import type { Deadline } from '../../lib/data/runtime/deadline.ts';
 import type { Catalog } from '../../lib/metadata/catalog.ts';
 import { hasBegun } from '../../lib/metadata/operations.ts';
 import type { Transaction } from '../../lib/metadata/store.ts';
+import type { Call } from '../../lib/rpc/channel.ts';
 import type { MethodName, Params, Result } from '../../lib/rpc/methods.ts';
+import { PASSED_ON_SHARE } from '../../lib/rpc/time-limits.ts';
 import type { UserMethod } from '../security/access.ts';
 import type { Caller } from '../security/caller.ts';
 
@@ -13,8 +16,19 @@ export interface Request {
   readonly forwarded: boolean;
   /** The address that the user called from, or empty. */
   readonly client: string;
+  readonly deadline: Deadline;
   /** The same for every repeat of the request, and unique otherwise. */
   id(): string;
+}
+
+/** What goes with a call that is passed on to another server, which gets a share of the time that is left. */
+export function forwarding({
+  user,
+  client,
+  deadline,
+}: Request): Pick<Call, 'onBehalfOf' | 'client'> & { readonly timeoutMs: number } {
+  deadline.check();
+  return { onBehalfOf: user.identity, client, timeoutMs: deadline.shareMs(PASSED_ON_SHARE) };
 }
 
 export type Handler<M extends MethodName> = (params: Params<M>, request: Request) => Result<M> | Promise<Result<M>>;

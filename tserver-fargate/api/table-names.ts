@@ -1,6 +1,8 @@
 // A call names a table by its name, or by its id where it is part of work that began earlier.
+
 import { CumuloError } from '../../lib/data/errors.ts';
-import type { Catalog } from '../../lib/metadata/catalog.ts';
+import type { Catalog, Table } from '../../lib/metadata/catalog.ts';
+import type { CatalogCache } from '../../lib/metadata/catalog-cache.ts';
 import type { Params } from '../../lib/rpc/methods.ts';
 
 type Naming = Partial<Pick<Params<'write'>, 'table' | 'tableId' | 'assumed' | 'batch'>>;
@@ -19,4 +21,15 @@ export function withCurrentName<P extends object>(params: P, catalog: Catalog, h
   if (table !== undefined) return { ...params, table: table.name };
   const successor = catalog.tablesByName.has(name) ? '. It was deleted, and another table now has its name' : '';
   throw new CumuloError('TABLE_DOESNT_EXIST', `Table ${name} does not exist${successor}`);
+}
+
+/** Only the latest catalog may refuse: the table may just have come online. */
+export function onlineTable(catalogCache: CatalogCache, catalog: Catalog, name: string): Table | Promise<Table> {
+  const table = catalog.table(name);
+  if (table.isOnline) return table;
+  return catalogCache.refresh().then((latest) => {
+    const current = latest.tableWithId(table.id);
+    current.checkOnline();
+    return current;
+  });
 }

@@ -6,10 +6,10 @@ import { labelEvaluator } from '../../lib/data/visibility.ts';
 import type { Table } from '../../lib/metadata/catalog.ts';
 import { isBeingReshaped } from '../../lib/metadata/operations.ts';
 import type { Result } from '../../lib/rpc/methods.ts';
-import type { ServerContext } from '../context.ts';
-import { offlineTablet } from '../scan/unhosted.ts';
-import { Uploads } from '../tablet/uploads.ts';
-import { inspect } from './inspect.ts';
+import { inspect } from '../files/inspect.ts';
+import type { MetadataDeps } from '../read/metadata-source.ts';
+import { offlineRecord } from '../read/unhosted.ts';
+import type { StagingDeps } from './staging.ts';
 import { AS_IT_IS, type StagingArea } from './staging.ts';
 
 type ExportedTablet = NonNullable<Result<'bulk.export'>['tablet']>;
@@ -19,28 +19,28 @@ type ExportedTablet = NonNullable<Result<'bulk.export'>['tablet']>;
  * Accumulo reads. With `authorizations`, it fails unless they satisfy every label.
  */
 export async function exportTablet(
-  context: ServerContext,
+  deps: StagingDeps & MetadataDeps,
   staging: StagingArea,
   table: Table,
   after: Uint8Array | undefined,
   authorizations: readonly Uint8Array[] | undefined,
 ): Promise<ExportedTablet> {
   // No other can start while the table is offline, so after this its tablets stay as they are.
-  if (await isBeingReshaped(context.store, table.id))
+  if (await isBeingReshaped(deps.store, table.id))
     throw new CumuloError('BUSY', `A merge or a range delete of table ${table.name} is still running`);
-  const tablet = await offlineTablet(context, table, firstRowOf({ after }));
-  const { rows, time, files } = tablet.record;
+  const { rows, time, files } = await offlineRecord(deps, table, firstRowOf({ after }));
   if (after !== undefined && intersectSpans(rows, { through: after }))
     throw new CumuloError(
       'INVALID_ARGUMENT',
       `The tablets of ${table.name} have changed. Keep it offline during an export`,
     );
   if (files.length === 0) return { rows, time };
-  return Uploads.during(tablet, async (uploads) => {
+  const owner = { tableId: table.id, rows, signal: deps.signal, usage: deps.usage.newPart(table.id) };
+  return deps.uploader.during(owner, async (uploads) => {
     const properties = { 'table.file.compress.type': 'gz' };
     const [file] = await uploads.rewrite({ ...AS_IT_IS, memory: [], files, properties });
     if (file === undefined) return { rows, time };
-    if (authorizations !== undefined) await inspect(context, file, file.name, labelCheck(table, authorizations));
+    if (authorizations !== undefined) await inspect(deps, file, file.name, labelCheck(table, authorizations));
     return {
       rows,
       time,

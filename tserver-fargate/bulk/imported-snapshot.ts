@@ -1,14 +1,13 @@
 import { invalid } from '../../lib/data/errors.ts';
 import { compareSpanStarts, intersectSpans, sameSpan } from '../../lib/data/row-span.ts';
 import { mapLimited } from '../../lib/data/runtime/concurrency.ts';
+import type { Catalog } from '../../lib/metadata/catalog.ts';
 import { fileRef } from '../../lib/metadata/files.ts';
 import { layersOf } from '../../lib/metadata/references.ts';
+import { MOST_FILES } from '../../lib/metadata/reshaping.ts';
 import type { SnapshotManifest } from '../../lib/metadata/snapshots.ts';
-import type { Request } from '../api/handler.ts';
-import { changedProperties } from '../api/properties.ts';
-import { checkTableName } from '../api/tables.ts';
-import type { ServerContext } from '../context.ts';
-import { MOST_FILES } from '../tablet/compaction-policy.ts';
+import { changedProperties, checkTableName } from '../../lib/metadata/table-changes.ts';
+import type { StagingDeps } from './staging.ts';
 import { StagingArea } from './staging.ts';
 
 /** Flushes and imports can take a tablet a little past the limit of its layers. */
@@ -16,8 +15,9 @@ const MOST_LAYERS = MOST_FILES + 8;
 
 /** Throws unless the tables are such as this instance could have made itself. */
 export async function checkImportedSnapshot(
-  context: ServerContext,
-  { user, catalog }: Request,
+  deps: StagingDeps,
+  userId: string,
+  catalog: Catalog,
   tables: SnapshotManifest['tables'],
 ): Promise<void> {
   if (new Set(tables.map(({ name }) => name)).size < tables.length) throw invalid('The snapshot lists a table twice');
@@ -46,9 +46,9 @@ export async function checkImportedSnapshot(
     }
   }
 
-  const staging = new StagingArea(context, user.id, undefined);
+  const staging = new StagingArea(deps, userId, undefined);
   await mapLimited([...sizes], 64, async ([name, size]) => {
-    if ((await context.store.get(fileRef(name)))?.references) return;
+    if ((await deps.store.get(fileRef(name)))?.references) return;
     const staged = await staging.find(name);
     if (staged.checked === undefined || staged.size !== size)
       throw invalid(`${name} is not a checked file of ${size} bytes`);

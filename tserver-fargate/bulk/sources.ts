@@ -1,6 +1,6 @@
 import { CumuloError, invalid } from '../../lib/data/errors.ts';
+import type { CatalogCache } from '../../lib/metadata/catalog-cache.ts';
 import type { SourceBuckets } from '../../lib/storage/ports.ts';
-import type { ServerContext } from '../context.ts';
 
 export interface Source {
   readonly buckets: SourceBuckets;
@@ -8,13 +8,18 @@ export interface Source {
   readonly key: string;
 }
 
+export interface SourceDeps {
+  readonly catalogCache: CatalogCache;
+  readonly sources: SourceBuckets | undefined;
+}
+
 /** The only way from a caller's URL to a bucket: it must lie under a prefix that the administrator has allowed. */
-export function allowedSource({ catalog, sources }: ServerContext, url: string): Source {
+export function allowedSource({ catalogCache, sources }: SourceDeps, url: string): Source {
   const [, bucket, key] = /^s3:\/\/([a-z\d][a-z\d.-]*)\/(.*)$/s.exec(url) ?? [];
   // S3 takes such segments as they are, but a proxy or an emulator on the way may resolve them.
   if (bucket === undefined || key.split(/[/\\]/).some((segment) => segment === '.' || segment === '..'))
     throw invalid(`Expected s3://BUCKET/PREFIX/, not ${JSON.stringify(url)}`);
-  const allowed = catalog.current.settings
+  const allowed = catalogCache.current.settings
     .get('instance.bulk.sources')
     .split(',')
     .map((prefix) => prefix.trim())

@@ -3,26 +3,42 @@ import { CumuloError, invalid } from '../../lib/data/errors.ts';
 import { MiB } from '../../lib/data/limits.ts';
 import { ALL_ROWS } from '../../lib/data/row-span.ts';
 import { mapLimited } from '../../lib/data/runtime/concurrency.ts';
+import type { Deadline } from '../../lib/data/runtime/deadline.ts';
 import type { Table } from '../../lib/metadata/catalog.ts';
+import type { CatalogCache } from '../../lib/metadata/catalog-cache.ts';
 import { fileRef, type Staging, stagedFor } from '../../lib/metadata/files.ts';
+import type { MetadataStore } from '../../lib/metadata/store.ts';
+import { TabletClock } from '../../lib/metadata/tablet-clock.ts';
 import { FILES_PER_ASSEMBLY } from '../../lib/rpc/methods/bulk.ts';
 import type { ObjectInfo } from '../../lib/storage/ports.ts';
-import type { ServerContext } from '../context.ts';
-import { Tablet } from '../tablet/tablet.ts';
-import { type RewriteRequest, Uploads } from '../tablet/uploads.ts';
-import { inspect } from './inspect.ts';
+import type { InspectDeps } from '../files/inspect.ts';
+import { inspect } from '../files/inspect.ts';
+import type { FileOwner, RewriteRequest } from '../files/running-rewrites.ts';
+import type { Uploader } from '../files/uploader.ts';
+import type { MemoryPool } from '../memtable/pool.ts';
+import { HOLD_SHARE } from '../memtable/pool.ts';
+import type { ServerUsage } from '../metering/usage.ts';
 
 /** Where the files of a snapshot are staged, which may belong to several tables. */
 export const NO_TABLE = '_snapshots';
 const READ_BYTES = 4 * MiB;
 /** Keeps delete markers, versions and identical keys. */
 export const AS_IT_IS = {
+  reason: 'user',
   scope: 'majc',
   fullCompaction: false,
   iterators: [],
 } as const satisfies Partial<RewriteRequest>;
 
-export async function* piecesOf(
+export interface StagingDeps extends InspectDeps {
+  readonly store: MetadataStore;
+  readonly catalogCache: CatalogCache;
+  readonly memory: MemoryPool;
+  readonly uploader: Uploader;
+  readonly usage: ServerUsage;
+}
+
+export async function* readInPieces(
   size: number,
   read: (offset: number, length: number) => Promise<Uint8Array>,
 ): AsyncGenerator<Uint8Array> {
@@ -36,58 +52,54 @@ function lacksTimestamps({ index }: EntryBatch): boolean {
 /** The objects that one user puts aside for one table. What is not imported in time is garbage. */
 export class StagingArea {
   private readonly owner: Pick<Staging, 'userId' | 'tableId'>;
-  private readonly blank: Tablet;
+  private readonly fileOwner: FileOwner;
 
   constructor(
-    private readonly context: ServerContext,
+    private readonly deps: StagingDeps,
     userId: string,
     table: Table | undefined,
   ) {
     const tableId = table?.id ?? NO_TABLE;
     this.owner = { userId, tableId };
-    this.blank = new Tablet(context, {
-      tableId,
-      rows: ALL_ROWS,
-      time: { type: 'millis', last: 0n },
-      logs: [],
-      files: [],
-    });
+    this.fileOwner = { tableId, rows: ALL_ROWS, signal: deps.signal, usage: deps.usage.newPart(tableId) };
   }
 
   async find(name: string): Promise<Staging> {
-    return stagedFor(this.owner, name, await this.context.store.get(fileRef(name)));
+    return stagedFor(this.owner, name, await this.deps.store.get(fileRef(name)));
   }
 
   /** Some bytes of a file. */
   putBytes(bytes: Uint8Array): Promise<string> {
-    return Uploads.during(this.blank, async (uploads) => this.keep(await uploads.putBytes('part', bytes)));
+    return this.deps.uploader.during(this.fileOwner, async (uploads) =>
+      this.keep(await uploads.putBytes('part', bytes)),
+    );
   }
 
   /** A small file of the mutations, which may be in any order. */
-  async putMutations(mutations: EntryBatch): Promise<string> {
-    const { memory, runtime } = this.context;
+  async putMutations(mutations: EntryBatch, deadline: Deadline): Promise<string> {
+    const { memory, runtime } = this.deps;
     if (mutations.count === 0) throw invalid('A part needs at least one mutation');
-    await memory.waitForRoom();
-    const generation = memory.newGeneration({ counter: Number.POSITIVE_INFINITY, loggedBytes: 0, atMs: 0 });
+    await memory.waitForRoom(deadline.shareMs(HOLD_SHARE));
+    const memtable = memory.newMemtable({ counter: Number.POSITIVE_INFINITY, loggedBytes: 0, atMs: 0 });
     try {
-      generation.insert(this.blank.clock.stamp(mutations, runtime.clock.wallMs()));
-      return await Uploads.during(this.blank, async (uploads) => {
-        const [file] = await uploads.rewrite({ ...AS_IT_IS, memory: [generation.memtable.snapshot()], files: [] });
+      memtable.insert(new TabletClock({ type: 'millis', last: 0n }).stamp(mutations, runtime.clock.wallMs()));
+      return await this.deps.uploader.during(this.fileOwner, async (uploads) => {
+        const [file] = await uploads.rewrite({ ...AS_IT_IS, memory: [memtable.map.source()], files: [] });
         return this.keep(file, { stamped: lacksTimestamps(mutations) });
       });
     } finally {
-      generation.release();
+      memtable.release();
     }
   }
 
   /** One file, which can be imported, from the parts: bytes are put end to end, and small files are merged. */
   async assemble(names: readonly string[], shownAs: string): Promise<string> {
-    const { objects } = this.context;
+    const { objects } = this.deps;
     const parts = await mapLimited(names, 16, async (name) => ({ name, ...(await this.find(name)) }));
     if (names.every((name) => name.endsWith('.part'))) {
       async function* content(): AsyncGenerator<Uint8Array> {
         for (const { name, size } of parts)
-          yield* piecesOf(size, (offset, length) => objects.get(name, offset, length));
+          yield* readInPieces(size, (offset, length) => objects.get(name, offset, length));
       }
       return this.adopt(content(), shownAs);
     }
@@ -95,10 +107,10 @@ export class StagingArea {
       throw invalid(`Give only parts from bulk.upload, or up to ${FILES_PER_ASSEMBLY} parts from bulk.write`);
     // The later part is the newer.
     const files = parts.toReversed().map(({ name, size }) => ({ name, size, rows: ALL_ROWS, bytes: size, entries: 0 }));
-    return Uploads.during(this.blank, async (uploads) => {
+    return this.deps.uploader.during(this.fileOwner, async (uploads) => {
       const [file] = await uploads.rewrite({ ...AS_IT_IS, memory: [], files });
       if (file === undefined) throw invalid('The parts hold no entry');
-      const checked = await inspect(this.context, file, shownAs);
+      const checked = await inspect(this.deps, file, shownAs);
       return this.keep(file, { checked, stamped: parts.some(({ stamped }) => stamped) });
     });
   }
@@ -112,16 +124,16 @@ export class StagingArea {
         yield piece;
       }
     }
-    return Uploads.during(this.blank, async (uploads) => {
+    return this.deps.uploader.during(this.fileOwner, async (uploads) => {
       const file = { name: await uploads.put('rf', counted()), size };
-      return this.keep(file, { checked: await inspect(this.context, file, shownAs) });
+      return this.keep(file, { checked: await inspect(this.deps, file, shownAs) });
     });
   }
 
   /** Replaces the uploading server's pin with one that outlives it. */
   async keep({ name, size }: ObjectInfo, use: Pick<Staging, 'checked' | 'stamped' | 'exported'> = {}): Promise<string> {
-    const { store, runtime, catalog } = this.context;
-    const keptUntilMs = runtime.clock.wallMs() + catalog.current.settings.get('gc.staged.age');
+    const { store, runtime, catalogCache } = this.deps;
+    const keptUntilMs = runtime.clock.wallMs() + catalogCache.current.settings.get('gc.staged.age');
     await store.transact(async (tx) => {
       const file = await tx.get(fileRef(name));
       if (file === undefined || file.condemned)

@@ -8,13 +8,13 @@ import type { Admission } from './admission.ts';
 import { errorReply, type HttpReply, holdReply, pathOf } from './http-messages.ts';
 
 /** Calls a method as the user who sent the request, under that method's permission rule. */
-export type Caller = <M extends MethodName>(method: M, params: Params<M>) => Promise<Result<M>>;
+export type CallAsUser = <M extends MethodName>(method: M, params: Params<M>) => Promise<Result<M>>;
 
 export interface RouteRequest {
   readonly headers: IncomingHttpHeaders;
   readonly query: URLSearchParams;
   /** Fails without a valid login. A route that does not call it must reveal nothing about the instance. */
-  logIn(): Promise<Caller>;
+  logIn(): Promise<CallAsUser>;
 }
 
 export interface Document {
@@ -79,7 +79,7 @@ export class Router {
   }
 
   /** Scrapers and browsers know only the standard header. */
-  private async logIn(headers: IncomingHttpHeaders): Promise<Caller> {
+  private async logIn(headers: IncomingHttpHeaders): Promise<CallAsUser> {
     const header = headers[CREDENTIALS_HEADER] ?? headers.authorization;
     const carryOut = await this.endpoint.login(parseCredentials(header?.toString()));
     const admitted = (call: Call): Promise<unknown> => this.admission.clients.admit(0, () => carryOut(call));

@@ -1,13 +1,14 @@
 import { collect } from '../../lib/data/collections.ts';
 import { hasCode, messageOf } from '../../lib/data/errors.ts';
 import { compareSpanStarts, intersectSpans, sameSpan, tabletName } from '../../lib/data/row-span.ts';
+import type { CatalogCache } from '../../lib/metadata/catalog-cache.ts';
+import type { FileLists } from '../../lib/metadata/file-lists.ts';
 import { FILE_PARTITIONS, type FileRecord } from '../../lib/metadata/files.ts';
 import { logRef } from '../../lib/metadata/logs.ts';
 import { OPERATIONS } from '../../lib/metadata/operations.ts';
-import type { Versioned } from '../../lib/metadata/store.ts';
+import type { MetadataStore, Versioned } from '../../lib/metadata/store.ts';
 import { type StoredTablet, tabletsOf } from '../../lib/metadata/tablets.ts';
 import type { ObjectInfo } from '../../lib/storage/ports.ts';
-import type { ServerContext } from '../context.ts';
 
 export interface Finding {
   readonly problem: string;
@@ -23,6 +24,12 @@ interface Use extends ObjectInfo {
   readonly versions: string[];
 }
 
+export interface CensusDeps {
+  readonly store: MetadataStore;
+  readonly lists: FileLists;
+  readonly catalogCache: CatalogCache;
+}
+
 /** One reading of all the metadata of an instance, which may be changing meanwhile. */
 export class Census {
   readonly findings: Finding[] = [];
@@ -34,12 +41,12 @@ export class Census {
   /** Set if some references could not be read, so that no count is known to be too high. */
   private isPartial = false;
 
-  private constructor(private readonly context: ServerContext) {}
+  private constructor(private readonly deps: CensusDeps) {}
 
-  static async take(context: ServerContext): Promise<Census> {
-    const { store } = context;
-    const census = new Census(context);
-    const catalog = await context.catalog.refresh();
+  static async take(deps: CensusDeps): Promise<Census> {
+    const { store } = deps;
+    const census = new Census(deps);
+    const catalog = await deps.catalogCache.refresh();
     const dropped = (await store.list(OPERATIONS)).filter(({ work }) => work.kind === 'delete');
     for (const module of Object.values(catalog.instance.modules ?? {})) census.count(module, 'an uploaded module', '');
     for (const { id, name } of catalog.tablesById.values()) census.checkChain(name, await census.readTable(id, name));
@@ -56,7 +63,7 @@ export class Census {
   }
 
   private async readTable(id: string, name: string): Promise<Versioned<StoredTablet>[]> {
-    const { store, lists } = this.context;
+    const { store, lists } = this.deps;
     const tablets = await collect(store.scan(tabletsOf(id)));
     for (const { value: tablet, version } of tablets) {
       const note = (problem: string): void =>
@@ -103,7 +110,7 @@ export class Census {
   private async checkCounts(): Promise<void> {
     const recorded = new Map<string, Versioned<FileRecord>>();
     for (const partition of FILE_PARTITIONS)
-      for await (const file of this.context.store.scan(partition)) recorded.set(file.value.name, file);
+      for await (const file of this.deps.store.scan(partition)) recorded.set(file.value.name, file);
     for (const name of new Set([...recorded.keys(), ...this.uses.keys()])) {
       const found = recorded.get(name);
       const versions = this.uses.get(name)?.versions ?? [];

@@ -6,8 +6,9 @@ import { unseal } from '../../lib/metadata/envelope.ts';
 import { FILE_PREFIX, fileRef } from '../../lib/metadata/files.ts';
 import type { Result } from '../../lib/rpc/methods.ts';
 import type { ObjectInfo } from '../../lib/storage/ports.ts';
-import { inspect } from '../bulk/inspect.ts';
-import type { ServerContext } from '../context.ts';
+import type { InspectDeps } from '../files/inspect.ts';
+import { inspect } from '../files/inspect.ts';
+import type { CensusDeps } from './census.ts';
 import { Census, type Finding } from './census.ts';
 
 type Report = NonNullable<Result<'instance.check'>['report']>;
@@ -16,17 +17,21 @@ const READINGS = 3;
 const MAX_LISTED = 100;
 const MAX_PROBLEM_LENGTH = 2000;
 
+export interface CheckDeps extends CensusDeps, InspectDeps {
+  readonly pollMs: number;
+}
+
 /** Checks an instance while it is in use. A problem is reported only if several readings show it in the same records. */
 export async function checkInstance(
-  context: ServerContext,
+  deps: CheckDeps,
   { deep = false, repair = false }: { readonly deep?: boolean; readonly repair?: boolean },
 ): Promise<Report> {
-  let census = await Census.take(context);
+  let census = await Census.take(deps);
   let { findings } = census;
   let wasStill = true;
   for (let reading = 1; reading < READINGS && findings.length > 0; reading++) {
-    await sleep(context.runtime.clock, context.pollMs / 8, context.signal);
-    const again = await Census.take(context);
+    await sleep(deps.runtime.clock, deps.pollMs / 8, deps.signal);
+    const again = await Census.take(deps);
     const seen = new Set(again.findings.map(({ problem, evidence }) => problem + evidence));
     findings = findings.filter(({ problem, evidence }) => seen.has(problem + evidence));
     wasStill = String(again.versions) === String(census.versions);
@@ -36,19 +41,19 @@ export async function checkInstance(
   const uses = [...census.uses.values()];
   // Listing asks the store itself, where a read could be answered by a copy on this server's disk.
   const sizes = new Map<string, number>();
-  for await (const { name, size } of context.objects.list(FILE_PREFIX)) sizes.set(name, size);
+  for await (const { name, size } of deps.objects.list(FILE_PREFIX)) sizes.set(name, size);
   const faults = await mapLimited(uses, 2, async (use) => {
     const stored = sizes.get(use.name);
     if (stored !== use.size)
       return stored === undefined ? 'it is missing' : `it has ${stored} bytes, and should have ${use.size}`;
-    return deep ? damageIn(context, use) : undefined;
+    return deep ? damageIn(deps, use) : undefined;
   });
   // A file that has fallen out of use since the census may be gone by now.
-  const inUse = faults.some(Boolean) ? (await Census.take(context)).uses : census.uses;
+  const inUse = faults.some(Boolean) ? (await Census.take(deps)).uses : census.uses;
   const unreadable = uses.flatMap(({ name, table }, i) =>
     faults[i] !== undefined && inUse.has(name) ? [`The file ${name} of ${table} cannot be read: ${faults[i]}`] : [],
   );
-  const mended = await mapLimited(findings, 8, async (finding) => repair && recount(context, finding, wasStill));
+  const mended = await mapLimited(findings, 8, async (finding) => repair && recount(deps, finding, wasStill));
   const problems = [...findings.filter((_, i) => !mended[i]).map(({ problem }) => problem), ...unreadable];
   return {
     tables: census.tables,
@@ -61,11 +66,11 @@ export async function checkInstance(
   };
 }
 
-async function damageIn(context: ServerContext, file: ObjectInfo): Promise<string | undefined> {
+async function damageIn(deps: CheckDeps, file: ObjectInfo): Promise<string | undefined> {
   const { name, size } = file;
   try {
-    if (name.endsWith('.rf')) await inspect(context, file, name);
-    else if (!name.endsWith('.js')) unseal(await context.objects.get(name, 0, size), name);
+    if (name.endsWith('.rf')) await inspect(deps, file, name);
+    else if (!name.endsWith('.js')) unseal(await deps.objects.get(name, 0, size), name);
     return undefined;
   } catch (error) {
     if (isRetryable(error)) throw error;
@@ -74,7 +79,7 @@ async function damageIn(context: ServerContext, file: ObjectInfo): Promise<strin
 }
 
 /** Raising a count is always safe. Lowering one may delete a file, so that needs two readings with no change between. */
-async function recount({ store, runtime }: ServerContext, { recount }: Finding, wasStill: boolean): Promise<boolean> {
+async function recount({ store, runtime }: CheckDeps, { recount }: Finding, wasStill: boolean): Promise<boolean> {
   if (recount === undefined) return false;
   const { name, found, references } = recount;
   if (found?.value.condemned || (references < (found?.value.references ?? 0) && !wasStill)) return false;

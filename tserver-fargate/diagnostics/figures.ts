@@ -1,55 +1,83 @@
 import { groupBy, sumOf } from '../../lib/data/collections.ts';
+import type { Runtime } from '../../lib/data/runtime/runtime.ts';
+import type { CatalogCache } from '../../lib/metadata/catalog-cache.ts';
 import type { ServerFigures, TableFigures, TabletFigures } from '../../lib/rpc/methods/diagnostics.ts';
-import type { ServerContext } from '../context.ts';
-import type { MasterRole } from '../master/role.ts';
+import type { LogWriter } from '../../lib/wal/writer.ts';
+import type { Problems } from '../cluster/problems.ts';
+import type { FileCache } from '../files/file-cache.ts';
+import type { RunningRewrites } from '../files/running-rewrites.ts';
+import type { Master } from '../master/master.ts';
+import type { MemoryPool } from '../memtable/pool.ts';
+import type { ServerLatencies } from '../metering/measures.ts';
+import type { ServerUsage } from '../metering/usage.ts';
+import { Usage } from '../metering/usage.ts';
+import type { RunningScans } from '../read/running-scans.ts';
+import type { CompactionScheduler } from '../tablet/compaction/scheduler.ts';
+import type { HostedTablets } from '../tablet/hosted-tablets.ts';
+import type { TabletTasks } from '../tablet/lifecycle/tasks.ts';
 import type { Tablet } from '../tablet/tablet.ts';
-import type { TabletTasks } from '../tablet/tasks.ts';
-import type { Usage } from './usage.ts';
 
 type Size = Pick<TabletFigures, 'entries' | 'entriesInMemory' | 'fileBytes' | 'files'>;
 
+/** The parts of a server as an observer has them: it can read them, and change nothing. */
+export interface Observed {
+  readonly runtime: Runtime;
+  readonly catalogCache: Pick<CatalogCache, 'current'>;
+  readonly tablets: Pick<HostedTablets, 'all' | 'of'>;
+  readonly memory: Readonly<Pick<MemoryPool, 'usedBytes' | 'fullSinceMs'>>;
+  readonly log: Readonly<Pick<LogWriter, 'totalBytes'>>;
+  readonly files: Pick<FileCache, 'use'>;
+  readonly problems: Pick<Problems, 'list'>;
+  readonly usage: Pick<ServerUsage, 'total' | 'tableIds' | 'ofTable'>;
+  readonly latencies: ServerLatencies;
+  readonly scans: Pick<RunningScans, 'pages'>;
+  readonly rewrites: Pick<RunningRewrites, 'all'>;
+  readonly scheduler: Pick<CompactionScheduler, 'queued'>;
+  readonly tasks: Pick<TabletTasks, 'leaving'>;
+  readonly role: { readonly master: Pick<Master, 'unassignedTablets' | 'unassignedMs'> | undefined };
+}
+
 /** The one reading of a server from which the monitor, Prometheus and CloudWatch are all served. */
-export function readFigures(context: ServerContext, tasks: TabletTasks, role: MasterRole): ServerFigures {
-  const { activity, tablets, memory, files, log, catalog, problems } = context;
-  const nowMs = activity.clock.monotonicMs();
+export function readFigures(server: Observed): ServerFigures {
+  const { runtime, usage, latencies, tablets, memory, files, log, catalogCache, problems, tasks, role } = server;
+  const nowMs = runtime.clock.monotonicMs();
   const hosted = tablets.all();
-  const tableIds = new Set([...activity.usage.tables.keys(), ...hosted.map(({ tableId }) => tableId)]);
-  const busy = busyness(context);
-  const busyByTable = groupBy(busy, ({ tablet }) => tablet.tableId);
+  const tableIds = new Set([...usage.tableIds, ...hosted.map(({ tableId }) => tableId)]);
+  const busy = busyness(server);
+  const busyByTable = groupBy(busy, ({ tableId }) => tableId);
   const tables = [...tableIds].flatMap((id) => {
-    const table = catalog.current.tablesById.get(id)?.name;
+    const table = catalogCache.current.tablesById.get(id)?.name;
     if (table === undefined) return [];
-    return { table, ...summary(activity.usage.ofTable(id), tablets.of(id), busyByTable.get(id) ?? [], nowMs) };
+    return { table, ...summary(usage.ofTable(id) ?? new Usage(), tablets.of(id), busyByTable.get(id) ?? [], nowMs) };
   });
-  const firstWritesMs = hosted.flatMap(({ generations }) => generations.map(({ origin }) => origin.atMs));
+  const firstWritesMs = hosted.flatMap(({ memtables }) => memtables.map(({ firstWrite }) => firstWrite.atMs));
   return {
-    ...summary(activity.usage.total, hosted, busy, nowMs),
-    uptimeMs: nowMs - activity.startMs,
+    ...summary(usage.total, hosted, busy, nowMs),
+    uptimeMs: latencies.uptimeMs,
     leaving: tasks.leaving,
     memoryBytes: memory.usedBytes,
-    maxMemoryBytes: catalog.current.settings.get('tserver.memory.maps.max'),
+    maxMemoryBytes: catalogCache.current.settings.get('tserver.memory.maps.max'),
     holdMs: nowMs - (memory.fullSinceMs ?? nowMs),
     oldestUnflushedMs: nowMs - firstWritesMs.reduce((least, atMs) => Math.min(least, atMs), nowMs),
     loggedBytes: log.totalBytes,
     unassignedTablets: role.master?.unassignedTablets ?? 0,
     unassignedMs: role.master?.unassignedMs ?? 0,
     caches: files.use,
-    calls: activity.calls.read(),
-    storage: activity.storage.read(),
+    calls: latencies.calls.read(),
+    storage: latencies.storage.read(),
     tables: tables.sort((a, b) => (a.table < b.table ? -1 : 1)),
     problems: problems.list(),
   };
 }
 
-export function tabletFigures(tablet: Tablet): TabletFigures {
-  const { usage, clock } = tablet.context.activity;
-  return { rows: tablet.rows, ...sizeOf([tablet]), ...ratesOf(usage.of(tablet), clock.monotonicMs()) };
+export function tabletFigures(tablet: Tablet, nowMs: number): TabletFigures {
+  return { rows: tablet.rows, ...sizeOf([tablet]), ...ratesOf(tablet.usage, nowMs) };
 }
 
 export function sizeOf(tablets: readonly Tablet[]): Size {
   const files = tablets.flatMap(({ record }) => record.files);
-  const generations = tablets.flatMap((tablet) => tablet.generations);
-  const entriesInMemory = Math.round(sumOf(generations, ({ entriesPerTablet }) => entriesPerTablet));
+  const memtables = tablets.flatMap((tablet) => tablet.memtables);
+  const entriesInMemory = Math.round(sumOf(memtables, ({ entriesPerTablet }) => entriesPerTablet));
   return {
     entries: entriesInMemory + sumOf(files, ({ entries }) => entries),
     entriesInMemory,
@@ -59,16 +87,20 @@ export function sizeOf(tablets: readonly Tablet[]): Size {
 }
 
 interface Busy {
-  readonly tablet: Tablet;
+  readonly tableId: string;
   readonly kind: 'scan' | 'minc' | 'majc';
   readonly state: 'running' | 'queued';
 }
 
-function busyness({ activity: { scans, compactions } }: ServerContext): Busy[] {
+function busyness({ scans, scheduler, rewrites }: Observed): Busy[] {
   return [
-    ...[...scans.pages].map(({ request: { tablet }, state }): Busy => ({ tablet, kind: 'scan', state })),
-    ...[...compactions.queued].map(({ tablet, scope }): Busy => ({ tablet, kind: scope, state: 'queued' })),
-    ...[...compactions.running].map(({ tablet, request }): Busy => ({ tablet, kind: request.scope, state: 'running' })),
+    ...[...scans.pages].map(
+      ({ request: { tablet }, state }): Busy => ({ tableId: tablet.tableId, kind: 'scan', state }),
+    ),
+    ...[...scheduler.queued].map(({ tableId, scope }): Busy => ({ tableId, kind: scope, state: 'queued' })),
+    ...[...rewrites.all].map(
+      ({ owner, request }): Busy => ({ tableId: owner.tableId, kind: request.scope, state: 'running' }),
+    ),
   ];
 }
 

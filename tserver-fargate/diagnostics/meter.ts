@@ -1,12 +1,17 @@
 import { METRIC_DIMENSION, METRIC_NAMESPACE, METRICS, type MetricName } from '../../lib/data/metrics.ts';
 import { LOGS } from '../../lib/metadata/logs.ts';
+import type { MetadataStore } from '../../lib/metadata/store.ts';
 import type { Histogram, ServerFigures } from '../../lib/rpc/methods/diagnostics.ts';
-import type { ServerContext } from '../context.ts';
-import type { MasterRole } from '../master/role.ts';
-import type { TabletTasks } from '../tablet/tasks.ts';
+import type { Lease } from '../cluster/lease.ts';
+import type { Observed } from './figures.ts';
 import { readFigures } from './figures.ts';
 
 export type MetricValues = Readonly<Record<MetricName, number>>;
+
+interface MeterDeps extends Observed {
+  readonly store: Pick<MetadataStore, 'list'>;
+  readonly lease: Pick<Lease, 'isGood'>;
+}
 
 /** Takes readings of a server. */
 export class Meter {
@@ -16,26 +21,22 @@ export class Meter {
     calls: {},
   };
 
-  constructor(
-    private readonly context: ServerContext,
-    private readonly tasks: TabletTasks,
-    private readonly role: MasterRole,
-  ) {}
+  constructor(private readonly deps: MeterDeps) {}
 
   /** Whether clients should be sent here. */
   get readiness(): 'ready' | 'stopping' | 'no lease' {
-    if (this.tasks.leaving) return 'stopping';
-    return this.context.lease.isGood ? 'ready' : 'no lease';
+    if (this.deps.tasks.leaving) return 'stopping';
+    return this.deps.lease.isGood ? 'ready' : 'no lease';
   }
 
   figures(): ServerFigures {
-    return readFigures(this.context, this.tasks, this.role);
+    return readFigures(this.deps);
   }
 
   async read(): Promise<MetricValues> {
-    const { store, runtime } = this.context;
+    const { store, runtime } = this.deps;
     const unsorted =
-      this.role.master === undefined ? [] : (await store.list(LOGS)).filter((log) => log.state === 'closed');
+      this.deps.role.master === undefined ? [] : (await store.list(LOGS)).filter((log) => log.state === 'closed');
     const figures = this.figures();
     const agesMs = unsorted.map(({ closedMs }) => runtime.clock.wallMs() - closedMs);
     const { previous } = this;

@@ -1,12 +1,18 @@
 import type { Attributes } from '../../lib/data/runtime/tracing.ts';
 import type { Call, Endpoint } from '../../lib/rpc/channel.ts';
 import { METHODS } from '../../lib/rpc/methods.ts';
-import type { ServerContext } from '../context.ts';
+import type { ServerLatencies } from '../metering/measures.ts';
+import type { Tracing } from '../tracing/tracing.ts';
 
 type CarryOut = (call: Call) => Promise<unknown>;
 
+interface ObserverDeps {
+  readonly latencies: ServerLatencies;
+  readonly tracing: Tracing;
+}
+
 /** Traces the calls that ask for it, and times those of clients. What a peer forwards has been timed there. */
-export function observedEndpoint({ activity, tracing }: ServerContext, endpoint: Endpoint): Endpoint {
+export function observedEndpoint({ latencies, tracing }: ObserverDeps, endpoint: Endpoint): Endpoint {
   function traced(call: Call, carryOut: CarryOut, maySample: boolean): Promise<unknown> {
     const { method, traceparent } = call;
     const parent = tracing.continues(traceparent) ? traceparent : undefined;
@@ -20,7 +26,7 @@ export function observedEndpoint({ activity, tracing }: ServerContext, endpoint:
       if ('peerToken' in credentials) return (call) => traced(call, carryOut, false);
       return (call) => {
         if (!Object.hasOwn(METHODS, call.method)) return carryOut(call);
-        return activity.calls.time(call.method, () => traced(call, carryOut, !call.method.startsWith('traces.')));
+        return latencies.calls.time(call.method, () => traced(call, carryOut, !call.method.startsWith('traces.')));
       };
     },
   };

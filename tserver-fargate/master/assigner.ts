@@ -1,19 +1,21 @@
 import { collect, sumOf } from '../../lib/data/collections.ts';
-import { CumuloError, hasCode, isRetryable, messageOf } from '../../lib/data/errors.ts';
+import { CumuloError, hasCode } from '../../lib/data/errors.ts';
 import {
   ALL_ROWS,
   compareSpanStarts,
   intersectSpans,
   type RowSpan,
+  sameSpan,
   subtractSpans,
   tabletName,
 } from '../../lib/data/row-span.ts';
 import { Limiter, mapLimited } from '../../lib/data/runtime/concurrency.ts';
 import { ignore, sleep } from '../../lib/data/runtime/waiting.ts';
-import { type StoredTablet, tabletsIn } from '../../lib/metadata/tablets.ts';
-import type { ServerContext } from '../context.ts';
+import { type StoredTablet, tabletRef, tabletsIn } from '../../lib/metadata/tablets.ts';
+import { keepTrying } from '../cluster/keep-trying.ts';
 import { type Move, planMoves } from './balancer.ts';
 import type { ClusterView, ServerView, TabletId } from './cluster-view.ts';
+import type { MasterDeps } from './deps.ts';
 import type { JobDriver } from './job-driver.ts';
 
 const REQUESTS_AT_ONCE = 64;
@@ -21,15 +23,13 @@ const MOVES_PER_SERVER = 8;
 /** A table's records share a partition, which takes 500 transactional writes a second. Flushes need their share. */
 const COMMITS_PER_SECOND = 250;
 const BURST_COMMITS = 100;
-/** How long a tablet is left alone after a failure that will not pass by itself. */
-const DAMAGED_PAUSE_POLLS = 30;
 
 /** Finds a server for every tablet that has none, and moves tablets to keep servers even. */
 export class Assigner {
   /** By operation: rows that it is keeping closed. */
   readonly held = new Map<string, TabletId>();
   /** Rows that something is being done about, so that they are no gap. */
-  private readonly inHand = new Set<TabletId>();
+  private readonly inTransition = new Set<TabletId>();
   private readonly requests = new Limiter(REQUESTS_AT_ONCE);
   private readonly reads = new Limiter(8);
   private balancing = false;
@@ -38,7 +38,7 @@ export class Assigner {
   private unassignedSinceMs: number | undefined;
 
   constructor(
-    private readonly context: ServerContext,
+    private readonly deps: MasterDeps,
     private readonly view: ClusterView,
     private readonly jobs: JobDriver,
     private readonly wake: () => void,
@@ -46,21 +46,21 @@ export class Assigner {
 
   /** Tablets that have no server now, those in the middle of a move included. */
   get unassigned(): number {
-    return this.inHand.size;
+    return this.inTransition.size;
   }
 
   /** For how long every review has found some tablet without a server, or 0. */
   get unassignedMs(): number {
-    return this.unassignedSinceMs === undefined ? 0 : this.context.runtime.clock.monotonicMs() - this.unassignedSinceMs;
+    return this.unassignedSinceMs === undefined ? 0 : this.deps.runtime.clock.monotonicMs() - this.unassignedSinceMs;
   }
 
   review(): void {
     const { servers } = this.view;
     const gaps = this.gaps();
-    if (gaps.length === 0 && this.inHand.size === 0) this.unassignedSinceMs = undefined;
-    else this.unassignedSinceMs ??= this.context.runtime.clock.monotonicMs();
+    if (gaps.length === 0 && this.inTransition.size === 0) this.unassignedSinceMs = undefined;
+    else this.unassignedSinceMs ??= this.deps.runtime.clock.monotonicMs();
     if (!servers.some(({ accepting }) => accepting)) return;
-    for (const gap of gaps) this.attend(gap, () => this.fill(gap.tableId, gap.rows));
+    for (const gap of gaps) this.attend(gap, 'Finding', () => this.fill(gap));
     const calm = servers.every(({ accepting, arriving }) => accepting && arriving.size === 0);
     if (gaps.length === 0 && calm && !this.balancing) void this.balance();
   }
@@ -76,8 +76,8 @@ export class Assigner {
 
   /** The rows of online tables that no server has, and about which nothing is being done. */
   private gaps(): TabletId[] {
-    const coverage = this.view.coverage([...this.inHand, ...this.held.values()]);
-    return [...this.context.catalog.current.tablesById].flatMap(([tableId, { isOnline }]) => {
+    const coverage = this.view.coverage([...this.inTransition, ...this.held.values()]);
+    return [...this.deps.catalogCache.current.tablesById].flatMap(([tableId, { isOnline }]) => {
       if (!isOnline) return [];
       const covered = (coverage.get(tableId) ?? []).map(({ rows }) => rows);
       return subtractSpans([ALL_ROWS], covered).map((rows) => ({ tableId, rows }));
@@ -86,30 +86,36 @@ export class Assigner {
 
   private isFree({ tableId, rows }: TabletId): boolean {
     const isHeld = [...this.held.values()].some((held) => held.tableId === tableId && intersectSpans(held.rows, rows));
-    return !isHeld && this.context.catalog.current.tablesById.get(tableId)?.isOnline === true;
+    return !isHeld && this.isOnline({ tableId, rows });
   }
 
-  /** Keeps the rows in hand while `work` runs. Whatever it leaves undone is a gap again at a later review. */
-  private attend(rows: TabletId, work: () => Promise<void>): void {
-    this.inHand.add(rows);
-    work()
-      .catch((error) => {
-        const { runtime, signal, pollMs } = this.context;
-        if (signal.aborted || isRetryable(error) || hasCode(error, 'TABLE_DOESNT_EXIST')) return undefined;
-        runtime.logger.error(
-          { tablet: tabletName(rows.tableId, rows.rows), error: messageOf(error) },
-          'Cannot host a tablet',
-        );
-        return sleep(runtime.clock, DAMAGED_PAUSE_POLLS * pollMs, signal).catch(ignore);
-      })
-      .then(() => void this.inHand.delete(rows));
+  private isOnline({ tableId }: TabletId): boolean {
+    return this.deps.catalogCache.current.tablesById.get(tableId)?.isOnline === true;
   }
 
-  private async fill(tableId: string, rows: RowSpan): Promise<void> {
-    const { store } = this.context;
-    const tablets = await this.reads.run(() => collect(tabletsIn(store, tableId, rows)));
-    for (const tablet of tablets.filter((each) => this.isFree(each)))
-      this.attend({ tableId, rows: tablet.rows }, () => this.assign(tablet));
+  /** Keeps the rows in transition until `work` succeeds. Whatever it leaves undone is a gap again at a later review. */
+  private attend(rows: TabletId, doing: string, work: () => Promise<void>): void {
+    this.inTransition.add(rows);
+    const attempt = async (): Promise<void> => (this.isOnline(rows) ? work() : undefined);
+    keepTrying(this.deps, { what: `${doing} tablet ${tabletName(rows.tableId, rows.rows)}` }, attempt)
+      .catch(ignore)
+      .then(() => void this.inTransition.delete(rows));
+  }
+
+  private async fill({ tableId, rows }: TabletId): Promise<void> {
+    const tablets = await this.reads.run(() => collect(tabletsIn(this.deps.store, tableId, rows)));
+    for (const tablet of tablets.filter((each) => this.isFree(each))) this.keepAssigning(tablet);
+  }
+
+  /** After a failure the record is read again: the attempt may have landed, or an operation may have replaced the tablet. */
+  private keepAssigning(listed: StoredTablet): void {
+    const { tableId, rows } = listed;
+    let attempts = 0;
+    this.attend({ tableId, rows }, 'Hosting', async () => {
+      const tablet =
+        attempts++ === 0 ? listed : await this.reads.run(() => this.deps.store.get(tabletRef(tableId, rows)));
+      if (tablet !== undefined && sameSpan(tablet.rows, rows) && this.isFree(tablet)) await this.assign(tablet);
+    });
   }
 
   /** Hosts the tablet, even if it is held or offline. */
@@ -130,7 +136,7 @@ export class Assigner {
   }
 
   private async pace(commits: number): Promise<void> {
-    const { runtime, signal } = this.context;
+    const { runtime, signal } = this.deps;
     const nowMs = runtime.clock.monotonicMs();
     this.paidUntilMs = Math.max(this.paidUntilMs, nowMs) + (commits * 1000) / COMMITS_PER_SECOND;
     const earlyMs = this.paidUntilMs - nowMs - (BURST_COMMITS * 1000) / COMMITS_PER_SECOND;
@@ -141,7 +147,7 @@ export class Assigner {
     const tablet = { tableId, rows };
     server.arriving.add(tablet);
     try {
-      await this.context.peers.perform(server.address, tablet, { kind: 'host' });
+      await this.deps.peers.perform(server.address, tablet, { kind: 'host' });
       server.gained(tablet);
     } catch (error) {
       if (hasCode(error, 'UNAVAILABLE')) server.accepting = false;
@@ -162,10 +168,10 @@ export class Assigner {
     this.balancing = true;
     let made = 0;
     await mapLimited(moves, Math.min(REQUESTS_AT_ONCE, servers.length * 2), async (move) => {
-      this.inHand.add(move.tablet);
+      this.inTransition.add(move.tablet);
       // A tablet that was released and then not hosted shows as a gap.
       await this.move(move).then(() => made++, ignore);
-      this.inHand.delete(move.tablet);
+      this.inTransition.delete(move.tablet);
     });
     this.balancing = false;
     if (made > 0) this.wake();
@@ -174,7 +180,7 @@ export class Assigner {
   private async move({ tablet, from, to }: Move<ServerView, TabletId>): Promise<void> {
     await this.pace(2);
     if (!to.accepting) throw new CumuloError('NOT_SERVING', `Server ${to.address.url} takes no tablets`);
-    await this.context.peers.perform(from.address, tablet, { kind: 'release', discard: false });
+    await this.deps.peers.perform(from.address, tablet, { kind: 'release', discard: false });
     from.lost(tablet);
     await this.hostOn(to, tablet);
   }

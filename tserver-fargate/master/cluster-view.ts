@@ -2,7 +2,7 @@ import { groupBy } from '../../lib/data/collections.ts';
 import { type RowSpan, sameSpan } from '../../lib/data/row-span.ts';
 import { finishesWithin } from '../../lib/data/runtime/waiting.ts';
 import type { ServerAddress } from '../../lib/metadata/leases.ts';
-import type { ServerContext } from '../context.ts';
+import type { MasterDeps } from './deps.ts';
 
 export interface TabletId {
   readonly tableId: string;
@@ -44,7 +44,7 @@ export class ServerView {
 export class ClusterView {
   private views = new Map<string, ServerView>();
 
-  constructor(private readonly context: ServerContext) {}
+  constructor(private readonly deps: Pick<MasterDeps, 'runtime' | 'pollMs' | 'peers'>) {}
 
   get servers(): ServerView[] {
     return [...this.views.values()];
@@ -58,7 +58,7 @@ export class ClusterView {
   async update(alive: readonly ServerAddress[]): Promise<void> {
     this.views = new Map(alive.map(({ id, url }) => [id, this.views.get(id) ?? new ServerView({ id, url })]));
     const asked = this.servers.filter((server) => server.asking === undefined).map((server) => this.ask(server));
-    await finishesWithin(this.context.runtime.clock, this.context.pollMs / 2, Promise.all(asked));
+    await finishesWithin(this.deps.runtime.clock, this.deps.pollMs / 2, Promise.all(asked));
   }
 
   /** The hosted tablets and the given ones, by table. */
@@ -67,7 +67,7 @@ export class ClusterView {
   }
 
   private ask(server: ServerView): Promise<void> {
-    const { peers, pollMs } = this.context;
+    const { peers, pollMs } = this.deps;
     const { address, changes } = server;
     server.asking = peers
       .call(address, 'peer.report', { server: address.id }, { timeoutMs: Math.max(2 * pollMs, 1000) })

@@ -4,8 +4,8 @@ import { tabletName } from '../../lib/data/row-span.ts';
 import { sleep } from '../../lib/data/runtime/waiting.ts';
 import { logRef } from '../../lib/metadata/logs.ts';
 import type { JobName, JobQueue } from '../../lib/storage/ports.ts';
-import type { ServerContext } from '../context.ts';
 import type { KnownTablet } from './cluster-view.ts';
+import type { MasterDeps } from './deps.ts';
 
 /** An invocation can be lost without a word, so one that has shown no effect for this long is made again. */
 const REDRIVE_POLLS = 10;
@@ -22,11 +22,11 @@ export class JobDriver {
   private collectedMs: number;
 
   constructor(
-    private readonly context: ServerContext,
+    private readonly deps: Pick<MasterDeps, 'runtime' | 'signal' | 'pollMs' | 'store' | 'catalogCache'>,
     private readonly jobs: JobQueue,
   ) {
     // Soon after an election, since a short-lived master would otherwise never collect anything.
-    this.collectedMs = context.runtime.clock.monotonicMs() - this.collectEveryMs + REDRIVE_POLLS * context.pollMs;
+    this.collectedMs = deps.runtime.clock.monotonicMs() - this.collectEveryMs + REDRIVE_POLLS * deps.pollMs;
   }
 
   /** Resolves once a dead server's log has been sorted, or has been found to have lost data. */
@@ -37,7 +37,7 @@ export class JobDriver {
   }
 
   review(hosted: readonly KnownTablet[]): void {
-    const nowMs = this.context.runtime.clock.monotonicMs();
+    const nowMs = this.deps.runtime.clock.monotonicMs();
     this.startSplits(hosted, nowMs);
     if (nowMs - this.collectedMs < this.collectEveryMs) return;
     this.collectedMs = nowMs;
@@ -45,15 +45,15 @@ export class JobDriver {
   }
 
   private get collectEveryMs(): number {
-    return this.context.catalog.current.settings.get('gc.cycle.delay');
+    return this.deps.catalogCache.current.settings.get('gc.cycle.delay');
   }
 
   private startSplits(hosted: readonly KnownTablet[], nowMs: number): void {
-    const { catalog, pollMs } = this.context;
+    const { catalogCache, pollMs } = this.deps;
     const before = this.splitting;
     this.splitting = new Map();
     for (const { tableId, rows, bytes } of hosted) {
-      const threshold = catalog.current.tablesById.get(tableId)?.settings.get('table.split.threshold');
+      const threshold = catalogCache.current.tablesById.get(tableId)?.settings.get('table.split.threshold');
       if (threshold === undefined || bytes <= threshold) continue;
       const name = tabletName(tableId, rows);
       let last = before.get(name);
@@ -71,7 +71,7 @@ export class JobDriver {
   }
 
   private async sort(logId: string): Promise<void> {
-    const { store, runtime, signal, pollMs } = this.context;
+    const { store, runtime, signal, pollMs } = this.deps;
     const { clock } = runtime;
     let quietSinceMs = Number.NEGATIVE_INFINITY;
     let patienceMs = REDRIVE_POLLS * pollMs;
@@ -96,6 +96,6 @@ export class JobDriver {
   private start(name: JobName, input: Readonly<Record<string, string>>): void {
     this.jobs
       .start(name, input)
-      .catch((error) => this.context.runtime.logger.warn({ job: name, error: messageOf(error) }, 'Cannot start a job'));
+      .catch((error) => this.deps.runtime.logger.warn({ job: name, error: messageOf(error) }, 'Cannot start a job'));
   }
 }

@@ -1,12 +1,13 @@
+import { ignore } from '../../lib/data/runtime/waiting.ts';
 import type { ServerAddress } from '../../lib/metadata/leases.ts';
 import { blockerOf, OPERATIONS, type OperationRecord } from '../../lib/metadata/operations.ts';
 import type { JobQueue } from '../../lib/storage/ports.ts';
-import type { ServerContext } from '../context.ts';
 import { Assigner } from './assigner.ts';
 import { ClusterView } from './cluster-view.ts';
-import { Housekeeping } from './housekeeping.ts';
+import type { MasterDeps } from './deps.ts';
 import { JobDriver } from './job-driver.ts';
-import { Closer } from './operations/closer.ts';
+import { Maintenance } from './maintenance.ts';
+import { TabletCloser } from './operations/closer.ts';
 import { runOperation } from './operations/runner.ts';
 
 /** Compares the instance with how it should be, and starts whatever closes the difference. It stores nothing of its own. */
@@ -14,18 +15,18 @@ export class Master {
   private readonly view: ClusterView;
   private readonly jobs: JobDriver;
   private readonly assigner: Assigner;
-  private readonly housekeeping: Housekeeping;
+  private readonly maintenance: Maintenance;
   private readonly running = new Set<string>();
 
   constructor(
-    private readonly context: ServerContext,
+    private readonly deps: MasterDeps,
     jobs: JobQueue,
     private readonly wake: () => void,
   ) {
-    this.view = new ClusterView(context);
-    this.jobs = new JobDriver(context, jobs);
-    this.assigner = new Assigner(context, this.view, this.jobs, wake);
-    this.housekeeping = new Housekeeping(context, wake);
+    this.view = new ClusterView(deps);
+    this.jobs = new JobDriver(deps, jobs);
+    this.assigner = new Assigner(deps, this.view, this.jobs, wake);
+    this.maintenance = new Maintenance(deps, wake);
   }
 
   get unassignedTablets(): number {
@@ -39,31 +40,23 @@ export class Master {
   async review(alive: readonly ServerAddress[]): Promise<void> {
     await this.view.update(alive);
     this.assigner.review();
-    const operations = await this.context.store.list(OPERATIONS);
+    const operations = await this.deps.store.list(OPERATIONS);
     this.resume(operations);
     const hosted = this.view.servers.flatMap(({ tablets }) => tablets);
     this.jobs.review(hosted);
-    this.housekeeping.review(hosted, operations);
+    this.maintenance.review(hosted, operations);
   }
 
   private resume(operations: readonly OperationRecord[]): void {
-    const { problems, signal } = this.context;
     for (const operation of operations) {
-      const { id, tableId, work, traceparent } = operation;
+      const { id, work, traceparent } = operation;
       if (this.running.has(id) || blockerOf(operation, operations)) continue;
-      const what = `The ${work.kind} of table ${tableId}`;
+      const run = (): Promise<void> =>
+        runOperation(this.deps, new TabletCloser(this.deps, this.assigner, id), operation);
       this.running.add(id);
-      this.context.tracing
-        .resume(`operation ${work.kind}`, traceparent, () =>
-          runOperation(this.context, new Closer(this.context, this.assigner, id), id),
-        )
-        .then(
-          () => {
-            problems.clear(what);
-            this.wake();
-          },
-          (error) => signal.aborted || problems.report(what, error),
-        )
+      this.deps.tracing
+        .resume(`operation ${work.kind}`, traceparent, run)
+        .then(this.wake, ignore)
         .then(() => this.running.delete(id));
     }
   }

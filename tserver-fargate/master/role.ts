@@ -1,7 +1,7 @@
 import { Ticker } from '../../lib/data/runtime/ticker.ts';
 import { isAlive, LEASES, type LeaseRecord, LeaseWatch, MASTER } from '../../lib/metadata/leases.ts';
 import type { JobQueue } from '../../lib/storage/ports.ts';
-import type { ServerContext } from '../context.ts';
+import type { MasterDeps } from './deps.ts';
 import { Master } from './master.ts';
 
 /** The servers with the lowest ids watch every lease, so that a new master has no waiting of its own to do. */
@@ -22,11 +22,11 @@ export class MasterRole {
   private rankedMs = Number.NEGATIVE_INFINITY;
 
   constructor(
-    private readonly context: ServerContext,
+    private readonly deps: MasterDeps,
     private readonly jobs: JobQueue,
   ) {
-    this.watch = new LeaseWatch(context.store);
-    this.ticker = new Ticker(context.runtime, context.signal, 'Coordination', context.pollMs, () => this.tick());
+    this.watch = new LeaseWatch(deps.store);
+    this.ticker = new Ticker(deps.runtime, deps.signal, 'Coordination', deps.pollMs, () => this.tick());
   }
 
   start(): void {
@@ -40,15 +40,15 @@ export class MasterRole {
 
   private async tick(): Promise<void> {
     if (this.master === undefined && (await this.standBy())) {
-      this.context.runtime.logger.info({ server: this.context.self.id }, 'This server is now the master');
-      this.master = new Master(this.context, this.jobs, () => this.wake());
+      this.deps.runtime.logger.info({ server: this.deps.self.id }, 'This server is now the master');
+      this.master = new Master(this.deps, this.jobs, () => this.wake());
     }
-    if (this.master !== undefined && this.context.lease.isGood) await this.master.review(await this.watch.poll());
+    if (this.master !== undefined && this.deps.lease.isGood) await this.master.review(await this.watch.poll());
   }
 
   /** Returns whether this server has become the master. */
   private async standBy(): Promise<boolean> {
-    const { store, self, lease } = this.context;
+    const { store, self, lease } = this.deps;
     const master = await store.get(MASTER);
     if (master?.id === self.id) return true;
     const alive = await this.watchLeases(master?.id);
@@ -62,7 +62,7 @@ export class MasterRole {
   }
 
   private async watchLeases(masterId: string | undefined): Promise<LeaseRecord[]> {
-    const { runtime, self, pollMs, store } = this.context;
+    const { runtime, self, pollMs, store } = this.deps;
     const nowMs = runtime.clock.monotonicMs();
     if (nowMs - this.rankedMs >= RANK_EVERY_POLLS * pollMs) {
       this.isStandby = (await store.list(LEASES, undefined, STANDBYS)).some(({ id }) => id === self.id);

@@ -1,9 +1,10 @@
 import { messageOf } from '../../lib/data/errors.ts';
 import type { Logger } from '../../lib/data/runtime/runtime.ts';
 import { useKernels } from '../../lib/rfile/kernels.ts';
-import { type BuildOptions, ensureAddon } from './compile.ts';
+import { openAddon } from '../native/addon.ts';
+import { type BuildOptions, ensureAddon } from '../native/compile.ts';
 import type { MemtableFactory } from './memtable.ts';
-import { nativeFactory, openAddon } from './native-map.ts';
+import { nativeFactory } from './native-map.ts';
 import { standInFactory } from './stand-in.ts';
 
 export { standInFactory };

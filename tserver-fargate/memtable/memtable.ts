@@ -9,10 +9,10 @@ export interface Memtable {
   /** Copies the entries in, in their order. Of their flags only DELETED is kept. If it fails, none of them shows. */
   insert(batch: EntryBatch): void;
   /** The entries that are in the map now. Later inserts never show in it or in its forks. It needs no closing. */
-  snapshot(): EntrySource;
+  source(): EntrySource;
   /**
    * Gives the memory back at once, and may be repeated. Batches already read stay valid and both figures read zero; any
-   * other use, of snapshots too, is an error.
+   * other use, of its sources too, is an error.
    */
   free(): void;
 }

@@ -1,11 +1,10 @@
-import { createRequire } from 'node:module';
 import { DELETED, END, EntryBatch, FLAGS, ROW, STRIDE, TIME_LOW, VALUE } from '../../lib/data/batch.ts';
 import { copyRegion } from '../../lib/data/bytes.ts';
 import { CumuloError, isErrorCode } from '../../lib/data/errors.ts';
 import type { Key } from '../../lib/data/key.ts';
 import { KiB } from '../../lib/data/limits.ts';
 import type { Range } from '../../lib/data/range.ts';
-import type { Kernels } from '../../lib/rfile/kernels.ts';
+import type { Addon, MapHandle } from '../native/addon.ts';
 import type { MemtableFactory } from './memtable.ts';
 import {
   type EntryStore,
@@ -16,20 +15,9 @@ import {
   StoreMemtable,
 } from './store.ts';
 
-type Handle = { readonly nativeMap: unique symbol };
-
-/** The functions of native/addon.cc, which describes them. */
-export interface Addon extends Kernels {
-  create(): Handle;
-  insert(map: Handle, bytes: Uint8Array, index: Int32Array): void;
-  read(map: Handle, request: Int32Array, boundBytes: Uint8Array, bytes: Uint8Array, index: Int32Array): number;
-  memoryBytes(map: Handle): number;
-  free(map: Handle): void;
-}
-
 const WORD_BYTES = Int32Array.BYTES_PER_ELEMENT;
 
-// The words of a request: `ReadRequest` in native/map.h.
+// The words of a request: `ReadRequest` in native/src/map.h.
 const LEAF = 0;
 const SLOT = 1;
 const NEXT_SEQUENCE = 2;
@@ -56,10 +44,6 @@ const sharedBoundBytes = new Uint8Array(4 * KiB);
 const sharedBytes = new Uint8Array(MAX_READ_BYTES);
 const sharedIndex = new Int32Array(MAX_READ_ENTRIES * STRIDE);
 
-export function openAddon(path: string): Addon {
-  return createRequire(import.meta.url)(path);
-}
-
 export function nativeFactory(addon: Addon): MemtableFactory {
   return { native: true, create: () => new StoreMemtable(new NativeStore(addon, addon.create())) };
 }
@@ -69,7 +53,7 @@ class NativeStore implements EntryStore {
 
   constructor(
     readonly addon: Addon,
-    readonly map: Handle,
+    readonly map: MapHandle,
   ) {
     this.memoryBytes = addon.memoryBytes(map);
   }

@@ -1,4 +1,4 @@
-// What the native map and its stand-in share: the life cycle, snapshots and the size of reads.
+// What the native map and its stand-in share: the life cycle, sources and the size of reads.
 import type { EntryBatch } from '../../lib/data/batch.ts';
 import { CumuloError, invariant } from '../../lib/data/errors.ts';
 import { KiB } from '../../lib/data/limits.ts';
@@ -9,7 +9,7 @@ import type { Memtable } from './memtable.ts';
 const FIRST_READ_ENTRIES = 16;
 export const MAX_READ_ENTRIES = 4096;
 export const MAX_READ_BYTES = 256 * KiB;
-/** How many entries one read may pass over because they came after its snapshot. */
+/** How many entries one read may pass over because they came after its source was made. */
 export const MAX_READ_SKIPS = 8192;
 
 /** Sorted entries, each of which has a sequence number: how many were inserted before it. */
@@ -42,7 +42,7 @@ export class StoreMemtable implements Memtable {
     this.entryCount += batch.count;
   }
 
-  snapshot(): EntrySource {
+  source(): EntrySource {
     return new Snapshot(this, this.entryCount);
   }
 
@@ -79,7 +79,7 @@ class Snapshot implements EntrySource {
 
   async next(): Promise<EntryBatch | undefined> {
     this.memtable.liveStore();
-    invariant(this.cursor !== undefined, 'a snapshot is sought before it is read');
+    invariant(this.cursor !== undefined, 'a source is sought before it is read');
     const { quota } = this;
     this.quota = Math.min(quota * 4, MAX_READ_ENTRIES);
     return this.cursor.read(quota, Math.min(quota * KiB, MAX_READ_BYTES));

@@ -1,9 +1,11 @@
 import { sumOf } from '../../lib/data/collections.ts';
+import type { Runtime } from '../../lib/data/runtime/runtime.ts';
 import { LEASES } from '../../lib/metadata/leases.ts';
+import type { MetadataStore } from '../../lib/metadata/store.ts';
 import { LATENCY_BOUNDS_MS } from '../../lib/rpc/methods/diagnostics.ts';
 import type { HistoryPoint } from '../../lib/rpc/methods/monitor.ts';
 import type { Params } from '../../lib/rpc/methods.ts';
-import type { ServerContext } from '../context.ts';
+import type { Peers } from '../cluster/peers.ts';
 import { HISTORY_MS, STEP_MS, TALLY_MS } from './history-span.ts';
 import { percentileMs } from './percentile.ts';
 import { bucketName } from './recorder.ts';
@@ -11,9 +13,15 @@ import { bucketName } from './recorder.ts';
 const ASK = { timeoutMs: 2000 };
 const TALLY_STEPS = TALLY_MS / STEP_MS;
 
+export interface HistoryDeps {
+  readonly runtime: Runtime;
+  readonly store: MetadataStore;
+  readonly peers: Peers;
+}
+
 /** Adds up what the live servers have recorded. The share of one that is dead or silent is missing. */
 export async function gatherHistory(
-  { store, peers, runtime }: ServerContext,
+  { store, peers, runtime }: HistoryDeps,
   { server, afterMs = 0 }: Params<'monitor.history'>,
 ): Promise<HistoryPoint[]> {
   const servers = (await store.list(LEASES)).filter(({ id }) => server === undefined || id === server);

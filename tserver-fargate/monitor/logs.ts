@@ -1,16 +1,23 @@
 import { sumOf } from '../../lib/data/collections.ts';
 import { mapLimited } from '../../lib/data/runtime/concurrency.ts';
+import type { Runtime } from '../../lib/data/runtime/runtime.ts';
 import { unseal } from '../../lib/metadata/envelope.ts';
-import { type CounterRun, LOGS, type LogRecord, logClaims } from '../../lib/metadata/logs.ts';
+import { type CounterRun, LOGS, type LogState, logClaims } from '../../lib/metadata/logs.ts';
+import type { MetadataStore } from '../../lib/metadata/store.ts';
 import type { LogView } from '../../lib/rpc/methods/monitor.ts';
 import type { Result } from '../../lib/rpc/methods.ts';
 import type { ObjectStore } from '../../lib/storage/ports.ts';
-import type { ServerContext } from '../context.ts';
 import type { UnhostedTablet } from './tablet-records.ts';
+
+export interface LogsDeps {
+  readonly runtime: Runtime;
+  readonly store: MetadataStore;
+  readonly objects: ObjectStore;
+}
 
 /** Every write-ahead log that still exists, and how far the recovery of each dead server's has come. */
 export async function describeLogs(
-  { store, objects, runtime }: ServerContext,
+  { store, objects, runtime }: LogsDeps,
   { servers, dead }: Result<'instance.servers'>,
   unhosted: readonly UnhostedTablet[],
 ): Promise<LogView[]> {
@@ -44,7 +51,7 @@ export async function describeLogs(
 /** Unknown until the sorter has first saved its progress, and once its notes have been collected. */
 async function sortedShare(
   objects: ObjectStore,
-  { checkpoint, progress }: Extract<LogRecord, { state: 'closed' }>,
+  { checkpoint, progress }: Extract<LogState, { state: 'closed' }>,
 ): Promise<number | undefined> {
   if (progress === undefined) return undefined;
   const { name, size } = progress.found;

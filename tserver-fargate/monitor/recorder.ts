@@ -1,6 +1,7 @@
 import { Ticker } from '../../lib/data/runtime/ticker.ts';
 import { firstWhere } from '../../lib/data/search.ts';
-import type { ServerContext } from '../context.ts';
+import type { ServerLife } from '../cluster/life.ts';
+import type { Observed } from '../diagnostics/figures.ts';
 import { HISTORY_MS, STEP_MS, TALLY_MS } from './history-span.ts';
 
 /** Counters by name. One that is missing is 0. */
@@ -22,8 +23,11 @@ export class Recorder {
   /** Oldest first. */
   private readonly samples: Sample[] = [];
 
-  constructor(private readonly context: ServerContext) {
-    new Ticker(context.runtime, context.signal, 'Recording the history', STEP_MS, () => {
+  constructor(
+    private readonly deps: Pick<Observed, 'runtime' | 'usage' | 'latencies' | 'files' | 'memory'> &
+      Pick<ServerLife, 'signal'>,
+  ) {
+    new Ticker(deps.runtime, deps.signal, 'Recording the history', STEP_MS, () => {
       if (this.samples.push(this.sample()) > SAMPLES_KEPT) this.samples.shift();
     }).start();
   }
@@ -42,26 +46,26 @@ export class Recorder {
         from + (after.reading[name] - from) * share;
       return Object.fromEntries(Object.keys(after.reading).map((name) => [name, between(name)]));
     });
-    return { readings, uptimeMs: now.atMs - this.context.activity.startMs };
+    return { readings, uptimeMs: this.deps.latencies.uptimeMs };
   }
 
   private sample(): Sample {
-    const { activity, files, memory } = this.context;
+    const { runtime, usage, latencies, files, memory } = this.deps;
     const { index, data } = files.use;
     const reading: Record<string, number> = {
-      ...activity.usage.total.work,
+      ...usage.total.work,
       indexHits: index.hits,
       indexMisses: index.misses,
       dataHits: data.hits,
       dataMisses: data.misses,
       memoryBytes: memory.usedBytes,
     };
-    const calls = activity.calls.read();
+    const calls = latencies.calls.read();
     for (const method of ['write', 'scan'] as const) {
       for (const [bucket, count] of calls[method]?.buckets.entries() ?? []) {
         if (count > 0) reading[bucketName(method, bucket)] = count;
       }
     }
-    return { atMs: activity.clock.monotonicMs(), reading };
+    return { atMs: runtime.clock.monotonicMs(), reading };
   }
 }

@@ -2,20 +2,25 @@ import { once } from 'node:events';
 import { createServer, type Socket } from 'node:net';
 import { messageOf } from '../../lib/data/errors.ts';
 import { ignore, sleep } from '../../lib/data/runtime/waiting.ts';
-import type { ServerContext } from '../context.ts';
+import type { CatalogCache } from '../../lib/metadata/catalog-cache.ts';
+import type { ServerLife } from '../cluster/life.ts';
+
+interface SecondPortDeps extends Omit<ServerLife, 'self'> {
+  readonly catalogCache: CatalogCache;
+}
 
 /**
  * Accepts connections on `monitor.port.client` too, until the server ends. Of the servers on one machine only one can
  * have that port, so the others keep trying, and one of them takes over when it dies.
  */
-export function openSecondPort(context: ServerContext, host: string, accept: (socket: Socket) => void): void {
-  const { catalog, runtime, signal, pollMs } = context;
-  const port = catalog.current.settings.get('monitor.port.client');
+export function openSecondPort(deps: SecondPortDeps, host: string, accept: (socket: Socket) => void): void {
+  const { catalogCache, runtime, signal, pollMs } = deps;
+  const port = catalogCache.current.settings.get('monitor.port.client');
   if (port === 0) return;
   const door = createServer({ pauseOnConnect: true }, accept).on('error', ignore);
   signal.addEventListener('abort', () => door.close());
 
-  async function keepTrying(): Promise<void> {
+  async function waitForPort(): Promise<void> {
     for (let reported = false; ; reported = true) {
       try {
         await once(door.listen({ host, port }), 'listening', { signal });
@@ -27,5 +32,5 @@ export function openSecondPort(context: ServerContext, host: string, accept: (so
       }
     }
   }
-  keepTrying().catch(ignore);
+  waitForPort().catch(ignore);
 }

@@ -2,15 +2,21 @@ import { groupBy } from '../../lib/data/collections.ts';
 import { ALL_ROWS, compareSpanStarts, spansWithin, subtractSpans } from '../../lib/data/row-span.ts';
 import { mapLimited } from '../../lib/data/runtime/concurrency.ts';
 import type { Table } from '../../lib/metadata/catalog.ts';
+import type { CatalogCache } from '../../lib/metadata/catalog-cache.ts';
 import type { GcRun } from '../../lib/metadata/gc-runs.ts';
 import { LEASES, type ServerAddress } from '../../lib/metadata/leases.ts';
 import type { Overview, TabletView, TableView } from '../../lib/rpc/methods/monitor.ts';
 import type { Result } from '../../lib/rpc/methods.ts';
-import type { ServerContext } from '../context.ts';
 import { judge } from './health.ts';
+import type { LogsDeps } from './logs.ts';
 import { describeLogs } from './logs.ts';
 import { type RecordedTablet, TabletRecords, type UnhostedTablet } from './tablet-records.ts';
 import { totalUsage } from './usage.ts';
+
+export interface SurveyDeps extends LogsDeps {
+  readonly signal: AbortSignal;
+  readonly catalogCache: CatalogCache;
+}
 
 /** Joins what the servers report with what only the records know: the tablets and logs for which no server answers. */
 export class Survey {
@@ -18,13 +24,13 @@ export class Survey {
   /** The ids of the tables that had unhosted tablets at the last look. */
   private troubled = new Set<string>();
 
-  constructor(private readonly context: ServerContext) {
-    this.stored = new TabletRecords(context.store, context.signal);
+  constructor(private readonly deps: SurveyDeps) {
+    this.stored = new TabletRecords(deps.store, deps.signal);
   }
 
   async overview({ servers, dead }: Result<'instance.servers'>, lastGcRun: GcRun | undefined): Promise<Overview> {
-    const { catalog, runtime } = this.context;
-    const { instance, settings, tablesByName } = catalog.current;
+    const { catalogCache, runtime } = this.deps;
+    const { instance, settings, tablesByName } = catalogCache.current;
     const answering = new Set(servers.flatMap(({ id, figures }) => (figures ? [id] : [])));
     const shares = groupBy(
       servers.flatMap(({ figures }) => figures?.tables.map((usage) => ({ ...usage, holdMs: figures.holdMs })) ?? []),
@@ -48,7 +54,7 @@ export class Survey {
     this.troubled = new Set(surveyed.flatMap(({ view }) => (view.unhostedTablets > 0 ? [view.id] : [])));
 
     const unhosted = surveyed.flatMap((each) => each.unhosted);
-    const logs = await describeLogs(this.context, { servers, dead }, unhosted);
+    const logs = await describeLogs(this.deps, { servers, dead }, unhosted);
     const state = {
       instance: { name: instance.name, id: instance.id },
       nowMs: runtime.clock.wallMs(),
@@ -74,7 +80,7 @@ export class Survey {
       hosted.map(({ rows }) => rows),
     );
     if (gaps.length === 0) return views;
-    const [stored, live] = await Promise.all([this.recordsOf(table), this.context.store.list(LEASES)]);
+    const [stored, live] = await Promise.all([this.recordsOf(table), this.deps.store.list(LEASES)]);
     for (const tablet of stored.filter(({ rows }) => spansWithin(gaps, rows).length > 0)) {
       const { rows, figures, state, owner } = explain(tablet, table, live);
       views.push({ rows, ...figures, state, server: state === 'unreachable' ? owner?.url : undefined });
@@ -87,7 +93,7 @@ export class Survey {
       return await this.stored.of(table);
     } catch (error) {
       // A table that was deleted meanwhile must not fail the survey of the others.
-      if ((await this.context.catalog.refresh()).tablesById.has(table.id)) throw error;
+      if ((await this.deps.catalogCache.refresh()).tablesById.has(table.id)) throw error;
       return [];
     }
   }

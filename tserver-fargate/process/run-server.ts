@@ -7,10 +7,9 @@ import { SocketChannel } from '../../lib/rpc/socket-channel.ts';
 import { Listener } from '../carriers/listener.ts';
 import type { Meter } from '../diagnostics/meter.ts';
 import { operationsRoutes } from '../diagnostics/routes.ts';
+import { WorkerPool } from '../files/rewrite/worker-pool.ts';
 import { loadMemtableFactory } from '../memtable/load.ts';
 import { MONITOR_ROUTES } from '../monitor/routes.ts';
-import { openSecondPort } from '../monitor/second-port.ts';
-import { WorkerPool } from '../rewrite/worker-pool.ts';
 import { scryptPasswords } from '../security/passwords.ts';
 import { bytesPerQueue, type Ending, type ServerOptions, TabletServer } from '../server.ts';
 
@@ -73,7 +72,7 @@ export async function runServer({ host, port, advertisedHost, ...options }: Proc
       server.kill();
       throw error;
     });
-    openSecondPort(server.context, host, (socket) => listener.accept(socket));
+    server.openSecondPort(host, (socket) => listener.accept(socket));
     joined = server;
     const ended = server.ended.finally(close);
     const stop = async (): Promise<void> => {
@@ -81,7 +80,7 @@ export async function runServer({ host, port, advertisedHost, ...options }: Proc
       await ended;
     };
     return {
-      id: server.context.self.id,
+      id: server.id,
       url,
       ended,
       meter: server.meter,

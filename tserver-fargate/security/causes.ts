@@ -2,7 +2,7 @@
 // and its error can quote what it read. The storage's errors name accounts, roles and paths.
 import type { GcRun } from '../../lib/metadata/gc-runs.ts';
 import type { Result } from '../../lib/rpc/methods.ts';
-import { FAILED } from '../problems.ts';
+import { FAILED } from '../cluster/problems.ts';
 import type { Caller } from './caller.ts';
 
 const WITHHELD = 'seeing the cause needs System.SYSTEM';

@@ -1,4 +1,12 @@
-import { compareSpanStarts, findByRow, firstRowOf, type RowSpan, sameSpan } from '../../lib/data/row-span.ts';
+import { invariant } from '../../lib/data/errors.ts';
+import {
+  compareSpanStarts,
+  findByRow,
+  firstRowOf,
+  intersectSpans,
+  type RowSpan,
+  sameSpan,
+} from '../../lib/data/row-span.ts';
 import { firstWhere } from '../../lib/data/search.ts';
 import { notServing } from '../../lib/metadata/tablets.ts';
 import type { Tablet } from './tablet.ts';
@@ -36,6 +44,12 @@ export class HostedTablets {
   add(tablet: Tablet): void {
     const tablets = this.of(tablet.tableId);
     const at = firstWhere(0, tablets.length, (i) => compareSpanStarts(tablets[i].rows, tablet.rows) > 0);
+    // One that has been given up is still here until the reply to that commit arrives.
+    const neighbours = tablets.slice(Math.max(0, at - 1), at + 1);
+    invariant(
+      !neighbours.some((other) => other.isOpen && intersectSpans(other.rows, tablet.rows)),
+      'a row is served by one tablet',
+    );
     this.byTable.set(tablet.tableId, tablets.toSpliced(at, 0, tablet));
   }
 

@@ -1,11 +1,15 @@
 import { type EntryBatch, ROW } from '../../lib/data/batch.ts';
 import { hashRegion } from '../../lib/data/bytes.ts';
-import { CumuloError } from '../../lib/data/errors.ts';
+import { CumuloError, invariant } from '../../lib/data/errors.ts';
 import { deferred } from '../../lib/data/runtime/waiting.ts';
 
 const MAX_HOLDERS = 1024;
 
-interface Holder {
+export interface RowHold {
+  release(): void;
+}
+
+interface Holder extends RowHold {
   /** Hashes: a collision only makes one write wait for another. */
   readonly rows: ReadonlySet<number>;
   readonly released: Promise<void>;
@@ -20,21 +24,25 @@ export class RowLocks {
     return this.holders.size === 0;
   }
 
-  /** Resolves to the function that releases the rows. */
-  async acquire(mutations: EntryBatch): Promise<() => void> {
+  async acquire(mutations: EntryBatch): Promise<RowHold> {
     if (this.holders.size >= MAX_HOLDERS) throw new CumuloError('BUSY', 'Too many writes are waiting for conditions');
     const rows = new Set<number>();
     for (let i = 0; i < mutations.count; i++)
       rows.add(hashRegion(mutations.bytes, mutations.start(i, ROW), mutations.end(i, ROW)));
     const earlier = [...this.holders].filter((other) => overlap(rows, other.rows));
     const { promise: released, resolve } = deferred();
-    const holder = { rows, released };
-    this.holders.add(holder);
-    await Promise.all(earlier.map((other) => other.released));
-    return () => {
+    const release = (): void => {
       this.holders.delete(holder);
       resolve();
     };
+    const holder = { rows, released, release };
+    this.holders.add(holder);
+    await Promise.all(earlier.map((other) => other.released));
+    return holder;
+  }
+
+  check(hold: RowHold): void {
+    invariant(this.holders.has(hold as Holder), 'the rows are locked');
   }
 }
 

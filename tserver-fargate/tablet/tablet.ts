@@ -1,72 +1,137 @@
+// A tablet that this server hosts: its states, its locks, and every change to what it holds.
+//
+// The data is in three places. New writes go to the *active* memtable. A flush or a split *freezes* that, and starts
+// another. A flush then turns the frozen ones into a file, which the tablet's stored record names. Together the three hold
+// each applied write exactly once. They change in one step, with no `await` between, so any view of them is whole.
+//
+//   serving ──whilePaused──▶ paused ──beginRelease──▶ releasing
+//      ▲                       │                         │
+//      └───────────────────────┤                         │
+//                              └────────close───────▶ closed  (from any state, when the server ends)
+//
+// `paused` takes no writes, and waits for those that are in the log to be applied. A split or a release commits in that
+// state, so that no write can name rows or a log that the new record does not. `releasing` serves no reads either: the
+// commit that gives the tablet up may have landed unseen, and another server may be taking writes by now. So there is no
+// way back from it.
+//
+// There are four locks, which are taken in this order:
+//
+//   compaction  one compaction at a time. It is held while files are rewritten, and stops nothing else.
+//   layout      held by whatever changes which memtables and files there are: a flush, a split, a bulk import, a release,
+//               and a compaction while it chooses its files. Writes and reads never take it.
+//   rows        held by a conditional write from its test until it is in the log (`row-locks.ts`).
+//   commit      one change to the stored record at a time, so that `record` follows the store in the same order.
+//
+// A method that needs one of the first two takes its `Hold`, and checks it.
+
 import type { EntryBatch } from '../../lib/data/batch.ts';
+import { encodeBatches } from '../../lib/data/batch-codec.ts';
 import { sumOf } from '../../lib/data/collections.ts';
-import { type RowSpan, tabletName } from '../../lib/data/row-span.ts';
+import { invariant } from '../../lib/data/errors.ts';
+import type { RowSpan } from '../../lib/data/row-span.ts';
+import { tabletName } from '../../lib/data/row-span.ts';
 import { Condition, Limiter } from '../../lib/data/runtime/concurrency.ts';
+import { type Hold, Lock } from '../../lib/data/runtime/lock.ts';
 import { abortable, checkAborted } from '../../lib/data/runtime/waiting.ts';
-import type { EntrySource } from '../../lib/iterators/contract.ts';
 import { BoundedSource } from '../../lib/iterators/system/bounded.ts';
 import type { Table } from '../../lib/metadata/catalog.ts';
+import type { CatalogCache } from '../../lib/metadata/catalog-cache.ts';
+import type { FileLists } from '../../lib/metadata/file-lists.ts';
 import { whileRunning } from '../../lib/metadata/operations.ts';
 import type { FileReference } from '../../lib/metadata/references.ts';
+import type { MetadataStore } from '../../lib/metadata/store.ts';
 import { ownedTablet, replaceTablets } from '../../lib/metadata/tablet-changes.ts';
-import { notServing, type TabletRecord } from '../../lib/metadata/tablets.ts';
-import type { ServerContext } from '../context.ts';
-import type { Generation } from './memory.ts';
-import { Receipts } from './receipts.ts';
+import { TabletClock } from '../../lib/metadata/tablet-clock.ts';
+import type { LogReference, TabletRecord, TabletTime } from '../../lib/metadata/tablets.ts';
+import { notServing } from '../../lib/metadata/tablets.ts';
+import type { StoredReceipts } from '../../lib/wal/receipts.ts';
+import { Receipts } from '../../lib/wal/receipts.ts';
+import type { Receipt } from '../../lib/wal/record.ts';
+import type { LogWriter } from '../../lib/wal/writer.ts';
+import type { Lease } from '../cluster/lease.ts';
+import type { ServerLife } from '../cluster/life.ts';
+import type { FileOwner } from '../files/running-rewrites.ts';
+import type { MemoryPool, PooledMemtable } from '../memtable/pool.ts';
+import type { ServerUsage, Usage } from '../metering/usage.ts';
+import type { Readable, ReadView } from '../read/view.ts';
 import { RowLocks } from './row-locks.ts';
-import { TabletClock } from './tablet-clock.ts';
 
-/** A tablet's data at one moment. */
-export interface Snapshot {
-  readonly tablet: Tablet;
-  /** Newest first, and all newer than the files. */
-  readonly memory: readonly EntrySource[];
-  readonly files: readonly FileReference[];
-  /** Another hold on the same data. */
-  share(): Snapshot;
-  /** Call it once. Until then the memtables stay in memory, flushed or not. */
-  release(): void;
+export type LayoutHold = Hold<'layout'>;
+export type CompactionHold = Hold<'compaction'>;
+
+export interface TabletDeps extends Pick<ServerLife, 'self' | 'runtime'> {
+  readonly store: MetadataStore;
+  readonly lists: FileLists;
+  readonly catalogCache: CatalogCache;
+  readonly lease: Lease;
+  readonly log: LogWriter;
+  readonly memory: MemoryPool;
+  readonly usage: ServerUsage;
+  readonly tablets: { add(tablet: Tablet): void; remove(tablet: Tablet): void };
 }
 
-/**
- * The state of a hosted tablet. Writing, flushing, compacting, splitting and hosting each have a file of their own.
- *
- * One that is made from a record alone, and not added to the hosted tablets, serves to read that record's files.
- *
- * Invariant: the files of `record` and the generations hold each applied write once. They change together, never with
- * an `await` between, so that any snapshot is whole.
- */
-export class Tablet {
+/** What a tablet starts with: from a recovery, or from the tablet that it was split from. */
+export interface TabletContents {
+  readonly record: TabletRecord;
+  readonly clock: TabletClock;
+  readonly receipts: Receipts;
+  /** Newest first. The tablet takes over one hold on each. */
+  readonly frozen: readonly PooledMemtable[];
+  readonly lastWriteMs: number;
+}
+
+/** What a flush must store, all as of one moment between two records of the log. */
+export interface FrozenWrites {
+  readonly memtables: readonly PooledMemtable[];
+  readonly logs: readonly LogReference[];
+  readonly time: TabletTime;
+  readonly receipts: StoredReceipts;
+}
+
+export class Tablet implements Readable, FileOwner {
   readonly tableId: string;
   readonly rows: RowSpan;
-  /** `paused` takes no writes. `releasing` serves no reads either, because another server may own the tablet by now. */
-  state: 'serving' | 'paused' | 'releasing' = 'serving';
-  lastWriteMs = 0;
-  /** Held by whatever needs the generations to stay as they are: a flush, a split, a bulk import, a release. */
-  readonly memoryLock = new Limiter(1);
+  readonly clock: TabletClock;
+  readonly receipts: Receipts;
+  readonly usage: Usage;
+  readonly compactionLock = new Lock('compaction');
+  readonly layoutLock = new Lock('layout');
   readonly rowLocks = new RowLocks();
-  /** Resolves once every write that has been sent to the log is applied. */
-  lastWrite: Promise<void> | undefined;
-  readonly compactionLock = new Limiter(1);
-  /** The names of the files that the running compaction will replace. */
-  compacting: ReadonlySet<string> = new Set();
-  /** Takes the writes. It is made by the first one. */
-  private active: Generation | undefined;
-  private readonly commits = new Limiter(1);
-  private readonly lifetime = new AbortController();
-  private readonly applied = new Condition();
-  private writesInFlight = 0;
+  private readonly commitLock = new Limiter(1);
 
-  constructor(
-    readonly context: ServerContext,
-    public record: TabletRecord,
-    readonly clock: TabletClock = new TabletClock(record.time),
-    readonly receipts: Receipts = new Receipts(context.runtime.clock),
-    /** Newest first. They take no more writes, and are not yet in files. */
-    private frozen: readonly Generation[] = [],
+  private state: 'serving' | 'paused' | 'releasing' | 'closed' = 'serving';
+  private stored: TabletRecord;
+  /** It is made by the first write. */
+  private active: PooledMemtable | undefined;
+  /** Newest first. */
+  private frozen: readonly PooledMemtable[];
+  /** The files that the running compaction will replace. */
+  private reserved: readonly FileReference[] = [];
+  private appliedMs: number;
+  private latestWrite: Promise<void> | undefined;
+  private writesInFlight = 0;
+  private readonly applied = new Condition();
+  private readonly lifetime = new AbortController();
+
+  private constructor(
+    private readonly deps: TabletDeps,
+    { record, clock, receipts, frozen, lastWriteMs }: TabletContents,
   ) {
+    invariant(record.owner?.id === deps.self.id, 'a hosted tablet is stored as ours');
+    invariant(record.logs.at(-1)?.id === deps.log.id, 'a hosted tablet names our log before its first write');
     this.tableId = record.tableId;
     this.rows = record.rows;
+    this.stored = record;
+    this.clock = clock;
+    this.receipts = receipts;
+    this.frozen = frozen;
+    this.appliedMs = lastWriteMs;
+    this.usage = deps.usage.newPart(record.tableId);
+  }
+
+  /** Begins to serve a tablet whose record this server has just committed. */
+  static serve(deps: TabletDeps, contents: TabletContents): void {
+    deps.tablets.add(new Tablet(deps, contents));
   }
 
   get name(): string {
@@ -74,7 +139,12 @@ export class Tablet {
   }
 
   get table(): Table {
-    return this.context.catalog.current.anyTable(this.tableId);
+    return this.deps.catalogCache.current.anyTable(this.tableId);
+  }
+
+  /** As it was last committed. */
+  get record(): TabletRecord {
+    return this.stored;
   }
 
   /** Aborts when the tablet is closed. */
@@ -83,7 +153,7 @@ export class Tablet {
   }
 
   /** Newest first. */
-  get generations(): readonly Generation[] {
+  get memtables(): readonly PooledMemtable[] {
     return this.active === undefined ? this.frozen : [this.active, ...this.frozen];
   }
 
@@ -92,12 +162,25 @@ export class Tablet {
   }
 
   get memoryBytes(): number {
-    return sumOf(this.generations, ({ bytes }) => bytes);
+    return sumOf(this.memtables, ({ bytes }) => bytes);
+  }
+
+  get lastWriteMs(): number {
+    return this.appliedMs;
+  }
+
+  /** Unset if every write that has been sent to the log is applied. Otherwise it resolves once they are. */
+  get writesApplied(): Promise<void> | undefined {
+    return this.latestWrite;
+  }
+
+  /** Whether it still serves reads. */
+  get isOpen(): boolean {
+    return this.state === 'serving' || this.state === 'paused';
   }
 
   checkOpen(): void {
-    if (this.signal.aborted || this.state === 'releasing')
-      throw notServing(this.tableId, this.rows, 'has moved or split');
+    if (!this.isOpen) throw notServing(this.tableId, this.rows, 'has moved or split');
   }
 
   checkWritable(): void {
@@ -105,22 +188,41 @@ export class Tablet {
     if (this.state === 'paused') throw notServing(this.tableId, this.rows, 'is moving or splitting');
   }
 
-  /** Announces a write to the log. `apply` must follow once it is durable. Requires: the tablet is writable. */
-  beginWrite(): void {
+  /** Sends stamped entries to the log with their receipt, and applies them once they are durable. */
+  append(entries: EntryBatch, receipt: Receipt): void {
+    invariant(this.state === 'serving', 'only a serving tablet takes writes');
+    const { tableId, rows } = this;
+    const logged = { tableId, rows, receipt, time: this.clock.time.last, entries: encodeBatches([entries]) };
+    const held = this.receipts.add(receipt);
     this.writesInFlight++;
+    held.pending = this.deps.log.append(logged, (counter) => {
+      this.apply(entries, counter);
+      if (this.latestWrite === held.pending) this.latestWrite = undefined;
+      held.pending = undefined;
+    });
+    this.latestWrite = held.pending;
   }
 
-  apply(entries: EntryBatch, counter: number): void {
-    const { memory, log, runtime, activity } = this.context;
-    this.lastWriteMs = runtime.clock.monotonicMs();
-    this.active ??= memory.newGeneration({ counter, loggedBytes: log.totalBytes, atMs: this.lastWriteMs });
-    this.active.insert(entries);
-    activity.usage.of(this).wrote(entries.count, this.lastWriteMs);
-    if (--this.writesInFlight === 0 && this.state === 'paused') this.applied.notify();
+  /** It holds every write that was acknowledged before this call, by whichever server. */
+  view(): ReadView {
+    this.checkOpen();
+    this.deps.lease.check();
+    const { memtables } = this;
+    const memory = memtables.map(({ map }) => new BoundedSource(map.source(), this.rows));
+    const { files } = this.stored;
+    const share = (): ReadView => {
+      for (const memtable of memtables) memtable.retain();
+      const release = (): void => {
+        for (const memtable of memtables) memtable.release();
+      };
+      return { tablet: this, memory, files, share, release };
+    };
+    return share();
   }
 
-  /** Runs `work` with no write in flight. Requires: the memory lock. */
-  async whilePaused(work: () => Promise<void>): Promise<void> {
+  /** Runs `work` with no write in flight. */
+  async whilePaused(hold: LayoutHold, work: () => Promise<void>): Promise<void> {
+    this.layoutLock.check(hold);
     this.checkOpen();
     this.state = 'paused';
     try {
@@ -131,41 +233,133 @@ export class Tablet {
     }
   }
 
-  /** Closes the active generation, and returns all. Requires: the memory lock. */
-  freeze(): readonly Generation[] {
-    this.frozen = this.generations;
+  /** Later writes go to a new memtable. */
+  freeze(hold: LayoutHold): FrozenWrites {
+    this.layoutLock.check(hold);
+    const { log } = this.deps;
+    this.frozen = this.memtables;
     this.active = undefined;
-    return this.frozen;
+    const logs = [{ id: log.id, firstCounter: log.applied + 1 }];
+    return { memtables: this.frozen, logs, time: this.clock.time, receipts: this.receipts.toStored() };
   }
 
-  /** It holds every write that was acknowledged before this call, by whichever server. */
-  snapshot(): Snapshot {
-    this.checkOpen();
-    this.context.lease.check();
-    const { generations } = this;
-    const memory = generations.map(({ memtable }) => new BoundedSource(memtable.snapshot(), this.rows));
-    const { files } = this.record;
-    const share = (): Snapshot => {
-      for (const generation of generations) generation.retain();
-      const release = (): void => {
-        for (const generation of generations) generation.release();
-      };
-      return { tablet: this, memory, files, share, release };
+  /** Keeps flushes from taking these files in, until the returned function is called. */
+  reserve(compaction: CompactionHold, layout: LayoutHold, files: readonly FileReference[]): () => void {
+    this.compactionLock.check(compaction);
+    this.layoutLock.check(layout);
+    this.reserved = files;
+    return () => {
+      this.reserved = [];
     };
-    return share();
+  }
+
+  isReserved({ name }: FileReference): boolean {
+    return this.reserved.some((file) => file.name === name);
+  }
+
+  /**
+   * Commits a change that keeps the tablet here, after which the `flushed` memtables are no longer needed. A change for
+   * an `operation` fails once that has ended.
+   */
+  update(
+    hold: LayoutHold | CompactionHold,
+    change: (record: TabletRecord) => TabletRecord,
+    { flushed = [], operation }: { readonly flushed?: readonly PooledMemtable[]; readonly operation?: string } = {},
+  ): Promise<void> {
+    if (hold.lock === 'layout') this.layoutLock.check(hold);
+    else this.compactionLock.check(hold);
+    return this.commit(
+      (record) => [change(record)],
+      ([record]) => {
+        invariant(
+          flushed.every((memtable) => this.frozen.includes(memtable)),
+          'what was flushed is still frozen',
+        );
+        this.stored = record;
+        this.frozen = this.frozen.filter((memtable) => !flushed.includes(memtable));
+        for (const memtable of flushed) memtable.release();
+      },
+      operation,
+    );
+  }
+
+  /** Swaps the tablet for its pieces in one commit. They share its memtables, and each gets the receipts of its rows. */
+  splitInto(hold: LayoutHold, piecesOf: (record: TabletRecord) => TabletRecord[]): Promise<void> {
+    const { deps } = this;
+    this.checkPaused(hold);
+    return this.commit(
+      (record) => piecesOf({ ...record, time: this.clock.time }),
+      (records) => {
+        const { memtables, receipts: stored } = this.freeze(hold);
+        for (const memtable of memtables) memtable.spreadOver(records.length);
+        const pieces = records.map((record) => ({
+          record,
+          clock: new TabletClock(record.time),
+          receipts: new Receipts(deps.runtime.clock, [{ stored, rows: record.rows }]),
+          frozen: memtables.map((memtable) => memtable.retain()),
+          lastWriteMs: this.appliedMs,
+        }));
+        this.close();
+        for (const piece of pieces) Tablet.serve(deps, piece);
+      },
+    );
+  }
+
+  /** From here on the tablet serves nothing. `discard` is for a table that has been deleted. */
+  beginRelease(hold: LayoutHold, discard: boolean): void {
+    this.checkPaused(hold);
+    invariant(discard || this.memtables.length === 0, 'a tablet is released only once everything is in files');
+    this.state = 'releasing';
+  }
+
+  /** One attempt to store that the tablet has no owner and needs no log. */
+  commitRelease(): Promise<void> {
+    invariant(!this.isOpen, 'a tablet stops serving before it is given up');
+    return this.commit(
+      (record) => [{ ...record, owner: undefined, logs: [], time: this.clock.time }],
+      () => this.close(),
+    );
+  }
+
+  close(): void {
+    if (this.state === 'closed') return;
+    const { memtables } = this;
+    this.state = 'closed';
+    this.active = undefined;
+    this.frozen = [];
+    this.lifetime.abort(notServing(this.tableId, this.rows, 'has moved or split'));
+    this.deps.tablets.remove(this);
+    for (const memtable of memtables) memtable.release();
+  }
+
+  private checkPaused(hold: LayoutHold): void {
+    this.layoutLock.check(hold);
+    this.checkOpen();
+    invariant(this.state === 'paused' && this.writesInFlight === 0, 'no write is in flight');
+  }
+
+  private apply(entries: EntryBatch, counter: number): void {
+    const { memory, log, runtime } = this.deps;
+    invariant(this.isOpen, 'a tablet stays open until its writes are applied');
+    invariant(counter >= (this.stored.logs.at(-1)?.firstCounter ?? 0), 'a recovery would replay every applied write');
+    this.appliedMs = runtime.clock.monotonicMs();
+    this.active ??= memory.newMemtable({ counter, loggedBytes: log.totalBytes, atMs: this.appliedMs });
+    this.active.insert(entries);
+    this.usage.wrote(entries.count, this.appliedMs);
+    if (--this.writesInFlight === 0 && this.state === 'paused') this.applied.notify();
   }
 
   /**
    * Replaces the stored record, provided that this server still owns it, and calls `committed` in the same step in
    * which it learns of that. It waits for as long as the outcome is unknown, so a failure means that nothing changed.
    */
-  commit(
+  private commit(
     change: (record: TabletRecord) => TabletRecord[],
     committed: (records: TabletRecord[]) => void,
     operation?: string,
   ): Promise<void> {
-    const { store, self, lists } = this.context;
-    return this.commits.run(async () => {
+    const { store, self, lists } = this.deps;
+    return this.commitLock.run(async () => {
       checkAborted(this.signal);
       const records = await store.transact(async (tx) => {
         const before = await ownedTablet(tx, this.tableId, this.rows, self.id);
@@ -177,32 +371,5 @@ export class Tablet {
       checkAborted(this.signal);
       committed(records);
     });
-  }
-
-  /**
-   * Commits a change that keeps the tablet here, after which the `flushed` generations are no longer needed. A change for
-   * an `operation` fails once that has ended.
-   */
-  update(
-    change: (record: TabletRecord) => TabletRecord,
-    { flushed = [], operation }: { readonly flushed?: readonly Generation[]; readonly operation?: string } = {},
-  ): Promise<void> {
-    return this.commit(
-      (record) => [change(record)],
-      ([record]) => {
-        this.record = record;
-        this.frozen = this.frozen.filter((generation) => !flushed.includes(generation));
-        for (const generation of flushed) generation.release();
-      },
-      operation,
-    );
-  }
-
-  close(): void {
-    if (this.signal.aborted) return;
-    this.lifetime.abort(notServing(this.tableId, this.rows, 'has moved or split'));
-    this.context.tablets.remove(this);
-    for (const generation of this.freeze()) generation.release();
-    this.frozen = [];
   }
 }

@@ -2,11 +2,16 @@ import { messageOf } from '../../lib/data/errors.ts';
 import { coalesced } from '../../lib/data/runtime/concurrency.ts';
 import { SPAN_LIMITS, type SpanRecord, untraced } from '../../lib/data/runtime/tracing.ts';
 import { abortable, ignore, sleep } from '../../lib/data/runtime/waiting.ts';
-import type { ServerContext } from '../context.ts';
 import type { OtlpSender } from './otlp.ts';
+import type { TraceTableDeps } from './trace-table.ts';
 import { type CallAs, TraceTable } from './trace-table.ts';
+import type { Tracing } from './tracing.ts';
 
 const GATHER_MS = 250;
+
+interface CollectorDeps extends TraceTableDeps {
+  readonly tracing: Tracing;
+}
 
 /** Takes a server's waiting spans to the table and to the OTLP endpoint. What cannot be delivered is dropped. */
 export class SpanCollector {
@@ -16,15 +21,15 @@ export class SpanCollector {
   private otlp: OtlpSender | undefined;
 
   constructor(
-    private readonly context: ServerContext,
+    private readonly deps: CollectorDeps,
     callAs: CallAs,
   ) {
-    this.table = new TraceTable(context, callAs);
+    this.table = new TraceTable(deps, callAs);
     this.run().catch(ignore);
   }
 
   private async run(): Promise<void> {
-    const { tracing, runtime, signal } = this.context;
+    const { tracing, runtime, signal } = this.deps;
     for (;;) {
       if (tracing.waiting.length === 0) await abortable(tracing.arrivals.changed(), signal);
       await sleep(runtime.clock, GATHER_MS, signal);
@@ -33,7 +38,7 @@ export class SpanCollector {
   }
 
   private async storeWaiting(): Promise<void> {
-    const { waiting } = this.context.tracing;
+    const { waiting } = this.deps.tracing;
     for (let left = waiting.length; left > 0; left -= SPAN_LIMITS.perCall) {
       const spans = waiting.splice(0, SPAN_LIMITS.perCall);
       // The exporter bounds how many requests it has under way.
@@ -43,14 +48,14 @@ export class SpanCollector {
   }
 
   private async export(spans: readonly SpanRecord[]): Promise<void> {
-    const url = this.context.catalog.current.settings.get('trace.otlp.endpoint');
+    const url = this.deps.catalogCache.current.settings.get('trace.otlp.endpoint');
     if (url === '') return;
     if (this.otlp?.url !== url) this.otlp = new (await import('./otlp.ts')).OtlpSender(url);
     await this.otlp.send(spans);
   }
 
   private warn(message: string, error: unknown): void {
-    const { signal, runtime } = this.context;
+    const { signal, runtime } = this.deps;
     if (!signal.aborted) runtime.logger.warn({ error: messageOf(error) }, message);
   }
 }

@@ -8,13 +8,14 @@ import { hasCode } from '../../lib/data/errors.ts';
 import { Mutation } from '../../lib/data/mutation.ts';
 import { Range } from '../../lib/data/range.ts';
 import { RangeList } from '../../lib/data/range-list.ts';
+import type { Runtime } from '../../lib/data/runtime/runtime.ts';
 import type { SpanRecord } from '../../lib/data/runtime/tracing.ts';
 import { retry } from '../../lib/data/runtime/waiting.ts';
 import { ITERATOR_SCOPES, iteratorProperties } from '../../lib/data/settings/iterator-setting.ts';
+import type { CatalogCache } from '../../lib/metadata/catalog-cache.ts';
 import type { Call } from '../../lib/rpc/channel.ts';
 import { span } from '../../lib/rpc/methods/traces.ts';
 import type { MethodName, Params, Result } from '../../lib/rpc/methods.ts';
-import type { ServerContext } from '../context.ts';
 
 /** Carries out a call as if that user had sent it. */
 export type CallAs = (user: string, call: Call) => Promise<unknown>;
@@ -23,17 +24,23 @@ const PATIENCE_MS = 8000;
 const MAX_SPANS_READ = 10_000;
 const STORED_SPAN = v.pipe(v.string(), v.parseJson(), span);
 
+export interface TraceTableDeps {
+  readonly runtime: Runtime;
+  readonly signal: AbortSignal;
+  readonly catalogCache: CatalogCache;
+}
+
 /** Spans in an ordinary table, in Accumulo's layout. A repeated write changes nothing, so none needs a receipt. */
 export class TraceTable {
   constructor(
-    private readonly context: ServerContext,
+    private readonly deps: TraceTableDeps,
     private readonly callAs: CallAs,
   ) {}
 
   async write(spans: readonly SpanRecord[]): Promise<void> {
-    const { catalog } = this.context;
+    const { catalogCache } = this.deps;
     const table = this.name;
-    if (!catalog.current.tablesByName.has(table)) await this.create(table);
+    if (!catalogCache.current.tablesByName.has(table)) await this.create(table);
     const builder = new BatchBuilder();
     for (const mutation of spans.flatMap(mutationsOf)) mutation.appendTo(builder);
     await this.call('write', { table, mutations: encodeBatches([builder.finish()]) });
@@ -45,7 +52,7 @@ export class TraceTable {
       ranges: RangeList.of([Range.exact(traceId)]).encode(),
       columns: [{ family: toBytes('span') }],
     };
-    if (!(await this.context.catalog.refresh()).tablesByName.has(scan.table)) return [];
+    if (!(await this.deps.catalogCache.refresh()).tablesByName.has(scan.table)) return [];
     const spans: SpanRecord[] = [];
     let continuation: string | undefined;
     do {
@@ -61,11 +68,11 @@ export class TraceTable {
   }
 
   private get name(): string {
-    return this.context.catalog.current.settings.get('trace.table');
+    return this.deps.catalogCache.current.settings.get('trace.table');
   }
 
   private async create(table: string): Promise<void> {
-    const ageOff = iterators.ageOff({ ttlMs: this.context.catalog.current.settings.get('trace.ageoff') });
+    const ageOff = iterators.ageOff({ ttlMs: this.deps.catalogCache.current.settings.get('trace.ageoff') });
     try {
       await this.call('tables.create', { table, properties: iteratorProperties(ageOff, ITERATOR_SCOPES) });
     } catch (error) {
@@ -74,8 +81,9 @@ export class TraceTable {
   }
 
   private call<M extends MethodName>(method: M, params: Params<M>): Promise<Result<M>> {
-    const { runtime, signal, catalog } = this.context;
-    const attempt = (): Promise<unknown> => this.callAs(catalog.current.settings.get('trace.user'), { method, params });
+    const { runtime, signal, catalogCache } = this.deps;
+    const attempt = (): Promise<unknown> =>
+      this.callAs(catalogCache.current.settings.get('trace.user'), { method, params });
     return retry(runtime, { signal, forMs: PATIENCE_MS }, attempt) as Promise<Result<M>>;
   }
 }

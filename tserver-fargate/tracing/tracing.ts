@@ -21,11 +21,11 @@ export class Tracing {
   constructor(
     private readonly self: ServerAddress,
     private readonly runtime: Runtime,
-    private readonly catalog: CatalogCache,
+    private readonly catalogCache: CatalogCache,
   ) {}
 
   get enabled(): boolean {
-    return this.catalog.current.settings.get('trace.enabled');
+    return this.catalogCache.current.settings.get('trace.enabled');
   }
 
   /** Whether a caller, or the record of an operation, asks for a trace to go on. */
@@ -35,7 +35,7 @@ export class Tracing {
 
   /** Whether to begin a trace unasked. */
   samples(property: 'trace.sample.calls' | 'trace.sample.jobs'): boolean {
-    const share = this.catalog.current.settings.get(property);
+    const share = this.catalogCache.current.settings.get(property);
     return share > 0 && this.enabled && this.runtime.random.fraction() < share;
   }
 

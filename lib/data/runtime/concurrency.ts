@@ -13,10 +13,10 @@ export class Limiter {
   }
 
   async run<T>(task: () => Promise<T>): Promise<T> {
-    const turn = deferred();
-    this.waiting.push(turn.resolve);
+    const admission = deferred();
+    this.waiting.push(admission.resolve);
     this.admit();
-    await turn.promise;
+    await admission.promise;
     try {
       return await task();
     } finally {

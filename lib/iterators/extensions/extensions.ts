@@ -37,7 +37,7 @@ export function isBuiltIn(type: string): boolean {
 /** Loads uploaded modules when they are first needed. A replaced one is a new object, so nothing here goes stale. */
 export class Extensions {
   private readonly loaded = new LRUCache<string, Promise<ModuleExports>>({ max: 256 });
-  private readonly fates = new LRUCache<string, AbortController>({
+  private readonly timeOuts = new LRUCache<string, AbortController>({
     maxSize: MiB,
     sizeCalculation: (_, key) => key.length,
   });
@@ -94,21 +94,21 @@ export class Extensions {
 
   /** A time-out also fails the pages with the same setting that are under way, or each would hold the thread in turn. */
   private sharingTimeOuts(setting: string): Confine {
-    const fate = this.fates.get(setting) ?? new AbortController();
-    this.fates.set(setting, fate);
-    const { signal } = fate;
+    const timeOut = this.timeOuts.get(setting) ?? new AbortController();
+    this.timeOuts.set(setting, timeOut);
+    const { signal } = timeOut;
     setMaxListeners(0, signal);
     return async (work) => {
-      const turn = this.confine(() => {
+      const running = this.confine(() => {
         checkAborted(signal);
         return work();
       });
       try {
-        return await abortable(turn, signal);
+        return await abortable(running, signal);
       } catch (error) {
         if (hasCode(error, 'TIMED_OUT') && !signal.aborted) {
-          this.fates.delete(setting);
-          fate.abort(error);
+          this.timeOuts.delete(setting);
+          timeOut.abort(error);
         }
         throw error;
       }

@@ -15,7 +15,7 @@ import { MiB } from '../../data/limits.ts';
 import { coalesced } from '../../data/runtime/concurrency.ts';
 import { sleep } from '../../data/runtime/waiting.ts';
 import { checkPosition, unknownShard } from '../failures.ts';
-import type { LogPlace, LogRecord, LogStream, Shard } from '../ports.ts';
+import type { LogPlace, LogStream, Shard, StreamEntry } from '../ports.ts';
 import type { Connection } from './connection.ts';
 import { awsSaid } from './faults.ts';
 import { SHARD } from './quotas.ts';
@@ -79,7 +79,7 @@ export class KinesisLog implements LogStream {
     return { shard: ShardId, position: SequenceNumber };
   }
 
-  async *read(shard: string, from: string | undefined): AsyncGenerator<readonly LogRecord[]> {
+  async *read(shard: string, from: string | undefined): AsyncGenerator<readonly StreamEntry[]> {
     const { clock } = this.connection.runtime;
     let start: Start =
       from === undefined
@@ -111,7 +111,11 @@ export class KinesisLog implements LogStream {
   async trim(): Promise<void> {}
 
   /** Only a missing `next` ends a shard. Neither an empty page nor `MillisBehindLatest` means anything. */
-  private async page(shard: string, iterator: string, start: Start): Promise<{ records: LogRecord[]; next?: string }> {
+  private async page(
+    shard: string,
+    iterator: string,
+    start: Start,
+  ): Promise<{ records: StreamEntry[]; next?: string }> {
     try {
       const { Records = [], NextShardIterator } = await this.connection.call(
         { what: `read ${this.nameOf(shard)}`, repeatable: true, bytes: LARGEST_PAGE_BYTES },

@@ -5,7 +5,7 @@ import { CumuloError } from '../../data/errors.ts';
 import type { Clock, Runtime } from '../../data/runtime/runtime.ts';
 import { ignore, sleep } from '../../data/runtime/waiting.ts';
 import { checkPosition, storageClosed, unknownShard } from '../failures.ts';
-import type { LogPlace, LogRecord, LogStream, Shard } from '../ports.ts';
+import type { LogPlace, LogStream, Shard, StreamEntry } from '../ports.ts';
 import { diskFailure, onDisk, readRange, tolerate } from './disk.ts';
 import { Framing, MAX_FRAME_BYTES, SALT_BYTES } from './frames.ts';
 import { listSegments, OpenSegment, SEGMENT_BYTES, segmentPath } from './segment.ts';
@@ -59,7 +59,7 @@ export class SegmentLog implements LogStream {
     }
   }
 
-  async *read(shard: string, from: string | undefined): AsyncGenerator<readonly LogRecord[]> {
+  async *read(shard: string, from: string | undefined): AsyncGenerator<readonly StreamEntry[]> {
     let number = Number(checkPosition(from ?? '0'));
     for (let offset = 0; ; ) {
       this.check(shard);

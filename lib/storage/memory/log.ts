@@ -3,7 +3,7 @@ import type { Clock } from '../../data/runtime/runtime.ts';
 import { sleep } from '../../data/runtime/waiting.ts';
 import { firstWhere } from '../../data/search.ts';
 import { checkPosition, unknownShard } from '../failures.ts';
-import type { LogPlace, LogRecord, LogStream, Shard } from '../ports.ts';
+import type { LogPlace, LogStream, Shard, StreamEntry } from '../ports.ts';
 
 const PAGE_RECORDS = 64;
 const POLL_MS = 10;
@@ -13,7 +13,7 @@ interface MemoryShard {
   readonly parents: readonly string[];
   /** Empty while the shard is open. */
   children: readonly MemoryShard[];
-  records: LogRecord[];
+  records: StreamEntry[];
 }
 
 export class MemoryLog implements LogStream {
@@ -41,7 +41,7 @@ export class MemoryLog implements LogStream {
     return { shard: target.id, position };
   }
 
-  async *read(shard: string, from: string | undefined): AsyncGenerator<readonly LogRecord[]> {
+  async *read(shard: string, from: string | undefined): AsyncGenerator<readonly StreamEntry[]> {
     const source = this.shard(shard);
     for (let next = Number(checkPosition(from ?? '0')); ; ) {
       const start = indexOf(source, next);

@@ -13,8 +13,8 @@ import { collect } from '../../../lib/data/collections.ts';
 import { systemRuntime } from '../../../lib/data/runtime/system.ts';
 import { Key, readRFile, writeRFile } from '../../../lib/rfile/index.ts';
 import { Listener } from '../../../tserver-fargate/carriers/listener.ts';
-import { compilerCommand } from '../../../tserver-fargate/memtable/compile.ts';
-import { Bridge } from '../../../tserver-fargate/rewrite/bridge.ts';
+import { Bridge } from '../../../tserver-fargate/files/rewrite/bridge.ts';
+import { compilerCommand } from '../../../tserver-fargate/native/compile.ts';
 import { json } from '../../support/aws-stub.ts';
 import { temporaryFolder } from '../../support/cli.ts';
 

@@ -15,8 +15,8 @@ import { openAwsStorage } from '../../../lib/storage/aws/index.ts';
 import { openLocalStorage } from '../../../lib/storage/local/index.ts';
 import { withObserver } from '../../../lib/storage/wrappers/observed.ts';
 import { accessTo } from '../../../localstack/clients.ts';
-import { initializeInstance } from '../../../tserver-fargate/initialize.ts';
-import { resetSecurity } from '../../../tserver-fargate/reset-security.ts';
+import { initializeInstance } from '../../../tserver-fargate/setup/initialize.ts';
+import { resetSecurity } from '../../../tserver-fargate/setup/reset-security.ts';
 import { temporaryFolder } from '../../support/cli.ts';
 import { linesOf, startCluster } from '../../support/cluster.ts';
 

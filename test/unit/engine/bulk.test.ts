@@ -148,7 +148,7 @@ test('a check finds a missing file, a damaged one and a wrong count, and changes
   await objects.delete([missing.name, damaged.name]);
   await objects.putIfAbsent(damaged.name, bytes.with(20, bytes[20] ^ 1));
   const ref = fileRef(miscounted.name);
-  await cluster.servers[0].context.store.transact(async (tx) => tx.put(ref, { ...(await tx.get(ref)), references: 0 }));
+  await cluster.servers[0].parts.store.transact(async (tx) => tx.put(ref, { ...(await tx.get(ref)), references: 0 }));
 
   const wrongCount = `The file ${miscounted.name} has 1 references, but its count is 0`;
   const absent = `The file ${missing.name} of table t cannot be read: it is missing`;

@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { planMoves } from '../../../tserver-fargate/master/balancer.ts';
-import { chooseCompaction } from '../../../tserver-fargate/tablet/compaction-policy.ts';
+import { chooseCompaction } from '../../../tserver-fargate/tablet/compaction/policy.ts';
 import { SeededRandom, seedsToRun } from '../../support/random.ts';
 
 describe('the files to compact, of sizes given newest first', () => {

@@ -116,7 +116,7 @@ test('a filter that passes nothing for a minute ends its pages in time, while th
   expect(spentMs).toBeGreaterThan(60_000);
   expect(pages.length).toBeGreaterThan(40);
   expect(pages.flatMap(({ values }) => values)).toEqual(['needle']);
-  expect(cluster.servers[0].context.lease.isGood).toBe(true);
+  expect(cluster.servers[0].parts.lease.isGood).toBe(true);
 });
 
 test('a missing or damaged file is an error that names it, never a shorter result', async () => {

@@ -2,12 +2,13 @@ import { describe, expect, test } from 'vitest';
 import { iterators } from '../../../lib/client/iterators.ts';
 import { Entries } from '../../../lib/data/entry.ts';
 import { CumuloError } from '../../../lib/data/errors.ts';
+import { Deadline } from '../../../lib/data/runtime/deadline.ts';
 import { ALL_FAMILIES } from '../../../lib/iterators/contract.ts';
 import { decodeWholeRow, defineFilter, defineIterator, Key, Range } from '../../../lib/iterators/index.ts';
 import { Selection } from '../../../lib/iterators/layer.ts';
 import { descriptionOf, findIteratorType } from '../../../lib/iterators/registry.ts';
 import { checkIterators } from '../../../lib/iterators/stack.ts';
-import { PageReader, type Position, rangeFrom } from '../../../tserver-fargate/scan/page.ts';
+import { PageReader, type Position, rangeFrom } from '../../../tserver-fargate/read/page.ts';
 import { batchOf, sorted } from '../../support/entry-model.ts';
 import { SeededRandom, seedsToRun } from '../../support/random.ts';
 import { checked, file, parse, randomLines, read, run, show, stackOf } from './support.ts';
@@ -71,12 +72,14 @@ async function pages(source, stacked, ranges = [new Range()], maxEntries = 1, ti
   let from: Position | undefined;
   do {
     let now = 0;
-    const clock = { monotonicMs: () => (now += tickMs / 3), yield: async () => {} };
+    const clock = { monotonicMs: () => (now += tickMs / 3), yield: async () => {}, after: () => () => {} };
     const rest = ranges.flatMap((range) => (from ? (range.intersect(rangeFrom(from)) ?? []) : range));
-    const page = await new PageReader(ALL_FAMILIES, clock).read(stackOf(source, stacked), rest, from, {
-      maxEntries,
-      maxBytes: 1e6,
-    });
+    const page = await Deadline.after(clock, 10_000, 'The scan', (deadline) =>
+      new PageReader(ALL_FAMILIES, clock, deadline).read(stackOf(source, stacked), rest, from, {
+        maxEntries,
+        maxBytes: 1e6,
+      }),
+    );
     entries.push(...page.batches.flatMap((batch) => [...new Entries(batch)]));
     from = page.next;
     expect(++count).toBeLessThan(1000);

@@ -1,6 +1,6 @@
 import { hasCode } from '../../../lib/data/errors.ts';
-import { ensureAddon } from '../../../tserver-fargate/memtable/compile.ts';
-import { openAddon } from '../../../tserver-fargate/memtable/native-map.ts';
+import { openAddon } from '../../../tserver-fargate/native/addon.ts';
+import { ensureAddon } from '../../../tserver-fargate/native/compile.ts';
 
 /** The sanitizer's system test names its own build here. */
 const sanitizedPath = process.env.CUMULO_TEST_SANITIZED_ADDON;

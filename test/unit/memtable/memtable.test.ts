@@ -73,24 +73,24 @@ describe.for(
   test('an empty map has nothing to read', async () => {
     const memtable = holding(EntryBatch.EMPTY);
     expect(memtable.entryCount).toBe(0);
-    expect(await scan(memtable.snapshot())).toEqual([]);
+    expect(await scan(memtable.source())).toEqual([]);
   });
 
   test('returns every field of every entry, in key order', async () => {
     const random = new SeededRandom(1);
     const entries = upTo(300).map((value) => ({ key: randomKey(random), value }));
     entries.push({ key: new Key(''), value: '' });
-    const read = entriesOf(...(await scan(holding(scatteredBatchOf(entries)).snapshot())));
+    const read = entriesOf(...(await scan(holding(scatteredBatchOf(entries)).source())));
     expect(lines(read)).toEqual(lines(sorted(entries.toReversed())));
   });
 
   test('keeps identical keys, the latest first, and a bound takes or leaves them all', async () => {
     const same = numbered(1000, () => 'same');
-    const snapshot = holding(same.slice(0, 400), same.slice(400)).snapshot();
+    const view = holding(same.slice(0, 400), same.slice(400)).source();
     const key = same.key(0);
-    expect(valuesOf(await scan(snapshot, new Range(key, key)))).toEqual(upTo(1000).reverse());
-    expect(await scan(snapshot, new Range(key, undefined, { startInclusive: false }))).toEqual([]);
-    expect(await scan(snapshot, new Range(undefined, key, { endInclusive: false }))).toEqual([]);
+    expect(valuesOf(await scan(view, new Range(key, key)))).toEqual(upTo(1000).reverse());
+    expect(await scan(view, new Range(key, undefined, { startInclusive: false }))).toEqual([]);
+    expect(await scan(view, new Range(undefined, key, { endInclusive: false }))).toEqual([]);
   });
 
   test('keeps only the DELETED flag, and neither shares nor changes the batch it was given', async () => {
@@ -101,30 +101,30 @@ describe.for(
     const memtable = holding(batch);
     expect(batch.has(1, CONTINUES)).toBe(true);
     batch.bytes.fill(0);
-    const [read] = await scan(memtable.snapshot());
+    const [read] = await scan(memtable.source());
     expect([read.index[FLAGS], read.index[STRIDE + FLAGS]]).toEqual([0, DELETED]);
     expect(valuesOf([read])).toEqual(['one', 'two']);
   });
 
-  test('a snapshot and its forks show no later insert, and read independently', async () => {
+  test('a view and its forks show no later insert, and read independently', async () => {
     const memtable = create();
-    const empty = memtable.snapshot();
+    const empty = memtable.source();
     memtable.insert(numbered(50));
-    const snapshot = memtable.snapshot();
+    const view = memtable.source();
     memtable.insert(numbered(50, rowAt, 'later'));
-    snapshot.seek(new Range(), ALL_FAMILIES);
-    const first = (await snapshot.next()) as EntryBatch;
-    expect(valuesOf(await scan(snapshot.fork()))).toEqual(upTo(50));
-    expect(valuesOf([first, ...(await drain(snapshot))])).toEqual(upTo(50));
-    expect(await snapshot.next()).toBeUndefined();
+    view.seek(new Range(), ALL_FAMILIES);
+    const first = (await view.next()) as EntryBatch;
+    expect(valuesOf(await scan(view.fork()))).toEqual(upTo(50));
+    expect(valuesOf([first, ...(await drain(view))])).toEqual(upTo(50));
+    expect(await view.next()).toBeUndefined();
     expect(await scan(empty)).toEqual([]);
     expect(memtable.entryCount).toBe(100);
   });
 
   test('reads start small after each seek, and grow', async () => {
-    const snapshot = holding(numbered(2000)).snapshot();
+    const view = holding(numbered(2000)).source();
     for (const _ of ['first seek', 'second seek']) {
-      expect((await scan(snapshot)).map(({ count }) => count)).toEqual([16, 64, 256, 1024, 640]);
+      expect((await scan(view)).map(({ count }) => count)).toEqual([16, 64, 256, 1024, 640]);
     }
   });
 
@@ -134,7 +134,7 @@ describe.for(
       numbered(100, rowAt, 'v'.repeat(10 * KiB)),
       numbered(2, (i) => rowAt(i * 50), huge),
     );
-    const batches = await scan(memtable.snapshot());
+    const batches = await scan(memtable.source());
     const oversized = batches.filter(({ bytes }) => bytes.length > MAX_READ_BYTES);
     expect(valuesOf(oversized).map((value) => value === huge)).toEqual([true, true]);
     expect(valuesOf(batches)).toHaveLength(102);
@@ -143,8 +143,8 @@ describe.for(
 
   test('seeks by keys of any length', async () => {
     const long = (i: number) => `${'k'.repeat(100 * KiB)}${i}`;
-    const snapshot = holding(numbered(5, long)).snapshot();
-    expect(valuesOf(await scan(snapshot, new Range(long(1), long(3))))).toEqual(['1', '2', '3']);
+    const view = holding(numbered(5, long)).source();
+    expect(valuesOf(await scan(view, new Range(long(1), long(3))))).toEqual(['1', '2', '3']);
   });
 
   test.for([
@@ -152,13 +152,13 @@ describe.for(
     ['further on', `${rowAt(20)}+`],
   ])('a read passes over a bounded number of later entries that lie %s', async ([, crowdedRow]) => {
     const memtable = holding(numbered(40));
-    const snapshot = memtable.snapshot();
-    snapshot.seek(new Range(), ALL_FAMILIES);
-    const first = (await snapshot.next()) as EntryBatch;
+    const view = memtable.source();
+    view.seek(new Range(), ALL_FAMILIES);
+    const first = (await view.next()) as EntryBatch;
     memtable.insert(numbered(MAX_READ_SKIPS + 100, (i) => crowdedRow + i, 'later'));
-    const rest = await drain(snapshot);
+    const rest = await drain(view);
     expect(valuesOf([first, ...rest])).toEqual(upTo(40));
-    const again = await scan(snapshot, Range.prefix(crowdedRow));
+    const again = await scan(view, Range.prefix(crowdedRow));
     expect(again.map(({ count }) => count)).toEqual([0]);
   });
 
@@ -173,23 +173,23 @@ describe.for(
 
   test('after free, batches stay valid and any use is an error', async () => {
     const memtable = holding(numbered(100));
-    const snapshot = memtable.snapshot();
-    const lookups = [...(await scan(snapshot, Range.exact(rowAt(7)))), ...(await scan(snapshot))];
-    snapshot.seek(new Range(), ALL_FAMILIES);
+    const view = memtable.source();
+    const lookups = [...(await scan(view, Range.exact(rowAt(7)))), ...(await scan(view))];
+    view.seek(new Range(), ALL_FAMILIES);
     memtable.free();
     memtable.free();
     expect(valuesOf(lookups)).toEqual(['7', ...upTo(100)]);
     expect([memtable.memoryBytes, memtable.entryCount]).toEqual([0, 0]);
     const closed = expect.objectContaining({ code: 'CLOSED' });
-    await expect(snapshot.next()).rejects.toThrow(closed);
-    expect(() => snapshot.seek(new Range(), ALL_FAMILIES)).toThrow(closed);
-    expect(() => snapshot.fork()).toThrow(closed);
-    expect(() => memtable.snapshot()).toThrow(closed);
+    await expect(view.next()).rejects.toThrow(closed);
+    expect(() => view.seek(new Range(), ALL_FAMILIES)).toThrow(closed);
+    expect(() => view.fork()).toThrow(closed);
+    expect(() => memtable.source()).toThrow(closed);
     expect(() => memtable.insert(numbered(1))).toThrow(closed);
   });
 
   test('a read before any seek is an error', async () => {
-    await expect(create().snapshot().next()).rejects.toThrow('sought before it is read');
+    await expect(create().source().next()).rejects.toThrow('sought before it is read');
   });
 
   test.for([
@@ -202,7 +202,7 @@ describe.for(
     const memtable = create();
     expect(() => memtable.insert(batch)).toThrow(expect.objectContaining({ kind: 'invalid' }));
     memtable.insert(numbered(2));
-    expect(valuesOf(await scan(memtable.snapshot()))).toEqual(upTo(2));
+    expect(valuesOf(await scan(memtable.source()))).toEqual(upTo(2));
   });
 
   for (const seed of seedsToRun(1)) {
@@ -225,7 +225,7 @@ describe.for(
           model = sorted([...added.reverse(), ...model]);
 
           const range = randomRange(random, someKey);
-          const source = memtable.snapshot();
+          const source = memtable.source();
           source.seek(range, ALL_FAMILIES);
           scans.push({ source, expected: within(model, range), read: [] as EntryBatch[] });
           for (const { source, read } of scans) read.push((await source.next()) ?? EntryBatch.EMPTY);
@@ -234,12 +234,12 @@ describe.for(
           expect(valuesOf([...read, ...(await drain(source))]).join()).toBe(expected.map(({ value }) => value).join());
         }
 
-        const snapshot = memtable.snapshot();
-        expect(valuesOf(await scan(snapshot)).join()).toBe(model.map(({ value }) => value).join());
+        const view = memtable.source();
+        expect(valuesOf(await scan(view)).join()).toBe(model.map(({ value }) => value).join());
         for (let i = 0; i < 10; i++) {
           const key = someKey();
           const range = new Range(key, key);
-          expect(lines(entriesOf(...(await scan(snapshot, range))))).toEqual(lines(within(model, range)));
+          expect(lines(entriesOf(...(await scan(view, range))))).toEqual(lines(within(model, range)));
         }
         expect(memtable.entryCount).toBe(model.length);
       },

@@ -13,7 +13,7 @@ const PATIENCE = { timeout: 15_000 };
 const rows = (prefix, count) =>
   Array.from({ length: count }, (_, i) => new Mutation(`${prefix}${i}`).put('f', 'q', 'v'));
 const figuresOf = async (client) => (await client.instance.listServers()).servers.map(({ figures }) => figures);
-const urlOf = (server) => server.context.self.url;
+const urlOf = (server) => server.url;
 
 /** A cluster in which the test can hold up, or fail, one kind of call to the storage. */
 async function startWithGate(options) {
@@ -73,7 +73,7 @@ test('only an administrator is told the cause of a problem', async () => {
   const { client, cluster } = await startCluster();
   await client.security.createUser('guest', 'password');
   const [server] = cluster.servers;
-  server.context.problems.report('Compacting tablet 1<<', new Error('Iterator mine: parsing failed: SECRET'));
+  server.parts.problems.report('Compacting tablet 1<<', new Error('Iterator mine: parsing failed: SECRET'));
   for (const method of ['instance.status', 'instance.servers', 'monitor.overview']) {
     const toldTo = async (user) =>
       JSON.stringify(await server.endpoint.login(user).then((call) => call({ method, params: {} })));
@@ -188,8 +188,8 @@ test('a call that meets damage is logged with the id that its caller is told', a
 test('warnings of all servers are gathered, bounded, and counted when they repeat', async () => {
   const { cluster, client } = await startCluster({ servers: 2 });
   const [noisy, calm] = cluster.servers;
-  for (let i = 0; i < 300; i++) noisy.context.runtime.logger.warn({ i, long: 'x'.repeat(5000) }, 'Noise');
-  for (let i = 0; i < 3; i++) calm.context.runtime.logger.error({}, 'Again');
+  for (let i = 0; i < 300; i++) noisy.parts.runtime.logger.warn({ i, long: 'x'.repeat(5000) }, 'Noise');
+  for (let i = 0; i < 3; i++) calm.parts.runtime.logger.error({}, 'Again');
   const warnings = await client.instance.listWarnings();
   const from = (server) => warnings.filter((warning) => warning.server === urlOf(server));
   expect(from(calm)).toMatchObject([{ level: 'error', message: 'Again', count: 3 }]);
@@ -200,8 +200,7 @@ test('a silent server is named and fails a ping, and once it is dead it is liste
   const { cluster, client } = await startCluster({ servers: 2 });
   await client.tables.create('t');
   const [alive, doomed] = cluster.servers;
-  for (const name of [urlOf(doomed), doomed.context.self.id, urlOf(doomed).split('//')[1]])
-    await client.instance.ping(name);
+  for (const name of [urlOf(doomed), doomed.id, urlOf(doomed).split('//')[1]]) await client.instance.ping(name);
   await expect(client.instance.ping('nowhere:1')).rejects.toThrow(`No live server is called nowhere:1. There are: `);
 
   doomed.kill();
@@ -264,6 +263,6 @@ test('a server is not ready while it starts, hands over its tablets, or has no l
   await stopping;
 
   const next = await cluster.addServer();
-  next.context.lease.abandon();
+  next.parts.lease.abandon();
   expect(readiness(next.meter)).toBe('503 no lease');
 });

@@ -5,8 +5,8 @@ import { appends, commitsTo, LEASE_MS, scenario } from '../../support/scenario.t
 test(
   'of five servers that start at once, one becomes master',
   scenario({ servers: 5 }, async ({ cluster, client }) => {
-    const masters = [...cluster.servers].filter(({ server }) => server.role.master !== undefined);
-    expect(masters.map(({ server }) => server.context.self.id)).toEqual([(await client.instance.status()).master]);
+    const masters = [...cluster.servers].filter(({ server }) => server.parts.role.master !== undefined);
+    expect(masters.map(({ server }) => server.id)).toEqual([(await client.instance.status()).master]);
   }),
 );
 
@@ -34,11 +34,11 @@ test(
   scenario({}, async (stage) => {
     await stage.put('old');
     const stalled = await stage.owner();
-    const tablet = stalled.server.context.tablets.all()[0];
+    const tablet = stalled.server.parts.tablets.all()[0];
     stalled.process.cut('records', 10 * LEASE_MS);
     await stage.until(async () => (await stage.owner()) !== stalled);
     await stage.put('new');
-    expect(() => tablet.snapshot()).toThrow('has lapsed');
+    expect(() => tablet.view()).toThrow('has lapsed');
     expect(await stage.rows()).toEqual(['new', 'old']);
   }),
 );
@@ -50,9 +50,9 @@ test(
     await stage.once(commitsTo('leases'), { effectMs: 1, replyMs: 5000, fails: false });
     process.cut('records', 10 * LEASE_MS);
     await stage.world.sleep(LEASE_MS * 0.9);
-    expect(server.context.lease.isGood).toBe(true);
+    expect(server.parts.lease.isGood).toBe(true);
     await stage.world.sleep(LEASE_MS * 0.15);
-    expect(server.context.lease.isGood).toBe(false);
+    expect(server.parts.lease.isGood).toBe(false);
   }),
 );
 
@@ -117,7 +117,7 @@ test(
     await leaving.server.stop();
     await stage.put('b');
     expect(stage.world.nowMs - startedMs).toBeLessThan(LEASE_MS / 4);
-    expect((await stage.logs()).find(({ id }) => id === leaving.server.context.self.id)).toMatchObject({
+    expect((await stage.logs()).find(({ id }) => id === leaving.server.id)).toMatchObject({
       state: 'sorted',
       runs: [],
     });

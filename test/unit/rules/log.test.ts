@@ -235,7 +235,7 @@ test(
 test(
   'writers wait while memory is full and flushes are stuck, and the server stays alive within its bound',
   scenario({ servers: 1, site: { 'tserver.memory.maps.max': '200K' } }, async (stage) => {
-    const { memory } = (await stage.owner()).server.context;
+    const { memory } = (await stage.owner()).server.parts;
     const allowFlushes = stage.always(({ method, args }) => method === 'put' && String(args[0]).startsWith('tables/'), {
       replyMs: 500,
       fails: true,

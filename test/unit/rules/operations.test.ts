@@ -17,7 +17,7 @@ const fill = (stage) =>
 
 async function killMaster({ cluster }) {
   const { id } = await cluster.store.get(MASTER);
-  cluster.kill([...cluster.servers].find(({ server }) => server?.context.self.id === id));
+  cluster.kill([...cluster.servers].find(({ server }) => server?.id === id));
 }
 
 test.each([

@@ -136,7 +136,7 @@ test(
     const first = await stage.cluster.connect({ url: one.url });
     const second = await stage.cluster.connect({ url: two.url });
     await second.tables.list();
-    one.server.context.peers.announceChange = async () => {}; // the notices are lost
+    one.server.parts.peers.announceChange = async () => {}; // the notices are lost
     await first.tables.rename('t', 'archive');
     await first.tables.create('t');
     await second.tables.deleteRows('t', {});

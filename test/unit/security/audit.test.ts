@@ -52,7 +52,7 @@ test('the audit log names changes and refusals, and holds no secret', async () =
   ]) {
     expect(logged).toContainEqual(expect.objectContaining(line));
   }
-  const { passwordHash } = cluster.servers[0].context.catalog.current.user('root');
+  const { passwordHash } = cluster.servers[0].parts.catalogCache.current.user('root');
   for (const secret of ['private', PASSWORD, ROOT_PASSWORD, SECRET, passwordHash]) {
     expect(JSON.stringify(logged)).not.toContain(secret);
   }

@@ -67,7 +67,7 @@ export const PERMISSION_TABLE = [
   ['instance.properties', {}, ANY_USER],
   ['instance.servers', {}, ANY_USER],
   ['instance.heat', { table }, ANY_USER],
-  ['instance.ping', ({ cluster }) => ({ server: cluster.servers[0].context.self.url }), ANY_USER],
+  ['instance.ping', ({ cluster }) => ({ server: cluster.servers[0].url }), ANY_USER],
   ['monitor.overview', {}, ANY_USER],
   ['monitor.tablets', { table }, ANY_USER],
   ['monitor.history', {}, ANY_USER],

@@ -150,7 +150,7 @@ test('the server to which a call is forwarded checks it again, and only a server
   expect(await holders.get('Table.WRITE')[1](...write)).toMatchObject({ forwarded: true });
 
   const [owner] = await instance.root.tables.listTablets(table);
-  const { peers } = cluster.servers.find(({ context }) => context.self.url !== owner.server).context;
+  const { peers } = cluster.servers.find(({ url }) => url !== owner.server).parts;
   const forward = (call, onBehalfOf) =>
     outcomeOf(peers.call({ url: owner.server }, ...call, { onBehalfOf: { name: onBehalfOf } }));
   expect([await forward(scan, 'Table.READ'), await forward(scan, 'Table.WRITE')]).toEqual(['ok', 'PERMISSION_DENIED']);

@@ -4,7 +4,7 @@ import { pathToFileURL } from 'node:url';
 import { expect, test } from 'vitest';
 import { MemoryCluster } from '../../../cli/testing/memory-cluster.ts';
 import { toText } from '../../../lib/data/bytes.ts';
-import { Oracle } from '../../../tserver-fargate/security/plugins/oracle.ts';
+import { CachedPlugin } from '../../../tserver-fargate/security/plugins/cached-plugin.ts';
 import { temporaryFolder } from '../../support/cli.ts';
 import { startCluster } from '../../support/cluster.ts';
 import { outcomeOf, testRuntime } from './support.ts';
@@ -137,7 +137,7 @@ test('a module that never answers holds a bounded number of calls, for a bounded
   const timers = [];
   const real = testRuntime().runtime;
   const clock = { ...real.clock, after: (_, fire) => timers.push(fire) && (() => {}) };
-  const oracle = new Oracle('the module', { ...real, clock }, 5000, () => new Promise(() => {}));
+  const oracle = new CachedPlugin('the module', { ...real, clock }, 5000, () => new Promise(() => {}));
   const ask = (question) => outcomeOf(oracle.ask(question, () => question));
   const waiting = Array.from({ length: 256 }, (_, i) => ask(i));
   expect(await ask('one more')).toBe('BUSY');

@@ -49,12 +49,12 @@ test.each(REVOCATIONS)('%s reaches a server that is not told within half a lease
   await client.security.createUser(user, PASSWORD);
   await client.security.grant(user, 'Table.READ', { table: 't' });
   await client.security.setAuthorizations(user, ['label']);
-  const channel = cluster.dial(untold.context.self.url, { user, password: PASSWORD });
+  const channel = cluster.dial(untold.url, { user, password: PASSWORD });
   const scan = (continuation?: string) => channel.send({ method: 'scan', params: { ...SCAN, continuation } }, 30_000);
   const { continuation } = await scan();
 
   const cutOff = await cluster.addServer({ dial: () => ({ send: () => Promise.reject(new Error()), close() {} }) });
-  await change((await cluster.connect({ url: cutOff.context.self.url })).security, user);
+  await change((await cluster.connect({ url: cutOff.url })).security, user);
   expect(await outcomeOf(scan(continuation))).toBe('ok');
   skip(5 * 60_000, 'monotonic');
   expect([await outcomeOf(scan(continuation)), await outcomeOf(scan())]).toEqual([code, code]);

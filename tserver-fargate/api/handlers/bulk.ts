@@ -1,35 +1,39 @@
 import { decodeBatch } from '../../../lib/data/batch-codec.ts';
-import { groupBy } from '../../../lib/data/collections.ts';
 import { CumuloError, invalid } from '../../../lib/data/errors.ts';
 import { checkMutations } from '../../../lib/data/mutation.ts';
-import { ALL_ROWS, compareSpanStarts, intersectSpans, spanAround } from '../../../lib/data/row-span.ts';
-import { mapLimited } from '../../../lib/data/runtime/concurrency.ts';
+import { ALL_ROWS, spanAround } from '../../../lib/data/row-span.ts';
 import { uniqueId } from '../../../lib/data/runtime/runtime.ts';
 import { seal } from '../../../lib/metadata/envelope.ts';
 import { fileName, putBriefly } from '../../../lib/metadata/files.ts';
 import type { ImportManifest } from '../../../lib/metadata/imports.ts';
 import { isKnownOperation } from '../../../lib/metadata/operations.ts';
-import type { FileReference } from '../../../lib/metadata/references.ts';
 import { tabletRef } from '../../../lib/metadata/tablets.ts';
 import { type BULK_METHODS, BYTES_PER_PART } from '../../../lib/rpc/methods/bulk.ts';
-import type { Params } from '../../../lib/rpc/methods.ts';
 import { exportTablet } from '../../bulk/export.ts';
+import { referencesTo } from '../../bulk/import.ts';
+import type { SourceDeps } from '../../bulk/sources.ts';
 import { allowedSource } from '../../bulk/sources.ts';
-import { piecesOf, StagingArea } from '../../bulk/staging.ts';
-import type { ServerContext } from '../../context.ts';
-import { checkOffline } from '../../scan/unhosted.ts';
-import { type Errands, errandId } from '../errands.ts';
+import type { StagingDeps } from '../../bulk/staging.ts';
+import { readInPieces, StagingArea } from '../../bulk/staging.ts';
+import { type LongCalls, longCallId } from '../../cluster/long-calls.ts';
+import type { MetadataDeps } from '../../read/metadata-source.ts';
+import { checkOffline } from '../../read/unhosted.ts';
 import type { Handlers, Request } from '../handler.ts';
-import { onlineTable } from '../tables.ts';
+import { onlineTable } from '../table-names.ts';
+import type { StartDeps } from './operations.ts';
 import { startFor } from './operations.ts';
 
 const FILES_PER_PAGE = 1000;
 
-export function bulkHandlers(context: ServerContext, errands: Errands): Handlers<keyof typeof BULK_METHODS> {
-  const { store, objects, runtime, catalog: cache } = context;
+interface BulkDeps extends StagingDeps, SourceDeps, MetadataDeps, StartDeps {
+  readonly longCalls: LongCalls;
+}
+
+export function bulkHandlers(deps: BulkDeps): Handlers<keyof typeof BULK_METHODS> {
+  const { store, objects, runtime, catalogCache, longCalls } = deps;
 
   const stagingFor = async (table: string | undefined, { user, catalog }: Request): Promise<StagingArea> =>
-    new StagingArea(context, user.id, table === undefined ? undefined : await onlineTable(cache, catalog, table));
+    new StagingArea(deps, user.id, table === undefined ? undefined : await onlineTable(catalogCache, catalog, table));
 
   return {
     'bulk.upload': async ({ table, bytes }, request) => ({
@@ -39,7 +43,7 @@ export function bulkHandlers(context: ServerContext, errands: Errands): Handlers
     async 'bulk.write'(params, request) {
       const mutations = decodeBatch(params.mutations);
       checkMutations(mutations);
-      return { part: await (await stagingFor(params.table, request)).putMutations(mutations) };
+      return { part: await (await stagingFor(params.table, request)).putMutations(mutations, request.deadline) };
     },
 
     async 'bulk.assemble'(params, request) {
@@ -47,11 +51,11 @@ export function bulkHandlers(context: ServerContext, errands: Errands): Handlers
       const assemble = async (): Promise<{ file: string }> => ({
         file: await staging.assemble(params.parts, params.name ?? 'The file'),
       });
-      return (await errands.poll(errandId('assemble', request.user.id, params), assemble)) ?? {};
+      return (await longCalls.poll(longCallId('assemble', request.user.id, params), request.deadline, assemble)) ?? {};
     },
 
     async 'bulk.list'({ source, after }) {
-      const { buckets, bucket, key: prefix } = allowedSource(context, source.endsWith('/') ? source : `${source}/`);
+      const { buckets, bucket, key: prefix } = allowedSource(deps, source.endsWith('/') ? source : `${source}/`);
       const root = `s3://${bucket}/`;
       const files: string[] = [];
       for await (const { name } of buckets.list(bucket, prefix, after?.slice(root.length))) {
@@ -62,21 +66,21 @@ export function bulkHandlers(context: ServerContext, errands: Errands): Handlers
     },
 
     async 'bulk.fetch'(params, request) {
-      const { buckets, bucket, key } = allowedSource(context, params.source);
+      const { buckets, bucket, key } = allowedSource(deps, params.source);
       const staging = await stagingFor(params.table, request);
       const fetch = async (): Promise<{ file: string }> => {
         for await (const { name, size } of buckets.list(bucket, key)) {
           if (name !== key) break;
           return {
             file: await staging.adopt(
-              piecesOf(size, (offset, length) => buckets.get(bucket, key, offset, length)),
+              readInPieces(size, (offset, length) => buckets.get(bucket, key, offset, length)),
               params.source,
             ),
           };
         }
         throw new CumuloError('OBJECT_MISSING', `There is no file ${params.source}`);
       };
-      return (await errands.poll(errandId('fetch', request.user.id, params), fetch)) ?? {};
+      return (await longCalls.poll(longCallId('fetch', request.user.id, params), request.deadline, fetch)) ?? {};
     },
 
     async 'bulk.import'({ table: name, files, setTime = false, clocks = [] }, request) {
@@ -96,66 +100,25 @@ export function bulkHandlers(context: ServerContext, errands: Errands): Handlers
       const stored = await putBriefly(store, objects, object, seal(manifest), { operation: id });
       const spans = [...manifest.files, ...clocks].map(({ rows }) => rows);
       const work = { kind: 'import', manifest: stored, claimed: 0 } as const;
-      return startFor(
-        context,
-        { ...request, id: () => id },
-        name,
-        work,
-        spans.length > 0 ? spanAround(spans) : ALL_ROWS,
-      );
+      return startFor(deps, { ...request, id: () => id }, name, work, spans.length > 0 ? spanAround(spans) : ALL_ROWS);
     },
 
     async 'bulk.export'(params, request) {
       const { user } = request;
-      const table = (await cache.refresh()).tableWithId(request.catalog.table(params.table).id);
+      const table = (await catalogCache.refresh()).tableWithId(request.catalog.table(params.table).id);
       checkOffline(table);
       // Whoever may upload code to the servers can read anything already. Nobody else gets past a label this way.
       const authorizations = user.permissions.includes('System.SYSTEM') ? undefined : user.authorizations;
-      const staging = new StagingArea(context, user.id, table);
+      const staging = new StagingArea(deps, user.id, table);
       const copy = (): ReturnType<typeof exportTablet> =>
-        exportTablet(context, staging, table, params.after, authorizations);
-      return { tablet: await errands.poll(errandId('export', request.user.id, params), copy) };
+        exportTablet(deps, staging, table, params.after, authorizations);
+      return { tablet: await longCalls.poll(longCallId('export', request.user.id, params), request.deadline, copy) };
     },
 
     async 'bulk.download'({ table, file, offset }, { user, catalog }) {
-      const { size, exported } = await new StagingArea(context, user.id, catalog.table(table)).find(file);
+      const { size, exported } = await new StagingArea(deps, user.id, catalog.table(table)).find(file);
       if (!exported || offset >= size) throw invalid(`${file} is not an exported file with a byte at ${offset}`);
       return { bytes: await objects.get(file, offset, Math.min(BYTES_PER_PART, size - offset)) };
     },
   };
-}
-
-async function referencesTo(
-  staging: StagingArea,
-  listed: Params<'bulk.import'>['files'],
-  takesWallTime: boolean,
-): Promise<FileReference[]> {
-  const references = await mapLimited([...groupBy(listed, ({ file }) => file)], 64, async ([name, uses]) => {
-    const { size, checked, stamped } = await staging.find(name);
-    if (checked === undefined) throw invalid(`${name} is only a part. Assemble it first`);
-    // A logical clock never reaches the wall clock's time, so such entries would hide every later write.
-    if (stamped && !takesWallTime)
-      throw invalid('The table has logical time: give every update a timestamp, or have the import set the time');
-    const spans = uses.map(({ rows = ALL_ROWS }) => rows).sort(compareSpanStarts);
-    if (spans.some((span, i) => i > 0 && intersectSpans(spans[i - 1], span)))
-      throw invalid(`${name} is listed twice for the same rows`);
-    const share = (amount: number): number => Math.ceil(amount / uses.length);
-    return uses.flatMap(({ rows: wanted = ALL_ROWS, timestamp }) => {
-      const rows = checked.entries === 0 ? undefined : intersectSpans(checked.rows, wanted);
-      return rows
-        ? [
-            {
-              name,
-              size,
-              rows,
-              bytes: share(size),
-              entries: share(checked.entries),
-              timestamp,
-              quartiles: checked.quartiles,
-            },
-          ]
-        : [];
-    });
-  });
-  return references.flat().sort((a, b) => compareSpanStarts(a.rows, b.rows));
 }

@@ -1,12 +1,14 @@
 import { groupBy } from '../../../lib/data/collections.ts';
 import { compareSpanStarts } from '../../../lib/data/row-span.ts';
 import { allFinished } from '../../../lib/data/runtime/concurrency.ts';
+import type { Runtime } from '../../../lib/data/runtime/runtime.ts';
 import { DEATHS, LEASES, type LeaseRecord, MASTER } from '../../../lib/metadata/leases.ts';
 import { logRef } from '../../../lib/metadata/logs.ts';
+import type { MetadataStore } from '../../../lib/metadata/store.ts';
 import type { DIAGNOSTIC_METHODS, DIAGNOSTIC_PEER_METHODS } from '../../../lib/rpc/methods/diagnostics.ts';
 import type { Params, Result } from '../../../lib/rpc/methods.ts';
 import { serversCalled } from '../../../lib/rpc/server-names.ts';
-import type { ServerContext } from '../../context.ts';
+import type { Peers } from '../../cluster/peers.ts';
 import { problemsShownTo } from '../../security/causes.ts';
 import type { Handler } from '../handler.ts';
 
@@ -21,8 +23,14 @@ const ASK = { timeoutMs: 2000 };
 const MAX_WARNINGS = 500;
 const SHOW_DEAD_FOR_MS = 24 * 3_600_000;
 
+export interface DiagnosticDeps {
+  readonly runtime: Runtime;
+  readonly store: MetadataStore;
+  readonly peers: Peers;
+}
+
 /** Any server answers for all, by asking each. One that is silent is named, and holds up nothing. */
-export function diagnosticHandlers({ store, peers, runtime }: ServerContext): {
+export function diagnosticHandlers({ store, peers, runtime }: DiagnosticDeps): {
   readonly [M in keyof typeof DIAGNOSTIC_METHODS]: Handler<M>;
 } {
   const all = (): Promise<LeaseRecord[]> => store.list(LEASES);

@@ -3,20 +3,35 @@ import { toBytes } from '../../../lib/data/bytes.ts';
 import { Entries } from '../../../lib/data/entry.ts';
 import { invalid, isRetryable, messageOf } from '../../../lib/data/errors.ts';
 import { checkLimit } from '../../../lib/data/limits.ts';
+import type { Runtime } from '../../../lib/data/runtime/runtime.ts';
 import { uniqueId } from '../../../lib/data/runtime/runtime.ts';
 import { ignore } from '../../../lib/data/runtime/waiting.ts';
 import { ITERATOR_SCOPES } from '../../../lib/data/settings/iterator-setting.ts';
 import { isConstraint } from '../../../lib/iterators/constraints.ts';
+import type { Extensions } from '../../../lib/iterators/extensions/extensions.ts';
 import { isBuiltIn, type StoredModule, typeName } from '../../../lib/iterators/extensions/extensions.ts';
 import { compile, evaluate } from '../../../lib/iterators/extensions/module.ts';
 import { descriptionOf, isBuiltInIterator } from '../../../lib/iterators/registry.ts';
 import { type Catalog, INSTANCE } from '../../../lib/metadata/catalog.ts';
+import type { CatalogCache } from '../../../lib/metadata/catalog-cache.ts';
 import { abandonUpload, changeReferences, fileName, registerUpload } from '../../../lib/metadata/files.ts';
-import type { Transaction } from '../../../lib/metadata/store.ts';
+import type { ServerAddress } from '../../../lib/metadata/leases.ts';
+import type { MetadataStore, Transaction } from '../../../lib/metadata/store.ts';
 import type { EXTENSION_METHODS } from '../../../lib/rpc/methods/extensions.ts';
 import type { Params } from '../../../lib/rpc/methods.ts';
-import type { ServerContext } from '../../context.ts';
+import type { ObjectStore } from '../../../lib/storage/ports.ts';
+import type { Peers } from '../../cluster/peers.ts';
 import { changing, type Handlers } from '../handler.ts';
+
+interface ExtensionDeps {
+  readonly self: ServerAddress;
+  readonly runtime: Runtime;
+  readonly store: MetadataStore;
+  readonly objects: ObjectStore;
+  readonly catalogCache: CatalogCache;
+  readonly peers: Peers;
+  readonly extensions: Extensions;
+}
 
 /** Throws if the change would take away a type that a table names, or give one name two meanings. */
 function checkReplacement({ instance, tablesByName }: Catalog, name: string, types: StoredModule['types']): void {
@@ -37,8 +52,8 @@ function checkReplacement({ instance, tablesByName }: Catalog, name: string, typ
   }
 }
 
-export function extensionHandlers(context: ServerContext): Handlers<keyof typeof EXTENSION_METHODS> {
-  const { store, objects, self, runtime, catalog: cache, peers, extensions } = context;
+export function extensionHandlers(deps: ExtensionDeps): Handlers<keyof typeof EXTENSION_METHODS> {
+  const { store, objects, self, runtime, catalogCache, peers, extensions } = deps;
 
   async function replace(tx: Transaction, catalog: Catalog, name: string, module?: StoredModule): Promise<void> {
     checkReplacement(catalog, name, module?.types ?? {});
@@ -72,7 +87,7 @@ export function extensionHandlers(context: ServerContext): Handlers<keyof typeof
       await registerUpload(store, module.name, { pinnedBy: self.id });
       try {
         await objects.putIfAbsent(module.name, code);
-        await cache.change(request.id(), (tx, catalog) => replace(tx, catalog, name, module));
+        await catalogCache.change(request.id(), (tx, catalog) => replace(tx, catalog, name, module));
       } finally {
         abandonUpload(store, module.name).catch(ignore);
       }
@@ -86,7 +101,7 @@ export function extensionHandlers(context: ServerContext): Handlers<keyof typeof
     }),
 
     async 'extensions.list'() {
-      const modules = Object.entries((await cache.refresh()).instance.modules ?? {});
+      const modules = Object.entries((await catalogCache.refresh()).instance.modules ?? {});
       return {
         modules: modules.map(([name, { types }]) => ({ name, types })).sort((a, b) => (a.name < b.name ? -1 : 1)),
       };
@@ -94,7 +109,7 @@ export function extensionHandlers(context: ServerContext): Handlers<keyof typeof
 
     async 'extensions.describe'({ type }) {
       if (isConstraint(type)) return { kind: 'constraint' };
-      const modules = Object.values((await cache.refresh()).instance.modules ?? {});
+      const modules = Object.values((await catalogCache.refresh()).instance.modules ?? {});
       const kind = modules.find(({ types }) => Object.hasOwn(types, type))?.types[type] ?? 'iterator';
       if (kind !== 'iterator') return { kind };
       const found = extensions.findIterator(type);

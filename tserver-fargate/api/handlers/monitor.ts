@@ -1,18 +1,21 @@
 import { GC_RUNS, type GcRun } from '../../../lib/metadata/gc-runs.ts';
 import type { MONITOR_METHODS } from '../../../lib/rpc/methods/monitor.ts';
-import type { ServerContext } from '../../context.ts';
+import type { HistoryDeps } from '../../monitor/history.ts';
 import { gatherHistory } from '../../monitor/history.ts';
+import type { SurveyDeps } from '../../monitor/survey.ts';
 import { Survey } from '../../monitor/survey.ts';
 import type { Caller } from '../../security/caller.ts';
 import { gcRunsShownTo } from '../../security/causes.ts';
 import type { Handlers } from '../handler.ts';
+import type { DiagnosticDeps } from './diagnostics.ts';
 import { diagnosticHandlers } from './diagnostics.ts';
 
-export function monitorHandlers(context: ServerContext): Handlers<keyof typeof MONITOR_METHODS> {
-  const diagnostics = diagnosticHandlers(context);
-  const survey = new Survey(context);
-  const gcRuns = async (user: Caller): Promise<GcRun[]> =>
-    gcRunsShownTo(user, (await context.store.get(GC_RUNS)) ?? []);
+export function monitorHandlers(
+  deps: DiagnosticDeps & SurveyDeps & HistoryDeps,
+): Handlers<keyof typeof MONITOR_METHODS> {
+  const diagnostics = diagnosticHandlers(deps);
+  const survey = new Survey(deps);
+  const gcRuns = async (user: Caller): Promise<GcRun[]> => gcRunsShownTo(user, (await deps.store.get(GC_RUNS)) ?? []);
 
   return {
     async 'monitor.overview'(_, request) {
@@ -25,7 +28,7 @@ export function monitorHandlers(context: ServerContext): Handlers<keyof typeof M
       return { tablets: await survey.tablets(request.catalog.table(params.table), hosted.tablets) };
     },
 
-    'monitor.history': async (params) => ({ points: await gatherHistory(context, params) }),
+    'monitor.history': async (params) => ({ points: await gatherHistory(deps, params) }),
 
     'monitor.gc': async (_, { user, catalog: { settings } }) => ({
       runs: await gcRuns(user),

@@ -1,39 +1,52 @@
 import { CumuloError, invalid } from '../../../lib/data/errors.ts';
 import { ALL_ROWS, intersectSpans, type RowSpan } from '../../../lib/data/row-span.ts';
+import type { Runtime } from '../../../lib/data/runtime/runtime.ts';
 import { sleep } from '../../../lib/data/runtime/waiting.ts';
+import type { Extensions } from '../../../lib/iterators/extensions/extensions.ts';
 import { checkIterators, combineIterators } from '../../../lib/iterators/stack.ts';
 import { updateTable } from '../../../lib/metadata/catalog.ts';
+import type { CatalogCache } from '../../../lib/metadata/catalog-cache.ts';
 import { startWhileOnline } from '../../../lib/metadata/lifecycle.ts';
 import { OPERATIONS, type OperationWork, operationRef, startOperation } from '../../../lib/metadata/operations.ts';
+import type { MetadataStore } from '../../../lib/metadata/store.ts';
+import { addTable, changedProperties } from '../../../lib/metadata/table-changes.ts';
 import { overSameTablets } from '../../../lib/metadata/tablets.ts';
 import type { OPERATION_METHODS } from '../../../lib/rpc/methods/operations.ts';
 import type { Params } from '../../../lib/rpc/methods.ts';
-import type { ServerContext } from '../../context.ts';
+import { WAITING_SHARE } from '../../../lib/rpc/time-limits.ts';
+import type { Peers } from '../../cluster/peers.ts';
 import { abandonOperation } from '../../master/operations/abandon.ts';
 import { describeAll, describeOne, hasEnded } from '../../master/operations/progress.ts';
 import { permissionDenied } from '../../security/access.ts';
 import { operationShownTo } from '../../security/causes.ts';
 import { type Handlers, type Request, starting } from '../handler.ts';
-import { changedProperties } from '../properties.ts';
-import { addTable } from '../tables.ts';
 
-const WAIT_MS = 5000;
-const START_FOR_MS = 8000;
+export interface StartDeps {
+  readonly store: MetadataStore;
+  readonly peers: Peers;
+  readonly catalogCache: CatalogCache;
+}
+
+interface OperationDeps extends StartDeps {
+  readonly runtime: Runtime;
+  readonly signal: AbortSignal;
+  readonly extensions: Extensions;
+}
 
 /** Starts an operation on an online table. */
 export async function startFor(
-  { store, peers, catalog: cache }: ServerContext,
+  { store, peers, catalogCache }: StartDeps,
   request: Request,
   table: string,
   work: OperationWork,
   rows: RowSpan = ALL_ROWS,
 ): Promise<{ operation: string }> {
   // The name may have passed to another table a moment ago. The retry is then authorized against the latest catalog.
-  const latest = (await cache.refresh()).tablesByName.get(table);
+  const latest = (await catalogCache.refresh()).tablesByName.get(table);
   const { id: tableId } = request.catalog.table(table);
   if (latest?.id !== tableId) throw new CumuloError('NOT_SERVING', `Table ${table} has just been renamed or deleted`);
   const operation = { id: request.id(), tableId, userId: request.user.id, rows, work };
-  await store.transact((tx) => startWhileOnline(store, tx, operation), { forMs: START_FOR_MS });
+  await store.transact((tx) => startWhileOnline(store, tx, operation), { forMs: request.deadline.remainingMs });
   peers.wakeMaster();
   return { operation: operation.id };
 }
@@ -48,8 +61,8 @@ function tabletsOver(rows: RowSpan | undefined): RowSpan {
   return overSameTablets(inOrder(rows));
 }
 
-export function operationHandlers(context: ServerContext): Handlers<keyof typeof OPERATION_METHODS> {
-  const { store, runtime, signal, extensions } = context;
+export function operationHandlers(deps: OperationDeps): Handlers<keyof typeof OPERATION_METHODS> {
+  const { store, runtime, signal, extensions } = deps;
 
   const switching = (kind: 'offline' | 'online'): ReturnType<typeof starting<{ readonly table: string }>> =>
     starting(async (tx, params, { catalog, id, user }) => {
@@ -62,25 +75,23 @@ export function operationHandlers(context: ServerContext): Handlers<keyof typeof
     });
 
   return {
-    'tables.addSplits': ({ table, splits }, request) =>
-      startFor(context, request, table, { kind: 'split', at: splits }),
-    'tables.flush': ({ table, rows }, request) =>
-      startFor(context, request, table, { kind: 'flush' }, tabletsOver(rows)),
+    'tables.addSplits': ({ table, splits }, request) => startFor(deps, request, table, { kind: 'split', at: splits }),
+    'tables.flush': ({ table, rows }, request) => startFor(deps, request, table, { kind: 'flush' }, tabletsOver(rows)),
     'tables.deleteRows': ({ table, rows }, request) =>
-      startFor(context, request, table, { kind: 'deleteRows' }, inOrder(rows)),
+      startFor(deps, request, table, { kind: 'deleteRows' }, inOrder(rows)),
     'tables.offline': switching('offline'),
     'tables.online': switching('online'),
 
     async 'tables.compact'({ table, rows, flush = true, iterators = [] }, request) {
       const { properties } = request.catalog.table(table).settings;
       await checkIterators(combineIterators([], iterators), 'majc', properties, extensions.findIterator);
-      return startFor(context, request, table, { kind: 'compact', flush, iterators }, tabletsOver(rows));
+      return startFor(deps, request, table, { kind: 'compact', flush, iterators }, tabletsOver(rows));
     },
 
     'tables.merge'({ table, size, force = false, ...params }, request) {
       const rows = tabletsOver(params.rows);
       const choice = size === undefined ? { joining: rows } : { bySize: { bytes: size, force } };
-      return startFor(context, request, table, { kind: 'merge', ...choice }, rows);
+      return startFor(deps, request, table, { kind: 'merge', ...choice }, rows);
     },
 
     'tables.clone': starting(async (tx, params: Params<'tables.clone'>, request) => {
@@ -96,34 +107,37 @@ export function operationHandlers(context: ServerContext): Handlers<keyof typeof
     async 'tables.cancelCompaction'({ table }, { catalog }) {
       for (const operation of await store.list(OPERATIONS)) {
         if (operation.tableId !== catalog.table(table).id || operation.work.kind !== 'compact') continue;
-        await abandonOperation(context, operation, { code: 'CANCELLED', message: 'Compaction canceled' });
+        await abandonOperation(deps, operation, { code: 'CANCELLED', message: 'Compaction canceled' });
       }
       return {};
     },
 
     async 'operations.cancel'({ operation: id }, { user }) {
       const operation = await store.get(operationRef(id));
-      if (operation === undefined) return describeOne(context, id).then(() => ({}));
+      if (operation === undefined) return describeOne(deps, id).then(() => ({}));
       if (operation.userId !== user.id && !user.permissions.includes('System.SYSTEM'))
         throw permissionDenied(user.name);
       const { kind } = operation.work;
       if (kind === 'delete' || kind === 'offline' || kind === 'online')
         throw invalid(`A table's ${kind} cannot be cancelled`);
       const message = kind === 'compact' ? 'Compaction canceled' : `The ${kind} was cancelled`;
-      await abandonOperation(context, operation, { code: 'CANCELLED', message });
-      context.peers.wakeMaster();
+      await abandonOperation(deps, operation, { code: 'CANCELLED', message });
+      deps.peers.wakeMaster();
       return {};
     },
 
-    'operations.list': async () => ({ operations: await describeAll(context) }),
+    'operations.list': async (_, { deadline }) => ({
+      operations: await describeAll({ ...deps, store: store.until(deadline.signal) }),
+    }),
 
-    async 'operations.wait'({ operation, waitMs = WAIT_MS }, { user }) {
+    async 'operations.wait'({ operation, waitMs = Number.POSITIVE_INFINITY }, { user, deadline }) {
+      const forMs = Math.min(waitMs, deadline.shareMs(WAITING_SHARE));
       const startedMs = runtime.clock.monotonicMs();
-      for (let waitedMs = 0; waitedMs < Math.min(waitMs, WAIT_MS) && !(await hasEnded(store, operation)); ) {
+      for (let waitedMs = 0; waitedMs < forMs && !(await hasEnded(store, operation)); ) {
         await sleep(runtime.clock, Math.min(2 + waitedMs / 16, 200), signal);
         waitedMs = runtime.clock.monotonicMs() - startedMs;
       }
-      return operationShownTo(user, await describeOne(context, operation));
+      return operationShownTo(user, await describeOne(deps, operation));
     },
   };
 }

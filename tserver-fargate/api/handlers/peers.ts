@@ -1,18 +1,59 @@
 import { CumuloError } from '../../../lib/data/errors.ts';
+import type { Runtime } from '../../../lib/data/runtime/runtime.ts';
 import { ignore } from '../../../lib/data/runtime/waiting.ts';
-import type { ServerContext } from '../../context.ts';
+import type { CatalogCache } from '../../../lib/metadata/catalog-cache.ts';
+import type { ServerAddress } from '../../../lib/metadata/leases.ts';
+import type { Lease } from '../../cluster/lease.ts';
+import type { Problems } from '../../cluster/problems.ts';
 import { sizeOf, tabletFigures } from '../../diagnostics/figures.ts';
+import type { Meter } from '../../diagnostics/meter.ts';
+import type { RunningRewrites } from '../../files/running-rewrites.ts';
+import type { MasterRole } from '../../master/role.ts';
+import type { RecentWarnings } from '../../metering/warnings.ts';
 import type { Recorder } from '../../monitor/recorder.ts';
+import type { RunningScans } from '../../read/running-scans.ts';
+import type { HostedTablets } from '../../tablet/hosted-tablets.ts';
+import type { TabletTasks } from '../../tablet/lifecycle/tasks.ts';
 import type { SpanCollector } from '../../tracing/collector.ts';
-import type { Services } from '../create-endpoint.ts';
 import type { PeerHandlers } from '../endpoint.ts';
 
+interface PeerDeps {
+  readonly self: ServerAddress;
+  readonly runtime: Runtime;
+  readonly tablets: HostedTablets;
+  readonly problems: Problems;
+  readonly catalogCache: CatalogCache;
+  readonly lease: Lease;
+  readonly tasks: TabletTasks;
+  readonly role: MasterRole;
+  readonly meter: Meter;
+  readonly recorder: Recorder;
+  readonly warnings: RecentWarnings;
+  readonly scans: RunningScans;
+  readonly rewrites: RunningRewrites;
+}
+
 export function peerHandlers(
-  { self, tablets, problems, catalog, lease, activity, runtime }: ServerContext,
-  { tasks, role, meter, stop }: Pick<Services, 'tasks' | 'role' | 'meter' | 'stop'>,
+  deps: PeerDeps,
   collector: SpanCollector,
-  recorder: Recorder,
+  stop: (options: { readonly handOver: boolean }) => Promise<void>,
 ): PeerHandlers {
+  const {
+    self,
+    runtime,
+    tablets,
+    problems,
+    catalogCache,
+    lease,
+    tasks,
+    role,
+    meter,
+    recorder,
+    warnings,
+    scans,
+    rewrites,
+  } = deps;
+
   /** Addresses are used again, by servers that know nothing of their predecessor's tablets. */
   function checkAddressee(server: string): void {
     if (server !== self.id) throw new CumuloError('NOT_SERVING', `Server ${server} is no longer at ${self.url}`);
@@ -32,13 +73,13 @@ export function peerHandlers(
       };
     },
 
-    async 'peer.perform'(params) {
+    async 'peer.perform'(params, deadline) {
       checkAddressee(params.server);
-      return { done: await tasks.perform(params) };
+      return { done: await tasks.perform(params, deadline) };
     },
 
     async 'peer.notify'({ about }) {
-      if (about === 'catalog') await catalog.refresh();
+      if (about === 'catalog') await catalogCache.refresh();
       role.wake();
       return {};
     },
@@ -66,11 +107,13 @@ export function peerHandlers(
     },
 
     'peer.storeSpans': () => collector.store().then(() => ({})),
-    'peer.heat': ({ tableId }) => ({ tablets: tablets.of(tableId).map(tabletFigures) }),
-    'peer.warnings': () => ({ warnings: activity.warnings.list() }),
-    'peer.scans': () => ({ scans: activity.scans.list() }),
-    'peer.compactions': () => ({ compactions: activity.compactions.list() }),
-    'peer.cancelScan': ({ id }) => ({ found: activity.scans.cancel(id) }),
-    'peer.cancelCompaction': ({ id }) => ({ found: activity.compactions.cancel(id) }),
+    'peer.heat': ({ tableId }) => ({
+      tablets: tablets.of(tableId).map((tablet) => tabletFigures(tablet, runtime.clock.monotonicMs())),
+    }),
+    'peer.warnings': () => ({ warnings: warnings.list() }),
+    'peer.scans': () => ({ scans: scans.list() }),
+    'peer.compactions': () => ({ compactions: rewrites.list() }),
+    'peer.cancelScan': ({ id }) => ({ found: scans.cancel(id) }),
+    'peer.cancelCompaction': ({ id }) => ({ found: rewrites.cancel(id) }),
   };
 }

@@ -3,14 +3,20 @@ import { checkIteratorConflicts } from '../../../lib/data/settings/iterator-conf
 import { iteratorProperties } from '../../../lib/data/settings/iterator-setting.ts';
 import { localityGroups } from '../../../lib/data/settings/locality-groups.ts';
 import { isSecret, type Properties, Settings } from '../../../lib/data/settings/settings.ts';
+import type { Extensions } from '../../../lib/iterators/extensions/extensions.ts';
 import { checkIterators } from '../../../lib/iterators/stack.ts';
 import { type Catalog, INSTANCE, type Table } from '../../../lib/metadata/catalog.ts';
+import type { CatalogCache } from '../../../lib/metadata/catalog-cache.ts';
+import { changedProperties, changeTableProperties } from '../../../lib/metadata/table-changes.ts';
 import type { Params, Result } from '../../../lib/rpc/methods.ts';
-import type { ServerContext } from '../../context.ts';
 import { changing, type Handlers } from '../handler.ts';
-import { changedProperties, changeTableProperties } from '../properties.ts';
 
 type PropertyMethod = `${'tables' | 'instance'}.${'properties' | 'setProperties'}` | 'tables.attachIterator';
+
+interface PropertyDeps {
+  readonly catalogCache: CatalogCache;
+  readonly extensions: Extensions;
+}
 
 /** A table whose groups overlap could not be flushed. */
 function checkInheritable({ name, record }: Table, inherited: Properties): void {
@@ -32,12 +38,12 @@ function levels(catalog: Catalog, table: Properties, prefix: string): Result<'ta
   };
 }
 
-export function propertyHandlers({ catalog: cache, extensions }: ServerContext): Handlers<PropertyMethod> {
+export function propertyHandlers({ catalogCache, extensions }: PropertyDeps): Handlers<PropertyMethod> {
   return {
-    'instance.properties': async () => levels(await cache.refresh(), {}, ''),
+    'instance.properties': async () => levels(await catalogCache.refresh(), {}, ''),
 
     async 'tables.properties'({ table: name, tableId }) {
-      const catalog = await cache.refresh();
+      const catalog = await catalogCache.refresh();
       const table =
         tableId === undefined
           ? catalog.tableToRead(name)

@@ -5,34 +5,46 @@ import { RangeList } from '../../../lib/data/range-list.ts';
 import { retry } from '../../../lib/data/runtime/waiting.ts';
 import type { Catalog, Table } from '../../../lib/metadata/catalog.ts';
 import type { Params } from '../../../lib/rpc/methods.ts';
-import type { ServerContext } from '../../context.ts';
-import type { Continuations } from '../../scan/continuation.ts';
-import type { TabletScanner } from '../../scan/scan-tablet.ts';
-import { checkOffline, MetadataTablet, offlineTablet } from '../../scan/unhosted.ts';
+import type { ServerLife, ShortIds } from '../../cluster/life.ts';
+import type { Locator } from '../../cluster/locator.ts';
+import { rerouting } from '../../cluster/locator.ts';
+import type { Peers } from '../../cluster/peers.ts';
+import type { Continuations } from '../../read/continuation.ts';
+import type { RunningScans } from '../../read/running-scans.ts';
+import type { TabletScanner } from '../../read/scanner.ts';
+import type { UnhostedDeps } from '../../read/unhosted.ts';
+import { checkOffline, metadataTablet, offlineTablet } from '../../read/unhosted.ts';
+import type { HostedTablets } from '../../tablet/hosted-tablets.ts';
 import type { Handler } from '../handler.ts';
-import { type Locator, ROUTING } from '../locator.ts';
-import { onlineTable } from '../tables.ts';
+import { forwarding } from '../handler.ts';
+import { onlineTable } from '../table-names.ts';
 
 const EVERYTHING = RangeList.of([new Range()]);
 
+interface ScanHandlerDeps extends UnhostedDeps, Omit<ServerLife, 'pollMs'> {
+  readonly tablets: HostedTablets;
+  readonly peers: Peers;
+  readonly locator: Locator;
+  readonly scanner: TabletScanner;
+  readonly scans: RunningScans;
+  readonly continuations: Continuations;
+  readonly ids: ShortIds;
+}
+
 /** Gets the next page from the tablet at which the scan stands, here or on another server. */
-export function scanHandler(
-  context: ServerContext,
-  locator: Locator,
-  scanner: TabletScanner,
-  continuations: Continuations,
-): Handler<'scan'> {
-  const { tablets, peers, runtime, self, signal, activity, catalog: cache } = context;
+export function scanHandler(deps: ScanHandlerDeps): Handler<'scan'> {
+  const { tablets, peers, runtime, self, signal, catalogCache, locator, scanner, scans, continuations, ids } = deps;
 
   async function tableToScan({ table: name, offline }: Params<'scan'>, catalog: Catalog): Promise<Table> {
-    if (name === METADATA_TABLE) return (await cache.refresh()).metadata;
-    if (!offline) return onlineTable(cache, catalog, name);
-    const table = (await cache.refresh()).tableWithId(catalog.table(name).id);
+    if (name === METADATA_TABLE) return (await catalogCache.refresh()).metadata;
+    if (!offline) return onlineTable(catalogCache, catalog, name);
+    const table = (await catalogCache.refresh()).tableWithId(catalog.table(name).id);
     checkOffline(table);
     return table;
   }
 
-  return async ({ withId, ...params }, { user, catalog, client, forwarded: mayNotForward }) => {
+  return async ({ withId, ...params }, request) => {
+    const { user, catalog, client, forwarded: mayNotForward, deadline } = request;
     const table = await tableToScan(params, catalog);
     const ranges = params.ranges === undefined ? EVERYTHING : RangeList.decode(params.ranges);
     if (ranges.length === 0) throw invalid('A scan needs at least one range');
@@ -50,20 +62,21 @@ export function scanHandler(
     const tableId = withId ? table.id : undefined;
     const row = from?.key.row ?? ranges.firstRow;
 
-    return retry(runtime, { ...ROUTING, signal, forMs: mayNotForward ? 0 : ROUTING.forMs }, async () => {
+    return retry(runtime, rerouting(deadline, mayNotForward, signal), async () => {
       const unhosted =
         table.name === METADATA_TABLE
-          ? new MetadataTablet(context)
+          ? metadataTablet(deps, table)
           : params.offline
-            ? await offlineTablet(context, table, row)
+            ? await offlineTablet(deps, table, row)
             : undefined;
       const tablet = unhosted ?? tablets.holding(table.id, row);
       if (tablet !== undefined) {
-        const id = from?.id ?? activity.newId();
-        const { next, ...page } = await activity.scans.page(
+        const id = from?.id ?? ids.next();
+        const { next, ...page } = await scans.page(
           { id, tablet, user: user.name, client, params, rangeCount: ranges.length },
-          // No write can cut into the rows of what is not hosted, so it needs no snapshot kept between pages.
-          (begin) => scanner.scan(tablet, unhosted ? { ...params, isolated: false } : params, ranges, from, begin),
+          // No write can cut into the rows of what is not hosted, so it needs no view kept between pages.
+          (begin) =>
+            scanner.scan(tablet, unhosted ? { ...params, isolated: false } : params, ranges, from, deadline, begin),
         );
         return { ...page, tableId, continuation: next && continuations.seal({ ...next, id }, scan) };
       }
@@ -72,12 +85,7 @@ export function scanHandler(
       if (mayNotForward) throw notHere();
       return locator.withOwner(table.id, [await locator.locate(table.id, row)], async (owner) => {
         if (owner.id === self.id) throw notHere();
-        const page = await peers.call(
-          owner,
-          'scan',
-          { ...params, tableId: table.id },
-          { onBehalfOf: user.identity, client },
-        );
+        const page = await peers.call(owner, 'scan', { ...params, tableId: table.id }, forwarding(request));
         return { ...page, tableId, forwarded: true };
       });
     });

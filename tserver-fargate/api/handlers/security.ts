@@ -2,18 +2,26 @@ import { sumOf } from '../../../lib/data/collections.ts';
 import { CumuloError, hasCode, invalid } from '../../../lib/data/errors.ts';
 import { checkLimit } from '../../../lib/data/limits.ts';
 import { ROOT_USER, SYSTEM_PERMISSIONS, TABLE_PERMISSIONS } from '../../../lib/data/permissions.ts';
+import type { Runtime } from '../../../lib/data/runtime/runtime.ts';
 import { uniqueId } from '../../../lib/data/runtime/runtime.ts';
 import { toAuthorizations } from '../../../lib/data/visibility.ts';
 import { type Catalog, type UserRecord, updateTable, userRef } from '../../../lib/metadata/catalog.ts';
+import type { CatalogCache } from '../../../lib/metadata/catalog-cache.ts';
 import type { Transaction } from '../../../lib/metadata/store.ts';
 import { checkPermissionScope } from '../../../lib/rpc/methods/security.ts';
 import type { MethodName, Params } from '../../../lib/rpc/methods.ts';
-import type { ServerContext } from '../../context.ts';
 import { permissionDenied } from '../../security/access.ts';
 import type { Authenticator } from '../../security/authenticator.ts';
 import { allPermissions, type Caller } from '../../security/caller.ts';
 import type { Passwords } from '../../security/passwords.ts';
 import { changing, type Handlers, type Request } from '../handler.ts';
+
+interface SecurityDeps {
+  readonly runtime: Runtime;
+  readonly catalogCache: CatalogCache;
+  readonly authenticator: Authenticator;
+  readonly passwords: Passwords;
+}
 
 async function updateUser(tx: Transaction, user: UserRecord, changes: Partial<UserRecord>): Promise<void> {
   await tx.get(userRef(user.name));
@@ -44,11 +52,12 @@ function setPermission(
   };
 }
 
-export function securityHandlers(
-  { runtime, catalog: cache }: ServerContext,
-  authenticator: Authenticator,
-  passwords: Passwords,
-): Handlers<Extract<MethodName, `security.${string}`>> {
+export function securityHandlers({
+  runtime,
+  catalogCache,
+  authenticator,
+  passwords,
+}: SecurityDeps): Handlers<Extract<MethodName, `security.${string}`>> {
   /** The rights that are in effect. Those that come with a token are known only to its holder's own calls. */
   const lookUp = (name: string, { user }: Request, catalog: Catalog): Promise<Caller> =>
     authenticator.forwarded(name === user.name ? user.identity : { name: catalog.user(name).name }).callerIn(catalog);
@@ -56,7 +65,7 @@ export function securityHandlers(
   return {
     'security.whoami': (_, { user }) => ({ user: user.name }),
 
-    'security.listUsers': async () => ({ users: [...(await cache.refresh()).users.keys()] }),
+    'security.listUsers': async () => ({ users: [...(await catalogCache.refresh()).users.keys()] }),
 
     'security.createUser': changing(
       async (tx, { user: name, password }: Params<'security.createUser'>, { catalog }) => {
@@ -86,7 +95,7 @@ export function securityHandlers(
     ),
 
     async 'security.authenticate'({ user, password }) {
-      await cache.refresh();
+      await catalogCache.refresh();
       try {
         await authenticator.login({ user, password }, runtime.clock);
         return { valid: true };
@@ -97,7 +106,7 @@ export function securityHandlers(
     },
 
     'security.getAuthorizations': async ({ user }, request) => ({
-      authorizations: [...(await lookUp(user, request, await cache.refresh())).authorizations],
+      authorizations: [...(await lookUp(user, request, await catalogCache.refresh())).authorizations],
     }),
 
     'security.setAuthorizations': changing(
@@ -111,7 +120,7 @@ export function securityHandlers(
     ),
 
     async 'security.permissions'({ user }, request) {
-      const catalog = await cache.refresh();
+      const catalog = await catalogCache.refresh();
       return allPermissions(await lookUp(user, request, catalog), catalog);
     },
 

@@ -4,21 +4,28 @@ import { ALL_ROWS, firstRowOf } from '../../../lib/data/row-span.ts';
 import { uniqueId } from '../../../lib/data/runtime/runtime.ts';
 import { type Catalog, type Table, updateTable } from '../../../lib/metadata/catalog.ts';
 import { seal } from '../../../lib/metadata/envelope.ts';
+import type { FileLists } from '../../../lib/metadata/file-lists.ts';
 import { fileName, putBriefly } from '../../../lib/metadata/files.ts';
 import { beginSnapshot, deleteSnapshot, purgeTable } from '../../../lib/metadata/lifecycle.ts';
 import { isKnownOperation, startOperation } from '../../../lib/metadata/operations.ts';
 import type { SnapshotRecord } from '../../../lib/metadata/snapshots.ts';
+import { addTable, checkNewName } from '../../../lib/metadata/table-changes.ts';
 import { tabletsFrom } from '../../../lib/metadata/tablets.ts';
 import type { SNAPSHOT_METHODS, SnapshotTablet } from '../../../lib/rpc/methods/snapshots.ts';
 import type { Params } from '../../../lib/rpc/methods.ts';
 import { checkImportedSnapshot } from '../../bulk/imported-snapshot.ts';
+import type { StagingDeps } from '../../bulk/staging.ts';
 import { NO_TABLE } from '../../bulk/staging.ts';
-import type { ServerContext } from '../../context.ts';
+import type { Peers } from '../../cluster/peers.ts';
 import { changing, type Handlers, starting } from '../handler.ts';
-import { addTable, checkNewName } from '../tables.ts';
 
 const TABLETS_PER_PAGE = 200;
 const FILES_PER_PAGE = 2000;
+
+interface SnapshotDeps extends StagingDeps {
+  readonly lists: FileLists;
+  readonly peers: Peers;
+}
 
 function snapshotNamed({ snapshots }: Catalog, name: string): SnapshotRecord {
   const snapshot = snapshots.get(name);
@@ -38,8 +45,8 @@ function tableIn(catalog: Catalog, name: string, tableName: string): Table {
   return table;
 }
 
-export function snapshotHandlers(context: ServerContext): Handlers<keyof typeof SNAPSHOT_METHODS> {
-  const { store, objects, lists, runtime, peers, catalog: cache } = context;
+export function snapshotHandlers(deps: SnapshotDeps): Handlers<keyof typeof SNAPSHOT_METHODS> {
+  const { store, objects, lists, runtime, peers, catalogCache } = deps;
 
   return {
     'snapshots.create': starting(async (tx, { name, tables }: Params<'snapshots.create'>, { catalog, id }) => {
@@ -56,7 +63,7 @@ export function snapshotHandlers(context: ServerContext): Handlers<keyof typeof 
     }),
 
     async 'snapshots.list'() {
-      const catalog = await cache.refresh();
+      const catalog = await catalogCache.refresh();
       const snapshots = [...catalog.snapshots.values()].map((snapshot) => {
         const { name, createdMs, ready, scheduled = false } = snapshot;
         return {
@@ -117,7 +124,7 @@ export function snapshotHandlers(context: ServerContext): Handlers<keyof typeof 
     ),
 
     async 'snapshots.read'({ name, table: tableName, after }) {
-      const table = tableIn(await cache.refresh(), name, tableName);
+      const table = tableIn(await catalogCache.refresh(), name, tableName);
       const tablets: SnapshotTablet[] = [];
       let files = 0;
       for (const stored of await tabletsFrom(store, table.id, firstRowOf({ after }), TABLETS_PER_PAGE)) {
@@ -131,7 +138,7 @@ export function snapshotHandlers(context: ServerContext): Handlers<keyof typeof 
         if (files >= FILES_PER_PAGE) break;
       }
       // If it has been deleted meanwhile, what was read may lack files.
-      tableIn(await cache.refresh(), name, tableName);
+      tableIn(await catalogCache.refresh(), name, tableName);
       return { properties: table.record.properties, tablets };
     },
 
@@ -144,11 +151,11 @@ export function snapshotHandlers(context: ServerContext): Handlers<keyof typeof 
     async 'snapshots.import'({ name, createdMs, tables }, request) {
       const id = request.id();
       if (await isKnownOperation(store, id)) return { operation: id };
-      await checkImportedSnapshot(context, request, tables);
+      await checkImportedSnapshot(deps, request.user.id, request.catalog, tables);
       const object = fileName(NO_TABLE, uniqueId(runtime.random), 'import');
       const manifest = await putBriefly(store, objects, object, seal({ tables }), { operation: id });
       const pending = tables.map((table, i) => ({ id: String(i), name: table.name }));
-      await cache.change(id, (tx, catalog) =>
+      await catalogCache.change(id, (tx, catalog) =>
         beginSnapshot(store, tx, catalog, { id, name, createdMs }, { pending, manifest }),
       );
       peers.wakeMaster();

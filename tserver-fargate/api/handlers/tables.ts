@@ -1,30 +1,42 @@
-import { groupBy, sumOf } from '../../../lib/data/collections.ts';
 import { invalid } from '../../../lib/data/errors.ts';
-import { ALL_ROWS, cutSpan, firstRowOf } from '../../../lib/data/row-span.ts';
+import { ALL_ROWS, firstRowOf } from '../../../lib/data/row-span.ts';
 import { DEFAULT_ITERATOR, ITERATOR_SCOPES, iteratorProperties } from '../../../lib/data/settings/iterator-setting.ts';
 import { isConstraint } from '../../../lib/iterators/constraints.ts';
+import type { Extensions } from '../../../lib/iterators/extensions/extensions.ts';
 import { updateTable } from '../../../lib/metadata/catalog.ts';
+import type { CatalogCache } from '../../../lib/metadata/catalog-cache.ts';
+import { diskUsage } from '../../../lib/metadata/disk-usage.ts';
+import type { FileLists } from '../../../lib/metadata/file-lists.ts';
 import { sizeOf } from '../../../lib/metadata/file-lists.ts';
 import { purgeTable } from '../../../lib/metadata/lifecycle.ts';
 import { startOperation } from '../../../lib/metadata/operations.ts';
-import { replaceTablets } from '../../../lib/metadata/tablet-changes.ts';
-import { tabletsFrom, tabletsOf } from '../../../lib/metadata/tablets.ts';
+import type { MetadataStore } from '../../../lib/metadata/store.ts';
+import {
+  changedProperties,
+  changeTableProperties,
+  checkNewName,
+  createTable,
+} from '../../../lib/metadata/table-changes.ts';
+import { tabletsFrom } from '../../../lib/metadata/tablets.ts';
 import type { Params } from '../../../lib/rpc/methods.ts';
-import type { ServerContext } from '../../context.ts';
-import { splitPointsInside } from '../../tablet/split.ts';
 import { changing, freeingName, type Handlers, starting } from '../handler.ts';
-import { changedProperties, changeTableProperties } from '../properties.ts';
-import { addTable, checkNewName } from '../tables.ts';
 
 const TABLETS_PER_PAGE = 500;
 
 type TableMethod =
   `tables.${'list' | 'id' | 'create' | 'delete' | 'rename' | 'tablets' | 'diskUsage' | 'addConstraint'}`;
 
-export function tableHandlers({ store, lists, catalog: cache, extensions }: ServerContext): Handlers<TableMethod> {
+interface TableDeps {
+  readonly store: MetadataStore;
+  readonly lists: FileLists;
+  readonly catalogCache: CatalogCache;
+  readonly extensions: Extensions;
+}
+
+export function tableHandlers({ store, lists, catalogCache, extensions }: TableDeps): Handlers<TableMethod> {
   return {
     async 'tables.list'() {
-      const { metadata, tablesByName } = await cache.refresh();
+      const { metadata, tablesByName } = await catalogCache.refresh();
       const tables = [metadata, ...tablesByName.values()].map(({ name, id, isOnline }) => ({
         name,
         id,
@@ -37,7 +49,7 @@ export function tableHandlers({ store, lists, catalog: cache, extensions }: Serv
       const found = knownId === undefined ? catalog.tablesByName.get(table) : catalog.tablesById.get(knownId);
       if (found !== undefined) return { tableId: found.id };
       // Only the latest catalog may say that a table is missing.
-      const latest = await cache.refresh();
+      const latest = await catalogCache.refresh();
       return { tableId: (latest.tablesById.get(knownId ?? '') ?? latest.tableToRead(table)).id };
     },
 
@@ -46,16 +58,7 @@ export function tableHandlers({ store, lists, catalog: cache, extensions }: Serv
       const { table: name, splits = [], timeType = 'millis', limitVersions = true } = params;
       const usual = limitVersions ? iteratorProperties(DEFAULT_ITERATOR, ITERATOR_SCOPES) : {};
       const properties = changedProperties('table', catalog.settings.properties, usual, params.properties ?? {});
-      const id = addTable(tx, request, { name, properties });
-      const extents = cutSpan(ALL_ROWS, splitPointsInside(ALL_ROWS, splits));
-      const tablets = extents.map((rows) => ({
-        tableId: id,
-        rows,
-        time: { type: timeType, last: 0n },
-        logs: [],
-        files: [],
-      }));
-      await replaceTablets(tx, lists, [], tablets);
+      await createTable(tx, lists, request, { name, properties, splits, timeType });
     }),
 
     'tables.delete': freeingName(
@@ -100,27 +103,10 @@ export function tableHandlers({ store, lists, catalog: cache, extensions }: Serv
       };
     },
 
-    async 'tables.diskUsage'({ tables: names }) {
-      const catalog = await cache.refresh();
-      const files = new Map<string, { readonly size: number; readonly tables: Set<string> }>();
-      const empty = new Set(names);
-      for (const table of [...empty].sort().map((name) => catalog.tableToRead(name))) {
-        for await (const { value } of store.scan(tabletsOf(table.id))) {
-          for (const { name, size } of (await lists.open(value)).files) {
-            files.set(name, { size, tables: (files.get(name)?.tables ?? new Set<string>()).add(table.name) });
-            empty.delete(table.name);
-          }
-        }
-      }
-      const unused = [...empty].map((name) => ({ size: 0, tables: [name] }));
-      const groups = groupBy([...files.values(), ...unused], ({ tables }) => [...tables].join(' '));
-      const sorted = [...groups].sort(([a], [b]) => (a < b ? -1 : 1));
-      return {
-        usage: sorted.map(([tables, group]) => ({
-          tables: tables.split(' '),
-          bytes: sumOf(group, ({ size }) => size),
-        })),
-      };
+    async 'tables.diskUsage'({ tables: names }, { deadline }) {
+      const catalog = await catalogCache.refresh();
+      const tables = [...new Set(names)].sort().map((name) => catalog.tableToRead(name));
+      return { usage: await diskUsage(store.until(deadline.signal), lists, tables) };
     },
   };
 }

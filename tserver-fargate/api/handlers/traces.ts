@@ -1,19 +1,28 @@
 import { CumuloError } from '../../../lib/data/errors.ts';
 import { SPAN_LIMITS } from '../../../lib/data/runtime/tracing.ts';
+import type { CatalogCache } from '../../../lib/metadata/catalog-cache.ts';
 import { LEASES } from '../../../lib/metadata/leases.ts';
+import type { MetadataStore } from '../../../lib/metadata/store.ts';
 import type { TRACE_METHODS } from '../../../lib/rpc/methods/traces.ts';
-import type { ServerContext } from '../../context.ts';
+import { WAITING_SHARE } from '../../../lib/rpc/time-limits.ts';
+import type { Peers } from '../../cluster/peers.ts';
 import type { SpanCollector } from '../../tracing/collector.ts';
+import type { Tracing } from '../../tracing/tracing.ts';
 import type { Handlers } from '../handler.ts';
 
-const PEERS_WITHIN_MS = 5000;
+interface TraceDeps {
+  readonly tracing: Tracing;
+  readonly store: MetadataStore;
+  readonly peers: Peers;
+  readonly catalogCache: CatalogCache;
+}
 
 export function traceHandlers(
-  { tracing, store, peers, catalog }: ServerContext,
+  { tracing, store, peers, catalogCache }: TraceDeps,
   collector: SpanCollector,
 ): Handlers<keyof typeof TRACE_METHODS> {
   return {
-    async 'traces.record'({ spans, wait }, { user, client }) {
+    async 'traces.record'({ spans, wait }, { user, client, deadline }) {
       if (!tracing.enabled) throw new CumuloError('UNSUPPORTED', 'Tracing is off: trace.enabled is false');
       // Whatever else a client says of itself, the user is the one who logged in.
       const signed = spans.map((span) => {
@@ -28,7 +37,7 @@ export function traceHandlers(
       if (!wait) return { accepted };
       await collector.store();
       const asked = (await store.list(LEASES)).map((server) =>
-        peers.call(server, 'peer.storeSpans', {}, { timeoutMs: PEERS_WITHIN_MS }),
+        peers.call(server, 'peer.storeSpans', {}, { timeoutMs: deadline.shareMs(WAITING_SHARE) }),
       );
       await Promise.allSettled(asked);
       return { accepted };
@@ -37,7 +46,7 @@ export function traceHandlers(
     // A client's span holds whatever its program attached. A server's holds only names that every user can list.
     async 'traces.get'({ id }, { user }) {
       const spans = await collector.table.read(id);
-      const { tablesByName, settings } = catalog.current;
+      const { tablesByName, settings } = catalogCache.current;
       const table = tablesByName.get(settings.get('trace.table'));
       if (table !== undefined && user.permissionsOn(table).includes('Table.READ')) return { spans };
       return { spans: spans.filter(({ attributes }) => (attributes.user ?? user.name) === user.name) };

@@ -8,22 +8,39 @@ import { allFinished } from '../../../lib/data/runtime/concurrency.ts';
 import { uniqueId } from '../../../lib/data/runtime/runtime.ts';
 import { traced } from '../../../lib/data/runtime/tracing.ts';
 import { retry } from '../../../lib/data/runtime/waiting.ts';
+import type { YieldQueue } from '../../../lib/data/runtime/yield-queue.ts';
+import type { CatalogCache } from '../../../lib/metadata/catalog-cache.ts';
+import type { ServerAddress } from '../../../lib/metadata/leases.ts';
 import { encodeConditions } from '../../../lib/rpc/conditions.ts';
 import type { Result } from '../../../lib/rpc/methods.ts';
 import { type Part, partitionByRow } from '../../../lib/rpc/routing.ts';
-import type { ServerContext } from '../../context.ts';
-import { conditionsOf, UNMET } from '../../tablet/conditions.ts';
-import type { Refusal } from '../../tablet/receipts.ts';
-import { writeToTablet } from '../../tablet/write.ts';
+import type { Refusal } from '../../../lib/wal/receipts.ts';
+import type { Location, Locator } from '../../cluster/locator.ts';
+import { rerouting } from '../../cluster/locator.ts';
+import type { Peers } from '../../cluster/peers.ts';
+import type { HostedTablets } from '../../tablet/hosted-tablets.ts';
+import { conditionsOf, UNMET } from '../../tablet/write/conditions.ts';
+import type { WriteDeps } from '../../tablet/write/write.ts';
+import { writeToTablet } from '../../tablet/write/write.ts';
 import type { Handler } from '../handler.ts';
-import { type Location, type Locator, ROUTING } from '../locator.ts';
-import { onlineTable } from '../tables.ts';
+import { forwarding } from '../handler.ts';
+import { onlineTable } from '../table-names.ts';
 
 type Outcome = Result<'write'>;
 
+interface WriteHandlerDeps extends WriteDeps {
+  readonly self: ServerAddress;
+  readonly signal: AbortSignal;
+  readonly tablets: HostedTablets;
+  readonly peers: Peers;
+  readonly catalogCache: CatalogCache;
+  readonly locator: Locator;
+  readonly yields: YieldQueue;
+}
+
 /** Divides a batch among its tablets, here or on other servers. Any part may be repeated: receipts make that safe. */
-export function writeHandler(context: ServerContext, locator: Locator): Handler<'write'> {
-  const { tablets, peers, runtime, self, signal } = context;
+export function writeHandler(deps: WriteHandlerDeps): Handler<'write'> {
+  const { tablets, peers, runtime, self, signal, locator } = deps;
 
   async function locateAll(tableId: string, mutations: EntryBatch): Promise<Part<Location>[]> {
     for (;;) {
@@ -33,10 +50,11 @@ export function writeHandler(context: ServerContext, locator: Locator): Handler<
     }
   }
 
-  return async (params, { user, catalog, forwarded: mayNotForward }) => {
+  return async (params, request) => {
+    const { user, catalog, forwarded: mayNotForward, deadline } = request;
     const arrivedMs = runtime.clock.monotonicMs();
-    await context.log.turnFor(params.mutations.length);
-    const table = await onlineTable(context.catalog, catalog, params.table);
+    await deps.yields.before(params.mutations.length);
+    const table = await onlineTable(deps.catalogCache, catalog, params.table);
     const mutations = decodeBatch(params.mutations);
     checkMutations(mutations);
     const conditions = conditionsOf(params, mutations, table);
@@ -52,10 +70,18 @@ export function writeHandler(context: ServerContext, locator: Locator): Handler<
     const writeHere = async (parts: readonly Part<Location>[]): Promise<Outcome> => {
       const writes = parts.map(async (part) => {
         const tablet = tablets.get(table.id, part.place.rows);
-        const write = { user, batch, ageMs: ageMs(), rows: rowsOf(part), mutations: part.mutations, conditions };
+        const write = {
+          user,
+          batch,
+          ageMs: ageMs(),
+          rows: rowsOf(part),
+          mutations: part.mutations,
+          conditions,
+          deadline,
+        };
         return traced(
           'tablet.write',
-          () => writeToTablet(tablet, write),
+          () => writeToTablet(deps, tablet, write),
           () => ({ tablet: tablet.name }),
         );
       });
@@ -67,7 +93,7 @@ export function writeHandler(context: ServerContext, locator: Locator): Handler<
         parts.map(({ place }) => place),
         async (owner) => {
           if (owner.id === self.id) return writeHere(parts);
-          const request = {
+          const passedOn = {
             table: table.name,
             tableId: table.id,
             batch: { ...batch, ageMs: ageMs() },
@@ -75,11 +101,11 @@ export function writeHandler(context: ServerContext, locator: Locator): Handler<
             mutations: encodeBatches(parts.map((part) => part.mutations)),
             ...encodeConditions(conditions, parts.flatMap(rowsOf)),
           };
-          return peers.call(owner, 'write', request, { onBehalfOf: user.identity });
+          return peers.call(owner, 'write', passedOn, forwarding(request));
         },
       );
 
-    return retry(runtime, { ...ROUTING, signal, forMs: mayNotForward ? 0 : ROUTING.forMs }, async () => {
+    return retry(runtime, rerouting(deadline, mayNotForward, signal), async () => {
       const local = partitionByRow(mutations, tablets.of(table.id));
       if ('parts' in local) return writeHere(local.parts);
       if (mayNotForward) throw new CumuloError('NOT_SERVING', `A tablet of ${table.name} is not on server ${self.url}`);

@@ -8,13 +8,13 @@ import {
 } from '../../../lib/metadata/operations.ts';
 import { snapshotRef } from '../../../lib/metadata/snapshots.ts';
 import type { MetadataStore, Transaction } from '../../../lib/metadata/store.ts';
-import type { ServerContext } from '../../context.ts';
+import type { MasterDeps } from '../deps.ts';
 
 const END_FOR_MS = 8000;
 
 /** Ends an operation that has failed or been cancelled. What it has done stays done, except that half a clone or snapshot goes. */
 export async function abandonOperation(
-  { store, catalog, runtime, peers }: ServerContext,
+  { store, catalogCache, runtime, peers }: Pick<MasterDeps, 'store' | 'catalogCache' | 'runtime' | 'peers'>,
   { id, work }: OperationRecord,
   error: OutcomeRecord['error'],
   provided: (tx: Transaction) => Promise<boolean> = async () => true,
@@ -26,7 +26,7 @@ export async function abandonOperation(
     await endOperation(tx, id, runtime.clock.wallMs(), isComplete ? undefined : error);
   };
   if (work.kind !== 'clone' && work.kind !== 'snapshot') return store.transact(end, { forMs: END_FOR_MS });
-  await catalog.change(undefined, end);
+  await catalogCache.change(undefined, end);
   await peers.announceChange();
 }
 

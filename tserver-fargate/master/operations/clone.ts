@@ -3,25 +3,28 @@ import { ALL_ROWS, compareSpanEnds, intersectSpans, type RowSpan } from '../../.
 import { allFinished } from '../../../lib/data/runtime/concurrency.ts';
 import { tableRef } from '../../../lib/metadata/catalog.ts';
 import type { CloneWork } from '../../../lib/metadata/operations.ts';
+import type { Portions } from '../../../lib/metadata/reshaping.ts';
+import { joined, KEPT, referencesIn } from '../../../lib/metadata/reshaping.ts';
 import { replaceTablets } from '../../../lib/metadata/tablet-changes.ts';
 import { type StoredTablet, type TabletRecord, tabletRef } from '../../../lib/metadata/tablets.ts';
-import { KEPT, referencesIn, type Shares, weigh } from '../../tablet/shares.ts';
-import { joined } from './merge.ts';
-import { nextTablets, partThatFits, type Replacement, restAfter, type Step, type Turn } from './step.ts';
+import { measurePortions } from '../../files/portions.ts';
+import { nextTablets, partThatFits, type Replacement, restAfter, type Step, type StepContext } from './step.ts';
 import { taskStep, visit } from './visits.ts';
 
 export const TABLETS_PER_STEP = 90;
 
-export function cloneStep(turn: Turn, work: CloneWork): Promise<Step> {
-  return { flushing: flushSource, copying: copyNext, copied: publish }[work.stage](turn, work);
+export function cloneStep(context: StepContext, work: CloneWork): Promise<Step> {
+  return { flushing: flushSource, copying: copyNext, copied: publish }[work.stage](context, work);
 }
 
-async function flushSource(turn: Turn, work: CloneWork): Promise<Step> {
-  const { table, closer } = turn;
+async function flushSource(context: StepContext, work: CloneWork): Promise<Step> {
+  const { table, closer } = context;
   // A table on its way offline takes no flush, and one that comes online meanwhile must not find its tablets held.
   const close = (tablets: readonly StoredTablet[]): Promise<unknown> =>
     closer.close(tablets).finally(() => closer.reopen());
-  const { next } = await (table.isOnline ? taskStep(turn, { kind: 'flush', regardless: true }) : visit(turn, close));
+  const { next } = await (table.isOnline
+    ? taskStep(context, { kind: 'flush', regardless: true })
+    : visit(context, close));
   return { tablets: 0, next: next ?? { rows: ALL_ROWS, work: { ...work, stage: 'copying' } } };
 }
 
@@ -29,34 +32,38 @@ async function flushSource(turn: Turn, work: CloneWork): Promise<Step> {
  * The source stays in use. Any version of a tablet's record is a state that the tablet once had, and the commit fails if
  * one of its files has been collected since, so the source needs no condition of its own.
  */
-async function copyNext(turn: Turn, work: CloneWork): Promise<Step> {
-  const { catalog, lists } = turn.context;
-  const listed = await nextTablets(turn, turn.operation.rows, TABLETS_PER_STEP);
+async function copyNext(context: StepContext, work: CloneWork): Promise<Step> {
+  const { catalogCache, lists } = context.deps;
+  const listed = await nextTablets(context, context.operation.rows, TABLETS_PER_STEP);
   const sources = await allFinished(listed.map((tablet) => lists.open(tablet)));
   // A table that is being purged loses its files a few at a time, and what was read may lack some.
-  if (!(await catalog.refresh()).hasAnyTable(turn.table.id))
+  if (!(await catalogCache.refresh()).hasAnyTable(context.table.id))
     throw new CumuloError('NOT_SERVING', 'The source has been deleted');
-  return copyTablets(turn, work, sources);
+  return copyTablets(context, work, sources);
 }
 
 /** Copies as many of the sources' rows as fit in a commit. Requires: the first holds the first row still to be done. */
-export async function copyTablets(turn: Turn, work: CloneWork, sources: readonly TabletRecord[]): Promise<Step> {
-  const { context, operation, table } = turn;
-  const { store, lists } = context;
+export async function copyTablets(
+  context: StepContext,
+  work: CloneWork,
+  sources: readonly TabletRecord[],
+): Promise<Step> {
+  const { deps, operation, table } = context;
+  const { store, lists } = deps;
   const partialRef = tabletRef(work.cloneId, { through: operation.rows.after });
   const partial = work.partial ? await store.get(partialRef) : undefined;
   const before = partial === undefined ? [] : [await lists.open(partial)];
 
-  const copy = (part: RowSpan, shares: Shares = KEPT): Replacement => {
+  const copy = (part: RowSpan, portions: Portions = KEPT): Replacement => {
     const [first, ...rest] = sources.flatMap(({ time, files, ...source }): TabletRecord[] => {
       const rows = intersectSpans(source.rows, part);
-      return rows ? [{ tableId: work.cloneId, rows, time, logs: [], files: referencesIn(files, rows, shares) }] : [];
+      return rows ? [{ tableId: work.cloneId, rows, time, logs: [], files: referencesIn(files, rows, portions) }] : [];
     });
     return { before, after: [joined([...before, first]), ...rest] };
   };
   const part = partThatFits(sources, operation.rows, copy);
   const files = sources.flatMap((source) => source.files);
-  const { after } = copy(part, await weigh(context.files, table.settings, files, [part]));
+  const { after } = copy(part, await measurePortions(deps.files, table.settings, files, [part]));
   const endsInside = compareSpanEnds(part, sources[after.length - 1].rows) < 0;
   const rest = restAfter(operation.rows, part);
   return {
@@ -70,11 +77,11 @@ export async function copyTablets(turn: Turn, work: CloneWork, sources: readonly
   };
 }
 
-async function publish({ context }: Turn, { cloneId, offline }: CloneWork): Promise<Step> {
-  await context.catalog.change(undefined, async (tx) => {
+async function publish({ deps }: StepContext, { cloneId, offline }: CloneWork): Promise<Step> {
+  await deps.catalogCache.change(undefined, async (tx) => {
     const clone = await tx.get(tableRef(cloneId));
     if (clone?.state === 'cloning') tx.put(tableRef(cloneId), { ...clone, state: offline ? 'offline' : undefined });
   });
-  await context.peers.announceChange();
+  await deps.peers.announceChange();
   return { tablets: 0 };
 }

@@ -10,8 +10,8 @@ import {
   type TabletRecord,
   tabletRef,
 } from '../../../lib/metadata/tablets.ts';
-import type { ServerContext } from '../../context.ts';
 import type { Assigner } from '../assigner.ts';
+import type { MasterDeps } from '../deps.ts';
 import { checkUndamaged } from './step.ts';
 
 /** Tablets that had no owner and nothing in any log when they were read. */
@@ -26,16 +26,16 @@ export interface ClosedTablets {
  * Takes tablets from their servers for one operation. Keeping them from being hosted again only saves time: what makes
  * a change to them safe is that it commits on condition that their records are still closed.
  */
-export class Closer {
+export class TabletCloser {
   constructor(
-    private readonly context: ServerContext,
+    private readonly deps: Pick<MasterDeps, 'store' | 'lists' | 'peers'>,
     private readonly assigner: Assigner,
     private readonly operationId: string,
   ) {}
 
   /** They stay closed until `reopen`. */
   async close(listed: readonly StoredTablet[]): Promise<ClosedTablets> {
-    const { assigner, operationId, context } = this;
+    const { assigner, operationId, deps } = this;
     const held = assigner.held.get(operationId);
     const rows = spanAround([...listed, ...(held ? [held] : [])].map((each) => each.rows));
     assigner.held.set(operationId, { tableId: listed[0].tableId, rows });
@@ -44,7 +44,7 @@ export class Closer {
     const stored = found.map(({ value }) => value);
     return {
       stored,
-      tablets: await allFinished(stored.map((tablet) => context.lists.open(tablet))),
+      tablets: await allFinished(stored.map((tablet) => deps.lists.open(tablet))),
       async unchanged(tx, count = found.length) {
         const holding = await allFinished(found.slice(0, count).map((each) => tx.stillHolds(each)));
         if (holding.includes(false)) throw notServing(listed[0].tableId, rows, 'was hosted again');
@@ -58,7 +58,7 @@ export class Closer {
   }
 
   private async closeOne(tablet: StoredTablet): Promise<Versioned<StoredTablet>> {
-    const { store, peers } = this.context;
+    const { store, peers } = this.deps;
     const { tableId, rows, owner } = tablet;
     if (owner !== undefined && (await isAlive(store, owner.id))) {
       await peers.perform(owner, tablet, { kind: 'release', discard: false });

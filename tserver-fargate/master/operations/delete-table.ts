@@ -1,15 +1,15 @@
 import { allFinished } from '../../../lib/data/runtime/concurrency.ts';
 import { isAlive } from '../../../lib/metadata/leases.ts';
+import { MOST_FILES } from '../../../lib/metadata/reshaping.ts';
 import { fitsOneCommit, replaceTablets } from '../../../lib/metadata/tablet-changes.ts';
 import { type StoredTablet, tabletRef, tabletsOf } from '../../../lib/metadata/tablets.ts';
-import type { ServerContext } from '../../context.ts';
-import { MOST_FILES } from '../../tablet/compaction-policy.ts';
+import type { MasterDeps } from '../deps.ts';
 import type { Step } from './step.ts';
 
 const TABLETS_PER_STEP = 32;
 
 /** Removes the tablets of a table that has left the catalog. */
-export async function deleteTableStep({ store, peers, lists }: ServerContext, tableId: string): Promise<Step> {
+export async function deleteTableStep({ store, peers, lists }: MasterDeps, tableId: string): Promise<Step> {
   const liveOwner = async ({ owner }: StoredTablet): Promise<boolean> =>
     owner !== undefined && (await isAlive(store, owner.id));
   const listed = await store.list(tabletsOf(tableId), undefined, TABLETS_PER_STEP);

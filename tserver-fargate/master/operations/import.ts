@@ -2,8 +2,9 @@ import { intersectSpans } from '../../../lib/data/row-span.ts';
 import { allFinished, mapLimited } from '../../../lib/data/runtime/concurrency.ts';
 import { fileRef, stagedFor } from '../../../lib/metadata/files.ts';
 import type { OperationWork } from '../../../lib/metadata/operations.ts';
+import { rowsOf } from '../../../lib/metadata/reshaping.ts';
 import type { Transaction } from '../../../lib/metadata/store.ts';
-import { askOwner, rowsOf, type Step, type Turn } from './step.ts';
+import { askOwner, type Step, type StepContext } from './step.ts';
 import { visit } from './visits.ts';
 
 const CLAIMS_PER_STEP = 90;
@@ -11,10 +12,13 @@ const CLAIMS_PER_STEP = 90;
 const TABLETS_AT_ONCE = 8;
 
 /** Takes every file out of staging, so that no other import can have it, and then has each tablet attach its part. */
-export async function importStep(turn: Turn, work: Extract<OperationWork, { kind: 'import' }>): Promise<Step> {
-  const { context, operation, table } = turn;
+export async function importStep(
+  context: StepContext,
+  work: Extract<OperationWork, { kind: 'import' }>,
+): Promise<Step> {
+  const { deps, operation, table } = context;
   table.checkOnline();
-  const { files, clocks } = await context.manifests.read(work.manifest);
+  const { files, clocks } = await deps.manifests.read(work.manifest);
   const names = [...new Set(files.map(({ name }) => name))].slice(work.claimed, work.claimed + CLAIMS_PER_STEP);
   if (names.length > 0) {
     const claim = async (tx: Transaction, name: string): Promise<void> => {
@@ -28,12 +32,12 @@ export async function importStep(turn: Turn, work: Extract<OperationWork, { kind
     };
   }
 
-  return visit(turn, (tablets) => {
+  return visit(context, (tablets) => {
     const covered = rowsOf(tablets);
     const near = [...files, ...clocks].filter(({ rows }) => intersectSpans(rows, covered));
     const reached = tablets.filter((tablet) => near.some(({ rows }) => intersectSpans(rows, tablet.rows)));
     return mapLimited(reached, TABLETS_AT_ONCE, (tablet) =>
-      askOwner(context, tablet, { kind: 'attach', manifest: work.manifest }, operation.id),
+      askOwner(deps, tablet, { kind: 'attach', manifest: work.manifest }, operation.id),
     );
   });
 }

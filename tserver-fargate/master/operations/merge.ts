@@ -4,33 +4,33 @@ import { seal } from '../../../lib/metadata/envelope.ts';
 import { sizeOf } from '../../../lib/metadata/file-lists.ts';
 import { fileName, putBriefly } from '../../../lib/metadata/files.ts';
 import type { OperationWork, SizeGoal } from '../../../lib/metadata/operations.ts';
-import { joinReferences } from '../../../lib/metadata/references.ts';
+import { marksInUse } from '../../../lib/metadata/operations.ts';
+import { joined, rowsOf } from '../../../lib/metadata/reshaping.ts';
 import { asManyAsFit, fitsOneCommit, replaceTablets } from '../../../lib/metadata/tablet-changes.ts';
 import { notServing, type StoredTablet, type TabletRecord, tabletsIn } from '../../../lib/metadata/tablets.ts';
 import type { ObjectInfo } from '../../../lib/storage/ports.ts';
-import { marksInUse } from '../../tablet/attach.ts';
-import { loadReceipts } from '../../tablet/receipts.ts';
-import { nextTablets, restAfter, rowsOf, type Step, type Turn } from './step.ts';
+import { loadReceipts } from '../../../lib/wal/receipts.ts';
+import { nextTablets, restAfter, type Step, type StepContext } from './step.ts';
 
 const TABLETS_PER_STEP = 64;
 
-export async function mergeStep(turn: Turn, work: Extract<OperationWork, { kind: 'merge' }>): Promise<Step> {
+export async function mergeStep(context: StepContext, work: Extract<OperationWork, { kind: 'merge' }>): Promise<Step> {
   const { joining, bySize } = work;
   if (joining === undefined) {
-    const run = bySize && (await nextRun(turn, bySize));
+    const run = bySize && (await nextRun(context, bySize));
     return { tablets: 0, next: run && { work: { ...work, joining: run } } };
   }
-  const step = await joinStep(turn, joining);
+  const step = await joinStep(context, joining);
   if (step !== undefined) return step;
-  turn.closer.reopen();
-  const rest = restAfter(turn.operation.rows, joining);
+  context.closer.reopen();
+  const rest = restAfter(context.operation.rows, joining);
   return { tablets: 1, next: rest && { ...rest, work: { kind: 'merge', bySize } } };
 }
 
 /** Joins the first few of the tablets that overlap the rows. There is no step once they are one. */
-export async function joinStep(turn: Turn, rows: RowSpan): Promise<Step | undefined> {
-  const { context, closer, table } = turn;
-  const listed = await nextTablets(turn, rows, TABLETS_PER_STEP);
+export async function joinStep(context: StepContext, rows: RowSpan): Promise<Step | undefined> {
+  const { deps, closer, table } = context;
+  const listed = await nextTablets(context, rows, TABLETS_PER_STEP);
   if (compareSpanEnds(listed[0].rows, rows) >= 0) return undefined;
   if (listed.length === 1) throw notServing(table.id, listed[0].rows, 'has a neighbour that is splitting');
 
@@ -42,31 +42,25 @@ export async function joinStep(turn: Turn, rows: RowSpan): Promise<Step | undefi
   const whole = {
     ...joined(tablets),
     compactions: tablets[0].compactions?.filter((id) => tablets.every(({ compactions }) => compactions?.includes(id))),
-    receipts: await joinReceipts(turn, tablets),
+    receipts: await joinReceipts(context, tablets),
     imports: await marksInUse(
-      context.store,
+      deps.store,
       tablets.flatMap(({ imports }) => imports ?? []),
     ),
   };
   return {
     tablets: count - 1,
     next: {},
-    commit: async (tx) => replaceTablets(tx, context.lists, await closed.unchanged(tx, count), [whole]),
+    commit: async (tx) => replaceTablets(tx, deps.lists, await closed.unchanged(tx, count), [whole]),
   };
-}
-
-/** The data of closed neighbours, as one tablet. */
-export function joined(tablets: readonly TabletRecord[]): TabletRecord {
-  const { tableId, time } = tablets.reduce((a, b) => (b.time.last > a.time.last ? b : a));
-  return { tableId, rows: rowsOf(tablets), time, logs: [], files: joinReferences(tablets.map(({ files }) => files)) };
 }
 
 /** The receipts of deleted rows stay too, or a retry would bring those rows back. */
 async function joinReceipts(
-  { context, table }: Turn,
+  { deps, table }: StepContext,
   tablets: readonly StoredTablet[],
 ): Promise<ObjectInfo | undefined> {
-  const { store, objects, runtime } = context;
+  const { store, objects, runtime } = deps;
   if (tablets.every(({ receipts }) => receipts === undefined)) return undefined;
   const receipts = await loadReceipts(objects, runtime.clock, tablets);
   receipts.expire();
@@ -79,9 +73,9 @@ async function joinReceipts(
 }
 
 /** The longest run of small tablets, from the first that has a neighbour to join, whose files stay within the goal. */
-async function nextRun({ context, operation, table }: Turn, goal: SizeGoal): Promise<RowSpan | undefined> {
+async function nextRun({ deps, operation, table }: StepContext, goal: SizeGoal): Promise<RowSpan | undefined> {
   let run: { rows: RowSpan; tablets: number; bytes: number } | undefined;
-  for await (const tablet of tabletsIn(context.store, table.id, operation.rows)) {
+  for await (const tablet of tabletsIn(deps.store, table.id, operation.rows)) {
     const { bytes } = sizeOf(tablet);
     if (run !== undefined && run.bytes + bytes <= goal.bytes) {
       run = { rows: rowsOf([run, tablet]), tablets: run.tablets + 1, bytes: run.bytes + bytes };

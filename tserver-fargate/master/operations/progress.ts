@@ -11,28 +11,29 @@ import {
 import type { MetadataStore } from '../../../lib/metadata/store.ts';
 import { tabletsIn, tabletsOf } from '../../../lib/metadata/tablets.ts';
 import type { Result } from '../../../lib/rpc/methods.ts';
-import type { ServerContext } from '../../context.ts';
+import type { MasterDeps } from '../deps.ts';
 
+type ProgressDeps = Pick<MasterDeps, 'store' | 'catalogCache'>;
 type Status = Result<'operations.wait'>;
 
 export async function hasEnded(store: MetadataStore, id: string): Promise<boolean> {
   return (await store.get(operationRef(id))) === undefined;
 }
 
-export async function describeAll(context: ServerContext): Promise<Status[]> {
-  const running = await context.store.list(OPERATIONS);
-  return mapLimited(running, 8, (operation) => describeRunning(context, operation, running));
+export async function describeAll(deps: ProgressDeps): Promise<Status[]> {
+  const running = await deps.store.list(OPERATIONS);
+  return mapLimited(running, 8, (operation) => describeRunning(deps, operation, running));
 }
 
-export async function describeOne(context: ServerContext, id: string): Promise<Status> {
-  const { store, catalog } = context;
+export async function describeOne(deps: ProgressDeps, id: string): Promise<Status> {
+  const { store, catalogCache } = deps;
   // In this order, because the commit that deletes the one creates the other.
   const operation = await store.get(operationRef(id));
-  if (operation !== undefined) return describeRunning(context, operation, await store.list(OPERATIONS));
+  if (operation !== undefined) return describeRunning(deps, operation, await store.list(OPERATIONS));
   const outcome = await store.get(outcomeRef(id));
   if (outcome === undefined) throw invalid(`There is no operation ${id}. One that has ended is remembered for an hour`);
   const { tableId, kind, tabletsDone, error } = outcome;
-  const table = catalog.current.tablesById.get(tableId)?.name;
+  const table = catalogCache.current.tablesById.get(tableId)?.name;
   return {
     id,
     tableId,
@@ -46,12 +47,12 @@ export async function describeOne(context: ServerContext, id: string): Promise<S
 }
 
 async function describeRunning(
-  { store, catalog }: ServerContext,
+  { store, catalogCache }: ProgressDeps,
   operation: OperationRecord,
   running: readonly OperationRecord[],
 ): Promise<Status> {
   const { id, tableId, rows, work, tabletsDone } = operation;
-  const table = catalog.current.tablesById.get(tableId)?.name;
+  const table = catalogCache.current.tablesById.get(tableId)?.name;
   // The tablets of a deleted table form no chain.
   const left = await collect(tabletsIn(store, tableId, rows)).catch(() => store.list(tabletsOf(tableId)));
   const waitingFor = blockerOf(operation, running)?.id;

@@ -1,11 +1,35 @@
+// Carries out an operation: work over many tablets, such as a merge, a clone or a compaction of a table.
+//
+// An operation is a stored record that says what is to be done, and which rows are still left. The runner repeats one
+// thing: it reads the record, takes a *step* over the first few tablets of those rows, and commits the smaller record.
+// It keeps nothing else, so any master can go on from wherever an earlier one stopped.
+//
+// A step may be cut short at any moment, and an old master that has stalled may take the same step beside the new one. So
+// a step has two parts, each of which is safe in its own way:
+//
+// - What it *asks* of tablets' servers can be repeated without harm. A flush or a release that has been done does nothing
+//   the second time. A compaction or a bulk import leaves the operation's id in the tablet's record, in the commit that
+//   makes the change, and is skipped where that is found.
+// - What it *commits* itself, such as joined or copied tablets, goes in one commit with the operation's progress, on
+//   condition that the operation's record is still the one that the step began with. Of two masters only one can succeed,
+//   and neither can once the operation has been cancelled, because that deletes the record.
+//
+// A step trusts nothing that it read: each commit is also conditional on the tablets that it replaces. That is why any
+// step is safe beside any other. Operations on the same rows do wait for each other (`blockerOf`), but only so that they
+// do not keep undoing each other's preparations.
+//
+// A failure that may pass, such as a tablet that is moving, is tried again. Any other ends the operation with that error,
+// for its caller to see. There are two exceptions, which stay and are listed as problems: the removal of a deleted table,
+// which has nobody to tell and must finish, and an operation that a newer release has stored.
+
 import { hasCode, isRetryable } from '../../../lib/data/errors.ts';
-import { retry } from '../../../lib/data/runtime/waiting.ts';
 import { endOperation, type OperationRecord, operationRef } from '../../../lib/metadata/operations.ts';
 import { toWireError } from '../../../lib/rpc/channel.ts';
-import type { ServerContext } from '../../context.ts';
+import { keepTrying } from '../../cluster/keep-trying.ts';
+import type { MasterDeps } from '../deps.ts';
 import { abandonOperation } from './abandon.ts';
 import { cloneStep } from './clone.ts';
-import type { Closer } from './closer.ts';
+import type { TabletCloser } from './closer.ts';
 import { deleteRowsStep } from './delete-rows.ts';
 import { deleteTableStep } from './delete-table.ts';
 import { importStep } from './import.ts';
@@ -14,17 +38,20 @@ import { snapshotStep } from './snapshot.ts';
 import type { Step } from './step.ts';
 import { offlineStep, onlineStep, splitStep, taskStep } from './visits.ts';
 
-/**
- * Carries an operation to its end, from wherever an earlier master left it. What a step asks of servers can be repeated
- * without harm. What it commits is committed with the operation's record, provided that is as it was when the step began.
- */
-export async function runOperation(context: ServerContext, closer: Closer, id: string): Promise<void> {
-  const { store, runtime, signal } = context;
+/** Waiting for a dead server's tablets takes a lease and a recovery, and is no problem of the operation's. */
+const PATIENCE_POLLS = 32;
+
+export async function runOperation(
+  deps: MasterDeps,
+  closer: TabletCloser,
+  { id, tableId, work }: OperationRecord,
+): Promise<void> {
+  const { store, runtime, signal } = deps;
   const advance = async (): Promise<boolean> => {
     const found = await store.read(operationRef(id));
     if (found === undefined) return false;
     try {
-      const { tablets, next, commit } = await takeStep(context, closer, found.value);
+      const { tablets, next, commit } = await takeStep(deps, closer, found.value);
       await store.transact(async (tx) => {
         if (!(await tx.stillHolds(found))) return;
         await commit?.(tx);
@@ -32,56 +59,54 @@ export async function runOperation(context: ServerContext, closer: Closer, id: s
         if (next === undefined) await endOperation(tx, id, runtime.clock.wallMs());
       });
     } catch (error) {
-      // It stays for a master of the newer release to finish.
-      if (hasCode(error, 'NEWER_FORMAT')) throw error;
-      const { work } = found.value;
-      // A deleted table's tablets must go whatever it takes, so that operation is tried again at the next review.
-      if (isRetryable(error) || signal.aborted || (work.kind === 'delete' && !work.keep)) throw error;
+      const mustFinish = (work.kind === 'delete' && !work.keep) || hasCode(error, 'NEWER_FORMAT');
+      if (mustFinish) closer.reopen();
+      if (mustFinish || isRetryable(error) || signal.aborted) throw error;
       // If another master has moved it on meanwhile, the failure may only come from our being out of date.
-      await abandonOperation(context, found.value, toWireError(error), (tx) => tx.stillHolds(found));
+      await abandonOperation(deps, found.value, toWireError(error), (tx) => tx.stillHolds(found));
     }
     return true;
   };
 
+  const persistence = { what: `The ${work.kind} of table ${tableId}`, patiencePolls: PATIENCE_POLLS };
   try {
-    while (await retry(runtime, { signal, maxPauseMs: context.pollMs }, advance));
+    while (await keepTrying(deps, persistence, advance));
   } finally {
     closer.reopen();
   }
 }
 
-async function takeStep(context: ServerContext, closer: Closer, operation: OperationRecord): Promise<Step> {
+async function takeStep(deps: MasterDeps, closer: TabletCloser, operation: OperationRecord): Promise<Step> {
   const { tableId, work } = operation;
-  if (work.kind === 'delete' && !work.keep) return deleteTableStep(context, tableId);
-  if (work.kind === 'snapshot') return snapshotStep({ context, closer, operation }, work);
-  const catalog = await context.catalog.refresh();
+  if (work.kind === 'delete' && !work.keep) return deleteTableStep(deps, tableId);
+  if (work.kind === 'snapshot') return snapshotStep({ deps, closer, operation }, work);
+  const catalog = await deps.catalogCache.refresh();
   const hidden = catalog.hidden.get(tableId);
-  if (work.kind === 'delete')
-    return hidden ? offlineStep({ context, closer, operation, table: hidden }) : { tablets: 0 };
-  const turn = {
-    context,
+  if (work.kind === 'delete') return hidden ? offlineStep({ deps, closer, operation, table: hidden }) : { tablets: 0 };
+  const context = {
+    deps,
     closer,
     operation,
     table: hidden?.record.state === 'snapshot' ? hidden : catalog.tableWithId(tableId),
   };
   switch (work.kind) {
     case 'flush':
-      return taskStep(turn, { kind: 'flush' });
+      return taskStep(context, { kind: 'flush' });
     case 'compact':
-      return taskStep(turn, work);
+      return taskStep(context, work);
     case 'split':
-      return splitStep(turn, work.at, work.onlyTablet);
+      return splitStep(context, work.at, work.onlyTablet);
     case 'offline':
-      return offlineStep(turn);
+      return offlineStep(context);
     case 'online':
-      return onlineStep(turn);
+      return onlineStep(context);
     case 'merge':
-      return mergeStep(turn, work);
+      return mergeStep(context, work);
     case 'deleteRows':
-      return deleteRowsStep(turn, work);
+      return deleteRowsStep(context, work);
     case 'clone':
-      return cloneStep(turn, work);
+      return cloneStep(context, work);
     case 'import':
-      return importStep(turn, work);
+      return importStep(context, work);
   }
 }

@@ -5,19 +5,19 @@ import { Table, type TableRecord, tableRef } from '../../../lib/metadata/catalog
 import { fileRef } from '../../../lib/metadata/files.ts';
 import type { SnapshotWork } from '../../../lib/metadata/operations.ts';
 import { type SnapshotManifest, snapshotRef } from '../../../lib/metadata/snapshots.ts';
-import type { ServerContext } from '../../context.ts';
+import type { MasterDeps } from '../deps.ts';
 import { cloneStep, copyTablets, TABLETS_PER_STEP } from './clone.ts';
-import type { Step, Turn } from './step.ts';
+import type { Step, StepContext } from './step.ts';
 
-type Start = Omit<Turn, 'table'>;
+type Start = Omit<StepContext, 'table'>;
 
 /** Clones one table after another, each into a table that only the snapshot knows. */
 export async function snapshotStep(start: Start, work: SnapshotWork): Promise<Step> {
-  const { context, operation } = start;
+  const { deps, operation } = start;
   const [source, ...later] = work.pending;
   if (work.abandoned !== undefined) {
     // Only now that no step can add to the half-made clone may it be left for the master to remove.
-    await change(context, work.abandoned, (clone) => clone && { ...clone, snapshot: undefined });
+    await change(deps, work.abandoned, (clone) => clone && { ...clone, snapshot: undefined });
     return { tablets: 0, next: { work: { ...work, abandoned: undefined } } };
   }
   if (source === undefined) return publish(start, work);
@@ -32,12 +32,12 @@ export async function snapshotStep(start: Start, work: SnapshotWork): Promise<St
   });
   const what = `The scheduled snapshot of table ${name}`;
   if (work.clone?.stage === 'copied') {
-    context.problems.clear(what);
+    deps.problems.clear(what);
     return skip();
   }
 
-  const imported = work.manifest && (await context.manifests.read(work.manifest)).tables[Number(sourceId)];
-  const catalog = await context.catalog.refresh();
+  const imported = work.manifest && (await deps.manifests.read(work.manifest)).tables[Number(sourceId)];
+  const catalog = await deps.catalogCache.refresh();
   const table = imported
     ? new Table(
         { id: '', name: imported.name, properties: imported.properties, grants: {} },
@@ -53,7 +53,7 @@ export async function snapshotStep(start: Start, work: SnapshotWork): Promise<St
   if (work.clone === undefined) {
     const { properties, grants } = table.record;
     await change(
-      context,
+      deps,
       cloneId,
       (clone) => clone ?? { id: cloneId, name, properties, grants, state: 'snapshot', snapshot: operation.id },
     );
@@ -61,16 +61,16 @@ export async function snapshotStep(start: Start, work: SnapshotWork): Promise<St
     return { tablets: 0, next: { work: { ...work, clone } } };
   }
 
-  const turn = { ...start, table };
+  const context = { ...start, table };
   let step: Step;
   try {
-    step = await (imported ? copyImported(turn, work.clone, imported) : cloneStep(turn, work.clone));
+    step = await (imported ? copyImported(context, work.clone, imported) : cloneStep(context, work.clone));
   } catch (error) {
     if (!(error instanceof CumuloError) || error.kind !== 'corrupt') throw error;
     if (!catalog.snapshots.get(work.name)?.scheduled)
       throw new CumuloError(error.code, `Table ${name}: ${error.message}`);
-    // Nobody is there to take one of the other tables instead.
-    context.problems.report(what, error);
+    // A user would take the snapshot again without the damaged table. A schedule cannot, so it leaves that one out.
+    deps.problems.report(what, error);
     return skip(cloneId);
   }
   const clone = step.next?.work?.kind === 'clone' ? step.next.work : work.clone;
@@ -78,23 +78,23 @@ export async function snapshotStep(start: Start, work: SnapshotWork): Promise<St
 }
 
 async function copyImported(
-  turn: Turn,
+  context: StepContext,
   clone: NonNullable<SnapshotWork['clone']>,
   { tablets }: SnapshotManifest['tables'][number],
 ): Promise<Step> {
-  const { context, operation } = turn;
+  const { deps, operation } = context;
   const first = findByRow(tablets, firstRowOf(operation.rows));
   const sources = tablets
     .slice(first, first + TABLETS_PER_STEP)
     .map((tablet) => ({ ...tablet, tableId: '', logs: [] }));
-  const step = await copyTablets(turn, clone, sources);
+  const step = await copyTablets(context, clone, sources);
   return {
     ...step,
     // A clone that loses a file to the collector reads its source again. Here there is nothing newer to read.
     commit: (tx) =>
       Promise.resolve(step.commit?.(tx)).catch(async (error) => {
         const names = [...new Set(sources.flatMap(({ files }) => files.map(({ name }) => name)))];
-        const records = await allFinished(names.map((name) => context.store.get(fileRef(name))));
+        const records = await allFinished(names.map((name) => deps.store.get(fileRef(name))));
         throw records.some((file) => !file || file.condemned)
           ? invalid('A file of the snapshot has expired. Import it again')
           : error;
@@ -103,18 +103,18 @@ async function copyImported(
 }
 
 function change(
-  { catalog }: ServerContext,
+  { catalogCache }: MasterDeps,
   tableId: string,
   update: (table: TableRecord | undefined) => TableRecord | undefined,
 ): Promise<void> {
-  return catalog.change(undefined, async (tx) => {
+  return catalogCache.change(undefined, async (tx) => {
     const table = update(await tx.get(tableRef(tableId)));
     if (table !== undefined) tx.put(tableRef(tableId), table);
   });
 }
 
-async function publish({ context, operation }: Start, { name }: SnapshotWork): Promise<Step> {
-  await context.catalog.change(undefined, async (tx) => {
+async function publish({ deps, operation }: Start, { name }: SnapshotWork): Promise<Step> {
+  await deps.catalogCache.change(undefined, async (tx) => {
     const snapshot = await tx.get(snapshotRef(name));
     if (snapshot?.id === operation.id) tx.put(snapshotRef(name), { ...snapshot, ready: true });
   });

@@ -1,5 +1,5 @@
 import { CumuloError } from '../../../lib/data/errors.ts';
-import { compareSpanEnds, firstRowOf, intersectSpans, type RowSpan, spanAround } from '../../../lib/data/row-span.ts';
+import { compareSpanEnds, firstRowOf, intersectSpans, type RowSpan } from '../../../lib/data/row-span.ts';
 import type { Table } from '../../../lib/metadata/catalog.ts';
 import type { ServerAddress } from '../../../lib/metadata/leases.ts';
 import type { OperationRecord } from '../../../lib/metadata/operations.ts';
@@ -14,15 +14,15 @@ import {
 } from '../../../lib/metadata/tablets.ts';
 import type { TabletTask } from '../../../lib/rpc/methods.ts';
 import { PORT_LIMITS } from '../../../lib/storage/ports.ts';
-import type { ServerContext } from '../../context.ts';
-import type { Closer } from './closer.ts';
+import type { MasterDeps } from '../deps.ts';
+import type { TabletCloser } from './closer.ts';
 
 /** What a step works with. */
-export interface Turn {
-  readonly context: ServerContext;
+export interface StepContext {
+  readonly deps: MasterDeps;
   readonly operation: OperationRecord;
   readonly table: Table;
-  readonly closer: Closer;
+  readonly closer: TabletCloser;
 }
 
 export interface Step {
@@ -35,18 +35,14 @@ export interface Step {
 }
 
 /** Up to `limit` of the tablets that overlap the rows, from the first on. */
-export async function nextTablets({ context, table }: Turn, rows: RowSpan, limit: number): Promise<StoredTablet[]> {
-  const tablets = await tabletsFrom(context.store, table.id, firstRowOf(rows), limit);
+export async function nextTablets({ deps, table }: StepContext, rows: RowSpan, limit: number): Promise<StoredTablet[]> {
+  const tablets = await tabletsFrom(deps.store, table.id, firstRowOf(rows), limit);
   return tablets.filter((tablet) => intersectSpans(tablet.rows, rows));
 }
 
 /** What is left of the rows after those in `done`. */
 export function restAfter(rows: RowSpan, done: RowSpan): { rows: RowSpan } | undefined {
   return compareSpanEnds(done, rows) < 0 ? { rows: { ...rows, after: done.through } } : undefined;
-}
-
-export function rowsOf(tablets: readonly { readonly rows: RowSpan }[]): RowSpan {
-  return spanAround(tablets.map(({ rows }) => rows));
 }
 
 export function checkUndamaged({ damage }: StoredTablet): void {
@@ -61,7 +57,7 @@ export function ownerOf(tablet: StoredTablet): ServerAddress {
 }
 
 export async function askOwner(
-  { peers }: ServerContext,
+  { peers }: MasterDeps,
   tablet: StoredTablet,
   task: TabletTask,
   request?: string,

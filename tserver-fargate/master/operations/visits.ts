@@ -2,33 +2,33 @@
 
 import { type RowSpan, sameSpan, spanHolds } from '../../../lib/data/row-span.ts';
 import { allFinished } from '../../../lib/data/runtime/concurrency.ts';
+import { rowsOf, splitPointsInside } from '../../../lib/metadata/reshaping.ts';
 import { type StoredTablet, tabletRef, tabletsFrom } from '../../../lib/metadata/tablets.ts';
 import type { TabletTask } from '../../../lib/rpc/methods.ts';
-import { splitPointsInside } from '../../tablet/split.ts';
-import { askOwner, nextTablets, ownerOf, restAfter, rowsOf, type Step, type Turn } from './step.ts';
+import { askOwner, nextTablets, ownerOf, restAfter, type Step, type StepContext } from './step.ts';
 
 const TABLETS_PER_STEP = 32;
 
 export async function visit(
-  turn: Turn,
+  context: StepContext,
   work: (tablets: readonly StoredTablet[]) => Promise<unknown>,
   limit: number = TABLETS_PER_STEP,
 ): Promise<Step> {
-  const { rows } = turn.operation;
-  const tablets = await nextTablets(turn, rows, limit);
+  const { rows } = context.operation;
+  const tablets = await nextTablets(context, rows, limit);
   await work(tablets);
   return { tablets: tablets.length, next: restAfter(rows, rowsOf(tablets)) };
 }
 
-export function taskStep(turn: Turn, task: TabletTask): Promise<Step> {
-  const { context, operation, table } = turn;
+export function taskStep(context: StepContext, task: TabletTask): Promise<Step> {
+  const { deps, operation, table } = context;
   table.checkOnline();
-  return visit(turn, (tablets) => allFinished(tablets.map((tablet) => askOwner(context, tablet, task, operation.id))));
+  return visit(context, (tablets) => allFinished(tablets.map((tablet) => askOwner(deps, tablet, task, operation.id))));
 }
 
 /** Complete only when it finds nothing to do, because an owner may make fewer splits than it is asked for. */
 export async function splitStep(
-  { context, operation, table }: Turn,
+  { deps, operation, table }: StepContext,
   at: Uint8Array[],
   only: RowSpan | undefined,
 ): Promise<Step> {
@@ -36,19 +36,19 @@ export async function splitStep(
   const tablets: StoredTablet[] = [];
   for (const row of splitPointsInside(operation.rows, at)) {
     if (tablets.some((tablet) => spanHolds(tablet.rows, row))) continue;
-    tablets.push(...(await tabletsFrom(context.store, table.id, row, 8)));
+    tablets.push(...(await tabletsFrom(deps.store, table.id, row, 8)));
   }
   const due = tablets.filter(
     (tablet) => splitPointsInside(tablet.rows, at).length > 0 && (only === undefined || sameSpan(tablet.rows, only)),
   );
-  await allFinished(due.map((tablet) => askOwner(context, tablet, { kind: 'split', at })));
+  await allFinished(due.map((tablet) => askOwner(deps, tablet, { kind: 'split', at })));
   return { tablets: due.length, next: due.length > 0 ? {} : undefined };
 }
 
-export async function offlineStep(turn: Turn): Promise<Step> {
-  const { operation, table, closer } = turn;
+export async function offlineStep(context: StepContext): Promise<Step> {
+  const { operation, table, closer } = context;
   if (table.isOnline) return { tablets: 0 };
-  const listed = await nextTablets(turn, operation.rows, TABLETS_PER_STEP);
+  const listed = await nextTablets(context, operation.rows, TABLETS_PER_STEP);
   const next = restAfter(operation.rows, rowsOf(listed));
   // One that cannot be loaded is on no server. It must not stand in the way of deleting its table.
   const loadable = listed.filter(({ damage }) => damage === undefined);
@@ -65,7 +65,7 @@ export async function offlineStep(turn: Turn): Promise<Step> {
 }
 
 /** The master hosts the tablets anyway. This only lets a caller wait for that. */
-export async function onlineStep(turn: Turn): Promise<Step> {
-  if (!turn.table.isOnline) return { tablets: 0 };
-  return visit(turn, async (tablets) => tablets.map(ownerOf), 8 * TABLETS_PER_STEP);
+export async function onlineStep(context: StepContext): Promise<Step> {
+  if (!context.table.isOnline) return { tablets: 0 };
+  return visit(context, async (tablets) => tablets.map(ownerOf), 8 * TABLETS_PER_STEP);
 }

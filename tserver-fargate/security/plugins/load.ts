@@ -9,14 +9,14 @@ import { propertiesUnder } from '../../../lib/data/settings/iterator-setting.ts'
 import { checkProperty, type Settings } from '../../../lib/data/settings/settings.ts';
 import { toAuthorizations } from '../../../lib/data/visibility.ts';
 import type { UserCredentials } from '../../../lib/rpc/channel.ts';
+import { CachedPlugin } from './cached-plugin.ts';
 import type { Permissions, Principal, SecurityModule, Subject } from './contract.ts';
-import { Oracle } from './oracle.ts';
 
 /** A part that is missing is played by the instance's own records. */
 export interface SecurityPlugins {
-  readonly authenticator?: Oracle<UserCredentials, Principal | undefined>;
-  readonly authorizor?: Oracle<Subject, Uint8Array[]>;
-  readonly permissionHandler?: Oracle<Subject, Permissions>;
+  readonly authenticator?: CachedPlugin<UserCredentials, Principal | undefined>;
+  readonly authorizor?: CachedPlugin<Subject, Uint8Array[]>;
+  readonly permissionHandler?: CachedPlugin<Subject, Permissions>;
 }
 
 // Modules are plain JavaScript. An answer of the wrong shape must fail the call, never pass for a right.
@@ -45,7 +45,7 @@ export async function loadPlugins(settings: Settings, runtime: Runtime): Promise
     part: keyof SecurityPlugins,
     exported: keyof SecurityModule,
     check: (answer: unknown) => Answer,
-  ): Promise<Oracle<Question, Answer> | undefined> {
+  ): Promise<CachedPlugin<Question, Answer> | undefined> {
     const key = `instance.security.${part}` as const;
     checkProperty('site', key, settings.properties[key]);
     const name = settings.get(key);
@@ -56,7 +56,7 @@ export async function loadPlugins(settings: Settings, runtime: Runtime): Promise
     const ask: unknown = module[exported];
     if (typeof ask !== 'function') throw invalid(`Cannot load ${key}=${name}: it exports no function ${exported}`);
     const rememberMs = settings.get('instance.security.recheck');
-    return new Oracle(key, runtime, rememberMs, async (question) => check(await ask(question, options)));
+    return new CachedPlugin(key, runtime, rememberMs, async (question) => check(await ask(question, options)));
   }
 
   return {

@@ -1,0 +1,81 @@
+import { DELETED, EntryBatch, FLAGS, ROW, STRIDE, TIME_HIGH, TIME_LOW, UNSTAMPED } from '../data/batch.ts';
+import { hashRegion } from '../data/bytes.ts';
+import { mutationEnd } from '../data/mutation.ts';
+import type { TabletTime } from './tablets.ts';
+
+/** Gives timestamps to updates that have none. It never goes back, and never takes the value of an explicit one. */
+export class TabletClock {
+  private readonly type: TabletTime['type'];
+  private last: number;
+  private lastWallMs = Number.NEGATIVE_INFINITY;
+  /**
+   * Hashes of the rows that got a delete at `last`. A later put to one of them needs a later timestamp, or the marker
+   * would hide it. After a move, any row may have.
+   */
+  private deletedRows: Set<number> | 'any' = 'any';
+
+  constructor({ type, last }: TabletTime) {
+    this.type = type;
+    this.last = Number(last);
+  }
+
+  get time(): TabletTime {
+    return { type: this.type, last: BigInt(this.last) };
+  }
+
+  advanceTo(last: bigint): void {
+    this.last = Math.max(this.last, Number(last));
+  }
+
+  /** A timestamp for a whole file, later than any given so far. */
+  tick(wallMs: number): bigint {
+    this.moveTo(Math.max(this.last + 1, this.type === 'millis' ? Math.floor(wallMs) : 0));
+    this.deletedRows = 'any';
+    return BigInt(this.last);
+  }
+
+  /** The same mutations with every timestamp set. All the unstamped updates of one mutation share a value. */
+  stamp(mutations: EntryBatch, wallMs: number): EntryBatch {
+    if (this.type === 'millis') this.follow(Math.floor(wallMs));
+    const index = mutations.index.slice();
+    for (let first = 0, end = 0; first < mutations.count; first = end) {
+      end = mutationEnd(mutations, first);
+      if (this.type === 'logical' || this.mayBeDeleted(mutations, first)) this.moveTo(this.last + 1);
+      const high = Math.floor(this.last / 2 ** 32);
+      for (let at = first * STRIDE; at < end * STRIDE; at += STRIDE) {
+        if ((index[at + FLAGS] & UNSTAMPED) === 0) continue;
+        index[at + TIME_LOW] = this.last;
+        index[at + TIME_HIGH] = high;
+        index[at + FLAGS] &= ~UNSTAMPED;
+        if (index[at + FLAGS] & DELETED && this.deletedRows !== 'any') this.deletedRows.add(rowHash(mutations, first));
+      }
+    }
+    return new EntryBatch(mutations.bytes, index);
+  }
+
+  private follow(wallMs: number): void {
+    // While the wall clock lags, each of its steps is one step here, so that writes stay apart.
+    if (wallMs > this.last) this.moveTo(wallMs);
+    else if (wallMs < this.last && wallMs !== this.lastWallMs) this.moveTo(this.last + 1);
+    this.lastWallMs = wallMs;
+  }
+
+  private moveTo(last: number): void {
+    this.last = last;
+    if (this.deletedRows === 'any' || this.deletedRows.size > 0) this.deletedRows = new Set();
+  }
+
+  private mayBeDeleted(mutations: EntryBatch, first: number): boolean {
+    const rows = this.deletedRows;
+    if (rows === 'any') return true;
+    if (rows.size === 0 || !rows.has(rowHash(mutations, first))) return false;
+    for (let update = first, end = mutationEnd(mutations, first); update < end; update++) {
+      if (!mutations.has(update, DELETED)) return true;
+    }
+    return false;
+  }
+}
+
+function rowHash(batch: EntryBatch, entry: number): number {
+  return hashRegion(batch.bytes, batch.start(entry, ROW), batch.end(entry, ROW));
+}

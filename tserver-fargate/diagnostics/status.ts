@@ -1,0 +1,66 @@
+import { collect, sumOf } from '../../lib/data/collections.ts';
+import { ALL_ROWS, tabletName } from '../../lib/data/row-span.ts';
+import { mapLimited } from '../../lib/data/runtime/concurrency.ts';
+import type { CatalogCache } from '../../lib/metadata/catalog-cache.ts';
+import { sizeOf } from '../../lib/metadata/file-lists.ts';
+import { LEASES, MASTER } from '../../lib/metadata/leases.ts';
+import type { MetadataStore } from '../../lib/metadata/store.ts';
+import { tabletsIn } from '../../lib/metadata/tablets.ts';
+import type { Result } from '../../lib/rpc/methods.ts';
+import type { Peers } from '../cluster/peers.ts';
+import type { Caller } from '../security/caller.ts';
+import { problemsShownTo } from '../security/causes.ts';
+
+const REPORT_MS = 2000;
+
+export interface StatusDeps {
+  readonly store: MetadataStore;
+  readonly peers: Peers;
+  readonly catalogCache: CatalogCache;
+}
+
+/** The servers, tables and problems of the whole instance, as this user may see them. */
+export async function instanceStatus(
+  { store, peers, catalogCache }: StatusDeps,
+  user: Caller,
+): Promise<Result<'instance.status'>> {
+  const [catalog, leases, master] = await Promise.all([catalogCache.refresh(), store.list(LEASES), store.get(MASTER)]);
+  const reports = await Promise.all(
+    leases.map((server) =>
+      peers
+        .call(server, 'peer.report', { server: server.id }, { timeoutMs: REPORT_MS })
+        .catch(() => ({ tablets: [], problems: [`Server ${server.url} does not answer`] })),
+    ),
+  );
+  const problems = reports.flatMap((report) => problemsShownTo(user, report.problems));
+  // Only a tablet's server knows what it has in memory.
+  const hostedEntries = new Map(
+    reports.flatMap(({ tablets }) => tablets.map((each) => [tabletName(each.tableId, each.rows), each.entries])),
+  );
+
+  const names = [...catalog.tablesByName.keys()].sort();
+  const tables = await mapLimited(names, 8, async (name) => {
+    const tablets = await collect(tabletsIn(store, catalog.table(name).id, ALL_ROWS));
+    problems.push(
+      ...new Set(tablets.flatMap(({ damage }) => (damage ? `Table ${name} is not fully served. ${damage}` : []))),
+    );
+    const entries = sumOf(
+      tablets,
+      ({ tableId, rows, files }) => hostedEntries.get(tabletName(tableId, rows)) ?? sizeOf({ files }).entries,
+    );
+    return { name, tablets: tablets.length, entries };
+  });
+  return {
+    instance: catalog.instance.name,
+    master: leases.find(({ id }) => id === master?.id)?.id ?? null,
+    servers: leases.map(({ id, url, pid, nativeMap }, i) => ({
+      id,
+      url,
+      pid,
+      tablets: reports[i].tablets.length,
+      nativeMap,
+    })),
+    tables,
+    problems,
+  };
+}

@@ -1,0 +1,73 @@
+import { compareEntries, type EntryBatch, ROW } from '../../lib/data/batch.ts';
+import { concatBytes } from '../../lib/data/bytes.ts';
+import { CumuloError } from '../../lib/data/errors.ts';
+import { LIMITS } from '../../lib/data/limits.ts';
+import { Range } from '../../lib/data/range.ts';
+import type { Runtime } from '../../lib/data/runtime/runtime.ts';
+import { checkAborted } from '../../lib/data/runtime/waiting.ts';
+import { ALL_FAMILIES } from '../../lib/iterators/contract.ts';
+import type { Staging } from '../../lib/metadata/files.ts';
+import { RFileReader } from '../../lib/rfile/reader.ts';
+import type { ObjectInfo, ObjectStore } from '../../lib/storage/ports.ts';
+import { Quartiles } from './rewrite/quartiles.ts';
+
+export interface InspectDeps {
+  readonly objects: ObjectStore;
+  readonly runtime: Runtime;
+  readonly signal: AbortSignal;
+}
+
+/**
+ * Reads a whole file, so that one which would fail a scan never gets into a table. Returns a span around its rows.
+ * `shownAs` names it in errors, which never quote a key.
+ */
+export async function inspect(
+  { objects, runtime, signal }: InspectDeps,
+  { name, size }: ObjectInfo,
+  shownAs: string,
+  check: (entries: EntryBatch) => void = () => {},
+): Promise<NonNullable<Staging['checked']>> {
+  const reader = await RFileReader.open({
+    name: shownAs,
+    size,
+    read: (offset, length) => objects.get(name, offset, length),
+  });
+  const source = reader.source();
+  source.seek(new Range(), ALL_FAMILIES);
+  let first: EntryBatch | undefined;
+  let last: EntryBatch | undefined;
+  let entries = 0;
+  const quartiles = new Quartiles();
+  for (let batch = await source.next(); batch !== undefined; batch = await source.next()) {
+    let sorted = last === undefined || compareEntries(last, last.count - 1, batch, 0) <= 0;
+    for (let i = 1; sorted && i < batch.count; i++) sorted = compareEntries(batch, i - 1, batch, i) <= 0;
+    if (!sorted) throw new CumuloError('CORRUPT', `${shownAs} is damaged: its keys are not in order`);
+    check(batch);
+    quartiles.add(batch);
+    first ??= batch;
+    last = batch;
+    entries += batch.count;
+    await runtime.clock.yield();
+    checkAborted(signal);
+  }
+  return {
+    entries,
+    quartiles: quartiles.finish(),
+    rows: { after: first && rowBefore(first.field(0, ROW)), through: last && rowFrom(last.field(last.count - 1, ROW)) },
+  };
+}
+
+// The bounds are stored with every reference to the file, so they are kept as short as a split point.
+const MAX_BOUND = LIMITS['split point size'];
+
+/** A row that sorts just before this one, if there is any. */
+function rowBefore(row: Uint8Array): Uint8Array | undefined {
+  if (row.length === 0) return undefined;
+  if (row.length >= MAX_BOUND) return row.slice(0, MAX_BOUND - 1);
+  const lastByte = row[row.length - 1];
+  return lastByte === 0 ? row.slice(0, -1) : concatBytes([row.subarray(0, -1), Uint8Array.of(lastByte - 1, 0xff)]);
+}
+
+function rowFrom(row: Uint8Array): Uint8Array | undefined {
+  return row.length <= MAX_BOUND ? row.slice() : undefined;
+}

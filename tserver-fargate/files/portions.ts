@@ -1,0 +1,42 @@
+import { groupBy } from '../../lib/data/collections.ts';
+import { CumuloError } from '../../lib/data/errors.ts';
+import { intersectSpans, type RowSpan, sameSpan } from '../../lib/data/row-span.ts';
+import { mapLimited } from '../../lib/data/runtime/concurrency.ts';
+import type { Settings } from '../../lib/data/settings/settings.ts';
+import type { FileReference } from '../../lib/metadata/references.ts';
+import type { Portions } from '../../lib/metadata/reshaping.ts';
+import type { Portion } from '../../lib/rfile/measure.ts';
+import type { FileCache } from './file-cache.ts';
+
+/** Measures the parts that the spans cut from the references. */
+export async function measurePortions(
+  cache: FileCache,
+  table: Settings,
+  files: readonly FileReference[],
+  spans: readonly RowSpan[],
+): Promise<Portions> {
+  const measured = await mapLimited(files, 16, async (file) => {
+    const parts = spans.flatMap((span) => intersectSpans(file.rows, span) ?? []);
+    const cut = parts.filter((part) => !sameSpan(part, file.rows));
+    return cut.length === 0 ? [] : [{ name: file.name, cut, portions: await portionsOf(cache, table, file, cut) }];
+  });
+  const byName = groupBy(measured.flat(), ({ name }) => name);
+  return (file, rows) => {
+    for (const { cut, portions } of byName.get(file.name) ?? []) {
+      const position = cut.findIndex((part) => sameSpan(part, rows));
+      if (position >= 0) return portions[position];
+    }
+    // A compaction has ended since the measuring. The step is tried again.
+    throw new CumuloError('BUSY', `The file ${file.name} has not been measured`);
+  };
+}
+
+export async function portionsOf(
+  cache: FileCache,
+  table: Settings,
+  file: FileReference,
+  spans: readonly RowSpan[],
+): Promise<(Portion | undefined)[]> {
+  const portions = await (await cache.open(file, table)).measure(spans);
+  return portions.map((portion) => (portion.entries === 0 ? undefined : portion));
+}

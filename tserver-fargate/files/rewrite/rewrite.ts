@@ -1,0 +1,76 @@
+import { concatBytes } from '../../../lib/data/bytes.ts';
+import { sumOf } from '../../../lib/data/collections.ts';
+import { MiB } from '../../../lib/data/limits.ts';
+import { rangeOfSpan } from '../../../lib/data/row-span.ts';
+import { localityGroups } from '../../../lib/data/settings/locality-groups.ts';
+import { Settings } from '../../../lib/data/settings/settings.ts';
+import { Extensions } from '../../../lib/iterators/extensions/extensions.ts';
+import { limited } from '../../../lib/iterators/extensions/time-limit.ts';
+import { withSparedCells } from '../../../lib/iterators/sparing.ts';
+import { compactionStack } from '../../../lib/iterators/stack.ts';
+import { RFileReader } from '../../../lib/rfile/reader.ts';
+import { type RFileOptions, RFileWriter } from '../../../lib/rfile/writer.ts';
+import { fileSources } from '../file-sources.ts';
+import { FedSource } from './memory-feed.ts';
+import { Quartiles } from './quartiles.ts';
+import type { FilePiece, RewriteHost, RewriteTask } from './task.ts';
+
+const PIECE_BYTES = MiB;
+
+/** Runs the inputs through the compaction's stack, once for each locality group, into one new file. */
+export async function* rewrite(task: RewriteTask, host: RewriteHost): AsyncGenerator<FilePiece, void> {
+  const { scope, fullCompaction, nowMs, properties } = task;
+  const files = await fileSources(task.files, async ({ name, size }) => {
+    const reader = await RFileReader.open({
+      name,
+      size,
+      read: (offset, length) => host.readFile(name, offset, length),
+    });
+    return reader.source();
+  });
+  const sources = task.hasMemory ? [new FedSource(host), ...files] : files;
+  const extensions = new Extensions(
+    () => task.modules,
+    ({ name, size }) => host.readFile(name, 0, size),
+    limited(task.timeLimitMs),
+  );
+  const environment = { scope, fullCompaction, nowMs, authorizations: [], tableProperties: properties };
+  const iterators = await withSparedCells(task.iterators, environment, extensions.loadIterator);
+  const stack = compactionStack(sources, iterators, environment, extensions.findIterator);
+  const writer = await RFileWriter.create(fileOptions(new Settings(properties)));
+
+  let entries = 0;
+  const quartiles = new Quartiles();
+  const output: Uint8Array[] = [];
+  for (const [group, families] of writer.groups.entries()) {
+    writer.startGroup(group);
+    stack.seek(rangeOfSpan(task.rows), families);
+    for (let batch = await stack.next(); batch !== undefined; batch = await stack.next()) {
+      writer.append(batch);
+      entries += batch.count;
+      quartiles.add(batch);
+      output.push(...writer.takeOutput());
+      if (sumOf(output, ({ length }) => length) >= PIECE_BYTES) yield { bytes: concatBytes(output.splice(0)), entries };
+    }
+  }
+  if (entries === 0) return;
+  writer.finish();
+  yield { bytes: concatBytes([...output, ...writer.takeOutput()]), entries, quartiles: quartiles.finish() };
+}
+
+export function fileOptions(table: Settings): RFileOptions {
+  const functor = table.get('table.bloom.key.functor');
+  const bloom = {
+    functor: functor.endsWith('RowFunctor') ? 'row' : functor.endsWith('FamilyFunctor') ? 'family' : 'qualifier',
+    hash: table.get('table.bloom.hash.type'),
+    errorRate: table.get('table.bloom.error.rate'),
+    keysPerFilter: table.get('table.bloom.size'),
+  } as const;
+  return {
+    codec: table.get('table.file.compress.type'),
+    blockBytes: table.get('table.file.compress.blocksize'),
+    indexBlockBytes: table.get('table.file.compress.blocksize.index'),
+    groups: localityGroups(table.properties),
+    bloom: table.get('table.bloom.enabled') ? bloom : undefined,
+  };
+}

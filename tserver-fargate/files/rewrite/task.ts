@@ -1,0 +1,56 @@
+import type { RowSpan } from '../../../lib/data/row-span.ts';
+import type { IteratorSetting } from '../../../lib/data/settings/iterator-setting.ts';
+import type { Properties } from '../../../lib/data/settings/settings.ts';
+import type { FamilySelection } from '../../../lib/iterators/contract.ts';
+import type { StoredModules } from '../../../lib/iterators/extensions/extensions.ts';
+import type { FileReference } from '../../../lib/metadata/references.ts';
+
+// The work of a flush or a compaction: merge, iterate, encode, compress. Everything here is plain data, because it is
+// posted to a worker thread, and the worker does no I/O of its own, so it needs no adapter.
+
+export interface RewriteTask {
+  readonly rows: RowSpan;
+  /** Whether the host has memtables to merge in. They are newer than the files. */
+  readonly hasMemory: boolean;
+  /** Newest first. */
+  readonly files: readonly FileReference[];
+  readonly scope: 'minc' | 'majc';
+  readonly fullCompaction: boolean;
+  readonly iterators: readonly IteratorSetting[];
+  /** The table's, from every level. */
+  readonly properties: Properties;
+  readonly nowMs: number;
+  readonly modules: StoredModules;
+  /** How long uploaded code may run without returning. */
+  readonly timeLimitMs: number;
+}
+
+export interface MemorySeek {
+  /** One encoded range. */
+  readonly range: Uint8Array;
+  readonly families: FamilySelection;
+}
+
+export interface MemoryChunk {
+  readonly batches: readonly { readonly bytes: Uint8Array; readonly index: Int32Array }[];
+  readonly ended: boolean;
+}
+
+export interface RewriteHost {
+  readFile(name: string, offset: number, length: number): Promise<Uint8Array>;
+  /** The next entries of a cursor over the memtables, which the first `seek` makes. One call per cursor at a time. */
+  readMemory(cursor: number, seek?: MemorySeek): Promise<MemoryChunk>;
+}
+
+export interface FilePiece {
+  readonly bytes: Uint8Array;
+  /** Written so far. */
+  readonly entries: number;
+  /** Of the whole file, with its last piece. */
+  readonly quartiles?: readonly number[];
+}
+
+export interface Rewriter {
+  /** The new file, piece by piece; nothing at all if no entry is left. */
+  rewrite(task: RewriteTask, host: RewriteHost): AsyncGenerator<FilePiece, void>;
+}

@@ -1,0 +1,143 @@
+import { STRIDE } from '../../lib/data/batch.ts';
+import { sumOf } from '../../lib/data/collections.ts';
+import { CumuloError, invalid } from '../../lib/data/errors.ts';
+import type { RowSpan } from '../../lib/data/row-span.ts';
+import { tabletName } from '../../lib/data/row-span.ts';
+import type { Clock } from '../../lib/data/runtime/runtime.ts';
+import { traced } from '../../lib/data/runtime/tracing.ts';
+import { checkAborted } from '../../lib/data/runtime/waiting.ts';
+import type { IteratorSetting } from '../../lib/data/settings/iterator-setting.ts';
+import type { Properties } from '../../lib/data/settings/settings.ts';
+import type { EntrySource } from '../../lib/iterators/contract.ts';
+import type { FileReference } from '../../lib/metadata/references.ts';
+import type { ActiveCompaction } from '../../lib/rpc/methods/diagnostics.ts';
+import type { ShortIds } from '../cluster/life.ts';
+import type { Usage } from '../metering/usage.ts';
+import type { RewriteHost } from './rewrite/task.ts';
+
+/** Whom new files are for: a hosted tablet, or what is staged or exported for a table. */
+export interface FileOwner {
+  readonly tableId: string;
+  readonly rows: RowSpan;
+  /** Aborts when the files are no longer wanted. */
+  readonly signal: AbortSignal;
+  readonly usage: Usage;
+}
+
+export interface RewriteRequest {
+  /** Newest first, and all newer than the files. */
+  readonly memory: readonly EntrySource[];
+  readonly files: readonly FileReference[];
+  /** For operators. `close` is the last flush before a move or a split. */
+  readonly reason: ActiveCompaction['reason'];
+  readonly scope: 'minc' | 'majc';
+  readonly fullCompaction: boolean;
+  readonly iterators: readonly IteratorSetting[];
+  /** In place of the table's own. */
+  readonly properties?: Properties;
+}
+
+/** How far one flush or compaction has come. */
+export class RewriteProgress {
+  outputFile = '';
+  entriesWritten = 0;
+  readonly cancellation = new AbortController();
+  private readFromMemory = 0;
+  /** An estimate, which the bytes of indexes and of repeated reads make too high. */
+  private readFromFiles = 0;
+
+  constructor(
+    readonly owner: FileOwner,
+    readonly request: RewriteRequest,
+    readonly known: Pick<ActiveCompaction, 'id' | 'server' | 'table'>,
+    private readonly startMs: number,
+  ) {}
+
+  /** Counts what is read through the host, and stops the reading once this is cancelled. */
+  watching(host: RewriteHost): RewriteHost {
+    return {
+      readFile: async (name, offset, length) => {
+        checkAborted(this.cancellation.signal);
+        const bytes = await host.readFile(name, offset, length);
+        const file = this.request.files.find((each) => each.name === name);
+        if (file !== undefined) this.readFromFiles += (file.entries * length) / Math.max(file.bytes, length, 1);
+        return bytes;
+      },
+      readMemory: async (cursor, seek) => {
+        const chunk = await host.readMemory(cursor, seek);
+        this.readFromMemory += sumOf(chunk.batches, ({ index }) => index.length / STRIDE);
+        return chunk;
+      },
+    };
+  }
+
+  describe(nowMs: number): ActiveCompaction {
+    const { reason, scope, files, fullCompaction, iterators } = this.request;
+    const flushType = files.length > 0 ? 'merge' : 'minor';
+    const inFiles = sumOf(files, ({ entries }) => entries);
+    return {
+      ...this.known,
+      reason,
+      tableId: this.owner.tableId,
+      rows: this.owner.rows,
+      ageMs: nowMs - this.startMs,
+      type: scope === 'minc' ? flushType : fullCompaction ? 'full' : 'major',
+      inputFiles: files.map(({ name }) => name),
+      outputFile: this.outputFile,
+      entriesRead: this.readFromMemory + Math.round(Math.min(this.readFromFiles, inFiles)),
+      entriesWritten: this.entriesWritten,
+      iterators: [...iterators],
+    };
+  }
+}
+
+/** This server's running flushes and compactions. */
+export class RunningRewrites {
+  private readonly running = new Set<RewriteProgress>();
+
+  constructor(
+    private readonly server: string,
+    private readonly clock: Clock,
+    private readonly ids: ShortIds,
+  ) {}
+
+  get all(): Iterable<RewriteProgress> {
+    return this.running;
+  }
+
+  async track<T>(
+    owner: FileOwner,
+    table: string,
+    request: RewriteRequest,
+    work: (progress: RewriteProgress) => Promise<T>,
+  ): Promise<T> {
+    const known = { id: this.ids.next(), server: this.server, table };
+    const progress = new RewriteProgress(owner, request, known, this.clock.monotonicMs());
+    this.running.add(progress);
+    try {
+      const result = await traced(
+        request.scope === 'minc' ? 'tablet.flush' : 'tablet.compact',
+        () => work(progress),
+        () => ({ tablet: tabletName(owner.tableId, owner.rows) }),
+      );
+      checkAborted(progress.cancellation.signal);
+      owner.usage.finished(request.scope === 'minc' ? 'flushesDone' : 'compactionsDone');
+      return result;
+    } finally {
+      this.running.delete(progress);
+    }
+  }
+
+  list(): ActiveCompaction[] {
+    return [...this.running].map((progress) => progress.describe(this.clock.monotonicMs()));
+  }
+
+  /** Returns whether it was running here. */
+  cancel(id: string): boolean {
+    const rewrite = [...this.running].find(({ known }) => known.id === id);
+    if (rewrite?.request.scope === 'minc')
+      throw invalid(`${id} is a flush, which frees memory and cannot be cancelled`);
+    rewrite?.cancellation.abort(new CumuloError('CANCELLED', 'An administrator cancelled the compaction'));
+    return rewrite !== undefined;
+  }
+}

@@ -1,0 +1,110 @@
+import type { EntryBatch } from '../../lib/data/batch.ts';
+import { CumuloError, invariant } from '../../lib/data/errors.ts';
+import { Condition } from '../../lib/data/runtime/concurrency.ts';
+import type { Clock } from '../../lib/data/runtime/runtime.ts';
+import { finishesWithin } from '../../lib/data/runtime/waiting.ts';
+import type { Memtable, MemtableFactory } from './memtable.ts';
+
+/** When the first write of a memtable was applied. */
+export interface FirstWrite {
+  /** In this server's log; infinite for what was recovered from another. */
+  readonly counter: number;
+  /** How much this server had logged by then. */
+  readonly loggedBytes: number;
+  readonly atMs: number;
+}
+
+/** A memtable, and a count of who needs it: its tablet (after a split, two), and the scans that are reading it. */
+export class PooledMemtable {
+  bytes = 0;
+  /** How many tablets its entries are spread over. */
+  private spread = 1;
+  private holders = 1;
+
+  constructor(
+    private readonly pool: MemoryPool,
+    readonly map: Memtable,
+    readonly firstWrite: FirstWrite,
+  ) {}
+
+  get entriesPerTablet(): number {
+    return this.map.entryCount / this.spread;
+  }
+
+  insert(entries: EntryBatch): void {
+    this.map.insert(entries);
+    this.resize(this.map.memoryBytes);
+  }
+
+  spreadOver(tablets: number): void {
+    this.spread *= tablets;
+  }
+
+  retain(): this {
+    invariant(this.holders > 0, 'a memtable that has been freed is not used again');
+    this.holders++;
+    return this;
+  }
+
+  release(): void {
+    invariant(this.holders > 0, 'a memtable is released once for each hold');
+    if (--this.holders > 0) return;
+    this.map.free();
+    this.resize(0);
+  }
+
+  private resize(bytes: number): void {
+    const change = bytes - this.bytes;
+    this.bytes = bytes;
+    this.pool.account(change);
+  }
+}
+
+/** Of a call's remaining time, the share for which it is held. It keeps its request in memory meanwhile. */
+export const HOLD_SHARE = 0.3;
+
+/** All the memtables of a server, and their one budget. */
+export class MemoryPool {
+  usedBytes = 0;
+  /** Set while writes have to wait. */
+  fullSinceMs: number | undefined;
+  /** Called as memory grows beyond the level at which flushes should run. */
+  onPressure: () => void = () => {};
+  private readonly freed = new Condition();
+
+  constructor(
+    private readonly factory: MemtableFactory,
+    private readonly clock: Clock,
+    private readonly maxBytes: () => number,
+  ) {}
+
+  get flushAboveBytes(): number {
+    return this.maxBytes() / 2;
+  }
+
+  get isFull(): boolean {
+    return this.usedBytes >= this.maxBytes();
+  }
+
+  newMemtable(firstWrite: FirstWrite): PooledMemtable {
+    return new PooledMemtable(this, this.factory.create(), firstWrite);
+  }
+
+  /** Holds the caller while memory is full. After `forMs` it refuses instead, and the caller's retries do the waiting. */
+  async waitForRoom(forMs: number): Promise<void> {
+    const deadlineMs = this.clock.monotonicMs() + forMs;
+    while (this.isFull) {
+      this.onPressure();
+      if (!(await finishesWithin(this.clock, deadlineMs - this.clock.monotonicMs(), this.freed.changed()))) {
+        throw new CumuloError('BUSY', "The server's memory for writes is full, and flushes have not caught up");
+      }
+    }
+  }
+
+  account(changeBytes: number): void {
+    this.usedBytes += changeBytes;
+    this.fullSinceMs = this.isFull ? (this.fullSinceMs ?? this.clock.monotonicMs()) : undefined;
+    if (changeBytes < 0) this.freed.notify();
+    else if (this.usedBytes > this.flushAboveBytes) this.onPressure();
+  }
+}

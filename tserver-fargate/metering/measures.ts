@@ -1,0 +1,87 @@
+import type { Clock } from '../../lib/data/runtime/runtime.ts';
+import { type Histogram, LATENCY_BOUNDS_MS } from '../../lib/rpc/methods/diagnostics.ts';
+import type { Storage } from '../../lib/storage/ports.ts';
+import { traceCall, withObserver } from '../../lib/storage/wrappers/observed.ts';
+
+const RATE_WINDOW_MS = 10_000;
+
+/** A rate in which the past fades away, so that it needs no timer and no history. */
+export class Rate {
+  private weight = 0;
+  private atMs = 0;
+
+  add(amount: number, nowMs: number): void {
+    this.weight = this.weightAt(nowMs) + amount;
+    this.atMs = nowMs;
+  }
+
+  perSecond(nowMs: number): number {
+    return (this.weightAt(nowMs) * 1000) / RATE_WINDOW_MS;
+  }
+
+  private weightAt(nowMs: number): number {
+    return this.weight && this.weight * Math.exp((this.atMs - nowMs) / RATE_WINDOW_MS);
+  }
+}
+
+/** A histogram of durations for each name. Requires: the names come from a fixed set. */
+export class Latencies {
+  private readonly histograms = new Map<string, Histogram>();
+
+  constructor(private readonly clock: Clock) {}
+
+  /** Returns `work` itself: its caller waits no longer for being timed. */
+  time<T>(name: string, start: () => Promise<T>): Promise<T> {
+    const startMs = this.clock.monotonicMs();
+    const work = start();
+    work.then(
+      () => this.add(name, startMs),
+      () => this.add(name, startMs).errors++,
+    );
+    return work;
+  }
+
+  read(): Record<string, Histogram> {
+    return structuredClone(Object.fromEntries(this.histograms));
+  }
+
+  private add(name: string, startMs: number): Histogram {
+    const tookMs = this.clock.monotonicMs() - startMs;
+    let histogram = this.histograms.get(name);
+    if (histogram === undefined) {
+      histogram = { count: 0, errors: 0, sumMs: 0, buckets: new Array(LATENCY_BOUNDS_MS.length + 1).fill(0) };
+      this.histograms.set(name, histogram);
+    }
+    let bucket = 0;
+    while (bucket < LATENCY_BOUNDS_MS.length && tookMs > LATENCY_BOUNDS_MS[bucket]) bucket++;
+    histogram.buckets[bucket]++;
+    histogram.count++;
+    histogram.sumMs += tookMs;
+    return histogram;
+  }
+}
+
+/** How long a server's calls take: those that it serves, and those that it makes to the storage. */
+export class ServerLatencies {
+  readonly calls: Latencies;
+  readonly storage: Latencies;
+  private readonly startMs: number;
+
+  constructor(private readonly clock: Clock) {
+    this.calls = new Latencies(clock);
+    this.storage = new Latencies(clock);
+    this.startMs = clock.monotonicMs();
+  }
+
+  get uptimeMs(): number {
+    return this.clock.monotonicMs() - this.startMs;
+  }
+
+  /** The same storage, with its calls timed and traced. */
+  observing<S extends Storage>(storage: S): S {
+    const observed = withObserver(storage, (name, call, subject) =>
+      this.storage.time(name, () => traceCall(name, call, subject)),
+    );
+    return { ...storage, ...observed };
+  }
+}

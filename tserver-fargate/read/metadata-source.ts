@@ -1,0 +1,91 @@
+import type { EntryBatch } from '../../lib/data/batch.ts';
+import { BatchBuilder } from '../../lib/data/batch-builder.ts';
+import { type BytesLike, compareBytes, concatBytes, EMPTY, toBytes } from '../../lib/data/bytes.ts';
+import { groupBy, sumOf } from '../../lib/data/collections.ts';
+import { LIMITS } from '../../lib/data/limits.ts';
+import type { Range } from '../../lib/data/range.ts';
+import type { RowSpan } from '../../lib/data/row-span.ts';
+import type { EntrySource } from '../../lib/iterators/contract.ts';
+import type { CatalogCache } from '../../lib/metadata/catalog-cache.ts';
+import type { FileLists } from '../../lib/metadata/file-lists.ts';
+import { FILE_PREFIX } from '../../lib/metadata/files.ts';
+import type { MetadataStore } from '../../lib/metadata/store.ts';
+import { type TabletRecord, tabletRef, tabletsOf } from '../../lib/metadata/tablets.ts';
+
+export interface MetadataDeps {
+  readonly store: MetadataStore;
+  readonly lists: FileLists;
+  readonly catalogCache: CatalogCache;
+}
+
+/** The tablets' records, as the rows of Accumulo's metadata table. Each row is read at one moment, but not all at the same. */
+export class MetadataSource implements EntrySource {
+  private rows: AsyncGenerator<EntryBatch, undefined> | undefined;
+
+  constructor(private readonly deps: MetadataDeps) {}
+
+  seek(range: Range): void {
+    this.rows = this.read(range);
+  }
+
+  async next(): Promise<EntryBatch | undefined> {
+    return (await this.rows?.next())?.value;
+  }
+
+  fork(): EntrySource {
+    return new MetadataSource(this.deps);
+  }
+
+  private async *read(range: Range): AsyncGenerator<EntryBatch, undefined> {
+    const { store, lists, catalogCache } = this.deps;
+    const start = range.start?.row ?? EMPTY;
+    const ids = [...catalogCache.current.tablesById.keys()].sort((a, b) => (`${a};` < `${b};` ? -1 : 1));
+    for (const id of ids) {
+      const [least, last] = [rowOf(id, { through: EMPTY }), rowOf(id, {})];
+      if (compareBytes(last, start) < 0) continue;
+      if (range.end && compareBytes(range.end.row, least) < 0) return;
+      const through =
+        compareBytes(start, least) <= 0
+          ? EMPTY
+          : start.subarray(least.length, least.length + LIMITS['split point size']);
+      const from = tabletRef(id, compareBytes(start, last) === 0 ? {} : { through }).sort;
+      for await (const { value } of store.scan(tabletsOf(id), from)) {
+        const entries = entriesOf(await lists.open(value));
+        const past = entries.firstPast(range);
+        yield entries.slice(entries.firstIn(range), past);
+        if (past < entries.count) return;
+      }
+    }
+  }
+}
+
+function rowOf(tableId: string, { through }: RowSpan): Uint8Array {
+  return through === undefined ? toBytes(`${tableId}<`) : concatBytes([toBytes(`${tableId};`), through]);
+}
+
+function entriesOf({ tableId, rows, files, owner, logs, time }: TabletRecord): EntryBatch {
+  const builder = new BatchBuilder();
+  const row = rowOf(tableId, rows);
+  const add = (family: string, columns: readonly (readonly [string, BytesLike])[]): void => {
+    for (const [qualifier, value] of columns.toSorted(([a], [b]) => (a < b ? -1 : 1)))
+      builder.add(row, family, qualifier, EMPTY, value, 0n, 0);
+  };
+  add(
+    'file',
+    [...groupBy(files, ({ name }) => name)].map(([name, parts]) => {
+      const sizes = [sumOf(parts, ({ bytes }) => bytes), sumOf(parts, ({ entries }) => entries)];
+      return [name, [...sizes, ...(parts[0].timestamp === undefined ? [] : [parts[0].timestamp])].join(',')];
+    }),
+  );
+  add('loc', owner === undefined ? [] : [[owner.id, owner.url.replace(/^\w+:\/\//, '')]]);
+  add(
+    'log',
+    logs.map(({ id, firstCounter }) => [id, String(firstCounter)]),
+  );
+  add('srv', [
+    ['dir', `${FILE_PREFIX}${tableId}`],
+    ['time', `${time.type === 'millis' ? 'M' : 'L'}${time.last}`],
+  ]);
+  add('~tab', [['~pr', rows.after === undefined ? Uint8Array.of(0) : concatBytes([Uint8Array.of(1), rows.after])]]);
+  return builder.finish();
+}

@@ -1,0 +1,139 @@
+import { encodeBatches } from '../../lib/data/batch-codec.ts';
+import { equalBytes } from '../../lib/data/bytes.ts';
+import { sumOf } from '../../lib/data/collections.ts';
+import { CumuloError, invariant } from '../../lib/data/errors.ts';
+import { Key, leastKeyOfCell } from '../../lib/data/key.ts';
+import { Range } from '../../lib/data/range.ts';
+import type { RangeList } from '../../lib/data/range-list.ts';
+import { firstRowOf, rangeOfSpan, spanHolds } from '../../lib/data/row-span.ts';
+import { Limiter } from '../../lib/data/runtime/concurrency.ts';
+import type { Deadline } from '../../lib/data/runtime/deadline.ts';
+import { workByCell } from '../../lib/iterators/stack.ts';
+import { familiesOf } from '../../lib/iterators/system/columns.ts';
+import type { Params } from '../../lib/rpc/methods.ts';
+import type { Continuation } from './continuation.ts';
+import { type Page, PageReader, type Position, rangeFrom, withoutRow } from './page.ts';
+import type { ParkingDeps } from './parked-views.ts';
+import { ParkedViews } from './parked-views.ts';
+import type { Readable, ReadDeps, ReadView } from './view.ts';
+import { readThroughStack } from './view.ts';
+
+export interface TabletPage {
+  readonly entries: Uint8Array;
+  readonly next?: Continuation;
+  /** A row of the tablet in which the scan goes on. Unlike `next`, it gives nothing away. */
+  readonly near?: Uint8Array;
+  readonly rowOpen?: boolean;
+  readonly rowRestarted?: boolean;
+}
+
+const PAGES_AT_ONCE = 64;
+const MAX_QUEUED_PAGES = 2048;
+/** Of a call's time. A page that starts later than this might be finished only after its caller has given up. */
+const QUEUEING_SHARE = 0.2;
+
+type ScannerDeps = ReadDeps & ParkingDeps;
+
+function startOfRow(row: Uint8Array): Position {
+  return { key: leastKeyOfCell(new Key(row)), owed: 'all' };
+}
+
+/** Serves pages of scans from this server's tablets. Each page is read from one view, by a stack of its own. */
+export class TabletScanner {
+  readonly parked: ParkedViews;
+  private readonly slots = new Limiter(PAGES_AT_ONCE);
+
+  constructor(private readonly deps: ScannerDeps) {
+    this.parked = new ParkedViews(deps);
+  }
+
+  /** `begin` is called when the page leaves the queue. */
+  scan(
+    tablet: Readable,
+    request: Params<'scan'>,
+    ranges: RangeList,
+    from: Continuation | undefined,
+    deadline: Deadline,
+    begin: () => void,
+  ): Promise<TabletPage> {
+    invariant(spanHolds(tablet.rows, from?.key.row ?? ranges.firstRow), 'the scan stands in this tablet');
+    const { clock } = this.deps.runtime;
+    const overloaded = (): Error => new CumuloError('BUSY', 'The server has too many scans in progress');
+    if (this.slots.load >= MAX_QUEUED_PAGES) throw overloaded();
+    const startByMs = clock.monotonicMs() + deadline.shareMs(QUEUEING_SHARE);
+    return this.slots.run(async () => {
+      if (clock.monotonicMs() > startByMs) throw overloaded();
+      begin();
+      const resumed = from?.parkedAs === undefined ? undefined : this.parked.resume(from.parkedAs, tablet);
+      const rowRestarted = from?.parkedAs !== undefined && resumed === undefined;
+      const start = rowRestarted ? startOfRow(from.key.row) : from;
+      const view = resumed ?? tablet.view();
+      try {
+        const page = await this.readPage(view, request, ranges, start, deadline);
+        const startRow = start?.key.row ?? ranges.firstRow;
+        const result = request.isolated ? this.isolate(page, view, startRow, resumed && from?.parkedAs) : page;
+        const entries = encodeBatches(result.batches);
+        tablet.usage.scanned(
+          sumOf(result.batches, ({ count }) => count),
+          clock.monotonicMs(),
+        );
+        const rowOpen = result.next !== undefined && 'parkedAs' in result.next;
+        const marks = { rowOpen: rowOpen || undefined, rowRestarted: rowRestarted || undefined };
+        if (result.next !== undefined) return { entries, next: result.next, near: firstRowOf(tablet.rows), ...marks };
+        const key = firstKeyPast(tablet, ranges);
+        return { entries, next: key && { key, owed: 'all' }, near: key?.row, ...marks };
+      } catch (error) {
+        // The view may be the cause. The retry then starts the row again.
+        if (from?.parkedAs !== undefined) this.parked.drop(from.parkedAs);
+        throw error;
+      } finally {
+        view.release();
+      }
+    });
+  }
+
+  private readPage(
+    view: ReadView,
+    request: Params<'scan'>,
+    ranges: RangeList,
+    from: Position | undefined,
+    deadline: Deadline,
+  ): Promise<Page> {
+    const { table, rows } = view.tablet;
+    const { columns = [], iterators = [], limit, isolated } = request;
+    const extent = rangeOfSpan(rows);
+    const rest = from === undefined ? extent : extent.intersect(rangeFrom(from));
+    const clipped = rest === undefined ? ranges.slice(0, 0) : ranges.within(rest);
+    const limits = {
+      maxBytes: table.settings.get('table.scan.max.memory'),
+      maxEntries: (isolated ? undefined : limit) ?? Number.POSITIVE_INFINITY,
+    };
+    const reader = new PageReader(familiesOf(columns), this.deps.runtime.clock, deadline);
+    if (clipped.length < 2 || !workByCell([...table.iterators('scan'), ...iterators]) || !clipped.keepsCellsWhole)
+      return readThroughStack(this.deps, view, request, (stack) => reader.read(stack, clipped.toArray(), from, limits));
+    const around = [Range.around(clipped.at(0), clipped.at(clipped.length - 1))];
+    const gathering = { ranges: clipped, mustPause: () => reader.mustYield };
+    return readThroughStack(this.deps, view, request, (stack) => reader.read(stack, around, from, limits), gathering);
+  }
+
+  /** A page ends between rows, unless it has not got past its first: then the next must read the same view. */
+  private isolate(
+    page: Page,
+    view: ReadView,
+    startRow: Uint8Array,
+    parkedAs: string | undefined,
+  ): { batches: Page['batches']; next?: Continuation } {
+    const { batches, next } = page;
+    if (next !== undefined && equalBytes(next.key.row, startRow)) {
+      return { batches, next: { ...next, parkedAs: this.parked.park(view, parkedAs) } };
+    }
+    if (parkedAs !== undefined) this.parked.drop(parkedAs);
+    return next === undefined ? page : { batches: withoutRow(batches, next.key.row), next: startOfRow(next.key.row) };
+  }
+}
+
+/** The first key of the ranges that lies beyond the tablet. */
+function firstKeyPast({ rows }: Readable, ranges: RangeList): Key | undefined {
+  const { end } = rangeOfSpan(rows);
+  return end && ranges.firstWithin(new Range(end))?.start;
+}

@@ -1,0 +1,93 @@
+import { CumuloError, hasCode } from '../../lib/data/errors.ts';
+import type { RowSpan } from '../../lib/data/row-span.ts';
+import type { Runtime } from '../../lib/data/runtime/runtime.ts';
+import type { EntryIterator, EntrySource } from '../../lib/iterators/contract.ts';
+import type { Extensions } from '../../lib/iterators/extensions/extensions.ts';
+import { combineIterators, scanStack } from '../../lib/iterators/stack.ts';
+import type { Gathering } from '../../lib/iterators/system/gathering.ts';
+import type { Table } from '../../lib/metadata/catalog.ts';
+import type { FileLists } from '../../lib/metadata/file-lists.ts';
+import type { FileReference } from '../../lib/metadata/references.ts';
+import type { MetadataStore } from '../../lib/metadata/store.ts';
+import { objectsOf } from '../../lib/metadata/tablet-changes.ts';
+import { tabletRef } from '../../lib/metadata/tablets.ts';
+import type { Params } from '../../lib/rpc/methods.ts';
+import type { FileCache } from '../files/file-cache.ts';
+import type { Usage } from '../metering/usage.ts';
+
+/** What can be scanned: a hosted tablet, a tablet of an offline table, or `!METADATA`. */
+export interface Readable {
+  readonly tableId: string;
+  readonly rows: RowSpan;
+  readonly table: Table;
+  readonly usage: Usage;
+  view(): ReadView;
+}
+
+/** A tablet's data at one moment. */
+export interface ReadView {
+  readonly tablet: Readable;
+  /** Newest first, and all newer than the files. */
+  readonly memory: readonly EntrySource[];
+  readonly files: readonly FileReference[];
+  /** Another hold on the same data. */
+  share(): ReadView;
+  /** Call it once. Until then the memtables stay in memory, flushed or not. */
+  release(): void;
+}
+
+export interface ReadDeps {
+  readonly runtime: Runtime;
+  readonly store: MetadataStore;
+  readonly lists: FileLists;
+  readonly files: FileCache;
+  readonly extensions: Extensions;
+}
+
+/** The one way in which a caller gets to read a tablet: through the labels, and then the iterators. */
+export async function readThroughStack<T>(
+  deps: ReadDeps,
+  view: ReadView,
+  {
+    columns = [],
+    authorizations = [],
+    iterators = [],
+  }: Pick<Params<'scan'>, 'columns' | 'authorizations' | 'iterators'>,
+  read: (stack: EntryIterator) => Promise<T>,
+  gathering?: Gathering,
+): Promise<T> {
+  const { table } = view.tablet;
+  const { files, runtime, extensions } = deps;
+  const { settings } = table;
+  try {
+    return await read(
+      scanStack(
+        [...view.memory.map((source) => source.fork()), ...(await files.sources(view.files, settings))],
+        { columns, defaultLabel: settings.get('table.security.scan.visibility.default'), gathering },
+        combineIterators(table.iterators('scan'), iterators),
+        {
+          scope: 'scan',
+          fullCompaction: false,
+          nowMs: runtime.clock.wallMs(),
+          authorizations,
+          tableProperties: settings.properties,
+        },
+        extensions.findIterator,
+      ),
+    );
+  } catch (error) {
+    if (hasCode(error, 'OBJECT_MISSING')) await checkStillReferenced(deps, view);
+    throw error;
+  }
+}
+
+/** A file that a compaction has replaced may be collected under a slow reader. Only a referenced one is a loss. */
+async function checkStillReferenced(
+  { store, lists }: ReadDeps,
+  { tablet: { tableId, rows }, files }: ReadView,
+): Promise<void> {
+  const stored = await store.get(tabletRef(tableId, rows));
+  const names = new Set(stored && objectsOf(await lists.open(stored)));
+  if (!files.every(({ name }) => names.has(name)))
+    throw new CumuloError('NOT_SERVING', 'The files of the tablet changed during the scan');
+}

@@ -1,0 +1,83 @@
+import { hasCode } from '../../../lib/data/errors.ts';
+import { allFinished } from '../../../lib/data/runtime/concurrency.ts';
+import type { IteratorSetting } from '../../../lib/data/settings/iterator-setting.ts';
+import { BoundedSource } from '../../../lib/iterators/system/bounded.ts';
+import { seal } from '../../../lib/metadata/envelope.ts';
+import { type FileReference, layersOf } from '../../../lib/metadata/references.ts';
+import { replaceFiles } from '../../../lib/metadata/reshaping.ts';
+import type { Problems } from '../../cluster/problems.ts';
+import type { RewriteRequest } from '../../files/running-rewrites.ts';
+import type { Uploader } from '../../files/uploader.ts';
+import type { LayoutHold, Tablet } from '../tablet.ts';
+import { maxLayers } from './policy.ts';
+
+export interface FlushDeps {
+  readonly uploader: Uploader;
+  readonly problems: Problems;
+}
+
+type Reason = RewriteRequest['reason'];
+
+/**
+ * Writes everything that the tablet has applied to a file. One commit adds the file and its receipts and moves the
+ * tablet's place in the log, so a replay repeats nothing and misses nothing.
+ */
+export async function flush(deps: FlushDeps, tablet: Tablet, hold: LayoutHold, reason: Reason): Promise<void> {
+  return flushThrough(deps, tablet, hold, reason, tablet.table.iterators('minc'));
+}
+
+/**
+ * A flush that the server needs, to free memory or the log or to move the tablet. One table's broken iterator must not
+ * block that, so if it fails, the entries are written as they are.
+ */
+export async function flushRegardless(
+  deps: FlushDeps,
+  tablet: Tablet,
+  hold: LayoutHold,
+  reason: Reason,
+): Promise<void> {
+  const what = `An iterator in a flush of table ${tablet.table.name}`;
+  try {
+    await flush(deps, tablet, hold, reason);
+    deps.problems.clear(what);
+  } catch (error) {
+    if (!hasCode(error, 'ITERATOR_FAILED')) throw error;
+    deps.problems.report(what, error, tablet.signal);
+    await flushThrough(deps, tablet, hold, reason, []);
+  }
+}
+
+async function flushThrough(
+  { uploader }: FlushDeps,
+  tablet: Tablet,
+  hold: LayoutHold,
+  reason: Reason,
+  iterators: readonly IteratorSetting[],
+): Promise<void> {
+  tablet.checkOpen();
+  const { memtables, logs, time, receipts: applied } = tablet.freeze(hold);
+  if (memtables.length === 0) return;
+  const sealedReceipts = seal(applied);
+
+  const memory = memtables.map(({ map }) => new BoundedSource(map.source(), tablet.rows));
+  const merged = fileToMerge(tablet);
+  await uploader.during(tablet, async (uploads) => {
+    const writing = uploads.rewrite({ memory, files: merged, reason, scope: 'minc', fullCompaction: false, iterators });
+    const saving = uploads.putBytes('receipts', sealedReceipts);
+    await allFinished<unknown>([writing, saving]);
+    const [written, receipts] = [await writing, await saving];
+    await tablet.update(
+      hold,
+      (record) => ({ ...record, time, logs, receipts, files: replaceFiles(record.files, merged, written) }),
+      { flushed: memtables },
+    );
+  });
+}
+
+/** At the limit of files, a flush takes in the newest, so that ingest slows down instead of scans. */
+function fileToMerge(tablet: Tablet): FileReference[] {
+  const { files } = tablet.record;
+  const layers = layersOf(files);
+  const isAlone = layers.length >= maxLayers(tablet.table.settings) && layers[0].length === 1;
+  return isAlone && !tablet.isReserved(files[0]) ? [files[0]] : [];
+}
