@@ -107,6 +107,14 @@ describe('RegExFilter', () => {
     expect(await matches('é', Uint8Array.of(0xe9), { encoding: 'ISO-8859-1' })).toBe(true);
     expect(await matches('é', Uint8Array.of(0xe9))).toBe(false);
     expect(await matches('é', Uint8Array.of(0, 0xe9), { encoding: 'UTF-16' })).toBe(true);
+    expect(await matches('€', Uint8Array.of(0x80), { encoding: 'windows-1252' })).toBe(true);
+  });
+
+  test('takes U+FEFF for a byte-order mark only where the encoding leaves the order open', async () => {
+    const marked = Uint8Array.of(0xff, 0xfe, 0x61, 0);
+    expect(await matches('a', marked, { encoding: 'UTF-16' })).toBe(true);
+    expect(await matches('a', marked, { encoding: 'UTF-16LE' })).toBe(false);
+    expect(await matches('\ufeffa', marked, { encoding: 'UTF-16LE' })).toBe(true);
   });
 
   test('ends on a pattern that a backtracking engine would not finish', async () => {
