@@ -1,132 +1,112 @@
-import { CsvError, type Options, parse } from 'csv-parse';
-import { parse as parseWhole } from 'csv-parse/sync';
-import { invalid, messageOf } from '../../lib/data/errors.ts';
-import { LIMITS } from '../../lib/data/limits.ts';
-import { ignore } from '../../lib/data/runtime/waiting.ts';
+import { invalid } from '../../lib/data/errors.ts';
 import { counted } from '../output.ts';
-import { DIALECT, findHeader, type HeaderHints } from './csv-header.ts';
+import { findTable, type TableHints } from './csv-header.ts';
+import { QuotingJudge } from './csv-quoting.ts';
+import { type NumberedRow, RowReader } from './csv-rows.ts';
+import { type CsvRow, CsvSplitter, hasWidth, isBlank } from './csv-splitter.ts';
 import { countLineEnds } from './decoding.ts';
-import type { TextInput } from './input.ts';
-import { type BadRecord, quoted, type RecordBatch, type SourceRecord } from './records.ts';
+import { skip, type TextInput } from './input.ts';
+import { type BadRecord, type Notify, quoted, type RecordBatch, type SourceRecord } from './records.ts';
 
-export interface CsvOptions extends HeaderHints {
+export interface CsvOptions extends TableHints {
   readonly keepSpaces?: boolean;
 }
 
-type Notify = (message: string) => void;
-
-interface Line {
-  readonly record: string[];
-  readonly raw: string;
-}
+const UNCLOSED_QUOTE = 'a quote that opens a field is not closed';
+const TOTAL = /^((grand|sub) ?)?(totals?|sum):?$/i;
+const QUOTE_CURE = 'Inside quotes, write " as "". If quotes are text in this file, use --no-quotes';
 
 export async function* csvRecords(input: TextInput, options: CsvOptions, notify: Notify): AsyncGenerator<RecordBatch> {
-  const place = findHeader(input, options);
-  if (input.head.slice(0, place.offset).trim() !== '') {
-    notify(`${input.name}: the header is on line ${place.line}; what is above it was left out`);
-  }
-  const dialect: Options = { ...DIALECT, delimiter: place.delimiter, trim: !options.keepSpaces };
-  let line = place.line;
-  let header: Header | undefined;
-  try {
-    for await (const lines of parseLines(skip(input.pieces, place.offset), dialect)) {
-      const batch: (SourceRecord | BadRecord)[] = [];
-      for (const { record, raw } of lines) {
-        const breaks = record.reduce((sum, field) => sum + countLineEnds(field), 0);
-        if (header === undefined) header = new Header(record, `${input.name}, line ${line}`, notify);
-        else if (breaks > 0 && swallowsLines(record, raw, dialect)) batch.push({ line, problem: UNCLOSED_QUOTE });
-        else if (header.isRepeatedBy(record)) notify(`${input.name}, line ${line}: left out a repeat of the header`);
-        else if (!record.every(isBlank)) batch.push(header.read(record, line));
-        line += 1 + breaks;
+  const { name } = input;
+  const { header: hasHeader = true, quotes, keepSpaces = false } = options;
+  const { line: firstLine, offset, delimiter, width } = findTable(input, options, notify);
+  const dropsMarks = input.isMarked && !keepSpaces;
+  const splitter = new CsvSplitter({ delimiter, quotes: quotes ?? true, keepSpaces, dropsMarks });
+  const judge = quotes === undefined ? new QuotingJudge(splitter, width, notify) : undefined;
+  const reader = new RowReader({ name, pieces: skip(input.pieces, offset), firstLine, hasHeader }, splitter, judge);
+  let columns = hasHeader ? undefined : new Columns(Array(width).fill(''), false);
+  let last: NumberedRow | undefined;
+
+  function recordOf({ line, row }: NumberedRow): SourceRecord | BadRecord | undefined {
+    const { fields, fault } = row;
+    // Where spaces are kept, so is what follows a closing quote, as in `"a" ,b`.
+    if (fault === 'unclosed quote' || (fault && !keepSpaces)) {
+      const problem = fault === 'unclosed quote' ? UNCLOSED_QUOTE : 'text follows the quote that closes a field';
+      throw invalid(`${name}, line ${line}: ${problem}\n${QUOTE_CURE}`);
+    }
+    if (columns === undefined) {
+      columns = Columns.ofHeader(fields, `${name}, line ${line}`, notify);
+    } else if (fault && countLineEnds(row.text) > 0) {
+      return { line, problem: `${UNCLOSED_QUOTE}. ${QUOTE_CURE}` };
+    } else if (columns.isRepeatedBy(fields)) {
+      notify(`${name}, line ${line}: left out a repeat of the header`);
+    } else if (!fields.every(isBlank)) {
+      if (row.text.startsWith('\ufeff') && !fields[0].startsWith('\ufeff')) {
+        notify(`${name}, line ${line}: left out a byte-order mark, as where files were joined`);
       }
+      last = { line, row };
+      return columns.read(row, line);
+    }
+    return undefined;
+  }
+
+  for await (const rows of reader.batches()) {
+    const batch: (SourceRecord | BadRecord)[] = [];
+    try {
+      for (const row of rows) {
+        const record = recordOf(row);
+        if (record !== undefined) batch.push(record);
+      }
+    } finally {
+      // The records before a fault come out before it is thrown.
       yield batch;
     }
-  } catch (error) {
-    throw error instanceof CsvError ? invalid(`${input.name}, line ${line}: ${describe(error)}`) : error;
+  }
+  const label = last?.row.fields.find((field) => !isBlank(field)) ?? '';
+  if (TOTAL.test(label)) {
+    notify(`${name}, line ${last?.line}: ${quoted(label)} may be a line of totals, but is loaded as a record`);
   }
 }
 
-const UNCLOSED_QUOTE = 'a quote that opens a field is not closed; inside quotes, write " as ""';
-
-function describe(error: CsvError): string {
-  if (error.code === 'CSV_QUOTE_NOT_CLOSED') return UNCLOSED_QUOTE;
-  if (error.code === 'CSV_MAX_RECORD_SIZE') {
-    return `the record is over the mutation size limit of ${LIMITS['mutation size']}, or a quote is not closed`;
-  }
-  if (!/CLOSING_QUOTE/.test(error.code)) return messageOf(error);
-  return 'text follows the quote that closes a field; inside quotes, write " as ""';
-}
-
-/** Old editors end a file with Ctrl-Z. */
-function isBlank(field: string): boolean {
-  return field.trim() === '' || field === '\x1a';
-}
-
-/** Stray quotes are taken as typed, as in `5" pipe`. But one that opens a field takes in every line up to the next. */
-function swallowsLines(record: readonly string[], raw: string, dialect: Options): boolean {
-  if (!record.some((field) => field.startsWith('"'))) return false;
-  try {
-    parseWhole(raw, { ...dialect, relax_quotes: false });
-    return false;
-  } catch {
-    return true;
-  }
-}
-
-class Header {
-  private readonly typed: readonly string[];
+class Columns {
   private readonly names: readonly string[];
 
-  constructor(fields: readonly string[], place: string, notify: Notify) {
+  constructor(
+    private readonly typed: readonly string[],
+    private readonly hasHeader: boolean,
+  ) {
+    this.names = typed.map((name, i) => name || `column${i + 1}`);
+  }
+
+  static ofHeader(fields: readonly string[], place: string, notify: Notify): Columns {
     const trimmed = fields.map((field) => field.trim());
-    this.typed = trimmed.slice(0, trimmed.findLastIndex((name) => name !== '') + 1);
-    this.names = this.typed.map((name, i) => name || `column${i + 1}`);
+    const columns = new Columns(trimmed.slice(0, trimmed.findLastIndex((name) => name !== '') + 1), true);
     const seen = new Set<string>();
-    for (const [i, name] of this.names.entries()) {
-      if (seen.has(name)) throw invalid(`${place}: two columns are named ${quoted(name)}. Rename one of them`);
-      if (this.typed[i] === '') notify(`${place}: column ${i + 1} has no name, and is loaded as ${name}`);
+    for (const [i, name] of columns.names.entries()) {
+      if (seen.has(name)) {
+        throw invalid(
+          `${place}: two columns are named ${quoted(name)}. Rename one, or use --no-header if this is a record`,
+        );
+      }
+      if (trimmed[i] === '') notify(`${place}: column ${i + 1} has no name, and is loaded as ${name}`);
       seen.add(name);
     }
+    return columns;
   }
 
   /** As where files were joined end to end. */
   isRepeatedBy(fields: readonly string[]): boolean {
-    return this.typed.every((name, i) => fields[i]?.trim() === name);
+    const { typed } = this;
+    return this.hasHeader && typed.every((name, i) => fields[i]?.trim() === name) && hasWidth(fields, typed.length);
   }
 
-  read(values: readonly string[], line: number): SourceRecord | BadRecord {
+  read({ fields, enclosed }: CsvRow, line: number): SourceRecord | BadRecord {
     const { names } = this;
-    if (values.length === names.length) return { line, names, values };
-    if (values.length > names.length && values.slice(names.length).every(isBlank)) {
-      return { line, names, values: values.slice(0, names.length) };
-    }
-    return { line, problem: `it has ${counted(values.length, 'field')}, and the header has ${names.length}` };
+    if (fields.length === names.length) return { line, names, values: fields };
+    if (hasWidth(fields, names.length)) return { line, names, values: fields.slice(0, names.length) };
+    const expected = `the ${this.hasHeader ? 'header' : 'first line'} has ${names.length}`;
+    const mayHideFields = enclosed.length > 0 && (fields.length < names.length || enclosed.some(countLineEnds));
+    const hint = mayHideFields ? '. If its quotes are text, use --no-quotes' : '';
+    return { line, problem: `it has ${counted(fields.length, 'field')}, and ${expected}${hint}` };
   }
-}
-
-async function* skip(pieces: AsyncIterable<string>, characters: number): AsyncGenerator<string> {
-  let left = characters;
-  for await (const piece of pieces) {
-    if (left < piece.length) yield piece.slice(Math.max(left, 0));
-    left -= piece.length;
-  }
-}
-
-/** The lines that each piece completes. Those before a fault come out before it is thrown. */
-async function* parseLines(pieces: AsyncIterable<string>, dialect: Options): AsyncGenerator<Line[]> {
-  const lines: Line[] = [];
-  const parser = parse({
-    ...dialect,
-    raw: true,
-    max_record_size: LIMITS['mutation size'],
-    // With `raw` the parser passes both forms, which its types do not say.
-    on_record: (line) => void lines.push(line as unknown as Line),
-  }).on('error', ignore);
-  async function* step(feed: (done: (fault?: unknown) => void) => void): AsyncGenerator<Line[]> {
-    const fault = await new Promise(feed);
-    yield lines.splice(0);
-    if (fault) throw fault;
-  }
-  for await (const piece of pieces) yield* step((done) => parser.write(piece, done));
-  yield* step((done) => parser.end(done));
 }

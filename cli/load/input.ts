@@ -7,11 +7,16 @@ import { CumuloError, invalid } from '../../lib/data/errors.ts';
 import { checkAborted, ignore } from '../../lib/data/runtime/waiting.ts';
 import { reasonOf } from '../system-error.ts';
 import { decode, markedEncoding } from './decoding.ts';
+import { describeBinary, looksBinary, SIGNATURE_BYTES } from './file-kinds.ts';
+import { peek } from './peek.ts';
+import type { Notify } from './records.ts';
 
 /** A file's text, of which the start can be looked at first. */
 export interface TextInput {
   /** For messages. */
   readonly name: string;
+  /** Whether the file starts with a byte-order mark, which is no part of its text. */
+  readonly isMarked: boolean;
   readonly head: string;
   /** All of the text, from the start. It can be read once. */
   readonly pieces: AsyncIterable<string>;
@@ -19,10 +24,6 @@ export interface TextInput {
 
 const HEAD_CHARACTERS = 256 * 1024;
 const GZIP = [0x1f, 0x8b];
-const WORKBOOKS = [
-  [0x50, 0x4b, 0x03, 0x04],
-  [0xd0, 0xcf, 0x11, 0xe0],
-];
 
 /** The size of a file, or 0 where that is unknown. Fails now if reading it would fail later. */
 export function checkReadable(file: string): number {
@@ -58,20 +59,33 @@ export async function* untilAborted(source: Readable, signal: AbortSignal): Asyn
 export async function readText(
   name: string,
   source: AsyncIterable<Uint8Array>,
-  encoding = 'utf-8',
+  encoding: string | undefined,
+  notify: Notify,
 ): Promise<TextInput> {
-  let { start, all } = await peek(named(name, source), 4);
+  let { start, all } = await peek(named(name, source), SIGNATURE_BYTES);
   if (startsWith(concatBytes(start), GZIP)) {
-    ({ start, all } = await peek(named(name, pipeline(all, createGunzip(), ignore)), 4));
+    ({ start, all } = await peek(named(name, pipeline(all, createGunzip(), ignore)), SIGNATURE_BYTES));
   }
   const first = concatBytes(start);
-  if (WORKBOOKS.some((magic) => startsWith(first, magic))) {
-    throw invalid(`${name} is a workbook or a zip archive. Save it as CSV, or unpack it`);
-  }
+  const binary = describeBinary(first);
+  if (binary !== undefined) throw invalid(`${name} is ${binary}`);
   const marked = markedEncoding(first);
   if (marked === 'utf-32') throw invalid(`${name} is UTF-32, or not text at all. Save it as UTF-8`);
-  const text = await peek(decode(all, marked ?? encoding, name), HEAD_CHARACTERS);
-  return { name, head: text.start.join(''), pieces: text.all };
+  if ((marked ?? encoding) === undefined && looksBinary(first)) {
+    throw invalid(`${name} is not text. Convert it to CSV or JSON Lines first; for an RFile, use bulk-import`);
+  }
+  const text = await peek(decode(all, marked ?? encoding, name, notify), HEAD_CHARACTERS);
+  const head = text.start.join('');
+  const markLength = head.startsWith('\ufeff') ? 1 : 0;
+  return { name, isMarked: markLength > 0, head: head.slice(markLength), pieces: skip(text.all, markLength) };
+}
+
+export async function* skip(pieces: AsyncIterable<string>, characters: number): AsyncGenerator<string> {
+  let left = characters;
+  for await (const piece of pieces) {
+    if (left < piece.length) yield piece.slice(Math.max(left, 0));
+    left -= piece.length;
+  }
 }
 
 function startsWith(bytes: Uint8Array, magic: readonly number[]): boolean {
@@ -84,22 +98,4 @@ async function* named(name: string, source: AsyncIterable<Uint8Array>): AsyncGen
   } catch (error) {
     throw error instanceof CumuloError ? error : invalid(`Cannot read ${name}: ${reasonOf(error)}`);
   }
-}
-
-/** Reads chunks until they add up to `length`, without using them up. */
-async function peek<T extends { readonly length: number }>(
-  chunks: AsyncGenerator<T>,
-  length: number,
-): Promise<{ start: T[]; all: AsyncGenerator<T> }> {
-  const start: T[] = [];
-  for (let seen = 0; seen < length; seen += start[start.length - 1].length) {
-    const { done, value } = await chunks.next();
-    if (done) break;
-    start.push(value);
-  }
-  async function* all(): AsyncGenerator<T> {
-    yield* start;
-    yield* chunks;
-  }
-  return { start, all: all() };
 }

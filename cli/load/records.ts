@@ -14,6 +14,8 @@ export interface BadRecord {
 
 export type RecordBatch = readonly (SourceRecord | BadRecord)[];
 
+export type Notify = (message: string) => void;
+
 export function isBad<T extends object>(item: T | BadRecord): item is BadRecord {
   return 'problem' in item;
 }
@@ -28,11 +30,22 @@ function folded(name: string): string {
   return name.normalize('NFKC').trim().replace(/\s+/g, ' ').toLowerCase();
 }
 
+/** As `trim`, which would also take U+FEFF for a space. */
+export function trimSpaces(text: string): string {
+  const trimmed = text.trim();
+  if (trimmed.length === text.length || !text.includes('\ufeff')) return trimmed;
+  const visible = text.replaceAll('\ufeff', '.');
+  return text.slice(text.length - visible.trimStart().length, visible.trimEnd().length);
+}
+
 export function quoted(text: string): string {
   return JSON.stringify(text.length > 60 ? `${text.slice(0, 60)}…` : text);
 }
 
+export function listed(names: readonly string[], joint = ', '): string {
+  return [...names.slice(0, 20).map(quoted), ...(names.length > 20 ? ['…'] : [])].join(joint);
+}
+
 export function noSuchColumn(wanted: string, names: readonly string[]): string {
-  const listed = [...names.slice(0, 20).map(quoted), ...(names.length > 20 ? ['…'] : [])];
-  return `there is no column ${quoted(wanted)}, only ${listed.join(', ') || 'an empty record'}`;
+  return `there is no column ${quoted(wanted)}, only ${listed(names) || 'an empty record'}`;
 }

@@ -21,9 +21,15 @@ export function registerLoad(program: Command): void {
         'entries',
       ]),
     )
-    .option('--encoding <name>', 'such as windows-1252 (default: UTF-8, or UTF-16 where the file shows it)')
+    .option('--encoding <name>', 'such as shift_jis (default: UTF-8, UTF-16 or Windows-1252, from the content)')
     .option('--delimiter <character>', 'what separates fields, such as ";" or tab (default: from the header)')
     .option('--header-line <line>', 'the line of the header (default: the first that names --row)', wholeNumber(1))
+    .addOption(
+      new Option('--no-header', 'every line is a record; columns are column1, column2, …').conflicts('headerLine'),
+    )
+    .option('--quotes', 'quotes enclose values, as in CSV (default: from the content)')
+    .option('--no-quotes', 'quotes are text like any other')
+    .option('--records-in <path>', 'the JSON array that holds the records, such as result.rows; . is the top level')
     .option('--keep-spaces', 'keep the spaces around values that are not in quotes')
     .option('--lowercase-names', "write columns' names in lower case")
     .option('--merge-repeats', 'let records share a row id; later values replace earlier ones')

@@ -65,6 +65,34 @@ test('a bad record late in a large file keeps all before it, and a closed pipe e
   expect(await dump.ended).toMatchObject({ status: 0, stderr: '' });
 });
 
+test.each([
+  ['--no-quotes', ['--row', 'id'], 'id\tx\n1\t"a\n2\tb"\n', ['"a', 'b"']],
+  ['--quotes', ['--row', 'id'], 'id\tx\n1\t"a\n2\tb"\n', ['a\n2\tb']],
+  ['--no-header', ['--row', '@number'], '1,a\n2,b\n', ['1', 'a', '2', 'b']],
+  ['--records-in=b', ['--row', 'id'], '{"a":[{"id":1,"x":2}],"b":[{"id":3,"x":4}]}', ['4']],
+])('a doubt loads nothing, and names %s, which settles it', async (flag, mapping, file, values) => {
+  const { client, run } = await setUp();
+  const doubt = await run(['load', 't', '-', ...mapping], file);
+  expect(doubt).toMatchObject({ status: 1, stderr: expect.stringMatching(/^error: .*\n.*Nothing was loaded\n$/) });
+  expect(doubt.stderr).toContain(flag.split('=')[0]);
+  expect(await run(['load', 't', '-', ...mapping, flag], file)).toMatchObject({ status: 0 });
+  expect((await client.scan('t').toArray()).map((entry) => entry.toText().value)).toEqual(values);
+});
+
+test('Windows-1252 that shows itself late on standard input is loaded, and dump keeps U+FEFF', async () => {
+  const { run } = await setUp();
+  const ascii = Array.from({ length: 700 }, (_, i) => `${i},${'v'.repeat(1000)}\r\n`).join('');
+  expect(
+    await run(['load', 't', '-', '--row', 'id'], Buffer.from(`id,x\r\n${ascii}y,\x80 \xe9`, 'latin1')),
+  ).toMatchObject({
+    status: 0,
+    stderr: expect.stringMatching(/^standard input, line 702: .*Windows-1252.*\nLoaded 701 records/),
+  });
+  await run(['load', 't', '-', '--row', 'id'], '{"id":"z","x":"\\ufeffabc"}');
+  const dumped = (await run(['dump', 't', '--format', 'jsonl'])).stdout.trimEnd().split('\n');
+  expect(dumped.slice(-2).map((line) => JSON.parse(line).value)).toEqual(['€ é', '\ufeffabc']);
+});
+
 test('the -s that dump suggests works when it is pasted into a shell', async () => {
   const { client, run } = await setUp();
   const labels = ['médical', "o'neil $HOME"];

@@ -1,36 +1,8 @@
 import { gzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
 import { formatEntryLines } from '../../../cli/entry-lines.ts';
-import { FileReader } from '../../../cli/load/file-reader.ts';
 import { SeenIds } from '../../../cli/load/seen-ids.ts';
-import { BatchBuilder } from '../../../lib/data/batch-builder.ts';
-import { Entries } from '../../../lib/data/entry.ts';
-
-async function* chunked(bytes, size) {
-  for (let at = 0; at < bytes.length; at += size) yield bytes.subarray(at, at + size);
-}
-
-/** Reads files, given as `{ name: content }`, and lists the cells as `row qualifier=value`. */
-async function readAll(files, options = {}, chunkBytes = 65_536) {
-  const notes = [];
-  const problems = [];
-  const builder = new BatchBuilder();
-  const reader = new FileReader({ row: ['id'], ...options }, (note) => notes.push(note));
-  for (const [name, content] of Object.entries(files)) {
-    for await (const batch of reader.read(name, chunked(Buffer.from(content), chunkBytes))) {
-      for (const item of batch) {
-        if ('problem' in item) problems.push(`${item.line}: ${item.problem}`);
-        else item.mutation.appendTo(builder);
-      }
-    }
-  }
-  const batch = builder.finish();
-  const entries = Array.from(new Entries(batch), (entry) => entry.toText());
-  const cells = entries.map(({ row, qualifier, value }) => `${row} ${qualifier}=${value}`);
-  return { batch, entries, cells, problems, notes };
-}
-
-const read = (content, options?) => readAll({ input: content }, options);
+import { read, readAll } from '../../support/load-files.ts';
 
 const CLEAN = 'id,city,size\n007,Añasco,1.50\n8,"“A”, ""B""\nC",\n9,€,12345678901234567890\n';
 const CELLS = ['007 city=Añasco', '007 size=1.50', '8 city=“A”, "B"\nC', '9 city=€', '9 size=12345678901234567890'];
@@ -55,6 +27,7 @@ describe('a file as people save it gives the cells of the clean file', () => {
     ['UTF-16, big-endian', Buffer.from(`\ufeff${CLEAN}`, 'utf16le').swap16()],
     ['UTF-16 without a mark', Buffer.from(CLEAN, 'utf16le')],
     ['a named code page', WINDOWS_1252, { encoding: 'windows-1252' }],
+    ['Windows-1252, unnamed', WINDOWS_1252],
     ['gzip', gzipSync(CLEAN)],
     ['CRLF', endedBy('\r\n')],
     ['CR', endedBy('\r')],
@@ -159,7 +132,7 @@ test('reports JSON that is no record', async () => {
 });
 
 test.each([
-  ['an unnamed code page', WINDOWS_1252, /line 2: this is not UTF-8.*--encoding/s],
+  ['a code page that is called UTF-8', WINDOWS_1252, /line 2: this is not UTF-8.*--encoding/s, { encoding: 'utf-8' }],
   ['a character cut short', Buffer.from('id,x\n1,é').subarray(0, -1), /line 2: this is not UTF-8/],
   ['gzip cut short', gzipSync(CLEAN).subarray(0, -9), /Cannot read input: unexpected end/],
   ['an empty file', ' \n', /input is empty/],
