@@ -9,6 +9,7 @@ import { checkLabel, labelEvaluator } from '../../lib/data/visibility.ts';
 import type * as t from './api/types.ts';
 import { toIterator, toMutation } from './conversions.ts';
 import { checkAmounts, concurrencyOf, memoryOf, timed } from './open-writer.ts';
+import type { TiedTable } from './tied-table.ts';
 import type { ValueOf } from './wire/types.ts';
 
 type Status = ValueOf<typeof t.ConditionalStatus>;
@@ -21,20 +22,28 @@ interface Write {
 
 /** Gives each row a status, where the client gives an outcome or an error. */
 export class OpenConditionalWriter {
-  private readonly writer: ConditionalWriter;
+  private readonly open: () => ConditionalWriter;
+  private writer: ConditionalWriter;
   private readonly satisfies: (label: Uint8Array) => boolean;
   private readonly timeoutMs: number;
 
-  constructor(client: Client, table: string, options: Partial<ValueOf<typeof t.ConditionalWriterOptions>> = {}) {
+  constructor(
+    client: Client,
+    private readonly table: TiedTable,
+    options: Partial<ValueOf<typeof t.ConditionalWriterOptions>> = {},
+  ) {
     const { maxMemory = 0n, timeoutMs = 0n, threads = 0, authorizations = [] } = options;
     checkAmounts({ maxMemory, timeoutMs, threads });
     this.timeoutMs = Number(timeoutMs);
     this.satisfies = labelEvaluator(authorizations);
-    this.writer = client.createConditionalWriter(table, {
-      authorizations,
-      maxMemoryBytes: memoryOf(maxMemory),
-      concurrency: concurrencyOf(threads),
-    });
+    this.open = () =>
+      client.createConditionalWriter(table.name, {
+        tableId: table.id,
+        authorizations,
+        maxMemoryBytes: memoryOf(maxMemory),
+        concurrency: concurrencyOf(threads),
+      });
+    this.writer = this.open();
   }
 
   /** All rows are checked before any is sent: a call that fails cannot say which were applied. */
@@ -43,8 +52,13 @@ export class OpenConditionalWriter {
     const { timeoutMs } = this;
     const full = (): Error =>
       new CumuloError('TIMED_OUT', `Earlier updates filled the writer for ${timeoutMs} ms. None of these was sent`);
+    if (await this.table.passToSuccessor()) {
+      // Whatever it still holds has been reported as UNKNOWN, so nobody waits for that.
+      void this.writer.close();
+      this.writer = this.open();
+    }
     await timed(timeoutMs, this.writer.ready(), full);
-    return allFinished(writes.map((write) => this.statusOf(write)));
+    return allFinished(writes.map((write) => this.statusOf(write))).finally(() => this.table.noteUse());
   }
 
   close(): Promise<void> {

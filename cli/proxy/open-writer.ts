@@ -7,6 +7,7 @@ import { systemRuntime } from '../../lib/data/runtime/system.ts';
 import { within } from '../../lib/data/runtime/waiting.ts';
 import type { WriterOptions } from './api/types.ts';
 import { rejectionOf } from './failures.ts';
+import type { TiedTable } from './tied-table.ts';
 import type { ValueOf } from './wire/types.ts';
 
 /** Accumulo's defaults. */
@@ -43,26 +44,34 @@ export function timed<T>(timeoutMs: number, write: Promise<T>, late = (): Error 
 
 /** A writer whose updates get no reply, so it keeps the first failure for `flush` and `close` to report. */
 export class OpenWriter {
-  private readonly writer: BatchWriter;
+  private readonly open: () => BatchWriter;
+  private writer: BatchWriter;
   private readonly timeoutMs: number;
   private failure: unknown;
 
   constructor(
     client: Client,
-    readonly table: string,
+    readonly table: TiedTable,
     { maxMemory, latencyMs, timeoutMs, threads }: ValueOf<typeof WriterOptions>,
   ) {
     checkAmounts({ maxMemory, latencyMs, timeoutMs, threads });
     this.timeoutMs = Number(timeoutMs);
-    this.writer = client.createBatchWriter(table, {
-      maxMemoryBytes: memoryOf(maxMemory),
-      maxLatencyMs: Number(latencyMs) || DEFAULT_LATENCY_MS,
-      concurrency: concurrencyOf(threads),
-    });
+    this.open = () =>
+      client.createBatchWriter(table.name, {
+        tableId: table.id,
+        maxMemoryBytes: memoryOf(maxMemory),
+        maxLatencyMs: Number(latencyMs) || DEFAULT_LATENCY_MS,
+        concurrency: concurrencyOf(threads),
+      });
+    this.writer = this.open();
   }
 
   /** After a failure this does nothing: a later update must not land where an earlier one did not. */
   async add(mutations: readonly Mutation[]): Promise<void> {
+    if (this.failure === undefined && (await this.table.passToSuccessor())) {
+      await this.noting(this.writer.close());
+      this.writer = this.open();
+    }
     if (this.failure === undefined) await this.noting(this.writer.addMutations(mutations));
   }
 
@@ -83,7 +92,8 @@ export class OpenWriter {
     if (this.failure !== undefined) throw rejectionOf(this.failure);
   }
 
-  private noting(work: Promise<void>): Promise<void> {
-    return timed(this.timeoutMs, work).catch((error: unknown) => this.fail(error));
+  private async noting(work: Promise<void>): Promise<void> {
+    await timed(this.timeoutMs, work).catch((error: unknown) => this.fail(error));
+    this.table.noteUse();
   }
 }

@@ -52,7 +52,7 @@ export class Service {
     this.writers = new Handles<OpenWriter>(options, {
       unknown: noWriter,
       onFailure: (error, { table }) =>
-        options.warn(`a writer to ${table} that was left open failed: ${messageOf(error)}`),
+        options.warn(`a writer to ${table.name} that was left open failed: ${messageOf(error)}`),
     });
     this.handlers = {
       ...securityHandlers(this.logins),

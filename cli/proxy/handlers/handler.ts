@@ -19,8 +19,3 @@ export async function checkTable(client: Client, table: string): Promise<void> {
   if (!(await client.tables.exists(table)))
     throw new CumuloError('TABLE_DOESNT_EXIST', `Table ${table} does not exist`);
 }
-
-export async function checkOnline(client: Client, table: string): Promise<void> {
-  if (await client.tables.isOnline(table)) return;
-  throw new CumuloError('TABLE_OFFLINE', `Table ${table} (${(await client.tables.ids()).get(table)}) is offline`);
-}

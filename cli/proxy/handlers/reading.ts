@@ -10,8 +10,9 @@ import { exceptionText, ProxyException } from '../failures.ts';
 import type { Handles } from '../handles.ts';
 import type { Login } from '../logins.ts';
 import { OpenScanner } from '../open-scanner.ts';
+import { onlineTableId } from '../tied-table.ts';
 import type { ValueOf } from '../wire/types.ts';
-import { checkOnline, type Handlers } from './handler.ts';
+import type { Handlers } from './handler.ts';
 
 const DEFAULT_THREADS = 10;
 const MAX_THREADS = 32;
@@ -99,8 +100,8 @@ async function scanOptions(
   table: string,
   options: Pick<ValueOf<typeof t.ScanOptions>, 'authorizations' | 'columns' | 'iterators'>,
 ): Promise<ScanOptions> {
-  await checkOnline(client, table);
   return {
+    tableId: await onlineTableId(client, table),
     authorizations: options.authorizations ?? (await client.security.getAuthorizations(user)),
     columns: options.columns?.map(({ colFamily, colQualifier }) => ({ family: colFamily, qualifier: colQualifier })),
     iterators: options.iterators?.map(toIterator),

@@ -4,20 +4,21 @@ import { toMutation } from '../conversions.ts';
 import { rejectionOf } from '../failures.ts';
 import type { Handles } from '../handles.ts';
 import { OpenWriter } from '../open-writer.ts';
-import { checkOnline, type Handlers } from './handler.ts';
+import { onlineTableId, TiedTable } from '../tied-table.ts';
+import type { Handlers } from './handler.ts';
 
 export function writingHandlers(writers: Handles<OpenWriter>): Handlers<typeof WRITING_METHODS> {
   return {
     async updateAndFlush({ tableName, cells }, { client }) {
-      if (cells.length === 0) return checkOnline(client, tableName);
+      if (cells.length === 0) return onlineTableId(client, tableName);
       return client.write(tableName, cells.map(toMutation)).catch((error: unknown) => {
         throw hasCode(error, 'MUTATIONS_REJECTED', 'PERMISSION_DENIED') ? rejectionOf(error) : error;
       });
     },
 
     async createWriter({ tableName, opts }, login) {
-      await checkOnline(login.client, tableName);
-      return writers.add(login, new OpenWriter(login.client, tableName, opts));
+      const table = new TiedTable(login.client, tableName, await onlineTableId(login.client, tableName));
+      return writers.add(login, new OpenWriter(login.client, table, opts));
     },
 
     update: ({ writer, cells }) => writers.use(writer, (open) => open.add(cells.map(toMutation))),
