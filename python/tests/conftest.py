@@ -81,3 +81,30 @@ def new_table(client):
         return name
 
     return create
+
+
+class Names:
+    """What can happen to the name of a table while work on it goes on."""
+
+    def __init__(self, client):
+        self._client = client
+
+    @staticmethod
+    def archive(table):
+        return f"{table}_archive"
+
+    def rename(self, table):
+        self._client.call("tables.rename", table=table, newName=self.archive(table))
+
+    def swap(self, table):
+        self.rename(table)
+        self._client.tables.create(table)
+
+    def remake(self, table):
+        self._client.tables.delete(table)
+        self._client.tables.create(table)
+
+
+@pytest.fixture(scope="session")
+def names(client):
+    return Names(client)

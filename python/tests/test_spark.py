@@ -189,7 +189,11 @@ def test_only_filters_that_cannot_change_the_answer_are_pushed(instance, client,
 @pytest.mark.usefixtures("spark")
 def test_wrong_options_and_columns_are_refused_when_the_job_is_planned(instance, table):
     for message, options in {
-        "no option authorisations": {"authorisations": "secret"},
+        "no option authorisations.*Did you mean authorizations": {"authorisations": "secret"},
+        "no option auths.*Did you mean authorizations": {"auths": "secret"},
+        "no option by_row.*Did you mean byRow": {"by_row": "true"},
+        "no option requestedby, only .*table": {"requestedBy": "ann"},
+        "no field option,.*Did you mean options": {"iterators": '[{"option": {}}]'},
         "option ranges is wrong: there is no field from": {"ranges": '[{"from": "a"}]'},
         "option ranges is wrong: Expecting value": {"ranges": "a"},
         "option isolated is wrong": {"isolated": "yes"},
@@ -218,6 +222,84 @@ def test_records_go_to_their_own_tables_which_can_be_created(spark, instance, cl
     assert not client.tables.exists("fallback")
     save(frame, table="fallback", createTables=True)
     assert [[entry.row for entry in client.scan(name)] for name in ("named", "fallback")] == [[b"a"], [b"b", b"c"]]
+
+
+@pytest.mark.usefixtures("spark")
+@pytest.mark.parametrize("adjust", ["true", "false"])
+@pytest.mark.parametrize("change", ["rename", "swap", "remake"])
+def test_a_read_stays_with_the_table_that_it_was_planned_for(instance, client, new_table, names, change, adjust):
+    table = new_table(["m"])
+    client.write(table, pa.table({"row": ["a", "z"], "family": ["f", "f"]}))
+    source = CumuloDataSource({**instance.login, "table": table, "pushFilters": "true", "autoAdjustRanges": adjust})
+    reader = source.reader(StructType.fromDDL("row string, family string"))
+    getattr(names, change)(table)
+
+    def rows():
+        reader.pushFilters([EqualTo(("family",), "f")])
+        parts = cloudpickle.loads(cloudpickle.dumps(reader.partitions()))
+        return [row for part in parts for batch in reader.read(part) for row in batch["row"].to_pylist()]
+
+    if change == "remake":
+        with pytest.raises(CumuloError, match="TABLE_DOESNT_EXIST"):
+            rows()
+    else:
+        assert rows() == ["a", "z"]
+
+
+def run_task(writer, **columns):
+    return cloudpickle.loads(cloudpickle.dumps(writer)).write(iter(pa.table(columns).to_batches()))
+
+
+@pytest.mark.usefixtures("spark")
+@pytest.mark.parametrize("bulk", ["false", "true"])
+@pytest.mark.parametrize("naming", ["option", "column", "created"])
+def test_every_task_writes_to_the_table_that_the_write_began_on(instance, client, new_table, names, naming, bulk):
+    table = f"created_{bulk}" if naming == "created" else new_table()
+    options = {**instance.login, "bulk": bulk, "createTables": "true"}
+    given, column = ({}, {"table": [table]}) if naming == "column" else ({"table": table}, {})
+    schema = StructType.fromDDL(", ".join(f"{name} string" for name in ("row", *column)))
+    writer = CumuloDataSource({**options, **given}).writer(schema, False)
+    first = run_task(writer, row=["a"], **column)
+    names.rename(table)
+    second = run_task(writer, row=["b"], **column)
+    assert not client.tables.exists(table)
+    client.tables.create(table)
+    writer.commit([first, second, run_task(writer, row=["c"], **column)])
+    found = [[entry.row for entry in client.scan(name)] for name in (names.archive(table), table)]
+    assert found == [[b"a", b"b", b"c"], []]
+
+
+@pytest.mark.usefixtures("spark")
+@pytest.mark.parametrize("bulk", ["false", "true"])
+def test_a_write_fails_if_its_tasks_took_a_new_name_for_two_tables(instance, names, bulk):
+    table = f"named_late_{bulk}"
+    source = CumuloDataSource({**instance.login, "bulk": bulk, "createTables": "true"})
+    writer = source.writer(StructType.fromDDL("row string, table string"), False)
+    first = run_task(writer, row=["a"], table=[table])
+    names.swap(table)
+    with pytest.raises(CumuloError, match=f"{table} meant 2 tables"):
+        writer.commit([first, run_task(writer, row=["b"], table=[table])])
+
+
+@pytest.mark.parametrize("bulk", [False, True])
+def test_a_job_copies_between_two_tables_whose_names_pass_on_while_it_runs(
+    instance, client, new_table, load, save, names, bulk
+):
+    source, copy = new_table(["m"]), new_table()
+    client.write(source, pa.table({"row": ["a", "z"]}))
+    names_for = type(names)
+
+    def swapping(batches):
+        for batch in batches:
+            if batch["row"][0].as_py() == b"a":
+                with instance.connect() as own:
+                    for table in (source, copy):
+                        names_for(own).swap(table)
+            yield batch
+
+    frame = load(source).coalesce(1)
+    save(frame.mapInArrow(swapping, frame.schema), table=copy, bulk=bulk)
+    assert [[entry.row for entry in client.scan(name)] for name in (names.archive(copy), copy)] == [[b"a", b"z"], []]
 
 
 def test_rejected_mutations_fail_the_job(spark, new_table, save):

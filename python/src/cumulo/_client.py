@@ -11,6 +11,7 @@ from cumulo._query import IteratorSetting, Query
 from cumulo._range import Range
 from cumulo._scan import Scan
 from cumulo._session import DEFAULT_TIMEOUT_SECONDS, Json, Session, login_from
+from cumulo._table_ref import TableRef
 from cumulo._tables import Tables
 from cumulo._updates import Updates, record_batches
 from cumulo._writers import BatchSender, FileStager, TableWriter, import_files
@@ -38,7 +39,7 @@ class Client:
             sender = self._idle_senders.get().pop()
         except IndexError:
             sender = BatchSender(self._session)
-        writer = TableWriter(sender, table)
+        writer = TableWriter(self._session, sender, TableRef(table))
         for batch in _batches_of(updates):
             writer.add(batch)
         writer.finish()
@@ -47,10 +48,11 @@ class Client:
 
     def bulk_write(self, table: str, updates: Updates, *, set_time: bool = False) -> None:
         """Stages the updates as files and then imports those, past the log and the table's constraints."""
-        stager = FileStager(self._session, table)
+        stager = FileStager(self._session, TableRef(table))
         for batch in _batches_of(updates):
             stager.add(batch)
-        import_files(self._session, table, stager.finish(), set_time=set_time)
+        files = stager.finish()
+        import_files(self._session, stager.table, files, set_time=set_time)
 
     def scan(
         self,

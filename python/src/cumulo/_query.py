@@ -1,10 +1,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, field, replace
 from itertools import groupby, pairwise
 
+from cumulo._bytes import listed, to_bytes
 from cumulo._range import Range, merged, overlaps
+from cumulo._session import Session
+from cumulo._table_ref import TableRef
 
 _RANGES_PER_REQUEST = 1000
 _RANGE_BYTES_PER_REQUEST = 1 << 20
@@ -17,6 +21,10 @@ class IteratorSetting:
     type: str
     """A built-in's short name or Java class name, or the name of an extension."""
     options: Mapping[str, str] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        # A copy, because a scan is read later than it is made.
+        object.__setattr__(self, "options", dict(self.options))
 
 
 @dataclass(frozen=True)
@@ -31,6 +39,30 @@ class Query:
     iterators: Sequence[IteratorSetting] = ()
     isolated: bool = False
     offline: bool = False
+    table_id: str | None = None
+    """If set, it reads that table, whatever it is called by then."""
+
+    def __post_init__(self) -> None:
+        # Copies, because a query is read later than it is made.
+        columns = tuple(
+            (to_bytes(family, "family"), None if qualifier is None else to_bytes(qualifier, "qualifier"))
+            for family, qualifier in self.columns
+        )
+        authorizations = tuple(
+            to_bytes(each, "authorization") for each in listed(self.authorizations, "authorizations")
+        )
+        object.__setattr__(self, "ranges", copy(self.ranges))
+        object.__setattr__(self, "columns", columns)
+        object.__setattr__(self, "authorizations", authorizations)
+        object.__setattr__(self, "iterators", copy(self.iterators))
+
+
+def table_of(query: Query) -> TableRef:
+    return TableRef(query.table, query.table_id)
+
+
+def kept_to_table(session: Session, query: Query) -> Query:
+    return replace(query, table_id=table_of(query).kept(session).id)
 
 
 def cut_at(query: Query, splits: Sequence[bytes]) -> list[Query]:
@@ -41,9 +73,8 @@ def cut_at(query: Query, splits: Sequence[bytes]) -> list[Query]:
 
 
 def requests_for(query: Query) -> Iterator[dict[str, object]]:
-    """The parameters of the calls of `scan` that together read it, in order."""
+    """The parameters of the calls of `scan` that together read it, in order, apart from those that name the table."""
     shared = {
-        "table": query.table,
         "columns": [
             {"family": family} if qualifier is None else {"family": family, "qualifier": qualifier}
             for family, qualifier in query.columns

@@ -6,9 +6,10 @@ from typing import NamedTuple
 import pyarrow as pa
 
 from cumulo._errors import invalid
-from cumulo._query import Query, cut_at, requests_for
+from cumulo._query import Query, cut_at, kept_to_table, requests_for, table_of
 from cumulo._session import Session
-from cumulo._tables import Tables
+from cumulo._table_ref import TableRef
+from cumulo._tables import splits_of
 from cumulo._updates import ArrowStream
 
 _TYPES: dict[str, pa.DataType] = {
@@ -58,19 +59,32 @@ class Scan:
     def pieces(self) -> list[Query]:
         """Cuts the scan at the bounds of tablets, into pieces for `Client.scan_piece` to read anywhere.
 
-        They are in key order and share no row, and stay right whatever then happens to the tablets.
+        They are in key order and share no row, and stay right whatever then happens to the tablets or the name.
         """
-        return cut_at(self._query, Tables(self._session).list_splits(self._query.table))
+        query = kept_to_table(self._session, self._query)
+        return cut_at(query, splits_of(self._session, table_of(query)))
 
     def _in_order(self, query: Query) -> Iterator[pa.RecordBatch]:
+        reading = _Reading(self._session, table_of(query))
         for request in requests_for(query):
-            yield from self._pages(request)
+            yield from reading.pages(request)
 
-    def _pages(self, request: Mapping[str, object]) -> Iterator[pa.RecordBatch]:
+
+class _Reading:
+    """One reading of a query. Its first page says which table the name means, and all later ones ask for that table."""
+
+    def __init__(self, session: Session, table: TableRef) -> None:
+        self._session = session
+        self._table = table
+
+    def pages(self, request: Mapping[str, object]) -> Iterator[pa.RecordBatch]:
         open_row: list[pa.RecordBatch] = []
         continuation = None
         while True:
-            batches, page = self._session.read_page({**request, "continuation": continuation})
+            table = self._table
+            naming = {"table": table.name, "withId": True} if table.id is None else table.params
+            batches, page = self._session.read_page({**naming, **request, "continuation": continuation})
+            self._table = TableRef(table.name, table.id or page.get("tableId"))
             if page.get("rowRestarted"):
                 open_row.clear()
             open_row += batches

@@ -4,6 +4,7 @@ import os
 import random
 import re
 import time
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
@@ -23,6 +24,7 @@ DEFAULT_TIMEOUT_SECONDS = 120.0
 _ARROW = "application/vnd.apache.arrow.stream"
 _JSON = "application/json"
 _METADATA_KEY = b"cumulo"
+_ID_PARAMS = ("tableId", "withId")
 _PASSING = {"UNAVAILABLE", "BUSY", "NOT_SERVING"}
 # A server answers within ten seconds, if only to say "try again".
 _ATTEMPT_SECONDS = 12
@@ -53,6 +55,8 @@ def login_from(url: str | None, user: str | None, password: str | None, token: s
     if token:
         if password or not re.fullmatch(r"[\w.~+/=-]+", token, re.ASCII):
             raise invalid("A token is letters, digits and .~+/=-_, and takes the place of the password")
+        if user:
+            warnings.warn(f"The user {user} is ignored, because the token says who logs in", stacklevel=3)
         return Login(url, f"Bearer {token}", timeout)
     password = password or os.environ.get("CUMULO_PASSWORD")
     if not password:
@@ -93,20 +97,28 @@ class Session:
         return self.persist(method, lambda: self.attempt(method, params))
 
     def attempt(self, method: str, params: Mapping[str, object], updates: pa.Table | None = None) -> Json:
-        if updates is None:
-            reply = self._post(method, _encode(params), _JSON, _JSON)
-        else:
-            reply = self._post(method, _arrow_stream(updates, _encode(params)), _ARROW, _JSON)
-        result: Json = json.loads(reply)
+        result: Json = json.loads(self._send(method, params, updates, _JSON))
         return result
 
     def read_page(self, params: Mapping[str, object]) -> tuple[list[pa.RecordBatch], Json]:
         """A page's entries, which share the memory of the reply, and its other fields."""
-        body = _encode(params)
-        reply = self.persist(f"a scan of {params['table']}", lambda: self._post("scan", body, _JSON, _ARROW))
+        reply = self.persist(f"a scan of {params['table']}", lambda: self._send("scan", params, None, _ARROW))
         stream = pa.ipc.open_stream(pa.py_buffer(reply))
         batches = [batch.replace_schema_metadata() for batch in stream if batch.num_rows > 0]
         return batches, json.loads(stream.schema.metadata[_METADATA_KEY])
+
+    def _send(self, method: str, params: Mapping[str, object], updates: pa.Table | None, accept: str) -> bytes:
+        def post(sent: Mapping[str, object]) -> bytes:
+            if updates is None:
+                return self._post(method, _encode(sent), _JSON, accept)
+            return self._post(method, _arrow_stream(updates, _encode(sent)), _ARROW, accept)
+
+        try:
+            return post(params)
+        except CumuloError as refusal:
+            if not _is_from_first_release(refusal):
+                raise
+        return post({name: value for name, value in params.items() if name not in _ID_PARAMS})
 
     def _post(self, method: str, body: bytes, content_type: str, accept: str) -> bytes:
         url = self.login.url
@@ -132,6 +144,12 @@ class Session:
         if response.status != 200 or response.headers.get("content-type") != accept:
             raise _failure(url, response.status, response.data)
         return response.data
+
+
+def _is_from_first_release(refusal: CumuloError) -> bool:
+    """Such a server knows tables only by name, and must be usable during a rolling deploy."""
+    endings = tuple(f": {name}: there is no such field" for name in _ID_PARAMS)
+    return refusal.code == "INVALID_ARGUMENT" and refusal.message.endswith(endings)
 
 
 def _encode(params: Mapping[str, object]) -> bytes:

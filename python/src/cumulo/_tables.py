@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from cumulo._bytes import BytesLike, from_json, listed, to_bytes
 from cumulo._errors import CumuloError
 from cumulo._session import Json, Session
+from cumulo._table_ref import TableRef
 
 _SPLITS_PER_CALL = 90
 
@@ -22,6 +23,20 @@ def wait_for(session: Session, started: Json) -> None:
             return
 
 
+def ids_by_name(session: Session) -> dict[str, str]:
+    return {table["name"]: table["id"] for table in session.call("tables.list", {})["tables"]}
+
+
+def splits_of(session: Session, table: TableRef) -> list[bytes]:
+    splits: list[bytes] = []
+    while True:
+        page = session.call("tables.tablets", {**table.params, "after": splits[-1] if splits else None})
+        for tablet in page["tablets"]:
+            if "through" not in tablet["rows"]:
+                return splits
+            splits.append(from_json(tablet["rows"]["through"], "split point"))
+
+
 class Tables:
     """The commonest table operations. `Client.call` reaches the rest."""
 
@@ -37,29 +52,31 @@ class Tables:
         self.add_splits(table, rows[_SPLITS_PER_CALL:])
 
     def delete(self, table: str) -> None:
-        wait_for(self._session, self._session.call("tables.delete", {"table": table, "requestId": new_id()}))
+        params = {**TableRef(table).kept(self._session).params, "requestId": new_id()}
+        wait_for(self._session, self._session.call("tables.delete", params))
 
     def exists(self, table: str) -> bool:
         return table in self.list()
 
     def add_splits(self, table: str, splits: Iterable[BytesLike]) -> None:
         rows = sorted_splits(splits)
+        target = TableRef(table)
         for at in range(0, len(rows), _SPLITS_PER_CALL):
-            params = {"table": table, "splits": rows[at : at + _SPLITS_PER_CALL], "requestId": new_id()}
+            target = target.kept(self._session)
+            params = {**target.params, "splits": rows[at : at + _SPLITS_PER_CALL], "requestId": new_id()}
             wait_for(self._session, self._session.call("tables.addSplits", params))
 
     def list_splits(self, table: str) -> list[bytes]:
         """The split points in order. Each is the last row of a tablet."""
-        splits: list[bytes] = []
-        while True:
-            page = self._session.call("tables.tablets", {"table": table, "after": splits[-1] if splits else None})
-            for tablet in page["tablets"]:
-                if "through" not in tablet["rows"]:
-                    return splits
-                splits.append(from_json(tablet["rows"]["through"], "split point"))
+        return splits_of(self._session, TableRef(table).kept(self._session))
+
+    def id(self, table: str) -> str:
+        """The id of the table that has the name now. Given to `Client.call` as `tableId`, it follows renames."""
+        table_id: str = self._session.call("tables.id", {"table": table})["tableId"]
+        return table_id
 
     def list(self) -> list[str]:
-        return [table["name"] for table in self._session.call("tables.list", {})["tables"]]
+        return list(ids_by_name(self._session))
 
 
 def sorted_splits(splits: Iterable[BytesLike]) -> list[bytes]:

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 from cumulo._bytes import listed
 from cumulo._errors import invalid
 from cumulo._mutation import Mutation, to_batches
+from cumulo._near_miss import known_names
 
 _BYTE_COLUMNS = ("row", "family", "qualifier", "visibility", "value")
 _TYPES: dict[str, pa.DataType] = {
@@ -43,7 +44,7 @@ def sent_schema(given: pa.Schema) -> pa.Schema:
     fields = [field for field in given if not field.name.startswith(_PANDAS_INDEX)]
     for field in fields:
         if field.name not in _TYPES:
-            raise invalid(f"An update has no column {field.name!r}, only {', '.join(_TYPES)}")
+            raise invalid(f"An update has no column {field.name!r}, {known_names(field.name, _TYPES)}")
         if given.names.count(field.name) > 1:
             raise invalid(f"The column {field.name} is given twice")
         _check_type(field.name, field.type)
@@ -78,6 +79,11 @@ def _as_sent(batch: pa.RecordBatch) -> pa.RecordBatch:
         raise invalid(f"An update does not fit its column: {error}") from None
 
 
+def _owned(batch: pa.RecordBatch) -> pa.RecordBatch:
+    """A copy. Arrow data may be a view of its maker's buffers, which are filled again for the next batch."""
+    return pa.record_batch([pa.concat_arrays([column]) for column in batch.columns], schema=batch.schema)
+
+
 class RequestCutter:
     """Gathers updates into tables of about one size, and never parts a mutation."""
 
@@ -90,13 +96,14 @@ class RequestCutter:
         sent = _as_sent(batch)
         if sent.num_rows == 0:
             return
-        self._held.append(sent)
-        self._held_bytes += sent.nbytes
-        if self._held_bytes > self._max_bytes:
-            # The last is held back, because the next batch may continue its mutation.
-            *full, last = self._cut(pa.Table.from_batches(self._held))
-            self._held, self._held_bytes = last.to_batches(), last.nbytes
-            yield from full
+        if self._held_bytes + sent.nbytes <= self._max_bytes:
+            self._held.append(_owned(sent))
+            self._held_bytes += sent.nbytes
+            return
+        # The last is held back, because the next batch may continue its mutation.
+        *full, last = self._cut(pa.Table.from_batches([*self._held, sent]))
+        self._held, self._held_bytes = list(map(_owned, last.to_batches())), last.nbytes
+        yield from full
 
     def rest(self) -> Iterator[pa.Table]:
         held, self._held, self._held_bytes = self._held, [], 0

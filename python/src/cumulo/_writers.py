@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from cumulo._errors import CumuloError, Violation
 from cumulo._session import Json, Session
+from cumulo._table_ref import TableRef
 from cumulo._tables import new_id, wait_for
 from cumulo._updates import RequestCutter
 
@@ -38,22 +39,23 @@ class BatchSender:
         self._id = new_id()
         self._number = 0
 
-    def send(self, table: str, updates: pa.Table) -> Json:
+    def send(self, table: TableRef, updates: pa.Table) -> Json:
         self._number += 1
         first_sent = time.monotonic()
 
         def attempt() -> Json:
             batch = {"writer": self._id, "number": self._number, "ageMs": int((time.monotonic() - first_sent) * 1000)}
-            return self._session.attempt("write", {"table": table, "batch": batch}, updates)
+            return self._session.attempt("write", {**table.params, "batch": batch}, updates)
 
         with _unknown_if_late():
-            return self._session.persist(f"a write to {table}", attempt)
+            return self._session.persist(f"a write to {table.name}", attempt)
 
 
 class TableWriter:
-    def __init__(self, sender: BatchSender, table: str, batch_bytes: int | None = None) -> None:
+    def __init__(self, session: Session, sender: BatchSender, table: TableRef, batch_bytes: int | None = None) -> None:
+        self._session = session
         self._sender = sender
-        self._table = table
+        self.table = table.kept_if_there(session)
         self._cutter = RequestCutter(batch_bytes or _BATCH_BYTES)
         self._rejected: Counter[tuple[str, int, str]] = Counter()
 
@@ -71,16 +73,17 @@ class TableWriter:
             raise CumuloError("MUTATIONS_REJECTED", message, violations)
 
     def _send(self, updates: pa.Table) -> None:
-        for each in self._sender.send(self._table, updates)["violations"]:
+        self.table = self.table.kept(self._session)
+        for each in self._sender.send(self.table, updates)["violations"]:
             self._rejected[each["constraint"], each["code"], each["description"]] += each["count"]
 
 
 class FileStager:
     """Has the servers turn updates into files, which no scan sees until they are imported."""
 
-    def __init__(self, session: Session, table: str, batch_bytes: int | None = None) -> None:
+    def __init__(self, session: Session, table: TableRef, batch_bytes: int | None = None) -> None:
         self._session = session
-        self._table = table
+        self.table = table.kept_if_there(session)
         self._cutter = RequestCutter(batch_bytes or _PART_BYTES)
         self._parts: list[str] = []
         self._files: list[str] = []
@@ -98,10 +101,11 @@ class FileStager:
         return self._files
 
     def _stage(self, updates: pa.Table) -> None:
+        self.table = self.table.kept(self._session)
         # A part whose name was lost with the reply is never used, so a retry adds nothing twice.
         staged = self._session.persist(
-            f"a bulk write to {self._table}",
-            lambda: self._session.attempt("bulk.write", {"table": self._table}, updates),
+            f"a bulk write to {self.table.name}",
+            lambda: self._session.attempt("bulk.write", self.table.params, updates),
         )
         self._parts.append(staged["part"])
         if len(self._parts) == _PARTS_PER_FILE:
@@ -110,14 +114,14 @@ class FileStager:
     def _assemble(self) -> None:
         assembled: Json = {}
         while "file" not in assembled:
-            assembled = self._session.call("bulk.assemble", {"table": self._table, "parts": self._parts})
+            assembled = self._session.call("bulk.assemble", {**self.table.params, "parts": self._parts})
         self._files.append(assembled["file"])
         self._parts = []
 
 
-def import_files(session: Session, table: str, files: Sequence[str], *, set_time: bool) -> None:
+def import_files(session: Session, table: TableRef, files: Sequence[str], *, set_time: bool) -> None:
     for at in range(0, len(files), _FILES_PER_IMPORT):
         some = [{"file": file} for file in files[at : at + _FILES_PER_IMPORT]]
-        params = {"table": table, "files": some, "setTime": set_time, "requestId": new_id()}
+        params = {**table.params, "files": some, "setTime": set_time, "requestId": new_id()}
         with _unknown_if_late():
             wait_for(session, session.call("bulk.import", params))

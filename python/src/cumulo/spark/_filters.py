@@ -16,7 +16,7 @@ from pyspark.sql.datasource import (
 )
 
 from cumulo._bytes import BytesLike, to_bytes
-from cumulo._query import Query
+from cumulo._query import Query, table_of
 from cumulo._range import Range, intersection
 from cumulo._session import Session
 
@@ -48,7 +48,7 @@ def with_families(query: Query, filters: Iterable[Filter]) -> Query:
 
 def families_matter_to(session: Session, query: Query) -> bool:
     """Whether an iterator of the scan or the table might give another answer if it saw fewer families."""
-    levels = session.call("tables.properties", {"table": query.table})
+    levels = session.call("tables.properties", table_of(query).params)
     properties = {**levels["default"], **levels["site"], **levels["system"], **levels["table"]}
     attached = [
         setting.partition(",")[2].strip()

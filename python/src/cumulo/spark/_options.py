@@ -9,6 +9,7 @@ from typing import TypeVar
 
 from cumulo._bytes import from_json
 from cumulo._errors import CumuloError, invalid
+from cumulo._near_miss import known_names
 from cumulo._query import IteratorSetting, Query
 from cumulo._range import Range
 from cumulo._session import DEFAULT_TIMEOUT_SECONDS, Json, Login, login_from
@@ -32,7 +33,7 @@ class ReadOptions:
             options.get("ranges", _ranges, [Range()]),
             options.get("columns", _columns, []),
             options.get("authorizations", _authorizations, []),
-            options.get("iterators", lambda text: [IteratorSetting(**each) for each in _json_list(text)], []),
+            options.get("iterators", _iterators, []),
             options.flag("isolated"),
             options.flag("offline"),
         )
@@ -101,7 +102,8 @@ class _Options:
     def refuse_the_rest(self) -> None:
         """A misspelt option would silently change what is read."""
         if self._unread:
-            raise invalid(f"There is no option {min(self._unread)}, only {', '.join(sorted(self._known))}")
+            name = min(self._unread)
+            raise invalid(f"There is no option {name}, {known_names(name, sorted(self._known))}")
 
 
 def _boolean(text: str) -> bool:
@@ -116,13 +118,17 @@ def _batch_bytes(text: str) -> int:
     return int(text)
 
 
-def _json_list(text: str, fields: set[str] | None = None) -> list[Json]:
+def _json_list(text: str, fields: set[str]) -> list[Json]:
     items = json.loads(text)
     if not isinstance(items, list) or not all(isinstance(item, dict) for item in items):
         raise ValueError("expected a JSON list of objects")
-    if fields is not None and (unknown := {name for item in items for name in item} - fields):
-        raise ValueError(f"there is no field {min(unknown)}, only {', '.join(sorted(fields))}")
+    if unknown := {name for item in items for name in item} - fields:
+        raise ValueError(f"there is no field {min(unknown)}, {known_names(min(unknown), sorted(fields))}")
     return items
+
+
+def _iterators(text: str) -> list[IteratorSetting]:
+    return [IteratorSetting(**each) for each in _json_list(text, {"priority", "name", "type", "options"})]
 
 
 def _ranges(text: str) -> list[Range]:

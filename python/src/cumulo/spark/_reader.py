@@ -6,6 +6,7 @@ import pyarrow as pa
 from pyspark.sql.datasource import DataSourceReader, Filter, InputPartition
 from pyspark.sql.types import BinaryType, StringType, StructType
 
+from cumulo._query import kept_to_table
 from cumulo._range import intersection
 from cumulo._scan import Scan
 from cumulo._session import Session
@@ -19,8 +20,10 @@ class Reader(DataSourceReader):
 
     def __init__(self, options: ReadOptions, schema: StructType) -> None:
         self._options = options
-        self._query = options.query
         self._records = Records(schema, by_row=options.by_row)
+        # This runs on the driver, and each partition takes the id to its task.
+        with closing(Session(options.login)) as session:
+            self._query = kept_to_table(session, options.query)
 
     def partitions(self) -> Sequence[InputPartition]:
         query = self._query

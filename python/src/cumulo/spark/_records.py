@@ -8,6 +8,7 @@ from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
 from pyspark.sql.types import StructType, TimestampType
 
 from cumulo._errors import invalid
+from cumulo._near_miss import known_names
 from cumulo._scan import ENTRY_SCHEMA
 
 _ENTRIES = pa.schema([field.with_nullable(True) for field in ENTRY_SCHEMA])
@@ -33,7 +34,7 @@ class Records:
         self._by_row = by_row
         whole = _ROWS if by_row else _ENTRIES
         if unknown := set(self._schema.names) - set(whole.names):
-            raise invalid(f"There is no column {min(unknown)}, only {', '.join(whole.names)}")
+            raise invalid(f"There is no column {min(unknown)}, {known_names(min(unknown), whole.names)}")
         self._cast(pa.RecordBatch.from_pylist([], whole))
 
     def of(self, entries: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
