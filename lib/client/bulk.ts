@@ -6,6 +6,7 @@ import type { Mutation } from '../data/mutation.ts';
 import { checkOptions } from '../data/options/check.ts';
 import { PartCutter } from '../data/part-cutter.ts';
 import { BYTES_PER_PART, FILES_PER_ASSEMBLY, FILES_PER_IMPORT } from '../rpc/methods/bulk.ts';
+import type { Params } from '../rpc/methods.ts';
 import { Operation, type WaitOptions, whileWaiting } from './operation.ts';
 import { until } from './polling.ts';
 import { type RowBounds, spanOf } from './row-bounds.ts';
@@ -131,21 +132,56 @@ export async function importParts(
   const clockChunks = chunksOf(clocks, FILES_PER_IMPORT);
   let kept: CallOptions | undefined;
   for (let i = 0; i < Math.max(fileChunks.length, clockChunks.length); i++) {
-    const params = { table, files: fileChunks[i] ?? [], clocks: clockChunks[i], setTime };
-    let isSent = false;
-    let operation: string | undefined;
-    try {
-      kept ??= await keptToTable(session, table, options);
-      isSent = !options.signal?.aborted;
-      ({ operation } = await session.change('bulk.import', params, kept));
-      await new Operation(session, operation).wait(whileWaiting(options));
-    } catch (error) {
+    kept ??= await keptToTable(session, table, options).catch((error: unknown) => {
+      throw withNote(error, 'Nothing was imported');
+    });
+    const params = { table, tableId: kept.tableId, files: fileChunks[i] ?? [], clocks: clockChunks[i], setTime };
+    const request = new ImportRequest(session, { ...params, requestId: session.newId() });
+    await request.run(options).catch((error: unknown) => {
       if (!(error instanceof CumuloError)) throw error;
-      const wasRefused = operation === undefined && ['invalid', 'denied'].includes(error.kind);
-      const changedNothing = i === 0 && (wasRefused || !isSent);
-      throw changedNothing ? withNote(error, 'Nothing was imported') : unfinished(error, table, operation);
-    }
+      if (i === 0 && request.changedNothing(error)) throw withNote(error, 'Nothing was imported');
+      throw request.unfinished(error, lookFirst(table));
+    });
   }
+}
+
+/** @internal One call of `bulk.import` and the wait for its operation, which can say how far they got if they fail. */
+export class ImportRequest {
+  private attempts = 0;
+  private operation: string | undefined;
+
+  constructor(
+    private readonly session: Session,
+    private readonly params: Params<'bulk.import'> & { readonly requestId: string },
+  ) {}
+
+  async run(options: WaitOptions): Promise<void> {
+    const { session } = this;
+    const started = await session.persist('bulk.import', options, () => {
+      this.attempts++;
+      return session.attempt('bulk.import', this.params);
+    });
+    this.operation = started.operation;
+    await new Operation(session, started.operation).wait(whileWaiting(options));
+  }
+
+  /** The refusal of a retry says nothing of the attempts before it. */
+  changedNothing(failure: CumuloError): boolean {
+    const wasRefused = this.operation === undefined && ['invalid', 'denied'].includes(failure.kind);
+    return this.attempts === 0 || (this.attempts === 1 && wasRefused);
+  }
+
+  unfinished(cause: CumuloError, cure: string): CumuloError {
+    const named = this.operation === undefined ? '' : ` (operation ${this.operation})`;
+    const state = `The import${named} may be done, partly done or still running. ${cure}`;
+    const code = ['TIMED_OUT', 'CLOSED'].includes(cause.code) ? 'OUTCOME_UNKNOWN' : cause.code;
+    return new CumuloError(code, `${cause.message}\n${state}`, { cause });
+  }
+}
+
+/** @internal */
+export function lookFirst(table: string): string {
+  return `Look at ${table} before you repeat it, or entries may be added twice`;
 }
 
 /** @internal With no table, the file is staged for a snapshot. */
@@ -172,13 +208,6 @@ function assemble(
 ): Promise<string> {
   const params = { table, parts, name: options?.name?.slice(-255) };
   return until(async () => (await session.call('bulk.assemble', params, options)).file);
-}
-
-function unfinished(cause: CumuloError, table: string, operation: string | undefined): CumuloError {
-  const named = operation === undefined ? '' : ` (operation ${operation})`;
-  const state = `The import${named} may be done, partly done or still running. Look at ${table} before you repeat it, or entries may be added twice`;
-  const code = ['TIMED_OUT', 'CLOSED'].includes(cause.code) ? 'OUTCOME_UNKNOWN' : cause.code;
-  return new CumuloError(code, `${cause.message}\n${state}`, { cause });
 }
 
 /** A file can be imported once, so all that name it go in one call. */

@@ -1,9 +1,13 @@
 import { constants, createReadStream, type Stats } from 'node:fs';
 import { copyFile, open, readdir, rename, rm, stat, writeFile } from 'node:fs/promises';
+import { dirname } from 'node:path';
 import { CumuloError, invalid, messageOf } from '../../data/errors.ts';
 import { MiB } from '../../data/limits.ts';
+import { ignore } from '../../data/runtime/waiting.ts';
 
 export const RFILE_EXTENSION = '.rf';
+/** Ends the name of a file that `replaceFile` has not finished. */
+export const DRAFT_SUFFIX = '.draft';
 
 /** The system's words for a failed call, such as "permission denied", or else the message. */
 export function reasonOf(error: unknown): string {
@@ -59,6 +63,26 @@ export async function writeNewFile(path: string, content: Uint8Array | AsyncIter
   } finally {
     await handle.close();
   }
+}
+
+/** Durably, and so that a crash leaves either the old content or the new. */
+export async function replaceFile(path: string, content: Uint8Array): Promise<void> {
+  const draft = path + DRAFT_SUFFIX;
+  try {
+    await rm(draft, { force: true });
+    await writeNewFile(draft, content);
+    await rename(draft, path);
+  } catch (error) {
+    throw cannot(`write ${path}`, error);
+  }
+  await syncFolder(dirname(path));
+}
+
+/** Makes the changes to a folder's names durable, where the system can: Windows and some mounts cannot. */
+export async function syncFolder(directory: string): Promise<void> {
+  const handle = await open(directory, 'r').catch(() => undefined);
+  await handle?.sync().catch(ignore);
+  await handle?.close();
 }
 
 export async function moveFile(from: string, to: string): Promise<void> {

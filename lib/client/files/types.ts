@@ -34,6 +34,8 @@ export interface ImportDirectoryReport {
   readonly ignored: readonly string[];
   /** Files that should have been removed or moved, and are still there. */
   readonly notRemoved: readonly FileProblem[];
+  /** Set if the call finished an earlier one that was cut short, whose files it lists too. `table` is what their table is called now. */
+  readonly resumed?: { readonly table: string };
 }
 
 /** A property that did not cross as it was, or has no effect where it went. */

@@ -2,7 +2,7 @@ import { readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { Mutation } from '../../../lib/client/index.ts';
-import { cumulo, temporaryFolder } from '../../support/cli.ts';
+import { cumulo, spawnCumulo, temporaryFolder } from '../../support/cli.ts';
 import { linesOf } from '../../support/cluster.ts';
 import { startInstance } from '../../support/local-instance.ts';
 
@@ -42,6 +42,24 @@ test('an online table moves out and in with one command each, and its files impo
     stderr: expect.stringContaining(`error: ${folder} holds no RFiles`),
   });
   for (const table of ['t', 'copy', 'bulk']) expect(await linesOf(client.scan(table))).toEqual(['a f:q 1', 'z f:q 2']);
+});
+
+test('an export stays with the table that it began on', async () => {
+  const instance = await startInstance();
+  const client = await instance.connect();
+  const folder = temporaryFolder();
+  await client.tables.create('t');
+  await client.write('t', new Mutation('a').put('f', 'q', '1'));
+  const { child, ended, waitFor } = spawnCumulo(['export', 't', folder, '--data', instance.data], {
+    env: { NODE_OPTIONS: `--import=${new URL('./staged-stop.mjs', import.meta.url)}`, STOP_AT: 'call tables.clone#1' },
+  });
+  await waitFor('stdout', /stopped/);
+  await client.tables.rename('t', 'archive');
+  await client.tables.create('t');
+  child.stdin.end();
+  expect(await ended).toMatchObject({ status: 0 });
+  await client.tables.importTable('copy', folder);
+  expect(await linesOf(client.scan('copy'))).toEqual(['a f:q 1']);
 });
 
 test('load --bulk gives the same table and the same reports as load', async () => {

@@ -1,6 +1,6 @@
 import { mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { systemRuntime } from '../../../lib/data/runtime/system.ts';
 import { Key, writeRFile } from '../../../lib/rfile/index.ts';
 import { createMemoryStorage } from '../../../lib/storage/memory/index.ts';
@@ -68,8 +68,8 @@ test('an import that is refused or cut short removes nothing, and says where it 
   expect([readdirSync(source).sort(), readdirSync(failureDirectory)]).toEqual([ALL_FILES, []]);
 });
 
-test('an import that is cut short once it was asked for removes nothing, and warns against repeating it', async () => {
-  const { cluster, source } = await setUp();
+test('an import that is cut short once it was asked for removes nothing, and the next call finishes it', async () => {
+  const { cluster, client, source } = await setUp();
   const interrupt = new AbortController();
   const { dial } = cluster;
   cluster.dial = (...target) => {
@@ -85,10 +85,14 @@ test('an import that is cut short once it was asked for removes nothing, and war
   await expect(tables.importDirectory('t', source, { signal: interrupt.signal })).rejects.toThrow(
     /may be done, partly done or still running.*\nEvery file is still in place/,
   );
-  expect(readdirSync(source).sort()).toEqual(ALL_FILES);
+  expect(readdirSync(source).sort()).toEqual([expect.stringMatching(/^\.cumulo-import-/), ...ALL_FILES]);
+  expect((await client.tables.importDirectory('t', source)).resumed).toEqual({ table: 't' });
+  expect(await linesOf(client.scan('t'))).toEqual(ALL_ROWS);
 });
 
 test('an allowed s3:// prefix is copied, and its failures are listed', async () => {
+  vi.stubEnv('XDG_STATE_HOME', temporaryFolder());
+  onTestFinished(() => void vi.unstubAllEnvs());
   const bucket = createMemoryStorage(systemRuntime()).objects;
   const sources = {
     get: (_, name, offset, length) => bucket.get(name, offset, length),
