@@ -21,6 +21,8 @@ interface Host {
 /** Delays, loses, repeats and reorders calls. The front URL leads to any server, as a load balancer does. */
 export class Network {
   private readonly hosts = new Map<string, Host>();
+  /** Sees every call as it arrives, and returns whether to lose it. Its caller then finds the connection reset. */
+  losesCall = (_to: Process, _call: Call) => false;
   /** Sees every reply, and returns whether to lose it. */
   losesReply = (_from: Process, _call: Call) => false;
 
@@ -73,6 +75,7 @@ export class Network {
           const request = pack(call);
           const deliver = () => {
             if (blocked()) return;
+            if (this.losesCall(host.process, call)) return reset();
             carryOut(host, request.slice()).then(
               (result) => reply(() => resolve(unpack(result))),
               (error) => {

@@ -9,8 +9,8 @@ export interface PortFaults {
   readonly errorRate: number;
   readonly slowRate: number;
   readonly shardBytesPerSecond: number;
-  /** Sees every call. It may return how that call should go, for a test that needs one exact schedule. */
-  intercept?(call: PortCall): Fate | undefined;
+  /** Sees every call. If it returns `true`, nothing happens to the call but the steps that it takes itself. */
+  intercept?(call: PortCall, steps: CallSteps): boolean;
   /** Sees every call that takes effect, when it does. */
   observe?(call: PortCall, result: unknown): void;
 }
@@ -22,8 +22,18 @@ export interface PortCall {
   readonly args: readonly unknown[];
 }
 
+/** The parts of a call, for a test that needs one exact schedule. They may come in any order, or never. */
+export interface CallSteps {
+  /** Has the call take effect, unless it has already. Resolves to its result, or to its error. */
+  land(): Promise<unknown>;
+  /** Lands the call, and sends its caller the outcome. */
+  reply(): Promise<void>;
+  /** Tells its caller that it failed, whether it has landed or not. */
+  fail(): void;
+}
+
 /** When a call takes effect, if ever, and when and how its caller hears of it. */
-export interface Fate {
+interface Fate {
   readonly effectMs?: number;
   readonly replyMs: number;
   readonly fails: boolean;
@@ -54,24 +64,37 @@ export function storageFor(process: Process, storage: Storage, faults: PortFault
   function call<T>(port: keyof Storage, method: string, args: readonly unknown[], effect: () => Promise<T>) {
     return new Promise<T>((resolve, reject) => {
       if (process.dead) return;
-      const { effectMs, replyMs, fails } = faults.intercept?.({ process, port, method, args }) ?? fateOf(port);
-      const reply = (delayMs: number, deliver: () => void) =>
+      const made = { process, port, method, args };
+      const send = (delayMs: number, deliver: () => void) =>
         process.after(delayMs, () => {
           if (process.interrupt()) process.after(0, deliver);
           else deliver();
         });
-      if (fails) reply(replyMs, () => reject(new CumuloError('UNAVAILABLE', `${port}.${method} failed`)));
-      if (effectMs === undefined) return;
-      // It lands even if its caller has died by then.
-      world.after(effectMs, () =>
+      const sendFailure = (delayMs: number) =>
+        send(delayMs, () => reject(new CumuloError('UNAVAILABLE', `${port}.${method} failed`)));
+      const takeEffect = <R>(then: (outcome: unknown, deliver: () => void) => R) =>
         effect().then(
           (result) => {
-            faults.observe?.({ process, port, method, args }, result);
-            if (!fails) reply(replyMs - effectMs, () => resolve(result));
+            faults.observe?.(made, result);
+            return then(result, () => resolve(result));
           },
-          (error) => fails || reply(replyMs - effectMs, () => reject(error)),
-        ),
-      );
+          (error) => then(error, () => reject(error)),
+        );
+
+      let landing: Promise<{ outcome: unknown; deliver: () => void }> | undefined;
+      const landOnce = () => (landing ??= takeEffect((outcome, deliver) => ({ outcome, deliver })));
+      const steps: CallSteps = {
+        land: async () => (await landOnce()).outcome,
+        reply: async () => void send(1, (await landOnce()).deliver),
+        fail: () => void sendFailure(1),
+      };
+      if (faults.intercept?.(made, steps)) return;
+
+      const { effectMs, replyMs, fails } = fateOf(port);
+      if (fails) sendFailure(replyMs);
+      if (effectMs === undefined) return;
+      // It lands even if its caller has died by then.
+      world.after(effectMs, () => takeEffect((_, deliver) => fails || send(replyMs - effectMs, deliver)));
     });
   }
 

@@ -1,57 +1,44 @@
 import { type Client, Mutation } from '../../lib/client/index.ts';
-import { unseal } from '../../lib/metadata/envelope.ts';
 import { LOGS } from '../../lib/metadata/logs.ts';
+import { OPERATIONS } from '../../lib/metadata/operations.ts';
 import { tabletsOf } from '../../lib/metadata/tablets.ts';
-import type { RecordChange } from '../../lib/storage/ports.ts';
 import { type ClusterOptions, SimulatedCluster } from '../simulation/cluster.ts';
-import type { Fate, PortCall } from '../simulation/ports.ts';
 import { checkStorage } from '../simulation/storage-checks.ts';
 import { World } from '../simulation/world.ts';
+import { PATIENCE_MS, Staging } from './staging.ts';
 
 export const LEASE_MS = 8000;
 
-/** A simulated cluster in which nothing goes wrong but what the test arranges. Its table `t` keeps every version. */
-export class Scenario {
+/** A simulated cluster in which nothing goes wrong but what the test stages. Its table `t` keeps every version. */
+export class Scenario extends Staging {
   client: Client;
-  private rules: ((call: PortCall) => Fate | undefined)[] = [];
-
-  constructor(
-    readonly world: World,
-    readonly cluster: SimulatedCluster,
-  ) {
-    cluster.ports.intercept = (call) => this.rules.reduce((fate, rule) => fate ?? rule(call), undefined);
-  }
-
-  /** Gives matching calls to a port this fate, until the returned function is called. */
-  always(matches: (call: PortCall) => boolean, fate: Fate) {
-    const rule = (call) => (matches(call) ? fate : undefined);
-    this.rules.push(rule);
-    return () => {
-      this.rules = this.rules.filter((each) => each !== rule);
-    };
-  }
-
-  /** Gives the next matching call this fate, and resolves to it when it is made. */
-  once(matches: (call: PortCall) => boolean, fate: Fate) {
-    return new Promise<PortCall>((resolve) => {
-      const stop = this.always((call) => {
-        if (!matches(call)) return false;
-        stop();
-        resolve(call);
-        return true;
-      }, fate);
-    });
-  }
-
-  /** A list to which every call to a port is added from now on. */
-  record() {
-    const calls: PortCall[] = [];
-    this.rules.unshift((call) => void calls.push(call));
-    return calls;
-  }
 
   async until(holds: () => unknown) {
-    while (!(await holds())) await this.world.sleep(20);
+    const deadlineMs = this.world.nowMs + PATIENCE_MS;
+    while (!(await holds())) {
+      if (this.world.nowMs > deadlineMs) throw new Error(`This never came true: ${holds}`);
+      await this.world.sleep(20);
+    }
+  }
+
+  /** Only for when time is the subject, as with a lease or a grace period. A race is staged at a point. */
+  elapse(ms: number) {
+    return this.world.sleep(ms);
+  }
+
+  /** Before a check that something has not happened: waits for all operations to end, and gives it time to happen. */
+  async settle(forMs = LEASE_MS) {
+    await this.until(async () => (await this.cluster.store.list(OPERATIONS)).length === 0);
+    await this.elapse(forMs);
+  }
+
+  /** Waits until every tablet of `t` has a server, and the balancer has none left to move. */
+  balanced() {
+    return this.until(async () => {
+      const owners = (await this.tablets()).map(({ owner }) => owner?.url);
+      const counts = [...this.cluster.servers].map(({ url }) => owners.filter((owner) => owner === url).length);
+      return !owners.includes(undefined) && Math.max(...counts) - Math.min(...counts) <= 1;
+    });
   }
 
   put(row: string, value: string | Uint8Array = row, client = this.client) {
@@ -81,20 +68,6 @@ export class Scenario {
   }
 }
 
-/** Whether the call is a commit that writes to the partition, and if `holds` is given, a value that passes it. */
-export function commitsTo(partition: string, holds = (_value) => true) {
-  return ({ method, args }: PortCall) =>
-    method === 'commit' &&
-    (args[0] as RecordChange[]).some(
-      ({ key, action }) =>
-        key.partition.startsWith(partition) && action instanceof Uint8Array && holds(unseal(action, '')),
-    );
-}
-
-export function appends({ port, method, process }: PortCall) {
-  return port === 'log' && method === 'append' && process.name.startsWith('server');
-}
-
 export function scenario(
   options: ClusterOptions & { servers?: number; splits?: string[] },
   body: (scenario: Scenario) => Promise<void>,
@@ -107,10 +80,10 @@ export function scenario(
       await cluster.start(options.servers ?? 2);
       stage.client = await cluster.connect();
       await stage.client.tables.create('t', { limitVersions: false, splits: options.splits });
+      await stage.balanced();
       await stage.rows();
-      // Long enough for the balancer to finish.
-      await world.sleep(3000);
       await body(stage);
+      stage.checkAllReached();
       await checkStorage(cluster);
     }, 7_200_000);
 }

@@ -3,6 +3,7 @@ import { expect, test } from 'vitest';
 import { Mutation, Range } from '../../../lib/client/index.ts';
 import { toText } from '../../../lib/data/bytes.ts';
 import { startCluster } from '../../support/cluster.ts';
+import { at } from '../../support/points.ts';
 import { scenario } from '../../support/scenario.ts';
 
 const put = (row, value = 'v') => new Mutation(row).put('f', 'q', value);
@@ -204,13 +205,9 @@ test(
     const [unaware] = [...cluster.servers].filter((each) => each !== owner && each !== master);
     const [admin, client] = [await cluster.connect({ url: master.url }), await cluster.connect({ url: unaware.url })];
     await stage.rows(client);
-    const heal = stage.always(({ process, args }) => process === unaware.process && args[0]?.partition === 'instance', {
-      effectMs: 1,
-      replyMs: 1,
-      fails: true,
-    });
+    const polls = stage.failEvery(at.catalogIsPolled.on(unaware));
     await admin.tables.rename('t', 'archive');
-    world.after(500, heal);
+    world.after(500, () => polls.end());
     await expect(stage.put('late', 'v', client)).rejects.toMatchObject({ code: 'TABLE_DOESNT_EXIST' });
   }),
 );

@@ -7,6 +7,7 @@ import { seal, unseal } from '../../../lib/metadata/envelope.ts';
 import { createMemoryStorage } from '../../../lib/storage/memory/index.ts';
 import { encodeRun, readRuns } from '../../../lib/wal/sorted-run.ts';
 import { startCluster } from '../../support/cluster.ts';
+import { at } from '../../support/points.ts';
 import { scenario } from '../../support/scenario.ts';
 
 test('whatever was stored opens again, however far it is past the limits of a request', () => {
@@ -58,11 +59,7 @@ test(
     await stage.put('a');
     await stage.client.tables.flush('t');
     await stage.rows();
-    stage.always(({ port, method }) => port === 'objects' && method === 'get', {
-      effectMs: 1,
-      replyMs: 1000,
-      fails: false,
-    });
+    stage.delayEvery(at.objectIsRead('tables/'), 1000);
     const startedMs = stage.world.nowMs;
     const results = await Promise.all(Array.from({ length: 900 }, () => stage.rows()));
     expect(results.flat()).toHaveLength(900);

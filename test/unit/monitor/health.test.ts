@@ -1,10 +1,9 @@
 import { expect, test } from 'vitest';
 import { Mutation } from '../../../lib/client/index.ts';
+import { at } from '../../support/points.ts';
 import { LEASE_MS, scenario } from '../../support/scenario.ts';
 import { monitorOf } from './support.ts';
 
-const FAILS = { replyMs: 50, fails: true };
-const putsObject = ({ port, method }) => port === 'objects' && method.startsWith('put');
 const titles = ({ health }) => health.findings.map(({ severity, title }) => `${severity}: ${title}`);
 
 /** The first overview that passes the test. */
@@ -101,19 +100,20 @@ test(
     });
     expect(await tabletStates()).toEqual(['hosted', 'hosted', 'unreachable', 'unreachable']);
 
-    const sorting = await overviewWhen(stage, (overview) => logOf(overview).state === 'sorting');
+    await overviewWhen(stage, (overview) => logOf(overview).state === 'sorting');
+    // An overview takes several reads, so the first that shows the closed log may have read the leases before that.
+    const sorting = await overviewWhen(stage, ({ servers }) => servers.every(({ url }) => url !== victim.url));
+    expect(logOf(sorting).state).toBe('sorting');
     expect(logOf(sorting).waitingTablets).toBe(2);
     expect(titles(sorting)).toContain('warning: 2 tablets waiting for recovery');
     expect(await tabletStates()).toEqual(['hosted', 'hosted', 'recovering', 'recovering']);
 
-    const resume = stage.always(
-      ({ port, method, args }) => port === 'objects' && method === 'get' && args[0].startsWith('logs/'),
-      FAILS,
-    );
+    const outage = stage.failEvery(at.objectIsRead('logs/'));
     stage.cluster.losesJob = () => false;
+    await outage.reached();
     const replaying = await overviewWhen(stage, (overview) => logOf(overview).state === 'replaying');
     expect(logOf(replaying).progress).toBeLessThan(1);
-    resume();
+    outage.end();
 
     await stage.rows();
     const healed = await overviewWhen(stage, ({ health }) => health.verdict === 'healthy');
@@ -151,7 +151,7 @@ test(
 test(
   'a flush that keeps failing is a problem at once, and a failure half-way to the end of retention',
   scenario({ site: { 'tserver.walog.max.age': '10s', 'monitor.walog.retention': '110s' } }, async (stage) => {
-    const mend = stage.always(putsObject, FAILS);
+    const outage = stage.failEvery(at.fileIsUploaded);
     await stage.put('a');
     const impaired = await overviewWhen(stage, ({ health }) => health.verdict !== 'healthy');
     expect(impaired.health).toMatchObject({
@@ -163,7 +163,7 @@ test(
     expect(endangered.unflushed.oldestMs).toSatisfy((ms) => ms > 60_000 && ms < 61_000);
     expect(titles(endangered)[0]).toBe('critical: Unflushed writes are nearing the end of retention');
 
-    mend();
+    outage.end();
     expect((await overviewWhen(stage, ({ health }) => health.verdict === 'healthy')).unflushed.oldestMs).toBe(0);
   }),
 );
@@ -172,17 +172,14 @@ test(
   'a tablet that no server manages to take is a notice at first, and a warning after a minute',
   scenario({}, async (stage) => {
     await stage.client.tables.offline('t');
-    const mend = stage.always(
-      ({ port, method, args }) => port === 'records' && method === 'get' && JSON.stringify(args).includes('tablets/'),
-      FAILS,
-    );
+    const outage = stage.failEvery(at.tabletRecordIsRead);
     await monitorOf(stage)('tables.online', { table: 't' });
     await stage.world.sleep(30_000);
     expect(titles(await monitorOf(stage)('monitor.overview'))).toContain('notice: 1 tablet waiting for a server');
     await stage.world.sleep(40_000);
     expect(titles(await monitorOf(stage)('monitor.overview'))).toContain('warning: 1 tablet waiting for a server');
 
-    mend();
+    outage.end();
     await stage.rows();
     await overviewWhen(stage, ({ servers }) => servers.every(({ figures }) => figures.unassignedMs === 0));
   }),
@@ -203,11 +200,11 @@ test(
     expect(before.files).toMatchObject({ deleted: 0, waiting: 1 });
 
     await stage.world.sleep(61_000);
-    const mend = stage.always(({ port, method }) => port === 'objects' && method === 'delete', FAILS);
+    const outage = stage.failEvery(at.objectsAreDeleted);
     expect((await lastRun()).error).toBeTypeOf('string');
     expect(titles(await monitorOf(stage)('monitor.overview'))).toEqual(['warning: The last garbage collection failed']);
 
-    mend();
+    outage.end();
     expect((await lastRun()).files).toEqual({ deleted: 1, waiting: 0, inUse: before.files.inUse });
     expect((await monitorOf(stage)('monitor.overview')).health.findings).toEqual([]);
   }),

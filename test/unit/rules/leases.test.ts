@@ -1,30 +1,33 @@
 import { expect, test } from 'vitest';
 import { LEASES } from '../../../lib/metadata/leases.ts';
-import { appends, commitsTo, LEASE_MS, scenario } from '../../support/scenario.ts';
+import { at } from '../../support/points.ts';
+import { LEASE_MS, scenario } from '../../support/scenario.ts';
 
 test(
   'of five servers that start at once, one becomes master',
   scenario({ servers: 5 }, async ({ cluster, client }) => {
-    const masters = [...cluster.servers].filter(({ server }) => server.parts.role.master !== undefined);
-    expect(masters.map(({ server }) => server.id)).toEqual([(await client.instance.status()).master]);
+    const masters = [...cluster.servers].filter(({ server }) => server.role.master !== undefined);
+    expect(masters.map(({ server }) => server.context.self.id)).toEqual([(await client.instance.status()).master]);
   }),
 );
 
 test(
   'a write whose append returns after the lease has lapsed is not acknowledged',
   scenario({}, async (stage) => {
-    const { process, url } = await stage.owner();
-    const client = await stage.cluster.connect({ url, timeoutMs: 4500 });
-    await stage.once((call) => call.process === process && commitsTo('leases')(call), {
-      effectMs: 1,
-      replyMs: 2,
-      fails: false,
-    });
-    process.cut('lease', 10 * LEASE_MS);
-    await stage.world.sleep(LEASE_MS - 2000);
-    const appended = stage.once(appends, { effectMs: 3000, replyMs: 3001, fails: false });
-    await expect(stage.put('late', 'v', client)).rejects.toMatchObject({ code: 'OUTCOME_UNKNOWN' });
-    expect((await appended).process).toBe(process);
+    const owner = await stage.owner();
+    const client = await stage.cluster.connect({ url: owner.url, timeoutMs: 3 * LEASE_MS });
+    // Without a recovery, no other server can acknowledge the write either.
+    const recovery = stage.holdEvery(at.logIsRead());
+    await stage.pass(at.leaseIsRenewed.on(owner));
+    owner.process.cut('lease', 10 * LEASE_MS);
+    await stage.elapse(0.75 * LEASE_MS);
+    const append = stage.holdAfter(at.recordIsAppended);
+    const written = stage.put('late', 'v', client);
+    expect((await append.reached()).process).toBe(owner.process);
+    await stage.elapse(0.3 * LEASE_MS);
+    await append.release();
+    await expect(written).rejects.toMatchObject({ code: 'OUTCOME_UNKNOWN' });
+    await recovery.release();
     expect(await stage.rows()).toEqual(['late']);
   }),
 );
@@ -34,11 +37,11 @@ test(
   scenario({}, async (stage) => {
     await stage.put('old');
     const stalled = await stage.owner();
-    const tablet = stalled.server.parts.tablets.all()[0];
+    const tablet = stalled.server.context.tablets.all()[0];
     stalled.process.cut('records', 10 * LEASE_MS);
     await stage.until(async () => (await stage.owner()) !== stalled);
     await stage.put('new');
-    expect(() => tablet.view()).toThrow('has lapsed');
+    expect(() => tablet.snapshot()).toThrow('has lapsed');
     expect(await stage.rows()).toEqual(['new', 'old']);
   }),
 );
@@ -47,12 +50,15 @@ test(
   'a lease lasts from when its renewal was sent, not from when the reply came',
   scenario({ servers: 1 }, async (stage) => {
     const { server, process } = await stage.owner();
-    await stage.once(commitsTo('leases'), { effectMs: 1, replyMs: 5000, fails: false });
+    const renewal = stage.holdAfter(at.leaseIsRenewed);
+    await renewal.reached();
     process.cut('records', 10 * LEASE_MS);
-    await stage.world.sleep(LEASE_MS * 0.9);
-    expect(server.parts.lease.isGood).toBe(true);
-    await stage.world.sleep(LEASE_MS * 0.15);
-    expect(server.parts.lease.isGood).toBe(false);
+    await stage.elapse(LEASE_MS * 0.6);
+    await renewal.release();
+    await stage.elapse(LEASE_MS * 0.3);
+    expect(server.context.lease.isGood).toBe(true);
+    await stage.elapse(LEASE_MS * 0.15);
+    expect(server.context.lease.isGood).toBe(false);
   }),
 );
 
@@ -60,11 +66,12 @@ test(
   'when the records are unreachable for everyone, nobody is marked dead and all carry on',
   scenario({ servers: 3 }, async (stage) => {
     const before = [...stage.cluster.servers];
+    const restoredMs = stage.world.nowMs + 3 * LEASE_MS;
     for (const { process } of before) process.cut('records', 3 * LEASE_MS);
-    await stage.world.sleep(1.5 * LEASE_MS);
+    await stage.elapse(1.5 * LEASE_MS);
     await stage.put('a');
-    expect(stage.world.nowMs).toBeGreaterThan(3 * LEASE_MS);
-    await stage.world.sleep(2 * LEASE_MS);
+    expect(stage.world.nowMs).toBeGreaterThan(restoredMs);
+    await stage.elapse(2 * LEASE_MS);
     expect([...stage.cluster.servers]).toEqual(before);
     expect(await stage.cluster.store.list(LEASES)).toHaveLength(3);
   }),
@@ -72,9 +79,10 @@ test(
 
 test(
   'wall clocks that are hours apart end no lease',
-  scenario({ servers: 3 }, async ({ cluster, world }) => {
+  scenario({ servers: 3 }, async (stage) => {
+    const { cluster } = stage;
     for (const [i, { process }] of [...cluster.servers].entries()) process.wallSkewMs = (i - 1) * 10 * 3_600_000;
-    await world.sleep(4 * LEASE_MS);
+    await stage.elapse(4 * LEASE_MS);
     expect(await cluster.store.list(LEASES)).toHaveLength(3);
   }),
 );
@@ -95,14 +103,14 @@ test(
   scenario({}, async (stage) => {
     await stage.put('a');
     const stalled = await stage.owner();
-    const flushed = commitsTo('tablets/', ({ files }) => files.length > 0);
-    const late = stage.once(flushed, { effectMs: 4 * LEASE_MS, replyMs: 4 * LEASE_MS + 1, fails: false });
+    const late = stage.holdBefore(at.flushCommits);
     await stage.client.tables.flush('t', { wait: false });
-    await late;
+    await late.reached();
     stage.cluster.kill(stalled);
     await stage.put('b');
     const successor = await stage.owner();
-    await stage.world.sleep(4 * LEASE_MS);
+    await late.land();
+    await stage.settle();
     expect(await stage.owner()).toBe(successor);
     expect(await stage.rows()).toEqual(['a', 'b']);
   }),
@@ -117,7 +125,7 @@ test(
     await leaving.server.stop();
     await stage.put('b');
     expect(stage.world.nowMs - startedMs).toBeLessThan(LEASE_MS / 4);
-    expect((await stage.logs()).find(({ id }) => id === leaving.server.id)).toMatchObject({
+    expect((await stage.logs()).find(({ id }) => id === leaving.server.context.self.id)).toMatchObject({
       state: 'sorted',
       runs: [],
     });

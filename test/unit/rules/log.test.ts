@@ -4,9 +4,9 @@ import { collect } from '../../../lib/data/collections.ts';
 import { CumuloError } from '../../../lib/data/errors.ts';
 import { callOn } from '../../../lib/rpc/channel.ts';
 import { Process } from '../../simulation/world.ts';
-import { appends, commitsTo, LEASE_MS, scenario } from '../../support/scenario.ts';
+import { at } from '../../support/points.ts';
+import { LEASE_MS, scenario } from '../../support/scenario.ts';
 
-const NEVER = { replyMs: 1e9, fails: true };
 const lossOf = (stage) =>
   expect(stage.rows()).rejects.toMatchObject({ code: 'DATA_LOSS', message: expect.stringContaining('lacks record') });
 
@@ -25,12 +25,14 @@ test(
   'records that become durable out of order are applied and acknowledged in order',
   scenario({}, async (stage) => {
     const done = [];
-    const slow = stage.once(appends, { effectMs: 1000, replyMs: 1001, fails: false });
+    const slow = stage.holdBefore(at.recordIsAppended);
     const first = stage.put('a').then(() => done.push('a'));
-    await slow;
+    await slow.reached();
     const second = stage.put('b').then(() => done.push('b'));
-    await stage.world.sleep(500);
+    await stage.pass(at.recordIsAppended);
+    await stage.settle(500);
     expect([done, await stage.rows()]).toEqual([[], []]);
+    await slow.release();
     await Promise.all([first, second]);
     expect(await stage.rows()).toEqual(['a', 'b']);
   }),
@@ -39,8 +41,7 @@ test(
 test(
   'an append that failed after its effect is stored twice, and recovered once',
   scenario({}, async (stage) => {
-    void stage.once(appends, { effectMs: 1, replyMs: 2, fails: true });
-    await stage.put('a');
+    await Promise.all([stage.holdAfter(at.recordIsAppended).fail(), stage.put('a')]);
     stage.cluster.kill(await stage.owner());
     expect(await stage.rows()).toEqual(['a']);
   }),
@@ -50,16 +51,14 @@ test(
   'a second crash during recovery loses nothing from either log',
   scenario({ servers: 3 }, async (stage) => {
     await stage.put('a');
-    const allowFlushes = stage.always(
-      ({ method, args }) => method === 'put' && String(args[0]).startsWith('tables/'),
-      NEVER,
-    );
+    const flushes = stage.holdEvery(at.fileIsUploaded);
     stage.cluster.kill(await stage.owner());
     await stage.put('b');
+    await flushes.reached();
     expect((await stage.tablets())[0]).toMatchObject({ files: [], logs: [{}, {}] });
     await stage.cluster.runJob('gc');
     stage.cluster.kill(await stage.owner());
-    allowFlushes();
+    flushes.end();
     expect(await stage.rows()).toEqual(['a', 'b']);
   }),
 );
@@ -68,10 +67,11 @@ test(
   'a replay repeats nothing that was flushed, and misses nothing written during the flush',
   scenario({}, async (stage) => {
     await stage.put('a');
-    const committing = stage.once(commitsTo('tablets/'), { effectMs: 500, replyMs: 501, fails: false });
+    const committing = stage.holdBefore(at.flushCommits);
     const flushed = stage.client.tables.flush('t');
-    await committing;
+    await committing.reached();
     await stage.put('b');
+    await committing.release();
     await flushed;
     stage.cluster.kill(await stage.owner());
     expect(await stage.rows()).toEqual(['a', 'b']);
@@ -82,8 +82,10 @@ test(
   'a wholly trimmed log is a loud loss, not an empty one',
   scenario({}, async (stage) => {
     await stage.put('a');
-    await stage.world.sleep(LEASE_MS / 2);
-    stage.cluster.kill(await stage.owner());
+    const owner = await stage.owner();
+    // A lease notes what has been acknowledged. The first renewal may have begun before the write was.
+    for (let i = 0; i < 2; i++) await stage.pass(at.leaseIsRenewed.on(owner));
+    stage.cluster.kill(owner);
     stage.cluster.storage.log.expire();
     await lossOf(stage);
     await stage.cluster.runJob('gc');
@@ -98,11 +100,12 @@ test(
   'a hole above the acknowledged records is no loss: the run ends there, for every tablet alike',
   scenario({ servers: 1, splits: ['m'] }, async (stage) => {
     await stage.put('a');
-    const lost = stage.once(appends, NEVER);
+    const lost = stage.holdBefore(at.recordIsAppended);
     const impatient = await stage.cluster.connect({ timeoutMs: 500 });
     const writes = [stage.put('b', 'v', impatient)];
-    await lost;
+    await lost.reached();
     writes.push(stage.put('z', 'v', impatient));
+    await stage.pass(at.recordIsAppended);
     expect((await Promise.allSettled(writes)).map(({ reason }) => reason.code)).toEqual([
       'OUTCOME_UNKNOWN',
       'OUTCOME_UNKNOWN',
@@ -164,10 +167,10 @@ test.each([
   scenario({ site, servers: 1 }, async (stage) => {
     await stage.client.tables.create('busy');
     await stage.put('a');
-    await stage.world.sleep(10_000);
+    await stage.elapse(10_000);
     expect((await stage.tablets())[0].files).toEqual([]);
     await stage.client.write('busy', [new Mutation('r').put('f', 'q', Buffer.alloc(20_000))]);
-    await stage.world.sleep(15_000);
+    await stage.elapse(15_000);
     expect((await stage.tablets())[0].files).toHaveLength(1);
   })(),
 );
@@ -202,7 +205,7 @@ test(
     const send = repeatable(stage, ['a']);
     await send(0, 2);
     await expect(send(0, 1)).rejects.toMatchObject({ code: 'OUTCOME_UNKNOWN' });
-    await stage.world.sleep(17 * 60_000);
+    await stage.elapse(17 * 60_000);
     await expect(send(17 * 60_000, 2)).rejects.toMatchObject({ code: 'OUTCOME_UNKNOWN' });
     expect(await stage.rows()).toEqual(['a']);
   }),
@@ -235,20 +238,18 @@ test(
 test(
   'writers wait while memory is full and flushes are stuck, and the server stays alive within its bound',
   scenario({ servers: 1, site: { 'tserver.memory.maps.max': '200K' } }, async (stage) => {
-    const { memory } = (await stage.owner()).server.parts;
-    const allowFlushes = stage.always(({ method, args }) => method === 'put' && String(args[0]).startsWith('tables/'), {
-      replyMs: 500,
-      fails: true,
-    });
+    const { memory } = (await stage.owner()).server.context;
+    const flushes = stage.failEvery(at.fileIsUploaded);
     let written = 0;
     const writers = Array.from({ length: 10 }, async (_, writer) => {
       for (let i = 0; i < 20; i++, written++) await stage.put(`${writer} ${i}`, Buffer.alloc(5000));
     });
-    await stage.world.sleep(4 * LEASE_MS);
+    await flushes.reached();
+    await stage.elapse(4 * LEASE_MS);
     expect(written).toBeLessThan(60);
     expect(memory.usedBytes).toBeLessThan(2 * 200 * 1024);
     expect(await stage.rows()).toHaveLength(written);
-    allowFlushes();
+    flushes.end();
     await Promise.all(writers);
     expect(await stage.rows()).toHaveLength(200);
   }),
@@ -264,15 +265,16 @@ test(
         't',
         ['a', 'z'].map((row) => new Mutation(row).put('f', 'q', 'v')),
       );
-    await writeBoth();
-    await stage.world.sleep(1000);
-    [...stage.cluster.servers].find((each) => each !== master).process.pause(1e9);
+    const other = [...stage.cluster.servers].find((each) => each !== master);
+    const direct = stage.watch(at.clientCalls('write').on(other));
+    await stage.until(() => writeBoth().then(() => direct.wasReached));
+    other.process.pause(1e9);
     await writeBoth();
     for (let i = 0; i < 30; i++) {
       const startedMs = stage.world.nowMs;
       await writeBoth();
       expect(stage.world.nowMs - startedMs).toBeLessThan(1000);
-      await stage.world.sleep(1000);
+      await stage.elapse(1000);
     }
   }),
 );
@@ -304,7 +306,7 @@ test(
     for (let i = 0; i < 600; i++) await stage.put(`row ${i}`);
     const sorts = [];
     stage.cluster.losesJob = (name) => void sorts.push(name);
-    stage.always(({ method }) => method === 'read', { effectMs: 1, replyMs: 2500, fails: false });
+    stage.delayEvery(at.logIsRead(), 2500);
     const killedMs = stage.world.nowMs;
     stage.cluster.kill(await stage.owner());
     expect(await stage.rows()).toHaveLength(600);
@@ -325,12 +327,12 @@ test(
     for (const row of 'cdefgh') await stage.put(row);
     stage.cluster.kill(owner);
 
-    const readsAgain = stage.always(({ method, args }) => method === 'read' && unknown.includes(args[0]), NEVER);
+    const parentReads = stage.holdEvery(at.logIsRead(unknown));
     void stage.cluster.runJob('recovery-sort');
     const begunShards = async () =>
       (await stage.logs()).flatMap(({ progress }) => Object.keys(progress?.positions ?? {}));
     await stage.until(async () => (await begunShards()).some((shard) => children.includes(shard)));
-    readsAgain();
+    parentReads.end();
     await stage.cluster.addServer();
     expect(await stage.rows()).toEqual([...'abcdefgh']);
   }),

@@ -4,25 +4,26 @@ import { iterators, Mutation } from '../../../lib/client/index.ts';
 import { collect } from '../../../lib/data/collections.ts';
 import { FORMAT_VERSION } from '../../../lib/metadata/envelope.ts';
 import { leftovers } from '../../simulation/storage-checks.ts';
-import { commitsTo, LEASE_MS, scenario } from '../../support/scenario.ts';
+import { at } from '../../support/points.ts';
+import { LEASE_MS, scenario } from '../../support/scenario.ts';
 
 const NO_GRACE = { 'gc.grace': '0' };
-const uploadsFile = ({ method, args }) => method === 'put' && String(args[0]).endsWith('.rf');
 const filesIn = async (stage) =>
   (await collect(stage.cluster.storage.objects.list('tables/')))
     .map(({ name }) => name)
     .filter((name) => name.endsWith('.rf'));
 
 test.each([
-  ['fails after its effect', { effectMs: 1, replyMs: 2, fails: true }],
-  ['lands long after its time-out', { effectMs: 5000, replyMs: 2, fails: true }],
-])('a flush whose commit %s takes effect once', (_, fate) =>
+  ['fails after its effect', 'holdAfter'],
+  ['lands long after its time-out', 'holdBefore'],
+])('a flush whose commit %s takes effect once', (_, hold) =>
   scenario({ site: NO_GRACE }, async (stage) => {
     await stage.put('a');
-    void stage.once(commitsTo('tablets/'), fate);
-    await stage.client.tables.flush('t');
+    const commit = stage[hold](at.flushCommits);
+    await Promise.all([commit.fail(), stage.client.tables.flush('t')]);
     await stage.client.tables.compact('t');
-    await stage.world.sleep(6000);
+    await commit.land();
+    await stage.settle();
     await stage.cluster.runJob('gc');
     expect(await stage.rows()).toEqual(['a']);
     expect(await leftovers(stage.cluster)).toEqual([]);
@@ -43,10 +44,11 @@ test(
   'garbage collection leaves an upload alone while its server lives',
   scenario({ site: NO_GRACE }, async (stage) => {
     await stage.put('a');
-    const uploading = stage.once(uploadsFile, { effectMs: 1, replyMs: 3000, fails: false });
+    const uploading = stage.holdAfter(at.fileIsUploaded);
     const flushed = stage.client.tables.flush('t');
-    await uploading;
+    await uploading.reached();
     await stage.cluster.runJob('gc');
+    await uploading.release();
     await flushed;
     expect([await stage.rows(), (await filesIn(stage)).length]).toEqual([['a'], 1]);
   }),
@@ -56,13 +58,14 @@ test(
   "a dead server's upload is collected, even if it lands after its record has gone",
   scenario({ site: NO_GRACE }, async (stage) => {
     await stage.put('a');
-    const uploading = stage.once(uploadsFile, { effectMs: 4 * LEASE_MS, replyMs: 5 * LEASE_MS, fails: false });
+    const uploading = stage.holdBefore(at.fileIsUploaded);
     await stage.client.tables.flush('t', { wait: false });
-    const [orphan] = (await uploading).args;
+    const [orphan] = (await uploading.reached()).args;
     stage.cluster.kill(await stage.owner());
     await stage.client.tables.flush('t');
     await stage.cluster.runJob('gc');
-    await stage.until(async () => (await filesIn(stage)).includes(orphan));
+    await uploading.land();
+    expect(await filesIn(stage)).toContain(orphan);
     await stage.cluster.runJob('gc');
     expect(await filesIn(stage)).not.toContain(orphan);
     expect(await stage.rows()).toEqual(['a']);
@@ -77,7 +80,7 @@ test(
     const [shared] = await filesIn(stage);
     await stage.client.tables.addSplits('t', ['m']);
     const keptAfter = async (waitMs) => {
-      await stage.world.sleep(waitMs);
+      await stage.elapse(waitMs);
       await Promise.all([stage.cluster.runJob('gc'), stage.cluster.runJob('gc')]);
       return (await filesIn(stage)).includes(shared);
     };
@@ -95,16 +98,13 @@ test(
     await stage.put('a');
     await stage.client.tables.flush('t');
     const [replaced] = await filesIn(stage);
-    const reading = stage.once(({ method, args }) => method === 'get' && args[0] === replaced, {
-      effectMs: 3000,
-      replyMs: 3001,
-      fails: false,
-    });
+    const reading = stage.holdBefore(at.objectIsRead(replaced));
     const rows = stage.rows();
-    await reading;
+    await reading.reached();
     await stage.client.tables.compact('t');
     await stage.cluster.runJob('gc');
     expect(await filesIn(stage)).not.toContain(replaced);
+    await reading.release();
     expect(await rows).toEqual(['a']);
   }),
 );
@@ -135,7 +135,8 @@ test(
       );
       await client.tables.flush(table);
     }
-    await world.sleep(30_000);
+    await stage.until(async () => (await stage.tablets()).length > 1);
+    await stage.settle(30_000);
     const tablets = await client.tables.listTablets('t');
     expect(tablets.map(({ entries }) => Math.round(entries / 10))).toEqual([4, 4]);
     expect(tablets[0].server).not.toBe(tablets[1].server);
@@ -152,15 +153,16 @@ test(
     );
     await stage.client.tables.flush('t');
     const master = await stage.cluster.master();
-    const calls = stage.record();
-    const advancing = commitsTo('operations', ({ tabletsDone }) => tabletsDone > 0);
-    const stalled = stage.once(advancing, { effectMs: 4 * LEASE_MS, replyMs: 4 * LEASE_MS + 1, fails: false });
+    const uploads = stage.watch(at.fileIsUploaded);
+    const stalled = stage.holdBefore(at.operationAdvances('compact'));
     const compacted = stage.client.tables.compact('t');
-    await stalled;
+    await stalled.reached();
     master.process.pause(3 * LEASE_MS);
     await compacted;
-    await stage.world.sleep(4 * LEASE_MS);
-    expect(calls.filter(uploadsFile)).toHaveLength(41);
+    await stalled.release();
+    await master.server.ended;
+    await stage.settle();
+    expect(uploads.calls).toHaveLength(41);
     expect(await leftovers(stage.cluster)).not.toContain('an unfinished compact');
     expect(await stage.rows()).toHaveLength(41);
   }),
@@ -170,7 +172,7 @@ test(
   'an idle master reads no tablet',
   scenario({ servers: 3, splits: [...'bcdefg'] }, async (stage) => {
     const calls = stage.record();
-    await stage.world.sleep(5000);
+    await stage.elapse(5000);
     const reads = calls
       .filter(({ method }) => method !== 'commit')
       .map(({ args: [target] }) => target?.partition ?? target);

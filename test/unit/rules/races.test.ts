@@ -1,9 +1,9 @@
 // Operations that meet a cancel, a stalled master, a lost reply or a change of names at the worst moment.
 import { expect, test } from 'vitest';
 import { Mutation } from '../../../lib/client/index.ts';
-import { toText } from '../../../lib/data/bytes.ts';
 import { OPERATIONS } from '../../../lib/metadata/operations.ts';
-import { commitsTo, scenario } from '../../support/scenario.ts';
+import { at } from '../../support/points.ts';
+import { scenario } from '../../support/scenario.ts';
 
 const ROWS = Array.from({ length: 40 }, (_, i) => String(i).padStart(3, '0'));
 const put = (row, value = 'v') => new Mutation(row).put('f', 'q', value);
@@ -19,13 +19,13 @@ test(
       ROWS.slice(0, 20).map((r) => put(r)),
     );
     await tables.flush('t');
-    const stop = stage.always(commitsTo('tablets/'), { effectMs: 2000, replyMs: 2001, fails: false });
+    const commits = stage.holdEvery(at.compactionCommits);
     const op = await tables.compact('t', { iterators: [DROP_ALL], wait: false });
-    await stage.world.sleep(500);
+    await commits.reached();
     await op.cancel();
     const atCancel = (await stage.rows()).length;
-    await stage.world.sleep(60_000);
-    stop();
+    await commits.release();
+    await stage.settle(60_000);
     expect({ atCancel, later: (await stage.rows()).length }).toEqual({ atCancel: 20, later: 20 });
   }),
 );
@@ -37,14 +37,12 @@ test(
     await tables.create('a');
     await tables.offline('a');
     await tables.offline('t');
-    const step = stage.once(
-      commitsTo('operations', (o) => o.tableId === '1' && o.work.clone?.stage === 'flushing' && o.rows.after),
-      { effectMs: 3000, replyMs: 3001, fails: false },
-    );
+    const step = stage.holdBefore(at.snapshotHasFlushedPartOfTable);
     const op = await snapshots.create('s', { tables: ['a', 't'], wait: false });
-    await step;
+    await step.reached();
     await tables.online('t', { wait: false });
-    await stage.world.sleep(300_000);
+    await step.release();
+    await stage.settle();
     expect([(await op.status()).state, (await stage.tablets()).filter((t) => t.owner).length]).toEqual(['done', 41]);
   }),
 );
@@ -57,35 +55,28 @@ test(
       ROWS.map((r) => put(r)),
     );
     const master = await stage.cluster.master();
-    const claimRead = stage.once(
-      (c) =>
-        c.process === master.process &&
-        c.port === 'records' &&
-        c.method === 'get' &&
-        c.args[0].partition.startsWith('files/') &&
-        toText(c.args[0].sort) === files[0] &&
-        started,
-      { effectMs: 40_000, replyMs: 40_001, fails: false },
-    );
-    let started = false;
-    stage.always((c) => {
-      if (commitsTo('operations')(c)) started = true;
-      return false;
-    }, undefined);
-    const slow = stage.always(
-      commitsTo('operations', (o) => o.tabletsDone > 0),
-      { effectMs: 60_000, replyMs: 60_001, fails: false },
-    );
+    const start = stage.holdBefore(at.operationStarts('import'));
     const result = stage.client.bulk.import('t', files).then(
       () => 'done',
       (e) => `${e.code} ${e.message}`,
     );
-    await claimRead;
-    master.process.cut('lease', 45_000);
-    await stage.world.sleep(50_000);
-    slow();
+    await start.reached();
+    const claimRead = stage.holdBefore(at.fileRecordIsRead(files[0]).on(master));
+    await start.release();
+    await claimRead.reached();
+
+    const successorSteps = stage.holdEvery(at.operationAdvances('import'));
+    master.process.cut('lease', Number.POSITIVE_INFINITY);
+    await successorSteps.reached();
+    // The old master now finds the file taken, and goes to end the import as failed.
+    const abandoning = stage.watch(at.operationIsRead.on(master));
+    await claimRead.release();
+    await abandoning.reached();
+    master.process.cut('lease', 0);
+    await master.server.ended;
+    await successorSteps.release();
     const outcome = await result;
-    await stage.world.sleep(60_000);
+    await stage.settle(60_000);
     expect([outcome, (await stage.rows()).length]).toEqual(['done', 40]);
   }),
 );
@@ -93,12 +84,11 @@ test(
 test(
   'a conditional write whose reply is lost before its table goes offline is not called a failure',
   scenario({ servers: 1 }, async (stage) => {
-    let lost = false;
-    stage.cluster.network.losesReply = (_p, call) => call.method === 'write' && !lost;
+    const replies = stage.loseReplies(at.conditionalWriteIsCalled);
     const result = stage.client.writeIf('t', put('a'), [{ family: 'f', qualifier: 'q' }]).catch((e) => e.code);
-    await stage.world.sleep(500);
+    await replies.reached();
     await stage.client.tables.offline('t');
-    lost = true;
+    replies.end();
     const outcome = await result;
     await stage.client.tables.online('t');
     expect([outcome, await stage.rows()]).toEqual([expect.stringMatching(/accepted|OUTCOME_UNKNOWN/), ['a']]);
@@ -113,17 +103,16 @@ test(
     await security.createUser('w', 'password1');
     await security.grant('w', 'Table.WRITE', { table: 't' });
     const writer = await stage.cluster.connect({ user: 'w', password: 'password1' });
-    const stop = stage.always(
-      commitsTo('operations', (o) => o.work.clone),
-      { effectMs: 3000, replyMs: 3001, fails: false },
-    );
+    const step = stage.holdBefore(at.snapshotHasCopiedTable);
     const snapshot = await stage.client.snapshots.create('s', { wait: false });
+    await step.reached();
     const own = await writer.tables.deleteRows('t', { start: 'y', end: 'z', wait: false });
+    expect((await own.status()).waitingFor).toBe(snapshot.id);
     await writer.operations
-      .get((await own.status()).waitingFor)
+      .get(snapshot.id)
       .cancel()
       .catch(() => {});
-    stop();
+    await step.release();
     expect(await snapshot.wait().catch((e) => e.code)).toBeUndefined();
   }),
 );
@@ -136,11 +125,16 @@ test(
     const first = await stage.cluster.connect({ url: one.url });
     const second = await stage.cluster.connect({ url: two.url });
     await second.tables.list();
-    one.server.parts.peers.announceChange = async () => {}; // the notices are lost
+    stage.loseCalls(at.catalogChangeIsAnnounced.on(two));
+    const polls = stage.holdEvery(at.catalogIsPolled.on(two));
     await first.tables.rename('t', 'archive');
     await first.tables.create('t');
-    await second.tables.deleteRows('t', {});
-    await stage.world.sleep(5000);
+    const asked = stage.watch(at.clientCalls().on(two));
+    const deleted = second.tables.deleteRows('t', {});
+    await asked.reached();
+    await polls.release();
+    await deleted;
+    await stage.settle();
     expect(await rowsOf(first, 'archive')).toEqual(['a']);
   }),
 );
@@ -159,7 +153,7 @@ test(
     await purge();
     for (let i = 0; i < 100; i++) await tables.setProperty('other', 'table.file.max', String(10 + (i % 2)));
     await purge();
-    await stage.world.sleep(30_000);
+    await stage.settle(30_000);
     expect({ kept: (await snapshots.listDeleted()).length, tabletsOfOld: (await stage.tablets()).length }).toEqual({
       kept: 1,
       tabletsOfOld: 1,
@@ -175,17 +169,17 @@ test(
     const second = await stage.cluster.connect({ url: two.url });
     const { part } = await first.tables.session.call('bulk.upload', { table: 't', bytes: new Uint8Array(3) });
     const params = { table: 't', parts: [part] };
-    const stop = stage.always(commitsTo('errands'), { effectMs: 1, replyMs: 100, fails: true });
+    const claims = stage.failEvery(at.errandIsClaimed, { afterEffect: true });
     await first.tables.session.attempt('bulk.assemble', params).catch(() => {});
-    stop();
+    claims.end();
     let answer: string | undefined;
-    for (let i = 0; i < 300 && !answer; i++) {
+    await stage.until(async () => {
       answer = await second.tables.session.call('bulk.assemble', params).then(
         (r) => r.file,
         (e) => e.code,
       );
-      await stage.world.sleep(1000);
-    }
+      return answer;
+    });
     expect(answer).toBeDefined();
   }),
 );
@@ -202,13 +196,15 @@ test(
     );
     for (let i = 0; i < 3; i++) await bulk.import('t', await bulk.stage('t', [put('a', 'x')]));
     let state = 'running';
+    const claim = stage.holdAfter(at.importClaimsFiles);
     bulk.import('t', await bulk.stage('t', [put('a', 'x')])).then(
       () => (state = 'done'),
       (e) => (state = e.code),
     );
-    await stage.world.sleep(2000);
+    await claim.reached();
     await tables.deleteRows('t', { wait: false });
-    await stage.world.sleep(600_000);
+    await claim.release();
+    await stage.settle();
     expect([state, (await stage.cluster.store.list(OPERATIONS)).map((o) => o.work.kind)]).toEqual([
       expect.not.stringMatching('running'),
       [],
@@ -221,14 +217,12 @@ test(
   scenario({ servers: 1 }, async (stage) => {
     const { tables, snapshots } = stage.client;
     await tables.create('next');
-    const step = stage.once(
-      commitsTo('operations', (o) => o.work.clone?.stage === 'copied'),
-      { effectMs: 3000, replyMs: 3001, fails: false },
-    );
+    const step = stage.holdBefore(at.snapshotHasCopiedTable);
     const op = await snapshots.create('s', { wait: false });
-    await step;
+    await step.reached();
     await tables.rename('t', 'old');
     await tables.rename('next', 't');
+    await step.release();
     await op.wait();
     expect((await snapshots.list())[0].tables).toEqual(['next', 't']);
   }),

@@ -2,7 +2,8 @@ import { expect, test } from 'vitest';
 import { iterators, Mutation } from '../../../lib/client/index.ts';
 import { toText } from '../../../lib/data/bytes.ts';
 import { collect } from '../../../lib/data/collections.ts';
-import { commitsTo, scenario } from '../../support/scenario.ts';
+import { at } from '../../support/points.ts';
+import { scenario } from '../../support/scenario.ts';
 
 const MINUTE_MS = 60_000;
 const COLLECTING = { site: { 'gc.grace': '0' } };
@@ -18,19 +19,17 @@ test(
     const outcomes = [];
     for (const value of [undefined, 'other']) {
       const owner = await stage.owner();
-      let lost = false;
-      stage.cluster.network.losesReply = (_, { method }) => {
-        lost ||= method === 'write';
-        return method === 'write' && stage.cluster.servers.has(owner);
-      };
+      const replies = stage.loseReplies(at.conditionalWriteIsCalled.on(owner));
       const outcome = stage.client.writeIf('t', new Mutation('r').put('f', 'q', 'mine'), [
         { family: 'f', qualifier: 'q', value },
       ]);
-      await stage.until(() => lost);
+      await replies.reached();
       await stage.cluster.addServer();
+      const retries = stage.loseCalls(at.conditionalWriteIsCalled);
       stage.cluster.kill(owner);
       // If the condition were tested again, it would now give the opposite.
       await stage.put('r', 'other', await stage.cluster.connect());
+      retries.end();
       outcomes.push(await outcome);
       await stage.put('r', 'neither');
     }
@@ -71,23 +70,22 @@ test(
     const { tables, snapshots } = stage.client;
     await tables.create('other');
     await stage.put('a');
-    const slowFlush = () =>
-      stage.once(
-        commitsTo('tablets/1', ({ files }) => files.length > 0),
-        { effectMs: 2000, replyMs: 2001, fails: false },
-      );
-    let flushing = slowFlush();
+    let flushing = stage.holdBefore(at.flushCommits);
     const cancelled = await snapshots.create('cancelled', { wait: false });
-    await flushing;
+    await flushing.reached();
     await cancelled.cancel();
     await expect(cancelled.wait()).rejects.toMatchObject({ code: 'CANCELLED' });
+    await flushing.release();
+    await stage.settle();
 
-    await stage.world.sleep(3000);
     await stage.put('b');
-    flushing = slowFlush();
+    flushing = stage.holdBefore(at.flushCommits);
     const taking = await snapshots.create('all', { wait: false });
-    await flushing;
-    await tables.delete('t', { purge: true });
+    await flushing.reached();
+    const deleted = tables.delete('t', { purge: true });
+    await stage.until(async () => !(await tables.list()).includes('t'));
+    await flushing.release();
+    await deleted;
     await taking.wait();
     expect(await snapshots.list()).toMatchObject([{ name: 'all', tables: ['other'] }]);
     await stage.until(async () => (await dataFiles(stage)).length === 0);
@@ -100,7 +98,7 @@ test(
     const { instance, snapshots } = stage.client;
     await snapshots.create('mine');
     await instance.setProperties({ 'master.snapshot.interval': '1m', 'master.snapshot.keep': '2' });
-    await stage.world.sleep(3.5 * MINUTE_MS);
+    await stage.elapse(3.5 * MINUTE_MS);
     const [mine, older, newer, ...more] = await snapshots.list();
     expect([mine.name, older.scheduled, newer.tables, more]).toEqual(['mine', true, ['t'], []]);
     expect(Math.round((older.createdMs - mine.createdMs) / MINUTE_MS)).toBe(2);
@@ -114,14 +112,14 @@ test(
     await stage.put('a');
     await tables.delete('t');
     await tables.create('t');
-    await stage.world.sleep(MINUTE_MS);
+    await stage.elapse(MINUTE_MS);
     expect([await snapshots.listDeleted(), await dataFiles(stage)]).toMatchObject([[{ table: 't' }], [{}]]);
     await expect(snapshots.undelete('t')).rejects.toMatchObject({ code: 'TABLE_EXISTS' });
     await snapshots.undelete('t', { as: 'back' });
     expect(await stage.client.scan('back').toArray()).toHaveLength(1);
 
     await tables.delete('back');
-    await stage.world.sleep(2.1 * MINUTE_MS);
+    await stage.elapse(2.1 * MINUTE_MS);
     await expect(snapshots.undelete('back')).rejects.toThrow('No deleted table back is being kept');
     expect(await dataFiles(stage)).toEqual([]);
   }),
@@ -132,10 +130,10 @@ test(
   scenario({ ...COLLECTING, servers: 1, splits: ['m'] }, async (stage) => {
     await stage.client.tables.attachIterator('t', iterators.ageOff({ ttlMs: 10 * MINUTE_MS }));
     await Promise.all([stage.put('a'), stage.put('z')]);
-    await stage.world.sleep(9 * MINUTE_MS);
+    await stage.elapse(9 * MINUTE_MS);
     expect(await dataFiles(stage)).toHaveLength(2);
     const calls = stage.record();
-    await stage.world.sleep(1.1 * MINUTE_MS);
+    await stage.elapse(1.1 * MINUTE_MS);
     expect(await dataFiles(stage)).toEqual([]);
     expect(calls.filter(({ port, method }) => port === 'objects' && method === 'get')).toEqual([]);
   }),
@@ -154,7 +152,7 @@ test(
     await stage.client.write('t', new Mutation('gone').putDelete('f', 'q', { timestamp: 2 }));
     await tables.flush('t');
     await tables.attachIterator('t', iterators.ageOff({ ttlMs: 60 * MINUTE_MS }), { scopes: ['majc'] });
-    await stage.world.sleep(MINUTE_MS);
+    await stage.elapse(MINUTE_MS);
     expect(await stage.rows()).toEqual(['kept']);
   }),
 );
@@ -168,7 +166,7 @@ test(
       const rows = Array.from({ length: 100 }, (_, i) => `r${100 + i}`);
       const compactions = async () => {
         const calls = stage.record();
-        await stage.world.sleep(3 * MINUTE_MS);
+        await stage.elapse(3 * MINUTE_MS);
         const written = calls.filter(({ method, args }) => method === 'put' && args[0].endsWith('.rf'));
         return [written.length, (await tables.listTablets('t'))[0].entries];
       };
@@ -197,7 +195,7 @@ test(
     await stage.put('e', stage.world.random.bytes(5000));
     await tables.flush('t');
     await tables.setProperty('t', 'table.merge.threshold', '4K');
-    await stage.world.sleep(MINUTE_MS);
+    await stage.elapse(MINUTE_MS);
     expect([(await tables.listSplits('t')).map(toText), await stage.rows()]).toEqual([['d', 'f'], ['e']]);
   }),
 );
