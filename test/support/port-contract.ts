@@ -284,7 +284,7 @@ function recordContract(storage: () => Storage) {
     }
   });
 
-  test('trap 7: a commit past a limit of DynamoDB is refused whole', async () => {
+  test('a commit past a limit of DynamoDB is refused whole', async () => {
     const { records } = storage();
     const partition = freshId();
     const key = keysIn(partition);
@@ -364,7 +364,7 @@ function logContract(storage: () => Storage) {
     expect(seen.slice(-2)).toEqual([before, after]);
   });
 
-  test('trap 7: the largest record works, and a larger one is refused', async () => {
+  test('the largest record works, and a larger one is refused', async () => {
     const { log } = storage();
     const shard = (await openShards()).at(-1) ?? '';
     const data = noise(PORT_LIMITS.logRecordBytes);
@@ -389,7 +389,7 @@ export interface Reshardable {
 
 /** `create` gives a new log of one shard. */
 export function reshardingContract(create: () => Promise<Reshardable>) {
-  test('trap 6: a closed shard ends, and appends to it land in its descendants', async () => {
+  test('a closed shard ends, and appends to it land in its descendants', async () => {
     const { log, split, merge } = await create();
     const textsOf = async (shard: string) =>
       (await collect(log.read(shard, undefined))).flat().map(({ data }) => toText(data));

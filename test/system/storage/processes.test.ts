@@ -56,7 +56,7 @@ async function startProcess(folder: string) {
   return { child, call, kill };
 }
 
-test('trap 12: nothing that was acknowledged is lost when processes that share a folder are killed at work', async () => {
+test('nothing that was acknowledged is lost when processes that share a folder are killed at work', async () => {
   const folder = scratchFolder();
   const acknowledged = { texts: [] as string[], counts: [] as number[] };
   const lives = async (worker: number) => {

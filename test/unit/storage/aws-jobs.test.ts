@@ -15,7 +15,7 @@ describe('starting a job', () => {
     expect([headers['x-amz-invocation-type'], String(body)]).toEqual(['Event', '{"log":"a"}']);
   });
 
-  test('trap 1: a failure inside a 200 is not an accepted job', async () => {
+  test('a failure inside a 200 is not an accepted job', async () => {
     const { settings, runtime } = await stubbedAws({
       Invoke: [raw(200, '{}', { 'x-amz-function-error': 'Unhandled' })],
     });

@@ -32,7 +32,7 @@ test('a stream that ignores hash keys is refused', async () => {
   );
 });
 
-test('trap 2: empty pages, and being caught up, do not end a shard; and it is asked five times a second', async () => {
+test('empty pages, and being caught up, do not end a shard; and it is asked five times a second', async () => {
   const { log, sent, runtime } = await stubbedAws({
     ...ITERATORS,
     GetRecords: [page([], 'a'), page([1], 'b'), page([], 'c'), page([], 'd'), page([2], null)],
@@ -42,7 +42,7 @@ test('trap 2: empty pages, and being caught up, do not end a shard; and it is as
   expect(runtime.clock.monotonicMs()).toBe(800);
 });
 
-test('trap 3: after an iterator expires, reading resumes just after the last sequence number', async () => {
+test('after an iterator expires, reading resumes just after the last sequence number', async () => {
   const expired = jsonError('ExpiredIteratorException');
   const { log, sent } = await stubbedAws({
     ...ITERATORS,
@@ -63,7 +63,7 @@ test('trap 3: after an iterator expires, reading resumes just after the last seq
   ]);
 });
 
-test('trap 5: a position that has expired reads from the oldest record kept', async () => {
+test('a position that has expired reads from the oldest record kept', async () => {
   const { log, sent } = await stubbedAws({
     GetShardIterator: [jsonError('InvalidArgumentException'), json({ ShardIterator: 'oldest' })],
     GetRecords: [page([9], null)],
@@ -72,7 +72,7 @@ test('trap 5: a position that has expired reads from the oldest record kept', as
   expect(sent('GetShardIterator')[1].json.ShardIteratorType).toBe('TRIM_HORIZON');
 });
 
-test('trap 5: a shard that has expired is empty, but a stream that is gone is an error', async () => {
+test('a shard that has expired is empty, but a stream that is gone is an error', async () => {
   const missing = jsonError('ResourceNotFoundException');
   const { log } = await stubbedAws({
     GetShardIterator: [missing],
@@ -82,7 +82,7 @@ test('trap 5: a shard that has expired is empty, but a stream that is gone is an
   await expect(readAll(log)).rejects.toMatchObject(failure('INTERNAL', 'ResourceNotFoundException'));
 });
 
-test('trap 6: every page of shards is listed, and an append reports the shard where it landed', async () => {
+test('every page of shards is listed, and an append reports the shard where it landed', async () => {
   const closed = { SequenceNumberRange: { StartingSequenceNumber: sequence(0), EndingSequenceNumber: sequence(5) } };
   const half = 2n ** 127n;
   const { log, sent } = await stubbedAws({
@@ -105,7 +105,7 @@ test('trap 6: every page of shards is listed, and an append reports the shard wh
   expect(BigInt(String(sent('PutRecord')[0].json.ExplicitHashKey)) / half).toBe(1n);
 });
 
-test('traps 7 and 8: a throttled append is sent again, and one whose reply is lost is UNAVAILABLE', async () => {
+test('a throttled append is sent again, and one whose reply is lost is UNAVAILABLE', async () => {
   const { log, sent } = await stubbedAws({
     ...ONE_SHARD,
     PutRecord: [jsonError('ProvisionedThroughputExceededException'), stored(), lostReply, stored()],
@@ -115,7 +115,7 @@ test('traps 7 and 8: a throttled append is sent again, and one whose reply is lo
   expect(sent('PutRecord')).toHaveLength(3);
 });
 
-test('trap 11: appends share one connection', async () => {
+test('appends share one connection', async () => {
   const { log, sockets } = await stubbedAws({ ...ONE_SHARD, PutRecord: [stored()] });
   for (let i = 0; i < 10; i++) await log.append('s0', toBytes('a'));
   expect(sockets.opened).toBe(1);

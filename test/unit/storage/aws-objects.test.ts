@@ -16,7 +16,7 @@ const writtenBy =
     raw(200, '', { 'x-amz-meta-writer': String(writer()) })(response, request);
 
 describe('deleting and listing', () => {
-  test('trap 1: a key that failed inside a successful delete is deleted again, or is an error', async () => {
+  test('a key that failed inside a successful delete is deleted again, or is an error', async () => {
     const { objects, sent } = await stubbedAws({
       DeleteObjects: [deleted(['b', 'InternalError']), deleted(), deleted(['c', 'AccessDenied'])],
     });
@@ -25,13 +25,13 @@ describe('deleting and listing', () => {
     await expect(objects.delete(['c'])).rejects.toMatchObject(failure('INTERNAL', 'AccessDenied: c'));
   });
 
-  test('trap 7: a delete names at most 1,000 keys', async () => {
+  test('a delete names at most 1,000 keys', async () => {
     const { objects, sent } = await stubbedAws({ DeleteObjects: [deleted()] });
     await objects.delete(Array.from({ length: 1001 }, (_, i) => `f${i}`));
     expect(sent('DeleteObjects').map(({ body }) => String(body).match(/<Key>/g)?.length)).toEqual([1000, 1]);
   });
 
-  test('trap 9: a listing follows its token past an empty page', async () => {
+  test('a listing follows its token past an empty page', async () => {
     const page = (inner: string) => raw(200, `<ListBucketResult>${inner}</ListBucketResult>`);
     const { objects, sent } = await stubbedAws({
       ListObjectsV2: [
@@ -86,7 +86,7 @@ describe('getting', () => {
     expect(runtime.clock.monotonicMs()).toSatisfy((ms) => ms > 10_000 && ms <= 15_000);
   });
 
-  test('trap 11: a stalled body is given up, its socket closed, and the range read again', async () => {
+  test('a stalled body is given up, its socket closed, and the range read again', async () => {
     let stalled = false;
     const { objects, advance, sockets } = await stubbedAws({
       GetObject: [
@@ -103,7 +103,7 @@ describe('getting', () => {
     await expect.poll(() => sockets.closed).toBe(1);
   });
 
-  test('trap 11: a body that is not wanted gives up its socket, and one that was read is used again', async () => {
+  test('a body that is not wanted gives up its socket, and one that was read is used again', async () => {
     const { objects, sockets } = await stubbedAws({ GetObject: [halfBody(() => {}), raw(206, 'data')] });
     await expect(objects.get('a', 0, 5)).rejects.toMatchObject(failure('CORRUPT'));
     await expect.poll(() => sockets.closed).toBe(1);
@@ -125,16 +125,13 @@ describe('putting', () => {
   const completed = raw(200, '<CompleteMultipartUploadResult><ETag>e</ETag></CompleteMultipartUploadResult>');
   const large = noise(8 * MiB + 10);
 
-  test.each([true, false])(
-    'trap 8: a 412 after a lost reply is our own object only if it has our id (%s)',
-    async (ours) => {
-      const { objects, sent } = await stubbedAws({
-        PutObject: [lostReply, taken],
-        HeadObject: [writtenBy(() => (ours ? sent('PutObject')[0].headers['x-amz-meta-writer'] : 'another'))],
-      });
-      expect(await objects.putIfAbsent('a', toBytes('data'))).toBe(ours);
-    },
-  );
+  test.each([true, false])('a 412 after a lost reply is our own object only if it has our id (%s)', async (ours) => {
+    const { objects, sent } = await stubbedAws({
+      PutObject: [lostReply, taken],
+      HeadObject: [writtenBy(() => (ours ? sent('PutObject')[0].headers['x-amz-meta-writer'] : 'another'))],
+    });
+    expect(await objects.putIfAbsent('a', toBytes('data'))).toBe(ours);
+  });
 
   test('a 409 is put again, conditionally', async () => {
     const { objects, sent } = await stubbedAws({ PutObject: [s3Error(409, 'ConditionalRequestConflict'), raw(200)] });
@@ -145,7 +142,7 @@ describe('putting', () => {
     ]);
   });
 
-  test('traps 1 and 11: a failed part of a stream is sent again, and so is a completion that failed inside a 200', async () => {
+  test('a failed part of a stream is sent again, and so is a completion that failed inside a 200', async () => {
     const { objects, sent } = await stubbedAws({
       ...multipart,
       UploadPart: [lostReply, ...multipart.UploadPart],
@@ -162,7 +159,7 @@ describe('putting', () => {
     expect(sent('AbortMultipartUpload')).toEqual([]);
   });
 
-  test('trap 8: a completion whose reply was lost has succeeded', async () => {
+  test('a completion whose reply was lost has succeeded', async () => {
     const { objects, sent } = await stubbedAws({
       ...multipart,
       CompleteMultipartUpload: [lostReply, s3Error(404, 'NoSuchUpload')],

@@ -9,7 +9,7 @@ const renewal = [{ key, expected: 'before', action: toBytes('v') }];
 const cancelled = (...codes: string[]) =>
   jsonError('TransactionCanceledException', { CancellationReasons: codes.map((Code) => ({ Code })) });
 
-test('trap 8: a commit whose reply is lost is UNAVAILABLE, never a failed condition', async () => {
+test('a commit whose reply is lost is UNAVAILABLE, never a failed condition', async () => {
   const { records, sent } = await stubbedAws({
     PutItem: [lostReply, jsonError('ConditionalCheckFailedException')],
     TransactWriteItems: [jsonError('InternalServerError', {}, 500), cancelled('ConditionalCheckFailed')],
@@ -36,7 +36,7 @@ test('conflicts and throttling are retried under one token, and only a failed co
   await expect(records.commit('third', creation)).rejects.toMatchObject(failure('INTERNAL', 'ValidationError'));
 });
 
-test('trap 9: reads are consistent, and an empty page with a last key is not the end', async () => {
+test('reads are consistent, and an empty page with a last key is not the end', async () => {
   const lastKey = (sort: Uint8Array) =>
     json({ Items: [], LastEvaluatedKey: { pk: { S: 'p' }, sk: { B: toBase64(sort) } } });
   const longest = new Uint8Array(1024).fill(255);
@@ -56,7 +56,7 @@ test('an item that Cumulo did not write is CORRUPT', async () => {
   await expect(records.get(key)).rejects.toMatchObject(failure('CORRUPT', 'p/k'));
 });
 
-test('trap 10: a conflict or throttling never looks like a lost lease', async () => {
+test('a conflict or throttling never looks like a lost lease', async () => {
   const throttled = jsonError('ProvisionedThroughputExceededException');
   const { leaseRecords, runtime } = await stubbedAws({
     PutItem: [jsonError('TransactionConflictException'), throttled, json({}), throttled],
@@ -66,7 +66,7 @@ test('trap 10: a conflict or throttling never looks like a lost lease', async ()
   expect(runtime.clock.monotonicMs()).toBeLessThan(1100);
 });
 
-test('traps 10 and 11: every call times out, and that of a lease soonest', async () => {
+test('every call times out, and that of a lease soonest', async () => {
   const { records, leaseRecords, sent, advance, sockets } = await stubbedAws({ PutItem: [noReply] });
   const [usual, lease] = [records, leaseRecords].map((store) => store.commit('id', renewal).catch((error) => error));
   await expect.poll(() => sent('PutItem').length).toBe(2);
