@@ -15,10 +15,13 @@ export function temporaryFolder() {
   return folder;
 }
 
-/** Starts the built command, with none of the developer's own CUMULO_ variables. It is killed when the test ends. */
-export function spawnCumulo(args, { env = {}, cwd = undefined } = {}) {
+/**
+ * Starts the built command, or another release's `cli`, with none of the developer's own CUMULO_ variables. It is killed
+ * when the test ends.
+ */
+export function spawnCumulo(args, { env = {}, cwd = undefined, cli = CLI } = {}) {
   const inherited = Object.entries(process.env).filter(([name]) => !name.startsWith('CUMULO_'));
-  const child = spawn(process.execPath, [CLI, ...args], { cwd, env: { ...Object.fromEntries(inherited), ...env } });
+  const child = spawn(process.execPath, [cli, ...args], { cwd, env: { ...Object.fromEntries(inherited), ...env } });
   const output = { stdout: '', stderr: '' };
   for (const stream of ['stdout', 'stderr']) {
     child[stream].setEncoding('utf8').on('data', (text) => {

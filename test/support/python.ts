@@ -1,10 +1,6 @@
 import { spawnSync } from 'node:child_process';
 import { findPython, pythonWith } from '../../localstack/python.ts';
-
-function missing(skip, reason: string): never {
-  if (process.env.CI === 'true') throw new Error(reason);
-  return skip(reason);
-}
+import { missing } from './missing.ts';
 
 /** An interpreter with the packages of a lock file. Without Python, the test is skipped, or in CI fails. */
 export async function pythonOrSkip(skip, name: string, lockFile: string) {
