@@ -67,14 +67,18 @@ test(
   'a replay repeats nothing that was flushed, and misses nothing written during the flush',
   scenario({}, async (stage) => {
     await stage.put('a');
+    const uploading = stage.holdBefore(at.fileIsUploaded);
     const committing = stage.holdBefore(at.flushCommits);
     const flushed = stage.client.tables.flush('t');
-    await committing.reached();
+    await uploading.reached();
     await stage.put('b');
+    await uploading.release();
+    await committing.reached();
+    await stage.put('c');
     await committing.release();
     await flushed;
     stage.cluster.kill(await stage.owner());
-    expect(await stage.rows()).toEqual(['a', 'b']);
+    expect(await stage.rows()).toEqual(['a', 'b', 'c']);
   }),
 );
 
