@@ -6,8 +6,8 @@ import { LEASE_MS, scenario } from '../../support/scenario.ts';
 test(
   'of five servers that start at once, one becomes master',
   scenario({ servers: 5 }, async ({ cluster, client }) => {
-    const masters = [...cluster.servers].filter(({ server }) => server.role.master !== undefined);
-    expect(masters.map(({ server }) => server.context.self.id)).toEqual([(await client.instance.status()).master]);
+    const masters = [...cluster.servers].filter(({ server }) => server.parts.role.master !== undefined);
+    expect(masters.map(({ server }) => server.id)).toEqual([(await client.instance.status()).master]);
   }),
 );
 
@@ -37,7 +37,7 @@ test(
   scenario({}, async (stage) => {
     await stage.put('old');
     const stalled = await stage.owner();
-    const tablet = stalled.server.context.tablets.all()[0];
+    const tablet = stalled.server.parts.tablets.all()[0];
     stalled.process.cut('records', 10 * LEASE_MS);
     await stage.until(async () => (await stage.owner()) !== stalled);
     await stage.put('new');
@@ -56,9 +56,9 @@ test(
     await stage.elapse(LEASE_MS * 0.6);
     await renewal.release();
     await stage.elapse(LEASE_MS * 0.3);
-    expect(server.context.lease.isGood).toBe(true);
+    expect(server.parts.lease.isGood).toBe(true);
     await stage.elapse(LEASE_MS * 0.15);
-    expect(server.context.lease.isGood).toBe(false);
+    expect(server.parts.lease.isGood).toBe(false);
   }),
 );
 
@@ -125,7 +125,7 @@ test(
     await leaving.server.stop();
     await stage.put('b');
     expect(stage.world.nowMs - startedMs).toBeLessThan(LEASE_MS / 4);
-    expect((await stage.logs()).find(({ id }) => id === leaving.server.context.self.id)).toMatchObject({
+    expect((await stage.logs()).find(({ id }) => id === leaving.server.id)).toMatchObject({
       state: 'sorted',
       runs: [],
     });

@@ -242,7 +242,7 @@ test(
 test(
   'writers wait while memory is full and flushes are stuck, and the server stays alive within its bound',
   scenario({ servers: 1, site: { 'tserver.memory.maps.max': '200K' } }, async (stage) => {
-    const { memory } = (await stage.owner()).server.context;
+    const { memory } = (await stage.owner()).server.parts;
     const flushes = stage.failEvery(at.fileIsUploaded);
     let written = 0;
     const writers = Array.from({ length: 10 }, async (_, writer) => {
