@@ -2,7 +2,7 @@ import { FAULTS } from '../cli/continuous/findings.ts';
 import { ingest } from '../cli/continuous/ingest.ts';
 import { verify } from '../cli/continuous/verify.ts';
 import { type Client, connect } from '../lib/client/index.ts';
-import { Settings } from '../lib/data/settings/settings.ts';
+import { Settings } from '../lib/settings/settings.ts';
 import { agitate, type Servers, supervisedServers } from './agitator.ts';
 import { withLocalInstance } from './instance.ts';
 import { expectCount, type Report } from './measure.ts';

@@ -1,8 +1,8 @@
 // Kills and pauses servers. It is for tests and benchmarks, and touches only processes that they started.
 import { readdirSync, readFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { hasSystemCode } from '../cli/system-error.ts';
-import { ignore } from '../lib/data/runtime/waiting.ts';
+import { ignore } from '../lib/base/runtime/waiting.ts';
+import { hasSystemCode } from '../lib/host/system-error.ts';
 
 export interface ServerProcess {
   /** Does nothing if the process has ended. */

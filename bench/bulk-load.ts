@@ -4,8 +4,8 @@ import { createWriteStream, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import { fileURLToPath } from 'node:url';
+import { sumOf } from '../lib/base/collections.ts';
 import { Range } from '../lib/client/index.ts';
-import { sumOf } from '../lib/data/collections.ts';
 import { PASSWORD, withFolder, withLocalInstance } from './instance.ts';
 import { expectCount, peakResidentMiB, type Report, secondsOf } from './measure.ts';
 

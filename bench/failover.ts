@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { groupBy, sumOf } from '../lib/base/collections.ts';
+import { allFinished } from '../lib/base/runtime/concurrency.ts';
 import type { Client } from '../lib/client/index.ts';
-import { groupBy, sumOf } from '../lib/data/collections.ts';
-import { allFinished } from '../lib/data/runtime/concurrency.ts';
 import { mutationOf, rowOf } from './entries.ts';
 import { withLocalInstance } from './instance.ts';
 import { expectCount, type Report, secondsOf } from './measure.ts';

@@ -7,8 +7,8 @@ import { createInterface } from 'node:readline';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { type Client, type ConnectOptions, connect } from '../lib/client/index.ts';
-import type { Properties } from '../lib/data/settings/settings.ts';
 import type { ServerFigures } from '../lib/rpc/methods/diagnostics.ts';
+import type { Properties } from '../lib/settings/settings.ts';
 
 const SETTLE_WITHIN_MS = 1_800_000;
 

@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { sumOf } from '../lib/data/collections.ts';
+import { sumOf } from '../lib/base/collections.ts';
 
 /** Takes each figure as soon as it is known. */
 export type Report = (name: string, value: number) => void;

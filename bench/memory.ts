@@ -1,4 +1,4 @@
-import { MiB } from '../lib/data/limits.ts';
+import { MiB } from '../lib/base/limits.ts';
 import { ENTRY_BYTES } from './entries.ts';
 import { withLocalInstance } from './instance.ts';
 import { peakResidentMiB, type Report, secondsOf } from './measure.ts';

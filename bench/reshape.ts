@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
+import { sumOf } from '../lib/base/collections.ts';
+import { MiB } from '../lib/base/limits.ts';
 import { type Client, Mutation } from '../lib/client/index.ts';
-import { sumOf } from '../lib/data/collections.ts';
-import { MiB } from '../lib/data/limits.ts';
 import { withLocalInstance } from './instance.ts';
 import { expectCount, type Report, secondsOf } from './measure.ts';
 

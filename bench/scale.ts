@@ -1,8 +1,8 @@
 // The same ingest at two sizes, one ten times the other, each on a new instance.
 import { join } from 'node:path';
 import { DataFolder } from '../cli/local/data-folder.ts';
-import { sumOf } from '../lib/data/collections.ts';
-import { systemRuntime } from '../lib/data/runtime/system.ts';
+import { sumOf } from '../lib/base/collections.ts';
+import { systemRuntime } from '../lib/base/runtime/system.ts';
 import { FILE_PREFIX } from '../lib/metadata/files.ts';
 import { FileObjects } from '../lib/storage/local/objects.ts';
 import { Staging } from '../lib/storage/local/staging.ts';

@@ -1,8 +1,8 @@
 // What labels and combiners cost a scan, and what locality groups and bloom filters save it.
 import { MemoryCluster } from '../cli/testing/memory-cluster.ts';
+import { sumOf } from '../lib/base/collections.ts';
+import { systemRuntime } from '../lib/base/runtime/system.ts';
 import { type Client, iterators, Mutation, Range, type ScanOptions } from '../lib/client/index.ts';
-import { sumOf } from '../lib/data/collections.ts';
-import { systemRuntime } from '../lib/data/runtime/system.ts';
 import { createMemoryStorage } from '../lib/storage/memory/index.ts';
 import type { ObjectStore } from '../lib/storage/ports.ts';
 import { rowOf } from './entries.ts';

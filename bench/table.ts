@@ -1,6 +1,7 @@
 // The peer's table, and the checked reads and writes that the workloads are made of.
+
+import { compareBytes, EMPTY, toText } from '../lib/base/bytes.ts';
 import { type Client, iterators, Range, type Scan } from '../lib/client/index.ts';
-import { compareBytes, EMPTY, toText } from '../lib/data/bytes.ts';
 import { indexOf, mutationOf, rowOf } from './entries.ts';
 import { expectCount } from './measure.ts';
 

@@ -1,8 +1,8 @@
 // What tracing costs. While it is off, its share of a call is far below the noise between two runs of a workload, so
 // that share is timed by itself, and set against the time of a call.
 
-import { systemRuntime } from '../lib/data/runtime/system.ts';
-import { activeSpan, traced } from '../lib/data/runtime/tracing.ts';
+import { systemRuntime } from '../lib/base/runtime/system.ts';
+import { activeSpan, traced } from '../lib/base/tracing/tracing.ts';
 import { CatalogCache } from '../lib/metadata/catalog-cache.ts';
 import { MetadataStore } from '../lib/metadata/store.ts';
 import { createMemoryStorage } from '../lib/storage/memory/index.ts';

@@ -1,6 +1,7 @@
 // The workloads of peer/README.md, on a table that holds, or is to hold, the first `entries` entries.
+
+import { sumOf } from '../lib/base/collections.ts';
 import { Range, type Scan } from '../lib/client/index.ts';
-import { sumOf } from '../lib/data/collections.ts';
 import { indexOf, mutationOf, rowOf } from './entries.ts';
 import { expectCount, type Report, reportLatency, secondsOf } from './measure.ts';
 import type { BenchTable } from './table.ts';

@@ -1,6 +1,6 @@
 // What `cdk deploy` runs in a clone: one stack with one instance.
 import { App, Stack } from 'aws-cdk-lib';
-import { CumuloError } from '../lib/data/errors.ts';
+import { CumuloError } from '../lib/base/errors.ts';
 import { propsFromContext } from './context.ts';
 import { Cumulo } from './cumulo.ts';
 

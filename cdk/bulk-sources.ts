@@ -1,7 +1,7 @@
 import { Aws, Token } from 'aws-cdk-lib';
 import { PolicyStatement, type Role } from 'aws-cdk-lib/aws-iam';
-import { invalid } from '../lib/data/errors.ts';
-import type { Properties } from '../lib/data/settings/settings.ts';
+import { invalid } from '../lib/base/errors.ts';
+import type { Properties } from '../lib/settings/settings.ts';
 import type { CumuloProps } from './props.ts';
 
 const PROPERTY = 'instance.bulk.sources';

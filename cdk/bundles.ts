@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
-import { packageRoot } from '../cli/package-root.ts';
-import { invalid } from '../lib/data/errors.ts';
+import { packageRoot } from '../cli/support/package-root.ts';
+import { invalid } from '../lib/base/errors.ts';
 import type { JobName } from '../lib/storage/ports.ts';
 
 /** A folder that the build has made ready to upload, so that synthesis needs neither Docker nor a bundler. */

@@ -1,5 +1,5 @@
 import { type Duration, Token } from 'aws-cdk-lib';
-import { invalid } from '../lib/data/errors.ts';
+import { invalid } from '../lib/base/errors.ts';
 
 const UNIT_MS = { hours: 3_600_000, days: 86_400_000 };
 

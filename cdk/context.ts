@@ -1,7 +1,7 @@
 import { Duration, RemovalPolicy } from 'aws-cdk-lib';
 import type { Node } from 'constructs';
-import { parseProperties } from '../cli/site-properties.ts';
-import { invalid } from '../lib/data/errors.ts';
+import { parseProperties } from '../cli/config/site-properties.ts';
+import { invalid } from '../lib/base/errors.ts';
 import type { CumuloProps } from './props.ts';
 
 /** The props that `cdk deploy -c NAME=VALUE`, or the context in cdk.json, asks for. */

@@ -1,7 +1,7 @@
 import { Stack } from 'aws-cdk-lib';
 import type { IFunction } from 'aws-cdk-lib/aws-lambda';
-import { DEFAULT_PORT } from '../cli/defaults.ts';
-import type { Properties } from '../lib/data/settings/settings.ts';
+import { DEFAULT_PORT } from '../cli/config/defaults.ts';
+import type { Properties } from '../lib/settings/settings.ts';
 import { FUNCTION_VARIABLES } from '../lib/storage/aws/settings.ts';
 import type { JobName } from '../lib/storage/ports.ts';
 import { heapMiB, type Sizing } from './sizing.ts';

@@ -9,7 +9,7 @@ import {
 } from 'aws-cdk-lib/aws-apigateway';
 import type { INetworkLoadBalancer } from 'aws-cdk-lib/aws-elasticloadbalancingv2';
 import { Construct } from 'constructs';
-import { MiB } from '../lib/data/limits.ts';
+import { MiB } from '../lib/base/limits.ts';
 import { ARROW_TYPE } from '../lib/rpc/bulk-fields.ts';
 import { BINARY_TYPE, REPLY_LIMIT_HEADER } from '../lib/rpc/channel.ts';
 import { wholeNumber } from './checks.ts';

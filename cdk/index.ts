@@ -1,3 +1,3 @@
-export type { MetricName } from '../lib/data/metrics.ts';
+export type { MetricName } from '../tserver-fargate/metering/metrics.ts';
 export { Cumulo } from './cumulo.ts';
 export type * from './props.ts';

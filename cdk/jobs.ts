@@ -3,7 +3,7 @@ import { Rule, Schedule } from 'aws-cdk-lib/aws-events';
 import { LambdaFunction } from 'aws-cdk-lib/aws-events-targets';
 import { Architecture, Code, type IFunction, Function as Lambda, Runtime } from 'aws-cdk-lib/aws-lambda';
 import { Construct } from 'constructs';
-import type { Properties } from '../lib/data/settings/settings.ts';
+import type { Properties } from '../lib/settings/settings.ts';
 import type { JobName } from '../lib/storage/ports.ts';
 import { bundleFolder } from './bundles.ts';
 import { jobEnvironment } from './environment.ts';

@@ -4,8 +4,8 @@ import { NetworkLoadBalancer, Protocol, SslPolicy } from 'aws-cdk-lib/aws-elasti
 import { ARecord, RecordTarget } from 'aws-cdk-lib/aws-route53';
 import { LoadBalancerTarget } from 'aws-cdk-lib/aws-route53-targets';
 import { Construct } from 'constructs';
-import { DEFAULT_PORT } from '../cli/defaults.ts';
-import { invalid } from '../lib/data/errors.ts';
+import { DEFAULT_PORT } from '../cli/config/defaults.ts';
+import { invalid } from '../lib/base/errors.ts';
 import type { Network } from './network.ts';
 import type { TlsProps } from './props.ts';
 import type { Servers } from './servers.ts';

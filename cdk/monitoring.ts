@@ -16,7 +16,7 @@ import type { FargateService } from 'aws-cdk-lib/aws-ecs';
 import type { IFunction } from 'aws-cdk-lib/aws-lambda';
 import type { ITopic } from 'aws-cdk-lib/aws-sns';
 import { Construct } from 'constructs';
-import { type Properties, Settings } from '../lib/data/settings/settings.ts';
+import { type Properties, Settings } from '../lib/settings/settings.ts';
 import type { JobName } from '../lib/storage/ports.ts';
 import { JOB_PLANS } from './jobs.ts';
 import { REPORT_PERIOD, type ServerMetrics } from './metrics.ts';

@@ -1,6 +1,6 @@
 import { GatewayVpcEndpointAwsService, type IVpc, type SubnetSelection, SubnetType, Vpc } from 'aws-cdk-lib/aws-ec2';
 import type { Construct } from 'constructs';
-import { invalid } from '../lib/data/errors.ts';
+import { invalid } from '../lib/base/errors.ts';
 import { refuseProps, wholeNumber } from './checks.ts';
 import type { CumuloProps } from './props.ts';
 import { waive } from './waivers.ts';

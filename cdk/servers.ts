@@ -14,8 +14,8 @@ import {
 import type { IRole } from 'aws-cdk-lib/aws-iam';
 import { type ISecret, Secret } from 'aws-cdk-lib/aws-secretsmanager';
 import { Construct } from 'constructs';
-import { DEFAULT_PORT } from '../cli/defaults.ts';
-import { invalid } from '../lib/data/errors.ts';
+import { DEFAULT_PORT } from '../cli/config/defaults.ts';
+import { invalid } from '../lib/base/errors.ts';
 import { bundleFolder } from './bundles.ts';
 import type { Environment } from './environment.ts';
 import type { ServerMetrics } from './metrics.ts';

@@ -1,6 +1,6 @@
-import { invalid } from '../lib/data/errors.ts';
-import { MiB } from '../lib/data/limits.ts';
-import { checkProperty, isSecret, type Properties, Settings } from '../lib/data/settings/settings.ts';
+import { invalid } from '../lib/base/errors.ts';
+import { MiB } from '../lib/base/limits.ts';
+import { checkProperty, isSecret, type Properties, Settings } from '../lib/settings/settings.ts';
 import { wholeNumber } from './checks.ts';
 import type { ServersProps } from './props.ts';
 

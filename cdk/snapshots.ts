@@ -1,5 +1,5 @@
-import { invalid } from '../lib/data/errors.ts';
-import type { Properties } from '../lib/data/settings/settings.ts';
+import { invalid } from '../lib/base/errors.ts';
+import type { Properties } from '../lib/settings/settings.ts';
 import { wholeNumber, wholeUnits } from './checks.ts';
 import type { CumuloProps } from './props.ts';
 

@@ -7,7 +7,7 @@ import { LogGroup, RetentionDays } from 'aws-cdk-lib/aws-logs';
 import { BlockPublicAccess, Bucket, BucketEncryption } from 'aws-cdk-lib/aws-s3';
 import { Secret } from 'aws-cdk-lib/aws-secretsmanager';
 import { Construct } from 'constructs';
-import { invalid } from '../lib/data/errors.ts';
+import { invalid } from '../lib/base/errors.ts';
 import { wholeNumber, wholeUnits } from './checks.ts';
 import type { CumuloProps } from './props.ts';
 import { waive } from './waivers.ts';

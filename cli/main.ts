@@ -1,9 +1,8 @@
 #!/usr/bin/env node
-import { ignore } from '../lib/data/runtime/waiting.ts';
-import { describeFailure } from './failure.ts';
-import { note } from './output.ts';
+import { ignore } from '../lib/base/runtime/waiting.ts';
+import { describeFailure, hasSystemCode } from '../lib/host/system-error.ts';
+import { note } from './printing/output.ts';
 import { createProgram } from './program.ts';
-import { hasSystemCode } from './system-error.ts';
 
 // A failed write of results is reported to the writer, and a message that nobody reads is no failure.
 process.stdout.on('error', ignore);

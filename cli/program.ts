@@ -1,6 +1,5 @@
 // The commands and their options. Each command's code is imported only when it runs, which keeps the light ones quick.
 import { Command } from 'commander';
-import { packageVersion } from './package-root.ts';
 import { registerAdmin } from './program/admin.ts';
 import { registerCheck } from './program/check.ts';
 import { registerContinuous } from './program/continuous.ts';
@@ -11,6 +10,7 @@ import { examples } from './program/options.ts';
 import { registerProxy } from './program/proxy.ts';
 import { registerShell } from './program/shell.ts';
 import { registerSnapshot } from './program/snapshot.ts';
+import { packageVersion } from './support/package-root.ts';
 
 export function createProgram(): Command {
   const program = new Command('cumulo')

@@ -1,5 +1,5 @@
-import type { Runtime } from '../lib/data/runtime/runtime.ts';
-import type { Properties } from '../lib/data/settings/settings.ts';
+import type { Runtime } from '../lib/base/runtime/runtime.ts';
+import type { Properties } from '../lib/settings/settings.ts';
 import type { Storage } from '../lib/storage/ports.ts';
 
 /** All that a job has. A job may be run twice at once, and may be killed at any step. */

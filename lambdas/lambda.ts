@@ -1,9 +1,9 @@
 import * as v from 'valibot';
-import { CumuloError, invalid, messageOf } from '../lib/data/errors.ts';
-import { MiB } from '../lib/data/limits.ts';
-import type { Logger } from '../lib/data/runtime/runtime.ts';
-import { systemRuntime } from '../lib/data/runtime/system.ts';
-import { checkProperty, type Properties } from '../lib/data/settings/settings.ts';
+import { CumuloError, invalid, messageOf } from '../lib/base/errors.ts';
+import { MiB } from '../lib/base/limits.ts';
+import type { Logger } from '../lib/base/runtime/runtime.ts';
+import { systemRuntime } from '../lib/base/runtime/system.ts';
+import { checkProperty, type Properties } from '../lib/settings/settings.ts';
 import { awsSettingsFromEnvironment, openAwsStorage } from '../lib/storage/aws/index.ts';
 import { traceCall, withObserver } from '../lib/storage/wrappers/observed.ts';
 import type { Job, JobInput } from './job.ts';

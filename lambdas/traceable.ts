@@ -1,6 +1,6 @@
-import { messageOf } from '../lib/data/errors.ts';
-import { uniqueId } from '../lib/data/runtime/runtime.ts';
-import { inSpan, type SpanRecord } from '../lib/data/runtime/tracing.ts';
+import { messageOf } from '../lib/base/errors.ts';
+import { uniqueId } from '../lib/base/runtime/runtime.ts';
+import { inSpan, type SpanRecord } from '../lib/base/tracing/tracing.ts';
 import { JOB_SPANS } from '../lib/metadata/job-spans.ts';
 import { MetadataStore, named } from '../lib/metadata/store.ts';
 import type { Job } from './job.ts';
@@ -14,7 +14,7 @@ export function traceable(job: Job, host: string): Job {
   return async (context, { traceparent, ...input }) => {
     if (traceparent === undefined) return job(context, input);
     const { storage, runtime } = context;
-    const { SpanRecorder } = await import('../lib/data/runtime/span-recorder.ts');
+    const { SpanRecorder } = await import('../lib/base/tracing/span-recorder.ts');
     // Parents end last, so the latest are the ones to keep.
     const spans: SpanRecord[] = [];
     const recorder = await SpanRecorder.open({ service: 'job', host }, (span) => {

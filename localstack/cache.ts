@@ -6,14 +6,19 @@ import { mkdir, mkdtemp, readFile, rename, rm } from 'node:fs/promises';
 import { homedir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { promisify } from 'node:util';
-import { CumuloError, messageOf } from '../lib/data/errors.ts';
-import { MiB } from '../lib/data/limits.ts';
-import type { Python } from './python.ts';
+import { CumuloError, messageOf } from '../lib/base/errors.ts';
+import { MiB } from '../lib/base/limits.ts';
 
 const STEP_TIMEOUT_MS = 20 * 60_000;
 
 /** Runs a command in the folder that is being filled. */
 export type Run = (command: string, ...args: string[]) => Promise<unknown>;
+
+export interface Python {
+  readonly path: string;
+  /** As in `3.13`. */
+  readonly version: string;
+}
 
 export interface Recipe {
   readonly name: string;

@@ -4,9 +4,9 @@ import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { GetSecretValueCommand, SecretsManagerClient } from '@aws-sdk/client-secrets-manager';
-import { packageRoot } from '../cli/package-root.ts';
-import { CumuloError, invariant, messageOf } from '../lib/data/errors.ts';
-import { MiB } from '../lib/data/limits.ts';
+import { packageRoot } from '../cli/support/package-root.ts';
+import { CumuloError, invariant, messageOf } from '../lib/base/errors.ts';
+import { MiB } from '../lib/base/limits.ts';
 import { accessTo, clientOptions, environmentFor } from './clients.ts';
 
 const { resolve } = createRequire(import.meta.url);

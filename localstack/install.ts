@@ -1,9 +1,10 @@
 import { cp } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
-import { packageRoot } from '../cli/package-root.ts';
-import { allFinished } from '../lib/data/runtime/concurrency.ts';
+import { packageRoot } from '../cli/support/package-root.ts';
+import { allFinished } from '../lib/base/runtime/concurrency.ts';
+import type { Python } from './cache.ts';
 import { cached, type Run } from './cache.ts';
-import { createEnvironment, interpreterIn, type Python } from './python.ts';
+import { createEnvironment, interpreterIn } from './python.ts';
 
 /** This folder in the source tree, also when this file runs from `dist`. */
 export const SOURCE_FOLDER = join(packageRoot(), 'localstack');

@@ -1,7 +1,7 @@
 import { connect, type Socket } from 'node:net';
 import { pipeline } from 'node:stream';
-import { httpUrl, LOOPBACK, listen } from '../cli/local/listen.ts';
-import { ignore } from '../lib/data/runtime/waiting.ts';
+import { ignore } from '../lib/base/runtime/waiting.ts';
+import { httpUrl, LOOPBACK, listen } from '../lib/host/listen.ts';
 
 export interface Balancer {
   readonly url: string;

@@ -3,9 +3,9 @@ import { cp } from 'node:fs/promises';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { bundleFolder } from '../cdk/bundles.ts';
-import { CumuloError } from '../lib/data/errors.ts';
-import { systemRuntime } from '../lib/data/runtime/system.ts';
-import { retry } from '../lib/data/runtime/waiting.ts';
+import { CumuloError } from '../lib/base/errors.ts';
+import { systemRuntime } from '../lib/base/runtime/system.ts';
+import { retry } from '../lib/base/runtime/waiting.ts';
 import { BackgroundServer } from './background.ts';
 
 const START_TIMEOUT_MS = 120_000;

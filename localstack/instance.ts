@@ -1,7 +1,7 @@
 import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { allFinished } from '../lib/data/runtime/concurrency.ts';
+import { allFinished } from '../lib/base/runtime/concurrency.ts';
 import { environmentFor } from './clients.ts';
 import { type Deployment, type DeployOptions, deploy } from './deploy.ts';
 import { type Balancer, startBalancer } from './instance-balancer.ts';

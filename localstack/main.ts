@@ -1,12 +1,12 @@
 // `npm run localstack`: the AWS deployment on an emulator, until Ctrl-C.
 
 import { Command, InvalidArgumentError } from 'commander';
-import { DEFAULT_PORT } from '../cli/defaults.ts';
-import { describeFailure } from '../cli/failure.ts';
-import { note, print } from '../cli/output.ts';
+import { DEFAULT_PORT } from '../cli/config/defaults.ts';
+import { note, print } from '../cli/printing/output.ts';
 import { wholeNumber } from '../cli/program/options.ts';
-import { stopRequested } from '../cli/stop-signals.ts';
-import { CumuloError } from '../lib/data/errors.ts';
+import { stopRequested } from '../cli/support/stop-signals.ts';
+import { CumuloError } from '../lib/base/errors.ts';
+import { describeFailure } from '../lib/host/system-error.ts';
 import { startEmulator } from './emulator.ts';
 import { EmulatedInstance } from './instance.ts';
 

@@ -3,7 +3,8 @@ import { readdir } from 'node:fs/promises';
 import { homedir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { promisify } from 'node:util';
-import { CumuloError } from '../lib/data/errors.ts';
+import { CumuloError } from '../lib/base/errors.ts';
+import type { Python } from './cache.ts';
 import { cached, type Run } from './cache.ts';
 
 /** LocalStack uses syntax that 3.11 cannot parse. */
@@ -12,12 +13,6 @@ const LEAST_MINOR = 12;
 const LOCKED_MINOR = 13;
 /** Some systems ship Python without `ensurepip`, and then it cannot make an environment. */
 const DESCRIBE = 'import ensurepip, sys, venv; print(sys.version_info.minor, sys.executable)';
-
-export interface Python {
-  readonly path: string;
-  /** As in `3.13`. */
-  readonly version: string;
-}
 
 /** Looks on the PATH and then among pyenv's versions. Fails with UNSUPPORTED if none will do. */
 export async function findPython(env: NodeJS.ProcessEnv = process.env): Promise<Python> {

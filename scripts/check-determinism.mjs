@@ -5,8 +5,9 @@ import { posix } from 'node:path';
 const ENGINE = ['lib', 'lambdas', 'tserver-fargate'];
 /** The real runtime itself, tools for users, and the code that talks to real machines, which a simulation replaces. */
 const OUTSIDE = [
-  'lib/data/runtime/system.ts',
-  'lib/iterators/harness.ts',
+  'lib/base/runtime/system.ts',
+  'lib/host/',
+  'lib/iterators/authoring/harness.ts',
   'lib/rfile/local-rfile.ts',
   'lib/storage/aws/',
   'lib/storage/local/',

@@ -1,25 +1,34 @@
-// Holds the import order: a folder may import only from the folders before it.
+// Holds the import order, types included: a layer imports only from the layers before it, and no files form a circle.
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { posix } from 'node:path';
 
+const server = (...parts) => parts.map((part) => `tserver-fargate/${part}`);
+
+const BELOW_TABLET = server('native', 'memtable', 'cluster', 'metering', 'tracing', 'files', 'read');
+/** They work through the metadata and through calls, so they need no tablet on their own server. */
+const BESIDE_TABLET = server('bulk', 'check', 'master', 'security');
+const ABOVE_TABLET = server('carriers', 'diagnostics', 'monitor', 'api', 'setup', 'server.ts', 'process');
+
 const ORDER = [
-  'lib/data',
-  'lib/iterators',
-  'lib/rfile',
-  'lib/storage',
-  'lib/metadata',
-  'lib/wal',
-  'lib/rpc',
-  'lib/client',
+  ...['base', 'data', 'settings', 'host', 'iterators', 'rfile', 'storage', 'metadata', 'wal', 'rpc', 'client'].map(
+    (name) => `lib/${name}`,
+  ),
   'lambdas',
-  'tserver-fargate',
-  'cli',
-  'cdk',
-  'localstack',
-  'bench',
+  ...BELOW_TABLET,
+  ...BESIDE_TABLET,
+  'tserver-fargate/tablet',
+  ...ABOVE_TABLET,
+  ...['compat', 'cli', 'cdk', 'localstack', 'bench'],
 ];
+const ROOTS = [...new Set(ORDER.map((layer) => layer.split('/')[0]))];
+
 /** The client ships to browsers and edge runtimes, so it and what it imports stay apart from the engine. */
-const NARROWER = { 'lib/rpc': ['lib/data'], 'lib/client': ['lib/data', 'lib/rpc'] };
+const PORTABLE = ['lib/base', 'lib/data', 'lib/settings'];
+const NARROWER = {
+  'lib/rpc': PORTABLE,
+  'lib/client': [...PORTABLE, 'lib/rpc'],
+  compat: [...PORTABLE, 'lib/host', 'lib/client'],
+};
 /** It is loaded on demand, and never in a browser. */
 const NOT_NARROWED = 'lib/client/files';
 const PACKAGE_HOMES = [
@@ -29,28 +38,50 @@ const PACKAGE_HOMES = [
 ];
 const IMPORT = /(?:\bfrom|\bimport)\s*\(?'([^']+)'/g;
 
-const within = (path, folder) => path.startsWith(`${folder}/`);
+const within = (path, folder) => path === folder || path.startsWith(`${folder}/`);
+const layerOf = (file) => ORDER.find((layer) => within(file, layer));
+const resolve = (file, specifier) => posix.join(posix.dirname(file), specifier);
 
-function problemWith(file, folder, specifier) {
+function report(problem) {
+  console.error(problem);
+  process.exitCode = 1;
+}
+
+function problemWith(file, specifier) {
   if (!specifier.startsWith('.')) {
     const home = PACKAGE_HOMES.find(({ packages }) => packages.test(specifier));
     const allowed = home === undefined || home.folders.some((each) => within(file, each));
     return allowed ? undefined : `only ${home.folders.join(' and ')} may import it`;
   }
-  const target = posix.join(posix.dirname(file), specifier);
-  const narrowed = within(file, NOT_NARROWED) ? undefined : NARROWER[folder];
-  const allowed = [folder, ...(narrowed ?? ORDER.slice(0, ORDER.indexOf(folder)))];
-  return allowed.some((each) => within(target, each)) ? undefined : `${folder} may import only ${allowed.join(', ')}`;
+  const [layer, target] = [layerOf(file), layerOf(resolve(file, specifier))];
+  const narrowed = within(file, NOT_NARROWED) ? undefined : NARROWER[layer];
+  const allowed = [layer, ...(narrowed ?? ORDER.slice(0, ORDER.indexOf(layer)))];
+  return allowed.includes(target) ? undefined : `${layer} may not import from ${target}`;
 }
 
-for (const folder of ORDER.filter((each) => existsSync(each))) {
-  for (const name of readdirSync(folder, { recursive: true }).filter((each) => /\.tsx?$/.test(each))) {
-    const file = posix.join(folder, name.replaceAll('\\', '/'));
-    for (const [, specifier] of readFileSync(file, 'utf8').matchAll(IMPORT)) {
-      const problem = problemWith(file, folder, specifier);
-      if (problem === undefined) continue;
-      console.error(`${file} imports ${specifier}: ${problem}`);
-      process.exitCode = 1;
+function reportCircles(importsByFile) {
+  const finished = new Set();
+  const visit = (file, path) => {
+    if (path.includes(file)) report(`A circle of imports: ${[...path.slice(path.indexOf(file)), file].join(' → ')}`);
+    if (path.includes(file) || finished.has(file)) return;
+    for (const target of importsByFile.get(file) ?? []) visit(target, [...path, file]);
+    finished.add(file);
+  };
+  for (const file of importsByFile.keys()) visit(file, []);
+}
+
+const importsByFile = new Map();
+for (const root of ROOTS.filter((each) => existsSync(each))) {
+  for (const name of readdirSync(root, { recursive: true }).filter((each) => /\.tsx?$/.test(each))) {
+    const file = posix.join(root, name.replaceAll('\\', '/'));
+    if (layerOf(file) === undefined) report(`${file} is in no layer. Add its folder to the order in this script`);
+    const specifiers = [...readFileSync(file, 'utf8').matchAll(IMPORT)].map(([, specifier]) => specifier);
+    for (const specifier of specifiers) {
+      const problem = problemWith(file, specifier);
+      if (problem !== undefined) report(`${file} imports ${specifier}: ${problem}`);
     }
+    const targets = specifiers.filter((each) => each.startsWith('.')).map((each) => resolve(file, each));
+    importsByFile.set(file, new Set(targets));
   }
 }
+reportCircles(importsByFile);

@@ -3,7 +3,7 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { createInterface } from 'node:readline';
 import type { Client } from '../../lib/client/index.ts';
-import type { Properties } from '../../lib/data/settings/settings.ts';
+import type { Properties } from '../../lib/settings/settings.ts';
 import { environmentFor } from '../../localstack/clients.ts';
 import { type Child, withChild } from '../child.ts';
 import { CLI, PASSWORD, withFolder, withRootClient } from '../instance.ts';

@@ -1,4 +1,4 @@
-import { sumOf } from '../../lib/data/collections.ts';
+import { sumOf } from '../../lib/base/collections.ts';
 import { KINDS, type Kind, type Usage } from './stub/service.ts';
 
 /** List prices in us-east-1, with DynamoDB on demand and Kinesis provisioned. What is paid by the hour is left out. */

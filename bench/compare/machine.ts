@@ -4,8 +4,8 @@ import { closeSync, fdatasyncSync, openSync, readFileSync, writeSync } from 'nod
 import { connect } from 'node:net';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
-import { sumOf } from '../../lib/data/collections.ts';
-import { KiB, MiB } from '../../lib/data/limits.ts';
+import { sumOf } from '../../lib/base/collections.ts';
+import { KiB, MiB } from '../../lib/base/limits.ts';
 import { loadCodec } from '../../lib/rfile/codecs.ts';
 import { Key, writeRFile } from '../../lib/rfile/index.ts';
 import { loadMemtableFactory } from '../../tserver-fargate/memtable/load.ts';

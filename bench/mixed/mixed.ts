@@ -1,6 +1,6 @@
 // Lookups in one table, alone and then while it is written to, compacted and filtered, all at once.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { allFinished } from '../../lib/data/runtime/concurrency.ts';
+import { allFinished } from '../../lib/base/runtime/concurrency.ts';
 import { type Child, withChild } from '../child.ts';
 import { withLocalInstance } from '../instance.ts';
 import { prefixed, type Report, reportPercentiles, secondsOf } from '../measure.ts';

@@ -4,9 +4,9 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { toHex } from '../../lib/base/bytes.ts';
+import { collect } from '../../lib/base/collections.ts';
 import { type Client, type Entry, Mutation, Range } from '../../lib/client/index.ts';
-import { toHex } from '../../lib/data/bytes.ts';
-import { collect } from '../../lib/data/collections.ts';
 import { readRFile } from '../../lib/rfile/index.ts';
 import { withLocalInstance } from '../instance.ts';
 

@@ -1,5 +1,5 @@
+import { allFinished } from '../../lib/base/runtime/concurrency.ts';
 import type { Client, ConnectOptions } from '../../lib/client/index.ts';
-import { allFinished } from '../../lib/data/runtime/concurrency.ts';
 import { mutationOf } from '../entries.ts';
 import { serverFigures, withRootClient } from '../instance.ts';
 import { prefixed, type Report, reportPercentiles, secondsOf } from '../measure.ts';

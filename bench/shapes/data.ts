@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
+import { toText } from '../../lib/base/bytes.ts';
+import { MiB } from '../../lib/base/limits.ts';
 import { type Client, type Entry, Mutation, Range, type Scan } from '../../lib/client/index.ts';
-import { toText } from '../../lib/data/bytes.ts';
-import { MiB } from '../../lib/data/limits.ts';
 import { rowOf } from '../entries.ts';
 import { expectCount, type Report, reportLatency, secondsOf } from '../measure.ts';
 import { BenchTable } from '../table.ts';

@@ -1,5 +1,5 @@
 // Data, tables and callers unlike those of the main workloads. Each shape's size follows from `entries`.
-import { KiB, MiB } from '../../lib/data/limits.ts';
+import { KiB, MiB } from '../../lib/base/limits.ts';
 import { withLocalInstance } from '../instance.ts';
 import { prefixed, type Report } from '../measure.ts';
 import { warmUp } from '../table.ts';

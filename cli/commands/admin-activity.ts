@@ -1,10 +1,10 @@
+import { invalid } from '../../lib/base/errors.ts';
 import type { Client } from '../../lib/client/client.ts';
-import { invalid } from '../../lib/data/errors.ts';
 import { addressOf } from '../../lib/rpc/server-names.ts';
-import { compactionLines, scanLines } from '../activity-tables.ts';
-import { type ConnectionOptions, withClient, withRunningInstance } from '../connection.ts';
-import { columns, note, oneLine, print, safeJson, terminalSafe } from '../output.ts';
-import { traceLines } from '../trace-tree.ts';
+import { compactionLines, scanLines } from '../printing/activity-tables.ts';
+import { columns, note, oneLine, print, safeJson, terminalSafe } from '../printing/output.ts';
+import { traceLines } from '../printing/trace-tree.ts';
+import { type ConnectionOptions, withClient, withRunningInstance } from '../support/connection.ts';
 
 export interface ListOptions extends ConnectionOptions {
   readonly server?: string;

@@ -1,15 +1,15 @@
+import { CumuloError, hasCode, invalid } from '../../lib/base/errors.ts';
+import { allFinished } from '../../lib/base/runtime/concurrency.ts';
+import { systemRuntime } from '../../lib/base/runtime/system.ts';
+import { sleep } from '../../lib/base/runtime/waiting.ts';
 import type { Client } from '../../lib/client/client.ts';
-import { CumuloError, hasCode, invalid } from '../../lib/data/errors.ts';
-import { allFinished } from '../../lib/data/runtime/concurrency.ts';
-import { systemRuntime } from '../../lib/data/runtime/system.ts';
-import { sleep } from '../../lib/data/runtime/waiting.ts';
+import { hasSystemCode } from '../../lib/host/system-error.ts';
 import type { Result } from '../../lib/rpc/methods.ts';
 import { addressOf, serversCalled } from '../../lib/rpc/server-names.ts';
-import { type ConnectionOptions, folderOf, urlOf, withRunningInstance } from '../connection.ts';
 import { probeBeacon } from '../local/beacon.ts';
-import { counted, note, print, terminalSafe } from '../output.ts';
-import { pingServers } from '../pings.ts';
-import { hasSystemCode } from '../system-error.ts';
+import { counted, note, print, terminalSafe } from '../printing/output.ts';
+import { type ConnectionOptions, folderOf, urlOf, withRunningInstance } from '../support/connection.ts';
+import { pingServers } from '../support/pings.ts';
 
 type Server = Result<'instance.servers'>['servers'][number];
 

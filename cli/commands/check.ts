@@ -1,6 +1,6 @@
-import type { CheckOptions } from '../../lib/client/check.ts';
-import { type ConnectionOptions, withClient } from '../connection.ts';
-import { counted, print, terminalSafe } from '../output.ts';
+import type { CheckOptions } from '../../lib/client/admin/check.ts';
+import { counted, print, terminalSafe } from '../printing/output.ts';
+import { type ConnectionOptions, withClient } from '../support/connection.ts';
 
 export async function check(options: ConnectionOptions & CheckOptions): Promise<void> {
   const { deep, repair } = options;

@@ -1,11 +1,11 @@
-import { CumuloError, invalid } from '../../lib/data/errors.ts';
-import { type ConnectionOptions, withClient } from '../connection.ts';
+import { CumuloError, invalid } from '../../lib/base/errors.ts';
 import { FAULTS, type Findings } from '../continuous/findings.ts';
 import { ingest } from '../continuous/ingest.ts';
 import { verify } from '../continuous/verify.ts';
 import { walk } from '../continuous/walk.ts';
-import { counted, note, print } from '../output.ts';
-import { stopRequested } from '../stop-signals.ts';
+import { counted, note, print } from '../printing/output.ts';
+import { type ConnectionOptions, withClient } from '../support/connection.ts';
+import { stopRequested } from '../support/stop-signals.ts';
 
 export interface BoundedOptions extends ConnectionOptions {
   readonly entries?: number;

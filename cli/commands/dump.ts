@@ -1,8 +1,8 @@
+import { toText } from '../../lib/base/bytes.ts';
 import type { Client } from '../../lib/client/client.ts';
-import { toText } from '../../lib/data/bytes.ts';
-import { type ConnectionOptions, withClient } from '../connection.ts';
-import { counted, note, print } from '../output.ts';
-import { type DumpFormat, EntryFormatter } from '../text-formats.ts';
+import { counted, note, print } from '../printing/output.ts';
+import { type DumpFormat, EntryFormatter } from '../printing/text-formats.ts';
+import { type ConnectionOptions, withClient } from '../support/connection.ts';
 
 export interface DumpOptions extends ConnectionOptions {
   readonly format: DumpFormat;

@@ -1,8 +1,8 @@
 import { parse } from 'node:path';
-import type { UploadedModule } from '../../lib/client/extensions.ts';
-import { type ConnectionOptions, withClient } from '../connection.ts';
-import { columns, print, terminalSafe } from '../output.ts';
+import type { UploadedModule } from '../../lib/client/admin/extensions.ts';
+import { columns, print, terminalSafe } from '../printing/output.ts';
 import { fileLines } from '../shell/text-lines.ts';
+import { type ConnectionOptions, withClient } from '../support/connection.ts';
 
 function printTypes(modules: readonly UploadedModule[]): Promise<void> {
   const rows = modules.flatMap(({ name, types }) => Object.entries(types).map((typed) => [...typed, name]));

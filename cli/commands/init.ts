@@ -1,10 +1,10 @@
-import { invalid } from '../../lib/data/errors.ts';
-import { systemRuntime } from '../../lib/data/runtime/system.ts';
+import { invalid } from '../../lib/base/errors.ts';
+import { systemRuntime } from '../../lib/base/runtime/system.ts';
 import type { RecordStore } from '../../lib/storage/ports.ts';
 import { initializeInstance } from '../../tserver-fargate/setup/initialize.ts';
-import { folderOf } from '../connection.ts';
-import { note } from '../output.ts';
-import { isOnAws, type StorageOptions, withAwsRecords, withFolderRecords } from '../stored-instance.ts';
+import { note } from '../printing/output.ts';
+import { folderOf } from '../support/connection.ts';
+import { isOnAws, type StorageOptions, withAwsRecords, withFolderRecords } from '../support/stored-instance.ts';
 import { resetPassword } from './reset-password.ts';
 
 export interface InitOptions extends StorageOptions {

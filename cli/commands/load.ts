@@ -1,10 +1,9 @@
 import { parse } from 'csv-parse/sync';
+import { toBytes } from '../../lib/base/bytes.ts';
+import { CumuloError, invalid } from '../../lib/base/errors.ts';
+import { ignore } from '../../lib/base/runtime/waiting.ts';
 import type { Client } from '../../lib/client/client.ts';
-import { toBytes } from '../../lib/data/bytes.ts';
-import { CumuloError, invalid } from '../../lib/data/errors.ts';
-import { ignore } from '../../lib/data/runtime/waiting.ts';
 import { checkLabel, Visibility } from '../../lib/data/visibility.ts';
-import { type ConnectionOptions, withClient } from '../connection.ts';
 import { BulkSink } from '../load/bulk-sink.ts';
 import { checkEncoding } from '../load/decoding.ts';
 import { FileReader, type ReadOptions } from '../load/file-reader.ts';
@@ -14,8 +13,9 @@ import { isBad } from '../load/records.ts';
 import { FILE, NUMBER } from '../load/row-mapper.ts';
 import type { Sink } from '../load/sink.ts';
 import { TableSink } from '../load/table-sink.ts';
-import { counted, note } from '../output.ts';
-import { interruptSignal } from '../stop-signals.ts';
+import { counted, note } from '../printing/output.ts';
+import { type ConnectionOptions, withClient } from '../support/connection.ts';
+import { interruptSignal } from '../support/stop-signals.ts';
 
 export interface LoadOptions extends ConnectionOptions, Omit<ReadOptions, 'row'> {
   readonly row?: string;

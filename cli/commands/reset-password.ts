@@ -1,10 +1,10 @@
-import { systemRuntime } from '../../lib/data/runtime/system.ts';
+import { systemRuntime } from '../../lib/base/runtime/system.ts';
 import type { RecordStore } from '../../lib/storage/ports.ts';
 import { resetSecurity } from '../../tserver-fargate/setup/reset-security.ts';
-import { folderOf } from '../connection.ts';
 import { randomPassword } from '../local/data-folder.ts';
-import { note } from '../output.ts';
-import { isOnAws, type StorageOptions, withAwsRecords, withFolderRecords } from '../stored-instance.ts';
+import { note } from '../printing/output.ts';
+import { folderOf } from '../support/connection.ts';
+import { isOnAws, type StorageOptions, withAwsRecords, withFolderRecords } from '../support/stored-instance.ts';
 
 export async function resetPassword(
   options: StorageOptions & { readonly password?: string },

@@ -1,12 +1,12 @@
-import { printable } from '../../lib/data/bytes.ts';
-import { invalid } from '../../lib/data/errors.ts';
+import { printable } from '../../lib/base/bytes.ts';
+import { invalid } from '../../lib/base/errors.ts';
 import { Range } from '../../lib/data/range.ts';
+import { reasonOf } from '../../lib/host/system-error.ts';
 import { ALL_FAMILIES } from '../../lib/iterators/contract.ts';
 import { openLocalFile } from '../../lib/rfile/local-file.ts';
 import { type GroupDescription, type RFileDescription, RFileReader } from '../../lib/rfile/reader.ts';
-import { formatEntryLines } from '../entry-lines.ts';
-import { columns, counted, print, terminalSafe } from '../output.ts';
-import { reasonOf } from '../system-error.ts';
+import { formatEntryLines } from '../printing/entry-lines.ts';
+import { columns, counted, print, terminalSafe } from '../printing/output.ts';
 
 export function dumpRFile(path: string): Promise<void> {
   return withReader(path, async (reader) => {

@@ -1,22 +1,22 @@
 import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { CumuloError, messageOf } from '../../lib/data/errors.ts';
-import type { Runtime } from '../../lib/data/runtime/runtime.ts';
-import { systemRuntime } from '../../lib/data/runtime/system.ts';
-import { Ticker } from '../../lib/data/runtime/ticker.ts';
-import { within } from '../../lib/data/runtime/waiting.ts';
-import { Settings } from '../../lib/data/settings/settings.ts';
+import { CumuloError, messageOf } from '../../lib/base/errors.ts';
+import type { Runtime } from '../../lib/base/runtime/runtime.ts';
+import { systemRuntime } from '../../lib/base/runtime/system.ts';
+import { Ticker } from '../../lib/base/runtime/ticker.ts';
+import { within } from '../../lib/base/runtime/waiting.ts';
+import { Settings } from '../../lib/settings/settings.ts';
 import { type AwsSettings, awsSettingsFromEnvironment, openAwsStorage } from '../../lib/storage/aws/index.ts';
 import { lambdaJobs } from '../../lib/storage/aws/jobs.ts';
 import { withDiskCache } from '../../lib/storage/wrappers/disk-cache.ts';
 import { embeddedMetrics } from '../../tserver-fargate/diagnostics/meter.ts';
 import { type RunningServer, runServer } from '../../tserver-fargate/process/run-server.ts';
 import { initializeInstance } from '../../tserver-fargate/setup/initialize.ts';
-import { jsonLogger } from '../json-logger.ts';
-import { READABLE_LOG } from '../readable-log.ts';
-import { advertisedHost, type ServerSettings, serverSettings } from '../server-environment.ts';
-import { stopRequested } from '../stop-signals.ts';
+import { advertisedHost, type ServerSettings, serverSettings } from '../config/server-environment.ts';
+import { jsonLogger } from '../printing/json-logger.ts';
+import { READABLE_LOG } from '../printing/readable-log.ts';
+import { stopRequested } from '../support/stop-signals.ts';
 
 /** Fargate kills a task at most 120 s after SIGTERM. */
 const STOP_MS = 110_000;

@@ -1,13 +1,13 @@
 import type { Client } from '../../lib/client/client.ts';
-import { type ConnectionOptions, withClient } from '../connection.ts';
-import { counted, note } from '../output.ts';
+import { counted, note } from '../printing/output.ts';
+import { StatusLine } from '../printing/status-line.ts';
 import type { CopyOptions, CopyReport } from '../snapshots/copying.ts';
 import { contentsOf, exportSnapshot } from '../snapshots/export.ts';
 import { findExported, importSnapshot } from '../snapshots/import.ts';
 import { checkSnapshotName } from '../snapshots/manifest.ts';
 import { openPlace } from '../snapshots/place.ts';
-import { StatusLine } from '../status-line.ts';
-import { interruptSignal } from '../stop-signals.ts';
+import { type ConnectionOptions, withClient } from '../support/connection.ts';
+import { interruptSignal } from '../support/stop-signals.ts';
 import type { RenamingOptions } from './snapshot.ts';
 
 export async function exportTo(name: string, destination: string, options: ConnectionOptions): Promise<void> {

@@ -1,7 +1,7 @@
-import type { DeletedTable, SnapshotInfo, Snapshots } from '../../lib/client/snapshots.ts';
-import { hasCode, withNote } from '../../lib/data/errors.ts';
-import { type ConnectionOptions, withClient } from '../connection.ts';
-import { columns, note, print, safeJson, terminalSafe } from '../output.ts';
+import { hasCode, withNote } from '../../lib/base/errors.ts';
+import type { DeletedTable, SnapshotInfo, Snapshots } from '../../lib/client/admin/snapshots.ts';
+import { columns, note, print, safeJson, terminalSafe } from '../printing/output.ts';
+import { type ConnectionOptions, withClient } from '../support/connection.ts';
 
 export interface RenamingOptions extends ConnectionOptions {
   readonly as?: string;

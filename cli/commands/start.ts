@@ -1,17 +1,17 @@
 import { rmSync } from 'node:fs';
 import type { Server } from 'node:net';
-import { invalid } from '../../lib/data/errors.ts';
-import type { Properties } from '../../lib/data/settings/settings.ts';
-import { folderOf } from '../connection.ts';
+import { invalid } from '../../lib/base/errors.ts';
+import { httpUrl, listen, reachable } from '../../lib/host/listen.ts';
+import type { Properties } from '../../lib/settings/settings.ts';
+import { siteProperties } from '../config/site-properties.ts';
 import { openBeacon } from '../local/beacon.ts';
 import type { DataFolder } from '../local/data-folder.ts';
 import { Dispatcher } from '../local/dispatcher.ts';
 import { claimFolder, findHolder, type Holder } from '../local/folder-claim.ts';
-import { httpUrl, listen, reachable } from '../local/listen.ts';
 import { Supervisor } from '../local/supervisor.ts';
-import { note } from '../output.ts';
-import { siteProperties } from '../site-properties.ts';
-import { stopRequested } from '../stop-signals.ts';
+import { note } from '../printing/output.ts';
+import { folderOf } from '../support/connection.ts';
+import { stopRequested } from '../support/stop-signals.ts';
 
 export interface StartOptions {
   readonly port: number;

@@ -1,6 +1,6 @@
-import type { InstanceStatus } from '../../lib/client/instance.ts';
-import { type ConnectionOptions, withClient } from '../connection.ts';
-import { columns, print, safeJson, terminalSafe } from '../output.ts';
+import type { InstanceStatus } from '../../lib/client/admin/instance.ts';
+import { columns, print, safeJson, terminalSafe } from '../printing/output.ts';
+import { type ConnectionOptions, withClient } from '../support/connection.ts';
 
 export interface StatusOptions extends ConnectionOptions {
   readonly json?: boolean;

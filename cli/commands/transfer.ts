@@ -1,12 +1,12 @@
 import { randomBytes } from 'node:crypto';
+import { CumuloError, hasCode, invalid, messageOf } from '../../lib/base/errors.ts';
+import { LIMITS } from '../../lib/base/limits.ts';
 import type { Client } from '../../lib/client/client.ts';
 import type { ImportDirectoryReport, TableTransferReport, TransferOptions } from '../../lib/client/files/types.ts';
-import { CumuloError, hasCode, invalid, messageOf } from '../../lib/data/errors.ts';
-import { LIMITS } from '../../lib/data/limits.ts';
-import { type Access, type ConnectionOptions, withClient } from '../connection.ts';
-import { counted, note } from '../output.ts';
-import { StatusLine } from '../status-line.ts';
-import { interruptSignal } from '../stop-signals.ts';
+import { counted, note } from '../printing/output.ts';
+import { StatusLine } from '../printing/status-line.ts';
+import { type Access, type ConnectionOptions, withClient } from '../support/connection.ts';
+import { interruptSignal } from '../support/stop-signals.ts';
 
 export interface BulkImportOptions extends ConnectionOptions {
   readonly failures?: string;

@@ -6,9 +6,9 @@
 // When the entry was made, all counters below ACKNOWLEDGED had been acknowledged. LINK is the row of one of those
 // entries, or dashes in the first entry. CHECKSUM is the CRC32 of all that comes before it, from the row on.
 import { crc32 } from 'node:zlib';
+import { toLatin1 } from '../../lib/base/bytes.ts';
 import { type Entries, Mutation } from '../../lib/client/index.ts';
 import { END, FAMILY, QUALIFIER, ROW, STRIDE, VALUE, VISIBILITY } from '../../lib/data/batch.ts';
-import { toLatin1 } from '../../lib/data/bytes.ts';
 
 const NUMBER_DIGITS = 12;
 const ROW_DIGITS = 16;

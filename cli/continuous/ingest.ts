@@ -1,7 +1,7 @@
 import { randomInt } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { ignore } from '../../lib/base/runtime/waiting.ts';
 import type { Client } from '../../lib/client/index.ts';
-import { ignore } from '../../lib/data/runtime/waiting.ts';
 import { mutationOf, NUMBER_LIMIT } from './format.ts';
 import { checkKeepsEverything, prepareTable } from './table.ts';
 

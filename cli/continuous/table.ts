@@ -1,6 +1,6 @@
+import { invalid } from '../../lib/base/errors.ts';
 import type { Client } from '../../lib/client/index.ts';
-import { invalid } from '../../lib/data/errors.ts';
-import { createIfMissing } from '../create-table.ts';
+import { createIfMissing } from '../support/create-table.ts';
 
 /** Sixteen tablets, so that every server of a small instance takes part from the start. */
 const SPLITS = [...'123456789abcdef'];

@@ -1,6 +1,6 @@
+import { printable } from '../../lib/base/bytes.ts';
 import { type Client, Range } from '../../lib/client/index.ts';
 import { ROW } from '../../lib/data/batch.ts';
-import { printable } from '../../lib/data/bytes.ts';
 import { Findings } from './findings.ts';
 import { rowOf, stampOf } from './format.ts';
 import { checkKeepsEverything, emptyTable } from './table.ts';

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
+import { type BytesLike, printable, toBytes } from '../../lib/base/bytes.ts';
 import { type Client, Range } from '../../lib/client/index.ts';
 import { VALUE } from '../../lib/data/batch.ts';
-import { type BytesLike, printable, toBytes } from '../../lib/data/bytes.ts';
 import { type Fault, Findings } from './findings.ts';
 import { linkOf, stampOf } from './format.ts';
 import { checkKeepsEverything, emptyTable } from './table.ts';

@@ -1,4 +1,4 @@
-import { invalid } from '../../lib/data/errors.ts';
+import { invalid } from '../../lib/base/errors.ts';
 import { Reading } from './csv-readings.ts';
 import { NO_DELIMITER } from './csv-splitter.ts';
 import type { TextInput } from './input.ts';

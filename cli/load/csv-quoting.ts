@@ -1,4 +1,4 @@
-import { invalid } from '../../lib/data/errors.ts';
+import { invalid } from '../../lib/base/errors.ts';
 import { type CsvRow, type CsvSplitter, hasWidth, isBlank } from './csv-splitter.ts';
 import type { Notify } from './records.ts';
 

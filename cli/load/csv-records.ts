@@ -1,5 +1,5 @@
-import { invalid } from '../../lib/data/errors.ts';
-import { counted } from '../output.ts';
+import { invalid } from '../../lib/base/errors.ts';
+import { counted } from '../printing/output.ts';
 import { findTable, type TableHints } from './csv-header.ts';
 import { QuotingJudge } from './csv-quoting.ts';
 import { type NumberedRow, RowReader } from './csv-rows.ts';

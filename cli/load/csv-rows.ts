@@ -1,5 +1,5 @@
-import { invalid } from '../../lib/data/errors.ts';
-import { LIMITS, MiB } from '../../lib/data/limits.ts';
+import { invalid } from '../../lib/base/errors.ts';
+import { LIMITS, MiB } from '../../lib/base/limits.ts';
 import type { QuotingJudge } from './csv-quoting.ts';
 import type { CsvRow, CsvSplitter } from './csv-splitter.ts';
 import { countLineEnds } from './decoding.ts';

@@ -1,6 +1,6 @@
 import { isAscii } from 'node:buffer';
-import { concatBytes, toLatin1 } from '../../lib/data/bytes.ts';
-import { invalid } from '../../lib/data/errors.ts';
+import { concatBytes, toLatin1 } from '../../lib/base/bytes.ts';
+import { invalid } from '../../lib/base/errors.ts';
 import { peek, prepended } from './peek.ts';
 import type { Notify } from './records.ts';
 import { holdsUnassigned, holdsUtf8, readsAsWestern } from './windows-1252.ts';

@@ -1,8 +1,8 @@
-import { CumuloError, invalid } from '../../lib/data/errors.ts';
+import { CumuloError, invalid } from '../../lib/base/errors.ts';
+import { LIMITS } from '../../lib/base/limits.ts';
 import type { Key } from '../../lib/data/key.ts';
-import { LIMITS } from '../../lib/data/limits.ts';
 import { Mutation } from '../../lib/data/mutation.ts';
-import { parseEntryLine } from '../entry-lines.ts';
+import { parseEntryLine } from '../printing/entry-lines.ts';
 import type { TextInput } from './input.ts';
 import type { BadRecord } from './records.ts';
 import type { Loadable } from './row-mapper.ts';

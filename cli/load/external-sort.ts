@@ -1,3 +1,5 @@
+import { chunksOf } from '../../lib/base/collections.ts';
+import { KiB, MiB } from '../../lib/base/limits.ts';
 import {
   CONTINUES,
   compareEntries,
@@ -10,8 +12,6 @@ import {
 } from '../../lib/data/batch.ts';
 import { BatchBuilder } from '../../lib/data/batch-builder.ts';
 import { decodeBatch, encodeBatches } from '../../lib/data/batch-codec.ts';
-import { chunksOf } from '../../lib/data/collections.ts';
-import { KiB, MiB } from '../../lib/data/limits.ts';
 import type { Mutation } from '../../lib/data/mutation.ts';
 import { Range } from '../../lib/data/range.ts';
 import { ALL_FAMILIES, type EntrySource } from '../../lib/iterators/contract.ts';

@@ -1,6 +1,6 @@
 // Files that are not text, known by their first bytes.
 import { isUtf8 } from 'node:buffer';
-import { toLatin1 } from '../../lib/data/bytes.ts';
+import { toLatin1 } from '../../lib/base/bytes.ts';
 
 /** Enough for every signature: that of tar comes last. */
 export const SIGNATURE_BYTES = 512;

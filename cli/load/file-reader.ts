@@ -1,4 +1,4 @@
-import { invalid } from '../../lib/data/errors.ts';
+import { invalid } from '../../lib/base/errors.ts';
 import { type CsvOptions, csvRecords } from './csv-records.ts';
 import { entryMutations } from './entry-mutations.ts';
 import { readText, type TextInput } from './input.ts';

@@ -1,4 +1,4 @@
-import { invalid } from '../../lib/data/errors.ts';
+import { invalid } from '../../lib/base/errors.ts';
 import type { TextInput } from './input.ts';
 import { RecordAssembler } from './json-assembler.ts';
 import { Outline, type RecordHints, TOP_LEVEL } from './json-outline.ts';

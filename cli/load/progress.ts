@@ -1,5 +1,5 @@
-import { counted } from '../output.ts';
-import { StatusLine } from '../status-line.ts';
+import { counted } from '../printing/output.ts';
+import { StatusLine } from '../printing/status-line.ts';
 
 /** How much of its input a load has read. */
 export class Progress extends StatusLine {

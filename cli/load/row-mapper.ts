@@ -1,6 +1,6 @@
 import { basename } from 'node:path';
-import { toBytes } from '../../lib/data/bytes.ts';
-import { CumuloError } from '../../lib/data/errors.ts';
+import { toBytes } from '../../lib/base/bytes.ts';
+import { CumuloError } from '../../lib/base/errors.ts';
 import { Mutation } from '../../lib/data/mutation.ts';
 import { type BadRecord, findColumn, isBad, noSuchColumn, quoted, type SourceRecord } from './records.ts';
 import { SeenIds } from './seen-ids.ts';

@@ -1,10 +1,10 @@
 import { type FileHandle, mkdtemp, open, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { concatBytes } from '../../lib/data/bytes.ts';
-import { CumuloError, invariant } from '../../lib/data/errors.ts';
-import { MiB } from '../../lib/data/limits.ts';
-import { reasonOf } from '../system-error.ts';
+import { concatBytes } from '../../lib/base/bytes.ts';
+import { CumuloError, invariant } from '../../lib/base/errors.ts';
+import { MiB } from '../../lib/base/limits.ts';
+import { reasonOf } from '../../lib/host/system-error.ts';
 
 const WRITE_BYTES = MiB;
 

@@ -1,8 +1,8 @@
-import type { BatchWriter } from '../../lib/client/batch-writer.ts';
+import { MiB } from '../../lib/base/limits.ts';
 import type { Client } from '../../lib/client/client.ts';
-import { MiB } from '../../lib/data/limits.ts';
+import type { BatchWriter } from '../../lib/client/writing/batch-writer.ts';
 import type { Mutation } from '../../lib/data/mutation.ts';
-import { createIfMissing } from '../create-table.ts';
+import { createIfMissing } from '../support/create-table.ts';
 import type { Loadable } from './row-mapper.ts';
 import type { Sink } from './sink.ts';
 

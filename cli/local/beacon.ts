@@ -5,7 +5,7 @@ import { mkdtempSync, rmSync, symlinkSync } from 'node:fs';
 import { connect, createServer, type Server } from 'node:net';
 import { tmpdir } from 'node:os';
 import { basename, dirname, join } from 'node:path';
-import { hasSystemCode } from '../system-error.ts';
+import { hasSystemCode } from '../../lib/host/system-error.ts';
 
 /** The shortest limit on a socket's address among the systems that Node runs on. */
 const ADDRESS_BYTES = 103;

@@ -1,7 +1,7 @@
 // The entry point of a server process under `cumulo start`.
 import type { Socket } from 'node:net';
-import { deferred, ignore } from '../../lib/data/runtime/waiting.ts';
-import { describeFailure } from '../failure.ts';
+import { deferred, ignore } from '../../lib/base/runtime/waiting.ts';
+import { describeFailure } from '../../lib/host/system-error.ts';
 import { DataFolder } from './data-folder.ts';
 import { type LocalServer, startLocalServer } from './local-server.ts';
 import type { ChildOptions, FromChild, ToChild } from './messages.ts';

@@ -1,9 +1,9 @@
 import { accessSync, constants, existsSync, mkdirSync, rmSync, statSync } from 'node:fs';
 import { join, resolve } from 'node:path';
-import { toHex } from '../../lib/data/bytes.ts';
-import { invalid, newerFormat } from '../../lib/data/errors.ts';
-import { hasSystemCode, reasonOf } from '../system-error.ts';
-import { createOnce, readIfPresent } from './owner-files.ts';
+import { toHex } from '../../lib/base/bytes.ts';
+import { invalid, newerFormat } from '../../lib/base/errors.ts';
+import { createOnce, readIfPresent } from '../../lib/host/owner-files.ts';
+import { hasSystemCode, reasonOf } from '../../lib/host/system-error.ts';
 
 /** Covers the folder's layout and that of the local adapters' files. What they hold has a version of its own. */
 const FOLDER_VERSION = 1;

@@ -3,9 +3,9 @@
 // removed in a race. The claim decides only where commands connect: it is leases that keep servers from doing harm.
 import { mkdirSync, readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
+import { createOnce, readIfPresent } from '../../lib/host/owner-files.ts';
 import { openBeacon, probeBeacon } from './beacon.ts';
 import type { DataFolder } from './data-folder.ts';
-import { createOnce, readIfPresent } from './owner-files.ts';
 
 export interface Holder {
   /** `cumulo start` takes the folder over from any other command. */

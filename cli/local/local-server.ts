@@ -1,16 +1,16 @@
 import type { Socket } from 'node:net';
-import type { Runtime } from '../../lib/data/runtime/runtime.ts';
-import { systemRuntime } from '../../lib/data/runtime/system.ts';
+import type { Runtime } from '../../lib/base/runtime/runtime.ts';
+import { systemRuntime } from '../../lib/base/runtime/system.ts';
+import { readIfPresent } from '../../lib/host/owner-files.ts';
+import { hasSystemCode } from '../../lib/host/system-error.ts';
 import { declareDead } from '../../lib/metadata/leases.ts';
 import { openLocalStorage } from '../../lib/storage/local/index.ts';
 import type { RecordStore } from '../../lib/storage/ports.ts';
 import { runServer } from '../../tserver-fargate/process/run-server.ts';
 import { initializeInstance } from '../../tserver-fargate/setup/initialize.ts';
-import { DEFAULT_INSTANCE_NAME } from '../defaults.ts';
-import { hasSystemCode } from '../system-error.ts';
+import { DEFAULT_INSTANCE_NAME } from '../config/defaults.ts';
 import type { DataFolder } from './data-folder.ts';
 import type { LocalServerOptions } from './messages.ts';
-import { readIfPresent } from './owner-files.ts';
 import { serverLog } from './server-log.ts';
 
 export interface LocalServer {

@@ -1,4 +1,4 @@
-import type { Properties } from '../../lib/data/settings/settings.ts';
+import type { Properties } from '../../lib/settings/settings.ts';
 
 export interface LocalServerOptions {
   readonly host: string;

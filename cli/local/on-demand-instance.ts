@@ -1,9 +1,9 @@
 import { connect, type Socket } from 'node:net';
-import { coalesced } from '../../lib/data/runtime/concurrency.ts';
-import { ignore } from '../../lib/data/runtime/waiting.ts';
+import { coalesced } from '../../lib/base/runtime/concurrency.ts';
+import { ignore } from '../../lib/base/runtime/waiting.ts';
+import { httpUrl, type Listener, LOOPBACK, listen } from '../../lib/host/listen.ts';
 import type { DataFolder } from './data-folder.ts';
 import { type Claim, claimFolder, type Holder } from './folder-claim.ts';
-import { httpUrl, type Listener, LOOPBACK, listen } from './listen.ts';
 import type { LocalServer } from './local-server.ts';
 
 /**

@@ -1,8 +1,8 @@
 import { appendFileSync, renameSync, statSync } from 'node:fs';
-import { MiB } from '../../lib/data/limits.ts';
-import type { Logger } from '../../lib/data/runtime/runtime.ts';
-import { jsonLogger } from '../json-logger.ts';
-import { READABLE_LOG } from '../readable-log.ts';
+import { MiB } from '../../lib/base/limits.ts';
+import type { Logger } from '../../lib/base/runtime/runtime.ts';
+import { jsonLogger } from '../printing/json-logger.ts';
+import { READABLE_LOG } from '../printing/readable-log.ts';
 
 /**
  * Logs JSON lines to a file that several processes share, and shows warnings and errors to the user as well. A full

@@ -1,10 +1,10 @@
 import { type ChildProcess, fork } from 'node:child_process';
 import type { Socket } from 'node:net';
 import { join } from 'node:path';
-import { CumuloError } from '../../lib/data/errors.ts';
-import { MiB } from '../../lib/data/limits.ts';
-import { deferred, ignore } from '../../lib/data/runtime/waiting.ts';
-import { packageRoot } from '../package-root.ts';
+import { CumuloError } from '../../lib/base/errors.ts';
+import { MiB } from '../../lib/base/limits.ts';
+import { deferred, ignore } from '../../lib/base/runtime/waiting.ts';
+import { packageRoot } from '../support/package-root.ts';
 import type { Receiver } from './dispatcher.ts';
 import type { ChildOptions, FromChild, ToChild } from './messages.ts';
 

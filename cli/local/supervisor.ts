@@ -1,7 +1,7 @@
-import { CumuloError, messageOf } from '../../lib/data/errors.ts';
-import { systemRuntime } from '../../lib/data/runtime/system.ts';
-import { deferred, ignore, sleep } from '../../lib/data/runtime/waiting.ts';
-import { note } from '../output.ts';
+import { CumuloError, messageOf } from '../../lib/base/errors.ts';
+import { systemRuntime } from '../../lib/base/runtime/system.ts';
+import { deferred, ignore, sleep } from '../../lib/base/runtime/waiting.ts';
+import { note } from '../printing/output.ts';
 import type { Dispatcher } from './dispatcher.ts';
 import type { ChildOptions } from './messages.ts';
 import { ServerProcess } from './server-process.ts';

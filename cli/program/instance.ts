@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
-import { DEFAULT_INSTANCE_NAME, DEFAULT_PORT } from '../defaults.ts';
-import { LOOPBACK } from '../local/listen.ts';
+import { LOOPBACK } from '../../lib/host/listen.ts';
+import { DEFAULT_INSTANCE_NAME, DEFAULT_PORT } from '../config/defaults.ts';
 import { addConnectionOptions, addStorageOptions, dataOption, passwordOption } from './instance-options.ts';
 import { examples, notEmpty, repeated, wholeNumber } from './options.ts';
 

@@ -1,5 +1,5 @@
 import { InvalidArgumentError } from 'commander';
-import { bounded, duration } from '../../lib/data/settings/types.ts';
+import { bounded, duration } from '../../lib/settings/types.ts';
 
 export function examples(...lines: string[]): string {
   return `\n${lines.length === 1 ? 'Example' : 'Examples'}:\n${lines.map((line) => `  cumulo ${line}`).join('\n')}`;

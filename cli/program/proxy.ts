@@ -1,7 +1,7 @@
 import { type Command, Option } from 'commander';
-import { CumuloError } from '../../lib/data/errors.ts';
-import { print } from '../output.ts';
-import { hasSystemCode } from '../system-error.ts';
+import { CumuloError } from '../../lib/base/errors.ts';
+import { hasSystemCode } from '../../lib/host/system-error.ts';
+import { print } from '../printing/output.ts';
 import { dataOption, urlOption } from './instance-options.ts';
 import { examples, notEmpty, wholeNumber } from './options.ts';
 
@@ -27,8 +27,8 @@ export function registerProxy(program: Command): void {
     .option('--idl', "print the service for Thrift's compiler, and end")
     .addHelpText('after', examples('proxy --mock', 'proxy --url http://127.0.0.1:9997', 'proxy -p proxy.properties'))
     .action(async (options) => {
-      if (options.idl) return print((await import('../proxy/api/idl.ts').catch(explain)).idl());
-      return (await import('../proxy/run.ts').catch(explain)).runProxy(options);
+      if (options.idl) return print((await import('../../compat/proxy/api/idl.ts').catch(explain)).idl());
+      return (await import('../commands/proxy.ts').catch(explain)).runProxy(options);
     });
 }
 

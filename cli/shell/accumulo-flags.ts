@@ -1,12 +1,13 @@
 // The flags with which Accumulo's scripts name an instance and a user, in Cumulo's terms.
+
+import { hasCode, invalid } from '../../lib/base/errors.ts';
 import type { Client } from '../../lib/client/client.ts';
 import { connect } from '../../lib/client/connect.ts';
-import { hasCode, invalid } from '../../lib/data/errors.ts';
-import type { ConnectionOptions } from '../connection.ts';
-import { DEFAULT_PORT } from '../defaults.ts';
-import { readSettings } from '../settings-file.ts';
+import { DEFAULT_PORT } from '../config/defaults.ts';
+import { readSettings } from '../config/settings-file.ts';
+import type { ConnectionOptions } from '../support/connection.ts';
+import type { LogIn } from './declaration.ts';
 import { simpleName } from './formats.ts';
-import type { LogIn } from './interpreter.ts';
 import { splitPairs } from './values.ts';
 
 export interface AccumuloOptions extends ConnectionOptions {

@@ -1,5 +1,5 @@
-import { fromLatin1, toLatin1 } from '../../lib/data/bytes.ts';
-import { sumOf } from '../../lib/data/collections.ts';
+import { fromLatin1, toLatin1 } from '../../lib/base/bytes.ts';
+import { sumOf } from '../../lib/base/collections.ts';
 import {
   type Arguments,
   type Command,

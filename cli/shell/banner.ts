@@ -1,5 +1,5 @@
 import type { Client } from '../../lib/client/client.ts';
-import { packageVersion } from '../package-root.ts';
+import { packageVersion } from '../support/package-root.ts';
 
 export function banner({ instance }: Client): string[] {
   return [

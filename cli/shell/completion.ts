@@ -1,7 +1,7 @@
+import type { Shell } from './declaration.ts';
 import { type Command, flagsOf, formsOf, operandsOf } from './declaration.ts';
 import { ShellError } from './errors.ts';
 import { type FlagUse, readFlagWord } from './flag-spellings.ts';
-import type { Shell } from './interpreter.ts';
 import type { ValueType } from './values.ts';
 
 /** The keyboard waits for completion, so a server that is away must not hold it for long. */

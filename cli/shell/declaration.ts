@@ -1,5 +1,14 @@
 // The one form in which a command is declared. Parsing, help, completion and docs/shell.md all come from it.
-import type { Shell } from './interpreter.ts';
+
+import type { Clock } from '../../lib/base/runtime/runtime.ts';
+import type { WaitOptions } from '../../lib/client/admin/operation.ts';
+import type { Client } from '../../lib/client/client.ts';
+import type { LoginOptions } from '../../lib/client/credentials.ts';
+import type { Trace } from '../../lib/client/trace.ts';
+import type { IteratorSetting } from '../../lib/settings/iterator-setting.ts';
+import type { Dialogue } from './dialogue.ts';
+import type { History } from './history.ts';
+import type { Io } from './io/io.ts';
 import type { ValueType } from './values.ts';
 
 interface Counted<T> {
@@ -51,6 +60,47 @@ export interface Command<P extends Parameters = Parameters> {
 export interface CommandGroup {
   readonly title: string;
   readonly commands: readonly Command[];
+}
+
+export type LogIn = (login: LoginOptions) => Promise<Client>;
+
+export interface ShellSetup {
+  readonly groups: readonly CommandGroup[];
+  readonly io: Io;
+  readonly history: History;
+  readonly logIn: LogIn;
+  /** Whether the banner was shown. */
+  readonly verbose: boolean;
+  /** `undefined` is never. */
+  readonly authTimeoutMs: number | undefined;
+}
+
+/** What commands share, and what they may ask of the shell that runs them. */
+export interface Shell {
+  readonly setup: ShellSetup;
+  readonly out: Dialogue;
+  readonly clock: Clock;
+  readonly user: string;
+  readonly client: Client;
+  readonly commandNames: readonly string[];
+  /** For every call to the client: it shows its progress, stops at Ctrl-C, and does not outlive the command. */
+  readonly call: WaitOptions;
+  /** Iterators by profile, and by the table whose scans use them. */
+  readonly profiles: Map<string, IteratorSetting[]>;
+  readonly scanIterators: Map<string, IteratorSetting[]>;
+  table: string | undefined;
+  debug: boolean;
+  trace: Trace | undefined;
+  exited: boolean;
+  findCommand(name: string): Command | undefined;
+  reportUnknown(name: string): Promise<void>;
+  /** The named table, or else the current one. */
+  tableOr(named: string | undefined): string;
+  /** Gives up on `work` after the time of a `--timeout` flag. */
+  within<T>(timeoutMs: number | undefined, work: Promise<T>): Promise<T>;
+  switchUser(user: string, password: string): Promise<void>;
+  /** Runs the lines until `exit` or Ctrl-C. One that fails does not stop the rest. */
+  runScript(lines: readonly string[], options: { readonly echo: boolean }): Promise<void>;
 }
 
 export function command<P extends Parameters>(declaration: Command<P>): Command {

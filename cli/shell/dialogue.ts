@@ -1,6 +1,6 @@
 import { open } from 'node:fs/promises';
-import { terminalSafe } from '../output.ts';
-import { reasonOf } from '../system-error.ts';
+import { reasonOf } from '../../lib/host/system-error.ts';
+import { terminalSafe } from '../printing/output.ts';
 import { ShellError } from './errors.ts';
 import type { Io, Screen } from './io/io.ts';
 

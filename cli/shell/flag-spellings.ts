@@ -1,6 +1,6 @@
 // What a word that starts with a dash means. Words are Latin-1, a character for each byte, since a value may be any bytes.
-import { fromLatin1, toText } from '../../lib/data/bytes.ts';
-import { nearest } from '../nearest.ts';
+import { fromLatin1, toText } from '../../lib/base/bytes.ts';
+import { nearest } from '../support/nearest.ts';
 import { type Command, type Flag, flagsOf, formsOf, HELP, type RefusedFlag } from './declaration.ts';
 import { ShellError } from './errors.ts';
 

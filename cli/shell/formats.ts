@@ -1,11 +1,11 @@
 // Accumulo's formatters, which print entries, and its interpreters, which read the rows and columns of a scan.
 
 import { isUtf8 } from 'node:buffer';
+import { printable, toHex, toText } from '../../lib/base/bytes.ts';
+import { invalid } from '../../lib/base/errors.ts';
 import { FAMILY, type Field, QUALIFIER, ROW, VALUE, VISIBILITY } from '../../lib/data/batch.ts';
-import { printable, toHex, toText } from '../../lib/data/bytes.ts';
 import type { Entries } from '../../lib/data/entry.ts';
-import { invalid } from '../../lib/data/errors.ts';
-import { oneLine } from '../output.ts';
+import { oneLine } from '../printing/output.ts';
 
 export interface EntryStyle {
   readonly timestamps: boolean;

@@ -1,8 +1,9 @@
 // Which formatter a name stands for: one of the shell's own, or an uploaded one, which runs on a server.
+
+import { invalid } from '../../lib/base/errors.ts';
 import type { Entries } from '../../lib/data/entry.ts';
-import { invalid } from '../../lib/data/errors.ts';
+import type { Shell } from './declaration.ts';
 import { defaultFormatter, type EntryStyle, FORMATTERS, findClass, simpleName } from './formats.ts';
-import type { Shell } from './interpreter.ts';
 
 export type Formatter = (entries: Entries, style: EntryStyle) => string[] | Promise<string[]>;
 

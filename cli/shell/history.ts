@@ -1,7 +1,7 @@
 import { appendFileSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { note } from '../output.ts';
-import { hasSystemCode, reasonOf } from '../system-error.ts';
+import { hasSystemCode, reasonOf } from '../../lib/host/system-error.ts';
+import { note } from '../printing/output.ts';
 import { ShellError } from './errors.ts';
 import { LINE_END } from './text-lines.ts';
 

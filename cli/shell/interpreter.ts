@@ -1,43 +1,26 @@
+import { toText } from '../../lib/base/bytes.ts';
+import { CumuloError, hasCode, messageOf } from '../../lib/base/errors.ts';
+import { systemRuntime } from '../../lib/base/runtime/system.ts';
+import { ignore, within } from '../../lib/base/runtime/waiting.ts';
+import type { WaitOptions } from '../../lib/client/admin/operation.ts';
 import type { Client } from '../../lib/client/client.ts';
-import type { LoginOptions } from '../../lib/client/credentials.ts';
-import type { WaitOptions } from '../../lib/client/operation.ts';
 import type { Trace } from '../../lib/client/trace.ts';
-import { toText } from '../../lib/data/bytes.ts';
-import { CumuloError, hasCode, messageOf } from '../../lib/data/errors.ts';
-import { systemRuntime } from '../../lib/data/runtime/system.ts';
-import { ignore, within } from '../../lib/data/runtime/waiting.ts';
-import type { IteratorSetting } from '../../lib/data/settings/iterator-setting.ts';
-import { describeFailure } from '../failure.ts';
-import { nearest } from '../nearest.ts';
-import { hasSystemCode } from '../system-error.ts';
+import { describeFailure, hasSystemCode } from '../../lib/host/system-error.ts';
+import type { IteratorSetting } from '../../lib/settings/iterator-setting.ts';
+import { nearest } from '../support/nearest.ts';
 import { parseArguments } from './arguments.ts';
-import type { Command, CommandGroup } from './declaration.ts';
+import type { Command, Shell, ShellSetup } from './declaration.ts';
 import { Dialogue } from './dialogue.ts';
 import { exceptionOf, interruption, ShellError } from './errors.ts';
-import type { History } from './history.ts';
-import type { Io } from './io/io.ts';
 import { describeProgress } from './operations.ts';
 import { tokenize } from './tokens.ts';
 import { UNSUPPORTED_COMMANDS } from './unsupported.ts';
 import { usage } from './usage.ts';
 
-export type LogIn = (login: LoginOptions) => Promise<Client>;
-
-export interface ShellSetup {
-  readonly groups: readonly CommandGroup[];
-  readonly io: Io;
-  readonly history: History;
-  readonly logIn: LogIn;
-  /** Whether the banner was shown. */
-  readonly verbose: boolean;
-  /** `undefined` is never. */
-  readonly authTimeoutMs: number | undefined;
-}
-
 const MAX_SCRIPT_DEPTH = 32;
 
-/** Runs commands, and holds what they share. */
-export class Shell {
+/** Runs lines of commands. */
+export class Interpreter implements Shell {
   readonly out: Dialogue;
   readonly clock = systemRuntime().clock;
   readonly commandNames: readonly string[];
@@ -46,7 +29,6 @@ export class Shell {
   trace: Trace | undefined;
   failures = 0;
   exited = false;
-  /** Iterators by profile, and by the table whose scans use them. */
   readonly profiles = new Map<string, IteratorSetting[]>();
   readonly scanIterators = new Map<string, IteratorSetting[]>();
 
@@ -74,7 +56,6 @@ export class Shell {
     return `${this.user}@${this.client.instance.name}${this.table === undefined ? '' : ` ${this.table}`}> `;
   }
 
-  /** For every call to the client: it shows its progress, stops at Ctrl-C, and does not outlive the command. */
   get call(): WaitOptions {
     const { screen } = this.setup.io;
     return {
@@ -87,7 +68,6 @@ export class Shell {
     return this.commands.get(name);
   }
 
-  /** The named table, or else the current one. */
   tableOr(named: string | undefined): string {
     const table = named ?? this.table;
     if (table !== undefined) return table;
@@ -97,7 +77,6 @@ export class Shell {
     );
   }
 
-  /** Gives up on `work` after the time of a `--timeout` flag. */
   within<T>(timeoutMs: number | undefined, work: Promise<T>): Promise<T> {
     if (timeoutMs === undefined) return work;
     const message = `No answer within ${timeoutMs} ms. What was already sent may still take effect`;
@@ -114,7 +93,6 @@ export class Shell {
     await previous.close();
   }
 
-  /** Runs the lines until `exit` or Ctrl-C. One that fails does not stop the rest. */
   async runScript(lines: readonly string[], { echo }: { readonly echo: boolean }): Promise<void> {
     if (this.running.length > MAX_SCRIPT_DEPTH) {
       throw new ShellError('illegalState', `Files may run one another at most ${MAX_SCRIPT_DEPTH} deep`);

@@ -1,10 +1,10 @@
-import { toBytes } from '../../lib/data/bytes.ts';
-import { collect } from '../../lib/data/collections.ts';
-import { invalid } from '../../lib/data/errors.ts';
-import { ROOT_USER } from '../../lib/data/permissions.ts';
-import { withInstance } from '../connection.ts';
+import { toBytes } from '../../lib/base/bytes.ts';
+import { collect } from '../../lib/base/collections.ts';
+import { invalid } from '../../lib/base/errors.ts';
+import { ROOT_USER } from '../../lib/settings/permissions.ts';
+import { withInstance } from '../support/connection.ts';
 import { type AccumuloOptions, accumuloConnection, logInAt } from './accumulo-flags.ts';
-import type { LogIn } from './interpreter.ts';
+import type { LogIn } from './declaration.ts';
 import { runShellAs, type Script, type ShellOptions } from './shell.ts';
 import { fileLines, textLines } from './text-lines.ts';
 

@@ -1,8 +1,9 @@
 // Work that the instance does over many tablets: how it is shown, and what Ctrl-C does to it.
-import type { Operation, OperationOptions, OperationStatus } from '../../lib/client/operation.ts';
-import { CumuloError, messageOf } from '../../lib/data/errors.ts';
-import { counted } from '../output.ts';
-import type { Shell } from './interpreter.ts';
+
+import { CumuloError, messageOf } from '../../lib/base/errors.ts';
+import type { Operation, OperationOptions, OperationStatus } from '../../lib/client/admin/operation.ts';
+import { counted } from '../printing/output.ts';
+import type { Shell } from './declaration.ts';
 
 /** A person who hit Ctrl-C must not wait long for a server that is away. */
 const CANCEL_PATIENCE_MS = 3000;

@@ -1,15 +1,16 @@
 import { homedir } from 'node:os';
 import { join } from 'node:path';
+import { invalid } from '../../lib/base/errors.ts';
 import { connect } from '../../lib/client/connect.ts';
 import type { LoginOptions } from '../../lib/client/credentials.ts';
-import { invalid } from '../../lib/data/errors.ts';
-import type { Target } from '../connection.ts';
-import { print, terminalSafe } from '../output.ts';
+import { print, terminalSafe } from '../printing/output.ts';
+import type { Target } from '../support/connection.ts';
 import { banner } from './banner.ts';
 import { COMMAND_GROUPS } from './commands/index.ts';
 import { completions } from './completion.ts';
+import type { LogIn, Shell } from './declaration.ts';
 import { History } from './history.ts';
-import { type LogIn, Shell } from './interpreter.ts';
+import { Interpreter } from './interpreter.ts';
 import type { Io } from './io/io.ts';
 import { PipedIo } from './io/piped.ts';
 import { TerminalIo } from './io/terminal.ts';
@@ -55,13 +56,13 @@ export function runShell({ url, user, password }: Target, options?: ShellOptions
 export async function runShellAs(account: Account, options: ShellOptions = {}): Promise<number> {
   const { script, authTimeoutMs, historyFile = join(homedir(), '.accumulo', 'shell_history.txt') } = options;
   const io = options.io ?? (process.stdin.isTTY ? new TerminalIo() : new PipedIo(process.stdin, print));
-  let shell: Shell | undefined;
+  let shell: Interpreter | undefined;
   try {
     const verbose = script?.verbose ?? true;
     const history = new History(historyFile);
     const setup = { groups: COMMAND_GROUPS, io, history, logIn: account.logIn, verbose, authTimeoutMs };
     const client = await account.logIn(await loginOf(account, io));
-    shell = new Shell(setup, account.user, client);
+    shell = new Interpreter(setup, account.user, client);
     if (account.token !== undefined) shell.user = await client.security.whoami();
     shell.debug = options.debug ?? false;
     if (verbose) await shell.out.say(banner(shell.client));
@@ -81,7 +82,7 @@ async function loginOf({ user, password: given, token }: Account, io: Io): Promi
   return { user, password };
 }
 
-async function readCommands(shell: Shell, tabCompletion: boolean): Promise<void> {
+async function readCommands(shell: Interpreter, tabCompletion: boolean): Promise<void> {
   const { io, history, authTimeoutMs = Number.POSITIVE_INFINITY } = shell.setup;
   const complete = tabCompletion ? (typed: string) => completions(shell, typed) : undefined;
   let locked = false;

@@ -1,8 +1,8 @@
 import { readFile } from 'node:fs/promises';
-import { collect } from '../../lib/data/collections.ts';
-import { checkLimit } from '../../lib/data/limits.ts';
+import { collect } from '../../lib/base/collections.ts';
+import { checkLimit } from '../../lib/base/limits.ts';
+import { reasonOf } from '../../lib/host/system-error.ts';
 import { markedEncoding } from '../load/decoding.ts';
-import { reasonOf } from '../system-error.ts';
 import { ShellError } from './errors.ts';
 
 export type Chunks = AsyncIterable<Uint8Array> | Iterable<Uint8Array>;

@@ -1,4 +1,4 @@
-import { fromLatin1 } from '../../lib/data/bytes.ts';
+import { fromLatin1 } from '../../lib/base/bytes.ts';
 import { ShellError } from './errors.ts';
 
 /** An escape, a character that may end a token, or a run of others. A lone backslash stands for a cut-off escape. */

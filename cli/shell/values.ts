@@ -1,10 +1,10 @@
 // How the token of a flag or an operand is read.
 
 import { isUtf8 } from 'node:buffer';
-import { fromLatin1, printable, toLatin1, toText } from '../../lib/data/bytes.ts';
-import { invalid } from '../../lib/data/errors.ts';
-import { ITERATOR_SCOPES, type IteratorScope } from '../../lib/data/settings/iterator-setting.ts';
-import * as types from '../../lib/data/settings/types.ts';
+import { fromLatin1, printable, toLatin1, toText } from '../../lib/base/bytes.ts';
+import { invalid } from '../../lib/base/errors.ts';
+import { ITERATOR_SCOPES, type IteratorScope } from '../../lib/settings/iterator-setting.ts';
+import * as types from '../../lib/settings/types.ts';
 
 export interface ValueType<T> {
   /** Its name in usage text. */

@@ -1,5 +1,5 @@
-import { sumOf } from '../../lib/data/collections.ts';
-import { mapLimited } from '../../lib/data/runtime/concurrency.ts';
+import { sumOf } from '../../lib/base/collections.ts';
+import { mapLimited } from '../../lib/base/runtime/concurrency.ts';
 import type { SnapshotFile } from './manifest.ts';
 
 const FILES_AT_ONCE = 4;

@@ -1,5 +1,5 @@
-import type { SnapshotContents, Snapshots } from '../../lib/client/snapshots.ts';
-import { CumuloError, hasCode, invalid, withNote } from '../../lib/data/errors.ts';
+import { CumuloError, hasCode, invalid, withNote } from '../../lib/base/errors.ts';
+import type { SnapshotContents, Snapshots } from '../../lib/client/admin/snapshots.ts';
 import { type CopyOptions, type CopyReport, copyLacking } from './copying.ts';
 import { encodeManifest, filesOf, manifestName, objectOf, readManifest, type SnapshotFile } from './manifest.ts';
 import type { Place } from './place.ts';

@@ -1,5 +1,5 @@
-import type { SnapshotContents, SnapshotInfo, Snapshots } from '../../lib/client/snapshots.ts';
-import { CumuloError, hasCode, invalid } from '../../lib/data/errors.ts';
+import { CumuloError, hasCode, invalid } from '../../lib/base/errors.ts';
+import type { SnapshotContents, SnapshotInfo, Snapshots } from '../../lib/client/admin/snapshots.ts';
 import { BYTES_PER_PART } from '../../lib/rpc/methods/bulk.ts';
 import { type CopyOptions, type CopyReport, copyLacking } from './copying.ts';
 import {

@@ -1,10 +1,10 @@
 // An exported snapshot is its data files, which all snapshots in a place share, and a manifest: the snapshot's contents
 // in the checksummed and versioned envelope of all stored values, with each file under the name that it first had.
 import * as v from 'valibot';
-import type { SnapshotContents } from '../../lib/client/snapshots.ts';
-import { CumuloError, hasCode, invalid, messageOf } from '../../lib/data/errors.ts';
-import { checkLimit, KiB, LIMITS } from '../../lib/data/limits.ts';
-import { pack } from '../../lib/data/packing.ts';
+import { CumuloError, hasCode, invalid, messageOf } from '../../lib/base/errors.ts';
+import { checkLimit, KiB, LIMITS } from '../../lib/base/limits.ts';
+import { pack } from '../../lib/base/packing.ts';
+import type { SnapshotContents } from '../../lib/client/admin/snapshots.ts';
 import { seal, unseal } from '../../lib/metadata/envelope.ts';
 import { SNAPSHOT_METHODS, type SnapshotTablet } from '../../lib/rpc/methods/snapshots.ts';
 import type { Place } from './place.ts';

@@ -1,13 +1,13 @@
 // Where snapshots are exported to. Names are flat, so a folder and a bucket have one layout and any tool can copy it.
 import { mkdir } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
-import { invalid } from '../../lib/data/errors.ts';
-import { systemRuntime } from '../../lib/data/runtime/system.ts';
+import { invalid } from '../../lib/base/errors.ts';
+import { systemRuntime } from '../../lib/base/runtime/system.ts';
+import { reasonOf } from '../../lib/host/system-error.ts';
 import { failedWith, makeFolder, syncFolder } from '../../lib/storage/local/disk.ts';
 import { FileObjects } from '../../lib/storage/local/objects.ts';
 import { Staging } from '../../lib/storage/local/staging.ts';
 import type { ObjectStore } from '../../lib/storage/ports.ts';
-import { reasonOf } from '../system-error.ts';
 
 /** All that we write or list is in here, whatever else the folder or the prefix holds. */
 const SUBFOLDER = 'cumulo-snapshots';

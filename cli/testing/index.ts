@@ -1,3 +1,3 @@
-export { type CheckIteratorOptions, checkIterator } from '../../lib/iterators/harness.ts';
+export { type CheckIteratorOptions, checkIterator } from '../../lib/iterators/authoring/harness.ts';
 export { type MiniCluster, type MiniClusterOptions, startMiniCluster } from './mini-cluster.ts';
 export { createMockInstance, type MockInstance, type MockInstanceOptions } from './mock-instance.ts';

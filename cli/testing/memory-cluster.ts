@@ -1,12 +1,12 @@
+import { type Runtime, uniqueId } from '../../lib/base/runtime/runtime.ts';
+import { systemRuntime } from '../../lib/base/runtime/system.ts';
 import type { Client } from '../../lib/client/client.ts';
 import { openClient } from '../../lib/client/connect.ts';
-import { ROOT_USER } from '../../lib/data/permissions.ts';
-import { type Runtime, uniqueId } from '../../lib/data/runtime/runtime.ts';
-import { systemRuntime } from '../../lib/data/runtime/system.ts';
-import type { Properties } from '../../lib/data/settings/settings.ts';
 import { declareDead } from '../../lib/metadata/leases.ts';
 import type { Dialer } from '../../lib/rpc/channel.ts';
 import { DirectChannel } from '../../lib/rpc/direct-channel.ts';
+import { ROOT_USER } from '../../lib/settings/permissions.ts';
+import type { Properties } from '../../lib/settings/settings.ts';
 import { createMemoryStorage } from '../../lib/storage/memory/index.ts';
 import type { Storage } from '../../lib/storage/ports.ts';
 import { rewrite } from '../../tserver-fargate/files/rewrite/rewrite.ts';

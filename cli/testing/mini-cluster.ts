@@ -1,5 +1,5 @@
+import { checkOptions } from '../../lib/base/options/check.ts';
 import { connect } from '../../lib/client/connect.ts';
-import { checkOptions } from '../../lib/data/options/check.ts';
 import {
   checkSetup,
   DEFAULT_ROOT_PASSWORD,

@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
-import { invalid } from '../../lib/data/errors.ts';
-import { checkOptions } from '../../lib/data/options/check.ts';
-import { ignore } from '../../lib/data/runtime/waiting.ts';
+import { invalid } from '../../lib/base/errors.ts';
+import { checkOptions } from '../../lib/base/options/check.ts';
+import { ignore } from '../../lib/base/runtime/waiting.ts';
 import { MemoryCluster } from './memory-cluster.ts';
 import {
   checkSetup,

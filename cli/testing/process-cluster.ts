@@ -1,18 +1,18 @@
 import { mkdtempSync, readdirSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { CumuloError, invalid } from '../../lib/data/errors.ts';
-import { allFinished } from '../../lib/data/runtime/concurrency.ts';
-import { systemRuntime } from '../../lib/data/runtime/system.ts';
-import type { Properties } from '../../lib/data/settings/settings.ts';
+import { CumuloError, invalid } from '../../lib/base/errors.ts';
+import { allFinished } from '../../lib/base/runtime/concurrency.ts';
+import { systemRuntime } from '../../lib/base/runtime/system.ts';
+import { httpUrl, type Listener, LOOPBACK, listen } from '../../lib/host/listen.ts';
+import { hasSystemCode, reasonOf } from '../../lib/host/system-error.ts';
+import type { Properties } from '../../lib/settings/settings.ts';
 import { openLocalStorage } from '../../lib/storage/local/index.ts';
 import { initializeInstance } from '../../tserver-fargate/setup/initialize.ts';
 import { DataFolder } from '../local/data-folder.ts';
 import { Dispatcher } from '../local/dispatcher.ts';
 import { type Claim, claimFolder } from '../local/folder-claim.ts';
-import { httpUrl, type Listener, LOOPBACK, listen } from '../local/listen.ts';
 import { ServerProcess } from '../local/server-process.ts';
-import { hasSystemCode, reasonOf } from '../system-error.ts';
 
 export interface ProcessClusterOptions {
   readonly directory: string | undefined;

@@ -1,9 +1,9 @@
+import { CumuloError, invalid } from '../../lib/base/errors.ts';
+import { allFinished } from '../../lib/base/runtime/concurrency.ts';
 import type { Client } from '../../lib/client/client.ts';
-import { ASYNC_DISPOSE } from '../../lib/client/dispose.ts';
-import { CumuloError, invalid } from '../../lib/data/errors.ts';
-import { ROOT_USER } from '../../lib/data/permissions.ts';
-import { allFinished } from '../../lib/data/runtime/concurrency.ts';
-import { checkProperty } from '../../lib/data/settings/settings.ts';
+import { ASYNC_DISPOSE } from '../../lib/client/session.ts';
+import { ROOT_USER } from '../../lib/settings/permissions.ts';
+import { checkProperty } from '../../lib/settings/settings.ts';
 
 export const DEFAULT_ROOT_PASSWORD = 'secret';
 

@@ -1,5 +1,5 @@
-import { chunksOf } from '../../lib/data/collections.ts';
-import { mapLimited } from '../../lib/data/runtime/concurrency.ts';
+import { chunksOf } from '../../lib/base/collections.ts';
+import { mapLimited } from '../../lib/base/runtime/concurrency.ts';
 import { FILE_PARTITIONS, FILE_PREFIX, type FileRecord, fileRef } from '../../lib/metadata/files.ts';
 import type { FileTally } from '../../lib/metadata/gc-runs.ts';
 import { leaseRef } from '../../lib/metadata/leases.ts';

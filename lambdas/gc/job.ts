@@ -1,4 +1,4 @@
-import { messageOf } from '../../lib/data/errors.ts';
+import { messageOf } from '../../lib/base/errors.ts';
 import { CatalogCache } from '../../lib/metadata/catalog-cache.ts';
 import { recordGcRun } from '../../lib/metadata/gc-runs.ts';
 import { leaseRef } from '../../lib/metadata/leases.ts';

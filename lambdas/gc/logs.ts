@@ -1,5 +1,5 @@
-import { chunksOf, collect, groupBy } from '../../lib/data/collections.ts';
-import { mapLimited } from '../../lib/data/runtime/concurrency.ts';
+import { chunksOf, collect, groupBy } from '../../lib/base/collections.ts';
+import { mapLimited } from '../../lib/base/runtime/concurrency.ts';
 import { leaseRef } from '../../lib/metadata/leases.ts';
 import { LOG_PREFIX, LOGS, type LogCheckpoint, logClaims, logRef } from '../../lib/metadata/logs.ts';
 import type { MetadataStore } from '../../lib/metadata/store.ts';

@@ -1,4 +1,4 @@
-import { firstWhere } from '../../lib/data/search.ts';
+import { firstWhere } from '../../lib/base/collections.ts';
 import type { CounterRun } from '../../lib/metadata/logs.ts';
 
 /** Counters as sorted runs. A log is nearly unbroken, so there are few. */

@@ -1,6 +1,6 @@
-import { hasCode } from '../../lib/data/errors.ts';
-import { mapLimited } from '../../lib/data/runtime/concurrency.ts';
-import { sleep } from '../../lib/data/runtime/waiting.ts';
+import { hasCode } from '../../lib/base/errors.ts';
+import { mapLimited } from '../../lib/base/runtime/concurrency.ts';
+import { sleep } from '../../lib/base/runtime/waiting.ts';
 import { INSTANCE } from '../../lib/metadata/catalog.ts';
 import { LeaseWatch } from '../../lib/metadata/leases.ts';
 import { LOGS, logRef } from '../../lib/metadata/logs.ts';

@@ -1,8 +1,8 @@
-import { chunksOf } from '../../lib/data/collections.ts';
-import { CumuloError, hasCode } from '../../lib/data/errors.ts';
-import { allFinished, Limiter } from '../../lib/data/runtime/concurrency.ts';
-import { uniqueId } from '../../lib/data/runtime/runtime.ts';
-import { retry } from '../../lib/data/runtime/waiting.ts';
+import { chunksOf } from '../../lib/base/collections.ts';
+import { CumuloError, hasCode } from '../../lib/base/errors.ts';
+import { allFinished, Limiter } from '../../lib/base/runtime/concurrency.ts';
+import { uniqueId } from '../../lib/base/runtime/runtime.ts';
+import { retry } from '../../lib/base/runtime/waiting.ts';
 import { seal, unseal } from '../../lib/metadata/envelope.ts';
 import { type LogState, logPrefix, logRef } from '../../lib/metadata/logs.ts';
 import type { MetadataStore } from '../../lib/metadata/store.ts';

@@ -1,10 +1,10 @@
 import { createHash } from 'node:crypto';
-import { compareBytes, fromBase64, toBase64 } from '../../lib/data/bytes.ts';
-import { sumOf } from '../../lib/data/collections.ts';
-import { LIMITS } from '../../lib/data/limits.ts';
-import { pack } from '../../lib/data/packing.ts';
+import { compareBytes, fromBase64, toBase64 } from '../../lib/base/bytes.ts';
+import { sumOf } from '../../lib/base/collections.ts';
+import { LIMITS } from '../../lib/base/limits.ts';
+import { pack } from '../../lib/base/packing.ts';
+import { mapLimited } from '../../lib/base/runtime/concurrency.ts';
 import type { RowSpan } from '../../lib/data/row-span.ts';
-import { mapLimited } from '../../lib/data/runtime/concurrency.ts';
 import { CatalogCache } from '../../lib/metadata/catalog-cache.ts';
 import { FileLists, sizeOf } from '../../lib/metadata/file-lists.ts';
 import { startOperation } from '../../lib/metadata/operations.ts';

@@ -1,29 +1,35 @@
-import type { Violation } from '../data/errors.ts';
+import type { Violation } from '../base/errors.ts';
+import { checkOptions } from '../base/options/check.ts';
+import { allFinished } from '../base/runtime/concurrency.ts';
 import { Mutation } from '../data/mutation.ts';
-import { checkOptions } from '../data/options/check.ts';
-import { allFinished } from '../data/runtime/concurrency.ts';
-import { BatchSender, rejection } from './batch-sender.ts';
-import { BatchWriter, type BatchWriterOptions } from './batch-writer.ts';
-import { Bulk } from './bulk.ts';
-import { type CheckOptions, type CheckReport, checkInstance } from './check.ts';
-import { type Condition, ConditionalBatch, type ConditionalOutcome, type WriteIfOptions } from './conditional-batch.ts';
-import { ConditionalWriter, type ConditionalWriterOptions } from './conditional-writer.ts';
-import { ASYNC_DISPOSE } from './dispose.ts';
-import { Extensions } from './extensions.ts';
-import { Instance } from './instance.ts';
+import { type CheckOptions, type CheckReport, checkInstance } from './admin/check.ts';
+import { Extensions } from './admin/extensions.ts';
+import { Instance } from './admin/instance.ts';
+import { Operations } from './admin/operation.ts';
+import { Security } from './admin/security.ts';
+import { Snapshots } from './admin/snapshots.ts';
+import { Tables } from './admin/tables.ts';
 import { Locations } from './locations.ts';
-import { MultiTableBatchWriter } from './multi-table-batch-writer.ts';
-import { Operations } from './operation.ts';
-import type { Scan } from './scan.ts';
-import type { ScanPiece } from './scan-piece.ts';
-import { type BatchScanOptions, Scanner, type ScanOptions } from './scanner.ts';
-import { Security } from './security.ts';
+import type { Scan } from './scanning/scan.ts';
+import type { ScanPiece } from './scanning/scan-piece.ts';
+import { type BatchScanOptions, Scanner, type ScanOptions } from './scanning/scanner.ts';
 import type { CallOptions, Session } from './session.ts';
-import { Snapshots } from './snapshots.ts';
-import { Tables } from './tables.ts';
-import { toBatches } from './to-batches.ts';
+import { ASYNC_DISPOSE } from './session.ts';
 import { Trace, type TraceOptions } from './trace.ts';
-import { WriteTarget } from './write-target.ts';
+import { BatchSender, rejection } from './writing/batch-sender.ts';
+import { BatchWriter } from './writing/batch-writer.ts';
+import { Bulk } from './writing/bulk.ts';
+import {
+  type Condition,
+  ConditionalBatch,
+  type ConditionalOutcome,
+  type WriteIfOptions,
+} from './writing/conditional-batch.ts';
+import { ConditionalWriter, type ConditionalWriterOptions } from './writing/conditional-writer.ts';
+import { MultiTableBatchWriter } from './writing/multi-table-batch-writer.ts';
+import { toBatches } from './writing/to-batches.ts';
+import { WriteTarget } from './writing/write-target.ts';
+import type { BatchWriterOptions } from './writing/writer-arguments.ts';
 
 /** One user's connection to an instance. Make one and share it: calls may overlap freely. */
 export class Client {

@@ -1,8 +1,8 @@
-import { CumuloError, hasCode, invalid, isRetryable, withNote } from '../data/errors.ts';
-import { checkOptions } from '../data/options/check.ts';
-import type { Runtime } from '../data/runtime/runtime.ts';
-import { systemRuntime } from '../data/runtime/system.ts';
-import { abortable, retry } from '../data/runtime/waiting.ts';
+import { CumuloError, hasCode, invalid, isRetryable, withNote } from '../base/errors.ts';
+import { checkOptions } from '../base/options/check.ts';
+import type { Runtime } from '../base/runtime/runtime.ts';
+import { systemRuntime } from '../base/runtime/system.ts';
+import { abortable, retry } from '../base/runtime/waiting.ts';
 import type { Credentials, Dialer } from '../rpc/channel.ts';
 import { type Fetch, HttpChannel } from '../rpc/http-channel.ts';
 import { Client } from './client.ts';

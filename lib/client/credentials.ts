@@ -1,7 +1,7 @@
-import { CumuloError, invalid, messageOf } from '../data/errors.ts';
-import { checkLimit } from '../data/limits.ts';
-import type { Clock } from '../data/runtime/runtime.ts';
-import { within } from '../data/runtime/waiting.ts';
+import { CumuloError, invalid, messageOf } from '../base/errors.ts';
+import { checkLimit } from '../base/limits.ts';
+import type { Clock } from '../base/runtime/runtime.ts';
+import { within } from '../base/runtime/waiting.ts';
 import { formatCredentials, type UserCredentials } from '../rpc/channel.ts';
 
 export interface LoginOptions {

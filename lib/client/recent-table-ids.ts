@@ -1,4 +1,4 @@
-import type { Clock } from '../data/runtime/runtime.ts';
+import type { Clock } from '../base/runtime/runtime.ts';
 
 /** Long enough that steady writes never ask, and short enough that a wrong guess is rare. */
 const GUESS_FOR_MS = 10_000;

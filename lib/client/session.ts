@@ -1,6 +1,6 @@
-import { CumuloError, hasCode, isRetryable, messageOf } from '../data/errors.ts';
-import { type Runtime, uniqueId } from '../data/runtime/runtime.ts';
-import { abortable, retry } from '../data/runtime/waiting.ts';
+import { CumuloError, hasCode, isRetryable, messageOf } from '../base/errors.ts';
+import { type Runtime, uniqueId } from '../base/runtime/runtime.ts';
+import { abortable, retry } from '../base/runtime/waiting.ts';
 import { type Channel, type Credentials, callOn, type Dialer, formatCredentials } from '../rpc/channel.ts';
 import type { MethodName, Params, Result } from '../rpc/methods.ts';
 import { ATTEMPT_MS } from '../rpc/time-limits.ts';
@@ -167,3 +167,10 @@ export class Session {
     return channel;
   }
 }
+
+// Kept in the declarations, so that they check in a project whose `lib` is older.
+/// <reference lib="esnext.disposable" preserve="true" />
+
+/** `Symbol.asyncDispose`, or what compilers of `await using` look for in a runtime that lacks it. */
+export const ASYNC_DISPOSE: typeof Symbol.asyncDispose =
+  Symbol.asyncDispose ?? (Symbol.for('Symbol.asyncDispose') as typeof Symbol.asyncDispose);

@@ -1,4 +1,4 @@
-import { CumuloError, hasCode } from '../data/errors.ts';
+import { CumuloError, hasCode } from '../base/errors.ts';
 import type { Result } from '../rpc/methods.ts';
 import type { CallOptions, Session } from './session.ts';
 

@@ -1,8 +1,8 @@
-import { chunksOf } from '../data/collections.ts';
-import { invalid } from '../data/errors.ts';
-import { checkOptions } from '../data/options/check.ts';
-import { activeSpan, inSpan, type OpenSpan, SPAN_LIMITS, type SpanRecord, untraced } from '../data/runtime/tracing.ts';
-import { ignore } from '../data/runtime/waiting.ts';
+import { chunksOf } from '../base/collections.ts';
+import { invalid } from '../base/errors.ts';
+import { checkOptions } from '../base/options/check.ts';
+import { ignore } from '../base/runtime/waiting.ts';
+import { activeSpan, inSpan, type OpenSpan, SPAN_LIMITS, type SpanRecord, untraced } from '../base/tracing/tracing.ts';
 import type { CallOptions, Session } from './session.ts';
 
 export interface TraceOptions {
@@ -40,7 +40,7 @@ export class Trace implements Span {
     if (!(oneIn >= 1)) throw invalid(`oneIn must be at least 1, not ${oneIn}`);
     const finished: SpanRecord[] = [];
     if (session.runtime.random.fraction() * oneIn >= 1) return new Trace(session, undefined, finished);
-    const { SpanRecorder } = await import('../data/runtime/span-recorder.ts');
+    const { SpanRecorder } = await import('../base/tracing/span-recorder.ts');
     const recorder = await SpanRecorder.open({ service, host }, (span) => {
       if (finished.length < MAX_SPANS || span.parentId === '') finished.push(span);
     });

@@ -1,5 +1,5 @@
+import { type BytesLike, copyRegion, writeText } from '../base/bytes.ts';
 import { DELETED, END, EntryBatch, FLAGS, ROW, STRIDE, setTimestamp, TIME_HIGH, TIME_LOW, VALUE } from './batch.ts';
-import { type BytesLike, copyRegion, writeText } from './bytes.ts';
 import type { Key } from './key.ts';
 
 /** Makes a batch by copying entries into it. It grows as needed; the sizes given are first guesses. */

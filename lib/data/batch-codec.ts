@@ -1,10 +1,11 @@
 // A batch on the wire and in the log:
 //   u32 entry count, u32 length of the headers (both little-endian), the headers, then every entry's fields back to back.
 // A header is a flags byte, five LEB128 lengths and, if the timestamp differs from the previous entry's, eight bytes.
+
+import { copyRegion, viewOf } from '../base/bytes.ts';
+import { invalid } from '../base/errors.ts';
+import { checkLimit } from '../base/limits.ts';
 import { END, EntryBatch, FLAGS, ROW, STRIDE, TIME_HIGH, TIME_LOW, VALUE } from './batch.ts';
-import { copyRegion, viewOf } from './bytes.ts';
-import { invalid } from './errors.ts';
-import { checkLimit } from './limits.ts';
 
 const PREAMBLE_BYTES = 8;
 const NEW_TIMESTAMP = 0x80;

@@ -1,7 +1,7 @@
-import { compareRegions, EMPTY, plain } from './bytes.ts';
+import { compareRegions, EMPTY, plain } from '../base/bytes.ts';
+import { firstWhere } from '../base/collections.ts';
 import { compareVersions, Key, MAX_TIMESTAMP } from './key.ts';
 import type { Range } from './range.ts';
-import { firstWhere } from './search.ts';
 
 // An entry is STRIDE words of the index. The first six are offsets into the bytes: each field ends where the next starts.
 export const ROW = 0;

@@ -1,5 +1,5 @@
+import { toText } from '../base/bytes.ts';
 import { type EntryBatch, FAMILY, QUALIFIER, ROW, VALUE, VISIBILITY } from './batch.ts';
-import { toText } from './bytes.ts';
 import type { Key } from './key.ts';
 
 export interface TextEntry {

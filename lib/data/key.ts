@@ -1,5 +1,5 @@
-import { type BytesLike, compareBytes, EMPTY, ownBytes, printable, successor, toBytes } from './bytes.ts';
-import { invalid } from './errors.ts';
+import { type BytesLike, compareBytes, EMPTY, ownBytes, printable, successor, toBytes } from '../base/bytes.ts';
+import { invalid } from '../base/errors.ts';
 
 export const MAX_TIMESTAMP = 2n ** 63n - 1n;
 export const MIN_TIMESTAMP = -(2n ** 63n);

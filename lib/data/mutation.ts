@@ -1,10 +1,10 @@
+import { type BytesLike, checkBytesLike, EMPTY, ownBytes, toBytes } from '../base/bytes.ts';
+import { invalid } from '../base/errors.ts';
+import { checkLimit } from '../base/limits.ts';
+import { checkOptions } from '../base/options/check.ts';
 import { CONTINUES, compareThrough, DELETED, type EntryBatch, ROW, UNSTAMPED, VISIBILITY } from './batch.ts';
 import type { BatchBuilder } from './batch-builder.ts';
-import { type BytesLike, checkBytesLike, EMPTY, ownBytes, toBytes } from './bytes.ts';
-import { invalid } from './errors.ts';
 import { toTimestamp } from './key.ts';
-import { checkLimit } from './limits.ts';
-import { checkOptions } from './options/check.ts';
 import { checkLabel } from './visibility.ts';
 
 export interface UpdateOptions {

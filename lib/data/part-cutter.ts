@@ -1,4 +1,4 @@
-import { concatBytes } from './bytes.ts';
+import { concatBytes } from '../base/bytes.ts';
 
 /** Cuts and joins pieces into parts of the given sizes. */
 export class PartCutter {

@@ -1,3 +1,7 @@
+import { EMPTY } from '../base/bytes.ts';
+import { firstWhere } from '../base/collections.ts';
+import { invalid } from '../base/errors.ts';
+import { checkLimit } from '../base/limits.ts';
 import {
   compareEntries,
   compareThrough,
@@ -10,12 +14,8 @@ import {
 } from './batch.ts';
 import { BatchBuilder } from './batch-builder.ts';
 import { decodeBatch, encodeBatches } from './batch-codec.ts';
-import { EMPTY } from './bytes.ts';
-import { invalid } from './errors.ts';
 import { Key, MAX_TIMESTAMP } from './key.ts';
-import { checkLimit } from './limits.ts';
 import { Range } from './range.ts';
-import { firstWhere } from './search.ts';
 import { sortByRow } from './sorting.ts';
 
 const UNBOUNDED = 8;

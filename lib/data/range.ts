@@ -1,7 +1,7 @@
-import { type BytesLike, successor, toBytes } from './bytes.ts';
-import { invalid } from './errors.ts';
+import { type BytesLike, successor, toBytes } from '../base/bytes.ts';
+import { invalid } from '../base/errors.ts';
+import { checkOptions } from '../base/options/check.ts';
 import { Key, type KeyDepth } from './key.ts';
-import { checkOptions } from './options/check.ts';
 
 export interface RangeOptions {
   /** @default true */

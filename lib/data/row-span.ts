@@ -1,8 +1,8 @@
+import { compareBytes, compareRegions, EMPTY, printable, successor } from '../base/bytes.ts';
+import { firstWhere } from '../base/collections.ts';
 import { type EntryBatch, ROW } from './batch.ts';
-import { compareBytes, compareRegions, EMPTY, printable, successor } from './bytes.ts';
 import { Key, leastKeyOfCell } from './key.ts';
 import { Range } from './range.ts';
-import { firstWhere } from './search.ts';
 
 /** The rows in `(after, through]`: a tablet's extent, or part of one. A missing bound is no bound. */
 export interface RowSpan {

@@ -1,5 +1,5 @@
+import { compareBytes, equalBytes } from '../base/bytes.ts';
 import { type EntryBatch, ROW } from './batch.ts';
-import { compareBytes, equalBytes } from './bytes.ts';
 
 const WORTH_IT_FROM = 256;
 const PREFIX_BYTES = 4;

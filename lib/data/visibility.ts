@@ -1,7 +1,7 @@
-import { type BytesLike, fromLatin1, printable, toBytes, toLatin1, toText } from './bytes.ts';
-import { BytesMemo } from './bytes-memo.ts';
-import { CumuloError, invalid } from './errors.ts';
-import { checkLimit } from './limits.ts';
+import { type BytesLike, fromLatin1, printable, toBytes, toLatin1, toText } from '../base/bytes.ts';
+import { BytesMemo } from '../base/bytes-memo.ts';
+import { CumuloError, invalid } from '../base/errors.ts';
+import { checkLimit } from '../base/limits.ts';
 
 /** A term (unquoted, one character per byte), or a group of two or more expressions. */
 type Expression = string | { readonly operator: '&' | '|'; readonly operands: readonly Expression[] };

@@ -1,8 +1,8 @@
 import type { EntryBatch } from '../data/batch.ts';
 import type { Key } from '../data/key.ts';
 import type { Range } from '../data/range.ts';
-import type { IteratorScope } from '../data/settings/iterator-setting.ts';
-import type { Properties } from '../data/settings/settings.ts';
+import type { IteratorScope } from '../settings/iterator-setting.ts';
+import type { Properties } from '../settings/settings.ts';
 
 /** Only these families if `inclusive`, else all but these. */
 export interface FamilySelection {

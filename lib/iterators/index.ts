@@ -1,17 +1,8 @@
-export type { BytesLike } from '../data/bytes.ts';
+export type { BytesLike } from '../base/bytes.ts';
 export type { Entry } from '../data/entry.ts';
 export { Key, type KeyDepth } from '../data/key.ts';
 export { Range } from '../data/range.ts';
-export {
-  type CheckedMutation,
-  type CheckedUpdate,
-  type ConstraintDefinition,
-  type ConstraintEnvironment,
-  type ConstraintType,
-  defineConstraint,
-} from './constraint.ts';
-export type { FamilySelection, IteratorEnvironment, IteratorType } from './contract.ts';
-export type { KeyValue, Steps } from './cursor.ts';
+export type { KeyValue, Steps } from './authoring/cursor.ts';
 export {
   type Cursor,
   type Definition,
@@ -23,8 +14,17 @@ export {
   defineSeekingFilter,
   defineTransform,
   type RowReader,
-} from './define.ts';
+} from './authoring/define.ts';
+export { defineFormatter, type FormatterDefinition, type FormatterType } from './authoring/formatter.ts';
+export {
+  type CheckedMutation,
+  type CheckedUpdate,
+  type ConstraintDefinition,
+  type ConstraintEnvironment,
+  type ConstraintType,
+  defineConstraint,
+} from './constraints/constraint.ts';
+export type { FamilySelection, IteratorEnvironment, IteratorType } from './contract.ts';
 export { type Encoding, encodings } from './encodings/encoding.ts';
 export { decodeWholeFamily, decodeWholeRow, encodeWholeRow } from './encodings/whole-row.ts';
-export { defineFormatter, type FormatterDefinition, type FormatterType } from './formatter.ts';
-export type { Verdict } from './seeking.ts';
+export type { Verdict } from './parts/seeking.ts';

@@ -1,9 +1,9 @@
-import { fromBase64, printable, toBytes } from '../data/bytes.ts';
-import { type CumuloError, invalid } from '../data/errors.ts';
-import { LIMITS } from '../data/limits.ts';
-import type { Properties } from '../data/settings/settings.ts';
-import { memory } from '../data/settings/types.ts';
+import { fromBase64, printable, toBytes } from '../base/bytes.ts';
+import { type CumuloError, invalid } from '../base/errors.ts';
+import { LIMITS } from '../base/limits.ts';
 import { toAuthorizations } from '../data/visibility.ts';
+import type { Properties } from '../settings/settings.ts';
+import { memory } from '../settings/types.ts';
 
 export function quoted(text: string): string {
   return `'${printable(toBytes(text.slice(0, 200)))}'`;

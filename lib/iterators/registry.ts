@@ -1,5 +1,5 @@
 import { closest } from 'fastest-levenshtein';
-import { invalid } from '../data/errors.ts';
+import { invalid } from '../base/errors.ts';
 import { COMBINERS } from './builtin/combiners.ts';
 import { grep } from './builtin/grep.ts';
 import { INDEX_ITERATORS } from './builtin/intersecting.ts';

@@ -1,7 +1,7 @@
-import { CumuloError } from '../data/errors.ts';
+import { CumuloError } from '../base/errors.ts';
 import { Range } from '../data/range.ts';
-import type { IteratorScope, IteratorSetting } from '../data/settings/iterator-setting.ts';
-import type { Properties } from '../data/settings/settings.ts';
+import type { IteratorScope, IteratorSetting } from '../settings/iterator-setting.ts';
+import type { Properties } from '../settings/settings.ts';
 import {
   ALL_FAMILIES,
   type EntryIterator,
@@ -10,8 +10,8 @@ import {
   type IteratorType,
   type Predicate,
 } from './contract.ts';
-import { type FirstFailure, Guard, iteratorFailed } from './guard.ts';
-import { OrderCheck, RangeClip } from './order.ts';
+import { type FirstFailure, Guard, iteratorFailed } from './parts/guard.ts';
+import { OrderCheck, RangeClip } from './parts/order.ts';
 import { findIteratorType, isBuiltInIterator } from './registry.ts';
 import { type Column, FamilyFilter, qualifierFilter } from './system/columns.ts';
 import { DeletingIterator } from './system/deleting.ts';

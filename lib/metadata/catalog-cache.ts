@@ -1,7 +1,7 @@
 import { LRUCache } from 'lru-cache';
-import { invalid } from '../data/errors.ts';
-import { coalesced } from '../data/runtime/concurrency.ts';
-import type { Properties } from '../data/settings/settings.ts';
+import { invalid } from '../base/errors.ts';
+import { coalesced } from '../base/runtime/concurrency.ts';
+import type { Properties } from '../settings/settings.ts';
 import { Catalog, INSTANCE, TABLES, USERS } from './catalog.ts';
 import { SNAPSHOTS } from './snapshots.ts';
 import type { MetadataStore, Transaction } from './store.ts';

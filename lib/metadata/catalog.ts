@@ -1,9 +1,9 @@
-import { CumuloError, invalid } from '../data/errors.ts';
-import { METADATA_TABLE, type SystemPermission, type TablePermission } from '../data/permissions.ts';
-import { attachedIterators, type IteratorScope, type IteratorSetting } from '../data/settings/iterator-setting.ts';
-import { type Properties, Settings } from '../data/settings/settings.ts';
-import { constraintsOf } from '../iterators/constraints.ts';
+import { CumuloError, invalid } from '../base/errors.ts';
+import { constraintsOf } from '../iterators/constraints/constraints.ts';
 import type { StoredModules } from '../iterators/extensions/extensions.ts';
+import { attachedIterators, type IteratorScope, type IteratorSetting } from '../settings/iterator-setting.ts';
+import { METADATA_TABLE, type SystemPermission, type TablePermission } from '../settings/permissions.ts';
+import { type Properties, Settings } from '../settings/settings.ts';
 import type { SnapshotRecord } from './snapshots.ts';
 import { named, type Partition, type Ref, type Transaction, type Versioned } from './store.ts';
 

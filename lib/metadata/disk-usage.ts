@@ -1,4 +1,4 @@
-import { groupBy, sumOf } from '../data/collections.ts';
+import { groupBy, sumOf } from '../base/collections.ts';
 import type { Table } from './catalog.ts';
 import type { FileLists } from './file-lists.ts';
 import type { MetadataStore } from './store.ts';

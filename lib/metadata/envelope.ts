@@ -2,9 +2,9 @@
 //   u32 (little-endian) CRC-32 of the rest, u8 format version, the packed value.
 // Every version must keep those five bytes, or an older release would take a newer value for a damaged one.
 import { crc32 } from 'node:zlib';
-import { viewOf } from '../data/bytes.ts';
-import { CumuloError, newerFormat } from '../data/errors.ts';
-import { pack, unpackOwn } from '../data/packing.ts';
+import { viewOf } from '../base/bytes.ts';
+import { CumuloError, newerFormat } from '../base/errors.ts';
+import { pack, unpackOwn } from '../base/packing.ts';
 
 export const FORMAT_VERSION = 1;
 

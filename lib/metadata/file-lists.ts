@@ -1,25 +1,14 @@
 import { LRUCache } from 'lru-cache';
-import { sumOf } from '../data/collections.ts';
-import { CumuloError, hasCode } from '../data/errors.ts';
-import { KiB, MiB } from '../data/limits.ts';
-import { uniqueId } from '../data/runtime/runtime.ts';
-import type { ObjectInfo, ObjectStore } from '../storage/ports.ts';
+import { sumOf } from '../base/collections.ts';
+import { CumuloError, hasCode } from '../base/errors.ts';
+import { KiB, MiB } from '../base/limits.ts';
+import { uniqueId } from '../base/runtime/runtime.ts';
+import type { ObjectStore } from '../storage/ports.ts';
 import { seal, unseal } from './envelope.ts';
 import { fileName, fileRef, putBriefly } from './files.ts';
-import type { FileReference } from './references.ts';
+import type { FileList, FileReference, TabletSize } from './references.ts';
 import type { MetadataStore } from './store.ts';
 import type { StoredTablet, TabletRecord } from './tablets.ts';
-
-export interface TabletSize {
-  readonly files: number;
-  readonly bytes: number;
-  readonly entries: number;
-}
-
-/** An object that holds the references of a tablet that has too many for its record. */
-export interface FileList extends ObjectInfo {
-  readonly total: TabletSize;
-}
 
 /** A commit of a hundred such records is still within its limit. */
 const MAX_INLINE_BYTES = 32 * KiB;

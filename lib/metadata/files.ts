@@ -1,4 +1,4 @@
-import { CumuloError, invalid } from '../data/errors.ts';
+import { CumuloError, invalid } from '../base/errors.ts';
 import type { RowSpan } from '../data/row-span.ts';
 import type { ObjectInfo, ObjectStore } from '../storage/ports.ts';
 import { type MetadataStore, named, type Partition, type Ref, type Transaction } from './store.ts';

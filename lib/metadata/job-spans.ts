@@ -1,4 +1,4 @@
-import type { SpanRecord } from '../data/runtime/tracing.ts';
+import type { SpanRecord } from '../base/tracing/tracing.ts';
 import type { Partition } from './store.ts';
 
 /** A job can call no server, so a traced one leaves its spans here for the master. */

@@ -1,5 +1,5 @@
-import { collect } from '../data/collections.ts';
-import type { Runtime } from '../data/runtime/runtime.ts';
+import { collect } from '../base/collections.ts';
+import type { Runtime } from '../base/runtime/runtime.ts';
 import type { RecordStore } from '../storage/ports.ts';
 import { type LogCheckpoint, logRef } from './logs.ts';
 import { MetadataStore, named, type Partition, type Ref, type Versioned } from './store.ts';

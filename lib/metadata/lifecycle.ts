@@ -1,4 +1,4 @@
-import { CumuloError, invalid } from '../data/errors.ts';
+import { CumuloError, invalid } from '../base/errors.ts';
 import { ALL_ROWS } from '../data/row-span.ts';
 import { type Catalog, noTableWithId, tableOffline, tableRef } from './catalog.ts';
 import { endOperation, hasBegun, type NewOperation, type SnapshotWork, startOperation } from './operations.ts';

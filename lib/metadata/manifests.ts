@@ -1,5 +1,5 @@
 import { LRUCache } from 'lru-cache';
-import { MiB } from '../data/limits.ts';
+import { MiB } from '../base/limits.ts';
 import type { ObjectInfo, ObjectStore } from '../storage/ports.ts';
 import { unseal } from './envelope.ts';
 

@@ -1,8 +1,8 @@
-import { CumuloError } from '../data/errors.ts';
+import { CumuloError } from '../base/errors.ts';
+import { mapLimited } from '../base/runtime/concurrency.ts';
+import { activeSpan } from '../base/tracing/tracing.ts';
 import { intersectSpans, type RowSpan } from '../data/row-span.ts';
-import { mapLimited } from '../data/runtime/concurrency.ts';
-import { activeSpan } from '../data/runtime/tracing.ts';
-import type { IteratorSetting } from '../data/settings/iterator-setting.ts';
+import type { IteratorSetting } from '../settings/iterator-setting.ts';
 import type { ImportManifest, ImportMark } from './imports.ts';
 import type { Manifest } from './manifests.ts';
 import type { SnapshotManifest } from './snapshots.ts';

@@ -1,5 +1,5 @@
 // A tablet's data is a list of references to files, newest first. Everything here is arithmetic on such lists.
-import { compareBytes, equalBytes } from '../data/bytes.ts';
+import { compareBytes, equalBytes } from '../base/bytes.ts';
 import { type RowSpan, sameSpan } from '../data/row-span.ts';
 import type { ObjectInfo } from '../storage/ports.ts';
 
@@ -75,4 +75,15 @@ function rejoined(left: FileReference, right: FileReference): FileReference | un
     return undefined;
   const bytes = Math.min(left.bytes + right.bytes, left.size);
   return { ...left, rows: { after, through: right.rows.through }, bytes, entries: left.entries + right.entries };
+}
+
+export interface TabletSize {
+  readonly files: number;
+  readonly bytes: number;
+  readonly entries: number;
+}
+
+/** An object that holds the references of a tablet that has too many for its record. */
+export interface FileList extends ObjectInfo {
+  readonly total: TabletSize;
 }

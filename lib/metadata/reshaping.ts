@@ -1,7 +1,7 @@
 // Arithmetic on tablets' records, for splitting, joining and compacting them. It reads and stores nothing.
 
-import { equalBytes } from '../data/bytes.ts';
-import { invariant } from '../data/errors.ts';
+import { equalBytes } from '../base/bytes.ts';
+import { invariant } from '../base/errors.ts';
 import type { RowSpan } from '../data/row-span.ts';
 import { intersectSpans, sameSpan, spanAround, spanHolds, spansWithin } from '../data/row-span.ts';
 import { sortedDistinct } from '../data/sorting.ts';

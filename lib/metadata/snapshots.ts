@@ -1,4 +1,4 @@
-import type { Properties } from '../data/settings/settings.ts';
+import type { Properties } from '../settings/settings.ts';
 import { named, type Partition, type Ref } from './store.ts';
 import type { TabletRecord } from './tablets.ts';
 

@@ -1,7 +1,7 @@
-import { printable, toBytes, toLatin1 } from '../data/bytes.ts';
-import { CumuloError, hasCode } from '../data/errors.ts';
-import { type Runtime, uniqueId } from '../data/runtime/runtime.ts';
-import { retry } from '../data/runtime/waiting.ts';
+import { printable, toBytes, toLatin1 } from '../base/bytes.ts';
+import { CumuloError, hasCode } from '../base/errors.ts';
+import { type Runtime, uniqueId } from '../base/runtime/runtime.ts';
+import { retry } from '../base/runtime/waiting.ts';
 import type { RecordChange, RecordKey, RecordStore, StoredRecord } from '../storage/ports.ts';
 import { seal, unseal } from './envelope.ts';
 

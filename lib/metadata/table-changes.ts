@@ -1,11 +1,11 @@
 // The changes to the catalog that make a table or set its properties.
 
-import { CumuloError, invalid } from '../data/errors.ts';
-import { checkLimit } from '../data/limits.ts';
-import { TABLE_PERMISSIONS } from '../data/permissions.ts';
+import { CumuloError, invalid } from '../base/errors.ts';
+import { checkLimit } from '../base/limits.ts';
 import { ALL_ROWS, cutSpan } from '../data/row-span.ts';
-import { localityGroups } from '../data/settings/locality-groups.ts';
-import { checkProperty, type Properties, type PropertyLevel, withChanges } from '../data/settings/settings.ts';
+import { localityGroups } from '../settings/locality-groups.ts';
+import { TABLE_PERMISSIONS } from '../settings/permissions.ts';
+import { checkProperty, type Properties, type PropertyLevel, withChanges } from '../settings/settings.ts';
 import type { TableRecord, UserRecord } from './catalog.ts';
 import { type Catalog, INSTANCE, type Table, tableRef, updateTable } from './catalog.ts';
 import type { FileLists } from './file-lists.ts';

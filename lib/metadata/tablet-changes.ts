@@ -1,8 +1,8 @@
-import { concatBytes, toBytes, toLatin1 } from '../data/bytes.ts';
-import { sumOf } from '../data/collections.ts';
-import { invariant } from '../data/errors.ts';
+import { concatBytes, toBytes, toLatin1 } from '../base/bytes.ts';
+import { sumOf } from '../base/collections.ts';
+import { invariant } from '../base/errors.ts';
+import { allFinished } from '../base/runtime/concurrency.ts';
 import { compareSpanEnds, compareSpanStarts, intersectSpans, type RowSpan, sameSpan } from '../data/row-span.ts';
-import { allFinished } from '../data/runtime/concurrency.ts';
 import { PORT_LIMITS } from '../storage/ports.ts';
 import { type FileLists, overflows } from './file-lists.ts';
 import { changeReferences } from './files.ts';

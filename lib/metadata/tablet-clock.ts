@@ -1,5 +1,5 @@
+import { hashRegion } from '../base/bytes.ts';
 import { DELETED, EntryBatch, FLAGS, ROW, STRIDE, TIME_HIGH, TIME_LOW, UNSTAMPED } from '../data/batch.ts';
-import { hashRegion } from '../data/bytes.ts';
 import { mutationEnd } from '../data/mutation.ts';
 import type { TabletTime } from './tablets.ts';
 

@@ -1,6 +1,7 @@
-import { concatBytes } from '../data/bytes.ts';
-import { CumuloError } from '../data/errors.ts';
-import { LIMITS } from '../data/limits.ts';
+import { concatBytes } from '../base/bytes.ts';
+import { CumuloError } from '../base/errors.ts';
+import { LIMITS } from '../base/limits.ts';
+import { retry } from '../base/runtime/waiting.ts';
 import {
   compareSpanEnds,
   compareSpanStarts,
@@ -9,12 +10,10 @@ import {
   spanHolds,
   tabletName,
 } from '../data/row-span.ts';
-import { retry } from '../data/runtime/waiting.ts';
 import type { ObjectInfo } from '../storage/ports.ts';
-import type { FileList } from './file-lists.ts';
 import type { ImportMark } from './imports.ts';
 import type { ServerAddress } from './leases.ts';
-import type { FileReference } from './references.ts';
+import type { FileList, FileReference } from './references.ts';
 import type { MetadataStore, Partition, Ref } from './store.ts';
 
 /** The tablet may have unflushed writes in this log, from this counter on. */
@@ -122,4 +121,8 @@ export async function* tabletsIn(store: MetadataStore, tableId: string, rows: Ro
       rest = { after: tablet.rows.through };
     }
   }
+}
+
+export function checkUndamaged({ damage }: StoredTablet): void {
+  if (damage !== undefined) throw new CumuloError('DATA_LOSS', damage);
 }

@@ -1,7 +1,8 @@
-import { plain, printable, toBytes, viewOf } from '../data/bytes.ts';
-import { CumuloError, hasCode, messageOf } from '../data/errors.ts';
-import { checkLimit, KiB, LIMITS } from '../data/limits.ts';
-import { type Codec, isCodecName, loadCodec } from './codecs.ts';
+import { plain, printable, toBytes, viewOf } from '../base/bytes.ts';
+import { CumuloError, hasCode, messageOf } from '../base/errors.ts';
+import { checkLimit, KiB, LIMITS } from '../base/limits.ts';
+import type { Codec } from './codecs/codec.ts';
+import { isCodecName, loadCodec } from './codecs.ts';
 import type { Region } from './format/byte-reader.ts';
 import {
   blockChecksum,

@@ -1,6 +1,7 @@
-import { viewOf } from '../data/bytes.ts';
-import { checkLimit } from '../data/limits.ts';
-import type { Codec, WritableCodecName } from './codecs.ts';
+import { viewOf } from '../base/bytes.ts';
+import { checkLimit } from '../base/limits.ts';
+import type { Codec } from './codecs/codec.ts';
+import type { WritableCodecName } from './codecs.ts';
 import type { Region } from './format/byte-reader.ts';
 import {
   blockChecksum,

@@ -1,7 +1,8 @@
 import { deflateSync, inflateSync } from 'node:zlib';
-import { plain } from '../data/bytes.ts';
-import { CumuloError, messageOf } from '../data/errors.ts';
-import { checkLimit } from '../data/limits.ts';
+import { plain } from '../base/bytes.ts';
+import { CumuloError, messageOf } from '../base/errors.ts';
+import { checkLimit } from '../base/limits.ts';
+import type { Codec } from './codecs/codec.ts';
 import { expandHadoopBlocks, expandLz4, expandSnappy } from './codecs/hadoop-blocks.ts';
 import { loadZstd } from './codecs/zstd.ts';
 
@@ -9,13 +10,6 @@ export const WRITABLE_CODECS = ['zstd', 'gz', 'none'] as const;
 
 export type WritableCodecName = (typeof WRITABLE_CODECS)[number];
 export type CodecName = WritableCodecName | 'snappy' | 'lz4';
-
-/** Results share no memory with the input, and are the caller's to keep. */
-export interface Codec {
-  compress(raw: Uint8Array): Uint8Array;
-  /** Throws CORRUPT unless `stored` expands to exactly `rawSize` bytes. It may put them in `output`, which has room. */
-  decompress(stored: Uint8Array, rawSize: number, output?: Uint8Array): Uint8Array;
-}
 
 const LOADERS: Record<CodecName, () => Codec | Promise<Codec>> = {
   zstd: loadZstd,

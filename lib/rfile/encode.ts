@@ -1,6 +1,6 @@
+import { toLatin1 } from '../base/bytes.ts';
+import { BytesMemo } from '../base/bytes-memo.ts';
 import { type EntryBatch, FAMILY } from '../data/batch.ts';
-import { toLatin1 } from '../data/bytes.ts';
-import { BytesMemo } from '../data/bytes-memo.ts';
 import type { FamilySelection } from '../iterators/contract.ts';
 import type { RFileWriter } from './writer.ts';
 

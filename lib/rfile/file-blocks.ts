@@ -3,7 +3,7 @@ import type { BlockReader, Fetched } from './block-reader.ts';
 import { BloomFilter } from './bloom/filter.ts';
 import { BLOOM_BLOCK } from './bloom/format.ts';
 import type { BlockCache } from './cache.ts';
-import type { Codec } from './codecs.ts';
+import type { Codec } from './codecs/codec.ts';
 import { ByteReader, type Region } from './format/byte-reader.ts';
 import { decodeDataBlock } from './format/data-block.ts';
 import { type IndexBlock, readIndexBlock } from './format/index-block.ts';

@@ -1,6 +1,6 @@
+import { firstWhere } from '../base/collections.ts';
 import { EntryBatch } from '../data/batch.ts';
 import { Range } from '../data/range.ts';
-import { firstWhere } from '../data/search.ts';
 import type { EntrySource } from '../iterators/contract.ts';
 import type { BlockCache } from './cache.ts';
 import type { FileBlocks } from './file-blocks.ts';

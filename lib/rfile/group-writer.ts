@@ -1,9 +1,9 @@
+import { compareRegions, printable, toLatin1, viewOf } from '../base/bytes.ts';
+import { BytesMemo } from '../base/bytes-memo.ts';
+import { invalid } from '../base/errors.ts';
+import { checkLimit, LIMITS, MiB } from '../base/limits.ts';
 import { compareThrough, EntryBatch, FAMILY, type Field, ROW, STRIDE } from '../data/batch.ts';
-import { compareRegions, printable, toLatin1, viewOf } from '../data/bytes.ts';
-import { BytesMemo } from '../data/bytes-memo.ts';
-import { invalid } from '../data/errors.ts';
 import { Key } from '../data/key.ts';
-import { checkLimit, LIMITS, MiB } from '../data/limits.ts';
 import type { FamilySelection } from '../iterators/contract.ts';
 import type { BlockWriter } from './block-writer.ts';
 import type { BloomBuilder } from './bloom/builder.ts';

@@ -1,4 +1,4 @@
-import { EMPTY, equalBytes, successor } from '../data/bytes.ts';
+import { EMPTY, equalBytes, successor } from '../base/bytes.ts';
 import { Key } from '../data/key.ts';
 import type { BlockWriter } from './block-writer.ts';
 import { ByteWriter } from './format/byte-writer.ts';

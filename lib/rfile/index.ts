@@ -1,6 +1,6 @@
-export type { BytesLike } from '../data/bytes.ts';
+export type { BytesLike } from '../base/bytes.ts';
+export { CumuloError } from '../base/errors.ts';
 export type { Entry } from '../data/entry.ts';
-export { CumuloError } from '../data/errors.ts';
 export { Key } from '../data/key.ts';
 export { Range } from '../data/range.ts';
 export type { BloomOptions } from './bloom/builder.ts';

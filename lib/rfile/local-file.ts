@@ -1,5 +1,5 @@
 import { open } from 'node:fs/promises';
-import { invalid } from '../data/errors.ts';
+import { invalid } from '../base/errors.ts';
 import type { FileSource } from './block-reader.ts';
 
 export interface LocalFile extends FileSource {

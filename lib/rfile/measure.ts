@@ -1,6 +1,6 @@
+import { sumOf } from '../base/collections.ts';
+import { hasCode } from '../base/errors.ts';
 import type { EntryBatch } from '../data/batch.ts';
-import { sumOf } from '../data/collections.ts';
-import { hasCode } from '../data/errors.ts';
 import type { Range } from '../data/range.ts';
 import type { FileBlocks } from './file-blocks.ts';
 import type { IndexBlock } from './format/index-block.ts';

@@ -1,5 +1,5 @@
+import { toLatin1 } from '../base/bytes.ts';
 import type { EntryBatch } from '../data/batch.ts';
-import { toLatin1 } from '../data/bytes.ts';
 import type { Range } from '../data/range.ts';
 import { ALL_FAMILIES, type EntrySource, type FamilySelection } from '../iterators/contract.ts';
 import { MergingIterator } from '../iterators/system/merge.ts';

@@ -1,7 +1,7 @@
-import { type BytesLike, compareBytes, equalBytes, ownBytes, toBytes } from '../data/bytes.ts';
-import { invalid } from '../data/errors.ts';
-import { checkOptions } from '../data/options/check.ts';
-import { firstWhere } from '../data/search.ts';
+import { type BytesLike, compareBytes, equalBytes, ownBytes, toBytes } from '../base/bytes.ts';
+import { firstWhere } from '../base/collections.ts';
+import { invalid } from '../base/errors.ts';
+import { checkOptions } from '../base/options/check.ts';
 
 export interface RangePartitionerOptions {
   /** Spreads each tablet's rows over this many partitions, by a hash of the row. @default 1 */

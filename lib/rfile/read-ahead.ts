@@ -1,5 +1,5 @@
-import { sumOf } from '../data/collections.ts';
-import { KiB, MiB } from '../data/limits.ts';
+import { sumOf } from '../base/collections.ts';
+import { KiB, MiB } from '../base/limits.ts';
 import type { Fetched } from './block-reader.ts';
 import type { FileBlocks } from './file-blocks.ts';
 import type { IndexBlock } from './format/index-block.ts';

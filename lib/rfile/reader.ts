@@ -1,10 +1,10 @@
+import { compareBytes, fromLatin1 } from '../base/bytes.ts';
+import { sumOf } from '../base/collections.ts';
+import { KiB, MiB } from '../base/limits.ts';
+import { allFinished } from '../base/runtime/concurrency.ts';
 import { ROW } from '../data/batch.ts';
-import { compareBytes, fromLatin1 } from '../data/bytes.ts';
-import { sumOf } from '../data/collections.ts';
 import type { Key } from '../data/key.ts';
-import { KiB, MiB } from '../data/limits.ts';
 import { ALL_ROWS, type RowSpan, rangeOfSpan, spanHolds } from '../data/row-span.ts';
-import { allFinished } from '../data/runtime/concurrency.ts';
 import type { EntrySource } from '../iterators/contract.ts';
 import { BlockReader, type FileSource } from './block-reader.ts';
 import type { BloomDescription } from './bloom/filter.ts';

@@ -1,4 +1,4 @@
-import { MiB } from '../data/limits.ts';
+import { MiB } from '../base/limits.ts';
 
 const MAX_KEPT_BYTES = MiB;
 

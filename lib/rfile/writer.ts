@@ -1,8 +1,8 @@
+import { printable, toLatin1 } from '../base/bytes.ts';
+import { sumOf } from '../base/collections.ts';
+import { CumuloError, invalid } from '../base/errors.ts';
+import { KiB, MiB } from '../base/limits.ts';
 import type { EntryBatch } from '../data/batch.ts';
-import { printable, toLatin1 } from '../data/bytes.ts';
-import { sumOf } from '../data/collections.ts';
-import { CumuloError, invalid } from '../data/errors.ts';
-import { KiB, MiB } from '../data/limits.ts';
 import type { FamilySelection } from '../iterators/contract.ts';
 import { BlockWriter } from './block-writer.ts';
 import { BloomBuilder, type BloomOptions } from './bloom/builder.ts';

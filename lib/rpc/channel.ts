@@ -1,8 +1,8 @@
-import { fromBase64, toBase64, toBytes, toText, viewOf } from '../data/bytes.ts';
-import { CumuloError, hasCode, isErrorCode, messageOf } from '../data/errors.ts';
-import { checkLimit } from '../data/limits.ts';
-import { pack } from '../data/packing.ts';
-import { activeSpan, traced } from '../data/runtime/tracing.ts';
+import { fromBase64, toBase64, toBytes, toText, viewOf } from '../base/bytes.ts';
+import { CumuloError, hasCode, isErrorCode, messageOf } from '../base/errors.ts';
+import { checkLimit } from '../base/limits.ts';
+import { pack } from '../base/packing.ts';
+import { activeSpan, traced } from '../base/tracing/tracing.ts';
 import type { MethodName, Params, Result } from './methods.ts';
 
 /** Our own header, because API Gateway takes `Authorization` for itself. */

@@ -1,7 +1,7 @@
 import type { EntryBatch } from '../data/batch.ts';
 import { encodeBatches } from '../data/batch-codec.ts';
 import { ALL_ROWS, compareSpanStarts, entriesIn, type RowSpan } from '../data/row-span.ts';
-import type { IteratorSetting } from '../data/settings/iterator-setting.ts';
+import type { IteratorSetting } from '../settings/iterator-setting.ts';
 import type { Params } from './methods.ts';
 
 /** Each entry of `cells` is a condition on the mutation of its row. A delete demands that the cell is absent. */

@@ -1,6 +1,6 @@
-import { pack, unpack } from '../data/packing.ts';
-import type { Clock } from '../data/runtime/runtime.ts';
-import { within } from '../data/runtime/waiting.ts';
+import { pack, unpack } from '../base/packing.ts';
+import type { Clock } from '../base/runtime/runtime.ts';
+import { within } from '../base/runtime/waiting.ts';
 import {
   type Call,
   type Channel,

@@ -1,6 +1,6 @@
-import { toText } from '../data/bytes.ts';
-import { CumuloError, messageOf } from '../data/errors.ts';
-import { unpack } from '../data/packing.ts';
+import { toText } from '../base/bytes.ts';
+import { CumuloError, messageOf } from '../base/errors.ts';
+import { unpack } from '../base/packing.ts';
 import {
   BINARY_TYPE,
   type Call,

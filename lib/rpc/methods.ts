@@ -1,6 +1,6 @@
 // Every call that a client or a server can make, whatever carries it.
 import * as v from 'valibot';
-import { CumuloError, invalid } from '../data/errors.ts';
+import { CumuloError, invalid } from '../base/errors.ts';
 import { BULK_METHODS } from './methods/bulk.ts';
 import { CHECK_METHODS } from './methods/check.ts';
 import { DATA_METHODS } from './methods/data.ts';

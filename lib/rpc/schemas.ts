@@ -1,11 +1,11 @@
 // The pieces that methods are made of. Where JSON needs another form than the binary carriers, a schema takes either and
 // gives the binary one, so a handler sees one form and can forward it as it is.
 import * as v from 'valibot';
+import { fromBase64, toBytes } from '../base/bytes.ts';
+import { checkLimit, type LimitName } from '../base/limits.ts';
 import { BatchBuilder } from '../data/batch-builder.ts';
 import { encodeBatches } from '../data/batch-codec.ts';
-import { fromBase64, toBytes } from '../data/bytes.ts';
 import { Key } from '../data/key.ts';
-import { checkLimit, type LimitName } from '../data/limits.ts';
 import { Mutation } from '../data/mutation.ts';
 import { Range } from '../data/range.ts';
 import { RangeList } from '../data/range-list.ts';

@@ -1,4 +1,4 @@
-import { invalid } from '../data/errors.ts';
+import { invalid } from '../base/errors.ts';
 
 interface Server {
   readonly id: string;

@@ -2,11 +2,11 @@
 // `{ id, result }` or `{ id, error }` coming back, in any order. The upgrade request carries the credentials.
 import type { IncomingMessage } from 'node:http';
 import { WebSocket } from 'ws';
-import { CumuloError, isRetryable, messageOf } from '../data/errors.ts';
-import { LIMITS } from '../data/limits.ts';
-import { unpack } from '../data/packing.ts';
-import type { Clock } from '../data/runtime/runtime.ts';
-import { type Deferred, deferred } from '../data/runtime/waiting.ts';
+import { CumuloError, isRetryable, messageOf } from '../base/errors.ts';
+import { LIMITS } from '../base/limits.ts';
+import { unpack } from '../base/packing.ts';
+import type { Clock } from '../base/runtime/runtime.ts';
+import { type Deferred, deferred } from '../base/runtime/waiting.ts';
 import {
   BINARY_TYPE,
   type Call,

@@ -1,7 +1,7 @@
 // What every adapter refuses, so that a call which passes on one machine also passes on AWS.
-import { EMPTY, printable, toBytes, toLatin1 } from '../data/bytes.ts';
-import { sumOf } from '../data/collections.ts';
-import { CumuloError, invalid } from '../data/errors.ts';
+import { EMPTY, printable, toBytes, toLatin1 } from '../base/bytes.ts';
+import { sumOf } from '../base/collections.ts';
+import { CumuloError, invalid } from '../base/errors.ts';
 import {
   type JobQueue,
   type LogStream,

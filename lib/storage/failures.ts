@@ -1,5 +1,5 @@
 // Failures that every adapter reports in the same words.
-import { CumuloError, invalid } from '../data/errors.ts';
+import { CumuloError, invalid } from '../base/errors.ts';
 
 export function objectMissing(name: string): CumuloError {
   return new CumuloError('OBJECT_MISSING', `The object ${name} does not exist`);

@@ -1,5 +1,5 @@
-import { messageOf } from '../data/errors.ts';
-import type { Logger } from '../data/runtime/runtime.ts';
+import { messageOf } from '../base/errors.ts';
+import type { Logger } from '../base/runtime/runtime.ts';
 import { checkedJobs } from './checks.ts';
 import type { JobName, JobQueue } from './ports.ts';
 

@@ -3,7 +3,7 @@
 // An adapter reports a failure that may pass (a time-out, throttling, a lost reply) as UNAVAILABLE, and a full disk as
 // STORAGE_FULL. Any failure means "outcome unknown": the call may have taken effect, or may still do so later.
 // Every call ends within a bounded time. Bytes given to or returned by a port are never changed afterwards.
-import { KiB, MiB } from '../data/limits.ts';
+import { KiB, MiB } from '../base/limits.ts';
 
 /** AWS's size limits. Every adapter enforces them, as LIMIT_EXCEEDED. */
 export const PORT_LIMITS = {

@@ -1,6 +1,6 @@
-import { allFinished } from '../data/runtime/concurrency.ts';
-import { type Runtime, uniqueId } from '../data/runtime/runtime.ts';
-import { checkAborted, retry } from '../data/runtime/waiting.ts';
+import { allFinished } from '../base/runtime/concurrency.ts';
+import { type Runtime, uniqueId } from '../base/runtime/runtime.ts';
+import { checkAborted, retry } from '../base/runtime/waiting.ts';
 import type { LogStream } from '../storage/ports.ts';
 import { decodeRecord, encodeRecord, type NumberedRecord } from './record.ts';
 import { ancestorsOf, type Positions } from './shards.ts';

@@ -1,12 +1,12 @@
+import { sumOf } from '../base/collections.ts';
+import { CumuloError } from '../base/errors.ts';
+import { MiB } from '../base/limits.ts';
+import { mapLimited } from '../base/runtime/concurrency.ts';
+import type { Clock } from '../base/runtime/runtime.ts';
 import type { EntryBatch } from '../data/batch.ts';
 import { decodeBatch, encodeBatches } from '../data/batch-codec.ts';
-import { sumOf } from '../data/collections.ts';
-import { CumuloError } from '../data/errors.ts';
-import { MiB } from '../data/limits.ts';
 import { entriesIn, type RowSpan, spansWithin, subtractSpans } from '../data/row-span.ts';
-import { mapLimited } from '../data/runtime/concurrency.ts';
-import type { Clock } from '../data/runtime/runtime.ts';
-import type { Rejection } from '../iterators/constraints.ts';
+import type { Rejection } from '../iterators/constraints/constraints.ts';
 import { unseal } from '../metadata/envelope.ts';
 import type { StoredTablet } from '../metadata/tablets.ts';
 import type { ObjectStore } from '../storage/ports.ts';

@@ -1,9 +1,9 @@
-import { sumOf } from '../data/collections.ts';
-import { CumuloError, hasCode, messageOf } from '../data/errors.ts';
-import { checkLimit, KiB } from '../data/limits.ts';
-import { pack, unpackOwn } from '../data/packing.ts';
+import { sumOf } from '../base/collections.ts';
+import { CumuloError, hasCode, messageOf } from '../base/errors.ts';
+import { checkLimit, KiB } from '../base/limits.ts';
+import { pack, unpackOwn } from '../base/packing.ts';
 import type { RowSpan } from '../data/row-span.ts';
-import type { Rejection } from '../iterators/constraints.ts';
+import type { Rejection } from '../iterators/constraints/constraints.ts';
 import { seal, unseal } from '../metadata/envelope.ts';
 import { logPrefix } from '../metadata/logs.ts';
 import { loadCodec } from '../rfile/codecs.ts';

@@ -1,5 +1,5 @@
-import { allFinished } from '../data/runtime/concurrency.ts';
-import type { Clock } from '../data/runtime/runtime.ts';
+import { allFinished } from '../base/runtime/concurrency.ts';
+import type { Clock } from '../base/runtime/runtime.ts';
 import type { LogPlace, LogStream, Shard } from '../storage/ports.ts';
 import { encodeRecord } from './record.ts';
 

@@ -1,13 +1,12 @@
 // A run is part of a dead server's log, sorted by table and row so that each tablet reads only its own share:
 //   sealed blocks, each with some writes to one tablet in order; the sealed index of the blocks; u32 length of that index.
-import { concatBytes, viewOf } from '../data/bytes.ts';
-import { groupBy } from '../data/collections.ts';
-import { CumuloError } from '../data/errors.ts';
-import { MiB } from '../data/limits.ts';
+import { concatBytes, viewOf } from '../base/bytes.ts';
+import { firstWhere, groupBy } from '../base/collections.ts';
+import { CumuloError } from '../base/errors.ts';
+import { MiB } from '../base/limits.ts';
+import { mapLimited } from '../base/runtime/concurrency.ts';
+import { ignore } from '../base/runtime/waiting.ts';
 import { compareSpanStarts, intersectSpans, type RowSpan, tabletName } from '../data/row-span.ts';
-import { mapLimited } from '../data/runtime/concurrency.ts';
-import { ignore } from '../data/runtime/waiting.ts';
-import { firstWhere } from '../data/search.ts';
 import { seal, unseal } from '../metadata/envelope.ts';
 import type { ObjectInfo, ObjectStore } from '../storage/ports.ts';
 import { type LoggedWrite, writeBytes } from './record.ts';

@@ -1,8 +1,8 @@
-import { CumuloError, hasCode, messageOf } from '../data/errors.ts';
-import { KiB, MiB } from '../data/limits.ts';
-import type { Runtime } from '../data/runtime/runtime.ts';
-import { abortError, type Deferred, deferred, retry } from '../data/runtime/waiting.ts';
-import type { YieldQueue } from '../data/runtime/yield-queue.ts';
+import { CumuloError, hasCode, messageOf } from '../base/errors.ts';
+import { KiB, MiB } from '../base/limits.ts';
+import type { Runtime } from '../base/runtime/runtime.ts';
+import { abortError, type Deferred, deferred, retry } from '../base/runtime/waiting.ts';
+import type { YieldQueue } from '../base/runtime/yield-queue.ts';
 import type { LogCheckpoint } from '../metadata/logs.ts';
 import { PORT_LIMITS, type Storage } from '../storage/ports.ts';
 import { encodeRecord, type LoggedWrite, spillName, toGroup, writeBytes } from './record.ts';

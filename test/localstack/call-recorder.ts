@@ -3,7 +3,7 @@ import { createServer, type IncomingMessage, request } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { pipeline } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
-import { deferred } from '../../lib/data/runtime/waiting.ts';
+import { deferred } from '../../lib/base/runtime/waiting.ts';
 
 /** An action on a resource, as IAM names them. */
 export interface Permission {

@@ -8,9 +8,9 @@ import {
   waitUntilStreamExists,
 } from '@aws-sdk/client-kinesis';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
+import { collect } from '../../lib/base/collections.ts';
+import { KiB, MiB } from '../../lib/base/limits.ts';
 import { type Client, Mutation } from '../../lib/client/index.ts';
-import { collect } from '../../lib/data/collections.ts';
-import { KiB, MiB } from '../../lib/data/limits.ts';
 import { FileLists } from '../../lib/metadata/file-lists.ts';
 import { FILE_PREFIX } from '../../lib/metadata/files.ts';
 import { LEASES } from '../../lib/metadata/leases.ts';

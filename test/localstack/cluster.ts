@@ -7,9 +7,9 @@ import {
   waitUntilFunctionUpdatedV2,
 } from '@aws-sdk/client-lambda';
 import { expect, onTestFailed, onTestFinished, vi } from 'vitest';
+import { toText } from '../../lib/base/bytes.ts';
+import { systemRuntime } from '../../lib/base/runtime/system.ts';
 import { type ConnectOptions, connect } from '../../lib/client/index.ts';
-import { toText } from '../../lib/data/bytes.ts';
-import { systemRuntime } from '../../lib/data/runtime/system.ts';
 import { MetadataStore } from '../../lib/metadata/store.ts';
 import { awsSettingsFromEnvironment, openAwsStorage } from '../../lib/storage/aws/index.ts';
 import type { JobName } from '../../lib/storage/ports.ts';

@@ -1,8 +1,8 @@
 import { once } from 'node:events';
 import { beforeAll, beforeEach, expect, onTestFinished, test, vi } from 'vitest';
 import { lambdaHandler } from '../../lambdas/lambda.ts';
-import { collect } from '../../lib/data/collections.ts';
-import { MiB } from '../../lib/data/limits.ts';
+import { collect } from '../../lib/base/collections.ts';
+import { MiB } from '../../lib/base/limits.ts';
 import { describeOnEmulator, emulator, freshResources } from '../support/emulator.ts';
 
 const invocation = (remainingMs = 900_000) => ({

@@ -4,10 +4,10 @@ import { KinesisClient, MergeShardsCommand, SplitShardCommand, waitUntilStreamEx
 import { CreateFunctionCommand, LambdaClient, waitUntilFunctionActiveV2 } from '@aws-sdk/client-lambda';
 import { ListMultipartUploadsCommand, S3Client } from '@aws-sdk/client-s3';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
-import { toBytes, toText } from '../../lib/data/bytes.ts';
-import { collect } from '../../lib/data/collections.ts';
-import { MiB } from '../../lib/data/limits.ts';
-import { systemRuntime } from '../../lib/data/runtime/system.ts';
+import { toBytes, toText } from '../../lib/base/bytes.ts';
+import { collect } from '../../lib/base/collections.ts';
+import { MiB } from '../../lib/base/limits.ts';
+import { systemRuntime } from '../../lib/base/runtime/system.ts';
 import { type AwsSettings, type AwsStorage, openAwsStorage } from '../../lib/storage/aws/index.ts';
 import { lambdaJobs } from '../../lib/storage/aws/jobs.ts';
 import { clientOptions } from '../../localstack/clients.ts';

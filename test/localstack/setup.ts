@@ -1,6 +1,6 @@
 // The global setup of the `localstack` project. Vitest runs it only when one of that project's tests is to run.
 import type { TestProject } from 'vitest/node';
-import { hasCode } from '../../lib/data/errors.ts';
+import { hasCode } from '../../lib/base/errors.ts';
 import { startEmulator } from '../../localstack/emulator.ts';
 
 export default async function setup(project: TestProject) {

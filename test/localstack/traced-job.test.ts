@@ -1,7 +1,7 @@
 import { execFile } from 'node:child_process';
 import { promisify } from 'node:util';
 import { expect, onTestFinished, test } from 'vitest';
-import { systemRuntime } from '../../lib/data/runtime/system.ts';
+import { systemRuntime } from '../../lib/base/runtime/system.ts';
 import { JOB_SPANS } from '../../lib/metadata/job-spans.ts';
 import { MetadataStore } from '../../lib/metadata/store.ts';
 import { awsSettingsFromEnvironment, openAwsStorage } from '../../lib/storage/aws/index.ts';

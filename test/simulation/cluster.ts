@@ -1,7 +1,7 @@
 import { JOBS } from '../../lambdas/jobs.ts';
+import { CumuloError, messageOf } from '../../lib/base/errors.ts';
+import { retry } from '../../lib/base/runtime/waiting.ts';
 import { openClient } from '../../lib/client/connect.ts';
-import { CumuloError, messageOf } from '../../lib/data/errors.ts';
-import { retry } from '../../lib/data/runtime/waiting.ts';
 import { MASTER } from '../../lib/metadata/leases.ts';
 import { MetadataStore } from '../../lib/metadata/store.ts';
 import { loadCodec } from '../../lib/rfile/codecs.ts';

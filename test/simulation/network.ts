@@ -1,4 +1,4 @@
-import { pack, unpack } from '../../lib/data/packing.ts';
+import { pack, unpack } from '../../lib/base/packing.ts';
 import {
   type Call,
   type Dialer,

@@ -1,6 +1,6 @@
-import { concatBytes } from '../../lib/data/bytes.ts';
-import { collect } from '../../lib/data/collections.ts';
-import { CumuloError } from '../../lib/data/errors.ts';
+import { concatBytes } from '../../lib/base/bytes.ts';
+import { collect } from '../../lib/base/collections.ts';
+import { CumuloError } from '../../lib/base/errors.ts';
 import type { Storage } from '../../lib/storage/ports.ts';
 import type { Process } from './world.ts';
 

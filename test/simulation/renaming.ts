@@ -1,7 +1,7 @@
 // The name `current` passes from one table to the next, under clients that write to it and scan it.
 import assert from 'node:assert/strict';
+import { hasCode } from '../../lib/base/errors.ts';
 import { type Client, Mutation, Range } from '../../lib/client/index.ts';
-import { hasCode } from '../../lib/data/errors.ts';
 import type { World } from './world.ts';
 
 const NAME = 'current';

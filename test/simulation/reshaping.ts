@@ -1,7 +1,7 @@
 // The clients that use whole-table operations, among the writes, compactions, collections and crashes of the others.
 import assert from 'node:assert/strict';
+import { hasCode } from '../../lib/base/errors.ts';
 import { type Client, Mutation } from '../../lib/client/index.ts';
-import { hasCode } from '../../lib/data/errors.ts';
 import { JournalModel, type LedgerModel, type Model } from './models.ts';
 import type { World } from './world.ts';
 

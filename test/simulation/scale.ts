@@ -1,5 +1,5 @@
-import { toBytes } from '../../lib/data/bytes.ts';
-import { chunksOf, sumOf } from '../../lib/data/collections.ts';
+import { toBytes } from '../../lib/base/bytes.ts';
+import { chunksOf, sumOf } from '../../lib/base/collections.ts';
 import { ALL_ROWS, cutSpan } from '../../lib/data/row-span.ts';
 import { INSTANCE, tableRef } from '../../lib/metadata/catalog.ts';
 import { CatalogCache } from '../../lib/metadata/catalog-cache.ts';

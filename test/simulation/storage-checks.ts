@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { collect } from '../../lib/data/collections.ts';
+import { collect } from '../../lib/base/collections.ts';
 import { CatalogCache } from '../../lib/metadata/catalog-cache.ts';
 import { FileLists } from '../../lib/metadata/file-lists.ts';
 import { FILE_PARTITIONS } from '../../lib/metadata/files.ts';

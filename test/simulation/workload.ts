@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
+import { hasCode } from '../../lib/base/errors.ts';
 import { type Client, Mutation, Range } from '../../lib/client/index.ts';
-import { hasCode } from '../../lib/data/errors.ts';
 import { spanHolds } from '../../lib/data/row-span.ts';
 import { Bank } from '../support/bank.ts';
 import type { SimulatedCluster } from './cluster.ts';

@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import type { Logger, Runtime } from '../../lib/data/runtime/runtime.ts';
+import type { Logger, Runtime } from '../../lib/base/runtime/runtime.ts';
 import { SeededRandom } from '../support/random.ts';
 
 interface Event {

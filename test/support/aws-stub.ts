@@ -4,8 +4,8 @@ import { createServer, type IncomingHttpHeaders, type ServerResponse } from 'nod
 import type { AddressInfo } from 'node:net';
 import { buffer } from 'node:stream/consumers';
 import { onTestFinished } from 'vitest';
-import type { Runtime } from '../../lib/data/runtime/runtime.ts';
-import { systemRuntime } from '../../lib/data/runtime/system.ts';
+import type { Runtime } from '../../lib/base/runtime/runtime.ts';
+import { systemRuntime } from '../../lib/base/runtime/system.ts';
 import { openAwsStorage } from '../../lib/storage/aws/index.ts';
 import { accessTo } from '../../localstack/clients.ts';
 

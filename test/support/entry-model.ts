@@ -1,7 +1,8 @@
 // A plain model of sorted entries, written apart from the code under test.
+
+import { toBytes, toText } from '../../lib/base/bytes.ts';
 import { DELETED, type EntryBatch, VALUE } from '../../lib/data/batch.ts';
 import { BatchBuilder } from '../../lib/data/batch-builder.ts';
-import { toBytes, toText } from '../../lib/data/bytes.ts';
 import { Key, MAX_TIMESTAMP, MIN_TIMESTAMP } from '../../lib/data/key.ts';
 import { Range } from '../../lib/data/range.ts';
 import { ALL_FAMILIES, type EntrySource } from '../../lib/iterators/contract.ts';

@@ -1,7 +1,7 @@
 // A point is a named place in the engine's work, at which a test can stage a race (see staging.ts). The engine knows
 // nothing of them: each is recognised by a call to a port, or by a call that reaches a server over the network.
 // So when a stored record changes its shape, this is the one file of the staged tests that has to follow.
-import { toText } from '../../lib/data/bytes.ts';
+import { toText } from '../../lib/base/bytes.ts';
 import { unseal } from '../../lib/metadata/envelope.ts';
 import type { RecordChange, RecordKey } from '../../lib/storage/ports.ts';
 import type { Process } from '../simulation/world.ts';

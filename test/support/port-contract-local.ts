@@ -2,7 +2,7 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
-import { systemRuntime } from '../../lib/data/runtime/system.ts';
+import { systemRuntime } from '../../lib/base/runtime/system.ts';
 import { openLocalStorage } from '../../lib/storage/local/index.ts';
 
 /** An empty folder that is removed when the test ends. */

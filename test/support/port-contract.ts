@@ -1,9 +1,9 @@
 // What the engine may rely on, whichever adapters it runs on.
 import { randomBytes } from 'node:crypto';
 import { describe, expect, test } from 'vitest';
-import { concatBytes, toBytes, toHex, toText } from '../../lib/data/bytes.ts';
-import { collect } from '../../lib/data/collections.ts';
-import { KiB, MiB } from '../../lib/data/limits.ts';
+import { concatBytes, toBytes, toHex, toText } from '../../lib/base/bytes.ts';
+import { collect } from '../../lib/base/collections.ts';
+import { KiB, MiB } from '../../lib/base/limits.ts';
 import {
   type JobQueue,
   type LogStream,

@@ -1,5 +1,5 @@
+import { concatBytes } from '../../lib/base/bytes.ts';
 import { BatchBuilder } from '../../lib/data/batch-builder.ts';
-import { concatBytes } from '../../lib/data/bytes.ts';
 import type { Key } from '../../lib/data/key.ts';
 import { RFileWriter } from '../../lib/rfile/writer.ts';
 

@@ -9,8 +9,8 @@
 //
 // The order of events is then the test's, whatever the engine's pauses and time-outs are. A rule that is never reached
 // fails the test by its name, so a test cannot pass without meeting its race.
-import { toLatin1 } from '../../lib/data/bytes.ts';
-import { deferred } from '../../lib/data/runtime/waiting.ts';
+import { toLatin1 } from '../../lib/base/bytes.ts';
+import { deferred } from '../../lib/base/runtime/waiting.ts';
 import type { RecordChange, RecordKey } from '../../lib/storage/ports.ts';
 import type { SimulatedCluster } from '../simulation/cluster.ts';
 import type { CallSteps, PortCall } from '../simulation/ports.ts';

@@ -2,9 +2,9 @@
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { Bill } from '../../bench/cloud/bill.ts';
 import { AwsStub } from '../../bench/cloud/stub/stub.ts';
-import { toBytes } from '../../lib/data/bytes.ts';
-import { KiB, MiB } from '../../lib/data/limits.ts';
-import { systemRuntime } from '../../lib/data/runtime/system.ts';
+import { toBytes } from '../../lib/base/bytes.ts';
+import { KiB, MiB } from '../../lib/base/limits.ts';
+import { systemRuntime } from '../../lib/base/runtime/system.ts';
 import { openAwsStorage } from '../../lib/storage/aws/index.ts';
 import { accessTo } from '../../localstack/clients.ts';
 import { inPieces, noise } from '../support/port-contract.ts';

@@ -3,7 +3,7 @@ import { appendFileSync, cpSync, mkdtempSync, readdirSync, rmSync, writeFileSync
 import { tmpdir } from 'node:os';
 import { basename, dirname, join } from 'node:path';
 import { afterEach, beforeEach, describe, expect, test, vi } from 'vitest';
-import { SILENT } from '../../lib/data/runtime/runtime.ts';
+import { SILENT } from '../../lib/base/runtime/runtime.ts';
 import { loadMemtableFactory, standInFactory } from '../../tserver-fargate/memtable/load.ts';
 import { ensureAddon } from '../../tserver-fargate/native/compile.ts';
 import { addonPath } from '../unit/memtable/addon-under-test.ts';
@@ -97,7 +97,7 @@ describe.skipIf(addonPath === undefined)('with a compiler', () => {
     const script = `
       import { BatchBuilder } from './dist/lib/data/batch-builder.js';
       import { Range } from './dist/lib/data/range.js';
-      import { nativeFactory, openAddon } from './dist/tserver-fargate/native/src-map.js';
+      import { nativeFactory, openAddon } from './dist/tserver-fargate/memtable/native-map.js';
       const factory = nativeFactory(openAddon(process.argv[1]));
       const builder = new BatchBuilder();
       for (const row of ['a', 'b', 'c']) builder.add(row, '', '', '', row === 'c' ? new Uint8Array(2 ** 25) : row, 0n, 0);

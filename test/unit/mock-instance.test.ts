@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { createMockInstance } from '../../cli/testing/index.ts';
-import { ASYNC_DISPOSE } from '../../lib/client/dispose.ts';
 import { Mutation } from '../../lib/client/index.ts';
+import { ASYNC_DISPOSE } from '../../lib/client/session.ts';
 
 test('gives a connected client, and shares nothing with another instance', async () => {
   const [one, other] = [await createMockInstance(), await createMockInstance()];

@@ -1,8 +1,8 @@
 import { createHash } from 'node:crypto';
-import { CumuloError, hasCode, isRetryable } from '../../lib/data/errors.ts';
-import { Deadline } from '../../lib/data/runtime/deadline.ts';
-import { uniqueId } from '../../lib/data/runtime/runtime.ts';
-import { checkAborted, sleep } from '../../lib/data/runtime/waiting.ts';
+import { CumuloError, hasCode, isRetryable } from '../../lib/base/errors.ts';
+import { Deadline } from '../../lib/base/runtime/deadline.ts';
+import { uniqueId } from '../../lib/base/runtime/runtime.ts';
+import { checkAborted, sleep } from '../../lib/base/runtime/waiting.ts';
 import type { Catalog } from '../../lib/metadata/catalog.ts';
 import type { CatalogCache } from '../../lib/metadata/catalog-cache.ts';
 import type { Call, Credentials, Endpoint } from '../../lib/rpc/channel.ts';

@@ -1,6 +1,6 @@
-import { CumuloError, messageOf } from '../../lib/data/errors.ts';
-import type { Runtime } from '../../lib/data/runtime/runtime.ts';
-import { activeSpan } from '../../lib/data/runtime/tracing.ts';
+import { CumuloError, messageOf } from '../../lib/base/errors.ts';
+import type { Runtime } from '../../lib/base/runtime/runtime.ts';
+import { activeSpan } from '../../lib/base/tracing/tracing.ts';
 import type { ShortIds } from '../cluster/life.ts';
 
 const LINES_PER_SECOND = 10;

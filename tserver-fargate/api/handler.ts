@@ -1,4 +1,4 @@
-import type { Deadline } from '../../lib/data/runtime/deadline.ts';
+import type { Deadline } from '../../lib/base/runtime/deadline.ts';
 import type { Catalog } from '../../lib/metadata/catalog.ts';
 import { hasBegun } from '../../lib/metadata/operations.ts';
 import type { Transaction } from '../../lib/metadata/store.ts';

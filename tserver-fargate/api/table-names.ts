@@ -1,6 +1,6 @@
 // A call names a table by its name, or by its id where it is part of work that began earlier.
 
-import { CumuloError } from '../../lib/data/errors.ts';
+import { CumuloError } from '../../lib/base/errors.ts';
 import type { Catalog, Table } from '../../lib/metadata/catalog.ts';
 import type { CatalogCache } from '../../lib/metadata/catalog-cache.ts';
 import type { Params } from '../../lib/rpc/methods.ts';

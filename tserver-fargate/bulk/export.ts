@@ -1,6 +1,6 @@
+import { BytesMemo } from '../../lib/base/bytes-memo.ts';
+import { CumuloError } from '../../lib/base/errors.ts';
 import { type EntryBatch, VISIBILITY } from '../../lib/data/batch.ts';
-import { BytesMemo } from '../../lib/data/bytes-memo.ts';
-import { CumuloError } from '../../lib/data/errors.ts';
 import { firstRowOf, intersectSpans } from '../../lib/data/row-span.ts';
 import { labelEvaluator } from '../../lib/data/visibility.ts';
 import type { Table } from '../../lib/metadata/catalog.ts';

@@ -1,7 +1,7 @@
-import { groupBy } from '../../lib/data/collections.ts';
-import { invalid } from '../../lib/data/errors.ts';
+import { groupBy } from '../../lib/base/collections.ts';
+import { invalid } from '../../lib/base/errors.ts';
+import { mapLimited } from '../../lib/base/runtime/concurrency.ts';
 import { ALL_ROWS, compareSpanStarts, intersectSpans } from '../../lib/data/row-span.ts';
-import { mapLimited } from '../../lib/data/runtime/concurrency.ts';
 import type { FileReference } from '../../lib/metadata/references.ts';
 import type { Params } from '../../lib/rpc/methods.ts';
 import type { StagingArea } from './staging.ts';

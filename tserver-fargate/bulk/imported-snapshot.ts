@@ -1,6 +1,6 @@
-import { invalid } from '../../lib/data/errors.ts';
+import { invalid } from '../../lib/base/errors.ts';
+import { mapLimited } from '../../lib/base/runtime/concurrency.ts';
 import { compareSpanStarts, intersectSpans, sameSpan } from '../../lib/data/row-span.ts';
-import { mapLimited } from '../../lib/data/runtime/concurrency.ts';
 import type { Catalog } from '../../lib/metadata/catalog.ts';
 import { fileRef } from '../../lib/metadata/files.ts';
 import { layersOf } from '../../lib/metadata/references.ts';

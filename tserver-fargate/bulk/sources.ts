@@ -1,4 +1,4 @@
-import { CumuloError, invalid } from '../../lib/data/errors.ts';
+import { CumuloError, invalid } from '../../lib/base/errors.ts';
 import type { CatalogCache } from '../../lib/metadata/catalog-cache.ts';
 import type { SourceBuckets } from '../../lib/storage/ports.ts';
 

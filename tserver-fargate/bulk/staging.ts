@@ -1,9 +1,9 @@
+import { CumuloError, invalid } from '../../lib/base/errors.ts';
+import { MiB } from '../../lib/base/limits.ts';
+import { mapLimited } from '../../lib/base/runtime/concurrency.ts';
+import type { Deadline } from '../../lib/base/runtime/deadline.ts';
 import { type EntryBatch, FLAGS, STRIDE, UNSTAMPED } from '../../lib/data/batch.ts';
-import { CumuloError, invalid } from '../../lib/data/errors.ts';
-import { MiB } from '../../lib/data/limits.ts';
 import { ALL_ROWS } from '../../lib/data/row-span.ts';
-import { mapLimited } from '../../lib/data/runtime/concurrency.ts';
-import type { Deadline } from '../../lib/data/runtime/deadline.ts';
 import type { Table } from '../../lib/metadata/catalog.ts';
 import type { CatalogCache } from '../../lib/metadata/catalog-cache.ts';
 import { fileRef, type Staging, stagedFor } from '../../lib/metadata/files.ts';

@@ -1,5 +1,5 @@
-import { CumuloError } from '../../lib/data/errors.ts';
-import type { Clock } from '../../lib/data/runtime/runtime.ts';
+import { CumuloError } from '../../lib/base/errors.ts';
+import type { Clock } from '../../lib/base/runtime/runtime.ts';
 import { Budget } from './budget.ts';
 
 const MAX_CALLS = 4096;

@@ -1,4 +1,4 @@
-import { CumuloError } from '../../lib/data/errors.ts';
+import { CumuloError } from '../../lib/base/errors.ts';
 import { API_PATH } from '../../lib/rpc/channel.ts';
 
 /** Tells a client of another release why its path leads nowhere. */

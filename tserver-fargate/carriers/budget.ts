@@ -1,6 +1,6 @@
-import { CumuloError } from '../../lib/data/errors.ts';
-import { KiB } from '../../lib/data/limits.ts';
-import type { Clock } from '../../lib/data/runtime/runtime.ts';
+import { CumuloError } from '../../lib/base/errors.ts';
+import { KiB } from '../../lib/base/limits.ts';
+import type { Clock } from '../../lib/base/runtime/runtime.ts';
 
 /** One read from a socket. Messages up to this size are not counted, so that bulk traffic cannot lock others out. */
 const FREE_BYTES = 64 * KiB;

@@ -1,8 +1,9 @@
 // The forms that parameters and results take in the body of an HTTP message.
+
+import { toBytes } from '../../lib/base/bytes.ts';
+import { invalid } from '../../lib/base/errors.ts';
+import { pack, unpack } from '../../lib/base/packing.ts';
 import { decodeBatch } from '../../lib/data/batch-codec.ts';
-import { toBytes } from '../../lib/data/bytes.ts';
-import { invalid } from '../../lib/data/errors.ts';
-import { pack, unpack } from '../../lib/data/packing.ts';
 import { ARROW_TYPE, entriesField, mutationsField } from '../../lib/rpc/bulk-fields.ts';
 import { BINARY_TYPE, type WireError } from '../../lib/rpc/channel.ts';
 import type { MethodName } from '../../lib/rpc/methods.ts';

@@ -1,7 +1,7 @@
 // What the HTTP carrier, the WebSocket's upgrade and the routes share.
 
 import { type IncomingMessage, type OutgoingHttpHeaders, type ServerResponse, STATUS_CODES } from 'node:http';
-import { CumuloError, type ErrorCode, type ErrorKind } from '../../lib/data/errors.ts';
+import { CumuloError, type ErrorCode, type ErrorKind } from '../../lib/base/errors.ts';
 import {
   type Call,
   CREDENTIALS_HEADER,

@@ -1,6 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { CumuloError } from '../../lib/data/errors.ts';
-import { checkLimit, LIMITS } from '../../lib/data/limits.ts';
+import { CumuloError } from '../../lib/base/errors.ts';
+import { checkLimit, LIMITS } from '../../lib/base/limits.ts';
 import { API_PATH, type Endpoint, GATEWAY_CURE, REPLY_LIMIT_HEADER } from '../../lib/rpc/channel.ts';
 import { checkMethodName } from '../../lib/rpc/methods.ts';
 import type { Admission } from './admission.ts';

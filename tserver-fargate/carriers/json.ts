@@ -1,9 +1,9 @@
 import { isUtf8 } from 'node:buffer';
+import { toText } from '../../lib/base/bytes.ts';
+import { invalid } from '../../lib/base/errors.ts';
+import { parseJson } from '../../lib/base/packing.ts';
 import { decodeBatch } from '../../lib/data/batch-codec.ts';
-import { toText } from '../../lib/data/bytes.ts';
 import { Entries } from '../../lib/data/entry.ts';
-import { invalid } from '../../lib/data/errors.ts';
-import { parseJson } from '../../lib/data/packing.ts';
 
 /** Bytes as text where they are UTF-8 and otherwise as `{ base64 }`, and 64-bit integers as text. */
 export function toJson(result: unknown): string {

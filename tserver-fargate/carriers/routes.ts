@@ -1,7 +1,7 @@
 // What a server answers to GET, beside its methods: health, metrics and the monitor.
 
 import type { IncomingHttpHeaders, IncomingMessage, OutgoingHttpHeaders, ServerResponse } from 'node:http';
-import { type BytesLike, toBytes } from '../../lib/data/bytes.ts';
+import { type BytesLike, toBytes } from '../../lib/base/bytes.ts';
 import { type Call, CREDENTIALS_HEADER, type Endpoint, parseCredentials } from '../../lib/rpc/channel.ts';
 import type { MethodName, Params, Result } from '../../lib/rpc/methods.ts';
 import type { Admission } from './admission.ts';

@@ -1,11 +1,11 @@
 import type { IncomingMessage } from 'node:http';
 import type { Duplex } from 'node:stream';
 import { type WebSocket, WebSocketServer } from 'ws';
-import { CumuloError } from '../../lib/data/errors.ts';
-import { LIMITS, MiB } from '../../lib/data/limits.ts';
-import { pack, unpack } from '../../lib/data/packing.ts';
-import type { Clock } from '../../lib/data/runtime/runtime.ts';
-import { ignore } from '../../lib/data/runtime/waiting.ts';
+import { CumuloError } from '../../lib/base/errors.ts';
+import { LIMITS, MiB } from '../../lib/base/limits.ts';
+import { pack, unpack } from '../../lib/base/packing.ts';
+import type { Clock } from '../../lib/base/runtime/runtime.ts';
+import { ignore } from '../../lib/base/runtime/waiting.ts';
 import { API_PATH, type Call, type Endpoint, toWireError } from '../../lib/rpc/channel.ts';
 import type { Admission, CallLimit } from './admission.ts';
 import { checkApiVersion } from './api-version.ts';

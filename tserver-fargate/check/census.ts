@@ -1,5 +1,5 @@
-import { collect } from '../../lib/data/collections.ts';
-import { hasCode, messageOf } from '../../lib/data/errors.ts';
+import { collect } from '../../lib/base/collections.ts';
+import { hasCode, messageOf } from '../../lib/base/errors.ts';
 import { compareSpanStarts, intersectSpans, sameSpan, tabletName } from '../../lib/data/row-span.ts';
 import type { CatalogCache } from '../../lib/metadata/catalog-cache.ts';
 import type { FileLists } from '../../lib/metadata/file-lists.ts';

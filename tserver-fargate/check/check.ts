@@ -1,7 +1,7 @@
-import { sumOf } from '../../lib/data/collections.ts';
-import { isRetryable, messageOf } from '../../lib/data/errors.ts';
-import { mapLimited } from '../../lib/data/runtime/concurrency.ts';
-import { sleep } from '../../lib/data/runtime/waiting.ts';
+import { sumOf } from '../../lib/base/collections.ts';
+import { isRetryable, messageOf } from '../../lib/base/errors.ts';
+import { mapLimited } from '../../lib/base/runtime/concurrency.ts';
+import { sleep } from '../../lib/base/runtime/waiting.ts';
 import { unseal } from '../../lib/metadata/envelope.ts';
 import { FILE_PREFIX, fileRef } from '../../lib/metadata/files.ts';
 import type { Result } from '../../lib/rpc/methods.ts';

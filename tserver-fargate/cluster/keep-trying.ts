@@ -1,5 +1,5 @@
-import { isRetryable } from '../../lib/data/errors.ts';
-import { sleep } from '../../lib/data/runtime/waiting.ts';
+import { isRetryable } from '../../lib/base/errors.ts';
+import { sleep } from '../../lib/base/runtime/waiting.ts';
 import type { ServerLife } from './life.ts';
 import type { Problems } from './problems.ts';
 

@@ -1,4 +1,4 @@
-import { CumuloError, invariant } from '../../lib/data/errors.ts';
+import { CumuloError, invariant } from '../../lib/base/errors.ts';
 import type { LeaseRecord } from '../../lib/metadata/leases.ts';
 import { leaseRef } from '../../lib/metadata/leases.ts';
 import { type LogCheckpoint, logRef } from '../../lib/metadata/logs.ts';

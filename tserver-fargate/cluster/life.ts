@@ -1,4 +1,4 @@
-import type { Runtime } from '../../lib/data/runtime/runtime.ts';
+import type { Runtime } from '../../lib/base/runtime/runtime.ts';
 import type { ServerAddress } from '../../lib/metadata/leases.ts';
 
 /** Who this server is, and for how long. It is all that a part knows of the server as a whole. */

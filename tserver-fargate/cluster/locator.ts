@@ -1,9 +1,9 @@
 import { LRUCache } from 'lru-cache';
-import { toLatin1 } from '../../lib/data/bytes.ts';
-import { CumuloError, hasCode } from '../../lib/data/errors.ts';
+import { toLatin1 } from '../../lib/base/bytes.ts';
+import { CumuloError, hasCode } from '../../lib/base/errors.ts';
+import type { Deadline } from '../../lib/base/runtime/deadline.ts';
+import type { RetryOptions } from '../../lib/base/runtime/waiting.ts';
 import { compareSpanStarts, findByRow, intersectSpans, type RowSpan } from '../../lib/data/row-span.ts';
-import type { Deadline } from '../../lib/data/runtime/deadline.ts';
-import type { RetryOptions } from '../../lib/data/runtime/waiting.ts';
 import type { CatalogCache } from '../../lib/metadata/catalog-cache.ts';
 import type { ServerAddress } from '../../lib/metadata/leases.ts';
 import type { MetadataStore } from '../../lib/metadata/store.ts';

@@ -1,9 +1,9 @@
 import { createHash } from 'node:crypto';
-import { CumuloError, isRetryable } from '../../lib/data/errors.ts';
-import { pack } from '../../lib/data/packing.ts';
-import { Limiter } from '../../lib/data/runtime/concurrency.ts';
-import type { Deadline } from '../../lib/data/runtime/deadline.ts';
-import { finishesWithin, ignore, sleep } from '../../lib/data/runtime/waiting.ts';
+import { CumuloError, isRetryable } from '../../lib/base/errors.ts';
+import { pack } from '../../lib/base/packing.ts';
+import { Limiter } from '../../lib/base/runtime/concurrency.ts';
+import type { Deadline } from '../../lib/base/runtime/deadline.ts';
+import { finishesWithin, ignore, sleep } from '../../lib/base/runtime/waiting.ts';
 import { isAlive } from '../../lib/metadata/leases.ts';
 import { type LongCallRecord, longCallRef } from '../../lib/metadata/long-calls.ts';
 import type { MetadataStore } from '../../lib/metadata/store.ts';

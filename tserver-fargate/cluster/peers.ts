@@ -1,6 +1,6 @@
+import { uniqueId } from '../../lib/base/runtime/runtime.ts';
+import { checkAborted, ignore } from '../../lib/base/runtime/waiting.ts';
 import type { RowSpan } from '../../lib/data/row-span.ts';
-import { uniqueId } from '../../lib/data/runtime/runtime.ts';
-import { checkAborted, ignore } from '../../lib/data/runtime/waiting.ts';
 import { LEASES, MASTER, type ServerAddress } from '../../lib/metadata/leases.ts';
 import type { MetadataStore } from '../../lib/metadata/store.ts';
 import { type Call, type Channel, callOn } from '../../lib/rpc/channel.ts';

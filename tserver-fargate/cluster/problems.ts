@@ -1,5 +1,5 @@
-import { messageOf } from '../../lib/data/errors.ts';
-import type { Logger } from '../../lib/data/runtime/runtime.ts';
+import { messageOf } from '../../lib/base/errors.ts';
+import type { Logger } from '../../lib/base/runtime/runtime.ts';
 
 const MAX_PROBLEMS = 100;
 /** Stands between what failed and why. */

@@ -1,5 +1,5 @@
-import { groupBy, sumOf } from '../../lib/data/collections.ts';
-import type { Runtime } from '../../lib/data/runtime/runtime.ts';
+import { groupBy, sumOf } from '../../lib/base/collections.ts';
+import type { Runtime } from '../../lib/base/runtime/runtime.ts';
 import type { CatalogCache } from '../../lib/metadata/catalog-cache.ts';
 import type { ServerFigures, TableFigures, TabletFigures } from '../../lib/rpc/methods/diagnostics.ts';
 import type { LogWriter } from '../../lib/wal/writer.ts';

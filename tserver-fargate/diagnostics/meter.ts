@@ -1,8 +1,8 @@
-import { METRIC_DIMENSION, METRIC_NAMESPACE, METRICS, type MetricName } from '../../lib/data/metrics.ts';
 import { LOGS } from '../../lib/metadata/logs.ts';
 import type { MetadataStore } from '../../lib/metadata/store.ts';
 import type { Histogram, ServerFigures } from '../../lib/rpc/methods/diagnostics.ts';
 import type { Lease } from '../cluster/lease.ts';
+import { METRIC_DIMENSION, METRIC_NAMESPACE, METRICS, type MetricName } from '../metering/metrics.ts';
 import type { Observed } from './figures.ts';
 import { readFigures } from './figures.ts';
 

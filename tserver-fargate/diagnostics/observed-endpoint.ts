@@ -1,4 +1,4 @@
-import type { Attributes } from '../../lib/data/runtime/tracing.ts';
+import type { Attributes } from '../../lib/base/tracing/tracing.ts';
 import type { Call, Endpoint } from '../../lib/rpc/channel.ts';
 import { METHODS } from '../../lib/rpc/methods.ts';
 import type { ServerLatencies } from '../metering/measures.ts';

@@ -1,6 +1,6 @@
-import { collect, sumOf } from '../../lib/data/collections.ts';
+import { collect, sumOf } from '../../lib/base/collections.ts';
+import { mapLimited } from '../../lib/base/runtime/concurrency.ts';
 import { ALL_ROWS, tabletName } from '../../lib/data/row-span.ts';
-import { mapLimited } from '../../lib/data/runtime/concurrency.ts';
 import type { CatalogCache } from '../../lib/metadata/catalog-cache.ts';
 import { sizeOf } from '../../lib/metadata/file-lists.ts';
 import { LEASES, MASTER } from '../../lib/metadata/leases.ts';

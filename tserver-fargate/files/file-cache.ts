@@ -1,11 +1,11 @@
 import { LRUCache } from 'lru-cache';
-import { MiB } from '../../lib/data/limits.ts';
-import type { Settings } from '../../lib/data/settings/settings.ts';
+import { MiB } from '../../lib/base/limits.ts';
 import type { EntrySource } from '../../lib/iterators/contract.ts';
 import type { FileReference } from '../../lib/metadata/references.ts';
 import { BlockCache } from '../../lib/rfile/cache.ts';
 import { Streams } from '../../lib/rfile/read-ahead.ts';
 import { RFileReader } from '../../lib/rfile/reader.ts';
+import type { Settings } from '../../lib/settings/settings.ts';
 import type { ObjectInfo, ObjectStore } from '../../lib/storage/ports.ts';
 import { fileSources } from './file-sources.ts';
 

@@ -1,4 +1,4 @@
-import { allFinished } from '../../lib/data/runtime/concurrency.ts';
+import { allFinished } from '../../lib/base/runtime/concurrency.ts';
 import type { EntrySource } from '../../lib/iterators/contract.ts';
 import { BoundedSource } from '../../lib/iterators/system/bounded.ts';
 import { ConcatenatedSource } from '../../lib/iterators/system/concatenated.ts';

@@ -1,10 +1,10 @@
+import { concatBytes } from '../../lib/base/bytes.ts';
+import { CumuloError } from '../../lib/base/errors.ts';
+import { LIMITS } from '../../lib/base/limits.ts';
+import type { Runtime } from '../../lib/base/runtime/runtime.ts';
+import { checkAborted } from '../../lib/base/runtime/waiting.ts';
 import { compareEntries, type EntryBatch, ROW } from '../../lib/data/batch.ts';
-import { concatBytes } from '../../lib/data/bytes.ts';
-import { CumuloError } from '../../lib/data/errors.ts';
-import { LIMITS } from '../../lib/data/limits.ts';
 import { Range } from '../../lib/data/range.ts';
-import type { Runtime } from '../../lib/data/runtime/runtime.ts';
-import { checkAborted } from '../../lib/data/runtime/waiting.ts';
 import { ALL_FAMILIES } from '../../lib/iterators/contract.ts';
 import type { Staging } from '../../lib/metadata/files.ts';
 import { RFileReader } from '../../lib/rfile/reader.ts';

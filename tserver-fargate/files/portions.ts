@@ -1,11 +1,11 @@
-import { groupBy } from '../../lib/data/collections.ts';
-import { CumuloError } from '../../lib/data/errors.ts';
+import { groupBy } from '../../lib/base/collections.ts';
+import { CumuloError } from '../../lib/base/errors.ts';
+import { mapLimited } from '../../lib/base/runtime/concurrency.ts';
 import { intersectSpans, type RowSpan, sameSpan } from '../../lib/data/row-span.ts';
-import { mapLimited } from '../../lib/data/runtime/concurrency.ts';
-import type { Settings } from '../../lib/data/settings/settings.ts';
 import type { FileReference } from '../../lib/metadata/references.ts';
 import type { Portions } from '../../lib/metadata/reshaping.ts';
 import type { Portion } from '../../lib/rfile/measure.ts';
+import type { Settings } from '../../lib/settings/settings.ts';
 import type { FileCache } from './file-cache.ts';
 
 /** Measures the parts that the spans cut from the references. */

@@ -1,7 +1,7 @@
+import type { Runtime } from '../../lib/base/runtime/runtime.ts';
+import { uniqueId } from '../../lib/base/runtime/runtime.ts';
+import { checkAborted, ignore } from '../../lib/base/runtime/waiting.ts';
 import { spanAround } from '../../lib/data/row-span.ts';
-import type { Runtime } from '../../lib/data/runtime/runtime.ts';
-import { uniqueId } from '../../lib/data/runtime/runtime.ts';
-import { checkAborted, ignore } from '../../lib/data/runtime/waiting.ts';
 import type { Table } from '../../lib/metadata/catalog.ts';
 import type { CatalogCache } from '../../lib/metadata/catalog-cache.ts';
 import { abandonUpload, type FileExtension, fileName, registerUpload } from '../../lib/metadata/files.ts';

@@ -1,5 +1,7 @@
-import { collect, sumOf } from '../../lib/data/collections.ts';
-import { CumuloError, hasCode } from '../../lib/data/errors.ts';
+import { collect, sumOf } from '../../lib/base/collections.ts';
+import { CumuloError, hasCode } from '../../lib/base/errors.ts';
+import { Limiter, mapLimited } from '../../lib/base/runtime/concurrency.ts';
+import { ignore, sleep } from '../../lib/base/runtime/waiting.ts';
 import {
   ALL_ROWS,
   compareSpanStarts,
@@ -9,8 +11,6 @@ import {
   subtractSpans,
   tabletName,
 } from '../../lib/data/row-span.ts';
-import { Limiter, mapLimited } from '../../lib/data/runtime/concurrency.ts';
-import { ignore, sleep } from '../../lib/data/runtime/waiting.ts';
 import { type StoredTablet, tabletRef, tabletsIn } from '../../lib/metadata/tablets.ts';
 import { keepTrying } from '../cluster/keep-trying.ts';
 import { type Move, planMoves } from './balancer.ts';

@@ -1,4 +1,4 @@
-import { groupBy } from '../../lib/data/collections.ts';
+import { groupBy } from '../../lib/base/collections.ts';
 
 export interface Move<S, T> {
   readonly tablet: T;

@@ -1,6 +1,6 @@
-import { groupBy } from '../../lib/data/collections.ts';
+import { groupBy } from '../../lib/base/collections.ts';
+import { finishesWithin } from '../../lib/base/runtime/waiting.ts';
 import { type RowSpan, sameSpan } from '../../lib/data/row-span.ts';
-import { finishesWithin } from '../../lib/data/runtime/waiting.ts';
 import type { ServerAddress } from '../../lib/metadata/leases.ts';
 import type { MasterDeps } from './deps.ts';
 

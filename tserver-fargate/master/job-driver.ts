@@ -1,7 +1,7 @@
 import { splitJobInput } from '../../lambdas/split/job.ts';
-import { messageOf } from '../../lib/data/errors.ts';
+import { messageOf } from '../../lib/base/errors.ts';
+import { sleep } from '../../lib/base/runtime/waiting.ts';
 import { tabletName } from '../../lib/data/row-span.ts';
-import { sleep } from '../../lib/data/runtime/waiting.ts';
 import { logRef } from '../../lib/metadata/logs.ts';
 import type { JobName, JobQueue } from '../../lib/storage/ports.ts';
 import type { KnownTablet } from './cluster-view.ts';

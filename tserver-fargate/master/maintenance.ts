@@ -1,7 +1,7 @@
-import { groupBy } from '../../lib/data/collections.ts';
-import { hasCode, isRetryable } from '../../lib/data/errors.ts';
+import { groupBy } from '../../lib/base/collections.ts';
+import { hasCode, isRetryable } from '../../lib/base/errors.ts';
+import { uniqueId } from '../../lib/base/runtime/runtime.ts';
 import { ALL_ROWS, compareSpanStarts } from '../../lib/data/row-span.ts';
-import { uniqueId } from '../../lib/data/runtime/runtime.ts';
 import type { Catalog, Table } from '../../lib/metadata/catalog.ts';
 import { beginSnapshot, deleteSnapshot, purgeTable, startWhileOnline } from '../../lib/metadata/lifecycle.ts';
 import type { OperationRecord } from '../../lib/metadata/operations.ts';

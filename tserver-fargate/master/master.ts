@@ -1,4 +1,4 @@
-import { ignore } from '../../lib/data/runtime/waiting.ts';
+import { ignore } from '../../lib/base/runtime/waiting.ts';
 import type { ServerAddress } from '../../lib/metadata/leases.ts';
 import { blockerOf, OPERATIONS, type OperationRecord } from '../../lib/metadata/operations.ts';
 import type { JobQueue } from '../../lib/storage/ports.ts';

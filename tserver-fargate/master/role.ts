@@ -1,4 +1,4 @@
-import { Ticker } from '../../lib/data/runtime/ticker.ts';
+import { Ticker } from '../../lib/base/runtime/ticker.ts';
 import { isAlive, LEASES, type LeaseRecord, LeaseWatch, MASTER } from '../../lib/metadata/leases.ts';
 import type { JobQueue } from '../../lib/storage/ports.ts';
 import type { MasterDeps } from './deps.ts';

@@ -1,5 +1,5 @@
-import { messageOf } from '../../lib/data/errors.ts';
-import type { Logger } from '../../lib/data/runtime/runtime.ts';
+import { messageOf } from '../../lib/base/errors.ts';
+import type { Logger } from '../../lib/base/runtime/runtime.ts';
 import { useKernels } from '../../lib/rfile/kernels.ts';
 import { openAddon } from '../native/addon.ts';
 import { type BuildOptions, ensureAddon } from '../native/compile.ts';

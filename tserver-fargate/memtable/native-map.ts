@@ -1,8 +1,8 @@
+import { copyRegion } from '../../lib/base/bytes.ts';
+import { CumuloError, isErrorCode } from '../../lib/base/errors.ts';
+import { KiB } from '../../lib/base/limits.ts';
 import { DELETED, END, EntryBatch, FLAGS, ROW, STRIDE, TIME_LOW, VALUE } from '../../lib/data/batch.ts';
-import { copyRegion } from '../../lib/data/bytes.ts';
-import { CumuloError, isErrorCode } from '../../lib/data/errors.ts';
 import type { Key } from '../../lib/data/key.ts';
-import { KiB } from '../../lib/data/limits.ts';
 import type { Range } from '../../lib/data/range.ts';
 import type { Addon, MapHandle } from '../native/addon.ts';
 import type { MemtableFactory } from './memtable.ts';

@@ -1,8 +1,8 @@
+import { CumuloError, invariant } from '../../lib/base/errors.ts';
+import { Condition } from '../../lib/base/runtime/concurrency.ts';
+import type { Clock } from '../../lib/base/runtime/runtime.ts';
+import { finishesWithin } from '../../lib/base/runtime/waiting.ts';
 import type { EntryBatch } from '../../lib/data/batch.ts';
-import { CumuloError, invariant } from '../../lib/data/errors.ts';
-import { Condition } from '../../lib/data/runtime/concurrency.ts';
-import type { Clock } from '../../lib/data/runtime/runtime.ts';
-import { finishesWithin } from '../../lib/data/runtime/waiting.ts';
 import type { Memtable, MemtableFactory } from './memtable.ts';
 
 /** When the first write of a memtable was applied. */

@@ -1,8 +1,8 @@
+import { firstWhere } from '../../lib/base/collections.ts';
+import { invalid } from '../../lib/base/errors.ts';
 import { compareEntries, DELETED, END, type EntryBatch, FLAGS, ROW, STRIDE } from '../../lib/data/batch.ts';
 import { BatchBuilder } from '../../lib/data/batch-builder.ts';
-import { invalid } from '../../lib/data/errors.ts';
 import type { Range } from '../../lib/data/range.ts';
-import { firstWhere } from '../../lib/data/search.ts';
 import type { MemtableFactory } from './memtable.ts';
 import { type EntryStore, MAX_READ_SKIPS, type StoreCursor, StoreMemtable } from './store.ts';
 

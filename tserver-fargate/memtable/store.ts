@@ -1,7 +1,8 @@
 // What the native map and its stand-in share: the life cycle, sources and the size of reads.
+
+import { CumuloError, invariant } from '../../lib/base/errors.ts';
+import { KiB } from '../../lib/base/limits.ts';
 import type { EntryBatch } from '../../lib/data/batch.ts';
-import { CumuloError, invariant } from '../../lib/data/errors.ts';
-import { KiB } from '../../lib/data/limits.ts';
 import type { Range } from '../../lib/data/range.ts';
 import type { EntrySource } from '../../lib/iterators/contract.ts';
 import type { Memtable } from './memtable.ts';

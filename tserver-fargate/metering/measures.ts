@@ -1,4 +1,4 @@
-import type { Clock } from '../../lib/data/runtime/runtime.ts';
+import type { Clock } from '../../lib/base/runtime/runtime.ts';
 import { type Histogram, LATENCY_BOUNDS_MS } from '../../lib/rpc/methods/diagnostics.ts';
 import type { Storage } from '../../lib/storage/ports.ts';
 import { traceCall, withObserver } from '../../lib/storage/wrappers/observed.ts';

@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache';
-import { messageOf } from '../../lib/data/errors.ts';
-import type { Logger, Runtime } from '../../lib/data/runtime/runtime.ts';
+import { messageOf } from '../../lib/base/errors.ts';
+import type { Logger, Runtime } from '../../lib/base/runtime/runtime.ts';
 import type { Warning } from '../../lib/rpc/methods/diagnostics.ts';
 
 const MAX_WARNINGS = 100;

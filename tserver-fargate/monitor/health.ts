@@ -1,5 +1,5 @@
 // The verdict on an instance, and the reasons for it in an operator's words.
-import { groupBy } from '../../lib/data/collections.ts';
+import { groupBy } from '../../lib/base/collections.ts';
 import type { GcRun } from '../../lib/metadata/gc-runs.ts';
 import type { Finding, Overview } from '../../lib/rpc/methods/monitor.ts';
 import { formatAgo, formatDuration, hostOf, plural } from './format.ts';

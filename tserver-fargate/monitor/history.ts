@@ -1,13 +1,12 @@
-import { sumOf } from '../../lib/data/collections.ts';
-import type { Runtime } from '../../lib/data/runtime/runtime.ts';
+import { sumOf } from '../../lib/base/collections.ts';
+import type { Runtime } from '../../lib/base/runtime/runtime.ts';
 import { LEASES } from '../../lib/metadata/leases.ts';
 import type { MetadataStore } from '../../lib/metadata/store.ts';
 import { LATENCY_BOUNDS_MS } from '../../lib/rpc/methods/diagnostics.ts';
 import type { HistoryPoint } from '../../lib/rpc/methods/monitor.ts';
 import type { Params } from '../../lib/rpc/methods.ts';
 import type { Peers } from '../cluster/peers.ts';
-import { HISTORY_MS, STEP_MS, TALLY_MS } from './history-span.ts';
-import { percentileMs } from './percentile.ts';
+import { HISTORY_MS, percentileMs, STEP_MS, TALLY_MS } from './history-scale.ts';
 import { bucketName } from './recorder.ts';
 
 const ASK = { timeoutMs: 2000 };

@@ -1,6 +1,6 @@
-import { sumOf } from '../../lib/data/collections.ts';
-import { mapLimited } from '../../lib/data/runtime/concurrency.ts';
-import type { Runtime } from '../../lib/data/runtime/runtime.ts';
+import { sumOf } from '../../lib/base/collections.ts';
+import { mapLimited } from '../../lib/base/runtime/concurrency.ts';
+import type { Runtime } from '../../lib/base/runtime/runtime.ts';
 import { unseal } from '../../lib/metadata/envelope.ts';
 import { type CounterRun, LOGS, type LogState, logClaims } from '../../lib/metadata/logs.ts';
 import type { MetadataStore } from '../../lib/metadata/store.ts';

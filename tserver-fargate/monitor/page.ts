@@ -3,7 +3,7 @@
 import { createHash } from 'node:crypto';
 import { readFile } from 'node:fs/promises';
 import type { IncomingHttpHeaders } from 'node:http';
-import { CumuloError } from '../../lib/data/errors.ts';
+import { CumuloError } from '../../lib/base/errors.ts';
 import type { Document } from '../carriers/routes.ts';
 import { LOGO } from './logo.ts';
 import type { PagePath } from './paths.ts';

@@ -1,8 +1,8 @@
-import { Ticker } from '../../lib/data/runtime/ticker.ts';
-import { firstWhere } from '../../lib/data/search.ts';
+import { firstWhere } from '../../lib/base/collections.ts';
+import { Ticker } from '../../lib/base/runtime/ticker.ts';
 import type { ServerLife } from '../cluster/life.ts';
 import type { Observed } from '../diagnostics/figures.ts';
-import { HISTORY_MS, STEP_MS, TALLY_MS } from './history-span.ts';
+import { HISTORY_MS, STEP_MS, TALLY_MS } from './history-scale.ts';
 
 /** Counters by name. One that is missing is 0. */
 export type Reading = Readonly<Record<string, number>>;

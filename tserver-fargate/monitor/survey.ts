@@ -1,6 +1,6 @@
-import { groupBy } from '../../lib/data/collections.ts';
+import { groupBy } from '../../lib/base/collections.ts';
+import { mapLimited } from '../../lib/base/runtime/concurrency.ts';
 import { ALL_ROWS, compareSpanStarts, spansWithin, subtractSpans } from '../../lib/data/row-span.ts';
-import { mapLimited } from '../../lib/data/runtime/concurrency.ts';
 import type { Table } from '../../lib/metadata/catalog.ts';
 import type { CatalogCache } from '../../lib/metadata/catalog-cache.ts';
 import type { GcRun } from '../../lib/metadata/gc-runs.ts';

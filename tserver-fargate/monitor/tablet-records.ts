@@ -1,6 +1,6 @@
-import { collect } from '../../lib/data/collections.ts';
+import { collect } from '../../lib/base/collections.ts';
+import { sleep } from '../../lib/base/runtime/waiting.ts';
 import { ALL_ROWS } from '../../lib/data/row-span.ts';
-import { sleep } from '../../lib/data/runtime/waiting.ts';
 import type { Table } from '../../lib/metadata/catalog.ts';
 import { sizeOf } from '../../lib/metadata/file-lists.ts';
 import type { MetadataStore } from '../../lib/metadata/store.ts';

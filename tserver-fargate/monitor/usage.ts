@@ -1,4 +1,4 @@
-import { sumOf } from '../../lib/data/collections.ts';
+import { sumOf } from '../../lib/base/collections.ts';
 import type { Usage } from '../../lib/rpc/methods/monitor.ts';
 
 type Load = 'scans' | 'flushes' | 'compactions';

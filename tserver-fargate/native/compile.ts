@@ -7,7 +7,7 @@ import { homedir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
-import { CumuloError, invariant, messageOf } from '../../lib/data/errors.ts';
+import { CumuloError, invariant, messageOf } from '../../lib/base/errors.ts';
 
 const COMPILE_TIMEOUT_MS = 300_000;
 const FLAGS = [

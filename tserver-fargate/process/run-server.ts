@@ -1,9 +1,9 @@
 import type { Socket } from 'node:net';
-import { deferred } from '../../lib/data/runtime/waiting.ts';
-import { Settings } from '../../lib/data/settings/settings.ts';
+import { deferred } from '../../lib/base/runtime/waiting.ts';
 import type { Dialer, Endpoint } from '../../lib/rpc/channel.ts';
 import { DirectChannel } from '../../lib/rpc/direct-channel.ts';
 import { SocketChannel } from '../../lib/rpc/socket-channel.ts';
+import { Settings } from '../../lib/settings/settings.ts';
 import { Listener } from '../carriers/listener.ts';
 import type { Meter } from '../diagnostics/meter.ts';
 import { operationsRoutes } from '../diagnostics/routes.ts';

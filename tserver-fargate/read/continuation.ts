@@ -1,8 +1,8 @@
 import { createCipheriv, createDecipheriv, createHmac } from 'node:crypto';
-import { CumuloError } from '../../lib/data/errors.ts';
+import { CumuloError } from '../../lib/base/errors.ts';
+import { pack, unpack } from '../../lib/base/packing.ts';
+import type { Random } from '../../lib/base/runtime/runtime.ts';
 import { Key } from '../../lib/data/key.ts';
-import { pack, unpack } from '../../lib/data/packing.ts';
-import type { Random } from '../../lib/data/runtime/runtime.ts';
 import type { Position } from './page.ts';
 
 export interface Continuation extends Position {

@@ -1,8 +1,8 @@
+import { type BytesLike, compareBytes, concatBytes, EMPTY, toBytes } from '../../lib/base/bytes.ts';
+import { groupBy, sumOf } from '../../lib/base/collections.ts';
+import { LIMITS } from '../../lib/base/limits.ts';
 import type { EntryBatch } from '../../lib/data/batch.ts';
 import { BatchBuilder } from '../../lib/data/batch-builder.ts';
-import { type BytesLike, compareBytes, concatBytes, EMPTY, toBytes } from '../../lib/data/bytes.ts';
-import { groupBy, sumOf } from '../../lib/data/collections.ts';
-import { LIMITS } from '../../lib/data/limits.ts';
 import type { Range } from '../../lib/data/range.ts';
 import type { RowSpan } from '../../lib/data/row-span.ts';
 import type { EntrySource } from '../../lib/iterators/contract.ts';

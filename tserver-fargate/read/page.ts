@@ -19,14 +19,14 @@
 // key, which lies before a range that starts inside that row. A scan that went on from there would start the same range
 // again, for ever. Such a page ends only once the stack has got further, and goes on from that point.
 
+import { firstWhere } from '../../lib/base/collections.ts';
+import type { Deadline } from '../../lib/base/runtime/deadline.ts';
+import { Pacer } from '../../lib/base/runtime/deadline.ts';
+import type { Clock } from '../../lib/base/runtime/runtime.ts';
 import { compareEntries, EntryBatch, ROW } from '../../lib/data/batch.ts';
 import { BatchBuilder } from '../../lib/data/batch-builder.ts';
 import { type Key, leastKeyOfCell } from '../../lib/data/key.ts';
 import { Range } from '../../lib/data/range.ts';
-import type { Deadline } from '../../lib/data/runtime/deadline.ts';
-import { Pacer } from '../../lib/data/runtime/deadline.ts';
-import type { Clock } from '../../lib/data/runtime/runtime.ts';
-import { firstWhere } from '../../lib/data/search.ts';
 import type { EntryIterator, FamilySelection } from '../../lib/iterators/contract.ts';
 
 /** Where a scan goes on. */

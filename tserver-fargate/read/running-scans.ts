@@ -1,10 +1,10 @@
 import { LRUCache } from 'lru-cache';
-import { CumuloError } from '../../lib/data/errors.ts';
-import { MiB } from '../../lib/data/limits.ts';
-import { pack, unpack } from '../../lib/data/packing.ts';
+import { CumuloError } from '../../lib/base/errors.ts';
+import { MiB } from '../../lib/base/limits.ts';
+import { pack, unpack } from '../../lib/base/packing.ts';
+import type { Clock } from '../../lib/base/runtime/runtime.ts';
+import { traced } from '../../lib/base/tracing/tracing.ts';
 import { spanHolds, tabletName } from '../../lib/data/row-span.ts';
-import type { Clock } from '../../lib/data/runtime/runtime.ts';
-import { traced } from '../../lib/data/runtime/tracing.ts';
 import type { ActiveScan } from '../../lib/rpc/methods/diagnostics.ts';
 import type { Params } from '../../lib/rpc/methods.ts';
 import type { TabletPage } from './scanner.ts';

@@ -1,13 +1,13 @@
+import { equalBytes } from '../../lib/base/bytes.ts';
+import { sumOf } from '../../lib/base/collections.ts';
+import { CumuloError, invariant } from '../../lib/base/errors.ts';
+import { Limiter } from '../../lib/base/runtime/concurrency.ts';
+import type { Deadline } from '../../lib/base/runtime/deadline.ts';
 import { encodeBatches } from '../../lib/data/batch-codec.ts';
-import { equalBytes } from '../../lib/data/bytes.ts';
-import { sumOf } from '../../lib/data/collections.ts';
-import { CumuloError, invariant } from '../../lib/data/errors.ts';
 import { Key, leastKeyOfCell } from '../../lib/data/key.ts';
 import { Range } from '../../lib/data/range.ts';
 import type { RangeList } from '../../lib/data/range-list.ts';
 import { firstRowOf, rangeOfSpan, spanHolds } from '../../lib/data/row-span.ts';
-import { Limiter } from '../../lib/data/runtime/concurrency.ts';
-import type { Deadline } from '../../lib/data/runtime/deadline.ts';
 import { workByCell } from '../../lib/iterators/stack.ts';
 import { familiesOf } from '../../lib/iterators/system/columns.ts';
 import type { Params } from '../../lib/rpc/methods.ts';

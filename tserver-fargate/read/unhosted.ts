@@ -1,6 +1,6 @@
 // What any server can read without hosting it.
 
-import { CumuloError } from '../../lib/data/errors.ts';
+import { CumuloError } from '../../lib/base/errors.ts';
 import type { RowSpan } from '../../lib/data/row-span.ts';
 import { ALL_ROWS } from '../../lib/data/row-span.ts';
 import type { Table } from '../../lib/metadata/catalog.ts';

@@ -1,6 +1,6 @@
-import { CumuloError, hasCode } from '../../lib/data/errors.ts';
+import { CumuloError, hasCode } from '../../lib/base/errors.ts';
+import type { Runtime } from '../../lib/base/runtime/runtime.ts';
 import type { RowSpan } from '../../lib/data/row-span.ts';
-import type { Runtime } from '../../lib/data/runtime/runtime.ts';
 import type { EntryIterator, EntrySource } from '../../lib/iterators/contract.ts';
 import type { Extensions } from '../../lib/iterators/extensions/extensions.ts';
 import { combineIterators, scanStack } from '../../lib/iterators/stack.ts';

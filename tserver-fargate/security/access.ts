@@ -1,5 +1,5 @@
 // Who may call what. Every call passes through `authorize`, whatever carried it, and again wherever it is forwarded.
-import { CumuloError } from '../../lib/data/errors.ts';
+import { CumuloError } from '../../lib/base/errors.ts';
 import type { Catalog } from '../../lib/metadata/catalog.ts';
 import type { MethodName, Params } from '../../lib/rpc/methods.ts';
 import type { Caller } from './caller.ts';

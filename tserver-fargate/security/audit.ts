@@ -1,7 +1,7 @@
 import { LRUCache } from 'lru-cache';
-import { printable } from '../../lib/data/bytes.ts';
-import { CumuloError, hasCode } from '../../lib/data/errors.ts';
-import type { Runtime } from '../../lib/data/runtime/runtime.ts';
+import { printable } from '../../lib/base/bytes.ts';
+import { CumuloError, hasCode } from '../../lib/base/errors.ts';
+import type { Runtime } from '../../lib/base/runtime/runtime.ts';
 import { DATA_METHODS } from '../../lib/rpc/methods/data.ts';
 import { METHODS, type MethodName } from '../../lib/rpc/methods.ts';
 import { isPeerMethod } from './access.ts';

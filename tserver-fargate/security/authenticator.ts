@@ -1,10 +1,10 @@
 import { createHmac, timingSafeEqual } from 'node:crypto';
-import { CumuloError } from '../../lib/data/errors.ts';
-import { ROOT_USER } from '../../lib/data/permissions.ts';
-import type { Clock } from '../../lib/data/runtime/runtime.ts';
+import { CumuloError } from '../../lib/base/errors.ts';
+import type { Clock } from '../../lib/base/runtime/runtime.ts';
 import type { Catalog, UserRecord } from '../../lib/metadata/catalog.ts';
 import type { CatalogCache } from '../../lib/metadata/catalog-cache.ts';
 import type { Identity, UserCredentials } from '../../lib/rpc/channel.ts';
+import { ROOT_USER } from '../../lib/settings/permissions.ts';
 import { type Caller, callerOf, guestRecord } from './caller.ts';
 import { PasswordChecker } from './password-checker.ts';
 import type { Passwords } from './passwords.ts';

@@ -1,7 +1,7 @@
-import { ROOT_USER, type TablePermission } from '../../lib/data/permissions.ts';
 import type { Catalog, Table, UserRecord } from '../../lib/metadata/catalog.ts';
 import type { Identity } from '../../lib/rpc/channel.ts';
 import type { Result } from '../../lib/rpc/methods.ts';
+import { ROOT_USER, type TablePermission } from '../../lib/settings/permissions.ts';
 import type { Subject } from './plugins/contract.ts';
 import type { SecurityPlugins } from './plugins/load.ts';
 

@@ -1,9 +1,9 @@
 import { LRUCache } from 'lru-cache';
-import { CumuloError } from '../../lib/data/errors.ts';
-import { ROOT_USER } from '../../lib/data/permissions.ts';
-import { Limiter } from '../../lib/data/runtime/concurrency.ts';
+import { CumuloError } from '../../lib/base/errors.ts';
+import { Limiter } from '../../lib/base/runtime/concurrency.ts';
 import type { UserRecord } from '../../lib/metadata/catalog.ts';
 import type { CatalogCache } from '../../lib/metadata/catalog-cache.ts';
+import { ROOT_USER } from '../../lib/settings/permissions.ts';
 import type { Passwords } from './passwords.ts';
 
 /** Hashing takes one thread at most, however many guess. */

@@ -1,5 +1,5 @@
 import { type ScryptOptions, scrypt, scryptSync, timingSafeEqual } from 'node:crypto';
-import type { Random } from '../../lib/data/runtime/runtime.ts';
+import type { Random } from '../../lib/base/runtime/runtime.ts';
 
 export interface Passwords {
   hash(password: string): Promise<string>;

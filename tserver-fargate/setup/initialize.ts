@@ -1,9 +1,9 @@
-import { toHex } from '../../lib/data/bytes.ts';
-import { invalid } from '../../lib/data/errors.ts';
-import { ROOT_USER, SYSTEM_PERMISSIONS } from '../../lib/data/permissions.ts';
-import { type Runtime, uniqueId } from '../../lib/data/runtime/runtime.ts';
+import { toHex } from '../../lib/base/bytes.ts';
+import { invalid } from '../../lib/base/errors.ts';
+import { type Runtime, uniqueId } from '../../lib/base/runtime/runtime.ts';
 import { INSTANCE, userRef } from '../../lib/metadata/catalog.ts';
 import { MetadataStore } from '../../lib/metadata/store.ts';
+import { ROOT_USER, SYSTEM_PERMISSIONS } from '../../lib/settings/permissions.ts';
 import type { RecordStore } from '../../lib/storage/ports.ts';
 import { type Passwords, scryptPasswords } from '../security/passwords.ts';
 

@@ -1,10 +1,10 @@
-import { chunksOf } from '../../lib/data/collections.ts';
-import { invalid } from '../../lib/data/errors.ts';
-import { ROOT_USER } from '../../lib/data/permissions.ts';
-import { type Runtime, uniqueId } from '../../lib/data/runtime/runtime.ts';
+import { chunksOf } from '../../lib/base/collections.ts';
+import { invalid } from '../../lib/base/errors.ts';
+import { type Runtime, uniqueId } from '../../lib/base/runtime/runtime.ts';
 import { userRef } from '../../lib/metadata/catalog.ts';
 import { CatalogCache } from '../../lib/metadata/catalog-cache.ts';
 import { MetadataStore } from '../../lib/metadata/store.ts';
+import { ROOT_USER } from '../../lib/settings/permissions.ts';
 import { PORT_LIMITS, type RecordStore } from '../../lib/storage/ports.ts';
 import { scryptPasswords } from '../security/passwords.ts';
 

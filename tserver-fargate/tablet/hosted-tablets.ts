@@ -1,4 +1,5 @@
-import { invariant } from '../../lib/data/errors.ts';
+import { firstWhere } from '../../lib/base/collections.ts';
+import { invariant } from '../../lib/base/errors.ts';
 import {
   compareSpanStarts,
   findByRow,
@@ -7,7 +8,6 @@ import {
   type RowSpan,
   sameSpan,
 } from '../../lib/data/row-span.ts';
-import { firstWhere } from '../../lib/data/search.ts';
 import { notServing } from '../../lib/metadata/tablets.ts';
 import type { Tablet } from './tablet.ts';
 

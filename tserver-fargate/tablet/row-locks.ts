@@ -1,7 +1,7 @@
+import { hashRegion } from '../../lib/base/bytes.ts';
+import { CumuloError, invariant } from '../../lib/base/errors.ts';
+import { deferred } from '../../lib/base/runtime/waiting.ts';
 import { type EntryBatch, ROW } from '../../lib/data/batch.ts';
-import { hashRegion } from '../../lib/data/bytes.ts';
-import { CumuloError, invariant } from '../../lib/data/errors.ts';
-import { deferred } from '../../lib/data/runtime/waiting.ts';
 
 const MAX_HOLDERS = 1024;
 

@@ -24,15 +24,15 @@
 //
 // A method that needs one of the first two takes its `Hold`, and checks it.
 
+import { sumOf } from '../../lib/base/collections.ts';
+import { invariant } from '../../lib/base/errors.ts';
+import { Condition, Limiter } from '../../lib/base/runtime/concurrency.ts';
+import { type Hold, Lock } from '../../lib/base/runtime/lock.ts';
+import { abortable, checkAborted } from '../../lib/base/runtime/waiting.ts';
 import type { EntryBatch } from '../../lib/data/batch.ts';
 import { encodeBatches } from '../../lib/data/batch-codec.ts';
-import { sumOf } from '../../lib/data/collections.ts';
-import { invariant } from '../../lib/data/errors.ts';
 import type { RowSpan } from '../../lib/data/row-span.ts';
 import { tabletName } from '../../lib/data/row-span.ts';
-import { Condition, Limiter } from '../../lib/data/runtime/concurrency.ts';
-import { type Hold, Lock } from '../../lib/data/runtime/lock.ts';
-import { abortable, checkAborted } from '../../lib/data/runtime/waiting.ts';
 import { BoundedSource } from '../../lib/iterators/system/bounded.ts';
 import type { Table } from '../../lib/metadata/catalog.ts';
 import type { CatalogCache } from '../../lib/metadata/catalog-cache.ts';

@@ -1,7 +1,7 @@
-import { messageOf } from '../../lib/data/errors.ts';
-import { coalesced } from '../../lib/data/runtime/concurrency.ts';
-import { SPAN_LIMITS, type SpanRecord, untraced } from '../../lib/data/runtime/tracing.ts';
-import { abortable, ignore, sleep } from '../../lib/data/runtime/waiting.ts';
+import { messageOf } from '../../lib/base/errors.ts';
+import { coalesced } from '../../lib/base/runtime/concurrency.ts';
+import { abortable, ignore, sleep } from '../../lib/base/runtime/waiting.ts';
+import { SPAN_LIMITS, type SpanRecord, untraced } from '../../lib/base/tracing/tracing.ts';
 import type { OtlpSender } from './otlp.ts';
 import type { TraceTableDeps } from './trace-table.ts';
 import { type CallAs, TraceTable } from './trace-table.ts';

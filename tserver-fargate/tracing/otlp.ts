@@ -4,8 +4,8 @@ import { millisToHrTime } from '@opentelemetry/core';
 import { OTLPTraceExporter } from '@opentelemetry/exporter-trace-otlp-http';
 import { type Resource, resourceFromAttributes } from '@opentelemetry/resources';
 import type { ReadableSpan } from '@opentelemetry/sdk-trace-base';
-import { groupBy } from '../../lib/data/collections.ts';
-import type { SpanRecord } from '../../lib/data/runtime/tracing.ts';
+import { groupBy } from '../../lib/base/collections.ts';
+import type { SpanRecord } from '../../lib/base/tracing/tracing.ts';
 
 const TIMEOUT_MS = 5000;
 const SCOPE = { name: 'cumulo' };

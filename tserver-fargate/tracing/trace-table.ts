@@ -1,21 +1,21 @@
 import * as v from 'valibot';
-import { iterators } from '../../lib/client/iterators.ts';
+import { toBytes, toText } from '../../lib/base/bytes.ts';
+import { hasCode } from '../../lib/base/errors.ts';
+import type { Runtime } from '../../lib/base/runtime/runtime.ts';
+import { retry } from '../../lib/base/runtime/waiting.ts';
+import type { SpanRecord } from '../../lib/base/tracing/tracing.ts';
+import { iterators } from '../../lib/client/scanning/iterators.ts';
 import { BatchBuilder } from '../../lib/data/batch-builder.ts';
 import { decodeBatch, encodeBatches } from '../../lib/data/batch-codec.ts';
-import { toBytes, toText } from '../../lib/data/bytes.ts';
 import { Entries } from '../../lib/data/entry.ts';
-import { hasCode } from '../../lib/data/errors.ts';
 import { Mutation } from '../../lib/data/mutation.ts';
 import { Range } from '../../lib/data/range.ts';
 import { RangeList } from '../../lib/data/range-list.ts';
-import type { Runtime } from '../../lib/data/runtime/runtime.ts';
-import type { SpanRecord } from '../../lib/data/runtime/tracing.ts';
-import { retry } from '../../lib/data/runtime/waiting.ts';
-import { ITERATOR_SCOPES, iteratorProperties } from '../../lib/data/settings/iterator-setting.ts';
 import type { CatalogCache } from '../../lib/metadata/catalog-cache.ts';
 import type { Call } from '../../lib/rpc/channel.ts';
 import { span } from '../../lib/rpc/methods/traces.ts';
 import type { MethodName, Params, Result } from '../../lib/rpc/methods.ts';
+import { ITERATOR_SCOPES, iteratorProperties } from '../../lib/settings/iterator-setting.ts';
 
 /** Carries out a call as if that user had sent it. */
 export type CallAs = (user: string, call: Call) => Promise<unknown>;

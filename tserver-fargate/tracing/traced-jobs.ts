@@ -1,5 +1,5 @@
-import { activeSpan, untraced } from '../../lib/data/runtime/tracing.ts';
-import { ignore, sleep } from '../../lib/data/runtime/waiting.ts';
+import { ignore, sleep } from '../../lib/base/runtime/waiting.ts';
+import { activeSpan, untraced } from '../../lib/base/tracing/tracing.ts';
 import { JOB_SPANS } from '../../lib/metadata/job-spans.ts';
 import type { MetadataStore } from '../../lib/metadata/store.ts';
 import type { JobName, JobQueue } from '../../lib/storage/ports.ts';

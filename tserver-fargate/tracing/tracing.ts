@@ -1,7 +1,7 @@
-import { Condition } from '../../lib/data/runtime/concurrency.ts';
-import type { Runtime } from '../../lib/data/runtime/runtime.ts';
-import type { SpanRecorder } from '../../lib/data/runtime/span-recorder.ts';
-import { type Attributes, inSpan, type SpanRecord } from '../../lib/data/runtime/tracing.ts';
+import { Condition } from '../../lib/base/runtime/concurrency.ts';
+import type { Runtime } from '../../lib/base/runtime/runtime.ts';
+import type { SpanRecorder } from '../../lib/base/tracing/span-recorder.ts';
+import { type Attributes, inSpan, type SpanRecord } from '../../lib/base/tracing/tracing.ts';
 import type { CatalogCache } from '../../lib/metadata/catalog-cache.ts';
 import type { ServerAddress } from '../../lib/metadata/leases.ts';
 import { addressOf } from '../../lib/rpc/server-names.ts';
@@ -47,7 +47,7 @@ export class Tracing {
     attributes?: Attributes,
   ): Promise<T> {
     const origin = { service: 'tserver', host: addressOf(this.self.url) };
-    this.recorder ??= import('../../lib/data/runtime/span-recorder.ts').then(({ SpanRecorder }) =>
+    this.recorder ??= import('../../lib/base/tracing/span-recorder.ts').then(({ SpanRecorder }) =>
       SpanRecorder.open(origin, (span) => this.add([span])),
     );
     return inSpan((await this.recorder).start(name, traceparent), work, attributes);

@@ -1,9 +1,9 @@
 // Turns requests back into calls of the records port, which the memory adapter answers.
 import { randomUUID } from 'node:crypto';
-import { EMPTY, toBase64 } from '../../../lib/data/bytes.ts';
-import { groupBy, sumOf } from '../../../lib/data/collections.ts';
-import { KiB } from '../../../lib/data/limits.ts';
-import { systemRuntime } from '../../../lib/data/runtime/system.ts';
+import { EMPTY, toBase64 } from '../../../lib/base/bytes.ts';
+import { groupBy, sumOf } from '../../../lib/base/collections.ts';
+import { KiB } from '../../../lib/base/limits.ts';
+import { systemRuntime } from '../../../lib/base/runtime/system.ts';
 import { recordBytes } from '../../../lib/storage/checks.ts';
 import { MemoryRecords } from '../../../lib/storage/memory/records.ts';
 import type { RecordChange, RecordKey, StoredRecord } from '../../../lib/storage/ports.ts';

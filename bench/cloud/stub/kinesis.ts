@@ -1,4 +1,4 @@
-import { KiB, MiB } from '../../../lib/data/limits.ts';
+import { KiB, MiB } from '../../../lib/base/limits.ts';
 import { SHARD } from '../../../lib/storage/aws/quotas.ts';
 import {
   type Call,

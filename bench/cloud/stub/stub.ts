@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { createServer, type IncomingMessage } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { MiB } from '../../../lib/data/limits.ts';
+import { MiB } from '../../../lib/base/limits.ts';
 import { DynamoStub } from './dynamo.ts';
 import { KinesisStub } from './kinesis.ts';
 import { S3Stub } from './s3.ts';

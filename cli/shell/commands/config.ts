@@ -1,10 +1,10 @@
-import { effective, type PropertyLevels } from '../../../lib/client/properties.ts';
-import { hasCode, messageOf } from '../../../lib/data/errors.ts';
-import { checkProperty } from '../../../lib/data/settings/settings.ts';
-import { oneLine } from '../../output.ts';
+import { hasCode, messageOf } from '../../../lib/base/errors.ts';
+import { effective, type PropertyLevels } from '../../../lib/client/admin/properties.ts';
+import { checkProperty } from '../../../lib/settings/settings.ts';
+import { oneLine } from '../../printing/output.ts';
+import type { Shell } from '../declaration.ts';
 import { command, flag, toggle } from '../declaration.ts';
 import { ShellError } from '../errors.ts';
-import type { Shell } from '../interpreter.ts';
 import { NAMESPACE } from '../unsupported.ts';
 import { tableName, text } from '../values.ts';
 import { noPagination, output } from './shared.ts';

@@ -1,8 +1,8 @@
-import { invalid } from '../../../lib/data/errors.ts';
-import { propertiesUnder } from '../../../lib/data/settings/iterator-setting.ts';
-import type { Properties } from '../../../lib/data/settings/settings.ts';
+import { invalid } from '../../../lib/base/errors.ts';
+import { propertiesUnder } from '../../../lib/settings/iterator-setting.ts';
+import type { Properties } from '../../../lib/settings/settings.ts';
+import type { Shell } from '../declaration.ts';
 import { command, operands, toggle } from '../declaration.ts';
-import type { Shell } from '../interpreter.ts';
 import { NAMESPACE } from '../unsupported.ts';
 import { text } from '../values.ts';
 import { table } from './shared.ts';

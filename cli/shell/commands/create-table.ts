@@ -1,12 +1,12 @@
-import { invalid } from '../../../lib/data/errors.ts';
-import { checkIteratorConflicts } from '../../../lib/data/settings/iterator-conflicts.ts';
-import { DEFAULT_ITERATOR, ITERATOR_SCOPES, iteratorProperties } from '../../../lib/data/settings/iterator-setting.ts';
-import { localityGroupProperties } from '../../../lib/data/settings/locality-groups.ts';
-import type { Properties } from '../../../lib/data/settings/settings.ts';
+import { invalid } from '../../../lib/base/errors.ts';
+import { checkIteratorConflicts } from '../../../lib/settings/iterator-conflicts.ts';
+import { DEFAULT_ITERATOR, ITERATOR_SCOPES, iteratorProperties } from '../../../lib/settings/iterator-setting.ts';
+import { localityGroupProperties } from '../../../lib/settings/locality-groups.ts';
+import type { Properties } from '../../../lib/settings/settings.ts';
+import type { Shell } from '../declaration.ts';
 import { type Arguments, command, flag, listFlag, operand, toggle } from '../declaration.ts';
 import { FORMATTER_PROPERTY } from '../formats.ts';
 import { findFormatter } from '../formatters.ts';
-import type { Shell } from '../interpreter.ts';
 import { className, keyValues, localityGroup, scopedProfile, tableName, text } from '../values.ts';
 import { withConstraint } from './constraints.ts';
 import { profileIterators } from './scanning.ts';

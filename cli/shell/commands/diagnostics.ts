@@ -1,10 +1,10 @@
 import { hostname } from 'node:os';
-import { compactionLines, scanLines } from '../../activity-tables.ts';
-import { pingServers } from '../../pings.ts';
-import { traceLines } from '../../trace-tree.ts';
+import { compactionLines, scanLines } from '../../printing/activity-tables.ts';
+import { traceLines } from '../../printing/trace-tree.ts';
+import { pingServers } from '../../support/pings.ts';
+import type { Shell } from '../declaration.ts';
 import { type Command, command, flag, optionalOperand } from '../declaration.ts';
 import { ShellError } from '../errors.ts';
-import type { Shell } from '../interpreter.ts';
 import { text } from '../values.ts';
 import { matcherOf, noPagination } from './shared.ts';
 

@@ -1,9 +1,9 @@
-import { invalid } from '../../../lib/data/errors.ts';
-import type { IteratorSetting } from '../../../lib/data/settings/iterator-setting.ts';
+import { invalid } from '../../../lib/base/errors.ts';
+import type { IteratorSetting } from '../../../lib/settings/iterator-setting.ts';
+import type { Shell } from '../declaration.ts';
 import { type Arguments, flag, requiredFlag, toggle } from '../declaration.ts';
 import { ShellError } from '../errors.ts';
 import { simpleName } from '../formats.ts';
-import type { Shell } from '../interpreter.ts';
 import { className, positive, text } from '../values.ts';
 
 export const NEW_ITERATOR = {

@@ -1,10 +1,10 @@
-import { invalid } from '../../../lib/data/errors.ts';
-import { METADATA_TABLE } from '../../../lib/data/permissions.ts';
+import { invalid } from '../../../lib/base/errors.ts';
 import { Range } from '../../../lib/data/range.ts';
-import type { IteratorScope, IteratorSetting } from '../../../lib/data/settings/iterator-setting.ts';
-import { oneLine } from '../../output.ts';
+import type { IteratorScope, IteratorSetting } from '../../../lib/settings/iterator-setting.ts';
+import { METADATA_TABLE } from '../../../lib/settings/permissions.ts';
+import { oneLine } from '../../printing/output.ts';
+import type { Shell } from '../declaration.ts';
 import { type Arguments, type Command, command, flag, requiredFlag, toggle } from '../declaration.ts';
-import type { Shell } from '../interpreter.ts';
 import { NAMESPACE } from '../unsupported.ts';
 import { text } from '../values.ts';
 import { askForIterator, ITERATOR_TYPES, NEW_ITERATOR, type NewIterator } from './iterator-dialogue.ts';

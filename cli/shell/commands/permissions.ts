@@ -1,11 +1,11 @@
-import { invalid } from '../../../lib/data/errors.ts';
+import { invalid } from '../../../lib/base/errors.ts';
 import {
   METADATA_TABLE,
   type Permission,
   SYSTEM_PERMISSIONS,
   TABLE_PERMISSIONS,
-} from '../../../lib/data/permissions.ts';
-import { nearest } from '../../nearest.ts';
+} from '../../../lib/settings/permissions.ts';
+import { nearest } from '../../support/nearest.ts';
 import { type Command, command, operand, requiredFlag, toggle } from '../declaration.ts';
 import { ShellError } from '../errors.ts';
 import { NAMESPACE } from '../unsupported.ts';

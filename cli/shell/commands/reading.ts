@@ -1,9 +1,9 @@
-import type { Scan } from '../../../lib/client/scan.ts';
-import type { IteratorSetting } from '../../../lib/data/settings/iterator-setting.ts';
+import type { Scan } from '../../../lib/client/scanning/scan.ts';
+import type { IteratorSetting } from '../../../lib/settings/iterator-setting.ts';
+import type { Shell } from '../declaration.ts';
 import { type Arguments, type Command, command, flag, operands, toggle } from '../declaration.ts';
 import { unescaped } from '../formats.ts';
 import type { Formatter } from '../formatters.ts';
-import type { Shell } from '../interpreter.ts';
 import { positive, text } from '../values.ts';
 import { batchesOf, orderedScan, planScan, SCAN, SCAN_CONFLICTS, type ScanArguments } from './scanning.ts';
 

@@ -1,10 +1,11 @@
 // The commands that take tablets away.
-import type { TabletInfo } from '../../../lib/client/tables.ts';
-import { printable, toLatin1, toText } from '../../../lib/data/bytes.ts';
-import { invalid } from '../../../lib/data/errors.ts';
-import { memory } from '../../../lib/data/settings/types.ts';
+
+import { printable, toLatin1, toText } from '../../../lib/base/bytes.ts';
+import { invalid } from '../../../lib/base/errors.ts';
+import type { TabletInfo } from '../../../lib/client/admin/table-types.ts';
+import { memory } from '../../../lib/settings/types.ts';
+import type { Shell } from '../declaration.ts';
 import { type Arguments, command, flag, toggle } from '../declaration.ts';
-import type { Shell } from '../interpreter.ts';
 import { runOperation } from '../operations.ts';
 import { bytes } from '../values.ts';
 import { TABLET_BOUNDS, table } from './shared.ts';

@@ -1,17 +1,17 @@
 // What the commands that read entries have in common.
 
 import { setImmediate } from 'node:timers/promises';
-import type { Scan } from '../../../lib/client/scan.ts';
-import type { Column, ScanOptions } from '../../../lib/client/scanner.ts';
+import { invalid } from '../../../lib/base/errors.ts';
+import { checkAborted } from '../../../lib/base/runtime/waiting.ts';
+import type { Scan } from '../../../lib/client/scanning/scan.ts';
+import type { Column, ScanOptions } from '../../../lib/client/scanning/scanner.ts';
 import type { Entries } from '../../../lib/data/entry.ts';
-import { invalid } from '../../../lib/data/errors.ts';
 import { Range } from '../../../lib/data/range.ts';
-import { checkAborted } from '../../../lib/data/runtime/waiting.ts';
-import type { IteratorSetting } from '../../../lib/data/settings/iterator-setting.ts';
+import type { IteratorSetting } from '../../../lib/settings/iterator-setting.ts';
+import type { Shell } from '../declaration.ts';
 import { type Arguments, flag, toggle } from '../declaration.ts';
 import { FORMATTER_PROPERTY, findInterpreter, INTERPRETER_PROPERTY, type Interpreter } from '../formats.ts';
 import { type Formatter, findFormatter } from '../formatters.ts';
-import type { Shell } from '../interpreter.ts';
 import { UNSUPPORTED_IN_SCANS } from '../unsupported.ts';
 import { authorizations, bytes, className, columnList, oneOf, text } from '../values.ts';
 import { noPagination, output, table, timeout } from './shared.ts';

@@ -1,9 +1,9 @@
-import { sleep } from '../../../lib/data/runtime/waiting.ts';
+import { sleep } from '../../../lib/base/runtime/waiting.ts';
 import { banner } from '../banner.ts';
+import type { Shell } from '../declaration.ts';
 import { type Command, command, operand, operands, optionalOperand, toggle } from '../declaration.ts';
 import { ShellError } from '../errors.ts';
 import { BUILT_IN_CLASSES } from '../formats.ts';
-import type { Shell } from '../interpreter.ts';
 import { fileLines } from '../text-lines.ts';
 import { overview, usage } from '../usage.ts';
 import { fileName, seconds, text } from '../values.ts';

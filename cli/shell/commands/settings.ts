@@ -1,8 +1,8 @@
-import { localityGroupProperties } from '../../../lib/data/settings/locality-groups.ts';
+import { localityGroupProperties } from '../../../lib/settings/locality-groups.ts';
+import type { Shell } from '../declaration.ts';
 import { type Command, command, flag, operands, toggle } from '../declaration.ts';
 import { FORMATTER_PROPERTY, findInterpreter, INTERPRETER_PROPERTY } from '../formats.ts';
 import { findFormatter } from '../formatters.ts';
-import type { Shell } from '../interpreter.ts';
 import { className, localityGroup } from '../values.ts';
 import { config } from './config.ts';
 import { constraint } from './constraints.ts';

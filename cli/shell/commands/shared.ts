@@ -1,10 +1,10 @@
 // Parameters that many commands take.
 
-import { CumuloError, invalid, messageOf } from '../../../lib/data/errors.ts';
-import { METADATA_TABLE } from '../../../lib/data/permissions.ts';
+import { CumuloError, invalid, messageOf } from '../../../lib/base/errors.ts';
 import { compileJavaRegex } from '../../../lib/iterators/builtin/java-regex.ts';
+import { METADATA_TABLE } from '../../../lib/settings/permissions.ts';
+import type { Shell } from '../declaration.ts';
 import { type Arguments, flag, operands, toggle } from '../declaration.ts';
-import type { Shell } from '../interpreter.ts';
 import { NAMESPACE } from '../unsupported.ts';
 import { bytes, duration, fileName, tableName, text } from '../values.ts';
 

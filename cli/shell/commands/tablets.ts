@@ -1,8 +1,8 @@
 import { createHash } from 'node:crypto';
-import type { TabletInfo } from '../../../lib/client/tables.ts';
-import { fromBase64, printable, toBase64, toBytes } from '../../../lib/data/bytes.ts';
-import { invalid } from '../../../lib/data/errors.ts';
-import { columns } from '../../output.ts';
+import { fromBase64, printable, toBase64, toBytes } from '../../../lib/base/bytes.ts';
+import { invalid } from '../../../lib/base/errors.ts';
+import type { TabletInfo } from '../../../lib/client/admin/table-types.ts';
+import { columns } from '../../printing/output.ts';
 import { type Command, command, flag, operands, toggle } from '../declaration.ts';
 import { ShellError } from '../errors.ts';
 import { runOperation } from '../operations.ts';

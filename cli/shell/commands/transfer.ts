@@ -1,12 +1,12 @@
 // The commands that move files between a folder on the user's machine and a table.
 
 import { readdir } from 'node:fs/promises';
+import { invalid } from '../../../lib/base/errors.ts';
 import type { TableTransferReport, TransferOptions } from '../../../lib/client/files/types.ts';
-import { invalid } from '../../../lib/data/errors.ts';
-import { counted, oneLine } from '../../output.ts';
+import { counted, oneLine } from '../../printing/output.ts';
+import type { Shell } from '../declaration.ts';
 import { type Command, command, operand, operands, optionalOperand, toggle } from '../declaration.ts';
 import { ShellError } from '../errors.ts';
-import type { Shell } from '../interpreter.ts';
 import { UNSUPPORTED_IN_IMPORT } from '../unsupported.ts';
 import { oneOf, text } from '../values.ts';
 import { startOffline, table } from './shared.ts';

@@ -1,6 +1,6 @@
-import { toLatin1 } from '../../../lib/data/bytes.ts';
-import { CumuloError, invalid } from '../../../lib/data/errors.ts';
-import { oneLine } from '../../output.ts';
+import { toLatin1 } from '../../../lib/base/bytes.ts';
+import { CumuloError, invalid } from '../../../lib/base/errors.ts';
+import { oneLine } from '../../printing/output.ts';
 import { type Command, command, flag, operand, requiredFlag, toggle } from '../declaration.ts';
 import type { Dialogue } from '../dialogue.ts';
 import { ShellError } from '../errors.ts';

@@ -1,8 +1,8 @@
+import { hasCode } from '../../../lib/base/errors.ts';
 import type { Entry } from '../../../lib/data/entry.ts';
-import { hasCode } from '../../../lib/data/errors.ts';
 import { Mutation } from '../../../lib/data/mutation.ts';
+import type { Shell } from '../declaration.ts';
 import { type Command, command, flag, operand } from '../declaration.ts';
-import type { Shell } from '../interpreter.ts';
 import { bytes, oneOf, timestamp } from '../values.ts';
 import { deleteRows } from './reshaping.ts';
 import { batchesOf, orderedScan, planScan, SCAN, SCAN_CONFLICTS } from './scanning.ts';

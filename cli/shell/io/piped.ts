@@ -1,4 +1,4 @@
-import { terminalSafe } from '../../output.ts';
+import { terminalSafe } from '../../printing/output.ts';
 import { type Chunks, textLines } from '../text-lines.ts';
 import type { Io } from './io.ts';
 

@@ -1,8 +1,8 @@
 import { createInterface } from 'node:readline';
 import { PassThrough } from 'node:stream';
 import { setImmediate } from 'node:timers/promises';
-import { ignore } from '../../../lib/data/runtime/waiting.ts';
-import { print, terminalSafe } from '../../output.ts';
+import { ignore } from '../../../lib/base/runtime/waiting.ts';
+import { print, terminalSafe } from '../../printing/output.ts';
 import { interruption } from '../errors.ts';
 import type { Io, Screen, TypingAids } from './io.ts';
 import { CTRL_C, CTRL_D, Keyboard } from './keyboard.ts';

@@ -1,9 +1,9 @@
 import { constants, createReadStream, type Stats } from 'node:fs';
 import { copyFile, open, readdir, rename, rm, stat, writeFile } from 'node:fs/promises';
 import { dirname } from 'node:path';
-import { CumuloError, invalid, messageOf } from '../../data/errors.ts';
-import { MiB } from '../../data/limits.ts';
-import { ignore } from '../../data/runtime/waiting.ts';
+import { CumuloError, invalid, messageOf } from '../../base/errors.ts';
+import { MiB } from '../../base/limits.ts';
+import { ignore } from '../../base/runtime/waiting.ts';
 
 export const RFILE_EXTENSION = '.rf';
 /** Ends the name of a file that `replaceFile` has not finished. */

@@ -2,10 +2,10 @@
 import { crc32 } from 'node:zlib';
 import { unzipSync, zipSync } from 'fflate';
 import * as v from 'valibot';
-import { toBytes, toText } from '../../data/bytes.ts';
-import { CumuloError, messageOf } from '../../data/errors.ts';
-import { LIMITS, MiB } from '../../data/limits.ts';
-import type { Properties } from '../../data/settings/settings.ts';
+import { toBytes, toText } from '../../base/bytes.ts';
+import { CumuloError, messageOf } from '../../base/errors.ts';
+import { LIMITS, MiB } from '../../base/limits.ts';
+import type { Properties } from '../../settings/settings.ts';
 import { decodeTablets, encodeTablets, type TabletDescription } from './export-tablets.ts';
 
 export const ARCHIVE_NAME = 'exportMetadata.zip';

@@ -1,14 +1,14 @@
 import { mkdir, rm, rmdir } from 'node:fs/promises';
 import { resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { toBytes } from '../../data/bytes.ts';
-import { sumOf } from '../../data/collections.ts';
-import { invalid } from '../../data/errors.ts';
-import { ignore } from '../../data/runtime/waiting.ts';
-import { Bulk } from '../bulk.ts';
+import { toBytes } from '../../base/bytes.ts';
+import { sumOf } from '../../base/collections.ts';
+import { invalid } from '../../base/errors.ts';
+import { ignore } from '../../base/runtime/waiting.ts';
+import type { TableCalls } from '../admin/table-types.ts';
 import type { Session } from '../session.ts';
 import { describeTable } from '../table-ids.ts';
-import type { Tables } from '../tables.ts';
+import { Bulk } from '../writing/bulk.ts';
 import { cannot, checkLocal, namesIn, RFILE_EXTENSION, writeNewFile } from './disk.ts';
 import { ARCHIVE_NAME, encodeArchive } from './export-archive.ts';
 import type { TabletDescription } from './export-tablets.ts';
@@ -19,7 +19,7 @@ const LIST_NAME = 'distcp.txt';
 
 export async function exportTable(
   session: Session,
-  tables: Tables,
+  tables: TableCalls,
   table: string,
   directory: string,
   options: TransferOptions = {},

@@ -1,8 +1,8 @@
 // The member metadata.bin of an export: Accumulo's metadata entries for each tablet of the table.
 import * as v from 'valibot';
-import { compareBytes, concatBytes, equalBytes, toBytes, toText } from '../../data/bytes.ts';
+import { compareBytes, concatBytes, equalBytes, toBytes, toText } from '../../base/bytes.ts';
+import { checkLimit } from '../../base/limits.ts';
 import { Key } from '../../data/key.ts';
-import { checkLimit } from '../../data/limits.ts';
 import { ALL_ROWS, type RowSpan } from '../../data/row-span.ts';
 import { ByteReader } from '../../rfile/format/byte-reader.ts';
 import { ByteWriter } from '../../rfile/format/byte-writer.ts';

@@ -1,9 +1,10 @@
 // What Accumulo 2.1 is given of a table's properties. It refuses a whole export for one property that it does not know.
-import { findNoEffect } from '../../data/settings/properties/no-effect.ts';
-import type { Properties } from '../../data/settings/settings.ts';
+
 import { builtInConstraint } from '../../iterators/builtin/constraints.ts';
 import { findIteratorType, isBuiltInIterator } from '../../iterators/registry.ts';
-import type { PropertyLevels } from '../properties.ts';
+import { findNoEffect } from '../../settings/properties/no-effect.ts';
+import type { Properties } from '../../settings/settings.ts';
+import type { PropertyLevels } from '../admin/properties.ts';
 import { notesOn, type SettingGroup, settingGroups, shellClass } from './setting-groups.ts';
 import type { SettingNote } from './types.ts';
 

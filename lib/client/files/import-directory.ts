@@ -1,9 +1,9 @@
-import { groupBy } from '../../data/collections.ts';
-import { CumuloError, hasCode, invalid, withNote } from '../../data/errors.ts';
-import { Bulk } from '../bulk.ts';
+import { groupBy } from '../../base/collections.ts';
+import { CumuloError, hasCode, invalid, withNote } from '../../base/errors.ts';
+import type { TableCalls } from '../admin/table-types.ts';
 import type { Session } from '../session.ts';
 import { describeTable } from '../table-ids.ts';
-import type { Tables } from '../tables.ts';
+import { Bulk } from '../writing/bulk.ts';
 import { DRAFT_SUFFIX, namesIn, reasonOf } from './disk.ts';
 import { ImportNote, notePlaces, type Progress } from './import-note.ts';
 import { FAILURE_LIST, openSource, type Source } from './import-sources.ts';
@@ -14,7 +14,7 @@ import type { ImportDirectoryOptions, ImportDirectoryReport } from './types.ts';
 /** Goes on where an earlier call for the same source and table was cut short. Its note is the last thing to go. */
 export async function importDirectory(
   session: Session,
-  tables: Tables,
+  tables: TableCalls,
   named: string,
   directory: string,
   given: ImportDirectoryOptions = {},

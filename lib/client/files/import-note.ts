@@ -4,8 +4,8 @@ import { mkdir, readdir, readFile, realpath, rm } from 'node:fs/promises';
 import { homedir } from 'node:os';
 import { dirname, join, resolve } from 'node:path';
 import * as v from 'valibot';
-import { toBytes } from '../../data/bytes.ts';
-import { CumuloError, messageOf } from '../../data/errors.ts';
+import { toBytes } from '../../base/bytes.ts';
+import { CumuloError, messageOf } from '../../base/errors.ts';
 import { cannot, regularFile, replaceFile, syncFolder } from './disk.ts';
 
 export const NOTE_PREFIX = '.cumulo-import-';

@@ -1,10 +1,10 @@
 import { createHash } from 'node:crypto';
 import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
-import { toBytes } from '../../data/bytes.ts';
-import { invalid } from '../../data/errors.ts';
-import { checkAborted } from '../../data/runtime/waiting.ts';
-import type { Bulk } from '../bulk.ts';
+import { toBytes } from '../../base/bytes.ts';
+import { invalid } from '../../base/errors.ts';
+import { checkAborted } from '../../base/runtime/waiting.ts';
+import type { Bulk } from '../writing/bulk.ts';
 import {
   contentOf,
   moveFile,

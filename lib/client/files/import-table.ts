@@ -1,14 +1,14 @@
 import { readFile } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
-import { groupBy, sumOf } from '../../data/collections.ts';
-import { CumuloError, hasCode, invalid, messageOf } from '../../data/errors.ts';
-import { LIMITS } from '../../data/limits.ts';
+import { groupBy, sumOf } from '../../base/collections.ts';
+import { CumuloError, hasCode, invalid, messageOf } from '../../base/errors.ts';
+import { LIMITS } from '../../base/limits.ts';
 import { ALL_ROWS, intersectSpans } from '../../data/row-span.ts';
 import type { Params } from '../../rpc/methods.ts';
-import { Bulk, importParts } from '../bulk.ts';
-import { Extensions } from '../extensions.ts';
+import { Extensions } from '../admin/extensions.ts';
+import type { TableCalls } from '../admin/table-types.ts';
 import type { Session } from '../session.ts';
-import type { Tables } from '../tables.ts';
+import { Bulk, importParts } from '../writing/bulk.ts';
 import { cannot, contentOf, namesIn, regularFile } from './disk.ts';
 import { ARCHIVE_NAME, decodeArchive, type ExportContent, MAX_ARCHIVE_BYTES } from './export-archive.ts';
 import type { TabletDescription } from './export-tablets.ts';
@@ -28,7 +28,7 @@ const NO_COMPACTION = {
 
 export async function importTable(
   session: Session,
-  tables: Tables,
+  tables: TableCalls,
   table: string,
   directories: string | readonly string[],
   options: TransferOptions = {},
@@ -114,7 +114,7 @@ function references(
 }
 
 /** Returns the error to report. */
-async function discard(tables: Tables, draft: string, cause: unknown): Promise<unknown> {
+async function discard(tables: TableCalls, draft: string, cause: unknown): Promise<unknown> {
   try {
     await tables.delete(draft, { purge: true });
     return cause;

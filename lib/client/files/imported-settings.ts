@@ -1,7 +1,7 @@
-import { hasCode } from '../../data/errors.ts';
-import { findNoEffect } from '../../data/settings/properties/no-effect.ts';
-import { checkProperty, type Properties, Settings } from '../../data/settings/settings.ts';
-import type { Extensions } from '../extensions.ts';
+import { hasCode } from '../../base/errors.ts';
+import { findNoEffect } from '../../settings/properties/no-effect.ts';
+import { checkProperty, type Properties, Settings } from '../../settings/settings.ts';
+import type { Extensions } from '../admin/extensions.ts';
 import type { CallOptions } from '../session.ts';
 import { notesOn, type SettingGroup, settingGroups, shellClass } from './setting-groups.ts';
 import type { SettingNote } from './types.ts';

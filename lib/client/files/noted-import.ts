@@ -5,12 +5,12 @@
 // the instance either begins it now, or answers with the operation that it began before. If it has forgotten that
 // operation, it refuses the request, because a staged file can be taken only once. Nobody can then know whether the
 // files went in, and the run stops.
-import { chunksOf } from '../../data/collections.ts';
-import { CumuloError, hasCode, withNote } from '../../data/errors.ts';
+import { chunksOf } from '../../base/collections.ts';
+import { CumuloError, hasCode, withNote } from '../../base/errors.ts';
 import { FILES_PER_IMPORT } from '../../rpc/methods/bulk.ts';
-import { ImportRequest, lookFirst } from '../bulk.ts';
-import type { WaitOptions } from '../operation.ts';
+import type { WaitOptions } from '../admin/operation.ts';
 import type { Session } from '../session.ts';
+import { ImportRequest, lookFirst } from '../writing/bulk.ts';
 import type { ImportNote, PendingRequest } from './import-note.ts';
 
 export class NotedImport {

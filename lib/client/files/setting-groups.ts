@@ -1,5 +1,5 @@
-import { groupBy } from '../../data/collections.ts';
-import type { Properties } from '../../data/settings/settings.ts';
+import { groupBy } from '../../base/collections.ts';
+import type { Properties } from '../../settings/settings.ts';
 import type { SettingNote } from './types.ts';
 
 /** Properties that stand or fall together: an iterator with its options, or else a single one. */

@@ -1,5 +1,5 @@
-import { mapLimited } from '../../data/runtime/concurrency.ts';
-import type { WaitOptions } from '../operation.ts';
+import { mapLimited } from '../../base/runtime/concurrency.ts';
+import type { WaitOptions } from '../admin/operation.ts';
 import type { TransferOptions } from './types.ts';
 
 const FILES_AT_ONCE = 4;

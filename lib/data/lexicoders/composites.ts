@@ -1,5 +1,5 @@
-import { concatBytes } from '../bytes.ts';
-import { invalid } from '../errors.ts';
+import { concatBytes } from '../../base/bytes.ts';
+import { invalid } from '../../base/errors.ts';
 import { type Lexicoder, undecodable } from './lexicoder.ts';
 
 const SEPARATOR = Uint8Array.of(0);

@@ -1,4 +1,4 @@
-import { ownBytes, toBytes, toText } from '../bytes.ts';
+import { ownBytes, toBytes, toText } from '../../base/bytes.ts';
 import { list, pair, reverse, sequence } from './composites.ts';
 import type { Lexicoder } from './lexicoder.ts';
 import { bigInteger, date, double, float, int, long, uinteger, ulong, uuid } from './numbers.ts';

@@ -1,4 +1,4 @@
-import { type CumuloError, invalid } from '../errors.ts';
+import { type CumuloError, invalid } from '../../base/errors.ts';
 
 /** An encoding whose bytes sort as its values do, so that it can be a row or a column. */
 export interface Lexicoder<T> {

@@ -1,5 +1,5 @@
-import { concatBytes, toHex, viewOf } from '../bytes.ts';
-import { invalid } from '../errors.ts';
+import { concatBytes, toHex, viewOf } from '../../base/bytes.ts';
+import { invalid } from '../../base/errors.ts';
 import { type Lexicoder, undecodable } from './lexicoder.ts';
 
 /** The low `length` bytes in two's complement, big-endian. */

@@ -1,7 +1,7 @@
 import { DELETED, VALUE } from '../../data/batch.ts';
-import { ITERATOR_SCOPES } from '../../data/settings/iterator-setting.ts';
-import { cellName } from '../combining.ts';
-import type { ConstraintType, TableIterators } from '../constraint.ts';
+import { ITERATOR_SCOPES } from '../../settings/iterator-setting.ts';
+import { cellName } from '../combining/combining.ts';
+import type { ConstraintType, TableIterators } from '../constraints/constraint.ts';
 import type { ReducerChoice } from '../contract.ts';
 
 /** Past this many in one batch, refused cells are no longer named, so that a receipt stays small. */

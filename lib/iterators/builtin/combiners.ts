@@ -1,6 +1,5 @@
-import type { Properties } from '../../data/settings/settings.ts';
-import { ColumnMap, parseColumn } from '../column-map.ts';
-import { combinerType, DecodingReducer, typeWithTraits } from '../combiner.ts';
+import type { Properties } from '../../settings/settings.ts';
+import { combinerType, DecodingReducer, typeWithTraits } from '../combining/combiner.ts';
 import type { IteratorType, Reducer, ReducerChoice } from '../contract.ts';
 import { addDecimals, compareDecimals, DECIMAL, type Decimal, MAX_DECIMAL_DIGITS } from '../encodings/decimal.ts';
 import {
@@ -17,6 +16,7 @@ import {
 } from '../encodings/long.ts';
 import { decodeLongs, encodeLongs } from '../encodings/long-array.ts';
 import { badOption, required } from '../options.ts';
+import { ColumnMap, parseColumn } from '../parts/column-map.ts';
 import { CORE, classNames, USER } from './names.ts';
 
 interface LongFold {

@@ -1,8 +1,8 @@
+import { BytesMemo } from '../../base/bytes-memo.ts';
+import { MiB } from '../../base/limits.ts';
 import { DELETED, type EntryBatch, ROW, VISIBILITY } from '../../data/batch.ts';
-import { BytesMemo } from '../../data/bytes-memo.ts';
-import { MiB } from '../../data/limits.ts';
 import { labelEvaluator } from '../../data/visibility.ts';
-import type { ConstraintEnvironment, ConstraintType } from '../constraint.ts';
+import type { ConstraintEnvironment, ConstraintType } from '../constraints/constraint.ts';
 import { combinerConstraint } from './combiner-constraint.ts';
 
 const ACCEPTED: readonly number[] = [];

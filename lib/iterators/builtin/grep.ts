@@ -1,6 +1,6 @@
 import { EntryBatch, FAMILY, type Field, QUALIFIER, ROW, VALUE, VISIBILITY } from '../../data/batch.ts';
-import { filterType } from '../filter.ts';
 import { flag, required } from '../options.ts';
+import { filterType } from '../parts/filter.ts';
 import { CORE, classNames, USER } from './names.ts';
 
 const FIELD_OPTIONS: readonly (readonly [Field, string])[] = [

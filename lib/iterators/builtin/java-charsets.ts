@@ -1,6 +1,6 @@
 // Decodes bytes as Java's `new String(bytes, charset)` does. That differs from the web's TextDecoder in what some names
 // mean, and in how many replacement characters stand for malformed bytes, which a pattern's `.` counts.
-import { fromLatin1, toLatin1, toText } from '../../data/bytes.ts';
+import { fromLatin1, toLatin1, toText } from '../../base/bytes.ts';
 
 export type Decoder = (bytes: Uint8Array) => string;
 

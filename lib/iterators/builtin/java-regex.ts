@@ -1,6 +1,6 @@
 import { createRequire } from 'node:module';
 import type { RE2JS } from 're2js';
-import { invalid } from '../../data/errors.ts';
+import { invalid } from '../../base/errors.ts';
 import { Markers } from './java-regex/markers.ts';
 import { parse } from './java-regex/parser.ts';
 import { re2Source } from './java-regex/re2-source.ts';

@@ -1,10 +1,10 @@
+import { BytesMemo } from '../../base/bytes-memo.ts';
 import { VISIBILITY } from '../../data/batch.ts';
-import { BytesMemo } from '../../data/bytes-memo.ts';
 import { labelEvaluator } from '../../data/visibility.ts';
 import type { IteratorType } from '../contract.ts';
-import { filterType } from '../filter.ts';
-import { labelVerdict } from '../labels.ts';
 import { flag, parseAuthorizations } from '../options.ts';
+import { filterType } from '../parts/filter.ts';
+import { labelVerdict } from '../parts/labels.ts';
 import { classNames, USER } from './names.ts';
 
 const requireVisibility = filterType(

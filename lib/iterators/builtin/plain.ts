@@ -1,9 +1,9 @@
 import { debuglog } from 'node:util';
+import { printable } from '../../base/bytes.ts';
 import { END, EntryBatch, STRIDE, VALUE } from '../../data/batch.ts';
-import { printable } from '../../data/bytes.ts';
 import type { Range } from '../../data/range.ts';
 import type { EntryIterator, FamilySelection, IteratorType } from '../contract.ts';
-import { BatchLayer, Selection } from '../layer.ts';
+import { BatchLayer, Selection } from '../parts/layer.ts';
 import { MergingIterator } from '../system/merge.ts';
 import { CORE, classNames } from './names.ts';
 

@@ -1,9 +1,9 @@
-import { compareBytes, compareRegions, concatBytes, EMPTY, successor } from '../../data/bytes.ts';
-import { invalid } from '../../data/errors.ts';
+import { compareBytes, compareRegions, concatBytes, EMPTY, successor } from '../../base/bytes.ts';
+import { invalid } from '../../base/errors.ts';
 import { Key } from '../../data/key.ts';
 import type { Range } from '../../data/range.ts';
-import type { BatchCursor, Steps } from '../cursor.ts';
-import { wholeGroups } from '../keys.ts';
+import type { BatchCursor, Steps } from '../authoring/cursor.ts';
+import { wholeGroups } from '../parts/keys.ts';
 
 /** A document of a row of an index, or just a bound below the next one. */
 export interface Place {

@@ -1,9 +1,9 @@
+import { compareRegions } from '../../base/bytes.ts';
+import { invalid, messageOf } from '../../base/errors.ts';
 import { FAMILY, type Field, QUALIFIER, ROW, VALUE } from '../../data/batch.ts';
-import { compareRegions } from '../../data/bytes.ts';
-import { invalid, messageOf } from '../../data/errors.ts';
 import type { Predicate } from '../contract.ts';
-import { filterType } from '../filter.ts';
 import { badOption, flag, quoted } from '../options.ts';
+import { filterType } from '../parts/filter.ts';
 import { javaDecoder } from './java-charsets.ts';
 import { compileJavaRegex } from './java-regex.ts';
 import { classNames, USER } from './names.ts';

@@ -1,14 +1,14 @@
+import { EMPTY, toBytes } from '../../base/bytes.ts';
 import { DELETED, EntryBatch, FAMILY, ROW, STRIDE, TIME_HIGH, TIME_LOW, VALUE, VISIBILITY } from '../../data/batch.ts';
-import { EMPTY, toBytes } from '../../data/bytes.ts';
 import { Range } from '../../data/range.ts';
+import { type Walk, Walker } from '../authoring/walker.ts';
 import { ALL_FAMILIES, type EntryIterator, type FamilySelection, type IteratorType, seesMarkers } from '../contract.ts';
-import { GroupBuffer, rowKey } from '../groups.ts';
-import { leastKeyAfter, leastKeyOf, wholeGroups } from '../keys.ts';
-import { dropUntil, markersOf, putsOf } from '../markers.ts';
 import { parseCount, required } from '../options.ts';
-import { RangeClip } from '../order.ts';
+import { GroupBuffer, rowKey } from '../parts/groups.ts';
+import { leastKeyAfter, leastKeyOf, wholeGroups } from '../parts/keys.ts';
+import { dropUntil, markersOf, putsOf } from '../parts/markers.ts';
+import { RangeClip } from '../parts/order.ts';
 import { FamilyFilter } from '../system/columns.ts';
-import { type Walk, Walker } from '../walker.ts';
 import { CORE, classNames, USER } from './names.ts';
 
 const DELETE_ROW = toBytes('DEL_ROW');

@@ -1,13 +1,13 @@
+import { compareBytes, toBytes, toText } from '../../base/bytes.ts';
+import { invalid } from '../../base/errors.ts';
 import { type EntryBatch, FAMILY, type Field, QUALIFIER, ROW } from '../../data/batch.ts';
-import { compareBytes, toBytes, toText } from '../../data/bytes.ts';
-import { invalid } from '../../data/errors.ts';
 import { Key, leastKeyOfCell } from '../../data/key.ts';
-import type { Properties } from '../../data/settings/settings.ts';
+import type { Properties } from '../../settings/settings.ts';
 import type { IteratorHelp, IteratorType } from '../contract.ts';
-import { filtered, filterType } from '../filter.ts';
-import { leastKeyAfter } from '../keys.ts';
 import { flag } from '../options.ts';
-import { seekingFilter, type Verdict } from '../seeking.ts';
+import { filtered, filterType } from '../parts/filter.ts';
+import { leastKeyAfter } from '../parts/keys.ts';
+import { seekingFilter, type Verdict } from '../parts/seeking.ts';
 import { classNames, USER } from './names.ts';
 
 /** Compares a qualifier with `bound` as Java compares strings. Byte order differs from that only beyond ASCII. */

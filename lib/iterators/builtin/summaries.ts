@@ -2,8 +2,8 @@ import { FAMILY, QUALIFIER } from '../../data/batch.ts';
 import { Key } from '../../data/key.ts';
 import type { IteratorType } from '../contract.ts';
 import { encodeEntries } from '../encodings/whole-row.ts';
-import { gather, rowKey, summarized } from '../groups.ts';
 import { maxBufferBytes } from '../options.ts';
+import { gather, rowKey, summarized } from '../parts/groups.ts';
 import { CORE, classNames, USER } from './names.ts';
 
 function encodingWhole(depth: 'row' | 'family', keyOf: (first: Key) => Key): IteratorType['create'] {

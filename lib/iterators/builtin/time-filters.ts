@@ -1,10 +1,10 @@
+import { invalid } from '../../base/errors.ts';
 import { type EntryBatch, STRIDE, TIME_HIGH, TIME_LOW } from '../../data/batch.ts';
-import { invalid } from '../../data/errors.ts';
 import { MAX_TIMESTAMP, MIN_TIMESTAMP } from '../../data/key.ts';
-import { ColumnMap, parseColumn } from '../column-map.ts';
 import type { IteratorType } from '../contract.ts';
-import { filterType } from '../filter.ts';
 import { badOption, flag, parseLong, required } from '../options.ts';
+import { ColumnMap, parseColumn } from '../parts/column-map.ts';
+import { filterType } from '../parts/filter.ts';
 import { classNames, USER } from './names.ts';
 
 /** A time in two halves, as a batch holds it, so that comparing makes no bigint. It may lie outside 64 bits. */

@@ -2,9 +2,9 @@ import { DELETED, EntryBatch, sameCell } from '../../data/batch.ts';
 import { type Key, leastKeyOfCell } from '../../data/key.ts';
 import type { Range } from '../../data/range.ts';
 import type { EntryIterator, FamilySelection, IteratorType, Predicate } from '../contract.ts';
-import { continuesCell } from '../keys.ts';
-import { BatchLayer, WholeCellSeek } from '../layer.ts';
 import { parseCount } from '../options.ts';
+import { continuesCell } from '../parts/keys.ts';
+import { BatchLayer, WholeCellSeek } from '../parts/layer.ts';
 import { CORE, classNames, USER } from './names.ts';
 
 /** Delete markers pass, and are not counted: the versions that they hide may be in other files. */

@@ -1,5 +1,5 @@
-import { toLatin1 } from '../../data/bytes.ts';
-import { invalid } from '../../data/errors.ts';
+import { toLatin1 } from '../../base/bytes.ts';
+import { invalid } from '../../base/errors.ts';
 import type { Encoding } from './encoding.ts';
 
 /** The exact number `unscaled` × 10^−`scale`, as in Java's BigDecimal. */

@@ -1,5 +1,5 @@
-import { type BytesLike, toText } from '../../data/bytes.ts';
-import { invalid } from '../../data/errors.ts';
+import { type BytesLike, toText } from '../../base/bytes.ts';
+import { invalid } from '../../base/errors.ts';
 import { FIXEDLEN, type Long, type LongFormat, MAX_LONG, MAX_LONG_BYTES, MIN_LONG, STRING, VARLEN } from './long.ts';
 import { decodeLongs, encodeLongs, readLong } from './long-array.ts';
 

@@ -1,4 +1,4 @@
-import { invalid } from '../../data/errors.ts';
+import { invalid } from '../../base/errors.ts';
 import { FIXEDLEN, type Long, type LongFormat, MAX_LONG_BYTES, STRING, VARLEN, varLenSize } from './long.ts';
 
 const COMMA = 0x2c;

@@ -1,4 +1,4 @@
-import { toLatin1, viewOf, writeText } from '../../data/bytes.ts';
+import { toLatin1, viewOf, writeText } from '../../base/bytes.ts';
 
 /** A signed 64-bit integer: a number wherever that is exact, because every bigint is an allocation. */
 export type Long = number | bigint;

@@ -1,8 +1,8 @@
+import { copyRegion, viewOf } from '../../base/bytes.ts';
+import { invalid } from '../../base/errors.ts';
 import { type EntryBatch, FAMILY, type QUALIFIER, STRIDE, TIME_HIGH, TIME_LOW, VALUE } from '../../data/batch.ts';
 import { BatchBuilder } from '../../data/batch-builder.ts';
-import { copyRegion, viewOf } from '../../data/bytes.ts';
 import { Entries, type Entry } from '../../data/entry.ts';
-import { invalid } from '../../data/errors.ts';
 
 /** The first field that each entry stores: FAMILY for a whole row, QUALIFIER for a whole family. */
 type FirstField = typeof FAMILY | typeof QUALIFIER;

@@ -1,12 +1,12 @@
 import { setMaxListeners } from 'node:events';
 import { LRUCache } from 'lru-cache';
-import { toText } from '../../data/bytes.ts';
-import { hasCode, invalid } from '../../data/errors.ts';
-import { MiB } from '../../data/limits.ts';
-import { abortable, checkAborted } from '../../data/runtime/waiting.ts';
+import { toText } from '../../base/bytes.ts';
+import { hasCode, invalid } from '../../base/errors.ts';
+import { MiB } from '../../base/limits.ts';
+import { abortable, checkAborted } from '../../base/runtime/waiting.ts';
 import { builtInConstraint } from '../builtin/constraints.ts';
 import type { Confine, EntryIterator, IteratorType, TypeLoader } from '../contract.ts';
-import { OrderCheck, RangeClip } from '../order.ts';
+import { OrderCheck, RangeClip } from '../parts/order.ts';
 import { findIteratorType, isBuiltInIterator } from '../registry.ts';
 import type { TypeFinder } from '../stack.ts';
 import { LateIterator } from './late-iterator.ts';

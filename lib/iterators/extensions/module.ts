@@ -1,10 +1,10 @@
 // Users write ES modules. They are run as plain functions, because an imported module can be neither stopped nor unloaded.
 import { createRequire } from 'node:module';
 import { compileFunction } from 'node:vm';
-import { invalid, messageOf } from '../../data/errors.ts';
-import type { ConstraintType } from '../constraint.ts';
+import { invalid, messageOf } from '../../base/errors.ts';
+import type { FormatterType } from '../authoring/formatter.ts';
+import type { ConstraintType } from '../constraints/constraint.ts';
 import type { IteratorType } from '../contract.ts';
-import type { FormatterType } from '../formatter.ts';
 import * as api from '../index.ts';
 
 export type Extension = IteratorType | ConstraintType | FormatterType;

@@ -2,7 +2,7 @@
 // server that took over its table would die in turn.
 import { createHook, executionAsyncResource } from 'node:async_hooks';
 import { inspect } from 'node:util';
-import { ignore } from '../../data/runtime/waiting.ts';
+import { ignore } from '../../base/runtime/waiting.ts';
 
 const MAX_REPORTS = 100;
 const MAX_REPORT_CHARS = 2000;

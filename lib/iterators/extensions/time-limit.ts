@@ -1,7 +1,7 @@
 import { createContext, Script } from 'node:vm';
-import { CumuloError } from '../../data/errors.ts';
-import type { Clock } from '../../data/runtime/runtime.ts';
-import { sleep } from '../../data/runtime/waiting.ts';
+import { CumuloError } from '../../base/errors.ts';
+import type { Clock } from '../../base/runtime/runtime.ts';
+import { sleep } from '../../base/runtime/waiting.ts';
 import type { Confine } from '../contract.ts';
 import { containingStrays } from './strays.ts';
 

@@ -1,10 +1,10 @@
+import { toLatin1 } from '../../base/bytes.ts';
+import { BytesMemo } from '../../base/bytes-memo.ts';
+import { groupBy } from '../../base/collections.ts';
 import { type EntryBatch, FAMILY, QUALIFIER } from '../../data/batch.ts';
-import { toLatin1 } from '../../data/bytes.ts';
-import { BytesMemo } from '../../data/bytes-memo.ts';
-import { groupBy } from '../../data/collections.ts';
 import type { Range } from '../../data/range.ts';
 import { ALL_FAMILIES, type EntryIterator, type FamilySelection } from '../contract.ts';
-import { BatchLayer, Selection } from '../layer.ts';
+import { BatchLayer, Selection } from '../parts/layer.ts';
 
 export interface Column {
   readonly family: Uint8Array;

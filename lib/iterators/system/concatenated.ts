@@ -1,8 +1,8 @@
+import { compareBytes } from '../../base/bytes.ts';
+import { firstWhere } from '../../base/collections.ts';
 import type { EntryBatch } from '../../data/batch.ts';
-import { compareBytes } from '../../data/bytes.ts';
 import { Range } from '../../data/range.ts';
 import { firstRowOf, type RowSpan } from '../../data/row-span.ts';
-import { firstWhere } from '../../data/search.ts';
 import { ALL_FAMILIES, type EntrySource, type FamilySelection } from '../contract.ts';
 
 /** Reads parts whose rows ascend and do not overlap as one source, and opens only those that a range reaches. */

@@ -1,7 +1,7 @@
 import { DELETED, EntryBatch, sameCell } from '../../data/batch.ts';
 import type { Range } from '../../data/range.ts';
 import type { EntryIterator, FamilySelection } from '../contract.ts';
-import { BatchLayer, WholeCellSeek } from '../layer.ts';
+import { BatchLayer, WholeCellSeek } from '../parts/layer.ts';
 
 /** Drops what delete markers hide. The markers themselves must be kept while older data may exist elsewhere. */
 export class DeletingIterator extends BatchLayer {

@@ -1,7 +1,7 @@
+import { KiB } from '../../base/limits.ts';
 import { EntryBatch } from '../../data/batch.ts';
 import { BatchBuilder } from '../../data/batch-builder.ts';
 import { type Key, leastKeyOfCell } from '../../data/key.ts';
-import { KiB } from '../../data/limits.ts';
 import { Range } from '../../data/range.ts';
 import type { RangeList } from '../../data/range-list.ts';
 import { ALL_FAMILIES, type EntryIterator, type FamilySelection } from '../contract.ts';

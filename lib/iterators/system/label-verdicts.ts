@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache';
+import { toLatin1, viewOf } from '../../base/bytes.ts';
 import { type EntryBatch, VISIBILITY } from '../../data/batch.ts';
-import { toLatin1, viewOf } from '../../data/bytes.ts';
 import { labelEvaluator } from '../../data/visibility.ts';
 
 const SLOT_BITS = 13;

@@ -1,7 +1,7 @@
+import { allFinished } from '../../base/runtime/concurrency.ts';
 import { compareEntries, END, EntryBatch, FAMILY, FLAGS, ROW, STRIDE, TIME_LOW } from '../../data/batch.ts';
 import type { Key } from '../../data/key.ts';
 import type { Range } from '../../data/range.ts';
-import { allFinished } from '../../data/runtime/concurrency.ts';
 import type { EntryIterator, EntrySource, FamilySelection } from '../contract.ts';
 
 const FIRST_BATCH_ENTRIES = 16;

@@ -2,7 +2,7 @@ import { DELETED, EntryBatch, STRIDE, sameCell, setTimestamp, TIME_HIGH, TIME_LO
 import { MIN_TIMESTAMP } from '../../data/key.ts';
 import { Range } from '../../data/range.ts';
 import type { EntrySource, FamilySelection } from '../contract.ts';
-import { continuesCell, wholeGroups } from '../keys.ts';
+import { continuesCell, wholeGroups } from '../parts/keys.ts';
 
 /**
  * Gives every entry one timestamp. A delete marker behind newer puts of its cell would then sort before them and hide

@@ -1,7 +1,7 @@
+import { invalid } from '../../base/errors.ts';
 import { VISIBILITY } from '../../data/batch.ts';
-import { invalid } from '../../data/errors.ts';
 import type { EntryIterator, IteratorEnvironment } from '../contract.ts';
-import { Selection } from '../layer.ts';
+import { Selection } from '../parts/layer.ts';
 import { LabelVerdicts } from './label-verdicts.ts';
 
 /** Drops every entry whose label the authorizations do not satisfy. An empty label counts as `defaultLabel`. */

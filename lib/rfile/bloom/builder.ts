@@ -1,5 +1,5 @@
-import { invalid } from '../../data/errors.ts';
-import { LIMITS } from '../../data/limits.ts';
+import { invalid } from '../../base/errors.ts';
+import { LIMITS } from '../../base/limits.ts';
 import { ByteWriter } from '../format/byte-writer.ts';
 import {
   BIT_SET_BYTE_ORDER,

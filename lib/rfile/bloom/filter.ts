@@ -1,5 +1,5 @@
-import { compareRegions, concatBytes, equalBytes } from '../../data/bytes.ts';
-import { sumOf } from '../../data/collections.ts';
+import { compareRegions, concatBytes, equalBytes } from '../../base/bytes.ts';
+import { sumOf } from '../../base/collections.ts';
 import { type Key, MAX_TIMESTAMP } from '../../data/key.ts';
 import type { Range } from '../../data/range.ts';
 import { ByteReader } from '../format/byte-reader.ts';

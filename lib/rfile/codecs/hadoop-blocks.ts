@@ -1,6 +1,6 @@
 // Snappy and LZ4 in Hadoop's block framing. The decoders are our own because those on npm (snappyjs, lz4js) do not
 // check lengths, so that a damaged chunk can make them loop for ever or pad their output with zeros.
-import { copyRegion } from '../../data/bytes.ts';
+import { copyRegion } from '../../base/bytes.ts';
 import { ByteReader } from '../format/byte-reader.ts';
 
 /** Output that refuses to overflow. A chunk cannot refer to the bytes of an earlier one. */

@@ -1,9 +1,9 @@
 import zlib from 'node:zlib';
-import { concatBytes, EMPTY, viewOf } from '../../data/bytes.ts';
-import { KiB, MiB } from '../../data/limits.ts';
-import type { Codec } from '../codecs.ts';
+import { concatBytes, EMPTY, viewOf } from '../../base/bytes.ts';
+import { KiB, MiB } from '../../base/limits.ts';
 import { type Kernels, kernels } from '../kernels.ts';
 import { Scratch } from '../scratch.ts';
+import type { Codec } from './codec.ts';
 
 const LEVEL = 1;
 /** WASM memory never shrinks, so a large input becomes several frames. */

@@ -1,4 +1,4 @@
-import { toText, viewOf } from '../../data/bytes.ts';
+import { toText, viewOf } from '../../base/bytes.ts';
 
 /** Where a compressed block lies in its file. */
 export interface Region {

@@ -1,5 +1,5 @@
-import { toBytes, viewOf } from '../../data/bytes.ts';
-import { invalid } from '../../data/errors.ts';
+import { toBytes, viewOf } from '../../base/bytes.ts';
+import { invalid } from '../../base/errors.ts';
 import type { Region } from './byte-reader.ts';
 
 /** From this length on, a call into the runtime beats a loop. */

@@ -1,9 +1,9 @@
 // The parts of BCFile, the container of compressed blocks, that lie around the blocks, and our checksums among them.
 // docs/rfile.md has the layout.
 import { crc32 } from 'node:zlib';
-import { equalBytes, fromLatin1, printable, toLatin1, viewOf } from '../../data/bytes.ts';
-import { CumuloError } from '../../data/errors.ts';
-import { MiB } from '../../data/limits.ts';
+import { equalBytes, fromLatin1, printable, toLatin1, viewOf } from '../../base/bytes.ts';
+import { CumuloError } from '../../base/errors.ts';
+import { MiB } from '../../base/limits.ts';
 import { ByteReader, type Region } from './byte-reader.ts';
 import { ByteWriter } from './byte-writer.ts';
 

@@ -1,4 +1,8 @@
 // A data block: entries back to back, each key coded against the one before it.
+
+import { viewOf } from '../../base/bytes.ts';
+import { invalid } from '../../base/errors.ts';
+import { checkLimit, KiB } from '../../base/limits.ts';
 import {
   compareEntries,
   DELETED,
@@ -11,10 +15,7 @@ import {
   TIME_LOW,
   VALUE,
 } from '../../data/batch.ts';
-import { viewOf } from '../../data/bytes.ts';
-import { invalid } from '../../data/errors.ts';
 import type { Key } from '../../data/key.ts';
-import { checkLimit, KiB } from '../../data/limits.ts';
 import { kernels } from '../kernels.ts';
 import { Scratch } from '../scratch.ts';
 import { ByteReader } from './byte-reader.ts';

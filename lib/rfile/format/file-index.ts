@@ -1,6 +1,6 @@
 // The meta block `RFile.index`: the locality groups, each with the root of its index.
-import { fromLatin1, toLatin1 } from '../../data/bytes.ts';
-import { CumuloError } from '../../data/errors.ts';
+import { fromLatin1, toLatin1 } from '../../base/bytes.ts';
+import { CumuloError } from '../../base/errors.ts';
 import type { Key } from '../../data/key.ts';
 import { ByteReader, type Region } from './byte-reader.ts';
 import { ByteWriter } from './byte-writer.ts';

@@ -1,5 +1,5 @@
+import { checkLimit } from '../../base/limits.ts';
 import { compareEntries, EntryBatch, STRIDE } from '../../data/batch.ts';
-import { checkLimit } from '../../data/limits.ts';
 import type { ByteReader, Region } from './byte-reader.ts';
 import { ENTRY_INDEX_BYTES } from './data-block.ts';
 import { locateKey } from './full-key.ts';

@@ -1,5 +1,5 @@
 import * as v from 'valibot';
-import { LIMITS } from '../../data/limits.ts';
+import { LIMITS } from '../../base/limits.ts';
 import { intersectSpans } from '../../data/row-span.ts';
 import * as s from '../schemas.ts';
 import { method, onTable, requestId, started, table, tableId } from './method.ts';

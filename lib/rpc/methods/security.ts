@@ -1,6 +1,11 @@
 import * as v from 'valibot';
-import { invalid } from '../../data/errors.ts';
-import { isTablePermission, type Permission, SYSTEM_PERMISSIONS, TABLE_PERMISSIONS } from '../../data/permissions.ts';
+import { invalid } from '../../base/errors.ts';
+import {
+  isTablePermission,
+  type Permission,
+  SYSTEM_PERMISSIONS,
+  TABLE_PERMISSIONS,
+} from '../../settings/permissions.ts';
 import * as s from '../schemas.ts';
 import { method, requestId, table } from './method.ts';
 

@@ -1,5 +1,5 @@
 import * as v from 'valibot';
-import { ITERATOR_SCOPES } from '../../data/settings/iterator-setting.ts';
+import { ITERATOR_SCOPES } from '../../settings/iterator-setting.ts';
 import * as s from '../schemas.ts';
 import { method, onTable, propertyLevels, requestId, started, table, tableId } from './method.ts';
 

@@ -1,5 +1,5 @@
 import * as v from 'valibot';
-import { SPAN_LIMITS } from '../../data/runtime/tracing.ts';
+import { SPAN_LIMITS } from '../../base/tracing/tracing.ts';
 import { method } from './method.ts';
 
 const traceId = v.pipe(v.string(), v.regex(/^[\da-f]{32}$/, 'a trace id is 32 hexadecimal digits'));

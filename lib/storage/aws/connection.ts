@@ -1,9 +1,9 @@
 import { Agent as HttpAgent } from 'node:http';
 import { Agent as HttpsAgent } from 'node:https';
 import { NodeHttpHandler } from '@smithy/node-http-handler';
-import { MiB } from '../../data/limits.ts';
-import type { Runtime } from '../../data/runtime/runtime.ts';
-import { retry, within } from '../../data/runtime/waiting.ts';
+import { MiB } from '../../base/limits.ts';
+import type { Runtime } from '../../base/runtime/runtime.ts';
+import { retry, within } from '../../base/runtime/waiting.ts';
 import { storageClosed } from '../failures.ts';
 import { awsFailure, faultOf } from './faults.ts';
 import type { AwsSettings } from './settings.ts';

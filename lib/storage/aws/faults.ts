@@ -1,5 +1,5 @@
 // What a failed call to AWS means.
-import { CumuloError, messageOf } from '../../data/errors.ts';
+import { CumuloError, messageOf } from '../../base/errors.ts';
 
 export type Fault =
   /** Throttled or in conflict: nothing was done, so even a write can be sent again. */

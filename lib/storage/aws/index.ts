@@ -1,4 +1,4 @@
-import type { Runtime } from '../../data/runtime/runtime.ts';
+import type { Runtime } from '../../base/runtime/runtime.ts';
 import { checkedRecords, checkedStorage } from '../checks.ts';
 import type { RecordStore, Storage } from '../ports.ts';
 import { Connection, LEASE_PATIENCE } from './connection.ts';

@@ -1,8 +1,8 @@
 import { InvokeCommand, LambdaClient } from '@aws-sdk/client-lambda';
-import { toBytes } from '../../data/bytes.ts';
-import { invalid } from '../../data/errors.ts';
-import type { Runtime } from '../../data/runtime/runtime.ts';
-import { systemRuntime } from '../../data/runtime/system.ts';
+import { toBytes } from '../../base/bytes.ts';
+import { invalid } from '../../base/errors.ts';
+import type { Runtime } from '../../base/runtime/runtime.ts';
+import { systemRuntime } from '../../base/runtime/system.ts';
 import { checkedJobs } from '../checks.ts';
 import type { JobQueue } from '../ports.ts';
 import { Connection } from './connection.ts';

@@ -8,12 +8,12 @@ import {
   ListShardsCommand,
   PutRecordCommand,
 } from '@aws-sdk/client-kinesis';
-import { EMPTY, plain } from '../../data/bytes.ts';
-import { sumOf } from '../../data/collections.ts';
-import { invalid, invariant } from '../../data/errors.ts';
-import { MiB } from '../../data/limits.ts';
-import { coalesced } from '../../data/runtime/concurrency.ts';
-import { sleep } from '../../data/runtime/waiting.ts';
+import { EMPTY, plain } from '../../base/bytes.ts';
+import { sumOf } from '../../base/collections.ts';
+import { invalid, invariant } from '../../base/errors.ts';
+import { MiB } from '../../base/limits.ts';
+import { coalesced } from '../../base/runtime/concurrency.ts';
+import { sleep } from '../../base/runtime/waiting.ts';
 import { checkPosition, unknownShard } from '../failures.ts';
 import type { LogPlace, LogStream, Shard, StreamEntry } from '../ports.ts';
 import type { Connection } from './connection.ts';

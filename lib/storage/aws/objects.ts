@@ -1,8 +1,8 @@
 import type { Readable } from 'node:stream';
 import { DeleteObjectsCommand, GetObjectCommand, ListObjectsV2Command, S3Client } from '@aws-sdk/client-s3';
-import { EMPTY, plain } from '../../data/bytes.ts';
-import { chunksOf } from '../../data/collections.ts';
-import { GiB } from '../../data/limits.ts';
+import { EMPTY, plain } from '../../base/bytes.ts';
+import { chunksOf } from '../../base/collections.ts';
+import { GiB } from '../../base/limits.ts';
 import type { Content } from '../content.ts';
 import { objectMissing, objectTooShort } from '../failures.ts';
 import type { ObjectInfo, ObjectStore } from '../ports.ts';

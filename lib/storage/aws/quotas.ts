@@ -1,5 +1,5 @@
 // How AWS meters what the adapters do. It imports no SDK, so that the benchmarks' stubs can use it.
-import { MiB } from '../../data/limits.ts';
+import { MiB } from '../../base/limits.ts';
 import type { RecordChange } from '../ports.ts';
 import { couldLandTwice } from '../record-rules.ts';
 

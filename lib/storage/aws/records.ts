@@ -10,9 +10,9 @@ import {
   type TransactWriteItem,
   TransactWriteItemsCommand,
 } from '@aws-sdk/client-dynamodb';
-import { EMPTY, plain, printable, successor } from '../../data/bytes.ts';
-import { sumOf } from '../../data/collections.ts';
-import { CumuloError } from '../../data/errors.ts';
+import { EMPTY, plain, printable, successor } from '../../base/bytes.ts';
+import { sumOf } from '../../base/collections.ts';
+import { CumuloError } from '../../base/errors.ts';
 import {
   PORT_LIMITS,
   type RecordChange,

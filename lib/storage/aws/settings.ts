@@ -1,4 +1,4 @@
-import { invalid } from '../../data/errors.ts';
+import { invalid } from '../../base/errors.ts';
 import type { JobName } from '../ports.ts';
 
 export interface AwsSettings {

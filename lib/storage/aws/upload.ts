@@ -8,10 +8,10 @@ import {
   type S3Client,
   UploadPartCommand,
 } from '@aws-sdk/client-s3';
-import { CumuloError } from '../../data/errors.ts';
+import { CumuloError } from '../../base/errors.ts';
+import { uniqueId } from '../../base/runtime/runtime.ts';
+import { ignore } from '../../base/runtime/waiting.ts';
 import { PartCutter } from '../../data/part-cutter.ts';
-import { uniqueId } from '../../data/runtime/runtime.ts';
-import { ignore } from '../../data/runtime/waiting.ts';
 import { type Content, piecesOf } from '../content.ts';
 import type { Connection } from './connection.ts';
 import { awsSaid } from './faults.ts';

@@ -3,9 +3,9 @@ import { mkdir, open } from 'node:fs/promises';
 import { constants } from 'node:os';
 import { dirname } from 'node:path';
 import { promisify } from 'node:util';
-import { plain } from '../../data/bytes.ts';
-import { CumuloError, messageOf } from '../../data/errors.ts';
-import { KiB } from '../../data/limits.ts';
+import { plain } from '../../base/bytes.ts';
+import { CumuloError, messageOf } from '../../base/errors.ts';
+import { KiB } from '../../base/limits.ts';
 
 type SystemCode = keyof typeof constants.errno;
 

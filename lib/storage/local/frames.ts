@@ -1,7 +1,7 @@
 // A frame is: the magic (4 bytes), u32 CRC-32 of the rest, u32 length of the data, the data. Numbers are little-endian.
 // The magic and the CRC's first value are the folder's own secret, so that no user's data can pass for a frame.
 import { crc32 } from 'node:zlib';
-import { plain } from '../../data/bytes.ts';
+import { plain } from '../../base/bytes.ts';
 import { PORT_LIMITS } from '../ports.ts';
 
 export const SALT_BYTES = 8;

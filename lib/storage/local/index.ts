@@ -1,5 +1,5 @@
 import { join, resolve } from 'node:path';
-import type { Runtime } from '../../data/runtime/runtime.ts';
+import type { Runtime } from '../../base/runtime/runtime.ts';
 import { checkedStorage } from '../checks.ts';
 import type { Storage } from '../ports.ts';
 import { makeFolder, onDisk, syncFolder } from './disk.ts';

@@ -1,9 +1,9 @@
 import { readFile, unlink } from 'node:fs/promises';
 import { join } from 'node:path';
-import { EMPTY } from '../../data/bytes.ts';
-import { CumuloError } from '../../data/errors.ts';
-import type { Clock, Runtime } from '../../data/runtime/runtime.ts';
-import { ignore, sleep } from '../../data/runtime/waiting.ts';
+import { EMPTY } from '../../base/bytes.ts';
+import { CumuloError } from '../../base/errors.ts';
+import type { Clock, Runtime } from '../../base/runtime/runtime.ts';
+import { ignore, sleep } from '../../base/runtime/waiting.ts';
 import { checkPosition, storageClosed, unknownShard } from '../failures.ts';
 import type { LogPlace, LogStream, Shard, StreamEntry } from '../ports.ts';
 import { diskFailure, onDisk, readRange, tolerate } from './disk.ts';

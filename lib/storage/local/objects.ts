@@ -1,7 +1,7 @@
 import { readdir, stat, unlink } from 'node:fs/promises';
 import { dirname } from 'node:path';
-import { chunksOf } from '../../data/collections.ts';
-import { mapLimited } from '../../data/runtime/concurrency.ts';
+import { chunksOf } from '../../base/collections.ts';
+import { mapLimited } from '../../base/runtime/concurrency.ts';
 import type { Content } from '../content.ts';
 import { objectMissing, objectTooShort } from '../failures.ts';
 import type { ObjectInfo, ObjectStore } from '../ports.ts';

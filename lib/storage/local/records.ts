@@ -1,9 +1,9 @@
 // A key is: u16 length of the partition's name, that name, the sort key. A value is: u8 length of the version, the
 // version, the record's value. The empty partition holds the ids of recent commits, each after its u32 period.
 import { open, type RootDatabase } from 'lmdb';
-import { concatBytes, EMPTY, plain, toBytes, toText, viewOf } from '../../data/bytes.ts';
-import { GiB } from '../../data/limits.ts';
-import type { Clock } from '../../data/runtime/runtime.ts';
+import { concatBytes, EMPTY, plain, toBytes, toText, viewOf } from '../../base/bytes.ts';
+import { GiB } from '../../base/limits.ts';
+import type { Clock } from '../../base/runtime/runtime.ts';
 import { storageClosed } from '../failures.ts';
 import type { RecordChange, RecordKey, RecordPage, RecordStore, StoredRecord } from '../ports.ts';
 import { COMMIT_MEMORY_MS, couldLandTwice, pageOf } from '../record-rules.ts';

@@ -1,9 +1,9 @@
 import { constants, fstatSync, writeSync } from 'node:fs';
 import { type FileHandle, open, readdir } from 'node:fs/promises';
 import { join } from 'node:path';
-import { MiB } from '../../data/limits.ts';
-import { coalesced } from '../../data/runtime/concurrency.ts';
-import { ignore } from '../../data/runtime/waiting.ts';
+import { MiB } from '../../base/limits.ts';
+import { coalesced } from '../../base/runtime/concurrency.ts';
+import { ignore } from '../../base/runtime/waiting.ts';
 import { diskFull, syncFolder } from './disk.ts';
 
 /**

@@ -1,7 +1,7 @@
 import { link, open, readdir, stat, unlink } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
-import { type Runtime, uniqueId } from '../../data/runtime/runtime.ts';
-import { ignore } from '../../data/runtime/waiting.ts';
+import { type Runtime, uniqueId } from '../../base/runtime/runtime.ts';
+import { ignore } from '../../base/runtime/waiting.ts';
 import { type Content, piecesOf } from '../content.ts';
 import { failedWith, makeFolder, onDisk, syncFolder, tolerate } from './disk.ts';
 

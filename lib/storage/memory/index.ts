@@ -1,4 +1,4 @@
-import type { Runtime } from '../../data/runtime/runtime.ts';
+import type { Runtime } from '../../base/runtime/runtime.ts';
 import { checkedStorage } from '../checks.ts';
 import type { LogStream, Storage } from '../ports.ts';
 import { MemoryLog } from './log.ts';

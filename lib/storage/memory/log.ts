@@ -1,7 +1,7 @@
-import { invalid } from '../../data/errors.ts';
-import type { Clock } from '../../data/runtime/runtime.ts';
-import { sleep } from '../../data/runtime/waiting.ts';
-import { firstWhere } from '../../data/search.ts';
+import { firstWhere } from '../../base/collections.ts';
+import { invalid } from '../../base/errors.ts';
+import type { Clock } from '../../base/runtime/runtime.ts';
+import { sleep } from '../../base/runtime/waiting.ts';
 import { checkPosition, unknownShard } from '../failures.ts';
 import type { LogPlace, LogStream, Shard, StreamEntry } from '../ports.ts';
 

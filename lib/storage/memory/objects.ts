@@ -1,4 +1,4 @@
-import { concatBytes } from '../../data/bytes.ts';
+import { concatBytes } from '../../base/bytes.ts';
 import { type Content, piecesOf } from '../content.ts';
 import { objectMissing, objectTooShort } from '../failures.ts';
 import type { ObjectInfo, ObjectStore } from '../ports.ts';

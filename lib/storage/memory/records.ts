@@ -1,6 +1,6 @@
-import { compareBytes, EMPTY, equalBytes } from '../../data/bytes.ts';
-import type { Clock } from '../../data/runtime/runtime.ts';
-import { firstWhere } from '../../data/search.ts';
+import { compareBytes, EMPTY, equalBytes } from '../../base/bytes.ts';
+import { firstWhere } from '../../base/collections.ts';
+import type { Clock } from '../../base/runtime/runtime.ts';
 import type { RecordChange, RecordKey, RecordPage, RecordStore, StoredRecord } from '../ports.ts';
 import { COMMIT_MEMORY_MS, couldLandTwice, pageOf } from '../record-rules.ts';
 

@@ -1,4 +1,4 @@
-import { invalid } from '../../data/errors.ts';
+import { invalid } from '../../base/errors.ts';
 import { PartCutter } from '../../data/part-cutter.ts';
 import { type Content, observed } from '../content.ts';
 import type { ObjectInfo, ObjectStore } from '../ports.ts';

@@ -3,10 +3,10 @@ import { mkdir, readdir, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { crc32 } from 'node:zlib';
 import { LRUCache } from 'lru-cache';
-import { concatBytes } from '../../data/bytes.ts';
-import { KiB, MiB } from '../../data/limits.ts';
-import { ignore } from '../../data/runtime/waiting.ts';
-import { firstWhere } from '../../data/search.ts';
+import { concatBytes } from '../../base/bytes.ts';
+import { firstWhere } from '../../base/collections.ts';
+import { KiB, MiB } from '../../base/limits.ts';
+import { ignore } from '../../base/runtime/waiting.ts';
 import { readRange } from '../local/disk.ts';
 
 /** Each page has a checksum, so a read checks little more than it asked for. */

@@ -1,4 +1,4 @@
-import { type Attributes, traced } from '../../data/runtime/tracing.ts';
+import { type Attributes, traced } from '../../base/tracing/tracing.ts';
 import type { Storage } from '../ports.ts';
 
 /** Makes a call to a port. `name` is like `objects.get`, and `subject` names the object, partition or shard. */

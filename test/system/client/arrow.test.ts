@@ -1,6 +1,6 @@
 import { tableFromIPC } from 'apache-arrow';
 import { expect, test } from 'vitest';
-import { toBytes, toText } from '../../../lib/data/bytes.ts';
+import { toBytes, toText } from '../../../lib/base/bytes.ts';
 import { ARROW_TYPE } from '../../../lib/rpc/bulk-fields.ts';
 import { arrowStream } from '../../support/arrow.ts';
 import { createSpread, loginHeader, numbers, post, rowName, startPair, texts } from './support.ts';

@@ -1,11 +1,11 @@
 import { once } from 'node:events';
 import { expect, test } from 'vitest';
+import { EMPTY, toBytes } from '../../../lib/base/bytes.ts';
+import { KiB, LIMITS, MiB } from '../../../lib/base/limits.ts';
+import { pack, unpack } from '../../../lib/base/packing.ts';
+import { systemRuntime } from '../../../lib/base/runtime/system.ts';
 import { BatchBuilder } from '../../../lib/data/batch-builder.ts';
 import { encodeBatches } from '../../../lib/data/batch-codec.ts';
-import { EMPTY, toBytes } from '../../../lib/data/bytes.ts';
-import { KiB, LIMITS, MiB } from '../../../lib/data/limits.ts';
-import { pack, unpack } from '../../../lib/data/packing.ts';
-import { systemRuntime } from '../../../lib/data/runtime/system.ts';
 import { BINARY_TYPE } from '../../../lib/rpc/channel.ts';
 import { SocketChannel } from '../../../lib/rpc/socket-channel.ts';
 import { startInstance } from '../../support/local-instance.ts';

@@ -1,8 +1,8 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { expect, onTestFinished, test } from 'vitest';
+import { KiB, MiB } from '../../../lib/base/limits.ts';
 import { connect } from '../../../lib/client/index.ts';
-import { KiB, MiB } from '../../../lib/data/limits.ts';
 import { startGateway } from '../../support/front-door-gateway.ts';
 import { startLoadBalancer } from '../../support/front-door-nlb.ts';
 import { startInstance } from '../../support/local-instance.ts';

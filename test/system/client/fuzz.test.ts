@@ -1,10 +1,10 @@
 // Valid requests are damaged a little, so that they get past the first check and reach the later ones.
 import { once } from 'node:events';
 import { expect, test } from 'vitest';
+import { pack, unpack } from '../../../lib/base/packing.ts';
 import { Mutation, Range } from '../../../lib/client/index.ts';
 import { BatchBuilder } from '../../../lib/data/batch-builder.ts';
 import { encodeBatches } from '../../../lib/data/batch-codec.ts';
-import { pack, unpack } from '../../../lib/data/packing.ts';
 import { RangeList } from '../../../lib/data/range-list.ts';
 import { fromWireError } from '../../../lib/rpc/channel.ts';
 import { startInstance } from '../../support/local-instance.ts';

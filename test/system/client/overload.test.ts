@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { expect, test } from 'vitest';
-import { KiB, MiB } from '../../../lib/data/limits.ts';
-import { pack, unpack } from '../../../lib/data/packing.ts';
+import { KiB, MiB } from '../../../lib/base/limits.ts';
+import { pack, unpack } from '../../../lib/base/packing.ts';
 import { BINARY_TYPE } from '../../../lib/rpc/channel.ts';
 import { startInstance } from '../../support/local-instance.ts';
 import { cell, loginHeader, numbers, openSocket, openTcp, PATIENTLY, post, requestHead } from './support.ts';

@@ -1,8 +1,8 @@
 // What a user's program can count on, however it reaches an instance of two servers.
 import { expect } from 'vitest';
+import { toText } from '../../../lib/base/bytes.ts';
+import { KiB, MiB } from '../../../lib/base/limits.ts';
 import { CumuloError, iterators, Mutation, Range } from '../../../lib/client/index.ts';
-import { toText } from '../../../lib/data/bytes.ts';
-import { KiB, MiB } from '../../../lib/data/limits.ts';
 import { SeededRandom } from '../../support/random.ts';
 import { cell, createSpread, fails, numbers, rowName, texts } from './support.ts';
 

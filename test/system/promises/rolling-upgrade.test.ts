@@ -1,6 +1,6 @@
 // A rolling deploy mixes two releases on one instance, and may roll back. Both run here as real processes.
 import { expect, test } from 'vitest';
-import { toText } from '../../../lib/data/bytes.ts';
+import { toText } from '../../../lib/base/bytes.ts';
 import { FIRST_RELEASE, releaseOrSkip, TODAY } from '../../support/releases.ts';
 import { CountedLoad, ROWS, TABLE } from './counted-load.ts';
 import { MixedInstance } from './mixed-instance.ts';

@@ -3,9 +3,9 @@ import { mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from 'n
 import { dirname, join } from 'node:path';
 import { unzipSync } from 'fflate';
 import { describe, expect, test } from 'vitest';
+import { collect } from '../../../lib/base/collections.ts';
+import { systemRuntime } from '../../../lib/base/runtime/system.ts';
 import { Mutation } from '../../../lib/client/index.ts';
-import { collect } from '../../../lib/data/collections.ts';
-import { systemRuntime } from '../../../lib/data/runtime/system.ts';
 import { FORMAT_VERSION } from '../../../lib/metadata/envelope.ts';
 import { LOGS } from '../../../lib/metadata/logs.ts';
 import { OPERATIONS } from '../../../lib/metadata/operations.ts';

@@ -1,8 +1,8 @@
 // Two clients that others generated from Accumulo's own IDL.
 import { readdirSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { isMethod, METHODS, missingFeatureOf } from '../../../cli/proxy/api/methods.ts';
-import { EXCEPTION_FIELDS, EXCEPTIONS, NAMED_TYPES } from '../../../cli/proxy/api/types.ts';
+import { isMethod, METHODS, missingFeatureOf } from '../../../compat/proxy/api/methods.ts';
+import { EXCEPTION_FIELDS, EXCEPTIONS, NAMED_TYPES } from '../../../compat/proxy/api/types.ts';
 import { temporaryFolder } from '../../support/cli.ts';
 import { blockWith } from '../../support/manual.ts';
 import { javaClient, pythonClient } from './clients/install.ts';

@@ -63,6 +63,6 @@ test('a mistake ends it with the cause', async () => {
 });
 
 test('--idl prints the service', async () => {
-  const kept = readFileSync(new URL('../../../cli/proxy/proxy.thrift', import.meta.url), 'utf8');
+  const kept = readFileSync(new URL('../../../compat/proxy/proxy.thrift', import.meta.url), 'utf8');
   expect(await cumuloOutput(['proxy', '--idl'])).toBe(kept);
 });

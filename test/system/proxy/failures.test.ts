@@ -2,8 +2,8 @@ import { existsSync, mkdirSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { Thrift } from 'thrift';
 import { expect, test } from 'vitest';
-import { METHODS } from '../../../cli/proxy/api/methods.ts';
-import { Tokens } from '../../../cli/proxy/tokens.ts';
+import { METHODS } from '../../../compat/proxy/api/methods.ts';
+import { Tokens } from '../../../compat/proxy/tokens.ts';
 import { temporaryFolder } from '../../support/cli.ts';
 import { bytes, cells, dial, failure, stall, startProxy } from './support.ts';
 

@@ -1,7 +1,7 @@
 import { copyFileSync, mkdirSync, readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { METHODS } from '../../../cli/proxy/api/methods.ts';
+import { METHODS } from '../../../compat/proxy/api/methods.ts';
 import { Mutation } from '../../../lib/client/index.ts';
 import { temporaryFolder } from '../../support/cli.ts';
 import { bytes, cells, failure, key, lineOf, stall, startProxy, text } from './support.ts';

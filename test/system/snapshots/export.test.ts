@@ -3,8 +3,8 @@ import { existsSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:
 import { join } from 'node:path';
 import { crc32 } from 'node:zlib';
 import { expect, test } from 'vitest';
+import { toText } from '../../../lib/base/bytes.ts';
 import { Key, Mutation } from '../../../lib/client/index.ts';
-import { toText } from '../../../lib/data/bytes.ts';
 import { seal, unseal } from '../../../lib/metadata/envelope.ts';
 import { overflows } from '../../../lib/metadata/file-lists.ts';
 import { cumulo, temporaryFolder } from '../../support/cli.ts';

@@ -2,8 +2,8 @@ import { appendFileSync, readdirSync, readFileSync, rmSync, statSync, truncateSy
 import { open } from 'node:fs/promises';
 import { join } from 'node:path';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { toBytes, toText } from '../../../lib/data/bytes.ts';
-import { deferred } from '../../../lib/data/runtime/waiting.ts';
+import { toBytes, toText } from '../../../lib/base/bytes.ts';
+import { deferred } from '../../../lib/base/runtime/waiting.ts';
 import { type LogStream, PORT_LIMITS } from '../../../lib/storage/ports.ts';
 import { failure, noise, readToMarker, textsToMarker } from '../../support/port-contract.ts';
 import { localStorageIn, scratchFolder } from '../../support/port-contract-local.ts';

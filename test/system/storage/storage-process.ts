@@ -1,8 +1,8 @@
 // Runs as a child process: it opens the folder in its first argument, and makes the calls that its parent sends.
-import { toBytes, toText } from '../../../lib/data/bytes.ts';
-import type { CumuloError } from '../../../lib/data/errors.ts';
-import { uniqueId } from '../../../lib/data/runtime/runtime.ts';
-import { systemRuntime } from '../../../lib/data/runtime/system.ts';
+import { toBytes, toText } from '../../../lib/base/bytes.ts';
+import type { CumuloError } from '../../../lib/base/errors.ts';
+import { uniqueId } from '../../../lib/base/runtime/runtime.ts';
+import { systemRuntime } from '../../../lib/base/runtime/system.ts';
 import { openLocalStorage } from '../../../lib/storage/local/index.ts';
 
 const runtime = systemRuntime();

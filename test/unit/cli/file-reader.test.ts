@@ -1,7 +1,7 @@
 import { gzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
-import { formatEntryLines } from '../../../cli/entry-lines.ts';
 import { SeenIds } from '../../../cli/load/seen-ids.ts';
+import { formatEntryLines } from '../../../cli/printing/entry-lines.ts';
 import { read, readAll } from '../../support/load-files.ts';
 
 const CLEAN = 'id,city,size\n007,Añasco,1.50\n8,"“A”, ""B""\nC",\n9,€,12345678901234567890\n';

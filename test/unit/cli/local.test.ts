@@ -6,7 +6,7 @@ import { DataFolder } from '../../../cli/local/data-folder.ts';
 import { Dispatcher } from '../../../cli/local/dispatcher.ts';
 import { claimFolder, findHolder } from '../../../cli/local/folder-claim.ts';
 import { serverLog } from '../../../cli/local/server-log.ts';
-import { deferred } from '../../../lib/data/runtime/waiting.ts';
+import { deferred } from '../../../lib/base/runtime/waiting.ts';
 import { temporaryFolder } from '../../support/cli.ts';
 
 describe('a folder', () => {

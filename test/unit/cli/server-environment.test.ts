@@ -1,8 +1,8 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { expect, onTestFinished, test } from 'vitest';
-import { advertisedHost, serverSettings } from '../../../cli/server-environment.ts';
-import { systemRuntime } from '../../../lib/data/runtime/system.ts';
+import { advertisedHost, serverSettings } from '../../../cli/config/server-environment.ts';
+import { systemRuntime } from '../../../lib/base/runtime/system.ts';
 
 test('a server listens on loopback and creates nothing, unless told otherwise', () => {
   expect(serverSettings({ CUMULO_SECRET: 's', CUMULO_HOST: '', CUMULO_ROOT_PASSWORD: '' })).toEqual({

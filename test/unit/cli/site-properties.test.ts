@@ -1,7 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { parseProperties, siteProperties } from '../../../cli/site-properties.ts';
+import { parseProperties, siteProperties } from '../../../cli/config/site-properties.ts';
 import { temporaryFolder } from '../../support/cli.ts';
 
 const EXPECTED = { 'table.file.max': '7', 'table.custom.note': 'a=b: é', 'table.bloom.enabled': 'true' };

@@ -1,6 +1,6 @@
 import { parse } from 'csv-parse/sync';
 import { expect, test } from 'vitest';
-import { EntryFormatter } from '../../../cli/text-formats.ts';
+import { EntryFormatter } from '../../../cli/printing/text-formats.ts';
 import { BatchBuilder } from '../../../lib/data/batch-builder.ts';
 import { Entries } from '../../../lib/data/entry.ts';
 import { Mutation } from '../../../lib/data/mutation.ts';

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
+import { compareBytes, toHex, toText } from '../../../lib/base/bytes.ts';
 import { iterators, Key, Mutation, Range } from '../../../lib/client/index.ts';
-import { compareBytes, toHex, toText } from '../../../lib/data/bytes.ts';
 import { linesOf, startCluster } from '../../support/cluster.ts';
 import { SeededRandom, seedsToRun } from '../../support/random.ts';
 

@@ -5,8 +5,8 @@ import { join } from 'node:path';
 import { afterAll, expect, onTestFinished, test, vi } from 'vitest';
 import { checkIterator, createMockInstance, startMiniCluster } from '../../../cli/testing/index.ts';
 import { MemoryCluster } from '../../../cli/testing/memory-cluster.ts';
+import { toText } from '../../../lib/base/bytes.ts';
 import { connect, iterators, Key, lexicoders, Mutation, Range } from '../../../lib/client/index.ts';
-import { toText } from '../../../lib/data/bytes.ts';
 import { RangePartitioner, readRFile, writeRFile } from '../../../lib/rfile/index.ts';
 import { linesOf } from '../../support/cluster.ts';
 

@@ -1,7 +1,7 @@
 // Work follows the table that it began on, whatever then happens to the name.
 import { expect, test } from 'vitest';
+import { toText } from '../../../lib/base/bytes.ts';
 import { Mutation, Range } from '../../../lib/client/index.ts';
-import { toText } from '../../../lib/data/bytes.ts';
 import { startCluster } from '../../support/cluster.ts';
 import { at } from '../../support/points.ts';
 import { scenario } from '../../support/scenario.ts';

@@ -1,7 +1,7 @@
 import { mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { systemRuntime } from '../../../lib/data/runtime/system.ts';
+import { systemRuntime } from '../../../lib/base/runtime/system.ts';
 import { Key, writeRFile } from '../../../lib/rfile/index.ts';
 import { createMemoryStorage } from '../../../lib/storage/memory/index.ts';
 import { temporaryFolder } from '../../support/cli.ts';

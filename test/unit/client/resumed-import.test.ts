@@ -2,8 +2,8 @@
 import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test, vi } from 'vitest';
+import { systemRuntime } from '../../../lib/base/runtime/system.ts';
 import { iterators } from '../../../lib/client/index.ts';
-import { systemRuntime } from '../../../lib/data/runtime/system.ts';
 import { OUTCOMES } from '../../../lib/metadata/operations.ts';
 import { MetadataStore } from '../../../lib/metadata/store.ts';
 import { Key, writeRFile } from '../../../lib/rfile/index.ts';

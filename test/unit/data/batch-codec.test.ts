@@ -1,9 +1,9 @@
 import { expect, test } from 'vitest';
+import { concatBytes, toHex, toLatin1 } from '../../../lib/base/bytes.ts';
+import { hasCode } from '../../../lib/base/errors.ts';
 import { END, EntryBatch, FLAGS, ROW, STRIDE } from '../../../lib/data/batch.ts';
 import { BatchBuilder } from '../../../lib/data/batch-builder.ts';
 import { decodeBatch, encodeBatches } from '../../../lib/data/batch-codec.ts';
-import { concatBytes, toHex, toLatin1 } from '../../../lib/data/bytes.ts';
-import { hasCode } from '../../../lib/data/errors.ts';
 import { Key } from '../../../lib/data/key.ts';
 import { awkwardBytes, batchOf, entriesOf, lines, scatteredBatchOf, TIMESTAMPS } from '../../support/entry-model.ts';
 import { SeededRandom, seedsToRun } from '../../support/random.ts';

@@ -1,4 +1,5 @@
 import { describe, expect, test } from 'vitest';
+import { toBytes, toText } from '../../../lib/base/bytes.ts';
 import {
   CONTINUES,
   compareEntries,
@@ -14,7 +15,6 @@ import {
   VISIBILITY,
 } from '../../../lib/data/batch.ts';
 import { BatchBuilder } from '../../../lib/data/batch-builder.ts';
-import { toBytes, toText } from '../../../lib/data/bytes.ts';
 import { Key } from '../../../lib/data/key.ts';
 import {
   batchOf,

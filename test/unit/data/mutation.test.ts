@@ -1,8 +1,8 @@
 import { afterAll, expect, test } from 'vitest';
 import { MemoryCluster } from '../../../cli/testing/memory-cluster.ts';
+import { MiB } from '../../../lib/base/limits.ts';
 import { CONTINUES } from '../../../lib/data/batch.ts';
 import { BatchBuilder } from '../../../lib/data/batch-builder.ts';
-import { MiB } from '../../../lib/data/limits.ts';
 import { checkMutations, Mutation } from '../../../lib/data/mutation.ts';
 
 const failure = (code, text) => expect.objectContaining({ code, message: expect.stringContaining(text) });

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { toBytes } from '../../../lib/data/bytes.ts';
+import { toBytes } from '../../../lib/base/bytes.ts';
 import { Key, MAX_TIMESTAMP, MIN_TIMESTAMP } from '../../../lib/data/key.ts';
 import {
   ALL_ROWS,

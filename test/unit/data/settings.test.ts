@@ -1,10 +1,10 @@
 import { expect, onTestFinished, test } from 'vitest';
 import { MemoryCluster } from '../../../cli/testing/memory-cluster.ts';
 import { Mutation } from '../../../lib/client/index.ts';
-import { isPropertyKey, PROPERTIES } from '../../../lib/data/settings/definitions.ts';
-import { findNoEffect } from '../../../lib/data/settings/properties/no-effect.ts';
-import { checkProperty, Settings } from '../../../lib/data/settings/settings.ts';
-import { boolean, bounded, count, duration, fraction, memory } from '../../../lib/data/settings/types.ts';
+import { isPropertyKey, PROPERTIES } from '../../../lib/settings/definitions.ts';
+import { findNoEffect } from '../../../lib/settings/properties/no-effect.ts';
+import { checkProperty, Settings } from '../../../lib/settings/settings.ts';
+import { boolean, bounded, count, duration, fraction, memory } from '../../../lib/settings/types.ts';
 import { linesOf, startCluster } from '../../support/cluster.ts';
 
 const refusal = (text) => expect.objectContaining({ code: 'INVALID_PROPERTY', message: expect.stringContaining(text) });

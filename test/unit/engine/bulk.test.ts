@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
+import { collect } from '../../../lib/base/collections.ts';
+import { systemRuntime } from '../../../lib/base/runtime/system.ts';
 import { Key, Mutation, Range } from '../../../lib/client/index.ts';
-import { collect } from '../../../lib/data/collections.ts';
-import { systemRuntime } from '../../../lib/data/runtime/system.ts';
 import { fileRef } from '../../../lib/metadata/files.ts';
 import { createMemoryStorage } from '../../../lib/storage/memory/index.ts';
 import { linesOf, startCluster } from '../../support/cluster.ts';

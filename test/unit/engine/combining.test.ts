@@ -1,7 +1,7 @@
 // No flush, compaction or reshaping changes what a scan with combiners returns.
 import { expect, test } from 'vitest';
+import { toText } from '../../../lib/base/bytes.ts';
 import { iterators, Mutation } from '../../../lib/client/index.ts';
-import { toText } from '../../../lib/data/bytes.ts';
 import { encodings } from '../../../lib/iterators/index.ts';
 import { linesOf, startCluster } from '../../support/cluster.ts';
 import { SeededRandom, seedsToRun } from '../../support/random.ts';

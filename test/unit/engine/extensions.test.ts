@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { collectGarbage } from '../../../lambdas/gc/job.ts';
+import { collect } from '../../../lib/base/collections.ts';
 import { Mutation } from '../../../lib/client/index.ts';
-import { collect } from '../../../lib/data/collections.ts';
 import { linesOf, startCluster } from '../../support/cluster.ts';
 
 const moduleOf = (body) => `import * as c from 'cumulo/iterators';\n${body}`;

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import { collect } from '../../../lib/data/collections.ts';
-import { systemRuntime } from '../../../lib/data/runtime/system.ts';
+import { collect } from '../../../lib/base/collections.ts';
+import { systemRuntime } from '../../../lib/base/runtime/system.ts';
 import { createMemoryStorage } from '../../../lib/storage/memory/index.ts';
 import { decodeRecord, encodeRecord, toGroup, writesOf } from '../../../lib/wal/record.ts';
 import { encodeRun, readRuns } from '../../../lib/wal/sorted-run.ts';

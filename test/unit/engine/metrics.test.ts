@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { Mutation } from '../../../lib/client/index.ts';
-import { METRICS } from '../../../lib/data/metrics.ts';
 import { embeddedMetrics } from '../../../tserver-fargate/diagnostics/meter.ts';
+import { METRICS } from '../../../tserver-fargate/metering/metrics.ts';
 import { startCluster } from '../../support/cluster.ts';
 
 test('every metric is emitted in the embedded format, and the counts equal the work since the last report', async () => {

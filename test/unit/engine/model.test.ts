@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
+import { SILENT } from '../../../lib/base/runtime/runtime.ts';
 import { Mutation, Range } from '../../../lib/client/index.ts';
-import { SILENT } from '../../../lib/data/runtime/runtime.ts';
 import { loadMemtableFactory } from '../../../tserver-fargate/memtable/load.ts';
 import { startCluster } from '../../support/cluster.ts';
 import { SeededRandom, seedsToRun } from '../../support/random.ts';

@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest';
 import { collectGarbage } from '../../../lambdas/gc/job.ts';
+import { toText } from '../../../lib/base/bytes.ts';
+import { collect } from '../../../lib/base/collections.ts';
 import { Mutation, Range } from '../../../lib/client/index.ts';
-import { toText } from '../../../lib/data/bytes.ts';
-import { collect } from '../../../lib/data/collections.ts';
 import { linesOf, startCluster } from '../../support/cluster.ts';
 import { SeededRandom, seedsToRun } from '../../support/random.ts';
 

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
+import { toText } from '../../../lib/base/bytes.ts';
 import { Mutation } from '../../../lib/client/index.ts';
-import { toText } from '../../../lib/data/bytes.ts';
 import { startCluster } from '../../support/cluster.ts';
 
 const LONG = 'm'.repeat(1200);

@@ -1,9 +1,9 @@
 import { expect, test } from 'vitest';
+import { collect } from '../../../lib/base/collections.ts';
+import { systemRuntime } from '../../../lib/base/runtime/system.ts';
 import { iterators, Mutation } from '../../../lib/client/index.ts';
 import { decodeBatch } from '../../../lib/data/batch-codec.ts';
-import { collect } from '../../../lib/data/collections.ts';
 import { Entries } from '../../../lib/data/entry.ts';
-import { systemRuntime } from '../../../lib/data/runtime/system.ts';
 import { callOn } from '../../../lib/rpc/channel.ts';
 import { linesOf, startCluster } from '../../support/cluster.ts';
 

@@ -1,8 +1,8 @@
 // Settings never change what a scan returns, so these watch what it reads, and which files there are.
 import { expect, test, vi } from 'vitest';
+import { sumOf } from '../../../lib/base/collections.ts';
+import { systemRuntime } from '../../../lib/base/runtime/system.ts';
 import { iterators, Mutation, Range } from '../../../lib/client/index.ts';
-import { sumOf } from '../../../lib/data/collections.ts';
-import { systemRuntime } from '../../../lib/data/runtime/system.ts';
 import { createMemoryStorage } from '../../../lib/storage/memory/index.ts';
 import { linesOf, startCluster } from '../../support/cluster.ts';
 import { withCounting } from '../../support/counting.ts';

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
+import { sumOf } from '../../../lib/base/collections.ts';
 import { Mutation, Range } from '../../../lib/client/index.ts';
-import { sumOf } from '../../../lib/data/collections.ts';
 import { startCluster } from '../../support/cluster.ts';
 import { SeededRandom, seedsToRun } from '../../support/random.ts';
 

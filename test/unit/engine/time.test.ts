@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
+import { systemRuntime } from '../../../lib/base/runtime/system.ts';
 import { Mutation } from '../../../lib/client/index.ts';
-import { systemRuntime } from '../../../lib/data/runtime/system.ts';
 import { linesOf, startCluster } from '../../support/cluster.ts';
 
 /** A cluster whose wall clock stands where the test puts it. */

@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest';
+import { collect } from '../../../lib/base/collections.ts';
+import { LIMITS } from '../../../lib/base/limits.ts';
+import { systemRuntime } from '../../../lib/base/runtime/system.ts';
 import { Mutation } from '../../../lib/client/index.ts';
-import { collect } from '../../../lib/data/collections.ts';
-import { LIMITS } from '../../../lib/data/limits.ts';
-import { systemRuntime } from '../../../lib/data/runtime/system.ts';
 import { seal, unseal } from '../../../lib/metadata/envelope.ts';
 import { createMemoryStorage } from '../../../lib/storage/memory/index.ts';
 import { encodeRun, readRuns } from '../../../lib/wal/sorted-run.ts';

@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { toText } from '../../../lib/data/bytes.ts';
+import { toText } from '../../../lib/base/bytes.ts';
 import { encodings, Key, Range } from '../../../lib/iterators/index.ts';
 import { SeededRandom, seedsToRun } from '../../support/random.ts';
 import { checked, file, hex, parse, randomLines, read, run, show, stackOf } from './support.ts';

@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { checkIterator } from '../../../lib/iterators/harness.ts';
+import { checkIterator } from '../../../lib/iterators/authoring/harness.ts';
 import {
   decodeWholeRow,
   defineCombiner,

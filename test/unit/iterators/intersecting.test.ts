@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { iterators } from '../../../lib/client/iterators.ts';
+import { iterators } from '../../../lib/client/scanning/iterators.ts';
 import { Key, Range } from '../../../lib/iterators/index.ts';
 import { SeededRandom, seedsToRun } from '../../support/random.ts';
 import { checked, file, only, parse, read, run, show, stackOf } from './support.ts';

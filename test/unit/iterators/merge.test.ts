@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
+import { concatBytes, toBytes } from '../../../lib/base/bytes.ts';
 import type { EntryBatch } from '../../../lib/data/batch.ts';
-import { concatBytes, toBytes } from '../../../lib/data/bytes.ts';
 import { Key } from '../../../lib/data/key.ts';
 import { Range } from '../../../lib/data/range.ts';
 import { ALL_FAMILIES, type EntrySource, type FamilySelection } from '../../../lib/iterators/contract.ts';

@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { checkIterator } from '../../../lib/iterators/harness.ts';
+import { checkIterator } from '../../../lib/iterators/authoring/harness.ts';
 import { decodeWholeFamily, decodeWholeRow, Key, Range } from '../../../lib/iterators/index.ts';
 import { checked, file, hex, only, parse, read, run, show, stackOf } from './support.ts';
 

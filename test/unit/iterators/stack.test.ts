@@ -1,11 +1,11 @@
 import { describe, expect, test } from 'vitest';
-import { iterators } from '../../../lib/client/iterators.ts';
+import { CumuloError } from '../../../lib/base/errors.ts';
+import { Deadline } from '../../../lib/base/runtime/deadline.ts';
+import { iterators } from '../../../lib/client/scanning/iterators.ts';
 import { Entries } from '../../../lib/data/entry.ts';
-import { CumuloError } from '../../../lib/data/errors.ts';
-import { Deadline } from '../../../lib/data/runtime/deadline.ts';
 import { ALL_FAMILIES } from '../../../lib/iterators/contract.ts';
 import { decodeWholeRow, defineFilter, defineIterator, Key, Range } from '../../../lib/iterators/index.ts';
-import { Selection } from '../../../lib/iterators/layer.ts';
+import { Selection } from '../../../lib/iterators/parts/layer.ts';
 import { descriptionOf, findIteratorType } from '../../../lib/iterators/registry.ts';
 import { checkIterators } from '../../../lib/iterators/stack.ts';
 import { PageReader, type Position, rangeFrom } from '../../../tserver-fargate/read/page.ts';

@@ -1,9 +1,9 @@
+import { EMPTY, toBytes } from '../../../lib/base/bytes.ts';
 import type { EntryBatch } from '../../../lib/data/batch.ts';
-import { EMPTY, toBytes } from '../../../lib/data/bytes.ts';
 import { Entries } from '../../../lib/data/entry.ts';
 import { Range } from '../../../lib/data/range.ts';
+import { checkIterator } from '../../../lib/iterators/authoring/harness.ts';
 import { ALL_FAMILIES } from '../../../lib/iterators/contract.ts';
-import { checkIterator } from '../../../lib/iterators/harness.ts';
 import { Key } from '../../../lib/iterators/index.ts';
 import { findIteratorType } from '../../../lib/iterators/registry.ts';
 import { compactionStack, scanStack } from '../../../lib/iterators/stack.ts';

@@ -3,7 +3,7 @@ import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
 import { createProgram } from '../../../cli/program.ts';
-import { LIMITS } from '../../../lib/data/limits.ts';
+import { LIMITS } from '../../../lib/base/limits.ts';
 import { PAGES, ROOT, readPage } from '../../support/manual.ts';
 
 const captured = (text, pattern) => Array.from(text.matchAll(pattern), ([, found]) => found);

@@ -1,4 +1,4 @@
-import { hasCode } from '../../../lib/data/errors.ts';
+import { hasCode } from '../../../lib/base/errors.ts';
 import { openAddon } from '../../../tserver-fargate/native/addon.ts';
 import { ensureAddon } from '../../../tserver-fargate/native/compile.ts';
 

@@ -1,6 +1,6 @@
 import { afterEach, describe, expect, test } from 'vitest';
+import { concatBytes } from '../../../lib/base/bytes.ts';
 import { BatchBuilder } from '../../../lib/data/batch-builder.ts';
-import { concatBytes } from '../../../lib/data/bytes.ts';
 import { Key, MAX_TIMESTAMP, MIN_TIMESTAMP } from '../../../lib/data/key.ts';
 import { loadZstd } from '../../../lib/rfile/codecs/zstd.ts';
 import { DataBlockEncoder, decodeDataBlock } from '../../../lib/rfile/format/data-block.ts';

@@ -1,9 +1,9 @@
 import { describe, expect, test } from 'vitest';
+import { concatBytes, toBytes } from '../../../lib/base/bytes.ts';
+import { KiB, MiB } from '../../../lib/base/limits.ts';
 import { CONTINUES, DELETED, END, EntryBatch, FLAGS, ROW, STRIDE, UNSTAMPED, VALUE } from '../../../lib/data/batch.ts';
 import { BatchBuilder } from '../../../lib/data/batch-builder.ts';
-import { concatBytes, toBytes } from '../../../lib/data/bytes.ts';
 import { Key } from '../../../lib/data/key.ts';
-import { KiB, MiB } from '../../../lib/data/limits.ts';
 import { Range } from '../../../lib/data/range.ts';
 import { ALL_FAMILIES } from '../../../lib/iterators/contract.ts';
 import { standInFactory } from '../../../tserver-fargate/memtable/load.ts';

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
+import { sumOf } from '../../../lib/base/collections.ts';
 import { Mutation } from '../../../lib/client/index.ts';
-import { sumOf } from '../../../lib/data/collections.ts';
-import { percentileMs } from '../../../tserver-fargate/monitor/percentile.ts';
+import { percentileMs } from '../../../tserver-fargate/monitor/history-scale.ts';
 import { scenario } from '../../support/scenario.ts';
 import { monitorOf } from './support.ts';
 

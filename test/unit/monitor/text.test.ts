@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { toBytes } from '../../../lib/data/bytes.ts';
+import { toBytes } from '../../../lib/base/bytes.ts';
 import { parseBytes, showBytes } from '../../../tserver-fargate/monitor/app/byte-text.ts';
 import { formatBytes, formatCount, formatDuration } from '../../../tserver-fargate/monitor/format.ts';
 import { toXml } from '../../../tserver-fargate/monitor/xml.ts';

@@ -1,9 +1,9 @@
 import { expect, test, vi } from 'vitest';
+import { toBytes } from '../../../lib/base/bytes.ts';
+import { sumOf } from '../../../lib/base/collections.ts';
+import { systemRuntime } from '../../../lib/base/runtime/system.ts';
+import { deferred } from '../../../lib/base/runtime/waiting.ts';
 import { iterators, Mutation, Range } from '../../../lib/client/index.ts';
-import { toBytes } from '../../../lib/data/bytes.ts';
-import { sumOf } from '../../../lib/data/collections.ts';
-import { systemRuntime } from '../../../lib/data/runtime/system.ts';
-import { deferred } from '../../../lib/data/runtime/waiting.ts';
 import { createMemoryStorage } from '../../../lib/storage/memory/index.ts';
 import { withObserver } from '../../../lib/storage/wrappers/observed.ts';
 import { operationsRoutes } from '../../../tserver-fargate/diagnostics/routes.ts';

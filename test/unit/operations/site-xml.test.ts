@@ -1,7 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { siteProperties } from '../../../cli/site-properties.ts';
+import { siteProperties } from '../../../cli/config/site-properties.ts';
 import { temporaryFolder } from '../../support/cli.ts';
 
 const SITE = `<?xml version="1.0" encoding="UTF-8"?>

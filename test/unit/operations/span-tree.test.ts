@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { inTreeOrder } from '../../../lib/data/runtime/span-tree.ts';
+import { inTreeOrder } from '../../../lib/base/tracing/span-tree.ts';
 
 const span = (spanId, parentId, startMs) => ({ spanId, parentId, startMs });
 const outline = (spans) => inTreeOrder(spans).map(({ span, depth }) => '.'.repeat(depth) + span.spanId);

@@ -2,9 +2,9 @@ import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { text } from 'node:stream/consumers';
 import { expect, onTestFinished, test, vi } from 'vitest';
+import { deferred } from '../../../lib/base/runtime/waiting.ts';
+import { activeSpan } from '../../../lib/base/tracing/tracing.ts';
 import { Mutation, Range } from '../../../lib/client/index.ts';
-import { activeSpan } from '../../../lib/data/runtime/tracing.ts';
-import { deferred } from '../../../lib/data/runtime/waiting.ts';
 import { startCluster } from '../../support/cluster.ts';
 import { pathsOf } from '../../support/traces.ts';
 

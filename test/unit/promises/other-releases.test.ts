@@ -2,8 +2,8 @@
 import { once } from 'node:events';
 import { connect as connectTcp, createServer } from 'node:net';
 import { describe, expect, onTestFinished, test } from 'vitest';
+import { CumuloError } from '../../../lib/base/errors.ts';
 import { connect } from '../../../lib/client/index.ts';
-import { CumuloError } from '../../../lib/data/errors.ts';
 import { Listener } from '../../../tserver-fargate/carriers/listener.ts';
 import { startCluster } from '../../support/cluster.ts';
 

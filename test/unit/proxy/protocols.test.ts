@@ -1,6 +1,6 @@
 import { Int64, TBinaryProtocol, TCompactProtocol, TFramedTransport } from 'thrift';
 import { expect, test } from 'vitest';
-import { framed, PROTOCOLS, reading } from '../../../cli/proxy/wire/protocols.ts';
+import { framed, PROTOCOLS, reading } from '../../../compat/thrift/protocols.ts';
 
 /** The numbers on either side of each power of two, which is where an encoding grows. */
 function edges(bits) {

@@ -1,7 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { proxySettings } from '../../../cli/proxy/settings.ts';
+import { proxySettings } from '../../../cli/config/proxy-settings.ts';
 import { temporaryFolder } from '../../support/cli.ts';
 
 const TEXT = `# Für den Proxy

@@ -1,7 +1,7 @@
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { gunzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
-import { fromLatin1, toText } from '../../../lib/data/bytes.ts';
+import { fromLatin1, toText } from '../../../lib/base/bytes.ts';
 import { Key } from '../../../lib/data/key.ts';
 import { Range } from '../../../lib/data/range.ts';
 import { BlockCache } from '../../../lib/rfile/cache.ts';

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { toBytes, toText } from '../../../lib/data/bytes.ts';
+import { toBytes, toText } from '../../../lib/base/bytes.ts';
 import { Key } from '../../../lib/data/key.ts';
 import { Range } from '../../../lib/data/range.ts';
 import { BloomBuilder } from '../../../lib/rfile/bloom/builder.ts';

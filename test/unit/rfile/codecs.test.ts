@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { toText } from '../../../lib/data/bytes.ts';
+import { toText } from '../../../lib/base/bytes.ts';
 import { loadCodec } from '../../../lib/rfile/codecs.ts';
 import { SeededRandom, seedsToRun } from '../../support/random.ts';
 

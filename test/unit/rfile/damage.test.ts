@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { concatBytes, fromLatin1, toBytes, toLatin1 } from '../../../lib/data/bytes.ts';
+import { concatBytes, fromLatin1, toBytes, toLatin1 } from '../../../lib/base/bytes.ts';
 import { Key } from '../../../lib/data/key.ts';
 import { Range } from '../../../lib/data/range.ts';
 import { BlockWriter } from '../../../lib/rfile/block-writer.ts';

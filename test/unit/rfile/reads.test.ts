@@ -1,8 +1,8 @@
 import { beforeAll, expect, test } from 'vitest';
-import { toBytes } from '../../../lib/data/bytes.ts';
-import { sumOf } from '../../../lib/data/collections.ts';
+import { toBytes } from '../../../lib/base/bytes.ts';
+import { sumOf } from '../../../lib/base/collections.ts';
+import { MiB } from '../../../lib/base/limits.ts';
 import { Key } from '../../../lib/data/key.ts';
-import { MiB } from '../../../lib/data/limits.ts';
 import { Range } from '../../../lib/data/range.ts';
 import { ALL_FAMILIES } from '../../../lib/iterators/contract.ts';
 import { BLOCK_OVERHEAD_BYTES, BlockCache } from '../../../lib/rfile/cache.ts';

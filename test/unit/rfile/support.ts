@@ -1,6 +1,6 @@
+import { concatBytes, toBytes } from '../../../lib/base/bytes.ts';
 import { FAMILY, VALUE } from '../../../lib/data/batch.ts';
 import { BatchBuilder } from '../../../lib/data/batch-builder.ts';
-import { concatBytes, toBytes } from '../../../lib/data/bytes.ts';
 import { Key, MAX_TIMESTAMP, MIN_TIMESTAMP } from '../../../lib/data/key.ts';
 import { Range } from '../../../lib/data/range.ts';
 import { ALL_FAMILIES } from '../../../lib/iterators/contract.ts';

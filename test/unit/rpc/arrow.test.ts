@@ -1,9 +1,9 @@
 import { Dictionary, Float64, Int32, LargeUtf8, tableFromIPC, tableToIPC, Utf8 } from 'apache-arrow';
 import { expect, test } from 'vitest';
+import { toBytes, toText } from '../../../lib/base/bytes.ts';
+import { CumuloError } from '../../../lib/base/errors.ts';
 import { BatchBuilder } from '../../../lib/data/batch-builder.ts';
 import { decodeBatch, encodeBatches } from '../../../lib/data/batch-codec.ts';
-import { toBytes, toText } from '../../../lib/data/bytes.ts';
-import { CumuloError } from '../../../lib/data/errors.ts';
 import { Mutation } from '../../../lib/data/mutation.ts';
 import { writeEntries } from '../../../tserver-fargate/carriers/arrow/entries.ts';
 import { readMutations } from '../../../tserver-fargate/carriers/arrow/mutations.ts';

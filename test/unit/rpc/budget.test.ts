@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { KiB, MiB } from '../../../lib/data/limits.ts';
+import { KiB, MiB } from '../../../lib/base/limits.ts';
 import { Budget } from '../../../tserver-fargate/carriers/budget.ts';
 
 function fullBudget() {

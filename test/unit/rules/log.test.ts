@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
+import { collect } from '../../../lib/base/collections.ts';
+import { CumuloError } from '../../../lib/base/errors.ts';
 import { Mutation } from '../../../lib/client/index.ts';
-import { collect } from '../../../lib/data/collections.ts';
-import { CumuloError } from '../../../lib/data/errors.ts';
 import { callOn } from '../../../lib/rpc/channel.ts';
 import { Process } from '../../simulation/world.ts';
 import { at } from '../../support/points.ts';

@@ -1,7 +1,7 @@
 import { crc32 } from 'node:zlib';
 import { expect, test } from 'vitest';
+import { collect } from '../../../lib/base/collections.ts';
 import { iterators, Mutation } from '../../../lib/client/index.ts';
-import { collect } from '../../../lib/data/collections.ts';
 import { FORMAT_VERSION } from '../../../lib/metadata/envelope.ts';
 import { leftovers } from '../../simulation/storage-checks.ts';
 import { at } from '../../support/points.ts';

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
+import { collect } from '../../../lib/base/collections.ts';
 import { Mutation } from '../../../lib/client/index.ts';
-import { collect } from '../../../lib/data/collections.ts';
 import { at } from '../../support/points.ts';
 import { scenario } from '../../support/scenario.ts';
 

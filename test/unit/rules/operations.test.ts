@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
+import { toText } from '../../../lib/base/bytes.ts';
 import { Mutation } from '../../../lib/client/index.ts';
-import { toText } from '../../../lib/data/bytes.ts';
 import { at } from '../../support/points.ts';
 import { scenario } from '../../support/scenario.ts';
 

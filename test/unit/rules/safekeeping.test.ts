@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
+import { toText } from '../../../lib/base/bytes.ts';
+import { collect } from '../../../lib/base/collections.ts';
 import { iterators, Mutation } from '../../../lib/client/index.ts';
-import { toText } from '../../../lib/data/bytes.ts';
-import { collect } from '../../../lib/data/collections.ts';
 import { at } from '../../support/points.ts';
 import { scenario } from '../../support/scenario.ts';
 

@@ -1,6 +1,6 @@
 import { expect, onTestFinished, test, vi } from 'vitest';
+import { systemRuntime } from '../../../lib/base/runtime/system.ts';
 import { Mutation } from '../../../lib/client/index.ts';
-import { systemRuntime } from '../../../lib/data/runtime/system.ts';
 import { recordGcRun } from '../../../lib/metadata/gc-runs.ts';
 import { MetadataStore } from '../../../lib/metadata/store.ts';
 import { PASSWORD, startWithTable } from './support.ts';

@@ -1,13 +1,13 @@
 // Two tables hold the same visible entries, and one of them hidden ones too. A reader must not be able to tell them apart.
 import { afterAll, expect, test } from 'vitest';
 import { MemoryCluster } from '../../../cli/testing/memory-cluster.ts';
+import { toText } from '../../../lib/base/bytes.ts';
+import { collect } from '../../../lib/base/collections.ts';
+import { systemRuntime } from '../../../lib/base/runtime/system.ts';
 import { iterators, Key, Mutation, Range } from '../../../lib/client/index.ts';
 import { decodeBatch } from '../../../lib/data/batch-codec.ts';
-import { toText } from '../../../lib/data/bytes.ts';
-import { collect } from '../../../lib/data/collections.ts';
 import { Entries } from '../../../lib/data/entry.ts';
 import { RangeList } from '../../../lib/data/range-list.ts';
-import { systemRuntime } from '../../../lib/data/runtime/system.ts';
 import { SeededRandom, seedsToRun } from '../../support/random.ts';
 import { outcomeOf, PASSWORD } from './support.ts';
 

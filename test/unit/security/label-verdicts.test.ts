@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
+import { toBytes, toText } from '../../../lib/base/bytes.ts';
 import { VISIBILITY } from '../../../lib/data/batch.ts';
 import { BatchBuilder } from '../../../lib/data/batch-builder.ts';
-import { toBytes, toText } from '../../../lib/data/bytes.ts';
 import { labelEvaluator } from '../../../lib/data/visibility.ts';
 import { LabelVerdicts } from '../../../lib/iterators/system/label-verdicts.ts';
 import { SeededRandom, seedsToRun } from '../../support/random.ts';

@@ -1,8 +1,8 @@
 import { generateKeyPair, UnsecuredJWT } from 'jose';
 import { afterAll, expect, onTestFinished, test } from 'vitest';
 import { MemoryCluster } from '../../../cli/testing/memory-cluster.ts';
+import { toText } from '../../../lib/base/bytes.ts';
 import { connect } from '../../../lib/client/index.ts';
-import { toText } from '../../../lib/data/bytes.ts';
 import { Listener } from '../../../tserver-fargate/carriers/listener.ts';
 import { AUDIENCE, startIssuer } from '../../support/oidc-issuer.ts';
 import { outcomeOf, rowsOf, startWithTable, testRuntime } from './support.ts';

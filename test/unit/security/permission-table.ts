@@ -1,5 +1,5 @@
 // Who may call each method. It is written out apart from the server's rules, so that a change to those shows.
-import { SYSTEM_PERMISSIONS, TABLE_PERMISSIONS } from '../../../lib/data/permissions.ts';
+import { SYSTEM_PERMISSIONS, TABLE_PERMISSIONS } from '../../../lib/settings/permissions.ts';
 
 export const GRANTABLE = [...SYSTEM_PERMISSIONS, ...TABLE_PERMISSIONS].filter((each) => each !== 'System.GRANT');
 /** The tables on which the holder of a `Table.` permission has it. `t` keeps its shape. */

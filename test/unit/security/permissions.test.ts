@@ -1,6 +1,6 @@
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { SYSTEM_PERMISSIONS, TABLE_PERMISSIONS } from '../../../lib/data/permissions.ts';
 import { METHODS } from '../../../lib/rpc/methods.ts';
+import { SYSTEM_PERMISSIONS, TABLE_PERMISSIONS } from '../../../lib/settings/permissions.ts';
 import { RULES } from '../../../tserver-fargate/security/rules/index.ts';
 import { GRANTABLE, PERMISSION_TABLE, TABLES } from './permission-table.ts';
 import { outcomeOf, PASSWORD, scopeOf, startWithTable } from './support.ts';

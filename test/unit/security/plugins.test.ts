@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { expect, test } from 'vitest';
 import { MemoryCluster } from '../../../cli/testing/memory-cluster.ts';
-import { toText } from '../../../lib/data/bytes.ts';
+import { toText } from '../../../lib/base/bytes.ts';
 import { CachedPlugin } from '../../../tserver-fargate/security/plugins/cached-plugin.ts';
 import { temporaryFolder } from '../../support/cli.ts';
 import { startCluster } from '../../support/cluster.ts';

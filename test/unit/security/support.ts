@@ -1,9 +1,9 @@
 import { vi } from 'vitest';
 import { MemoryCluster } from '../../../cli/testing/memory-cluster.ts';
+import { toText } from '../../../lib/base/bytes.ts';
+import { systemRuntime } from '../../../lib/base/runtime/system.ts';
 import { decodeBatch } from '../../../lib/data/batch-codec.ts';
-import { toText } from '../../../lib/data/bytes.ts';
 import { Entries } from '../../../lib/data/entry.ts';
-import { systemRuntime } from '../../../lib/data/runtime/system.ts';
 
 export const PASSWORD = 'their password';
 

@@ -5,7 +5,7 @@ import { expect, test } from 'vitest';
 import { parseArguments } from '../../../cli/shell/arguments.ts';
 import { COMMAND_GROUPS } from '../../../cli/shell/commands/index.ts';
 import { tokenize } from '../../../cli/shell/tokens.ts';
-import { toText } from '../../../lib/data/bytes.ts';
+import { toText } from '../../../lib/base/bytes.ts';
 import { temporaryFolder } from '../../support/cli.ts';
 import { execute, mockInstance } from './support.ts';
 

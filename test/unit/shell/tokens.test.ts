@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { tokenize } from '../../../cli/shell/tokens.ts';
-import { printable, toLatin1 } from '../../../lib/data/bytes.ts';
+import { printable, toLatin1 } from '../../../lib/base/bytes.ts';
 
 const words = (line) => tokenize(line).map(toLatin1);
 

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import { toBytes, toText } from '../../../lib/data/bytes.ts';
-import { collect } from '../../../lib/data/collections.ts';
+import { toBytes, toText } from '../../../lib/base/bytes.ts';
+import { collect } from '../../../lib/base/collections.ts';
 import type { LogStream } from '../../../lib/storage/ports.ts';
 import { json, jsonError, lostReply, stubbedAws } from '../../support/aws-stub.ts';
 import { failure } from '../../support/port-contract.ts';

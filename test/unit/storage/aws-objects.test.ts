@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
-import { toBytes, toText } from '../../../lib/data/bytes.ts';
-import { collect } from '../../../lib/data/collections.ts';
-import { MiB } from '../../../lib/data/limits.ts';
+import { toBytes, toText } from '../../../lib/base/bytes.ts';
+import { collect } from '../../../lib/base/collections.ts';
+import { MiB } from '../../../lib/base/limits.ts';
 import { lostReply, type Reply, raw, s3Error, stubbedAws } from '../../support/aws-stub.ts';
 import { failure, inPieces, noise, sameBytes } from '../../support/port-contract.ts';
 

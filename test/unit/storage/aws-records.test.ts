@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { toBase64, toBytes } from '../../../lib/data/bytes.ts';
+import { toBase64, toBytes } from '../../../lib/base/bytes.ts';
 import { json, jsonError, lostReply, noReply, stubbedAws } from '../../support/aws-stub.ts';
 import { failure } from '../../support/port-contract.ts';
 

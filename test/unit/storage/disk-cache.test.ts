@@ -1,9 +1,9 @@
 import { readdirSync, readFileSync, rmSync, statSync, truncateSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { sumOf } from '../../../lib/data/collections.ts';
-import { KiB, MiB } from '../../../lib/data/limits.ts';
-import { systemRuntime } from '../../../lib/data/runtime/system.ts';
+import { sumOf } from '../../../lib/base/collections.ts';
+import { KiB, MiB } from '../../../lib/base/limits.ts';
+import { systemRuntime } from '../../../lib/base/runtime/system.ts';
 import { createMemoryStorage } from '../../../lib/storage/memory/index.ts';
 import { withDiskCache } from '../../../lib/storage/wrappers/disk-cache.ts';
 import { withCounting } from '../../support/counting.ts';

@@ -2,7 +2,7 @@ import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { systemRuntime } from '../../../lib/data/runtime/system.ts';
+import { systemRuntime } from '../../../lib/base/runtime/system.ts';
 import { type LocalStorage, openLocalStorage } from '../../../lib/storage/local/index.ts';
 import { failure, noise, storageContract } from '../../support/port-contract.ts';
 import { localStorageIn, scratchFolder } from '../../support/port-contract-local.ts';

@@ -1,7 +1,7 @@
 import { describe, expect, test, vi } from 'vitest';
-import { toBytes } from '../../../lib/data/bytes.ts';
-import { SILENT } from '../../../lib/data/runtime/runtime.ts';
-import { systemRuntime } from '../../../lib/data/runtime/system.ts';
+import { toBytes } from '../../../lib/base/bytes.ts';
+import { SILENT } from '../../../lib/base/runtime/runtime.ts';
+import { systemRuntime } from '../../../lib/base/runtime/system.ts';
 import { inProcessJobs } from '../../../lib/storage/in-process-jobs.ts';
 import { createMemoryStorage } from '../../../lib/storage/memory/index.ts';
 import { jobContract, reshardingContract, storageContract, textsToMarker } from '../../support/port-contract.ts';

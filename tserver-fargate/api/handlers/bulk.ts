@@ -1,8 +1,8 @@
+import { CumuloError, invalid } from '../../../lib/base/errors.ts';
+import { uniqueId } from '../../../lib/base/runtime/runtime.ts';
 import { decodeBatch } from '../../../lib/data/batch-codec.ts';
-import { CumuloError, invalid } from '../../../lib/data/errors.ts';
 import { checkMutations } from '../../../lib/data/mutation.ts';
 import { ALL_ROWS, spanAround } from '../../../lib/data/row-span.ts';
-import { uniqueId } from '../../../lib/data/runtime/runtime.ts';
 import { seal } from '../../../lib/metadata/envelope.ts';
 import { fileName, putBriefly } from '../../../lib/metadata/files.ts';
 import type { ImportManifest } from '../../../lib/metadata/imports.ts';

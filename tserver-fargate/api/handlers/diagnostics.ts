@@ -1,7 +1,7 @@
-import { groupBy } from '../../../lib/data/collections.ts';
+import { groupBy } from '../../../lib/base/collections.ts';
+import { allFinished } from '../../../lib/base/runtime/concurrency.ts';
+import type { Runtime } from '../../../lib/base/runtime/runtime.ts';
 import { compareSpanStarts } from '../../../lib/data/row-span.ts';
-import { allFinished } from '../../../lib/data/runtime/concurrency.ts';
-import type { Runtime } from '../../../lib/data/runtime/runtime.ts';
 import { DEATHS, LEASES, type LeaseRecord, MASTER } from '../../../lib/metadata/leases.ts';
 import { logRef } from '../../../lib/metadata/logs.ts';
 import type { MetadataStore } from '../../../lib/metadata/store.ts';

@@ -1,7 +1,7 @@
-import { CumuloError, invalid } from '../../../lib/data/errors.ts';
+import { CumuloError, invalid } from '../../../lib/base/errors.ts';
+import type { Runtime } from '../../../lib/base/runtime/runtime.ts';
+import { sleep } from '../../../lib/base/runtime/waiting.ts';
 import { ALL_ROWS, intersectSpans, type RowSpan } from '../../../lib/data/row-span.ts';
-import type { Runtime } from '../../../lib/data/runtime/runtime.ts';
-import { sleep } from '../../../lib/data/runtime/waiting.ts';
 import type { Extensions } from '../../../lib/iterators/extensions/extensions.ts';
 import { checkIterators, combineIterators } from '../../../lib/iterators/stack.ts';
 import { updateTable } from '../../../lib/metadata/catalog.ts';

@@ -1,6 +1,6 @@
-import { CumuloError } from '../../../lib/data/errors.ts';
-import type { Runtime } from '../../../lib/data/runtime/runtime.ts';
-import { ignore } from '../../../lib/data/runtime/waiting.ts';
+import { CumuloError } from '../../../lib/base/errors.ts';
+import type { Runtime } from '../../../lib/base/runtime/runtime.ts';
+import { ignore } from '../../../lib/base/runtime/waiting.ts';
 import type { CatalogCache } from '../../../lib/metadata/catalog-cache.ts';
 import type { ServerAddress } from '../../../lib/metadata/leases.ts';
 import type { Lease } from '../../cluster/lease.ts';

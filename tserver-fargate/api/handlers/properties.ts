@@ -1,14 +1,14 @@
-import { CumuloError, messageOf } from '../../../lib/data/errors.ts';
-import { checkIteratorConflicts } from '../../../lib/data/settings/iterator-conflicts.ts';
-import { iteratorProperties } from '../../../lib/data/settings/iterator-setting.ts';
-import { localityGroups } from '../../../lib/data/settings/locality-groups.ts';
-import { isSecret, type Properties, Settings } from '../../../lib/data/settings/settings.ts';
+import { CumuloError, messageOf } from '../../../lib/base/errors.ts';
 import type { Extensions } from '../../../lib/iterators/extensions/extensions.ts';
 import { checkIterators } from '../../../lib/iterators/stack.ts';
 import { type Catalog, INSTANCE, type Table } from '../../../lib/metadata/catalog.ts';
 import type { CatalogCache } from '../../../lib/metadata/catalog-cache.ts';
 import { changedProperties, changeTableProperties } from '../../../lib/metadata/table-changes.ts';
 import type { Params, Result } from '../../../lib/rpc/methods.ts';
+import { checkIteratorConflicts } from '../../../lib/settings/iterator-conflicts.ts';
+import { iteratorProperties } from '../../../lib/settings/iterator-setting.ts';
+import { localityGroups } from '../../../lib/settings/locality-groups.ts';
+import { isSecret, type Properties, Settings } from '../../../lib/settings/settings.ts';
 import { changing, type Handlers } from '../handler.ts';
 
 type PropertyMethod = `${'tables' | 'instance'}.${'properties' | 'setProperties'}` | 'tables.attachIterator';

@@ -1,10 +1,10 @@
-import { CumuloError, invalid } from '../../../lib/data/errors.ts';
-import { METADATA_TABLE } from '../../../lib/data/permissions.ts';
+import { CumuloError, invalid } from '../../../lib/base/errors.ts';
+import { retry } from '../../../lib/base/runtime/waiting.ts';
 import { Range } from '../../../lib/data/range.ts';
 import { RangeList } from '../../../lib/data/range-list.ts';
-import { retry } from '../../../lib/data/runtime/waiting.ts';
 import type { Catalog, Table } from '../../../lib/metadata/catalog.ts';
 import type { Params } from '../../../lib/rpc/methods.ts';
+import { METADATA_TABLE } from '../../../lib/settings/permissions.ts';
 import type { ServerLife, ShortIds } from '../../cluster/life.ts';
 import type { Locator } from '../../cluster/locator.ts';
 import { rerouting } from '../../cluster/locator.ts';

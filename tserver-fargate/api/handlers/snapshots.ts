@@ -1,7 +1,7 @@
-import { invalid } from '../../../lib/data/errors.ts';
-import { checkLimit } from '../../../lib/data/limits.ts';
+import { invalid } from '../../../lib/base/errors.ts';
+import { checkLimit } from '../../../lib/base/limits.ts';
+import { uniqueId } from '../../../lib/base/runtime/runtime.ts';
 import { ALL_ROWS, firstRowOf } from '../../../lib/data/row-span.ts';
-import { uniqueId } from '../../../lib/data/runtime/runtime.ts';
 import { type Catalog, type Table, updateTable } from '../../../lib/metadata/catalog.ts';
 import { seal } from '../../../lib/metadata/envelope.ts';
 import type { FileLists } from '../../../lib/metadata/file-lists.ts';

@@ -1,7 +1,6 @@
-import { invalid } from '../../../lib/data/errors.ts';
+import { invalid } from '../../../lib/base/errors.ts';
 import { ALL_ROWS, firstRowOf } from '../../../lib/data/row-span.ts';
-import { DEFAULT_ITERATOR, ITERATOR_SCOPES, iteratorProperties } from '../../../lib/data/settings/iterator-setting.ts';
-import { isConstraint } from '../../../lib/iterators/constraints.ts';
+import { isConstraint } from '../../../lib/iterators/constraints/constraints.ts';
 import type { Extensions } from '../../../lib/iterators/extensions/extensions.ts';
 import { updateTable } from '../../../lib/metadata/catalog.ts';
 import type { CatalogCache } from '../../../lib/metadata/catalog-cache.ts';
@@ -19,6 +18,7 @@ import {
 } from '../../../lib/metadata/table-changes.ts';
 import { tabletsFrom } from '../../../lib/metadata/tablets.ts';
 import type { Params } from '../../../lib/rpc/methods.ts';
+import { DEFAULT_ITERATOR, ITERATOR_SCOPES, iteratorProperties } from '../../../lib/settings/iterator-setting.ts';
 import { changing, freeingName, type Handlers, starting } from '../handler.ts';
 
 const TABLETS_PER_PAGE = 500;

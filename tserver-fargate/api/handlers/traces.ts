@@ -1,5 +1,5 @@
-import { CumuloError } from '../../../lib/data/errors.ts';
-import { SPAN_LIMITS } from '../../../lib/data/runtime/tracing.ts';
+import { CumuloError } from '../../../lib/base/errors.ts';
+import { SPAN_LIMITS } from '../../../lib/base/tracing/tracing.ts';
 import type { CatalogCache } from '../../../lib/metadata/catalog-cache.ts';
 import { LEASES } from '../../../lib/metadata/leases.ts';
 import type { MetadataStore } from '../../../lib/metadata/store.ts';

@@ -1,5 +1,5 @@
+import { viewOf } from '../../../lib/base/bytes.ts';
 import { type EntryBatch, STRIDE, TIME_HIGH, TIME_LOW } from '../../../lib/data/batch.ts';
-import { viewOf } from '../../../lib/data/bytes.ts';
 import { BYTE_COLUMNS, copyField, METADATA_KEY } from './layout.ts';
 import { type BufferRegion, END_OF_STREAM, padded, recordBatchMessage, schemaMessage } from './messages.ts';
 

@@ -12,7 +12,7 @@ import { RecordBatch } from 'apache-arrow/fb/record-batch';
 import { Schema } from 'apache-arrow/fb/schema';
 import { Type } from 'apache-arrow/fb/type';
 import { Builder, type Offset } from 'flatbuffers';
-import { viewOf } from '../../../lib/data/bytes.ts';
+import { viewOf } from '../../../lib/base/bytes.ts';
 
 const PREFIX_BYTES = 8;
 

@@ -1,3 +1,7 @@
+import { EMPTY, viewOf } from '../../../lib/base/bytes.ts';
+import { sumOf } from '../../../lib/base/collections.ts';
+import { invalid } from '../../../lib/base/errors.ts';
+import { checkLimit } from '../../../lib/base/limits.ts';
 import {
   CONTINUES,
   DELETED,
@@ -11,10 +15,6 @@ import {
   VALUE,
 } from '../../../lib/data/batch.ts';
 import { encodeBatches } from '../../../lib/data/batch-codec.ts';
-import { EMPTY, viewOf } from '../../../lib/data/bytes.ts';
-import { sumOf } from '../../../lib/data/collections.ts';
-import { invalid } from '../../../lib/data/errors.ts';
-import { checkLimit } from '../../../lib/data/limits.ts';
 import { BYTE_COLUMNS, copyField, METADATA_KEY } from './layout.ts';
 import { ArrowStream, type Column, type ColumnType } from './stream.ts';
 

@@ -10,9 +10,9 @@ import { RecordBatch } from 'apache-arrow/fb/record-batch';
 import { Schema } from 'apache-arrow/fb/schema';
 import { Type } from 'apache-arrow/fb/type';
 import { ByteBuffer, Encoding } from 'flatbuffers';
-import { EMPTY, printable, viewOf } from '../../../lib/data/bytes.ts';
-import { CumuloError, invalid } from '../../../lib/data/errors.ts';
-import { checkLimit } from '../../../lib/data/limits.ts';
+import { EMPTY, printable, viewOf } from '../../../lib/base/bytes.ts';
+import { CumuloError, invalid } from '../../../lib/base/errors.ts';
+import { checkLimit } from '../../../lib/base/limits.ts';
 
 const MAX_COLUMNS = 64;
 const MAX_METADATA_KEYS = 64;

@@ -1,4 +1,4 @@
-import { type Deferred, deferred } from '../../../lib/data/runtime/waiting.ts';
+import { type Deferred, deferred } from '../../../lib/base/runtime/waiting.ts';
 import { fromWireError, toWireError, type WireError } from '../../../lib/rpc/channel.ts';
 import type { FilePiece, MemoryChunk, MemorySeek, RewriteTask } from './task.ts';
 

@@ -1,6 +1,6 @@
 import { getHeapStatistics, setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
-import { MiB } from '../../../lib/data/limits.ts';
+import { MiB } from '../../../lib/base/limits.ts';
 
 const MAX_GROWTH_BYTES = 8 * MiB;
 

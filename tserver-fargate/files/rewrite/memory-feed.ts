@@ -1,9 +1,9 @@
+import { invariant } from '../../../lib/base/errors.ts';
+import { KiB, MiB } from '../../../lib/base/limits.ts';
+import { ignore } from '../../../lib/base/runtime/waiting.ts';
 import { EntryBatch } from '../../../lib/data/batch.ts';
-import { invariant } from '../../../lib/data/errors.ts';
-import { KiB, MiB } from '../../../lib/data/limits.ts';
 import type { Range } from '../../../lib/data/range.ts';
 import { RangeList } from '../../../lib/data/range-list.ts';
-import { ignore } from '../../../lib/data/runtime/waiting.ts';
 import type { EntrySource, FamilySelection } from '../../../lib/iterators/contract.ts';
 import { MergingIterator } from '../../../lib/iterators/system/merge.ts';
 import type { MemoryChunk, MemorySeek, RewriteHost } from './task.ts';

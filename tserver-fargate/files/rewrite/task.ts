@@ -1,9 +1,9 @@
 import type { RowSpan } from '../../../lib/data/row-span.ts';
-import type { IteratorSetting } from '../../../lib/data/settings/iterator-setting.ts';
-import type { Properties } from '../../../lib/data/settings/settings.ts';
 import type { FamilySelection } from '../../../lib/iterators/contract.ts';
 import type { StoredModules } from '../../../lib/iterators/extensions/extensions.ts';
 import type { FileReference } from '../../../lib/metadata/references.ts';
+import type { IteratorSetting } from '../../../lib/settings/iterator-setting.ts';
+import type { Properties } from '../../../lib/settings/settings.ts';
 
 // The work of a flush or a compaction: merge, iterate, encode, compress. Everything here is plain data, because it is
 // posted to a worker thread, and the worker does no I/O of its own, so it needs no adapter.

@@ -1,6 +1,6 @@
 import { getPriority, setPriority } from 'node:os';
 import { parentPort, workerData } from 'node:worker_threads';
-import { invariant } from '../../../lib/data/errors.ts';
+import { invariant } from '../../../lib/base/errors.ts';
 import { useKernels } from '../../../lib/rfile/kernels.ts';
 import { openAddon } from '../../native/addon.ts';
 import { Bridge, type PoolCalls, type WorkerCalls } from './bridge.ts';

@@ -1,8 +1,8 @@
 import { availableParallelism } from 'node:os';
 import { Worker } from 'node:worker_threads';
-import { CumuloError, messageOf } from '../../../lib/data/errors.ts';
-import type { Clock } from '../../../lib/data/runtime/runtime.ts';
-import { ignore } from '../../../lib/data/runtime/waiting.ts';
+import { CumuloError, messageOf } from '../../../lib/base/errors.ts';
+import type { Clock } from '../../../lib/base/runtime/runtime.ts';
+import { ignore } from '../../../lib/base/runtime/waiting.ts';
 import { Bridge, type PoolCalls, type WorkerCalls } from './bridge.ts';
 import type { FilePiece, RewriteHost, Rewriter, RewriteTask } from './task.ts';
 

@@ -1,6 +1,6 @@
-import { CumuloError, invariant } from '../../../lib/data/errors.ts';
+import { CumuloError, invariant } from '../../../lib/base/errors.ts';
+import { allFinished } from '../../../lib/base/runtime/concurrency.ts';
 import { ALL_ROWS, compareSpanEnds, intersectSpans, type RowSpan } from '../../../lib/data/row-span.ts';
-import { allFinished } from '../../../lib/data/runtime/concurrency.ts';
 import { tableRef } from '../../../lib/metadata/catalog.ts';
 import type { CloneWork } from '../../../lib/metadata/operations.ts';
 import type { Portions } from '../../../lib/metadata/reshaping.ts';

@@ -1,9 +1,10 @@
-import { hasCode } from '../../../lib/data/errors.ts';
+import { hasCode } from '../../../lib/base/errors.ts';
+import { allFinished } from '../../../lib/base/runtime/concurrency.ts';
 import { type RowSpan, sameSpan, spanAround } from '../../../lib/data/row-span.ts';
-import { allFinished } from '../../../lib/data/runtime/concurrency.ts';
 import { isAlive } from '../../../lib/metadata/leases.ts';
 import type { Transaction, Versioned } from '../../../lib/metadata/store.ts';
 import {
+  checkUndamaged,
   isClosed,
   notServing,
   type StoredTablet,
@@ -12,7 +13,6 @@ import {
 } from '../../../lib/metadata/tablets.ts';
 import type { Assigner } from '../assigner.ts';
 import type { MasterDeps } from '../deps.ts';
-import { checkUndamaged } from './step.ts';
 
 /** Tablets that had no owner and nothing in any log when they were read. */
 export interface ClosedTablets {

@@ -1,4 +1,4 @@
-import { successor } from '../../../lib/data/bytes.ts';
+import { successor } from '../../../lib/base/bytes.ts';
 import {
   ALL_ROWS,
   compareSpanStarts,

@@ -1,4 +1,4 @@
-import { allFinished } from '../../../lib/data/runtime/concurrency.ts';
+import { allFinished } from '../../../lib/base/runtime/concurrency.ts';
 import { isAlive } from '../../../lib/metadata/leases.ts';
 import { MOST_FILES } from '../../../lib/metadata/reshaping.ts';
 import { fitsOneCommit, replaceTablets } from '../../../lib/metadata/tablet-changes.ts';

@@ -1,5 +1,5 @@
+import { allFinished, mapLimited } from '../../../lib/base/runtime/concurrency.ts';
 import { intersectSpans } from '../../../lib/data/row-span.ts';
-import { allFinished, mapLimited } from '../../../lib/data/runtime/concurrency.ts';
 import { fileRef, stagedFor } from '../../../lib/metadata/files.ts';
 import type { OperationWork } from '../../../lib/metadata/operations.ts';
 import { rowsOf } from '../../../lib/metadata/reshaping.ts';

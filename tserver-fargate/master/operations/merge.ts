@@ -1,5 +1,5 @@
+import { uniqueId } from '../../../lib/base/runtime/runtime.ts';
 import { compareSpanEnds, type RowSpan } from '../../../lib/data/row-span.ts';
-import { uniqueId } from '../../../lib/data/runtime/runtime.ts';
 import { seal } from '../../../lib/metadata/envelope.ts';
 import { sizeOf } from '../../../lib/metadata/file-lists.ts';
 import { fileName, putBriefly } from '../../../lib/metadata/files.ts';

@@ -1,6 +1,6 @@
-import { collect } from '../../../lib/data/collections.ts';
-import { invalid } from '../../../lib/data/errors.ts';
-import { mapLimited } from '../../../lib/data/runtime/concurrency.ts';
+import { collect } from '../../../lib/base/collections.ts';
+import { invalid } from '../../../lib/base/errors.ts';
+import { mapLimited } from '../../../lib/base/runtime/concurrency.ts';
 import {
   blockerOf,
   OPERATIONS,

@@ -22,7 +22,7 @@
 // for its caller to see. There are two exceptions, which stay and are listed as problems: the removal of a deleted table,
 // which has nobody to tell and must finish, and an operation that a newer release has stored.
 
-import { hasCode, isRetryable } from '../../../lib/data/errors.ts';
+import { hasCode, isRetryable } from '../../../lib/base/errors.ts';
 import { endOperation, type OperationRecord, operationRef } from '../../../lib/metadata/operations.ts';
 import { toWireError } from '../../../lib/rpc/channel.ts';
 import { keepTrying } from '../../cluster/keep-trying.ts';

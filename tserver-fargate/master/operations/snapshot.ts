@@ -1,6 +1,6 @@
-import { CumuloError, invalid } from '../../../lib/data/errors.ts';
+import { CumuloError, invalid } from '../../../lib/base/errors.ts';
+import { allFinished } from '../../../lib/base/runtime/concurrency.ts';
 import { ALL_ROWS, findByRow, firstRowOf } from '../../../lib/data/row-span.ts';
-import { allFinished } from '../../../lib/data/runtime/concurrency.ts';
 import { Table, type TableRecord, tableRef } from '../../../lib/metadata/catalog.ts';
 import { fileRef } from '../../../lib/metadata/files.ts';
 import type { SnapshotWork } from '../../../lib/metadata/operations.ts';

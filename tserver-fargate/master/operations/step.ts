@@ -1,4 +1,3 @@
-import { CumuloError } from '../../../lib/data/errors.ts';
 import { compareSpanEnds, firstRowOf, intersectSpans, type RowSpan } from '../../../lib/data/row-span.ts';
 import type { Table } from '../../../lib/metadata/catalog.ts';
 import type { ServerAddress } from '../../../lib/metadata/leases.ts';
@@ -6,6 +5,7 @@ import type { OperationRecord } from '../../../lib/metadata/operations.ts';
 import type { Transaction } from '../../../lib/metadata/store.ts';
 import { asManyAsFit, fitsOneCommit } from '../../../lib/metadata/tablet-changes.ts';
 import {
+  checkUndamaged,
   notServing,
   type StoredTablet,
   splitPointNear,
@@ -43,10 +43,6 @@ export async function nextTablets({ deps, table }: StepContext, rows: RowSpan, l
 /** What is left of the rows after those in `done`. */
 export function restAfter(rows: RowSpan, done: RowSpan): { rows: RowSpan } | undefined {
   return compareSpanEnds(done, rows) < 0 ? { rows: { ...rows, after: done.through } } : undefined;
-}
-
-export function checkUndamaged({ damage }: StoredTablet): void {
-  if (damage !== undefined) throw new CumuloError('DATA_LOSS', damage);
 }
 
 /** Throws unless the tablet is hosted. */

@@ -1,7 +1,7 @@
 // The operations that do something to each tablet, and change no extent themselves.
 
+import { allFinished } from '../../../lib/base/runtime/concurrency.ts';
 import { type RowSpan, sameSpan, spanHolds } from '../../../lib/data/row-span.ts';
-import { allFinished } from '../../../lib/data/runtime/concurrency.ts';
 import { rowsOf, splitPointsInside } from '../../../lib/metadata/reshaping.ts';
 import { type StoredTablet, tabletRef, tabletsFrom } from '../../../lib/metadata/tablets.ts';
 import type { TabletTask } from '../../../lib/rpc/methods.ts';

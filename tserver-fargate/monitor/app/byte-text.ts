@@ -1,5 +1,5 @@
 // Bytes as people read and type them: UTF-8 where it is that, and otherwise the shell's \xNN. Each undoes the other.
-import { concatBytes, printable, toBytes } from '../../../lib/data/bytes.ts';
+import { concatBytes, printable, toBytes } from '../../../lib/base/bytes.ts';
 
 /** Invisible characters are spelt out too, so that two rows that differ never look alike. */
 const SPELT_OUT = /[\\\p{C}\p{Zl}\p{Zp}]/gu;

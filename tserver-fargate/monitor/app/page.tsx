@@ -1,8 +1,8 @@
 import type { ComponentChildren, JSX } from 'preact';
 import { useEffect } from 'preact/hooks';
-import { METADATA_TABLE } from '../../../lib/data/permissions.ts';
 import type { Overview } from '../../../lib/rpc/methods/monitor.ts';
 import type { Result } from '../../../lib/rpc/methods.ts';
+import { METADATA_TABLE } from '../../../lib/settings/permissions.ts';
 import type { Session } from './session.ts';
 
 type Rights = Result<'security.permissions'>;

@@ -1,5 +1,5 @@
 import { useEffect, useState } from 'preact/hooks';
-import { messageOf } from '../../../lib/data/errors.ts';
+import { messageOf } from '../../../lib/base/errors.ts';
 
 export interface Polled<T> {
   /** The latest answer, which a failure leaves in place. */

@@ -1,4 +1,4 @@
-import { hasCode } from '../../../lib/data/errors.ts';
+import { hasCode } from '../../../lib/base/errors.ts';
 import { callOn, type UserCredentials } from '../../../lib/rpc/channel.ts';
 import { HttpChannel } from '../../../lib/rpc/http-channel.ts';
 import type { MethodName, Params, Result } from '../../../lib/rpc/methods.ts';

@@ -1,5 +1,5 @@
 import * as v from 'valibot';
-import { toText } from '../../../lib/data/bytes.ts';
+import { toText } from '../../../lib/base/bytes.ts';
 import type { Range } from '../../../lib/data/range.ts';
 import { scanSome } from './scanning.ts';
 import type { Session } from './session.ts';

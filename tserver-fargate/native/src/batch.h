@@ -9,7 +9,7 @@
 
 namespace cumulo {
 
-// Becomes a JavaScript error. The code is one of lib/data/errors.ts.
+// Becomes a JavaScript error. The code is one of lib/base/errors.ts.
 struct Failure {
   const char* code;
   const char* message;

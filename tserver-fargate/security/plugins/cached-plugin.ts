@@ -1,8 +1,8 @@
 import { createHash } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
-import { CumuloError, hasCode, messageOf } from '../../../lib/data/errors.ts';
-import type { Runtime } from '../../../lib/data/runtime/runtime.ts';
-import { within } from '../../../lib/data/runtime/waiting.ts';
+import { CumuloError, hasCode, messageOf } from '../../../lib/base/errors.ts';
+import type { Runtime } from '../../../lib/base/runtime/runtime.ts';
+import { within } from '../../../lib/base/runtime/waiting.ts';
 
 const MAX_UNANSWERED = 256;
 const ANSWER_WITHIN_MS = 6000;

@@ -1,8 +1,8 @@
 // What the modules that `instance.security.*` name export. One module may play all three parts.
-import type { BytesLike } from '../../../lib/data/bytes.ts';
-import type { SystemPermission, TablePermission } from '../../../lib/data/permissions.ts';
-import type { Properties } from '../../../lib/data/settings/settings.ts';
+import type { BytesLike } from '../../../lib/base/bytes.ts';
 import type { Claims, UserCredentials } from '../../../lib/rpc/channel.ts';
+import type { SystemPermission, TablePermission } from '../../../lib/settings/permissions.ts';
+import type { Properties } from '../../../lib/settings/settings.ts';
 
 /** Whom an authenticator takes a login to be. */
 export interface Principal {

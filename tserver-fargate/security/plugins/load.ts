@@ -1,14 +1,14 @@
 import { resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import * as v from 'valibot';
-import { invalid, messageOf } from '../../../lib/data/errors.ts';
-import { LIMITS } from '../../../lib/data/limits.ts';
-import { SYSTEM_PERMISSIONS, TABLE_PERMISSIONS } from '../../../lib/data/permissions.ts';
-import type { Runtime } from '../../../lib/data/runtime/runtime.ts';
-import { propertiesUnder } from '../../../lib/data/settings/iterator-setting.ts';
-import { checkProperty, type Settings } from '../../../lib/data/settings/settings.ts';
+import { invalid, messageOf } from '../../../lib/base/errors.ts';
+import { LIMITS } from '../../../lib/base/limits.ts';
+import type { Runtime } from '../../../lib/base/runtime/runtime.ts';
 import { toAuthorizations } from '../../../lib/data/visibility.ts';
 import type { UserCredentials } from '../../../lib/rpc/channel.ts';
+import { propertiesUnder } from '../../../lib/settings/iterator-setting.ts';
+import { SYSTEM_PERMISSIONS, TABLE_PERMISSIONS } from '../../../lib/settings/permissions.ts';
+import { checkProperty, type Settings } from '../../../lib/settings/settings.ts';
 import { CachedPlugin } from './cached-plugin.ts';
 import type { Permissions, Principal, SecurityModule, Subject } from './contract.ts';
 

@@ -1,9 +1,9 @@
 import { createRemoteJWKSet, errors, type JWTPayload, type JWTVerifyGetKey, jwtVerify } from 'jose';
-import { CumuloError, invalid, messageOf } from '../../../lib/data/errors.ts';
-import type { Clock } from '../../../lib/data/runtime/runtime.ts';
-import type { Settings } from '../../../lib/data/settings/settings.ts';
-import { trustedUrl } from '../../../lib/data/settings/types.ts';
+import { CumuloError, invalid, messageOf } from '../../../lib/base/errors.ts';
+import type { Clock } from '../../../lib/base/runtime/runtime.ts';
 import type { Claims } from '../../../lib/rpc/channel.ts';
+import type { Settings } from '../../../lib/settings/settings.ts';
+import { trustedUrl } from '../../../lib/settings/types.ts';
 import type { SecurityModule } from './contract.ts';
 
 /** For a token from an issuer whose clock is ahead. Expiry is checked again on every call, with no allowance. */

@@ -1,9 +1,9 @@
-import { toLatin1 } from '../../../lib/data/bytes.ts';
-import { CumuloError } from '../../../lib/data/errors.ts';
-import { METADATA_TABLE } from '../../../lib/data/permissions.ts';
+import { toLatin1 } from '../../../lib/base/bytes.ts';
+import { CumuloError } from '../../../lib/base/errors.ts';
 import type { UserRecord } from '../../../lib/metadata/catalog.ts';
 import type { DATA_METHODS } from '../../../lib/rpc/methods/data.ts';
 import type { Params } from '../../../lib/rpc/methods.ts';
+import { METADATA_TABLE } from '../../../lib/settings/permissions.ts';
 import { anyOf, type Rule, type Rules } from './rule.ts';
 
 const heldByUser = new WeakMap<UserRecord, ReadonlySet<string>>();

@@ -1,6 +1,6 @@
-import { isTablePermission, type Permission } from '../../../lib/data/permissions.ts';
 import type { Catalog } from '../../../lib/metadata/catalog.ts';
 import type { MethodName, Params } from '../../../lib/rpc/methods.ts';
+import { isTablePermission, type Permission } from '../../../lib/settings/permissions.ts';
 import type { Caller } from '../caller.ts';
 
 export type Rule<P> = (user: Caller, params: P, catalog: Catalog) => boolean;

@@ -1,6 +1,6 @@
-import { isTablePermission } from '../../../lib/data/permissions.ts';
 import type { SECURITY_METHODS } from '../../../lib/rpc/methods/security.ts';
 import type { Params } from '../../../lib/rpc/methods.ts';
+import { isTablePermission } from '../../../lib/settings/permissions.ts';
 import { anyOf, anyUser, type Rule, type Rules, selfOr, system } from './rule.ts';
 
 const changePermission: Rule<Params<'security.grant'>> = (user, params, catalog) =>

@@ -1,11 +1,11 @@
-import type { Runtime } from '../../../lib/data/runtime/runtime.ts';
-import type { IteratorSetting } from '../../../lib/data/settings/iterator-setting.ts';
+import type { Runtime } from '../../../lib/base/runtime/runtime.ts';
 import { combineIterators } from '../../../lib/iterators/stack.ts';
 import type { CatalogCache } from '../../../lib/metadata/catalog-cache.ts';
 import { whileRunning } from '../../../lib/metadata/operations.ts';
 import { type FileReference, sameReference } from '../../../lib/metadata/references.ts';
 import { MOST_FILES, replaceFiles } from '../../../lib/metadata/reshaping.ts';
 import type { MetadataStore } from '../../../lib/metadata/store.ts';
+import type { IteratorSetting } from '../../../lib/settings/iterator-setting.ts';
 import type { RewriteRequest } from '../../files/running-rewrites.ts';
 import type { Uploader } from '../../files/uploader.ts';
 import type { CompactionHold, LayoutHold, Tablet } from '../tablet.ts';

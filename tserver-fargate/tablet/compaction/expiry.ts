@@ -1,8 +1,8 @@
 // Finds what a tablet stores for nothing: entries that its age-off filters would drop, and rows that it no longer owns.
-import { groupBy, sumOf } from '../../../lib/data/collections.ts';
-import type { IteratorSetting } from '../../../lib/data/settings/iterator-setting.ts';
+import { groupBy, sumOf } from '../../../lib/base/collections.ts';
 import type { Table } from '../../../lib/metadata/catalog.ts';
 import type { FileReference } from '../../../lib/metadata/references.ts';
+import type { IteratorSetting } from '../../../lib/settings/iterator-setting.ts';
 
 const isA = (className: string, { type }: IteratorSetting): boolean =>
   type === className || (type.startsWith('org.apache.accumulo.') && type.endsWith(`.${className}`));

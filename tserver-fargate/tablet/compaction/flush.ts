@@ -1,10 +1,10 @@
-import { hasCode } from '../../../lib/data/errors.ts';
-import { allFinished } from '../../../lib/data/runtime/concurrency.ts';
-import type { IteratorSetting } from '../../../lib/data/settings/iterator-setting.ts';
+import { hasCode } from '../../../lib/base/errors.ts';
+import { allFinished } from '../../../lib/base/runtime/concurrency.ts';
 import { BoundedSource } from '../../../lib/iterators/system/bounded.ts';
 import { seal } from '../../../lib/metadata/envelope.ts';
 import { type FileReference, layersOf } from '../../../lib/metadata/references.ts';
 import { replaceFiles } from '../../../lib/metadata/reshaping.ts';
+import type { IteratorSetting } from '../../../lib/settings/iterator-setting.ts';
 import type { Problems } from '../../cluster/problems.ts';
 import type { RewriteRequest } from '../../files/running-rewrites.ts';
 import type { Uploader } from '../../files/uploader.ts';

@@ -1,10 +1,10 @@
 // A compaction takes only neighbours in age. Otherwise, of two identical keys, the overwritten one could win again.
 
-import { sumOf } from '../../../lib/data/collections.ts';
-import type { Settings } from '../../../lib/data/settings/settings.ts';
+import { sumOf } from '../../../lib/base/collections.ts';
 import { overflows } from '../../../lib/metadata/file-lists.ts';
 import { type FileReference, layersOf } from '../../../lib/metadata/references.ts';
 import { MOST_FILES } from '../../../lib/metadata/reshaping.ts';
+import type { Settings } from '../../../lib/settings/settings.ts';
 
 export function maxLayers(table: Settings): number {
   return Math.min(table.get('table.file.max') || MOST_FILES, MOST_FILES);

@@ -1,8 +1,8 @@
-import { sumOf } from '../../../lib/data/collections.ts';
-import { MiB } from '../../../lib/data/limits.ts';
-import { Limiter } from '../../../lib/data/runtime/concurrency.ts';
-import { Ticker } from '../../../lib/data/runtime/ticker.ts';
-import { ignore } from '../../../lib/data/runtime/waiting.ts';
+import { sumOf } from '../../../lib/base/collections.ts';
+import { MiB } from '../../../lib/base/limits.ts';
+import { Limiter } from '../../../lib/base/runtime/concurrency.ts';
+import { Ticker } from '../../../lib/base/runtime/ticker.ts';
+import { ignore } from '../../../lib/base/runtime/waiting.ts';
 import type { LogWriter } from '../../../lib/wal/writer.ts';
 import { keepTrying } from '../../cluster/keep-trying.ts';
 import type { ServerLife } from '../../cluster/life.ts';

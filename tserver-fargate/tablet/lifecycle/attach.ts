@@ -1,6 +1,6 @@
+import { mapLimited } from '../../../lib/base/runtime/concurrency.ts';
+import type { Runtime } from '../../../lib/base/runtime/runtime.ts';
 import { intersectSpans, type RowSpan, sameSpan, subtractSpans } from '../../../lib/data/row-span.ts';
-import { mapLimited } from '../../../lib/data/runtime/concurrency.ts';
-import type { Runtime } from '../../../lib/data/runtime/runtime.ts';
 import type { ImportManifest, ImportMark } from '../../../lib/metadata/imports.ts';
 import { marksInUse, whileRunning } from '../../../lib/metadata/operations.ts';
 import { type FileReference, layersOf } from '../../../lib/metadata/references.ts';

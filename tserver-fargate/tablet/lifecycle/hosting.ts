@@ -1,6 +1,6 @@
-import { hasCode, isRetryable, messageOf } from '../../../lib/data/errors.ts';
+import { hasCode, isRetryable, messageOf } from '../../../lib/base/errors.ts';
+import { checkAborted, retry } from '../../../lib/base/runtime/waiting.ts';
 import { type RowSpan, sameSpan } from '../../../lib/data/row-span.ts';
-import { checkAborted, retry } from '../../../lib/data/runtime/waiting.ts';
 import { isAlive } from '../../../lib/metadata/leases.ts';
 import type { Transaction, Versioned } from '../../../lib/metadata/store.ts';
 import { replaceTablets } from '../../../lib/metadata/tablet-changes.ts';

@@ -1,7 +1,7 @@
+import { CumuloError } from '../../../lib/base/errors.ts';
+import type { Runtime } from '../../../lib/base/runtime/runtime.ts';
 import { decodeBatch } from '../../../lib/data/batch-codec.ts';
-import { CumuloError } from '../../../lib/data/errors.ts';
 import { entriesWithin } from '../../../lib/data/row-span.ts';
-import type { Runtime } from '../../../lib/data/runtime/runtime.ts';
 import { logRef } from '../../../lib/metadata/logs.ts';
 import type { MetadataStore } from '../../../lib/metadata/store.ts';
 import { TabletClock } from '../../../lib/metadata/tablet-clock.ts';

@@ -1,8 +1,8 @@
-import { CumuloError } from '../../../lib/data/errors.ts';
+import { CumuloError } from '../../../lib/base/errors.ts';
+import { Limiter, mapLimited } from '../../../lib/base/runtime/concurrency.ts';
+import type { Deadline } from '../../../lib/base/runtime/deadline.ts';
+import { finishesWithin, ignore, retry } from '../../../lib/base/runtime/waiting.ts';
 import { type RowSpan, tabletName } from '../../../lib/data/row-span.ts';
-import { Limiter, mapLimited } from '../../../lib/data/runtime/concurrency.ts';
-import type { Deadline } from '../../../lib/data/runtime/deadline.ts';
-import { finishesWithin, ignore, retry } from '../../../lib/data/runtime/waiting.ts';
 import type { ImportManifest } from '../../../lib/metadata/imports.ts';
 import type { Manifests } from '../../../lib/metadata/manifests.ts';
 import type { Params, TabletTask } from '../../../lib/rpc/methods.ts';

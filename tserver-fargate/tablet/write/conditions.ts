@@ -1,3 +1,8 @@
+import { hashRegion } from '../../../lib/base/bytes.ts';
+import { BytesMemo } from '../../../lib/base/bytes-memo.ts';
+import { CumuloError, hasCode, invalid } from '../../../lib/base/errors.ts';
+import type { Deadline } from '../../../lib/base/runtime/deadline.ts';
+import { Pacer } from '../../../lib/base/runtime/deadline.ts';
 import {
   compareThrough,
   DELETED,
@@ -10,15 +15,10 @@ import {
   VISIBILITY,
 } from '../../../lib/data/batch.ts';
 import { decodeBatch } from '../../../lib/data/batch-codec.ts';
-import { hashRegion } from '../../../lib/data/bytes.ts';
-import { BytesMemo } from '../../../lib/data/bytes-memo.ts';
-import { CumuloError, hasCode, invalid } from '../../../lib/data/errors.ts';
 import { checkMutations, mutationEnd } from '../../../lib/data/mutation.ts';
 import { Range } from '../../../lib/data/range.ts';
-import type { Deadline } from '../../../lib/data/runtime/deadline.ts';
-import { Pacer } from '../../../lib/data/runtime/deadline.ts';
 import { labelEvaluator } from '../../../lib/data/visibility.ts';
-import type { Breach } from '../../../lib/iterators/constraints.ts';
+import type { Breach } from '../../../lib/iterators/constraints/constraints.ts';
 import type { EntryIterator } from '../../../lib/iterators/contract.ts';
 import type { Table } from '../../../lib/metadata/catalog.ts';
 import type { Conditions } from '../../../lib/rpc/conditions.ts';

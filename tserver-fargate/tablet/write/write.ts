@@ -1,10 +1,10 @@
+import { CumuloError } from '../../../lib/base/errors.ts';
+import type { Deadline } from '../../../lib/base/runtime/deadline.ts';
+import { within } from '../../../lib/base/runtime/waiting.ts';
 import type { EntryBatch } from '../../../lib/data/batch.ts';
-import { CumuloError } from '../../../lib/data/errors.ts';
 import type { RowSpan } from '../../../lib/data/row-span.ts';
 import { entriesWithin, sameSpans } from '../../../lib/data/row-span.ts';
-import type { Deadline } from '../../../lib/data/runtime/deadline.ts';
-import { within } from '../../../lib/data/runtime/waiting.ts';
-import { type Breach, findBreaches, withoutBreaches } from '../../../lib/iterators/constraints.ts';
+import { type Breach, findBreaches, withoutBreaches } from '../../../lib/iterators/constraints/constraints.ts';
 import type { UserRecord } from '../../../lib/metadata/catalog.ts';
 import { type Conditions, conditionsIn } from '../../../lib/rpc/conditions.ts';
 import { WAITING_SHARE } from '../../../lib/rpc/time-limits.ts';

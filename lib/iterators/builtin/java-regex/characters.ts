@@ -1,5 +1,5 @@
 // Reads the parts of a pattern that stand for one character: literals, escapes and classes.
-import { invalid } from '../../../data/errors.ts';
+import { invalid } from '../../../base/errors.ts';
 import { foldedChar, foldedRange } from './case-folding.ts';
 import { type CharSet, codePointOf, complement, intersection, LAST_CODE_POINT, union } from './char-sets.ts';
 import type { Cursor } from './cursor.ts';

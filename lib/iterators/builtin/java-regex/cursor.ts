@@ -1,4 +1,4 @@
-import { invalid } from '../../../data/errors.ts';
+import { invalid } from '../../../base/errors.ts';
 
 /** `\Q…\E` as escapes of single characters, so that nothing else needs to know of it. */
 function withoutQuotes(pattern: string): string {

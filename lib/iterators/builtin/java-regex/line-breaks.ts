@@ -1,5 +1,5 @@
 // `\R`, which takes `\r\n` or one character of vertical space.
-import { invalid } from '../../../data/errors.ts';
+import { invalid } from '../../../base/errors.ts';
 import { afterLoneReturn } from './assertions.ts';
 import { complement, holds, intersection, setOf } from './char-sets.ts';
 import { VERTICAL_SPACE } from './named-classes.ts';

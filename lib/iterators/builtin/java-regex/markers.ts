@@ -6,7 +6,7 @@
  * A match may pass several assertions at one place, in any order, and each takes a marker. So a place's markers are
  * repeated, once for each assertion that the pattern can pass without taking a character.
  */
-import { invalid } from '../../../data/errors.ts';
+import { invalid } from '../../../base/errors.ts';
 import { type Assertion, textEnd, textStart } from './assertions.ts';
 import type { CharRange } from './char-sets.ts';
 import { childrenOf, NOWHERE, type Tree } from './tree.ts';

@@ -1,5 +1,5 @@
 // The classes that Java names: `\d` and its like, and `\p{NAME}`. Each is written as a JavaScript pattern for one character.
-import { invalid } from '../../../data/errors.ts';
+import { invalid } from '../../../base/errors.ts';
 import { asciiMatching, type CharSet, complement, setOf, unicodeMatching, union } from './char-sets.ts';
 
 const { raw } = String;

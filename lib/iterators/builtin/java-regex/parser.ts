@@ -1,6 +1,6 @@
 // Reads Java's syntax. A few forms that Java refuses are taken in their plain sense, as stored patterns may have them:
 // a `{` that starts no count, `(?P<name>`, and `\p{Greek}`.
-import { invalid } from '../../../data/errors.ts';
+import { invalid } from '../../../base/errors.ts';
 import { type Assertion, caret, dollar, noWordBoundary, textEnd, textStart, wordBoundary } from './assertions.ts';
 import { foldedChar } from './case-folding.ts';
 import { complement, setOf } from './char-sets.ts';

@@ -1,6 +1,6 @@
 // Writes a tree in RE2's syntax, with no flag or named class whose meaning could differ from Java's.
-import { sumOf } from '../../../data/collections.ts';
-import { invalid } from '../../../data/errors.ts';
+import { sumOf } from '../../../base/collections.ts';
+import { invalid } from '../../../base/errors.ts';
 import { textStart } from './assertions.ts';
 import { type CharSet, complement, intersection, LAST_CODE_POINT } from './char-sets.ts';
 import { MARKER_RANGE, type Markers } from './markers.ts';

@@ -1,6 +1,6 @@
 // A pattern once its flags, escapes and classes are resolved. Only whether it matches counts, so it has no captures.
-import { sumOf } from '../../../data/collections.ts';
-import { invalid } from '../../../data/errors.ts';
+import { sumOf } from '../../../base/collections.ts';
+import { invalid } from '../../../base/errors.ts';
 import type { Assertion } from './assertions.ts';
 import type { CharSet } from './char-sets.ts';
 

@@ -1,8 +1,8 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { LIMITS } from '../../../../lib/data/limits.ts';
-import { PROPERTIES, PROPERTY_PATTERNS } from '../../../../lib/data/settings/definitions.ts';
+import { LIMITS } from '../../../../lib/base/limits.ts';
 import { BUILT_IN_TYPES } from '../../../../lib/iterators/registry.ts';
+import { PROPERTIES, PROPERTY_PATTERNS } from '../../../../lib/settings/definitions.ts';
 
 /** Names that the code reads one by one, and so lists nowhere. */
 function namesIn(root, folders, pattern) {
@@ -28,7 +28,7 @@ export function settingsReport(root: string) {
     Limits: Object.entries(LIMITS)
       .map(([name, limit]) => `${name} = ${limit}`)
       .sort(),
-    Environment: namesIn(root, ['cli', 'lib', 'lambdas', 'python/src'], /\bCUMULO_[A-Z_]+\b/g),
+    Environment: namesIn(root, ['cli', 'compat', 'lib', 'lambdas', 'python/src'], /\bCUMULO_[A-Z_]+\b/g),
     'CDK context': namesIn(root, ['cdk'], /(?<=\b(?:text|number|list|choice(?:<.*>)?)\(')\w+/g),
   };
 }

@@ -2,7 +2,7 @@ import type { JSX } from 'preact';
 import { useMemo, useState } from 'preact/hooks';
 import type { HistoryPoint } from '../../../../lib/rpc/methods/monitor.ts';
 import { formatBytes, formatCount, formatLatency, formatPercent, formatRate } from '../../format.ts';
-import { HISTORY_MS } from '../../history-span.ts';
+import { HISTORY_MS } from '../../history-scale.ts';
 import { usePolling } from '../polling.ts';
 import type { Session } from '../session.ts';
 import { Choice } from './blocks.tsx';

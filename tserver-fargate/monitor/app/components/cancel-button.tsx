@@ -1,6 +1,6 @@
 import type { JSX } from 'preact';
 import { useState } from 'preact/hooks';
-import { messageOf } from '../../../../lib/data/errors.ts';
+import { messageOf } from '../../../../lib/base/errors.ts';
 
 interface Props {
   /** Such as `this scan`. */

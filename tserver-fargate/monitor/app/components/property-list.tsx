@@ -1,6 +1,6 @@
 import type { JSX } from 'preact';
-import { isPropertyKey, PROPERTIES } from '../../../../lib/data/settings/definitions.ts';
 import type { Result } from '../../../../lib/rpc/methods.ts';
+import { isPropertyKey, PROPERTIES } from '../../../../lib/settings/definitions.ts';
 import { Badge } from './blocks.tsx';
 import { DataTable } from './data-table.tsx';
 import { Empty } from './states.tsx';

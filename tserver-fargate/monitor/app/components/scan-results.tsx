@@ -1,8 +1,8 @@
 import type { JSX } from 'preact';
 import { useEffect, useState } from 'preact/hooks';
-import { compareBytes } from '../../../../lib/data/bytes.ts';
+import { compareBytes } from '../../../../lib/base/bytes.ts';
+import { messageOf } from '../../../../lib/base/errors.ts';
 import type { Entry } from '../../../../lib/data/entry.ts';
-import { messageOf } from '../../../../lib/data/errors.ts';
 import { formatBytes } from '../../format.ts';
 import { showBytes } from '../byte-text.ts';
 import type { Polled } from '../polling.ts';

@@ -1,9 +1,9 @@
 import type { JSX } from 'preact';
 import { useState } from 'preact/hooks';
-import { compareBytes } from '../../../../lib/data/bytes.ts';
-import { invalid } from '../../../../lib/data/errors.ts';
-import { METADATA_TABLE } from '../../../../lib/data/permissions.ts';
+import { compareBytes } from '../../../../lib/base/bytes.ts';
+import { invalid } from '../../../../lib/base/errors.ts';
 import { Range } from '../../../../lib/data/range.ts';
+import { METADATA_TABLE } from '../../../../lib/settings/permissions.ts';
 import { parseBytes, showBytes } from '../byte-text.ts';
 import { Choice } from '../components/blocks.tsx';
 import { ScanResults } from '../components/scan-results.tsx';

@@ -1,6 +1,6 @@
 import type { JSX } from 'preact';
 import { useEffect, useRef, useState } from 'preact/hooks';
-import { hasCode, messageOf } from '../../../../lib/data/errors.ts';
+import { hasCode, messageOf } from '../../../../lib/base/errors.ts';
 import { Logo } from '../components/icons.tsx';
 import { Alert } from '../components/states.tsx';
 import { Session } from '../session.ts';

@@ -1,5 +1,5 @@
 import type { JSX } from 'preact';
-import { sumOf } from '../../../../lib/data/collections.ts';
+import { sumOf } from '../../../../lib/base/collections.ts';
 import { formatCount, formatDuration } from '../../format.ts';
 import { Stats } from '../components/blocks.tsx';
 import { ServerLink } from '../components/cells.tsx';

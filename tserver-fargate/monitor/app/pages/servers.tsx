@@ -2,7 +2,7 @@ import type { JSX } from 'preact';
 import type { Histogram, ServerFigures, TableFigures } from '../../../../lib/rpc/methods/diagnostics.ts';
 import type { ServerView } from '../../../../lib/rpc/methods/monitor.ts';
 import { formatBytes, formatCount, formatDuration, formatLatency, hostOf, plural } from '../../format.ts';
-import { percentileMs } from '../../percentile.ts';
+import { percentileMs } from '../../history-scale.ts';
 import { Activity } from '../components/activity.tsx';
 import { Stats } from '../components/blocks.tsx';
 import { TableLink } from '../components/cells.tsx';

@@ -1,6 +1,6 @@
 import type { JSX } from 'preact';
+import { inTreeOrder } from '../../../../lib/base/tracing/span-tree.ts';
 import { Range } from '../../../../lib/data/range.ts';
-import { inTreeOrder } from '../../../../lib/data/runtime/span-tree.ts';
 import { formatCount, formatLatency, hostOf } from '../../format.ts';
 import { Card, Facts, Stats, Time } from '../components/blocks.tsx';
 import { RED, seriesColour } from '../components/palette.ts';

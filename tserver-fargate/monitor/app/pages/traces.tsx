@@ -1,5 +1,5 @@
 import type { ComponentChildren, JSX } from 'preact';
-import { groupBy, sumOf } from '../../../../lib/data/collections.ts';
+import { groupBy, sumOf } from '../../../../lib/base/collections.ts';
 import { Range } from '../../../../lib/data/range.ts';
 import { formatLatency } from '../../format.ts';
 import { Badge, Choice, Time } from '../components/blocks.tsx';

@@ -1,0 +1,24 @@
+// Servers word their refusals as Accumulo does, which names no cure. The command adds one.
+
+import { printable } from '../../lib/base/bytes.ts';
+import { hasCode, withNote } from '../../lib/base/errors.ts';
+import { ignore } from '../../lib/base/runtime/waiting.ts';
+import type { Client } from '../../lib/client/client.ts';
+import { nearest } from './nearest.ts';
+
+export async function withAdvice(error: unknown, client: Client, user: string): Promise<unknown> {
+  const cure = await cureFor(error, client, user).catch(ignore);
+  return cure ? withNote(error, cure) : error;
+}
+
+async function cureFor(error: unknown, client: Client, user: string): Promise<string | undefined> {
+  if (hasCode(error, 'BAD_AUTHORIZATIONS')) {
+    const held = (await client.security.getAuthorizations(user)).map(printable).join(',');
+    return `${user} holds ${held || 'none'}. Grant more with: cumulo shell -e 'addauths -u ${user} -s NAME'`;
+  }
+  if (!hasCode(error, 'TABLE_DOESNT_EXIST')) return undefined;
+  const [, table] = /^Table (\w+) does not exist$/.exec(error.message) ?? [];
+  if (table === undefined) return undefined;
+  const meant = nearest(table, await client.tables.list());
+  return meant === undefined ? 'List the tables with `cumulo status`' : `Did you mean ${meant}?`;
+}

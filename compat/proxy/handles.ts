@@ -1,0 +1,103 @@
+import { randomUUID } from 'node:crypto';
+import { groupBy } from '../../lib/base/collections.ts';
+import { Limiter } from '../../lib/base/runtime/concurrency.ts';
+import type { Login } from './logins.ts';
+
+export interface HandleLimits {
+  readonly idleMs: number;
+  /** Of each kind. */
+  readonly maxHandles: number;
+}
+
+export interface Closable {
+  close(): Promise<void>;
+}
+
+export interface HandleKind<T> {
+  unknown(): Error;
+  /** Told why closing failed, when no caller asked for it. */
+  onFailure(error: unknown, value: T): void;
+}
+
+interface Held<T> {
+  readonly value: T;
+  readonly login: Login;
+  /** An id works on any connection, so calls on one handle have to take turns. */
+  readonly turns: Limiter;
+  readonly expiry: NodeJS.Timeout;
+}
+
+/** The open scanners or writers, by id. Those that are left idle, or are too many, are closed. */
+export class Handles<T extends Closable> {
+  /** The one that has been idle longest comes first. */
+  private readonly held = new Map<string, Held<T>>();
+  private readonly closing = new Set<Promise<void>>();
+
+  constructor(
+    private readonly limits: HandleLimits,
+    private readonly kind: HandleKind<T>,
+  ) {}
+
+  add(login: Login, value: T): string {
+    const id = randomUUID();
+    const turns = new Limiter(1);
+    const expiry = setTimeout(() => turns.load === 0 && this.drop(id), this.limits.idleMs).unref();
+    this.held.set(id, { value, login: login.hold(), turns, expiry });
+    if (this.held.size > this.limits.maxHandles) this.drop(this.leastMissed());
+    return id;
+  }
+
+  has(id: string): boolean {
+    return this.held.has(id);
+  }
+
+  async use<R>(id: string, task: (value: T) => Promise<R>): Promise<R> {
+    const held = this.find(id);
+    this.held.delete(id);
+    this.held.set(id, held);
+    try {
+      return await held.turns.run(() => task(held.value));
+    } finally {
+      if (this.held.has(id)) held.expiry.refresh();
+    }
+  }
+
+  /** Calls that came before this one still run. */
+  async close(id: string): Promise<void> {
+    const { value, login, turns, expiry } = this.find(id);
+    this.held.delete(id);
+    clearTimeout(expiry);
+    const closed = turns.run(() => value.close());
+    this.closing.add(closed);
+    try {
+      await closed;
+    } finally {
+      this.closing.delete(closed);
+      login.release();
+    }
+  }
+
+  /** Closes a handle, if it is open, with nobody waiting for that. */
+  drop(id: string): void {
+    const held = this.held.get(id);
+    if (held !== undefined) this.close(id).catch((error: unknown) => this.kind.onFailure(error, held.value));
+  }
+
+  async closeAll(): Promise<void> {
+    for (const id of [...this.held.keys()]) this.drop(id);
+    await Promise.allSettled(this.closing);
+  }
+
+  private find(id: string): Held<T> {
+    const held = this.held.get(id);
+    if (held === undefined) throw this.kind.unknown();
+    return held;
+  }
+
+  /** The idlest of the user who has the most, so that one who never closes any loses only their own. */
+  private leastMissed(): string {
+    const byUser = [...groupBy([...this.held], ([, { login }]) => login.user).values()];
+    const [[id]] = byUser.reduce((most, each) => (each.length > most.length ? each : most));
+    return id;
+  }
+}

@@ -1,0 +1,124 @@
+import type { Socket } from 'node:net';
+import { CumuloError } from '../../lib/base/errors.ts';
+import { LIMITS } from '../../lib/base/limits.ts';
+import { Limiter } from '../../lib/base/runtime/concurrency.ts';
+import { systemRuntime } from '../../lib/base/runtime/system.ts';
+import { finishesWithin } from '../../lib/base/runtime/waiting.ts';
+import { type Listener, listen } from '../../lib/host/listen.ts';
+import { describeFailure } from '../../lib/host/system-error.ts';
+import { ByteStream } from '../thrift/byte-stream.ts';
+import { Call } from './call.ts';
+import { Service, type ServiceOptions } from './service.ts';
+
+export interface ProxyOptions extends ServiceOptions {
+  readonly host: string;
+  readonly port: number;
+}
+
+const MAX_CONNECTIONS = 4096;
+/** So much of a frame is read from anyone. It holds the method and the token, which decide about the rest. */
+const HEAD_BYTES = LIMITS['request size before login'];
+/** How many larger frames are in memory at once. Others wait in their sockets. */
+const MAX_LARGE_FRAMES = 16;
+/** For a frame to arrive, or a reply to leave. Between calls a connection may be idle for any time. */
+const TRANSFER_MS = 60_000;
+const KEEP_ALIVE_MS = 60_000;
+const STOP_GRACE_MS = 5000;
+
+/** Serves framed Thrift over TCP. Each connection's calls are handled in order, one at a time. */
+export class ProxyServer {
+  private readonly service: Service;
+  private readonly connections = new Map<Socket, Promise<void>>();
+  private readonly largeFrames = new Limiter(MAX_LARGE_FRAMES);
+  private listener!: Listener;
+
+  private constructor(private readonly options: ProxyOptions) {
+    this.service = new Service(options);
+  }
+
+  static async start(options: ProxyOptions): Promise<ProxyServer> {
+    const proxy = new ProxyServer(options);
+    proxy.listener = await listen(options.host, options.port, (socket) => proxy.accept(socket));
+    proxy.listener.server.maxConnections = MAX_CONNECTIONS;
+    return proxy;
+  }
+
+  get port(): number {
+    return this.listener.port;
+  }
+
+  /** Hangs up, lets the calls that have been read end, and flushes the open writers. */
+  async close(): Promise<void> {
+    this.listener.server.close();
+    for (const socket of this.connections.keys()) socket.destroy();
+    await finishesWithin(systemRuntime().clock, STOP_GRACE_MS, Promise.all(this.connections.values()));
+    await this.service.close();
+  }
+
+  private accept(socket: Socket): void {
+    // A client may stop sending before it has read its replies.
+    socket.allowHalfOpen = true;
+    socket.setKeepAlive(true, KEEP_ALIVE_MS);
+    const served = this.serve(socket)
+      .catch((error: unknown) => this.options.warn(`a connection failed: ${describeFailure(error)}`))
+      .finally(() => {
+        socket.destroy();
+        this.connections.delete(socket);
+      });
+    this.connections.set(socket, served);
+  }
+
+  private async serve(socket: Socket): Promise<void> {
+    const input = new ByteStream(socket);
+    for (;;) {
+      const prefix = await input.read(4);
+      if (prefix.length < 4) return;
+      const size = prefix.readInt32BE();
+      // Unframed Thrift starts with the top bit set, and HTTP or TLS with what would be hundreds of megabytes.
+      const isPlausible = size > 0 && size <= Math.max(this.options.maxFrameBytes, LIMITS['decompressed size']);
+      const head = isPlausible ? await timely(socket, input.read(Math.min(size, HEAD_BYTES))) : undefined;
+      const call = head && Call.read(head);
+      if (head === undefined || call === undefined) {
+        return this.options.warn(
+          `hung up on ${socket.remoteAddress ?? 'a client'}, which sent no framed Thrift. Clients need TFramedTransport, with TCompactProtocol or TBinaryProtocol`,
+        );
+      }
+      if (size === head.length) await send(socket, await this.service.answer(call));
+      else await this.serveLarge(socket, input, { call, head, size });
+    }
+  }
+
+  /** Also takes a frame that broke off, which then fails as one that ends early. */
+  private async serveLarge(
+    socket: Socket,
+    input: ByteStream,
+    { call, head, size }: { readonly call: Call; readonly head: Buffer; readonly size: number },
+  ): Promise<void> {
+    const { service } = this;
+    const { maxFrameBytes } = this.options;
+    const [limit, most] = service.isLoggedIn(call)
+      ? ['maxFrameSize', maxFrameBytes]
+      : ['request size before login', HEAD_BYTES];
+    if (size > most) {
+      const refusal = new CumuloError('LIMIT_EXCEEDED', `The ${limit} limit is ${most}, and this is ${size}`);
+      await send(socket, await service.refuse(call, refusal));
+      // Hanging up on a client that is still sending would take the reply from it.
+      return timely(socket, input.skip(size - head.length));
+    }
+    const reply = await this.largeFrames.run(async () => {
+      const message = Buffer.concat([head, await timely(socket, input.read(size - head.length))]);
+      return service.answer(Call.read(message) ?? call);
+    });
+    await send(socket, reply);
+  }
+}
+
+/** Requires: `transfer` ends when the socket does. */
+function timely<T>(socket: Socket, transfer: Promise<T>): Promise<T> {
+  const deadline = setTimeout(() => socket.destroy(), TRANSFER_MS);
+  return transfer.finally(() => clearTimeout(deadline));
+}
+
+async function send(socket: Socket, reply: Buffer | undefined): Promise<void> {
+  if (reply !== undefined) await timely(socket, new Promise((resolve) => socket.write(reply, resolve)));
+}

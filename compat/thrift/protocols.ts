@@ -1,0 +1,143 @@
+// The library's protocols allocate a buffer for each byte and number, so the few methods that do are replaced.
+import { TBinaryProtocol, TCompactProtocol, TFramedTransport, type TProtocol } from 'thrift';
+import { invalid } from '../../lib/base/errors.ts';
+
+const PREFIX_BYTES = 4;
+
+/** A protocol that also takes the types that Cumulo uses. */
+export interface Wire extends TProtocol {
+  readBigInt(): bigint;
+  writeBigInt(value: bigint): void;
+  writeBytes(bytes: Uint8Array): void;
+}
+
+/** Reads one message as the library does, and writes one into a single buffer. */
+class Frame extends TFramedTransport {
+  private bytes = Buffer.allocUnsafe(256);
+  private length = PREFIX_BYTES;
+
+  override write(data: Uint8Array | string): void {
+    const bytes = typeof data === 'string' ? Buffer.from(data) : data;
+    this.reserve(bytes.length);
+    this.bytes.set(bytes, this.length);
+    this.length += bytes.length;
+  }
+
+  writeByte(byte: number): void {
+    this.reserve(1);
+    this.bytes[this.length++] = byte;
+  }
+
+  finish(): Buffer {
+    this.bytes.writeInt32BE(this.length - PREFIX_BYTES);
+    return this.bytes.subarray(0, this.length);
+  }
+
+  private reserve(more: number): void {
+    if (this.length + more <= this.bytes.length) return;
+    const grown = Buffer.allocUnsafe(this.bytes.length * 2 + more);
+    this.bytes.copy(grown, 0, 0, this.length);
+    this.bytes = grown;
+  }
+}
+
+class Compact extends TCompactProtocol implements Wire {
+  constructor(private readonly frame: Frame) {
+    super(frame);
+  }
+
+  override writeByte(byte: number): void {
+    this.frame.writeByte(byte);
+  }
+
+  writeVarint32(value: number): void {
+    let rest = value >>> 0;
+    for (; rest > 0x7f; rest >>>= 7) this.frame.writeByte(rest | 0x80);
+    this.frame.writeByte(rest);
+  }
+
+  readVarint32(): number {
+    for (let value = 0, shift = 0; shift < 35; shift += 7) {
+      const byte = this.frame.readByte();
+      value |= (byte & 0x7f) << shift;
+      if ((byte & 0x80) === 0) return value;
+    }
+    throw invalid('A number in the message has more than 32 bits');
+  }
+
+  readBigInt(): bigint {
+    for (let zigzag = 0n, shift = 0n; shift < 70n; shift += 7n) {
+      const byte = this.frame.readByte();
+      zigzag |= BigInt(byte & 0x7f) << shift;
+      if ((byte & 0x80) === 0) return BigInt.asIntN(64, (zigzag >> 1n) ^ -(zigzag & 1n));
+    }
+    throw invalid('A number in the message has more than 64 bits');
+  }
+
+  writeBigInt(value: bigint): void {
+    let rest = (value << 1n) ^ (value >> 63n);
+    for (; rest > 0x7fn; rest >>= 7n) this.frame.writeByte(Number(rest & 0x7fn) | 0x80);
+    this.frame.writeByte(Number(rest));
+  }
+
+  writeBytes(bytes: Uint8Array): void {
+    this.writeVarint32(bytes.length);
+    this.frame.write(bytes);
+  }
+}
+
+class Binary extends TBinaryProtocol implements Wire {
+  constructor(private readonly frame: Frame) {
+    super(frame);
+  }
+
+  override writeByte(byte: number): void {
+    this.frame.writeByte(byte);
+  }
+
+  override writeI16(value: number): void {
+    this.frame.writeByte(value >> 8);
+    this.frame.writeByte(value);
+  }
+
+  override writeI32(value: number): void {
+    this.writeI16(value >> 16);
+    this.writeI16(value);
+  }
+
+  readBigInt(): bigint {
+    return this.frame.read(8).readBigInt64BE();
+  }
+
+  writeBigInt(value: bigint): void {
+    this.writeI32(Number(value >> 32n));
+    this.writeI32(Number(BigInt.asIntN(32, value)));
+  }
+
+  writeBytes(bytes: Uint8Array): void {
+    this.writeI32(bytes.length);
+    this.frame.write(bytes);
+  }
+}
+
+export type Protocol = new (frame: Frame) => Wire;
+
+export const PROTOCOLS = { compact: Compact, binary: Binary } satisfies Record<string, Protocol>;
+
+/** A message names its protocol in its first byte, so the proxy needs no setting for it. */
+export function protocolOf(message: Uint8Array): Protocol | undefined {
+  if (message[0] === 0x82) return Compact;
+  // Without a version, a binary message starts with the length of the method's name.
+  return message[0] === 0x80 || message[0] === 0 ? Binary : undefined;
+}
+
+export function reading(protocol: Protocol, message: Buffer): Wire {
+  return new protocol(new Frame(message));
+}
+
+/** What `write` writes, after its length. */
+export function framed(protocol: Protocol, write: (output: Wire) => void): Buffer {
+  const frame = new Frame();
+  write(new protocol(frame));
+  return frame.finish();
+}

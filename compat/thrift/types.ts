@@ -1,0 +1,235 @@
+// Thrift's types as values. One declaration made of them gives the codec, the TypeScript type and the IDL.
+import { Thrift } from 'thrift';
+import { EMPTY } from '../../lib/base/bytes.ts';
+import { invalid } from '../../lib/base/errors.ts';
+import { checkLimit } from '../../lib/base/limits.ts';
+import type { Wire } from './protocols.ts';
+
+const { Type } = Thrift;
+
+export interface Input {
+  readonly protocol: Wire;
+  /** In all collections so far. A byte on the wire can be a whole object in memory. */
+  elements: number;
+}
+
+export interface WireType<T> {
+  readonly tag: Thrift.Type;
+  /** As the IDL names it. */
+  readonly name: string;
+  readonly optional?: boolean;
+  read(input: Input): T;
+  write(output: Wire, value: T): void;
+  /** What a field of this type is when the sender leaves it out. */
+  absent(field: string): T;
+}
+
+export type ValueOf<W> = W extends WireType<infer T> ? T : never;
+
+/** A field's id is its place, so fields are only ever added at the end. */
+export type Fields = Readonly<Record<string, WireType<unknown>>>;
+export type ValuesOf<F extends Fields> = { readonly [K in keyof F]: ValueOf<F[K]> };
+
+export interface StructType<F extends Fields> extends WireType<ValuesOf<F>> {
+  readonly fields: F;
+  readonly firstId: number;
+  /** If this fails, `values` keeps the fields that came before the fault. */
+  readInto(input: Input, values: Record<string, unknown>): ValuesOf<F>;
+}
+
+export interface EnumType<Name extends string> extends WireType<Name> {
+  readonly numbers: Readonly<Record<Name, number>>;
+}
+
+export const bool: WireType<boolean> = {
+  tag: Type.BOOL,
+  name: 'bool',
+  read: ({ protocol }) => protocol.readBool(),
+  write: (output, value) => output.writeBool(value),
+  absent: () => false,
+};
+
+export const i32: WireType<number> = {
+  tag: Type.I32,
+  name: 'i32',
+  read: ({ protocol }) => protocol.readI32(),
+  write: (output, value) => output.writeI32(value),
+  absent: () => 0,
+};
+
+export const i64: WireType<bigint> = {
+  tag: Type.I64,
+  name: 'i64',
+  read: ({ protocol }) => protocol.readBigInt(),
+  write: (output, value) => output.writeBigInt(value),
+  absent: () => 0n,
+};
+
+export const string: WireType<string> = {
+  tag: Type.STRING,
+  name: 'string',
+  read: ({ protocol }) => protocol.readString(),
+  write: (output, value) => output.writeString(value),
+  absent: () => '',
+};
+
+/** What is read shares memory with the frame. */
+export const binary: WireType<Uint8Array> = {
+  tag: Type.STRING,
+  name: 'binary',
+  read: ({ protocol }) => protocol.readBinary(),
+  write: (output, value) => output.writeBytes(value),
+  absent: () => EMPTY,
+};
+
+/** For a field whose absence means something else than an empty value. */
+export function optional<T>(type: WireType<T>): WireType<T | undefined> {
+  return { ...type, optional: true, absent: () => undefined };
+}
+
+export function enumeration<const Name extends string>(
+  name: string,
+  names: readonly Name[],
+  first = 0,
+): EnumType<Name> {
+  const numbers = Object.fromEntries(names.map((each, i) => [each, first + i])) as Record<Name, number>;
+  return {
+    tag: Type.I32,
+    name,
+    numbers,
+    read({ protocol }) {
+      const number = protocol.readI32();
+      const value: Name | undefined = names[number - first];
+      if (value === undefined) throw invalid(`There is no ${name} with the number ${number}`);
+      return value;
+    },
+    write: (output, value) => output.writeI32(numbers[value]),
+    absent(field) {
+      throw invalid(`${field} is missing. It needs a ${name}`);
+    },
+  };
+}
+
+function checkTag(tag: Thrift.Type, expected: WireType<unknown>, what: string): void {
+  if (tag !== expected.tag) throw invalid(`${what} must be of the type ${expected.name}`);
+}
+
+function repeat<T>(input: Input, size: number, read: () => T): T[] {
+  if (size < 0) throw invalid(`A collection cannot have ${size} elements`);
+  input.elements += size;
+  checkLimit('entries in a request', input.elements);
+  const values: T[] = [];
+  while (values.length < size) values.push(read());
+  return values;
+}
+
+function sequence<T>(kind: 'List' | 'Set', element: WireType<T>): WireType<readonly T[]> {
+  return {
+    tag: kind === 'List' ? Type.LIST : Type.SET,
+    name: `${kind.toLowerCase()}<${element.name}>`,
+    read(input) {
+      const { etype, size } = input.protocol[`read${kind}Begin`]();
+      if (size > 0) checkTag(etype, element, 'An element');
+      const values = repeat(input, size, () => element.read(input));
+      input.protocol[`read${kind}End`]();
+      return values;
+    },
+    write(output, values) {
+      output[`write${kind}Begin`](element.tag, values.length);
+      for (const value of values) element.write(output, value);
+      output[`write${kind}End`]();
+    },
+    absent: () => [],
+  };
+}
+
+export function list<T>(element: WireType<T>): WireType<readonly T[]> {
+  return sequence('List', element);
+}
+
+export function set<T>(element: WireType<T>): WireType<readonly T[]> {
+  return sequence('Set', element);
+}
+
+export function map<K, V>(key: WireType<K>, value: WireType<V>): WireType<readonly (readonly [K, V])[]> {
+  return {
+    tag: Type.MAP,
+    name: `map<${key.name}, ${value.name}>`,
+    read(input) {
+      const { ktype, vtype, size } = input.protocol.readMapBegin();
+      if (size > 0) {
+        checkTag(ktype, key, 'A key');
+        checkTag(vtype, value, 'A value');
+      }
+      const pairs = repeat(input, size, () => [key.read(input), value.read(input)] as const);
+      input.protocol.readMapEnd();
+      return pairs;
+    },
+    write(output, pairs) {
+      output.writeMapBegin(key.tag, value.tag, pairs.length);
+      for (const pair of pairs) {
+        key.write(output, pair[0]);
+        value.write(output, pair[1]);
+      }
+      output.writeMapEnd();
+    },
+    absent: () => [],
+  };
+}
+
+/** A map with text for keys, as an object. */
+export function record<V>(value: WireType<V>): WireType<Readonly<Record<string, V>>> {
+  const pairs = map(string, value);
+  return {
+    ...pairs,
+    read: (input) => Object.fromEntries(pairs.read(input)),
+    write: (output, values) => pairs.write(output, Object.entries(values)),
+    absent: () => ({}),
+  };
+}
+
+export function struct<const F extends Fields>(name: string, fields: F, firstId = 1): StructType<F> {
+  const names = Object.keys(fields);
+  const types = Object.values(fields);
+  const complete = (values: Record<string, unknown>): ValuesOf<F> => {
+    for (let i = 0; i < names.length; i++) values[names[i]] ??= types[i].absent(names[i]);
+    return values as ValuesOf<F>;
+  };
+  const readInto = (input: Input, values: Record<string, unknown>): ValuesOf<F> => {
+    const { protocol } = input;
+    protocol.readStructBegin();
+    for (let field = protocol.readFieldBegin(); field.ftype !== Type.STOP; field = protocol.readFieldBegin()) {
+      const place = field.fid - firstId;
+      if (place < 0 || place >= names.length) protocol.skip(field.ftype);
+      else {
+        // Generated code would skip it, but a bound that is skipped is no bound, and deleteRows would take everything.
+        checkTag(field.ftype, types[place], names[place]);
+        values[names[place]] = types[place].read(input);
+      }
+      protocol.readFieldEnd();
+    }
+    protocol.readStructEnd();
+    return complete(values);
+  };
+  return {
+    tag: Type.STRUCT,
+    name,
+    fields,
+    firstId,
+    readInto,
+    read: (input) => readInto(input, {}),
+    write(output, values) {
+      output.writeStructBegin(name);
+      for (let i = 0; i < names.length; i++) {
+        const value = values[names[i]];
+        if (value === undefined) continue;
+        output.writeFieldBegin(names[i], types[i].tag, firstId + i);
+        types[i].write(output, value);
+        output.writeFieldEnd();
+      }
+      output.writeFieldStop();
+      output.writeStructEnd();
+    },
+    absent: () => complete({}),
+  };
+}

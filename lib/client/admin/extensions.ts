@@ -1,0 +1,64 @@
+import { checkOptions } from '../../base/options/check.ts';
+import { encodeBatches } from '../../data/batch-codec.ts';
+import type { Entries } from '../../data/entry.ts';
+import type { CallOptions, Session } from '../session.ts';
+
+export type ExtensionKind = 'iterator' | 'constraint' | 'formatter';
+
+export interface UploadedModule {
+  readonly name: string;
+  /** What a setting can name: the module's name for its default export, and `module.export` for the others. */
+  readonly types: Readonly<Record<string, ExtensionKind>>;
+}
+
+export interface TypeDescription {
+  readonly kind: ExtensionKind;
+  /** For an iterator that describes itself. */
+  readonly help?: {
+    readonly className: string;
+    readonly defaultName: string;
+    readonly description: string;
+    readonly namedOptions: readonly { readonly name: string; readonly description: string }[];
+    /** Set if the iterator takes options whose names the user chooses. */
+    readonly freeForm?: string;
+  };
+}
+
+/** Users' own iterators, constraints and formatters. */
+export class Extensions {
+  /** @internal */
+  constructor(private readonly session: Session) {}
+
+  /** `source` is the text of an ES module. When this resolves, every server uses it in place of any with its name. */
+  async upload(name: string, source: string, options?: CallOptions): Promise<UploadedModule> {
+    checkOptions('call', options, 'extensions.upload');
+    return { name, types: (await this.session.change('extensions.upload', { name, source }, options)).types };
+  }
+
+  async remove(name: string, options?: CallOptions): Promise<void> {
+    checkOptions('call', options, 'extensions.remove');
+    await this.session.change('extensions.remove', { name }, options);
+  }
+
+  async list(options?: CallOptions): Promise<UploadedModule[]> {
+    checkOptions('call', options, 'extensions.list');
+    return (await this.session.call('extensions.list', {}, options)).modules;
+  }
+
+  /** Takes built-in iterators and constraints too. It fails if the servers have no such type. */
+  async describe(type: string, options?: CallOptions): Promise<TypeDescription> {
+    checkOptions('call', options, 'extensions.describe');
+    return this.session.call('extensions.describe', { type }, options);
+  }
+
+  /** @internal The lines that an uploaded formatter gives for some entries of a scan. */
+  async format(
+    type: string,
+    entries: Entries,
+    options: CallOptions & { readonly timestamps?: boolean } = {},
+  ): Promise<string[]> {
+    checkOptions('extensions.format', options);
+    const params = { type, page: encodeBatches([entries.batch]), timestamps: options.timestamps ?? false };
+    return (await this.session.call('extensions.format', params, options)).lines;
+  }
+}

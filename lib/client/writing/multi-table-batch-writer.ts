@@ -1,0 +1,188 @@
+import { hashRegion } from '../../base/bytes.ts';
+import { CumuloError, type Violation } from '../../base/errors.ts';
+import { KiB } from '../../base/limits.ts';
+import { checkOptions } from '../../base/options/check.ts';
+import type { Clock } from '../../base/runtime/runtime.ts';
+import { abortable, ignore } from '../../base/runtime/waiting.ts';
+import { BatchBuilder } from '../../data/batch-builder.ts';
+import type { Mutation } from '../../data/mutation.ts';
+import { ASYNC_DISPOSE, type CallOptions, passedOn, type Session } from '../session.ts';
+import { Backlog, DEFAULT_MAX_MEMORY_BYTES } from './backlog.ts';
+import { BATCH_BYTES, type BatchSender, needsOwnBatch, rejection, weightOf } from './batch-sender.ts';
+import { WriterTarget } from './write-target.ts';
+import type { BatchWriterOptions } from './writer-arguments.ts';
+import { checkMutation, checkPositive } from './writer-arguments.ts';
+
+const SETTLED = Promise.resolve();
+
+/** A table's rows of one hash bucket. Their batches go one after another, which keeps a row's mutations in order. */
+interface Lane {
+  readonly target: WriterTarget;
+  readonly sender: BatchSender;
+  filling: BatchBuilder;
+  lastSend: Promise<void>;
+}
+
+/**
+ * Buffers mutations for any tables and sends them in batches, each exactly once. A failure surfaces on a later call,
+ * and the writer then stays failed, for all tables.
+ */
+export class MultiTableBatchWriter {
+  private readonly lanesByTable = new Map<string, Lane[]>();
+  private readonly concurrency: number;
+  private readonly backlog: Backlog;
+  private readonly maxLatencyMs: number;
+  private readonly batchBytes: number;
+  private readonly maxUnsentBytes: number;
+  private readonly options: CallOptions;
+  private readonly clock: Clock;
+  private readonly violations: Violation[] = [];
+  private unsentBytes = 0;
+  private cancelTimer: (() => void) | undefined;
+  private failure: unknown;
+  private closing: Promise<void> | undefined;
+  /** A call to `close` has returned the writer's outcome. */
+  private reported = false;
+
+  /** @internal */
+  constructor(
+    private readonly session: Session,
+    private readonly newSender: () => BatchSender,
+    private readonly onClosed: () => void,
+    options: BatchWriterOptions,
+  ) {
+    const { clock } = session.runtime;
+    this.clock = clock;
+    this.concurrency = checkPositive('concurrency', options.concurrency ?? 4);
+    const maxMemoryBytes = checkPositive('maxMemoryBytes', options.maxMemoryBytes ?? DEFAULT_MAX_MEMORY_BYTES);
+    this.backlog = new Backlog(clock, maxMemoryBytes);
+    this.maxLatencyMs = options.maxLatencyMs ?? 1000;
+    this.maxUnsentBytes = maxMemoryBytes / 2;
+    this.batchBytes = Math.min(BATCH_BYTES, this.maxUnsentBytes / this.concurrency);
+    this.options = passedOn(options);
+  }
+
+  /** As a BatchWriter's. Each name stays with the table that it meant when it was first given. */
+  addMutation(table: string, mutation: Mutation): Promise<void> {
+    try {
+      const { settling } = this.buffer(table, mutation);
+      return this.backlog.mustPause ? this.pause(settling) : (settling ?? SETTLED);
+    } catch (error) {
+      return Promise.reject(error);
+    }
+  }
+
+  async addMutations(table: string, mutations: Iterable<Mutation> | AsyncIterable<Mutation>): Promise<void> {
+    for await (const mutation of mutations) await this.addMutation(table, mutation);
+  }
+
+  /** Resolves once everything added so far is durable. */
+  async flush(options?: CallOptions): Promise<void> {
+    checkOptions('call', options, 'flush');
+    this.checkOpen();
+    await abortable(this.drain(), options?.signal);
+  }
+
+  /** Flushes and ends the writer. Once that has returned or failed, closing it again does nothing. */
+  async close(options?: CallOptions): Promise<void> {
+    checkOptions('call', options, 'close');
+    if (this.reported) return;
+    this.closing ??= this.drain();
+    // A caller who stops waiting has heard of no failure, so the next one must.
+    await abortable(this.closing.catch(ignore), options?.signal);
+    this.reported = true;
+    this.onClosed();
+    await this.closing;
+  }
+
+  [ASYNC_DISPOSE](): Promise<void> {
+    return this.close();
+  }
+
+  private buffer(table: string, mutation: Mutation): WriterTarget {
+    this.checkOpen();
+    this.checkHealthy();
+    checkMutation(mutation);
+    const lanes = this.lanesByTable.get(table) ?? this.addLanes(table);
+    const lane = lanes[hashRegion(mutation.row, 0, mutation.row.length) % lanes.length];
+    if (lane.filling.count > 0 && needsOwnBatch(mutation)) this.send(lane);
+    const before = weightOf(lane.filling);
+    mutation.appendTo(lane.filling);
+    if (before === 0) lane.target.beginBatch();
+    const after = weightOf(lane.filling);
+    this.backlog.add(after - before);
+    this.unsentBytes += after - before;
+    if (after >= this.batchBytes) this.send(lane);
+    // The partial batches of many tables could otherwise fill the buffer, with nothing under way to empty it.
+    else if (this.unsentBytes >= this.maxUnsentBytes) this.sendAll();
+    else if (this.maxLatencyMs > 0) this.cancelTimer ??= this.clock.after(this.maxLatencyMs, () => this.sendAll());
+    return lane.target;
+  }
+
+  private addLanes(table: string): Lane[] {
+    const target = new WriterTarget(this.session, table, this.options);
+    const lanes = Array.from({ length: this.concurrency }, () => ({
+      target,
+      sender: this.newSender(),
+      filling: new BatchBuilder(),
+      lastSend: SETTLED,
+    }));
+    this.lanesByTable.set(table, lanes);
+    return lanes;
+  }
+
+  private get lanes(): Lane[] {
+    return [...this.lanesByTable.values()].flat();
+  }
+
+  private async pause(settling: Promise<void> | undefined): Promise<void> {
+    await settling;
+    await this.backlog.pause();
+    this.checkHealthy();
+  }
+
+  private async drain(): Promise<void> {
+    this.sendAll();
+    await Promise.all(this.lanes.map((lane) => lane.lastSend));
+    this.checkHealthy();
+  }
+
+  private sendAll(): void {
+    this.cancelTimer?.();
+    this.cancelTimer = undefined;
+    for (const lane of this.lanes) if (lane.filling.count > 0) this.send(lane);
+  }
+
+  private send(lane: Lane): void {
+    const { filling } = lane;
+    const weight = weightOf(filling);
+    this.unsentBytes -= weight;
+    // The next batch will probably be like this one, unless a single mutation made it huge.
+    lane.filling = new BatchBuilder(
+      Math.min(filling.byteLength, this.batchBytes) + KiB,
+      Math.min(filling.count, 65_536) + 8,
+    );
+    lane.lastSend = lane.lastSend.then(async () => {
+      try {
+        await lane.target.settling;
+        // After a failure nothing more goes out: a later mutation must not land where an earlier one did not.
+        if (this.failure !== undefined) return;
+        this.violations.push(...(await lane.sender.send(lane.target, filling.finish(), this.options)));
+      } catch (error) {
+        this.failure ??= error;
+      } finally {
+        lane.target.endBatch();
+        this.backlog.release(weight);
+      }
+    });
+  }
+
+  private checkOpen(): void {
+    if (this.closing !== undefined) throw new CumuloError('CLOSED', 'The writer is closed');
+  }
+
+  private checkHealthy(): void {
+    if (this.failure !== undefined) throw this.failure;
+    if (this.violations.length > 0) throw rejection(this.violations);
+  }
+}
