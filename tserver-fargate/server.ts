@@ -16,6 +16,7 @@ import type { ServerAddress } from '../lib/metadata/leases.ts';
 import type { LogCheckpoint } from '../lib/metadata/logs.ts';
 import { Manifests } from '../lib/metadata/manifests.ts';
 import { MetadataStore } from '../lib/metadata/store.ts';
+import { NEWEST_FORMAT } from '../lib/metadata/stored/envelope.ts';
 import type { Dialer, Endpoint } from '../lib/rpc/channel.ts';
 import { PROTOCOL_VERSION } from '../lib/rpc/methods.ts';
 import type { Properties, Settings } from '../lib/settings/settings.ts';
@@ -130,6 +131,7 @@ async function assemble(options: ServerOptions, signal: AbortSignal, fail: (erro
     pid,
     nativeMap: memtables.native,
     protocol: PROTOCOL_VERSION,
+    newestFormat: NEWEST_FORMAT,
     durationMs,
   });
   const yields = new YieldQueue(clock);

@@ -66,6 +66,11 @@ export async function ping(names: readonly string[], options: ConnectionOptions)
   if (!allAnswered) process.exitCode = 1;
 }
 
+export async function upgrade(options: ConnectionOptions): Promise<void> {
+  const format = await withRunningInstance(options, ({ instance }) => instance.upgrade());
+  await print(`The instance has stored format ${format}\n`);
+}
+
 function stop(options: StopOptions, choose: (live: Server[]) => Server[]): Promise<void> {
   return withRunningInstance(options, async (client, { url }) => {
     const chosen = choose((await client.instance.listServers()).servers);

@@ -48,8 +48,8 @@ export async function purge(table: string, options: ConnectionOptions): Promise<
   note(`Purged ${table}`);
 }
 
-function explainClash(cause: unknown, cure: string): never {
-  throw hasCode(cause, 'TABLE_EXISTS') ? withNote(cause, cure) : cause;
+function explainClash(cause: unknown, advice: string): never {
+  throw hasCode(cause, 'TABLE_EXISTS') ? withNote(cause, advice) : cause;
 }
 
 function snapshotTable(snapshots: readonly SnapshotInfo[]): string {

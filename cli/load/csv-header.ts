@@ -93,8 +93,8 @@ class TopLines {
     const asOneColumn = `--header-line ${top.line} if the file has one column`;
     const mayBeOneColumn = top.line < line && !this.followsBlank(header);
     if (role === 'record') {
-      const cure = `Use --no-header if the file has none, ${mayBeOneColumn ? `${asOneColumn}, ` : ''}or ${asHeader}`;
-      throw this.refusal(header, `this looks like a record, not a header: ${listed(names.slice(0, 5))}`, cure);
+      const advice = `Use --no-header if the file has none, ${mayBeOneColumn ? `${asOneColumn}, ` : ''}or ${asHeader}`;
+      throw this.refusal(header, `this looks like a record, not a header: ${listed(names.slice(0, 5))}`, advice);
     }
     if (header.roleOfNext === 'header') {
       const doubt = 'the line below this header looks like a second header, but is loaded as a record';
@@ -180,8 +180,8 @@ class TopLines {
     this.notify(`${this.input.name}, line ${line}: ${message}`);
   }
 
-  private refusal({ line }: Reading, problem: string, cure: string): Error {
-    return invalid(`${this.input.name}, line ${line}: ${problem}\n${cure}`);
+  private refusal({ line }: Reading, problem: string, advice: string): Error {
+    return invalid(`${this.input.name}, line ${line}: ${problem}\n${advice}`);
   }
 }
 

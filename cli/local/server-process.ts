@@ -18,8 +18,8 @@ const INHERITED_FLAG = /^--(max-.*=|(cpu|heap)-prof(-.*=|$)|enable-source-maps|t
 const FRUGAL = {
   execArgv: [...process.execArgv.filter((flag) => INHERITED_FLAG.test(flag)), '--max-semi-space-size=4'],
   env: {
+    // As in the servers' image, whose Dockerfile gives the reasons.
     MALLOC_ARENA_MAX: '1',
-    // Handing them back to the kernel after each collection, to fault them in again, slows scans.
     MALLOC_TRIM_THRESHOLD_: `${64 * MiB}`,
     MALLOC_MMAP_THRESHOLD_: `${4 * MiB}`,
     ...process.env,

@@ -40,6 +40,11 @@ export function registerAdmin(program: Command): void {
   subcommand('ping [server...]', 'Ask servers whether they are serving; fail if one is not', 'ping').action(
     async (names, options) => (await servers()).ping(names, options),
   );
+  subcommand(
+    'upgrade',
+    "Raise the instance's stored format, once every server runs the new release. It cannot be undone",
+    'upgrade',
+  ).action(async (options) => (await servers()).upgrade(options));
 
   listing('scan')
     .option('--server <server>', 'list only this server', notEmpty)

@@ -1,11 +1,14 @@
 // An exported snapshot is its data files, which all snapshots in a place share, and a manifest: the snapshot's contents
 // in the checksummed and versioned envelope of all stored values, with each file under the name that it first had.
+
 import * as v from 'valibot';
 import { CumuloError, hasCode, invalid, messageOf } from '../../lib/base/errors.ts';
 import { checkLimit, KiB, LIMITS } from '../../lib/base/limits.ts';
 import { pack } from '../../lib/base/packing.ts';
 import type { SnapshotContents } from '../../lib/client/admin/snapshots.ts';
-import { seal, unseal } from '../../lib/metadata/envelope.ts';
+import { propertiesNeed } from '../../lib/metadata/catalog.ts';
+import { boundsNeed } from '../../lib/metadata/operation-records.ts';
+import { FIRST_FORMAT, seal, unseal } from '../../lib/metadata/stored/envelope.ts';
 import { SNAPSHOT_METHODS, type SnapshotTablet } from '../../lib/rpc/methods/snapshots.ts';
 import type { Place } from './place.ts';
 
@@ -63,7 +66,19 @@ export function encodeManifest(contents: SnapshotContents): Uint8Array {
     const excess = `The list of the snapshot's files takes ${length} bytes, and an import takes ${LIMITS['JSON size']}`;
     throw new CumuloError('LIMIT_EXCEEDED', `${excess}\nExport snapshots of fewer tables, or compact the tables`);
   }
-  return seal(renamed(contents, (file) => ({ name: originOf(file), origin: undefined })));
+  return seal(
+    renamed(contents, (file) => ({ name: originOf(file), origin: undefined })),
+    formatOf(contents),
+  );
+}
+
+/** The oldest whose release can import the contents. */
+function formatOf({ tables }: SnapshotContents): number {
+  const needs = tables.flatMap(({ properties, tablets }) => [
+    propertiesNeed(properties),
+    ...tablets.flatMap(({ files }) => files.map(({ rows }) => boundsNeed(rows))),
+  ]);
+  return needs.reduce((format, need) => Math.max(format, need?.format ?? format), FIRST_FORMAT);
 }
 
 /** Anyone may have written it. The schema admits only file names that stay inside the place. */

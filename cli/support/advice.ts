@@ -1,4 +1,4 @@
-// Servers word their refusals as Accumulo does, which names no cure. The command adds one.
+// Servers word their refusals as Accumulo does, which gives no advice. The command adds some.
 
 import { printable } from '../../lib/base/bytes.ts';
 import { hasCode, withNote } from '../../lib/base/errors.ts';
@@ -7,11 +7,11 @@ import type { Client } from '../../lib/client/client.ts';
 import { nearest } from './nearest.ts';
 
 export async function withAdvice(error: unknown, client: Client, user: string): Promise<unknown> {
-  const cure = await cureFor(error, client, user).catch(ignore);
-  return cure ? withNote(error, cure) : error;
+  const advice = await adviceFor(error, client, user).catch(ignore);
+  return advice ? withNote(error, advice) : error;
 }
 
-async function cureFor(error: unknown, client: Client, user: string): Promise<string | undefined> {
+async function adviceFor(error: unknown, client: Client, user: string): Promise<string | undefined> {
   if (hasCode(error, 'BAD_AUTHORIZATIONS')) {
     const held = (await client.security.getAuthorizations(user)).map(printable).join(',');
     return `${user} holds ${held || 'none'}. Grant more with: cumulo shell -e 'addauths -u ${user} -s NAME'`;

@@ -22,8 +22,8 @@ export interface HandleKind<T> {
 interface Held<T> {
   readonly value: T;
   readonly login: Login;
-  /** An id works on any connection, so calls on one handle have to take turns. */
-  readonly turns: Limiter;
+  /** An id works on any connection, so calls on one handle have to queue. */
+  readonly queue: Limiter;
   readonly expiry: NodeJS.Timeout;
 }
 
@@ -40,9 +40,9 @@ export class Handles<T extends Closable> {
 
   add(login: Login, value: T): string {
     const id = randomUUID();
-    const turns = new Limiter(1);
-    const expiry = setTimeout(() => turns.load === 0 && this.drop(id), this.limits.idleMs).unref();
-    this.held.set(id, { value, login: login.hold(), turns, expiry });
+    const queue = new Limiter(1);
+    const expiry = setTimeout(() => queue.load === 0 && this.drop(id), this.limits.idleMs).unref();
+    this.held.set(id, { value, login: login.hold(), queue, expiry });
     if (this.held.size > this.limits.maxHandles) this.drop(this.leastMissed());
     return id;
   }
@@ -56,7 +56,7 @@ export class Handles<T extends Closable> {
     this.held.delete(id);
     this.held.set(id, held);
     try {
-      return await held.turns.run(() => task(held.value));
+      return await held.queue.run(() => task(held.value));
     } finally {
       if (this.held.has(id)) held.expiry.refresh();
     }
@@ -64,10 +64,10 @@ export class Handles<T extends Closable> {
 
   /** Calls that came before this one still run. */
   async close(id: string): Promise<void> {
-    const { value, login, turns, expiry } = this.find(id);
+    const { value, login, queue, expiry } = this.find(id);
     this.held.delete(id);
     clearTimeout(expiry);
-    const closed = turns.run(() => value.close());
+    const closed = queue.run(() => value.close());
     this.closing.add(closed);
     try {
       await closed;

@@ -3,7 +3,7 @@ import { CatalogCache } from '../../lib/metadata/catalog-cache.ts';
 import { recordGcRun } from '../../lib/metadata/gc-runs.ts';
 import { leaseRef } from '../../lib/metadata/leases.ts';
 import { LONG_CALLS } from '../../lib/metadata/long-calls.ts';
-import { OUTCOMES } from '../../lib/metadata/operations.ts';
+import { OUTCOMES } from '../../lib/metadata/operation-records.ts';
 import { MetadataStore } from '../../lib/metadata/store.ts';
 import type { JobContext } from '../job.ts';
 import { collectFiles } from './files.ts';

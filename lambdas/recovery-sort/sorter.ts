@@ -3,8 +3,7 @@ import { CumuloError, hasCode } from '../../lib/base/errors.ts';
 import { allFinished, Limiter } from '../../lib/base/runtime/concurrency.ts';
 import { uniqueId } from '../../lib/base/runtime/runtime.ts';
 import { retry } from '../../lib/base/runtime/waiting.ts';
-import { seal, unseal } from '../../lib/metadata/envelope.ts';
-import { type LogState, logPrefix, logRef } from '../../lib/metadata/logs.ts';
+import { COUNTER_RUNS, type LogState, logPrefix, logRef } from '../../lib/metadata/logs.ts';
 import type { MetadataStore } from '../../lib/metadata/store.ts';
 import type { ObjectInfo } from '../../lib/storage/ports.ts';
 import { type LogPage, readLog } from '../../lib/wal/reader.ts';
@@ -57,7 +56,7 @@ export class LogSorter {
     if (progress !== undefined) {
       const { name, size } = progress.found;
       this.found = new CounterSet(
-        unseal(await retry(runtime, { signal }, () => storage.objects.get(name, 0, size)), name),
+        COUNTER_RUNS.decode(await retry(runtime, { signal }, () => storage.objects.get(name, 0, size)), name),
       );
     }
     const onePageAtATime = new Limiter(1);
@@ -111,7 +110,7 @@ export class LogSorter {
   private async saveProgress(): Promise<void> {
     await this.writeRun();
     const { acknowledged } = this;
-    const found = await this.put('found', () => [seal(this.found.toRuns())]);
+    const found = await this.put('found', () => [COUNTER_RUNS.encode(this.found.toRuns())]);
     const progress = { runs: [...this.runs], found, acknowledged, positions: { ...this.positions } };
     const log = { ...this.log, progress };
     await this.replace(log);

@@ -34,3 +34,21 @@ export function firstWhere(start: number, end: number, passes: (position: number
   }
   return low;
 }
+
+/**
+ * Merges intervals that are sorted by their starts. For each merged interval it gives two of the originals, one after
+ * the other: the one that starts it, and the one that ends it.
+ */
+export function mergeIntervals<T>(
+  sorted: readonly T[],
+  joins: (earlier: T, later: T) => boolean,
+  endsLater: (interval: T, other: T) => boolean,
+): T[] {
+  const bounds: T[] = [];
+  for (const interval of sorted) {
+    const last = bounds.length - 1;
+    if (last < 0 || !joins(bounds[last], interval)) bounds.push(interval, interval);
+    else if (endsLater(interval, bounds[last])) bounds[last] = interval;
+  }
+  return bounds;
+}

@@ -1,5 +1,5 @@
 import { EMPTY } from '../base/bytes.ts';
-import { firstWhere } from '../base/collections.ts';
+import { firstWhere, mergeIntervals } from '../base/collections.ts';
 import { invalid } from '../base/errors.ts';
 import { checkLimit } from '../base/limits.ts';
 import {
@@ -34,12 +34,16 @@ export class RangeList {
 
   /** The same keys as the given ranges, which may overlap and come in any order. */
   static of(ranges: readonly Range[]): RangeList {
-    const builder = new BatchBuilder(ranges.length * 48, ranges.length * 2);
-    for (const range of ranges) {
-      addBound(builder, range.start, range.startInclusive);
-      addBound(builder, range.end, range.endInclusive);
-    }
-    return new RangeList(merged(builder.finish()));
+    return new RangeList(merged(boundsOf(ranges)));
+  }
+
+  /** One range in the same form, to pass it to another thread. */
+  static encodeOne(range: Range): Uint8Array {
+    return encodeBatches([boundsOf([range])]);
+  }
+
+  static decodeOne(encoded: Uint8Array): Range {
+    return new RangeList(decodeBatch(encoded)).at(0);
   }
 
   /** Decodes untrusted bytes. */
@@ -164,6 +168,15 @@ export class RangeList {
   }
 }
 
+function boundsOf(ranges: readonly Range[]): EntryBatch {
+  const builder = new BatchBuilder(ranges.length * 48, ranges.length * 2);
+  for (const range of ranges) {
+    addBound(builder, range.start, range.startInclusive);
+    addBound(builder, range.end, range.endInclusive);
+  }
+  return builder.finish();
+}
+
 function addBound(builder: BatchBuilder, key: Key | undefined, inclusive: boolean): void {
   if (key === undefined) {
     builder.add(EMPTY, EMPTY, EMPTY, EMPTY, EMPTY, MAX_TIMESTAMP, UNBOUNDED);
@@ -183,13 +196,13 @@ function merged(bounds: EntryBatch): EntryBatch {
   for (let start = 0; start < bounds.count; start += 2) (bounds.has(start, UNBOUNDED) ? open : starts).push(start);
   const compareStarts = (a: number, b: number): number =>
     compareEntries(bounds, a, bounds, b) || Number(bounds.has(a, EXCLUSIVE)) - Number(bounds.has(b, EXCLUSIVE));
-  const kept: number[] = [];
-  for (const start of open.concat(sortByRow(bounds, starts, compareStarts))) {
-    const last = kept.length - 1;
-    if (last < 0 || !joins(bounds, kept[last], start)) kept.push(start, start + 1);
-    else if (endsLater(bounds, start + 1, kept[last])) kept[last] = start + 1;
-  }
-  return bounds.pick(kept);
+  const kept = mergeIntervals(
+    open.concat(sortByRow(bounds, starts, compareStarts)),
+    (earlier, later) => joins(bounds, earlier + 1, later),
+    (range, other) => endsLater(bounds, range + 1, other + 1),
+  );
+  // A range's end is the entry after its start.
+  return bounds.pick(kept.map((start, i) => start + (i % 2)));
 }
 
 /** Whether one range starts before another has ended, or just there. */

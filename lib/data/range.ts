@@ -1,4 +1,5 @@
 import { type BytesLike, successor, toBytes } from '../base/bytes.ts';
+import { chunksOf, mergeIntervals } from '../base/collections.ts';
 import { invalid } from '../base/errors.ts';
 import { checkOptions } from '../base/options/check.ts';
 import { Key, type KeyDepth } from './key.ts';
@@ -71,13 +72,9 @@ export class Range {
 
   /** The same keys as sorted ranges that neither overlap nor touch. */
   static mergeOverlapping(ranges: Iterable<Range>): Range[] {
-    const merged: Range[] = [];
-    for (const range of [...ranges].sort((a, b) => a.compare(b))) {
-      const last = merged.at(-1);
-      if (last === undefined || !joins(last, range)) merged.push(range);
-      else if (compareEnds(last, range) < 0) merged[merged.length - 1] = Range.around(last, range);
-    }
-    return merged;
+    const sorted = [...ranges].sort((a, b) => a.compare(b));
+    const bounds = mergeIntervals(sorted, joins, (a, b) => compareEnds(a, b) > 0);
+    return chunksOf(bounds, 2).map(([from, to]) => (from === to ? from : Range.around(from, to)));
   }
 
   /** @internal From the start of one range to the end of another. */

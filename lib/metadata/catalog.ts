@@ -1,16 +1,21 @@
-import { CumuloError, invalid } from '../base/errors.ts';
+import { CumuloError, invalid, invariant } from '../base/errors.ts';
 import { constraintsOf } from '../iterators/constraints/constraints.ts';
-import type { StoredModules } from '../iterators/extensions/extensions.ts';
+import type { StoredModule, StoredModules } from '../iterators/extensions/extensions.ts';
 import { attachedIterators, type IteratorScope, type IteratorSetting } from '../settings/iterator-setting.ts';
 import { METADATA_TABLE, type SystemPermission, type TablePermission } from '../settings/permissions.ts';
 import { type Properties, Settings } from '../settings/settings.ts';
 import type { SnapshotRecord } from './snapshots.ts';
-import { named, type Partition, type Ref, type Transaction, type Versioned } from './store.ts';
+import { INSTANCE_KEY, named, type Partition, type Ref, type Transaction, type Versioned } from './store.ts';
+import type { FormatNeed } from './stored/codec.ts';
+import { Codec } from './stored/codec.ts';
+import * as is from './stored/shapes.ts';
 
 /** Every change to a table, a snapshot or a user also rewrites this record, so its version is that of the whole catalog. */
 export interface InstanceRecord {
   readonly id: string;
   readonly name: string;
+  /** Decides what may be stored (`stored/codec.ts`). Unset in the first format. */
+  readonly format?: number;
   readonly nextTableNumber: number;
   readonly properties: Properties;
   /** Each holds a reference to its object. */
@@ -41,9 +46,63 @@ export interface UserRecord {
   readonly permissions: readonly SystemPermission[];
 }
 
-export const INSTANCE: Ref<InstanceRecord> = named({ partition: 'instance' }, 'instance');
-export const TABLES: Partition<TableRecord> = { partition: 'tables' };
-export const USERS: Partition<UserRecord> = { partition: 'users' };
+/** A server of the first format would take the constraint for uploaded code that is missing, and refuse every write. */
+export function propertiesNeed(properties: Properties): FormatNeed | undefined {
+  const feature = 'CombinerConstraint';
+  return constraintsOf(properties).includes(feature) ? { format: 2, feature } : undefined;
+}
+
+function instanceNeed({ format, properties }: InstanceRecord): FormatNeed | undefined {
+  const need = propertiesNeed(properties);
+  return format === undefined || format < (need?.format ?? format) ? need : { format, feature: 'The instance' };
+}
+
+export const INSTANCE: Ref<InstanceRecord> = {
+  ...INSTANCE_KEY,
+  codec: new Codec(
+    is.object<InstanceRecord>({
+      id: is.text,
+      name: is.text,
+      format: is.optional(is.number),
+      nextTableNumber: is.number,
+      properties: is.properties,
+      modules: is.optional(
+        is.dictionary(is.object<StoredModule>({ ...is.OBJECT_FIELDS, types: is.dictionary(is.word()) })),
+      ),
+      recentRequests: is.list(is.text),
+    }),
+    instanceNeed,
+  ),
+};
+
+export const TABLES: Partition<TableRecord> = {
+  partition: 'tables',
+  codec: new Codec(
+    is.object<TableRecord>({
+      id: is.text,
+      name: is.text,
+      properties: is.properties,
+      state: is.optional(is.word<NonNullable<TableRecord['state']>>()),
+      dropped: is.optional(is.object({ atMs: is.number, wasOffline: is.flag })),
+      snapshot: is.optional(is.text),
+      grants: is.dictionary(is.list(is.word())),
+    }),
+    ({ properties }) => propertiesNeed(properties),
+  ),
+};
+
+export const USERS: Partition<UserRecord> = {
+  partition: 'users',
+  codec: new Codec(
+    is.object<UserRecord>({
+      id: is.text,
+      name: is.text,
+      passwordHash: is.text,
+      authorizations: is.list(is.bytes),
+      permissions: is.list(is.word()),
+    }),
+  ),
+};
 
 export function tableRef(id: string): Ref<TableRecord> {
   return named(TABLES, id);
@@ -61,8 +120,9 @@ export function noTableWithId(id: string): CumuloError {
   return new CumuloError('TABLE_DOESNT_EXIST', `Table (Id=${id}) does not exist`);
 }
 
-/** Requires: `table` comes from the catalog that the transaction is changing. */
+/** `table` comes from the catalog that the transaction is changing. */
 export async function updateTable(tx: Transaction, { record }: Table, changes: Partial<TableRecord>): Promise<void> {
+  invariant(tx.peek(INSTANCE) !== undefined, 'a table changes only together with the instance record');
   await tx.get(tableRef(record.id));
   tx.put(tableRef(record.id), { ...record, ...changes });
 }

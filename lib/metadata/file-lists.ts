@@ -4,11 +4,14 @@ import { CumuloError, hasCode } from '../base/errors.ts';
 import { KiB, MiB } from '../base/limits.ts';
 import { uniqueId } from '../base/runtime/runtime.ts';
 import type { ObjectStore } from '../storage/ports.ts';
-import { seal, unseal } from './envelope.ts';
 import { fileName, fileRef, putBriefly } from './files.ts';
 import type { FileList, FileReference, TabletSize } from './references.ts';
+import { FILE_REFERENCES } from './references.ts';
 import type { MetadataStore } from './store.ts';
+import { Codec } from './stored/codec.ts';
 import type { StoredTablet, TabletRecord } from './tablets.ts';
+
+const LISTED_FILES = new Codec(FILE_REFERENCES);
 
 /** A commit of a hundred such records is still within its limit. */
 const MAX_INLINE_BYTES = 32 * KiB;
@@ -55,7 +58,10 @@ export class FileLists {
     if (known !== undefined) return { ...tablet, files: known };
     if (!overflows(files)) return tablet;
     const name = fileName(tableId, uniqueId(this.store.runtime.random), 'list');
-    const list = { ...(await putBriefly(this.store, this.objects, name, seal(files))), total: sizeOf(tablet) };
+    const list = {
+      ...(await putBriefly(this.store, this.objects, name, LISTED_FILES.encode(files))),
+      total: sizeOf(tablet),
+    };
     // A copy, so that a commit that is made again does not count on a list that may have been collected.
     this.remember(list, [...files]);
     return { ...tablet, files: list };
@@ -68,7 +74,7 @@ export class FileLists {
 
   private async read({ name, size }: FileList): Promise<readonly FileReference[]> {
     try {
-      return unseal(await this.objects.get(name, 0, size), name);
+      return LISTED_FILES.decode(await this.objects.get(name, 0, size), name);
     } catch (error) {
       if (!hasCode(error, 'OBJECT_MISSING') || (await this.store.get(fileRef(name)))?.references) throw error;
       throw new CumuloError('NOT_SERVING', 'The files of a tablet changed while they were being read');

@@ -2,6 +2,8 @@ import { CumuloError, invalid } from '../base/errors.ts';
 import type { RowSpan } from '../data/row-span.ts';
 import type { ObjectInfo, ObjectStore } from '../storage/ports.ts';
 import { type MetadataStore, named, type Partition, type Ref, type Transaction } from './store.ts';
+import { Codec } from './stored/codec.ts';
+import * as is from './stored/shapes.ts';
 
 /** Under this prefix every object has a record, from before its upload until after its deletion. */
 export const FILE_PREFIX = 'tables/';
@@ -43,9 +45,38 @@ export interface FileRecord extends Pins {
 const KEEP_BRIEFLY_MS = 60_000;
 const DIGITS = [...'0123456789abcdef'];
 
+const STAGING = is.object<Staging>({
+  userId: is.text,
+  tableId: is.text,
+  size: is.number,
+  checked: is.optional(
+    is.object<NonNullable<Staging['checked']>>({
+      rows: is.span,
+      entries: is.number,
+      quartiles: is.optional(is.list(is.number)),
+    }),
+  ),
+  stamped: is.optional(is.flag),
+  exported: is.optional(is.flag),
+});
+
+const FILE_RECORD = new Codec(
+  is.object<FileRecord>({
+    name: is.text,
+    references: is.number,
+    staged: is.optional(STAGING),
+    unreferencedMs: is.optional(is.number),
+    condemned: is.optional(is.flag),
+    pinnedBy: is.optional(is.text),
+    keptUntilMs: is.optional(is.number),
+    operation: is.optional(is.text),
+  }),
+);
+
 /** Several, so that the write rate of one partition does not cap the cluster's flushes. */
 export const FILE_PARTITIONS: readonly Partition<FileRecord>[] = DIGITS.map((digit) => ({
   partition: `files/${digit}`,
+  codec: FILE_RECORD,
 }));
 
 export type FileExtension = 'rf' | 'receipts' | 'list' | 'part' | 'import' | 'js';

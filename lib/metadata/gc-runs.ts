@@ -1,4 +1,6 @@
 import { type MetadataStore, named, type Ref } from './store.ts';
+import { Codec } from './stored/codec.ts';
+import * as is from './stored/shapes.ts';
 
 export interface FileTally {
   readonly deleted: number;
@@ -17,8 +19,16 @@ export interface GcRun {
   readonly error?: string;
 }
 
+const GC_RUN = is.object<GcRun>({
+  startedMs: is.number,
+  durationMs: is.number,
+  files: is.optional(is.object({ deleted: is.number, waiting: is.number, inUse: is.number })),
+  logsFreed: is.optional(is.number),
+  error: is.optional(is.text),
+});
+
 /** Newest first. */
-export const GC_RUNS: Ref<readonly GcRun[]> = named({ partition: 'gc' }, 'runs');
+export const GC_RUNS: Ref<readonly GcRun[]> = named({ partition: 'gc', codec: new Codec(is.list(GC_RUN)) }, 'runs');
 
 const RUNS_KEPT = 20;
 const RECORD_FOR_MS = 5000;

@@ -1,8 +1,10 @@
 import { collect } from '../base/collections.ts';
 import type { Runtime } from '../base/runtime/runtime.ts';
 import type { RecordStore } from '../storage/ports.ts';
-import { type LogCheckpoint, logRef } from './logs.ts';
+import { LOG_CHECKPOINT, type LogCheckpoint, logRef } from './logs.ts';
 import { MetadataStore, named, type Partition, type Ref, type Versioned } from './store.ts';
+import { Codec } from './stored/codec.ts';
+import * as is from './stored/shapes.ts';
 
 export interface ServerAddress {
   /** New at each start. */
@@ -16,13 +18,32 @@ export interface LeaseRecord extends ServerAddress {
   readonly nativeMap: boolean;
   /** The version of the calls between servers that it speaks, so that a later release can address it in that one. */
   readonly protocol: number;
+  /** The newest stored format that it reads. Unset for the first. */
+  readonly newestFormat?: number;
   /** The server trusts the lease for this long after it sent a renewal. */
   readonly durationMs: number;
   readonly renewals: number;
   readonly log: LogCheckpoint;
 }
 
-export const LEASES: Partition<LeaseRecord> = { partition: 'leases' };
+const ADDRESS_FIELDS: is.Fields<ServerAddress> = { id: is.text, url: is.text };
+export const SERVER_ADDRESS = is.object<ServerAddress>(ADDRESS_FIELDS);
+
+export const LEASES: Partition<LeaseRecord> = {
+  partition: 'leases',
+  codec: new Codec(
+    is.object<LeaseRecord>({
+      ...ADDRESS_FIELDS,
+      pid: is.number,
+      nativeMap: is.flag,
+      protocol: is.number,
+      newestFormat: is.optional(is.number),
+      durationMs: is.number,
+      renewals: is.number,
+      log: LOG_CHECKPOINT,
+    }),
+  ),
+};
 
 export function leaseRef(serverId: string): Ref<LeaseRecord> {
   return named(LEASES, serverId);
@@ -33,11 +54,11 @@ export async function isAlive(store: MetadataStore, serverId: string): Promise<b
 }
 
 /** Names the master. It holds for as long as that server's lease does. */
-export const MASTER: Ref<ServerAddress> = named({ partition: 'master' }, 'master');
+export const MASTER: Ref<ServerAddress> = named({ partition: 'master', codec: new Codec(SERVER_ADDRESS) }, 'master');
 
 /** The latest servers that were marked dead, newest first. It is only for operators. */
 export const DEATHS: Ref<readonly (ServerAddress & { readonly diedMs: number })[]> = named(
-  { partition: 'deaths' },
+  { partition: 'deaths', codec: new Codec(is.list(is.object({ ...ADDRESS_FIELDS, diedMs: is.number }))) },
   'latest',
 );
 const REMEMBERED_DEATHS = 50;

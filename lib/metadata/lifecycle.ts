@@ -1,7 +1,8 @@
 import { CumuloError, invalid } from '../base/errors.ts';
 import { ALL_ROWS } from '../data/row-span.ts';
 import { type Catalog, noTableWithId, tableOffline, tableRef } from './catalog.ts';
-import { endOperation, hasBegun, type NewOperation, type SnapshotWork, startOperation } from './operations.ts';
+import type { NewOperation, SnapshotWork } from './operation-records.ts';
+import { endOperation, hasBegun, startOperation } from './operations.ts';
 import { type SnapshotRecord, snapshotRef } from './snapshots.ts';
 import type { MetadataStore, Transaction } from './store.ts';
 

@@ -1,5 +1,7 @@
 import type { ObjectInfo } from '../storage/ports.ts';
 import { named, type Partition, type Ref } from './store.ts';
+import { Codec } from './stored/codec.ts';
+import * as is from './stored/shapes.ts';
 
 /** What a recovery needs to know about a log. Its server stores it with each renewal of its lease. */
 export interface LogCheckpoint {
@@ -39,7 +41,37 @@ export type LogState = { readonly id: string } & (
   | { readonly state: 'sorted'; readonly runs: readonly ObjectInfo[]; readonly lastCounter: number }
 );
 
-export const LOGS: Partition<LogState> = { partition: 'logs' };
+export const COUNTER_RUNS: Codec<readonly CounterRun[]> = new Codec(is.list(is.pair(is.number)));
+
+export const LOG_CHECKPOINT = is.object<LogCheckpoint>({
+  firstNeeded: is.number,
+  acknowledged: is.number,
+  positions: is.dictionary(is.text),
+});
+
+const SORT_PROGRESS = is.object<SortProgress>({
+  runs: is.list(is.objectInfo),
+  found: is.objectInfo,
+  acknowledged: is.number,
+  positions: is.dictionary(is.text),
+});
+
+export const LOGS: Partition<LogState> = {
+  partition: 'logs',
+  codec: new Codec(
+    is.variants<LogState, 'state'>('state', {
+      open: { id: is.text },
+      closed: {
+        id: is.text,
+        checkpoint: LOG_CHECKPOINT,
+        closedMs: is.number,
+        progress: is.optional(SORT_PROGRESS),
+        loss: is.optional(is.text),
+      },
+      sorted: { id: is.text, runs: is.list(is.objectInfo), lastCounter: is.number },
+    }),
+  ),
+};
 export const LOG_PREFIX = 'logs/';
 
 export function logRef(id: string): Ref<LogState> {
@@ -59,6 +91,8 @@ export interface LogClaim {
   readonly through?: Uint8Array;
 }
 
+const LOG_CLAIM = new Codec(is.object<LogClaim>({ tableId: is.text, through: is.optional(is.bytes) }));
+
 export function logClaims(id: string): Partition<LogClaim> {
-  return { partition: `log-claims/${id}` };
+  return { partition: `log-claims/${id}`, codec: LOG_CLAIM };
 }

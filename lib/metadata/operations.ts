@@ -1,94 +1,15 @@
 import { CumuloError } from '../base/errors.ts';
 import { mapLimited } from '../base/runtime/concurrency.ts';
 import { activeSpan } from '../base/tracing/tracing.ts';
-import { intersectSpans, type RowSpan } from '../data/row-span.ts';
-import type { IteratorSetting } from '../settings/iterator-setting.ts';
-import type { ImportManifest, ImportMark } from './imports.ts';
-import type { Manifest } from './manifests.ts';
-import type { SnapshotManifest } from './snapshots.ts';
-import { type MetadataStore, named, type Partition, type Ref, type Transaction } from './store.ts';
-
-/** What is to be done, and any progress that the operation's rows do not show. */
-export type OperationWork =
-  | { readonly kind: 'flush' | 'offline' | 'online' }
-  /** With `keep`, the tablets are only closed, so that the table can be brought back. */
-  | { readonly kind: 'delete'; readonly keep?: boolean }
-  | { readonly kind: 'compact'; readonly flush: boolean; readonly iterators: IteratorSetting[] }
-  /** With `onlyTablet`, it lapses once no tablet has exactly those rows: someone else has split it. */
-  | { readonly kind: 'split'; readonly at: Uint8Array[]; readonly onlyTablet?: RowSpan }
-  /** `joining` is the run of tablets that is becoming one. With `bySize`, another is then chosen. */
-  | { readonly kind: 'merge'; readonly joining?: RowSpan; readonly bySize?: SizeGoal }
-  | { readonly kind: 'deleteRows'; readonly emptied?: boolean }
-  | CloneWork
-  | SnapshotWork
-  /** `claimed` counts the manifest's files that no other import can take any more. */
-  | { readonly kind: 'import'; readonly manifest: Manifest<ImportManifest>; readonly claimed: number };
-
-export interface SizeGoal {
-  readonly bytes: number;
-  /** Whether to join a lone small tablet to its neighbour, although the two exceed the goal. */
-  readonly force: boolean;
-}
-
-export interface CloneWork {
-  readonly kind: 'clone';
-  readonly cloneId: string;
-  readonly stage: 'flushing' | 'copying' | 'copied';
-  readonly offline: boolean;
-  /** The clone's last tablet has only part of its source's rows yet. */
-  readonly partial?: boolean;
-}
-
-export interface SnapshotWork {
-  readonly kind: 'snapshot';
-  readonly name: string;
-  /** The tables still to be cloned, under the names that they had at the start. In a manifest, an id is a position. */
-  readonly pending: readonly { readonly id: string; readonly name: string }[];
-  /** No table was named, so one that is deleted meanwhile is left out. */
-  readonly ofAll?: boolean;
-  readonly manifest?: Manifest<SnapshotManifest>;
-  /** Of the first pending table. */
-  readonly clone?: CloneWork;
-  /** The id of the clone of a table that was deleted, or found damaged, before it was complete. */
-  readonly abandoned?: string;
-}
-
-/** Work over many tablets, which any master can resume. */
-export interface OperationRecord {
-  readonly id: string;
-  readonly tableId: string;
-  /** Who asked for it. The instance's own have none. */
-  readonly userId?: string;
-  /** Above that of every operation on the table that was running when it began. */
-  readonly order: number;
-  readonly work: OperationWork;
-  /** The rows still to be done. */
-  readonly rows: RowSpan;
-  /** The rows that it began with. */
-  readonly scope: RowSpan;
-  readonly tabletsDone: number;
-  /** Set if the call that started it was traced. */
-  readonly traceparent?: string;
-}
-
-export type NewOperation = Omit<OperationRecord, 'order' | 'scope' | 'tabletsDone'>;
-
-/** What is left of an operation for a while after its end, for whoever waits for it. */
-export interface OutcomeRecord {
-  readonly id: string;
-  readonly tableId: string;
-  readonly kind: OperationWork['kind'];
-  readonly tabletsDone: number;
-  readonly endedMs: number;
-  readonly error?: { readonly code: string; readonly message: string };
-}
+import { intersectSpans } from '../data/row-span.ts';
+import type { ImportMark } from './imports.ts';
+import type { NewOperation, OperationRecord, OperationWork, OutcomeRecord } from './operation-records.ts';
+import { OPERATIONS, OUTCOMES } from './operation-records.ts';
+import { type MetadataStore, named, type Ref, type Transaction } from './store.ts';
 
 /** Users' requests wait past these. What the instance starts by itself does not. */
 const MAX_OPERATIONS = 256;
 const MAX_ON_ONE_TABLE = 64;
-
-export const OPERATIONS: Partition<OperationRecord> = { partition: 'operations' };
-export const OUTCOMES: Partition<OutcomeRecord> = { partition: 'outcomes' };
 
 export function operationRef(id: string): Ref<OperationRecord> {
   return named(OPERATIONS, id);

@@ -1,7 +1,9 @@
 // A tablet's data is a list of references to files, newest first. Everything here is arithmetic on such lists.
+
 import { compareBytes, equalBytes } from '../base/bytes.ts';
 import { type RowSpan, sameSpan } from '../data/row-span.ts';
 import type { ObjectInfo } from '../storage/ports.ts';
+import * as is from './stored/shapes.ts';
 
 /** Some rows of a file. Tablets share files through these, so reshaping a table copies no data and revives no row. */
 export interface FileReference extends ObjectInfo {
@@ -18,6 +20,19 @@ export interface FileReference extends ObjectInfo {
   /** The name that the file has in an exported snapshot, if it came from one. */
   readonly origin?: string;
 }
+
+export const FILE_REFERENCES = is.list(
+  is.object<FileReference>({
+    ...is.OBJECT_FIELDS,
+    rows: is.span,
+    bytes: is.number,
+    entries: is.number,
+    timestamp: is.optional(is.int64),
+    quartiles: is.optional(is.list(is.number)),
+    filtered: is.optional(is.object({ atMs: is.number, ttls: is.list(is.number) })),
+    origin: is.optional(is.text),
+  }),
+);
 
 /**
  * Neighbours in the list whose rows ascend and do not overlap, as a merge or a bulk import leaves them. A read of any row
@@ -87,3 +102,8 @@ export interface TabletSize {
 export interface FileList extends ObjectInfo {
   readonly total: TabletSize;
 }
+
+export const FILE_LIST = is.object<FileList>({
+  ...is.OBJECT_FIELDS,
+  total: is.object({ files: is.number, bytes: is.number, entries: is.number }),
+});

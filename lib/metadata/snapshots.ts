@@ -1,6 +1,10 @@
 import type { Properties } from '../settings/settings.ts';
+import { FILE_REFERENCES } from './references.ts';
 import { named, type Partition, type Ref } from './store.ts';
+import { Codec } from './stored/codec.ts';
+import * as is from './stored/shapes.ts';
 import type { TabletRecord } from './tablets.ts';
+import { TABLET_TIME } from './tablets.ts';
 
 /** Its tables are clones in the catalog that name its id. They go once this record has gone. */
 export interface SnapshotRecord {
@@ -22,7 +26,30 @@ export interface SnapshotManifest {
   }[];
 }
 
-export const SNAPSHOTS: Partition<SnapshotRecord> = { partition: 'snapshots' };
+export const SNAPSHOT_MANIFEST = new Codec(
+  is.object<SnapshotManifest>({
+    tables: is.list(
+      is.object({
+        name: is.text,
+        properties: is.properties,
+        tablets: is.list(is.object({ rows: is.span, time: TABLET_TIME, files: FILE_REFERENCES })),
+      }),
+    ),
+  }),
+);
+
+export const SNAPSHOTS: Partition<SnapshotRecord> = {
+  partition: 'snapshots',
+  codec: new Codec(
+    is.object<SnapshotRecord>({
+      id: is.text,
+      name: is.text,
+      createdMs: is.number,
+      ready: is.flag,
+      scheduled: is.optional(is.flag),
+    }),
+  ),
+};
 
 export function snapshotRef(name: string): Ref<SnapshotRecord> {
   return named(SNAPSHOTS, name);

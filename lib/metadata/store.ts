@@ -1,15 +1,15 @@
 import { printable, toBytes, toLatin1 } from '../base/bytes.ts';
-import { CumuloError, hasCode } from '../base/errors.ts';
+import { CumuloError, hasCode, invariant } from '../base/errors.ts';
 import { type Runtime, uniqueId } from '../base/runtime/runtime.ts';
 import { retry } from '../base/runtime/waiting.ts';
 import type { RecordChange, RecordKey, RecordStore, StoredRecord } from '../storage/ports.ts';
-import { seal, unseal } from './envelope.ts';
+import { type Codec, type FormatNeed, formatTooOld } from './stored/codec.ts';
+import { FIRST_FORMAT, unseal } from './stored/envelope.ts';
 
 /** A partition whose records all hold a `T`. */
 export interface Partition<T> {
   readonly partition: string;
-  /** Never set: it carries the type. */
-  readonly holds?: T;
+  readonly codec: Codec<T>;
 }
 
 /** The key of a record that holds a `T`. */
@@ -26,11 +26,17 @@ export interface TransactOptions {
   readonly forMs?: number;
 }
 
+/** The record that states the instance's format. */
+export const INSTANCE_KEY: RecordKey = { partition: 'instance', sort: toBytes('instance') };
+
 const READ_FOR_MS = 5000;
 const CONFLICT = new CumuloError('BUSY', 'The metadata is being changed by others');
 
 /** Typed records, and transactions over them. Once `signal` aborts, it starts nothing more. */
 export class MetadataStore {
+  /** The instance has at least this format. Formats only rise, so it is read again only when more is needed. */
+  private knownFormat = FIRST_FORMAT;
+
   constructor(
     private readonly records: RecordStore,
     readonly runtime: Runtime,
@@ -44,7 +50,7 @@ export class MetadataStore {
 
   async read<T>(ref: Ref<T>): Promise<Versioned<T> | undefined> {
     const record = await this.reading(() => this.records.get(keyOf(ref)));
-    return record && decode<T>(record);
+    return record && decode(ref, record);
   }
 
   async get<T>(ref: Ref<T>): Promise<T | undefined> {
@@ -52,12 +58,12 @@ export class MetadataStore {
   }
 
   /** The records in order. They are no snapshot: a commit may be seen in part. */
-  async *scan<T>({ partition }: Partition<T>, start?: Uint8Array, limit?: number): AsyncGenerator<Versioned<T>> {
+  async *scan<T>(source: Partition<T>, start?: Uint8Array, limit?: number): AsyncGenerator<Versioned<T>> {
     let from = start;
     let wanted = limit;
     do {
-      const page = await this.reading(() => this.records.query(partition, { from, limit: wanted }));
-      for (const record of page.records) yield decode<T>(record);
+      const page = await this.reading(() => this.records.query(source.partition, { from, limit: wanted }));
+      for (const record of page.records) yield decode(source, record);
       from = page.next;
       if (wanted !== undefined) wanted -= page.records.length;
     } while (from !== undefined && wanted !== 0);
@@ -81,6 +87,7 @@ export class MetadataStore {
     return retry(this.runtime, { signal: this.signal, forMs, when }, async () => {
       const tx = new Transaction(this);
       const result = await body(tx);
+      await this.checkFormat(tx);
       const changes = tx.changes();
       if (changes.some(({ action }) => action !== 'check') && !(await this.commit(changes, forMs))) throw CONFLICT;
       return result;
@@ -92,6 +99,19 @@ export class MetadataStore {
     return this.transact(async (tx) => {
       if ((await tx.get(ref)) !== undefined) tx.delete(ref);
     });
+  }
+
+  /** Throws if the transaction would store something that an older release on this instance could not read. */
+  private async checkFormat(tx: Transaction): Promise<void> {
+    const need = tx.newestNeed;
+    if (need === undefined || need.format <= this.knownFormat) return;
+    let instance = tx.peek(INSTANCE_KEY);
+    if (instance === undefined) {
+      const stored = await this.reading(() => this.records.get(INSTANCE_KEY));
+      instance = stored && unseal(stored.value, 'The instance record');
+      this.knownFormat = formatOf(instance);
+    }
+    if (need.format > formatOf(instance)) throw formatTooOld(need, formatOf(instance));
   }
 
   /** A failed call may still land later, so reading back settles nothing. Only an answer to the same commit does. */
@@ -118,6 +138,8 @@ export class MetadataStore {
 /** Collects changes. Every record that it reads or writes becomes a condition of the commit. */
 export class Transaction {
   private readonly touched = new Map<string, { change: RecordChange; value: unknown }>();
+  /** Of all that the values to be stored need, the newest. */
+  newestNeed: FormatNeed | undefined;
 
   constructor(private readonly store: MetadataStore) {}
 
@@ -126,7 +148,12 @@ export class Transaction {
       const found = await this.store.read(ref);
       if (!this.touched.has(nameOf(ref))) this.assume(ref, found);
     }
-    return this.touched.get(nameOf(ref))?.value as T | undefined;
+    return this.peek(ref) as T | undefined;
+  }
+
+  /** What the record holds within the transaction, if that has read or written it. */
+  peek(key: RecordKey): unknown {
+    return this.touched.get(nameOf(key))?.value;
   }
 
   /** Makes the commit depend on something that was read earlier, or on the record's absence. */
@@ -144,11 +171,15 @@ export class Transaction {
 
   /** A record that has not been read must be absent. */
   put<T>(ref: Ref<T>, value: T): void {
-    this.write(ref, seal(value), value);
+    const { codec } = ref;
+    const whole = codec.replacing(this.peek(ref) as T | undefined, value);
+    const need = codec.needs(whole);
+    if (need !== undefined && need.format > (this.newestNeed?.format ?? FIRST_FORMAT)) this.newestNeed = need;
+    this.write(ref, codec.encode(whole), whole);
   }
 
-  /** Requires: the record has been read. */
   delete<T>(ref: Ref<T>): void {
+    invariant(this.touched.has(nameOf(ref)), 'a record is read before it is deleted');
     this.write(ref, 'delete', undefined);
   }
 
@@ -170,11 +201,16 @@ function nameOf({ partition, sort }: RecordKey): string {
   return `${partition} ${toLatin1(sort)}`;
 }
 
-function decode<T>({ key, version, value }: StoredRecord): Versioned<T> {
-  return { ref: key, version, value: unseal<T>(value, `The record ${key.partition}/${printable(key.sort)}`) };
+function formatOf(instance: unknown): number {
+  return (instance as { readonly format?: number } | undefined)?.format ?? FIRST_FORMAT;
+}
+
+function decode<T>({ codec }: Partition<T>, { key, version, value }: StoredRecord): Versioned<T> {
+  const what = `The record ${key.partition}/${printable(key.sort)}`;
+  return { ref: { ...key, codec }, version, value: codec.decode(value, what) };
 }
 
 /** The record of a partition that has the given name. */
-export function named<T>({ partition }: Partition<T>, name: string): Ref<T> {
-  return { partition, sort: toBytes(name) };
+export function named<T>({ partition, codec }: Partition<T>, name: string): Ref<T> {
+  return { partition, codec, sort: toBytes(name) };
 }

@@ -27,7 +27,7 @@ export async function ownedTablet(
 
 /**
  * The one way in which tablets change. It keeps the counts of files and the claims on logs true, in the same commit.
- * Requires: `before` was read in this transaction.
+ * `before` must have been read in this transaction, which deleting them checks.
  */
 export async function replaceTablets(
   tx: Transaction,

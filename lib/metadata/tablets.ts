@@ -13,8 +13,12 @@ import {
 import type { ObjectInfo } from '../storage/ports.ts';
 import type { ImportMark } from './imports.ts';
 import type { ServerAddress } from './leases.ts';
+import { SERVER_ADDRESS } from './leases.ts';
 import type { FileList, FileReference } from './references.ts';
+import { FILE_LIST, FILE_REFERENCES } from './references.ts';
 import type { MetadataStore, Partition, Ref } from './store.ts';
+import { Codec } from './stored/codec.ts';
+import * as is from './stored/shapes.ts';
 
 /** The tablet may have unflushed writes in this log, from this counter on. */
 export interface LogReference {
@@ -57,8 +61,25 @@ export function isClosed({ owner, logs }: StoredTablet): boolean {
   return owner === undefined && logs.length === 0;
 }
 
+export const TABLET_TIME = is.object<TabletTime>({ type: is.word(), last: is.int64 });
+
+const STORED_TABLET = new Codec(
+  is.object<StoredTablet>({
+    tableId: is.text,
+    rows: is.span,
+    owner: is.optional(SERVER_ADDRESS),
+    time: TABLET_TIME,
+    logs: is.list(is.object({ id: is.text, firstCounter: is.number })),
+    files: is.either(FILE_REFERENCES, FILE_LIST),
+    receipts: is.optional(is.objectInfo),
+    imports: is.optional(is.list(is.object({ operation: is.text, rows: is.span, attached: is.number }))),
+    compactions: is.optional(is.list(is.text)),
+    damage: is.optional(is.text),
+  }),
+);
+
 export function tabletsOf(tableId: string): Partition<StoredTablet> {
-  return { partition: `tablets/${tableId}` };
+  return { partition: `tablets/${tableId}`, codec: STORED_TABLET };
 }
 
 /** Tablets sort by their last row, so the first at or after a row's key is the one that holds it. */

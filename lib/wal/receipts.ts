@@ -1,3 +1,27 @@
+// Receipts make a write happen exactly once, however often it is sent.
+//
+// A client that gets no answer cannot know whether its batch was applied, so it sends the batch again, perhaps to another
+// server, and perhaps after the tablet has moved, split or merged. Applying it twice would double a sum. So each batch
+// has an id, which is its writer's id and a rising number, and a tablet keeps a receipt for it: the rows that it dealt
+// with, and which mutations it refused. A repeat is applied only to the rows that no receipt covers, and gets the first
+// answer for the rest.
+//
+// A receipt must last exactly as long as the write that it proves, so it travels with the data:
+//
+//   - It is in the same log record as the entries, and a recovery replays both.
+//   - A flush stores all receipts beside its file, in the commit that frees the log.
+//   - It names rows and not a tablet. After a split each half keeps its own part, and a merge joins the parts again.
+//
+// A writer sends one batch at a time, so only its latest batch can still have someone waiting for it. A tablet keeps the
+// receipts of that batch alone, and refuses a batch with a lower number, which is a stray copy.
+//
+// Writers are forgotten after a while, and a missing receipt then proves nothing. So the tablet remembers when it last
+// heard from any writer that it has forgotten, and each attempt says how long ago its batch was first sent. A batch that
+// was first sent after that moment cannot have been forgotten. An older one is refused with OUTCOME_UNKNOWN, which is
+// better than applying it twice.
+//
+// No two servers share a clock, so times are stored as ages. The time that a receipt spends in storage is not added to
+// its age. That errs on the safe side: the receipt is kept for longer, and what was forgotten seems more recent.
 import { sumOf } from '../base/collections.ts';
 import { CumuloError } from '../base/errors.ts';
 import { MiB } from '../base/limits.ts';
@@ -7,10 +31,11 @@ import type { EntryBatch } from '../data/batch.ts';
 import { decodeBatch, encodeBatches } from '../data/batch-codec.ts';
 import { entriesIn, type RowSpan, spansWithin, subtractSpans } from '../data/row-span.ts';
 import type { Rejection } from '../iterators/constraints/constraints.ts';
-import { unseal } from '../metadata/envelope.ts';
+import { Codec } from '../metadata/stored/codec.ts';
+import * as is from '../metadata/stored/shapes.ts';
 import type { StoredTablet } from '../metadata/tablets.ts';
 import type { ObjectStore } from '../storage/ports.ts';
-import { type Receipt, receiptBytes } from './record.ts';
+import { RECEIPT, type Receipt, receiptBytes } from './record.ts';
 
 /** How long a tablet remembers a writer after its last batch. */
 const RECEIPT_WINDOW_MS = 15 * 60_000;
@@ -28,18 +53,24 @@ export interface HeldReceipt {
   pending?: Promise<void>;
 }
 
-/** A writer sends one batch at a time, so only its latest can be repeated with anyone waiting for the answer. */
+/** A writer's latest batch. */
 interface WriterState {
   readonly number: number;
   readonly held: HeldReceipt[];
   readonly seenMs: number;
 }
 
-/** Times are stored as ages, because no two servers share a clock. Time in storage does not count: they only last longer. */
 export interface StoredReceipts {
   readonly writers: readonly (BatchId & { readonly ageMs: number; readonly receipts: readonly Receipt[] })[];
   readonly forgottenAgeMs?: number;
 }
+
+export const STORED_RECEIPTS = new Codec(
+  is.object<StoredReceipts>({
+    writers: is.list(is.object({ writer: is.text, number: is.number, ageMs: is.number, receipts: is.list(RECEIPT) })),
+    forgottenAgeMs: is.optional(is.number),
+  }),
+);
 
 /** The part of a receipt that concerns some rows, if there is any. */
 export function receiptWithin(receipt: Receipt, span: RowSpan): Receipt | undefined {
@@ -61,7 +92,7 @@ export function refusalsIn(receipts: readonly Receipt[], spans: readonly RowSpan
     .filter(({ rows }) => rows.count > 0);
 }
 
-/** What one tablet has done with each writer's latest batch. This is what makes delivery exactly once. */
+/** What one tablet has done with each writer's latest batch. */
 export class Receipts {
   /** Least recently heard from first. */
   private readonly writers = new Map<string, WriterState>();
@@ -173,7 +204,7 @@ export async function loadReceipts(
 ): Promise<Receipts> {
   const sources = await mapLimited(tablets, 16, async ({ receipts, rows }) =>
     receipts
-      ? { stored: unseal<StoredReceipts>(await objects.get(receipts.name, 0, receipts.size), receipts.name), rows }
+      ? { stored: STORED_RECEIPTS.decode(await objects.get(receipts.name, 0, receipts.size), receipts.name), rows }
       : [],
   );
   return new Receipts(clock, sources.flat());

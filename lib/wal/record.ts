@@ -4,8 +4,9 @@ import { checkLimit, KiB } from '../base/limits.ts';
 import { pack, unpackOwn } from '../base/packing.ts';
 import type { RowSpan } from '../data/row-span.ts';
 import type { Rejection } from '../iterators/constraints/constraints.ts';
-import { seal, unseal } from '../metadata/envelope.ts';
 import { logPrefix } from '../metadata/logs.ts';
+import { Codec, checkShape } from '../metadata/stored/codec.ts';
+import * as is from '../metadata/stored/shapes.ts';
 import { loadCodec } from '../rfile/codecs.ts';
 import type { ObjectStore } from '../storage/ports.ts';
 
@@ -63,6 +64,38 @@ export interface Marker {
 
 export type StreamRecord = NumberedRecord | Marker;
 
+export const RECEIPT = is.object<Receipt>({
+  writer: is.text,
+  number: is.number,
+  rows: is.list(is.span),
+  rejections: is.list(
+    is.object<Rejection>({ constraint: is.text, code: is.number, description: is.text, rows: is.bytes }),
+  ),
+});
+
+export const LOGGED_WRITE = is.object<LoggedWrite>({
+  tableId: is.text,
+  rows: is.span,
+  receipt: RECEIPT,
+  time: is.int64,
+  entries: is.bytes,
+});
+
+const WRITES = is.list(LOGGED_WRITE);
+
+const NUMBERED = is.object<NumberedRecord>({
+  log: is.text,
+  counter: is.number,
+  acknowledged: is.number,
+  group: is.either(
+    is.either(is.object({ writes: WRITES }), is.object({ zstd: is.bytes, rawBytes: is.number })),
+    is.object({ spilledBytes: is.number }),
+  ),
+});
+
+const SPILLED_RECORD = new Codec(NUMBERED);
+const STREAM_RECORD = new Codec(is.either(NUMBERED, is.object<Marker>({ marker: is.text })));
+
 /** Below this there is little to gain. Above it the group is spilled, where bytes are cheaper than the time. */
 const COMPRESS_FROM_BYTES = KiB;
 const COMPRESS_UP_TO_BYTES = 512 * KiB;
@@ -84,13 +117,13 @@ export function spilledCounter(name: string): number | undefined {
 }
 
 export function encodeRecord(record: StreamRecord): Uint8Array {
-  return seal(record);
+  return STREAM_RECORD.encode(record);
 }
 
 /** `undefined` for a torn or damaged record. Whether that matters shows in the counters of the others. */
 export function decodeRecord(data: Uint8Array): StreamRecord | undefined {
   try {
-    return unseal<StreamRecord>(data, 'A record of the write-ahead log');
+    return STREAM_RECORD.decode(data, 'A record of the write-ahead log');
   } catch (error) {
     if (hasCode(error, 'CORRUPT', 'INVALID_ARGUMENT')) return undefined;
     throw error;
@@ -105,12 +138,12 @@ export async function writesOf(
   if ('writes' in group) return group.writes;
   if ('spilledBytes' in group) {
     const name = spillName(log, counter);
-    return writesOf(unseal<NumberedRecord>(await objects.get(name, 0, group.spilledBytes), name), objects);
+    return writesOf(SPILLED_RECORD.decode(await objects.get(name, 0, group.spilledBytes), name), objects);
   }
   const zstd = await loadCodec('zstd');
   try {
     checkLimit('decompressed size', group.rawBytes);
-    return unpackOwn(zstd.decompress(group.zstd, group.rawBytes)) as LoggedWrite[];
+    return checkShape(WRITES, unpackOwn(zstd.decompress(group.zstd, group.rawBytes)), 'Its group');
   } catch (cause) {
     throw new CumuloError('CORRUPT', `Record ${counter} of log ${log} is damaged: ${messageOf(cause)}`, { cause });
   }

@@ -1,5 +1,6 @@
 // A run is part of a dead server's log, sorted by table and row so that each tablet reads only its own share:
 //   sealed blocks, each with some writes to one tablet in order; the sealed index of the blocks; u32 length of that index.
+
 import { concatBytes, viewOf } from '../base/bytes.ts';
 import { firstWhere, groupBy } from '../base/collections.ts';
 import { CumuloError } from '../base/errors.ts';
@@ -7,9 +8,10 @@ import { MiB } from '../base/limits.ts';
 import { mapLimited } from '../base/runtime/concurrency.ts';
 import { ignore } from '../base/runtime/waiting.ts';
 import { compareSpanStarts, intersectSpans, type RowSpan, tabletName } from '../data/row-span.ts';
-import { seal, unseal } from '../metadata/envelope.ts';
+import { Codec } from '../metadata/stored/codec.ts';
+import * as is from '../metadata/stored/shapes.ts';
 import type { ObjectInfo, ObjectStore } from '../storage/ports.ts';
-import { type LoggedWrite, writeBytes } from './record.ts';
+import { LOGGED_WRITE, type LoggedWrite, writeBytes } from './record.ts';
 
 export interface CountedWrite {
   readonly counter: number;
@@ -24,6 +26,20 @@ interface BlockInfo {
   readonly offset: number;
   readonly length: number;
 }
+
+const BLOCK = new Codec(is.list(is.object<CountedWrite>({ counter: is.number, write: LOGGED_WRITE })));
+const INDEX = new Codec(
+  is.list(
+    is.object<BlockInfo>({
+      tableId: is.text,
+      rows: is.span,
+      firstCounter: is.number,
+      lastCounter: is.number,
+      offset: is.number,
+      length: is.number,
+    }),
+  ),
+);
 
 const BLOCK_BYTES = MiB;
 
@@ -49,14 +65,14 @@ export function* encodeRun(writes: readonly CountedWrite[]): Generator<Uint8Arra
   const index: BlockInfo[] = [];
   let offset = 0;
   for (const block of blocksOf(writes)) {
-    const sealed = seal(block);
+    const sealed = BLOCK.encode(block);
     const [{ counter: firstCounter, write }] = block;
     const lastCounter = block[block.length - 1].counter;
     index.push({ tableId: write.tableId, rows: write.rows, firstCounter, lastCounter, offset, length: sealed.length });
     offset += sealed.length;
     yield sealed;
   }
-  const sealed = seal(index);
+  const sealed = INDEX.encode(index);
   const trailer = new Uint8Array(4);
   viewOf(trailer).setUint32(0, sealed.length, true);
   yield concatBytes([sealed, trailer]);
@@ -99,7 +115,7 @@ export async function* readRuns(
       coming.push(read);
     }
     const [read] = coming.splice(0, 1);
-    const wanted = unseal<CountedWrite[]>(await read, name).filter(
+    const wanted = BLOCK.decode(await read, name).filter(
       ({ counter }) => counter >= firstCounter && counter <= lastCounter,
     );
     held = [...held, ...wanted].sort(byCounter);
@@ -114,8 +130,8 @@ export async function* readRuns(
   }
 }
 
-async function readIndex(objects: ObjectStore, { name, size }: ObjectInfo): Promise<BlockInfo[]> {
+async function readIndex(objects: ObjectStore, { name, size }: ObjectInfo): Promise<readonly BlockInfo[]> {
   const length = viewOf(await objects.get(name, size - 4, 4)).getUint32(0, true);
   if (length === 0 || length > size - 4) throw new CumuloError('CORRUPT', `${name} is damaged: its index does not fit`);
-  return unseal<BlockInfo[]>(await objects.get(name, size - 4 - length, length), name);
+  return INDEX.decode(await objects.get(name, size - 4 - length, length), name);
 }

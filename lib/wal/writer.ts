@@ -1,4 +1,28 @@
-import { CumuloError, hasCode, messageOf } from '../base/errors.ts';
+// One server's write-ahead log, and the checkpoint that tells a recovery where to find it.
+//
+// Writes that arrive together form a group, which becomes one record with the next counter. Several records are in flight
+// at once, each on whichever shard has room, and all servers share the shards. So storage holds a log in no order, mixed
+// with others, and with duplicates where an append was retried. The counters restore the order: records are applied and
+// acknowledged strictly by counter, and a recovery replays the unbroken run of them. A record is therefore retried until
+// it is durable, whether or not anyone still waits for it, because a gap would hide every record after it.
+//
+// A recovery cannot read the shards from their start, and the dead server cannot be asked. So with each renewal of its
+// lease a server stores a checkpoint, which says three things:
+//
+//   firstNeeded    The first record that some tablet holds only in memory. Everything before it is in files.
+//   positions      For each shard, a place that lies before every record from `firstNeeded` on.
+//   acknowledged   Clients may have been told that all up to this counter are durable. If the recovery's unbroken run
+//                  ends sooner, data was lost, and it says so instead of serving what is left.
+//
+// A checkpoint that is out of date is still right: it only makes the recovery read more. Records also carry
+// `acknowledged`, which covers the time since the last renewal.
+//
+// The positions need care. Two appends that are close in time can land in a shard in either order, so the position that
+// one was given does not bound those that follow it at once. A position is trusted only one whole checkpoint after it
+// was seen. Each checkpoint pairs the positions that the previous one saw with the next counter to be given out: that is
+// a *starting point*, from which that record and all later ones will be found. The checkpoint stores the latest starting
+// point that is not after `firstNeeded`, and the earlier ones are dropped.
+import { CumuloError, hasCode, invariant, messageOf } from '../base/errors.ts';
 import { KiB, MiB } from '../base/limits.ts';
 import type { Runtime } from '../base/runtime/runtime.ts';
 import { abortError, type Deferred, deferred, retry } from '../base/runtime/waiting.ts';
@@ -41,11 +65,6 @@ export interface LogWriterOptions {
   readonly onBroken: (error: unknown) => void;
 }
 
-/**
- * One server's write-ahead log. Writes that arrive together form a group, which becomes one numbered record. Several
- * records are in flight at once, over all shards, and are applied strictly in the order of their counters. A record is
- * retried until it is durable, whether or not anyone still waits for it: a gap would end the log.
- */
 export class LogWriter {
   /** Every record up to this counter is durable and applied, and no later one is applied. */
   applied = 0;
@@ -61,7 +80,8 @@ export class LogWriter {
   private full: CumuloError | undefined;
   /** Oldest first: from where to read the shards to find the counter and all after it. */
   private readonly startingPoints: { readonly counter: number; positions: Positions }[] = [];
-  private agedPositions: Positions = {};
+  /** Where the shards stood at the previous checkpoint. */
+  private previousPositions: Positions = {};
 
   private constructor(private readonly options: LogWriterOptions) {
     this.shards = new ShardSet(options.storage.log, options.runtime.clock, options.id);
@@ -71,8 +91,8 @@ export class LogWriter {
   static async open(options: LogWriterOptions): Promise<LogWriter> {
     const writer = new LogWriter(options);
     await retry(options.runtime, { signal: options.signal, forMs: 60_000 }, () => writer.shards.maintain());
-    writer.agedPositions = writer.shards.positions();
-    writer.startingPoints.push({ counter: 1, positions: writer.agedPositions });
+    writer.previousPositions = writer.shards.positions();
+    writer.startingPoints.push({ counter: 1, positions: writer.previousPositions });
     return writer;
   }
 
@@ -90,9 +110,13 @@ export class LogWriter {
 
   /**
    * Calls `apply` once the write is durable, after all that were appended before it, and then resolves. If it rejects,
-   * `apply` may still be called later. Requires: `checkAccepting` passed, with no `await` since.
+   * `apply` may still be called later. Call `checkAccepting` first, while the write can still be refused.
    */
   append(write: LoggedWrite, apply: (counter: number) => void): Promise<void> {
+    invariant(
+      !this.options.signal.aborted && this.full === undefined,
+      'nothing is appended to a log that refuses writes',
+    );
     const done = deferred();
     this.backlogBytes += writeBytes(write);
     this.totalBytes += writeBytes(write);
@@ -103,15 +127,16 @@ export class LogWriter {
 
   /** Call it regularly. `oldestUnflushed` is the first counter that any tablet holds only in memory. */
   checkpoint(oldestUnflushed: number): LogCheckpoint {
-    // Appends that are close in time can swap places, so a position bounds later appends only once it has aged.
     const newest = this.startingPoints[this.startingPoints.length - 1];
-    if (newest.counter === this.numbered + 1) newest.positions = this.agedPositions;
-    else this.startingPoints.push({ counter: this.numbered + 1, positions: this.agedPositions });
-    this.agedPositions = this.shards.positions();
+    if (newest.counter === this.numbered + 1) newest.positions = this.previousPositions;
+    else this.startingPoints.push({ counter: this.numbered + 1, positions: this.previousPositions });
+    this.previousPositions = this.shards.positions();
 
     const firstNeeded = Math.min(oldestUnflushed, this.applied + 1);
     while (this.startingPoints.length > 1 && this.startingPoints[1].counter <= firstNeeded) this.startingPoints.shift();
-    return { firstNeeded, acknowledged: this.highestAcknowledged(), positions: this.startingPoints[0].positions };
+    const [{ counter, positions }] = this.startingPoints;
+    invariant(counter <= firstNeeded, 'no tablet needs a record that an earlier checkpoint gave up');
+    return { firstNeeded, acknowledged: this.highestAcknowledged(), positions };
   }
 
   /** Call it regularly. */
@@ -182,6 +207,7 @@ export class LogWriter {
     record.durable = true;
     while (this.inFlight[0]?.durable && !this.options.signal.aborted) {
       const { counter, members, bytes } = this.inFlight[0];
+      invariant(counter === this.applied + 1, 'records are applied in the order of their counters, without a gap');
       for (const { apply } of members) apply(counter);
       this.inFlight.shift();
       this.applied = counter;

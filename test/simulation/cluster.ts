@@ -2,6 +2,7 @@ import { JOBS } from '../../lambdas/jobs.ts';
 import { CumuloError, messageOf } from '../../lib/base/errors.ts';
 import { retry } from '../../lib/base/runtime/waiting.ts';
 import { openClient } from '../../lib/client/connect.ts';
+import { INSTANCE } from '../../lib/metadata/catalog.ts';
 import { MASTER } from '../../lib/metadata/leases.ts';
 import { MetadataStore } from '../../lib/metadata/store.ts';
 import { loadCodec } from '../../lib/rfile/codecs.ts';
@@ -22,6 +23,8 @@ await loadCodec('zstd');
 
 export interface ClusterOptions {
   readonly site?: Record<string, string>;
+  /** The instance starts as the first release made it. */
+  readonly firstFormat?: boolean;
   readonly shards?: number;
   readonly ports?: Partial<PortFaults>;
   readonly lossRate?: number;
@@ -52,7 +55,7 @@ export class SimulatedCluster {
 
   constructor(
     readonly world: World,
-    private readonly options: ClusterOptions = {},
+    readonly options: ClusterOptions = {},
   ) {
     const { runtime } = new Process(world, 'storage');
     this.storage = createMemoryStorage(runtime, { shards: options.shards });
@@ -69,6 +72,8 @@ export class SimulatedCluster {
       rootPassword: 'secret',
       passwords: throwawayPasswords(runtime.random),
     });
+    if (this.options.firstFormat)
+      await this.store.transact(async (tx) => tx.put(INSTANCE, { ...(await tx.get(INSTANCE)), format: undefined }));
     return Promise.all(Array.from({ length: servers }, () => this.addServer()));
   }
 

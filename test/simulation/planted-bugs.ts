@@ -3,7 +3,7 @@
 import { CounterSet } from '../../lambdas/recovery-sort/counter-set.ts';
 import { Session } from '../../lib/client/session.ts';
 import { BoundedSource } from '../../lib/iterators/system/bounded.ts';
-import { seal, unseal } from '../../lib/metadata/envelope.ts';
+import { FILE_PARTITIONS } from '../../lib/metadata/files.ts';
 import type { StoredRecord } from '../../lib/storage/ports.ts';
 import { Receipts } from '../../lib/wal/receipts.ts';
 import { Lease } from '../../tserver-fargate/cluster/lease.ts';
@@ -20,7 +20,8 @@ export interface PlantedBug {
 
 function withoutReferences(record: StoredRecord | undefined) {
   if (!record?.key.partition.startsWith('files/')) return record;
-  return { ...record, value: seal({ ...unseal<object>(record.value, 'a file'), references: 0 }) };
+  const [{ codec }] = FILE_PARTITIONS;
+  return { ...record, value: codec.encode({ ...codec.decode(record.value, 'a file'), references: 0 }) };
 }
 
 const LOST = /acknowledged, and so (is|are) present|holds write .* or a later one|counter .* is from|expiry takes only/;

@@ -11,6 +11,7 @@ const TIDY_WITHIN_MS = 300_000;
 
 function pickOptions({ random }: World): ClusterOptions {
   return {
+    firstFormat: random.chance(0.3),
     shards: random.pick([1, 2, 3]),
     lossRate: random.pick([0, 0.005, 0.03]),
     jobMemoryBytes: random.pick([2000, 20_000, 1 << 24]),

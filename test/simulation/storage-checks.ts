@@ -5,7 +5,7 @@ import { FileLists } from '../../lib/metadata/file-lists.ts';
 import { FILE_PARTITIONS } from '../../lib/metadata/files.ts';
 import { LEASES } from '../../lib/metadata/leases.ts';
 import { LOGS } from '../../lib/metadata/logs.ts';
-import { OPERATIONS } from '../../lib/metadata/operations.ts';
+import { OPERATIONS } from '../../lib/metadata/operation-records.ts';
 import type { MetadataStore } from '../../lib/metadata/store.ts';
 import { listOf, objectsOf } from '../../lib/metadata/tablet-changes.ts';
 import { tabletsOf } from '../../lib/metadata/tablets.ts';

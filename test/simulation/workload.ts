@@ -59,7 +59,12 @@ export class Workload {
       options: { ...SUMMING.options, reduceOnFullCompactionOnly: `${random.chance(0.3)}` },
     };
     await this.root.tables.attachIterator('sums', summing, { scopes: random.chance(0.15) ? ['scan'] : undefined });
-    await this.root.tables.addConstraint('sums', 'CombinerConstraint');
+    const constrain = () => this.root.tables.addConstraint('sums', 'CombinerConstraint');
+    if (this.cluster.options.firstFormat) {
+      await assert.rejects(constrain(), /admin upgrade/, 'a feature of a later format waits for the upgrade');
+      await this.root.instance.upgrade();
+    }
+    await constrain();
     if (random.chance(0.3)) await this.root.tables.setLocalityGroups('sums', { own: ['tally'] });
     if (this.renames) await this.renaming.passOn(this.root);
     await this.reshaping.prepare(this.root);

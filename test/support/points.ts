@@ -2,7 +2,7 @@
 // nothing of them: each is recognised by a call to a port, or by a call that reaches a server over the network.
 // So when a stored record changes its shape, this is the one file of the staged tests that has to follow.
 import { toText } from '../../lib/base/bytes.ts';
-import { unseal } from '../../lib/metadata/envelope.ts';
+import { unseal } from '../../lib/metadata/stored/envelope.ts';
 import type { RecordChange, RecordKey } from '../../lib/storage/ports.ts';
 import type { Process } from '../simulation/world.ts';
 
@@ -101,6 +101,8 @@ export const at = {
     'a tablet attaches an import',
     (next, stored) => next.imports?.length > 0 && next.files.length > stored.files.length,
   ),
+  /** As a change to a table does before it commits. */
+  tableRecordIsRead: reading("a table's record is read", 'tables'),
   /** As a server does before it loads the tablet. */
   tabletRecordIsRead: reading("a tablet's record is read", 'tablets/'),
   /** As a commit that counts or claims the file does first. */
@@ -130,8 +132,8 @@ export const at = {
 
   /** The commit by which a server extends its lease, and notes how far its log has come. */
   leaseIsRenewed: writing('a lease is renewed', 'leases', (next, stored) => next.renewals > stored?.renewals),
-  /** The commit by which a server says that it will do an errand. */
-  errandIsClaimed: writing('an errand is claimed', 'errands', ({ outcome }) => outcome === undefined),
+  /** The commit by which a server says that it will do the work of a long call. */
+  longCallIsClaimed: writing('a long call is claimed', 'errands', ({ outcome }) => outcome === undefined),
   /** A server reads the instance record, to learn whether tables, users or properties have changed. */
   catalogIsPolled: reading('the catalog is polled', 'instance'),
 

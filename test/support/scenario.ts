@@ -1,6 +1,6 @@
 import { type Client, Mutation } from '../../lib/client/index.ts';
 import { LOGS } from '../../lib/metadata/logs.ts';
-import { OPERATIONS } from '../../lib/metadata/operations.ts';
+import { OPERATIONS } from '../../lib/metadata/operation-records.ts';
 import { tabletsOf } from '../../lib/metadata/tablets.ts';
 import { type ClusterOptions, SimulatedCluster } from '../simulation/cluster.ts';
 import { checkStorage } from '../simulation/storage-checks.ts';

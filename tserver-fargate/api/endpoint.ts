@@ -154,7 +154,11 @@ export class ServerEndpoint implements Endpoint {
       const id = this.requestId(method, login, given);
       await catalogCache.change(
         id,
-        async (tx, catalog) => handler.change(tx, ...(await admit(catalog, id))),
+        async (tx, catalog) => {
+          await handler.change(tx, ...(await admit(catalog, id)));
+          // A caller that has given up may go on to other changes, which this one must not land after.
+          origin.deadline.check();
+        },
         origin.deadline.remainingMs,
       );
       const outdatedByMs = runtime.clock.monotonicMs() + this.maxCatalogAgeMs * CLOCK_DRIFT;

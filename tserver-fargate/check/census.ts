@@ -5,7 +5,7 @@ import type { CatalogCache } from '../../lib/metadata/catalog-cache.ts';
 import type { FileLists } from '../../lib/metadata/file-lists.ts';
 import { FILE_PARTITIONS, type FileRecord } from '../../lib/metadata/files.ts';
 import { logRef } from '../../lib/metadata/logs.ts';
-import { OPERATIONS } from '../../lib/metadata/operations.ts';
+import { OPERATIONS } from '../../lib/metadata/operation-records.ts';
 import type { MetadataStore, Versioned } from '../../lib/metadata/store.ts';
 import { type StoredTablet, tabletsOf } from '../../lib/metadata/tablets.ts';
 import type { ObjectInfo } from '../../lib/storage/ports.ts';

@@ -131,7 +131,8 @@ export class Assigner {
         tablet.tableId,
         this.view.servers.filter(({ accepting }) => accepting),
       );
-      if (server !== undefined) await this.hostOn(server, tablet);
+      if (server === undefined) throw new CumuloError('UNAVAILABLE', 'No server takes tablets at the moment');
+      await this.hostOn(server, tablet);
     });
   }
 

@@ -4,7 +4,7 @@ import { uniqueId } from '../../lib/base/runtime/runtime.ts';
 import { ALL_ROWS, compareSpanStarts } from '../../lib/data/row-span.ts';
 import type { Catalog, Table } from '../../lib/metadata/catalog.ts';
 import { beginSnapshot, deleteSnapshot, purgeTable, startWhileOnline } from '../../lib/metadata/lifecycle.ts';
-import type { OperationRecord } from '../../lib/metadata/operations.ts';
+import type { OperationRecord } from '../../lib/metadata/operation-records.ts';
 import type { SnapshotRecord } from '../../lib/metadata/snapshots.ts';
 import type { Transaction } from '../../lib/metadata/store.ts';
 import type { KnownTablet } from './cluster-view.ts';

@@ -1,6 +1,8 @@
 import { ignore } from '../../lib/base/runtime/waiting.ts';
 import type { ServerAddress } from '../../lib/metadata/leases.ts';
-import { blockerOf, OPERATIONS, type OperationRecord } from '../../lib/metadata/operations.ts';
+import type { OperationRecord } from '../../lib/metadata/operation-records.ts';
+import { OPERATIONS } from '../../lib/metadata/operation-records.ts';
+import { blockerOf } from '../../lib/metadata/operations.ts';
 import type { JobQueue } from '../../lib/storage/ports.ts';
 import { Assigner } from './assigner.ts';
 import { ClusterView } from './cluster-view.ts';

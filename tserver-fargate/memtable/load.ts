@@ -26,10 +26,10 @@ export async function loadMemtableFactory(options: MemtableOptions, logger: Logg
     useKernels(addon);
     return { ...nativeFactory(addon), addonPath: path };
   } catch (error) {
-    const cure = path === undefined ? '' : `. Delete ${path} to have it built again`;
+    const advice = path === undefined ? '' : `. Delete ${path} to have it built again`;
     logger.warn(
       { property: 'tserver.memory.maps.native.enabled' },
-      `Using the slower TypeScript memtable in place of the native map. ${messageOf(error)}${cure}`,
+      `Using the slower TypeScript memtable in place of the native map. ${messageOf(error)}${advice}`,
     );
     return standInFactory;
   }

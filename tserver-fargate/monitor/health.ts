@@ -45,8 +45,8 @@ function* logFindings({ logs, unflushed: { oldestMs, flushAfterMs, retentionMs }
   const age = `The oldest write that is in no file is ${formatDuration(oldestMs)} old`;
   // Where the deployment's alarm goes off too.
   if (retentionMs !== null && oldestMs > (flushAfterMs + retentionMs) / 2) {
-    const cure = "Raise the stream's retention, then find the flush or recovery that fails.";
-    const detail = `${age}, and the stream keeps it for ${formatDuration(retentionMs)}. ${cure}`;
+    const advice = "Raise the stream's retention, then find the flush or recovery that fails.";
+    const detail = `${age}, and the stream keeps it for ${formatDuration(retentionMs)}. ${advice}`;
     yield finding('critical', 'Unflushed writes are nearing the end of retention', detail);
   } else if (oldestMs > flushAfterMs + ALLOWANCE_MS) {
     yield finding('warning', 'Flushes are overdue', `${age}, but was due after ${formatDuration(flushAfterMs)}.`);

@@ -1,8 +1,7 @@
 import { sumOf } from '../../lib/base/collections.ts';
 import { mapLimited } from '../../lib/base/runtime/concurrency.ts';
 import type { Runtime } from '../../lib/base/runtime/runtime.ts';
-import { unseal } from '../../lib/metadata/envelope.ts';
-import { type CounterRun, LOGS, type LogState, logClaims } from '../../lib/metadata/logs.ts';
+import { COUNTER_RUNS, LOGS, type LogState, logClaims } from '../../lib/metadata/logs.ts';
 import type { MetadataStore } from '../../lib/metadata/store.ts';
 import type { LogView } from '../../lib/rpc/methods/monitor.ts';
 import type { Result } from '../../lib/rpc/methods.ts';
@@ -57,6 +56,6 @@ async function sortedShare(
   const { name, size } = progress.found;
   const stored = await objects.get(name, 0, size).catch(() => undefined);
   if (stored === undefined) return undefined;
-  const found = sumOf(unseal<CounterRun[]>(stored, name), ([first, last]) => last - first + 1);
+  const found = sumOf(COUNTER_RUNS.decode(stored, name), ([first, last]) => last - first + 1);
   return found / Math.max(1, found, progress.acknowledged - checkpoint.firstNeeded + 1);
 }

@@ -62,16 +62,16 @@ export async function ensureAddon(options: BuildOptions = {}): Promise<string> {
 async function compile(source: string, flags: readonly string[], output: string): Promise<void> {
   const [compiler, ...leading] = compilerCommand();
   const headers: string = createRequire(import.meta.url)('node-api-headers').include_dir;
-  const cure = 'Install g++ or clang++ with C++17, or name one in CXX';
+  const advice = 'Install g++ or clang++ with C++17, or name one in CXX';
   try {
     await promisify(execFile)(compiler, [...leading, ...flags, '-isystem', headers, source, '-o', output, '-ldl'], {
       timeout: COMPILE_TIMEOUT_MS,
     });
   } catch (cause) {
     const { code, stderr } = cause as { code?: unknown; stderr?: string };
-    if (code === 'ENOENT') throw new CumuloError('UNSUPPORTED', `There is no C++ compiler "${compiler}". ${cure}`);
+    if (code === 'ENOENT') throw new CumuloError('UNSUPPORTED', `There is no C++ compiler "${compiler}". ${advice}`);
     const said = (stderr || messageOf(cause)).trim().slice(0, 2000);
-    throw new CumuloError('INTERNAL', `"${compiler}" could not compile the addon. ${cure}. It said: ${said}`, {
+    throw new CumuloError('INTERNAL', `"${compiler}" could not compile the addon. ${advice}. It said: ${said}`, {
       cause,
     });
   }

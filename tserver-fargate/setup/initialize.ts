@@ -3,6 +3,7 @@ import { invalid } from '../../lib/base/errors.ts';
 import { type Runtime, uniqueId } from '../../lib/base/runtime/runtime.ts';
 import { INSTANCE, userRef } from '../../lib/metadata/catalog.ts';
 import { MetadataStore } from '../../lib/metadata/store.ts';
+import { NEWEST_FORMAT } from '../../lib/metadata/stored/envelope.ts';
 import { ROOT_USER, SYSTEM_PERMISSIONS } from '../../lib/settings/permissions.ts';
 import type { RecordStore } from '../../lib/storage/ports.ts';
 import { type Passwords, scryptPasswords } from '../security/passwords.ts';
@@ -24,7 +25,7 @@ export function initializeInstance(records: RecordStore, runtime: Runtime, optio
       const existing = await tx.get(INSTANCE);
       if (existing !== undefined) return existing.id === id;
       if (rootPassword === '') throw invalid('The root password cannot be empty');
-      tx.put(INSTANCE, { id, name, nextTableNumber: 1, properties: {}, recentRequests: [] });
+      tx.put(INSTANCE, { id, name, format: NEWEST_FORMAT, nextTableNumber: 1, properties: {}, recentRequests: [] });
       tx.put(userRef(ROOT_USER), {
         id: uniqueId(runtime.random),
         name: ROOT_USER,

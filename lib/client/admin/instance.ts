@@ -99,6 +99,15 @@ export class Instance {
     await this.session.call('instance.stopServer', { server, force: options.force }, options);
   }
 
+  /**
+   * Raises the instance's stored format to the newest, and resolves to that. It fails while an older server runs.
+   * Afterwards no older release can open the instance.
+   */
+  async upgrade(options?: CallOptions): Promise<number> {
+    checkOptions('call', options, 'instance.upgrade');
+    return (await this.session.change('instance.upgrade', {}, options)).format;
+  }
+
   /** The stored spans of a trace, in order of their start. */
   async getTrace(id: string, options?: CallOptions): Promise<SpanRecord[]> {
     checkOptions('call', options, 'instance.getTrace');

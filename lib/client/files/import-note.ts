@@ -139,7 +139,8 @@ async function readProgress(path: string): Promise<Progress> {
     return v.parse(PROGRESS, JSON.parse(text));
   } catch {
     const state = `${path} is the note of an import that did not end, and it is damaged or from a later release`;
-    const cure = 'Look in the table, take the files that went in out of the source, remove the note, and import again';
-    throw new CumuloError('CORRUPT', `${state}\n${cure}`);
+    const advice =
+      'Look in the table, take the files that went in out of the source, remove the note, and import again';
+    throw new CumuloError('CORRUPT', `${state}\n${advice}`);
   }
 }

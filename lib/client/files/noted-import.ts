@@ -28,9 +28,11 @@ export class NotedImport {
     const request = this.requestFor(pending);
     await request.run(this.options).catch((error: unknown) => {
       if (!(error instanceof CumuloError)) throw error;
-      if (this.mayPass(error)) throw request.unfinished(error, this.cureFor(error));
+      if (this.mayPass(error)) throw request.unfinished(error, this.adviceFor(error));
       const state = `An earlier import into ${this.table} was cut short, and it cannot be told how much of it went in`;
-      throw new CumuloError('OUTCOME_UNKNOWN', `${state}: ${error.message}\n${this.cureFor(error)}`, { cause: error });
+      throw new CumuloError('OUTCOME_UNKNOWN', `${state}: ${error.message}\n${this.adviceFor(error)}`, {
+        cause: error,
+      });
     });
     await this.noteAttached(pending);
   }
@@ -48,7 +50,7 @@ export class NotedImport {
           throw withNote(error, 'Nothing was imported');
         }
         if (changedNothing) await this.note.update({ pending: undefined });
-        throw request.unfinished(error, this.cureFor(error));
+        throw request.unfinished(error, this.adviceFor(error));
       });
       await this.noteAttached(pending);
     }
@@ -70,7 +72,7 @@ export class NotedImport {
     return this.options.signal?.aborted === true || error.kind === 'denied' || hasCode(error, 'TIMED_OUT', 'CLOSED');
   }
 
-  private cureFor(error: CumuloError): string {
+  private adviceFor(error: CumuloError): string {
     const { path, progress } = this.note;
     if (path === undefined) return lookFirst(this.table);
     if (progress.pending === undefined || this.mayPass(error))

@@ -171,9 +171,9 @@ export class ImportRequest {
     return this.attempts === 0 || (this.attempts === 1 && wasRefused);
   }
 
-  unfinished(cause: CumuloError, cure: string): CumuloError {
+  unfinished(cause: CumuloError, advice: string): CumuloError {
     const named = this.operation === undefined ? '' : ` (operation ${this.operation})`;
-    const state = `The import${named} may be done, partly done or still running. ${cure}`;
+    const state = `The import${named} may be done, partly done or still running. ${advice}`;
     const code = ['TIMED_OUT', 'CLOSED'].includes(cause.code) ? 'OUTCOME_UNKNOWN' : cause.code;
     return new CumuloError(code, `${cause.message}\n${state}`, { cause });
   }

@@ -3,7 +3,7 @@ import { CumuloError } from '../../base/errors.ts';
 import type { Clock } from '../../base/runtime/runtime.ts';
 import { sleep } from '../../base/runtime/waiting.ts';
 import type { Confine } from '../contract.ts';
-import { containingStrays } from './strays.ts';
+import { catchingUncaught } from './uncaught.ts';
 
 /** A call that takes longer than this is followed by a rest. */
 const SLOW_MS = 20;
@@ -16,7 +16,7 @@ function runAtMost<T>(limitMs: number, work: () => T): T {
   const { script, globals } = trampoline;
   globals.work = work;
   try {
-    return containingStrays(() => script.runInContext(globals, { timeout: Math.ceil(limitMs), displayErrors: false }));
+    return catchingUncaught(() => script.runInContext(globals, { timeout: Math.ceil(limitMs), displayErrors: false }));
   } catch (error) {
     if ((error as { code?: unknown } | undefined)?.code !== 'ERR_SCRIPT_EXECUTION_TIMEOUT') throw error;
     throw new CumuloError('TIMED_OUT', `it ran for ${limitMs / 1000} s without returning, and was stopped`);

@@ -23,4 +23,9 @@ export const INSTANCE_METHODS = {
     { properties: s.propertyChanges, requestId },
     {},
   ),
+  'instance.upgrade': method(
+    "Raises the instance's stored format to the newest, if every live server knows that. Older releases then refuse it.",
+    { requestId },
+    { format: s.count },
+  ),
 } as const;

@@ -12,13 +12,13 @@ import { MemoryCluster } from '../../../dist/cli/testing/memory-cluster.js';
 import { systemRuntime } from '../../../dist/lib/base/runtime/system.js';
 import { deferred } from '../../../dist/lib/base/runtime/waiting.js';
 import { iterators, Mutation } from '../../../dist/lib/client/index.js';
-import { FORMAT_VERSION } from '../../../dist/lib/metadata/envelope.js';
+import { NEWEST_FORMAT } from '../../../dist/lib/metadata/stored/envelope.js';
 import { openLocalStorage } from '../../../dist/lib/storage/local/index.js';
 import { Listener } from '../../../dist/tserver-fargate/carriers/listener.js';
 import { scryptPasswords } from '../../../dist/tserver-fargate/security/passwords.js';
 
 const CLI = fileURLToPath(new URL('../../../dist/cli/main.js', import.meta.url));
-const ARCHIVE = new URL(`stored-instance-${FORMAT_VERSION}.zip`, import.meta.url);
+const ARCHIVE = new URL(`stored-instance-${NEWEST_FORMAT}.zip`, import.meta.url);
 const PASSWORD = 'secret';
 /** Above every process id, so that the server is seen to be gone on any machine. */
 const NO_PROCESS = 2 ** 30;

@@ -5,7 +5,7 @@ import { spawnCumulo, temporaryFolder } from '../../support/cli.ts';
 import { startLoadBalancer } from '../../support/front-door-nlb.ts';
 import { TODAY } from '../../support/releases.ts';
 
-const PASSWORD = 'secret';
+export const PASSWORD = 'secret';
 /** A lease, a recovery and a balancing, on a busy machine. */
 export const PATIENTLY = { timeout: 60_000, interval: 100 };
 
@@ -65,6 +65,10 @@ export class MixedInstance {
     return client;
   }
 
+  urlOf(release) {
+    return this.running.get(release).url;
+  }
+
   status() {
     return this.observer.instance.status();
   }
@@ -88,6 +92,14 @@ export class MixedInstance {
       return { leases: servers.map(({ id }) => id).sort(), hosts: [...hosts].sort() };
     };
     await expect.poll(look, PATIENTLY).toEqual({ leases: ids, hosts: ids });
+  }
+
+  /** What a release says when it will not start on the instance. */
+  async refusalOf({ cli }) {
+    const { status, stderr } = await spawnCumulo(['start', '--data', this.linkedFolder(), '--port', '0'], { cli })
+      .ended;
+    expect(status).toBe(1);
+    return stderr;
   }
 
   private async launch({ cli }, data: string) {

@@ -8,9 +8,9 @@ import { uniqueId } from '../../../lib/base/runtime/runtime.ts';
 import { systemRuntime } from '../../../lib/base/runtime/system.ts';
 import { Mutation } from '../../../lib/client/index.ts';
 import { INSTANCE } from '../../../lib/metadata/catalog.ts';
-import { FORMAT_VERSION, seal } from '../../../lib/metadata/envelope.ts';
 import { LOGS } from '../../../lib/metadata/logs.ts';
 import { MetadataStore } from '../../../lib/metadata/store.ts';
+import { NEWEST_FORMAT, seal } from '../../../lib/metadata/stored/envelope.ts';
 import { openAwsStorage } from '../../../lib/storage/aws/index.ts';
 import { openLocalStorage } from '../../../lib/storage/local/index.ts';
 import { withObserver } from '../../../lib/storage/wrappers/observed.ts';
@@ -21,7 +21,7 @@ import { temporaryFolder } from '../../support/cli.ts';
 import { linesOf, startCluster } from '../../support/cluster.ts';
 
 const PATIENTLY = { timeout: 30_000 };
-const SAYS_SO = new RegExp(`has format version ${FORMAT_VERSION + 1}, .* Use the newer release`);
+const SAYS_SO = new RegExp(`has format version ${NEWEST_FORMAT + 1}, .* Use the newer release`);
 const REFUSAL = { code: 'NEWER_FORMAT', message: expect.stringMatching(SAYS_SO) };
 const runtime = systemRuntime();
 
@@ -36,7 +36,7 @@ const ADAPTERS = {
 };
 
 function newer(sealed) {
-  const bytes = Buffer.from(sealed.with(4, FORMAT_VERSION + 1));
+  const bytes = Buffer.from(sealed.with(4, NEWEST_FORMAT + 1));
   bytes.writeUInt32LE(crc32(bytes.subarray(4)));
   return new Uint8Array(bytes);
 }
@@ -99,7 +99,7 @@ describe.each(Object.keys(ADAPTERS))('on the %s adapters', (adapters) => {
   test('a newer log record stops the sort, and is not taken for a loss', async () => {
     const { storage, crash } = await start();
     const [shard] = await storage.log.shards();
-    await storage.log.append(shard.id, newer(seal({})));
+    await storage.log.append(shard.id, newer(seal({}, 1)));
     await crash();
     const logs = () => new MetadataStore(storage.records, runtime).list(LOGS);
     const before = await logs();

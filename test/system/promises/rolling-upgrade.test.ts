@@ -1,9 +1,11 @@
 // A rolling deploy mixes two releases on one instance, and may roll back. Both run here as real processes.
+
 import { expect, test } from 'vitest';
 import { toText } from '../../../lib/base/bytes.ts';
+import { cumulo } from '../../support/cli.ts';
 import { FIRST_RELEASE, releaseOrSkip, TODAY } from '../../support/releases.ts';
 import { CountedLoad, ROWS, TABLE } from './counted-load.ts';
-import { MixedInstance } from './mixed-instance.ts';
+import { MixedInstance, PASSWORD } from './mixed-instance.ts';
 
 /** The first run also builds the release. */
 const TIMEOUT_MS = 600_000;
@@ -62,9 +64,16 @@ test(
     }
 
     // The deploy ends with today's release alone, which rewrites the files of both.
+    const upgrade = () => cumulo(['admin', 'upgrade', '--url', instance.urlOf(TODAY), '--password', PASSWORD]);
+    expect(await upgrade()).toMatchObject({ status: 1, stderr: expect.stringContaining('do not know format 2') });
     await instance.stop(released, 'SIGTERM');
     await instance.spread(TABLE);
     const client = await instance.connect(TODAY);
+    const constrain = () => client.tables.create('new', { properties: { 'table.constraint.9': 'CombinerConstraint' } });
+    await expect(constrain()).rejects.toThrow('cumulo admin upgrade');
+    expect(await upgrade()).toMatchObject({ status: 0, stdout: 'The instance has stored format 2\n' });
+    await constrain();
+    expect(await instance.refusalOf(released)).toContain('has format version 2');
     await client.tables.compact(TABLE);
     await load.advance();
 

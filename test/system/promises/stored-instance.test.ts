@@ -6,16 +6,16 @@ import { describe, expect, test } from 'vitest';
 import { collect } from '../../../lib/base/collections.ts';
 import { systemRuntime } from '../../../lib/base/runtime/system.ts';
 import { Mutation } from '../../../lib/client/index.ts';
-import { FORMAT_VERSION } from '../../../lib/metadata/envelope.ts';
 import { LOGS } from '../../../lib/metadata/logs.ts';
-import { OPERATIONS } from '../../../lib/metadata/operations.ts';
+import { OPERATIONS } from '../../../lib/metadata/operation-records.ts';
 import { MetadataStore } from '../../../lib/metadata/store.ts';
+import { NEWEST_FORMAT } from '../../../lib/metadata/stored/envelope.ts';
 import { openLocalStorage } from '../../../lib/storage/local/index.ts';
 import { cumulo, cumuloOutput, temporaryFolder } from '../../support/cli.ts';
 import { linesOf } from '../../support/cluster.ts';
 import { startInstance } from '../../support/local-instance.ts';
 
-const VERSIONS = Array.from({ length: FORMAT_VERSION }, (_, i) => i + 1);
+const VERSIONS = Array.from({ length: NEWEST_FORMAT }, (_, i) => i + 1);
 const AUDIT = { authorizations: ['audit'] };
 const AT_THE_SNAPSHOT = ['a f:q flushed', 'b f:q labelled', 'z f:q deleted later'];
 

@@ -5,8 +5,8 @@ import { crc32 } from 'node:zlib';
 import { expect, test } from 'vitest';
 import { toText } from '../../../lib/base/bytes.ts';
 import { Key, Mutation } from '../../../lib/client/index.ts';
-import { seal, unseal } from '../../../lib/metadata/envelope.ts';
 import { overflows } from '../../../lib/metadata/file-lists.ts';
+import { seal, unseal } from '../../../lib/metadata/stored/envelope.ts';
 import { cumulo, temporaryFolder } from '../../support/cli.ts';
 import { rfileOf } from '../../support/rfiles.ts';
 import { dataFilesIn, startInstance, stubbedBucket } from './support.ts';
@@ -202,7 +202,7 @@ test('the commands do what they say, and a mistake or a damaged copy gives one o
   escaping.tables[0].tablets[0].files[0].name = '../../outside.rf';
   writeFileSync(manifest('newer'), newer);
   writeFileSync(manifest('cut'), sealed.subarray(0, -1));
-  writeFileSync(manifest('escaping'), seal(escaping));
+  writeFileSync(manifest('escaping'), seal(escaping, 1));
   const data = join(folder, 'instance');
   const importing = (name) => cumulo(['snapshot', 'import', name, folder, '--data', data]);
   await Promise.all([

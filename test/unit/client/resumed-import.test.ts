@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { systemRuntime } from '../../../lib/base/runtime/system.ts';
 import { iterators } from '../../../lib/client/index.ts';
-import { OUTCOMES } from '../../../lib/metadata/operations.ts';
+import { OUTCOMES } from '../../../lib/metadata/operation-records.ts';
 import { MetadataStore } from '../../../lib/metadata/store.ts';
 import { Key, writeRFile } from '../../../lib/rfile/index.ts';
 import { createMemoryStorage } from '../../../lib/storage/memory/index.ts';

@@ -3,7 +3,7 @@ import { collect } from '../../../lib/base/collections.ts';
 import { LIMITS } from '../../../lib/base/limits.ts';
 import { systemRuntime } from '../../../lib/base/runtime/system.ts';
 import { Mutation } from '../../../lib/client/index.ts';
-import { seal, unseal } from '../../../lib/metadata/envelope.ts';
+import { seal, unseal } from '../../../lib/metadata/stored/envelope.ts';
 import { createMemoryStorage } from '../../../lib/storage/memory/index.ts';
 import { encodeRun, readRuns } from '../../../lib/wal/sorted-run.ts';
 import { startCluster } from '../../support/cluster.ts';
@@ -12,7 +12,7 @@ import { scenario } from '../../support/scenario.ts';
 
 test('whatever was stored opens again, however far it is past the limits of a request', () => {
   const value = { text: 'x'.repeat(LIMITS['JSON size'] + 1) };
-  expect(unseal(seal(value), 'a value').text.length).toBe(value.text.length);
+  expect(unseal(seal(value, 1), 'a value').text.length).toBe(value.text.length);
 });
 
 test('interleaved runs of many small writes replay in order, a bounded number at a time', async () => {

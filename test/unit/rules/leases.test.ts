@@ -41,7 +41,7 @@ test(
     stalled.process.cut('records', 10 * LEASE_MS);
     await stage.until(async () => (await stage.owner()) !== stalled);
     await stage.put('new');
-    expect(() => tablet.snapshot()).toThrow('has lapsed');
+    expect(() => tablet.view()).toThrow('has lapsed');
     expect(await stage.rows()).toEqual(['new', 'old']);
   }),
 );

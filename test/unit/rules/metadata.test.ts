@@ -2,7 +2,8 @@ import { crc32 } from 'node:zlib';
 import { expect, test } from 'vitest';
 import { collect } from '../../../lib/base/collections.ts';
 import { iterators, Mutation } from '../../../lib/client/index.ts';
-import { FORMAT_VERSION } from '../../../lib/metadata/envelope.ts';
+import { leaseRef } from '../../../lib/metadata/leases.ts';
+import { NEWEST_FORMAT } from '../../../lib/metadata/stored/envelope.ts';
 import { leftovers } from '../../simulation/storage-checks.ts';
 import { at } from '../../support/points.ts';
 import { LEASE_MS, scenario } from '../../support/scenario.ts';
@@ -185,10 +186,10 @@ test(
   'a record of a newer format is refused with a clear message, and left as it is',
   scenario({ servers: 1 }, async ({ cluster }) => {
     const key = { partition: 'leases', sort: Buffer.from('future') };
-    const value = Buffer.from([0, 0, 0, 0, FORMAT_VERSION + 1, 1, 2, 3]);
+    const value = Buffer.from([0, 0, 0, 0, NEWEST_FORMAT + 1, 1, 2, 3]);
     value.writeUInt32LE(crc32(value.subarray(4)));
     await cluster.storage.records.commit('future', [{ key, expected: undefined, action: value }]);
-    await expect(cluster.store.get(key)).rejects.toMatchObject({
+    await expect(cluster.store.get(leaseRef('future'))).rejects.toMatchObject({
       code: 'NEWER_FORMAT',
       message: expect.stringContaining('Use the newer release'),
     });

@@ -1,7 +1,7 @@
 // Operations that meet a cancel, a stalled master, a lost reply or a change of names at the worst moment.
 import { expect, test } from 'vitest';
 import { Mutation } from '../../../lib/client/index.ts';
-import { OPERATIONS } from '../../../lib/metadata/operations.ts';
+import { OPERATIONS } from '../../../lib/metadata/operation-records.ts';
 import { at } from '../../support/points.ts';
 import { scenario } from '../../support/scenario.ts';
 
@@ -169,7 +169,7 @@ test(
     const second = await stage.cluster.connect({ url: two.url });
     const { part } = await first.tables.session.call('bulk.upload', { table: 't', bytes: new Uint8Array(3) });
     const params = { table: 't', parts: [part] };
-    const claims = stage.failEvery(at.errandIsClaimed, { afterEffect: true });
+    const claims = stage.failEvery(at.longCallIsClaimed, { afterEffect: true });
     await first.tables.session.attempt('bulk.assemble', params).catch(() => {});
     claims.end();
     let answer: string | undefined;

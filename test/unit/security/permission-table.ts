@@ -103,6 +103,7 @@ export const PERMISSION_TABLE = [
   ['bulk.fetch', { table, source: 's3://allowed/a.rf', requestId: 'x' }, IMPORT, { outcome: 'UNSUPPORTED' }],
   ['bulk.export', { table: 'closed', requestId: 'x' }, ['Table.READ']],
   ['bulk.download', { table, file: absentFile, offset: 0 }, ['Table.READ'], NOT_FOUND],
+  ['instance.upgrade', {}, SYSTEM],
   ['instance.check', { requestId: 'x' }, SYSTEM],
   ['instance.stopServer', { server: 'nowhere:1' }, SYSTEM, NOT_FOUND],
   ['extensions.upload', { name: 'mine', source }, SYSTEM],

@@ -3,9 +3,9 @@ import { uniqueId } from '../../../lib/base/runtime/runtime.ts';
 import { decodeBatch } from '../../../lib/data/batch-codec.ts';
 import { checkMutations } from '../../../lib/data/mutation.ts';
 import { ALL_ROWS, spanAround } from '../../../lib/data/row-span.ts';
-import { seal } from '../../../lib/metadata/envelope.ts';
 import { fileName, putBriefly } from '../../../lib/metadata/files.ts';
 import type { ImportManifest } from '../../../lib/metadata/imports.ts';
+import { IMPORT_MANIFEST } from '../../../lib/metadata/imports.ts';
 import { isKnownOperation } from '../../../lib/metadata/operations.ts';
 import { tabletRef } from '../../../lib/metadata/tablets.ts';
 import { type BULK_METHODS, BYTES_PER_PART } from '../../../lib/rpc/methods/bulk.ts';
@@ -97,7 +97,7 @@ export function bulkHandlers(deps: BulkDeps): Handlers<keyof typeof BULK_METHODS
         throw error;
       }
       const object = fileName(request.catalog.table(name).id, uniqueId(runtime.random), 'import');
-      const stored = await putBriefly(store, objects, object, seal(manifest), { operation: id });
+      const stored = await putBriefly(store, objects, object, IMPORT_MANIFEST.encode(manifest), { operation: id });
       const spans = [...manifest.files, ...clocks].map(({ rows }) => rows);
       const work = { kind: 'import', manifest: stored, claimed: 0 } as const;
       return startFor(deps, { ...request, id: () => id }, name, work, spans.length > 0 ? spanAround(spans) : ALL_ROWS);

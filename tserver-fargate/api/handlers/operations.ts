@@ -7,7 +7,9 @@ import { checkIterators, combineIterators } from '../../../lib/iterators/stack.t
 import { updateTable } from '../../../lib/metadata/catalog.ts';
 import type { CatalogCache } from '../../../lib/metadata/catalog-cache.ts';
 import { startWhileOnline } from '../../../lib/metadata/lifecycle.ts';
-import { OPERATIONS, type OperationWork, operationRef, startOperation } from '../../../lib/metadata/operations.ts';
+import type { OperationWork } from '../../../lib/metadata/operation-records.ts';
+import { OPERATIONS } from '../../../lib/metadata/operation-records.ts';
+import { operationRef, startOperation } from '../../../lib/metadata/operations.ts';
 import type { MetadataStore } from '../../../lib/metadata/store.ts';
 import { addTable, changedProperties } from '../../../lib/metadata/table-changes.ts';
 import { overSameTablets } from '../../../lib/metadata/tablets.ts';

@@ -3,12 +3,12 @@ import { checkLimit } from '../../../lib/base/limits.ts';
 import { uniqueId } from '../../../lib/base/runtime/runtime.ts';
 import { ALL_ROWS, firstRowOf } from '../../../lib/data/row-span.ts';
 import { type Catalog, type Table, updateTable } from '../../../lib/metadata/catalog.ts';
-import { seal } from '../../../lib/metadata/envelope.ts';
 import type { FileLists } from '../../../lib/metadata/file-lists.ts';
 import { fileName, putBriefly } from '../../../lib/metadata/files.ts';
 import { beginSnapshot, deleteSnapshot, purgeTable } from '../../../lib/metadata/lifecycle.ts';
 import { isKnownOperation, startOperation } from '../../../lib/metadata/operations.ts';
 import type { SnapshotRecord } from '../../../lib/metadata/snapshots.ts';
+import { SNAPSHOT_MANIFEST } from '../../../lib/metadata/snapshots.ts';
 import { addTable, checkNewName } from '../../../lib/metadata/table-changes.ts';
 import { tabletsFrom } from '../../../lib/metadata/tablets.ts';
 import type { SNAPSHOT_METHODS, SnapshotTablet } from '../../../lib/rpc/methods/snapshots.ts';
@@ -153,7 +153,9 @@ export function snapshotHandlers(deps: SnapshotDeps): Handlers<keyof typeof SNAP
       if (await isKnownOperation(store, id)) return { operation: id };
       await checkImportedSnapshot(deps, request.user.id, request.catalog, tables);
       const object = fileName(NO_TABLE, uniqueId(runtime.random), 'import');
-      const manifest = await putBriefly(store, objects, object, seal({ tables }), { operation: id });
+      const manifest = await putBriefly(store, objects, object, SNAPSHOT_MANIFEST.encode({ tables }), {
+        operation: id,
+      });
       const pending = tables.map((table, i) => ({ id: String(i), name: table.name }));
       await catalogCache.change(id, (tx, catalog) =>
         beginSnapshot(store, tx, catalog, { id, name, createdMs }, { pending, manifest }),

@@ -9,7 +9,7 @@ import { MergingIterator } from '../../../lib/iterators/system/merge.ts';
 import type { MemoryChunk, MemorySeek, RewriteHost } from './task.ts';
 
 const FIRST_CHUNK_BYTES = 16 * KiB;
-/** A flush gets one chunk per turn of the event loop, and must keep up with ingest, which gets several requests. */
+/** A flush gets one chunk per pass of the event loop, and must keep up with ingest, which gets several requests. */
 const MAX_CHUNK_BYTES = 2 * MiB;
 
 /** Reads memtables, which belong to the server's thread, for a rewrite that may run on another. */
@@ -22,7 +22,7 @@ export class MemoryFeed {
     if (seek !== undefined) {
       const forks = this.memtables.map((memtable) => memtable.fork());
       const source = forks.length === 1 ? forks[0] : new MergingIterator(forks);
-      source.seek(RangeList.decode(seek.range).at(0), seek.families);
+      source.seek(RangeList.decodeOne(seek.range), seek.families);
       this.cursors.set(id, { source, chunkBytes: FIRST_CHUNK_BYTES });
     }
     const cursor = this.cursors.get(id);
@@ -56,9 +56,7 @@ export class FedSource implements EntrySource {
   seek(range: Range, families: FamilySelection): void {
     const abandoned = this.coming ?? Promise.resolve();
     this.batches = [];
-    this.expect(
-      abandoned.then(() => this.host.readMemory(this.id, { range: RangeList.of([range]).encode(), families })),
-    );
+    this.expect(abandoned.then(() => this.host.readMemory(this.id, { range: RangeList.encodeOne(range), families })));
   }
 
   async next(): Promise<EntryBatch | undefined> {

@@ -1,11 +1,7 @@
 import { tableRef } from '../../../lib/metadata/catalog.ts';
 import { purgeTable } from '../../../lib/metadata/lifecycle.ts';
-import {
-  endOperation,
-  type OperationRecord,
-  type OperationWork,
-  type OutcomeRecord,
-} from '../../../lib/metadata/operations.ts';
+import type { OperationRecord, OperationWork, OutcomeRecord } from '../../../lib/metadata/operation-records.ts';
+import { endOperation } from '../../../lib/metadata/operations.ts';
 import { snapshotRef } from '../../../lib/metadata/snapshots.ts';
 import type { MetadataStore, Transaction } from '../../../lib/metadata/store.ts';
 import type { MasterDeps } from '../deps.ts';

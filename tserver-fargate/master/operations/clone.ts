@@ -2,7 +2,7 @@ import { CumuloError, invariant } from '../../../lib/base/errors.ts';
 import { allFinished } from '../../../lib/base/runtime/concurrency.ts';
 import { ALL_ROWS, compareSpanEnds, intersectSpans, type RowSpan } from '../../../lib/data/row-span.ts';
 import { tableRef } from '../../../lib/metadata/catalog.ts';
-import type { CloneWork } from '../../../lib/metadata/operations.ts';
+import type { CloneWork } from '../../../lib/metadata/operation-records.ts';
 import type { Portions } from '../../../lib/metadata/reshaping.ts';
 import { joined, KEPT, referencesIn } from '../../../lib/metadata/reshaping.ts';
 import { replaceTablets } from '../../../lib/metadata/tablet-changes.ts';

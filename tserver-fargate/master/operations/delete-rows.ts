@@ -7,7 +7,7 @@ import {
   type RowSpan,
   subtractSpans,
 } from '../../../lib/data/row-span.ts';
-import type { OperationWork } from '../../../lib/metadata/operations.ts';
+import type { OperationWork } from '../../../lib/metadata/operation-records.ts';
 import { joinReferences } from '../../../lib/metadata/references.ts';
 import type { Portions } from '../../../lib/metadata/reshaping.ts';
 import { EMPTIED, piecesOf, referencesIn } from '../../../lib/metadata/reshaping.ts';

@@ -1,7 +1,8 @@
 import { allFinished, mapLimited } from '../../../lib/base/runtime/concurrency.ts';
 import { intersectSpans } from '../../../lib/data/row-span.ts';
 import { fileRef, stagedFor } from '../../../lib/metadata/files.ts';
-import type { OperationWork } from '../../../lib/metadata/operations.ts';
+import { IMPORT_MANIFEST } from '../../../lib/metadata/imports.ts';
+import type { OperationWork } from '../../../lib/metadata/operation-records.ts';
 import { rowsOf } from '../../../lib/metadata/reshaping.ts';
 import type { Transaction } from '../../../lib/metadata/store.ts';
 import { askOwner, type Step, type StepContext } from './step.ts';
@@ -18,7 +19,7 @@ export async function importStep(
 ): Promise<Step> {
   const { deps, operation, table } = context;
   table.checkOnline();
-  const { files, clocks } = await deps.manifests.read(work.manifest);
+  const { files, clocks } = await deps.manifests.read(IMPORT_MANIFEST, work.manifest);
   const names = [...new Set(files.map(({ name }) => name))].slice(work.claimed, work.claimed + CLAIMS_PER_STEP);
   if (names.length > 0) {
     const claim = async (tx: Transaction, name: string): Promise<void> => {

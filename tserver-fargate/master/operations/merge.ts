@@ -1,15 +1,14 @@
 import { uniqueId } from '../../../lib/base/runtime/runtime.ts';
 import { compareSpanEnds, type RowSpan } from '../../../lib/data/row-span.ts';
-import { seal } from '../../../lib/metadata/envelope.ts';
 import { sizeOf } from '../../../lib/metadata/file-lists.ts';
 import { fileName, putBriefly } from '../../../lib/metadata/files.ts';
-import type { OperationWork, SizeGoal } from '../../../lib/metadata/operations.ts';
+import type { OperationWork, SizeGoal } from '../../../lib/metadata/operation-records.ts';
 import { marksInUse } from '../../../lib/metadata/operations.ts';
 import { joined, rowsOf } from '../../../lib/metadata/reshaping.ts';
 import { asManyAsFit, fitsOneCommit, replaceTablets } from '../../../lib/metadata/tablet-changes.ts';
 import { notServing, type StoredTablet, type TabletRecord, tabletsIn } from '../../../lib/metadata/tablets.ts';
 import type { ObjectInfo } from '../../../lib/storage/ports.ts';
-import { loadReceipts } from '../../../lib/wal/receipts.ts';
+import { loadReceipts, STORED_RECEIPTS } from '../../../lib/wal/receipts.ts';
 import { nextTablets, restAfter, type Step, type StepContext } from './step.ts';
 
 const TABLETS_PER_STEP = 64;
@@ -68,7 +67,7 @@ async function joinReceipts(
     store,
     objects,
     fileName(table.id, uniqueId(runtime.random), 'receipts'),
-    seal(receipts.toStored()),
+    STORED_RECEIPTS.encode(receipts.toStored()),
   );
 }
 

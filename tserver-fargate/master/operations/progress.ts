@@ -1,13 +1,9 @@
 import { collect } from '../../../lib/base/collections.ts';
 import { invalid } from '../../../lib/base/errors.ts';
 import { mapLimited } from '../../../lib/base/runtime/concurrency.ts';
-import {
-  blockerOf,
-  OPERATIONS,
-  type OperationRecord,
-  operationRef,
-  outcomeRef,
-} from '../../../lib/metadata/operations.ts';
+import type { OperationRecord } from '../../../lib/metadata/operation-records.ts';
+import { OPERATIONS } from '../../../lib/metadata/operation-records.ts';
+import { blockerOf, operationRef, outcomeRef } from '../../../lib/metadata/operations.ts';
 import type { MetadataStore } from '../../../lib/metadata/store.ts';
 import { tabletsIn, tabletsOf } from '../../../lib/metadata/tablets.ts';
 import type { Result } from '../../../lib/rpc/methods.ts';

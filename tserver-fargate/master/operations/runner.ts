@@ -23,7 +23,8 @@
 // which has nobody to tell and must finish, and an operation that a newer release has stored.
 
 import { hasCode, isRetryable } from '../../../lib/base/errors.ts';
-import { endOperation, type OperationRecord, operationRef } from '../../../lib/metadata/operations.ts';
+import type { OperationRecord } from '../../../lib/metadata/operation-records.ts';
+import { endOperation, operationRef } from '../../../lib/metadata/operations.ts';
 import { toWireError } from '../../../lib/rpc/channel.ts';
 import { keepTrying } from '../../cluster/keep-trying.ts';
 import type { MasterDeps } from '../deps.ts';
@@ -93,7 +94,7 @@ async function takeStep(deps: MasterDeps, closer: TabletCloser, operation: Opera
     case 'flush':
       return taskStep(context, { kind: 'flush' });
     case 'compact':
-      return taskStep(context, work);
+      return taskStep(context, { ...work, iterators: [...work.iterators] });
     case 'split':
       return splitStep(context, work.at, work.onlyTablet);
     case 'offline':

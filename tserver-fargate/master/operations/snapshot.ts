@@ -3,8 +3,8 @@ import { allFinished } from '../../../lib/base/runtime/concurrency.ts';
 import { ALL_ROWS, findByRow, firstRowOf } from '../../../lib/data/row-span.ts';
 import { Table, type TableRecord, tableRef } from '../../../lib/metadata/catalog.ts';
 import { fileRef } from '../../../lib/metadata/files.ts';
-import type { SnapshotWork } from '../../../lib/metadata/operations.ts';
-import { type SnapshotManifest, snapshotRef } from '../../../lib/metadata/snapshots.ts';
+import type { SnapshotWork } from '../../../lib/metadata/operation-records.ts';
+import { SNAPSHOT_MANIFEST, type SnapshotManifest, snapshotRef } from '../../../lib/metadata/snapshots.ts';
 import type { MasterDeps } from '../deps.ts';
 import { cloneStep, copyTablets, TABLETS_PER_STEP } from './clone.ts';
 import type { Step, StepContext } from './step.ts';
@@ -36,7 +36,8 @@ export async function snapshotStep(start: Start, work: SnapshotWork): Promise<St
     return skip();
   }
 
-  const imported = work.manifest && (await deps.manifests.read(work.manifest)).tables[Number(sourceId)];
+  const imported =
+    work.manifest && (await deps.manifests.read(SNAPSHOT_MANIFEST, work.manifest)).tables[Number(sourceId)];
   const catalog = await deps.catalogCache.refresh();
   const table = imported
     ? new Table(

@@ -1,7 +1,7 @@
 import { compareSpanEnds, firstRowOf, intersectSpans, type RowSpan } from '../../../lib/data/row-span.ts';
 import type { Table } from '../../../lib/metadata/catalog.ts';
 import type { ServerAddress } from '../../../lib/metadata/leases.ts';
-import type { OperationRecord } from '../../../lib/metadata/operations.ts';
+import type { OperationRecord } from '../../../lib/metadata/operation-records.ts';
 import type { Transaction } from '../../../lib/metadata/store.ts';
 import { asManyAsFit, fitsOneCommit } from '../../../lib/metadata/tablet-changes.ts';
 import {

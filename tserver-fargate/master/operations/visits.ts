@@ -29,7 +29,7 @@ export function taskStep(context: StepContext, task: TabletTask): Promise<Step> 
 /** Complete only when it finds nothing to do, because an owner may make fewer splits than it is asked for. */
 export async function splitStep(
   { deps, operation, table }: StepContext,
-  at: Uint8Array[],
+  at: readonly Uint8Array[],
   only: RowSpan | undefined,
 ): Promise<Step> {
   table.checkOnline();
@@ -41,7 +41,7 @@ export async function splitStep(
   const due = tablets.filter(
     (tablet) => splitPointsInside(tablet.rows, at).length > 0 && (only === undefined || sameSpan(tablet.rows, only)),
   );
-  await allFinished(due.map((tablet) => askOwner(deps, tablet, { kind: 'split', at })));
+  await allFinished(due.map((tablet) => askOwner(deps, tablet, { kind: 'split', at: [...at] })));
   return { tablets: due.length, next: due.length > 0 ? {} : undefined };
 }
 

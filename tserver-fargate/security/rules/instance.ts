@@ -8,6 +8,7 @@ export const INSTANCE_RULES: Rules<typeof INSTANCE_METHODS & typeof DIAGNOSTIC_M
   'instance.status': anyUser,
   'instance.properties': anyUser,
   'instance.setProperties': system('System.SYSTEM'),
+  'instance.upgrade': system('System.SYSTEM'),
   'instance.servers': anyUser,
   'instance.heat': anyUser,
   'instance.ping': anyUser,

@@ -1,10 +1,10 @@
 import { hasCode } from '../../../lib/base/errors.ts';
 import { allFinished } from '../../../lib/base/runtime/concurrency.ts';
 import { BoundedSource } from '../../../lib/iterators/system/bounded.ts';
-import { seal } from '../../../lib/metadata/envelope.ts';
 import { type FileReference, layersOf } from '../../../lib/metadata/references.ts';
 import { replaceFiles } from '../../../lib/metadata/reshaping.ts';
 import type { IteratorSetting } from '../../../lib/settings/iterator-setting.ts';
+import { STORED_RECEIPTS } from '../../../lib/wal/receipts.ts';
 import type { Problems } from '../../cluster/problems.ts';
 import type { RewriteRequest } from '../../files/running-rewrites.ts';
 import type { Uploader } from '../../files/uploader.ts';
@@ -57,7 +57,7 @@ async function flushThrough(
   tablet.checkOpen();
   const { memtables, logs, time, receipts: applied } = tablet.freeze(hold);
   if (memtables.length === 0) return;
-  const sealedReceipts = seal(applied);
+  const sealedReceipts = STORED_RECEIPTS.encode(applied);
 
   const memory = memtables.map(({ map }) => new BoundedSource(map.source(), tablet.rows));
   const merged = fileToMerge(tablet);

@@ -3,7 +3,7 @@ import { Limiter, mapLimited } from '../../../lib/base/runtime/concurrency.ts';
 import type { Deadline } from '../../../lib/base/runtime/deadline.ts';
 import { finishesWithin, ignore, retry } from '../../../lib/base/runtime/waiting.ts';
 import { type RowSpan, tabletName } from '../../../lib/data/row-span.ts';
-import type { ImportManifest } from '../../../lib/metadata/imports.ts';
+import { IMPORT_MANIFEST } from '../../../lib/metadata/imports.ts';
 import type { Manifests } from '../../../lib/metadata/manifests.ts';
 import type { Params, TabletTask } from '../../../lib/rpc/methods.ts';
 import { WAITING_SHARE } from '../../../lib/rpc/time-limits.ts';
@@ -104,7 +104,7 @@ export class TabletTasks {
       case 'split':
         return tablet.layoutLock.run((hold) => split(deps, tablet, hold, task.at));
       case 'attach':
-        return attach(deps, tablet, request, await deps.manifests.read<ImportManifest>(task.manifest));
+        return attach(deps, tablet, request, await deps.manifests.read(IMPORT_MANIFEST, task.manifest));
     }
   }
 

@@ -8,21 +8,21 @@ const MAX_REPORTS = 100;
 const MAX_REPORT_CHARS = 2000;
 
 /** The promises, timers and requests that uploaded code made, and those that they led to. */
-const strays = new WeakSet<object>();
+const ofUploadedCode = new WeakSet<object>();
 const reported = new Set<string>();
 let inUploadedCode = false;
-let anyStrays = false;
+let anyTracked = false;
 
 const tracker = createHook({
   init(_id, _type, _trigger, resource) {
-    if (!inUploadedCode && !strays.has(executionAsyncResource())) return;
-    strays.add(resource);
-    anyStrays = true;
+    if (!inUploadedCode && !ofUploadedCode.has(executionAsyncResource())) return;
+    ofUploadedCode.add(resource);
+    anyTracked = true;
   },
 });
 
 function surviveIfStray(error: unknown): void {
-  if (!strays.has(executionAsyncResource())) return;
+  if (!ofUploadedCode.has(executionAsyncResource())) return;
   process.once('uncaughtException', ignore);
   const report = inspect(error).slice(0, MAX_REPORT_CHARS);
   if (reported.size >= MAX_REPORTS || reported.has(report)) return;
@@ -31,8 +31,8 @@ function surviveIfStray(error: unknown): void {
 }
 
 /** Runs synchronous code. An uncaught error in whatever it leaves to run later is only reported. */
-export function containingStrays<T>(work: () => T): T {
-  const wasWatching = anyStrays;
+export function catchingUncaught<T>(work: () => T): T {
+  const wasWatching = anyTracked;
   inUploadedCode = true;
   tracker.enable();
   try {
@@ -40,7 +40,7 @@ export function containingStrays<T>(work: () => T): T {
   } finally {
     inUploadedCode = false;
     // Tracking slows every promise of the thread, and well-made code needs none.
-    if (!anyStrays) tracker.disable();
+    if (!anyTracked) tracker.disable();
     // A monitor, so that every other error ends the process just as it would without this.
     else if (!wasWatching) process.on('uncaughtExceptionMonitor', surviveIfStray);
   }

@@ -1,0 +1,160 @@
+// What is stored of an operation while it runs, and after it has ended.
+
+import { LIMITS } from '../base/limits.ts';
+import type { RowSpan } from '../data/row-span.ts';
+import type { IteratorSetting } from '../settings/iterator-setting.ts';
+import type { ObjectInfo } from '../storage/ports.ts';
+import type { Partition } from './store.ts';
+import type { FormatNeed } from './stored/codec.ts';
+import { Codec } from './stored/codec.ts';
+import * as is from './stored/shapes.ts';
+
+/** What is to be done, and any progress that the operation's rows do not show. */
+export type OperationWork =
+  | { readonly kind: 'flush' | 'offline' | 'online' }
+  /** With `keep`, the tablets are only closed, so that the table can be brought back. */
+  | { readonly kind: 'delete'; readonly keep?: boolean }
+  | { readonly kind: 'compact'; readonly flush: boolean; readonly iterators: readonly IteratorSetting[] }
+  /** With `onlyTablet`, it lapses once no tablet has exactly those rows: someone else has split it. */
+  | { readonly kind: 'split'; readonly at: readonly Uint8Array[]; readonly onlyTablet?: RowSpan }
+  /** `joining` is the run of tablets that is becoming one. With `bySize`, another is then chosen. */
+  | { readonly kind: 'merge'; readonly joining?: RowSpan; readonly bySize?: SizeGoal }
+  | { readonly kind: 'deleteRows'; readonly emptied?: boolean }
+  | CloneWork
+  | SnapshotWork
+  /** `claimed` counts the manifest's files that no other import can take any more. */
+  | { readonly kind: 'import'; readonly manifest: ObjectInfo; readonly claimed: number };
+
+export interface SizeGoal {
+  readonly bytes: number;
+  /** Whether to join a lone small tablet to its neighbour, although the two exceed the goal. */
+  readonly force: boolean;
+}
+
+export interface CloneWork {
+  readonly kind: 'clone';
+  readonly cloneId: string;
+  readonly stage: 'flushing' | 'copying' | 'copied';
+  readonly offline: boolean;
+  /** The clone's last tablet has only part of its source's rows yet. */
+  readonly partial?: boolean;
+}
+
+export interface SnapshotWork {
+  readonly kind: 'snapshot';
+  readonly name: string;
+  /** The tables still to be cloned, under the names that they had at the start. In a manifest, an id is a position. */
+  readonly pending: readonly { readonly id: string; readonly name: string }[];
+  /** No table was named, so one that is deleted meanwhile is left out. */
+  readonly ofAll?: boolean;
+  readonly manifest?: ObjectInfo;
+  /** Of the first pending table. */
+  readonly clone?: CloneWork;
+  /** The id of the clone of a table that was deleted, or found damaged, before it was complete. */
+  readonly abandoned?: string;
+}
+
+/** Work over many tablets, which any master can resume. */
+export interface OperationRecord {
+  readonly id: string;
+  readonly tableId: string;
+  /** Who asked for it. The instance's own have none. */
+  readonly userId?: string;
+  /** Above that of every operation on the table that was running when it began. */
+  readonly order: number;
+  readonly work: OperationWork;
+  /** The rows still to be done. */
+  readonly rows: RowSpan;
+  /** The rows that it began with. */
+  readonly scope: RowSpan;
+  readonly tabletsDone: number;
+  /** Set if the call that started it was traced. */
+  readonly traceparent?: string;
+}
+
+export type NewOperation = Omit<OperationRecord, 'order' | 'scope' | 'tabletsDone'>;
+
+/** What is left of an operation for a while after its end, for whoever waits for it. */
+export interface OutcomeRecord {
+  readonly id: string;
+  readonly tableId: string;
+  readonly kind: OperationWork['kind'];
+  readonly tabletsDone: number;
+  readonly endedMs: number;
+  readonly error?: { readonly code: string; readonly message: string };
+}
+
+const ITERATOR_SETTING = is.object<IteratorSetting>({
+  priority: is.number,
+  name: is.text,
+  type: is.text,
+  options: is.optional(is.properties),
+});
+
+const CLONE_FIELDS: is.Fields<Omit<CloneWork, 'kind'>> = {
+  cloneId: is.text,
+  stage: is.word(),
+  offline: is.flag,
+  partial: is.optional(is.flag),
+};
+
+const WORK = is.variants<OperationWork, 'kind'>('kind', {
+  flush: {},
+  offline: {},
+  online: {},
+  delete: { keep: is.optional(is.flag) },
+  compact: { flush: is.flag, iterators: is.list(ITERATOR_SETTING) },
+  split: { at: is.list(is.bytes), onlyTablet: is.optional(is.span) },
+  merge: { joining: is.optional(is.span), bySize: is.optional(is.object({ bytes: is.number, force: is.flag })) },
+  deleteRows: { emptied: is.optional(is.flag) },
+  clone: CLONE_FIELDS,
+  snapshot: {
+    name: is.text,
+    pending: is.list(is.object({ id: is.text, name: is.text })),
+    ofAll: is.optional(is.flag),
+    manifest: is.optional(is.objectInfo),
+    clone: is.optional(is.object<CloneWork>({ kind: is.word(), ...CLONE_FIELDS })),
+    abandoned: is.optional(is.text),
+  },
+  import: { manifest: is.objectInfo, claimed: is.number },
+});
+
+/** Servers of the first format refuse a call from the master that holds such a row. */
+export function boundsNeed({ after, through }: RowSpan): FormatNeed | undefined {
+  const most = LIMITS['split point size'];
+  const isLong = Math.max(after?.length ?? 0, through?.length ?? 0) > most;
+  return isLong ? { format: 2, feature: `A bounding row of more than ${most} bytes` } : undefined;
+}
+
+export const OPERATIONS: Partition<OperationRecord> = {
+  partition: 'operations',
+  codec: new Codec(
+    is.object<OperationRecord>({
+      id: is.text,
+      tableId: is.text,
+      userId: is.optional(is.text),
+      order: is.number,
+      work: WORK,
+      rows: is.span,
+      scope: is.span,
+      tabletsDone: is.number,
+      traceparent: is.optional(is.text),
+    }),
+    // The rows of an import are those of its files, and were never limited.
+    ({ work, scope }) => (work.kind === 'import' ? undefined : boundsNeed(scope)),
+  ),
+};
+
+export const OUTCOMES: Partition<OutcomeRecord> = {
+  partition: 'outcomes',
+  codec: new Codec(
+    is.object<OutcomeRecord>({
+      id: is.text,
+      tableId: is.text,
+      kind: is.word(),
+      tabletsDone: is.number,
+      endedMs: is.number,
+      error: is.optional(is.failure),
+    }),
+  ),
+};
