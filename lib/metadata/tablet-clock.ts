@@ -1,6 +1,7 @@
 import { hashRegion } from '../base/bytes.ts';
 import { DELETED, EntryBatch, FLAGS, ROW, STRIDE, TIME_HIGH, TIME_LOW, UNSTAMPED } from '../data/batch.ts';
 import { mutationEnd } from '../data/mutation.ts';
+import { isRowDeletion } from '../iterators/builtin/rows.ts';
 import type { TabletTime } from './tablets.ts';
 
 /** Gives timestamps to updates that have none. It never goes back, and never takes the value of an explicit one. */
@@ -9,7 +10,7 @@ export class TabletClock {
   private last: number;
   private lastWallMs = Number.NEGATIVE_INFINITY;
   /**
-   * Hashes of the rows that got a delete at `last`. A later put to one of them needs a later timestamp, or the marker
+   * Hashes of the rows that got a delete or a DEL_ROW at `last`. A later put to one of them needs a later timestamp, or the marker
    * would hide it. After a move, any row may have.
    */
   private deletedRows: Set<number> | 'any' = 'any';
@@ -47,7 +48,8 @@ export class TabletClock {
         index[at + TIME_LOW] = this.last;
         index[at + TIME_HIGH] = high;
         index[at + FLAGS] &= ~UNSTAMPED;
-        if (index[at + FLAGS] & DELETED && this.deletedRows !== 'any') this.deletedRows.add(rowHash(mutations, first));
+        const hides = index[at + FLAGS] & DELETED || isRowDeletion(mutations, at / STRIDE);
+        if (hides && this.deletedRows !== 'any') this.deletedRows.add(rowHash(mutations, first));
       }
     }
     return new EntryBatch(mutations.bytes, index);

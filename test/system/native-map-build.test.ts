@@ -41,7 +41,7 @@ test('without a compiler, the stand-in is used, and one warning gives the cause 
 });
 
 test('the build script succeeds without a compiler, and says why it built nothing', () => {
-  for (const path of ['package.json', 'dist/lib', 'dist/tserver-fargate/memtable', 'tserver-fargate/memtable']) {
+  for (const path of ['package.json', 'dist/lib', 'dist/tserver-fargate', 'tserver-fargate/native']) {
     cpSync(path, join(folder, path), { recursive: true });
   }
   cpSync('node_modules/node-api-headers', join(folder, 'node_modules/node-api-headers'), { recursive: true });
@@ -97,7 +97,8 @@ describe.skipIf(addonPath === undefined)('with a compiler', () => {
     const script = `
       import { BatchBuilder } from './dist/lib/data/batch-builder.js';
       import { Range } from './dist/lib/data/range.js';
-      import { nativeFactory, openAddon } from './dist/tserver-fargate/memtable/native-map.js';
+      import { nativeFactory } from './dist/tserver-fargate/memtable/native-map.js';
+      import { openAddon } from './dist/tserver-fargate/native/addon.js';
       const factory = nativeFactory(openAddon(process.argv[1]));
       const builder = new BatchBuilder();
       for (const row of ['a', 'b', 'c']) builder.add(row, '', '', '', row === 'c' ? new Uint8Array(2 ** 25) : row, 0n, 0);
@@ -111,9 +112,9 @@ describe.skipIf(addonPath === undefined)('with a compiler', () => {
       const full = codeOf(() => { for (; inserts < 20; inserts++) memtable.insert(batch); });
       spare.free();
       const later = codeOf(() => memtable.insert(batch.slice(0, 1)));
-      const snapshot = memtable.source();
-      snapshot.seek(Range.exact('a'));
-      const { count } = await snapshot.next();
+      const source = memtable.source();
+      source.seek(Range.exact('a'));
+      const { count } = await source.next();
       memtable.free();
       const next = factory.create();
       const refill = codeOf(() => { for (let i = 0; i < inserts; i++) next.insert(batch); }) ?? 'fits';

@@ -221,13 +221,13 @@ export class Tablet implements Readable, FileOwner {
   }
 
   /** Runs `work` with no write in flight. */
-  async whilePaused(hold: LayoutHold, work: () => Promise<void>): Promise<void> {
+  async whilePaused<T>(hold: LayoutHold, work: () => Promise<T> | T): Promise<T> {
     this.layoutLock.check(hold);
     this.checkOpen();
     this.state = 'paused';
     try {
       while (this.writesInFlight > 0) await abortable(this.applied.changed(), this.signal);
-      await work();
+      return await work();
     } finally {
       if (this.state === 'paused') this.state = 'serving';
     }

@@ -1,6 +1,14 @@
 import { distance } from 'fastest-levenshtein';
 import { invalid } from '../errors.ts';
-import { COMMON_WORDS, CRUCIAL_NAMES, MISTAKEN_NAMES, OPTION_NAMES, type OptionsKind, RESULT_FIELDS } from './names.ts';
+import {
+  COMMON_WORDS,
+  CRUCIAL_NAMES,
+  MISTAKEN_NAMES,
+  OPTION_NAMES,
+  type OptionsKind,
+  RESULT_FIELDS,
+  SAME_OPTION,
+} from './names.ts';
 
 const MAX_WARNINGS = 100;
 const warned = new Set<string>();
@@ -65,7 +73,10 @@ function adviceOn(name: string, known: readonly string[]): string | undefined {
     known.find((each) => MISTAKEN_NAMES[each]?.includes(name)) ?? known.find((each) => isSlipFor(name, each));
   if (meant !== undefined) return `Did you mean ${meant}?`;
   if (COMMON_WORDS.includes(name)) return undefined;
-  const [elsewhere] = Object.entries(OPTION_NAMES).find(([, names]) => names.some((each) => each === name)) ?? [];
+  const [elsewhere] =
+    Object.entries(OPTION_NAMES).find(([, names]) =>
+      names.some((each) => each === name || each === SAME_OPTION[name]),
+    ) ?? [];
   return elsewhere && `That belongs to ${elsewhere}. ${takes(known)}`;
 }
 

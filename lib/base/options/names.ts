@@ -104,7 +104,10 @@ export const MISTAKEN_NAMES: Readonly<Record<string, readonly string[]>> = {
   columns: ['family', 'families', 'qualifier', 'all'],
   family: ['colfRegex', 'columnFamily'],
   qualifier: ['colqRegex', 'columnQualifier'],
-  value: ['equals', 'equal', 'eq', 'is', 'expected', 'expect'],
+  value: [
+    ...['equals', 'equal', 'eq', 'is', 'expected', 'expect', 'expectedValue', 'oldValue', 'currentValue', 'val'],
+    ...['exists', 'present', 'absent', 'missing', 'notEquals'],
+  ],
   visibility: ['label', 'labels', 'vis', 'columnVisibility'],
   authorizations: ['auths', 'labels', 'visibility'],
   limit: ['max', 'count'],
@@ -113,12 +116,27 @@ export const MISTAKEN_NAMES: Readonly<Record<string, readonly string[]>> = {
   signal: ['abortSignal'],
 };
 
-/** Options somewhere, but so usual in a program's own settings that elsewhere they show no mistake. */
-export const COMMON_WORDS: readonly string[] = ['name', 'table', 'type', 'url', 'host', 'service', 'directory', 'file'];
+/** Given to a call that lacks the option, these count as the option itself: ignoring them could destroy data. */
+export const SAME_OPTION: Readonly<Record<string, string>> = { scope: 'scopes' };
 
-/** The fields of what the client returns. Such an object may serve as options: an entry for a put, a tablet for bounds. */
+/** Options somewhere, but so usual in a program's own settings that elsewhere they show no mistake. */
+export const COMMON_WORDS: readonly string[] = [
+  'name',
+  'table',
+  'type',
+  'url',
+  'host',
+  'service',
+  'directory',
+  'file',
+  'concurrency',
+];
+
+/** The fields of objects that may serve as options as they are: an entry or an update for a put, a tablet for bounds. */
 export const RESULT_FIELDS: readonly (readonly string[])[] = [
   ['row', 'family', 'qualifier', 'visibility', 'timestamp', 'value'],
   ['row', 'family', 'qualifier', 'visibility', 'timestamp', 'deleted'],
+  ['family', 'qualifier', 'value', 'visibility'],
+  ['family', 'qualifier', 'value', 'timestamp'],
   ['start', 'end', 'server', 'files', 'bytes', 'entries'],
 ];

@@ -1,5 +1,5 @@
 import { hashRegion } from '../../base/bytes.ts';
-import { CumuloError, type Violation } from '../../base/errors.ts';
+import { CumuloError, invalid, type Violation } from '../../base/errors.ts';
 import { KiB } from '../../base/limits.ts';
 import { checkOptions } from '../../base/options/check.ts';
 import type { Clock } from '../../base/runtime/runtime.ts';
@@ -21,6 +21,10 @@ interface Lane {
   readonly sender: BatchSender;
   filling: BatchBuilder;
   lastSend: Promise<void>;
+  /** When it was last given a mutation, by the writer's count of them. */
+  lastAdded: number;
+  /** A renamed table can be written under two names. Their lanes then share this, and wait for each other. */
+  order: { latest?: Lane };
 }
 
 /**
@@ -37,6 +41,7 @@ export class MultiTableBatchWriter {
   private readonly options: CallOptions;
   private readonly clock: Clock;
   private readonly violations: Violation[] = [];
+  private added = 0;
   private unsentBytes = 0;
   private cancelTimer: (() => void) | undefined;
   private failure: unknown;
@@ -103,12 +108,17 @@ export class MultiTableBatchWriter {
     this.checkOpen();
     this.checkHealthy();
     checkMutation(mutation);
-    const lanes = this.lanesByTable.get(table) ?? this.addLanes(table);
+    const known = this.lanesByTable.get(table);
+    const lanes = known ?? this.addLanes(table);
     const lane = lanes[hashRegion(mutation.row, 0, mutation.row.length) % lanes.length];
+    this.follow(lane, lane.order.latest);
+    lane.order.latest = lane;
+    lane.lastAdded = ++this.added;
     if (lane.filling.count > 0 && needsOwnBatch(mutation)) this.send(lane);
     const before = weightOf(lane.filling);
     mutation.appendTo(lane.filling);
     if (before === 0) lane.target.beginBatch();
+    if (known === undefined && this.lanesByTable.size > 1) this.holdForOtherName(lanes);
     const after = weightOf(lane.filling);
     this.backlog.add(after - before);
     this.unsentBytes += after - before;
@@ -126,9 +136,42 @@ export class MultiTableBatchWriter {
       sender: this.newSender(),
       filling: new BatchBuilder(),
       lastSend: SETTLED,
+      lastAdded: 0,
+      order: {},
     }));
     this.lanesByTable.set(table, lanes);
     return lanes;
+  }
+
+  /** What the lane sends from now on goes after all that `earlier` has been given. */
+  private follow(lane: Lane, earlier: Lane | undefined): void {
+    if (earlier === undefined || earlier === lane) return;
+    if (earlier.filling.count > 0) this.send(earlier);
+    lane.lastSend = Promise.all([lane.lastSend, earlier.lastSend]).then(ignore);
+  }
+
+  /** The lanes of a new name send nothing until it is known whether the writer has their table under another name. */
+  private holdForOtherName(lanes: readonly Lane[]): void {
+    const [{ target }] = lanes;
+    const firstAdded = this.added;
+    const cleared = (target.settling ?? SETTLED).then(async () => {
+      const tableId = target.address?.tableId;
+      const isSameTable = ([other]: readonly Lane[]): boolean =>
+        other.target !== target && other.target.address?.tableId === tableId;
+      const others = tableId === undefined ? undefined : [...this.lanesByTable.values()].find(isSameTable);
+      if (others === undefined) return;
+      const earlier = others.flatMap(({ order }) => order.latest ?? []);
+      if (earlier.some(({ lastAdded }) => lastAdded > firstAdded)) {
+        const names = `${others[0].target.table} and ${target.table}`;
+        this.failure ??= invalid(
+          `${names} are one table. To keep their order, await the first mutation under a new name`,
+        );
+      }
+      for (const lane of earlier) if (lane.filling.count > 0) this.send(lane);
+      for (const [i, lane] of lanes.entries()) lane.order = Object.assign(others[i].order, { latest: lane });
+      await Promise.all(earlier.map(({ lastSend }) => lastSend));
+    });
+    for (const lane of lanes) lane.lastSend = cleared;
   }
 
   private get lanes(): Lane[] {

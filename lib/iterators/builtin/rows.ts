@@ -18,6 +18,10 @@ function isRowMarker(batch: EntryBatch, entry: number, value: Uint8Array): boole
   return batch.start(entry, FAMILY) === batch.end(entry, VISIBILITY) && batch.compareField(entry, VALUE, value) === 0;
 }
 
+export function isRowDeletion(batch: EntryBatch, entry: number): boolean {
+  return isRowMarker(batch, entry, DELETE_ROW);
+}
+
 function withEmptyFamily({ families, inclusive }: FamilySelection): FamilySelection {
   return { families: inclusive ? [...families, EMPTY] : families.filter(({ length }) => length > 0), inclusive };
 }
@@ -42,7 +46,7 @@ class RowDeletion {
     return batch.filter((entry) => {
       if (batch.has(entry, DELETED)) return true;
       if (this.marker.count > 0 && batch.compareField(entry, ROW, this.row) === 0) return this.isNewer(batch, entry);
-      const isMarker = isRowMarker(batch, entry, DELETE_ROW);
+      const isMarker = isRowDeletion(batch, entry);
       this.marker = isMarker ? batch.slice(entry, entry + 1) : EntryBatch.EMPTY;
       if (isMarker) this.row = batch.field(entry, ROW);
       return !isMarker || this.keepsMarker;

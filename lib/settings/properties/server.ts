@@ -47,7 +47,7 @@ export const SERVER_PROPERTIES = {
   'tserver.session.idle.max': define(
     duration,
     '1m',
-    'How long an isolated scan keeps its snapshot between two pages of one row.',
+    'How long an isolated scan keeps its view of the tablet between two pages of one row.',
   ),
   'gc.cycle.delay': define(bounded(duration, '10ms'), '5m', 'How often the master starts garbage collection.'),
   'gc.grace': define(duration, '5m', 'How long an unreferenced file is kept for scans that are still reading it.'),

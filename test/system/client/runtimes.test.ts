@@ -55,7 +55,13 @@ test('in Node the example ends by itself, and loads no AWS SDK, CDK, engine or a
 
   expect(stdout.trim().split('\n')).toEqual(EXAMPLE.prints);
   const found = (pattern) => [...new Set(Array.from(loaded.matchAll(pattern), ([, name]) => name))].sort();
-  expect(found(/^file:.*\/node_modules\/([^/]+)/gm)).toEqual(['valibot', 'ws']);
-  expect(found(/^file:(?!.*node_modules).*\/dist\/(\w+\/\w+)/gm)).toEqual(['lib/client', 'lib/data', 'lib/rpc']);
+  expect(found(/^file:.*\/node_modules\/([^/]+)/gm)).toEqual(['fastest-levenshtein', 'valibot', 'ws']);
+  expect(found(/^file:(?!.*node_modules).*\/dist\/(\w+\/\w+)/gm)).toEqual([
+    'lib/base',
+    'lib/client',
+    'lib/data',
+    'lib/rpc',
+    'lib/settings',
+  ]);
   expect(loaded).not.toMatch(/\.node$/m);
 });

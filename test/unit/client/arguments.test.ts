@@ -35,6 +35,11 @@ test.each([
   ['scopes', () => tables.attachIterator('t', iterators.grep({ term: 'x' }), { scope: ['scan'] })],
   ['{ scopes', () => tables.attachIterator('t', iterators.grep({ term: 'x' }), ['scan'])],
   ['value', () => client.writeIf('t', put('8'), [{ ...cell, equals: 'v' }])],
+  ['value', () => client.writeIf('t', put('8'), [{ ...cell, expectedValue: 'v' }])],
+  ['value', () => client.writeIf('t', put('8'), [{ ...cell, val: 'v' }])],
+  ['value', () => client.writeIf('t', put('8'), [{ ...cell, exists: true }])],
+  ['value', () => client.writeIf('t', put('8'), [{ ...cell, absent: false }])],
+  ['tables.attachIterator', () => tables.attachIterator('t', iterators.grep({ term: 'x', scope: ['scan'] }))],
   ['purge', () => tables.delete('t', { purged: true })],
   ['start', () => tables.compact('t', { range, iterators: [{ priority: 1, name: 'none', type: 'DevNull' }] })],
   ['start', () => tables.deleteRows('t', { startRow: '1', end: '2' })],
@@ -173,4 +178,11 @@ test.each([
   await expect(own.write('missing', put('1'))).rejects.toThrow('does not exist');
   await expect(closeAgain(writer, own)).rejects.toMatchObject({ code: 'TABLE_DOESNT_EXIST' });
   await writer.close();
+});
+
+test('objects that released programs pass whole are still taken', async () => {
+  const update = { ...cell, value: 'v', visibility: '' };
+  expect(() => new Mutation('r').put(update.family, update.qualifier, update.value, update)).not.toThrow();
+  const shared = { authorizations: [], concurrency: 4 };
+  expect(await client.scan('t', shared).toArray()).toEqual(await client.scan('t').toArray());
 });

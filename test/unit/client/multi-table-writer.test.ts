@@ -27,3 +27,25 @@ test("one table's failure fails the writer for all", async () => {
   await expect(writer.addMutation('t', put('a', '1'))).rejects.toMatchObject(missing);
   await expect(writer.close()).rejects.toMatchObject(missing);
 });
+
+test('a row keeps its order when a renamed table is written under both of its names', async () => {
+  const { client } = await startCluster();
+  await client.tables.create('live', { limitVersions: false, timeType: 'logical' });
+  const writer = client.createMultiTableBatchWriter({ maxLatencyMs: 0 });
+  await writer.addMutation('live', put('r', '1'));
+  await client.tables.rename('live', 'archive');
+  const names = ['archive', 'live', 'live', 'archive', 'live'];
+  for (const [i, name] of names.entries()) await writer.addMutation(name, put('r', `${i + 2}`));
+  await writer.close();
+  expect(await linesOf(client.scan('archive'))).toEqual([...'654321'].map((value) => `r f:q ${value}`));
+});
+
+test('the writer fails if it cannot know that order', async () => {
+  const { client } = await startCluster();
+  await client.tables.create('live');
+  const writer = client.createMultiTableBatchWriter({ maxLatencyMs: 0 });
+  await writer.addMutation('live', put('r', '1'));
+  await client.tables.rename('live', 'archive');
+  await Promise.all([writer.addMutation('archive', put('r', '2')), writer.addMutation('live', put('r', '3'))]);
+  await expect(writer.close()).rejects.toThrow('live and archive are one table');
+});

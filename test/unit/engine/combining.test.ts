@@ -1,9 +1,11 @@
 // No flush, compaction or reshaping changes what a scan with combiners returns.
+
 import { expect, test } from 'vitest';
 import { toText } from '../../../lib/base/bytes.ts';
 import { iterators, Mutation } from '../../../lib/client/index.ts';
 import { encodings } from '../../../lib/iterators/index.ts';
 import { linesOf, startCluster } from '../../support/cluster.ts';
+import { at } from '../../support/points.ts';
 import { SeededRandom, seedsToRun } from '../../support/random.ts';
 import { scenario } from '../../support/scenario.ts';
 
@@ -18,6 +20,50 @@ async function summing(setting = SUM, options = {}) {
   await client.tables.attachIterator('t', setting, options);
   return client;
 }
+
+async function importWithTime({ bulk }, table, mutation) {
+  await bulk.import(table, await bulk.stage(table, [mutation]), { setTime: true });
+}
+
+test('an imported amount is not added to a counter whose delete was still in memory', async () => {
+  const client = await summing();
+  await client.write('t', add(100));
+  await client.tables.flush('t');
+  await client.write('t', new Mutation('r').putDelete('f', 'q'));
+  await importWithTime(client, 't', add(1));
+  await client.tables.compact('t', { flush: false });
+  expect(await linesOf(client.scan('t'))).toEqual(['r f:q 1']);
+});
+
+test.each([
+  ['a flush', ({ tables }) => tables.flush('t')],
+  ['a compaction of the files alone', ({ tables }) => tables.compact('t', { flush: false })],
+])('an imported delete of a counter that was still in memory outlasts %s', async (_, rewrite) => {
+  const client = await summing();
+  await client.write('t', add(100));
+  await importWithTime(client, 't', new Mutation('r').putDelete('f', 'q'));
+  await client.write('t', add(1));
+  await rewrite(client);
+  expect(await linesOf(client.scan('t'))).toEqual(['r f:q 1']);
+});
+
+test(
+  'what is added while an import flushes its tablet is not lost to the imported delete, or joined to what that hides',
+  scenario({ servers: 1 }, async (stage) => {
+    const { client } = stage;
+    await client.tables.attachIterator('t', SUM);
+    await client.write('t', add(100));
+    const files = await client.bulk.stage('t', [new Mutation('r').putDelete('f', 'q')]);
+    const flush = stage.holdBefore(at.fileIsUploaded);
+    const imported = client.bulk.import('t', files, { setTime: true });
+    await flush.reached();
+    await client.write('t', add(1));
+    await flush.release();
+    await imported;
+    await client.tables.compact('t');
+    expect(await linesOf(client.scan('t'))).toEqual(['r f:q 1']);
+  }),
+);
 
 test('a counter that is deleted and begun again stays so after a flush and a compaction', async () => {
   const client = await summing();
@@ -182,6 +228,14 @@ test.each(seedsToRun(COMBINERS.length))('a table that is never reshaped scans as
         return mutation.put(family, '', lossy && random.chance(0.3) ? Uint8Array.of(0x8f) : value(random));
       });
       for (const table of ['calm', rough]) await client.write(table, mutations);
+      if (random.chance(0.3)) {
+        const [late, family] = [new Mutation(random.pick(ROWS)), random.pick(['n', 'n', 'plain'])];
+        await client.write(
+          'calm',
+          random.chance(0.5) ? late.putDelete(family, '') : late.put(family, '', value(random)),
+        );
+        await importWithTime(client, rough, late);
+      }
       await random.pick(reshapings)();
       expect(await read(rough)).toEqual(await read('calm'));
     }

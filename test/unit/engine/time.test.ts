@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { systemRuntime } from '../../../lib/base/runtime/system.ts';
-import { Mutation } from '../../../lib/client/index.ts';
+import { iterators, Mutation } from '../../../lib/client/index.ts';
 import { linesOf, startCluster } from '../../support/cluster.ts';
 
 /** A cluster whose wall clock stands where the test puts it. */
@@ -95,4 +95,13 @@ test('a marker hides later puts with older timestamps until a full compaction dr
   expect((await client.tables.listTablets('t'))[0].files).toBe(0);
   await put('a', { timestamp: 5 });
   expect(await timestamps()).toEqual([5]);
+});
+
+test('a put in the same millisecond as the DEL_ROW before it is not hidden', async () => {
+  const { client, put } = await withWallClock();
+  await client.tables.attachIterator('t', iterators.rowDeleting());
+  await client.write('t', new Mutation('a').put('f', 'before', 'v'));
+  await client.write('t', new Mutation('a').put('', '', 'DEL_ROW'));
+  await put('a');
+  expect(await linesOf(client.scan('t'))).toEqual(['a f:q v']);
 });

@@ -8,7 +8,7 @@ import { STORED_RECEIPTS } from '../../../lib/wal/receipts.ts';
 import type { Problems } from '../../cluster/problems.ts';
 import type { RewriteRequest } from '../../files/running-rewrites.ts';
 import type { Uploader } from '../../files/uploader.ts';
-import type { LayoutHold, Tablet } from '../tablet.ts';
+import type { FrozenWrites, LayoutHold, Tablet } from '../tablet.ts';
 import { maxLayers } from './policy.ts';
 
 export interface FlushDeps {
@@ -23,7 +23,7 @@ type Reason = RewriteRequest['reason'];
  * tablet's place in the log, so a replay repeats nothing and misses nothing.
  */
 export async function flush(deps: FlushDeps, tablet: Tablet, hold: LayoutHold, reason: Reason): Promise<void> {
-  return flushThrough(deps, tablet, hold, reason, tablet.table.iterators('minc'));
+  return flushThrough(deps, tablet, hold, reason, tablet.freeze(hold), tablet.table.iterators('minc'));
 }
 
 /**
@@ -35,15 +35,16 @@ export async function flushRegardless(
   tablet: Tablet,
   hold: LayoutHold,
   reason: Reason,
+  frozen: FrozenWrites = tablet.freeze(hold),
 ): Promise<void> {
   const what = `An iterator in a flush of table ${tablet.table.name}`;
   try {
-    await flush(deps, tablet, hold, reason);
+    await flushThrough(deps, tablet, hold, reason, frozen, tablet.table.iterators('minc'));
     deps.problems.clear(what);
   } catch (error) {
     if (!hasCode(error, 'ITERATOR_FAILED')) throw error;
     deps.problems.report(what, error, tablet.signal);
-    await flushThrough(deps, tablet, hold, reason, []);
+    await flushThrough(deps, tablet, hold, reason, frozen, []);
   }
 }
 
@@ -52,10 +53,10 @@ async function flushThrough(
   tablet: Tablet,
   hold: LayoutHold,
   reason: Reason,
+  { memtables, logs, time, receipts: applied }: FrozenWrites,
   iterators: readonly IteratorSetting[],
 ): Promise<void> {
   tablet.checkOpen();
-  const { memtables, logs, time, receipts: applied } = tablet.freeze(hold);
   if (memtables.length === 0) return;
   const sealedReceipts = STORED_RECEIPTS.encode(applied);
 

@@ -8,11 +8,12 @@ import { KEPT, MOST_FILES, referencesIn } from '../../../lib/metadata/reshaping.
 import type { MetadataStore } from '../../../lib/metadata/store.ts';
 import type { FileCache } from '../../files/file-cache.ts';
 import { portionsOf } from '../../files/portions.ts';
+import { type FlushDeps, flushRegardless } from '../compaction/flush.ts';
 import { maxLayers } from '../compaction/policy.ts';
 import type { CompactionScheduler } from '../compaction/scheduler.ts';
 import type { LayoutHold, Tablet } from '../tablet.ts';
 
-export interface AttachDeps {
+export interface AttachDeps extends FlushDeps {
   readonly runtime: Runtime;
   readonly store: MetadataStore;
   readonly files: FileCache;
@@ -62,7 +63,7 @@ async function attachSome(
   for (const { rows, last } of manifest.clocks) if (intersectSpans(rows, due.rows)) clock.advanceTo(last);
   const stamp = (file: FileReference): FileReference =>
     manifest.setTime ? { ...file, timestamp: clock.tick(deps.runtime.clock.wallMs()) } : file;
-  const added = parts.map(stamp);
+  const added = parts.length === 0 ? [] : await afterEarlierWrites(deps, tablet, hold, () => parts.map(stamp));
   const others = (await marksInUse(deps.store, record.imports)).filter(
     (mark) => mark.operation !== operation || !sameSpan(mark.rows, due.rows),
   );
@@ -77,6 +78,19 @@ async function attachSome(
     { operation },
   );
   return 'more';
+}
+
+/**
+ * Runs `stamp` between two writes, and then flushes all the writes before that moment and none after it.
+ *
+ * A rewrite drops delete markers and combines versions among what it reads, which is right only if nothing that it leaves
+ * out is older. Imported files go on top of the others, but below what is in memory. With an earlier write still in
+ * memory, a compaction would add an imported amount to a deleted counter, or drop an imported marker that hides the write.
+ */
+async function afterEarlierWrites<T>(deps: AttachDeps, tablet: Tablet, hold: LayoutHold, stamp: () => T): Promise<T> {
+  const [stamped, earlier] = await tablet.whilePaused(hold, () => [stamp(), tablet.freeze(hold)] as const);
+  await flushRegardless(deps, tablet, hold, 'system', earlier);
+  return stamped;
 }
 
 /** As many as one commit takes, and as leave the tablet few enough layers to be split in one. */
