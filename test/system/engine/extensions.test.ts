@@ -73,9 +73,9 @@ test('errors that uploaded code leaves behind end neither a server nor a worker'
 test.each(['throw new Error("a bug")', 'Promise.reject(new Error("a bug"))'])(
   'any other uncaught error still ends the process: %s',
   async (statement) => {
-    const strays = new URL('../../../dist/lib/iterators/extensions/uncaught.js', import.meta.url);
-    const program = `const { containingStrays } = await import('${strays}');
-      containingStrays(() => Promise.reject(new Error('a stray')));
+    const uncaught = new URL('../../../dist/lib/iterators/extensions/uncaught.js', import.meta.url);
+    const program = `const { catchingUncaught } = await import('${uncaught}');
+      catchingUncaught(() => Promise.reject(new Error('a stray')));
       setTimeout(() => { ${statement} });`;
     const { status, stderr } = spawnSync(process.execPath, ['--input-type=module', '-e', program], {
       encoding: 'utf8',

@@ -36,7 +36,7 @@ test('/metrics needs a login, and its figures equal the work that was done on al
   for (let i = 0; i < 7; i++) await client.write('ledger', [...rows(`a${i}-`, 10), ...rows(`x${i}-`, 5)]);
   await client.tables.flush('ledger');
   await client.scan('ledger').toArray();
-  await client.write('missing', rows('a', 1)).catch(() => {});
+  await client.write('missing', rows('a', 1), { tableId: 'none' }).catch(() => {});
 
   const ready = await fetch(`${instance.url}/ready`);
   expect([ready.status, await ready.json()]).toEqual([200, { status: 'ready' }]);
