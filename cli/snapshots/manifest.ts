@@ -6,9 +6,8 @@ import { CumuloError, hasCode, invalid, messageOf } from '../../lib/base/errors.
 import { checkLimit, KiB, LIMITS } from '../../lib/base/limits.ts';
 import { pack } from '../../lib/base/packing.ts';
 import type { SnapshotContents } from '../../lib/client/admin/snapshots.ts';
-import { propertiesNeed } from '../../lib/metadata/catalog.ts';
-import { boundsNeed } from '../../lib/metadata/operation-records.ts';
 import { FIRST_FORMAT, seal, unseal } from '../../lib/metadata/stored/envelope.ts';
+import { snapshotNeed } from '../../lib/metadata/stored/features.ts';
 import { SNAPSHOT_METHODS, type SnapshotTablet } from '../../lib/rpc/methods/snapshots.ts';
 import type { Place } from './place.ts';
 
@@ -68,17 +67,8 @@ export function encodeManifest(contents: SnapshotContents): Uint8Array {
   }
   return seal(
     renamed(contents, (file) => ({ name: originOf(file), origin: undefined })),
-    formatOf(contents),
+    snapshotNeed(contents)?.format ?? FIRST_FORMAT,
   );
-}
-
-/** The oldest whose release can import the contents. */
-function formatOf({ tables }: SnapshotContents): number {
-  const needs = tables.flatMap(({ properties, tablets }) => [
-    propertiesNeed(properties),
-    ...tablets.flatMap(({ files }) => files.map(({ rows }) => boundsNeed(rows))),
-  ]);
-  return needs.reduce((format, need) => Math.max(format, need?.format ?? format), FIRST_FORMAT);
 }
 
 /** Anyone may have written it. The schema admits only file names that stay inside the place. */

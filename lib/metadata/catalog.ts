@@ -7,7 +7,9 @@ import { type Properties, Settings } from '../settings/settings.ts';
 import type { SnapshotRecord } from './snapshots.ts';
 import { INSTANCE_KEY, named, type Partition, type Ref, type Transaction, type Versioned } from './store.ts';
 import type { FormatNeed } from './stored/codec.ts';
-import { Codec } from './stored/codec.ts';
+import { Codec, formatTooOld } from './stored/codec.ts';
+import { FIRST_FORMAT } from './stored/envelope.ts';
+import { propertiesNeed } from './stored/features.ts';
 import * as is from './stored/shapes.ts';
 
 /** Every change to a table, a snapshot or a user also rewrites this record, so its version is that of the whole catalog. */
@@ -46,12 +48,6 @@ export interface UserRecord {
   readonly permissions: readonly SystemPermission[];
 }
 
-/** A server of the first format would take the constraint for uploaded code that is missing, and refuse every write. */
-export function propertiesNeed(properties: Properties): FormatNeed | undefined {
-  const feature = 'CombinerConstraint';
-  return constraintsOf(properties).includes(feature) ? { format: 2, feature } : undefined;
-}
-
 function instanceNeed({ format, properties }: InstanceRecord): FormatNeed | undefined {
   const need = propertiesNeed(properties);
   return format === undefined || format < (need?.format ?? format) ? need : { format, feature: 'The instance' };
@@ -66,9 +62,7 @@ export const INSTANCE: Ref<InstanceRecord> = {
       format: is.optional(is.number),
       nextTableNumber: is.number,
       properties: is.properties,
-      modules: is.optional(
-        is.dictionary(is.object<StoredModule>({ ...is.OBJECT_FIELDS, types: is.dictionary(is.word()) })),
-      ),
+      modules: is.optional(is.dictionary(is.object<StoredModule>({ ...is.OBJECT_FIELDS, types: is.unchecked() }))),
       recentRequests: is.list(is.text),
     }),
     instanceNeed,
@@ -203,6 +197,12 @@ export class Catalog {
     this.tablesByName = new Map(tables.map((table) => [table.name, table]));
     this.tablesById = new Map(tables.map((table) => [table.id, table]));
     this.users = new Map(users.map((user) => [user.name, user]));
+  }
+
+  /** For what is stored in an object. The store itself does this for records. */
+  checkFormat(need: FormatNeed | undefined): void {
+    const { format = FIRST_FORMAT } = this.instance;
+    if (need !== undefined && need.format > format) throw formatTooOld(need, format);
   }
 
   table(name: string): Table {

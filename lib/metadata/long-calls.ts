@@ -19,7 +19,7 @@ export const LONG_CALLS: Partition<LongCallRecord> = {
       changedMs: is.number,
       outcome: is.optional(
         is.either(
-          is.object<{ readonly result: unknown }>({ result: is.optional(is.anything) }),
+          is.object<{ readonly result: unknown }>({ result: is.unchecked() }),
           is.object({ error: is.failure }),
         ),
       ),

@@ -1,12 +1,11 @@
 // What is stored of an operation while it runs, and after it has ended.
 
-import { LIMITS } from '../base/limits.ts';
 import type { RowSpan } from '../data/row-span.ts';
 import type { IteratorSetting } from '../settings/iterator-setting.ts';
 import type { ObjectInfo } from '../storage/ports.ts';
 import type { Partition } from './store.ts';
-import type { FormatNeed } from './stored/codec.ts';
 import { Codec } from './stored/codec.ts';
+import { boundsNeed } from './stored/features.ts';
 import * as is from './stored/shapes.ts';
 
 /** What is to be done, and any progress that the operation's rows do not show. */
@@ -119,13 +118,6 @@ const WORK = is.variants<OperationWork, 'kind'>('kind', {
   import: { manifest: is.objectInfo, claimed: is.number },
 });
 
-/** Servers of the first format refuse a call from the master that holds such a row. */
-export function boundsNeed({ after, through }: RowSpan): FormatNeed | undefined {
-  const most = LIMITS['split point size'];
-  const isLong = Math.max(after?.length ?? 0, through?.length ?? 0) > most;
-  return isLong ? { format: 2, feature: `A bounding row of more than ${most} bytes` } : undefined;
-}
-
 export const OPERATIONS: Partition<OperationRecord> = {
   partition: 'operations',
   codec: new Codec(
@@ -141,7 +133,7 @@ export const OPERATIONS: Partition<OperationRecord> = {
       traceparent: is.optional(is.text),
     }),
     // The rows of an import are those of its files, and were never limited.
-    ({ work, scope }) => (work.kind === 'import' ? undefined : boundsNeed(scope)),
+    ({ work, scope }) => (work.kind === 'import' ? undefined : boundsNeed([scope])),
   ),
 };
 

@@ -2,6 +2,7 @@ import type { Properties } from '../settings/settings.ts';
 import { FILE_REFERENCES } from './references.ts';
 import { named, type Partition, type Ref } from './store.ts';
 import { Codec } from './stored/codec.ts';
+import { snapshotNeed } from './stored/features.ts';
 import * as is from './stored/shapes.ts';
 import type { TabletRecord } from './tablets.ts';
 import { TABLET_TIME } from './tablets.ts';
@@ -36,6 +37,7 @@ export const SNAPSHOT_MANIFEST = new Codec(
       }),
     ),
   }),
+  snapshotNeed,
 );
 
 export const SNAPSHOTS: Partition<SnapshotRecord> = {

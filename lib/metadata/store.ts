@@ -137,7 +137,7 @@ export class MetadataStore {
 
 /** Collects changes. Every record that it reads or writes becomes a condition of the commit. */
 export class Transaction {
-  private readonly touched = new Map<string, { change: RecordChange; value: unknown }>();
+  private readonly touched = new Map<string, { change: RecordChange; found: unknown; value: unknown }>();
   /** Of all that the values to be stored need, the newest. */
   newestNeed: FormatNeed | undefined;
 
@@ -159,7 +159,7 @@ export class Transaction {
   /** Makes the commit depend on something that was read earlier, or on the record's absence. */
   assume<T>(ref: Ref<T>, found: Versioned<T> | undefined): void {
     const change: RecordChange = { key: keyOf(ref), expected: found?.version, action: 'check' };
-    this.touched.set(nameOf(ref), { change, value: found?.value });
+    this.touched.set(nameOf(ref), { change, found: found?.value, value: found?.value });
   }
 
   /** Whether the record is as it was found. If so, the commit depends on that. */
@@ -172,7 +172,7 @@ export class Transaction {
   /** A record that has not been read must be absent. */
   put<T>(ref: Ref<T>, value: T): void {
     const { codec } = ref;
-    const whole = codec.replacing(this.peek(ref) as T | undefined, value);
+    const whole = codec.replacing(this.touched.get(nameOf(ref))?.found as T | undefined, value);
     const need = codec.needs(whole);
     if (need !== undefined && need.format > (this.newestNeed?.format ?? FIRST_FORMAT)) this.newestNeed = need;
     this.write(ref, codec.encode(whole), whole);
@@ -188,8 +188,8 @@ export class Transaction {
   }
 
   private write<T>(ref: Ref<T>, action: RecordChange['action'], value: T | undefined): void {
-    const expected = this.touched.get(nameOf(ref))?.change.expected;
-    this.touched.set(nameOf(ref), { change: { key: keyOf(ref), expected, action }, value });
+    const { change, found } = this.touched.get(nameOf(ref)) ?? {};
+    this.touched.set(nameOf(ref), { change: { key: keyOf(ref), expected: change?.expected, action }, found, value });
   }
 }
 

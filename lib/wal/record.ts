@@ -1,11 +1,12 @@
 import { sumOf } from '../base/collections.ts';
-import { CumuloError, hasCode, messageOf } from '../base/errors.ts';
+import { CumuloError, messageOf } from '../base/errors.ts';
 import { checkLimit, KiB } from '../base/limits.ts';
 import { pack, unpackOwn } from '../base/packing.ts';
 import type { RowSpan } from '../data/row-span.ts';
 import type { Rejection } from '../iterators/constraints/constraints.ts';
 import { logPrefix } from '../metadata/logs.ts';
-import { Codec, checkShape } from '../metadata/stored/codec.ts';
+import { Codec, checkShape, readable } from '../metadata/stored/codec.ts';
+import { isIntact } from '../metadata/stored/envelope.ts';
 import * as is from '../metadata/stored/shapes.ts';
 import { loadCodec } from '../rfile/codecs.ts';
 import type { ObjectStore } from '../storage/ports.ts';
@@ -69,7 +70,12 @@ export const RECEIPT = is.object<Receipt>({
   number: is.number,
   rows: is.list(is.span),
   rejections: is.list(
-    is.object<Rejection>({ constraint: is.text, code: is.number, description: is.text, rows: is.bytes }),
+    is.object<Rejection>({
+      constraint: is.unchecked(),
+      code: is.unchecked(),
+      description: is.unchecked(),
+      rows: is.bytes,
+    }),
   ),
 });
 
@@ -102,7 +108,7 @@ const COMPRESS_UP_TO_BYTES = 512 * KiB;
 
 export async function toGroup(writes: readonly LoggedWrite[], entryBytes: number): Promise<Group> {
   if (entryBytes < COMPRESS_FROM_BYTES || entryBytes > COMPRESS_UP_TO_BYTES) return { writes };
-  const raw = pack(writes);
+  const raw = pack(readable(WRITES, writes));
   return { zstd: (await loadCodec('zstd')).compress(raw), rawBytes: raw.length };
 }
 
@@ -122,12 +128,7 @@ export function encodeRecord(record: StreamRecord): Uint8Array {
 
 /** `undefined` for a torn or damaged record. Whether that matters shows in the counters of the others. */
 export function decodeRecord(data: Uint8Array): StreamRecord | undefined {
-  try {
-    return STREAM_RECORD.decode(data, 'A record of the write-ahead log');
-  } catch (error) {
-    if (hasCode(error, 'CORRUPT', 'INVALID_ARGUMENT')) return undefined;
-    throw error;
-  }
+  return isIntact(data) ? STREAM_RECORD.decode(data, 'A record of the write-ahead log') : undefined;
 }
 
 /** Fails with an error of the kind `corrupt` if the group is missing or damaged. */

@@ -32,7 +32,7 @@ export async function instanceStatus(
         .catch(() => ({ tablets: [], problems: [`Server ${server.url} does not answer`] })),
     ),
   );
-  const problems = reports.flatMap((report) => problemsShownTo(user, report.problems));
+  const damages: { readonly table: string; readonly damage: string }[] = [];
   // Only a tablet's server knows what it has in memory.
   const hostedEntries = new Map(
     reports.flatMap(({ tablets }) => tablets.map((each) => [tabletName(each.tableId, each.rows), each.entries])),
@@ -41,15 +41,18 @@ export async function instanceStatus(
   const names = [...catalog.tablesByName.keys()].sort();
   const tables = await mapLimited(names, 8, async (name) => {
     const tablets = await collect(tabletsIn(store, catalog.table(name).id, ALL_ROWS));
-    problems.push(
-      ...new Set(tablets.flatMap(({ damage }) => (damage ? `Table ${name} is not fully served. ${damage}` : []))),
-    );
+    for (const damage of new Set(tablets.flatMap((tablet) => tablet.damage ?? [])))
+      damages.push({ table: name, damage });
     const entries = sumOf(
       tablets,
       ({ tableId, rows, files }) => hostedEntries.get(tabletName(tableId, rows)) ?? sizeOf({ files }).entries,
     );
     return { name, tablets: tablets.length, entries };
   });
+  // The master also fails to have a damaged tablet hosted, which is the same problem.
+  const failures = reports
+    .flatMap((report) => report.problems)
+    .filter((problem) => !damages.some(({ damage }) => problem.endsWith(damage)));
   return {
     instance: catalog.instance.name,
     master: leases.find(({ id }) => id === master?.id)?.id ?? null,
@@ -61,6 +64,9 @@ export async function instanceStatus(
       nativeMap,
     })),
     tables,
-    problems,
+    problems: [
+      ...problemsShownTo(user, failures),
+      ...damages.map(({ table, damage }) => `Table ${table} is not fully served. ${damage}`),
+    ],
   };
 }

@@ -44,7 +44,7 @@ export class StoreMemtable implements Memtable {
   }
 
   source(): EntrySource {
-    return new Snapshot(this, this.entryCount);
+    return new MemtableSource(this, this.entryCount);
   }
 
   free(): void {
@@ -61,7 +61,7 @@ export class StoreMemtable implements Memtable {
 
 const NO_ENTRIES: StoreCursor = { read: () => undefined };
 
-class Snapshot implements EntrySource {
+class MemtableSource implements EntrySource {
   private cursor: StoreCursor | undefined;
   private quota = FIRST_READ_ENTRIES;
 
@@ -87,6 +87,6 @@ class Snapshot implements EntrySource {
   }
 
   fork(): EntrySource {
-    return new Snapshot(this.memtable, this.sequenceEnd);
+    return new MemtableSource(this.memtable, this.sequenceEnd);
   }
 }

@@ -3,6 +3,7 @@ import { invalid } from '../errors.ts';
 import {
   COMMON_WORDS,
   CRUCIAL_NAMES,
+  HARMLESS_NAMES,
   MISTAKEN_NAMES,
   OPTION_NAMES,
   type OptionsKind,
@@ -33,7 +34,7 @@ export function checkOptions<K extends OptionsKind, T extends object>(
   checkIsObject(options, kind);
   for (const name in options) {
     if (known.includes(name) || !Object.hasOwn(options, name) || Reflect.get(options, name) === undefined) continue;
-    if (isFieldOfResult(name, options, known)) continue;
+    if (HARMLESS_NAMES.includes(name) || isFieldOfResult(name, options, known)) continue;
     const lacksCrucial = CRUCIAL_NAMES[kind]?.some((crucial) => !(crucial in options));
     const advice = adviceOn(name, known) ?? (lacksCrucial ? takes(known) : undefined);
     if (advice !== undefined) throw invalid(`${call} has no option ${name}. ${advice}`);

@@ -119,6 +119,9 @@ export const MISTAKEN_NAMES: Readonly<Record<string, readonly string[]>> = {
 /** Given to a call that lacks the option, these count as the option itself: ignoring them could destroy data. */
 export const SAME_OPTION: Readonly<Record<string, string>> = { scope: 'scopes' };
 
+/** Any call may be given these, so that one object can serve many. One with no progress to report just reports none. */
+export const HARMLESS_NAMES: readonly string[] = ['onProgress'];
+
 /** Options somewhere, but so usual in a program's own settings that elsewhere they show no mistake. */
 export const COMMON_WORDS: readonly string[] = [
   'name',

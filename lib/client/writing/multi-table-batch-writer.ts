@@ -15,9 +15,19 @@ import { checkMutation, checkPositive } from './writer-arguments.ts';
 
 const SETTLED = Promise.resolve();
 
+/** A name under which the writer has been given mutations. */
+interface TableName {
+  readonly target: WriterTarget;
+  readonly lanes: Lane[];
+  /** The first mutation since it last had nothing pending, by the writer's count of them. */
+  pendingSince: number;
+  /** Its batches for this table may go out once `done` resolves. */
+  cleared?: { readonly tableId: string; readonly done: Promise<unknown> };
+}
+
 /** A table's rows of one hash bucket. Their batches go one after another, which keeps a row's mutations in order. */
 interface Lane {
-  readonly target: WriterTarget;
+  readonly name: TableName;
   readonly sender: BatchSender;
   filling: BatchBuilder;
   lastSend: Promise<void>;
@@ -32,7 +42,7 @@ interface Lane {
  * and the writer then stays failed, for all tables.
  */
 export class MultiTableBatchWriter {
-  private readonly lanesByTable = new Map<string, Lane[]>();
+  private readonly names = new Map<string, TableName>();
   private readonly concurrency: number;
   private readonly backlog: Backlog;
   private readonly maxLatencyMs: number;
@@ -108,8 +118,8 @@ export class MultiTableBatchWriter {
     this.checkOpen();
     this.checkHealthy();
     checkMutation(mutation);
-    const known = this.lanesByTable.get(table);
-    const lanes = known ?? this.addLanes(table);
+    const name = this.names.get(table) ?? this.addName(table);
+    const { target, lanes } = name;
     const lane = lanes[hashRegion(mutation.row, 0, mutation.row.length) % lanes.length];
     this.follow(lane, lane.order.latest);
     lane.order.latest = lane;
@@ -117,8 +127,10 @@ export class MultiTableBatchWriter {
     if (lane.filling.count > 0 && needsOwnBatch(mutation)) this.send(lane);
     const before = weightOf(lane.filling);
     mutation.appendTo(lane.filling);
-    if (before === 0) lane.target.beginBatch();
-    if (known === undefined && this.lanesByTable.size > 1) this.holdForOtherName(lanes);
+    if (before === 0 && target.beginBatch()) {
+      name.pendingSince = this.added;
+      void target.settling?.then(() => this.clear(name));
+    }
     const after = weightOf(lane.filling);
     this.backlog.add(after - before);
     this.unsentBytes += after - before;
@@ -126,21 +138,23 @@ export class MultiTableBatchWriter {
     // The partial batches of many tables could otherwise fill the buffer, with nothing under way to empty it.
     else if (this.unsentBytes >= this.maxUnsentBytes) this.sendAll();
     else if (this.maxLatencyMs > 0) this.cancelTimer ??= this.clock.after(this.maxLatencyMs, () => this.sendAll());
-    return lane.target;
+    return target;
   }
 
-  private addLanes(table: string): Lane[] {
-    const target = new WriterTarget(this.session, table, this.options);
-    const lanes = Array.from({ length: this.concurrency }, () => ({
-      target,
-      sender: this.newSender(),
-      filling: new BatchBuilder(),
-      lastSend: SETTLED,
-      lastAdded: 0,
-      order: {},
-    }));
-    this.lanesByTable.set(table, lanes);
-    return lanes;
+  private addName(table: string): TableName {
+    const name: TableName = { target: new WriterTarget(this.session, table, this.options), lanes: [], pendingSince: 0 };
+    for (let i = 0; i < this.concurrency; i++) {
+      name.lanes.push({
+        name,
+        sender: this.newSender(),
+        filling: new BatchBuilder(),
+        lastSend: SETTLED,
+        lastAdded: 0,
+        order: {},
+      });
+    }
+    this.names.set(table, name);
+    return name;
   }
 
   /** What the lane sends from now on goes after all that `earlier` has been given. */
@@ -150,32 +164,35 @@ export class MultiTableBatchWriter {
     lane.lastSend = Promise.all([lane.lastSend, earlier.lastSend]).then(ignore);
   }
 
-  /** The lanes of a new name send nothing until it is known whether the writer has their table under another name. */
-  private holdForOtherName(lanes: readonly Lane[]): void {
-    const [{ target }] = lanes;
-    const firstAdded = this.added;
-    const cleared = (target.settling ?? SETTLED).then(async () => {
-      const tableId = target.address?.tableId;
-      const isSameTable = ([other]: readonly Lane[]): boolean =>
-        other.target !== target && other.target.address?.tableId === tableId;
-      const others = tableId === undefined ? undefined : [...this.lanesByTable.values()].find(isSameTable);
-      if (others === undefined) return;
-      const earlier = others.flatMap(({ order }) => order.latest ?? []);
-      if (earlier.some(({ lastAdded }) => lastAdded > firstAdded)) {
-        const names = `${others[0].target.table} and ${target.table}`;
-        this.failure ??= invalid(
-          `${names} are one table. To keep their order, await the first mutation under a new name`,
-        );
-      }
-      for (const lane of earlier) if (lane.filling.count > 0) this.send(lane);
-      for (const [i, lane] of lanes.entries()) lane.order = Object.assign(others[i].order, { latest: lane });
-      await Promise.all(earlier.map(({ lastSend }) => lastSend));
-    });
-    for (const lane of lanes) lane.lastSend = cleared;
+  /** Whenever a name has come to mean a table, what the writer holds for that table under another name goes first. */
+  private clear(name: TableName): Promise<unknown> {
+    const tableId = name.target.address?.tableId;
+    if (tableId === undefined) return SETTLED;
+    if (name.cleared?.tableId !== tableId) {
+      const other = [...this.names.values()].find((each) => each !== name && each.cleared?.tableId === tableId);
+      name.cleared = { tableId, done: other === undefined ? SETTLED : this.join(name, other) };
+    }
+    return name.cleared.done;
+  }
+
+  /** From now on the two names' lanes wait for each other. Resolves once all that `other` was given has been sent. */
+  private join(name: TableName, other: TableName): Promise<unknown> {
+    if (other.lanes.some(({ lastAdded }) => lastAdded > name.pendingSince)) {
+      const advice =
+        'To keep their order, flush the writer before the rename, and await the next mutation under each name';
+      this.failure ??= invalid(`${other.target.table} and ${name.target.table} are one table. ${advice}`);
+    }
+    const earlier = other.lanes.flatMap(({ order }) => order.latest ?? []).filter((lane) => lane.name !== name);
+    for (const lane of earlier) if (lane.filling.count > 0) this.send(lane);
+    for (const [i, lane] of name.lanes.entries()) {
+      lane.order = other.lanes[i].order;
+      if (lane.lastAdded >= name.pendingSince) lane.order.latest = lane;
+    }
+    return Promise.all(earlier.map(({ lastSend }) => lastSend));
   }
 
   private get lanes(): Lane[] {
-    return [...this.lanesByTable.values()].flat();
+    return [...this.names.values()].flatMap(({ lanes }) => lanes);
   }
 
   private async pause(settling: Promise<void> | undefined): Promise<void> {
@@ -197,7 +214,8 @@ export class MultiTableBatchWriter {
   }
 
   private send(lane: Lane): void {
-    const { filling } = lane;
+    const { filling, name } = lane;
+    const { target } = name;
     const weight = weightOf(filling);
     this.unsentBytes -= weight;
     // The next batch will probably be like this one, unless a single mutation made it huge.
@@ -207,14 +225,18 @@ export class MultiTableBatchWriter {
     );
     lane.lastSend = lane.lastSend.then(async () => {
       try {
-        await lane.target.settling;
+        await target.settling;
+        // No table had the name when the mutation was added. One that has it now may be ours under another name.
+        if (target.address === undefined && this.names.size > 1 && this.failure === undefined)
+          await this.session.persist('tables.id', this.options, () => target.find());
+        await this.clear(name);
         // After a failure nothing more goes out: a later mutation must not land where an earlier one did not.
         if (this.failure !== undefined) return;
-        this.violations.push(...(await lane.sender.send(lane.target, filling.finish(), this.options)));
+        this.violations.push(...(await lane.sender.send(target, filling.finish(), this.options)));
       } catch (error) {
         this.failure ??= error;
       } finally {
-        lane.target.endBatch();
+        target.endBatch();
         this.backlog.release(weight);
       }
     });

@@ -84,16 +84,18 @@ export class WriterTarget extends WriteTarget {
     super(session, table, options.tableId);
   }
 
-  beginBatch(): void {
+  /** Returns whether nothing else was pending. */
+  beginBatch(): boolean {
     const wasIdle = this.pendingBatches++ === 0;
-    if (!wasIdle || this.options.tableId !== undefined) return;
-    if (this.session.runtime.clock.monotonicMs() - this.heardMs < JUST_HEARD_MS) return;
+    if (!wasIdle || this.options.tableId !== undefined) return wasIdle;
+    if (this.session.runtime.clock.monotonicMs() - this.heardMs < JUST_HEARD_MS) return true;
     // A failure shows when the batch is sent. By then the table may even have been made.
     this.settling = this.settle()
       .catch(ignore)
       .then(() => {
         this.settling = undefined;
       });
+    return true;
   }
 
   endBatch(): void {

@@ -74,7 +74,7 @@ export function defineConstraint(definition: ConstraintDefinition): ConstraintTy
   return {
     kind: 'constraint',
     names: [name],
-    violations,
+    violations: Object.fromEntries(Object.entries(violations).map(([code, meaning]) => [code, String(meaning)])),
     create: (mutations, environment) => (first, end) => {
       const updates = Array.from({ length: end - first }, (_, i) => updateAt(mutations, first + i));
       const codes = definition.check({ row: mutations.field(first, ROW).slice(), updates }, environment);

@@ -16,7 +16,7 @@
 // A field that an older release can ignore needs no new format. Decoding lets unknown fields through, and a record that
 // is rewritten keeps them, so they survive a spell under the older release.
 import * as v from 'valibot';
-import { CumuloError } from '../../base/errors.ts';
+import { CumuloError, invariant } from '../../base/errors.ts';
 import { FIRST_FORMAT, seal, unseal } from './envelope.ts';
 import type { Shape } from './shapes.ts';
 
@@ -39,7 +39,7 @@ export class Codec<T> {
   }
 
   encode(value: T): Uint8Array {
-    return seal(value, this.needs(value)?.format ?? FIRST_FORMAT);
+    return seal(readable(this.shape, value), this.needs(value)?.format ?? FIRST_FORMAT);
   }
 
   /** `what` names the value in errors. */
@@ -53,6 +53,12 @@ export class Codec<T> {
     const unknown = Object.entries(stored as object).filter(([name]) => !this.knownFields.has(name));
     return unknown.length === 0 ? value : { ...Object.fromEntries(unknown), ...value };
   }
+}
+
+/** A value that could not be read back must fail now, before anyone is told that it is stored. */
+export function readable<T>({ schema }: Shape<T>, value: T): T {
+  invariant(v.is(schema, value), 'what is stored has the shape in which it will be read');
+  return value;
 }
 
 /** Returns the value itself and not a checked copy, which would lack the unknown fields. */

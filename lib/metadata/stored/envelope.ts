@@ -19,9 +19,13 @@ export function seal(value: unknown, format: number): Uint8Array {
   return sealed;
 }
 
+export function isIntact(sealed: Uint8Array): boolean {
+  return sealed.length >= HEADER_BYTES && viewOf(sealed).getUint32(0, true) === crc32(sealed.subarray(4));
+}
+
 /** `what` names the value in errors. */
 export function unseal(sealed: Uint8Array, what: string): unknown {
-  if (sealed.length < HEADER_BYTES || viewOf(sealed).getUint32(0, true) !== crc32(sealed.subarray(4))) {
+  if (!isIntact(sealed)) {
     throw new CumuloError('CORRUPT', `${what} is damaged: it fails its checksum`);
   }
   if (sealed[4] > NEWEST_FORMAT) throw newerFormat(what, sealed[4], NEWEST_FORMAT);

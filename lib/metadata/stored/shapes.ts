@@ -18,9 +18,13 @@ export const text: Shape<string> = { schema: v.string() };
 export const flag: Shape<boolean> = { schema: v.boolean() };
 export const int64: Shape<bigint> = { schema: v.bigint() };
 export const bytes: Shape<Uint8Array> = { schema: v.instance(Uint8Array) };
-export const anything: Shape<unknown> = { schema: v.unknown() };
 /** JSON stores a number that is not finite as `null`. */
-export const number: Shape<number> = { schema: v.nullable(v.number()) };
+export const number: Shape<number> = { schema: v.nullable(v.union([v.number(), v.nan()])) };
+
+/** What came from users' own code, which the first release stored unchecked. Nothing may depend on its type. */
+export function unchecked<T>(): Shape<T> {
+  return { schema: v.optional(v.unknown()) };
+}
 
 /** One of a set of names that later releases may add to. */
 export function word<T extends string>(): Shape<T> {
@@ -76,4 +80,7 @@ export const properties = dictionary(text);
 export const span = object<RowSpan>({ after: optional(bytes), through: optional(bytes) });
 export const OBJECT_FIELDS: Fields<ObjectInfo> = { name: text, size: number };
 export const objectInfo = object<ObjectInfo>(OBJECT_FIELDS);
-export const failure = object<{ readonly code: string; readonly message: string }>({ code: text, message: text });
+export const failure = object<{ readonly code: string; readonly message: string }>({
+  code: unchecked(),
+  message: unchecked(),
+});

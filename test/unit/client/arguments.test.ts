@@ -183,6 +183,7 @@ test.each([
 test('objects that released programs pass whole are still taken', async () => {
   const update = { ...cell, value: 'v', visibility: '' };
   expect(() => new Mutation('r').put(update.family, update.qualifier, update.value, update)).not.toThrow();
+  expect(await client.security.listUsers({ onProgress: () => {} })).toEqual(['root']);
   const shared = { authorizations: [], concurrency: 4 };
   expect(await client.scan('t', shared).toArray()).toEqual(await client.scan('t').toArray());
 });

@@ -49,3 +49,29 @@ test('the writer fails if it cannot know that order', async () => {
   await Promise.all([writer.addMutation('archive', put('r', '2')), writer.addMutation('live', put('r', '3'))]);
   await expect(writer.close()).rejects.toThrow('live and archive are one table');
 });
+
+test('a row keeps its order when one name passes to the table of another', async () => {
+  const { client } = await startCluster();
+  for (const table of ['live', 'staging'])
+    await client.tables.create(table, { limitVersions: false, timeType: 'logical' });
+  const writer = client.createMultiTableBatchWriter({ maxLatencyMs: 0 });
+  for (const table of ['live', 'staging']) await writer.addMutation(table, put('r', '0'));
+  await writer.flush();
+  await client.tables.delete('live');
+  await client.tables.rename('staging', 'live');
+  for (const [i, name] of ['live', 'staging', 'live', 'staging'].entries())
+    await writer.addMutation(name, put('r', `${i + 1}`));
+  await writer.close();
+  expect(await linesOf(client.scan('live'))).toEqual([...'43210'].map((value) => `r f:q ${value}`));
+});
+
+test('a name that was used before its table had it does not reorder a row in silence', async () => {
+  const { client } = await startCluster();
+  await client.tables.create('live');
+  const writer = client.createMultiTableBatchWriter({ maxLatencyMs: 0 });
+  await writer.addMutation('live', put('r', '1'));
+  await writer.addMutation('archive', put('r', '2'));
+  await client.tables.rename('live', 'archive');
+  await writer.addMutation('live', put('r', '3'));
+  await expect(writer.close()).rejects.toThrow('live and archive are one table');
+});

@@ -1,4 +1,5 @@
 // What may be stored depends on the instance's format, so that an older release can run beside this one.
+
 import { expect, test } from 'vitest';
 import { toBytes } from '../../../lib/base/bytes.ts';
 import { Mutation } from '../../../lib/client/index.ts';
@@ -6,6 +7,8 @@ import { INSTANCE, tableRef } from '../../../lib/metadata/catalog.ts';
 import { LEASES, leaseRef } from '../../../lib/metadata/leases.ts';
 import { NEWEST_FORMAT, seal, unseal } from '../../../lib/metadata/stored/envelope.ts';
 import { tabletRef } from '../../../lib/metadata/tablets.ts';
+import { STORED_RECEIPTS } from '../../../lib/wal/receipts.ts';
+import { decodeRecord } from '../../../lib/wal/record.ts';
 import { scenario } from '../../support/scenario.ts';
 
 const FIRST = { firstFormat: true };
@@ -39,6 +42,23 @@ test.each([
   ['creating a table with it', 'CombinerConstraint', ({ tables }) => tables.create('u', { properties: CONSTRAINED })],
   ['cloning with it', 'CombinerConstraint', ({ tables }) => tables.clone('t', 'u', { properties: CONSTRAINED })],
   ['setting it for all tables', 'CombinerConstraint', ({ instance }) => instance.setProperties(CONSTRAINED)],
+  [
+    'importing part of a file up to a long row',
+    'A bounding row',
+    async ({ bulk }) => {
+      const [file] = await bulk.stage('t', [new Mutation('a').put('f', 'q', 'v')]);
+      await bulk.import('t', [{ file, end: LONG_ROW }]);
+    },
+  ],
+  [
+    'importing a snapshot that has the constraint',
+    'CombinerConstraint',
+    ({ session }) => {
+      const tablets = [{ rows: {}, time: { type: 'millis', last: 0n }, files: [] }];
+      const tables = [{ name: 'u', properties: CONSTRAINED, tablets }];
+      return session.change('snapshots.import', { name: 's', createdMs: 0, tables });
+    },
+  ],
   ['a range delete from a long row', 'A bounding row', ({ tables }) => tables.deleteRows('t', { start: LONG_ROW })],
 ])('%s is refused in the first format, and works after the upgrade', (_, feature, use) =>
   scenario(FIRST, async (stage) => {
@@ -81,6 +101,8 @@ test(
     await client.tables.online('t');
     await client.write('t', new Mutation('a').put('f', 'q', 'v'));
     await client.tables.compact('t');
+    await client.tables.addSplits('t', ['m']);
+    await client.tables.merge('t');
     await stage.settle();
     for (const [i, ref] of refs.entries()) {
       const { version, value } = await stored(stage, ref);
@@ -101,3 +123,16 @@ test(
     await overwrite(stage, tableRef('1'), (table) => ({ ...table, grants: {} }));
   }),
 );
+
+test('a receipt opens whatever the first release let a constraint put in it', () => {
+  const rejections = [{ constraint: 'mine', code: 1, description: undefined, rows: toBytes('') }];
+  const receipts = [{ writer: 'w', number: 1, rows: [{}], rejections }];
+  const sealed = seal({ writers: [{ writer: 'w', number: 1, ageMs: 0, receipts }] }, 1);
+  expect(STORED_RECEIPTS.decode(sealed, 'receipts').writers[0].receipts).toEqual(receipts);
+});
+
+test('a value that could not be read back is not stored, and an intact log record is never taken for a torn one', () => {
+  expect(() => STORED_RECEIPTS.encode({ writers: [{}] })).toThrow('has the shape in which it will be read');
+  expect(() => decodeRecord(seal({ log: 'a' }, 1))).toThrow('is damaged');
+  expect(decodeRecord(seal({ marker: 'a' }, 1).subarray(0, -1))).toBeUndefined();
+});

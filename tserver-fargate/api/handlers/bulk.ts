@@ -7,6 +7,7 @@ import { fileName, putBriefly } from '../../../lib/metadata/files.ts';
 import type { ImportManifest } from '../../../lib/metadata/imports.ts';
 import { IMPORT_MANIFEST } from '../../../lib/metadata/imports.ts';
 import { isKnownOperation } from '../../../lib/metadata/operations.ts';
+import { boundsNeed } from '../../../lib/metadata/stored/features.ts';
 import { tabletRef } from '../../../lib/metadata/tablets.ts';
 import { type BULK_METHODS, BYTES_PER_PART } from '../../../lib/rpc/methods/bulk.ts';
 import { exportTablet } from '../../bulk/export.ts';
@@ -85,6 +86,8 @@ export function bulkHandlers(deps: BulkDeps): Handlers<keyof typeof BULK_METHODS
 
     async 'bulk.import'({ table: name, files, setTime = false, clocks = [] }, request) {
       const id = request.id();
+      const need = boundsNeed([...files, ...clocks].flatMap(({ rows }) => rows ?? []));
+      if (need !== undefined) (await catalogCache.refresh()).checkFormat(need);
       let manifest: ImportManifest;
       try {
         const staging = await stagingFor(name, request);

@@ -9,6 +9,7 @@ import { beginSnapshot, deleteSnapshot, purgeTable } from '../../../lib/metadata
 import { isKnownOperation, startOperation } from '../../../lib/metadata/operations.ts';
 import type { SnapshotRecord } from '../../../lib/metadata/snapshots.ts';
 import { SNAPSHOT_MANIFEST } from '../../../lib/metadata/snapshots.ts';
+import { snapshotNeed } from '../../../lib/metadata/stored/features.ts';
 import { addTable, checkNewName } from '../../../lib/metadata/table-changes.ts';
 import { tabletsFrom } from '../../../lib/metadata/tablets.ts';
 import type { SNAPSHOT_METHODS, SnapshotTablet } from '../../../lib/rpc/methods/snapshots.ts';
@@ -151,6 +152,7 @@ export function snapshotHandlers(deps: SnapshotDeps): Handlers<keyof typeof SNAP
     async 'snapshots.import'({ name, createdMs, tables }, request) {
       const id = request.id();
       if (await isKnownOperation(store, id)) return { operation: id };
+      (await catalogCache.refresh()).checkFormat(snapshotNeed({ tables }));
       await checkImportedSnapshot(deps, request.user.id, request.catalog, tables);
       const object = fileName(NO_TABLE, uniqueId(runtime.random), 'import');
       const manifest = await putBriefly(store, objects, object, SNAPSHOT_MANIFEST.encode({ tables }), {
