@@ -15,7 +15,6 @@
 //
 // A field that an older release can ignore needs no new format. Decoding lets unknown fields through, and a record that
 // is rewritten keeps them, so they survive a spell under the older release.
-import * as v from 'valibot';
 import { CumuloError, invariant } from '../../base/errors.ts';
 import { FIRST_FORMAT, seal, unseal } from './envelope.ts';
 import type { Shape } from './shapes.ts';
@@ -56,17 +55,16 @@ export class Codec<T> {
 }
 
 /** A value that could not be read back must fail now, before anyone is told that it is stored. */
-export function readable<T>({ schema }: Shape<T>, value: T): T {
-  invariant(v.is(schema, value), 'what is stored has the shape in which it will be read');
+export function readable<T>(shape: Shape<T>, value: T): T {
+  invariant(shape.misfitIn(value) === undefined, 'what is stored has the shape in which it will be read');
   return value;
 }
 
-/** Returns the value itself and not a checked copy, which would lack the unknown fields. */
-export function checkShape<T>({ schema }: Shape<T>, value: unknown, what: string): T {
-  const { issues } = v.safeParse(schema, value, { abortEarly: true });
-  if (issues === undefined) return value as T;
-  // Valibot's own message would quote the value, which may be a user's data.
-  const place = v.getDotPath(issues[0]) ?? 'its value';
+/** The error names the place and not its value, which may be a user's data. */
+export function checkShape<T>(shape: Shape<T>, value: unknown, what: string): T {
+  const path = shape.misfitIn(value);
+  if (path === undefined) return value as T;
+  const place = path.join('.') || 'its value';
   throw new CumuloError('CORRUPT', `${what} is damaged: ${place} is missing or of the wrong type`);
 }
 
