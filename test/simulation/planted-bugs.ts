@@ -30,7 +30,8 @@ const DOUBLED =
 
 export const PLANTED_BUGS: Record<string, PlantedBug> = {
   'no-lease-check': {
-    symptom: LOST,
+    // The balance is read just after an import, so a server that has lost its tablet gives an old one.
+    symptom: new RegExp(`the balance of|${LOST.source}`),
     patches: [[Lease.prototype, 'check', () => () => {}]],
   },
 

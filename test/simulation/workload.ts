@@ -189,10 +189,10 @@ export class Workload {
   private async writeBesideBadValue(client: Client, writer: string) {
     const writes = this.someWrites(this.sums, writer);
     const bad = new Mutation(this.world.random.pick(this.rows)).put('count', '', '1.5');
-    await assert.rejects(
-      client.write('sums', [bad, ...writes.map(({ mutation }) => mutation)]),
-      ({ violations }) => violations?.length === 1 && violations[0].count === 1,
-    );
+    await assert.rejects(client.write('sums', [bad, ...writes.map(({ mutation }) => mutation)]), (error) => {
+      if (!hasCode(error, 'MUTATIONS_REJECTED')) throw error;
+      return error.violations.length === 1 && error.violations[0].count === 1;
+    });
     this.acknowledge(writes);
   }
 
