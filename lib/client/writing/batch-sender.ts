@@ -31,7 +31,7 @@ export function needsOwnBatch(mutation: Mutation): boolean {
 interface Request {
   readonly server?: string;
   readonly part?: RowSpan[];
-  readonly mutations: Uint8Array;
+  readonly encoded: Uint8Array;
 }
 
 /**
@@ -78,14 +78,18 @@ export class BatchSender {
     };
     const attempt = async (): Promise<Result<'write'>[]> => {
       const address = target.address ?? (await target.find());
+      const { table, tableId, assumed } = address;
       const nowMs = clock.monotonicMs();
       firstSentMs ??= nowMs;
       attempts++;
       const batch = { writer, number, ageMs: Math.ceil(nowMs - firstSentMs) };
       try {
         const replies = await allFinished(
-          this.divide(target.table, mutations).map(({ server, ...request }) =>
-            sendPart({ ...address, batch, ...request, ...encodeConditions(conditions, request.part) }, server),
+          this.divide(table, mutations).map(({ server, part, encoded }) =>
+            sendPart(
+              { table, tableId, assumed, batch, part, mutations: encoded, ...encodeConditions(conditions, part) },
+              server,
+            ),
           ),
         );
         if (replies.some(({ forwarded }) => forwarded)) this.locations.noteForwarded(address);
@@ -115,11 +119,11 @@ export class BatchSender {
   private divide(table: string, mutations: EntryBatch): Request[] {
     const tablets = this.locations.known(table);
     const partition = tablets && partitionByRow(mutations, tablets);
-    if (partition === undefined || !('parts' in partition)) return [{ mutations: encodeBatches([mutations]) }];
+    if (partition === undefined || !('parts' in partition)) return [{ encoded: encodeBatches([mutations]) }];
     return [...groupBy(partition.parts, ({ place }) => place.server)].map(([server, parts]) => ({
       server,
       part: parts.map(({ place }) => place.rows),
-      mutations: encodeBatches(parts.map((each) => each.mutations)),
+      encoded: encodeBatches(parts.map((each) => each.mutations)),
     }));
   }
 }

@@ -43,6 +43,7 @@ interface Lane {
  */
 export class MultiTableBatchWriter {
   private readonly names = new Map<string, TableName>();
+  private readonly lanes: Lane[] = [];
   private readonly concurrency: number;
   private readonly backlog: Backlog;
   private readonly maxLatencyMs: number;
@@ -154,6 +155,7 @@ export class MultiTableBatchWriter {
       });
     }
     this.names.set(table, name);
+    this.lanes.push(...name.lanes);
     return name;
   }
 
@@ -189,10 +191,6 @@ export class MultiTableBatchWriter {
       if (lane.lastAdded >= name.pendingSince) lane.order.latest = lane;
     }
     return Promise.all(earlier.map(({ lastSend }) => lastSend));
-  }
-
-  private get lanes(): Lane[] {
-    return [...this.names.values()].flatMap(({ lanes }) => lanes);
   }
 
   private async pause(settling: Promise<void> | undefined): Promise<void> {
