@@ -7,23 +7,29 @@ import type { Problems } from '../cluster/problems.ts';
 import type { FileCache } from '../files/file-cache.ts';
 import type { RunningRewrites } from '../files/running-rewrites.ts';
 import type { Master } from '../master/master.ts';
-import type { MemoryPool } from '../memtable/pool.ts';
-import type { ServerLatencies } from '../metering/measures.ts';
-import type { ServerUsage } from '../metering/usage.ts';
+import type { MemoryPool, PooledMemtable } from '../memtable/pool.ts';
+import type { Rate, ServerLatencies } from '../metering/measures.ts';
+import type { ServerUsage, Work } from '../metering/usage.ts';
 import { Usage } from '../metering/usage.ts';
 import type { RunningScans } from '../read/running-scans.ts';
 import type { CompactionScheduler } from '../tablet/compaction/scheduler.ts';
-import type { HostedTablets } from '../tablet/hosted-tablets.ts';
 import type { TabletTasks } from '../tablet/lifecycle/tasks.ts';
 import type { Tablet } from '../tablet/tablet.ts';
 
 type Size = Pick<TabletFigures, 'entries' | 'entriesInMemory' | 'fileBytes' | 'files'>;
 
+type ObservedTablet = Pick<Tablet, 'tableId' | 'rows' | 'record'> & {
+  readonly usage: ObservedUsage;
+  readonly memtables: readonly Pick<PooledMemtable, 'entriesPerTablet' | 'firstWrite'>[];
+};
+
+type ObservedUsage = { readonly work: Readonly<Work> } & Readonly<Record<'ingest' | 'query', Pick<Rate, 'perSecond'>>>;
+
 /** The parts of a server as an observer has them: it can read them, and change nothing. */
 export interface Observed {
   readonly runtime: Runtime;
   readonly catalogCache: Pick<CatalogCache, 'current'>;
-  readonly tablets: Pick<HostedTablets, 'all' | 'of'>;
+  readonly tablets: { all(): readonly ObservedTablet[]; of(tableId: string): readonly ObservedTablet[] };
   readonly memory: Readonly<Pick<MemoryPool, 'usedBytes' | 'fullSinceMs'>>;
   readonly log: Readonly<Pick<LogWriter, 'totalBytes'>>;
   readonly files: Pick<FileCache, 'use'>;
@@ -70,11 +76,11 @@ export function readFigures(server: Observed): ServerFigures {
   };
 }
 
-export function tabletFigures(tablet: Tablet, nowMs: number): TabletFigures {
+export function tabletFigures(tablet: ObservedTablet, nowMs: number): TabletFigures {
   return { rows: tablet.rows, ...sizeOf([tablet]), ...ratesOf(tablet.usage, nowMs) };
 }
 
-export function sizeOf(tablets: readonly Tablet[]): Size {
+export function sizeOf(tablets: readonly ObservedTablet[]): Size {
   const files = tablets.flatMap(({ record }) => record.files);
   const memtables = tablets.flatMap((tablet) => tablet.memtables);
   const entriesInMemory = Math.round(sumOf(memtables, ({ entriesPerTablet }) => entriesPerTablet));
@@ -105,8 +111,8 @@ function busyness({ scans, scheduler, rewrites }: Observed): Busy[] {
 }
 
 function summary(
-  usage: Usage,
-  tablets: readonly Tablet[],
+  usage: ObservedUsage,
+  tablets: readonly ObservedTablet[],
   busy: readonly Busy[],
   nowMs: number,
 ): Omit<TableFigures, 'table'> {
@@ -125,6 +131,6 @@ function summary(
   };
 }
 
-function ratesOf({ ingest, query }: Usage, nowMs: number): Pick<TabletFigures, 'ingestRate' | 'queryRate'> {
+function ratesOf({ ingest, query }: ObservedUsage, nowMs: number): Pick<TabletFigures, 'ingestRate' | 'queryRate'> {
   return { ingestRate: ingest.perSecond(nowMs), queryRate: query.perSecond(nowMs) };
 }

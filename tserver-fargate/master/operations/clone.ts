@@ -1,6 +1,13 @@
 import { CumuloError, invariant } from '../../../lib/base/errors.ts';
 import { allFinished } from '../../../lib/base/runtime/concurrency.ts';
-import { ALL_ROWS, compareSpanEnds, intersectSpans, type RowSpan } from '../../../lib/data/row-span.ts';
+import {
+  ALL_ROWS,
+  compareSpanEnds,
+  firstRowOf,
+  intersectSpans,
+  type RowSpan,
+  spanHolds,
+} from '../../../lib/data/row-span.ts';
 import { tableRef } from '../../../lib/metadata/catalog.ts';
 import type { CloneWork } from '../../../lib/metadata/operation-records.ts';
 import type { Portions } from '../../../lib/metadata/reshaping.ts';
@@ -42,7 +49,7 @@ async function copyNext(context: StepContext, work: CloneWork): Promise<Step> {
   return copyTablets(context, work, sources);
 }
 
-/** Copies as many of the sources' rows as fit in a commit. Requires: the first holds the first row still to be done. */
+/** Copies as many of the sources' rows as fit in a commit. */
 export async function copyTablets(
   context: StepContext,
   work: CloneWork,
@@ -50,6 +57,7 @@ export async function copyTablets(
 ): Promise<Step> {
   const { deps, operation, table } = context;
   const { store, lists } = deps;
+  invariant(spanHolds(sources[0].rows, firstRowOf(operation.rows)), 'a copy goes on at the first row still to be done');
   const partialRef = tabletRef(work.cloneId, { through: operation.rows.after });
   const partial = work.partial ? await store.get(partialRef) : undefined;
   const before = partial === undefined ? [] : [await lists.open(partial)];
