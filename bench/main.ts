@@ -3,6 +3,7 @@ import { Argument, Command, InvalidArgumentError, Option } from 'commander';
 import { agitatedIngest } from './agitate.ts';
 import { bulkLoad } from './bulk-load.ts';
 import { cloud } from './cloud/cloud.ts';
+import { cluster } from './cloud/cluster.ts';
 import { compare } from './compare/compare.ts';
 import { machine } from './compare/machine.ts';
 import { conditionalWrites } from './conditional.ts';
@@ -37,6 +38,7 @@ const BENCHMARKS: Record<string, readonly [run: Benchmark, help: string]> = {
   mixed: [mixed, 'lookups during ingest, compaction and a filtering scan'],
   shapes: [shapes, 'large values, wide rows, many files, tablets and writers, forwarding and HTTP'],
   cloud: [cloud, 'modelled: times, requests and dollars through the AWS adapters, against stubs'],
+  cluster: [cluster, 'modelled: four servers on two shards, under load, a lost append and the loss of two'],
   memory: [memory, 'peak memory while ten times the map goes in'],
   failover: [failover, 'the pause when a server is killed, and when one leaves'],
   reshape: [reshape, 'operations that change tables without copying their data'],
@@ -79,7 +81,7 @@ await new Command('npm run bench --')
     'for cloud: how long to count the requests of an idle server (default: 20)',
     amountOfTime,
   )
-  .option('--minutes <minutes>', 'for agitate: the time to spread the entries over (default: 30)', amountOfTime)
+  .option('--minutes <minutes>', 'for agitate and cluster: for how long to write (default: 30 and 2)', amountOfTime)
   .addOption(new Option('--on <adapters>', 'for agitate: where to run').choices(['local', 'localstack']))
   .action((name: string, options: Options) => {
     const [run] = BENCHMARKS[name];

@@ -10,38 +10,67 @@ import { CLI, PASSWORD, withFolder, withRootClient } from '../instance.ts';
 import type { Usage } from './stub/service.ts';
 import type { StubOptions } from './stub/stub.ts';
 
+export interface StubbedServer {
+  readonly url: string;
+  /** As a crash does. */
+  kill(): void;
+}
+
 /** A bucket, a table and a stream, which outlive the servers that use them. */
 export interface Account {
   /** The requests so far. */
   usage(): Promise<Usage>;
+  /** The next append of writes to the stream is never answered. */
+  ignoreNextAppend(): Promise<unknown>;
   /** Runs a server with empty caches until `use` ends, and stops it cleanly, so that the next one can start at once. */
   withServer<T>(site: Properties, use: (client: Client) => Promise<T>): Promise<T>;
+  /** Runs servers with the default settings until `use` ends, and kills them. */
+  withServers<T>(count: number, use: (servers: readonly StubbedServer[]) => Promise<T>): Promise<T>;
 }
 
 export function withAccount<T>(options: StubOptions, use: (account: Account) => Promise<T>): Promise<T> {
-  type Stub = Child<{ endpoint: string }, 'usage', Usage>;
-  return withChild(new URL('./stub/main.js', import.meta.url), options, ({ greeting, ask }: Stub) =>
-    use({ usage: () => ask('usage'), withServer: (site, work) => withServer(greeting.endpoint, site, work) }),
-  );
+  type Stub = Child<{ endpoint: string }, 'usage' | 'ignore next append', Usage>;
+  return withChild(new URL('./stub/main.js', import.meta.url), options, ({ greeting: { endpoint }, ask }: Stub) => {
+    const withServers: Account['withServers'] = (count, work) =>
+      count === 0
+        ? work([])
+        : withServers(count - 1, (others) => withProcess(endpoint, {}, (server) => work([...others, server])));
+    return use({
+      usage: () => ask('usage'),
+      ignoreNextAppend: () => ask('ignore next append'),
+      withServers,
+      withServer: (site, work) =>
+        withProcess(endpoint, site, async ({ url }, stop) => {
+          const result = await withRootClient(url, work);
+          await stop();
+          return result;
+        }),
+    });
+  });
 }
 
-function withServer<T>(endpoint: string, site: Properties, use: (client: Client) => Promise<T>): Promise<T> {
+function withProcess<T>(
+  endpoint: string,
+  site: Properties,
+  use: (server: StubbedServer, stop: () => Promise<void>) => Promise<T>,
+): Promise<T> {
   return withFolder(async (folder) => {
     const env = { ...environmentOf(endpoint, site), TMPDIR: folder };
     const child = spawn(process.execPath, [CLI, 'server'], { env, stdio: ['ignore', 'pipe', 'pipe'] });
     const closed = once(child, 'close');
     const kill = (): void => void child.kill('SIGKILL');
+    const stop = async (): Promise<void> => {
+      child.kill('SIGTERM');
+      const [status] = await closed;
+      if (status !== 0) throw new Error(`cumulo server stopped with the status ${status}`);
+    };
     process.prependListener('exit', kill);
     createInterface(child.stderr).on('line', (line) => /"level":"info"/.test(line) || console.error(line));
     try {
       const [line] = await Promise.race([once(createInterface(child.stdout), 'line'), closed]);
       const url = /^Cumulo is ready at (\S+)/.exec(line)?.[1];
       if (url === undefined) throw new Error('cumulo server ended before it was ready');
-      const result = await withRootClient(url, use);
-      child.kill('SIGTERM');
-      const [status] = await closed;
-      if (status !== 0) throw new Error(`cumulo server stopped with the status ${status}`);
-      return result;
+      return await use({ url, kill }, stop);
     } finally {
       process.off('exit', kill);
       kill();

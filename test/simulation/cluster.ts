@@ -14,20 +14,22 @@ import { standInFactory } from '../../tserver-fargate/memtable/load.ts';
 import { throwawayPasswords } from '../../tserver-fargate/security/passwords.ts';
 import { TabletServer } from '../../tserver-fargate/server.ts';
 import { initializeInstance } from '../../tserver-fargate/setup/initialize.ts';
-import { FRONT_URL, Network } from './network.ts';
+import { SimulatedAws } from './aws.ts';
+import { FRONT_URL, Network, type NetworkOptions } from './network.ts';
 import { type PortFaults, storageFor } from './ports.ts';
 import { Process, type World } from './world.ts';
 
 // Loading it is real I/O, which must not happen inside a run.
 await loadCodec('zstd');
 
-export interface ClusterOptions {
+export interface ClusterOptions extends NetworkOptions {
   readonly site?: Record<string, string>;
   /** The instance starts as the first release made it. */
   readonly firstFormat?: boolean;
   readonly shards?: number;
   readonly ports?: Partial<PortFaults>;
-  readonly lossRate?: number;
+  /** The ports and the jobs have AWS's delays and limits, in place of the faults of `ports`. */
+  readonly onAws?: boolean;
   readonly jobMemoryBytes?: number;
   readonly rewriter?: Rewriter;
   /** Stands between a job and the storage. */
@@ -47,6 +49,7 @@ export class SimulatedCluster {
   readonly store: MetadataStore;
   readonly network: Network;
   readonly ports: PortFaults;
+  readonly aws?: SimulatedAws;
   readonly servers = new Set<SimulatedServer>();
   /** Sees every job that is started, and returns whether to lose it. */
   losesJob = (_name: JobName) => this.world.strikes(0.1);
@@ -60,7 +63,8 @@ export class SimulatedCluster {
     const { runtime } = new Process(world, 'storage');
     this.storage = createMemoryStorage(runtime, { shards: options.shards });
     this.store = new MetadataStore(this.storage.records, runtime);
-    this.network = new Network(world, options.lossRate ?? 0);
+    this.network = new Network(world, { inVpc: options.onAws, ...options });
+    if (options.onAws) this.aws = new SimulatedAws(world, this.storage, options.shards);
     this.ports = { errorRate: 0, slowRate: 0, shardBytesPerSecond: 1 << 20, ...options.ports };
     this.site = { 'instance.secret': 'simulated', ...options.site };
   }
@@ -80,9 +84,10 @@ export class SimulatedCluster {
   async addServer() {
     const { world, site, network } = this;
     const process = new Process(world, `server-${++this.started}`, world.between(0.97, 1.03));
-    // Addresses are used again, as a task's are.
+    // A task's address may be used again, which is a danger, or may stay silent for good, which costs time.
     const taken = new Set([...this.servers].map(({ url }) => url));
-    const url = Array.from({ length: taken.size + 1 }, (_, i) => `sim://host-${i}`).find((each) => !taken.has(each));
+    const lowest = Array.from({ length: taken.size + 1 }, (_, i) => `sim://host-${i}`).find((each) => !taken.has(each));
+    const url = this.options.onAws ? `sim://host-${this.started}` : lowest;
     const entry: SimulatedServer = { process, url };
     this.servers.add(entry);
     const { runtime } = process;
@@ -90,10 +95,7 @@ export class SimulatedCluster {
       entry.server = await TabletServer.open({
         url,
         pid: this.started,
-        storage: {
-          ...storageFor(process, this.storage, this.ports),
-          leaseRecords: storageFor(process, this.storage, this.ports, 'lease').records,
-        },
+        storage: this.storageFor(process),
         jobs: {
           start: async (name, input) => {
             // Lost, or started, and then either may be reported as an error.
@@ -119,6 +121,15 @@ export class SimulatedCluster {
     return entry;
   }
 
+  private storageFor(process: Process) {
+    return (
+      this.aws?.storageFor(process) ?? {
+        ...storageFor(process, this.storage, this.ports),
+        leaseRecords: storageFor(process, this.storage, this.ports, 'lease').records,
+      }
+    );
+  }
+
   /** The process simply never runs again. */
   kill(entry: SimulatedServer, { reset = true } = {}) {
     if (!this.servers.delete(entry)) return;
@@ -136,7 +147,8 @@ export class SimulatedCluster {
     const { world } = this;
     if (this.losesJob(name)) return;
     for (let copies = world.strikes(0.2) ? 2 : 1; copies > 0; copies--) {
-      world.after(world.between(5, 200), () => this.runJob(name, input).catch(() => {}));
+      const run = () => this.runJob(name, input).catch(() => {});
+      world.after(world.between(5, 200), () => this.aws?.invoke(run) ?? run());
     }
   }
 
@@ -148,7 +160,7 @@ export class SimulatedCluster {
     if (world.strikes(0.1)) world.after(world.between(0, 400), () => Object.assign(process, { dead: true }));
     if (world.strikes(0.05)) world.after(world.between(0, 400), () => process.pause(world.between(1000, 20_000)));
     if (world.strikes(0.1)) process.cut(`throttled ${world.random.pick(['records', 'log', 'objects'])}`, 3000);
-    const seen = storageFor(process, this.storage, this.ports);
+    const seen = this.storageFor(process);
     const storage = options.jobStorage?.(name, seen) ?? seen;
     try {
       await JOBS[name](
@@ -157,7 +169,7 @@ export class SimulatedCluster {
           runtime: process.runtime,
           site,
           signal: deadline.signal,
-          memoryBytes: options.jobMemoryBytes ?? 1 << 24,
+          memoryBytes: options.jobMemoryBytes ?? (options.onAws ? 1 << 29 : 1 << 24),
         },
         input,
       );

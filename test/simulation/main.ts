@@ -1,14 +1,17 @@
 import { parseArgs } from 'node:util';
 import { PLANTED_BUGS } from './planted-bugs.ts';
 import { fitsPartitions, measureScale } from './scale.ts';
+import { TRIALS } from './shared-limits.ts';
 import { simulate } from './simulate.ts';
 
-const USAGE = `Usage: npm run simulate -- [--seed S] [--runs N] [--trace] [--break NAME] [--scale N]
+const USAGE = `Usage: npm run simulate -- [--seed S] [--runs N] [--trace] [--break NAME] [--scale N] [--aws SECONDS]
   --seed S      the first seed (1)
   --runs N      how many seeds, counting up (1 with --seed, else 200)
   --trace       print what happens
   --break NAME  plant a bug, which a run should then find: ${Object.keys(PLANTED_BUGS).join(', ')}
-  --scale N     instead, measure N servers with 100 tablets each as they start, grow and lose a third`;
+  --scale N     instead, measure N servers with 100 tablets each as they start, grow and lose a third
+  --aws SECONDS instead, measure 20 servers under AWS's limits, after that many seconds of writes
+  --only TEXT   with --aws, only the trials whose names hold the text`;
 
 function refuse(reason: string): never {
   console.error(`${reason}\n${USAGE}`);
@@ -18,8 +21,8 @@ function refuse(reason: string): never {
 function readFlags() {
   try {
     const text = { type: 'string' } as const;
-    return parseArgs({ options: { seed: text, runs: text, break: text, scale: text, trace: { type: 'boolean' } } })
-      .values;
+    const options = { seed: text, runs: text, break: text, scale: text, aws: text, only: text };
+    return parseArgs({ options: { ...options, trace: { type: 'boolean' } } }).values;
   } catch (error) {
     return refuse(error.message);
   }
@@ -40,14 +43,28 @@ if (flags.scale !== undefined) {
   process.exit(fits ? 0 : 1);
 }
 
+const trace = flags.trace ? console.log : undefined;
+
+if (flags.aws !== undefined) {
+  if (!/^[1-9]\d*$/.test(flags.aws)) refuse('--aws takes a whole number of seconds');
+  const chosen = Object.entries(TRIALS).filter(([name]) => name.includes(flags.only ?? ''));
+  if (chosen.length === 0) refuse(`No trial has "${flags.only}" in its name`);
+  for (const [name, { run, target }] of chosen) {
+    for (let seed = first; seed < first + Number(flags.runs ?? 1); seed++) {
+      const seconds = await run({ seed, loadSeconds: Number(flags.aws), trace });
+      console.log(`seed ${seed} ${seconds < target ? 'ok' : 'FAILED'} ${name}: ${seconds.toFixed(2)} s, modelled`);
+      if (seconds >= target) process.exitCode = 1;
+    }
+  }
+  process.exit();
+}
+
 // A run makes thousands of errors, and their stacks are much of its time.
 if (runs > 1) Error.stackTraceLimit = 0;
 
 for (let seed = first; seed < first + runs; seed++) {
   try {
-    console.log(
-      `seed ${seed} ok ${await simulate(seed, { bug: PLANTED_BUGS[flags.break], trace: flags.trace ? console.log : undefined })}`,
-    );
+    console.log(`seed ${seed} ok ${await simulate(seed, { bug: PLANTED_BUGS[flags.break], trace })}`);
   } catch (error) {
     console.log(`seed ${seed} FAILED ${runs === 1 ? error.stack : error.message.split('\n')[0]}`);
     process.exitCode = 1;

@@ -10,66 +10,112 @@ import {
 import type { Process, World } from './world.ts';
 
 export const FRONT_URL = 'sim://front';
+/** Two failed health checks. */
+const FRONT_NOTICES_DEATH_MS = 20_000;
 
 interface Host {
   readonly process: Process;
   readonly endpoint: Endpoint;
   /** Resets the connections that wait for this host. */
   readonly waiting: Set<() => void>;
+  /** How it went, once it has. */
+  gone?: 'reset' | 'silent';
+}
+
+export interface NetworkOptions {
+  readonly lossRate?: number;
+  /**
+   * As in a VPC, and unlike on loopback: an address without a host drops packets, a connection through the front URL
+   * stays with one server, and that door takes a while to notice a death.
+   */
+  readonly inVpc?: boolean;
 }
 
 /** Delays, loses, repeats and reorders calls. The front URL leads to any server, as a load balancer does. */
 export class Network {
   private readonly hosts = new Map<string, Host>();
+  /** Where the front URL leads. */
+  private readonly targets = new Set<Host>();
   /** Sees every call as it arrives, and returns whether to lose it. Its caller then finds the connection reset. */
   losesCall = (_to: Process, _call: Call) => false;
   /** Sees every reply, and returns whether to lose it. */
-  losesReply = (_from: Process, _call: Call) => false;
+  losesReply = (_from: Process, _call: Call, _bytes: number) => false;
 
   constructor(
     private readonly world: World,
-    private readonly lossRate: number,
+    private readonly options: NetworkOptions,
   ) {}
 
   listen(url: string, process: Process, endpoint: Endpoint) {
-    this.hosts.set(url, { process, endpoint, waiting: new Set() });
+    const host = { process, endpoint, waiting: new Set() };
+    this.hosts.set(url, host);
+    this.targets.add(host);
+  }
+
+  /** New connections through the front URL go elsewhere. */
+  deregister(url: string) {
+    this.targets.delete(this.hosts.get(url));
   }
 
   /** With `reset`, callers find out at once, as when a process dies; without, they time out, as when a machine does. */
   unplug(url: string, reset: boolean) {
-    if (reset) for (const fail of this.hosts.get(url)?.waiting ?? []) fail();
+    const host = this.hosts.get(url);
+    if (host === undefined) return;
+    host.gone = reset ? 'reset' : 'silent';
+    if (reset) for (const fail of host.waiting) fail();
     this.hosts.delete(url);
+    if (this.options.inVpc) this.world.after(FRONT_NOTICES_DEATH_MS, () => this.targets.delete(host));
+    else this.targets.delete(host);
   }
 
   dialer(caller: Process): Dialer {
     const { world } = this;
-    const delay = () => (world.strikes(this.lossRate) ? world.between(100, 15_000) : world.between(0.1, 3));
+    const { lossRate = 0, inVpc = false } = this.options;
+    const delay = () => (world.strikes(lossRate) ? world.between(100, 15_000) : world.between(0.1, 3));
     return (url, credentials) => {
       const sessions = new WeakMap<Host, (call: Call) => Promise<unknown>>();
       const carryOut = async (host: Host, request: Uint8Array) => {
         if (!sessions.has(host)) sessions.set(host, await host.endpoint.login(credentials));
         return pack(await sessions.get(host)(unpack(request) as Call));
       };
+      /** Resets the calls that are under way. */
+      const pending = new Set<() => void>();
+      let connected: Host | undefined;
+      const connect = () => {
+        if (inVpc && connected !== undefined && connected.gone !== 'reset') return connected;
+        const host = url === FRONT_URL ? world.random.pick([...this.targets]) : this.hosts.get(url);
+        connected = host?.gone ? undefined : host;
+        return connected;
+      };
+      const close = () => {
+        connected = undefined;
+        for (const reset of pending) reset();
+      };
 
       const send = (call: Call, timeoutMs: number) =>
         new Promise((resolve, reject) => {
           if (caller.dead) return;
-          const host = url === FRONT_URL ? world.random.pick([...this.hosts.values()]) : this.hosts.get(url);
+          const host = connect();
           const settle = (delayMs: number, deliver: () => void) =>
             caller.after(delayMs, () => {
               cancelTimeout();
               host?.waiting.delete(reset);
+              pending.delete(reset);
               deliver();
             });
           const reset = () => void settle(1, () => reject(unreachable(url, 'the connection was reset')));
-          const cancelTimeout = settle(timeoutMs, () => reject(unreachable(url, `no reply to ${call.method}`)));
-          if (host === undefined) return reset();
+          const cancelTimeout = settle(timeoutMs, () => {
+            reject(unreachable(url, `no reply to ${call.method}`));
+            if (host?.gone && host === connected) close();
+          });
+          pending.add(reset);
+          if (host === undefined) return inVpc || reset();
           host.waiting.add(reset);
 
           const blocked = () => host.process !== caller && (caller.isCut('network') || host.process.isCut('network'));
-          const reply = (deliver: () => void) => {
+          const reply = (bytes: number, deliver: () => void) => {
             if (host.process.dead || blocked()) return;
-            if (world.strikes(this.lossRate) || this.losesReply(host.process, call)) reset();
+            if (world.strikes(lossRate) || this.losesReply(host.process, call, bytes)) reset();
             else settle(delay(), deliver);
           };
           const request = pack(call);
@@ -77,18 +123,18 @@ export class Network {
             if (blocked()) return;
             if (this.losesCall(host.process, call)) return reset();
             carryOut(host, request.slice()).then(
-              (result) => reply(() => resolve(unpack(result))),
+              (result) => reply(result.length, () => resolve(unpack(result))),
               (error) => {
                 const wire = toWireError(error);
                 if (wire.code === 'INTERNAL' && !host.process.dead) world.fail(error);
-                reply(() => reject(fromWireError(wire)));
+                reply(0, () => reject(fromWireError(wire)));
               },
             );
           };
-          if (world.strikes(this.lossRate)) reset();
-          if (!world.strikes(this.lossRate)) host.process.after(delay(), deliver);
+          if (world.strikes(lossRate)) reset();
+          if (!world.strikes(lossRate)) host.process.after(delay(), deliver);
         });
-      return { send, close() {} };
+      return { send, close };
     };
   }
 }

@@ -2,11 +2,10 @@
 import { randomUUID } from 'node:crypto';
 import { EMPTY, toBase64 } from '../../../lib/base/bytes.ts';
 import { groupBy, sumOf } from '../../../lib/base/collections.ts';
-import { KiB } from '../../../lib/base/limits.ts';
 import { systemRuntime } from '../../../lib/base/runtime/system.ts';
-import { recordBytes } from '../../../lib/storage/checks.ts';
 import { MemoryRecords } from '../../../lib/storage/memory/records.ts';
 import type { RecordChange, RecordKey, StoredRecord } from '../../../lib/storage/ports.ts';
+import { PARTITION, ROUND_TRIP, readUnits, writeUnits } from '../model.ts';
 import {
   type Call,
   json,
@@ -17,13 +16,6 @@ import {
   type Request,
   type Service,
 } from './service.ts';
-
-const READ_MS = [2, 6] as const;
-const WRITE_MS = [4, 10] as const;
-const TRANSACTION_MS = [10, 30] as const;
-const PER_PARTITION = { readUnitsPerSecond: 3000, writeUnitsPerSecond: 1000 };
-/** The version, and the names of the attributes. */
-const ITEM_OVERHEAD_BYTES = 40;
 
 type Item = Readonly<Record<string, { readonly S: string; readonly B: string }>>;
 
@@ -46,9 +38,13 @@ export class DynamoStub implements Service {
     const operation = operationOf(request);
     switch (operation) {
       case 'GetItem':
-        return { kind: 'dynamo_read', delayMs: READ_MS, run: (meter) => this.get(meter, keyOf(input.Key)) };
+        return {
+          kind: 'dynamo_read',
+          delayMs: ROUND_TRIP.dynamoRead,
+          run: (meter) => this.get(meter, keyOf(input.Key)),
+        };
       case 'Query':
-        return { kind: 'dynamo_read', delayMs: READ_MS, run: (meter) => this.query(meter, input) };
+        return { kind: 'dynamo_read', delayMs: ROUND_TRIP.dynamoRead, run: (meter) => this.query(meter, input) };
       case 'PutItem':
         return this.write(input.Item.version.S, [changeOf('Put', input)], false);
       case 'DeleteItem':
@@ -83,7 +79,7 @@ export class DynamoStub implements Service {
       for (const [partition, group] of groupBy(costs, (cost) => cost.partition)) {
         meter.limit(
           `writes to partition ${partition}`,
-          PER_PARTITION.writeUnitsPerSecond,
+          PARTITION.writeUnitsPerSecond,
           sumOf(group, ({ units }) => units),
         );
       }
@@ -93,24 +89,21 @@ export class DynamoStub implements Service {
         ? jsonError('TransactionCanceledException', { CancellationReasons: [{ Code: 'ConditionalCheckFailed' }] })
         : jsonError('ConditionalCheckFailedException');
     };
-    return { kind: 'dynamo_write', delayMs: transaction ? TRANSACTION_MS : WRITE_MS, run };
+    return { kind: 'dynamo_write', delayMs: transaction ? ROUND_TRIP.dynamoTransaction : ROUND_TRIP.dynamoWrite, run };
   }
 
-  /** By the larger of the old and the new item. */
   private async costOf(
     { key, action }: RecordChange,
     transaction: boolean,
   ): Promise<{ partition: string; units: number }> {
     const values = [(await this.records.get(key))?.value ?? EMPTY, typeof action === 'string' ? EMPTY : action];
-    const bytes = Math.max(...values.map((value) => recordBytes(key, value))) + ITEM_OVERHEAD_BYTES;
-    return { partition: key.partition, units: Math.ceil(bytes / KiB) * (transaction ? 2 : 1) };
+    return { partition: key.partition, units: writeUnits(key, values, transaction) };
   }
 }
 
 function meterRead(meter: Meter, partition: string, records: readonly StoredRecord[]): void {
-  const bytes = sumOf(records, ({ key, value }) => recordBytes(key, value) + ITEM_OVERHEAD_BYTES);
-  const units = Math.max(1, Math.ceil(bytes / (4 * KiB)));
-  meter.limit(`reads of partition ${partition}`, PER_PARTITION.readUnitsPerSecond, units);
+  const units = readUnits(records);
+  meter.limit(`reads of partition ${partition}`, PARTITION.readUnitsPerSecond, units);
   meter.bill(units);
 }
 

@@ -1,5 +1,6 @@
-import { KiB, MiB } from '../../../lib/base/limits.ts';
+import { KiB } from '../../../lib/base/limits.ts';
 import { SHARD } from '../../../lib/storage/aws/quotas.ts';
+import { KINESIS_PAGE, PUT_TO_READ_MS, ROUND_TRIP } from '../model.ts';
 import {
   type Call,
   json,
@@ -11,9 +12,6 @@ import {
   type Service,
 } from './service.ts';
 
-const CALL_MS = [10, 50] as const;
-const PUT_TO_READ_MS = 200;
-const PAGE = { records: 10_000, bytes: 10 * MiB };
 const PUT_UNIT_BYTES = 25 * KiB;
 const HASH_KEYS = 2n ** 128n;
 
@@ -45,10 +43,10 @@ export class KinesisStub implements Service {
   callOf(request: Request): Call {
     const input: Input = JSON.parse(String(request.body));
     const operation = operationOf(request);
-    const read = (run: Call['run']): Call => ({ kind: 'kinesis_read', delayMs: CALL_MS, run });
+    const read = (run: Call['run']): Call => ({ kind: 'kinesis_read', delayMs: ROUND_TRIP.kinesis, run });
     switch (operation) {
       case 'PutRecord':
-        return { kind: 'kinesis_put', delayMs: CALL_MS, run: (meter) => this.put(meter, input) };
+        return { kind: 'kinesis_put', delayMs: ROUND_TRIP.kinesis, run: (meter) => this.put(meter, input) };
       case 'DescribeStreamSummary':
         return read(() => json({ StreamDescriptionSummary: {} }));
       case 'ListShards':
@@ -94,8 +92,8 @@ export class KinesisStub implements Service {
     const Records: object[] = [];
     let place = Number(start);
     let bytes = 0;
-    for (const record of this.shards.get(shard)?.slice(place, place + PAGE.records) ?? []) {
-      if (record.readableMs > performance.now() || bytes + record.bytes > PAGE.bytes) break;
+    for (const record of this.shards.get(shard)?.slice(place, place + KINESIS_PAGE.records) ?? []) {
+      if (record.readableMs > performance.now() || bytes + record.bytes > KINESIS_PAGE.bytes) break;
       bytes += record.bytes;
       Records.push({ SequenceNumber: `${place++}`, Data: record.base64 });
     }

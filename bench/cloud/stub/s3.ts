@@ -1,10 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import { KEYS_PER_S3_CALL } from '../../../lib/storage/aws/quotas.ts';
+import { ROUND_TRIP, S3_REQUESTS_PER_SECOND } from '../model.ts';
 import type { Call, Kind, Meter, Reply, Request, Service } from './service.ts';
 
-const READ_MS = [15, 45] as const;
-const WRITE_MS = [30, 90] as const;
-const PER_PREFIX = { readsPerSecond: 5500, writesPerSecond: 3500 };
 const WRITER = 'x-amz-meta-writer';
 
 /** One bucket, addressed by path. Cumulo's names need no escaping, and its puts are all conditional. */
@@ -19,11 +17,11 @@ export class S3Stub implements Service {
     const call = (kind: Kind, run: () => Reply): Call => {
       const reads = kind === 's3_get' || kind === 's3_list';
       const limited = (meter: Meter): Reply => {
-        if (reads) meter.limit(`reads of ${prefix}`, PER_PREFIX.readsPerSecond, 1);
-        else meter.limit(`writes to ${prefix}`, PER_PREFIX.writesPerSecond, 1);
+        if (reads) meter.limit(`reads of ${prefix}`, S3_REQUESTS_PER_SECOND.reads, 1);
+        else meter.limit(`writes to ${prefix}`, S3_REQUESTS_PER_SECOND.writes, 1);
         return run();
       };
-      return { kind, delayMs: reads ? READ_MS : WRITE_MS, run: limited };
+      return { kind, delayMs: reads ? ROUND_TRIP.s3Read : ROUND_TRIP.s3Write, run: limited };
     };
     const writer = String(headers[WRITER]);
     const uploadId = query.get('uploadId') ?? '';
@@ -83,7 +81,10 @@ export class S3Stub implements Service {
   }
 
   private list(query: URLSearchParams): Reply {
-    const [prefix, after] = [query.get('prefix') ?? '', query.get('continuation-token') ?? ''];
+    const [prefix, after] = [
+      query.get('prefix') ?? '',
+      query.get('continuation-token') ?? query.get('start-after') ?? '',
+    ];
     const found = [...this.objects].filter(([name]) => name.startsWith(prefix) && name > after);
     const page = found.sort(([a], [b]) => (a < b ? -1 : 1)).slice(0, KEYS_PER_S3_CALL);
     const contents = page.map(([name, { bytes }]) =>

@@ -1,5 +1,7 @@
 // What the stubs of the three services share: the shape of a call, and AWS's ways of limiting and billing it.
+
 import type { IncomingHttpHeaders, OutgoingHttpHeaders } from 'node:http';
+import type { TimeRange } from '../model.ts';
 
 export const KINDS = [
   's3_get',
@@ -34,8 +36,7 @@ export interface Reply {
 /** A request as its service understands it. It takes effect only in `run`. */
 export interface Call {
   readonly kind: Kind;
-  /** The usual round trip, before the time that its bytes take. */
-  readonly delayMs: readonly [least: number, most: number];
+  readonly delayMs: TimeRange;
   run(meter: Meter): Reply | Promise<Reply>;
 }
 

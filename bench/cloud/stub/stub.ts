@@ -3,16 +3,11 @@ import { once } from 'node:events';
 import { createServer, type IncomingMessage } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { MiB } from '../../../lib/base/limits.ts';
+import { Rates, roundTripMs, TRANSFER_BYTES_PER_MS } from '../model.ts';
 import { DynamoStub } from './dynamo.ts';
 import { KinesisStub } from './kinesis.ts';
 import { S3Stub } from './s3.ts';
 import { type Call, KINDS, type Reply, type Request, type Service, type Usage } from './service.ts';
-
-// Like the services' round trips, these are estimates from what AWS and its users publish, not measurements of ours.
-const SLOW_CALLS = { share: 0.01, extraMs: [100, 500] } as const;
-/** Of one request. */
-const TRANSFER_BYTES_PER_MS = (80 * MiB) / 1000;
 
 export interface StubOptions {
   /** Whether calls take as long as on AWS. */
@@ -22,6 +17,8 @@ export interface StubOptions {
   readonly shards: number;
 }
 
+const LARGEST_MARKER_BYTES = 1000;
+
 class Throttled extends Error {}
 
 export class AwsStub {
@@ -29,8 +26,8 @@ export class AwsStub {
   private readonly s3 = new S3Stub();
   private readonly dynamo = new DynamoStub();
   private readonly kinesis: KinesisStub;
-  /** By name: when all that it has taken will have been paid for. */
-  private readonly paidMs = new Map<string, number>();
+  private readonly rates = new Rates(() => performance.now());
+  private ignoresNextAppend = false;
   private readonly server = createServer({ keepAliveTimeout: 0 }, async (incoming, response) => {
     const { status = 200, headers, body = '' } = await this.answer(incoming).catch(unfit);
     response.writeHead(status, { 'content-length': Buffer.byteLength(body), ...headers }).end(body);
@@ -46,6 +43,11 @@ export class AwsStub {
     return `http://127.0.0.1:${(this.server.address() as AddressInfo).port}`;
   }
 
+  /** The next `PutRecord` that holds writes has no effect, and is never answered. */
+  ignoreNextAppend(): void {
+    this.ignoresNextAppend = true;
+  }
+
   close(): void {
     this.server.close().closeAllConnections();
   }
@@ -58,13 +60,17 @@ export class AwsStub {
     const target = String(headers['x-amz-target']);
     const service = target.startsWith('Kinesis') ? this.kinesis : target.startsWith('DynamoDB') ? this.dynamo : this.s3;
     const call = service.callOf(request);
+    if (this.ignoresNextAppend && call.kind === 'kinesis_put' && request.body.length > LARGEST_MARKER_BYTES) {
+      this.ignoresNextAppend = false;
+      return new Promise(() => {});
+    }
     if (!this.options.delays) return this.run(service, call);
 
-    const roundTripMs = within(call.delayMs) + (Math.random() < SLOW_CALLS.share ? within(SLOW_CALLS.extraMs) : 0);
+    const tripMs = roundTripMs(call.delayMs, Math.random);
     const sentMs = performance.now() + request.body.length / TRANSFER_BYTES_PER_MS;
-    await until(sentMs + roundTripMs * Math.random());
+    await until(sentMs + tripMs * Math.random());
     const reply = await this.run(service, call);
-    await until(sentMs + roundTripMs + (reply.body?.length ?? 0) / TRANSFER_BYTES_PER_MS);
+    await until(sentMs + tripMs + (reply.body?.length ?? 0) / TRANSFER_BYTES_PER_MS);
     return reply;
   }
 
@@ -87,18 +93,9 @@ export class AwsStub {
     }
   }
 
-  /** AWS meters by the second, so that much can be spent at once. A larger amount passes only after a quiet second. */
   private limit(name: string, perSecond: number, amount: number): void {
-    const nowMs = performance.now();
-    const owedMs = Math.max(0, (this.paidMs.get(name) ?? 0) - nowMs);
-    const costMs = (1000 * amount) / perSecond;
-    if (this.options.limits && owedMs + Math.min(costMs, 1000) > 1000) throw new Throttled();
-    this.paidMs.set(name, nowMs + owedMs + costMs);
+    if (this.options.limits && !this.rates.take(name, perSecond, amount)) throw new Throttled();
   }
-}
-
-function within([least, most]: Call['delayMs']): number {
-  return least + (most - least) * Math.random();
 }
 
 async function until(atMs: number): Promise<void> {
