@@ -66,6 +66,9 @@ function jobFunction(scope: Construct, name: JobName, storage: Storage, site: Pr
     environment: jobEnvironment(storage, site),
     role,
     logGroup,
+    // The master starts a job again if it still wants it. Lambda's own repeats would come late, and in its way.
+    retryAttempts: 0,
+    maxEventAge: Duration.minutes(2),
   });
   waive(job, 'L1');
   if (every !== undefined) {

@@ -46,8 +46,8 @@ export class InternalDoor extends Construct {
         port: DEFAULT_PORT,
         protocol: Protocol.TCP,
         targets: [servers.service],
-        // Enough for a call through the gateway to end.
-        deregistrationDelay: Duration.seconds(30),
+        // The load balancer can take this long to stop sending new connections to a target.
+        deregistrationDelay: Duration.seconds(120),
         healthCheck: {
           protocol: Protocol.HTTP,
           path: '/health',

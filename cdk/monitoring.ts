@@ -57,7 +57,9 @@ export class Monitoring extends Construct {
 
   private watchServers(): void {
     const { metric, storage, site, sizing } = this.watched;
-    const flushAgeSeconds = new Settings(site).get('tserver.walog.max.age') / 1000;
+    const settings = new Settings(site);
+    const flushAgeSeconds =
+      Math.max(settings.get('tserver.walog.max.age'), settings.get('tserver.walog.copied.max.age')) / 1000;
     this.alarm('UnflushedData', 'A write is unflushed, and is lost if it outlives both its server and the stream.', {
       metric: metric('OldestUnflushedSeconds'),
       // Half-way from when it should have been flushed to when the stream drops it.

@@ -42,7 +42,7 @@ export function lambdaHandler(job: Job): (event: unknown, invocation: Invocation
       const site = siteProperties(process.env.CUMULO_PROPERTIES);
       const memoryBytes = memoryBudget(process.env.AWS_LAMBDA_FUNCTION_MEMORY_SIZE);
       // Opened anew each time: Lambda freezes the process between invocations, and its sockets go stale.
-      const storage = await openAwsStorage(awsSettingsFromEnvironment(process.env), runtime);
+      const storage = openAwsStorage(awsSettingsFromEnvironment(process.env), runtime);
       const context = {
         storage: withObserver(storage, traceCall),
         runtime,

@@ -17,11 +17,13 @@ import type { LogCheckpoint } from '../lib/metadata/logs.ts';
 import { Manifests } from '../lib/metadata/manifests.ts';
 import { MetadataStore } from '../lib/metadata/store.ts';
 import { NEWEST_FORMAT } from '../lib/metadata/stored/envelope.ts';
+import { LOG_COPIES } from '../lib/metadata/stored/features.ts';
 import type { Dialer, Endpoint } from '../lib/rpc/channel.ts';
 import { PROTOCOL_VERSION } from '../lib/rpc/methods.ts';
 import type { Properties, Settings } from '../lib/settings/settings.ts';
 import { inProcessJobs } from '../lib/storage/in-process-jobs.ts';
 import type { JobQueue, RecordStore, Storage } from '../lib/storage/ports.ts';
+import { RunReader } from '../lib/wal/replay.ts';
 import { LogWriter } from '../lib/wal/writer.ts';
 import { ServerEndpoint } from './api/endpoint.ts';
 import { bulkHandlers } from './api/handlers/bulk.ts';
@@ -38,6 +40,7 @@ import { snapshotHandlers } from './api/handlers/snapshots.ts';
 import { tableHandlers } from './api/handlers/tables.ts';
 import { traceHandlers } from './api/handlers/traces.ts';
 import { writeHandler } from './api/handlers/write.ts';
+import { keepTrying } from './cluster/keep-trying.ts';
 import { Lease } from './cluster/lease.ts';
 import { ShortIds } from './cluster/life.ts';
 import { Locator } from './cluster/locator.ts';
@@ -93,6 +96,9 @@ export type Ending = 'stopped' | 'lost-lease';
 
 const POLLS_PER_LEASE = 8;
 const RENEWALS_PER_LEASE = 4;
+const COPY_EVERY_POLLS = 5;
+const COPYING = 'Copying the log';
+const JOIN_WITHIN_MS = 60_000;
 /** Fargate kills a task 120 s after asking it to stop. */
 const HAND_OVER_WITHIN_MS = 100_000;
 const IN_PROCESS_JOB_BYTES = 32 * MiB;
@@ -134,8 +140,16 @@ async function assemble(options: ServerOptions, signal: AbortSignal, fail: (erro
     newestFormat: NEWEST_FORMAT,
     durationMs,
   });
+  const pollMs = durationMs / POLLS_PER_LEASE;
+  const problems = new Problems(runtime.logger);
+  const peers = new Peers(store, signal, (to) => options.dial(to, { peerToken: authenticator.peerToken }));
   const yields = new YieldQueue(clock);
-  const log = await LogWriter.open({
+  const copying = new Ticker(runtime, signal, COPYING, COPY_EVERY_POLLS * pollMs, () =>
+    keepTrying({ runtime, signal, pollMs, problems }, { what: COPYING, patiencePolls: POLLS_PER_LEASE }, () =>
+      log.copy(),
+    ),
+  );
+  const log: LogWriter = await LogWriter.open({
     id: self.id,
     storage,
     runtime,
@@ -143,6 +157,9 @@ async function assemble(options: ServerOptions, signal: AbortSignal, fail: (erro
     yields,
     maxBacklogBytes: bytesPerQueue(settings),
     holdsLease: () => lease.isGood,
+    servers: () => peers.count,
+    mayCopy: () => catalogCache.current.allows(LOG_COPIES),
+    onCopyDue: () => copying.wake(),
     onBroken: fail,
   });
   const ids = new ShortIds(self);
@@ -150,12 +167,11 @@ async function assemble(options: ServerOptions, signal: AbortSignal, fail: (erro
     Math.min(catalogCache.current.settings.get('tserver.extension.timeout'), durationMs / RENEWALS_PER_LEASE);
 
   const base = {
-    ...{ self, runtime, signal, pollMs: durationMs / POLLS_PER_LEASE, ids, yields, warnings, latencies },
+    ...{ self, runtime, signal, pollMs, ids, yields, warnings, latencies, problems, peers, copying },
     ...{ store, objects, sources: storage.sources, catalogCache, lease, log, rewriter, authenticator, passwords },
     lists: new FileLists(store, objects),
     manifests: new Manifests(objects),
-    peers: new Peers(store, signal, (to) => options.dial(to, { peerToken: authenticator.peerToken })),
-    problems: new Problems(runtime.logger),
+    runs: new RunReader(objects),
     usage: new ServerUsage((tableId) => catalogCache.current.tablesById.has(tableId)),
     tracing: new Tracing(self, runtime, catalogCache),
     tablets: new HostedTablets(),
@@ -221,6 +237,9 @@ export class TabletServer implements ServerAddress {
   private readonly ending = deferred<Ending>();
   /** Resolves once the server does nothing more. */
   readonly ended: Promise<Ending> = this.ending.promise;
+  private readonly beganToLeave = deferred();
+  /** Resolves once it has been asked to stop. Its clients are better served by another server from then on. */
+  readonly leaving: Promise<void> = this.beganToLeave.promise;
   private stopping: Promise<void> | undefined;
   /** Cuts a hand-over short. */
   private readonly hurried = deferred<false>();
@@ -266,15 +285,23 @@ export class TabletServer implements ServerAddress {
 
   /** Takes a lease, and with it a share of the instance's work. By now, peers must be able to reach `endpoint`. */
   async join(): Promise<void> {
-    const { runtime, signal, pollMs, lease, log, peers } = this.parts;
-    await lease.register(this.checkpoint());
-    await retry(runtime, { signal }, () => this.renewLease());
+    const { runtime, signal, pollMs, lease, log, peers, tasks, runs } = this.parts;
+    const inTime = new AbortController();
+    const late = new CumuloError('TIMED_OUT', `The server could not take a lease within ${JOIN_WITHIN_MS / 1000} s`);
+    const cancel = runtime.clock.after(JOIN_WITHIN_MS, () => inTime.abort(late));
+    const joining = { what: 'Joining the instance', signal: AbortSignal.any([signal, inTime.signal]) };
+    await keepTrying(this.parts, joining, async () => {
+      await lease.register(this.checkpoint());
+      await this.renewLease();
+    }).finally(cancel);
     const every = (polls: number, name: string, task: () => Promise<unknown> | undefined): void =>
       new Ticker(runtime, signal, name, polls * pollMs, async () => void (await task())).start();
     every(POLLS_PER_LEASE / RENEWALS_PER_LEASE, 'Renewing the lease', () => this.renewLease());
     every(1, 'Reading the catalog', () => this.readCatalog());
     every(1, "Following the log's shards", () => log.followShards());
     every(1, 'Ending idle scans', () => void this.parts.scanner.parked.expire());
+    every(POLLS_PER_LEASE, 'Freeing the runs of dead logs', () => void (tasks.isLoading || runs.forget()));
+    this.parts.copying.start();
     this.parts.scheduler.start();
     this.parts.role.start();
     peers.wakeMaster();
@@ -295,6 +322,7 @@ export class TabletServer implements ServerAddress {
   private async leave(handOver: boolean): Promise<void> {
     const { lease, peers, signal } = this.parts;
     if (signal.aborted) return;
+    this.beganToLeave.resolve();
     const released =
       handOver && (await Promise.race([this.parts.tasks.releaseAll(HAND_OVER_WITHIN_MS), this.hurried.promise]));
     this.resigning = true;

@@ -48,7 +48,9 @@ async function startOnAws(
   cacheFolder: string,
   runtime: Runtime,
 ): Promise<RunningServer> {
-  const storage = await openAwsStorage(aws, runtime);
+  const storage = openAwsStorage(aws, runtime);
+  // Fails if the stream is missing or unfit, before an instance is made that could not be used.
+  await storage.log.shards();
   if (newInstance !== undefined) await initializeInstance(storage.records, runtime, newInstance);
   const objects = await withDiskCache(storage.objects, {
     folder: cacheFolder,

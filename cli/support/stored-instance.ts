@@ -30,6 +30,12 @@ export async function withAwsRecords<T>(
   if (!password) throw invalid('Give the new root password with -p or in CUMULO_PASSWORD');
   const { awsSettingsFromEnvironment, openAwsStorage } = await import('../../lib/storage/aws/index.ts');
   const resources = { CUMULO_BUCKET: bucket, CUMULO_TABLE: table, CUMULO_STREAM: stream };
-  const storage = await openAwsStorage(awsSettingsFromEnvironment({ ...process.env, ...resources }), systemRuntime());
-  return use(storage.records, password).finally(() => storage.close());
+  const storage = openAwsStorage(awsSettingsFromEnvironment({ ...process.env, ...resources }), systemRuntime());
+  try {
+    // Fails if the stream is missing or unfit.
+    await storage.log.shards();
+    return await use(storage.records, password);
+  } finally {
+    await storage.close();
+  }
 }

@@ -6,7 +6,7 @@ import { LONG_CALLS } from '../../lib/metadata/long-calls.ts';
 import { OUTCOMES } from '../../lib/metadata/operation-records.ts';
 import { MetadataStore } from '../../lib/metadata/store.ts';
 import type { JobContext } from '../job.ts';
-import { collectFiles } from './files.ts';
+import { FileCollector } from './files.ts';
 import { collectLogs } from './logs.ts';
 
 /** Longer than any client repeats a request, or waits between two looks at an operation. */
@@ -19,7 +19,7 @@ export async function collectGarbage({ storage, runtime, site, signal }: JobCont
   const { settings } = (await CatalogCache.open(store, site)).current;
   const startedMs = runtime.clock.wallMs();
   const steps = await Promise.allSettled([
-    collectFiles(store, storage.objects, settings.get('gc.grace')),
+    new FileCollector(store, storage.objects, settings.get('gc.grace')).run(),
     collectLogs(store, storage),
     forgetOutcomes(store),
   ]);

@@ -1,54 +1,111 @@
-import { chunksOf, collect, groupBy } from '../../lib/base/collections.ts';
+import { inChunks, takeWhile } from '../../lib/base/collections.ts';
+import { invariant } from '../../lib/base/errors.ts';
 import { mapLimited } from '../../lib/base/runtime/concurrency.ts';
+import { LOG_SWEEPS, type LogSweep } from '../../lib/metadata/garbage.ts';
 import { leaseRef } from '../../lib/metadata/leases.ts';
-import { LOG_PREFIX, LOGS, type LogCheckpoint, logClaims, logRef } from '../../lib/metadata/logs.ts';
-import type { MetadataStore } from '../../lib/metadata/store.ts';
+import {
+  LOGS,
+  type LogCheckpoint,
+  type LogState,
+  logClaims,
+  logPrefix,
+  logRef,
+  NUMBERED_OBJECTS,
+  SORTER_OBJECTS,
+} from '../../lib/metadata/logs.ts';
+import { type MetadataStore, named } from '../../lib/metadata/store.ts';
 import { tabletRef } from '../../lib/metadata/tablets.ts';
-import type { Storage } from '../../lib/storage/ports.ts';
-import { spilledCounter } from '../../lib/wal/record.ts';
+import type { ObjectInfo, ObjectStore, Storage } from '../../lib/storage/ports.ts';
+import { counterOf, listNumbered } from '../../lib/wal/record.ts';
+
+/** An upload that its server gave up may still land, but not this long after. */
+const UPLOADS_LAND_WITHIN_MS = 10 * 60_000;
+/** A server that was only paused stores a few more objects before it learns of its death. */
+const WATCH_FREED_LOG_MS = 60 * 60_000;
+const CLAIMS_TOGETHER = 50;
+const DELETE_TOGETHER = 1000;
 
 /** Frees the logs that no tablet names, and of the others whatever no recovery can need. Returns how many it freed. */
 export async function collectLogs(store: MetadataStore, { objects, log: stream }: Storage): Promise<number> {
-  const logs = await store.list(LOGS);
-  let freed = 0;
-  for (const { id, state } of logs) {
-    if (state === 'open' || !(await dropOldClaims(store, id))) continue;
-    await store.remove(logRef(id));
-    freed++;
-  }
+  const before = await store.list(LOGS);
+  const freed = await mapLimited(before, 4, async (log) => log.state !== 'open' && free(store, log));
 
-  // The objects are listed before their log's record is read, and the record precedes every object.
-  const names = (await collect(objects.list(LOG_PREFIX))).map(({ name }) => name);
-  for (const [id, owned] of groupBy(names, (name) => name.split('/')[1])) {
-    const needs = await neededObjects(store, id);
-    for (const some of chunksOf(
-      owned.filter((name) => !needs(name)),
-      1000,
-    ))
-      await objects.delete(some);
-  }
-
-  await trimStream(store, stream);
-  return freed;
+  // In this order: a sweep is stored only for a log that exists, so if the log is then missing, it has been freed.
+  const sweeps = new Map((await store.list(LOG_SWEEPS)).map((sweep) => [sweep.id, sweep]));
+  const logs = new Map((await store.list(LOGS)).map((log) => [log.id, log]));
+  await trimStream(store, stream, [...logs.values()]);
+  await mapLimited([...new Set([...logs.keys(), ...sweeps.keys()])], 4, (id) =>
+    sweepLog(store, objects, sweeps.get(id) ?? { id, from: 1 }, logs.get(id)),
+  );
+  return freed.filter(Boolean).length;
 }
 
-/** Returns whether no tablet names the log. Requires: the log is not open, so that no claim can be added. */
-async function dropOldClaims(store: MetadataStore, logId: string): Promise<boolean> {
-  const dropped = await mapLimited(await collect(store.scan(logClaims(logId))), 8, async ({ ref, value }) => {
-    const tablet = await store.get(tabletRef(value.tableId, value));
-    if (tablet?.logs.some(({ id }) => id === logId)) return false;
-    await store.remove(ref);
-    return true;
+/** Drops the claims that no longer hold, and the log if that is all of them. Returns whether the log is gone. */
+async function free(store: MetadataStore, { id, state }: LogState): Promise<boolean> {
+  invariant(state !== 'open', 'no claim can be added to a log whose claims are being dropped');
+  for await (const claims of inChunks(store.scan(logClaims(id)), CLAIMS_TOGETHER)) {
+    const tablets = await mapLimited(claims, 8, ({ value }) => store.get(tabletRef(value.tableId, value)));
+    const ended = claims.filter((_, i) => !tablets[i]?.logs.some((log) => log.id === id));
+    await store.remove(...ended.map(({ ref }) => ref));
+    if (ended.length < claims.length) return false;
+  }
+  await store.transact(async (tx) => {
+    const [log, sweep] = await Promise.all([tx.get(logRef(id)), tx.get(named(LOG_SWEEPS, id))]);
+    if (log === undefined) return;
+    tx.delete(logRef(id));
+    tx.put(named(LOG_SWEEPS, id), sweep ?? { id, from: 1 });
   });
-  return dropped.every(Boolean);
+  return true;
 }
 
-async function neededObjects(store: MetadataStore, logId: string): Promise<(name: string) => boolean> {
-  const checkpoint = await checkpointOf(store, logId);
-  if (checkpoint !== undefined)
-    return (name) => (spilledCounter(name) ?? checkpoint.firstNeeded) >= checkpoint.firstNeeded;
-  const log = await store.get(logRef(logId));
-  return (name) => log !== undefined && (log.state !== 'sorted' || log.runs.some((run) => run.name === name));
+/** Deletes the objects of one log that it needs no more. They are listed from about where the last run stopped. */
+async function sweepLog(
+  store: MetadataStore,
+  objects: ObjectStore,
+  sweep: LogSweep,
+  log: LogState | undefined,
+): Promise<void> {
+  const { id, from, next } = sweep;
+  const nowMs = store.runtime.clock.wallMs();
+  const isFinished = log === undefined || log.state === 'sorted';
+  const firstNeeded = isFinished ? Number.POSITIVE_INFINITY : ((await checkpointOf(store, id))?.firstNeeded ?? from);
+  if (firstNeeded <= from) return;
+
+  let reached = isFinished ? from : firstNeeded;
+  for (const kind of NUMBERED_OBJECTS) {
+    const needless = takeWhile(listNumbered(objects, id, kind, from), ({ name }) => counterOf(name) < firstNeeded);
+    const last = await deleteAll(objects, needless);
+    if (last !== undefined) reached = Math.max(reached, counterOf(last) + 1);
+  }
+  if (isFinished) {
+    const kept = new Set(log?.state === 'sorted' ? log.runs.map(({ name }) => name) : []);
+    for (const kind of SORTER_OBJECTS) await deleteAll(objects, objects.list(`${logPrefix(id)}${kind}-`), kept);
+  }
+
+  const ref = named(LOG_SWEEPS, id);
+  const freedMs = log === undefined ? (sweep.freedMs ?? nowMs) : undefined;
+  if (freedMs !== undefined && nowMs - freedMs >= WATCH_FREED_LOG_MS) return store.remove(ref);
+  const mayMove = next === undefined || nowMs - next.sinceMs >= UPLOADS_LAND_WITHIN_MS;
+  if (!mayMove && freedMs === sweep.freedMs) return;
+  await store.transact(async (tx) => {
+    await tx.get(ref);
+    const moved = { from: next?.from ?? from, next: { from: Math.max(reached, next?.from ?? 0), sinceMs: nowMs } };
+    tx.put(ref, { ...sweep, freedMs, ...(mayMove && moved) });
+  });
+}
+
+/** Returns the last name. */
+async function deleteAll(
+  objects: ObjectStore,
+  listed: AsyncIterable<ObjectInfo>,
+  except: ReadonlySet<string> = new Set(),
+): Promise<string | undefined> {
+  let last: string | undefined;
+  for await (const some of inChunks(listed, DELETE_TOGETHER)) {
+    await objects.delete(some.map(({ name }) => name).filter((name) => !except.has(name)));
+    last = some[some.length - 1].name;
+  }
+  return last;
 }
 
 /** What a recovery of the log would start from; `undefined` once it is sorted. */
@@ -59,8 +116,8 @@ async function checkpointOf(store: MetadataStore, logId: string): Promise<LogChe
   return log?.state === 'closed' ? log.checkpoint : lease?.log;
 }
 
-async function trimStream(store: MetadataStore, stream: Storage['log']): Promise<void> {
-  const unsorted = (await store.list(LOGS)).filter(({ state }) => state !== 'sorted');
+async function trimStream(store: MetadataStore, stream: Storage['log'], logs: readonly LogState[]): Promise<void> {
+  const unsorted = logs.filter(({ state }) => state !== 'sorted');
   const checkpoints = (await mapLimited(unsorted, 8, ({ id }) => checkpointOf(store, id))).flatMap(
     (each) => each ?? [],
   );

@@ -13,7 +13,6 @@ export class CounterSet {
     return this.unbrokenFrom(counter) >= counter;
   }
 
-  /** Requires: the set does not have it. */
   add(counter: number): void {
     const from = firstWhere(0, this.runs.length, (i) => this.runs[i][1] >= counter - 1);
     const to = firstWhere(from, this.runs.length, (i) => this.runs[i][0] > counter + 1);

@@ -1,162 +1,160 @@
-import { chunksOf } from '../../lib/base/collections.ts';
-import { CumuloError, hasCode } from '../../lib/base/errors.ts';
-import { allFinished, Limiter } from '../../lib/base/runtime/concurrency.ts';
-import { uniqueId } from '../../lib/base/runtime/runtime.ts';
-import { retry } from '../../lib/base/runtime/waiting.ts';
-import { COUNTER_RUNS, type LogState, logPrefix, logRef } from '../../lib/metadata/logs.ts';
-import type { MetadataStore } from '../../lib/metadata/store.ts';
+import { collect } from '../../lib/base/collections.ts';
+import { CumuloError, hasCode, invariant } from '../../lib/base/errors.ts';
+import { ignore, retry } from '../../lib/base/runtime/waiting.ts';
+import { type ClosedLog, COUNTER_RUNS } from '../../lib/metadata/logs.ts';
 import type { ObjectInfo } from '../../lib/storage/ports.ts';
-import { type LogPage, readLog } from '../../lib/wal/reader.ts';
-import { type NumberedRecord, writeBytes, writesOf } from '../../lib/wal/record.ts';
+import { listNumbered, type NumberedRecord, readCopy, writeBytes, writesOf } from '../../lib/wal/record.ts';
 import { type CountedWrite, encodeRun } from '../../lib/wal/sorted-run.ts';
 import type { JobContext } from '../job.ts';
+import type { SorterClaim } from './claim.ts';
 import { CounterSet } from './counter-set.ts';
+import { putLogObject } from './log-objects.ts';
 
-type ClosedLog = Extract<LogState, { state: 'closed' }>;
-
-const SAVE_FOR_MS = 20_000;
-/** The master starts another sorter if it sees no progress, and they would share the shards' few reads a second. */
-const SAVE_EVERY_MS = 4000;
-const FETCH_AT_ONCE = 4;
+const FETCH_AT_ONCE = 32;
 const WRITE_OVERHEAD_BYTES = 1024;
 
 /**
- * Copies a dead server's log from the stream into sorted runs. Every few seconds, and when memory is full, it writes a run and stores
- * its progress, conditionally: of two sorters of one log, the one that finds the other's progress stops.
+ * Turns the copies of one dead server's log, with the spills that they point to, into sorted runs. Whenever memory is
+ * full it writes a run and stores its progress.
  */
 export class LogSorter {
   private readonly runs: ObjectInfo[];
   private found = new CounterSet([]);
-  private readonly positions: Record<string, string>;
   private acknowledged: number;
   private buffer: CountedWrite[] = [];
   private bufferedBytes = 0;
-  private savedMs: number;
-  /** Why a record that the stream held could not be used, by counter. */
-  private readonly damage = new Map<number, string>();
-  /** Tells our own progress from that of another sorter. */
-  private stored: ClosedLog;
+  /** Why a record could not be used, by its counter. */
+  private readonly damagedRecords = new Map<number, string>();
+  private damagedCopy: string | undefined;
 
   constructor(
     private readonly context: JobContext,
-    private readonly store: MetadataStore,
+    private readonly claim: SorterClaim,
     private readonly log: ClosedLog,
   ) {
-    const { acknowledged, positions } = log.progress ?? log.checkpoint;
     this.runs = [...(log.progress?.runs ?? [])];
-    this.positions = { ...positions };
-    this.acknowledged = acknowledged;
-    this.stored = log;
-    this.savedMs = context.runtime.clock.monotonicMs();
+    this.acknowledged = (log.progress ?? log.checkpoint).acknowledged;
   }
 
   async sort(): Promise<void> {
-    const { storage, runtime, signal } = this.context;
-    const { id, checkpoint, progress } = this.log;
+    const { storage, signal } = this.context;
+    const { id, checkpoint, progress, tail } = this.log;
+    invariant(tail?.complete, 'a log is sorted only once its tail has been copied');
     if (progress !== undefined) {
       const { name, size } = progress.found;
       this.found = new CounterSet(
-        COUNTER_RUNS.decode(await retry(runtime, { signal }, () => storage.objects.get(name, 0, size)), name),
+        COUNTER_RUNS.decode(await this.persist(() => storage.objects.get(name, 0, size)), name),
       );
     }
-    const onePageAtATime = new Limiter(1);
     try {
-      const request = { logId: id, positions: checkpoint.positions, resumeAt: { ...this.positions }, signal };
-      await readLog(storage.log, runtime, request, (page) => onePageAtATime.run(() => this.take(page)));
+      const own = await this.persist(() => collect(listNumbered(storage.objects, id, 'copy', checkpoint.firstNeeded)));
+      await this.addAll([...own, ...tail.copies]);
     } catch (error) {
-      if (signal.aborted) await this.saveProgress();
+      if (signal.aborted && !this.claim.signal.aborted) await this.saveProgress();
       throw error;
     }
 
     const lastCounter = this.found.unbrokenFrom(checkpoint.firstNeeded);
-    if (lastCounter < this.acknowledged) {
+    if (lastCounter < Math.max(this.acknowledged, checkpoint.copied ?? 0)) {
       const loss = this.describeLoss(lastCounter + 1);
-      // Without progress, so that the next attempt looks again at whatever an operator has put back.
-      await this.replace({ ...this.log, progress: undefined, loss });
+      // Only the tail's ends are kept, so that another attempt looks again at whatever an operator has put back.
+      const unread = { ends: tail.ends, reached: {}, copies: [], complete: false };
+      await this.claim.change((log) => ({ ...log, progress: undefined, tail: unread, sorter: undefined, loss }));
       throw new CumuloError('DATA_LOSS', loss);
     }
     await this.writeRun();
-    await this.replace({ id, state: 'sorted', runs: this.runs, lastCounter });
+    await this.claim.change(() => ({ id, state: 'sorted', runs: this.runs, lastCounter }));
   }
 
-  private async take({ records, shard, position }: LogPage): Promise<void> {
-    for (const some of chunksOf(records, FETCH_AT_ONCE)) {
-      await allFinished(some.map((record) => this.add(record)));
-      if (this.bufferedBytes >= this.context.memoryBytes) await this.saveProgress();
-    }
-    this.positions[shard] = position;
-    if (this.context.runtime.clock.monotonicMs() - this.savedMs >= SAVE_EVERY_MS) await this.saveProgress();
-  }
-
-  private async add(record: NumberedRecord): Promise<void> {
-    const { storage, runtime, signal } = this.context;
-    const { counter } = record;
-    this.acknowledged = Math.max(this.acknowledged, record.acknowledged);
-    if (counter < this.log.checkpoint.firstNeeded || this.found.has(counter)) return;
-    try {
-      const writes = await retry(runtime, { signal }, () => writesOf(record, storage.objects));
-      if (this.found.has(counter)) return;
-      this.found.add(counter);
-      for (const write of writes) {
-        this.buffer.push({ counter, write });
-        this.bufferedBytes += writeBytes(write) + WRITE_OVERHEAD_BYTES;
+  private async addAll(copies: readonly ObjectInfo[]): Promise<void> {
+    const { objects } = this.context.storage;
+    const copied = this.fetching(
+      copies,
+      ({ size }) => size,
+      (copy) => readCopy(objects, copy),
+    );
+    const wanted = this.wantedIn(copied);
+    const spilledBytes = ({ group }: NumberedRecord): number => ('spilledBytes' in group ? group.spilledBytes : 0);
+    for await (const [{ counter }, writes] of this.fetching(wanted, spilledBytes, (each) => writesOf(each, objects))) {
+      if (writes instanceof CumuloError) this.damagedRecords.set(counter, writes.message);
+      else if (!this.found.has(counter)) {
+        this.found.add(counter);
+        for (const write of writes) {
+          this.buffer.push({ counter, write });
+          this.bufferedBytes += writeBytes(write) + WRITE_OVERHEAD_BYTES;
+        }
+        if (this.bufferedBytes >= this.context.memoryBytes) await this.saveProgress();
       }
-    } catch (error) {
-      if (!hasCode(error, 'CORRUPT', 'OBJECT_MISSING')) throw error;
-      this.damage.set(counter, error.message);
     }
+  }
+
+  private async *wantedIn(
+    copies: AsyncIterable<[ObjectInfo, NumberedRecord[] | CumuloError]>,
+  ): AsyncGenerator<NumberedRecord> {
+    for await (const [, records] of copies) {
+      if (records instanceof CumuloError) this.damagedCopy ??= records.message;
+      else
+        for (const record of records) {
+          this.acknowledged = Math.max(this.acknowledged, record.acknowledged);
+          if (record.counter >= this.log.checkpoint.firstNeeded && !this.found.has(record.counter)) yield record;
+        }
+    }
+  }
+
+  /** Fetches ahead, within a share of memory. Damage is given in place of a result: whether it matters shows later. */
+  private async *fetching<T, R>(
+    items: Iterable<T> | AsyncIterable<T>,
+    bytesOf: (item: T) => number,
+    fetch: (item: T) => Promise<R>,
+  ): AsyncGenerator<[T, R | CumuloError]> {
+    const ahead: [T, Promise<R | CumuloError>][] = [];
+    let aheadBytes = 0;
+    const next = async (): Promise<[T, R | CumuloError]> => {
+      const [[item, result]] = ahead.splice(0, 1);
+      aheadBytes -= bytesOf(item);
+      return [item, await result];
+    };
+    for await (const item of items) {
+      const result = this.persist(() => fetch(item)).catch((error) => {
+        if (!hasCode(error, 'CORRUPT', 'OBJECT_MISSING')) throw error;
+        return error;
+      });
+      result.catch(ignore);
+      ahead.push([item, result]);
+      aheadBytes += bytesOf(item);
+      while (ahead.length >= FETCH_AT_ONCE || aheadBytes > this.context.memoryBytes / 4) yield await next();
+    }
+    while (ahead.length > 0) yield await next();
+  }
+
+  private persist<T>(attempt: () => Promise<T>): Promise<T> {
+    return retry(this.context.runtime, { signal: this.context.signal }, attempt);
   }
 
   private async saveProgress(): Promise<void> {
     await this.writeRun();
-    const { acknowledged } = this;
-    const found = await this.put('found', () => [COUNTER_RUNS.encode(this.found.toRuns())]);
-    const progress = { runs: [...this.runs], found, acknowledged, positions: { ...this.positions } };
-    const log = { ...this.log, progress };
-    await this.replace(log);
-    this.stored = log;
-    this.savedMs = this.context.runtime.clock.monotonicMs();
+    const { id, checkpoint } = this.log;
+    const found = await putLogObject(this.context, id, 'found', () => [COUNTER_RUNS.encode(this.found.toRuns())]);
+    const progress = { runs: [...this.runs], found, acknowledged: this.acknowledged, positions: checkpoint.positions };
+    await this.claim.change((log) => ({ ...log, progress }));
   }
 
   private async writeRun(): Promise<void> {
     if (this.buffer.length === 0) return;
-    this.runs.push(await this.put('run', () => encodeRun(this.buffer)));
+    this.runs.push(await putLogObject(this.context, this.log.id, 'run', () => encodeRun(this.buffer)));
     this.buffer = [];
     this.bufferedBytes = 0;
   }
 
-  private put(kind: 'run' | 'found', pieces: () => Iterable<Uint8Array>): Promise<ObjectInfo> {
-    const { storage, runtime } = this.context;
-    return retry(runtime, { forMs: SAVE_FOR_MS }, async () => {
-      const name = `${logPrefix(this.log.id)}${kind}-${uniqueId(runtime.random)}`;
-      let size = 0;
-      async function* content(): AsyncGenerator<Uint8Array> {
-        for (const piece of pieces()) {
-          size += piece.length;
-          yield piece;
-        }
-      }
-      await storage.objects.putIfAbsent(name, content());
-      return { name, size };
-    });
-  }
-
-  private replace(next: LogState): Promise<void> {
-    const ref = logRef(this.log.id);
-    return this.store.transact(
-      async (tx) => {
-        const current = await tx.get(ref);
-        if (current?.state !== 'closed' || current.progress?.found.name !== this.stored.progress?.found.name) {
-          throw new CumuloError('CANCELLED', `Another job is sorting log ${this.log.id}`);
-        }
-        tx.put(ref, next);
-      },
-      { forMs: SAVE_FOR_MS },
-    );
-  }
-
   private describeLoss(missing: number): string {
-    const cause = this.damage.get(missing) ?? 'it is damaged, or older than the retention of the stream';
-    return `The write-ahead log ${this.log.id} lacks record ${missing}, although writes up to record ${this.acknowledged} were acknowledged: ${cause}`;
+    const { id, checkpoint } = this.log;
+    const cause =
+      this.damagedRecords.get(missing) ??
+      this.damagedCopy ??
+      (missing <= (checkpoint.copied ?? 0)
+        ? `the copy that held it is missing from logs/${id}/`
+        : 'it is damaged, or older than the retention of the stream');
+    const acknowledged = Math.max(this.acknowledged, checkpoint.copied ?? 0);
+    return `The write-ahead log ${id} lacks record ${missing}, although writes up to record ${acknowledged} were acknowledged: ${cause}`;
   }
 }

@@ -1,7 +1,6 @@
 import { createHash } from 'node:crypto';
 import { compareBytes, fromBase64, toBase64 } from '../../lib/base/bytes.ts';
 import { sumOf } from '../../lib/base/collections.ts';
-import { LIMITS } from '../../lib/base/limits.ts';
 import { pack } from '../../lib/base/packing.ts';
 import { mapLimited } from '../../lib/base/runtime/concurrency.ts';
 import type { RowSpan } from '../../lib/data/row-span.ts';
@@ -9,7 +8,7 @@ import { CatalogCache } from '../../lib/metadata/catalog-cache.ts';
 import { FileLists, sizeOf } from '../../lib/metadata/file-lists.ts';
 import { startOperation } from '../../lib/metadata/operations.ts';
 import { MetadataStore } from '../../lib/metadata/store.ts';
-import { type TabletRecord, tabletRef } from '../../lib/metadata/tablets.ts';
+import { splitPointBetween, type TabletRecord, tabletRef } from '../../lib/metadata/tablets.ts';
 import { RFileReader } from '../../lib/rfile/reader.ts';
 import type { ObjectStore } from '../../lib/storage/ports.ts';
 import type { JobContext, JobInput } from '../job.ts';
@@ -65,19 +64,9 @@ function middleRow(samples: readonly Sample[], { through }: RowSpan): Uint8Array
   for (let i = 0; i + 1 < samples.length; i++) {
     before += samples[i].bytes;
     const share = Math.min(before, total - before) / total;
-    const row = separator(samples[i].row, samples[i + 1].row);
+    const row = splitPointBetween(samples[i].row, samples[i + 1].row);
     if (row === undefined || (through !== undefined && compareBytes(row, through) >= 0)) continue;
     if (share >= LEAST_SHARE && share > (best?.share ?? 0)) best = { row, share };
   }
   return best?.row;
-}
-
-/** A short row in `[low, high)`, if there is one within the limit. */
-function separator(low: Uint8Array, high: Uint8Array): Uint8Array | undefined {
-  if (compareBytes(low, high) === 0) return undefined;
-  let shared = 0;
-  while (shared < low.length && low[shared] === high[shared]) shared++;
-  const prefix = high.slice(0, shared + 1);
-  const row = shared < low.length && prefix.length < high.length ? prefix : low;
-  return row.length <= LIMITS['split point size'] ? row : undefined;
 }

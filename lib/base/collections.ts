@@ -23,6 +23,24 @@ export async function collect<T>(items: AsyncIterable<T>): Promise<T[]> {
   return all;
 }
 
+/** The items before the first that fails. */
+export async function* takeWhile<T>(
+  items: AsyncIterable<T>,
+  passes: (item: T, index: number) => boolean,
+): AsyncGenerator<T> {
+  let index = 0;
+  for await (const item of items) {
+    if (!passes(item, index++)) return;
+    yield item;
+  }
+}
+
+export async function* inChunks<T>(items: AsyncIterable<T>, size: number): AsyncGenerator<T[]> {
+  const chunk: T[] = [];
+  for await (const item of items) if (chunk.push(item) === size) yield chunk.splice(0);
+  if (chunk.length > 0) yield chunk;
+}
+
 /** The first position in `[start, end)` that passes, or `end`. Requires: all positions after one that passes do too. */
 export function firstWhere(start: number, end: number, passes: (position: number) => boolean): number {
   let low = start;

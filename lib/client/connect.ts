@@ -5,6 +5,7 @@ import { systemRuntime } from '../base/runtime/system.ts';
 import { abortable, retry } from '../base/runtime/waiting.ts';
 import type { Credentials, Dialer } from '../rpc/channel.ts';
 import { type Fetch, HttpChannel } from '../rpc/http-channel.ts';
+import { HandshakeLimit } from '../rpc/time-limits.ts';
 import { Client } from './client.ts';
 import { credentialsOf, type LoginOptions } from './credentials.ts';
 import { type CallOptions, Session, type SessionOptions } from './session.ts';
@@ -53,7 +54,7 @@ export async function connect(options: ConnectOptions): Promise<Client> {
 
   if (transport !== 'http') {
     try {
-      return await open(await socketDialer(runtime));
+      return await open(await socketDialer(runtime, url));
     } catch (error) {
       if (transport === 'websocket' || !mayWorkOverHttp(error)) throw error;
     }
@@ -77,10 +78,11 @@ function mayWorkOverHttp(error: unknown): boolean {
   return code !== 'ECONNREFUSED' && code !== 'ENOTFOUND';
 }
 
-async function socketDialer({ clock }: Runtime): Promise<Dialer> {
+async function socketDialer({ clock }: Runtime, frontUrl: string): Promise<Dialer> {
   const { HAS_SOCKETS, SocketChannel } = await import('../rpc/socket-channel.ts');
   if (!HAS_SOCKETS) throw new CumuloError('UNSUPPORTED', "This runtime has only the transport 'http'");
-  return (url, credentials) => new SocketChannel(url, credentials, clock);
+  return (url, credentials) =>
+    new SocketChannel(url, credentials, clock, new HandshakeLimit({ distant: url === frontUrl }));
 }
 
 export async function openClient(options: SessionOptions, { signal }: CallOptions = {}): Promise<Client> {

@@ -199,10 +199,18 @@ export class Catalog {
     this.users = new Map(users.map((user) => [user.name, user]));
   }
 
+  allows({ format }: FormatNeed): boolean {
+    return format <= (this.instance.format ?? FIRST_FORMAT);
+  }
+
   /** For what is stored in an object. The store itself does this for records. */
   checkFormat(need: FormatNeed | undefined): void {
-    const { format = FIRST_FORMAT } = this.instance;
-    if (need !== undefined && need.format > format) throw formatTooOld(need, format);
+    if (need !== undefined && !this.allows(need)) throw formatTooOld(need, this.instance.format ?? FIRST_FORMAT);
+  }
+
+  /** Whether an operator has given an instance-wide property a value, even if that is its default. */
+  isSet(key: PropertyKey): boolean {
+    return Object.hasOwn(this.site, key) || Object.hasOwn(this.instance.properties, key);
   }
 
   table(name: string): Table {

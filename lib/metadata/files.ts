@@ -1,6 +1,7 @@
 import { CumuloError, invalid } from '../base/errors.ts';
 import type { RowSpan } from '../data/row-span.ts';
 import type { ObjectInfo, ObjectStore } from '../storage/ports.ts';
+import { addCandidate } from './garbage.ts';
 import { type MetadataStore, named, type Partition, type Ref, type Transaction } from './store.ts';
 import { Codec } from './stored/codec.ts';
 import * as is from './stored/shapes.ts';
@@ -118,6 +119,7 @@ export async function changeReferences(tx: Transaction, name: string, change: nu
     operation: file.operation,
     unreferencedMs: references === 0 ? nowMs : undefined,
   });
+  if (references === 0) addCandidate(tx, name, nowMs);
 }
 
 /** For an object that the next commit will refer to. If that comes too late it fails, and is made again. */

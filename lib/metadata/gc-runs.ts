@@ -1,12 +1,10 @@
+import type { FileCounts } from './garbage.ts';
 import { type MetadataStore, named, type Ref } from './store.ts';
 import { Codec } from './stored/codec.ts';
 import * as is from './stored/shapes.ts';
 
-export interface FileTally {
+export interface FileTally extends FileCounts {
   readonly deleted: number;
-  /** Unreferenced, but within their grace period or still being uploaded. */
-  readonly waiting: number;
-  readonly inUse: number;
 }
 
 /** What one run of garbage collection did. It is only shown to operators: nothing depends on it. */

@@ -1,9 +1,11 @@
 import { collect } from '../base/collections.ts';
+import { mapLimited } from '../base/runtime/concurrency.ts';
 import type { Runtime } from '../base/runtime/runtime.ts';
 import type { RecordStore } from '../storage/ports.ts';
 import { LOG_CHECKPOINT, type LogCheckpoint, logRef } from './logs.ts';
 import { MetadataStore, named, type Partition, type Ref, type Versioned } from './store.ts';
 import { Codec } from './stored/codec.ts';
+import { checkpointNeed } from './stored/features.ts';
 import * as is from './stored/shapes.ts';
 
 export interface ServerAddress {
@@ -42,6 +44,7 @@ export const LEASES: Partition<LeaseRecord> = {
       renewals: is.number,
       log: LOG_CHECKPOINT,
     }),
+    ({ log }) => checkpointNeed(log),
   ),
 };
 
@@ -84,39 +87,51 @@ const MARGIN = 1.1;
 /** While we cannot read the store, perhaps nobody can renew. So a gap between two readings counts as at most this share of a lease. */
 const LONGEST_GAP = 1 / 4;
 
+/** A live server renews after every quarter of a lease. */
+const SUSPECT_AFTER = 0.4;
+const REMEMBERED_DEPARTURES = 200;
+
 /** Marks a server dead after seeing its lease stand still for longer than it lasts. No wall clock is involved. */
 export class LeaseWatch {
-  private readonly seen = new Map<
-    string,
-    { readonly version: string; readonly stillMs: number; readonly readMs: number }
-  >();
+  /** The ids of the latest servers whose leases were seen and are now gone, oldest first. */
+  departed: readonly string[] = [];
+  private readonly seen = new Map<string, { readonly version: string; readonly durationMs: number; stillMs: number }>();
+  private readMs = Number.NEGATIVE_INFINITY;
 
   constructor(private readonly store: MetadataStore) {}
 
-  /** Reads every lease, or one, and returns those that are still alive. */
+  /** Whether this server's lease, or else any, has stood still for so long that it will probably run out. */
+  isSuspect(serverId?: string): boolean {
+    const leases = serverId === undefined ? [...this.seen.values()] : [this.seen.get(serverId)];
+    return leases.some((lease) => lease !== undefined && lease.stillMs > lease.durationMs * SUSPECT_AFTER);
+  }
+
+  /**
+   * Reads every lease, or one, and returns those that are still alive. Any reading shows that the store works. So time
+   * counts against the leases that are not read too, and it tells when they are next read and found unchanged.
+   */
   async poll(onlyServerId?: string): Promise<LeaseRecord[]> {
     const { clock, logger } = this.store.runtime;
-    const alive: LeaseRecord[] = [];
-    for (const lease of await this.readLeases(onlyServerId)) {
+    const leases = await this.readLeases(onlyServerId);
+    const gapMs = clock.monotonicMs() - this.readMs;
+    this.readMs = clock.monotonicMs();
+    for (const each of this.seen.values()) each.stillMs += Math.min(gapMs, each.durationMs * LONGEST_GAP);
+
+    const alive = await mapLimited(leases, 1, async (lease) => {
       const { id, url, durationMs } = lease.value;
       const before = this.seen.get(id);
-      const readMs = clock.monotonicMs();
-      const stillMs =
-        before?.version === lease.version
-          ? before.stillMs + Math.min(readMs - before.readMs, durationMs * LONGEST_GAP)
-          : 0;
-      this.seen.set(id, { version: lease.version, stillMs, readMs });
-      if (stillMs > durationMs * MARGIN && (await markDead(this.store, lease))) {
+      if (before?.version !== lease.version) this.seen.set(id, { version: lease.version, durationMs, stillMs: 0 });
+      else if (before.stillMs > durationMs * MARGIN && (await markDead(this.store, lease))) {
         logger.warn({ server: id, url }, 'A server stopped renewing its lease and is now dead');
-      } else {
-        alive.push(lease.value);
+        return [];
       }
-    }
-    if (onlyServerId === undefined) {
-      const ids = new Set(alive.map(({ id }) => id));
-      for (const id of this.seen.keys()) if (!ids.has(id)) this.seen.delete(id);
-    }
-    return alive;
+      return [lease.value];
+    });
+    const ids = new Set(alive.flat().map(({ id }) => id));
+    const gone = [...this.seen.keys()].filter((id) => !ids.has(id) && id === (onlyServerId ?? id));
+    for (const id of gone) this.seen.delete(id);
+    if (gone.length > 0) this.departed = [...this.departed, ...gone].slice(-REMEMBERED_DEPARTURES);
+    return alive.flat();
   }
 
   private async readLeases(onlyServerId: string | undefined): Promise<Versioned<LeaseRecord>[]> {

@@ -1,5 +1,6 @@
 import { printable, toBytes, toLatin1 } from '../base/bytes.ts';
-import { CumuloError, hasCode, invariant } from '../base/errors.ts';
+import { CumuloError, hasCode, invariant, messageOf } from '../base/errors.ts';
+import { allFinished } from '../base/runtime/concurrency.ts';
 import { type Runtime, uniqueId } from '../base/runtime/runtime.ts';
 import { retry } from '../base/runtime/waiting.ts';
 import type { RecordChange, RecordKey, RecordStore, StoredRecord } from '../storage/ports.ts';
@@ -30,6 +31,7 @@ export interface TransactOptions {
 export const INSTANCE_KEY: RecordKey = { partition: 'instance', sort: toBytes('instance') };
 
 const READ_FOR_MS = 5000;
+const LOG_AFTER_ATTEMPTS = 10;
 const CONFLICT = new CumuloError('BUSY', 'The metadata is being changed by others');
 
 /** Typed records, and transactions over them. Once `signal` aborts, it starts nothing more. */
@@ -94,10 +96,11 @@ export class MetadataStore {
     });
   }
 
-  /** Deletes a record, whatever it holds. */
-  remove<T>(ref: Ref<T>): Promise<void> {
+  /** Deletes records, whatever they hold, in one commit. */
+  remove<T>(...refs: readonly Ref<T>[]): Promise<void> {
     return this.transact(async (tx) => {
-      if ((await tx.get(ref)) !== undefined) tx.delete(ref);
+      const found = await allFinished(refs.map((ref) => tx.get(ref)));
+      for (const [i, ref] of refs.entries()) if (found[i] !== undefined) tx.delete(ref);
     });
   }
 
@@ -117,8 +120,12 @@ export class MetadataStore {
   /** A failed call may still land later, so reading back settles nothing. Only an answer to the same commit does. */
   private async commit(changes: readonly RecordChange[], forMs: number | undefined): Promise<boolean> {
     const id = uniqueId(this.runtime.random);
-    const when = (error: unknown): boolean => !hasCode(error, 'LIMIT_EXCEEDED', 'INVALID_ARGUMENT');
     let attempts = 0;
+    const when = (error: unknown): boolean => {
+      if (attempts === LOG_AFTER_ATTEMPTS && !this.signal?.aborted)
+        this.runtime.logger.error({ error: messageOf(error) }, 'Cannot change the records, and will keep trying');
+      return !hasCode(error, 'LIMIT_EXCEEDED', 'INVALID_ARGUMENT');
+    };
     return retry(this.runtime, { signal: this.signal, forMs, when }, async () => {
       attempts++;
       if (await this.records.commit(id, changes)) return true;

@@ -10,8 +10,8 @@ import { type LogClaim, logClaims, logRef } from './logs.ts';
 import type { Ref, Transaction } from './store.ts';
 import { notServing, type StoredTablet, type TabletRecord, tabletRef } from './tablets.ts';
 
-/** For an operation's own records, and for a file that a compaction adds between the planning and the commit. */
-const SPARE_CHANGES = 5;
+/** For an operation's own records, the candidates for garbage, and a file that a compaction adds before the commit. */
+const SPARE_CHANGES = 6;
 
 /** Reads a tablet in order to change it, and fails unless it has exactly these rows and this owner. */
 export async function ownedTablet(

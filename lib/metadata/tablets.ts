@@ -1,4 +1,4 @@
-import { concatBytes } from '../base/bytes.ts';
+import { compareBytes, concatBytes } from '../base/bytes.ts';
 import { CumuloError } from '../base/errors.ts';
 import { LIMITS } from '../base/limits.ts';
 import { retry } from '../base/runtime/waiting.ts';
@@ -94,6 +94,16 @@ export function tabletRef(tableId: string, { through }: RowSpan): Ref<StoredTabl
 /** The last row up to this one that is short enough to be a split point. */
 export function splitPointNear(row: Uint8Array): Uint8Array {
   return row.subarray(0, LIMITS['split point size']);
+}
+
+/** A short row in `[low, high)`, if there is one within the limit. */
+export function splitPointBetween(low: Uint8Array, high: Uint8Array): Uint8Array | undefined {
+  if (compareBytes(low, high) === 0) return undefined;
+  let shared = 0;
+  while (shared < low.length && low[shared] === high[shared]) shared++;
+  const prefix = high.slice(0, shared + 1);
+  const row = shared < low.length && prefix.length < high.length ? prefix : low;
+  return row.length <= LIMITS['split point size'] ? row : undefined;
 }
 
 /** No split point is longer than the limit, so one byte more decides every comparison with one. */

@@ -19,7 +19,9 @@ export type { TabletTask } from './methods/peers.ts';
 export { SPLITS_PER_CALL } from './methods/tables.ts';
 
 /** Of the calls between servers. Raised when a change would make an older one misread a call. */
-export const PROTOCOL_VERSION = 1;
+export const PROTOCOL_VERSION = 2;
+/** The version that brought `peer.changes`. */
+export const REPORTS_CHANGES_SINCE = 2;
 
 export const METHODS = {
   ...DATA_METHODS,

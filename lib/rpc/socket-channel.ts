@@ -1,5 +1,6 @@
 // Calls multiplexed on a WebSocket. Each binary message is one packed value: `{ id, method, params }` going out, and
 // `{ id, result }` or `{ id, error }` coming back, in any order. The upgrade request carries the credentials.
+
 import type { IncomingMessage } from 'node:http';
 import { WebSocket } from 'ws';
 import { CumuloError, isRetryable, messageOf } from '../base/errors.ts';
@@ -22,6 +23,7 @@ import {
   type WireError,
 } from './channel.ts';
 import { foreignReply } from './http-channel.ts';
+import { HandshakeLimit } from './time-limits.ts';
 
 /** In a bundle for a browser or an edge runtime, `ws` is an empty shell. Their own WebSocket cannot send a header. */
 export const HAS_SOCKETS = WebSocket !== undefined;
@@ -33,11 +35,12 @@ export class SocketChannel implements Channel {
     private readonly url: string,
     private readonly credentials: Credentials,
     private readonly clock: Clock,
+    private readonly handshake = new HandshakeLimit(),
   ) {}
 
   send(call: Call, timeoutMs: number): Promise<unknown> {
     if (this.connection === undefined || this.connection.failed) {
-      this.connection = new Connection(this.url, this.credentials, this.clock);
+      this.connection = new Connection(this.url, this.credentials, this.clock, this.handshake);
     }
     return this.connection.send(call, timeoutMs);
   }
@@ -51,6 +54,7 @@ class Connection {
   failed = false;
   private readonly socket: WebSocket;
   private readonly waiting = new Map<number, Deferred<unknown>>();
+  private readonly cancelHandshake: () => void;
   private unsent: Uint8Array[] = [];
   private nextId = 0;
   private heardMs = Number.NEGATIVE_INFINITY;
@@ -59,7 +63,13 @@ class Connection {
     private readonly url: string,
     credentials: Credentials,
     private readonly clock: Clock,
+    handshake: HandshakeLimit,
   ) {
+    const dialledMs = clock.monotonicMs();
+    this.cancelHandshake = clock.after(handshake.ms, () => {
+      this.fail(unreachable(url, `no connection in ${Math.round(handshake.ms)} ms`));
+      handshake.passed();
+    });
     this.socket = new WebSocket(routeUrl(url, 'socket').replace(/^http/, 'ws'), {
       headers: { accept: BINARY_TYPE, [CREDENTIALS_HEADER]: formatCredentials(credentials) },
       maxPayload: LIMITS['decompressed size'],
@@ -70,6 +80,8 @@ class Connection {
     // A call's time-out keeps the process alive while it matters; an idle connection should not.
     this.socket.on('upgrade', (response) => response.socket.unref());
     this.socket.on('open', () => {
+      this.cancelHandshake();
+      handshake.opened(clock.monotonicMs() - dialledMs);
       for (const message of this.unsent) this.socket.send(message);
       this.unsent = [];
     });
@@ -105,6 +117,7 @@ class Connection {
   fail(error: CumuloError): void {
     if (this.failed) return;
     this.failed = true;
+    this.cancelHandshake();
     this.socket.terminate();
     for (const reply of this.waiting.values()) reply.reject(error);
   }

@@ -15,3 +15,26 @@ export function timeToAnswerMs(callerWaitsMs: unknown): number {
   const said = typeof callerWaitsMs === 'number' && callerWaitsMs > 0 ? callerWaitsMs : Number.POSITIVE_INFINITY;
   return Math.min(ANSWER_WITHIN_MS, said * PASSED_ON_SHARE);
 }
+
+const LEAST_HANDSHAKE_MS = 1000;
+
+/**
+ * How long to wait for a connection to open. The address of a task that has gone drops packets, and a load balancer may
+ * still lead there, so a second try is far quicker than waiting. On a slow route the time grows until it is enough.
+ */
+export class HandshakeLimit {
+  ms: number;
+
+  /** Nothing is known of the route to a `distant` address until a connection to it has opened. */
+  constructor({ distant = false } = {}) {
+    this.ms = distant ? Number.POSITIVE_INFINITY : LEAST_HANDSHAKE_MS;
+  }
+
+  opened(tookMs: number): void {
+    this.ms = Math.max(LEAST_HANDSHAKE_MS, 3 * tookMs);
+  }
+
+  passed(): void {
+    this.ms *= 1.5;
+  }
+}

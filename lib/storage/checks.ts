@@ -97,9 +97,9 @@ function checkedObjects(objects: ObjectStore): ObjectStore {
       checkWholeNumber(`length to read of ${name}`, length, 0);
       return objects.get(name, offset, length);
     },
-    async *list(prefix) {
+    async *list(prefix, after) {
       checkSize('objectNameBytes', toBytes(prefix).length);
-      yield* objects.list(prefix);
+      yield* objects.list(prefix, after);
     },
     async delete(names) {
       names.forEach(checkObjectName);
@@ -129,7 +129,7 @@ export function checkedRecords(records: RecordStore): RecordStore {
 
 function checkedLog(log: LogStream): LogStream {
   return {
-    shardBytesPerSecond: log.shardBytesPerSecond,
+    pace: log.pace,
     shards: () => log.shards(),
     async append(shard, data) {
       checkSize('logRecordBytes', data.length);

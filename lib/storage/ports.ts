@@ -34,8 +34,11 @@ export interface ObjectStore {
   putIfAbsent(name: string, content: Uint8Array | AsyncIterable<Uint8Array>): Promise<boolean>;
   /** Exactly the bytes asked for. Fails with OBJECT_MISSING, or with CORRUPT if the object ends before them. */
   get(name: string, offset: number, length: number): Promise<Uint8Array>;
-  /** The objects whose names start with `prefix`, in order of name. */
-  list(prefix: string): AsyncIterable<ObjectInfo>;
+  /**
+   * The objects whose names start with `prefix` and sort after `after`, in order of name. On S3 a listing also has to pass
+   * over the objects that have been deleted, so start it after those.
+   */
+  list(prefix: string, after?: string): AsyncIterable<ObjectInfo>;
   /** Resolves once all are gone. A missing object counts as deleted. */
   delete(names: readonly string[]): Promise<void>;
 }
@@ -100,7 +103,10 @@ export interface Shard {
 
 export interface LogPlace {
   readonly shard: string;
-  /** Opaque. Reading from here finds the record and all that follow it, and perhaps some before it. */
+  /**
+   * A decimal number that never falls within a shard. Reading from here finds the record and all that follow it, and
+   * perhaps some before it.
+   */
   readonly position: string;
 }
 
@@ -109,16 +115,33 @@ export interface StreamEntry {
   readonly data: Uint8Array;
 }
 
+export interface StreamPace {
+  /** What a shard takes, from all writers together, before it refuses. */
+  readonly shardBytesPerSecond: number;
+  readonly shardRecordsPerSecond: number;
+  /** An append that has taken this long is likely to be overtaken by a second one. */
+  readonly slowAppendMs: number;
+}
+
+/** For a stream that refuses nothing, and where a second append would only queue behind the first. */
+export const UNLIMITED_PACE: StreamPace = {
+  shardBytesPerSecond: Number.POSITIVE_INFINITY,
+  shardRecordsPerSecond: Number.POSITIVE_INFINITY,
+  slowAppendMs: Number.POSITIVE_INFINITY,
+};
+
 /**
  * One stream of opaque records that all servers share. It has no fencing, and may store a record twice or reorder
  * records whose appends overlap. Old or damaged records vanish from a read without an error.
  */
 export interface LogStream {
-  /** What a shard takes before it throttles. */
-  readonly shardBytesPerSecond: number;
+  readonly pace: StreamPace;
   /** Every shard that may hold records, closed ones included. */
   shards(): Promise<Shard[]>;
-  /** Resolves once the record is durable. If `shard` has closed, the record lands in one of its descendants. */
+  /**
+   * Resolves once the record is durable. If `shard` has closed, the record lands in one of its descendants. It is tried
+   * only once, because the caller has better things to do about a full shard than to wait.
+   */
   append(shard: string, data: Uint8Array): Promise<LogPlace>;
   /**
    * Pages of records from a position, or from the oldest one kept. An empty page means nothing. The pages end only

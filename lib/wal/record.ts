@@ -1,15 +1,16 @@
+import { concatBytes } from '../base/bytes.ts';
 import { sumOf } from '../base/collections.ts';
 import { CumuloError, messageOf } from '../base/errors.ts';
 import { checkLimit, KiB } from '../base/limits.ts';
 import { pack, unpackOwn } from '../base/packing.ts';
 import type { RowSpan } from '../data/row-span.ts';
 import type { Rejection } from '../iterators/constraints/constraints.ts';
-import { logPrefix } from '../metadata/logs.ts';
+import { logPrefix, type NUMBERED_OBJECTS } from '../metadata/logs.ts';
 import { Codec, checkShape, readable } from '../metadata/stored/codec.ts';
 import { isIntact } from '../metadata/stored/envelope.ts';
 import * as is from '../metadata/stored/shapes.ts';
 import { loadCodec } from '../rfile/codecs.ts';
-import type { ObjectStore } from '../storage/ports.ts';
+import type { ObjectInfo, ObjectStore } from '../storage/ports.ts';
 
 /** Proof that a tablet has dealt with every mutation that a writer's batch has in some rows, and the outcome. */
 export interface Receipt {
@@ -46,7 +47,7 @@ export interface LoggedWrite {
 export type Group =
   | { readonly writes: readonly LoggedWrite[] }
   | { readonly zstd: Uint8Array; readonly rawBytes: number }
-  /** The group is in an object of this size, named by `spillName`. */
+  /** The group is in an object of this size, which `numberedObject` names. */
   | { readonly spilledBytes: number };
 
 export interface NumberedRecord {
@@ -99,7 +100,8 @@ const NUMBERED = is.object<NumberedRecord>({
   ),
 });
 
-const SPILLED_RECORD = new Codec(NUMBERED);
+const STORED_RECORD = new Codec(NUMBERED);
+const COPY = new Codec(is.object({ lengths: is.list(is.number), records: is.bytes }));
 const STREAM_RECORD = new Codec(is.either(NUMBERED, is.object<Marker>({ marker: is.text })));
 
 /** Below this there is little to gain. Above it the group is spilled, where bytes are cheaper than the time. */
@@ -112,14 +114,39 @@ export async function toGroup(writes: readonly LoggedWrite[], entryBytes: number
   return { zstd: (await loadCodec('zstd')).compress(raw), rawBytes: raw.length };
 }
 
-export function spillName(logId: string, counter: number): string {
-  return `${logPrefix(logId)}spill-${String(counter).padStart(16, '0')}`;
+type NumberedKind = (typeof NUMBERED_OBJECTS)[number];
+
+/** A spill has the counter of its record, and a copy that of its last one. */
+export function numberedObject(logId: string, kind: NumberedKind, counter: number): string {
+  return `${logPrefix(logId)}${kind}-${String(counter).padStart(16, '0')}`;
 }
 
-/** The counter of a spilled group, or `undefined` for an object that is none. */
-export function spilledCounter(name: string): number | undefined {
-  const digits = /\/spill-(\d+)$/.exec(name)?.[1];
-  return digits === undefined ? undefined : Number(digits);
+export function counterOf(numbered: string): number {
+  return Number(numbered.slice(numbered.lastIndexOf('-') + 1));
+}
+
+/** From the counter on. What precedes that has been deleted or soon will be, and S3 is slow to list past it. */
+export function listNumbered(
+  objects: ObjectStore,
+  logId: string,
+  kind: NumberedKind,
+  firstCounter: number,
+): AsyncIterable<ObjectInfo> {
+  return objects.list(`${logPrefix(logId)}${kind}-`, numberedObject(logId, kind, firstCounter - 1));
+}
+
+/** Several records, each as it was encoded for the stream. */
+export function encodeCopy(records: readonly Uint8Array[]): Uint8Array {
+  return COPY.encode({ lengths: records.map(({ length }) => length), records: concatBytes(records) });
+}
+
+export async function readCopy(objects: ObjectStore, { name, size }: ObjectInfo): Promise<NumberedRecord[]> {
+  const { lengths, records } = COPY.decode(await objects.get(name, 0, size), name);
+  let end = 0;
+  return lengths.map((length) => {
+    end += length;
+    return STORED_RECORD.decode(records.subarray(end - length, end), name);
+  });
 }
 
 export function encodeRecord(record: StreamRecord): Uint8Array {
@@ -138,8 +165,8 @@ export async function writesOf(
 ): Promise<readonly LoggedWrite[]> {
   if ('writes' in group) return group.writes;
   if ('spilledBytes' in group) {
-    const name = spillName(log, counter);
-    return writesOf(SPILLED_RECORD.decode(await objects.get(name, 0, group.spilledBytes), name), objects);
+    const name = numberedObject(log, 'spill', counter);
+    return writesOf(STORED_RECORD.decode(await objects.get(name, 0, group.spilledBytes), name), objects);
   }
   const zstd = await loadCodec('zstd');
   try {

@@ -1,9 +1,14 @@
 import { allFinished } from '../base/runtime/concurrency.ts';
 import type { Clock } from '../base/runtime/runtime.ts';
-import type { LogPlace, LogStream, Shard } from '../storage/ports.ts';
+import type { LogStream, Shard } from '../storage/ports.ts';
 import { encodeRecord } from './record.ts';
 
 export type Positions = Readonly<Record<string, string>>;
+
+/** Negative if `a` comes earlier in its shard than `b`. */
+export function comparePositions(a: string, b: string): number {
+  return Number(BigInt(a) - BigInt(b));
+}
 
 /** The shards that had closed before any of `ids` opened. */
 export function ancestorsOf(ids: Iterable<string>, shards: readonly Shard[]): Set<string> {
@@ -13,16 +18,14 @@ export function ancestorsOf(ids: Iterable<string>, shards: readonly Shard[]): Se
   return ancestors;
 }
 
-/** Other servers write to the same shards, and a throttled append costs more than a spilled one. */
-const SHARE_OF_SHARD = 0.7;
-const MARK_IDLE_SHARD_MS = 60_000;
+const LIST_EVERY_MS = 60_000;
+/** A recovery reads everyone's traffic from the dead server's positions on, so even an idle server keeps them recent. */
+const MARK_IDLE_SHARD_MS = 5000;
 
 /** A log writer's view of the stream: which shard to use next, and how far each has come. */
 export class ShardSet {
   private open: string[] = [];
   private latestUsed = 0;
-  /** By shard: when the bytes sent so far will have been paid for. */
-  private readonly busyUntilMs = new Map<string, number>();
   private readonly latest = new Map<string, { readonly position: string; readonly atMs: number }>();
   private listedMs = Number.NEGATIVE_INFINITY;
 
@@ -32,57 +35,42 @@ export class ShardSet {
     private readonly logId: string,
   ) {}
 
+  get count(): number {
+    return this.open.length;
+  }
+
   /** By shard, the position of an append that has finished. */
   positions(): Positions {
     return Object.fromEntries([...this.latest].map(([shard, { position }]) => [shard, position]));
   }
 
-  /** Follows resharding, and keeps every position recent, so that a recovery has little of others' traffic to read. */
+  /** Follows resharding, and keeps every position recent. */
   async maintain(): Promise<void> {
     const nowMs = this.clock.monotonicMs();
-    if (nowMs - this.listedMs < MARK_IDLE_SHARD_MS) return;
+    if (nowMs - this.listedMs < LIST_EVERY_MS) return this.markIdle(this.open);
     const shards = await this.stream.shards();
     const open = shards.filter((shard) => shard.open).map(({ id }) => id);
-    const idle = open.filter(
-      (id) => nowMs - (this.latest.get(id)?.atMs ?? Number.NEGATIVE_INFINITY) >= MARK_IDLE_SHARD_MS,
-    );
-    await allFinished(idle.map((id) => this.append(id, encodeRecord({ marker: this.logId }))));
-    for (const id of ancestorsOf(open, shards)) {
-      this.latest.delete(id);
-      this.busyUntilMs.delete(id);
-    }
+    await this.markIdle(open);
+    for (const id of ancestorsOf(open, shards)) this.latest.delete(id);
     this.open = open;
     this.listedMs = nowMs;
   }
 
-  next(): string {
+  /** Each call goes to the next shard, so a repeat goes elsewhere than the attempt before it. */
+  append(data: Uint8Array): Promise<void> {
     this.latestUsed = (this.latestUsed + 1) % this.open.length;
-    return this.open[this.latestUsed];
+    return this.appendTo(this.open[this.latestUsed], data);
   }
 
-  /** A shard that can take this many bytes now, if there is one. */
-  withRoomFor(bytes: number): string | undefined {
-    const affordableMs = this.clock.monotonicMs() + 1000 - this.costMs(bytes);
-    for (let tried = 0; tried < this.open.length; tried++) {
-      const shard = this.next();
-      if (this.paidUntilMs(shard) <= affordableMs) return shard;
-    }
-    return undefined;
+  private async markIdle(shards: readonly string[]): Promise<void> {
+    const idleSinceMs = this.clock.monotonicMs() - MARK_IDLE_SHARD_MS;
+    const idle = shards.filter((id) => (this.latest.get(id)?.atMs ?? idleSinceMs) <= idleSinceMs);
+    await allFinished(idle.map((id) => this.appendTo(id, encodeRecord({ marker: this.logId }))));
   }
 
-  async append(shard: string, data: Uint8Array): Promise<LogPlace> {
-    this.busyUntilMs.set(shard, this.paidUntilMs(shard) + this.costMs(data.length));
+  private async appendTo(shard: string, data: Uint8Array): Promise<void> {
     const place = await this.stream.append(shard, data);
     this.latest.set(place.shard, { position: place.position, atMs: this.clock.monotonicMs() });
     if (place.shard !== shard) this.listedMs = Number.NEGATIVE_INFINITY;
-    return place;
-  }
-
-  private paidUntilMs(shard: string): number {
-    return Math.max(this.busyUntilMs.get(shard) ?? 0, this.clock.monotonicMs());
-  }
-
-  private costMs(bytes: number): number {
-    return (bytes * 1000) / (this.stream.shardBytesPerSecond * SHARE_OF_SHARD);
   }
 }

@@ -2,12 +2,10 @@
 //   sealed blocks, each with some writes to one tablet in order; the sealed index of the blocks; u32 length of that index.
 
 import { concatBytes, viewOf } from '../base/bytes.ts';
-import { firstWhere, groupBy } from '../base/collections.ts';
+import { groupBy } from '../base/collections.ts';
 import { CumuloError } from '../base/errors.ts';
 import { MiB } from '../base/limits.ts';
-import { mapLimited } from '../base/runtime/concurrency.ts';
-import { ignore } from '../base/runtime/waiting.ts';
-import { compareSpanStarts, intersectSpans, type RowSpan, tabletName } from '../data/row-span.ts';
+import { compareSpanStarts, type RowSpan, tabletName } from '../data/row-span.ts';
 import { Codec } from '../metadata/stored/codec.ts';
 import * as is from '../metadata/stored/shapes.ts';
 import type { ObjectInfo, ObjectStore } from '../storage/ports.ts';
@@ -18,7 +16,7 @@ export interface CountedWrite {
   readonly write: LoggedWrite;
 }
 
-interface BlockInfo {
+export interface BlockInfo {
   readonly tableId: string;
   readonly rows: RowSpan;
   readonly firstCounter: number;
@@ -43,7 +41,7 @@ const INDEX = new Codec(
 
 const BLOCK_BYTES = MiB;
 
-const byCounter = (a: CountedWrite, b: CountedWrite): number => a.counter - b.counter;
+export const byCounter = (a: CountedWrite, b: CountedWrite): number => a.counter - b.counter;
 
 function* blocksOf(writes: readonly CountedWrite[]): Generator<CountedWrite[]> {
   const tablets = [...groupBy(writes, ({ write }) => tabletName(write.tableId, write.rows)).values()];
@@ -60,7 +58,7 @@ function* blocksOf(writes: readonly CountedWrite[]): Generator<CountedWrite[]> {
   }
 }
 
-/** Requires: the writes of one record are in their order. Every sort here is stable, so they stay in it. */
+/** Every sort here is stable, so the writes of one record stay in their order. */
 export function* encodeRun(writes: readonly CountedWrite[]): Generator<Uint8Array> {
   const index: BlockInfo[] = [];
   let offset = 0;
@@ -78,59 +76,15 @@ export function* encodeRun(writes: readonly CountedWrite[]): Generator<Uint8Arra
   yield concatBytes([sealed, trailer]);
 }
 
-export interface ReplayRequest {
-  readonly tableId: string;
-  readonly rows: RowSpan;
-  readonly firstCounter: number;
-  readonly lastCounter: number;
-}
-
-const READ_AHEAD_BLOCKS = 4;
-
-/**
- * The writes that touch the rows, in the order in which they were applied, a block or so at a time. They may hold other
- * rows too.
- */
-export async function* readRuns(
+export async function readBlock(
   objects: ObjectStore,
-  runs: readonly ObjectInfo[],
-  request: ReplayRequest,
-): AsyncGenerator<LoggedWrite[]> {
-  const { tableId, rows, firstCounter, lastCounter } = request;
-  const indexes = await mapLimited(runs, 8, async (run) =>
-    (await readIndex(objects, run))
-      .filter(
-        (block) => block.tableId === tableId && block.lastCounter >= firstCounter && intersectSpans(block.rows, rows),
-      )
-      .map((block) => ({ ...block, name: run.name })),
-  );
-  const blocks = indexes.flat().sort((a, b) => a.firstCounter - b.firstCounter);
-
-  const coming: Promise<Uint8Array>[] = [];
-  let held: CountedWrite[] = [];
-  for (const [position, { name }] of blocks.entries()) {
-    for (const next of blocks.slice(position + coming.length, position + READ_AHEAD_BLOCKS)) {
-      const read = objects.get(next.name, next.offset, next.length);
-      read.catch(ignore);
-      coming.push(read);
-    }
-    const [read] = coming.splice(0, 1);
-    const wanted = BLOCK.decode(await read, name).filter(
-      ({ counter }) => counter >= firstCounter && counter <= lastCounter,
-    );
-    held = [...held, ...wanted].sort(byCounter);
-    // Blocks of different runs interleave. What precedes the next block can be preceded by nothing more.
-    const nextCounter = blocks[position + 1]?.firstCounter ?? Number.POSITIVE_INFINITY;
-    yield held
-      .splice(
-        0,
-        firstWhere(0, held.length, (i) => held[i].counter >= nextCounter),
-      )
-      .map(({ write }) => write);
-  }
+  name: string,
+  { offset, length }: BlockInfo,
+): Promise<readonly CountedWrite[]> {
+  return BLOCK.decode(await objects.get(name, offset, length), name);
 }
 
-async function readIndex(objects: ObjectStore, { name, size }: ObjectInfo): Promise<readonly BlockInfo[]> {
+export async function readIndex(objects: ObjectStore, { name, size }: ObjectInfo): Promise<readonly BlockInfo[]> {
   const length = viewOf(await objects.get(name, size - 4, 4)).getUint32(0, true);
   if (length === 0 || length > size - 4) throw new CumuloError('CORRUPT', `${name} is damaged: its index does not fit`);
   return INDEX.decode(await objects.get(name, size - 4 - length, length), name);

@@ -1,16 +1,19 @@
 // One server's write-ahead log, and the checkpoint that tells a recovery where to find it.
 //
 // Writes that arrive together form a group, which becomes one record with the next counter. Several records are in flight
-// at once, each on whichever shard has room, and all servers share the shards. So storage holds a log in no order, mixed
+// at once, on any shards (`appender.ts`), and all servers share the shards. So the stream holds a log in no order, mixed
 // with others, and with duplicates where an append was retried. The counters restore the order: records are applied and
 // acknowledged strictly by counter, and a recovery replays the unbroken run of them. A record is therefore retried until
 // it is durable, whether or not anyone still waits for it, because a gap would hide every record after it.
 //
-// A recovery cannot read the shards from their start, and the dead server cannot be asked. So with each renewal of its
-// lease a server stores a checkpoint, which says three things:
+// Finding a log in the stream means reading everyone's traffic, at a rate that all readers share. So every few seconds
+// the server also copies its new records to one object, and a recovery needs the stream only for what came after that.
+//
+// The dead server cannot be asked. So with each renewal of its lease a server stores a checkpoint, which says:
 //
 //   firstNeeded    The first record that some tablet holds only in memory. Everything before it is in files.
-//   positions      For each shard, a place that lies before every record from `firstNeeded` on.
+//   copied         The records from there through this one are in copies that are durable.
+//   positions      For each shard, a place that lies before every later record.
 //   acknowledged   Clients may have been told that all up to this counter are durable. If the recovery's unbroken run
 //                  ends sooner, data was lost, and it says so instead of serving what is left.
 //
@@ -21,21 +24,20 @@
 // one was given does not bound those that follow it at once. A position is trusted only one whole checkpoint after it
 // was seen. Each checkpoint pairs the positions that the previous one saw with the next counter to be given out: that is
 // a *starting point*, from which that record and all later ones will be found. The checkpoint stores the latest starting
-// point that is not after `firstNeeded`, and the earlier ones are dropped.
-import { CumuloError, hasCode, invariant, messageOf } from '../base/errors.ts';
-import { KiB, MiB } from '../base/limits.ts';
-import type { Runtime } from '../base/runtime/runtime.ts';
+// point that is not after the first record for which the stream is needed, and the earlier ones are dropped.
+import { CumuloError, invariant } from '../base/errors.ts';
+import { MiB } from '../base/limits.ts';
 import { abortError, type Deferred, deferred, retry } from '../base/runtime/waiting.ts';
 import type { YieldQueue } from '../base/runtime/yield-queue.ts';
 import type { LogCheckpoint } from '../metadata/logs.ts';
-import { PORT_LIMITS, type Storage } from '../storage/ports.ts';
-import { encodeRecord, type LoggedWrite, spillName, toGroup, writeBytes } from './record.ts';
+import type { Storage } from '../storage/ports.ts';
+import { Appender, type AppenderOptions } from './appender.ts';
+import { type CopierOptions, LogCopier } from './copier.ts';
+import { type LoggedWrite, toGroup, writeBytes } from './record.ts';
 import { type Positions, ShardSet } from './shards.ts';
 
 const MAX_IN_FLIGHT = 8;
 const GROUP_BYTES = 8 * MiB;
-/** A record this small costs a shard about as much as a pointer would. */
-const NEVER_SPILL_BYTES = 4 * KiB;
 
 interface Pending {
   readonly write: LoggedWrite;
@@ -47,13 +49,12 @@ interface InFlight {
   readonly counter: number;
   readonly members: readonly Pending[];
   readonly bytes: number;
-  durable: boolean;
+  /** Set once it is durable. */
+  stored?: Uint8Array;
 }
 
-export interface LogWriterOptions {
-  readonly id: string;
+export interface LogWriterOptions extends AppenderOptions, CopierOptions {
   readonly storage: Storage;
-  readonly runtime: Runtime;
   readonly yields: YieldQueue;
   /** Writes are refused while more than this is not yet durable. */
   readonly maxBacklogBytes: number;
@@ -71,11 +72,16 @@ export class LogWriter {
   /** All that was ever appended. */
   totalBytes = 0;
   private readonly shards: ShardSet;
+  private readonly appender: Appender;
+  private readonly copier: LogCopier;
   private readonly queue: Pending[] = [];
   private readonly inFlight: InFlight[] = [];
   private backlogBytes = 0;
   private numbered = 0;
+  private firstNeeded = 1;
   private acknowledged = 0;
+  /** Set while this server has sent its share of records. */
+  private isResting = false;
   /** Set while appends fail for lack of room. */
   private full: CumuloError | undefined;
   /** Oldest first: from where to read the shards to find the counter and all after it. */
@@ -85,6 +91,8 @@ export class LogWriter {
 
   private constructor(private readonly options: LogWriterOptions) {
     this.shards = new ShardSet(options.storage.log, options.runtime.clock, options.id);
+    this.appender = new Appender(options, this.shards, (error) => this.reportFull(error));
+    this.copier = new LogCopier(options);
     options.signal.addEventListener('abort', () => this.failWaiters(abortError(options.signal)));
   }
 
@@ -98,6 +106,11 @@ export class LogWriter {
 
   get id(): string {
     return this.options.id;
+  }
+
+  /** Whether a recovery would read only seconds of the stream, however old the unflushed writes are. */
+  get isCopied(): boolean {
+    return this.copier.isUnbroken;
   }
 
   /** Throws if the log cannot take a write now. */
@@ -133,10 +146,19 @@ export class LogWriter {
     this.previousPositions = this.shards.positions();
 
     const firstNeeded = Math.min(oldestUnflushed, this.applied + 1);
-    while (this.startingPoints.length > 1 && this.startingPoints[1].counter <= firstNeeded) this.startingPoints.shift();
-    const [{ counter, positions }] = this.startingPoints;
-    invariant(counter <= firstNeeded, 'no tablet needs a record that an earlier checkpoint gave up');
-    return { firstNeeded, acknowledged: this.highestAcknowledged(), positions };
+    invariant(firstNeeded >= this.firstNeeded, 'no tablet needs a record that an earlier checkpoint gave up');
+    this.firstNeeded = firstNeeded;
+    this.copier.forgetBefore(firstNeeded);
+    const { through } = this.copier;
+    while (this.startingPoints.length > 1 && this.startingPoints[1].counter <= through + 1) this.startingPoints.shift();
+    const [{ positions }] = this.startingPoints;
+    const copied = through >= firstNeeded ? through : undefined;
+    return { firstNeeded, copied, acknowledged: this.highestAcknowledged(), positions };
+  }
+
+  /** Call it regularly, and one at a time. */
+  copy(): Promise<void> {
+    return this.copier.copy();
   }
 
   /** Call it regularly. */
@@ -151,67 +173,50 @@ export class LogWriter {
   }
 
   private dispatch(): void {
-    while (this.queue.length > 0 && this.inFlight.length < MAX_IN_FLIGHT) {
+    while (this.queue.length > 0 && this.inFlight.length < MAX_IN_FLIGHT && !this.isResting) {
       let bytes = 0;
       let count = 0;
       while (count < this.queue.length && (count === 0 || bytes + writeBytes(this.queue[count].write) <= GROUP_BYTES)) {
         bytes += writeBytes(this.queue[count++].write);
       }
-      const record: InFlight = {
-        counter: ++this.numbered,
-        members: this.queue.splice(0, count),
-        bytes,
-        durable: false,
-      };
+      const record: InFlight = { counter: ++this.numbered, members: this.queue.splice(0, count), bytes };
       this.inFlight.push(record);
-      this.store(record)
-        .then(() => this.options.yields.before(bytes))
-        .then(() => this.applyDurable(record))
-        .catch(this.options.onBroken);
+      this.store(record).catch(this.options.onBroken);
+      this.rest(this.appender.countRecord());
     }
   }
 
-  private async store({ counter, members, bytes }: InFlight): Promise<void> {
-    const { id: log, storage, runtime, signal } = this.options;
-    const header = { log, counter, acknowledged: this.highestAcknowledged() };
-    const whole = encodeRecord({
-      ...header,
-      group: await toGroup(
-        members.map(({ write }) => write),
-        bytes,
-      ),
-    });
-    let pointer: Uint8Array | undefined;
-    let failures = 0;
-
-    await retry(runtime, { signal, when: () => true }, async () => {
-      try {
-        // A failure is most likely throttling, which a pointer gets past.
-        const inline = whole.length <= PORT_LIMITS.logRecordBytes && failures === 0;
-        const shard =
-          whole.length <= NEVER_SPILL_BYTES ? this.shards.next() : inline && this.shards.withRoomFor(whole.length);
-        if (!shard && pointer === undefined) {
-          await storage.objects.putIfAbsent(spillName(log, counter), whole);
-          pointer = encodeRecord({ ...header, group: { spilledBytes: whole.length } });
-        }
-        await this.shards.append(shard || this.shards.next(), pointer ?? whole);
-      } catch (error) {
-        if (++failures === 8) runtime.logger.error({ counter, error: messageOf(error) }, 'Cannot append to the log');
-        if (hasCode(error, 'STORAGE_FULL')) this.reportFull(error);
-        throw error;
-      }
+  private rest(forMs: number): void {
+    if (forMs === 0) return;
+    this.isResting = true;
+    this.options.runtime.clock.after(forMs, () => {
+      this.isResting = false;
+      this.dispatch();
     });
   }
 
-  private applyDurable(record: InFlight): void {
-    record.durable = true;
-    while (this.inFlight[0]?.durable && !this.options.signal.aborted) {
-      const { counter, members, bytes } = this.inFlight[0];
+  private async store(record: InFlight): Promise<void> {
+    const { counter, members, bytes } = record;
+    const acknowledged = this.highestAcknowledged();
+    const group = await toGroup(
+      members.map(({ write }) => write),
+      bytes,
+    );
+    const stored = await this.appender.store({ log: this.id, counter, acknowledged, group });
+    await this.options.yields.before(bytes);
+    record.stored = stored;
+    this.applyDurable();
+  }
+
+  private applyDurable(): void {
+    while (this.inFlight[0]?.stored && !this.options.signal.aborted) {
+      const { counter, members, bytes, stored } = this.inFlight[0];
       invariant(counter === this.applied + 1, 'records are applied in the order of their counters, without a gap');
       for (const { apply } of members) apply(counter);
       this.inFlight.shift();
       this.applied = counter;
       this.backlogBytes -= bytes;
+      this.copier.add(counter, stored);
       for (const { done } of members) done.resolve();
     }
     if (this.inFlight.length === 0) this.full = undefined;

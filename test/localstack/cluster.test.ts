@@ -1,4 +1,5 @@
 // One deployment serves all these tests: real server processes, with the jobs running as Lambdas on the emulator.
+
 import { randomBytes } from 'node:crypto';
 import {
   KinesisClient,
@@ -11,12 +12,13 @@ import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { collect } from '../../lib/base/collections.ts';
 import { KiB, MiB } from '../../lib/base/limits.ts';
 import { type Client, Mutation } from '../../lib/client/index.ts';
+import { INSTANCE } from '../../lib/metadata/catalog.ts';
 import { FileLists } from '../../lib/metadata/file-lists.ts';
 import { FILE_PREFIX } from '../../lib/metadata/files.ts';
 import { LEASES } from '../../lib/metadata/leases.ts';
 import { logPrefix, logRef } from '../../lib/metadata/logs.ts';
 import { tabletsOf } from '../../lib/metadata/tablets.ts';
-import { spilledCounter } from '../../lib/wal/record.ts';
+import { counterOf, listNumbered } from '../../lib/wal/record.ts';
 import { clientOptions } from '../../localstack/clients.ts';
 import { describeOnEmulator, emulator } from '../support/emulator.ts';
 import { CLIENT_SUITE } from '../system/client/suite.ts';
@@ -158,6 +160,52 @@ describeOnEmulator('a cluster on the emulator', () => {
     await counters.expectExactlyOnce(root);
   });
 
+  test.for(['a new', 'an upgraded'])(
+    'on %s instance, two logs are recovered from their copies and one pass over the stream, and then collected',
+    async (kind) => {
+      const { metadata, storage } = cluster;
+      if (kind === 'an upgraded') {
+        await cluster.reset(1);
+        await signalAndWait(cluster.instance.servers, 'SIGTERM');
+        await metadata.transact(async (tx) => tx.put(INSTANCE, { ...(await tx.get(INSTANCE)), format: undefined }));
+      }
+      const root = await cluster.reset(2);
+      const counters = await Counters.create(root, 'copied', SPLITS);
+      await spreadOverAllServers(root, 'copied');
+      await eventually(async () =>
+        expect((await root.instance.status()).servers.map(({ tablets }) => tablets)).toEqual([3, 3]),
+      );
+      for (let i = 0; i < 5; i++) await counters.increment(root);
+      const checkpoints = async () => (await metadata.list(LEASES)).map(({ log }) => log);
+      if (kind === 'an upgraded') {
+        await eventually(async () => expect((await checkpoints()).map((log) => log.acknowledged)).not.toContain(0));
+        expect((await checkpoints()).map(({ copied }) => copied)).toEqual([undefined, undefined]);
+        await root.instance.upgrade();
+        // What was logged before the upgrade is in no copy, so the checkpoint can pass it only after a flush.
+        await root.tables.flush('copied');
+        for (let i = 0; i < 5; i++) await counters.increment(root);
+      }
+      await eventually(async () => {
+        for (const { copied, acknowledged } of await checkpoints()) expect(copied).toBe(acknowledged);
+      });
+      await counters.increment(root);
+
+      const logs = (await metadata.list(LEASES)).map(({ id }) => id);
+      await signalAndWait(cluster.instance.servers, 'SIGKILL');
+      await cluster.addServers(2);
+      await counters.expectExactlyOnce(root);
+      const read = cluster.recorders['recovery-sort'].needed().filter(({ action }) => action === 's3:GetObject');
+      for (const id of logs)
+        expect(read.map(({ resource }) => resource)).toContainEqual(expect.stringContaining(`${logPrefix(id)}copy-`));
+
+      await root.tables.flush('copied');
+      await eventually(async () => {
+        expect(await cluster.invoke('gc', {})).toBeUndefined();
+        for (const id of logs) expect(await collect(storage.objects.list(logPrefix(id)))).toEqual([]);
+      });
+    },
+  );
+
   test('a log is recovered across a split and a merge of shards', async () => {
     const root = await cluster.reset(1);
     const counters = await Counters.create(root, 'resharded');
@@ -197,23 +245,23 @@ describeOnEmulator('a cluster on the emulator', () => {
     await root.write('holed', new Mutation('2 spilled').put('f', 'q', randomBytes(MiB + KiB)));
     await root.write('holed', new Mutation('3 small').put('f', 'q', ''));
     const { master: log } = await root.instance.status();
-    const [spill] = await collect(objects.list(logPrefix(log)));
+    const [spill] = await collect(listNumbered(objects, log, 'spill', 1));
     const content = await objects.get(spill.name, 0, spill.size);
     await objects.delete([spill.name]);
     await killAllUnflushed(root, 'holed');
 
-    const loss = `log ${log} lacks record ${spilledCounter(spill.name)}`;
+    const loss = `log ${log} lacks record ${counterOf(spill.name)}`;
     await cluster.addServers(1);
     await expect(rowsOf(root, 'holed')).rejects.toMatchObject({
       code: 'DATA_LOSS',
       message: expect.stringContaining(loss),
     });
     expect((await root.instance.status()).problems).toContainEqual(expect.stringContaining(loss));
-    expect(await cluster.invoke('recovery-sort', { log })).toContain(loss);
+    // It does nothing while a job that the master started is at work.
+    await eventually(async () => expect(await cluster.invoke('recovery-sort', { log })).toContain(loss));
 
     await objects.putIfAbsent(spill.name, content);
-    expect(await cluster.invoke('recovery-sort', { log })).toBeUndefined();
-    // A new master tries the tablet at once, where this one would pause first.
+    // A new master tries the log and the tablet at once, where this one would pause first.
     await signalAndWait(cluster.instance.servers, 'SIGTERM');
     await cluster.addServers(1);
     expect(await eventually(() => rowsOf(root, 'holed'))).toEqual(['1 compressed', '2 spilled', '3 small']);

@@ -47,7 +47,7 @@ export async function deployCluster() {
   const instance = await EmulatedInstance.deploy({ endpoint, stackName, port: 0, context });
   const { serverEnvironment, rootPassword } = instance.deployment;
   const settings = { ...awsSettingsFromEnvironment({ ...serverEnvironment, ...environment }), ...accessTo(endpoint) };
-  const storage = await openAwsStorage(settings, systemRuntime());
+  const storage = openAwsStorage(settings, systemRuntime());
   const lambda = new LambdaClient(clientOptions(endpoint));
 
   const recorders = { server: await startCallRecorder(endpoint, settings.stream) };

@@ -33,7 +33,7 @@ describeOnEmulator('the AWS adapters on LocalStack', () => {
 
   beforeAll(async () => {
     settings = await freshResources();
-    storage = await openAwsStorage(settings, systemRuntime());
+    storage = openAwsStorage(settings, systemRuntime());
   });
   afterAll(() => storage?.close());
 
@@ -41,7 +41,7 @@ describeOnEmulator('the AWS adapters on LocalStack', () => {
 
   reshardingContract(async () => {
     const own = await freshResources(1);
-    const { log, close } = await openAwsStorage(own, systemRuntime());
+    const { log, close } = openAwsStorage(own, systemRuntime());
     onTestFinished(close);
     const client = new KinesisClient(clientOptions(emulator().endpoint));
     const StreamName = own.stream;
@@ -77,12 +77,12 @@ describeOnEmulator('the AWS adapters on LocalStack', () => {
   });
 
   test('a missing stream, table or bucket is named, and never taken for missing data', async () => {
-    await expect(openAwsStorage({ ...settings, stream: 'no-stream' }, systemRuntime())).rejects.toThrow('no-stream');
-    const { objects, records, close } = await openAwsStorage(
-      { ...settings, table: 'no-table', bucket: 'no-bucket' },
+    const { objects, records, log, close } = openAwsStorage(
+      { ...settings, table: 'no-table', bucket: 'no-bucket', stream: 'no-stream' },
       systemRuntime(),
     );
     onTestFinished(close);
+    await expect(log.shards()).rejects.toMatchObject(failure('INTERNAL', 'no-stream'));
     await expect(objects.get('a', 0, 1)).rejects.toMatchObject(failure('INTERNAL', 'no-bucket'));
     await expect(records.get({ partition: 'p', sort: noise(1) })).rejects.toMatchObject(
       failure('INTERNAL', 'no-table'),

@@ -25,7 +25,7 @@ describeOnEmulator('a bundled Lambda', () => {
       env: { ...env, AWS_LAMBDA_FUNCTION_MEMORY_SIZE: '512', AWS_LAMBDA_FUNCTION_NAME: 'the-gc' },
     });
 
-    const storage = await openAwsStorage(awsSettingsFromEnvironment(env), systemRuntime());
+    const storage = openAwsStorage(awsSettingsFromEnvironment(env), systemRuntime());
     onTestFinished(() => storage.close());
     const [spans] = await new MetadataStore(storage.records, systemRuntime()).list(JOB_SPANS);
     expect(spans.at(-1)).toMatchObject({ name: 'job', host: 'the-gc', traceId: TRACE, parentId: PARENT });

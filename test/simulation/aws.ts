@@ -20,7 +20,7 @@ import { Limiter } from '../../lib/base/runtime/concurrency.ts';
 import { sleep } from '../../lib/base/runtime/waiting.ts';
 import { type Call, Connection, LEASE_PATIENCE } from '../../lib/storage/aws/connection.ts';
 import { ReportedFailure } from '../../lib/storage/aws/faults.ts';
-import { KEYS_PER_S3_CALL, needsTransaction, SHARD } from '../../lib/storage/aws/quotas.ts';
+import { KEYS_PER_S3_CALL, KINESIS_PACE, needsTransaction, SHARD } from '../../lib/storage/aws/quotas.ts';
 import type { LogStream, ObjectStore, RecordStore, Storage } from '../../lib/storage/ports.ts';
 import type { Process, World } from './world.ts';
 
@@ -128,7 +128,7 @@ export class SimulatedAws {
       get: (name, offset, length) =>
         request('reads', name, () => objects.get(name, offset, length), { bytes: length, receivedBytes: () => length }),
       async *list(prefix, after) {
-        const found = await request('reads', prefix, () => collect(objects.list(prefix, after)));
+        const found = await request('reads', prefix, () => collect(objects.list(prefix, after)), { slow: true });
         for (const [page, some] of chunksOf(found, KEYS_PER_S3_CALL).entries())
           yield* page === 0 ? some : await request('reads', prefix, () => some);
       },
@@ -201,7 +201,7 @@ export class SimulatedAws {
     let described: Promise<unknown>;
     const describe = () => this.limit('descriptions of', 'streams', STREAM_DESCRIPTIONS_PER_SECOND);
     return {
-      shardBytesPerSecond: SHARD.writeBytesPerSecond,
+      pace: KINESIS_PACE,
       shards: async () => {
         described ??= send({ takes, repeatable: true, run: describe });
         await described;
@@ -209,7 +209,7 @@ export class SimulatedAws {
         return send({ takes, repeatable: true, run });
       },
       append: (shard, data) =>
-        send({ takes, repeatable: false, sentBytes: data.length, run: () => append(shard, data) }),
+        send({ takes, repeatable: false, once: true, sentBytes: data.length, run: () => append(shard, data) }),
       async *read(shard, from) {
         for (let next = Number(from ?? 0); ; ) {
           const askedMs = clock.monotonicMs();

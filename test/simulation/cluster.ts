@@ -6,6 +6,7 @@ import { INSTANCE } from '../../lib/metadata/catalog.ts';
 import { MASTER } from '../../lib/metadata/leases.ts';
 import { MetadataStore } from '../../lib/metadata/store.ts';
 import { loadCodec } from '../../lib/rfile/codecs.ts';
+import { KINESIS_PACE } from '../../lib/storage/aws/quotas.ts';
 import { createMemoryStorage } from '../../lib/storage/memory/index.ts';
 import type { JobName, Storage } from '../../lib/storage/ports.ts';
 import { rewrite } from '../../tserver-fargate/files/rewrite/rewrite.ts';
@@ -65,7 +66,7 @@ export class SimulatedCluster {
     this.store = new MetadataStore(this.storage.records, runtime);
     this.network = new Network(world, { inVpc: options.onAws, ...options });
     if (options.onAws) this.aws = new SimulatedAws(world, this.storage, options.shards);
-    this.ports = { errorRate: 0, slowRate: 0, shardBytesPerSecond: 1 << 20, ...options.ports };
+    this.ports = { errorRate: 0, slowRate: 0, pace: KINESIS_PACE, ...options.ports };
     this.site = { 'instance.secret': 'simulated', ...options.site };
   }
 
@@ -112,6 +113,7 @@ export class SimulatedCluster {
       });
       world.note(`${process.name} starts as ${entry.server.id} at ${url}`);
       network.listen(url, process, entry.server.endpoint);
+      void entry.server.leaving.then(() => network.dismissClients(url));
       void entry.server.ended.then(() => this.kill(entry));
       await entry.server.join();
     } catch (error) {

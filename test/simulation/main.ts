@@ -1,15 +1,18 @@
 import { parseArgs } from 'node:util';
+import { measureReplay, measureUpkeep } from './growth.ts';
 import { PLANTED_BUGS } from './planted-bugs.ts';
 import { fitsPartitions, measureScale } from './scale.ts';
 import { TRIALS } from './shared-limits.ts';
 import { simulate } from './simulate.ts';
 
-const USAGE = `Usage: npm run simulate -- [--seed S] [--runs N] [--trace] [--break NAME] [--scale N] [--aws SECONDS]
+const USAGE = `Usage: npm run simulate -- [--seed S] [--runs N] [--trace] [--break NAME] [MEASUREMENT]
   --seed S      the first seed (1)
   --runs N      how many seeds, counting up (1 with --seed, else 200)
   --trace       print what happens
   --break NAME  plant a bug, which a run should then find: ${Object.keys(PLANTED_BUGS).join(', ')}
   --scale N     instead, measure N servers with 100 tablets each as they start, grow and lose a third
+  --tablets N   with --scale, measure instead what N tablets cost an idle master and a garbage collection
+  --replay N    instead, measure the recovery of a server with N tablets
   --aws SECONDS instead, measure 20 servers under AWS's limits, after that many seconds of writes
   --only TEXT   with --aws, only the trials whose names hold the text`;
 
@@ -21,7 +24,16 @@ function refuse(reason: string): never {
 function readFlags() {
   try {
     const text = { type: 'string' } as const;
-    const options = { seed: text, runs: text, break: text, scale: text, aws: text, only: text };
+    const options = {
+      seed: text,
+      runs: text,
+      break: text,
+      scale: text,
+      tablets: text,
+      replay: text,
+      aws: text,
+      only: text,
+    };
     return parseArgs({ options: { ...options, trace: { type: 'boolean' } } }).values;
   } catch (error) {
     return refuse(error.message);
@@ -34,8 +46,21 @@ const runs = Number(flags.runs ?? (flags.seed === undefined ? 200 : 1));
 if (!Number.isInteger(first) || !Number.isInteger(runs) || runs < 1) refuse('--seed and --runs take whole numbers');
 if (flags.break !== undefined && !Object.hasOwn(PLANTED_BUGS, flags.break)) refuse(`There is no bug ${flags.break}`);
 
+for (const name of ['tablets', 'replay', 'aws'])
+  if (!/^[1-9]\d*$/.test(flags[name] ?? '1')) refuse(`--${name} takes a whole number`);
+if (flags.tablets !== undefined && flags.scale === undefined) refuse('--tablets goes with --scale');
+
+if (flags.replay !== undefined) {
+  console.table(await measureReplay(Number(flags.replay)));
+  process.exit();
+}
+
 if (flags.scale !== undefined) {
   if (!/^([6-9]|[1-9]\d+)$/.test(flags.scale)) refuse('--scale takes a whole number, at least 6');
+  if (flags.tablets !== undefined) {
+    console.table(await measureUpkeep(Number(flags.scale), Number(flags.tablets)));
+    process.exit();
+  }
   const phases = await measureScale(Number(flags.scale), 100);
   console.table(phases);
   const fits = Object.values(phases).every(fitsPartitions);
@@ -46,7 +71,6 @@ if (flags.scale !== undefined) {
 const trace = flags.trace ? console.log : undefined;
 
 if (flags.aws !== undefined) {
-  if (!/^[1-9]\d*$/.test(flags.aws)) refuse('--aws takes a whole number of seconds');
   const chosen = Object.entries(TRIALS).filter(([name]) => name.includes(flags.only ?? ''));
   if (chosen.length === 0) refuse(`No trial has "${flags.only}" in its name`);
   for (const [name, { run, target }] of chosen) {

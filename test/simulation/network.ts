@@ -7,6 +7,7 @@ import {
   toWireError,
   unreachable,
 } from '../../lib/rpc/channel.ts';
+import { HandshakeLimit } from '../../lib/rpc/time-limits.ts';
 import type { Process, World } from './world.ts';
 
 export const FRONT_URL = 'sim://front';
@@ -18,6 +19,8 @@ interface Host {
   readonly endpoint: Endpoint;
   /** Resets the connections that wait for this host. */
   readonly waiting: Set<() => void>;
+  /** It has told its clients to connect again. */
+  dismissed?: boolean;
   /** How it went, once it has. */
   gone?: 'reset' | 'silent';
 }
@@ -57,6 +60,10 @@ export class Network {
     this.targets.delete(this.hosts.get(url));
   }
 
+  dismissClients(url: string) {
+    Object.assign(this.hosts.get(url) ?? {}, { dismissed: true });
+  }
+
   /** With `reset`, callers find out at once, as when a process dies; without, they time out, as when a machine does. */
   unplug(url: string, reset: boolean) {
     const host = this.hosts.get(url);
@@ -80,11 +87,15 @@ export class Network {
       };
       /** Resets the calls that are under way. */
       const pending = new Set<() => void>();
+      const handshake = new HandshakeLimit({ distant: url === FRONT_URL });
+      let dialling = false;
       let connected: Host | undefined;
       const connect = () => {
-        if (inVpc && connected !== undefined && connected.gone !== 'reset') return connected;
+        const isClosed = connected?.gone === 'reset' || (connected?.dismissed && url === FRONT_URL);
+        if (inVpc && connected !== undefined && !isClosed) return connected;
         const host = url === FRONT_URL ? world.random.pick([...this.targets]) : this.hosts.get(url);
         connected = host?.gone ? undefined : host;
+        if (connected !== undefined) handshake.opened(0);
         return connected;
       };
       const close = () => {
@@ -92,10 +103,21 @@ export class Network {
         for (const reset of pending) reset();
       };
 
+      /** Packets are dropped, and every call waits for the one connection. */
+      const dialInVain = () => {
+        if (dialling || handshake.ms === Number.POSITIVE_INFINITY) return;
+        dialling = true;
+        caller.after(handshake.ms, () => {
+          dialling = false;
+          handshake.passed();
+          close();
+        });
+      };
+
       const send = (call: Call, timeoutMs: number) =>
         new Promise((resolve, reject) => {
           if (caller.dead) return;
-          const host = connect();
+          const host = dialling ? undefined : connect();
           const settle = (delayMs: number, deliver: () => void) =>
             caller.after(delayMs, () => {
               cancelTimeout();
@@ -109,7 +131,7 @@ export class Network {
             if (host?.gone && host === connected) close();
           });
           pending.add(reset);
-          if (host === undefined) return inVpc || reset();
+          if (host === undefined) return inVpc ? dialInVain() : reset();
           host.waiting.add(reset);
 
           const blocked = () => host.process !== caller && (caller.isCut('network') || host.process.isCut('network'));

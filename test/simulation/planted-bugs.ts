@@ -5,6 +5,7 @@ import { Session } from '../../lib/client/session.ts';
 import { BoundedSource } from '../../lib/iterators/system/bounded.ts';
 import { FILE_PARTITIONS } from '../../lib/metadata/files.ts';
 import type { StoredRecord } from '../../lib/storage/ports.ts';
+import { LogCopier } from '../../lib/wal/copier.ts';
 import { Receipts } from '../../lib/wal/receipts.ts';
 import { Lease } from '../../tserver-fargate/cluster/lease.ts';
 import { rewrite } from '../../tserver-fargate/files/rewrite/rewrite.ts';
@@ -52,6 +53,21 @@ export const PLANTED_BUGS: Record<string, PlantedBug> = {
           function (batch, rows) {
             const isReplay = 'rejections' in batch;
             return isReplay ? rows : original.call(this, batch, rows);
+          },
+      ],
+    ],
+  },
+
+  'checkpoint-before-copy': {
+    symptom: /lacks record/,
+    patches: [
+      [
+        LogCopier.prototype,
+        'copy',
+        (original) =>
+          async function () {
+            original.call(this).catch(() => {});
+            this.reach(Number.POSITIVE_INFINITY);
           },
       ],
     ],

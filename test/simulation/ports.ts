@@ -1,14 +1,14 @@
 import { concatBytes } from '../../lib/base/bytes.ts';
 import { collect } from '../../lib/base/collections.ts';
 import { CumuloError } from '../../lib/base/errors.ts';
-import type { Storage } from '../../lib/storage/ports.ts';
+import type { Storage, StreamPace } from '../../lib/storage/ports.ts';
 import type { Process } from './world.ts';
 
 export interface PortFaults {
   /** How often a call fails, in one way or another. */
   readonly errorRate: number;
   readonly slowRate: number;
-  readonly shardBytesPerSecond: number;
+  readonly pace: StreamPace;
   /** Sees every call. If it returns `true`, nothing happens to the call but the steps that it takes itself. */
   intercept?(call: PortCall, steps: CallSteps): boolean;
   /** Sees every call that takes effect, when it does. */
@@ -105,8 +105,8 @@ export function storageFor(process: Process, storage: Storage, faults: PortFault
         return call('objects', 'put', [name], () => objects.putIfAbsent(name, bytes));
       },
       get: (...args) => call('objects', 'get', args, () => objects.get(...args)),
-      async *list(prefix) {
-        yield* await call('objects', 'list', [prefix], () => collect(objects.list(prefix)));
+      async *list(prefix, after) {
+        yield* await call('objects', 'list', [prefix, after], () => collect(objects.list(prefix, after)));
       },
       delete: async (names) =>
         names.length === 0 ? undefined : call('objects', 'delete', [names], () => objects.delete(names)),
@@ -125,7 +125,7 @@ export function storageFor(process: Process, storage: Storage, faults: PortFault
       commit: (id, changes) => call('records', 'commit', [changes], () => records.commit(id, changes)),
     },
     log: {
-      shardBytesPerSecond: faults.shardBytesPerSecond,
+      pace: faults.pace,
       shards: () => call('log', 'shards', [], () => log.shards()),
       append: (shard, data) =>
         call('log', 'append', [shard, data], async () => {

@@ -1,9 +1,12 @@
 import { toBytes } from '../../lib/base/bytes.ts';
 import { chunksOf, sumOf } from '../../lib/base/collections.ts';
+import { MiB } from '../../lib/base/limits.ts';
+import { uniqueId } from '../../lib/base/runtime/runtime.ts';
 import { ALL_ROWS, cutSpan } from '../../lib/data/row-span.ts';
 import { INSTANCE, tableRef } from '../../lib/metadata/catalog.ts';
 import { CatalogCache } from '../../lib/metadata/catalog-cache.ts';
 import { FileLists } from '../../lib/metadata/file-lists.ts';
+import { fileName, putBriefly } from '../../lib/metadata/files.ts';
 import { replaceTablets } from '../../lib/metadata/tablet-changes.ts';
 import { SimulatedCluster } from './cluster.ts';
 import type { PortCall } from './ports.ts';
@@ -44,21 +47,25 @@ class Bill {
   }
 }
 
-/** Stores one large table directly, as if an earlier cluster had made it. */
-async function storeTable({ store }: SimulatedCluster, tablets: number) {
+/** Stores one large table directly, as if an earlier cluster had made it. Its files cannot be read. */
+export async function storeTable({ store, storage }: SimulatedCluster, tablets: number, { withFiles = false } = {}) {
   await (await CatalogCache.open(store, {})).change('table', async (tx, { instance }) => {
     tx.put(INSTANCE, { ...instance, nextTableNumber: 2 });
     tx.put(tableRef('1'), { id: '1', name: 'large', properties: {}, grants: {} });
   });
   const splits = Array.from({ length: tablets - 1 }, (_, i) => toBytes(String(i).padStart(8, '0')));
-  for (const extents of chunksOf(cutSpan(ALL_ROWS, splits), 100)) {
+  for (const extents of chunksOf(cutSpan(ALL_ROWS, splits), 40)) {
     const records = extents.map((rows) => ({
       tableId: '1',
       rows,
       time: { type: 'millis', last: 0n },
       logs: [],
-      files: [],
+      files: withFiles
+        ? [{ name: fileName('1', uniqueId(store.runtime.random), 'rf'), size: 1, rows, bytes: 100 * MiB, entries: 1e6 }]
+        : [],
     }));
+    for (const { name } of records.flatMap(({ files }) => files))
+      await putBriefly(store, storage.objects, name, new Uint8Array(1));
     await store.transact((tx) => replaceTablets(tx, new FileLists(store, undefined), [], records));
   }
 }

@@ -62,7 +62,7 @@ class LoadedCluster {
   }
 
   lookUp(client: Client, tablet: number) {
-    return client.scan('t', { range: Range.row(`${tabletPrefix(tablet)}-none`) }).toArray();
+    return client.scan('t', { range: Range.prefix(`${tabletPrefix(tablet)}-none`) }).toArray();
   }
 
   /** Calls come at random moments, whatever the answers do. */

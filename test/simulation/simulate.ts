@@ -13,17 +13,23 @@ function pickOptions({ random }: World): ClusterOptions {
   return {
     firstFormat: random.chance(0.3),
     shards: random.pick([1, 2, 3]),
+    inVpc: random.chance(0.3),
     lossRate: random.pick([0, 0.005, 0.03]),
     jobMemoryBytes: random.pick([2000, 20_000, 1 << 24]),
     ports: {
       errorRate: random.pick([0, 0.01, 0.08]),
       slowRate: random.pick([0, 0.003, 0.02]),
-      shardBytesPerSecond: random.pick([4000, 1 << 20]),
+      pace: {
+        shardBytesPerSecond: random.pick([4000, 1 << 20]),
+        shardRecordsPerSecond: random.pick([50, 1000]),
+        slowAppendMs: random.pick([10, 120, Number.POSITIVE_INFINITY]),
+      },
     },
     site: {
       'tserver.memory.maps.max': random.pick(['64K', '1G']),
       'tserver.walog.max.size': random.pick(['4K', '30K', '1G']),
-      'tserver.walog.max.age': random.pick(['3s', '1h']),
+      ...random.pick([{ 'tserver.walog.max.age': '3s' }, {}]),
+      'master.balancer.heat': random.pick(['20', '50000']),
       'tserver.session.idle.max': random.pick(['1ms', '1m']),
       'table.split.threshold': random.pick(['6K', '1G']),
       'table.scan.max.memory': random.pick(['200', '2K', '512K']),

@@ -34,7 +34,7 @@ export const s3Error = (status: number, code: string) =>
 export const lostReply: Reply = (response) => response.destroy();
 export const noReply: Reply = () => {};
 
-const LONGEST_PAUSE_MS = 1500;
+const LONGEST_PAUSE_MS = 999;
 
 /** Time that only pauses move, and at once. A deadline passes only when the test says so. */
 function hurriedRuntime() {
@@ -107,7 +107,7 @@ export async function stubbedAws(script: Record<string, Reply[]>) {
     functions: { gc: 'collector', split: 'splitter', 'recovery-sort': 'sorter' },
   };
   const { runtime, advance } = hurriedRuntime();
-  const storage = await openAwsStorage(settings, runtime);
+  const storage = openAwsStorage(settings, runtime);
   onTestFinished(storage.close);
   return { ...storage, settings, runtime, advance, sent, sockets };
 }

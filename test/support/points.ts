@@ -67,11 +67,15 @@ function stepping(name: string, holds: (next, stored) => unknown) {
 }
 
 export const at = {
-  /** A server appends a group of writes to its log. The markers that a recovery sort appends do not count. */
+  /** A server appends a group of writes to its log, or a pointer to one. Markers do not count. */
   recordIsAppended: new Point(
     'a record is appended',
-    ({ port, method, process }) => port === 'log' && method === 'append' && process.name.startsWith('server'),
+    ({ port, method, args }) => port === 'log' && method === 'append' && 'log' in unseal(args[1], 'a record'),
   ),
+  /** A server stores a group of writes for which the stream has no room. */
+  groupIsSpilled: calling('a group is spilled', 'objects', 'put', (name) => name.includes('/spill-')),
+  /** A server stores a copy of its log's latest records. */
+  logIsCopied: calling('the log is copied', 'objects', 'put', (name) => name.includes('/copy-')),
   /** A recovery sort asks for a page of one of these shards, or of any. */
   logIsRead: (shards?: string[]) =>
     calling(`${shards?.join(' or ') ?? 'the log'} is read`, 'log', 'read', (shard) => shards?.includes(shard) ?? true),
@@ -80,6 +84,8 @@ export const at = {
   fileIsUploaded: calling('a file is uploaded', 'objects', 'put', (name) => name.endsWith('.rf')),
   /** Any object whose name starts so. */
   objectIsRead: (prefix: string) => calling(`${prefix} is read`, 'objects', 'get', (name) => name.startsWith(prefix)),
+  /** A server reads a dead one's sorted log. */
+  runIsRead: calling('a run is read', 'objects', 'get', (name) => name.includes('/run-')),
   /** Only garbage collection does this. */
   objectsAreDeleted: calling('objects are deleted', 'objects', 'delete'),
 
@@ -130,6 +136,8 @@ export const at = {
   /** The step that completes a snapshot's copy of one table. */
   snapshotHasCopiedTable: stepping('a snapshot has copied a table', ({ work }) => work.clone?.stage === 'copied'),
 
+  /** The commit that creates a server's lease. */
+  serverJoins: writing('a server joins', 'leases', (_next, stored) => !stored),
   /** The commit by which a server extends its lease, and notes how far its log has come. */
   leaseIsRenewed: writing('a lease is renewed', 'leases', (next, stored) => next.renewals > stored?.renewals),
   /** The commit by which a server says that it will do the work of a long call. */

@@ -146,6 +146,7 @@ function objectContract(storage: () => Storage) {
     expect(await collect(objects.list(root))).toEqual(names.map((name) => ({ name, size: name.length })));
     expect((await collect(objects.list(`${root}/a/`))).map(({ name }) => name)).toEqual(names.slice(3, 5));
     expect(await collect(objects.list(`${root}/c`))).toEqual([]);
+    expect((await collect(objects.list(root, names[2]))).map(({ name }) => name)).toEqual(names.slice(3));
   });
 
   test('deleted objects are gone, a missing one counts as deleted, and the others stay', async () => {

@@ -2,9 +2,10 @@ import { type Client, Mutation } from '../../lib/client/index.ts';
 import { LOGS } from '../../lib/metadata/logs.ts';
 import { OPERATIONS } from '../../lib/metadata/operation-records.ts';
 import { tabletsOf } from '../../lib/metadata/tablets.ts';
+import { callOn } from '../../lib/rpc/channel.ts';
 import { type ClusterOptions, SimulatedCluster } from '../simulation/cluster.ts';
 import { checkStorage } from '../simulation/storage-checks.ts';
-import { World } from '../simulation/world.ts';
+import { Process, World } from '../simulation/world.ts';
 import { PATIENCE_MS, Staging } from './staging.ts';
 
 export const LEASE_MS = 8000;
@@ -43,6 +44,15 @@ export class Scenario extends Staging {
 
   put(row: string, value: string | Uint8Array = row, client = this.client) {
     return client.write('t', [new Mutation(row).put('f', 'q', value)]);
+  }
+
+  /** Sends the same batch whenever it is called, as a client's retries do. */
+  retrier(rows: string[], part = undefined) {
+    const dial = this.cluster.network.dialer(new Process(this.world, 'retrier'));
+    const channel = dial('sim://front', { user: 'root', password: 'secret' });
+    const mutations = rows.map((row) => ({ row, updates: [{ value: 'v', deleted: row === 'refused' }] }));
+    return (ageMs = 0, number = 1) =>
+      callOn(channel, 'write', { table: 't', mutations, part, batch: { writer: 'w', number, ageMs } }, 20_000);
   }
 
   async rows(client = this.client) {

@@ -13,7 +13,7 @@ async function stubbed() {
   const stub = new AwsStub({ delays: false, limits: true, shards: 2 });
   onTestFinished(() => stub.close());
   const settings = { ...accessTo(await stub.listen()), bucket: 'bucket', table: 'table', stream: 'stream' };
-  const storage = await openAwsStorage(settings, systemRuntime());
+  const storage = openAwsStorage(settings, systemRuntime());
   onTestFinished(storage.close);
   return { ...storage, usage: stub.usage };
 }

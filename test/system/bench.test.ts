@@ -78,7 +78,7 @@ test('the comparison gives medians, spreads and ratios, and says which targets h
 
 describe.skipIf(process.platform !== 'linux')('the command', () => {
   const run = (args, options) => promisify(execFile)(process.execPath, [BENCH, ...args], options);
-  const small = ['--entries', '2000', '--idle-seconds', '0.2'];
+  const small = ['--entries', '2000', '--idle-seconds', '0.2', '--minutes', '0.03'];
 
   test.for([
     [[], 'a JDK'],
@@ -100,6 +100,7 @@ describe.skipIf(process.platform !== 'linux')('the command', () => {
       ['modelled_kinesis_puts_per_durable_write', 'modelled_cold_scan_ratio', 'modelled_dollars_per_billion_entries'],
       { modelled_s3_gets_per_cold_lookup: 1 },
     ],
+    ['cluster', ['modelled_write_p99_ms', 'modelled_kill_two_to_full_scan_s']],
     ['failover', ['kill_to_full_scan_s', 'planned_move_pause_s']],
     [
       'shapes',

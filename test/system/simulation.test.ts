@@ -1,8 +1,10 @@
 import { execFile } from 'node:child_process';
 import { fileURLToPath } from 'node:url';
 import { expect, test } from 'vitest';
+import { measureReplay, measureUpkeep } from '../simulation/growth.ts';
 import { PLANTED_BUGS } from '../simulation/planted-bugs.ts';
 import { fitsPartitions, measureScale } from '../simulation/scale.ts';
+import { TRIALS } from '../simulation/shared-limits.ts';
 
 /** In a process of its own: bundled, it runs several times faster than under the test runner. */
 function simulate(...flags) {
@@ -42,4 +44,22 @@ test("requests to the records grow no faster than the cluster, and fit a partiti
     expect(figures.requests, phase).toBeLessThan(3.3 * small[phase].requests);
     expect(figures, phase).toSatisfy(fitsPartitions);
   }
+});
+
+test("twenty servers meet every target under AWS's shared limits", { timeout: 600_000 }, async () => {
+  const { failed, lines } = await simulate('--aws', 15);
+  expect(lines.filter((line) => !/^seed 1 ok /.test(line))).toEqual([]);
+  expect([failed, lines.length]).toEqual([false, Object.keys(TRIALS).length]);
+});
+
+test('an idle master hears and asks no more for ten times the tablets', async () => {
+  const [small, large] = [await measureUpkeep(6, 60), await measureUpkeep(6, 600)];
+  expect(large.masterRequestsPerSecond).toBeLessThan(1.2 * small.masterRequestsPerSecond);
+  expect(large.reportedBytesPerSecond).toBeLessThan(1.2 * small.reportedBytesPerSecond);
+});
+
+test('a replay reads in proportion to the data, however many tablets share it', async () => {
+  const [small, large] = [await measureReplay(50), await measureReplay(500)];
+  expect(large.bytesRead).toBeLessThan(11 * small.bytesRead);
+  expect(large.reads).toBeLessThan(11 * small.reads);
 });

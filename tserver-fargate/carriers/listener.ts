@@ -24,8 +24,6 @@ let openApi: Promise<Document> | undefined;
 
 /** They need no login and no running engine. */
 export const OPEN_ROUTES: Routes = {
-  // It must not wait for tablets or an election: a deployment would then wait for itself.
-  '/health': () => jsonDocument({ status: 'ok' }),
   [`/${API_PATH}/openapi.json`]: () => {
     openApi ??= import('../../lib/rpc/openapi.ts').then(({ openApiDocument }) => ({
       ...jsonDocument(openApiDocument()),
@@ -50,6 +48,8 @@ function slowToRefuse(endpoint: Endpoint, clock: Clock): Endpoint {
 export class Listener {
   /** Oldest first. */
   private readonly connections = new Set<Socket>();
+  private readonly socketCarrier: SocketCarrier;
+  private isLeaving = false;
   private readonly http: Server = createServer({
     maxHeaderSize: LIMITS['request size before login'],
     headersTimeout: 10_000,
@@ -69,12 +69,13 @@ export class Listener {
     const admission = new Admission(clock, queueBytes);
     const router = new Router(endpoint, admission, { ...OPEN_ROUTES, ...routes });
     const httpCarrier = new HttpCarrier(endpoint, admission);
-    const socketCarrier = new SocketCarrier(endpoint, admission, clock);
+    this.socketCarrier = new SocketCarrier(endpoint, admission, clock);
     this.http.timeout = KEEP_ALIVE_MS;
-    this.http.on('request', (request, response) =>
-      (router.handles(request) ? router : httpCarrier).serve(request, response),
-    );
-    this.http.on('upgrade', (request, stream, head) => socketCarrier.upgrade(request, stream, head));
+    this.http.on('request', (request, response) => {
+      if (this.isLeaving) response.setHeader('connection', 'close');
+      void (router.handles(request) ? router : httpCarrier).serve(request, response);
+    });
+    this.http.on('upgrade', (request, stream, head) => this.socketCarrier.upgrade(request, stream, head));
     this.http.on('clientError', (error, stream) => this.refuseUnparsed(error, stream));
     this.http.on('connection', (socket: Socket) => this.track(socket));
   }
@@ -89,6 +90,16 @@ export class Listener {
   accept(socket: Socket): void {
     this.http.emit('connection', socket.setNoDelay(true));
     socket.resume();
+  }
+
+  /**
+   * For a server that is handing its tablets over. A load balancer sends it no new connections by then, but leaves the old
+   * ones, whose clients might never hear that they have closed once the task's address is gone.
+   */
+  dismissClients(): void {
+    this.isLeaving = true;
+    this.http.closeIdleConnections();
+    this.socketCarrier.dismissClients();
   }
 
   close(): void {

@@ -7,12 +7,13 @@ import { pack, unpack } from '../../lib/base/packing.ts';
 import type { Clock } from '../../lib/base/runtime/runtime.ts';
 import { ignore } from '../../lib/base/runtime/waiting.ts';
 import { API_PATH, type Call, type Endpoint, toWireError } from '../../lib/rpc/channel.ts';
-import type { Admission, CallLimit } from './admission.ts';
+import type { Admission } from './admission.ts';
 import { checkApiVersion } from './api-version.ts';
 import { credentialsOf, errorReply, lastReplyBytes, logIn, pathOf } from './http-messages.ts';
 
 /** Keeps the load balancer from dropping an idle connection, and finds those that are half open or never read. */
 const PING_EVERY_MS = 30_000;
+const GOING_AWAY = 1001;
 const PAUSE_ABOVE_BYTES = 4 * MiB;
 /** These two are parts of the server's bounds, so that one caller cannot take all there is. */
 const MAX_CALLS_PER_CONNECTION = 1024;
@@ -25,6 +26,9 @@ export class SocketCarrier {
     maxPayload: LIMITS['request size'],
     perMessageDeflate: false,
   });
+
+  /** Each closes a client's connection, as soon as no call is under way on it. */
+  private readonly dismissals = new Set<() => void>();
 
   constructor(
     private readonly endpoint: Endpoint,
@@ -42,15 +46,16 @@ export class SocketCarrier {
       this.sockets.handleUpgrade(request, stream, head, (socket) => {
         this.keepAlive(socket, stream);
         this.boundArrivals(socket, stream);
-        this.serve(
-          socket,
-          carryOut,
-          'peerToken' in credentialsOf(request) ? this.admission.peers : this.admission.clients,
-        );
+        this.serve(socket, carryOut, 'peerToken' in credentialsOf(request) ? 'peers' : 'clients');
       });
     } catch (error) {
       stream.end(lastReplyBytes(errorReply(request, error)), () => stream.destroy());
     }
+  }
+
+  /** The clients that are connected now connect again, which takes them to another server if there is one. */
+  dismissClients(): void {
+    for (const dismiss of this.dismissals) dismiss();
   }
 
   private keepAlive(socket: WebSocket, stream: Duplex): void {
@@ -83,8 +88,19 @@ export class SocketCarrier {
     socket.on('message', arriving.release).on('close', arriving.release);
   }
 
-  private serve(socket: WebSocket, carryOut: (call: Call) => Promise<unknown>, limit: CallLimit): void {
+  private serve(socket: WebSocket, carryOut: (call: Call) => Promise<unknown>, caller: 'peers' | 'clients'): void {
+    const limit = this.admission[caller];
     let calls = 0;
+    let isDismissed = false;
+    const closeIfDismissed = (): void => {
+      if (isDismissed && calls === 0) socket.close(GOING_AWAY, 'The server is stopping');
+    };
+    const dismiss = (): void => {
+      isDismissed = true;
+      closeIfDismissed();
+    };
+    if (caller === 'clients') this.dismissals.add(dismiss);
+    socket.on('close', () => this.dismissals.delete(dismiss));
     const admit = async (call: Call, bytes: number): Promise<unknown> => {
       if (calls >= MAX_CALLS_PER_CONNECTION) throw new CumuloError('BUSY', 'Too many calls are on this connection');
       calls++;
@@ -100,7 +116,7 @@ export class SocketCarrier {
       if (socket.readyState !== socket.OPEN) return;
       const call = parseCall(message);
       if (call === undefined) socket.close(1002, 'Malformed message');
-      else void this.answer(socket, call.id, admit(call, message.length));
+      else void this.answer(socket, call.id, admit(call, message.length)).then(closeIfDismissed);
     });
   }
 

@@ -27,12 +27,15 @@ export class Lease {
 
   /** Makes the server and its log known. The lease is good only after the first `renew`. */
   register(log: LogCheckpoint): Promise<void> {
-    const { id } = this.holder;
-    return this.store.transact(async (tx) => {
-      if ((await tx.get(logRef(id))) !== undefined) return;
-      tx.put(leaseRef(id), { ...this.holder, renewals: 0, log });
-      tx.put(logRef(id), { id, state: 'open' });
-    });
+    const { id, durationMs } = this.holder;
+    return this.store.transact(
+      async (tx) => {
+        if ((await tx.get(logRef(id))) !== undefined) return;
+        tx.put(leaseRef(id), { ...this.holder, renewals: 0, log });
+        tx.put(logRef(id), { id, state: 'open' });
+      },
+      { forMs: durationMs / 4 },
+    );
   }
 
   /** Returns `false` if the server has been marked dead, which is final. A lease that only lapsed becomes good again. */

@@ -1,9 +1,10 @@
 import { LRUCache } from 'lru-cache';
-import { toLatin1 } from '../../lib/base/bytes.ts';
+import { compareBytes, toLatin1 } from '../../lib/base/bytes.ts';
+import { firstWhere } from '../../lib/base/collections.ts';
 import { CumuloError, hasCode } from '../../lib/base/errors.ts';
 import type { Deadline } from '../../lib/base/runtime/deadline.ts';
 import type { RetryOptions } from '../../lib/base/runtime/waiting.ts';
-import { compareSpanStarts, findByRow, intersectSpans, type RowSpan } from '../../lib/data/row-span.ts';
+import { findByRow, intersectSpans, type RowSpan } from '../../lib/data/row-span.ts';
 import type { CatalogCache } from '../../lib/metadata/catalog-cache.ts';
 import type { ServerAddress } from '../../lib/metadata/leases.ts';
 import type { MetadataStore } from '../../lib/metadata/store.ts';
@@ -17,6 +18,8 @@ export interface Location {
 }
 
 const LOAD_AT_ONCE = 100;
+/** In place of one that has moved or split. Calls keep asking while a tablet has no server, so this must be cheap. */
+const RELOAD_AT_ONCE = 8;
 
 interface LocatorDeps {
   readonly store: MetadataStore;
@@ -29,6 +32,8 @@ export class Locator {
     maxSize: 200_000,
     sizeCalculation: ({ length }) => length + 1,
   });
+  /** Where a location has been forgotten. */
+  private readonly forgotten = new LRUCache<string, true>({ max: 10_000 });
   private readonly loading = new Map<string, Promise<void>>();
 
   constructor(private readonly deps: LocatorDeps) {}
@@ -43,14 +48,17 @@ export class Locator {
       const known = this.known(tableId);
       const found = findByRow(known, row);
       if (found >= 0) return known[found];
-      const key = `${tableId} ${toLatin1(row.subarray(0, 1024))}`;
-      const loading = this.loading.get(key) ?? this.load(tableId, row).finally(() => this.loading.delete(key));
-      this.loading.set(key, loading);
+      // Calls for the same stretch of unknown rows share a reading.
+      const before = known[firstWhere(0, known.length, (i) => !spanEndsBefore(known[i].rows, row)) - 1];
+      const hole = holeAt(tableId, before?.rows.through);
+      const limit = this.forgotten.delete(hole) ? RELOAD_AT_ONCE : LOAD_AT_ONCE;
+      const loading = this.loading.get(hole) ?? this.load(tableId, row, limit).finally(() => this.loading.delete(hole));
+      this.loading.set(hole, loading);
       await loading;
     }
   }
 
-  /** Calls the tablets' owner. If that fails for any reason, their locations are read again next time. */
+  /** Calls the tablets' owner. If the failure says that they may have another, their locations are read again next time. */
   async withOwner<T>(
     tableId: string,
     locations: readonly Location[],
@@ -64,28 +72,47 @@ export class Locator {
       return await call(owner);
     } catch (error) {
       const wrong = new Set(locations);
-      this.tables.set(
-        tableId,
-        this.known(tableId).filter((location) => !wrong.has(location)),
-      );
+      if (mayHaveMoved(error) || hasCode(error, 'DATA_LOSS')) this.forget(tableId, (location) => wrong.has(location));
       throw error;
     }
   }
 
-  private async load(tableId: string, row: Uint8Array): Promise<void> {
+  forgetOwners(serverIds: readonly string[]): void {
+    if (serverIds.length === 0) return;
+    const gone = new Set(serverIds);
+    for (const tableId of [...this.tables.keys()]) this.forget(tableId, ({ owner }) => gone.has(owner?.id ?? ''));
+  }
+
+  private forget(tableId: string, isWrong: (location: Location) => boolean): void {
+    const known = this.known(tableId);
+    for (const { rows } of known.filter(isWrong)) this.forgotten.set(holeAt(tableId, rows.after), true);
+    this.tables.set(
+      tableId,
+      known.filter((location) => !isWrong(location)),
+    );
+  }
+
+  private async load(tableId: string, row: Uint8Array, limit: number): Promise<void> {
     const { store, catalogCache } = this.deps;
-    const tablets = await tabletsFrom(store, tableId, row, LOAD_AT_ONCE).catch(async (error) => {
+    const tablets = await tabletsFrom(store, tableId, row, limit).catch(async (error) => {
       (await catalogCache.refresh()).tableWithId(tableId);
       throw error;
     });
     const loaded = { after: tablets[0].rows.after, through: tablets[tablets.length - 1].rows.through };
-    const kept = this.known(tableId).filter(({ rows }) => intersectSpans(rows, loaded) === undefined);
+    const known = this.known(tableId);
+    const from = firstWhere(0, known.length, (i) => !!intersectSpans(known[i].rows, { after: loaded.after }));
+    const to = firstWhere(from, known.length, (i) => !intersectSpans(known[i].rows, loaded));
     const fresh = tablets.map(({ rows, owner, damage }) => ({ rows, owner, damage }));
-    this.tables.set(
-      tableId,
-      [...kept, ...fresh].sort((a, b) => compareSpanStarts(a.rows, b.rows)),
-    );
+    this.tables.set(tableId, known.toSpliced(from, to - from, ...fresh));
   }
+}
+
+function spanEndsBefore({ through }: RowSpan, row: Uint8Array): boolean {
+  return through !== undefined && compareBytes(through, row) < 0;
+}
+
+function holeAt(tableId: string, after: Uint8Array | undefined): string {
+  return after === undefined ? tableId : `${tableId} ${toLatin1(after)}`;
 }
 
 /**

@@ -1,17 +1,23 @@
+import { LRUCache } from 'lru-cache';
 import { uniqueId } from '../../lib/base/runtime/runtime.ts';
 import { checkAborted, ignore } from '../../lib/base/runtime/waiting.ts';
 import type { RowSpan } from '../../lib/data/row-span.ts';
 import { LEASES, MASTER, type ServerAddress } from '../../lib/metadata/leases.ts';
 import type { MetadataStore } from '../../lib/metadata/store.ts';
-import { type Call, type Channel, callOn } from '../../lib/rpc/channel.ts';
+import { type Call, type Channel, callOn, unreachable } from '../../lib/rpc/channel.ts';
 import type { MethodName, Params, Result, TabletTask } from '../../lib/rpc/methods.ts';
 import { ANSWER_WITHIN_MS, PASSED_ON_SHARE } from '../../lib/rpc/time-limits.ts';
 
 const NOTIFY_MS = 2000;
 const CLOSE_IDLE_MS = 300_000;
+const REMEMBERED_DEPARTURES = 1000;
 
 /** Calls to the instance's servers, this one included. */
 export class Peers {
+  /** How many servers there are, as the master last said. */
+  count = 1;
+  private readonly departed = new LRUCache<string, true>({ max: REMEMBERED_DEPARTURES });
+  /** By the server's id. */
   private readonly channels = new Map<string, { readonly channel: Channel; usedMs: number }>();
 
   constructor(
@@ -23,7 +29,7 @@ export class Peers {
   }
 
   async call<M extends MethodName>(
-    { url }: ServerAddress,
+    { id, url }: ServerAddress,
     method: M,
     params: Params<M>,
     {
@@ -32,11 +38,21 @@ export class Peers {
     }: Pick<Call, 'onBehalfOf' | 'client'> & { readonly timeoutMs?: number } = {},
   ): Promise<Result<M>> {
     checkAborted(this.signal);
+    if (this.departed.has(id)) throw unreachable(url, 'its server has left');
     const usedMs = this.store.runtime.clock.monotonicMs();
-    if (!this.channels.has(url)) this.closeUnusedSince(usedMs - CLOSE_IDLE_MS);
-    const channel = this.channels.get(url)?.channel ?? this.dial(url);
-    this.channels.set(url, { channel, usedMs });
+    if (!this.channels.has(id)) this.closeUnusedSince(usedMs - CLOSE_IDLE_MS);
+    const channel = this.channels.get(id)?.channel ?? this.dial(url);
+    this.channels.set(id, { channel, usedMs });
     return callOn(channel, method, params, timeoutMs, forwarding);
+  }
+
+  /** The address of a task that has gone drops packets, so calls to its server fail now and do not wait for an answer. */
+  follow(count: number, departed: readonly string[]): void {
+    this.count = Math.max(1, count);
+    for (const id of departed) {
+      this.departed.set(id, true);
+      this.hangUp(id);
+    }
   }
 
   /** Has a server carry out a task on a tablet, however long that takes. Tasks with one `request` id run once. */
@@ -72,10 +88,11 @@ export class Peers {
   }
 
   private closeUnusedSince(sinceMs: number): void {
-    for (const [url, { channel, usedMs }] of this.channels) {
-      if (usedMs >= sinceMs) continue;
-      channel.close();
-      this.channels.delete(url);
-    }
+    for (const [id, { usedMs }] of this.channels) if (usedMs < sinceMs) this.hangUp(id);
+  }
+
+  private hangUp(id: string): void {
+    this.channels.get(id)?.channel.close();
+    this.channels.delete(id);
   }
 }

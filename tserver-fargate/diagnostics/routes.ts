@@ -5,6 +5,10 @@ import { prometheusText } from './prometheus.ts';
 /** `meter` gives nothing while the server is still starting. */
 export function operationsRoutes(meter: () => Meter | undefined): Routes {
   return {
+    // A deployment must not take a server that cannot join for a good one. But this must not wait for tablets or an
+    // election, or the deployment would wait for itself.
+    '/health': () => (meter() ? jsonDocument({ status: 'ok' }) : jsonDocument({ status: 'starting' }, 503)),
+
     '/ready'() {
       const status = meter()?.readiness ?? 'starting';
       return jsonDocument({ status }, status === 'ready' ? 200 : 503);

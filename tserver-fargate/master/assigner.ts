@@ -1,4 +1,4 @@
-import { collect, sumOf } from '../../lib/base/collections.ts';
+import { collect, groupBy, sumOf } from '../../lib/base/collections.ts';
 import { CumuloError, hasCode } from '../../lib/base/errors.ts';
 import { Limiter, mapLimited } from '../../lib/base/runtime/concurrency.ts';
 import { ignore, sleep } from '../../lib/base/runtime/waiting.ts';
@@ -11,18 +11,24 @@ import {
   subtractSpans,
   tabletName,
 } from '../../lib/data/row-span.ts';
+import type { Catalog } from '../../lib/metadata/catalog.ts';
 import { type StoredTablet, tabletRef, tabletsIn } from '../../lib/metadata/tablets.ts';
 import { keepTrying } from '../cluster/keep-trying.ts';
-import { type Move, planMoves } from './balancer.ts';
-import type { ClusterView, ServerView, TabletId } from './cluster-view.ts';
+import { BalancePlan, type Move } from './balancer.ts';
+import type { ClusterView } from './cluster-view.ts';
 import type { MasterDeps } from './deps.ts';
-import type { JobDriver } from './job-driver.ts';
+import type { Sorts } from './jobs/sorts.ts';
+import type { KnownTablet, ServerView, TabletId } from './server-view.ts';
 
 const REQUESTS_AT_ONCE = 64;
 const MOVES_PER_SERVER = 8;
 /** A table's records share a partition, which takes 500 transactional writes a second. Flushes need their share. */
 const COMMITS_PER_SECOND = 250;
 const BURST_COMMITS = 100;
+/** A tablet that has moved needs about half of this to show its heat again. */
+const WEIGH_EVERY_MS = 120_000;
+/** Servers that hold less than this many full tablets each are not worth evening out by size. */
+const TRIVIAL_FULL_TABLETS = 4;
 
 /** Finds a server for every tablet that has none, and moves tablets to keep servers even. */
 export class Assigner {
@@ -30,6 +36,13 @@ export class Assigner {
   readonly held = new Map<string, TabletId>();
   /** Rows that something is being done about, so that they are no gap. */
   private readonly inTransition = new Set<TabletId>();
+  /** Rows that may have lost their server since the last review. No others are looked at. */
+  private doubtful: TabletId[] = [];
+  private catalog: Catalog | undefined;
+  /** Whether a tablet or a server has come or gone since the counts were last found even. */
+  private mayBeUneven = true;
+  private serverCount = 0;
+  private weighedMs: number;
   private readonly requests = new Limiter(REQUESTS_AT_ONCE);
   private readonly reads = new Limiter(8);
   private balancing = false;
@@ -40,9 +53,15 @@ export class Assigner {
   constructor(
     private readonly deps: MasterDeps,
     private readonly view: ClusterView,
-    private readonly jobs: JobDriver,
+    private readonly sorts: Sorts,
     private readonly wake: () => void,
-  ) {}
+  ) {
+    this.weighedMs = deps.runtime.clock.monotonicMs();
+    view.listen((before, after) => {
+      if (before !== undefined && after === undefined) this.doubtful.push(before);
+      if (before === undefined || after === undefined) this.mayBeUneven = true;
+    });
+  }
 
   /** Tablets that have no server now, those in the middle of a move included. */
   get unassigned(): number {
@@ -59,7 +78,10 @@ export class Assigner {
     const gaps = this.gaps();
     if (gaps.length === 0 && this.inTransition.size === 0) this.unassignedSinceMs = undefined;
     else this.unassignedSinceMs ??= this.deps.runtime.clock.monotonicMs();
-    if (!servers.some(({ accepting }) => accepting)) return;
+    if (!servers.some(({ accepting }) => accepting)) {
+      this.doubtful = gaps;
+      return;
+    }
     for (const gap of gaps) this.attend(gap, 'Finding', () => this.fill(gap));
     const calm = servers.every(({ accepting, arriving }) => accepting && arriving.size === 0);
     if (gaps.length === 0 && calm && !this.balancing) void this.balance();
@@ -68,6 +90,8 @@ export class Assigner {
   letGo(operationId: string, except?: RowSpan): void {
     const held = this.held.get(operationId);
     if (held === undefined) return;
+    this.doubtful.push(held);
+    this.mayBeUneven = true;
     const rows = except && intersectSpans(held.rows, except);
     if (rows === undefined) this.held.delete(operationId);
     else this.held.set(operationId, { ...held, rows });
@@ -76,12 +100,40 @@ export class Assigner {
 
   /** The rows of online tables that no server has, and about which nothing is being done. */
   private gaps(): TabletId[] {
-    const coverage = this.view.coverage([...this.inTransition, ...this.held.values()]);
-    return [...this.deps.catalogCache.current.tablesById].flatMap(([tableId, { isOnline }]) => {
-      if (!isOnline) return [];
-      const covered = (coverage.get(tableId) ?? []).map(({ rows }) => rows);
-      return subtractSpans([ALL_ROWS], covered).map((rows) => ({ tableId, rows }));
+    this.doubtNewTables();
+    const uncovered = this.doubtful
+      .splice(0)
+      .filter((each) => this.isOnline(each))
+      .flatMap(({ tableId, rows }) =>
+        this.view
+          .table(tableId)
+          .uncovered(rows)
+          .map((gap) => ({ tableId, rows: gap })),
+      );
+    if (uncovered.length === 0) return [];
+    const attended = groupBy([...this.inTransition, ...this.held.values()], ({ tableId }) => tableId);
+    return [...groupBy(uncovered, ({ tableId }) => tableId)].flatMap(([tableId, ofTable]) => {
+      // All that is not in doubt, so that rows in doubt for several reasons are one gap.
+      const certain = subtractSpans(
+        [ALL_ROWS],
+        ofTable.map(({ rows }) => rows),
+      );
+      const busy = (attended.get(tableId) ?? []).map(({ rows }) => rows);
+      return subtractSpans([ALL_ROWS], [...certain, ...busy]).map((rows) => ({ tableId, rows }));
     });
+  }
+
+  private doubtNewTables(): void {
+    const before = this.catalog;
+    this.catalog = this.deps.catalogCache.current;
+    if (this.catalog === before) return;
+    for (const [tableId, { isOnline }] of this.catalog.tablesById)
+      if (isOnline && !before?.tablesById.get(tableId)?.isOnline) this.doubtful.push({ tableId, rows: ALL_ROWS });
+  }
+
+  private endTransition(rows: TabletId): void {
+    this.inTransition.delete(rows);
+    this.doubtful.push(rows);
   }
 
   private isFree({ tableId, rows }: TabletId): boolean {
@@ -99,7 +151,7 @@ export class Assigner {
     const attempt = async (): Promise<void> => (this.isOnline(rows) ? work() : undefined);
     keepTrying(this.deps, { what: `${doing} tablet ${tabletName(rows.tableId, rows.rows)}` }, attempt)
       .catch(ignore)
-      .then(() => void this.inTransition.delete(rows));
+      .then(() => this.endTransition(rows));
   }
 
   private async fill({ tableId, rows }: TabletId): Promise<void> {
@@ -124,7 +176,7 @@ export class Assigner {
     const ownerView = owner && this.view.server(owner.id);
     // Its report is late, or it is cut off from us. Believe the record until it reports or dies.
     if (ownerView !== undefined) return ownerView.gained(tablet);
-    await Promise.all(logs.map(({ id }) => this.jobs.awaitSorted(id)));
+    await Promise.all(logs.map(({ id }) => this.sorts.awaitSorted(id)));
     await this.requests.run(async () => {
       await this.pace(1);
       const server = lightestFor(
@@ -146,7 +198,7 @@ export class Assigner {
 
   private async hostOn(server: ServerView, { tableId, rows }: TabletId): Promise<void> {
     const tablet = { tableId, rows };
-    server.arriving.add(tablet);
+    server.expect(tableId, 1);
     try {
       await this.deps.peers.perform(server.address, tablet, { kind: 'host' });
       server.gained(tablet);
@@ -154,17 +206,30 @@ export class Assigner {
       if (hasCode(error, 'UNAVAILABLE')) server.accepting = false;
       throw error;
     } finally {
-      server.arriving.delete(tablet);
+      server.expect(tableId, -1);
     }
+  }
+
+  private planMoves(): Move<ServerView, KnownTablet>[] {
+    const { servers } = this.view;
+    const { runtime, catalogCache } = this.deps;
+    const plan = (): BalancePlan<ServerView, KnownTablet> => new BalancePlan(servers, (tablet) => this.isFree(tablet));
+    if (this.mayBeUneven || servers.length !== this.serverCount) {
+      const { moves } = plan().evenCounts(servers.length * MOVES_PER_SERVER);
+      this.mayBeUneven = moves.length > 0;
+      this.serverCount = servers.length;
+      if (moves.length > 0) return moves;
+    }
+    if (runtime.clock.monotonicMs() - this.weighedMs < WEIGH_EVERY_MS) return [];
+    this.weighedMs = runtime.clock.monotonicMs();
+    const { settings } = catalogCache.current;
+    const bytes = TRIVIAL_FULL_TABLETS * settings.get('table.split.threshold');
+    return plan().evenWeights({ heat: settings.get('master.balancer.heat'), bytes }).moves;
   }
 
   private async balance(): Promise<void> {
     const { servers } = this.view;
-    const moves = planMoves(
-      servers,
-      ({ tablets }) => tablets.filter((tablet) => this.isFree(tablet)),
-      servers.length * MOVES_PER_SERVER,
-    );
+    const moves = this.planMoves();
     if (moves.length === 0) return;
     this.balancing = true;
     let made = 0;
@@ -172,13 +237,13 @@ export class Assigner {
       this.inTransition.add(move.tablet);
       // A tablet that was released and then not hosted shows as a gap.
       await this.move(move).then(() => made++, ignore);
-      this.inTransition.delete(move.tablet);
+      this.endTransition(move.tablet);
     });
     this.balancing = false;
     if (made > 0) this.wake();
   }
 
-  private async move({ tablet, from, to }: Move<ServerView, TabletId>): Promise<void> {
+  private async move({ tablet, from, to }: Move<ServerView, KnownTablet>): Promise<void> {
     await this.pace(2);
     if (!to.accepting) throw new CumuloError('NOT_SERVING', `Server ${to.address.url} takes no tablets`);
     await this.deps.peers.perform(from.address, tablet, { kind: 'release', discard: false });
@@ -189,9 +254,10 @@ export class Assigner {
 
 /** The server with the fewest tablets of the table, and of those the one with the fewest in all. */
 function lightestFor(tableId: string, servers: readonly ServerView[]): ServerView | undefined {
-  const loads = servers.map((server) => {
-    const tablets = [...server.tablets, ...server.arriving];
-    return { server, ofTable: sumOf(tablets, (each) => Number(each.tableId === tableId)), total: tablets.length };
-  });
+  const loads = servers.map((server) => ({
+    server,
+    ofTable: (server.tablets.get(tableId)?.size ?? 0) + (server.arriving.get(tableId) ?? 0),
+    total: server.load.tablets + sumOf([...server.arriving.values()], Number),
+  }));
   return loads.sort((a, b) => a.ofTable - b.ofTable || a.total - b.total)[0]?.server;
 }

@@ -1,17 +1,17 @@
-import { groupBy } from '../../lib/base/collections.ts';
 import { hasCode, isRetryable } from '../../lib/base/errors.ts';
 import { uniqueId } from '../../lib/base/runtime/runtime.ts';
-import { ALL_ROWS, compareSpanStarts } from '../../lib/data/row-span.ts';
+import { ALL_ROWS } from '../../lib/data/row-span.ts';
 import type { Catalog, Table } from '../../lib/metadata/catalog.ts';
 import { beginSnapshot, deleteSnapshot, purgeTable, startWhileOnline } from '../../lib/metadata/lifecycle.ts';
 import type { OperationRecord } from '../../lib/metadata/operation-records.ts';
 import type { SnapshotRecord } from '../../lib/metadata/snapshots.ts';
 import type { Transaction } from '../../lib/metadata/store.ts';
-import type { KnownTablet } from './cluster-view.ts';
+import type { ClusterView } from './cluster-view.ts';
 import type { MasterDeps } from './deps.ts';
 
 const PURGES_PER_COMMIT = 20;
 const MERGE_EVERY_POLLS = 10;
+const COOLING_MS = 10 * 60_000;
 /** So that a schedule whose snapshots fail does not try again at every review. */
 const SNAPSHOT_EVERY_POLLS = 60;
 
@@ -20,20 +20,26 @@ export class Maintenance {
   private busy = false;
   private mergedMs: number;
   private failedSnapshotMs = Number.NEGATIVE_INFINITY;
+  /** By table: the goal for which it has no tablets to merge. It is forgotten when any of them changes. */
+  private readonly unmergeable = new Map<string, number>();
+  /** By table: when it was last seen to be hot. */
+  private readonly hotMs = new Map<string, number>();
   private startedSnapshot: string | undefined;
 
   constructor(
     private readonly deps: MasterDeps,
+    private readonly view: ClusterView,
     private readonly wake: () => void,
   ) {
+    view.listen((before, after) => this.unmergeable.delete((before ?? after)?.tableId ?? ''));
     this.mergedMs = deps.runtime.clock.monotonicMs();
   }
 
-  review(hosted: readonly KnownTablet[], running: readonly OperationRecord[]): void {
+  review(running: readonly OperationRecord[]): void {
     if (this.busy) return;
     this.busy = true;
     const { problems, signal } = this.deps;
-    this.tidy(hosted, running)
+    this.tidy(running)
       .then(
         () => problems.clear('Maintenance'),
         (error) => signal.aborted || isRetryable(error) || problems.report('Maintenance', error),
@@ -43,7 +49,7 @@ export class Maintenance {
       });
   }
 
-  private async tidy(hosted: readonly KnownTablet[], running: readonly OperationRecord[]): Promise<void> {
+  private async tidy(running: readonly OperationRecord[]): Promise<void> {
     const { store, runtime } = this.deps;
     const nowMs = runtime.clock.wallMs();
     await this.changeEach(
@@ -54,7 +60,7 @@ export class Maintenance {
       (catalog) => surplusSnapshots(catalog).slice(0, PURGES_PER_COMMIT),
       (tx, snapshot) => deleteSnapshot(store, tx, snapshot),
     );
-    await this.mergeSmallTablets(hosted, running);
+    await this.mergeSmallTablets(running);
     await this.takeScheduledSnapshot(nowMs);
   }
 
@@ -98,16 +104,25 @@ export class Maintenance {
     if (catalogCache.current.snapshots.has(name)) this.startedSnapshot = name;
   }
 
-  private async mergeSmallTablets(hosted: readonly KnownTablet[], running: readonly OperationRecord[]): Promise<void> {
+  private async mergeSmallTablets(running: readonly OperationRecord[]): Promise<void> {
     const { store, runtime, catalogCache, pollMs } = this.deps;
     if (runtime.clock.monotonicMs() - this.mergedMs < MERGE_EVERY_POLLS * pollMs) return;
     this.mergedMs = runtime.clock.monotonicMs();
-    for (const [tableId, tablets] of groupBy(hosted, (tablet) => tablet.tableId)) {
-      const table = catalogCache.current.tablesById.get(tableId);
-      const bytes = table?.isOnline ? mergeGoal(table) : 0;
-      if (bytes === 0 || running.some((operation) => operation.tableId === tableId)) continue;
-      const sizes = tablets.sort((a, b) => compareSpanStarts(a.rows, b.rows)).map((tablet) => tablet.bytes);
-      if (!sizes.some((size, i) => i > 0 && sizes[i - 1] < bytes && sizes[i - 1] + size <= bytes)) continue;
+    const { tablesById, settings } = catalogCache.current;
+    for (const [tableId, table] of tablesById) {
+      const bytes = table.isOnline ? mergeGoal(table) : 0;
+      if (bytes === 0 || this.unmergeable.get(tableId) === bytes) continue;
+      const { tablets, heat } = this.view.table(tableId);
+      // Its small tablets may have been split for their heat, and pieces are cool at first.
+      if (heat >= settings.get('master.balancer.heat')) this.hotMs.set(tableId, this.mergedMs);
+      if (this.mergedMs - (this.hotMs.get(tableId) ?? Number.NEGATIVE_INFINITY) < COOLING_MS) continue;
+      this.hotMs.delete(tableId);
+      if (tablets.length === 0 || running.some((operation) => operation.tableId === tableId)) continue;
+      const sizes = tablets.map((tablet) => tablet.bytes);
+      if (!sizes.some((size, i) => i > 0 && sizes[i - 1] < bytes && sizes[i - 1] + size <= bytes)) {
+        this.unmergeable.set(tableId, bytes);
+        continue;
+      }
       const operation = {
         id: uniqueId(runtime.random),
         tableId,

@@ -1,24 +1,31 @@
 import { ignore } from '../../lib/base/runtime/waiting.ts';
-import type { ServerAddress } from '../../lib/metadata/leases.ts';
 import type { OperationRecord } from '../../lib/metadata/operation-records.ts';
 import { OPERATIONS } from '../../lib/metadata/operation-records.ts';
 import { blockerOf } from '../../lib/metadata/operations.ts';
 import type { JobQueue } from '../../lib/storage/ports.ts';
 import { Assigner } from './assigner.ts';
-import { ClusterView } from './cluster-view.ts';
+import { ClusterView, type Membership } from './cluster-view.ts';
 import type { MasterDeps } from './deps.ts';
-import { JobDriver } from './job-driver.ts';
+import { Sorts } from './jobs/sorts.ts';
+import { Splits } from './jobs/splits.ts';
+import { jobStarter, type StartJob } from './jobs/start.ts';
 import { Maintenance } from './maintenance.ts';
 import { TabletCloser } from './operations/closer.ts';
 import { runOperation } from './operations/runner.ts';
 
+/** Soon after an election, since a short-lived master would otherwise never collect anything. */
+const FIRST_COLLECTION_POLLS = 10;
+
 /** Compares the instance with how it should be, and starts whatever closes the difference. It stores nothing of its own. */
 export class Master {
   private readonly view: ClusterView;
-  private readonly jobs: JobDriver;
+  private readonly startJob: StartJob;
+  private readonly sorts: Sorts;
+  private readonly splits: Splits;
   private readonly assigner: Assigner;
   private readonly maintenance: Maintenance;
   private readonly running = new Set<string>();
+  private collectedMs: number;
 
   constructor(
     private readonly deps: MasterDeps,
@@ -26,9 +33,12 @@ export class Master {
     private readonly wake: () => void,
   ) {
     this.view = new ClusterView(deps);
-    this.jobs = new JobDriver(deps, jobs);
-    this.assigner = new Assigner(deps, this.view, this.jobs, wake);
-    this.maintenance = new Maintenance(deps, wake);
+    this.startJob = jobStarter(jobs, deps.runtime.logger);
+    this.sorts = new Sorts(deps, this.startJob);
+    this.splits = new Splits(deps, this.view, this.startJob, wake);
+    this.assigner = new Assigner(deps, this.view, this.sorts, wake);
+    this.maintenance = new Maintenance(deps, this.view, wake);
+    this.collectedMs = deps.runtime.clock.monotonicMs() - this.collectEveryMs + FIRST_COLLECTION_POLLS * deps.pollMs;
   }
 
   get unassignedTablets(): number {
@@ -39,14 +49,28 @@ export class Master {
     return this.assigner.unassignedMs;
   }
 
-  async review(alive: readonly ServerAddress[]): Promise<void> {
-    await this.view.update(alive);
+  async review(members: Membership): Promise<void> {
+    this.sorts.expectsDeath = members.expectsDeath;
+    await this.view.update(members);
     this.assigner.review();
     const operations = await this.deps.store.list(OPERATIONS);
     this.resume(operations);
-    const hosted = this.view.servers.flatMap(({ tablets }) => tablets);
-    this.jobs.review(hosted);
-    this.maintenance.review(hosted, operations);
+    this.maintenance.review(operations);
+    // Jobs share the account's few Lambda functions, and nothing may go ahead of a recovery.
+    if (this.sorts.isBusy) return;
+    this.splits.review(operations);
+    this.collectIfDue();
+  }
+
+  private get collectEveryMs(): number {
+    return this.deps.catalogCache.current.settings.get('gc.cycle.delay');
+  }
+
+  private collectIfDue(): void {
+    const nowMs = this.deps.runtime.clock.monotonicMs();
+    if (nowMs - this.collectedMs < this.collectEveryMs) return;
+    this.collectedMs = nowMs;
+    this.startJob('gc', {});
   }
 
   private resume(operations: readonly OperationRecord[]): void {

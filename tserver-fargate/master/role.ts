@@ -8,6 +8,8 @@ import { Master } from './master.ts';
 const STANDBYS = 4;
 /** The others watch only the master's, and look this often to see whether they have become standbys. */
 const RANK_EVERY_POLLS = 16;
+/** The standbys may have died with the master. So when its lease stands still, about this many others a poll read all. */
+const READERS_PER_POLL = 16;
 
 /**
  * Every server can be the master. Whoever first replaces the record of a dead master is the new one, for the rest of
@@ -19,6 +21,8 @@ export class MasterRole {
   private readonly ticker: Ticker;
   private readonly watch: LeaseWatch;
   private isStandby = false;
+  /** Whether all leases have been read since the master's began to stand still. */
+  private isPrepared = false;
   private rankedMs = Number.NEGATIVE_INFINITY;
 
   constructor(
@@ -43,7 +47,9 @@ export class MasterRole {
       this.deps.runtime.logger.info({ server: this.deps.self.id }, 'This server is now the master');
       this.master = new Master(this.deps, this.jobs, () => this.wake());
     }
-    if (this.master !== undefined && this.deps.lease.isGood) await this.master.review(await this.watch.poll());
+    if (this.master === undefined || !this.deps.lease.isGood) return;
+    const { watch } = this;
+    await this.master.review({ alive: await watch.poll(), departed: watch.departed, expectsDeath: watch.isSuspect() });
   }
 
   /** Returns whether this server has become the master. */
@@ -62,13 +68,17 @@ export class MasterRole {
   }
 
   private async watchLeases(masterId: string | undefined): Promise<LeaseRecord[]> {
-    const { runtime, self, pollMs, store } = this.deps;
+    const { runtime, self, pollMs, store, peers } = this.deps;
     const nowMs = runtime.clock.monotonicMs();
     if (nowMs - this.rankedMs >= RANK_EVERY_POLLS * pollMs) {
       this.isStandby = (await store.list(LEASES, undefined, STANDBYS)).some(({ id }) => id === self.id);
       this.rankedMs = nowMs;
     }
     if (this.isStandby) return this.watch.poll();
-    return masterId === undefined ? [] : this.watch.poll(masterId);
+    if (masterId === undefined) return [];
+    const isSuspect = this.watch.isSuspect(masterId);
+    const prepares = isSuspect && !this.isPrepared && runtime.random.fraction() < READERS_PER_POLL / peers.count;
+    this.isPrepared = prepares || (isSuspect && this.isPrepared);
+    return this.watch.poll(prepares ? undefined : masterId);
   }
 }

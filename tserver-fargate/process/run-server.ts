@@ -74,6 +74,7 @@ export async function runServer({ host, port, advertisedHost, ...options }: Proc
     });
     server.openSecondPort(host, (socket) => listener.accept(socket));
     joined = server;
+    void server.leaving.then(() => listener.dismissClients());
     const ended = server.ended.finally(close);
     const stop = async (): Promise<void> => {
       await server.stop();

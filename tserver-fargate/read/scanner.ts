@@ -73,10 +73,9 @@ export class TabletScanner {
         const startRow = start?.key.row ?? ranges.firstRow;
         const result = request.isolated ? this.isolate(page, view, startRow, resumed && from?.parkedAs) : page;
         const entries = encodeBatches(result.batches);
-        tablet.usage.scanned(
-          sumOf(result.batches, ({ count }) => count),
-          clock.monotonicMs(),
-        );
+        const [found, nowMs] = [sumOf(result.batches, ({ count }) => count), clock.monotonicMs()];
+        tablet.usage.scanned(found, nowMs);
+        tablet.heat?.add(found, result.batches.at(0), nowMs);
         const rowOpen = result.next !== undefined && 'parkedAs' in result.next;
         const marks = { rowOpen: rowOpen || undefined, rowRestarted: rowRestarted || undefined };
         if (result.next !== undefined) return { entries, next: result.next, near: firstRowOf(tablet.rows), ...marks };

@@ -13,6 +13,7 @@ import { objectsOf } from '../../lib/metadata/tablet-changes.ts';
 import { tabletRef } from '../../lib/metadata/tablets.ts';
 import type { Params } from '../../lib/rpc/methods.ts';
 import type { FileCache } from '../files/file-cache.ts';
+import type { Heat } from '../metering/heat.ts';
 import type { Usage } from '../metering/usage.ts';
 
 /** What can be scanned: a hosted tablet, a tablet of an offline table, or `!METADATA`. */
@@ -21,6 +22,8 @@ export interface Readable {
   readonly rows: RowSpan;
   readonly table: Table;
   readonly usage: Usage;
+  /** Only a hosted tablet has any. */
+  readonly heat?: Heat;
   view(): ReadView;
 }
 

@@ -52,6 +52,7 @@ import type { Lease } from '../cluster/lease.ts';
 import type { ServerLife } from '../cluster/life.ts';
 import type { FileOwner } from '../files/running-rewrites.ts';
 import type { MemoryPool, PooledMemtable } from '../memtable/pool.ts';
+import { Heat } from '../metering/heat.ts';
 import type { ServerUsage, Usage } from '../metering/usage.ts';
 import type { Readable, ReadView } from '../read/view.ts';
 import { RowLocks } from './row-locks.ts';
@@ -91,9 +92,11 @@ export interface FrozenWrites {
 export class Tablet implements Readable, FileOwner {
   readonly tableId: string;
   readonly rows: RowSpan;
+  readonly name: string;
   readonly clock: TabletClock;
   readonly receipts: Receipts;
   readonly usage: Usage;
+  readonly heat: Heat;
   readonly compactionLock = new Lock('compaction');
   readonly layoutLock = new Lock('layout');
   readonly rowLocks = new RowLocks();
@@ -121,21 +124,19 @@ export class Tablet implements Readable, FileOwner {
     invariant(record.logs.at(-1)?.id === deps.log.id, 'a hosted tablet names our log before its first write');
     this.tableId = record.tableId;
     this.rows = record.rows;
+    this.name = tabletName(record.tableId, record.rows);
     this.stored = record;
     this.clock = clock;
     this.receipts = receipts;
     this.frozen = frozen;
     this.appliedMs = lastWriteMs;
     this.usage = deps.usage.newPart(record.tableId);
+    this.heat = new Heat(() => deps.catalogCache.current.settings.get('master.balancer.heat'));
   }
 
   /** Begins to serve a tablet whose record this server has just committed. */
   static serve(deps: TabletDeps, contents: TabletContents): void {
     deps.tablets.add(new Tablet(deps, contents));
-  }
-
-  get name(): string {
-    return tabletName(this.tableId, this.rows);
   }
 
   get table(): Table {
@@ -346,6 +347,7 @@ export class Tablet implements Readable, FileOwner {
     this.active ??= memory.newMemtable({ counter, loggedBytes: log.totalBytes, atMs: this.appliedMs });
     this.active.insert(entries);
     this.usage.wrote(entries.count, this.appliedMs);
+    this.heat.add(entries.count, entries, this.appliedMs);
     if (--this.writesInFlight === 0 && this.state === 'paused') this.applied.notify();
   }
 

@@ -18,6 +18,13 @@ export function boundsNeed(spans: readonly RowSpan[]): FormatNeed | undefined {
   return spans.some(isLong) ? { format: 2, feature: `A bounding row of more than ${most} bytes` } : undefined;
 }
 
+/** A recovery of the first format would look for the copied records in the stream, and report them lost. */
+export const LOG_COPIES: FormatNeed = { format: 2, feature: 'A copy of the write-ahead log' };
+
+export function checkpointNeed({ copied }: { readonly copied?: number }): FormatNeed | undefined {
+  return copied === undefined ? undefined : LOG_COPIES;
+}
+
 interface TableCopy {
   readonly properties: Properties;
   readonly tablets: readonly { readonly files: readonly { readonly rows: RowSpan }[] }[];

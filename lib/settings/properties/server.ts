@@ -35,7 +35,12 @@ export const SERVER_PROPERTIES = {
   'tserver.walog.max.age': define(
     bounded(duration, '10ms', '12h'),
     '5m',
-    'A tablet is flushed once its oldest unflushed write is this old. A recovery reads that much of the stream.',
+    'A tablet is flushed once its oldest unflushed write is this old. Unless you set it, it holds only while the log is not being copied.',
+  ),
+  'tserver.walog.copied.max.age': define(
+    bounded(duration, '10ms', '12h'),
+    '1h',
+    'Takes the place of an unset tserver.walog.max.age while the log is being copied, which needs stored format 2.',
   ),
   'tserver.compaction.major.concurrent.max': define(positive, '3', 'The most compactions at once on a server.'),
   'tserver.compaction.minor.concurrent.max': define(positive, '4', 'The most flushes at once on a server.'),
@@ -48,6 +53,11 @@ export const SERVER_PROPERTIES = {
     duration,
     '1m',
     'How long an isolated scan keeps its view of the tablet between two pages of one row.',
+  ),
+  'master.balancer.heat': define(
+    positive,
+    '50000',
+    'The heat from which a tablet counts as hot: its entries written and read a second, plus 50 for each call.',
   ),
   'gc.cycle.delay': define(bounded(duration, '10ms'), '5m', 'How often the master starts garbage collection.'),
   'gc.grace': define(duration, '5m', 'How long an unreferenced file is kept for scans that are still reading it.'),

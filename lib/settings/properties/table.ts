@@ -5,6 +5,11 @@ const FUNCTORS = 'org.apache.accumulo.core.file.keyfunctor';
 
 export const TABLE_PROPERTIES = {
   'table.split.threshold': define(bounded(memory, '1K'), '1G', 'A tablet splits once its files exceed this size.'),
+  'table.split.hot.max': define(
+    count,
+    '4',
+    'Hot tablets split until the table has this many tablets for each server more than its size needs. 0 turns that off.',
+  ),
   'table.file.max': define(
     count,
     '15',

@@ -12,8 +12,16 @@ const MAX_SOCKETS = 256;
 /** A transfer that is slower than this counts as stalled. */
 const SLOWEST_BYTES_PER_MS = MiB / 1000;
 
+/**
+ * Nearly every call is answered in a tenth of this, so one that is not has probably been lost, and is better sent again.
+ * Where calls really are that slow, as with an emulator, the time grows.
+ */
+const LEAST_ATTEMPT_MS = 1000;
+const TIMES_THE_SLOWEST = 4;
+const FADES_TO = 0.9;
+
 export interface Patience {
-  /** For one attempt, from queueing for a socket to the last byte of the reply. */
+  /** The most for one attempt, from queueing for a socket to the last byte of the reply. */
   readonly attemptMs: number;
   /** No attempt starts later than this after the first. */
   readonly retryForMs: number;
@@ -27,8 +35,12 @@ export const LEASE_PATIENCE: Patience = { attemptMs: 2000, retryForMs: 1000 };
 export interface Call {
   /** Completes "Cannot …". */
   readonly what: string;
-  /** Whether the call may be made again when its outcome is unknown. One that was refused is always made again. */
+  /** Whether the call may be made again when its outcome is unknown. */
   readonly repeatable: boolean;
+  /** It is not made again even if it was refused. */
+  readonly once?: boolean;
+  /** It may take seconds even when all is well. */
+  readonly slow?: boolean;
   /** How much it may move, which earns it more time. */
   readonly bytes?: number;
 }
@@ -42,6 +54,7 @@ export type ClientOptions = Pick<AwsSettings, 'region' | 'endpoint' | 'credentia
 export class Connection {
   readonly clientOptions: ClientOptions;
   private closed = false;
+  private attemptMs = LEAST_ATTEMPT_MS;
 
   constructor(
     { region, endpoint, credentials }: Pick<AwsSettings, 'region' | 'endpoint' | 'credentials'>,
@@ -66,24 +79,38 @@ export class Connection {
   }
 
   /** `attempt` sends the request and reads the whole reply. The error's cause is the SDK's, for `awsSaid`. */
-  async call<T>(
-    { what, repeatable, bytes = 0 }: Call,
-    attempt: (options: { abortSignal: AbortSignal }) => Promise<T>,
-  ): Promise<T> {
-    const timeoutMs = Math.ceil(this.patience.attemptMs + bytes / SLOWEST_BYTES_PER_MS);
+  async call<T>(call: Call, attempt: (options: { abortSignal: AbortSignal }) => Promise<T>): Promise<T> {
+    const { what, repeatable, once } = call;
     const when = (error: unknown): boolean =>
-      !this.closed && (faultOf(error) === 'refused' || (repeatable && faultOf(error) === 'transient'));
+      !this.closed && !once && (faultOf(error) === 'refused' || (repeatable && faultOf(error) === 'transient'));
     try {
-      return await retry(this.runtime, { forMs: this.patience.retryForMs, when }, () => {
-        if (this.closed) return Promise.reject(storageClosed());
-        const deadline = new AbortController();
-        return within(this.runtime.clock, timeoutMs, attempt({ abortSignal: deadline.signal }), () => {
-          deadline.abort();
-          return new Error(`no answer within ${timeoutMs} ms`);
-        });
-      });
+      return await retry(this.runtime, { forMs: this.patience.retryForMs, when }, () => this.inTime(call, attempt));
     } catch (error) {
       throw this.closed ? storageClosed() : awsFailure(what, error);
+    }
+  }
+
+  private async inTime<T>(
+    { bytes = 0, slow }: Call,
+    attempt: (options: { abortSignal: AbortSignal }) => Promise<T>,
+  ): Promise<T> {
+    if (this.closed) throw storageClosed();
+    const { clock } = this.runtime;
+    const transferMs = bytes / SLOWEST_BYTES_PER_MS;
+    const timeoutMs = Math.ceil((slow ? this.patience.attemptMs : this.attemptMs) + transferMs);
+    const deadline = new AbortController();
+    const startMs = clock.monotonicMs();
+    try {
+      return await within(clock, timeoutMs, attempt({ abortSignal: deadline.signal }), () => {
+        deadline.abort();
+        return new Error(`no answer within ${timeoutMs} ms`);
+      });
+    } finally {
+      const deservedMs = slow ? 0 : TIMES_THE_SLOWEST * (clock.monotonicMs() - startMs - transferMs);
+      this.attemptMs = Math.min(
+        Math.max(LEAST_ATTEMPT_MS, this.attemptMs * FADES_TO, deservedMs),
+        this.patience.attemptMs,
+      );
     }
   }
 

@@ -16,25 +16,18 @@ export interface AwsStorage extends Storage {
   close(): Promise<void>;
 }
 
-/** Storage in S3, DynamoDB and Kinesis. Fails if the stream is missing or unfit. */
-export async function openAwsStorage(settings: AwsSettings, runtime: Runtime): Promise<AwsStorage> {
+/** Storage in S3, DynamoDB and Kinesis. Nothing is called until it is used. */
+export function openAwsStorage(settings: AwsSettings, runtime: Runtime): AwsStorage {
   const [s3, dynamo, kinesis] = Array.from({ length: 3 }, () => new Connection(settings, runtime));
   const leases = new Connection(settings, runtime, LEASE_PATIENCE);
   const close = async (): Promise<void> => {
     for (const connection of [s3, dynamo, kinesis, leases]) connection.close();
   };
-  const log = new KinesisLog(kinesis, settings.stream);
-  try {
-    await log.checkStream();
-  } catch (error) {
-    await close();
-    throw error;
-  }
   return {
     ...checkedStorage({
       objects: new S3Objects(s3, settings.bucket),
       records: new DynamoRecords(dynamo, settings.table),
-      log,
+      log: new KinesisLog(kinesis, settings.stream),
     }),
     sources: s3Sources(s3),
     leaseRecords: checkedRecords(new DynamoRecords(leases, settings.table)),

@@ -18,7 +18,7 @@ import { checkPosition, unknownShard } from '../failures.ts';
 import type { LogPlace, LogStream, Shard, StreamEntry } from '../ports.ts';
 import type { Connection } from './connection.ts';
 import { awsSaid } from './faults.ts';
-import { SHARD } from './quotas.ts';
+import { KINESIS_PACE, SHARD } from './quotas.ts';
 
 const LARGEST_PAGE_BYTES = 10 * MiB;
 
@@ -27,12 +27,14 @@ const OLDEST: Start = { ShardIteratorType: 'TRIM_HORIZON' };
 
 /** A position is a sequence number, which is too large for a `number` and stays a string. */
 export class KinesisLog implements LogStream {
-  readonly shardBytesPerSecond = SHARD.writeBytesPerSecond;
+  readonly pace = KINESIS_PACE;
   private readonly client: KinesisClient;
   /** For every shard ever listed, a key in its range. The key outlives the shard, and then leads to a descendant. */
   private readonly hashKeys = new Map<string, string>();
+  private isChecked = false;
 
   readonly shards = coalesced(async (): Promise<Shard[]> => {
+    await this.checkStream();
     const listed = await this.listShards();
     return listed.map(
       ({ ShardId: id = '', ParentShardId, AdjacentParentShardId, HashKeyRange, SequenceNumberRange }) => {
@@ -51,8 +53,12 @@ export class KinesisLog implements LogStream {
     this.client = new KinesisClient(connection.clientOptions);
   }
 
-  /** Recovery reads a shard up to a marker that it put there, so the stream must let a writer choose the shard. */
-  async checkStream(): Promise<void> {
+  /**
+   * Recovery reads a shard up to a marker that it put there, so the stream must let a writer choose the shard. An account
+   * may ask only 20 times a second, so this waits until the stream is first used.
+   */
+  private async checkStream(): Promise<void> {
+    if (this.isChecked) return;
     const { StreamDescriptionSummary: summary } = await this.connection.call(
       { what: `describe the Kinesis stream ${this.stream}`, repeatable: true },
       (options) => this.client.send(new DescribeStreamSummaryCommand({ StreamName: this.stream }), options),
@@ -63,6 +69,7 @@ export class KinesisLog implements LogStream {
           'Change the strategy, or use a provisioned stream',
       );
     }
+    this.isChecked = true;
   }
 
   async append(shard: string, data: Uint8Array): Promise<LogPlace> {
@@ -72,7 +79,7 @@ export class KinesisLog implements LogStream {
     // One record a call: the engine has already grouped its writes, and PutRecord cannot fail inside a success.
     const input = { StreamName: this.stream, PartitionKey: 'log', ExplicitHashKey, Data: data };
     const { ShardId, SequenceNumber } = await this.connection.call(
-      { what: `append to ${this.nameOf(shard)}`, repeatable: false, bytes: data.length },
+      { what: `append to ${this.nameOf(shard)}`, repeatable: false, once: true, bytes: data.length },
       (options) => this.client.send(new PutRecordCommand(input), options),
     );
     invariant(ShardId && SequenceNumber, 'Kinesis says where it stored a record');

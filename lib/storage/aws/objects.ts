@@ -34,7 +34,7 @@ export class S3Objects implements ObjectStore {
   }
 
   async *list(prefix: string, after?: string): AsyncGenerator<ObjectInfo> {
-    const call = { what: `list s3://${this.bucket}/${prefix}`, repeatable: true };
+    const call = { what: `list s3://${this.bucket}/${prefix}`, repeatable: true, slow: true };
     let token: string | undefined;
     do {
       const input = { Bucket: this.bucket, Prefix: prefix, StartAfter: after, ContinuationToken: token };
@@ -48,13 +48,16 @@ export class S3Objects implements ObjectStore {
 
   async delete(names: readonly string[]): Promise<void> {
     for (let left of chunksOf(names, KEYS_PER_S3_CALL)) {
-      await this.connection.call({ what: `delete from s3://${this.bucket}`, repeatable: true }, async (options) => {
-        const input = { Bucket: this.bucket, Delete: { Quiet: true, Objects: left.map((Key) => ({ Key })) } };
-        const { Errors = [] } = await this.client.send(new DeleteObjectsCommand(input), options);
-        if (Errors.length === 0) return;
-        left = Errors.map(({ Key = '' }) => Key);
-        throw new ReportedFailure(Errors[0].Code ?? 'InternalError', `${Errors[0].Key}: ${Errors[0].Message}`);
-      });
+      await this.connection.call(
+        { what: `delete from s3://${this.bucket}`, repeatable: true, slow: true },
+        async (options) => {
+          const input = { Bucket: this.bucket, Delete: { Quiet: true, Objects: left.map((Key) => ({ Key })) } };
+          const { Errors = [] } = await this.client.send(new DeleteObjectsCommand(input), options);
+          if (Errors.length === 0) return;
+          left = Errors.map(({ Key = '' }) => Key);
+          throw new ReportedFailure(Errors[0].Code ?? 'InternalError', `${Errors[0].Key}: ${Errors[0].Message}`);
+        },
+      );
     }
   }
 

@@ -1,6 +1,6 @@
 // How AWS meters what the adapters do. It imports no SDK, so that the benchmarks' stubs can use it.
 import { MiB } from '../../base/limits.ts';
-import type { RecordChange } from '../ports.ts';
+import type { RecordChange, StreamPace } from '../ports.ts';
 import { couldLandTwice } from '../record-rules.ts';
 
 export const SHARD = {
@@ -9,6 +9,13 @@ export const SHARD = {
   readBytesPerSecond: 2 * MiB,
   readsPerSecond: 5,
 } as const;
+
+export const KINESIS_PACE: StreamPace = {
+  shardBytesPerSecond: SHARD.writeBytesPerSecond,
+  shardRecordsPerSecond: SHARD.writesPerSecond,
+  // An append usually takes 10 to 50 ms.
+  slowAppendMs: 120,
+};
 
 /** In one page of a listing, and in one delete. */
 export const KEYS_PER_S3_CALL = 1000;

@@ -98,7 +98,7 @@ export class Upload {
     await this.addPart(lastPart);
     const Parts = await Promise.all(this.parts);
     const input = { ...this.target, UploadId: this.uploadId, IfNoneMatch: '*', MultipartUpload: { Parts } };
-    const call = { what: this.what, repeatable: true, bytes: Parts.length * partBytes(0) };
+    const call = { what: this.what, repeatable: true, slow: true, bytes: Parts.length * partBytes(0) };
     const completed = await this.connection.call(call, (options) =>
       this.client.send(new CompleteMultipartUploadCommand(input), options).then(
         () => true,

@@ -5,7 +5,7 @@ import { CumuloError } from '../../base/errors.ts';
 import type { Clock, Runtime } from '../../base/runtime/runtime.ts';
 import { ignore, sleep } from '../../base/runtime/waiting.ts';
 import { checkPosition, storageClosed, unknownShard } from '../failures.ts';
-import type { LogPlace, LogStream, Shard, StreamEntry } from '../ports.ts';
+import { type LogPlace, type LogStream, type Shard, type StreamEntry, UNLIMITED_PACE } from '../ports.ts';
 import { diskFailure, onDisk, readRange, tolerate } from './disk.ts';
 import { Framing, MAX_FRAME_BYTES, SALT_BYTES } from './frames.ts';
 import { listSegments, OpenSegment, SEGMENT_BYTES, segmentPath } from './segment.ts';
@@ -17,7 +17,7 @@ const POLL_MS = 10;
 
 /** One shard, as numbered segment files that every process appends to. A position is a segment's number. */
 export class SegmentLog implements LogStream {
-  readonly shardBytesPerSecond = Number.POSITIVE_INFINITY;
+  readonly pace = UNLIMITED_PACE;
   private segment: OpenSegment | undefined;
   private opening: Promise<void> | undefined;
   private closed = false;

@@ -46,9 +46,11 @@ export class FileObjects implements ObjectStore {
     }
   }
 
-  async *list(prefix: string): AsyncGenerator<ObjectInfo> {
+  async *list(prefix: string, after = ''): AsyncGenerator<ObjectInfo> {
     const files = await onDisk(this.folder, () => readdir(this.folder, { recursive: true }));
-    const names = files.map(nameOf).filter((name) => name.startsWith(prefix) && /^[\w./-]+$/.test(name));
+    const names = files
+      .map(nameOf)
+      .filter((name) => name.startsWith(prefix) && name > after && /^[\w./-]+$/.test(name));
     for (const page of chunksOf(names.sort(), LIST_PAGE)) {
       const statuses = await onDisk(this.folder, () =>
         Promise.all(page.map((name) => stat(this.pathOf(name)).catch(tolerate('ENOENT')))),

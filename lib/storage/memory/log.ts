@@ -3,7 +3,7 @@ import { invalid } from '../../base/errors.ts';
 import type { Clock } from '../../base/runtime/runtime.ts';
 import { sleep } from '../../base/runtime/waiting.ts';
 import { checkPosition, unknownShard } from '../failures.ts';
-import type { LogPlace, LogStream, Shard, StreamEntry } from '../ports.ts';
+import { type LogPlace, type LogStream, type Shard, type StreamEntry, UNLIMITED_PACE } from '../ports.ts';
 
 const PAGE_RECORDS = 64;
 const POLL_MS = 10;
@@ -17,7 +17,7 @@ interface MemoryShard {
 }
 
 export class MemoryLog implements LogStream {
-  readonly shardBytesPerSecond = Number.POSITIVE_INFINITY;
+  readonly pace = UNLIMITED_PACE;
   private readonly byId = new Map<string, MemoryShard>();
   private appended = 0;
 

@@ -21,8 +21,8 @@ export class MemoryObjects implements ObjectStore {
     return bytes.slice(offset, offset + length);
   }
 
-  async *list(prefix: string): AsyncGenerator<ObjectInfo> {
-    for (const name of [...this.objects.keys()].filter((each) => each.startsWith(prefix)).sort()) {
+  async *list(prefix: string, after = ''): AsyncGenerator<ObjectInfo> {
+    for (const name of [...this.objects.keys()].filter((each) => each.startsWith(prefix) && each > after).sort()) {
       const bytes = this.objects.get(name);
       if (bytes !== undefined) yield { name, size: bytes.length };
     }

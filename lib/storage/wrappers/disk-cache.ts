@@ -102,8 +102,8 @@ class CachingStore implements DiskCache {
     return fetched;
   }
 
-  list(prefix: string): AsyncIterable<ObjectInfo> {
-    return this.below.list(prefix);
+  list(prefix: string, after?: string): AsyncIterable<ObjectInfo> {
+    return this.below.list(prefix, after);
   }
 
   async delete(names: readonly string[]): Promise<void> {

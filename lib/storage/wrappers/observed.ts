@@ -14,7 +14,7 @@ export function withObserver({ objects, records, log }: Storage, observe: Observ
     objects: {
       putIfAbsent: (name, content) => observe('objects.put', () => objects.putIfAbsent(name, content), name),
       get: (name, offset, length) => observe('objects.get', () => objects.get(name, offset, length), name),
-      list: (prefix) => objects.list(prefix),
+      list: (prefix, after) => objects.list(prefix, after),
       delete: (names) => observe('objects.delete', () => objects.delete(names)),
     },
     records: {
@@ -23,9 +23,7 @@ export function withObserver({ objects, records, log }: Storage, observe: Observ
       commit: (id, changes) => observe('records.commit', () => records.commit(id, changes)),
     },
     log: {
-      get shardBytesPerSecond() {
-        return log.shardBytesPerSecond;
-      },
+      pace: log.pace,
       shards: () => log.shards(),
       append: (shard, data) => observe('log.append', () => log.append(shard, data), shard),
       read: (shard, from) => log.read(shard, from),

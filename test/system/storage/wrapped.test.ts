@@ -19,7 +19,7 @@ let storage: Storage;
 
 beforeAll(async () => {
   const settings = { ...accessTo(await stub.listen()), bucket: 'bucket', table: 'table', stream: 'stream' };
-  aws = await openAwsStorage(settings, systemRuntime());
+  aws = openAwsStorage(settings, systemRuntime());
   storage = { ...aws, objects: await withDiskCache(aws.objects, { folder, maxBytes: 20 * MiB, caches: () => true }) };
 });
 

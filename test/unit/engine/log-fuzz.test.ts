@@ -3,7 +3,8 @@ import { collect } from '../../../lib/base/collections.ts';
 import { systemRuntime } from '../../../lib/base/runtime/system.ts';
 import { createMemoryStorage } from '../../../lib/storage/memory/index.ts';
 import { decodeRecord, encodeRecord, toGroup, writesOf } from '../../../lib/wal/record.ts';
-import { encodeRun, readRuns } from '../../../lib/wal/sorted-run.ts';
+import { RunReader } from '../../../lib/wal/replay.ts';
+import { encodeRun } from '../../../lib/wal/sorted-run.ts';
 import { SeededRandom, seedsToRun } from '../../support/random.ts';
 
 function someWrites(random) {
@@ -60,7 +61,7 @@ test.each(seedsToRun(3))('a damaged run is an error that names it, never fewer w
   for (let round = 0; round < 100; round++) {
     const name = `run-${round}`;
     await objects.putIfAbsent(name, damaged(random, run));
-    const writes = readRuns(objects, [{ name, size: run.length }], {
+    const writes = new RunReader(objects).read([{ name, size: run.length }], {
       tableId: '1',
       rows: {},
       firstCounter: 1,

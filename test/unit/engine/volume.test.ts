@@ -5,7 +5,8 @@ import { systemRuntime } from '../../../lib/base/runtime/system.ts';
 import { Mutation } from '../../../lib/client/index.ts';
 import { seal, unseal } from '../../../lib/metadata/stored/envelope.ts';
 import { createMemoryStorage } from '../../../lib/storage/memory/index.ts';
-import { encodeRun, readRuns } from '../../../lib/wal/sorted-run.ts';
+import { RunReader } from '../../../lib/wal/replay.ts';
+import { encodeRun } from '../../../lib/wal/sorted-run.ts';
 import { startCluster } from '../../support/cluster.ts';
 import { at } from '../../support/points.ts';
 import { scenario } from '../../support/scenario.ts';
@@ -31,7 +32,7 @@ test('interleaved runs of many small writes replay in order, a bounded number at
     }),
   );
   const pieces = await collect(
-    readRuns(objects, runs, { tableId: '1', rows: {}, firstCounter: 3, lastCounter: count - 1 }),
+    new RunReader(objects).read(runs, { tableId: '1', rows: {}, firstCounter: 3, lastCounter: count - 1 }),
   );
   expect(pieces.flat().map(({ receipt }) => receipt.number)).toEqual(
     Array.from({ length: count - 3 }, (_, i) => i + 3),

@@ -108,7 +108,7 @@ test(
     expect(titles(sorting)).toContain('warning: 2 tablets waiting for recovery');
     expect(await tabletStates()).toEqual(['hosted', 'hosted', 'recovering', 'recovering']);
 
-    const outage = stage.failEvery(at.objectIsRead('logs/'));
+    const outage = stage.failEvery(at.runIsRead);
     stage.cluster.losesJob = () => false;
     await outage.reached();
     const replaying = await overviewWhen(stage, (overview) => logOf(overview).state === 'replaying');

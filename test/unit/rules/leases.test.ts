@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
 import { LEASES } from '../../../lib/metadata/leases.ts';
+import { UNLIMITED_PACE } from '../../../lib/storage/ports.ts';
 import { at } from '../../support/points.ts';
 import { LEASE_MS, scenario } from '../../support/scenario.ts';
 
@@ -13,7 +14,7 @@ test(
 
 test(
   'a write whose append returns after the lease has lapsed is not acknowledged',
-  scenario({}, async (stage) => {
+  scenario({ ports: { pace: UNLIMITED_PACE } }, async (stage) => {
     const owner = await stage.owner();
     const client = await stage.cluster.connect({ url: owner.url, timeoutMs: 3 * LEASE_MS });
     // Without a recovery, no other server can acknowledge the write either.

@@ -2,28 +2,19 @@ import { expect, test } from 'vitest';
 import { collect } from '../../../lib/base/collections.ts';
 import { CumuloError } from '../../../lib/base/errors.ts';
 import { Mutation } from '../../../lib/client/index.ts';
-import { callOn } from '../../../lib/rpc/channel.ts';
-import { Process } from '../../simulation/world.ts';
+import { UNLIMITED_PACE } from '../../../lib/storage/ports.ts';
 import { at } from '../../support/points.ts';
 import { LEASE_MS, scenario } from '../../support/scenario.ts';
+
+/** A slow append gets no twin, so a test can hold one record up. */
+const PATIENT = { ports: { pace: UNLIMITED_PACE } };
 
 const lossOf = (stage) =>
   expect(stage.rows()).rejects.toMatchObject({ code: 'DATA_LOSS', message: expect.stringContaining('lacks record') });
 
-/** Sends the same batch whenever it is called, as a client's retries do. */
-function repeatable(stage, rows, part = undefined) {
-  const channel = stage.cluster.network.dialer(new Process(stage.world, 'retrier'))('sim://front', {
-    user: 'root',
-    password: 'secret',
-  });
-  const mutations = rows.map((row) => ({ row, updates: [{ value: 'v', deleted: row === 'refused' }] }));
-  return (ageMs = 0, number = 1) =>
-    callOn(channel, 'write', { table: 't', mutations, part, batch: { writer: 'w', number, ageMs } }, 20_000);
-}
-
 test(
   'records that become durable out of order are applied and acknowledged in order',
-  scenario({}, async (stage) => {
+  scenario(PATIENT, async (stage) => {
     const done = [];
     const slow = stage.holdBefore(at.recordIsAppended);
     const first = stage.put('a').then(() => done.push('a'));
@@ -84,7 +75,7 @@ test(
 
 test(
   'a wholly trimmed log is a loud loss, not an empty one',
-  scenario({}, async (stage) => {
+  scenario({ firstFormat: true }, async (stage) => {
     await stage.put('a');
     const owner = await stage.owner();
     // A lease notes what has been acknowledged. The first renewal may have begun before the write was.
@@ -102,7 +93,7 @@ test(
 
 test(
   'a hole above the acknowledged records is no loss: the run ends there, for every tablet alike',
-  scenario({ servers: 1, splits: ['m'] }, async (stage) => {
+  scenario({ ...PATIENT, servers: 1, splits: ['m'] }, async (stage) => {
     await stage.put('a');
     const lost = stage.holdBefore(at.recordIsAppended);
     const impatient = await stage.cluster.connect({ timeoutMs: 500 });
@@ -183,7 +174,7 @@ test(
   'a retry gets the first outcome, rejections included, across a flush, a split, a move and a crash',
   scenario({ servers: 3 }, async (stage) => {
     await stage.client.tables.setProperty('t', 'table.constraint.1', 'NoDeleteConstraint');
-    const send = repeatable(stage, ['a', 'refused', 'z']);
+    const send = stage.retrier(['a', 'refused', 'z']);
     const expectFirstOutcome = async () => {
       await stage.rows();
       expect((await send()).violations).toMatchObject([{ constraint: 'NoDeleteConstraint', count: 1 }]);
@@ -206,7 +197,7 @@ test(
 test(
   'a retry that may be older than the window, or that follows a later batch, is refused as outcome unknown',
   scenario({ servers: 1, site: { 'instance.lease.duration': '5m' } }, async (stage) => {
-    const send = repeatable(stage, ['a']);
+    const send = stage.retrier(['a']);
     await send(0, 2);
     await expect(send(0, 1)).rejects.toMatchObject({ code: 'OUTCOME_UNKNOWN' });
     await stage.elapse(17 * 60_000);
@@ -286,10 +277,10 @@ test(
 test(
   'a retry across a merge of tablets applies only the part that had not arrived',
   scenario({ servers: 1, splits: ['g', 'm'] }, async (stage) => {
-    await repeatable(stage, ['a', 'h'], [{ through: 'm' }])();
+    await stage.retrier(['a', 'h'], [{ through: 'm' }])();
     await stage.client.tables.merge('t');
     expect(await stage.rows()).toEqual(['a', 'h']);
-    await repeatable(stage, ['a', 'h', 'z'])();
+    await stage.retrier(['a', 'h', 'z'])();
     expect([await stage.rows(), await stage.client.tables.listSplits('t')]).toEqual([['a', 'h', 'z'], []]);
   }),
 );
@@ -297,20 +288,20 @@ test(
 test(
   'a retry does not bring back a row that a range delete has removed',
   scenario({ splits: ['g', 'm'] }, async (stage) => {
-    await repeatable(stage, ['a', 'h', 'z'])();
+    await stage.retrier(['a', 'h', 'z'])();
     await stage.client.tables.deleteRows('t', { start: 'b', end: 'p' });
-    await repeatable(stage, ['a', 'h', 'z'])();
+    await stage.retrier(['a', 'h', 'z'])();
     expect(await stage.rows()).toEqual(['a', 'z']);
   }),
 );
 
 test(
-  'a slow sort shows its progress, so the master starts no second one to compete for the shards',
-  scenario({ shards: 1 }, async (stage) => {
+  'a slow sort shows that it is alive, so the master starts no second one to compete for the shards',
+  scenario({ shards: 1, firstFormat: true }, async (stage) => {
     for (let i = 0; i < 600; i++) await stage.put(`row ${i}`);
     const sorts = [];
     stage.cluster.losesJob = (name) => void sorts.push(name);
-    stage.delayEvery(at.logIsRead(), 2500);
+    stage.delayEvery(at.logIsRead(), 5000);
     const killedMs = stage.world.nowMs;
     stage.cluster.kill(await stage.owner());
     expect(await stage.rows()).toHaveLength(600);
@@ -333,10 +324,10 @@ test(
 
     const parentReads = stage.holdEvery(at.logIsRead(unknown));
     void stage.cluster.runJob('recovery-sort');
-    const begunShards = async () =>
-      (await stage.logs()).flatMap(({ progress }) => Object.keys(progress?.positions ?? {}));
+    const begunShards = async () => (await stage.logs()).flatMap(({ tail }) => Object.keys(tail?.reached ?? {}));
     await stage.until(async () => (await begunShards()).some((shard) => children.includes(shard)));
     parentReads.end();
+    parentReads.calls[0].process.dead = true;
     await stage.cluster.addServer();
     expect(await stage.rows()).toEqual([...'abcdefgh']);
   }),

@@ -25,11 +25,13 @@ const page = (numbers: number[], NextShardIterator: string | null) =>
 const readAll = async (log: LogStream, from?: string) =>
   (await collect(log.read('s0', from))).flat().map(({ data }) => toText(data));
 
-test('a stream that ignores hash keys is refused', async () => {
+test('a stream that ignores hash keys is refused when it is first used, and is described only then', async () => {
   const summary = json({ StreamDescriptionSummary: { RecordDistributionStrategy: 'AUTO' } });
-  await expect(stubbedAws({ DescribeStreamSummary: [summary] })).rejects.toMatchObject(
-    failure('INVALID_ARGUMENT', 'AUTO'),
-  );
+  const { log, sent } = await stubbedAws({ ...ONE_SHARD, DescribeStreamSummary: [summary, json({})] });
+  expect(sent('DescribeStreamSummary')).toEqual([]);
+  await expect(log.shards()).rejects.toMatchObject(failure('INVALID_ARGUMENT', 'AUTO'));
+  for (let i = 0; i < 3; i++) await log.shards();
+  expect(sent('DescribeStreamSummary')).toHaveLength(2);
 });
 
 test('empty pages, and being caught up, do not end a shard; and it is asked five times a second', async () => {
@@ -105,11 +107,12 @@ test('every page of shards is listed, and an append reports the shard where it l
   expect(BigInt(String(sent('PutRecord')[0].json.ExplicitHashKey)) / half).toBe(1n);
 });
 
-test('a throttled append is sent again, and one whose reply is lost is UNAVAILABLE', async () => {
+test('an append that is throttled, or whose reply is lost, is UNAVAILABLE at once', async () => {
   const { log, sent } = await stubbedAws({
     ...ONE_SHARD,
     PutRecord: [jsonError('ProvisionedThroughputExceededException'), stored(), lostReply, stored()],
   });
+  await expect(log.append('s0', toBytes('a'))).rejects.toMatchObject(failure('UNAVAILABLE', 'Throughput'));
   expect((await log.append('s0', toBytes('a'))).shard).toBe('s0');
   await expect(log.append('s0', toBytes('b'))).rejects.toMatchObject(failure('UNAVAILABLE', 's0'));
   expect(sent('PutRecord')).toHaveLength(3);

@@ -4,6 +4,8 @@ import { ignore } from '../../../lib/base/runtime/waiting.ts';
 import type { CatalogCache } from '../../../lib/metadata/catalog-cache.ts';
 import type { ServerAddress } from '../../../lib/metadata/leases.ts';
 import type { Lease } from '../../cluster/lease.ts';
+import type { Locator } from '../../cluster/locator.ts';
+import type { Peers } from '../../cluster/peers.ts';
 import type { Problems } from '../../cluster/problems.ts';
 import { sizeOf, tabletFigures } from '../../diagnostics/figures.ts';
 import type { Meter } from '../../diagnostics/meter.ts';
@@ -14,6 +16,7 @@ import type { Recorder } from '../../monitor/recorder.ts';
 import type { RunningScans } from '../../read/running-scans.ts';
 import type { HostedTablets } from '../../tablet/hosted-tablets.ts';
 import type { TabletTasks } from '../../tablet/lifecycle/tasks.ts';
+import { TabletReporter } from '../../tablet/reporter.ts';
 import type { SpanCollector } from '../../tracing/collector.ts';
 import type { PeerHandlers } from '../endpoint.ts';
 
@@ -24,6 +27,8 @@ interface PeerDeps {
   readonly problems: Problems;
   readonly catalogCache: CatalogCache;
   readonly lease: Lease;
+  readonly peers: Peers;
+  readonly locator: Locator;
   readonly tasks: TabletTasks;
   readonly role: MasterRole;
   readonly meter: Meter;
@@ -54,6 +59,8 @@ export function peerHandlers(
     rewrites,
   } = deps;
 
+  const reporter = new TabletReporter(tablets, runtime.clock);
+
   /** Addresses are used again, by servers that know nothing of their predecessor's tablets. */
   function checkAddressee(server: string): void {
     if (server !== self.id) throw new CumuloError('NOT_SERVING', `Server ${server} is no longer at ${self.url}`);
@@ -71,6 +78,13 @@ export function peerHandlers(
           return { tableId: tablet.tableId, rows: tablet.rows, bytes: fileBytes, entries };
         }),
       };
+    },
+
+    'peer.changes'({ server, since, servers, departed }) {
+      checkAddressee(server);
+      deps.peers.follow(servers, departed);
+      deps.locator.forgetOwners(departed);
+      return { ...reporter.changesSince(since), leaving: tasks.leaving };
     },
 
     async 'peer.perform'(params, deadline) {

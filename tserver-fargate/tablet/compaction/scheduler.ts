@@ -142,13 +142,14 @@ export class CompactionScheduler {
     if (oldest === undefined) return false;
     const { runtime, catalogCache, log } = this.deps;
     const { settings } = catalogCache.current;
+    const mayBeOlder = log.isCopied && !catalogCache.current.isSet('tserver.walog.max.age');
     const nowMs = runtime.clock.monotonicMs();
     return (
       // What was recovered keeps a dead server's log alive, and what was shared by a split keeps memory alive twice.
       tablet.hasFrozen ||
       tablet.memoryBytes > MAX_TABLET_MEMORY_BYTES ||
       nowMs - tablet.lastWriteMs >= tablet.table.settings.get('table.compaction.minor.idle') ||
-      nowMs - oldest.atMs >= settings.get('tserver.walog.max.age') ||
+      nowMs - oldest.atMs >= settings.get(mayBeOlder ? 'tserver.walog.copied.max.age' : 'tserver.walog.max.age') ||
       log.totalBytes - oldest.loggedBytes >= settings.get('tserver.walog.max.size')
     );
   }

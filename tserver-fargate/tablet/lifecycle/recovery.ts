@@ -9,7 +9,7 @@ import { type LogReference, notServing, type StoredTablet } from '../../../lib/m
 import type { ObjectStore } from '../../../lib/storage/ports.ts';
 import { loadReceipts, Receipts, receiptWithin } from '../../../lib/wal/receipts.ts';
 import type { LoggedWrite } from '../../../lib/wal/record.ts';
-import { readRuns } from '../../../lib/wal/sorted-run.ts';
+import type { RunReader } from '../../../lib/wal/replay.ts';
 import type { LogWriter } from '../../../lib/wal/writer.ts';
 import type { MemoryPool, PooledMemtable } from '../../memtable/pool.ts';
 
@@ -22,6 +22,7 @@ export interface RecoveryDeps {
   readonly objects: ObjectStore;
   readonly memory: MemoryPool;
   readonly log: LogWriter;
+  readonly runs: RunReader;
 }
 
 /** Rebuilds what a tablet's earlier owners held only in memory. */
@@ -29,7 +30,7 @@ export class Recovery {
   readonly clock: TabletClock;
   receipts: Receipts;
   memtable: PooledMemtable | undefined;
-  /** The logs that had something for this tablet. */
+  /** The logs from which something was replayed. The next flush ends the need for them. */
   readonly neededLogs: LogReference[] = [];
 
   constructor(
@@ -45,8 +46,9 @@ export class Recovery {
     this.receipts = await loadReceipts(objects, runtime.clock, [this.record]);
     for (const reference of this.record.logs) {
       for await (const writes of await this.read(reference)) {
-        if (writes.length > 0 && !this.neededLogs.includes(reference)) this.neededLogs.push(reference);
-        for (const write of writes) this.replay(write);
+        for (const write of writes) {
+          if (this.replay(write) && this.neededLogs.at(-1) !== reference) this.neededLogs.push(reference);
+        }
         // A long replay must not starve the heartbeat.
         await runtime.clock.yield();
       }
@@ -54,22 +56,23 @@ export class Recovery {
   }
 
   private async read({ id, firstCounter }: LogReference): Promise<AsyncIterable<LoggedWrite[]>> {
-    const { store, objects, memory } = this.deps;
+    const { store, runs, memory } = this.deps;
     const { tableId, rows } = this.record;
     const log = await store.get(logRef(id));
     if (log === undefined) throw new CumuloError('DATA_LOSS', `The record of write-ahead log ${id} is missing`);
     if (log.state === 'closed' && log.loss !== undefined) throw new CumuloError('DATA_LOSS', log.loss);
     if (log.state !== 'sorted') throw notServing(tableId, rows, `waits for log ${id} to be sorted`);
     if (log.runs.length > 0 && this.memtable === undefined) await memory.waitForRoom(WAIT_FOR_MEMORY_MS);
-    return readRuns(objects, log.runs, { tableId, rows, firstCounter, lastCounter: log.lastCounter });
+    return runs.read(log.runs, { tableId, rows, firstCounter, lastCounter: log.lastCounter });
   }
 
-  private replay(write: LoggedWrite): void {
+  /** Returns whether the write had anything new for this tablet. */
+  private replay(write: LoggedWrite): boolean {
     const { memory, log, runtime } = this.deps;
     this.clock.advanceTo(write.time);
     const receipt = receiptWithin(write.receipt, this.record.rows);
     const rows = receipt === undefined ? [] : this.receipts.uncovered(receipt, receipt.rows);
-    if (receipt === undefined || rows.length === 0) return;
+    if (receipt === undefined || rows.length === 0) return false;
     this.memtable ??= memory.newMemtable({
       counter: Number.POSITIVE_INFINITY,
       loggedBytes: log.totalBytes,
@@ -77,5 +80,6 @@ export class Recovery {
     });
     this.memtable.insert(entriesWithin(decodeBatch(write.entries), write.receipt.rows, rows));
     this.receipts.add({ ...receipt, rows });
+    return true;
   }
 }

@@ -40,6 +40,10 @@ export class TabletTasks {
     return this.isLeaving;
   }
 
+  get isLoading(): boolean {
+    return this.loading.size > 0;
+  }
+
   /** Whether the task is done. If not, it goes on, and the same call asks again. */
   async perform({ request, tableId, rows, task }: Params<'peer.perform'>, deadline: Deadline): Promise<boolean> {
     const { clock } = this.deps.runtime;

@@ -1,0 +1,122 @@
+// How one record becomes durable in a stream that other servers are filling too.
+//
+// Records are applied in order, so one that waits holds up every write to its server. Nothing here waits for the stream:
+//
+//   - A server keeps to its share of what the shards take. A record for which that has no room is *spilled*: it goes to
+//     an object, and the stream gets a pointer of about a hundred bytes.
+//   - A refusal reaches us at once, and the record is then spilled too. A small one moves to another shard.
+//   - An attempt that is slow gets a twin on another shard, and the first to succeed counts. Both may be stored, which
+//     does no harm, because a recovery drops duplicates by their counter.
+import { type CumuloError, hasCode, messageOf } from '../base/errors.ts';
+import { KiB, MiB } from '../base/limits.ts';
+import { Allowance } from '../base/runtime/allowance.ts';
+import type { Runtime } from '../base/runtime/runtime.ts';
+import { deferred, finishesWithin, ignore, retry } from '../base/runtime/waiting.ts';
+import { PORT_LIMITS, type Storage } from '../storage/ports.ts';
+import { encodeRecord, type NumberedRecord, numberedObject } from './record.ts';
+import type { ShardSet } from './shards.ts';
+
+/** Of what the shards take, for all servers together. The rest is for pointers, markers and uneven moments. */
+const SHARE_OF_STREAM = 0.7;
+/** A record this small costs a shard about as much as a pointer would. */
+const NEVER_SPILL_BYTES = KiB;
+/** A spill up to this size is copied whole, which saves a recovery a request for it. */
+const COPY_WHOLE_BYTES = 256 * KiB;
+const SLOW_TRANSFER_BYTES_PER_MS = (20 * MiB) / 1000;
+/** Where the stream is always slow, as an emulator is, only this many times the usual counts as slow. */
+const TIMES_THE_USUAL = 3;
+const LOG_AFTER_ATTEMPTS = 8;
+
+export interface AppenderOptions {
+  readonly storage: Storage;
+  readonly runtime: Runtime;
+  readonly signal: AbortSignal;
+  /** How many servers share the stream. */
+  readonly servers: () => number;
+}
+
+export class Appender {
+  private readonly bytes: Allowance;
+  private readonly records: Allowance;
+  private usualAppendMs = 0;
+
+  constructor(
+    private readonly options: AppenderOptions,
+    private readonly shards: ShardSet,
+    private readonly onFull: (error: CumuloError) => void,
+  ) {
+    const { pace } = options.storage.log;
+    const share = (perShard: number): Allowance =>
+      new Allowance(options.runtime.clock, () => (perShard * shards.count * SHARE_OF_STREAM) / options.servers());
+    this.bytes = share(pace.shardBytesPerSecond);
+    this.records = share(pace.shardRecordsPerSecond);
+  }
+
+  /** Counts a record against our share. Returns how long the next should wait, which lets more writes join it. */
+  countRecord(): number {
+    this.records.spend(1);
+    return this.records.waitMs(0);
+  }
+
+  /** Keeps trying until the record is durable. Resolves to the form in which to copy it. */
+  async store(record: NumberedRecord): Promise<Uint8Array> {
+    const { storage, runtime, signal } = this.options;
+    const { log, counter } = record;
+    const whole = encodeRecord(record);
+    const stored = deferred();
+    let isStored = false;
+    let pointer: Uint8Array | undefined;
+    let attempts = 0;
+    let twins = 0;
+
+    const spill = async (): Promise<void> => {
+      await storage.objects.putIfAbsent(numberedObject(log, 'spill', counter), whole);
+      pointer ??= encodeRecord({ ...record, group: { spilledBytes: whole.length } });
+      if (!isStored) await this.append(pointer);
+    };
+    const attempt = async (): Promise<void> => {
+      if (isStored) return;
+      const data = pointer ?? (this.hasRoomFor(whole) ? whole : undefined);
+      const sending = data === undefined ? spill() : this.append(data);
+      const patienceMs = this.slowMs(data === undefined ? 2 : 1, (data ?? whole).length) * 2 ** twins;
+      if (patienceMs === Number.POSITIVE_INFINITY) return sending;
+      sending.then(stored.resolve, ignore);
+      if (await finishesWithin(runtime.clock, patienceMs, Promise.race([sending, stored.promise]))) return;
+      twins++;
+      throw new Error(`There was no answer within ${Math.round(patienceMs)} ms`);
+    };
+    const tryAgain = (error: unknown): boolean => {
+      if (++attempts === LOG_AFTER_ATTEMPTS)
+        runtime.logger.error({ counter, error: messageOf(error) }, 'Cannot append to the log');
+      if (hasCode(error, 'STORAGE_FULL') && !isStored) this.onFull(error);
+      return true;
+    };
+
+    await Promise.race([retry(runtime, { signal, when: tryAgain }, attempt), stored.promise]);
+    isStored = true;
+    return whole.length <= COPY_WHOLE_BYTES ? whole : (pointer ?? whole);
+  }
+
+  private hasRoomFor({ length }: Uint8Array): boolean {
+    return length <= NEVER_SPILL_BYTES || (length <= PORT_LIMITS.logRecordBytes && this.bytes.waitMs(length) === 0);
+  }
+
+  private async append(data: Uint8Array): Promise<void> {
+    const { clock } = this.options.runtime;
+    const startMs = clock.monotonicMs();
+    this.bytes.spend(data.length);
+    try {
+      await this.shards.append(data);
+    } catch (error) {
+      // Most likely the shards are full, whatever our own count says.
+      this.bytes.exhaust();
+      throw error;
+    }
+    this.usualAppendMs += (Math.min(clock.monotonicMs() - startMs, this.slowMs(1, 0)) - this.usualAppendMs) / 16;
+  }
+
+  private slowMs(calls: number, bytes: number): number {
+    const callMs = Math.max(this.options.storage.log.pace.slowAppendMs, TIMES_THE_USUAL * this.usualAppendMs);
+    return calls * callMs + bytes / SLOW_TRANSFER_BYTES_PER_MS;
+  }
+}

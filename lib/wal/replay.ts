@@ -1,0 +1,119 @@
+// Reads the runs of dead servers' logs for the tablets that a server loads. Each of those needs the same indexes, and the
+// pieces of a split tablet need the same blocks, so both are kept for a while. A tablet's replay then costs in proportion
+// to its own writes, however many tablets the log had.
+import { LRUCache } from 'lru-cache';
+import { firstWhere, groupBy } from '../base/collections.ts';
+import { MiB } from '../base/limits.ts';
+import { mapLimited } from '../base/runtime/concurrency.ts';
+import { compareSpanStarts, intersectSpans, type RowSpan, sameSpan } from '../data/row-span.ts';
+import type { ObjectInfo, ObjectStore } from '../storage/ports.ts';
+import type { LoggedWrite } from './record.ts';
+import { type BlockInfo, byCounter, type CountedWrite, readBlock, readIndex } from './sorted-run.ts';
+
+const READ_AHEAD_BLOCKS = 4;
+const KEPT_BLOCK_INFOS = 100_000;
+const KEPT_BLOCK_BYTES = 16 * MiB;
+
+export interface ReplayRequest {
+  readonly tableId: string;
+  readonly rows: RowSpan;
+  readonly firstCounter: number;
+  readonly lastCounter: number;
+}
+
+/** The blocks of one run, by their rows. */
+class RunIndex {
+  /**
+   * By table. Each chain is in order, and its blocks have the same rows or none in common, so it can be searched. A
+   * tablet that has split overlaps its pieces, which takes one more chain.
+   */
+  private readonly chains = new Map<string, BlockInfo[][]>();
+
+  constructor(readonly blocks: readonly BlockInfo[]) {
+    for (const [tableId, ofTable] of groupBy(blocks, (block) => block.tableId)) {
+      const chains: BlockInfo[][] = [];
+      for (const block of ofTable.sort((a, b) => compareSpanStarts(a.rows, b.rows))) {
+        const fits = ({ rows }: BlockInfo): boolean => sameSpan(rows, block.rows) || !intersectSpans(rows, block.rows);
+        const chain = chains.find((each) => fits(each[each.length - 1]));
+        if (chain === undefined) chains.push([block]);
+        else chain.push(block);
+      }
+      this.chains.set(tableId, chains);
+    }
+  }
+
+  overlapping(tableId: string, rows: RowSpan): BlockInfo[] {
+    return (this.chains.get(tableId) ?? []).flatMap((chain) => {
+      const from = firstWhere(0, chain.length, (i) => !!intersectSpans(chain[i].rows, { after: rows.after }));
+      return chain.slice(
+        from,
+        firstWhere(from, chain.length, (i) => !intersectSpans(chain[i].rows, rows)),
+      );
+    });
+  }
+}
+
+export class RunReader {
+  private readonly indexes = new LRUCache<string, Promise<RunIndex>>({ maxSize: KEPT_BLOCK_INFOS });
+  private readonly blocks = new LRUCache<string, Promise<readonly CountedWrite[]>>({ maxSize: KEPT_BLOCK_BYTES });
+
+  constructor(private readonly objects: ObjectStore) {}
+
+  /**
+   * The writes that touch the rows, in the order in which they were applied, a block or so at a time. They may hold other
+   * rows too.
+   */
+  async *read(runs: readonly ObjectInfo[], request: ReplayRequest): AsyncGenerator<LoggedWrite[]> {
+    const { tableId, rows, firstCounter, lastCounter } = request;
+    const found = await mapLimited(runs, 8, async (run) =>
+      (await this.indexOf(run))
+        .overlapping(tableId, rows)
+        .filter((block) => block.lastCounter >= firstCounter)
+        .map((block) => ({ name: run.name, block })),
+    );
+    const places = found.flat().sort((a, b) => a.block.firstCounter - b.block.firstCounter);
+
+    const coming: Promise<readonly CountedWrite[]>[] = [];
+    let held: CountedWrite[] = [];
+    for (let position = 0; position < places.length; position++) {
+      for (const { name, block } of places.slice(position + coming.length, position + READ_AHEAD_BLOCKS))
+        coming.push(this.writesOf(name, block, rows));
+      const [read] = coming.splice(0, 1);
+      const wanted = (await read).filter(({ counter }) => counter >= firstCounter && counter <= lastCounter);
+      held = [...held, ...wanted].sort(byCounter);
+      // Blocks of different runs interleave. What precedes the next block can be preceded by nothing more.
+      const nextCounter = places[position + 1]?.block.firstCounter ?? Number.POSITIVE_INFINITY;
+      const ready = firstWhere(0, held.length, (i) => held[i].counter >= nextCounter);
+      yield held.splice(0, ready).map(({ write }) => write);
+    }
+  }
+
+  /** Frees the memory. Call it when no tablet has been loaded for a while. */
+  forget(): void {
+    this.indexes.clear();
+    this.blocks.clear();
+  }
+
+  private indexOf(run: ObjectInfo): Promise<RunIndex> {
+    const known = this.indexes.get(run.name);
+    if (known !== undefined) return known;
+    const index = readIndex(this.objects, run).then((blocks) => new RunIndex(blocks));
+    this.indexes.set(run.name, index, { size: 1 });
+    index.then(
+      // Under a new promise, because the cache measures only a new value. Even the largest is worth keeping.
+      (read) =>
+        this.indexes.set(run.name, Promise.resolve(read), { size: Math.min(read.blocks.length + 1, KEPT_BLOCK_INFOS) }),
+      () => this.indexes.delete(run.name),
+    );
+    return index;
+  }
+
+  private writesOf(name: string, block: BlockInfo, rows: RowSpan): Promise<readonly CountedWrite[]> {
+    const key = `${name} ${block.offset}`;
+    const writes = this.blocks.get(key) ?? readBlock(this.objects, name, block);
+    // No other tablet will want a block of exactly these rows.
+    if (!sameSpan(block.rows, rows)) this.blocks.set(key, writes, { size: block.length });
+    writes.catch(() => this.blocks.delete(key));
+    return writes;
+  }
+}
