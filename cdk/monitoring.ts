@@ -35,6 +35,8 @@ interface Watched {
 }
 
 const TOTAL = { statistic: 'Sum', period: REPORT_PERIOD };
+/** Some are part of normal use: a refusal is how a server learns that the shards are full. */
+const MANY_REFUSALS_A_MINUTE = 600;
 
 /** Alarms on whatever can lose or block data, and a dashboard. */
 export class Monitoring extends Construct {
@@ -93,7 +95,8 @@ export class Monitoring extends Construct {
   private watchServices(): void {
     // A short burst is retried, and nobody notices.
     const lasting = { evaluationPeriods: 5, datapointsToAlarm: 3 };
-    for (const [id, cure, metric] of this.throttles()) this.alarm(id, cure, { metric, ...lasting });
+    for (const [id, cure, metric, threshold = 1] of this.throttles())
+      this.alarm(id, cure, { metric, threshold, ...lasting });
     for (const [job, lambda] of this.jobs()) {
       this.alarm(`${JOB_PLANS[job].id}Errors`, `The ${job} function has failed. See its log.`, {
         metric: lambda.metricErrors({ period: Duration.minutes(5) }),
@@ -101,7 +104,7 @@ export class Monitoring extends Construct {
     }
   }
 
-  private throttles(): [id: string, description: string, metric: IMetric][] {
+  private throttles(): [id: string, description: string, metric: IMetric, threshold?: number][] {
     const { table, stream } = this.watched.storage;
     const sum = (label: string, metrics: IMetric[]): IMetric => {
       const usingMetrics = Object.fromEntries(metrics.map((each, i) => [`${label.toLowerCase()}${i}`, each]));
@@ -113,8 +116,14 @@ export class Monitoring extends Construct {
     return [
       [
         'StreamThrottled',
-        'Kinesis is refusing writes. Raise writeAheadLog.shards.',
-        stream.metricWriteProvisionedThroughputExceeded({ ...TOTAL, label: 'Kinesis' }),
+        'Kinesis refuses many writes, which go to S3 instead at a higher cost. Raise writeAheadLog.shards.',
+        stream.metricWriteProvisionedThroughputExceeded({ ...TOTAL, label: 'Kinesis writes' }),
+        MANY_REFUSALS_A_MINUTE,
+      ],
+      [
+        'StreamReadsThrottled',
+        'Kinesis is refusing reads, so recoveries wait. Stop whatever else reads the stream.',
+        stream.metricReadProvisionedThroughputExceeded({ ...TOTAL, label: 'Kinesis reads' }),
       ],
       ['TableThrottled', 'DynamoDB is refusing requests, so servers may lose leases.', sum('DynamoDB', tableEvents)],
       ['JobsThrottled', "Lambda is refusing to start jobs. Raise the account's concurrency.", sum('Lambda', jobEvents)],

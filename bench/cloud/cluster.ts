@@ -3,7 +3,7 @@ import { randomBytes } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { groupBy } from '../../lib/base/collections.ts';
 import { KiB, MiB } from '../../lib/base/limits.ts';
-import { type Client, Mutation } from '../../lib/client/index.ts';
+import { type Client, Mutation, Range } from '../../lib/client/index.ts';
 import { withRootClient } from '../instance.ts';
 import { expectCount, prefixed, type Report, reportPercentiles, secondsOf } from '../measure.ts';
 import { type Account, type StubbedServer, withAccount } from './account.ts';
@@ -50,7 +50,12 @@ async function measure(
   report('slowest_write_with_a_lost_append_s', Math.max(...(await table.writeSteadily(2))) / 1000);
 
   for (const { kill } of doomed) kill();
-  report('kill_two_to_full_scan_s', await secondsOf(() => table.verify()));
+  const [servedSeconds, scannedSeconds] = await Promise.all([
+    secondsOf(() => table.lookUpInEveryTablet()),
+    secondsOf(() => table.verify()),
+  ]);
+  report('kill_two_to_served_s', servedSeconds);
+  report('kill_two_to_full_scan_s', scannedSeconds);
 }
 
 /** Rows that go to each tablet in turn, with values that do not compress. */
@@ -83,6 +88,12 @@ class RandomValues {
       timesMs.push(write.then(() => performance.now() - dueMs));
     }
     return Promise.all(timesMs);
+  }
+
+  async lookUpInEveryTablet(): Promise<void> {
+    const lookUp = (_: unknown, tablet: number): Promise<unknown> =>
+      this.client.scan(TABLE, { range: Range.prefix(`${tablet.toString(16)}-none`) }).toArray();
+    await Promise.all(Array.from({ length: TABLETS }, lookUp));
   }
 
   async verify(): Promise<void> {

@@ -14,8 +14,8 @@ const FETCH_AT_ONCE = 32;
 const WRITE_OVERHEAD_BYTES = 1024;
 
 /**
- * Turns the copies of one dead server's log, with the spills that they point to, into sorted runs. Whenever memory is
- * full it writes a run and stores its progress.
+ * Turns the copies of one dead server's log, with the spills that they point to, into sorted runs. Whenever half of
+ * memory is full it writes a run and stores its progress, while the other half fills.
  */
 export class LogSorter {
   private readonly runs: ObjectInfo[];
@@ -23,6 +23,7 @@ export class LogSorter {
   private acknowledged: number;
   private buffer: CountedWrite[] = [];
   private bufferedBytes = 0;
+  private saving: Promise<void> = Promise.resolve();
   /** Why a record could not be used, by its counter. */
   private readonly damagedRecords = new Map<number, string>();
   private damagedCopy: string | undefined;
@@ -50,9 +51,11 @@ export class LogSorter {
       const own = await this.persist(() => collect(listNumbered(storage.objects, id, 'copy', checkpoint.firstNeeded)));
       await this.addAll([...own, ...tail.copies]);
     } catch (error) {
-      if (signal.aborted && !this.claim.signal.aborted) await this.saveProgress();
+      if (signal.aborted && !this.claim.signal.aborted) await this.beginSaving();
+      await this.saving;
       throw error;
     }
+    await this.saving;
 
     const lastCounter = this.found.unbrokenFrom(checkpoint.firstNeeded);
     if (lastCounter < Math.max(this.acknowledged, checkpoint.copied ?? 0)) {
@@ -62,7 +65,7 @@ export class LogSorter {
       await this.claim.change((log) => ({ ...log, progress: undefined, tail: unread, sorter: undefined, loss }));
       throw new CumuloError('DATA_LOSS', loss);
     }
-    await this.writeRun();
+    await this.writeRun(this.buffer);
     await this.claim.change(() => ({ id, state: 'sorted', runs: this.runs, lastCounter }));
   }
 
@@ -83,7 +86,7 @@ export class LogSorter {
           this.buffer.push({ counter, write });
           this.bufferedBytes += writeBytes(write) + WRITE_OVERHEAD_BYTES;
         }
-        if (this.bufferedBytes >= this.context.memoryBytes) await this.saveProgress();
+        if (this.bufferedBytes >= this.context.memoryBytes / 2) await this.beginSaving();
       }
     }
   }
@@ -131,19 +134,29 @@ export class LogSorter {
     return retry(this.context.runtime, { signal: this.context.signal }, attempt);
   }
 
-  private async saveProgress(): Promise<void> {
-    await this.writeRun();
+  /** Resolves once the previous run has been saved, and this one begun. */
+  private async beginSaving(): Promise<void> {
+    await this.saving;
+    this.saving = this.save(this.buffer, COUNTER_RUNS.encode(this.found.toRuns()));
+    this.saving.catch(ignore);
+    this.buffer = [];
+    this.bufferedBytes = 0;
+  }
+
+  private async save(writes: readonly CountedWrite[], counters: Uint8Array): Promise<void> {
     const { id, checkpoint } = this.log;
-    const found = await putLogObject(this.context, id, 'found', () => [COUNTER_RUNS.encode(this.found.toRuns())]);
-    const progress = { runs: [...this.runs], found, acknowledged: this.acknowledged, positions: checkpoint.positions };
+    const { acknowledged } = this;
+    const [found] = await Promise.all([
+      putLogObject(this.context, id, 'found', () => [counters]),
+      this.writeRun(writes),
+    ]);
+    const progress = { runs: [...this.runs], found, acknowledged, positions: checkpoint.positions };
     await this.claim.change((log) => ({ ...log, progress }));
   }
 
-  private async writeRun(): Promise<void> {
-    if (this.buffer.length === 0) return;
-    this.runs.push(await putLogObject(this.context, this.log.id, 'run', () => encodeRun(this.buffer)));
-    this.buffer = [];
-    this.bufferedBytes = 0;
+  private async writeRun(writes: readonly CountedWrite[]): Promise<void> {
+    if (writes.length > 0)
+      this.runs.push(await putLogObject(this.context, this.log.id, 'run', () => encodeRun(writes)));
   }
 
   private describeLoss(missing: number): string {

@@ -9,7 +9,7 @@ import { INSTANCE_KEY, named, type Partition, type Ref, type Transaction, type V
 import type { FormatNeed } from './stored/codec.ts';
 import { Codec, formatTooOld } from './stored/codec.ts';
 import { FIRST_FORMAT } from './stored/envelope.ts';
-import { propertiesNeed } from './stored/features.ts';
+import { LOG_COPIES, propertiesNeed } from './stored/features.ts';
 import * as is from './stored/shapes.ts';
 
 /** Every change to a table, a snapshot or a user also rewrites this record, so its version is that of the whole catalog. */
@@ -208,9 +208,11 @@ export class Catalog {
     if (need !== undefined && !this.allows(need)) throw formatTooOld(need, this.instance.format ?? FIRST_FORMAT);
   }
 
-  /** Whether an operator has given an instance-wide property a value, even if that is its default. */
-  isSet(key: PropertyKey): boolean {
-    return Object.hasOwn(this.site, key) || Object.hasOwn(this.instance.properties, key);
+  /** The age at which a write is flushed. An operator's own age holds whether or not its log is being copied. */
+  flushAgeMs(logIsCopied: boolean = this.allows(LOG_COPIES)): number {
+    const key = 'tserver.walog.max.age';
+    const isSet = Object.hasOwn(this.site, key) || Object.hasOwn(this.instance.properties, key);
+    return this.settings.get(logIsCopied && !isSet ? 'tserver.walog.copied.max.age' : key);
   }
 
   table(name: string): Table {

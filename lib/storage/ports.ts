@@ -121,6 +121,8 @@ export interface StreamPace {
   readonly shardRecordsPerSecond: number;
   /** An append that has taken this long is likely to be overtaken by a second one. */
   readonly slowAppendMs: number;
+  /** How long after its append a record can usually be read. */
+  readonly readableAfterMs: number;
 }
 
 /** For a stream that refuses nothing, and where a second append would only queue behind the first. */
@@ -128,6 +130,7 @@ export const UNLIMITED_PACE: StreamPace = {
   shardBytesPerSecond: Number.POSITIVE_INFINITY,
   shardRecordsPerSecond: Number.POSITIVE_INFINITY,
   slowAppendMs: Number.POSITIVE_INFINITY,
+  readableAfterMs: 0,
 };
 
 /**

@@ -1,6 +1,6 @@
 import { allFinished, mapLimited } from '../base/runtime/concurrency.ts';
 import { type Runtime, uniqueId } from '../base/runtime/runtime.ts';
-import { checkAborted, retry } from '../base/runtime/waiting.ts';
+import { checkAborted, retry, sleep } from '../base/runtime/waiting.ts';
 import type { LogStream, Shard } from '../storage/ports.ts';
 import { decodeRecord, encodeRecord } from './record.ts';
 import { ancestorsOf, comparePositions, type Positions } from './shards.ts';
@@ -49,6 +49,8 @@ export async function markShards(stream: LogStream, runtime: Runtime, signal: Ab
         if (place.shard === id) positions[id] = place.position;
       }),
   );
+  // A large page blocks its shard's reads for seconds, so the first should not just miss the marker.
+  await sleep(runtime.clock, stream.pace.readableAfterMs, signal);
   return { shards, markers, positions };
 }
 

@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict';
+import { KINESIS_PACE } from '../../lib/storage/aws/quotas.ts';
 import { type ClusterOptions, SimulatedCluster } from './cluster.ts';
 import { keepServers, torment } from './nemesis.ts';
 import { type PlantedBug, withBug } from './planted-bugs.ts';
@@ -20,6 +21,7 @@ function pickOptions({ random }: World): ClusterOptions {
       errorRate: random.pick([0, 0.01, 0.08]),
       slowRate: random.pick([0, 0.003, 0.02]),
       pace: {
+        ...KINESIS_PACE,
         shardBytesPerSecond: random.pick([4000, 1 << 20]),
         shardRecordsPerSecond: random.pick([50, 1000]),
         slowAppendMs: random.pick([10, 120, Number.POSITIVE_INFINITY]),

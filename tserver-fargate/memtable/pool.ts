@@ -5,9 +5,12 @@ import { finishesWithin } from '../../lib/base/runtime/waiting.ts';
 import type { EntryBatch } from '../../lib/data/batch.ts';
 import type { Memtable, MemtableFactory } from './memtable.ts';
 
+/** In place of a counter, for what was replayed from a dead server's log. It needs none of this server's. */
+export const RECOVERED = Number.POSITIVE_INFINITY;
+
 /** When the first write of a memtable was applied. */
 export interface FirstWrite {
-  /** In this server's log; infinite for what was recovered from another. */
+  /** In this server's log, or `RECOVERED`. */
   readonly counter: number;
   /** How much this server had logged by then. */
   readonly loggedBytes: number;

@@ -65,7 +65,7 @@ export class Survey {
       logs,
       unflushed: {
         oldestMs: Math.max(0, ...logs.map(({ unflushedMs }) => unflushedMs)),
-        flushAfterMs: settings.get('tserver.walog.max.age'),
+        flushAfterMs: catalogCache.current.flushAgeMs(),
         retentionMs: settings.get('monitor.walog.retention') || null,
       },
     };

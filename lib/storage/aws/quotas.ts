@@ -15,6 +15,8 @@ export const KINESIS_PACE: StreamPace = {
   shardRecordsPerSecond: SHARD.writesPerSecond,
   // An append usually takes 10 to 50 ms.
   slowAppendMs: 120,
+  // AWS gives 200 ms as the average.
+  readableAfterMs: 300,
 };
 
 /** In one page of a listing, and in one delete. */

@@ -4,6 +4,7 @@ import { execFile } from 'node:child_process';
 import { mkdtempSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { setTimeout } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 import { zipSync } from 'fflate';
@@ -12,6 +13,7 @@ import { MemoryCluster } from '../../../dist/cli/testing/memory-cluster.js';
 import { systemRuntime } from '../../../dist/lib/base/runtime/system.js';
 import { deferred } from '../../../dist/lib/base/runtime/waiting.js';
 import { iterators, Mutation } from '../../../dist/lib/client/index.js';
+import { leaseRef } from '../../../dist/lib/metadata/leases.js';
 import { NEWEST_FORMAT } from '../../../dist/lib/metadata/stored/envelope.js';
 import { openLocalStorage } from '../../../dist/lib/storage/local/index.js';
 import { Listener } from '../../../dist/tserver-fargate/carriers/listener.js';
@@ -88,6 +90,10 @@ async function addLogs(cluster, client, addServer) {
   await client.write('events', [cell('e', 'logged'), new Mutation('z').putDelete('f', 'q')]);
   await client.write('events', cell('x', 'x'.repeat(2 ** 12)));
   await client.write('events', cell('y', 'y'.repeat(2 ** 20)));
+  // All of that is then found through a copy, and only the last write in the log's segments.
+  const { log, store } = cluster.servers.at(-1).parts;
+  await log.copy();
+  while ((await store.get(leaseRef(log.id))).log.copied !== log.applied) await setTimeout(100);
   await client.write('sums', cell('total', '100'));
 }
 

@@ -41,6 +41,7 @@ describe.each(VERSIONS)('the instance that was stored in format %i', (version) =
     ]).finally(() => storage.close());
     const kinds = new Set(objects.map(({ name }) => /(?<=\.)\w+$|\w+(?=-\w+$)/.exec(name)[0]));
     expect([...kinds]).toEqual(expect.arrayContaining(['rf', 'receipts', 'list', 'import', 'js', 'run', 'spill']));
+    expect(kinds.has('copy')).toBe(version >= 2);
     expect(logs.map(({ state }) => state).sort()).toEqual(['open', 'sorted']);
     expect(operations).toMatchObject([{ work: { kind: 'import' } }]);
   });

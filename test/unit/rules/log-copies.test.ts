@@ -1,8 +1,11 @@
 // The copies that a server makes of its log, and how an append gets past a full or silent stream.
+
 import { expect, test } from 'vitest';
 import { collect } from '../../../lib/base/collections.ts';
 import { KiB, MiB } from '../../../lib/base/limits.ts';
 import { LEASES } from '../../../lib/metadata/leases.ts';
+import { KINESIS_PACE } from '../../../lib/storage/aws/quotas.ts';
+import { UNLIMITED_PACE } from '../../../lib/storage/ports.ts';
 import { at } from '../../support/points.ts';
 import { LEASE_MS, scenario } from '../../support/scenario.ts';
 
@@ -78,26 +81,23 @@ test(
 
 test(
   'while copies fail, writes go on in bounded memory, it is a problem, and flushes come sooner until copies count again',
-  scenario(
-    { ...ONE, ports: { pace: { shardBytesPerSecond: 1e9, shardRecordsPerSecond: 1e9, slowAppendMs: 1e9 } } },
-    async (stage) => {
-      const outage = stage.failEvery(at.logIsCopied);
-      const value = incompressible(stage, 900 * KiB);
-      for (let i = 0; i < 40; i++) await stage.put(`row ${i}`, value);
-      await stage.elapse(2 * LEASE_MS);
-      expect((await stage.client.instance.status()).problems).toEqual([expect.stringContaining('Copying the log')]);
-      outage.end();
-      for (let minute = 0; minute < 6; minute++) await stage.put('later').then(() => stage.elapse(60_000));
-      const sizes = (await collect(stage.cluster.storage.objects.list('logs/'))).map(({ size }) => size);
-      expect(Math.max(0, ...sizes)).toBeLessThan(8 * MiB);
-      expect((await stage.tablets())[0].files).toHaveLength(1);
+  scenario({ ...ONE, ports: { pace: UNLIMITED_PACE } }, async (stage) => {
+    const outage = stage.failEvery(at.logIsCopied);
+    const value = incompressible(stage, 900 * KiB);
+    for (let i = 0; i < 40; i++) await stage.put(`row ${i}`, value);
+    await stage.elapse(2 * LEASE_MS);
+    expect((await stage.client.instance.status()).problems).toEqual([expect.stringContaining('Copying the log')]);
+    outage.end();
+    for (let minute = 0; minute < 6; minute++) await stage.put('later').then(() => stage.elapse(60_000));
+    const sizes = (await collect(stage.cluster.storage.objects.list('logs/'))).map(({ size }) => size);
+    expect(Math.max(0, ...sizes)).toBeLessThan(8 * MiB);
+    expect((await stage.tablets())[0].files).toHaveLength(1);
 
-      await stage.put('last');
-      await untilCopied(stage);
-      await replaceOwner(stage, () => stage.cluster.storage.log.expire());
-      expect(await stage.rows()).toHaveLength(47);
-    },
-  ),
+    await stage.put('last');
+    await untilCopied(stage);
+    await replaceOwner(stage, () => stage.cluster.storage.log.expire());
+    expect(await stage.rows()).toHaveLength(47);
+  }),
 );
 
 test.each([
@@ -172,16 +172,13 @@ test.each([
 
 test(
   'many small writes at once keep within the records that the shards take',
-  scenario(
-    { ...ONE, shards: 1, ports: { pace: { shardBytesPerSecond: MiB, shardRecordsPerSecond: 50, slowAppendMs: 120 } } },
-    async (stage) => {
-      const appends = stage.watch(at.recordIsAppended);
-      const writer = async (_, id) => {
-        for (let i = 0; i < 100; i++) await stage.put(`${id} ${i}`);
-      };
-      const tookMs = await timeOf(stage, () => Promise.all(Array.from({ length: 20 }, writer)));
-      expect(appends.calls.length).toBeLessThan(50 * (1 + tookMs / 1000));
-      expect(tookMs).toBeLessThan(10_000);
-    },
-  ),
+  scenario({ ...ONE, shards: 1, ports: { pace: { ...KINESIS_PACE, shardRecordsPerSecond: 50 } } }, async (stage) => {
+    const appends = stage.watch(at.recordIsAppended);
+    const writer = async (_, id) => {
+      for (let i = 0; i < 100; i++) await stage.put(`${id} ${i}`);
+    };
+    const tookMs = await timeOf(stage, () => Promise.all(Array.from({ length: 20 }, writer)));
+    expect(appends.calls.length).toBeLessThan(50 * (1 + tookMs / 1000));
+    expect(tookMs).toBeLessThan(10_000);
+  }),
 );

@@ -7,7 +7,7 @@ import type { LogWriter } from '../../../lib/wal/writer.ts';
 import { keepTrying } from '../../cluster/keep-trying.ts';
 import type { ServerLife } from '../../cluster/life.ts';
 import type { RewriteRequest } from '../../files/running-rewrites.ts';
-import type { MemoryPool } from '../../memtable/pool.ts';
+import { type MemoryPool, RECOVERED } from '../../memtable/pool.ts';
 import type { HostedTablets } from '../hosted-tablets.ts';
 import type { Tablet } from '../tablet.ts';
 import type { Compaction, CompactionDeps } from './compact.ts';
@@ -17,6 +17,7 @@ import { flush, flushRegardless } from './flush.ts';
 
 /** Bounds what the recovery of one tablet has to hold and replay. */
 const MAX_TABLET_MEMORY_BYTES = 256 * MiB;
+const RECOVERY_POLLS = 8;
 
 /** A flush or a compaction that waits for a slot. */
 export interface QueuedRewrite {
@@ -140,16 +141,17 @@ export class CompactionScheduler {
   private isFlushDue(tablet: Tablet): boolean {
     const oldest = tablet.memtables.at(-1)?.firstWrite;
     if (oldest === undefined) return false;
-    const { runtime, catalogCache, log } = this.deps;
+    const { runtime, catalogCache, log, pollMs } = this.deps;
     const { settings } = catalogCache.current;
-    const mayBeOlder = log.isCopied && !catalogCache.current.isSet('tserver.walog.max.age');
     const nowMs = runtime.clock.monotonicMs();
+    // Other tablets are probably still being recovered, and clients are catching up. Both need the server more.
+    const isJustRecovered = oldest.counter === RECOVERED && nowMs - oldest.atMs < RECOVERY_POLLS * pollMs;
     return (
       // What was recovered keeps a dead server's log alive, and what was shared by a split keeps memory alive twice.
-      tablet.hasFrozen ||
+      (tablet.hasFrozen && !isJustRecovered) ||
       tablet.memoryBytes > MAX_TABLET_MEMORY_BYTES ||
       nowMs - tablet.lastWriteMs >= tablet.table.settings.get('table.compaction.minor.idle') ||
-      nowMs - oldest.atMs >= settings.get(mayBeOlder ? 'tserver.walog.copied.max.age' : 'tserver.walog.max.age') ||
+      nowMs - oldest.atMs >= catalogCache.current.flushAgeMs(log.isCopied) ||
       log.totalBytes - oldest.loggedBytes >= settings.get('tserver.walog.max.size')
     );
   }

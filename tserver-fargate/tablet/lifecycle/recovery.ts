@@ -11,7 +11,7 @@ import { loadReceipts, Receipts, receiptWithin } from '../../../lib/wal/receipts
 import type { LoggedWrite } from '../../../lib/wal/record.ts';
 import type { RunReader } from '../../../lib/wal/replay.ts';
 import type { LogWriter } from '../../../lib/wal/writer.ts';
-import type { MemoryPool, PooledMemtable } from '../../memtable/pool.ts';
+import { type MemoryPool, type PooledMemtable, RECOVERED } from '../../memtable/pool.ts';
 
 /** After this the load fails, and the master may choose a server that has room. */
 const WAIT_FOR_MEMORY_MS = 3000;
@@ -74,7 +74,7 @@ export class Recovery {
     const rows = receipt === undefined ? [] : this.receipts.uncovered(receipt, receipt.rows);
     if (receipt === undefined || rows.length === 0) return false;
     this.memtable ??= memory.newMemtable({
-      counter: Number.POSITIVE_INFINITY,
+      counter: RECOVERED,
       loggedBytes: log.totalBytes,
       atMs: runtime.clock.monotonicMs(),
     });

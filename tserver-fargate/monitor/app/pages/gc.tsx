@@ -25,7 +25,11 @@ export function GcPage({ session, overview }: PageProps): JSX.Element {
                     value: runs.length > 0 ? formatAgo(runs[0].startedMs, overview.nowMs) : 'Never',
                     note: `one is due every ${formatDuration(everyMs)}`,
                   },
-                  { label: 'Files in use', value: files ? formatCount(files.inUse) : '–', note: 'at that time' },
+                  {
+                    label: 'Files in use',
+                    value: files ? formatCount(files.inUse) : '–',
+                    note: 'when all were last counted',
+                  },
                   {
                     label: 'Files waiting',
                     value: files ? formatCount(files.waiting) : '–',
