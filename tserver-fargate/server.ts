@@ -144,7 +144,8 @@ async function assemble(options: ServerOptions, signal: AbortSignal, fail: (erro
   const problems = new Problems(runtime.logger);
   const peers = new Peers(store, signal, (to) => options.dial(to, { peerToken: authenticator.peerToken }));
   const yields = new YieldQueue(clock);
-  const copying = new Ticker(runtime, signal, COPYING, COPY_EVERY_POLLS * pollMs, () =>
+  const copyEveryMs = COPY_EVERY_POLLS * pollMs;
+  const copying = new Ticker(runtime, signal, COPYING, copyEveryMs, () =>
     keepTrying({ runtime, signal, pollMs, problems }, { what: COPYING, patiencePolls: POLLS_PER_LEASE }, () =>
       log.copy(),
     ),
@@ -158,6 +159,7 @@ async function assemble(options: ServerOptions, signal: AbortSignal, fail: (erro
     maxBacklogBytes: bytesPerQueue(settings),
     holdsLease: () => lease.isGood,
     servers: () => peers.count,
+    copyEveryMs,
     mayCopy: () => catalogCache.current.allows(LOG_COPIES),
     onCopyDue: () => copying.wake(),
     onBroken: fail,

@@ -208,11 +208,11 @@ export class Catalog {
     if (need !== undefined && !this.allows(need)) throw formatTooOld(need, this.instance.format ?? FIRST_FORMAT);
   }
 
-  /** The age at which a write is flushed. An operator's own age holds whether or not its log is being copied. */
-  flushAgeMs(logIsCopied: boolean = this.allows(LOG_COPIES)): number {
+  /** The age at which a write is flushed. It may be greater for a log that is small and copied, unless an operator set it. */
+  flushAgeMs(isQuickToRecover: boolean = this.allows(LOG_COPIES)): number {
     const key = 'tserver.walog.max.age';
     const isSet = Object.hasOwn(this.site, key) || Object.hasOwn(this.instance.properties, key);
-    return this.settings.get(logIsCopied && !isSet ? 'tserver.walog.copied.max.age' : key);
+    return this.settings.get(isQuickToRecover && !isSet ? 'tserver.walog.copied.max.age' : key);
   }
 
   table(name: string): Table {

@@ -1,5 +1,5 @@
 // What tells garbage collection where to look, so that a run need not read everything. None of it decides what is
-// deleted: if it were all lost, the collector would only take longer to find its work.
+// deleted: if it were wrong, garbage would stay for longer or for good, and nothing else would go.
 import { named, type Partition, type Ref, type Transaction } from './store.ts';
 import { Codec } from './stored/codec.ts';
 import * as is from './stored/shapes.ts';

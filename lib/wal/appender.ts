@@ -5,6 +5,7 @@
 //   - A server keeps to its share of what the shards take. A record for which that has no room is *spilled*: it goes to
 //     an object, and the stream gets a pointer of about a hundred bytes.
 //   - A refusal reaches us at once, and the record is then spilled too. A small one moves to another shard.
+//   - If a spill fails or is slow, the stream is tried after all, whatever our share.
 //   - An attempt that is slow gets a twin on another shard, and the first to succeed counts. Both may be stored, which
 //     does no harm, because a recovery drops duplicates by their counter.
 import { type CumuloError, hasCode, messageOf } from '../base/errors.ts';
@@ -66,6 +67,7 @@ export class Appender {
     const stored = deferred();
     let isStored = false;
     let pointer: Uint8Array | undefined;
+    let spillIsStuck = false;
     let attempts = 0;
     let twins = 0;
 
@@ -76,7 +78,8 @@ export class Appender {
     };
     const attempt = async (): Promise<void> => {
       if (isStored) return;
-      const data = pointer ?? (this.hasRoomFor(whole) ? whole : undefined);
+      const data = pointer ?? (this.goesWhole(whole, spillIsStuck) ? whole : undefined);
+      spillIsStuck = data === undefined;
       const sending = data === undefined ? spill() : this.append(data);
       const patienceMs = this.slowMs(data === undefined ? 2 : 1, (data ?? whole).length) * 2 ** twins;
       if (patienceMs === Number.POSITIVE_INFINITY) return sending;
@@ -97,8 +100,9 @@ export class Appender {
     return whole.length <= COPY_WHOLE_BYTES ? whole : (pointer ?? whole);
   }
 
-  private hasRoomFor({ length }: Uint8Array): boolean {
-    return length <= NEVER_SPILL_BYTES || (length <= PORT_LIMITS.logRecordBytes && this.bytes.waitMs(length) === 0);
+  private goesWhole({ length }: Uint8Array, spillIsStuck: boolean): boolean {
+    if (length > PORT_LIMITS.logRecordBytes) return false;
+    return length <= NEVER_SPILL_BYTES || spillIsStuck || this.bytes.waitMs(length) === 0;
   }
 
   private async append(data: Uint8Array): Promise<void> {

@@ -1,17 +1,21 @@
 import { firstWhere } from '../base/collections.ts';
 import { invariant } from '../base/errors.ts';
 import { MiB } from '../base/limits.ts';
+import type { Clock } from '../base/runtime/runtime.ts';
 import type { ObjectStore } from '../storage/ports.ts';
 import { encodeCopy, numberedObject } from './record.ts';
 
 /** With this much waiting, a copy is made before its time. */
 const COPY_BYTES = 8 * MiB;
 const MAX_WAITING_BYTES = 4 * COPY_BYTES;
+const OVERDUE_COPIES = 6;
 const RECORD_OVERHEAD_BYTES = 200;
 
 export interface CopierOptions {
   readonly id: string;
   readonly storage: { readonly objects: ObjectStore };
+  readonly runtime: { readonly clock: Clock };
+  readonly copyEveryMs: number;
   /** Whether the instance's format allows copies. */
   readonly mayCopy: () => boolean;
   readonly onCopyDue: () => void;
@@ -29,14 +33,16 @@ export class LogCopier {
   /** The counters since the latest gap that are in copies. */
   private stretch = { first: 1, last: 0 };
   /** The records that follow the stretch. */
-  private waiting: { readonly counter: number; readonly data: Uint8Array }[] = [];
+  private waiting: { readonly counter: number; readonly data: Uint8Array; readonly sinceMs: number }[] = [];
   private waitingBytes = 0;
 
   constructor(private readonly options: CopierOptions) {}
 
   /** Whether copies keep a recovery's reading of the stream short. */
-  get isUnbroken(): boolean {
-    return this.options.mayCopy() && this.stretch.first <= this.through + 1;
+  get keepsUp(): boolean {
+    const { mayCopy, runtime, copyEveryMs } = this.options;
+    const waitedMs = runtime.clock.monotonicMs() - (this.waiting[0]?.sinceMs ?? Number.POSITIVE_INFINITY);
+    return mayCopy() && this.stretch.first <= this.through + 1 && waitedMs < OVERDUE_COPIES * copyEveryMs;
   }
 
   add(counter: number, data: Uint8Array): void {
@@ -46,7 +52,7 @@ export class LogCopier {
       this.stretch = { first: counter + 1, last: counter };
       return;
     }
-    this.waiting.push({ counter, data });
+    this.waiting.push({ counter, data, sinceMs: this.options.runtime.clock.monotonicMs() });
     this.waitingBytes += data.length + RECORD_OVERHEAD_BYTES;
     if (this.waitingBytes >= COPY_BYTES) this.options.onCopyDue();
   }

@@ -25,8 +25,10 @@
 // was seen. Each checkpoint pairs the positions that the previous one saw with the next counter to be given out: that is
 // a *starting point*, from which that record and all later ones will be found. The checkpoint stores the latest starting
 // point that is not after the first record for which the stream is needed, and the earlier ones are dropped.
+
 import { CumuloError, invariant } from '../base/errors.ts';
 import { MiB } from '../base/limits.ts';
+import type { Runtime } from '../base/runtime/runtime.ts';
 import { abortError, type Deferred, deferred, retry } from '../base/runtime/waiting.ts';
 import type { YieldQueue } from '../base/runtime/yield-queue.ts';
 import type { LogCheckpoint } from '../metadata/logs.ts';
@@ -55,6 +57,7 @@ interface InFlight {
 
 export interface LogWriterOptions extends AppenderOptions, CopierOptions {
   readonly storage: Storage;
+  readonly runtime: Runtime;
   readonly yields: YieldQueue;
   /** Writes are refused while more than this is not yet durable. */
   readonly maxBacklogBytes: number;
@@ -110,7 +113,7 @@ export class LogWriter {
 
   /** Whether a recovery would read only seconds of the stream, however old the unflushed writes are. */
   get isCopied(): boolean {
-    return this.copier.isUnbroken;
+    return this.copier.keepsUp;
   }
 
   /** Throws if the log cannot take a write now. */

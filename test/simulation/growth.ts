@@ -79,6 +79,7 @@ export function measureReplay(tablets: number) {
     const first = await cluster.addServer();
     await untilEven(cluster, tablets);
     const client = await cluster.connect();
+    await client.security.grant('root', 'Table.WRITE', { table: 'large' });
     const rows = Array.from({ length: tablets }, (_, i) => String(i).padStart(8, '0'));
     for (let round = 0; round < 10; round++)
       await client.write(

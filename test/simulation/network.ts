@@ -8,6 +8,7 @@ import {
   unreachable,
 } from '../../lib/rpc/channel.ts';
 import { HandshakeLimit } from '../../lib/rpc/time-limits.ts';
+import { DISMISS_AFTER_MS } from '../../tserver-fargate/carriers/socket.ts';
 import type { Process, World } from './world.ts';
 
 export const FRONT_URL = 'sim://front';
@@ -19,8 +20,8 @@ interface Host {
   readonly endpoint: Endpoint;
   /** Resets the connections that wait for this host. */
   readonly waiting: Set<() => void>;
-  /** It has told its clients to connect again. */
-  dismissed?: boolean;
+  /** Closes the connections of its clients. */
+  readonly clients: Set<() => void>;
   /** How it went, once it has. */
   gone?: 'reset' | 'silent';
 }
@@ -50,7 +51,7 @@ export class Network {
   ) {}
 
   listen(url: string, process: Process, endpoint: Endpoint) {
-    const host = { process, endpoint, waiting: new Set() };
+    const host = { process, endpoint, waiting: new Set(), clients: new Set() };
     this.hosts.set(url, host);
     this.targets.add(host);
   }
@@ -61,7 +62,11 @@ export class Network {
   }
 
   dismissClients(url: string) {
-    Object.assign(this.hosts.get(url) ?? {}, { dismissed: true });
+    const { process, clients } = this.hosts.get(url);
+    const dismissed = [...clients];
+    process.after(DISMISS_AFTER_MS, () => {
+      for (const close of dismissed) if (clients.has(close)) close();
+    });
   }
 
   /** With `reset`, callers find out at once, as when a process dies; without, they time out, as when a machine does. */
@@ -91,14 +96,16 @@ export class Network {
       let dialling = false;
       let connected: Host | undefined;
       const connect = () => {
-        const isClosed = connected?.gone === 'reset' || (connected?.dismissed && url === FRONT_URL);
-        if (inVpc && connected !== undefined && !isClosed) return connected;
+        if (inVpc && connected !== undefined && connected.gone !== 'reset') return connected;
+        connected?.clients.delete(close);
         const host = url === FRONT_URL ? world.random.pick([...this.targets]) : this.hosts.get(url);
         connected = host?.gone ? undefined : host;
         if (connected !== undefined) handshake.opened(0);
+        if (!('peerToken' in credentials)) connected?.clients.add(close);
         return connected;
       };
       const close = () => {
+        connected?.clients.delete(close);
         connected = undefined;
         for (const reset of pending) reset();
       };

@@ -84,6 +84,8 @@ export const at = {
   fileIsUploaded: calling('a file is uploaded', 'objects', 'put', (name) => name.endsWith('.rf')),
   /** Any object whose name starts so. */
   objectIsRead: (prefix: string) => calling(`${prefix} is read`, 'objects', 'get', (name) => name.startsWith(prefix)),
+  /** A recovery sort stores part of a sorted log. */
+  runIsStored: calling('a run is stored', 'objects', 'put', (name) => name.includes('/run-')),
   /** A server reads a dead one's sorted log. */
   runIsRead: calling('a run is read', 'objects', 'get', (name) => name.includes('/run-')),
   /** Only garbage collection does this. */
@@ -145,6 +147,8 @@ export const at = {
   /** A server reads the instance record, to learn whether tables, users or properties have changed. */
   catalogIsPolled: reading('the catalog is polled', 'instance'),
 
+  /** The master's question of each review reaches a server. */
+  changesAreAskedFor: calling('the master asks for changes', 'network', 'peer.changes'),
   /** A server tells another that the catalog has changed. */
   catalogChangeIsAnnounced: calling(
     'a change of the catalog is announced',

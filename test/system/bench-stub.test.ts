@@ -47,9 +47,8 @@ test('a shard refuses more than 1 MiB in a second, and the other shard does not 
   await log.append('shardId-1', record);
   expect(usage.throttled.requests).toBe(0);
 
-  const retried = log.append('shardId-0', record);
-  await expect.poll(() => usage.throttled.requests, { timeout: 60_000 }).toBeGreaterThan(0);
-  expect(usage.kinesis_put.requests).toBe(2);
+  await expect(log.append('shardId-0', record)).rejects.toThrow('ProvisionedThroughputExceeded');
+  expect([usage.throttled.requests, usage.kinesis_put.requests]).toEqual([1, 2]);
   vi.advanceTimersByTime(200);
-  expect(await retried).toEqual({ shard: 'shardId-0', position: '1' });
+  expect(await log.append('shardId-0', record)).toEqual({ shard: 'shardId-0', position: '1' });
 });

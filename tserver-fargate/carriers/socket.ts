@@ -14,6 +14,8 @@ import { credentialsOf, errorReply, lastReplyBytes, logIn, pathOf } from './http
 /** Keeps the load balancer from dropping an idle connection, and finds those that are half open or never read. */
 const PING_EVERY_MS = 30_000;
 const GOING_AWAY = 1001;
+/** Time for the short calls that are under way, such as the one that stops the server. Longer ones are made again. */
+export const DISMISS_AFTER_MS = 250;
 const PAUSE_ABOVE_BYTES = 4 * MiB;
 /** These two are parts of the server's bounds, so that one caller cannot take all there is. */
 const MAX_CALLS_PER_CONNECTION = 1024;
@@ -27,8 +29,7 @@ export class SocketCarrier {
     perMessageDeflate: false,
   });
 
-  /** Each closes a client's connection, as soon as no call is under way on it. */
-  private readonly dismissals = new Set<() => void>();
+  private readonly clients = new Set<WebSocket>();
 
   constructor(
     private readonly endpoint: Endpoint,
@@ -55,7 +56,10 @@ export class SocketCarrier {
 
   /** The clients that are connected now connect again, which takes them to another server if there is one. */
   dismissClients(): void {
-    for (const dismiss of this.dismissals) dismiss();
+    const dismissed = [...this.clients];
+    this.clock.after(DISMISS_AFTER_MS, () => {
+      for (const socket of dismissed) socket.close(GOING_AWAY, 'The server is stopping');
+    });
   }
 
   private keepAlive(socket: WebSocket, stream: Duplex): void {
@@ -91,16 +95,8 @@ export class SocketCarrier {
   private serve(socket: WebSocket, carryOut: (call: Call) => Promise<unknown>, caller: 'peers' | 'clients'): void {
     const limit = this.admission[caller];
     let calls = 0;
-    let isDismissed = false;
-    const closeIfDismissed = (): void => {
-      if (isDismissed && calls === 0) socket.close(GOING_AWAY, 'The server is stopping');
-    };
-    const dismiss = (): void => {
-      isDismissed = true;
-      closeIfDismissed();
-    };
-    if (caller === 'clients') this.dismissals.add(dismiss);
-    socket.on('close', () => this.dismissals.delete(dismiss));
+    if (caller === 'clients') this.clients.add(socket);
+    socket.on('close', () => this.clients.delete(socket));
     const admit = async (call: Call, bytes: number): Promise<unknown> => {
       if (calls >= MAX_CALLS_PER_CONNECTION) throw new CumuloError('BUSY', 'Too many calls are on this connection');
       calls++;
@@ -116,7 +112,7 @@ export class SocketCarrier {
       if (socket.readyState !== socket.OPEN) return;
       const call = parseCall(message);
       if (call === undefined) socket.close(1002, 'Malformed message');
-      else void this.answer(socket, call.id, admit(call, message.length)).then(closeIfDismissed);
+      else void this.answer(socket, call.id, admit(call, message.length));
     });
   }
 

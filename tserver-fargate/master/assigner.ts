@@ -25,7 +25,7 @@ const MOVES_PER_SERVER = 8;
 /** A table's records share a partition, which takes 500 transactional writes a second. Flushes need their share. */
 const COMMITS_PER_SECOND = 250;
 const BURST_COMMITS = 100;
-/** A tablet that has moved needs about half of this to show its heat again. */
+/** Long enough for a tablet that has moved to show its heat again. */
 const WEIGH_EVERY_MS = 120_000;
 /** Servers that hold less than this many full tablets each are not worth evening out by size. */
 const TRIVIAL_FULL_TABLETS = 4;

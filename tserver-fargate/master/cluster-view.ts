@@ -12,7 +12,6 @@ export class TableView {
   /** In order of their first rows. Two overlap while a report is late. */
   readonly tablets: KnownTablet[] = [];
   bytes = 0;
-  heat = 0;
 
   replace(before: KnownTablet | undefined, after: KnownTablet | undefined): void {
     const { tablets } = this;
@@ -20,7 +19,6 @@ export class TableView {
     if (before === undefined) tablets.splice(at, 0, ...(after ? [after] : []));
     else tablets.splice(tablets.indexOf(before, at), 1, ...(after ? [after] : []));
     this.bytes += (after?.bytes ?? 0) - (before?.bytes ?? 0);
-    this.heat += (after?.heat ?? 0) - (before?.heat ?? 0);
   }
 
   /** Those of the rows that no tablet has. Where tablets overlap it may give a few more. */

@@ -57,7 +57,7 @@ export class Master {
     this.resume(operations);
     this.maintenance.review(operations);
     // Jobs share the account's few Lambda functions, and nothing may go ahead of a recovery.
-    if (this.sorts.isBusy) return;
+    if (this.sorts.isUrgent) return;
     this.splits.review(operations);
     this.collectIfDue();
   }

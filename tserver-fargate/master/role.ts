@@ -20,6 +20,8 @@ export class MasterRole {
   master: Master | undefined;
   private readonly ticker: Ticker;
   private readonly watch: LeaseWatch;
+  /** The master's record cannot change while its lease lasts, so it need not be read until that has gone. */
+  private liveMasterId: string | undefined;
   private isStandby = false;
   /** Whether all leases have been read since the master's began to stand still. */
   private isPrepared = false;
@@ -55,10 +57,11 @@ export class MasterRole {
   /** Returns whether this server has become the master. */
   private async standBy(): Promise<boolean> {
     const { store, self, lease } = this.deps;
-    const master = await store.get(MASTER);
-    if (master?.id === self.id) return true;
-    const alive = await this.watchLeases(master?.id);
-    if (alive.some(({ id }) => id === master?.id) || !lease.isGood) return false;
+    const masterId = this.liveMasterId ?? (await store.get(MASTER))?.id;
+    if (masterId === self.id) return true;
+    const alive = await this.watchLeases(masterId);
+    this.liveMasterId = alive.find(({ id }) => id === masterId)?.id;
+    if (this.liveMasterId !== undefined || !lease.isGood) return false;
     return store.transact(async (tx) => {
       const current = await tx.get(MASTER);
       if (current !== undefined && (await isAlive(store, current.id))) return current.id === self.id;

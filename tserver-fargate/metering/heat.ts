@@ -7,6 +7,8 @@ import { splitPointBetween } from '../../lib/metadata/tablets.ts';
 const ENTRIES_PER_CALL = 50;
 const WINDOW_MS = 10_000;
 const WINDOWS = 5;
+/** A tablet that has just split or moved has none at first. */
+export const HEAT_SHOWS_IN_MS = WINDOWS * WINDOW_MS;
 const SAMPLES = 64;
 /** Of the recent calls, the least share that each side of a split must get. */
 const LEAST_SHARE = 0.2;

@@ -35,12 +35,17 @@ export const SERVER_PROPERTIES = {
   'tserver.walog.max.age': define(
     bounded(duration, '10ms', '12h'),
     '5m',
-    'A tablet is flushed once its oldest unflushed write is this old. Unless you set it, it holds only while the log is not being copied.',
+    'A tablet is flushed once its oldest unflushed write is this old. If it is unset, the next two properties can extend it.',
   ),
   'tserver.walog.copied.max.age': define(
     bounded(duration, '10ms', '12h'),
     '1h',
-    'Takes the place of an unset tserver.walog.max.age while the log is being copied, which needs stored format 2.',
+    'The age at which a write is flushed while the log is being copied, which needs stored format 2.',
+  ),
+  'tserver.walog.copied.max.size': define(
+    memory,
+    '64M',
+    'A write gets that longer time only while less than this has been logged since. A recovery has to sort that much.',
   ),
   'tserver.compaction.major.concurrent.max': define(positive, '3', 'The most compactions at once on a server.'),
   'tserver.compaction.minor.concurrent.max': define(positive, '4', 'The most flushes at once on a server.'),

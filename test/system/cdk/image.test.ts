@@ -1,4 +1,5 @@
 // The image's folder, copied to where no node_modules lies above it. Docker itself is not run.
+
 import { execFile } from 'node:child_process';
 import { once } from 'node:events';
 import { cpSync, existsSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
@@ -13,6 +14,7 @@ import { collect } from '../../../lib/base/collections.ts';
 import { systemRuntime } from '../../../lib/base/runtime/system.ts';
 import { Key, readRFile, writeRFile } from '../../../lib/rfile/index.ts';
 import { Listener } from '../../../tserver-fargate/carriers/listener.ts';
+import { operationsRoutes } from '../../../tserver-fargate/diagnostics/routes.ts';
 import { Bridge } from '../../../tserver-fargate/files/rewrite/bridge.ts';
 import { compilerCommand } from '../../../tserver-fargate/native/compile.ts';
 import { json } from '../../support/aws-stub.ts';
@@ -92,11 +94,19 @@ test('the worker thread compacts a Zstandard file', async () => {
   expect((await collect(readRFile(output))).map(({ value }) => toText(value))).toEqual(['apple', 'lime']);
 });
 
-test('the health check passes only while a server listens', async () => {
-  const listener = new Listener({}, systemRuntime().clock, 1 << 20);
+test('the health check passes only while a server that has joined listens', async () => {
+  let meter: object | undefined;
+  const listener = new Listener(
+    {},
+    systemRuntime().clock,
+    1 << 20,
+    operationsRoutes(() => meter),
+  );
   onTestFinished(() => listener.close());
   const env = { CUMULO_PORT: String(await listener.listen('127.0.0.1', 0)) };
   const check = JSON.parse(instruction('HEALTHCHECK .* CMD'));
+  expect((await run(check, env)).status).toBe(1);
+  meter = {};
   expect((await run(check, env)).status).toBe(0);
   listener.close();
   expect((await run(check, env)).status).toBe(1);

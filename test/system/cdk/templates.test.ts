@@ -382,12 +382,20 @@ describe('monitoring', () => {
     for (const { AlarmActions } of alarms) expect(AlarmActions).toHaveLength(1);
   });
 
+  test('Lambda repeats no job and queues none for long, and the load balancer drains as long as AWS advises', () => {
+    expect(all('Default', 'Lambda::EventInvokeConfig')).toMatchObject(
+      Array(3).fill({ MaximumRetryAttempts: 0, MaximumEventAgeInSeconds: 120 }),
+    );
+    const [{ TargetGroupAttributes }] = all('Default', 'ElasticLoadBalancingV2::TargetGroup');
+    expect(TargetGroupAttributes).toContainEqual({ Key: 'deregistration_delay.timeout_seconds', Value: '120' });
+  });
+
   test.each([
     ['Default', 84],
     ['Smallest', 12],
   ])("%s warns of unflushed data half-way to the stream's retention", (name, hours) => {
     const alarm = all(name, 'CloudWatch::Alarm').find(({ MetricName }) => MetricName === 'OldestUnflushedSeconds');
-    const halfOfFlushAgeSeconds = 150;
+    const halfOfFlushAgeSeconds = 1800;
     expect(alarm.Threshold).toBe(hours * 3600 + halfOfFlushAgeSeconds);
   });
 });

@@ -1,6 +1,7 @@
 // The master moves and splits tablets by the work that they cause.
 
 import { expect, test } from 'vitest';
+import { toText } from '../../../lib/base/bytes.ts';
 import { Range } from '../../../lib/client/index.ts';
 import { scenario } from '../../support/scenario.ts';
 
@@ -85,5 +86,15 @@ test(
     await stage.balanced();
     await keepWriting(stage, 260, rowOf);
     expect(await owners()).toEqual(parted);
+  }),
+);
+
+test(
+  'the empty tablets of a table are merged while its last tablet is busy',
+  scenario({ splits: [...'bcdefghy'], site }, async (stage) => {
+    await keepWriting(stage, 60, () => 'z');
+    await stage.client.tables.setProperty('t', 'table.merge.threshold', '1M');
+    await keepWriting(stage, 30, () => 'z');
+    expect((await stage.client.tables.listSplits('t')).map(toText)).toEqual(['y']);
   }),
 );

@@ -182,3 +182,43 @@ test(
     expect(tookMs).toBeLessThan(10_000);
   }),
 );
+
+test(
+  'while copies keep failing, the flush age is five minutes',
+  scenario({ servers: 1 }, async (stage) => {
+    stage.failEvery(at.logIsCopied);
+    const startMs = stage.world.nowMs;
+    for (let i = 0; (await stage.tablets())[0].files.length === 0; i++) {
+      await stage.put(`r${i}`, stage.world.random.bytes(32 * KiB));
+      await stage.elapse(10_000);
+    }
+    expect((stage.world.nowMs - startMs) / 60_000).toBeLessThan(7);
+  }),
+);
+
+test(
+  'a write that an idle stream could take does not wait for a failing object store',
+  scenario({ servers: 8, shards: 2 }, async (stage) => {
+    await stage.elapse(LEASE_MS);
+    const outage = stage.failEvery(at.groupIsSpilled);
+    const done = [];
+    const large = stage.put('large', stage.world.random.bytes(500 * KiB)).then(() => done.push('large'));
+    await outage.reached();
+    const small = stage.put('small').then(() => done.push('small'));
+    await stage.elapse(1000);
+    const duringOutage = [...done];
+    outage.end();
+    await Promise.all([large, small]);
+    expect(duringOutage.sort()).toEqual(['large', 'small']);
+  }),
+);
+
+test(
+  'so much log that a recovery would be slow is flushed after five minutes, although it is copied',
+  scenario({ ...ONE, site: { 'tserver.walog.copied.max.size': '100K' } }, async (stage) => {
+    let minutes = 0;
+    for (; (await stage.tablets())[0].files.length === 0; minutes++)
+      await stage.put('a', incompressible(stage, 30 * KiB)).then(() => stage.elapse(60_000));
+    expect(minutes).toBeOneOf([5, 6]);
+  }),
+);

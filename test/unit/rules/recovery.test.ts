@@ -1,5 +1,8 @@
 // Sorting the logs of servers that die together, and what the master's jobs may cost meanwhile.
+
 import { expect, test } from 'vitest';
+import { collect } from '../../../lib/base/collections.ts';
+import { KiB, MiB } from '../../../lib/base/limits.ts';
 import { Mutation } from '../../../lib/client/index.ts';
 import { leftovers } from '../../simulation/storage-checks.ts';
 import { at } from '../../support/points.ts';
@@ -153,27 +156,60 @@ test('a recovery of several logs may crash at any await, and so may the collecti
 }, 300_000);
 
 test(
-  'few split jobs run at once, and none starts while a recovery waits',
-  scenario(
-    { splits: [...'bcdefghijklmnopqrstuvw'], site: { 'table.file.compress.blocksize': '1K' } },
-    async (stage) => {
-      const mutations = [...'abcdefghijklmnopqrstuvw'].flatMap((prefix) =>
-        [1, 2, 3, 4].map((i) => new Mutation(`${prefix}${i}`).put('f', 'q', stage.world.random.bytes(1500))),
-      );
-      await stage.client.write('t', mutations);
-      await stage.client.tables.flush('t');
-      const started = [];
-      stage.cluster.losesJob = (name) => started.push(name) > 0;
-      await stage.client.tables.setProperty('t', 'table.split.threshold', '5K');
-      await stage.elapse(LEASE_MS);
-      expect(started.filter((name) => name === 'split')).toHaveLength(4);
+  'while a sort keeps failing, as on a full disk, purging the table frees its space',
+  scenario({ servers: 1, site: { 'gc.grace': '0', 'gc.cycle.delay': '1m' } }, async (stage) => {
+    const { cluster, client } = stage;
+    await stage.put('flushed');
+    await client.tables.flush('t');
+    await client.tables.create('u');
+    await client.write('u', new Mutation('r').put('f', 'q', 'v'));
+    await client.tables.flush('u');
+    await stage.put('logged');
+    const full = stage.failEvery(at.runIsStored);
+    cluster.kill(await stage.owner());
+    await cluster.addServer();
+    await full.reached();
+    const sorts = startedJobs(stage, 'recovery-sort');
+    for (const table of ['u', 't']) await client.tables.delete(table, { purge: true });
+    await stage.elapse(10 * 60_000);
+    const left = await collect(cluster.storage.objects.list('tables/'));
+    expect(left).toEqual([]);
+    expect(sorts.length).toBeLessThan(10);
+  }),
+);
 
-      killAll(stage, await stage.cluster.master());
-      await stage.until(() => started.includes('recovery-sort'));
-      await stage.elapse(4 * LEASE_MS);
-      expect(new Set(started.slice(started.indexOf('recovery-sort')))).toEqual(new Set(['recovery-sort']));
-      stage.cluster.losesJob = () => false;
-      await stage.until(async () => (await stage.tablets()).length >= 2 * 22);
-    },
-  ),
+test.each([0, 12_000])(
+  'an upgrade, a gap in the copies, resharding and a killed sorter lose nothing, with a death %i ms later',
+  (delayMs) =>
+    scenario({ servers: 3, splits: ['h', 'p'], firstFormat: true, jobMemoryBytes: 4 * MiB }, async (stage) => {
+      const { cluster, world, client } = stage;
+      const written = [];
+      const write = async (bytes = 10) => {
+        for (const prefix of 'akz') {
+          written.push(`${prefix}${written.length}`);
+          await stage.put(written.at(-1), world.random.bytes(prefix === 'a' ? bytes : 10));
+        }
+      };
+      await write();
+      await client.instance.upgrade();
+      await write(1_100_000);
+      await client.tables.flush('t');
+      await write();
+      await stage.elapse(LEASE_MS);
+      const [left, right] = cluster.storage.log.split('shard-0');
+      const failing = stage.failEvery(at.logIsCopied);
+      for (let i = 0; i < 140; i++) await write(250 * KiB);
+      await failing.reached();
+      failing.end();
+      await write();
+      await stage.elapse(delayMs);
+      await cluster.runJob('gc');
+      const reading = stage.holdBefore(at.logIsRead());
+      for (const each of [...cluster.servers]) cluster.kill(each);
+      await cluster.addServer();
+      (await reading.reached()).process.dead = true;
+      cluster.storage.log.merge(left, right);
+      await cluster.runJob('gc');
+      expect(await stage.rows()).toEqual(written.sort());
+    })(),
 );

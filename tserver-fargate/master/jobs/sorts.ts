@@ -5,6 +5,8 @@ import type { MasterDeps } from '../deps.ts';
 import type { StartJob } from './start.ts';
 
 const LONGEST_PAUSE_MS = 30_000;
+/** A sort that takes longer is probably failing, perhaps for lack of the space that a collection would free. */
+const URGENT_FOR_MS = 60_000;
 /** Servers that die together are declared dead up to a renewal and a poll apart, and one pass should serve them all. */
 const GATHER_POLLS = 4;
 /** The pauses double, so the last attempt at a lost log comes after about three hours. */
@@ -54,8 +56,9 @@ export class Sorts {
   ) {}
 
   /** Whether a recovery needs the jobs now, or soon will. */
-  get isBusy(): boolean {
-    return this.expectsDeath || this.awaited.size > 0;
+  get isUrgent(): boolean {
+    const sinceMs = this.deps.runtime.clock.monotonicMs() - URGENT_FOR_MS;
+    return this.expectsDeath || [...this.awaited.values()].some((log) => log.sinceMs > sinceMs);
   }
 
   /** Resolves once a dead server's log has been sorted, or has been found to have lost data. */

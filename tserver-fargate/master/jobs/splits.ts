@@ -6,6 +6,7 @@ import { tabletName } from '../../../lib/data/row-span.ts';
 import type { Catalog } from '../../../lib/metadata/catalog.ts';
 import { startWhileOnline } from '../../../lib/metadata/lifecycle.ts';
 import type { OperationRecord } from '../../../lib/metadata/operation-records.ts';
+import { HEAT_SHOWS_IN_MS } from '../../metering/heat.ts';
 import type { ClusterView } from '../cluster-view.ts';
 import type { MasterDeps } from '../deps.ts';
 import type { KnownTablet } from '../server-view.ts';
@@ -24,6 +25,7 @@ interface Attempt {
   readonly bytes: number;
   readonly pausePolls: number;
   readonly startedMs: number;
+  readonly byJob: boolean;
 }
 
 /** Splits the tablets that are too large, through a job that reads their indexes, and those that are too hot. */
@@ -31,7 +33,10 @@ export class Splits {
   /** By name. Only these are looked at in a review. */
   private readonly candidates = new Map<string, KnownTablet>();
   private readonly attempts = new Map<string, Attempt>();
+  /** By table: when a hot tablet of it last split or moved. */
+  private readonly unsettledMs = new Map<string, number>();
   private catalog: Catalog;
+  private cancelWake: () => void = ignore;
 
   constructor(
     private readonly deps: Pick<MasterDeps, 'runtime' | 'pollMs' | 'store' | 'catalogCache'>,
@@ -42,7 +47,7 @@ export class Splits {
     this.catalog = deps.catalogCache.current;
     view.listen((before, after) => {
       if (after !== undefined) this.consider(after);
-      else if (before !== undefined) this.forget(before.name);
+      else if (before !== undefined) this.noteGone(before);
     });
   }
 
@@ -56,34 +61,47 @@ export class Splits {
         work.kind === 'split' && work.onlyTablet ? tabletName(tableId, work.onlyTablet) : [],
       ),
     );
-    let running = [...this.attempts].filter(
-      ([name, each]) => pollsSince(each) < REDRIVE_POLLS && !asked.has(name),
-    ).length;
-
-    for (const tablet of this.candidates.values()) {
-      const { name, bytes } = tablet;
+    const isDue = ({ name, bytes }: KnownTablet): boolean => {
       const last = this.attempts.get(name);
-      const isAsBefore = last?.bytes === bytes;
-      const isDue = last === undefined || pollsSince(last) >= (isAsBefore ? last.pausePolls : REDRIVE_POLLS);
-      if (!isDue || asked.has(name) || !(this.isTooLarge(tablet) || this.isTooHot(tablet))) continue;
-      if (running++ >= AT_ONCE) {
-        runtime.clock.after(pollMs / 4, this.wake);
-        return;
-      }
-      const pausePolls = isAsBefore ? Math.min(2 * last.pausePolls, LONGEST_PAUSE_POLLS) : REDRIVE_POLLS;
-      this.attempts.set(name, { bytes, pausePolls, startedMs: nowMs });
-      this.split(tablet);
+      return (
+        !asked.has(name) && (!last || pollsSince(last) >= (last.bytes === bytes ? last.pausePolls : REDRIVE_POLLS))
+      );
+    };
+    for (const [tableId, sinceMs] of this.unsettledMs)
+      if (nowMs - sinceMs > HEAT_SHOWS_IN_MS) this.unsettledMs.delete(tableId);
+    const due = [...this.candidates.values()].filter(isDue);
+    for (const tablet of due) {
+      // Until the new tablets show their heat, the others would seem to have more than their share.
+      if (this.unsettledMs.has(tablet.tableId) || this.isTooLarge(tablet) || !this.isTooHot(tablet)) continue;
+      this.noteAttempt(tablet, { startedMs: nowMs, byJob: false });
+      this.splitByHeat(tablet);
     }
+
+    // Tablets that cannot be split pile up over time. So the newest go first, and those that have been tried go last.
+    const triedMs = ({ name }: KnownTablet): number => this.attempts.get(name)?.startedMs ?? -Number.MAX_VALUE;
+    const large = due.filter((tablet) => this.isTooLarge(tablet)).reverse();
+    large.sort((a, b) => triedMs(a) - triedMs(b));
+    const running = [...this.attempts].filter(
+      ([name, attempt]) => attempt.byJob && pollsSince(attempt) < REDRIVE_POLLS && !asked.has(name),
+    );
+    const started = large.splice(0, Math.max(0, AT_ONCE - running.length));
+    for (const tablet of started) {
+      this.noteAttempt(tablet, { startedMs: nowMs, byJob: true });
+      this.start('split', splitJobInput(tablet.tableId, tablet.rows));
+    }
+    this.cancelWake();
+    if (large.length > 0) this.cancelWake = runtime.clock.after(pollMs / 4, this.wake);
   }
 
-  private split(tablet: KnownTablet): void {
+  private noteAttempt({ name, bytes }: KnownTablet, attempt: Pick<Attempt, 'startedMs' | 'byJob'>): void {
+    const last = this.attempts.get(name);
+    const pausePolls = last?.bytes === bytes ? Math.min(2 * last.pausePolls, LONGEST_PAUSE_POLLS) : REDRIVE_POLLS;
+    this.attempts.set(name, { ...attempt, bytes, pausePolls });
+  }
+
+  private splitByHeat({ tableId, rows, splitAt }: KnownTablet): void {
     const { store, runtime } = this.deps;
-    const { tableId, rows, splitAt } = tablet;
-    if (splitAt === undefined || this.isTooLarge(tablet)) {
-      this.start('split', splitJobInput(tableId, rows));
-      return;
-    }
-    const work = { kind: 'split', at: [splitAt], onlyTablet: rows } as const;
+    const work = { kind: 'split', at: splitAt ? [splitAt] : [], onlyTablet: rows } as const;
     const operation = { id: uniqueId(runtime.random), tableId, rows, work };
     // If this fails the tablet is still hot, and is tried again.
     store.transact((tx) => startWhileOnline(store, tx, operation)).then(this.wake, ignore);
@@ -92,6 +110,12 @@ export class Splits {
   private consider(tablet: KnownTablet): void {
     if (this.isTooLarge(tablet) || tablet.splitAt !== undefined) this.candidates.set(tablet.name, tablet);
     else this.forget(tablet.name);
+  }
+
+  private noteGone({ name, tableId, heat }: KnownTablet): void {
+    this.forget(name);
+    const isHot = heat >= this.catalog.settings.get('master.balancer.heat');
+    if (isHot) this.unsettledMs.set(tableId, this.deps.runtime.clock.monotonicMs());
   }
 
   private forget(name: string): void {

@@ -144,6 +144,8 @@ export class CompactionScheduler {
     const { runtime, catalogCache, log, pollMs } = this.deps;
     const { settings } = catalogCache.current;
     const nowMs = runtime.clock.monotonicMs();
+    const loggedBytes = log.totalBytes - oldest.loggedBytes;
+    const isQuickToRecover = log.isCopied && loggedBytes < settings.get('tserver.walog.copied.max.size');
     // Other tablets are probably still being recovered, and clients are catching up. Both need the server more.
     const isJustRecovered = oldest.counter === RECOVERED && nowMs - oldest.atMs < RECOVERY_POLLS * pollMs;
     return (
@@ -151,8 +153,8 @@ export class CompactionScheduler {
       (tablet.hasFrozen && !isJustRecovered) ||
       tablet.memoryBytes > MAX_TABLET_MEMORY_BYTES ||
       nowMs - tablet.lastWriteMs >= tablet.table.settings.get('table.compaction.minor.idle') ||
-      nowMs - oldest.atMs >= catalogCache.current.flushAgeMs(log.isCopied) ||
-      log.totalBytes - oldest.loggedBytes >= settings.get('tserver.walog.max.size')
+      nowMs - oldest.atMs >= catalogCache.current.flushAgeMs(isQuickToRecover) ||
+      loggedBytes >= settings.get('tserver.walog.max.size')
     );
   }
 
