@@ -5,13 +5,14 @@ import { LRUCache } from 'lru-cache';
 import { firstWhere, groupBy } from '../base/collections.ts';
 import { MiB } from '../base/limits.ts';
 import { mapLimited } from '../base/runtime/concurrency.ts';
-import { compareSpanStarts, intersectSpans, type RowSpan, sameSpan } from '../data/row-span.ts';
+import { compareSpanStarts, intersectSpans, type RowSpan, sameSpan, tabletName } from '../data/row-span.ts';
 import type { ObjectInfo, ObjectStore } from '../storage/ports.ts';
 import type { LoggedWrite } from './record.ts';
 import { type BlockInfo, byCounter, type CountedWrite, readBlock, readIndex } from './sorted-run.ts';
 
-const READ_AHEAD_BLOCKS = 4;
-const KEPT_BLOCK_INFOS = 100_000;
+const READ_AHEAD = { blocks: 16, bytes: 4 * MiB };
+/** About 100 MB, which is 10,000 tablets with writes in each of 100 runs. */
+const KEPT_BLOCK_INFOS = 1_000_000;
 const KEPT_BLOCK_BYTES = 16 * MiB;
 
 export interface ReplayRequest {
@@ -56,6 +57,10 @@ class RunIndex {
 export class RunReader {
   private readonly indexes = new LRUCache<string, Promise<RunIndex>>({ maxSize: KEPT_BLOCK_INFOS });
   private readonly blocks = new LRUCache<string, Promise<readonly CountedWrite[]>>({ maxSize: KEPT_BLOCK_BYTES });
+  private readonly spans = new LRUCache<string, RowSpan>({
+    maxSize: 16 * MiB,
+    sizeCalculation: (_, name) => name.length,
+  });
 
   constructor(private readonly objects: ObjectStore) {}
 
@@ -76,8 +81,12 @@ export class RunReader {
     const coming: Promise<readonly CountedWrite[]>[] = [];
     let held: CountedWrite[] = [];
     for (let position = 0; position < places.length; position++) {
-      for (const { name, block } of places.slice(position + coming.length, position + READ_AHEAD_BLOCKS))
-        coming.push(this.writesOf(name, block, rows));
+      let aheadBytes = 0;
+      for (const [ahead, { name, block }] of places.slice(position, position + READ_AHEAD.blocks).entries()) {
+        if (aheadBytes >= READ_AHEAD.bytes) break;
+        aheadBytes += block.length;
+        coming[ahead] ??= this.writesOf(name, block, rows);
+      }
       const [read] = coming.splice(0, 1);
       const wanted = (await read).filter(({ counter }) => counter >= firstCounter && counter <= lastCounter);
       held = [...held, ...wanted].sort(byCounter);
@@ -92,12 +101,13 @@ export class RunReader {
   forget(): void {
     this.indexes.clear();
     this.blocks.clear();
+    this.spans.clear();
   }
 
   private indexOf(run: ObjectInfo): Promise<RunIndex> {
     const known = this.indexes.get(run.name);
     if (known !== undefined) return known;
-    const index = readIndex(this.objects, run).then((blocks) => new RunIndex(blocks));
+    const index = readIndex(this.objects, run).then((blocks) => new RunIndex(blocks.map((each) => this.shrunk(each))));
     this.indexes.set(run.name, index, { size: 1 });
     index.then(
       // Under a new promise, because the cache measures only a new value. Even the largest is worth keeping.
@@ -106,6 +116,14 @@ export class RunReader {
       () => this.indexes.delete(run.name),
     );
     return index;
+  }
+
+  /** As it was decoded, it would keep the whole index's bytes in memory, and each run would have its own tablets' rows. */
+  private shrunk({ tableId, rows, firstCounter, lastCounter, offset, length }: BlockInfo): BlockInfo {
+    const name = tabletName(tableId, rows);
+    const shared = this.spans.get(name) ?? { after: rows.after?.slice(), through: rows.through?.slice() };
+    this.spans.set(name, shared);
+    return { tableId, rows: shared, firstCounter, lastCounter, offset, length };
   }
 
   private writesOf(name: string, block: BlockInfo, rows: RowSpan): Promise<readonly CountedWrite[]> {

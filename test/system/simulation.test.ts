@@ -39,7 +39,8 @@ test.each(Object.keys(PLANTED_BUGS))(
 );
 
 test("requests to the records grow no faster than the cluster, and fit a partition's limits", async () => {
-  const [small, large] = [await measureScale(10, 20), await measureScale(30, 20)];
+  // Each loses exactly a third, so that the larger has three times as much to recover.
+  const [small, large] = [await measureScale(12, 20), await measureScale(36, 20)];
   for (const [phase, figures] of Object.entries(large)) {
     expect(figures.requests, phase).toBeLessThan(3.3 * small[phase].requests);
     expect(figures, phase).toSatisfy(fitsPartitions);

@@ -1,6 +1,6 @@
-import { mapLimited } from '../../../lib/base/runtime/concurrency.ts';
+import { collect } from '../../../lib/base/collections.ts';
 import { type Deferred, deferred, sleep } from '../../../lib/base/runtime/waiting.ts';
-import { logRef, SORTER_SILENCE_MS } from '../../../lib/metadata/logs.ts';
+import { LOGS, SORTER_SILENCE_MS } from '../../../lib/metadata/logs.ts';
 import type { MasterDeps } from '../deps.ts';
 import type { StartJob } from './start.ts';
 
@@ -91,14 +91,13 @@ export class Sorts {
 
   private async review(): Promise<void> {
     const { store, runtime, pollMs } = this.deps;
-    const found = await mapLimited([...this.awaited], 16, async ([id, awaited]) => ({
-      id,
-      awaited,
-      stored: await store.read(logRef(id)),
-    }));
+    // Only those that were awaited before the reading began are sure to be in it.
+    const waiting = [...this.awaited];
+    const logs = new Map((await collect(store.scan(LOGS))).map((stored) => [stored.value.id, stored]));
     const nowMs = runtime.clock.monotonicMs();
     const unread: { readonly id: string; readonly awaited: AwaitedLog; readonly isAttended: boolean }[] = [];
-    for (const { id, awaited, stored } of found) {
+    for (const [id, awaited] of waiting) {
+      const stored = logs.get(id);
       if (stored?.value.state !== 'closed' || stored.value.loss !== undefined) {
         if (stored?.value.state === 'closed') this.retryLost(id, nowMs, awaited.version !== undefined);
         else this.lost.delete(id);
