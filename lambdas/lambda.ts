@@ -1,3 +1,4 @@
+import { setMaxListeners } from 'node:events';
 import * as v from 'valibot';
 import { CumuloError, invalid, messageOf } from '../lib/base/errors.ts';
 import { MiB } from '../lib/base/limits.ts';
@@ -34,6 +35,7 @@ export function lambdaHandler(job: Job): (event: unknown, invocation: Invocation
     const { clock, logger } = runtime;
     const remainingMs = invocation.getRemainingTimeInMillis();
     const deadline = new AbortController();
+    setMaxListeners(0, deadline.signal);
     const cancelDeadline = clock.after(remainingMs - Math.min(WIND_DOWN_MS, remainingMs / 3), () =>
       deadline.abort(new CumuloError('CANCELLED', "The function's time is running out")),
     );

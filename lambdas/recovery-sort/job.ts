@@ -7,6 +7,7 @@
 //   2. Each log is then sorted from objects alone (`sorter.ts`), so any number of jobs can do that side by side.
 //
 // A job is given one log. It takes the first step if nobody has, and then the second for its own log.
+import { setMaxListeners } from 'node:events';
 import { hasCode } from '../../lib/base/errors.ts';
 import { mapLimited } from '../../lib/base/runtime/concurrency.ts';
 import { sleep } from '../../lib/base/runtime/waiting.ts';
@@ -47,6 +48,8 @@ async function sortLog(context: JobContext, store: MetadataStore, id: string): P
     const log = await unattended(context, store, id);
     if (log === undefined || !(await claim.take([log, ...(await companionsOf(store, log))]))) return;
     const whileHeld = { ...context, signal: AbortSignal.any([context.signal, claim.signal]) };
+    // Many shards and objects are read at once, and each may be waiting to try again.
+    setMaxListeners(0, whileHeld.signal);
     if (!claim.logs[0].tail?.complete) await copyTails(whileHeld, claim, id);
     await new LogSorter(whileHeld, claim, claim.logs[0]).sort();
   } catch (error) {

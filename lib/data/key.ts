@@ -122,3 +122,13 @@ export function compareVersions(timestamp: bigint, deleted: boolean, other: Key)
 export function leastKeyOfCell({ row, family, qualifier, visibility }: Key): Key {
   return Key.sharing(row, family, qualifier, visibility, undefined, true);
 }
+
+/** What the limit on a key's size counts. */
+export function keyBytes({
+  row,
+  family,
+  qualifier,
+  visibility,
+}: Pick<Key, 'row' | 'family' | 'qualifier' | 'visibility'>): number {
+  return row.length + family.length + qualifier.length + visibility.length;
+}

@@ -8,7 +8,7 @@ import { ignore } from '../base/runtime/waiting.ts';
 import type { EntryBatch } from '../data/batch.ts';
 import { BatchBuilder } from '../data/batch-builder.ts';
 import { Entries, type Entry } from '../data/entry.ts';
-import { Key } from '../data/key.ts';
+import { Key, keyBytes } from '../data/key.ts';
 import { Range } from '../data/range.ts';
 import { ALL_FAMILIES, type FamilySelection } from '../iterators/contract.ts';
 import { encodeRFile, familySelector } from './encode.ts';
@@ -97,7 +97,7 @@ async function* batchesOf(entries: Iterable<KeyValue> | AsyncIterable<KeyValue>)
   for await (const { key, value } of entries) {
     if (!(key instanceof Key)) throw invalid('The key of an entry must be a Key');
     checkBytesLike(value, 'value');
-    checkLimit('key size', key.row.length + key.family.length + key.qualifier.length + key.visibility.length);
+    checkLimit('key size', keyBytes(key));
     builder.addKey(key, value);
     if (builder.byteLength >= BATCH_BYTES || builder.count === BATCH_ENTRIES) {
       yield builder.finish();

@@ -1,3 +1,4 @@
+import { setMaxListeners } from 'node:events';
 import { JOBS } from '../../lambdas/jobs.ts';
 import { CumuloError, messageOf } from '../../lib/base/errors.ts';
 import { retry } from '../../lib/base/runtime/waiting.ts';
@@ -158,6 +159,7 @@ export class SimulatedCluster {
     const { world, site, options } = this;
     const process = new Process(world, name);
     const deadline = new AbortController();
+    setMaxListeners(0, deadline.signal);
     if (world.strikes(0.1)) world.after(world.between(0, 400), () => deadline.abort());
     if (world.strikes(0.1)) world.after(world.between(0, 400), () => Object.assign(process, { dead: true }));
     if (world.strikes(0.05)) world.after(world.between(0, 400), () => process.pause(world.between(1000, 20_000)));

@@ -1,48 +1,38 @@
-import { collect, groupBy, sumOf } from '../../lib/base/collections.ts';
-import { CumuloError, hasCode } from '../../lib/base/errors.ts';
+import { collect, sumOf } from '../../lib/base/collections.ts';
+import { CumuloError, hasCode, invariant } from '../../lib/base/errors.ts';
 import { Limiter, mapLimited } from '../../lib/base/runtime/concurrency.ts';
 import { ignore, sleep } from '../../lib/base/runtime/waiting.ts';
 import {
-  ALL_ROWS,
   compareSpanStarts,
   intersectSpans,
   type RowSpan,
   sameSpan,
-  subtractSpans,
+  spanAround,
   tabletName,
 } from '../../lib/data/row-span.ts';
-import type { Catalog } from '../../lib/metadata/catalog.ts';
 import { type StoredTablet, tabletRef, tabletsIn } from '../../lib/metadata/tablets.ts';
 import { keepTrying } from '../cluster/keep-trying.ts';
-import { BalancePlan, type Move } from './balancer.ts';
+import type { Move } from './balance-plan.ts';
+import { Balancer } from './balancer.ts';
 import type { ClusterView } from './cluster-view.ts';
 import type { MasterDeps } from './deps.ts';
+import { Gaps } from './gaps.ts';
 import type { Sorts } from './jobs/sorts.ts';
 import type { KnownTablet, ServerView, TabletId } from './server-view.ts';
 
 const REQUESTS_AT_ONCE = 64;
-const MOVES_PER_SERVER = 8;
 /** A table's records share a partition, which takes 500 transactional writes a second. Flushes need their share. */
 const COMMITS_PER_SECOND = 250;
 const BURST_COMMITS = 100;
-/** Long enough for a tablet that has moved to show its heat again. */
-const WEIGH_EVERY_MS = 120_000;
-/** Servers that hold less than this many full tablets each are not worth evening out by size. */
-const TRIVIAL_FULL_TABLETS = 4;
 
 /** Finds a server for every tablet that has none, and moves tablets to keep servers even. */
 export class Assigner {
   /** By operation: rows that it is keeping closed. */
-  readonly held = new Map<string, TabletId>();
+  private readonly held = new Map<string, TabletId>();
   /** Rows that something is being done about, so that they are no gap. */
   private readonly inTransition = new Set<TabletId>();
-  /** Rows that may have lost their server since the last review. No others are looked at. */
-  private doubtful: TabletId[] = [];
-  private catalog: Catalog | undefined;
-  /** Whether a tablet or a server has come or gone since the counts were last found even. */
-  private mayBeUneven = true;
-  private serverCount = 0;
-  private weighedMs: number;
+  private readonly gaps: Gaps;
+  private readonly balancer: Balancer;
   private readonly requests = new Limiter(REQUESTS_AT_ONCE);
   private readonly reads = new Limiter(8);
   private balancing = false;
@@ -56,11 +46,8 @@ export class Assigner {
     private readonly sorts: Sorts,
     private readonly wake: () => void,
   ) {
-    this.weighedMs = deps.runtime.clock.monotonicMs();
-    view.listen((before, after) => {
-      if (before !== undefined && after === undefined) this.doubtful.push(before);
-      if (before === undefined || after === undefined) this.mayBeUneven = true;
-    });
+    this.gaps = new Gaps(view);
+    this.balancer = new Balancer(deps, view);
   }
 
   /** Tablets that have no server now, those in the middle of a move included. */
@@ -75,11 +62,11 @@ export class Assigner {
 
   review(): void {
     const { servers } = this.view;
-    const gaps = this.gaps();
+    const gaps = this.gaps.take(this.deps.catalogCache.current, () => [...this.inTransition, ...this.held.values()]);
     if (gaps.length === 0 && this.inTransition.size === 0) this.unassignedSinceMs = undefined;
     else this.unassignedSinceMs ??= this.deps.runtime.clock.monotonicMs();
     if (!servers.some(({ accepting }) => accepting)) {
-      this.doubtful = gaps;
+      for (const gap of gaps) this.gaps.doubt(gap);
       return;
     }
     for (const gap of gaps) this.attend(gap, 'Finding', () => this.fill(gap));
@@ -87,53 +74,29 @@ export class Assigner {
     if (gaps.length === 0 && calm && !this.balancing) void this.balance();
   }
 
+  /** Keeps rows from being hosted, together with those that the operation holds already. Returns all that it holds. */
+  hold(operationId: string, { tableId, rows: more }: TabletId): RowSpan {
+    const held = this.held.get(operationId);
+    invariant(held === undefined || held.tableId === tableId, 'an operation holds the rows of one table at a time');
+    const rows = spanAround([more, held?.rows ?? more]);
+    this.held.set(operationId, { tableId, rows });
+    return rows;
+  }
+
   letGo(operationId: string, except?: RowSpan): void {
     const held = this.held.get(operationId);
     if (held === undefined) return;
-    this.doubtful.push(held);
-    this.mayBeUneven = true;
+    this.gaps.doubt(held);
+    this.balancer.reconsider();
     const rows = except && intersectSpans(held.rows, except);
     if (rows === undefined) this.held.delete(operationId);
     else this.held.set(operationId, { ...held, rows });
     if (rows === undefined || compareSpanStarts(rows, held.rows) > 0) this.wake();
   }
 
-  /** The rows of online tables that no server has, and about which nothing is being done. */
-  private gaps(): TabletId[] {
-    this.doubtNewTables();
-    const uncovered = this.doubtful
-      .splice(0)
-      .filter((each) => this.isOnline(each))
-      .flatMap(({ tableId, rows }) =>
-        this.view
-          .table(tableId)
-          .uncovered(rows)
-          .map((gap) => ({ tableId, rows: gap })),
-      );
-    if (uncovered.length === 0) return [];
-    const attended = groupBy([...this.inTransition, ...this.held.values()], ({ tableId }) => tableId);
-    return [...groupBy(uncovered, ({ tableId }) => tableId)].flatMap(([tableId, ofTable]) => {
-      // All that is not in doubt, so that rows in doubt for several reasons are one gap.
-      const certain = subtractSpans(
-        [ALL_ROWS],
-        ofTable.map(({ rows }) => rows),
-      );
-      const busy = (attended.get(tableId) ?? []).map(({ rows }) => rows);
-      return subtractSpans([ALL_ROWS], [...certain, ...busy]).map((rows) => ({ tableId, rows }));
-    });
-  }
-
-  private doubtNewTables(): void {
-    const before = this.catalog;
-    this.catalog = this.deps.catalogCache.current;
-    if (this.catalog === before) return;
-    for (const [tableId, { isOnline }] of this.catalog.tablesById)
-      if (isOnline && !before?.tablesById.get(tableId)?.isOnline) this.doubtful.push({ tableId, rows: ALL_ROWS });
-  }
-
   private endTransition(rows: TabletId): void {
     this.inTransition.delete(rows);
-    this.doubtful.push(rows);
+    this.gaps.doubt(rows);
   }
 
   private isFree({ tableId, rows }: TabletId): boolean {
@@ -210,26 +173,9 @@ export class Assigner {
     }
   }
 
-  private planMoves(): Move<ServerView, KnownTablet>[] {
-    const { servers } = this.view;
-    const { runtime, catalogCache } = this.deps;
-    const plan = (): BalancePlan<ServerView, KnownTablet> => new BalancePlan(servers, (tablet) => this.isFree(tablet));
-    if (this.mayBeUneven || servers.length !== this.serverCount) {
-      const { moves } = plan().evenCounts(servers.length * MOVES_PER_SERVER);
-      this.mayBeUneven = moves.length > 0;
-      this.serverCount = servers.length;
-      if (moves.length > 0) return moves;
-    }
-    if (runtime.clock.monotonicMs() - this.weighedMs < WEIGH_EVERY_MS) return [];
-    this.weighedMs = runtime.clock.monotonicMs();
-    const { settings } = catalogCache.current;
-    const bytes = TRIVIAL_FULL_TABLETS * settings.get('table.split.threshold');
-    return plan().evenWeights({ heat: settings.get('master.balancer.heat'), bytes }).moves;
-  }
-
   private async balance(): Promise<void> {
     const { servers } = this.view;
-    const moves = this.planMoves();
+    const moves = this.balancer.nextMoves((tablet) => this.isFree(tablet));
     if (moves.length === 0) return;
     this.balancing = true;
     let made = 0;

@@ -2,7 +2,7 @@ import { copyRegion } from '../../lib/base/bytes.ts';
 import { CumuloError, isErrorCode } from '../../lib/base/errors.ts';
 import { KiB } from '../../lib/base/limits.ts';
 import { DELETED, END, EntryBatch, FLAGS, ROW, STRIDE, TIME_LOW, VALUE } from '../../lib/data/batch.ts';
-import type { Key } from '../../lib/data/key.ts';
+import { type Key, keyBytes } from '../../lib/data/key.ts';
 import type { Range } from '../../lib/data/range.ts';
 import type { Addon, MapHandle } from '../native/addon.ts';
 import type { MemtableFactory } from './memtable.ts';
@@ -153,7 +153,7 @@ function writeBounds({ start, startInclusive, end, endInclusive }: Range): Uint8
 }
 
 function sizeOf(key: Key | undefined): number {
-  return key === undefined ? 0 : key.row.length + key.family.length + key.qualifier.length + key.visibility.length;
+  return key === undefined ? 0 : keyBytes(key);
 }
 
 function writeBound(word: number, key: Key | undefined, inclusive: boolean, bytes: Uint8Array, offset: number): void {

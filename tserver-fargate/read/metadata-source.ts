@@ -1,10 +1,10 @@
-import { type BytesLike, compareBytes, concatBytes, EMPTY, toBytes } from '../../lib/base/bytes.ts';
+import { type BytesLike, compareBytes, EMPTY } from '../../lib/base/bytes.ts';
 import { groupBy, sumOf } from '../../lib/base/collections.ts';
 import { LIMITS } from '../../lib/base/limits.ts';
 import type { EntryBatch } from '../../lib/data/batch.ts';
 import { BatchBuilder } from '../../lib/data/batch-builder.ts';
+import { metadataRow, previousRowValue, timeValue } from '../../lib/data/metadata-entries.ts';
 import type { Range } from '../../lib/data/range.ts';
-import type { RowSpan } from '../../lib/data/row-span.ts';
 import type { EntrySource } from '../../lib/iterators/contract.ts';
 import type { CatalogCache } from '../../lib/metadata/catalog-cache.ts';
 import type { FileLists } from '../../lib/metadata/file-lists.ts';
@@ -41,7 +41,7 @@ export class MetadataSource implements EntrySource {
     const start = range.start?.row ?? EMPTY;
     const ids = [...catalogCache.current.tablesById.keys()].sort((a, b) => (`${a};` < `${b};` ? -1 : 1));
     for (const id of ids) {
-      const [least, last] = [rowOf(id, { through: EMPTY }), rowOf(id, {})];
+      const [least, last] = [metadataRow(id, { through: EMPTY }), metadataRow(id, {})];
       if (compareBytes(last, start) < 0) continue;
       if (range.end && compareBytes(range.end.row, least) < 0) return;
       const through =
@@ -59,13 +59,9 @@ export class MetadataSource implements EntrySource {
   }
 }
 
-function rowOf(tableId: string, { through }: RowSpan): Uint8Array {
-  return through === undefined ? toBytes(`${tableId}<`) : concatBytes([toBytes(`${tableId};`), through]);
-}
-
 function entriesOf({ tableId, rows, files, owner, logs, time }: TabletRecord): EntryBatch {
   const builder = new BatchBuilder();
-  const row = rowOf(tableId, rows);
+  const row = metadataRow(tableId, rows);
   const add = (family: string, columns: readonly (readonly [string, BytesLike])[]): void => {
     for (const [qualifier, value] of columns.toSorted(([a], [b]) => (a < b ? -1 : 1)))
       builder.add(row, family, qualifier, EMPTY, value, 0n, 0);
@@ -84,8 +80,8 @@ function entriesOf({ tableId, rows, files, owner, logs, time }: TabletRecord): E
   );
   add('srv', [
     ['dir', `${FILE_PREFIX}${tableId}`],
-    ['time', `${time.type === 'millis' ? 'M' : 'L'}${time.last}`],
+    ['time', timeValue(time)],
   ]);
-  add('~tab', [['~pr', rows.after === undefined ? Uint8Array.of(0) : concatBytes([Uint8Array.of(1), rows.after])]]);
+  add('~tab', [['~pr', previousRowValue(rows)]]);
   return builder.finish();
 }

@@ -1,8 +1,10 @@
 // The member metadata.bin of an export: Accumulo's metadata entries for each tablet of the table.
+
 import * as v from 'valibot';
-import { compareBytes, concatBytes, equalBytes, toBytes, toText } from '../../base/bytes.ts';
+import { compareBytes, equalBytes, toBytes, toText } from '../../base/bytes.ts';
 import { checkLimit } from '../../base/limits.ts';
 import { Key } from '../../data/key.ts';
+import { metadataRow, previousRowValue, timeValue } from '../../data/metadata-entries.ts';
 import { ALL_ROWS, type RowSpan } from '../../data/row-span.ts';
 import { ByteReader } from '../../rfile/format/byte-reader.ts';
 import { ByteWriter } from '../../rfile/format/byte-writer.ts';
@@ -32,7 +34,7 @@ const FENCED_FILE = v.object({ path: v.string(), startRow: v.string(), endRow: v
 export function encodeTablets(tableId: string, tablets: readonly TabletDescription[]): Uint8Array {
   const output = new ByteWriter();
   for (const { rows, time, files } of tablets) {
-    const row = rows.through ? concatBytes([toBytes(`${tableId};`), rows.through]) : `${tableId}<`;
+    const row = metadataRow(tableId, rows);
     const put = (family: string, qualifier: string, value: Uint8Array): void => {
       writeKey(output, new Key(row, family, qualifier, '', 0n));
       output.i32(value.length);
@@ -41,8 +43,8 @@ export function encodeTablets(tableId: string, tablets: readonly TabletDescripti
     // The place need not exist, but Accumulo wants a path of this shape.
     for (const { name, size, entries } of files)
       put('file', `file://cumulo/accumulo/tables/${tableId}/export/${name}`, toBytes(`${size},${entries}`));
-    put('srv', 'time', toBytes(`${time.type === 'millis' ? 'M' : 'L'}${time.last}`));
-    put('~tab', '~pr', rows.after ? concatBytes([Uint8Array.of(1), rows.after]) : Uint8Array.of(0));
+    put('srv', 'time', timeValue(time));
+    put('~tab', '~pr', previousRowValue(rows));
   }
   return output.written;
 }

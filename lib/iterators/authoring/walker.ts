@@ -3,7 +3,7 @@ import { invalid } from '../../base/errors.ts';
 import { checkLimit, KiB } from '../../base/limits.ts';
 import { EntryBatch } from '../../data/batch.ts';
 import { BatchBuilder } from '../../data/batch-builder.ts';
-import { Key } from '../../data/key.ts';
+import { Key, keyBytes } from '../../data/key.ts';
 import type { Range } from '../../data/range.ts';
 import type { Confine, EntryIterator, FamilySelection } from '../contract.ts';
 import { BatchCursor, type KeyValue, type Steps } from './cursor.ts';
@@ -19,7 +19,7 @@ export function addKeyValue(output: BatchBuilder, entry: KeyValue): void {
   if (!(entry?.key instanceof Key)) throw invalid('an entry must be { key, value }, with a Key');
   const { key, value } = entry;
   checkBytesLike(value, 'value');
-  checkLimit('key size', key.row.length + key.family.length + key.qualifier.length + key.visibility.length);
+  checkLimit('key size', keyBytes(key));
   checkLimit('mutation size', value.length);
   output.addKey(key, value);
 }

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { groupBy, sumOf } from '../../../lib/base/collections.ts';
-import { BalancePlan } from '../../../tserver-fargate/master/balancer.ts';
+import { BalancePlan } from '../../../tserver-fargate/master/balance-plan.ts';
 import { SeededRandom, seedsToRun } from '../../support/random.ts';
 
 const TABLES = ['a', 'b', 'c', 'd'];

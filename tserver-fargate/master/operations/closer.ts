@@ -36,9 +36,8 @@ export class TabletCloser {
   /** They stay closed until `reopen`. */
   async close(listed: readonly StoredTablet[]): Promise<ClosedTablets> {
     const { assigner, operationId, deps } = this;
-    const held = assigner.held.get(operationId);
-    const rows = spanAround([...listed, ...(held ? [held] : [])].map((each) => each.rows));
-    assigner.held.set(operationId, { tableId: listed[0].tableId, rows });
+    const around = spanAround(listed.map((each) => each.rows));
+    const rows = assigner.hold(operationId, { tableId: listed[0].tableId, rows: around });
 
     const found = await allFinished(listed.map((tablet) => this.closeOne(tablet)));
     const stored = found.map(({ value }) => value);
