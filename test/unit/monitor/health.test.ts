@@ -40,7 +40,7 @@ test(
     expect(overview.logs.map(({ state }) => state)).toEqual(['open', 'open']);
     expect(overview.unflushed).toEqual({
       oldestMs: expect.toSatisfy((ms) => ms > 0),
-      flushAfterMs: 300_000,
+      flushAfterMs: 3_600_000,
       retentionMs: null,
     });
   }),
