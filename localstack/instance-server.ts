@@ -16,6 +16,8 @@ export interface ServerStart {
   readonly environment: Readonly<Record<string, string>>;
   /** Holds the image, and takes the server's output and disk cache. */
   readonly folder: string;
+  /** The path of the `cumulo` command, such as another release's. @default the image's */
+  readonly cli?: string;
 }
 
 /** A `cumulo server` process, in the place of a Fargate task. */
@@ -32,8 +34,8 @@ export async function buildImage(folder: string): Promise<void> {
 }
 
 /** Resolves once the server serves, on a free port of loopback. */
-export async function startServer({ name, environment, folder }: ServerStart): Promise<InstanceServer> {
-  const command = [process.execPath, join(folder, IMAGE, 'cli', 'main.js'), 'server'];
+export async function startServer({ name, environment, folder, cli }: ServerStart): Promise<InstanceServer> {
+  const command = [process.execPath, cli ?? join(folder, IMAGE, 'cli', 'main.js'), 'server'];
   const env = { ...environment, CUMULO_HOST: '127.0.0.1', CUMULO_PORT: '0', HOME: folder, TMPDIR: folder };
   const server = new BackgroundServer(name, command, { folder, env });
   const waiting = { forMs: START_TIMEOUT_MS, maxPauseMs: 100, when: () => server.failure() === undefined };

@@ -49,8 +49,8 @@ export class EmulatedInstance {
   }
 
   /** Starts them all at once. They reach the emulator at `endpoint`. */
-  addServers(count: number, endpoint = this.endpoint): Promise<InstanceServer[]> {
-    return allFinished(Array.from({ length: count }, () => this.addServer(endpoint)));
+  addServers(count: number, endpoint = this.endpoint, cli?: string): Promise<InstanceServer[]> {
+    return allFinished(Array.from({ length: count }, () => this.addServer(endpoint, cli)));
   }
 
   /** Kills the servers. The deployment stays, and the next servers on it recover their logs. */
@@ -60,9 +60,9 @@ export class EmulatedInstance {
     await rm(this.folder, { recursive: true, force: true, maxRetries: 5 });
   }
 
-  private async addServer(endpoint: string): Promise<InstanceServer> {
+  private async addServer(endpoint: string, cli: string | undefined): Promise<InstanceServer> {
     const environment = { ...this.deployment.serverEnvironment, ...environmentFor(endpoint) };
-    const server = await startServer({ name: `server-${++this.starts}`, environment, folder: this.folder });
+    const server = await startServer({ name: `server-${++this.starts}`, environment, folder: this.folder, cli });
     this.started.push(server);
     this.balancer.targets.add(server.url);
     void server.process.ended.then(() => {

@@ -12,7 +12,6 @@ import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { collect } from '../../lib/base/collections.ts';
 import { KiB, MiB } from '../../lib/base/limits.ts';
 import { type Client, Mutation } from '../../lib/client/index.ts';
-import { INSTANCE } from '../../lib/metadata/catalog.ts';
 import { FileLists } from '../../lib/metadata/file-lists.ts';
 import { FILE_PREFIX } from '../../lib/metadata/files.ts';
 import { LEASES } from '../../lib/metadata/leases.ts';
@@ -23,6 +22,7 @@ import { clientOptions } from '../../localstack/clients.ts';
 import { describeOnEmulator, emulator } from '../support/emulator.ts';
 import { CLIENT_SUITE } from '../system/client/suite.ts';
 import { type Cluster, deployCluster, eventually, signalAndWait, WAITING_SECONDS } from './cluster.ts';
+import { recoverFromCopies } from './copies.ts';
 import { Counters } from './counters.ts';
 import { importInBulk, reshapeAndMove } from './operations.ts';
 import { policyOf, setSchedule } from './stack.ts';
@@ -160,51 +160,10 @@ describeOnEmulator('a cluster on the emulator', () => {
     await counters.expectExactlyOnce(root);
   });
 
-  test.for(['a new', 'an upgraded'])(
-    'on %s instance, two logs are recovered from their copies and one pass over the stream, and then collected',
-    async (kind) => {
-      const { metadata, storage } = cluster;
-      if (kind === 'an upgraded') {
-        await cluster.reset(1);
-        await signalAndWait(cluster.instance.servers, 'SIGTERM');
-        await metadata.transact(async (tx) => tx.put(INSTANCE, { ...(await tx.get(INSTANCE)), format: undefined }));
-      }
-      const root = await cluster.reset(2);
-      const counters = await Counters.create(root, 'copied', SPLITS);
-      await spreadOverAllServers(root, 'copied');
-      await eventually(async () =>
-        expect((await root.instance.status()).servers.map(({ tablets }) => tablets)).toEqual([3, 3]),
-      );
-      for (let i = 0; i < 5; i++) await counters.increment(root);
-      const checkpoints = async () => (await metadata.list(LEASES)).map(({ log }) => log);
-      if (kind === 'an upgraded') {
-        await eventually(async () => expect((await checkpoints()).map((log) => log.acknowledged)).not.toContain(0));
-        expect((await checkpoints()).map(({ copied }) => copied)).toEqual([undefined, undefined]);
-        await root.instance.upgrade();
-        // What was logged before the upgrade is in no copy, so the checkpoint can pass it only after a flush.
-        await root.tables.flush('copied');
-        for (let i = 0; i < 5; i++) await counters.increment(root);
-      }
-      await eventually(async () => {
-        for (const { copied, acknowledged } of await checkpoints()) expect(copied).toBe(acknowledged);
-      });
-      await counters.increment(root);
-
-      const logs = (await metadata.list(LEASES)).map(({ id }) => id);
-      await signalAndWait(cluster.instance.servers, 'SIGKILL');
-      await cluster.addServers(2);
-      await counters.expectExactlyOnce(root);
-      const read = cluster.recorders['recovery-sort'].needed().filter(({ action }) => action === 's3:GetObject');
-      for (const id of logs)
-        expect(read.map(({ resource }) => resource)).toContainEqual(expect.stringContaining(`${logPrefix(id)}copy-`));
-
-      await root.tables.flush('copied');
-      await eventually(async () => {
-        expect(await cluster.invoke('gc', {})).toBeUndefined();
-        for (const id of logs) expect(await collect(storage.objects.list(logPrefix(id)))).toEqual([]);
-      });
-    },
-  );
+  test('two logs are recovered from their copies and one pass over the stream, and then collected', async () => {
+    const root = await cluster.reset(2);
+    await recoverFromCopies(cluster, root, await Counters.create(root, 'copied', SPLITS));
+  });
 
   test('a log is recovered across a split and a merge of shards', async () => {
     const root = await cluster.reset(1);

@@ -61,7 +61,7 @@ export async function deployCluster() {
 
   const login = (options: Partial<ConnectOptions> = {}) =>
     connect({ url: instance.balancer.url, password: rootPassword, ...options });
-  const addServers = (count: number) => instance.addServers(count, recorders.server.endpoint);
+  const addServers = (count: number, cli?: string) => instance.addServers(count, recorders.server.endpoint, cli);
 
   /** A client that is closed when the test ends. */
   async function client(options: Partial<ConnectOptions> = {}) {
