@@ -29,8 +29,11 @@ export const LIMITS = {
 
 export type LimitName = keyof typeof LIMITS;
 
+const LEAST_LIMIT = Math.min(...Object.values(LIMITS));
+
 export function checkLimit(name: LimitName, amount: number): void {
-  if (amount > LIMITS[name]) {
+  // This runs for every entry, and finding a limit by its name took 4% of an ingest.
+  if (amount > LEAST_LIMIT && amount > LIMITS[name]) {
     throw new CumuloError('LIMIT_EXCEEDED', `The ${name} limit is ${LIMITS[name]}, and this is ${amount}`);
   }
 }
