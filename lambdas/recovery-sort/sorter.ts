@@ -1,5 +1,6 @@
 import { collect } from '../../lib/base/collections.ts';
 import { CumuloError, hasCode, invariant } from '../../lib/base/errors.ts';
+import { prefetched } from '../../lib/base/runtime/concurrency.ts';
 import { ignore, retry } from '../../lib/base/runtime/waiting.ts';
 import { type ClosedLog, COUNTER_RUNS } from '../../lib/metadata/logs.ts';
 import type { ObjectInfo } from '../../lib/storage/ports.ts';
@@ -105,29 +106,17 @@ export class LogSorter {
   }
 
   /** Fetches ahead, within a share of memory. Damage is given in place of a result: whether it matters shows later. */
-  private async *fetching<T, R>(
+  private fetching<T, R>(
     items: Iterable<T> | AsyncIterable<T>,
     bytesOf: (item: T) => number,
     fetch: (item: T) => Promise<R>,
   ): AsyncGenerator<[T, R | CumuloError]> {
-    const ahead: [T, Promise<R | CumuloError>][] = [];
-    let aheadBytes = 0;
-    const next = async (): Promise<[T, R | CumuloError]> => {
-      const [[item, result]] = ahead.splice(0, 1);
-      aheadBytes -= bytesOf(item);
-      return [item, await result];
-    };
-    for await (const item of items) {
-      const result = this.persist(() => fetch(item)).catch((error) => {
+    return prefetched(items, { count: FETCH_AT_ONCE, bytes: this.context.memoryBytes / 4, bytesOf }, (item) =>
+      this.persist(() => fetch(item)).catch((error) => {
         if (!hasCode(error, 'CORRUPT', 'OBJECT_MISSING')) throw error;
         return error;
-      });
-      result.catch(ignore);
-      ahead.push([item, result]);
-      aheadBytes += bytesOf(item);
-      while (ahead.length >= FETCH_AT_ONCE || aheadBytes > this.context.memoryBytes / 4) yield await next();
-    }
-    while (ahead.length > 0) yield await next();
+      }),
+    );
   }
 
   private persist<T>(attempt: () => Promise<T>): Promise<T> {

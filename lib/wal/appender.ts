@@ -12,7 +12,7 @@ import { type CumuloError, hasCode, messageOf } from '../base/errors.ts';
 import { KiB, MiB } from '../base/limits.ts';
 import { Allowance } from '../base/runtime/allowance.ts';
 import type { Runtime } from '../base/runtime/runtime.ts';
-import { deferred, finishesWithin, ignore, retry } from '../base/runtime/waiting.ts';
+import { type Deferred, deferred, finishesWithin, ignore, retry } from '../base/runtime/waiting.ts';
 import { PORT_LIMITS, type Storage } from '../storage/ports.ts';
 import { encodeRecord, type NumberedRecord, numberedObject } from './record.ts';
 import type { ShardSet } from './shards.ts';
@@ -34,6 +34,20 @@ export interface AppenderOptions {
   readonly signal: AbortSignal;
   /** How many servers share the stream. */
   readonly servers: () => number;
+}
+
+/** What the attempts at one record share. */
+interface Delivery {
+  readonly record: NumberedRecord;
+  readonly whole: Uint8Array;
+  /** Resolved by the first attempt to succeed, even one that had been given up. */
+  readonly stored: Deferred<void>;
+  isStored: boolean;
+  /** Set once the spill is durable. */
+  pointer?: Uint8Array;
+  /** Whether the last attempt was a spill. There is a next one only if that failed or is slow. */
+  spillIsStuck: boolean;
+  twins: number;
 }
 
 export class Appender {
@@ -61,43 +75,42 @@ export class Appender {
 
   /** Keeps trying until the record is durable. Resolves to the form in which to copy it. */
   async store(record: NumberedRecord): Promise<Uint8Array> {
-    const { storage, runtime, signal } = this.options;
-    const { log, counter } = record;
+    const { runtime, signal } = this.options;
     const whole = encodeRecord(record);
-    const stored = deferred();
-    let isStored = false;
-    let pointer: Uint8Array | undefined;
-    let spillIsStuck = false;
-    let attempts = 0;
-    let twins = 0;
-
-    const spill = async (): Promise<void> => {
-      await storage.objects.putIfAbsent(numberedObject(log, 'spill', counter), whole);
-      pointer ??= encodeRecord({ ...record, group: { spilledBytes: whole.length } });
-      if (!isStored) await this.append(pointer);
-    };
-    const attempt = async (): Promise<void> => {
-      if (isStored) return;
-      const data = pointer ?? (this.goesWhole(whole, spillIsStuck) ? whole : undefined);
-      spillIsStuck = data === undefined;
-      const sending = data === undefined ? spill() : this.append(data);
-      const patienceMs = this.slowMs(data === undefined ? 2 : 1, (data ?? whole).length) * 2 ** twins;
-      if (patienceMs === Number.POSITIVE_INFINITY) return sending;
-      sending.then(stored.resolve, ignore);
-      if (await finishesWithin(runtime.clock, patienceMs, Promise.race([sending, stored.promise]))) return;
-      twins++;
-      throw new Error(`There was no answer within ${Math.round(patienceMs)} ms`);
-    };
+    const delivery: Delivery = { record, whole, stored: deferred(), isStored: false, spillIsStuck: false, twins: 0 };
+    let failures = 0;
     const tryAgain = (error: unknown): boolean => {
-      if (++attempts === LOG_AFTER_ATTEMPTS)
-        runtime.logger.error({ counter, error: messageOf(error) }, 'Cannot append to the log');
-      if (hasCode(error, 'STORAGE_FULL') && !isStored) this.onFull(error);
+      if (++failures === LOG_AFTER_ATTEMPTS)
+        runtime.logger.error({ counter: record.counter, error: messageOf(error) }, 'Cannot append to the log');
+      if (hasCode(error, 'STORAGE_FULL') && !delivery.isStored) this.onFull(error);
       return true;
     };
+    const attempts = retry(runtime, { signal, when: tryAgain }, () => this.attempt(delivery));
+    await Promise.race([attempts, delivery.stored.promise]);
+    delivery.isStored = true;
+    return whole.length <= COPY_WHOLE_BYTES ? whole : (delivery.pointer ?? whole);
+  }
 
-    await Promise.race([retry(runtime, { signal, when: tryAgain }, attempt), stored.promise]);
-    isStored = true;
-    return whole.length <= COPY_WHOLE_BYTES ? whole : (pointer ?? whole);
+  /** Fails if it is slow. It then goes on, as the twin of the next. */
+  private async attempt(delivery: Delivery): Promise<void> {
+    if (delivery.isStored) return;
+    const { whole, pointer, stored } = delivery;
+    const data = pointer ?? (this.goesWhole(whole, delivery.spillIsStuck) ? whole : undefined);
+    delivery.spillIsStuck = data === undefined;
+    const sending = data === undefined ? this.spill(delivery) : this.append(data);
+    const patienceMs = this.slowMs(data === undefined ? 2 : 1, (data ?? whole).length) * 2 ** delivery.twins;
+    if (patienceMs === Number.POSITIVE_INFINITY) return sending;
+    sending.then(stored.resolve, ignore);
+    if (await finishesWithin(this.options.runtime.clock, patienceMs, Promise.race([sending, stored.promise]))) return;
+    delivery.twins++;
+    throw new Error(`There was no answer within ${Math.round(patienceMs)} ms`);
+  }
+
+  private async spill(delivery: Delivery): Promise<void> {
+    const { record, whole } = delivery;
+    await this.options.storage.objects.putIfAbsent(numberedObject(record.log, 'spill', record.counter), whole);
+    delivery.pointer ??= encodeRecord({ ...record, group: { spilledBytes: whole.length } });
+    if (!delivery.isStored) await this.append(delivery.pointer);
   }
 
   private goesWhole({ length }: Uint8Array, spillIsStuck: boolean): boolean {

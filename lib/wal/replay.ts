@@ -4,13 +4,13 @@
 import { LRUCache } from 'lru-cache';
 import { firstWhere, groupBy } from '../base/collections.ts';
 import { MiB } from '../base/limits.ts';
-import { mapLimited } from '../base/runtime/concurrency.ts';
+import { mapLimited, prefetched } from '../base/runtime/concurrency.ts';
 import { compareSpanStarts, intersectSpans, type RowSpan, sameSpan, tabletName } from '../data/row-span.ts';
 import type { ObjectInfo, ObjectStore } from '../storage/ports.ts';
 import type { LoggedWrite } from './record.ts';
 import { type BlockInfo, byCounter, type CountedWrite, readBlock, readIndex } from './sorted-run.ts';
 
-const READ_AHEAD = { blocks: 16, bytes: 4 * MiB };
+const READ_AHEAD = { count: 16, bytes: 4 * MiB };
 /** About 100 MB, which is 10,000 tablets with writes in each of 100 runs. */
 const KEPT_BLOCK_INFOS = 1_000_000;
 const KEPT_BLOCK_BYTES = 16 * MiB;
@@ -78,17 +78,12 @@ export class RunReader {
     );
     const places = found.flat().sort((a, b) => a.block.firstCounter - b.block.firstCounter);
 
-    const coming: Promise<readonly CountedWrite[]>[] = [];
+    const ahead = { ...READ_AHEAD, bytesOf: (position: number): number => places[position].block.length };
+    const fetch = (position: number): Promise<readonly CountedWrite[]> =>
+      this.writesOf(places[position].name, places[position].block, rows);
     let held: CountedWrite[] = [];
-    for (let position = 0; position < places.length; position++) {
-      let aheadBytes = 0;
-      for (const [ahead, { name, block }] of places.slice(position, position + READ_AHEAD.blocks).entries()) {
-        if (aheadBytes >= READ_AHEAD.bytes) break;
-        aheadBytes += block.length;
-        coming[ahead] ??= this.writesOf(name, block, rows);
-      }
-      const [read] = coming.splice(0, 1);
-      const wanted = (await read).filter(({ counter }) => counter >= firstCounter && counter <= lastCounter);
+    for await (const [position, writes] of prefetched(places.keys(), ahead, fetch)) {
+      const wanted = writes.filter(({ counter }) => counter >= firstCounter && counter <= lastCounter);
       held = [...held, ...wanted].sort(byCounter);
       // Blocks of different runs interleave. What precedes the next block can be preceded by nothing more.
       const nextCounter = places[position + 1]?.block.firstCounter ?? Number.POSITIVE_INFINITY;

@@ -1,5 +1,6 @@
 import { collect, sumOf } from '../../lib/base/collections.ts';
 import { CumuloError, hasCode, invariant } from '../../lib/base/errors.ts';
+import { Allowance } from '../../lib/base/runtime/allowance.ts';
 import { Limiter, mapLimited } from '../../lib/base/runtime/concurrency.ts';
 import { ignore, sleep } from '../../lib/base/runtime/waiting.ts';
 import {
@@ -23,7 +24,7 @@ import type { KnownTablet, ServerView, TabletId } from './server-view.ts';
 const REQUESTS_AT_ONCE = 64;
 /** A table's records share a partition, which takes 500 transactional writes a second. Flushes need their share. */
 const COMMITS_PER_SECOND = 250;
-const BURST_COMMITS = 100;
+const BURST_MS = 400;
 
 /** Finds a server for every tablet that has none, and moves tablets to keep servers even. */
 export class Assigner {
@@ -35,9 +36,8 @@ export class Assigner {
   private readonly balancer: Balancer;
   private readonly requests = new Limiter(REQUESTS_AT_ONCE);
   private readonly reads = new Limiter(8);
+  private readonly commits: Allowance;
   private balancing = false;
-  /** When the commits that we have caused so far will have been paid for. */
-  private paidUntilMs = 0;
   private unassignedSinceMs: number | undefined;
 
   constructor(
@@ -46,6 +46,7 @@ export class Assigner {
     private readonly sorts: Sorts,
     private readonly wake: () => void,
   ) {
+    this.commits = new Allowance(deps.runtime.clock, () => COMMITS_PER_SECOND, BURST_MS);
     this.gaps = new Gaps(view);
     this.balancer = new Balancer(deps, view);
   }
@@ -153,9 +154,8 @@ export class Assigner {
 
   private async pace(commits: number): Promise<void> {
     const { runtime, signal } = this.deps;
-    const nowMs = runtime.clock.monotonicMs();
-    this.paidUntilMs = Math.max(this.paidUntilMs, nowMs) + (commits * 1000) / COMMITS_PER_SECOND;
-    const earlyMs = this.paidUntilMs - nowMs - (BURST_COMMITS * 1000) / COMMITS_PER_SECOND;
+    const earlyMs = this.commits.waitMs(commits);
+    this.commits.spend(commits);
     if (earlyMs > 0) await sleep(runtime.clock, earlyMs, signal);
   }
 

@@ -7,11 +7,12 @@ import { Assigner } from './assigner.ts';
 import { ClusterView, type Membership } from './cluster-view.ts';
 import type { MasterDeps } from './deps.ts';
 import { Sorts } from './jobs/sorts.ts';
-import { Splits } from './jobs/splits.ts';
 import { jobStarter, type StartJob } from './jobs/start.ts';
 import { Maintenance } from './maintenance.ts';
 import { TabletCloser } from './operations/closer.ts';
 import { runOperation } from './operations/runner.ts';
+import { SplitsByHeat } from './splits/by-heat.ts';
+import { SplitsBySize } from './splits/by-size.ts';
 
 /** Soon after an election, since a short-lived master would otherwise never collect anything. */
 const FIRST_COLLECTION_POLLS = 10;
@@ -21,7 +22,8 @@ export class Master {
   private readonly view: ClusterView;
   private readonly startJob: StartJob;
   private readonly sorts: Sorts;
-  private readonly splits: Splits;
+  private readonly splitsBySize: SplitsBySize;
+  private readonly splitsByHeat: SplitsByHeat;
   private readonly assigner: Assigner;
   private readonly maintenance: Maintenance;
   private readonly running = new Set<string>();
@@ -35,7 +37,8 @@ export class Master {
     this.view = new ClusterView(deps);
     this.startJob = jobStarter(jobs, deps.runtime.logger);
     this.sorts = new Sorts(deps, this.startJob);
-    this.splits = new Splits(deps, this.view, this.startJob, wake);
+    this.splitsBySize = new SplitsBySize(deps, this.view, this.startJob, wake);
+    this.splitsByHeat = new SplitsByHeat(deps, this.view, wake);
     this.assigner = new Assigner(deps, this.view, this.sorts, wake);
     this.maintenance = new Maintenance(deps, this.view, wake);
     this.collectedMs = deps.runtime.clock.monotonicMs() - this.collectEveryMs + FIRST_COLLECTION_POLLS * deps.pollMs;
@@ -58,7 +61,8 @@ export class Master {
     this.maintenance.review(operations);
     // Jobs share the account's few Lambda functions, and nothing may go ahead of a recovery.
     if (this.sorts.isUrgent) return;
-    this.splits.review(operations);
+    this.splitsByHeat.review(operations);
+    this.splitsBySize.review(operations);
     this.collectIfDue();
   }
 

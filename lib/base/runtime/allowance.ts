@@ -1,20 +1,19 @@
 import type { Clock } from './runtime.ts';
 
-const BURST_MS = 1000;
-
-/** So much of something a second. Up to a second's worth can be spent at once. */
+/** So much of something a second. What is earned in `burstMs` can be spent at once. */
 export class Allowance {
   /** When all that has been spent will have been earned. */
   private paidUntilMs = Number.NEGATIVE_INFINITY;
 
   constructor(
-    private readonly clock: Clock,
+    private readonly clock: Pick<Clock, 'monotonicMs'>,
     private readonly perSecond: () => number,
+    private readonly burstMs = 1000,
   ) {}
 
-  /** How long until this much can be spent. It is never 0 for more than a second's worth. */
+  /** How long until this much can be spent. It is never 0 for more than a burst. */
   waitMs(amount: number): number {
-    return Math.max(0, this.owedMs + this.costMs(amount) - BURST_MS);
+    return Math.max(0, this.owedMs + this.costMs(amount) - this.burstMs);
   }
 
   /** It may go into debt. */
@@ -24,7 +23,7 @@ export class Allowance {
 
   /** Gives up what has been saved. */
   exhaust(): void {
-    this.paidUntilMs = Math.max(this.paidUntilMs, this.clock.monotonicMs() + BURST_MS);
+    this.paidUntilMs = Math.max(this.paidUntilMs, this.clock.monotonicMs() + this.burstMs);
   }
 
   private get owedMs(): number {

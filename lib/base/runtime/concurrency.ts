@@ -71,3 +71,32 @@ export class Condition {
     this.change = deferred();
   }
 }
+
+export interface FetchAhead<T> {
+  readonly count: number;
+  readonly bytes: number;
+  bytesOf(item: T): number;
+}
+
+/** Gives each item with its result, in order, while later ones are being fetched within the limits. */
+export async function* prefetched<T, R>(
+  items: Iterable<T> | AsyncIterable<T>,
+  { count, bytes, bytesOf }: FetchAhead<T>,
+  fetch: (item: T) => Promise<R>,
+): AsyncGenerator<[T, R]> {
+  const ahead: [T, Promise<R>][] = [];
+  let aheadBytes = 0;
+  const next = async (): Promise<[T, R]> => {
+    const [[item, result]] = ahead.splice(0, 1);
+    aheadBytes -= bytesOf(item);
+    return [item, await result];
+  };
+  for await (const item of items) {
+    const result = fetch(item);
+    result.catch(ignore);
+    ahead.push([item, result]);
+    aheadBytes += bytesOf(item);
+    while (ahead.length >= count || aheadBytes > bytes) yield await next();
+  }
+  while (ahead.length > 0) yield await next();
+}

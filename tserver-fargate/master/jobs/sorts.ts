@@ -1,6 +1,7 @@
 import { collect } from '../../../lib/base/collections.ts';
 import { type Deferred, deferred, sleep } from '../../../lib/base/runtime/waiting.ts';
 import { LOGS, SORTER_SILENCE_MS } from '../../../lib/metadata/logs.ts';
+import { Attempts } from '../attempts.ts';
 import type { MasterDeps } from '../deps.ts';
 import type { StartJob } from './start.ts';
 
@@ -13,29 +14,11 @@ const GATHER_POLLS = 4;
 const FIRST_LOSS_PAUSE_MS = 10_000;
 const ATTEMPTS_AFTER_LOSS = 11;
 
-/** When to start the next job for the same work. An invocation can be lost without a word, or fail. */
-class Attempts {
-  count = 0;
-  private nextMs = Number.NEGATIVE_INFINITY;
-
-  constructor(
-    private readonly firstPauseMs: number,
-    private readonly longestPauseMs = Number.POSITIVE_INFINITY,
-  ) {}
-
-  /** If one is due, it counts as made. */
-  isDue(nowMs: number): boolean {
-    if (nowMs < this.nextMs) return false;
-    this.nextMs = nowMs + Math.min(this.firstPauseMs * 2 ** this.count++, this.longestPauseMs);
-    return true;
-  }
-}
-
 interface AwaitedLog {
   readonly done: Deferred<void>;
   readonly sinceMs: number;
-  /** At copying its tail, and at sorting it. */
-  readonly attempts: readonly [Attempts, Attempts];
+  readonly tailAttempts: Attempts;
+  readonly sortAttempts: Attempts;
   version?: string;
   changedMs: number;
 }
@@ -68,7 +51,13 @@ export class Sorts {
     const nowMs = this.deps.runtime.clock.monotonicMs();
     const attempts = (): Attempts => new Attempts(SORTER_SILENCE_MS, LONGEST_PAUSE_MS);
     const done = deferred();
-    this.awaited.set(logId, { done, sinceMs: nowMs, changedMs: nowMs, attempts: [attempts(), attempts()] });
+    this.awaited.set(logId, {
+      done,
+      sinceMs: nowMs,
+      changedMs: nowMs,
+      tailAttempts: attempts(),
+      sortAttempts: attempts(),
+    });
     this.stirredMs = nowMs;
     if (!this.isWatching) void this.watch();
     return done.promise;
@@ -108,21 +97,21 @@ export class Sorts {
       if (stored.version !== awaited.version) Object.assign(awaited, { version: stored.version, changedMs: nowMs });
       const isAttended = stored.value.sorter !== undefined && nowMs - awaited.changedMs < SORTER_SILENCE_MS;
       if (!stored.value.tail?.complete) unread.push({ id, awaited, isAttended });
-      else if (!isAttended && awaited.attempts[1].isDue(nowMs)) this.startFor(id, nowMs);
+      else if (!isAttended && awaited.sortAttempts.take(nowMs)) this.startFor(id, nowMs);
     }
 
     // The job for the first of them takes the others along.
     const [first] = unread;
     if (first === undefined || unread.some(({ isAttended }) => isAttended)) return;
     if (this.expectsDeath && nowMs - first.awaited.sinceMs < GATHER_POLLS * pollMs) return;
-    if (first.awaited.attempts[0].isDue(nowMs)) this.startFor(first.id, nowMs);
+    if (first.awaited.tailAttempts.take(nowMs)) this.startFor(first.id, nowMs);
   }
 
   /** An operator may put back what a lost log lacks. So it is read again a few times, and anew by each new master. */
   private retryLost(id: string, nowMs: number, wasJustRead: boolean): void {
     const attempts = this.lost.get(id) ?? new Attempts(FIRST_LOSS_PAUSE_MS);
     this.lost.set(id, attempts);
-    if (attempts.count < ATTEMPTS_AFTER_LOSS && attempts.isDue(nowMs) && !wasJustRead) this.startFor(id, nowMs);
+    if (attempts.count < ATTEMPTS_AFTER_LOSS && attempts.take(nowMs) && !wasJustRead) this.startFor(id, nowMs);
   }
 
   private startFor(logId: string, nowMs: number): void {
