@@ -3,8 +3,9 @@ import { sumOf } from '../../lib/base/collections.ts';
 import { Mutation } from '../../lib/client/index.ts';
 import { Assigner } from '../../tserver-fargate/master/assigner.ts';
 import { ClusterView } from '../../tserver-fargate/master/cluster-view.ts';
-import { Splits } from '../../tserver-fargate/master/jobs/splits.ts';
 import { Maintenance } from '../../tserver-fargate/master/maintenance.ts';
+import { SplitsByHeat } from '../../tserver-fargate/master/splits/by-heat.ts';
+import { SplitsBySize } from '../../tserver-fargate/master/splits/by-size.ts';
 import { SimulatedCluster } from './cluster.ts';
 import { withBug } from './planted-bugs.ts';
 import { storeTable } from './scale.ts';
@@ -31,7 +32,11 @@ async function reviewingMs(work: () => Promise<unknown>) {
       totalMs += performance.now() - startMs;
       return result;
     };
-  const reviews = [Assigner, Splits, Maintenance].map(({ prototype }) => [prototype, 'review', timed]);
+  const reviews = [Assigner, SplitsByHeat, SplitsBySize, Maintenance].map(({ prototype }) => [
+    prototype,
+    'review',
+    timed,
+  ]);
   await withBug({ patches: [[ClusterView.prototype, 'update', timed], ...reviews] }, work);
   return totalMs;
 }

@@ -20,9 +20,7 @@
 // again, for ever. Such a page ends only once the stack has got further, and goes on from that point.
 
 import { firstWhere } from '../../lib/base/collections.ts';
-import type { Deadline } from '../../lib/base/runtime/deadline.ts';
-import { Pacer } from '../../lib/base/runtime/deadline.ts';
-import type { Clock } from '../../lib/base/runtime/runtime.ts';
+import type { Pacer } from '../../lib/base/runtime/pacer.ts';
 import { compareEntries, EntryBatch, ROW } from '../../lib/data/batch.ts';
 import { BatchBuilder } from '../../lib/data/batch-builder.ts';
 import { type Key, leastKeyOfCell } from '../../lib/data/key.ts';
@@ -130,16 +128,13 @@ class PageBuilder {
 
 /** Reads one page, bounded in size and in time. */
 export class PageReader {
-  private readonly pacer: Pacer;
   private readonly lateAfterMs: number;
 
   constructor(
     private readonly families: FamilySelection,
-    clock: Clock,
-    deadline: Deadline,
+    private readonly pacer: Pacer,
   ) {
-    this.pacer = new Pacer(clock, deadline, 'The scan found no place to resume from');
-    this.lateAfterMs = deadline.shareMs(PAGE_SHARE);
+    this.lateAfterMs = pacer.deadline.shareMs(PAGE_SHARE);
   }
 
   /** The ranges are sorted, and none starts before `from`. */

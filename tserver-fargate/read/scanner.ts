@@ -3,6 +3,7 @@ import { sumOf } from '../../lib/base/collections.ts';
 import { CumuloError, invariant } from '../../lib/base/errors.ts';
 import { Limiter } from '../../lib/base/runtime/concurrency.ts';
 import type { Deadline } from '../../lib/base/runtime/deadline.ts';
+import { Pacer } from '../../lib/base/runtime/pacer.ts';
 import { encodeBatches } from '../../lib/data/batch-codec.ts';
 import { Key, leastKeyOfCell } from '../../lib/data/key.ts';
 import { Range } from '../../lib/data/range.ts';
@@ -107,7 +108,10 @@ export class TabletScanner {
       maxBytes: table.settings.get('table.scan.max.memory'),
       maxEntries: (isolated ? undefined : limit) ?? Number.POSITIVE_INFINITY,
     };
-    const reader = new PageReader(familiesOf(columns), this.deps.runtime.clock, deadline);
+    const reader = new PageReader(
+      familiesOf(columns),
+      new Pacer(this.deps.yields, '', deadline, 'The scan found no place to resume from'),
+    );
     if (clipped.length < 2 || !workByCell([...table.iterators('scan'), ...iterators]) || !clipped.keepsCellsWhole)
       return readThroughStack(this.deps, view, request, (stack) => reader.read(stack, clipped.toArray(), from, limits));
     const around = [Range.around(clipped.at(0), clipped.at(clipped.length - 1))];

@@ -1,5 +1,6 @@
 import { CumuloError, hasCode } from '../../lib/base/errors.ts';
 import type { Runtime } from '../../lib/base/runtime/runtime.ts';
+import type { YieldQueue } from '../../lib/base/runtime/yield-queue.ts';
 import type { RowSpan } from '../../lib/data/row-span.ts';
 import type { EntryIterator, EntrySource } from '../../lib/iterators/contract.ts';
 import type { Extensions } from '../../lib/iterators/extensions/extensions.ts';
@@ -41,6 +42,7 @@ export interface ReadView {
 
 export interface ReadDeps {
   readonly runtime: Runtime;
+  readonly yields: YieldQueue;
   readonly store: MetadataStore;
   readonly lists: FileLists;
   readonly files: FileCache;

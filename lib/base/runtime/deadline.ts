@@ -56,38 +56,3 @@ export class Deadline {
     return new CumuloError('BUSY', `${this.what} is taking more than ${Number((this.allowedMs / 1000).toFixed(1))} s`);
   }
 }
-
-const YIELD_EVERY_MS = 2;
-
-/** Lets heartbeats and small calls run during long work on the serving thread, and ends that work at its deadline. */
-export class Pacer {
-  private readonly startedMs: number;
-  private yieldedMs: number;
-
-  /** `stuck` says what could not be done in time. */
-  constructor(
-    private readonly clock: Clock,
-    private readonly deadline: Deadline,
-    private readonly stuck: string,
-  ) {
-    this.startedMs = clock.monotonicMs();
-    this.yieldedMs = this.startedMs;
-  }
-
-  /** As of the latest yield, so that it stays the same from one yield to the next. */
-  get elapsedMs(): number {
-    return this.yieldedMs - this.startedMs;
-  }
-
-  get mustYield(): boolean {
-    return this.clock.monotonicMs() - this.yieldedMs >= YIELD_EVERY_MS;
-  }
-
-  /** It gives up a little before the deadline, so that the caller hears the cause. */
-  async yield(): Promise<void> {
-    await this.clock.yield();
-    this.yieldedMs = this.clock.monotonicMs();
-    if (this.deadline.remainingMs <= this.elapsedMs / 4)
-      throw new CumuloError('BUSY', `${this.stuck} in ${Math.round(this.elapsedMs / 1000)} s`);
-  }
-}

@@ -2,7 +2,7 @@ import { hashRegion } from '../../../lib/base/bytes.ts';
 import { BytesMemo } from '../../../lib/base/bytes-memo.ts';
 import { CumuloError, hasCode, invalid } from '../../../lib/base/errors.ts';
 import type { Deadline } from '../../../lib/base/runtime/deadline.ts';
-import { Pacer } from '../../../lib/base/runtime/deadline.ts';
+import { Pacer } from '../../../lib/base/runtime/pacer.ts';
 import {
   compareThrough,
   DELETED,
@@ -91,7 +91,7 @@ export async function findUnmet(
   deadline: Deadline,
 ): Promise<Breach[]> {
   tablet.rowLocks.check(hold);
-  const pacer = new Pacer(deps.runtime.clock, deadline, 'The conditions could not be tested');
+  const pacer = new Pacer(deps.yields, '', deadline, 'The conditions could not be tested');
   const unmet = { ...UNMET, mutations: new Set<number>() };
   const breaches: Breach[] = [unmet];
   const view = tablet.view();
