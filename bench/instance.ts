@@ -32,18 +32,21 @@ export interface InstanceOptions {
   /** @default 1 */
   readonly servers?: number;
   readonly site?: Properties;
+  /** The limit of each process's JavaScript heap. @default Node's own */
+  readonly heapMiB?: number;
 }
 
 /** Runs `cumulo start` on an empty folder until `use` ends. */
 export function withLocalInstance<T>(
-  { servers = 1, site = {} }: InstanceOptions,
+  { servers = 1, site = {}, heapMiB }: InstanceOptions,
   use: (instance: BenchInstance) => Promise<T>,
 ): Promise<T> {
   return withFolder(async (folder) => {
     const flags = ['--data', folder, '--port', '0', '--servers', `${servers}`, '-p', PASSWORD];
     const properties = Object.entries(site).flatMap(([key, value]) => ['-o', `${key}=${value}`]);
     const startMs = performance.now();
-    const child = spawn(process.execPath, [CLI, 'start', ...flags, ...properties], { stdio: 'pipe' });
+    const env = { ...process.env, ...(heapMiB && { NODE_OPTIONS: `--max-old-space-size=${heapMiB}` }) };
+    const child = spawn(process.execPath, [CLI, 'start', ...flags, ...properties], { stdio: 'pipe', env });
     // The servers share the supervisor's standard error, so this also waits for them. They end when it does.
     const closed = once(child, 'close');
     const kill = (): void => void child.kill('SIGKILL');

@@ -11,6 +11,7 @@ import { failover } from './failover.ts';
 import type { Report } from './measure.ts';
 import { memory } from './memory.ts';
 import { mixed } from './mixed/mixed.ts';
+import { OVERLOADS, overload } from './overload/overload.ts';
 import { python } from './python.ts';
 import { reshape, snapshot } from './reshape.ts';
 import { scale } from './scale.ts';
@@ -25,6 +26,7 @@ interface Options {
   readonly runs?: number;
   readonly minutes?: number;
   readonly idleSeconds?: number;
+  readonly only?: string;
   readonly on?: 'local' | 'localstack';
 }
 
@@ -40,6 +42,7 @@ const BENCHMARKS: Record<string, readonly [run: Benchmark, help: string]> = {
   cloud: [cloud, 'modelled: times, requests and dollars through the AWS adapters, against stubs'],
   cluster: [cluster, 'modelled: four servers on two shards, under load, a lost append and the loss of two'],
   memory: [memory, 'peak memory while ten times the map goes in'],
+  overload: [overload, "peak memory and a neighbour's slowest lookup under requests that are extreme but allowed"],
   failover: [failover, 'the pause when a server is killed, and when one leaves'],
   reshape: [reshape, 'operations that change tables without copying their data'],
   snapshot: [snapshot, 'a snapshot and a restore of flushed data, at 10 MB and at 1 GB'],
@@ -83,6 +86,7 @@ await new Command('npm run bench --')
   )
   .option('--minutes <minutes>', 'for agitate and cluster: for how long to write (default: 30 and 2)', amountOfTime)
   .addOption(new Option('--on <adapters>', 'for agitate: where to run').choices(['local', 'localstack']))
+  .addOption(new Option('--only <name>', 'for overload: the one to run').choices(Object.keys(OVERLOADS)))
   .action((name: string, options: Options) => {
     const [run] = BENCHMARKS[name];
     return run(print, options);

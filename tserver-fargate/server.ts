@@ -23,7 +23,9 @@ import { PROTOCOL_VERSION } from '../lib/rpc/methods.ts';
 import type { Properties, Settings } from '../lib/settings/settings.ts';
 import { inProcessJobs } from '../lib/storage/in-process-jobs.ts';
 import type { JobQueue, RecordStore, Storage } from '../lib/storage/ports.ts';
+import { ReceiptPool } from '../lib/wal/receipt-pool.ts';
 import { RunReader } from '../lib/wal/replay.ts';
+import { ReceiptReader } from '../lib/wal/stored-receipts.ts';
 import { LogWriter } from '../lib/wal/writer.ts';
 import { ServerEndpoint } from './api/endpoint.ts';
 import { bulkHandlers } from './api/handlers/bulk.ts';
@@ -47,10 +49,12 @@ import { Locator } from './cluster/locator.ts';
 import { LongCalls } from './cluster/long-calls.ts';
 import { Peers } from './cluster/peers.ts';
 import { Problems } from './cluster/problems.ts';
+import { Workspace } from './cluster/workspace.ts';
+import { WrittenTables } from './cluster/written-tables.ts';
 import { Meter } from './diagnostics/meter.ts';
 import { observedEndpoint } from './diagnostics/observed-endpoint.ts';
 import { FileCache } from './files/file-cache.ts';
-import type { Rewriter } from './files/rewrite/task.ts';
+import type { Matcher, Rewriter } from './files/rewrite/task.ts';
 import { RunningRewrites } from './files/running-rewrites.ts';
 import { Uploader } from './files/uploader.ts';
 import { MasterRole } from './master/role.ts';
@@ -62,6 +66,7 @@ import { RecentWarnings } from './metering/warnings.ts';
 import { Recorder } from './monitor/recorder.ts';
 import { openSecondPort } from './monitor/second-port.ts';
 import { Continuations } from './read/continuation.ts';
+import { CostlyMatches } from './read/costly-matches.ts';
 import { RunningScans } from './read/running-scans.ts';
 import { TabletScanner } from './read/scanner.ts';
 import { Authenticator } from './security/authenticator.ts';
@@ -89,6 +94,8 @@ export interface ServerOptions {
   readonly dial: Dialer;
   readonly memtables: MemtableFactory;
   readonly rewriter: Rewriter;
+  /** @default costly patterns are matched on the server's own thread */
+  readonly matcher?: Matcher;
   readonly passwords: Passwords;
 }
 
@@ -103,16 +110,23 @@ const JOIN_WITHIN_MS = 60_000;
 const HAND_OVER_WITHIN_MS = 100_000;
 const IN_PROCESS_JOB_BYTES = 32 * MiB;
 
-/** Five queues share the memory for requests: arriving, from clients, from peers, the log's backlog, and replies. */
+/**
+ * The memory for requests has eight shares. Five are for queues: arriving, from clients, from peers, the log's backlog, and
+ * replies. Two are the workspace, and one is for receipts.
+ */
 export function bytesPerQueue(settings: Settings): number {
-  return settings.get('tserver.memory.requests.max') / 5;
+  return settings.get('tserver.memory.requests.max') / 8;
 }
 
 /**
  * Makes the parts of a server, from the lowest layer up. This is the one place that sees them all: each part declares the
  * few others that it needs, and its type lets it reach no more.
  */
-async function assemble(options: ServerOptions, signal: AbortSignal, fail: (error: unknown) => void) {
+async function assemble(
+  options: ServerOptions,
+  signal: AbortSignal,
+  server: { fail(error: unknown): void; renewLease(): Promise<void> },
+) {
   const { pid, site, memtables, rewriter, passwords } = options;
   const self = { id: uniqueId(options.runtime.random), url: options.url };
   const warnings = new RecentWarnings(self.url, options.runtime);
@@ -162,22 +176,34 @@ async function assemble(options: ServerOptions, signal: AbortSignal, fail: (erro
     copyEveryMs,
     mayCopy: () => catalogCache.current.allows(LOG_COPIES),
     onCopyDue: () => copying.wake(),
-    onBroken: fail,
+    onBroken: server.fail,
   });
+  const renewing = new Ticker(
+    runtime,
+    signal,
+    'Renewing the lease',
+    durationMs / RENEWALS_PER_LEASE,
+    server.renewLease,
+  );
   const ids = new ShortIds(self);
   const extensionLimitMs = (): number =>
     Math.min(catalogCache.current.settings.get('tserver.extension.timeout'), durationMs / RENEWALS_PER_LEASE);
 
   const base = {
-    ...{ self, runtime, signal, pollMs, ids, yields, warnings, latencies, problems, peers, copying },
+    ...{ self, runtime, signal, pollMs, ids, yields, warnings, latencies, problems, peers, copying, renewing },
     ...{ store, objects, sources: storage.sources, catalogCache, lease, log, rewriter, authenticator, passwords },
     lists: new FileLists(store, objects),
     manifests: new Manifests(objects),
     runs: new RunReader(objects),
+    writtenTables: new WrittenTables(clock, pollMs, () => renewing.wake()),
+    receiptReader: new ReceiptReader(objects, runtime),
+    receiptPool: new ReceiptPool(bytesPerQueue(settings)),
+    workspace: new Workspace(clock, 2 * bytesPerQueue(settings)),
+    matches: options.matcher && new CostlyMatches(options.matcher, clock),
     usage: new ServerUsage((tableId) => catalogCache.current.tablesById.has(tableId)),
     tracing: new Tracing(self, runtime, catalogCache),
     tablets: new HostedTablets(),
-    memory: new MemoryPool(memtables, clock, () => catalogCache.current.settings.get('tserver.memory.maps.max')),
+    memory: new MemoryPool(memtables, yields, () => catalogCache.current.settings.get('tserver.memory.maps.max')),
     files: new FileCache(objects, settings),
     rewrites: new RunningRewrites(self.url, clock, ids),
     scans: new RunningScans(self.url, clock),
@@ -269,7 +295,10 @@ export class TabletServer implements ServerAddress {
     const lifetime = new AbortController();
     setMaxListeners(0, lifetime.signal);
     const server: TabletServer = new TabletServer(
-      await assemble(options, lifetime.signal, (error) => server.fail(error)),
+      await assemble(options, lifetime.signal, {
+        fail: (error) => server.fail(error),
+        renewLease: () => server.renewLease(),
+      }),
       lifetime,
     );
     return server;
@@ -287,7 +316,7 @@ export class TabletServer implements ServerAddress {
 
   /** Takes a lease, and with it a share of the instance's work. By now, peers must be able to reach `endpoint`. */
   async join(): Promise<void> {
-    const { runtime, signal, pollMs, lease, log, peers, tasks, runs } = this.parts;
+    const { runtime, signal, pollMs, lease, log, peers, tasks, runs, receiptReader } = this.parts;
     const inTime = new AbortController();
     const late = new CumuloError('TIMED_OUT', `The server could not take a lease within ${JOIN_WITHIN_MS / 1000} s`);
     const cancel = runtime.clock.after(JOIN_WITHIN_MS, () => inTime.abort(late));
@@ -296,13 +325,15 @@ export class TabletServer implements ServerAddress {
       await lease.register(this.checkpoint());
       await this.renewLease();
     }).finally(cancel);
-    const every = (polls: number, name: string, task: () => Promise<unknown> | undefined): void =>
-      new Ticker(runtime, signal, name, polls * pollMs, async () => void (await task())).start();
-    every(POLLS_PER_LEASE / RENEWALS_PER_LEASE, 'Renewing the lease', () => this.renewLease());
+    const every = (polls: number, name: string, task: () => Promise<void> | void): void =>
+      new Ticker(runtime, signal, name, polls * pollMs, task).start();
+    this.parts.renewing.start();
     every(1, 'Reading the catalog', () => this.readCatalog());
     every(1, "Following the log's shards", () => log.followShards());
-    every(1, 'Ending idle scans', () => void this.parts.scanner.parked.expire());
-    every(POLLS_PER_LEASE, 'Freeing the runs of dead logs', () => void (tasks.isLoading || runs.forget()));
+    every(1, 'Ending idle scans', () => this.parts.scanner.parked.expire());
+    every(POLLS_PER_LEASE, 'Freeing what recoveries have read', () => {
+      if (!tasks.isLoading) for (const reader of [runs, receiptReader]) reader.forget();
+    });
     this.parts.copying.start();
     this.parts.scheduler.start();
     this.parts.role.start();
@@ -333,8 +364,10 @@ export class TabletServer implements ServerAddress {
   }
 
   private async renewLease(): Promise<void> {
-    if (this.resigning || (await this.parts.lease.renew(this.checkpoint())) || this.resigning) return;
-    this.fail(new Error('it was silent for longer than its lease, and has been marked dead'));
+    if (this.resigning) return;
+    const checkpoint = this.checkpoint();
+    if (await this.parts.lease.renew(checkpoint)) this.parts.writtenTables.confirm(checkpoint.tables);
+    else if (!this.resigning) this.fail(new Error('it was silent for longer than its lease, and has been marked dead'));
   }
 
   private async readCatalog(): Promise<void> {
@@ -348,9 +381,11 @@ export class TabletServer implements ServerAddress {
   }
 
   private checkpoint(): LogCheckpoint {
-    const { tablets, log } = this.parts;
-    const counters = tablets.all().flatMap(({ memtables }) => memtables.map(({ firstWrite }) => firstWrite.counter));
-    return log.checkpoint(counters.reduce((least, counter) => Math.min(least, counter), Number.POSITIVE_INFINITY));
+    const { tablets, log, writtenTables } = this.parts;
+    const unflushed = tablets.all().filter(({ memtables }) => memtables.length > 0);
+    const counters = unflushed.flatMap(({ memtables }) => memtables.map(({ firstWrite }) => firstWrite.counter));
+    const oldest = counters.reduce((least, counter) => Math.min(least, counter), Number.POSITIVE_INFINITY);
+    return { ...log.checkpoint(oldest), tables: writtenTables.next(unflushed.map(({ tableId }) => tableId)) };
   }
 
   private fail(error: unknown): void {

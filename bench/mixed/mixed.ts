@@ -1,14 +1,12 @@
 // Lookups in one table, alone and then while it is written to, compacted and filtered, all at once.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { allFinished } from '../../lib/base/runtime/concurrency.ts';
-import { type Child, withChild } from '../child.ts';
+import { withChild } from '../child.ts';
 import { withLocalInstance } from '../instance.ts';
 import { prefixed, type Report, reportPercentiles, secondsOf } from '../measure.ts';
 import { BenchTable } from '../table.ts';
 import { PEER_SITE } from '../workloads.ts';
-import type { ProberOptions, ProberRequest } from './prober-main.ts';
-
-type Prober = Child<unknown, ProberRequest, number[]>;
+import type { Prober, ProberOptions } from './prober-main.ts';
 
 export function mixed(report: Report, { entries = 5_000_000 }): Promise<void> {
   return withLocalInstance({ site: PEER_SITE }, async ({ client, url }) => {

@@ -26,6 +26,12 @@ export class CounterSet {
     return run !== undefined && run[0] <= first ? run[1] : first - 1;
   }
 
+  /** The highest counter up to `last` that the set lacks. */
+  lastMissing(last: number): number {
+    const run = this.runs.find(([from, to]) => from <= last && last <= to);
+    return run === undefined ? last : run[0] - 1;
+  }
+
   toRuns(): CounterRun[] {
     return [...this.runs];
   }

@@ -2,7 +2,7 @@ import { collect } from '../../lib/base/collections.ts';
 import { CumuloError, hasCode, invariant } from '../../lib/base/errors.ts';
 import { prefetched } from '../../lib/base/runtime/concurrency.ts';
 import { ignore, retry } from '../../lib/base/runtime/waiting.ts';
-import { type ClosedLog, COUNTER_RUNS } from '../../lib/metadata/logs.ts';
+import { type ClosedLog, COUNTER_RUNS, type Salvage } from '../../lib/metadata/logs.ts';
 import type { ObjectInfo } from '../../lib/storage/ports.ts';
 import { listNumbered, type NumberedRecord, readCopy, writeBytes, writesOf } from '../../lib/wal/record.ts';
 import { type CountedWrite, encodeRun } from '../../lib/wal/sorted-run.ts';
@@ -57,17 +57,22 @@ export class LogSorter {
       throw error;
     }
     await this.saving;
-
-    const lastCounter = this.found.unbrokenFrom(checkpoint.firstNeeded);
-    if (lastCounter < Math.max(this.acknowledged, checkpoint.copied ?? 0)) {
-      const loss = this.describeLoss(lastCounter + 1);
-      // Only the tail's ends are kept, so that another attempt looks again at whatever an operator has put back.
-      const unread = { ends: tail.ends, reached: {}, copies: [], complete: false };
-      await this.claim.change((log) => ({ ...log, progress: undefined, tail: unread, sorter: undefined, loss }));
-      throw new CumuloError('DATA_LOSS', loss);
-    }
     await this.writeRun(this.buffer);
-    await this.claim.change(() => ({ id, state: 'sorted', runs: this.runs, lastCounter }));
+
+    const { runs, found } = this;
+    const acknowledged = Math.max(this.acknowledged, checkpoint.copied ?? 0);
+    const unbroken = found.unbrokenFrom(checkpoint.firstNeeded);
+    if (unbroken >= acknowledged)
+      return this.claim.change(() => ({ id, state: 'sorted', runs, lastCounter: unbroken }));
+
+    const loss = this.describeLoss(unbroken + 1, acknowledged);
+    const lastCounter = found.unbrokenFrom(acknowledged + 1);
+    const lastMissing = found.has(lastCounter) ? found.lastMissing(acknowledged) : Number.MAX_SAFE_INTEGER;
+    const salvage: Salvage = { runs, lastCounter, missing: [unbroken + 1, lastMissing] };
+    // Only the tail's ends are kept, so that another attempt looks again at whatever an operator has put back.
+    const unread = { ends: tail.ends, reached: {}, copies: [], complete: false };
+    await this.claim.change((log) => ({ ...log, progress: undefined, tail: unread, sorter: undefined, loss, salvage }));
+    throw new CumuloError('DATA_LOSS', loss);
   }
 
   private async addAll(copies: readonly ObjectInfo[]): Promise<void> {
@@ -148,7 +153,7 @@ export class LogSorter {
       this.runs.push(await putLogObject(this.context, this.log.id, 'run', () => encodeRun(writes)));
   }
 
-  private describeLoss(missing: number): string {
+  private describeLoss(missing: number, acknowledged: number): string {
     const { id, checkpoint } = this.log;
     const cause =
       this.damagedRecords.get(missing) ??
@@ -156,7 +161,6 @@ export class LogSorter {
       (missing <= (checkpoint.copied ?? 0)
         ? `the copy that held it is missing from logs/${id}/`
         : 'it is damaged, or older than the retention of the stream');
-    const acknowledged = Math.max(this.acknowledged, checkpoint.copied ?? 0);
     return `The write-ahead log ${id} lacks record ${missing}, although writes up to record ${acknowledged} were acknowledged: ${cause}`;
   }
 }

@@ -78,6 +78,11 @@ function measure(batches: readonly EntryBatch[]): { count: number; headerBytes: 
   return { count, headerBytes, fieldBytes };
 }
 
+/** How many entries an encoded batch says that it has. */
+export function encodedCount(encoded: Uint8Array): number {
+  return encoded.length < PREAMBLE_BYTES ? 0 : viewOf(encoded).getUint32(0, true);
+}
+
 /** Decodes untrusted bytes. The batch shares their memory, and each of its offsets lies within them. */
 export function decodeBatch(encoded: Uint8Array): EntryBatch {
   if (encoded.length < PREAMBLE_BYTES) throw malformed('it is too short');

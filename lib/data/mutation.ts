@@ -1,6 +1,6 @@
 import { type BytesLike, checkBytesLike, EMPTY, ownBytes, toBytes } from '../base/bytes.ts';
 import { invalid } from '../base/errors.ts';
-import { checkLimit } from '../base/limits.ts';
+import { checkLimit, LIMITS } from '../base/limits.ts';
 import { checkOptions } from '../base/options/check.ts';
 import { CONTINUES, compareThrough, DELETED, type EntryBatch, ROW, UNSTAMPED, VISIBILITY } from './batch.ts';
 import type { BatchBuilder } from './batch-builder.ts';
@@ -116,19 +116,23 @@ export function mutationEnd(batch: EntryBatch, first: number): number {
   return end;
 }
 
-/** Holds a batch from an untrusted caller to the rules that `Mutation` keeps. */
-export function checkMutations(batch: EntryBatch): void {
-  let mutationBytes = 0;
-  for (let entry = 0; entry < batch.count; entry++) {
+/** Holds a batch from an untrusted caller, or some of its updates, to the rules that `Mutation` keeps. */
+export function checkMutations(batch: EntryBatch, from = 0, to = batch.count): void {
+  const mayBeTooLarge = batch.bytes.length > LIMITS['mutation size'];
+  for (let entry = from; entry < to; entry++) {
     if (batch.has(entry, ~(DELETED | UNSTAMPED | CONTINUES))) throw invalid('An update has an unknown flag');
-    if (!batch.has(entry, CONTINUES)) mutationBytes = 0;
-    else if (entry === 0 || compareThrough(ROW, batch, entry - 1, batch, entry) !== 0) {
+    const continues = batch.has(entry, CONTINUES);
+    if (continues && (entry === 0 || compareThrough(ROW, batch, entry - 1, batch, entry) !== 0))
       throw invalid('All updates of a mutation must have the same row');
-    }
-    mutationBytes += batch.size(entry);
     const keyEnd = batch.end(entry, VISIBILITY);
     checkLimit('key size', keyEnd - batch.start(entry, ROW));
-    checkLimit('mutation size', mutationBytes);
+    if (mayBeTooLarge && !continues) checkLimit('mutation size', mutationBytes(batch, entry));
     checkLabel(batch.bytes, batch.start(entry, VISIBILITY), keyEnd);
   }
+}
+
+function mutationBytes(batch: EntryBatch, first: number): number {
+  let bytes = 0;
+  for (let entry = first, end = mutationEnd(batch, first); entry < end; entry++) bytes += batch.size(entry);
+  return bytes;
 }

@@ -137,8 +137,8 @@ export class RangeList {
     return Array.from({ length: this.length }, (_, i) => this.at(i));
   }
 
-  /** The first range that does not end before `limits`. */
-  private firstReaching({ start, startInclusive }: Range): number {
+  /** The position of the first range that does not end before the given one starts. */
+  firstReaching({ start, startInclusive }: Range): number {
     if (start === undefined) return 0;
     const { bounds } = this;
     return firstWhere(0, this.length, (i) => {

@@ -1,4 +1,4 @@
-import { compareBytes, compareRegions, EMPTY, printable, successor } from '../base/bytes.ts';
+import { compareBytes, compareRegions, concatBytes, EMPTY, printable, successor } from '../base/bytes.ts';
 import { firstWhere } from '../base/collections.ts';
 import { type EntryBatch, ROW } from './batch.ts';
 import { Key, leastKeyOfCell } from './key.ts';
@@ -125,4 +125,33 @@ export function entriesWithin(entries: EntryBatch, from: readonly RowSpan[], to:
 
 export function sameSpans(a: readonly RowSpan[], b: readonly RowSpan[]): boolean {
   return a.length === b.length && a.every((span, i) => sameSpan(span, b[i]));
+}
+
+/** A copy that keeps no larger buffer alive. */
+export function ownSpan({ after, through }: RowSpan): RowSpan {
+  return { after: after?.slice(), through: through?.slice() };
+}
+
+/** Longer bounds would seldom be any tighter. */
+const NEAR_BOUND_BYTES = 128;
+
+/** A span with short bounds that holds the rows from `first` through `last`, and few others. */
+export function spanNear(first: Uint8Array, last: Uint8Array): RowSpan {
+  return {
+    after: rowBefore(first.subarray(0, NEAR_BOUND_BYTES)),
+    through: last.length <= NEAR_BOUND_BYTES ? last : rowPast(last.subarray(0, NEAR_BOUND_BYTES)),
+  };
+}
+
+/** The first row after all that start with the prefix, if there is one. */
+function rowPast(prefix: Uint8Array): Uint8Array | undefined {
+  const raised = prefix.findLastIndex((byte) => byte < 0xff);
+  return raised < 0 ? undefined : concatBytes([prefix.subarray(0, raised), Uint8Array.of(prefix[raised] + 1)]);
+}
+
+/** A row that sorts a little before this one, if any does. */
+function rowBefore(row: Uint8Array): Uint8Array | undefined {
+  const final = row.at(-1);
+  if (final === undefined) return undefined;
+  return final === 0 ? row.subarray(0, -1) : concatBytes([row.subarray(0, -1), Uint8Array.of(final - 1, 0xff)]);
 }

@@ -1,3 +1,4 @@
+import type { Pacer } from '../base/runtime/pacer.ts';
 import type { EntryBatch } from '../data/batch.ts';
 import type { Key } from '../data/key.ts';
 import type { Range } from '../data/range.ts';
@@ -11,6 +12,20 @@ export interface FamilySelection {
 }
 
 export const ALL_FAMILIES: FamilySelection = { families: [], inclusive: false };
+
+/** @internal Asks for this many more bytes of memory, before they are allocated. It returns a promise if that must wait. */
+export type Claim = (bytes: number) => Promise<void> | undefined;
+
+/** @internal For a part that holds one thing at a time. It is given each one's size, and claims only what exceeds all before. */
+export function highWater(claim: Claim | undefined): Claim {
+  let claimedBytes = 0;
+  return (bytes) => {
+    if (claim === undefined || bytes <= claimedBytes) return undefined;
+    const moreBytes = bytes - claimedBytes;
+    claimedBytes = bytes;
+    return claim(moreBytes);
+  };
+}
 
 /** Sorted entries, delete markers and identical keys included, read a batch at a time. One call runs at a time. */
 export interface EntrySource {
@@ -72,6 +87,17 @@ export interface CombinerTraits {
   reducers(options: Properties, environment: IteratorEnvironment): ReducerChoice;
 }
 
+/** @internal A regular expression in Java's syntax, and how to apply it to bytes. */
+export interface Pattern {
+  readonly source: string;
+  /** Whether it may match a part of the text. */
+  readonly searching: boolean;
+  readonly encoding: string;
+}
+
+/** @internal Tests a text on another thread. */
+export type PatternMatcher = (pattern: Pattern, text: Uint8Array) => Promise<boolean>;
+
 /** Where an iterator is running. */
 export interface IteratorEnvironment {
   readonly scope: IteratorScope;
@@ -88,6 +114,12 @@ export interface IteratorEnvironment {
   readonly confine?: Confine;
   /** @internal The cells whose versions it must neither drop nor fold. `sparing.ts` says why. */
   readonly spares?: Predicate;
+  /** @internal Set on a thread that serves calls. The stack pauses between its layers. */
+  readonly pacer?: Pacer;
+  /** @internal Set where memory is shared with other calls. */
+  readonly claim?: Claim;
+  /** @internal For a test that would hold this thread for too long. */
+  readonly matcher?: PatternMatcher;
 }
 
 /** Whether delete markers arrive as input. They must then be passed on, or deleted data comes back. */
@@ -117,6 +149,8 @@ export interface IteratorType {
   readonly keepsOrder?: true;
   /** @internal Set where each cell's output depends on that cell alone, and not on where a seek began or ends. */
   readonly byCell?: true;
+  /** @internal Set for a built-in one that can take minutes over one entry. */
+  readonly mayBeSlow?: true;
   /** @internal Set for a combiner. */
   readonly combiner?: CombinerTraits;
   /** @internal Throws if the options are bad. */

@@ -17,6 +17,7 @@ import { type Column, FamilyFilter, qualifierFilter } from './system/columns.ts'
 import { DeletingIterator } from './system/deleting.ts';
 import { type Gathering, GatheringIterator } from './system/gathering.ts';
 import { MergingIterator } from './system/merge.ts';
+import { RowClaims } from './system/row-claims.ts';
 import { visibilityFilter } from './system/visibility.ts';
 
 /** Throws if there is no such type. */
@@ -45,12 +46,20 @@ export function scanStack(
   const merged = new MergingIterator(sources);
   const live = new DeletingIterator(gathering ? new GatheringIterator(merged, gathering) : merged, false);
   const fetched = qualifierFilter(new FamilyFilter(live), columns);
-  return stackUp(visibilityFilter(fetched, environment.authorizations, defaultLabel), iterators, environment, findType);
+  const { authorizations, claim } = environment;
+  const visible = visibilityFilter(fetched, authorizations, defaultLabel);
+  const bottom = claim === undefined || workByCell(iterators) ? visible : new RowClaims(visible, claim);
+  return stackUp(bottom, iterators, environment, findType);
 }
 
 /** Whether one seek over several ranges gives what a seek for each would. */
 export function workByCell(iterators: readonly IteratorSetting[]): boolean {
   return iterators.every(({ type }) => isBuiltInIterator(type) && findIteratorType(type).byCell);
+}
+
+/** Whether they could keep a thread for minutes, or end it. */
+export function mayBeSlow(iterators: readonly IteratorSetting[]): boolean {
+  return iterators.some(({ type }) => !isBuiltInIterator(type) || findIteratorType(type).mayBeSlow);
 }
 
 /** Delete markers are kept unless the compaction is full. Give the sources newest first. */
@@ -107,13 +116,14 @@ function stackUp(
   environment: IteratorEnvironment,
   findType: TypeFinder = findIteratorType,
 ): EntryIterator {
+  const { pacer } = environment;
   const failure: FirstFailure = {};
-  let top: EntryIterator = new Guard(bottom, failure);
+  let top: EntryIterator = new Guard(bottom, failure, pacer);
   for (const { name, type: typeName, options = {}, spares } of iterators) {
     try {
       const type = findType(typeName);
       const iterator = type.create(top, options, spares ? { ...environment, spares } : environment);
-      top = new Guard(type.keepsOrder ? iterator : new RangeClip(new OrderCheck(iterator)), failure, name);
+      top = new Guard(type.keepsOrder ? iterator : new RangeClip(new OrderCheck(iterator)), failure, pacer, name);
     } catch (cause) {
       throw iteratorFailed(name, cause);
     }

@@ -14,6 +14,8 @@ export interface LogCheckpoint {
   readonly copied?: number;
   /** By shard: where to start reading to find all the needed records that are not in copies. */
   readonly positions: Readonly<Record<string, string>>;
+  /** The ids of the only tables with acknowledged writes from `firstNeeded` on, even after this checkpoint. Unset if any may have. */
+  readonly tables?: readonly string[];
 }
 
 /** Counters from the first through the second. */
@@ -49,6 +51,14 @@ export interface SortProgress {
   readonly positions: Readonly<Record<string, string>>;
 }
 
+/** What was found of a log that lacks acknowledged records. */
+export interface Salvage {
+  readonly runs: readonly ObjectInfo[];
+  readonly lastCounter: number;
+  /** From the first missing record through the last. If the log's end is missing, there is no telling where that was. */
+  readonly missing: CounterRun;
+}
+
 /** A log has the id of its server. This record owns every object under `logPrefix(id)`. */
 export type LogState = { readonly id: string } & (
   | { readonly state: 'open' }
@@ -62,6 +72,7 @@ export type LogState = { readonly id: string } & (
       readonly tail?: LogTail;
       readonly progress?: SortProgress;
       readonly loss?: string;
+      readonly salvage?: Salvage;
     }
   /** Every tablet replays the same records: those in the runs, up to `lastCounter`. */
   | { readonly state: 'sorted'; readonly runs: readonly ObjectInfo[]; readonly lastCounter: number }
@@ -75,6 +86,7 @@ export const LOG_CHECKPOINT = is.object<LogCheckpoint>({
   firstNeeded: is.number,
   acknowledged: is.number,
   copied: is.optional(is.number),
+  tables: is.optional(is.list(is.text)),
   positions: is.dictionary(is.text),
 });
 
@@ -105,6 +117,9 @@ export const LOGS: Partition<LogState> = {
         tail: is.optional(LOG_TAIL),
         progress: is.optional(SORT_PROGRESS),
         loss: is.optional(is.text),
+        salvage: is.optional(
+          is.object<Salvage>({ runs: is.list(is.objectInfo), lastCounter: is.number, missing: is.pair(is.number) }),
+        ),
       },
       sorted: { id: is.text, runs: is.list(is.objectInfo), lastCounter: is.number },
     }),

@@ -4,6 +4,9 @@ import { mutationEnd } from '../data/mutation.ts';
 import { isRowDeletion } from '../iterators/builtin/rows.ts';
 import type { TabletTime } from './tablets.ts';
 
+/** Past this many at one timestamp, it is cheaper to move the clock on. */
+const MAX_DELETED_ROWS = 65_536;
+
 /** Gives timestamps to updates that have none. It never goes back, and never takes the value of an explicit one. */
 export class TabletClock {
   private readonly type: TabletTime['type'];
@@ -49,7 +52,7 @@ export class TabletClock {
         index[at + TIME_HIGH] = high;
         index[at + FLAGS] &= ~UNSTAMPED;
         const hides = index[at + FLAGS] & DELETED || isRowDeletion(mutations, at / STRIDE);
-        if (hides && this.deletedRows !== 'any') this.deletedRows.add(rowHash(mutations, first));
+        if (hides) this.noteDeleted(rowHash(mutations, first));
       }
     }
     return new EntryBatch(mutations.bytes, index);
@@ -65,6 +68,10 @@ export class TabletClock {
   private moveTo(last: number): void {
     this.last = last;
     if (this.deletedRows === 'any' || this.deletedRows.size > 0) this.deletedRows = new Set();
+  }
+
+  private noteDeleted(hash: number): void {
+    if (this.deletedRows !== 'any' && this.deletedRows.add(hash).size > MAX_DELETED_ROWS) this.deletedRows = 'any';
   }
 
   private mayBeDeleted(mutations: EntryBatch, first: number): boolean {

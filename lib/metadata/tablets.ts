@@ -24,6 +24,8 @@ import * as is from './stored/shapes.ts';
 export interface LogReference {
   readonly id: string;
   readonly firstCounter: number;
+  /** An operator has given up whatever is missing from the log. */
+  readonly lossAccepted?: boolean;
 }
 
 export interface TabletTime {
@@ -47,8 +49,10 @@ export interface TabletRecord {
   readonly imports?: readonly ImportMark[];
   /** The latest requested compactions that it has been through, so that none is applied twice. */
   readonly compactions?: readonly string[];
-  /** Why it could not be loaded. */
+  /** What is missing or damaged, so that it could not be loaded. */
   readonly damage?: string;
+  /** Why it could not be loaded, where nothing is lost: a right is lacking, say, or a newer release is needed. */
+  readonly obstacle?: { readonly code: string; readonly message: string };
 }
 
 /** `FileLists` turns it into a `TabletRecord`. */
@@ -69,12 +73,15 @@ const STORED_TABLET = new Codec(
     rows: is.span,
     owner: is.optional(SERVER_ADDRESS),
     time: TABLET_TIME,
-    logs: is.list(is.object({ id: is.text, firstCounter: is.number })),
+    logs: is.list(
+      is.object<LogReference>({ id: is.text, firstCounter: is.number, lossAccepted: is.optional(is.flag) }),
+    ),
     files: is.either(FILE_REFERENCES, FILE_LIST),
     receipts: is.optional(is.objectInfo),
     imports: is.optional(is.list(is.object({ operation: is.text, rows: is.span, attached: is.number }))),
     compactions: is.optional(is.list(is.text)),
     damage: is.optional(is.text),
+    obstacle: is.optional(is.failure),
   }),
 );
 

@@ -1,7 +1,7 @@
 import { firstWhere } from '../base/collections.ts';
 import { EntryBatch } from '../data/batch.ts';
 import { Range } from '../data/range.ts';
-import type { EntrySource } from '../iterators/contract.ts';
+import { type Claim, type EntrySource, highWater } from '../iterators/contract.ts';
 import type { BlockCache } from './cache.ts';
 import type { FileBlocks } from './file-blocks.ts';
 import type { IndexBlock } from './format/index-block.ts';
@@ -9,17 +9,22 @@ import { IndexCursor } from './index-cursor.ts';
 import { ReadAhead, type Streams } from './read-ahead.ts';
 
 const EVERYTHING = new Range();
+/** A block is held as it was fetched, and decoded. */
+const COPIES = 2;
 
 /** What a source shares with others. */
 export interface SharedReads {
   readonly dataCache?: BlockCache;
   readonly streams?: Streams;
+  /** Asked before a block is used that is larger than those before it. */
+  readonly claim?: Claim;
 }
 
 /** The entries of one locality group, a data block at a time. After a failed read, `next` tries it again. */
 export class GroupSource implements EntrySource {
   private readonly cursor: IndexCursor;
   private readonly readAhead: ReadAhead;
+  private readonly hold: Claim;
   private range = EVERYTHING;
   private done = true;
   private atStart = false;
@@ -33,6 +38,7 @@ export class GroupSource implements EntrySource {
     private readonly shared: SharedReads,
   ) {
     const { dataCache, streams } = shared;
+    this.hold = highWater(shared.claim);
     this.cursor = new IndexCursor(blocks, root);
     this.readAhead = new ReadAhead(
       blocks,
@@ -57,8 +63,10 @@ export class GroupSource implements EntrySource {
       if (settling !== undefined) await settling;
       if (cursor.ended) break;
       const { leaf, position } = cursor;
-      const { offset } = leaf.child(position);
+      const { offset, rawSize } = leaf.child(position);
       if (offset !== this.blockOffset) {
+        const room = this.hold(COPIES * rawSize);
+        if (room !== undefined) await room;
         const block = this.load(leaf, position, offset);
         this.block = block instanceof Promise ? await block : block;
         this.blockOffset = offset;

@@ -15,32 +15,43 @@
 // A writer sends one batch at a time, so only its latest batch can still have someone waiting for it. A tablet keeps the
 // receipts of that batch alone, and refuses a batch with a lower number, which is a stray copy.
 //
-// Writers are forgotten after a while, and a missing receipt then proves nothing. So the tablet remembers when it last
-// heard from any writer that it has forgotten, and each attempt says how long ago its batch was first sent. A batch that
-// was first sent after that moment cannot have been forgotten. An older one is refused with OUTCOME_UNKNOWN, which is
-// better than applying it twice.
+// A receipt's rows are narrowed to those around its mutations, and a tablet notes the rows that a writer's earlier batches
+// had. So after a split only the pieces that a writer has touched need to know of it.
+//
+// Writers are forgotten after a while, or sooner when the server's memory for receipts is full (`receipt-pool.ts`),
+// and a missing receipt then proves nothing. So the tablet remembers when it last heard from any writer that it has
+// forgotten, and each attempt says how long ago its batch was first sent. A batch that was first sent after that moment
+// cannot have been forgotten. An older one is refused with OUTCOME_UNKNOWN, which is better than applying it twice.
 //
 // No two servers share a clock, so times are stored as ages. The time that a receipt spends in storage is not added to
 // its age. That errs on the safe side: the receipt is kept for longer, and what was forgotten seems more recent.
-import { sumOf } from '../base/collections.ts';
+import { firstWhere, sumOf } from '../base/collections.ts';
 import { CumuloError } from '../base/errors.ts';
 import { MiB } from '../base/limits.ts';
-import { mapLimited } from '../base/runtime/concurrency.ts';
 import type { Clock } from '../base/runtime/runtime.ts';
+import { ignore } from '../base/runtime/waiting.ts';
 import type { EntryBatch } from '../data/batch.ts';
 import { decodeBatch, encodeBatches } from '../data/batch-codec.ts';
-import { entriesIn, type RowSpan, spansWithin, subtractSpans } from '../data/row-span.ts';
+import {
+  entriesIn,
+  intersectSpans,
+  ownSpan,
+  type RowSpan,
+  spanAround,
+  spansWithin,
+  subtractSpans,
+} from '../data/row-span.ts';
 import type { Rejection } from '../iterators/constraints/constraints.ts';
-import { Codec } from '../metadata/stored/codec.ts';
-import * as is from '../metadata/stored/shapes.ts';
-import type { StoredTablet } from '../metadata/tablets.ts';
-import type { ObjectStore } from '../storage/ports.ts';
-import { RECEIPT, type Receipt, receiptBytes } from './record.ts';
+import { type Receipt, receiptBytes } from './record.ts';
+import type { StoredReceipts } from './stored-receipts.ts';
 
 /** How long a tablet remembers a writer after its last batch. */
 const RECEIPT_WINDOW_MS = 15 * 60_000;
-/** Room for about 30,000 writers. Past it the oldest are forgotten early, and their retries refused. */
+/** Of one tablet, whose every flush stores them. It is room for about 20,000 writers. */
 const MAX_BYTES = 16 * MiB;
+/** Of all the pieces of a split together. */
+const MAX_DIVIDED_BYTES = 2 * MAX_BYTES;
+const WRITER_OVERHEAD_BYTES = 512;
 
 export interface BatchId {
   readonly writer: string;
@@ -53,28 +64,18 @@ export interface HeldReceipt {
   pending?: Promise<void>;
 }
 
-/** A writer's latest batch. */
+/** A writer's latest batch. It is never changed, so the pieces of a split can share it. */
 interface WriterState {
   readonly number: number;
-  readonly held: HeldReceipt[];
+  readonly held: readonly HeldReceipt[];
+  /** Around the rows of its earlier batches, if it had any here. A stray copy of one must be refused in those. */
+  readonly earlierRows: RowSpan | undefined;
   readonly seenMs: number;
 }
 
-export interface StoredReceipts {
-  readonly writers: readonly (BatchId & { readonly ageMs: number; readonly receipts: readonly Receipt[] })[];
-  readonly forgottenAgeMs?: number;
-}
-
-export const STORED_RECEIPTS = new Codec(
-  is.object<StoredReceipts>({
-    writers: is.list(is.object({ writer: is.text, number: is.number, ageMs: is.number, receipts: is.list(RECEIPT) })),
-    forgottenAgeMs: is.optional(is.number),
-  }),
-);
-
-/** The part of a receipt that concerns some rows, if there is any. */
+/** The part of a receipt that concerns some rows, if there is any. It keeps none of the receipt's memory alive. */
 export function receiptWithin(receipt: Receipt, span: RowSpan): Receipt | undefined {
-  const rows = spansWithin(receipt.rows, span);
+  const rows = spansWithin(receipt.rows, span).map(ownSpan);
   if (rows.length === 0) return undefined;
   const within = (encoded: Uint8Array): Uint8Array => encodeBatches([entriesIn([span], decodeBatch(encoded))]);
   return { ...receipt, rows, rejections: receipt.rejections.map((each) => ({ ...each, rows: within(each.rows) })) };
@@ -94,30 +95,52 @@ export function refusalsIn(receipts: readonly Receipt[], spans: readonly RowSpan
 
 /** What one tablet has done with each writer's latest batch. */
 export class Receipts {
+  bytes = 0;
+  /** Called after each change of `bytes`. */
+  onResize: (changeBytes: number) => void = ignore;
   /** Least recently heard from first. */
-  private readonly writers = new Map<string, WriterState>();
-  /** When the most recent of the forgotten writers was last heard from. */
-  private forgottenMs: number;
-  private bytes = 0;
+  private writers = new Map<string, WriterState>();
 
-  /** Each source counts for its own rows only. There are several where tablets were joined. */
+  /** `forgottenMs` is when the most recent of the forgotten writers was last heard from. */
   constructor(
     private readonly clock: Clock,
-    sources: readonly { readonly stored: StoredReceipts; readonly rows: RowSpan }[] = [],
-  ) {
-    const nowMs = clock.monotonicMs();
-    const writers = sources.flatMap(({ stored, rows }) => stored.writers.map((each) => ({ ...each, rows })));
-    for (const { ageMs, receipts, rows, ...batch } of writers.sort((a, b) => b.ageMs - a.ageMs)) {
-      if (this.isSuperseded(batch)) continue;
+    private forgottenMs = Number.NEGATIVE_INFINITY,
+  ) {}
+
+  /** Takes in what was stored for a tablet, as far as it concerns these rows. A merge takes in several. */
+  absorb({ writers, forgottenAgeMs }: StoredReceipts, rows: RowSpan): void {
+    const nowMs = this.clock.monotonicMs();
+    for (const { writer, number, ageMs, receipts, earlierRows = [rows] } of writers) {
       const held = receipts.flatMap((each) => receiptWithin(each, rows) ?? []).map((receipt) => ({ receipt }));
-      this.remember(batch.writer, {
-        number: batch.number,
-        held: [...this.heldFor(batch), ...held],
-        seenMs: nowMs - ageMs,
-      });
+      const [earlier] = spansWithin(earlierRows, rows).map(ownSpan);
+      if (held.length > 0 || earlier)
+        this.remember(writer, { number, held, earlierRows: earlier, seenMs: nowMs - ageMs });
     }
-    const forgottenAgesMs = sources.flatMap(({ stored }) => stored.forgottenAgeMs ?? []);
-    this.forgottenMs = nowMs - Math.min(...forgottenAgesMs);
+    this.writers = new Map([...this.writers].sort(([, a], [, b]) => a.seenMs - b.seenMs));
+    this.forgottenMs = Math.max(this.forgottenMs, nowMs - (forgottenAgeMs ?? Number.POSITIVE_INFINITY));
+    this.shrinkTo(MAX_BYTES);
+  }
+
+  /** For the pieces of a split, which are in order. No write may be pending. */
+  divide(extents: readonly RowSpan[]): Receipts[] {
+    const shares: { writer: string; state: WriterState; pieces: readonly [from: number, to: number] }[] = [];
+    let { forgottenMs } = this;
+    let bytes = 0;
+    for (const [writer, state] of [...this.writers].reverse()) {
+      const reach = reachOf(state);
+      const from = firstWhere(0, extents.length, (i) => !!intersectSpans(extents[i], { after: reach.after }));
+      const to = firstWhere(from, extents.length, (i) => !intersectSpans(extents[i], reach));
+      bytes += (to - from) * bytesOf(state);
+      if (bytes > MAX_DIVIDED_BYTES) {
+        forgottenMs = Math.max(forgottenMs, state.seenMs);
+        break;
+      }
+      shares.push({ writer, state, pieces: [from, to] });
+    }
+    const divided = extents.map(() => new Receipts(this.clock, forgottenMs));
+    for (const { writer, state, pieces } of shares.reverse())
+      for (const piece of divided.slice(...pieces)) piece.remember(writer, state);
+    return divided;
   }
 
   heldFor({ writer, number }: BatchId): readonly HeldReceipt[] {
@@ -145,35 +168,41 @@ export class Receipts {
     }
   }
 
-  add(receipt: Receipt): HeldReceipt {
+  add(receipt: Receipt, pending?: Promise<void>): HeldReceipt {
     const { writer, number } = receipt;
-    const held = { receipt };
-    if (this.isSuperseded(receipt)) return held;
-    const state = { number, held: [...this.heldFor(receipt), held], seenMs: this.clock.monotonicMs() };
-    this.remember(writer, state);
-    if (this.bytes > MAX_BYTES) this.expire(writer);
+    const held = { receipt, pending };
+    this.remember(writer, { number, held: [held], earlierRows: undefined, seenMs: this.clock.monotonicMs() });
+    if (this.bytes > MAX_BYTES) this.shrinkTo(MAX_BYTES);
     return held;
   }
 
-  expire(sparedWriter?: string): void {
+  /** Forgets a writer that is sure to send nothing more, and of which no stray copy can be on its way. */
+  drop(writer: string): void {
+    const state = this.writers.get(writer);
+    if (state === undefined) return;
+    this.writers.delete(writer);
+    this.resize(-bytesOf(state));
+  }
+
+  expire(): void {
     const oldMs = this.clock.monotonicMs() - RECEIPT_WINDOW_MS;
-    for (const [writer, { seenMs, held }] of this.writers) {
-      if (seenMs > oldMs && this.bytes <= MAX_BYTES) return;
-      if (writer === sparedWriter || held.some(({ pending }) => pending)) return;
-      this.forgottenMs = Math.max(this.forgottenMs, seenMs);
-      this.forget(writer);
-    }
+    this.forgetOldest(({ seenMs }) => seenMs <= oldMs);
+  }
+
+  shrinkTo(maxBytes: number): void {
+    this.forgetOldest(() => this.bytes > maxBytes);
   }
 
   /** The receipts of what has been applied. Those of pending writes are in their log records. */
   toStored(): StoredReceipts {
     const nowMs = this.clock.monotonicMs();
     return {
-      writers: [...this.writers].map(([writer, { number, held, seenMs }]) => ({
+      writers: [...this.writers].map(([writer, { number, held, earlierRows, seenMs }]) => ({
         writer,
         number,
         ageMs: Math.floor(nowMs - seenMs),
         receipts: held.filter(({ pending }) => pending === undefined).map(({ receipt }) => receipt),
+        earlierRows: earlierRows ? [earlierRows] : [],
       })),
       forgottenAgeMs: Number.isFinite(this.forgottenMs) ? Math.floor(nowMs - this.forgottenMs) : undefined,
     };
@@ -183,33 +212,47 @@ export class Receipts {
     return number < (this.writers.get(writer)?.number ?? 0);
   }
 
-  private remember(writer: string, state: WriterState): void {
-    this.forget(writer);
-    this.writers.set(writer, state);
-    this.bytes += bytesOf(state);
-  }
-
-  private forget(writer: string): void {
-    const state = this.writers.get(writer);
-    if (state !== undefined) this.bytes -= bytesOf(state);
+  private remember(writer: string, news: WriterState): void {
+    const known = this.writers.get(writer);
+    const state = known === undefined ? news : joined(known, news);
     this.writers.delete(writer);
+    this.writers.set(writer, state);
+    this.resize(bytesOf(state) - (known === undefined ? 0 : bytesOf(known)));
+  }
+
+  private forgetOldest(mustGo: (state: WriterState) => boolean): void {
+    for (const [writer, state] of this.writers) {
+      if (!mustGo(state) || state.held.some(({ pending }) => pending)) return;
+      this.forgottenMs = Math.max(this.forgottenMs, state.seenMs);
+      this.drop(writer);
+    }
+  }
+
+  private resize(changeBytes: number): void {
+    this.bytes += changeBytes;
+    this.onResize(changeBytes);
   }
 }
 
-/** The receipts of neighbouring tablets, as those of one. */
-export async function loadReceipts(
-  objects: ObjectStore,
-  clock: Clock,
-  tablets: readonly StoredTablet[],
-): Promise<Receipts> {
-  const sources = await mapLimited(tablets, 16, async ({ receipts, rows }) =>
-    receipts
-      ? { stored: STORED_RECEIPTS.decode(await objects.get(receipts.name, 0, receipts.size), receipts.name), rows }
-      : [],
-  );
-  return new Receipts(clock, sources.flat());
+/** What two states of one writer say together. */
+function joined(a: WriterState, b: WriterState): WriterState {
+  const [older, newer] = a.number <= b.number ? [a, b] : [b, a];
+  const isSameBatch = older.number === newer.number;
+  const earlier = [newer.earlierRows, isSameBatch ? older.earlierRows : reachOf(older)].filter((rows) => !!rows);
+  return {
+    number: newer.number,
+    held: isSameBatch ? [...older.held, ...newer.held] : newer.held,
+    earlierRows: earlier.length === 0 ? undefined : spanAround(earlier),
+    seenMs: Math.max(a.seenMs, b.seenMs),
+  };
 }
 
-function bytesOf({ held }: WriterState): number {
-  return 256 + sumOf(held, ({ receipt }) => receiptBytes(receipt));
+/** Around all the rows that the writer has touched. */
+function reachOf({ held, earlierRows }: WriterState): RowSpan {
+  return spanAround([...held.flatMap(({ receipt }) => receipt.rows), ...(earlierRows ? [earlierRows] : [])]);
+}
+
+function bytesOf({ held, earlierRows }: WriterState): number {
+  const boundBytes = (earlierRows?.after?.length ?? 0) + (earlierRows?.through?.length ?? 0);
+  return WRITER_OVERHEAD_BYTES + boundBytes + sumOf(held, ({ receipt }) => receiptBytes(receipt));
 }

@@ -1,8 +1,10 @@
 // Reads the runs of dead servers' logs for the tablets that a server loads. Each of those needs the same indexes, and the
 // pieces of a split tablet need the same blocks, so both are kept for a while. A tablet's replay then costs in proportion
 // to its own writes, however many tablets the log had.
+
 import { LRUCache } from 'lru-cache';
 import { firstWhere, groupBy } from '../base/collections.ts';
+import { type CumuloError, hasCode } from '../base/errors.ts';
 import { MiB } from '../base/limits.ts';
 import { mapLimited, prefetched } from '../base/runtime/concurrency.ts';
 import { compareSpanStarts, intersectSpans, type RowSpan, sameSpan, tabletName } from '../data/row-span.ts';
@@ -20,6 +22,8 @@ export interface ReplayRequest {
   readonly rows: RowSpan;
   readonly firstCounter: number;
   readonly lastCounter: number;
+  /** If it is given, it hears of each run or block that is missing or damaged, and the reading goes on without that. */
+  readonly onDamage?: (error: CumuloError) => void;
 }
 
 /** The blocks of one run, by their rows. */
@@ -54,6 +58,8 @@ class RunIndex {
   }
 }
 
+const NO_BLOCKS = new RunIndex([]);
+
 export class RunReader {
   private readonly indexes = new LRUCache<string, Promise<RunIndex>>({ maxSize: KEPT_BLOCK_INFOS });
   private readonly blocks = new LRUCache<string, Promise<readonly CountedWrite[]>>({ maxSize: KEPT_BLOCK_BYTES });
@@ -69,9 +75,15 @@ export class RunReader {
    * rows too.
    */
   async *read(runs: readonly ObjectInfo[], request: ReplayRequest): AsyncGenerator<LoggedWrite[]> {
-    const { tableId, rows, firstCounter, lastCounter } = request;
+    const { tableId, rows, firstCounter, lastCounter, onDamage } = request;
+    const unlessDamaged = <T>(reading: Promise<T>, instead: T): Promise<T> =>
+      reading.catch((error) => {
+        if (onDamage === undefined || !hasCode(error, 'CORRUPT', 'OBJECT_MISSING')) throw error;
+        onDamage(error);
+        return instead;
+      });
     const found = await mapLimited(runs, 8, async (run) =>
-      (await this.indexOf(run))
+      (await unlessDamaged(this.indexOf(run), NO_BLOCKS))
         .overlapping(tableId, rows)
         .filter((block) => block.lastCounter >= firstCounter)
         .map((block) => ({ name: run.name, block })),
@@ -80,7 +92,7 @@ export class RunReader {
 
     const ahead = { ...READ_AHEAD, bytesOf: (position: number): number => places[position].block.length };
     const fetch = (position: number): Promise<readonly CountedWrite[]> =>
-      this.writesOf(places[position].name, places[position].block, rows);
+      unlessDamaged(this.writesOf(places[position].name, places[position].block, rows), []);
     let held: CountedWrite[] = [];
     for await (const [position, writes] of prefetched(places.keys(), ahead, fetch)) {
       const wanted = writes.filter(({ counter }) => counter >= firstCounter && counter <= lastCounter);

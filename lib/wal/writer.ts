@@ -26,11 +26,13 @@
 // a *starting point*, from which that record and all later ones will be found. The checkpoint stores the latest starting
 // point that is not after the first record for which the stream is needed, and the earlier ones are dropped.
 
+import { sumOf } from '../base/collections.ts';
 import { CumuloError, invariant } from '../base/errors.ts';
 import { MiB } from '../base/limits.ts';
 import type { Runtime } from '../base/runtime/runtime.ts';
 import { abortError, type Deferred, deferred, retry } from '../base/runtime/waiting.ts';
-import type { YieldQueue } from '../base/runtime/yield-queue.ts';
+import { OWN_WORK, type YieldQueue } from '../base/runtime/yield-queue.ts';
+import { encodedCount } from '../data/batch-codec.ts';
 import type { LogCheckpoint } from '../metadata/logs.ts';
 import type { Storage } from '../storage/ports.ts';
 import { Appender, type AppenderOptions } from './appender.ts';
@@ -40,10 +42,13 @@ import { type Positions, ShardSet } from './shards.ts';
 
 const MAX_IN_FLIGHT = 8;
 const GROUP_BYTES = 8 * MiB;
+/** A record is applied in one step. A write with more entries than this must be prepared before that. */
+export const GROUP_ENTRIES = 65_536;
 
 interface Pending {
   readonly write: LoggedWrite;
   readonly apply: (counter: number) => void;
+  readonly prepared: Promise<void> | undefined;
   readonly done: Deferred<void>;
 }
 
@@ -125,19 +130,20 @@ export class LogWriter {
   }
 
   /**
-   * Calls `apply` once the write is durable, after all that were appended before it, and then resolves. If it rejects,
-   * `apply` may still be called later. Call `checkAccepting` first, while the write can still be refused.
+   * Calls `apply` once the write is durable and `prepared`, after all that were appended before it, and then resolves. If
+   * it rejects, `apply` may still be called later. Call `checkAccepting` first, while the write can still be refused.
    */
-  append(write: LoggedWrite, apply: (counter: number) => void): Promise<void> {
+  append(write: LoggedWrite, apply: (counter: number) => void, prepared?: Promise<void>): Promise<void> {
     invariant(
       !this.options.signal.aborted && this.full === undefined,
       'nothing is appended to a log that refuses writes',
     );
     const done = deferred();
+    prepared?.catch(this.options.onBroken);
     this.backlogBytes += writeBytes(write);
     this.totalBytes += writeBytes(write);
     // Waiting one microtask puts the writes of one request, to whichever tablets, into one record.
-    if (this.queue.push({ write, apply, done }) === 1) queueMicrotask(() => this.dispatch());
+    if (this.queue.push({ write, apply, prepared, done }) === 1) queueMicrotask(() => this.dispatch());
     return done.promise;
   }
 
@@ -177,16 +183,26 @@ export class LogWriter {
 
   private dispatch(): void {
     while (this.queue.length > 0 && this.inFlight.length < MAX_IN_FLIGHT && !this.isResting) {
-      let bytes = 0;
-      let count = 0;
-      while (count < this.queue.length && (count === 0 || bytes + writeBytes(this.queue[count].write) <= GROUP_BYTES)) {
-        bytes += writeBytes(this.queue[count++].write);
-      }
-      const record: InFlight = { counter: ++this.numbered, members: this.queue.splice(0, count), bytes };
+      const members = this.takeGroup();
+      const record: InFlight = {
+        counter: ++this.numbered,
+        members,
+        bytes: sumOf(members, ({ write }) => writeBytes(write)),
+      };
       this.inFlight.push(record);
       this.store(record).catch(this.options.onBroken);
       this.rest(this.appender.countRecord());
     }
+  }
+
+  private takeGroup(): Pending[] {
+    let [bytes, entries] = [0, 0];
+    const tooMany = this.queue.findIndex(({ write }) => {
+      bytes += writeBytes(write);
+      entries += encodedCount(write.entries);
+      return bytes > GROUP_BYTES || entries > GROUP_ENTRIES;
+    });
+    return this.queue.splice(0, tooMany < 0 ? this.queue.length : Math.max(1, tooMany));
   }
 
   private rest(forMs: number): void {
@@ -205,15 +221,21 @@ export class LogWriter {
       members.map(({ write }) => write),
       bytes,
     );
+    if (bytes > GROUP_BYTES) await this.options.yields.wait(OWN_WORK);
     const stored = await this.appender.store({ log: this.id, counter, acknowledged, group });
-    await this.options.yields.before(bytes);
+    for (const { prepared } of members) if (prepared !== undefined) await prepared;
     record.stored = stored;
-    this.applyDurable();
+    if (record === this.inFlight[0]) await this.applyDurable();
   }
 
-  private applyDurable(): void {
-    while (this.inFlight[0]?.stored && !this.options.signal.aborted) {
+  /** One runs at a time: it is begun for the first record in flight, and goes on while the next is durable too. */
+  private async applyDurable(): Promise<void> {
+    const { yields, signal } = this.options;
+    while (this.inFlight[0]?.stored) {
       const { counter, members, bytes, stored } = this.inFlight[0];
+      const pause = yields.before(bytes);
+      if (pause !== undefined) await pause;
+      if (signal.aborted) return;
       invariant(counter === this.applied + 1, 'records are applied in the order of their counters, without a gap');
       for (const { apply } of members) apply(counter);
       this.inFlight.shift();
@@ -221,9 +243,9 @@ export class LogWriter {
       this.backlogBytes -= bytes;
       this.copier.add(counter, stored);
       for (const { done } of members) done.resolve();
+      if (this.inFlight.length === 0) this.full = undefined;
+      this.dispatch();
     }
-    if (this.inFlight.length === 0) this.full = undefined;
-    this.dispatch();
   }
 
   private reportFull(cause: CumuloError): void {

@@ -8,14 +8,10 @@ import { findByRow, intersectSpans, type RowSpan } from '../../lib/data/row-span
 import type { CatalogCache } from '../../lib/metadata/catalog-cache.ts';
 import type { ServerAddress } from '../../lib/metadata/leases.ts';
 import type { MetadataStore } from '../../lib/metadata/store.ts';
-import { notServing, tabletsFrom } from '../../lib/metadata/tablets.ts';
+import { notServing, type StoredTablet, tabletsFrom } from '../../lib/metadata/tablets.ts';
 import { WAITING_SHARE } from '../../lib/rpc/time-limits.ts';
 
-export interface Location {
-  readonly rows: RowSpan;
-  readonly owner?: ServerAddress;
-  readonly damage?: string;
-}
+export type Location = Pick<StoredTablet, 'rows' | 'owner' | 'damage' | 'obstacle'>;
 
 const LOAD_AT_ONCE = 100;
 /** In place of one that has moved or split. Calls keep asking while a tablet has no server, so this must be cheap. */
@@ -68,11 +64,16 @@ export class Locator {
       const damage = locations.find((location) => location.damage !== undefined)?.damage;
       if (damage !== undefined) throw new CumuloError('DATA_LOSS', `A tablet of the table cannot be loaded. ${damage}`);
       const [{ owner, rows }] = locations;
-      if (owner === undefined) throw notServing(tableId, rows, 'has no server yet');
+      const obstacle = locations.find((location) => location.obstacle !== undefined)?.obstacle;
+      if (obstacle?.code === 'NEWER_FORMAT') throw new CumuloError('NEWER_FORMAT', obstacle.message);
+      // Any other obstacle may pass, so the caller goes on trying.
+      if (owner === undefined)
+        throw notServing(tableId, rows, obstacle ? `cannot be loaded. ${obstacle.message}` : 'has no server yet');
       return await call(owner);
     } catch (error) {
       const wrong = new Set(locations);
-      if (mayHaveMoved(error) || hasCode(error, 'DATA_LOSS')) this.forget(tableId, (location) => wrong.has(location));
+      if (mayHaveMoved(error) || hasCode(error, 'DATA_LOSS', 'NEWER_FORMAT'))
+        this.forget(tableId, (location) => wrong.has(location));
       throw error;
     }
   }
@@ -102,7 +103,7 @@ export class Locator {
     const known = this.known(tableId);
     const from = firstWhere(0, known.length, (i) => !!intersectSpans(known[i].rows, { after: loaded.after }));
     const to = firstWhere(from, known.length, (i) => !intersectSpans(known[i].rows, loaded));
-    const fresh = tablets.map(({ rows, owner, damage }) => ({ rows, owner, damage }));
+    const fresh = tablets.map(({ rows, owner, damage, obstacle }) => ({ rows, owner, damage, obstacle }));
     this.tables.set(tableId, known.toSpliced(from, to - from, ...fresh));
   }
 }

@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import { MiB } from '../../lib/base/limits.ts';
-import type { EntrySource } from '../../lib/iterators/contract.ts';
+import type { Claim, EntrySource } from '../../lib/iterators/contract.ts';
 import type { FileReference } from '../../lib/metadata/references.ts';
 import { BlockCache } from '../../lib/rfile/cache.ts';
 import { Streams } from '../../lib/rfile/read-ahead.ts';
@@ -51,10 +51,10 @@ export class FileCache {
   }
 
   /** The references' entries, under the table's cache settings. */
-  sources(files: readonly FileReference[], table: Settings): Promise<EntrySource[]> {
+  sources(files: readonly FileReference[], table: Settings, claim?: Claim): Promise<EntrySource[]> {
     const dataCache = table.get('table.cache.block.enable') ? this.data : undefined;
     return fileSources(files, async (file) =>
-      (await this.open(file, table)).source({ dataCache, streams: this.streams }),
+      (await this.open(file, table)).source({ dataCache, streams: this.streams, claim }),
     );
   }
 

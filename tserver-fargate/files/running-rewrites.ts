@@ -1,7 +1,7 @@
 import { sumOf } from '../../lib/base/collections.ts';
 import { CumuloError, invalid } from '../../lib/base/errors.ts';
 import type { Clock } from '../../lib/base/runtime/runtime.ts';
-import { checkAborted } from '../../lib/base/runtime/waiting.ts';
+import { abortWith, checkAborted } from '../../lib/base/runtime/waiting.ts';
 import { traced } from '../../lib/base/tracing/tracing.ts';
 import { STRIDE } from '../../lib/data/batch.ts';
 import type { RowSpan } from '../../lib/data/row-span.ts';
@@ -35,6 +35,8 @@ export interface RewriteRequest {
   readonly iterators: readonly IteratorSetting[];
   /** In place of the table's own. */
   readonly properties?: Properties;
+  /** Stops it. */
+  readonly signal?: AbortSignal;
 }
 
 /** How far one flush or compaction has come. */
@@ -50,14 +52,14 @@ export class RewriteProgress {
     readonly owner: FileOwner,
     readonly request: RewriteRequest,
     readonly known: Pick<ActiveCompaction, 'id' | 'server' | 'table'>,
-    private readonly startMs: number,
+    readonly startMs: number,
   ) {}
 
-  /** Counts what is read through the host, and stops the reading once this is cancelled. */
+  /** Counts what is read through the host. */
   watching(host: RewriteHost): RewriteHost {
     return {
+      ...host,
       readFile: async (name, offset, length) => {
-        checkAborted(this.cancellation.signal);
         const bytes = await host.readFile(name, offset, length);
         const file = this.request.files.find((each) => each.name === name);
         if (file !== undefined) this.readFromFiles += (file.entries * length) / Math.max(file.bytes, length, 1);
@@ -114,6 +116,7 @@ export class RunningRewrites {
     const known = { id: this.ids.next(), server: this.server, table };
     const progress = new RewriteProgress(owner, request, known, this.clock.monotonicMs());
     this.running.add(progress);
+    const unfollow = abortWith(progress.cancellation, [owner.signal, request.signal]);
     try {
       const result = await traced(
         request.scope === 'minc' ? 'tablet.flush' : 'tablet.compact',
@@ -124,6 +127,7 @@ export class RunningRewrites {
       owner.usage.finished(request.scope === 'minc' ? 'flushesDone' : 'compactionsDone');
       return result;
     } finally {
+      unfollow();
       this.running.delete(progress);
     }
   }

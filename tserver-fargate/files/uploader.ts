@@ -62,23 +62,20 @@ class Uploads {
 
   private async merge(
     table: Table,
-    { memory, reason: _, ...request }: RewriteRequest,
+    { memory, reason: _reason, signal: _signal, ...request }: RewriteRequest,
     progress: RewriteProgress,
   ): Promise<FileReference[]> {
-    const { signal } = this.owner;
+    const { signal } = progress.cancellation;
     // No wider than its inputs, so that a part of a layer stays in that layer.
     const rows = memory.length > 0 ? this.owner.rows : spanAround(request.files.map((file) => file.rows));
     const { objects, rewriter, runtime, catalogCache } = this.deps;
     const feed = new MemoryFeed(memory);
-    // A rewrite on this thread must not starve it, and one whose tablet has gone should stop.
-    const paced = async <T>(read: () => Promise<T>): Promise<T> => {
-      await runtime.clock.yield();
-      checkAborted(signal);
-      return read();
-    };
+    // A rewrite on this thread must not starve it.
+    const pause = (): Promise<void> => runtime.clock.yield().then(() => checkAborted(signal));
     const host: RewriteHost = {
-      readFile: (name, offset, length) => paced(() => objects.get(name, offset, length)),
-      readMemory: (cursor, seek) => paced(() => feed.read(cursor, seek)),
+      readFile: (name, offset, length) => pause().then(() => objects.get(name, offset, length)),
+      readMemory: (cursor, seek) => pause().then(() => feed.read(cursor, seek)),
+      pause,
     };
     const properties = { ...table.settings.properties, ...request.properties };
     const { instance, settings } = catalogCache.current;
@@ -93,6 +90,7 @@ class Uploads {
         timeLimitMs: settings.get('tserver.extension.timeout'),
       },
       progress.watching(host),
+      signal,
     );
 
     try {

@@ -1,5 +1,10 @@
 import type { EntryBatch } from '../../lib/data/batch.ts';
-import type { EntrySource } from '../../lib/iterators/contract.ts';
+import type { Claim, EntrySource } from '../../lib/iterators/contract.ts';
+
+export interface MemorySource extends EntrySource {
+  /** A fork that asks for memory before it reads a large entry. */
+  claiming(claim: Claim): EntrySource;
+}
 
 /** A sorted, insert-only map of entries. Identical keys are all kept, the latest first. */
 export interface Memtable {
@@ -9,7 +14,7 @@ export interface Memtable {
   /** Copies the entries in, in their order. Of their flags only DELETED is kept. If it fails, none of them shows. */
   insert(batch: EntryBatch): void;
   /** The entries that are in the map now. Later inserts never show in it or in its forks. It needs no closing. */
-  source(): EntrySource;
+  source(): MemorySource;
   /**
    * Gives the memory back at once, and may be repeated. Batches already read stay valid and both figures read zero; any
    * other use, of its sources too, is an error.

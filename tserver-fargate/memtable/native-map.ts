@@ -90,7 +90,7 @@ class NativeCursor implements StoreCursor {
     private readonly sequenceEnd: number,
   ) {}
 
-  read(maxEntries: number, maxBytes: number): EntryBatch | undefined {
+  read(maxEntries: number, maxBytes: number): EntryBatch | number | undefined {
     if (this.leaf === FINISHED) return undefined;
     const { addon, map } = this.store;
     const boundBytes = writeBounds(this.range);
@@ -105,6 +105,7 @@ class NativeCursor implements StoreCursor {
     let bytes = sharedBytes;
     let count = addon.read(map, request, boundBytes, bytes, sharedIndex);
     if (count < 0) {
+      if (-count > maxBytes) return -count;
       bytes = new Uint8Array(-count);
       count = addon.read(map, request, boundBytes, bytes, sharedIndex);
     }

@@ -1,12 +1,15 @@
 import { CumuloError, invariant } from '../../lib/base/errors.ts';
 import { Condition } from '../../lib/base/runtime/concurrency.ts';
-import type { Clock } from '../../lib/base/runtime/runtime.ts';
 import { finishesWithin } from '../../lib/base/runtime/waiting.ts';
+import { OWN_WORK, type YieldQueue } from '../../lib/base/runtime/yield-queue.ts';
 import type { EntryBatch } from '../../lib/data/batch.ts';
 import type { Memtable, MemtableFactory } from './memtable.ts';
 
 /** In place of a counter, for what was replayed from a dead server's log. It needs none of this server's. */
 export const RECOVERED = Number.POSITIVE_INFINITY;
+
+/** About 10 ms of inserting. */
+const STEP_ENTRIES = 16_384;
 
 /** When the first write of a memtable was applied. */
 export interface FirstWrite {
@@ -27,7 +30,7 @@ export class PooledMemtable {
   constructor(
     private readonly pool: MemoryPool,
     readonly map: Memtable,
-    readonly firstWrite: FirstWrite,
+    public firstWrite: FirstWrite,
   ) {}
 
   get entriesPerTablet(): number {
@@ -37,6 +40,14 @@ export class PooledMemtable {
   insert(entries: EntryBatch): void {
     this.map.insert(entries);
     this.resize(this.map.memoryBytes);
+  }
+
+  /** Lets other work run meanwhile, so it is only for a memtable that nobody reads yet. */
+  async insertInSteps(entries: EntryBatch): Promise<void> {
+    for (let from = 0; from < entries.count; from += STEP_ENTRIES) {
+      if (entries.count > STEP_ENTRIES) await this.pool.yields.wait(OWN_WORK);
+      this.insert(entries.slice(from, Math.min(from + STEP_ENTRIES, entries.count)));
+    }
   }
 
   spreadOver(tablets: number): void {
@@ -77,7 +88,7 @@ export class MemoryPool {
 
   constructor(
     private readonly factory: MemtableFactory,
-    private readonly clock: Clock,
+    readonly yields: YieldQueue,
     private readonly maxBytes: () => number,
   ) {}
 
@@ -95,10 +106,12 @@ export class MemoryPool {
 
   /** Holds the caller while memory is full. After `forMs` it refuses instead, and the caller's retries do the waiting. */
   async waitForRoom(forMs: number): Promise<void> {
-    const deadlineMs = this.clock.monotonicMs() + forMs;
+    const deadlineMs = this.yields.clock.monotonicMs() + forMs;
     while (this.isFull) {
       this.onPressure();
-      if (!(await finishesWithin(this.clock, deadlineMs - this.clock.monotonicMs(), this.freed.changed()))) {
+      if (
+        !(await finishesWithin(this.yields.clock, deadlineMs - this.yields.clock.monotonicMs(), this.freed.changed()))
+      ) {
         throw new CumuloError('BUSY', "The server's memory for writes is full, and flushes have not caught up");
       }
     }
@@ -106,7 +119,7 @@ export class MemoryPool {
 
   account(changeBytes: number): void {
     this.usedBytes += changeBytes;
-    this.fullSinceMs = this.isFull ? (this.fullSinceMs ?? this.clock.monotonicMs()) : undefined;
+    this.fullSinceMs = this.isFull ? (this.fullSinceMs ?? this.yields.clock.monotonicMs()) : undefined;
     if (changeBytes < 0) this.freed.notify();
     else if (this.usedBytes > this.flushAboveBytes) this.onPressure();
   }

@@ -4,7 +4,7 @@ import { compareEntries, DELETED, END, type EntryBatch, FLAGS, ROW, STRIDE } fro
 import { BatchBuilder } from '../../lib/data/batch-builder.ts';
 import type { Range } from '../../lib/data/range.ts';
 import type { MemtableFactory } from './memtable.ts';
-import { type EntryStore, MAX_READ_SKIPS, type StoreCursor, StoreMemtable } from './store.ts';
+import { type EntryStore, MAX_READ_BYTES, MAX_READ_SKIPS, type StoreCursor, StoreMemtable } from './store.ts';
 
 const PAGE_ENTRIES = 512;
 // What V8 spends on top of the arrays' contents, as measured on 64-bit Node 20. A batch takes 410 bytes of heap, and the
@@ -47,13 +47,15 @@ class PagedList implements EntryStore {
     let isUnread = ({ batch, position }: Entry): boolean =>
       start === undefined || batch.compareToKey(position, start) >= (startInclusive ? 0 : 1);
 
-    const read = (maxEntries: number, maxBytes: number): EntryBatch | undefined => {
+    const read = (maxEntries: number, maxBytes: number): EntryBatch | number | undefined => {
       const out = new BatchBuilder();
       let skips = 0;
       for (const entry of this.entriesFrom(isUnread)) {
         if (isPastEnd(entry)) break;
         const visible = entry.sequence < sequenceEnd;
-        const overflows = visible && out.count > 0 && out.byteLength + entry.batch.size(entry.position) > maxBytes;
+        const size = visible ? entry.batch.size(entry.position) : 0;
+        if (out.count === 0 && size > Math.max(maxBytes, MAX_READ_BYTES)) return size;
+        const overflows = visible && out.count > 0 && out.byteLength + size > maxBytes;
         if (overflows || out.count === maxEntries || skips === MAX_READ_SKIPS) {
           isUnread = (other) => compare(other, entry) >= 0;
           return out.finish();

@@ -4,8 +4,8 @@ import { CumuloError, invariant } from '../../lib/base/errors.ts';
 import { KiB } from '../../lib/base/limits.ts';
 import type { EntryBatch } from '../../lib/data/batch.ts';
 import type { Range } from '../../lib/data/range.ts';
-import type { EntrySource } from '../../lib/iterators/contract.ts';
-import type { Memtable } from './memtable.ts';
+import { type Claim, type EntrySource, highWater } from '../../lib/iterators/contract.ts';
+import type { MemorySource, Memtable } from './memtable.ts';
 
 const FIRST_READ_ENTRIES = 16;
 export const MAX_READ_ENTRIES = 4096;
@@ -23,8 +23,8 @@ export interface EntryStore {
 }
 
 export interface StoreCursor {
-  /** As `EntrySource.next`. A first entry is returned even if it is longer than `maxBytes`. */
-  read(maxEntries: number, maxBytes: number): EntryBatch | undefined;
+  /** As `EntrySource.next`. If the first entry is longer than both MAX_READ_BYTES and `maxBytes`, it gives only that length. */
+  read(maxEntries: number, maxBytes: number): EntryBatch | number | undefined;
 }
 
 export class StoreMemtable implements Memtable {
@@ -43,7 +43,7 @@ export class StoreMemtable implements Memtable {
     this.entryCount += batch.count;
   }
 
-  source(): EntrySource {
+  source(): MemorySource {
     return new MemtableSource(this, this.entryCount);
   }
 
@@ -61,13 +61,15 @@ export class StoreMemtable implements Memtable {
 
 const NO_ENTRIES: StoreCursor = { read: () => undefined };
 
-class MemtableSource implements EntrySource {
+class MemtableSource implements MemorySource {
   private cursor: StoreCursor | undefined;
   private quota = FIRST_READ_ENTRIES;
+  private hold: Claim | undefined;
 
   constructor(
     private readonly memtable: StoreMemtable,
     private readonly sequenceEnd: number,
+    private readonly claim?: Claim,
   ) {
     memtable.liveStore();
   }
@@ -81,12 +83,23 @@ class MemtableSource implements EntrySource {
   async next(): Promise<EntryBatch | undefined> {
     this.memtable.liveStore();
     invariant(this.cursor !== undefined, 'a source is sought before it is read');
-    const { quota } = this;
+    const { quota, cursor } = this;
     this.quota = Math.min(quota * 4, MAX_READ_ENTRIES);
-    return this.cursor.read(quota, Math.min(quota * KiB, MAX_READ_BYTES));
+    let read = cursor.read(quota, Math.min(quota * KiB, MAX_READ_BYTES));
+    while (typeof read === 'number') {
+      this.hold ??= highWater(this.claim);
+      await this.hold(read);
+      this.memtable.liveStore();
+      read = cursor.read(1, read);
+    }
+    return read;
   }
 
   fork(): EntrySource {
-    return new MemtableSource(this.memtable, this.sequenceEnd);
+    return new MemtableSource(this.memtable, this.sequenceEnd, this.claim);
+  }
+
+  claiming(claim: Claim): EntrySource {
+    return new MemtableSource(this.memtable, this.sequenceEnd, claim);
   }
 }

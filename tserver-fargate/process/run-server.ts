@@ -65,6 +65,7 @@ export async function runServer({ host, port, advertisedHost, ...options }: Proc
       dial,
       memtables,
       rewriter: workers,
+      matcher: workers,
       passwords,
     });
     opened.resolve(server.endpoint);

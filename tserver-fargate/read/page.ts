@@ -25,7 +25,8 @@ import { compareEntries, EntryBatch, ROW } from '../../lib/data/batch.ts';
 import { BatchBuilder } from '../../lib/data/batch-builder.ts';
 import { type Key, leastKeyOfCell } from '../../lib/data/key.ts';
 import { Range } from '../../lib/data/range.ts';
-import type { EntryIterator, FamilySelection } from '../../lib/iterators/contract.ts';
+import { type Claim, type EntryIterator, type FamilySelection, highWater } from '../../lib/iterators/contract.ts';
+import type { ReadShare } from './view.ts';
 
 /** Where a scan goes on. */
 export interface Position {
@@ -55,17 +56,19 @@ export interface Page {
 /** Of a call's remaining time, the share after which a page is late. The rest is for finding a place to end it. */
 const PAGE_SHARE = 0.1;
 const ENTRY_OVERHEAD_BYTES = 16;
+/** A page's entries are encoded, and then copied into a reply. */
+const COPIES = 2;
 
 /** Collects entries up to the limits, and then watches the output until it knows whether the last key is complete. */
 class PageBuilder {
   isFull = false;
   /** Entries that have the last key, but no room. */
   owed = 0;
+  bytes = 0;
   private readonly batches: EntryBatch[] = [];
   /** A few entries must not keep a whole block alive, so those of sparse batches are copied. */
   private copies: BatchBuilder | undefined;
   private last = EntryBatch.EMPTY;
-  private bytes = 0;
   private count = 0;
 
   constructor(private readonly limits: PageLimits) {}
@@ -128,12 +131,16 @@ class PageBuilder {
 
 /** Reads one page, bounded in size and in time. */
 export class PageReader {
+  private readonly pacer: Pacer;
+  private readonly hold: Claim;
   private readonly lateAfterMs: number;
 
   constructor(
     private readonly families: FamilySelection,
-    private readonly pacer: Pacer,
+    { pacer, claim }: ReadShare,
   ) {
+    this.pacer = pacer;
+    this.hold = highWater(claim);
     this.lateAfterMs = pacer.deadline.shareMs(PAGE_SHARE);
   }
 
@@ -158,19 +165,15 @@ export class PageReader {
         for (; delivered > 0 && skipped < batch.count && from && batch.compareToKey(skipped, from.key) === 0; skipped++)
           delivered--;
         const hasPassedLastKey = page.add(batch.slice(skipped));
+        const room = this.hold(COPIES * page.bytes);
+        if (room !== undefined) await room;
         if (hasPassedLastKey) return page.finish(page.endsIn(range) ? undefined : leastKeyOfCell(batch.key(0)), true);
         const ended = this.endAtFrontier(page, stack, range);
         if (ended !== undefined) return ended;
-        if (this.mustYield) await this.pacer.yield();
       }
       if (page.isFull && page.endsIn(range) && !this.isLate) return page.finish(undefined, true);
-      if (this.mustYield) await this.pacer.yield();
     }
     return page.finish(undefined, false);
-  }
-
-  get mustYield(): boolean {
-    return this.pacer.mustYield;
   }
 
   private get isLate(): boolean {
@@ -190,10 +193,7 @@ export class PageReader {
   private async countRun(stack: EntryIterator, key: Key): Promise<number> {
     let count = 0;
     stack.seek(new Range(key, key), this.families);
-    for (let batch = await stack.next(); batch !== undefined; batch = await stack.next()) {
-      count += batch.count;
-      if (this.mustYield) await this.pacer.yield();
-    }
+    for (let batch = await stack.next(); batch !== undefined; batch = await stack.next()) count += batch.count;
     return count;
   }
 }

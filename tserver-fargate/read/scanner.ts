@@ -1,9 +1,9 @@
-import { equalBytes } from '../../lib/base/bytes.ts';
+import { compareBytes, equalBytes, successor } from '../../lib/base/bytes.ts';
 import { sumOf } from '../../lib/base/collections.ts';
-import { CumuloError, invariant } from '../../lib/base/errors.ts';
-import { Limiter } from '../../lib/base/runtime/concurrency.ts';
+import { invariant } from '../../lib/base/errors.ts';
 import type { Deadline } from '../../lib/base/runtime/deadline.ts';
 import { Pacer } from '../../lib/base/runtime/pacer.ts';
+import { partyOf } from '../../lib/base/runtime/yield-queue.ts';
 import { encodeBatches } from '../../lib/data/batch-codec.ts';
 import { Key, leastKeyOfCell } from '../../lib/data/key.ts';
 import { Range } from '../../lib/data/range.ts';
@@ -16,7 +16,7 @@ import type { Continuation } from './continuation.ts';
 import { type Page, PageReader, type Position, rangeFrom, withoutRow } from './page.ts';
 import type { ParkingDeps } from './parked-views.ts';
 import { ParkedViews } from './parked-views.ts';
-import type { Readable, ReadDeps, ReadView } from './view.ts';
+import type { Readable, ReadDeps, ReadShare, ReadView } from './view.ts';
 import { readThroughStack } from './view.ts';
 
 export interface TabletPage {
@@ -28,10 +28,13 @@ export interface TabletPage {
   readonly rowRestarted?: boolean;
 }
 
-const PAGES_AT_ONCE = 64;
-const MAX_QUEUED_PAGES = 2048;
-/** Of a call's time. A page that starts later than this might be finished only after its caller has given up. */
-const QUEUEING_SHARE = 0.2;
+export interface PageCall {
+  readonly user: string;
+  readonly params: Params<'scan'>;
+  readonly ranges: RangeList;
+  readonly from: Continuation | undefined;
+  readonly deadline: Deadline;
+}
 
 type ScannerDeps = ReadDeps & ParkingDeps;
 
@@ -42,35 +45,33 @@ function startOfRow(row: Uint8Array): Position {
 /** Serves pages of scans from this server's tablets. Each page is read from one view, by a stack of its own. */
 export class TabletScanner {
   readonly parked: ParkedViews;
-  private readonly slots = new Limiter(PAGES_AT_ONCE);
 
   constructor(private readonly deps: ScannerDeps) {
     this.parked = new ParkedViews(deps);
   }
 
   /** `begin` is called when the page leaves the queue. */
-  scan(
-    tablet: Readable,
-    request: Params<'scan'>,
-    ranges: RangeList,
-    from: Continuation | undefined,
-    deadline: Deadline,
-    begin: () => void,
-  ): Promise<TabletPage> {
+  scan(tablet: Readable, call: PageCall, begin: () => void): Promise<TabletPage> {
+    const { params: request, ranges, from, deadline } = call;
     invariant(spanHolds(tablet.rows, from?.key.row ?? ranges.firstRow), 'the scan stands in this tablet');
-    const { clock } = this.deps.runtime;
-    const overloaded = (): Error => new CumuloError('BUSY', 'The server has too many scans in progress');
-    if (this.slots.load >= MAX_QUEUED_PAGES) throw overloaded();
-    const startByMs = clock.monotonicMs() + deadline.shareMs(QUEUEING_SHARE);
-    return this.slots.run(async () => {
-      if (clock.monotonicMs() > startByMs) throw overloaded();
+    const {
+      runtime: { clock },
+      workspace,
+      yields,
+    } = this.deps;
+    const isLookup = from === undefined && ranges.length === 1 && isWithinOneRow(ranges.at(0));
+    const party = partyOf(call.user, isLookup ? 'lookups' : 'scans');
+    return workspace.use(party, deadline, async (claim) => {
+      if (!isLookup && yields.isBusy) await yields.wait(party);
       begin();
+      const pacer = new Pacer(yields, party, deadline, 'The scan found no place to resume from');
       const resumed = from?.parkedAs === undefined ? undefined : this.parked.resume(from.parkedAs, tablet);
       const rowRestarted = from?.parkedAs !== undefined && resumed === undefined;
       const start = rowRestarted ? startOfRow(from.key.row) : from;
       const view = resumed ?? tablet.view();
       try {
-        const page = await this.readPage(view, request, ranges, start, deadline);
+        const page = await this.readPage(view, request, ranges, start, { pacer, claim });
+        if (pacer.mustYield) await pacer.yieldRegardless();
         const startRow = start?.key.row ?? ranges.firstRow;
         const result = request.isolated ? this.isolate(page, view, startRow, resumed && from?.parkedAs) : page;
         const entries = encodeBatches(result.batches);
@@ -97,7 +98,7 @@ export class TabletScanner {
     request: Params<'scan'>,
     ranges: RangeList,
     from: Position | undefined,
-    deadline: Deadline,
+    share: ReadShare,
   ): Promise<Page> {
     const { table, rows } = view.tablet;
     const { columns = [], iterators = [], limit, isolated } = request;
@@ -108,15 +109,21 @@ export class TabletScanner {
       maxBytes: table.settings.get('table.scan.max.memory'),
       maxEntries: (isolated ? undefined : limit) ?? Number.POSITIVE_INFINITY,
     };
-    const reader = new PageReader(
-      familiesOf(columns),
-      new Pacer(this.deps.yields, '', deadline, 'The scan found no place to resume from'),
-    );
+    const reader = new PageReader(familiesOf(columns), share);
     if (clipped.length < 2 || !workByCell([...table.iterators('scan'), ...iterators]) || !clipped.keepsCellsWhole)
-      return readThroughStack(this.deps, view, request, (stack) => reader.read(stack, clipped.toArray(), from, limits));
+      return readThroughStack(this.deps, view, share, request, (stack) =>
+        reader.read(stack, clipped.toArray(), from, limits),
+      );
     const around = [Range.around(clipped.at(0), clipped.at(clipped.length - 1))];
-    const gathering = { ranges: clipped, mustPause: () => reader.mustYield };
-    return readThroughStack(this.deps, view, request, (stack) => reader.read(stack, around, from, limits), gathering);
+    const gathering = { ranges: clipped, mustPause: () => share.pacer.mustYield };
+    return readThroughStack(
+      this.deps,
+      view,
+      share,
+      request,
+      (stack) => reader.read(stack, around, from, limits),
+      gathering,
+    );
   }
 
   /** A page ends between rows, unless it has not got past its first: then the next must read the same view. */
@@ -139,4 +146,9 @@ export class TabletScanner {
 function firstKeyPast({ rows }: Readable, ranges: RangeList): Key | undefined {
   const { end } = rangeOfSpan(rows);
   return end && ranges.firstWithin(new Range(end))?.start;
+}
+
+function isWithinOneRow({ start, end }: Range): boolean {
+  if (start === undefined || end === undefined) return false;
+  return end.row.length <= start.row.length + 1 && compareBytes(end.row, successor(start.row)) <= 0;
 }

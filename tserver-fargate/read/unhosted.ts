@@ -39,7 +39,7 @@ export async function offlineTablet(deps: UnhostedDeps, table: Table, row: Uint8
 
 /** The one tablet of `!METADATA`. */
 export function metadataTablet(deps: UnhostedDeps, table: Table): Readable {
-  return unchanging(deps, table, ALL_ROWS, { memory: [new MetadataSource(deps)], files: [] });
+  return unchanging(deps, table, ALL_ROWS, { memory: [() => new MetadataSource(deps)], files: [] });
 }
 
 function unchanging(

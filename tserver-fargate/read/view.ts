@@ -1,8 +1,9 @@
 import { CumuloError, hasCode } from '../../lib/base/errors.ts';
+import type { Pacer } from '../../lib/base/runtime/pacer.ts';
 import type { Runtime } from '../../lib/base/runtime/runtime.ts';
 import type { YieldQueue } from '../../lib/base/runtime/yield-queue.ts';
 import type { RowSpan } from '../../lib/data/row-span.ts';
-import type { EntryIterator, EntrySource } from '../../lib/iterators/contract.ts';
+import type { Claim, EntryIterator, EntrySource } from '../../lib/iterators/contract.ts';
 import type { Extensions } from '../../lib/iterators/extensions/extensions.ts';
 import { combineIterators, scanStack } from '../../lib/iterators/stack.ts';
 import type { Gathering } from '../../lib/iterators/system/gathering.ts';
@@ -13,9 +14,11 @@ import type { MetadataStore } from '../../lib/metadata/store.ts';
 import { objectsOf } from '../../lib/metadata/tablet-changes.ts';
 import { tabletRef } from '../../lib/metadata/tablets.ts';
 import type { Params } from '../../lib/rpc/methods.ts';
+import type { Workspace } from '../cluster/workspace.ts';
 import type { FileCache } from '../files/file-cache.ts';
 import type { Heat } from '../metering/heat.ts';
 import type { Usage } from '../metering/usage.ts';
+import type { CostlyMatches } from './costly-matches.ts';
 
 /** What can be scanned: a hosted tablet, a tablet of an offline table, or `!METADATA`. */
 export interface Readable {
@@ -32,7 +35,7 @@ export interface Readable {
 export interface ReadView {
   readonly tablet: Readable;
   /** Newest first, and all newer than the files. */
-  readonly memory: readonly EntrySource[];
+  readonly memory: readonly ((claim: Claim) => EntrySource)[];
   readonly files: readonly FileReference[];
   /** Another hold on the same data. */
   share(): ReadView;
@@ -47,12 +50,21 @@ export interface ReadDeps {
   readonly lists: FileLists;
   readonly files: FileCache;
   readonly extensions: Extensions;
+  readonly workspace: Workspace;
+  readonly matches: CostlyMatches | undefined;
+}
+
+/** How one call's reading shares the server's thread and memory with other calls. */
+export interface ReadShare {
+  readonly pacer: Pacer;
+  readonly claim: Claim;
 }
 
 /** The one way in which a caller gets to read a tablet: through the labels, and then the iterators. */
 export async function readThroughStack<T>(
   deps: ReadDeps,
   view: ReadView,
+  { pacer, claim }: ReadShare,
   {
     columns = [],
     authorizations = [],
@@ -62,12 +74,12 @@ export async function readThroughStack<T>(
   gathering?: Gathering,
 ): Promise<T> {
   const { table } = view.tablet;
-  const { files, runtime, extensions } = deps;
+  const { files, runtime, extensions, matches } = deps;
   const { settings } = table;
   try {
     return await read(
       scanStack(
-        [...view.memory.map((source) => source.fork()), ...(await files.sources(view.files, settings))],
+        [...view.memory.map((open) => open(claim)), ...(await files.sources(view.files, settings, claim))],
         { columns, defaultLabel: settings.get('table.security.scan.visibility.default'), gathering },
         combineIterators(table.iterators('scan'), iterators),
         {
@@ -76,6 +88,9 @@ export async function readThroughStack<T>(
           nowMs: runtime.clock.wallMs(),
           authorizations,
           tableProperties: settings.properties,
+          pacer,
+          claim,
+          matcher: matches && ((pattern, text) => matches.test(pattern, text, pacer)),
         },
         extensions.findIterator,
       ),

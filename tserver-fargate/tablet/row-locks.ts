@@ -2,16 +2,19 @@ import { hashRegion } from '../../lib/base/bytes.ts';
 import { CumuloError, invariant } from '../../lib/base/errors.ts';
 import { deferred } from '../../lib/base/runtime/waiting.ts';
 import { type EntryBatch, ROW } from '../../lib/data/batch.ts';
+import { GROUP_ENTRIES } from '../../lib/wal/writer.ts';
 
 const MAX_HOLDERS = 1024;
+
+/** Hashes: a collision only makes one write wait for another. */
+type Rows = ReadonlySet<number> | 'all';
 
 export interface RowHold {
   release(): void;
 }
 
 interface Holder extends RowHold {
-  /** Hashes: a collision only makes one write wait for another. */
-  readonly rows: ReadonlySet<number>;
+  readonly rows: Rows;
   readonly released: Promise<void>;
 }
 
@@ -26,9 +29,7 @@ export class RowLocks {
 
   async acquire(mutations: EntryBatch): Promise<RowHold> {
     if (this.holders.size >= MAX_HOLDERS) throw new CumuloError('BUSY', 'Too many writes are waiting for conditions');
-    const rows = new Set<number>();
-    for (let i = 0; i < mutations.count; i++)
-      rows.add(hashRegion(mutations.bytes, mutations.start(i, ROW), mutations.end(i, ROW)));
+    const rows = rowsOf(mutations);
     const earlier = [...this.holders].filter((other) => overlap(rows, other.rows));
     const { promise: released, resolve } = deferred();
     const release = (): void => {
@@ -46,7 +47,17 @@ export class RowLocks {
   }
 }
 
-function overlap(a: ReadonlySet<number>, b: ReadonlySet<number>): boolean {
+function rowsOf(mutations: EntryBatch): Rows {
+  // Listing them would be a long step.
+  if (mutations.count > GROUP_ENTRIES) return 'all';
+  const rows = new Set<number>();
+  for (let i = 0; i < mutations.count; i++)
+    rows.add(hashRegion(mutations.bytes, mutations.start(i, ROW), mutations.end(i, ROW)));
+  return rows;
+}
+
+function overlap(a: Rows, b: Rows): boolean {
+  if (a === 'all' || b === 'all') return true;
   if (a.size > b.size) return overlap(b, a);
   for (const row of a) if (b.has(row)) return true;
   return false;

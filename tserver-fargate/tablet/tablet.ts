@@ -30,9 +30,9 @@ import { Condition, Limiter } from '../../lib/base/runtime/concurrency.ts';
 import { type Hold, Lock } from '../../lib/base/runtime/lock.ts';
 import { abortable, checkAborted } from '../../lib/base/runtime/waiting.ts';
 import type { EntryBatch } from '../../lib/data/batch.ts';
-import { encodeBatches } from '../../lib/data/batch-codec.ts';
 import type { RowSpan } from '../../lib/data/row-span.ts';
 import { tabletName } from '../../lib/data/row-span.ts';
+import type { Claim } from '../../lib/iterators/contract.ts';
 import { BoundedSource } from '../../lib/iterators/system/bounded.ts';
 import type { Table } from '../../lib/metadata/catalog.ts';
 import type { CatalogCache } from '../../lib/metadata/catalog-cache.ts';
@@ -44,14 +44,15 @@ import { ownedTablet, replaceTablets } from '../../lib/metadata/tablet-changes.t
 import { TabletClock } from '../../lib/metadata/tablet-clock.ts';
 import type { LogReference, TabletRecord, TabletTime } from '../../lib/metadata/tablets.ts';
 import { notServing } from '../../lib/metadata/tablets.ts';
-import type { StoredReceipts } from '../../lib/wal/receipts.ts';
-import { Receipts } from '../../lib/wal/receipts.ts';
+import type { ReceiptPool } from '../../lib/wal/receipt-pool.ts';
+import type { HeldReceipt, Receipts } from '../../lib/wal/receipts.ts';
 import type { Receipt } from '../../lib/wal/record.ts';
-import type { LogWriter } from '../../lib/wal/writer.ts';
+import type { StoredReceipts } from '../../lib/wal/stored-receipts.ts';
+import { GROUP_ENTRIES, type LogWriter } from '../../lib/wal/writer.ts';
 import type { Lease } from '../cluster/lease.ts';
 import type { ServerLife } from '../cluster/life.ts';
 import type { FileOwner } from '../files/running-rewrites.ts';
-import type { MemoryPool, PooledMemtable } from '../memtable/pool.ts';
+import type { FirstWrite, MemoryPool, PooledMemtable } from '../memtable/pool.ts';
 import { Heat } from '../metering/heat.ts';
 import type { ServerUsage, Usage } from '../metering/usage.ts';
 import type { Readable, ReadView } from '../read/view.ts';
@@ -67,6 +68,7 @@ export interface TabletDeps extends Pick<ServerLife, 'self' | 'runtime'> {
   readonly lease: Lease;
   readonly log: LogWriter;
   readonly memory: MemoryPool;
+  readonly receiptPool: ReceiptPool;
   readonly usage: ServerUsage;
   readonly tablets: { add(tablet: Tablet): void; remove(tablet: Tablet): void };
 }
@@ -128,6 +130,7 @@ export class Tablet implements Readable, FileOwner {
     this.stored = record;
     this.clock = clock;
     this.receipts = receipts;
+    deps.receiptPool.add(receipts);
     this.frozen = frozen;
     this.appliedMs = lastWriteMs;
     this.usage = deps.usage.newPart(record.tableId);
@@ -190,18 +193,22 @@ export class Tablet implements Readable, FileOwner {
   }
 
   /** Sends stamped entries to the log with their receipt, and applies them once they are durable. */
-  append(entries: EntryBatch, receipt: Receipt): void {
+  append(entries: EntryBatch, encoded: Uint8Array, receipt: Receipt): HeldReceipt {
     invariant(this.state === 'serving', 'only a serving tablet takes writes');
     const { tableId, rows } = this;
-    const logged = { tableId, rows, receipt, time: this.clock.time.last, entries: encodeBatches([entries]) };
-    const held = this.receipts.add(receipt);
-    this.writesInFlight++;
-    held.pending = this.deps.log.append(logged, (counter) => {
-      this.apply(entries, counter);
+    const { log, memory } = this.deps;
+    const logged = { tableId, rows, receipt, time: this.clock.time.last, entries: encoded };
+    // Too many for one step. They fill a memtable of their own meanwhile, which no reader sees until they are applied.
+    const own = entries.count > GROUP_ENTRIES ? memory.newMemtable(this.writtenAt(log.applied + 1)) : undefined;
+    const apply = (counter: number): void => {
+      this.apply(entries, counter, own);
       if (this.latestWrite === held.pending) this.latestWrite = undefined;
       held.pending = undefined;
-    });
-    this.latestWrite = held.pending;
+    };
+    this.writesInFlight++;
+    this.latestWrite = log.append(logged, apply, own?.insertInSteps(entries));
+    const held = this.receipts.add(receipt, this.latestWrite);
+    return held;
   }
 
   /** It holds every write that was acknowledged before this call, by whichever server. */
@@ -209,7 +216,9 @@ export class Tablet implements Readable, FileOwner {
     this.checkOpen();
     this.deps.lease.check();
     const { memtables } = this;
-    const memory = memtables.map(({ map }) => new BoundedSource(map.source(), this.rows));
+    const memory = memtables
+      .map(({ map }) => map.source())
+      .map((source) => (claim: Claim) => new BoundedSource(source.claiming(claim), this.rows));
     const { files } = this.stored;
     const share = (): ReadView => {
       for (const memtable of memtables) memtable.retain();
@@ -291,12 +300,13 @@ export class Tablet implements Readable, FileOwner {
     return this.commit(
       (record) => piecesOf({ ...record, time: this.clock.time }),
       (records) => {
-        const { memtables, receipts: stored } = this.freeze(hold);
+        const { memtables } = this;
+        const receipts = this.receipts.divide(records.map(({ rows }) => rows));
         for (const memtable of memtables) memtable.spreadOver(records.length);
-        const pieces = records.map((record) => ({
+        const pieces = records.map((record, i) => ({
           record,
           clock: new TabletClock(record.time),
-          receipts: new Receipts(deps.runtime.clock, [{ stored, rows: record.rows }]),
+          receipts: receipts[i],
           frozen: memtables.map((memtable) => memtable.retain()),
           lastWriteMs: this.appliedMs,
         }));
@@ -330,7 +340,13 @@ export class Tablet implements Readable, FileOwner {
     this.frozen = [];
     this.lifetime.abort(notServing(this.tableId, this.rows, 'has moved or split'));
     this.deps.tablets.remove(this);
+    this.deps.receiptPool.remove(this.receipts);
     for (const memtable of memtables) memtable.release();
+  }
+
+  private writtenAt(counter: number): FirstWrite {
+    const { log, runtime } = this.deps;
+    return { counter, loggedBytes: log.totalBytes, atMs: runtime.clock.monotonicMs() };
   }
 
   private checkPaused(hold: LayoutHold): void {
@@ -339,13 +355,19 @@ export class Tablet implements Readable, FileOwner {
     invariant(this.state === 'paused' && this.writesInFlight === 0, 'no write is in flight');
   }
 
-  private apply(entries: EntryBatch, counter: number): void {
-    const { memory, log, runtime } = this.deps;
+  private apply(entries: EntryBatch, counter: number, own: PooledMemtable | undefined): void {
+    const { memory, runtime } = this.deps;
     invariant(this.isOpen, 'a tablet stays open until its writes are applied');
     invariant(counter >= (this.stored.logs.at(-1)?.firstCounter ?? 0), 'a recovery would replay every applied write');
     this.appliedMs = runtime.clock.monotonicMs();
-    this.active ??= memory.newMemtable({ counter, loggedBytes: log.totalBytes, atMs: this.appliedMs });
-    this.active.insert(entries);
+    if (own === undefined) {
+      this.active ??= memory.newMemtable(this.writtenAt(counter));
+      this.active.insert(entries);
+    } else {
+      own.firstWrite = this.writtenAt(counter);
+      this.frozen = this.memtables;
+      this.active = own;
+    }
     this.usage.wrote(entries.count, this.appliedMs);
     this.heat.add(entries.count, entries, this.appliedMs);
     if (--this.writesInFlight === 0 && this.state === 'paused') this.applied.notify();

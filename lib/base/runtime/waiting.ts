@@ -25,6 +25,16 @@ export function checkAborted(signal: AbortSignal | undefined): void {
   if (signal?.aborted) throw abortError(signal);
 }
 
+/** Aborts the controller with any of the signals, until the returned function is called. Unlike `AbortSignal.any`, it leaves nothing on them. */
+export function abortWith(controller: AbortController, signals: readonly (AbortSignal | undefined)[]): () => void {
+  const abort = (): void => controller.abort(signals.find((signal) => signal?.aborted)?.reason);
+  if (signals.some((signal) => signal?.aborted)) abort();
+  for (const signal of signals) signal?.addEventListener('abort', abort);
+  return () => {
+    for (const signal of signals) signal?.removeEventListener('abort', abort);
+  };
+}
+
 /** Stops waiting for `work`, which carries on, once the signal aborts. */
 export function abortable<T>(work: Promise<T>, signal: AbortSignal | undefined): Promise<T> {
   if (signal === undefined) return work;

@@ -1,19 +1,29 @@
 // How long work shares the one thread that serves calls.
 //
 // Long work is done in *steps* of a few milliseconds, and waits here before each. One step is let through for each pass of
-// the event loop, so a short call, a heartbeat or a timer waits for one step, however many long calls there are. The steps
-// go round the *parties* that have any waiting, so a user with a hundred scans gets as much time as a user with one.
+// the event loop, so a short call, a heartbeat or a timer waits for one step, however many long calls there are. The next
+// step is that of the *party* that has had the least time, so a user with a hundred scans gets as much as a user with one.
 import { KiB } from '../limits.ts';
 import type { Clock } from './runtime.ts';
 
 /** About a millisecond's work to check, or to apply. */
 const LONG_STEP_BYTES = 128 * KiB;
+/** So that parties alternate even where the clock shows no time passing. */
+const LEAST_STEP_MS = 0.01;
 /** The party of the server's own work. No user has an empty name. */
 export const OWN_WORK = '';
 
+/** A user's lookups and writes do not queue behind that user's scans. */
+export function partyOf(user: string, work: 'lookups' | 'scans' | 'writes'): string {
+  return `${work} of ${user}`;
+}
+
 export class YieldQueue {
-  /** By party, in the order in which they come next. */
+  /** By party, oldest first. */
   private readonly waiting = new Map<string, (() => void)[]>();
+  /** By party: how much more time it has had than the party that went last. Time that a party did not use is not saved up. */
+  private readonly leadsMs = new Map<string, number>();
+  private isRunning = false;
 
   constructor(readonly clock: Clock) {}
 
@@ -25,11 +35,10 @@ export class YieldQueue {
   /** Resolves when the party may take its next step. */
   wait(party: string): Promise<void> {
     return new Promise((resolve) => {
-      const wasBusy = this.isBusy;
       const steps = this.waiting.get(party) ?? [];
       steps.push(resolve);
       this.waiting.set(party, steps);
-      if (!wasBusy) void this.letThrough();
+      if (!this.isRunning) void this.letThrough();
     });
   }
 
@@ -39,12 +48,29 @@ export class YieldQueue {
   }
 
   private async letThrough(): Promise<void> {
+    const { clock, waiting, leadsMs } = this;
+    this.isRunning = true;
+    await clock.yield();
     while (this.isBusy) {
-      await this.clock.yield();
-      const [[party, steps]] = this.waiting;
-      this.waiting.delete(party);
-      if (steps.length > 1) this.waiting.set(party, steps);
+      const [party, steps] = this.chooseLeastServed();
+      const startMs = clock.monotonicMs();
       steps.shift()?.();
+      if (steps.length === 0) waiting.delete(party);
+      await clock.yield();
+      leadsMs.set(party, Math.max(clock.monotonicMs() - startMs, LEAST_STEP_MS));
     }
+    this.isRunning = false;
+  }
+
+  private chooseLeastServed(): [string, (() => void)[]] {
+    const { waiting, leadsMs } = this;
+    const leadOf = ([party]: readonly [string, unknown]): number => leadsMs.get(party) ?? 0;
+    const least = [...waiting].reduce((a, b) => (leadOf(b) < leadOf(a) ? b : a));
+    const passedMs = leadOf(least);
+    for (const [party, leadMs] of leadsMs) {
+      if (leadMs > passedMs) leadsMs.set(party, leadMs - passedMs);
+      else leadsMs.delete(party);
+    }
+    return least;
   }
 }

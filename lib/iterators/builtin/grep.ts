@@ -11,12 +11,17 @@ const FIELD_OPTIONS: readonly (readonly [Field, string])[] = [
   [VALUE, 'matchValue'],
 ];
 
+/** The native search is given no more of a term, because its worst time grows with the term's length. */
+const SAMPLE_BYTES = 64;
+
 /** Knuth-Morris-Pratt: unlike Buffer's search, it can stop at the end of a field without making a view of it. */
 class Term {
   /** How much of the term is still matched, when a byte breaks a match of each length. */
   private readonly fallback: Int32Array;
+  private readonly sample: Buffer;
 
   constructor(private readonly term: Buffer) {
+    this.sample = term.subarray(0, SAMPLE_BYTES);
     this.fallback = new Int32Array(term.length + 1);
     for (let at = 1; at < term.length; at++) this.fallback[at + 1] = this.step(this.fallback[at], term[at]);
   }
@@ -36,7 +41,7 @@ class Term {
       start = Math.min(start, batch.start(entry, ROW));
       end = Math.max(end, batch.end(entry, VALUE));
     }
-    return Buffer.from(bytes.buffer, bytes.byteOffset + start, end - start).includes(this.term);
+    return Buffer.from(bytes.buffer, bytes.byteOffset + start, end - start).includes(this.sample);
   }
 
   private step(matched: number, byte: number): number {

@@ -26,6 +26,11 @@ export function compileJavaRegex(pattern: string, searching: boolean): (text: st
   return (text) => mayMatch(text) && matchesMarked(markers.mark(text));
 }
 
+/** What the time to match one character is in proportion to, at worst. Decoding and marking count as a few characters. */
+export function sizeOfJavaRegex(pattern: string): number {
+  return parse(pattern).size + 4;
+}
+
 function matcher(source: string, searching: boolean): (text: string) => boolean {
   engine ??= (createRequire(import.meta.url)('re2js') as typeof import('re2js')).RE2JS;
   const compiled = engine.compile(source);

@@ -1,40 +1,49 @@
 import { DELETED, EntryBatch, sameCell } from '../../data/batch.ts';
 import { type Key, leastKeyOfCell } from '../../data/key.ts';
 import type { Range } from '../../data/range.ts';
-import type { EntryIterator, FamilySelection, IteratorType, Predicate } from '../contract.ts';
+import {
+  type EntryIterator,
+  type FamilySelection,
+  type IteratorEnvironment,
+  type IteratorType,
+  seesMarkers,
+} from '../contract.ts';
 import { parseCount } from '../options.ts';
 import { continuesCell } from '../parts/keys.ts';
-import { BatchLayer, WholeCellSeek } from '../parts/layer.ts';
+import { VersionHiding } from '../parts/skipping.ts';
 import { CORE, classNames, USER } from './names.ts';
 
 /** Delete markers pass, and are not counted: the versions that they hide may be in other files. */
-class VersioningIterator extends BatchLayer {
-  private readonly wholeCell = new WholeCellSeek();
+class VersioningIterator extends VersionHiding {
   private previous = EntryBatch.EMPTY;
   private versions = 0;
 
   constructor(
     source: EntryIterator,
     private readonly maxVersions: number,
-    private readonly spares: Predicate | undefined,
+    private readonly environment: IteratorEnvironment,
   ) {
     super(source);
   }
 
   override seek(range: Range, families: FamilySelection): void {
     this.previous = EntryBatch.EMPTY;
-    super.seek(this.wholeCell.widen(range), families);
+    super.seek(range, families);
   }
 
-  protected transform(batch: EntryBatch): EntryBatch {
-    const { previous } = this;
+  protected select(batch: EntryBatch): EntryBatch {
+    const { previous, maxVersions, environment } = this;
+    const { spares } = environment;
     const continued = previous.count > 0 && sameCell(previous, previous.count - 1, batch, 0);
     const newest = batch.filter((entry) => {
       if (!(entry === 0 ? continued : continuesCell(batch, entry))) this.versions = 0;
-      return batch.has(entry, DELETED) || ++this.versions <= this.maxVersions || this.spares?.(batch, entry) === true;
+      return batch.has(entry, DELETED) || ++this.versions <= maxVersions || spares?.(batch, entry) === true;
     });
     this.previous = batch;
-    return this.wholeCell.trim(newest);
+    // A marker, or a version that must be spared, may still come.
+    const hidesRest = spares === undefined && !seesMarkers(environment);
+    this.hidden = hidesRest ? Math.max(0, this.versions - maxVersions) : 0;
+    return newest;
   }
 
   /** From inside a cell, a version written meanwhile would hide the older ones, and itself be passed over. */
@@ -44,7 +53,7 @@ class VersioningIterator extends BatchLayer {
   }
 
   fork(): EntryIterator {
-    return new VersioningIterator(this.source.fork(), this.maxVersions, this.spares);
+    return new VersioningIterator(this.source.fork(), this.maxVersions, this.environment);
   }
 }
 
@@ -57,6 +66,6 @@ export const versioning: IteratorType = {
   },
   keepsOrder: true,
   byCell: true,
-  create: (source, { maxVersions = '1' }, { spares }) =>
-    new VersioningIterator(source, parseCount('maxVersions', maxVersions, 1), spares),
+  create: (source, { maxVersions = '1' }, environment) =>
+    new VersioningIterator(source, parseCount('maxVersions', maxVersions, 1), environment),
 };

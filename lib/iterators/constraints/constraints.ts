@@ -2,6 +2,7 @@
 
 import { EMPTY } from '../../base/bytes.ts';
 import { isRetryable, messageOf } from '../../base/errors.ts';
+import type { Pacer } from '../../base/runtime/pacer.ts';
 import { type EntryBatch, ROW } from '../../data/batch.ts';
 import { BatchBuilder } from '../../data/batch-builder.ts';
 import { encodeBatches } from '../../data/batch-codec.ts';
@@ -61,6 +62,7 @@ export async function findBreaches(
   environment: ConstraintEnvironment,
   extensions: Extensions,
   nowMs: number,
+  pacer?: Pacer,
 ): Promise<Breach[]> {
   const bounds = [0];
   for (let first = 0; first < mutations.count; bounds.push(first)) first = mutationEnd(mutations, first);
@@ -73,7 +75,8 @@ export async function findBreaches(
     const builtIn = builtInConstraint(constraint);
     const type = builtIn ?? (await extensions.load('constraint', constraint));
     const isOurCode = builtIn !== undefined && !(builtIn.runsIterators && hasUploadedIterators());
-    const confine = isOurCode ? unconfined : extensions.confine;
+    const run = isOurCode ? unconfined : extensions.confine;
+    const confine: Confine = (work) => (pacer?.mustYield ? pacer.yieldRegardless().then(() => run(work)) : run(work));
     const check = await type.create(mutations, environment, { ...iterators, confine });
     return breachesOf(constraint, type, check, bounds, confine);
   }

@@ -1,4 +1,5 @@
 import { CumuloError, isRetryable, messageOf } from '../../base/errors.ts';
+import type { Pacer } from '../../base/runtime/pacer.ts';
 import type { EntryBatch } from '../../data/batch.ts';
 import type { Key } from '../../data/key.ts';
 import type { Range } from '../../data/range.ts';
@@ -13,11 +14,15 @@ export function iteratorFailed(name: string, cause: unknown): CumuloError {
   return new CumuloError('ITERATOR_FAILED', `Iterator ${name}: ${messageOf(cause)}`, { cause });
 }
 
-/** Blames failures on the iterator that has `name`. One without a name guards the data, whose errors stay as they are. */
+/**
+ * Blames failures on the iterator that has `name`. One without a name guards the data, whose errors stay as they are.
+ * It also lets other calls run between the layers, so that a tall stack is no long step.
+ */
 export class Guard implements EntryIterator {
   constructor(
     private readonly guarded: EntryIterator,
     private readonly first: FirstFailure,
+    private readonly pacer: Pacer | undefined,
     private readonly name?: string,
   ) {}
 
@@ -29,6 +34,7 @@ export class Guard implements EntryIterator {
     try {
       const batch = await this.guarded.next();
       if (this.first.found) throw this.first.found.error;
+      if (this.pacer?.mustYield) await this.pacer.yield();
       return batch;
     } catch (cause) {
       throw this.blame(cause);
@@ -40,7 +46,7 @@ export class Guard implements EntryIterator {
   }
 
   fork(): EntryIterator {
-    return this.attempt(() => new Guard(this.guarded.fork(), this.first, this.name));
+    return this.attempt(() => new Guard(this.guarded.fork(), this.first, this.pacer, this.name));
   }
 
   private attempt<T>(call: () => T): T {

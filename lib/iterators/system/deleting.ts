@@ -1,11 +1,10 @@
 import { DELETED, EntryBatch, sameCell } from '../../data/batch.ts';
 import type { Range } from '../../data/range.ts';
 import type { EntryIterator, FamilySelection } from '../contract.ts';
-import { BatchLayer, WholeCellSeek } from '../parts/layer.ts';
+import { VersionHiding } from '../parts/skipping.ts';
 
 /** Drops what delete markers hide. The markers themselves must be kept while older data may exist elsewhere. */
-export class DeletingIterator extends BatchLayer {
-  private readonly wholeCell = new WholeCellSeek();
+export class DeletingIterator extends VersionHiding {
   /** Holds the marker that hides the rest of the current cell, if there is one. */
   private markerBatch = EntryBatch.EMPTY;
   private marker = -1;
@@ -19,18 +18,21 @@ export class DeletingIterator extends BatchLayer {
 
   override seek(range: Range, families: FamilySelection): void {
     this.marker = -1;
-    super.seek(this.wholeCell.widen(range), families);
+    super.seek(range, families);
   }
 
-  protected transform(batch: EntryBatch): EntryBatch {
-    const visible = batch.filter((entry) => {
-      if (this.marker >= 0 && sameCell(this.markerBatch, this.marker, batch, entry)) return false;
+  protected select(batch: EntryBatch): EntryBatch {
+    return batch.filter((entry) => {
+      if (this.marker >= 0 && sameCell(this.markerBatch, this.marker, batch, entry)) {
+        this.hidden++;
+        return false;
+      }
+      this.hidden = 0;
       this.marker = batch.has(entry, DELETED) ? entry : -1;
       if (this.marker < 0) return true;
       this.markerBatch = batch;
       return this.keepMarkers;
     });
-    return this.wholeCell.trim(visible);
   }
 
   fork(): EntryIterator {

@@ -39,7 +39,7 @@ export class GatheringIterator implements EntryIterator {
   seek(range: Range, families: FamilySelection): void {
     this.sought = range;
     this.families = families;
-    this.position = 0;
+    this.position = this.gathering.ranges.firstReaching(range);
     this.reading = false;
     this.quota = FIRST_RANGES;
   }

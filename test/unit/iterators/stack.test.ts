@@ -1,6 +1,8 @@
 import { describe, expect, test } from 'vitest';
 import { CumuloError } from '../../../lib/base/errors.ts';
 import { Deadline } from '../../../lib/base/runtime/deadline.ts';
+import { Pacer } from '../../../lib/base/runtime/pacer.ts';
+import { YieldQueue } from '../../../lib/base/runtime/yield-queue.ts';
 import { iterators } from '../../../lib/client/scanning/iterators.ts';
 import { Entries } from '../../../lib/data/entry.ts';
 import { ALL_FAMILIES } from '../../../lib/iterators/contract.ts';
@@ -74,12 +76,11 @@ async function pages(source, stacked, ranges = [new Range()], maxEntries = 1, ti
     let now = 0;
     const clock = { monotonicMs: () => (now += tickMs / 3), yield: async () => {}, after: () => () => {} };
     const rest = ranges.flatMap((range) => (from ? (range.intersect(rangeFrom(from)) ?? []) : range));
-    const page = await Deadline.after(clock, 10_000, 'The scan', (deadline) =>
-      new PageReader(ALL_FAMILIES, clock, deadline).read(stackOf(source, stacked), rest, from, {
-        maxEntries,
-        maxBytes: 1e6,
-      }),
-    );
+    const page = await Deadline.after(clock, 10_000, 'The scan', (deadline) => {
+      const pacer = new Pacer(new YieldQueue(clock), 'scans', deadline, 'The scan found no place to resume from');
+      const reader = new PageReader(ALL_FAMILIES, { pacer, claim: () => undefined });
+      return reader.read(stackOf(source, stacked, { pacer }), rest, from, { maxEntries, maxBytes: 1e6 });
+    });
     entries.push(...page.batches.flatMap((batch) => [...new Entries(batch)]));
     from = page.next;
     expect(++count).toBeLessThan(1000);

@@ -7,8 +7,8 @@ import { INSTANCE, tableRef } from '../../../lib/metadata/catalog.ts';
 import { LEASES, leaseRef } from '../../../lib/metadata/leases.ts';
 import { NEWEST_FORMAT, seal, unseal } from '../../../lib/metadata/stored/envelope.ts';
 import { tabletRef } from '../../../lib/metadata/tablets.ts';
-import { STORED_RECEIPTS } from '../../../lib/wal/receipts.ts';
 import { decodeRecord } from '../../../lib/wal/record.ts';
+import { STORED_RECEIPTS } from '../../../lib/wal/stored-receipts.ts';
 import { scenario } from '../../support/scenario.ts';
 
 const FIRST = { firstFormat: true };

@@ -76,7 +76,11 @@ export function scanHandler(deps: ScanHandlerDeps): Handler<'scan'> {
           { id, tablet, user: user.name, client, params, rangeCount: ranges.length },
           // No write can cut into the rows of what is not hosted, so it needs no view kept between pages.
           (begin) =>
-            scanner.scan(tablet, unhosted ? { ...params, isolated: false } : params, ranges, from, deadline, begin),
+            scanner.scan(
+              tablet,
+              { user: user.name, params: unhosted ? { ...params, isolated: false } : params, ranges, from, deadline },
+              begin,
+            ),
         );
         return { ...page, tableId, continuation: next && continuations.seal({ ...next, id }, scan) };
       }

@@ -1,28 +1,39 @@
-import { groupBy } from '../../../lib/base/collections.ts';
+import { groupBy, sumOf } from '../../../lib/base/collections.ts';
 import { CumuloError, invalid, sumViolations } from '../../../lib/base/errors.ts';
 import { allFinished } from '../../../lib/base/runtime/concurrency.ts';
+import { Pacer } from '../../../lib/base/runtime/pacer.ts';
 import { uniqueId } from '../../../lib/base/runtime/runtime.ts';
 import { retry } from '../../../lib/base/runtime/waiting.ts';
-import type { YieldQueue } from '../../../lib/base/runtime/yield-queue.ts';
+import { partyOf } from '../../../lib/base/runtime/yield-queue.ts';
 import { traced } from '../../../lib/base/tracing/tracing.ts';
-import { type EntryBatch, ROW } from '../../../lib/data/batch.ts';
-import { decodeBatch, encodeBatches } from '../../../lib/data/batch-codec.ts';
+import { type EntryBatch, ROW, STRIDE } from '../../../lib/data/batch.ts';
+import { decodeBatch, encodeBatches, encodedCount } from '../../../lib/data/batch-codec.ts';
 import { checkMutations } from '../../../lib/data/mutation.ts';
-import { ALL_ROWS, compareSpanStarts, intersectSpans, type RowSpan, spansWithin } from '../../../lib/data/row-span.ts';
+import {
+  ALL_ROWS,
+  compareSpanStarts,
+  findByRow,
+  intersectSpans,
+  type RowSpan,
+  spansWithin,
+} from '../../../lib/data/row-span.ts';
+import type { Claim } from '../../../lib/iterators/contract.ts';
 import type { CatalogCache } from '../../../lib/metadata/catalog-cache.ts';
 import type { ServerAddress } from '../../../lib/metadata/leases.ts';
 import { encodeConditions } from '../../../lib/rpc/conditions.ts';
-import type { Result } from '../../../lib/rpc/methods.ts';
-import { type Part, partitionByRow } from '../../../lib/rpc/routing.ts';
+import type { Params, Result } from '../../../lib/rpc/methods.ts';
+import { type Part, partitionInSteps } from '../../../lib/rpc/routing.ts';
 import type { Refusal } from '../../../lib/wal/receipts.ts';
+import { GROUP_ENTRIES } from '../../../lib/wal/writer.ts';
 import type { Location, Locator } from '../../cluster/locator.ts';
 import { rerouting } from '../../cluster/locator.ts';
 import type { Peers } from '../../cluster/peers.ts';
 import type { HostedTablets } from '../../tablet/hosted-tablets.ts';
+import type { Tablet } from '../../tablet/tablet.ts';
 import { conditionsOf, UNMET } from '../../tablet/write/conditions.ts';
-import type { WriteDeps } from '../../tablet/write/write.ts';
+import type { TabletWrite, WriteDeps } from '../../tablet/write/write.ts';
 import { writeToTablet } from '../../tablet/write/write.ts';
-import type { Handler } from '../handler.ts';
+import type { Handler, Request } from '../handler.ts';
 import { forwarding } from '../handler.ts';
 import { onlineTable } from '../table-names.ts';
 
@@ -35,89 +46,137 @@ interface WriteHandlerDeps extends WriteDeps {
   readonly peers: Peers;
   readonly catalogCache: CatalogCache;
   readonly locator: Locator;
-  readonly yields: YieldQueue;
 }
+
+/** What an entry takes on its way: a place in the index that is decoded, in the one for its tablet, and in the stamped one. */
+const ENTRY_BYTES = 3 * STRIDE * Int32Array.BYTES_PER_ELEMENT;
+/** The most tablets whose writes are begun in one step. */
+const TABLETS_PER_STEP = 256;
 
 /** Divides a batch among its tablets, here or on other servers. Any part may be repeated: receipts make that safe. */
 export function writeHandler(deps: WriteHandlerDeps): Handler<'write'> {
-  const { tablets, peers, runtime, self, signal, locator } = deps;
-
-  async function locateAll(tableId: string, mutations: EntryBatch): Promise<Part<Location>[]> {
-    for (;;) {
-      const partition = partitionByRow(mutations, locator.known(tableId));
-      if ('parts' in partition) return partition.parts;
-      await locator.locate(tableId, partition.unplacedRow);
-    }
-  }
-
-  return async (params, request) => {
-    const { user, catalog, forwarded: mayNotForward, deadline } = request;
+  const { workspace, yields, runtime } = deps;
+  return (params, request) => {
+    const { user, deadline } = request;
     const arrivedMs = runtime.clock.monotonicMs();
-    await deps.yields.before(params.mutations.length);
-    const table = await onlineTable(deps.catalogCache, catalog, params.table);
-    const mutations = decodeBatch(params.mutations);
-    checkMutations(mutations);
-    const conditions = conditionsOf(params, mutations, table);
-    const declared = params.part === undefined ? [ALL_ROWS] : checkPart(params.part, mutations);
-    const { ageMs: ageOnArrivalMs, ...batch } = params.batch ?? {
-      writer: uniqueId(runtime.random),
-      number: 1,
-      ageMs: 0,
+    const party = partyOf(user.name, 'writes');
+    const write = async (claim?: Claim): Promise<Outcome> => {
+      await yields.before(params.mutations.length, party);
+      const pacer = new Pacer(yields, party, deadline, 'The write could not be prepared');
+      return deliver(deps, params, request, { pacer, claim }, arrivedMs);
     };
-    const ageMs = (): number => ageOnArrivalMs + Math.floor(runtime.clock.monotonicMs() - arrivedMs);
-    const rowsOf = ({ place }: Part<Location>): RowSpan[] => spansWithin(declared, place.rows);
-
-    const writeHere = async (parts: readonly Part<Location>[]): Promise<Outcome> => {
-      const writes = parts.map(async (part) => {
-        const tablet = tablets.get(table.id, part.place.rows);
-        const write = {
-          user,
-          batch,
-          ageMs: ageMs(),
-          rows: rowsOf(part),
-          mutations: part.mutations,
-          conditions,
-          deadline,
-        };
-        return traced(
-          'tablet.write',
-          () => writeToTablet(deps, tablet, write),
-          () => ({ tablet: tablet.name }),
-        );
-      });
-      return outcomeOf((await allFinished(writes)).flat(), conditions !== undefined);
-    };
-    const writeAtOwner = (parts: readonly Part<Location>[]): Promise<Outcome> =>
-      locator.withOwner(
-        table.id,
-        parts.map(({ place }) => place),
-        async (owner) => {
-          if (owner.id === self.id) return writeHere(parts);
-          const passedOn = {
-            table: table.name,
-            tableId: table.id,
-            batch: { ...batch, ageMs: ageMs() },
-            part: parts.flatMap(rowsOf),
-            mutations: encodeBatches(parts.map((part) => part.mutations)),
-            ...encodeConditions(conditions, parts.flatMap(rowsOf)),
-          };
-          return peers.call(owner, 'write', passedOn, forwarding(request));
-        },
-      );
-
-    return retry(runtime, rerouting(deadline, mayNotForward, signal), async () => {
-      const local = partitionByRow(mutations, tablets.of(table.id));
-      if ('parts' in local) return writeHere(local.parts);
-      if (mayNotForward) throw new CumuloError('NOT_SERVING', `A tablet of ${table.name} is not on server ${self.url}`);
-      const byOwner = groupBy(await locateAll(table.id, mutations), ({ place }) => place.owner?.id);
-      const outcomes = await allFinished([...byOwner.values()].map(writeAtOwner));
-      return {
-        violations: sumViolations(outcomes.flatMap(({ violations }) => violations)),
-        refusals: conditions && outcomes.flatMap(({ refusals = [] }) => refusals),
-        forwarded: true,
-      };
+    const encoded = [params.mutations, ...(params.conditions ?? []).map(({ cells }) => cells)];
+    const entries = sumOf(encoded, encodedCount);
+    // The memory of a write of the usual size is in proportion to its request, which has been admitted.
+    if (entries <= GROUP_ENTRIES) return write();
+    return workspace.use(party, deadline, async (claim) => {
+      await claim(entries * ENTRY_BYTES);
+      return write(claim);
     });
   };
+}
+
+async function deliver(
+  deps: WriteHandlerDeps,
+  params: Params<'write'>,
+  request: Request,
+  share: Pick<TabletWrite, 'pacer' | 'claim'>,
+  arrivedMs: number,
+): Promise<Outcome> {
+  const { tablets, peers, runtime, self, signal, locator, yields } = deps;
+  const { user, catalog, forwarded: mayNotForward, deadline } = request;
+  const { pacer } = share;
+  const table = await onlineTable(deps.catalogCache, catalog, params.table);
+  const mutations = decodeBatch(params.mutations);
+  await pacer.inSlices(mutations.count, (from, to) => checkMutations(mutations, from, to));
+  const conditions = await conditionsOf(params, mutations, table, pacer);
+  const declared = params.part === undefined ? [ALL_ROWS] : await checkPart(params.part, mutations, pacer);
+  const { ageMs: ageOnArrivalMs, ...batch } = params.batch ?? { writer: uniqueId(runtime.random), number: 1, ageMs: 0 };
+  const ageMs = (): number => ageOnArrivalMs + Math.floor(runtime.clock.monotonicMs() - arrivedMs);
+  const rowsOf = ({ place }: Part<Location>): RowSpan[] => spansWithin(declared, place.rows);
+  const written = new Set<Tablet>();
+  let mayBeRepeated = params.batch !== undefined;
+
+  const writePart = async (part: Part<Location>): Promise<Refusal[]> => {
+    const tablet = tablets.get(table.id, part.place.rows);
+    written.add(tablet);
+    const write = { ...share, user, batch, ageMs: ageMs(), rows: rowsOf(part), mutations: part.mutations, conditions };
+    return traced(
+      'tablet.write',
+      () => writeToTablet(deps, tablet, write),
+      () => ({ tablet: tablet.name }),
+    );
+  };
+  const writeHere = async (parts: readonly Part<Location>[]): Promise<Outcome> => {
+    const writes = inSteps(parts).map(async (step) => {
+      if (mutations.count > GROUP_ENTRIES || step[0] !== parts[0]) await yields.wait(pacer.party);
+      return (await allFinished(step.map(writePart))).flat();
+    });
+    return outcomeOf((await allFinished(writes)).flat(), conditions !== undefined);
+  };
+  const writeAtOwner = (parts: readonly Part<Location>[]): Promise<Outcome> =>
+    locator.withOwner(
+      table.id,
+      parts.map(({ place }) => place),
+      async (owner) => {
+        if (owner.id === self.id) return writeHere(parts);
+        if (mutations.count > GROUP_ENTRIES) await yields.wait(pacer.party);
+        const passedOn = {
+          table: table.name,
+          tableId: table.id,
+          batch: { ...batch, ageMs: ageMs() },
+          part: parts.flatMap(rowsOf),
+          mutations: encodeBatches(parts.map((part) => part.mutations)),
+          ...encodeConditions(conditions, parts.flatMap(rowsOf)),
+        };
+        mayBeRepeated = true;
+        return peers.call(owner, 'write', passedOn, forwarding(request));
+      },
+    );
+
+  const outcome = await retry(runtime, rerouting(deadline, mayNotForward, signal), async () => {
+    const local = await partitionInSteps(mutations, tablets.of(table.id), pacer);
+    if ('parts' in local) return writeHere(local.parts);
+    if (mayNotForward) throw new CumuloError('NOT_SERVING', `A tablet of ${table.name} is not on server ${self.url}`);
+    const byOwner = groupBy(await locateAll(locator, table.id, mutations, pacer), ({ place }) => place.owner?.id);
+    const outcomes = await allFinished([...byOwner.values()].map(writeAtOwner));
+    return {
+      violations: sumViolations(outcomes.flatMap(({ violations }) => violations)),
+      refusals: conditions && outcomes.flatMap(({ refusals = [] }) => refusals),
+      forwarded: true,
+    };
+  });
+  // An id that was made up here and never sent anywhere cannot come again.
+  if (!mayBeRepeated) for (const { receipts } of written) receipts.drop(batch.writer);
+  return outcome;
+}
+
+async function locateAll(
+  locator: Locator,
+  tableId: string,
+  mutations: EntryBatch,
+  pacer: Pacer,
+): Promise<Part<Location>[]> {
+  for (;;) {
+    const partition = await partitionInSteps(mutations, locator.known(tableId), pacer);
+    if ('parts' in partition) return partition.parts;
+    await locator.locate(tableId, partition.unplacedRow);
+  }
+}
+
+/** The parts, in groups that can each be stamped and logged without holding the thread for long. */
+function inSteps<T>(parts: readonly Part<T>[]): Part<T>[][] {
+  const steps: Part<T>[][] = [];
+  let entries = Number.POSITIVE_INFINITY;
+  for (const part of parts) {
+    entries += part.mutations.count;
+    if (entries > GROUP_ENTRIES || steps[steps.length - 1].length === TABLETS_PER_STEP) {
+      steps.push([]);
+      entries = part.mutations.count;
+    }
+    steps[steps.length - 1].push(part);
+  }
+  return steps;
 }
 
 function outcomeOf(refusals: readonly Refusal[], byRow: boolean): Outcome {
@@ -132,19 +191,17 @@ function outcomeOf(refusals: readonly Refusal[], byRow: boolean): Outcome {
 }
 
 /** A receipt covers the declared rows, so a mutation outside them could be applied twice. */
-function checkPart(part: readonly RowSpan[], mutations: EntryBatch): RowSpan[] {
+async function checkPart(part: readonly RowSpan[], mutations: EntryBatch, pacer: Pacer): Promise<RowSpan[]> {
   const spans = [...part].sort(compareSpanStarts);
   if (spans.some((span, i) => !intersectSpans(span, span) || (i > 0 && intersectSpans(spans[i - 1], span)))) {
     throw invalid('The row spans of a part must not be empty or overlap');
   }
-  if (
-    'unplacedRow' in
-    partitionByRow(
-      mutations,
-      spans.map((rows) => ({ rows })),
-    )
-  ) {
-    throw invalid('A mutation lies outside the rows that its part declares');
-  }
+  const places = spans.map((rows) => ({ rows }));
+  await pacer.inSlices(mutations.count, (from, to) => {
+    for (let entry = from; entry < to; entry++) {
+      if (findByRow(places, mutations.bytes, mutations.start(entry, ROW), mutations.end(entry, ROW)) < 0)
+        throw invalid('A mutation lies outside the rows that its part declares');
+    }
+  });
   return spans;
 }

@@ -1,4 +1,5 @@
 import { type Deferred, deferred } from '../../../lib/base/runtime/waiting.ts';
+import type { Pattern } from '../../../lib/iterators/contract.ts';
 import { fromWireError, toWireError, type WireError } from '../../../lib/rpc/channel.ts';
 import type { FilePiece, MemoryChunk, MemorySeek, RewriteTask } from './task.ts';
 
@@ -7,6 +8,8 @@ export interface WorkerCalls {
   start(job: number, task: RewriteTask): Promise<void>;
   next(job: number): Promise<FilePiece | undefined>;
   end(job: number): Promise<void>;
+  match(pattern: Pattern, text: Uint8Array): Promise<boolean>;
+  ping(): Promise<void>;
 }
 
 /** What the pool does for a worker. */

@@ -29,10 +29,11 @@ export async function* rewrite(task: RewriteTask, host: RewriteHost): AsyncGener
     return reader.source();
   });
   const sources = task.hasMemory ? [new FedSource(host), ...files] : files;
+  const confine = limited(task.timeLimitMs);
   const extensions = new Extensions(
     () => task.modules,
     ({ name, size }) => host.readFile(name, 0, size),
-    limited(task.timeLimitMs),
+    (work) => host.pause().then(() => confine(work)),
   );
   const environment = { scope, fullCompaction, nowMs, authorizations: [], tableProperties: properties };
   const iterators = await withSparedCells(task.iterators, environment, extensions.loadIterator);

@@ -1,5 +1,5 @@
 import type { RowSpan } from '../../../lib/data/row-span.ts';
-import type { FamilySelection } from '../../../lib/iterators/contract.ts';
+import type { FamilySelection, Pattern } from '../../../lib/iterators/contract.ts';
 import type { StoredModules } from '../../../lib/iterators/extensions/extensions.ts';
 import type { FileReference } from '../../../lib/metadata/references.ts';
 import type { IteratorSetting } from '../../../lib/settings/iterator-setting.ts';
@@ -40,6 +40,8 @@ export interface RewriteHost {
   readFile(name: string, offset: number, length: number): Promise<Uint8Array>;
   /** The next entries of a cursor over the memtables, which the first `seek` makes. One call per cursor at a time. */
   readMemory(cursor: number, seek?: MemorySeek): Promise<MemoryChunk>;
+  /** Lets the thread do other things. It fails once the rewrite is no longer wanted. */
+  pause(): Promise<void>;
 }
 
 export interface FilePiece {
@@ -51,6 +53,11 @@ export interface FilePiece {
 }
 
 export interface Rewriter {
-  /** The new file, piece by piece; nothing at all if no entry is left. */
-  rewrite(task: RewriteTask, host: RewriteHost): AsyncGenerator<FilePiece, void>;
+  /** The new file, piece by piece; nothing at all if no entry is left. Once `signal` aborts, the host's calls fail too. */
+  rewrite(task: RewriteTask, host: RewriteHost, signal: AbortSignal): AsyncGenerator<FilePiece, void>;
+}
+
+/** Tests texts against patterns on another thread. */
+export interface Matcher {
+  match(pattern: Pattern, text: Uint8Array, signal: AbortSignal): Promise<boolean>;
 }

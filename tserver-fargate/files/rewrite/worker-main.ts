@@ -1,6 +1,10 @@
 import { getPriority, setPriority } from 'node:os';
 import { parentPort, workerData } from 'node:worker_threads';
+import { LRUCache } from 'lru-cache';
 import { invariant } from '../../../lib/base/errors.ts';
+import { systemRuntime } from '../../../lib/base/runtime/system.ts';
+import { compilePattern } from '../../../lib/iterators/builtin/regex.ts';
+import type { Pattern } from '../../../lib/iterators/contract.ts';
 import { useKernels } from '../../../lib/rfile/kernels.ts';
 import { openAddon } from '../../native/addon.ts';
 import { Bridge, type PoolCalls, type WorkerCalls } from './bridge.ts';
@@ -15,6 +19,11 @@ if (process.platform === 'linux') setPriority(Math.min(getPriority() + 10, 19));
 if (workerData !== undefined) useKernels(openAddon(workerData));
 parentPort.on('message', bufferCollector());
 
+const { clock } = systemRuntime();
+const patterns = new LRUCache<string, (text: Uint8Array) => boolean, Pattern>({
+  max: 4,
+  memoMethod: (_key, _stale, { context }) => compilePattern(context),
+});
 const jobs = new Map<number, AsyncGenerator<FilePiece, void>>();
 
 const bridge: Bridge<WorkerCalls, PoolCalls> = new Bridge<WorkerCalls, PoolCalls>(parentPort, {
@@ -24,6 +33,7 @@ const bridge: Bridge<WorkerCalls, PoolCalls> = new Bridge<WorkerCalls, PoolCalls
       rewrite(task, {
         readFile: (name, offset, length) => bridge.call('readFile', job, name, offset, length),
         readMemory: (cursor, seek) => bridge.call('readMemory', job, cursor, seek),
+        pause: () => clock.yield(),
       }),
     );
   },
@@ -35,4 +45,8 @@ const bridge: Bridge<WorkerCalls, PoolCalls> = new Bridge<WorkerCalls, PoolCalls
     jobs.delete(job);
     await pieces?.return();
   },
+  async match(pattern, text) {
+    return patterns.memo(JSON.stringify(pattern), { context: pattern })(text);
+  },
+  async ping() {},
 });

@@ -1,26 +1,39 @@
+// Rewrites whose iterators are all quick and built in share a few threads. Anything else could hold its thread for minutes,
+// or end it: uploaded code, or a costly pattern. Such work gets a thread to itself, which can be ended at any moment
+// without harm to other work. That thread is used again only for the same code, since uploaded code may have left timers.
 import { availableParallelism } from 'node:os';
 import { Worker } from 'node:worker_threads';
 import { CumuloError, messageOf } from '../../../lib/base/errors.ts';
 import type { Clock } from '../../../lib/base/runtime/runtime.ts';
-import { ignore } from '../../../lib/base/runtime/waiting.ts';
+import { abortError, checkAborted, ignore } from '../../../lib/base/runtime/waiting.ts';
+import type { Pattern } from '../../../lib/iterators/contract.ts';
+import { isBuiltInIterator } from '../../../lib/iterators/registry.ts';
+import { mayBeSlow } from '../../../lib/iterators/stack.ts';
 import { Bridge, type PoolCalls, type WorkerCalls } from './bridge.ts';
-import type { FilePiece, RewriteHost, Rewriter, RewriteTask } from './task.ts';
+import type { FilePiece, Matcher, RewriteHost, Rewriter, RewriteTask } from './task.ts';
 
 /** An idle worker holds tens of MiB, and a new one starts in tens of milliseconds. */
 const END_IDLE_WORKER_MS = 10_000;
+const MAX_IDLE_RESERVED = 2;
+const PING_EVERY_MS = 500;
+/** On top of the time limit of uploaded code, for the thread's start and for its low priority. */
+const SILENCE_SLACK_MS = 3000;
 
 /** A rewrite makes few objects but many large buffers, which are freed only by a collection. So collect often. */
 const RESOURCE_LIMITS = { maxYoungGenerationSizeMb: 3 };
+const MATCHING = 'matching';
 
 interface Thread {
   readonly worker: Worker;
   readonly bridge: Bridge<PoolCalls, WorkerCalls>;
+  /** The code that it runs, one job at a time. Unset for a shared thread. */
+  readonly reservedFor: string | undefined;
   jobs: number;
   cancelRetirement?: () => void;
 }
 
-/** Runs rewrites on worker threads, which are started when there is work. Several rewrites may share one. */
-export class WorkerPool implements Rewriter {
+/** Runs work on worker threads, which are started when there is some. */
+export class WorkerPool implements Rewriter, Matcher {
   private readonly threads = new Set<Thread>();
   private readonly hosts = new Map<number, RewriteHost>();
   private nextJob = 0;
@@ -29,15 +42,19 @@ export class WorkerPool implements Rewriter {
 
   constructor(
     private readonly clock: Clock,
-    private readonly maxThreads: number = Math.min(availableParallelism(), 8),
+    private readonly maxSharedThreads: number = Math.min(availableParallelism(), 8),
   ) {}
 
-  async *rewrite(task: RewriteTask, host: RewriteHost): AsyncGenerator<FilePiece, void> {
-    const thread = this.leastBusyThread();
+  async *rewrite(task: RewriteTask, host: RewriteHost, signal: AbortSignal): AsyncGenerator<FilePiece, void> {
+    const { iterators, modules } = task;
+    const { thread, release } = this.take(
+      mayBeSlow(iterators) ? JSON.stringify([iterators, modules]) : undefined,
+      signal,
+    );
     const job = this.nextJob++;
     const { bridge } = thread;
-    thread.jobs++;
-    thread.cancelRetirement?.();
+    const hasUploadedCode = iterators.some(({ type }) => !isBuiltInIterator(type));
+    const unwatch = hasUploadedCode ? this.watch(thread, task.timeLimitMs + SILENCE_SLACK_MS) : ignore;
     this.hosts.set(job, host);
     try {
       await bridge.call('start', job, task);
@@ -50,20 +67,47 @@ export class WorkerPool implements Rewriter {
     } finally {
       this.hosts.delete(job);
       await bridge.call('end', job).catch(ignore);
-      if (--thread.jobs === 0 && this.threads.has(thread)) {
-        thread.cancelRetirement = this.clock.after(END_IDLE_WORKER_MS, () => this.retire(thread, 'it was idle'));
-      }
+      unwatch();
+      release();
     }
   }
 
-  close(): void {
-    for (const thread of this.threads) this.retire(thread, 'the server is stopping');
+  async match(pattern: Pattern, text: Uint8Array, signal: AbortSignal): Promise<boolean> {
+    const { thread, release } = this.take(MATCHING, signal);
+    // A message would carry the whole buffer that the text lies in.
+    return thread.bridge.call('match', pattern, text.slice()).finally(release);
   }
 
-  private leastBusyThread(): Thread {
-    const [least] = [...this.threads].sort((a, b) => a.jobs - b.jobs);
-    if (least !== undefined && (least.jobs === 0 || this.threads.size >= this.maxThreads)) return least;
+  close(): void {
+    for (const thread of this.threads) this.retire(thread, ended('the server is stopping'));
+  }
 
+  /** A reserved thread ends as soon as the signal aborts. */
+  private take(reservedFor: string | undefined, signal: AbortSignal): { thread: Thread; release(): void } {
+    checkAborted(signal);
+    const fitting = [...this.threads]
+      .filter((each) => each.reservedFor === reservedFor)
+      .sort((a, b) => a.jobs - b.jobs);
+    const mustShare = reservedFor === undefined && fitting.length >= this.maxSharedThreads;
+    const thread = fitting[0]?.jobs === 0 || mustShare ? fitting[0] : this.start(reservedFor);
+    const abort = (): void => this.retire(thread, abortError(signal));
+    if (reservedFor !== undefined) signal.addEventListener('abort', abort);
+    thread.jobs++;
+    thread.cancelRetirement?.();
+    const release = (): void => {
+      signal.removeEventListener('abort', abort);
+      if (--thread.jobs === 0 && this.threads.has(thread)) this.rest(thread);
+    };
+    return { thread, release };
+  }
+
+  private rest(thread: Thread): void {
+    thread.cancelRetirement = this.clock.after(END_IDLE_WORKER_MS, () => this.retire(thread, ended('it was idle')));
+    const idle = [...this.threads].filter(({ jobs, reservedFor }) => jobs === 0 && reservedFor !== undefined);
+    if (idle.length > MAX_IDLE_RESERVED) this.retire(idle[0], ended('it was idle'));
+  }
+
+  private start(reservedFor: string | undefined): Thread {
     const worker = new Worker(new URL('./worker-main.js', import.meta.url), {
       resourceLimits: RESOURCE_LIMITS,
       workerData: this.addonPath,
@@ -72,11 +116,28 @@ export class WorkerPool implements Rewriter {
       readFile: async (job, ...request) => this.hostOf(job).readFile(...request),
       readMemory: async (job, ...request) => this.hostOf(job).readMemory(...request),
     });
-    const thread = { worker, bridge, jobs: 0 };
-    worker.on('error', (error) => this.retire(thread, messageOf(error)));
-    worker.on('exit', (status) => this.retire(thread, `it exited with status ${status}`));
+    const thread = { worker, bridge, reservedFor, jobs: 0 };
+    const failure = reservedFor === undefined ? ended : endedByIterator;
+    worker.on('error', (error) => this.retire(thread, failure(messageOf(error))));
+    worker.on('exit', (status) => this.retire(thread, failure(`it exited with status ${status}`)));
     this.threads.add(thread);
     return thread;
+  }
+
+  /** Ends a thread that stops answering, until the returned function is called. It counts ticks, because the process may have been paused. */
+  private watch(thread: Thread, limitMs: number): () => void {
+    let silentMs = 0;
+    const heard = (): void => {
+      silentMs = 0;
+    };
+    const tick = (): void => {
+      if (silentMs >= limitMs) this.retire(thread, endedByIterator(`it was stuck for ${limitMs / 1000} s`));
+      if (silentMs === 0) thread.bridge.call('ping').then(heard, ignore);
+      silentMs += PING_EVERY_MS;
+      cancel = this.clock.after(PING_EVERY_MS, tick);
+    };
+    let cancel = this.clock.after(PING_EVERY_MS, tick);
+    return () => cancel();
   }
 
   private hostOf(job: number): RewriteHost {
@@ -85,10 +146,18 @@ export class WorkerPool implements Rewriter {
     return host;
   }
 
-  private retire(thread: Thread, reason: string): void {
+  private retire(thread: Thread, error: CumuloError): void {
     if (!this.threads.delete(thread)) return;
     thread.cancelRetirement?.();
-    thread.bridge.fail(new CumuloError('UNAVAILABLE', `A worker thread ended: ${reason}`));
+    thread.bridge.fail(error);
     void thread.worker.terminate();
   }
+}
+
+function ended(reason: string): CumuloError {
+  return new CumuloError('UNAVAILABLE', `A worker thread ended: ${reason}`);
+}
+
+function endedByIterator(reason: string): CumuloError {
+  return new CumuloError('ITERATOR_FAILED', `The thread that ran the iterators ended: ${reason}`);
 }

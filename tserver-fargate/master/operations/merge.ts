@@ -8,7 +8,8 @@ import { joined, rowsOf } from '../../../lib/metadata/reshaping.ts';
 import { asManyAsFit, fitsOneCommit, replaceTablets } from '../../../lib/metadata/tablet-changes.ts';
 import { notServing, type StoredTablet, type TabletRecord, tabletsIn } from '../../../lib/metadata/tablets.ts';
 import type { ObjectInfo } from '../../../lib/storage/ports.ts';
-import { loadReceipts, STORED_RECEIPTS } from '../../../lib/wal/receipts.ts';
+import { Receipts } from '../../../lib/wal/receipts.ts';
+import { ReceiptReader, STORED_RECEIPTS } from '../../../lib/wal/stored-receipts.ts';
 import { nextTablets, restAfter, type Step, type StepContext } from './step.ts';
 
 const TABLETS_PER_STEP = 64;
@@ -61,7 +62,11 @@ async function joinReceipts(
 ): Promise<ObjectInfo | undefined> {
   const { store, objects, runtime } = deps;
   if (tablets.every(({ receipts }) => receipts === undefined)) return undefined;
-  const receipts = await loadReceipts(objects, runtime.clock, tablets);
+  const receipts = new Receipts(runtime.clock);
+  for await (const [{ rows }, stored] of new ReceiptReader(objects, runtime).of(tablets)) {
+    receipts.absorb(stored, rows);
+    await runtime.clock.yield();
+  }
   receipts.expire();
   return putBriefly(
     store,

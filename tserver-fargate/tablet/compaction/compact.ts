@@ -1,7 +1,9 @@
+import { CumuloError } from '../../../lib/base/errors.ts';
 import type { Runtime } from '../../../lib/base/runtime/runtime.ts';
+import { Ticker } from '../../../lib/base/runtime/ticker.ts';
 import { combineIterators } from '../../../lib/iterators/stack.ts';
 import type { CatalogCache } from '../../../lib/metadata/catalog-cache.ts';
-import { whileRunning } from '../../../lib/metadata/operations.ts';
+import { operationRef, whileRunning } from '../../../lib/metadata/operations.ts';
 import { type FileReference, sameReference } from '../../../lib/metadata/references.ts';
 import { MOST_FILES, replaceFiles } from '../../../lib/metadata/reshaping.ts';
 import type { MetadataStore } from '../../../lib/metadata/store.ts';
@@ -23,6 +25,7 @@ export interface CompactionDeps {
   readonly store: MetadataStore;
   readonly catalogCache: CatalogCache;
   readonly uploader: Uploader;
+  readonly pollMs: number;
 }
 
 const REMEMBERED_REQUESTS = 16;
@@ -81,33 +84,52 @@ export async function compact(
       isFull = chosen.length === tablet.record.files.length;
       return { files: chosen, release: tablet.reserve(hold, layout, chosen) };
     });
+    const wanted = new AbortController();
+    if (request !== undefined) abortAtEnd(deps, request.id, wanted);
     try {
       // Only the last pass takes the request's iterators, so that they meet each entry once.
-      const pass = { reason, request: isFull ? request : undefined, files, fullCompaction: isFull };
+      const pass = {
+        reason,
+        request: isFull ? request : undefined,
+        files,
+        fullCompaction: isFull,
+        signal: wanted.signal,
+      };
       if (files.length > 0) await replaceWithOne(deps, tablet, hold, pass);
     } finally {
+      wanted.abort();
       release();
     }
     if (request === undefined) return;
   }
 }
 
+/** Nobody tells a tablet that an operation was cancelled, so it looks, for as long as the controller has not aborted. */
+function abortAtEnd({ runtime, store, pollMs }: CompactionDeps, operation: string, controller: AbortController): void {
+  const look = async (): Promise<void> => {
+    if ((await store.get(operationRef(operation))) === undefined)
+      controller.abort(new CumuloError('CANCELLED', 'The operation has ended'));
+  };
+  new Ticker(runtime, controller.signal, 'Following a compaction', pollMs, look).start();
+}
+
 async function replaceWithOne(
-  { runtime, uploader }: CompactionDeps,
+  deps: CompactionDeps,
   tablet: Tablet,
   hold: CompactionHold,
-  { reason, request, files, fullCompaction }: Compaction & Pick<RewriteRequest, 'files' | 'fullCompaction'>,
+  { request, ...pass }: Compaction & Pick<RewriteRequest, 'files' | 'fullCompaction' | 'signal'>,
 ): Promise<void> {
+  const { runtime, uploader } = deps;
   const iterators = combineIterators(tablet.table.iterators('majc'), request?.iterators ?? []);
   const filtered = { atMs: Math.floor(runtime.clock.wallMs()), ttls: timesToLive(tablet.table) };
   await uploader.during(tablet, async (uploads) => {
-    const outputs = await uploads.rewrite({ memory: [], files, reason, scope: 'majc', fullCompaction, iterators });
+    const outputs = await uploads.rewrite({ ...pass, memory: [], scope: 'majc', iterators });
     const written = outputs.map((file) => (filtered.ttls.length > 0 ? { ...file, filtered } : file));
     await tablet.update(
       hold,
       (record) => ({
         ...record,
-        files: replaceFiles(record.files, files, written),
+        files: replaceFiles(record.files, pass.files, written),
         compactions: request
           ? [...(record.compactions ?? []), request.id].slice(-REMEMBERED_REQUESTS)
           : record.compactions,

@@ -1,10 +1,12 @@
 import { hasCode } from '../../../lib/base/errors.ts';
 import { allFinished } from '../../../lib/base/runtime/concurrency.ts';
+import type { Runtime } from '../../../lib/base/runtime/runtime.ts';
 import { BoundedSource } from '../../../lib/iterators/system/bounded.ts';
+import type { Table } from '../../../lib/metadata/catalog.ts';
 import { type FileReference, layersOf } from '../../../lib/metadata/references.ts';
 import { replaceFiles } from '../../../lib/metadata/reshaping.ts';
 import type { IteratorSetting } from '../../../lib/settings/iterator-setting.ts';
-import { STORED_RECEIPTS } from '../../../lib/wal/receipts.ts';
+import { STORED_RECEIPTS } from '../../../lib/wal/stored-receipts.ts';
 import type { Problems } from '../../cluster/problems.ts';
 import type { RewriteRequest } from '../../files/running-rewrites.ts';
 import type { Uploader } from '../../files/uploader.ts';
@@ -14,7 +16,13 @@ import { maxLayers } from './policy.ts';
 export interface FlushDeps {
   readonly uploader: Uploader;
   readonly problems: Problems;
+  readonly runtime: Runtime;
+  readonly pollMs: number;
 }
+
+/** After iterators that were slow to fail, the table's flushes go without them for this long, or until the catalog changes. */
+const SUSPEND_POLLS = 60;
+const suspendedUntilMs = new WeakMap<Table, number>();
 
 type Reason = RewriteRequest['reason'];
 
@@ -37,13 +45,19 @@ export async function flushRegardless(
   reason: Reason,
   frozen: FrozenWrites = tablet.freeze(hold),
 ): Promise<void> {
-  const what = `An iterator in a flush of table ${tablet.table.name}`;
+  const { table } = tablet;
+  const { clock } = deps.runtime;
+  const startMs = clock.monotonicMs();
+  if (startMs < (suspendedUntilMs.get(table) ?? 0)) return flushThrough(deps, tablet, hold, reason, frozen, []);
+  const what = `An iterator in a flush of table ${table.name}`;
   try {
-    await flushThrough(deps, tablet, hold, reason, frozen, tablet.table.iterators('minc'));
+    await flushThrough(deps, tablet, hold, reason, frozen, table.iterators('minc'));
     deps.problems.clear(what);
   } catch (error) {
     if (!hasCode(error, 'ITERATOR_FAILED')) throw error;
     deps.problems.report(what, error, tablet.signal);
+    const nowMs = clock.monotonicMs();
+    if (nowMs - startMs > deps.pollMs) suspendedUntilMs.set(table, nowMs + SUSPEND_POLLS * deps.pollMs);
     await flushThrough(deps, tablet, hold, reason, frozen, []);
   }
 }

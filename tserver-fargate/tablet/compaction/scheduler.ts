@@ -1,12 +1,14 @@
 import { sumOf } from '../../../lib/base/collections.ts';
+import { CumuloError } from '../../../lib/base/errors.ts';
 import { MiB } from '../../../lib/base/limits.ts';
 import { Limiter } from '../../../lib/base/runtime/concurrency.ts';
 import { Ticker } from '../../../lib/base/runtime/ticker.ts';
 import { ignore } from '../../../lib/base/runtime/waiting.ts';
+import { mayBeSlow } from '../../../lib/iterators/stack.ts';
 import type { LogWriter } from '../../../lib/wal/writer.ts';
 import { keepTrying } from '../../cluster/keep-trying.ts';
 import type { ServerLife } from '../../cluster/life.ts';
-import type { RewriteRequest } from '../../files/running-rewrites.ts';
+import type { RewriteRequest, RunningRewrites } from '../../files/running-rewrites.ts';
 import { type MemoryPool, RECOVERED } from '../../memtable/pool.ts';
 import type { HostedTablets } from '../hosted-tablets.ts';
 import type { Tablet } from '../tablet.ts';
@@ -18,6 +20,7 @@ import { flush, flushRegardless } from './flush.ts';
 /** Bounds what the recovery of one tablet has to hold and replay. */
 const MAX_TABLET_MEMORY_BYTES = 256 * MiB;
 const RECOVERY_POLLS = 8;
+const SLOW_FLUSH_POLLS = 15;
 
 /** A flush or a compaction that waits for a slot. */
 export interface QueuedRewrite {
@@ -29,6 +32,7 @@ export interface SchedulerDeps extends FlushDeps, CompactionDeps, Omit<ServerLif
   readonly tablets: HostedTablets;
   readonly memory: MemoryPool;
   readonly log: LogWriter;
+  readonly rewrites: RunningRewrites;
 }
 
 /** Decides when tablets flush and compact, and how many do so at once. */
@@ -126,6 +130,7 @@ export class CompactionScheduler {
   private relieveMemory(): void {
     const { tablets, memory } = this.deps;
     if (memory.usedBytes <= memory.flushAboveBytes) return;
+    if (memory.isFull) this.stopSlowIterators();
     let excessBytes = memory.usedBytes - memory.flushAboveBytes - sumOf([...this.flushing], (each) => each.memoryBytes);
     if (excessBytes <= 0) return;
     for (const tablet of this.live(tablets.all())
@@ -134,6 +139,16 @@ export class CompactionScheduler {
       if (excessBytes <= 0 || tablet.memoryBytes === 0) return;
       excessBytes -= tablet.memoryBytes;
       this.startFlush(tablet);
+    }
+  }
+
+  /** One table's iterators must not keep every table's writes waiting. Their flushes are made again without them. */
+  private stopSlowIterators(): void {
+    const { rewrites, runtime, pollMs } = this.deps;
+    const sinceMs = runtime.clock.monotonicMs() - SLOW_FLUSH_POLLS * pollMs;
+    for (const { request, startMs, cancellation } of rewrites.all) {
+      if (request.scope === 'minc' && startMs < sinceMs && mayBeSlow(request.iterators))
+        cancellation.abort(new CumuloError('ITERATOR_FAILED', 'The iterators were too slow while writes were waiting'));
     }
   }
 

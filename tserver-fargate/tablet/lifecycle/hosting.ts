@@ -1,10 +1,11 @@
-import { hasCode, isRetryable, messageOf } from '../../../lib/base/errors.ts';
+import { CumuloError, hasCode, isRetryable } from '../../../lib/base/errors.ts';
 import { checkAborted, retry } from '../../../lib/base/runtime/waiting.ts';
 import { type RowSpan, sameSpan } from '../../../lib/data/row-span.ts';
 import { isAlive } from '../../../lib/metadata/leases.ts';
 import type { Transaction, Versioned } from '../../../lib/metadata/store.ts';
 import { replaceTablets } from '../../../lib/metadata/tablet-changes.ts';
 import { isClosed, notServing, type StoredTablet, tabletRef } from '../../../lib/metadata/tablets.ts';
+import { toWireError } from '../../../lib/rpc/channel.ts';
 import type { FlushDeps } from '../compaction/flush.ts';
 import { flushRegardless } from '../compaction/flush.ts';
 import type { LayoutHold, TabletDeps } from '../tablet.ts';
@@ -35,7 +36,7 @@ export async function host(deps: HostingDeps, tableId: string, rows: RowSpan): P
     const opened = await deps.lists.open(found.value);
     await recovery.run();
     const logs = [...recovery.neededLogs, { id: log.id, firstCounter: log.applied + 1 }];
-    const record = { ...opened, owner: self, logs, time: recovery.clock.time, damage: undefined };
+    const record = { ...opened, owner: self, logs, time: recovery.clock.time, damage: undefined, obstacle: undefined };
     await ifUnchanged(deps, found, (tx) => replaceTablets(tx, deps.lists, [found.value], [record]));
     checkAborted(deps.signal);
     const { clock, receipts, memtable } = recovery;
@@ -48,13 +49,20 @@ export async function host(deps: HostingDeps, tableId: string, rows: RowSpan): P
     });
   } catch (error) {
     recovery.memtable?.release();
-    const damage = messageOf(error);
-    if (!isRetryable(error) && !deps.signal.aborted && damage !== found.value.damage) {
-      // Stored, so that every server can tell clients why the tablet is not served.
-      await ifUnchanged(deps, found, async (tx) => tx.put(found.ref, { ...found.value, owner: undefined, damage }));
-    }
+    if (!isRetryable(error) && !deps.signal.aborted) await storeFailure(deps, found, error);
     throw error;
   }
+}
+
+/** So that every server can tell clients why the tablet is not served. */
+async function storeFailure(deps: HostingDeps, found: Versioned<StoredTablet>, error: unknown): Promise<void> {
+  const { code, message } = toWireError(error);
+  const isDamage = error instanceof CumuloError && error.kind === 'corrupt';
+  if (message === (isDamage ? found.value.damage : found.value.obstacle?.message)) return;
+  const failure = isDamage
+    ? { damage: message, obstacle: undefined }
+    : { damage: undefined, obstacle: { code, message } };
+  await ifUnchanged(deps, found, async (tx) => tx.put(found.ref, { ...found.value, owner: undefined, ...failure }));
 }
 
 function ifUnchanged(

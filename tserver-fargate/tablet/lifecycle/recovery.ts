@@ -1,15 +1,18 @@
 import { CumuloError } from '../../../lib/base/errors.ts';
 import type { Runtime } from '../../../lib/base/runtime/runtime.ts';
+import { ignore } from '../../../lib/base/runtime/waiting.ts';
+import { OWN_WORK } from '../../../lib/base/runtime/yield-queue.ts';
 import { decodeBatch } from '../../../lib/data/batch-codec.ts';
 import { entriesWithin } from '../../../lib/data/row-span.ts';
 import { logRef } from '../../../lib/metadata/logs.ts';
 import type { MetadataStore } from '../../../lib/metadata/store.ts';
 import { TabletClock } from '../../../lib/metadata/tablet-clock.ts';
 import { type LogReference, notServing, type StoredTablet } from '../../../lib/metadata/tablets.ts';
-import type { ObjectStore } from '../../../lib/storage/ports.ts';
-import { loadReceipts, Receipts, receiptWithin } from '../../../lib/wal/receipts.ts';
+import { Receipts, receiptWithin } from '../../../lib/wal/receipts.ts';
 import type { LoggedWrite } from '../../../lib/wal/record.ts';
 import type { RunReader } from '../../../lib/wal/replay.ts';
+import { replayable } from '../../../lib/wal/replayable.ts';
+import { ALL_FORGOTTEN, type ReceiptReader } from '../../../lib/wal/stored-receipts.ts';
 import type { LogWriter } from '../../../lib/wal/writer.ts';
 import { type MemoryPool, type PooledMemtable, RECOVERED } from '../../memtable/pool.ts';
 
@@ -19,7 +22,7 @@ const WAIT_FOR_MEMORY_MS = 3000;
 export interface RecoveryDeps {
   readonly runtime: Runtime;
   readonly store: MetadataStore;
-  readonly objects: ObjectStore;
+  readonly receiptReader: ReceiptReader;
   readonly memory: MemoryPool;
   readonly log: LogWriter;
   readonly runs: RunReader;
@@ -28,7 +31,7 @@ export interface RecoveryDeps {
 /** Rebuilds what a tablet's earlier owners held only in memory. */
 export class Recovery {
   readonly clock: TabletClock;
-  receipts: Receipts;
+  readonly receipts: Receipts;
   memtable: PooledMemtable | undefined;
   /** The logs from which something was replayed. The next flush ends the need for them. */
   readonly neededLogs: LogReference[] = [];
@@ -42,44 +45,49 @@ export class Recovery {
   }
 
   async run(): Promise<void> {
-    const { objects, runtime } = this.deps;
-    this.receipts = await loadReceipts(objects, runtime.clock, [this.record]);
+    const { receiptReader, memory } = this.deps;
+    const stored = await receiptReader.read(this.record);
+    await memory.yields.before(this.record.receipts?.size ?? 0);
+    this.receipts.absorb(stored, this.record.rows);
+    // A tablet that has a memtable is soon flushed, and that replaces the lost object.
+    if (stored === ALL_FORGOTTEN) this.memtable = this.newMemtable();
     for (const reference of this.record.logs) {
       for await (const writes of await this.read(reference)) {
         for (const write of writes) {
-          if (this.replay(write) && this.neededLogs.at(-1) !== reference) this.neededLogs.push(reference);
+          if ((await this.replay(write)) && this.neededLogs.at(-1) !== reference) this.neededLogs.push(reference);
         }
         // A long replay must not starve the heartbeat.
-        await runtime.clock.yield();
+        await memory.yields.wait(OWN_WORK);
       }
     }
   }
 
-  private async read({ id, firstCounter }: LogReference): Promise<AsyncIterable<LoggedWrite[]>> {
+  private async read(reference: LogReference): Promise<AsyncIterable<LoggedWrite[]>> {
     const { store, runs, memory } = this.deps;
     const { tableId, rows } = this.record;
-    const log = await store.get(logRef(id));
-    if (log === undefined) throw new CumuloError('DATA_LOSS', `The record of write-ahead log ${id} is missing`);
-    if (log.state === 'closed' && log.loss !== undefined) throw new CumuloError('DATA_LOSS', log.loss);
-    if (log.state !== 'sorted') throw notServing(tableId, rows, `waits for log ${id} to be sorted`);
+    const { id, firstCounter, lossAccepted } = reference;
+    const log = replayable(await store.get(logRef(id)), tableId, reference);
+    if (log === undefined) throw notServing(tableId, rows, `waits for log ${id} to be sorted`);
+    if (log.loss !== undefined && !lossAccepted) throw new CumuloError('DATA_LOSS', log.loss.cause);
     if (log.runs.length > 0 && this.memtable === undefined) await memory.waitForRoom(WAIT_FOR_MEMORY_MS);
-    return runs.read(log.runs, { tableId, rows, firstCounter, lastCounter: log.lastCounter });
+    const onDamage = lossAccepted ? ignore : undefined;
+    return runs.read(log.runs, { tableId, rows, firstCounter, lastCounter: log.lastCounter, onDamage });
   }
 
   /** Returns whether the write had anything new for this tablet. */
-  private replay(write: LoggedWrite): boolean {
-    const { memory, log, runtime } = this.deps;
+  private async replay(write: LoggedWrite): Promise<boolean> {
     this.clock.advanceTo(write.time);
     const receipt = receiptWithin(write.receipt, this.record.rows);
     const rows = receipt === undefined ? [] : this.receipts.uncovered(receipt, receipt.rows);
     if (receipt === undefined || rows.length === 0) return false;
-    this.memtable ??= memory.newMemtable({
-      counter: RECOVERED,
-      loggedBytes: log.totalBytes,
-      atMs: runtime.clock.monotonicMs(),
-    });
-    this.memtable.insert(entriesWithin(decodeBatch(write.entries), write.receipt.rows, rows));
+    this.memtable ??= this.newMemtable();
+    await this.memtable.insertInSteps(entriesWithin(decodeBatch(write.entries), write.receipt.rows, rows));
     this.receipts.add({ ...receipt, rows });
     return true;
+  }
+
+  private newMemtable(): PooledMemtable {
+    const { memory, log, runtime } = this.deps;
+    return memory.newMemtable({ counter: RECOVERED, loggedBytes: log.totalBytes, atMs: runtime.clock.monotonicMs() });
   }
 }

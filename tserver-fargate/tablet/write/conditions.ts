@@ -1,9 +1,9 @@
 import { hashRegion } from '../../../lib/base/bytes.ts';
 import { BytesMemo } from '../../../lib/base/bytes-memo.ts';
 import { CumuloError, hasCode, invalid } from '../../../lib/base/errors.ts';
-import type { Deadline } from '../../../lib/base/runtime/deadline.ts';
 import { Pacer } from '../../../lib/base/runtime/pacer.ts';
 import {
+  CONTINUES,
   compareThrough,
   DELETED,
   type EntryBatch,
@@ -15,7 +15,7 @@ import {
   VISIBILITY,
 } from '../../../lib/data/batch.ts';
 import { decodeBatch } from '../../../lib/data/batch-codec.ts';
-import { checkMutations, mutationEnd } from '../../../lib/data/mutation.ts';
+import { checkMutations } from '../../../lib/data/mutation.ts';
 import { Range } from '../../../lib/data/range.ts';
 import { labelEvaluator } from '../../../lib/data/visibility.ts';
 import type { Breach } from '../../../lib/iterators/constraints/constraints.ts';
@@ -23,7 +23,7 @@ import type { EntryIterator } from '../../../lib/iterators/contract.ts';
 import type { Table } from '../../../lib/metadata/catalog.ts';
 import type { Conditions } from '../../../lib/rpc/conditions.ts';
 import type { Params } from '../../../lib/rpc/methods.ts';
-import type { ReadDeps } from '../../read/view.ts';
+import type { ReadDeps, ReadShare } from '../../read/view.ts';
 import { readThroughStack } from '../../read/view.ts';
 import type { RowHold } from '../row-locks.ts';
 import type { Tablet } from '../tablet.ts';
@@ -32,42 +32,53 @@ import type { Tablet } from '../tablet.ts';
 export const UNMET = { constraint: '', code: 0, description: 'A condition was not met' } as const;
 
 /** Holds the conditions of a request to the rules, before any is tested. */
-export function conditionsOf(
+export async function conditionsOf(
   { conditions, authorizations = [] }: Params<'write'>,
   mutations: EntryBatch,
   table: Table,
-): Conditions | undefined {
+  pacer: Pacer,
+): Promise<Conditions | undefined> {
   if (conditions === undefined) return undefined;
-  checkDistinctRows(mutations);
+  await checkDistinctRows(mutations, pacer);
   const satisfies = labelEvaluator(authorizations);
   const standIn = table.settings.get('table.security.scan.visibility.default');
   const visible = new BytesMemo((label) => satisfies(label.length === 0 ? standIn : label));
-  const groups = conditions.map(({ cells: encoded, iterators }) => {
+  const groups: Conditions['groups'][number][] = [];
+  for (const { cells: encoded, iterators } of conditions) {
     const cells = decodeBatch(encoded);
-    checkMutations(cells);
+    await pacer.inSlices(cells.count, (from, to) => checkMutations(cells, from, to));
     ownersOf(cells, mutations);
-    // A hidden cell would pass for an absent one, and be overwritten.
-    for (let i = 0; i < cells.count; i++) {
-      if (!visible.get(cells.bytes, cells.start(i, VISIBILITY), cells.end(i, VISIBILITY)))
+    await pacer.inSlices(cells.count, (from, to) => {
+      for (let i = from; i < to; i++) {
+        if (visible.get(cells.bytes, cells.start(i, VISIBILITY), cells.end(i, VISIBILITY))) continue;
+        // A hidden cell would pass for an absent one, and be overwritten.
         throw new CumuloError(
           'BAD_AUTHORIZATIONS',
           "The authorizations do not satisfy the label of a condition's cell",
         );
-    }
-    return { cells, iterators };
-  });
+      }
+    });
+    if (pacer.mustYield) await pacer.yield();
+    groups.push({ cells, iterators });
+  }
   return { groups, authorizations };
 }
 
-function checkDistinctRows(mutations: EntryBatch): void {
-  const byHash = new Map<number, number[]>();
-  for (let first = 0; first < mutations.count; first = mutationEnd(mutations, first)) {
-    const hash = hashRegion(mutations.bytes, mutations.start(first, ROW), mutations.end(first, ROW));
-    const alike = byHash.get(hash) ?? [];
-    if (alike.some((other) => compareThrough(ROW, mutations, other, mutations, first) === 0))
-      throw invalid('A write with conditions can have only one mutation of each row');
-    byHash.set(hash, [...alike, first]);
-  }
+function checkDistinctRows(mutations: EntryBatch, pacer: Pacer): Promise<void> {
+  // Open addressing. A slot holds a mutation's position plus one.
+  const slots = new Int32Array(2 * mutations.count + 1);
+  return pacer.inSlices(mutations.count, (from, to) => {
+    for (let first = from; first < to; first++) {
+      if (mutations.has(first, CONTINUES)) continue;
+      let slot =
+        (hashRegion(mutations.bytes, mutations.start(first, ROW), mutations.end(first, ROW)) >>> 0) % slots.length;
+      for (; slots[slot] !== 0; slot = (slot + 1) % slots.length) {
+        if (compareThrough(ROW, mutations, slots[slot] - 1, mutations, first) === 0)
+          throw invalid('A write with conditions can have only one mutation of each row');
+      }
+      slots[slot] = first + 1;
+    }
+  });
 }
 
 /** For each condition, where its mutation starts. */
@@ -88,10 +99,10 @@ export async function findUnmet(
   hold: RowHold,
   mutations: EntryBatch,
   { groups, authorizations }: Conditions,
-  deadline: Deadline,
+  { pacer: { party, deadline }, claim }: ReadShare,
 ): Promise<Breach[]> {
   tablet.rowLocks.check(hold);
-  const pacer = new Pacer(deps.yields, '', deadline, 'The conditions could not be tested');
+  const pacer = new Pacer(deps.yields, party, deadline, 'The conditions could not be tested');
   const unmet = { ...UNMET, mutations: new Set<number>() };
   const breaches: Breach[] = [unmet];
   const view = tablet.view();
@@ -99,9 +110,8 @@ export async function findUnmet(
     for (const { cells, iterators } of groups) {
       const owners = ownersOf(cells, mutations);
       let cell = 0;
-      await readThroughStack(deps, view, { authorizations, iterators }, async (stack) => {
-        for (; cell < cells.count; cell++)
-          if (!(await holds(stack, cells, cell, pacer))) unmet.mutations.add(owners[cell]);
+      await readThroughStack(deps, view, { pacer, claim }, { authorizations, iterators }, async (stack) => {
+        for (; cell < cells.count; cell++) if (!(await holds(stack, cells, cell))) unmet.mutations.add(owners[cell]);
       }).catch((error) => {
         if (!hasCode(error, 'ITERATOR_FAILED', 'INVALID_ARGUMENT')) throw error;
         // As an outcome of these mutations, because other tablets may have applied theirs.
@@ -115,14 +125,13 @@ export async function findUnmet(
   return breaches.filter((breach) => breach.mutations.size > 0);
 }
 
-async function holds(stack: EntryIterator, cells: EntryBatch, cell: number, pacer: Pacer): Promise<boolean> {
+async function holds(stack: EntryIterator, cells: EntryBatch, cell: number): Promise<boolean> {
   const [row, family, qualifier, visibility] = ([ROW, FAMILY, QUALIFIER, VISIBILITY] as const).map((field) =>
     cells.field(cell, field),
   );
   const timestamp = cells.has(cell, UNSTAMPED) ? undefined : cells.timestamp(cell);
   stack.seek(Range.exact(row, family, qualifier, visibility, timestamp), { families: [family], inclusive: true });
   for (;;) {
-    if (pacer.mustYield) await pacer.yield();
     const found = await stack.next();
     if (found === undefined) return cells.has(cell, DELETED);
     if (found.count > 0)

@@ -1,21 +1,28 @@
 import { CumuloError } from '../../../lib/base/errors.ts';
 import type { Deadline } from '../../../lib/base/runtime/deadline.ts';
+import type { Pacer } from '../../../lib/base/runtime/pacer.ts';
 import { within } from '../../../lib/base/runtime/waiting.ts';
-import type { EntryBatch } from '../../../lib/data/batch.ts';
+import { compareThrough, type EntryBatch, ROW } from '../../../lib/data/batch.ts';
+import { encodeBatches } from '../../../lib/data/batch-codec.ts';
 import type { RowSpan } from '../../../lib/data/row-span.ts';
-import { entriesWithin, sameSpans } from '../../../lib/data/row-span.ts';
+import { entriesWithin, ownSpan, sameSpans, spanNear, spansWithin } from '../../../lib/data/row-span.ts';
 import { type Breach, findBreaches, withoutBreaches } from '../../../lib/iterators/constraints/constraints.ts';
+import type { Claim } from '../../../lib/iterators/contract.ts';
 import type { UserRecord } from '../../../lib/metadata/catalog.ts';
 import { type Conditions, conditionsIn } from '../../../lib/rpc/conditions.ts';
 import { WAITING_SHARE } from '../../../lib/rpc/time-limits.ts';
-import { type BatchId, type Refusal, refusalsIn } from '../../../lib/wal/receipts.ts';
-import type { LogWriter } from '../../../lib/wal/writer.ts';
+import { type BatchId, type HeldReceipt, type Refusal, refusalsIn } from '../../../lib/wal/receipts.ts';
+import { GROUP_ENTRIES, type LogWriter } from '../../../lib/wal/writer.ts';
 import type { Lease } from '../../cluster/lease.ts';
+import type { WrittenTables } from '../../cluster/written-tables.ts';
 import type { MemoryPool } from '../../memtable/pool.ts';
 import { HOLD_SHARE } from '../../memtable/pool.ts';
 import type { ReadDeps } from '../../read/view.ts';
 import type { Tablet } from '../tablet.ts';
 import { findUnmet } from './conditions.ts';
+
+/** Writers of larger batches are few, so finding their rows would cost more than it saves. */
+const MAX_NARROWED_ENTRIES = 1024;
 
 export interface TabletWrite {
   readonly user: UserRecord;
@@ -25,22 +32,32 @@ export interface TabletWrite {
   readonly rows: readonly RowSpan[];
   readonly mutations: EntryBatch;
   readonly conditions?: Conditions;
-  readonly deadline: Deadline;
+  readonly pacer: Pacer;
+  /** Set if the write is in the workspace already. */
+  readonly claim?: Claim;
 }
 
 export interface WriteDeps extends ReadDeps {
   readonly memory: MemoryPool;
   readonly lease: Lease;
   readonly log: LogWriter;
+  readonly writtenTables: WrittenTables;
 }
 
 /** Resolves once the mutations are durable and visible. A repeat applies nothing, and gets the first outcome. */
 export async function writeToTablet(deps: WriteDeps, tablet: Tablet, write: TabletWrite): Promise<Refusal[]> {
-  const { memory, lease } = deps;
-  if (memory.isFull) await memory.waitForRoom(write.deadline.shareMs(HOLD_SHARE));
-  while (!(await logWhatIsNew(deps, tablet, write)));
-  const held = tablet.receipts.heldFor(write.batch);
-  await durable(deps, Promise.all(held.map(({ pending }) => pending)), write.deadline);
+  const { memory, lease, writtenTables } = deps;
+  const { deadline } = write.pacer;
+  if (memory.isFull) await memory.waitForRoom(deadline.shareMs(HOLD_SHARE));
+  void writtenTables.note(tablet.tableId);
+  const narrowed = { ...write, rows: rowsNear(write) };
+  let held: readonly HeldReceipt[] | undefined;
+  while (held === undefined) held = await logWhatIsNew(deps, tablet, narrowed);
+  await durable(deps, Promise.all(held.map(({ pending }) => pending)), deadline);
+  for (let listed = writtenTables.note(tablet.tableId); listed; listed = writtenTables.note(tablet.tableId)) {
+    lease.check();
+    await durable(deps, listed, deadline);
+  }
 
   // The log has no fencing. Only a lease that is still good proves that a recovery will find the record.
   lease.check();
@@ -50,29 +67,45 @@ export async function writeToTablet(deps: WriteDeps, tablet: Tablet, write: Tabl
   );
 }
 
-/** Returns false if a repeat of the batch got in first with some of the rows. */
-async function logWhatIsNew(deps: WriteDeps, tablet: Tablet, write: TabletWrite): Promise<boolean> {
-  const { receipts, rowLocks } = tablet;
-  const { conditions, deadline } = write;
-  tablet.checkOpen();
-  const rows = receipts.uncovered(write.batch, write.rows);
-  if (rows.length === 0) return true;
-  deadline.check();
-  const isStillNew = (): boolean => sameSpans(rows, receipts.uncovered(write.batch, write.rows));
-  const mutations = entriesWithin(write.mutations, write.rows, rows);
-  // What constraints have judged is logged however late it is. Otherwise no retry of a slow batch would ever get through.
-  const breaches = tablet.table.constraints.length > 0 ? await judge(deps, tablet, write.user, mutations) : [];
+/** The write's rows, without those before its first mutation and after its last. */
+function rowsNear({ rows, mutations }: TabletWrite): readonly RowSpan[] {
+  if (mutations.count > MAX_NARROWED_ENTRIES) return rows;
+  let [first, last] = [0, 0];
+  for (let entry = 1; entry < mutations.count; entry++) {
+    if (compareThrough(ROW, mutations, entry, mutations, last) > 0) last = entry;
+    else if (compareThrough(ROW, mutations, entry, mutations, first) < 0) first = entry;
+  }
+  return spansWithin(rows, spanNear(mutations.field(first, ROW), mutations.field(last, ROW)));
+}
 
-  const hold = conditions || !rowLocks.isIdle ? await rowLocks.acquire(mutations) : undefined;
+/** Gives the receipts that cover the write, or nothing if it must start again, as when a repeat got in first with some rows. */
+async function logWhatIsNew(
+  deps: WriteDeps,
+  tablet: Tablet,
+  write: TabletWrite,
+): Promise<readonly HeldReceipt[] | undefined> {
+  const { receipts, rowLocks } = tablet;
+  const { batch, conditions, pacer } = write;
+  tablet.checkOpen();
+  const rows = receipts.uncovered(batch, write.rows);
+  const mutations = entriesWithin(write.mutations, write.rows, rows);
+  if (mutations.count === 0) return receipts.heldFor(batch);
+  pacer.deadline.check();
+  const isStillNew = (): boolean => sameSpans(rows, receipts.uncovered(batch, write.rows));
+  // What constraints have judged is logged however late it is. Otherwise no retry of a slow batch would ever get through.
+  const breaches = tablet.table.constraints.length > 0 ? await judge(deps, tablet, write, mutations) : [];
+
+  const hold = conditions || isLarge(mutations) || !rowLocks.isIdle ? await rowLocks.acquire(mutations) : undefined;
   try {
     if (hold && conditions && isStillNew()) {
-      if (tablet.writesApplied) await durable(deps, tablet.writesApplied, deadline);
-      breaches.push(...(await findUnmet(deps, tablet, hold, mutations, conditionsIn(conditions, rows), deadline)));
+      if (tablet.writesApplied) await durable(deps, tablet.writesApplied, pacer.deadline);
+      const test = (claim: Claim): Promise<Breach[]> =>
+        findUnmet(deps, tablet, hold, mutations, conditionsIn(conditions, rows), { pacer, claim });
+      breaches.push(
+        ...(await (write.claim ? test(write.claim) : deps.workspace.use(pacer.party, pacer.deadline, test))),
+      );
     }
-    // No `await` from here to the append: a receipt is pending before any repeat can look for it.
-    if (!isStillNew()) return false;
-    append(deps, tablet, { ...write, rows, mutations }, breaches);
-    return true;
+    return isStillNew() ? await append(deps, tablet, { ...write, rows, mutations }, breaches) : undefined;
   } finally {
     hold?.release();
   }
@@ -87,29 +120,48 @@ function durable({ runtime }: WriteDeps, writes: Promise<unknown>, deadline: Dea
 function judge(
   { extensions, runtime }: WriteDeps,
   { table, rows }: Tablet,
-  user: UserRecord,
+  { user, pacer }: TabletWrite,
   mutations: EntryBatch,
 ): Promise<Breach[]> {
   const tablet = { start: rows.after, end: rows.through };
   const environment = { user: user.name, authorizations: user.authorizations, tablet };
-  return findBreaches(table, mutations, environment, extensions, runtime.clock.wallMs());
+  return findBreaches(table, mutations, environment, extensions, runtime.clock.wallMs(), pacer);
 }
 
-function append(
+function isLarge({ count }: EntryBatch): boolean {
+  return count > GROUP_ENTRIES;
+}
+
+/**
+ * No other write to the rows may come between the test that this one is new, its timestamps and its place in the log. A
+ * small write does not `await` here. A large one holds the locks of all rows, and so can let other calls run.
+ */
+async function append(
   { log, lease, runtime }: WriteDeps,
   tablet: Tablet,
-  write: TabletWrite,
+  { batch, rows, mutations, ageMs, pacer }: TabletWrite,
   breaches: readonly Breach[],
-): void {
-  const { batch, rows } = write;
-  tablet.checkWritable();
-  lease.check();
-  tablet.receipts.checkIsNew(batch, write.ageMs);
-  log.checkAccepting();
-
-  const stamped = tablet.clock.stamp(write.mutations, runtime.clock.wallMs());
+): Promise<readonly HeldReceipt[] | undefined> {
+  const check = (): void => {
+    tablet.checkWritable();
+    lease.check();
+    tablet.receipts.checkIsNew(batch, ageMs);
+    log.checkAccepting();
+  };
+  const inSteps = isLarge(mutations);
+  check();
+  const stamped = tablet.clock.stamp(mutations, runtime.clock.wallMs());
+  const { last } = tablet.clock.time;
+  if (inSteps) await pacer.yieldRegardless();
   const { accepted, rejections } = withoutBreaches(stamped, breaches);
+  const encoded = encodeBatches([accepted]);
+  if (inSteps) {
+    await pacer.yieldRegardless();
+    check();
+    // A bulk import has taken a later timestamp meanwhile.
+    if (tablet.clock.time.last !== last) return undefined;
+  }
   // Receipts outlive the request, so they must not keep its memory alive.
-  const ownRows = rows.map(({ after, through }) => ({ after: after?.slice(), through: through?.slice() }));
-  tablet.append(accepted, { writer: batch.writer, number: batch.number, rows: ownRows, rejections });
+  const receipt = { writer: batch.writer, number: batch.number, rows: rows.map(ownSpan), rejections };
+  return [...tablet.receipts.heldFor(batch), tablet.append(accepted, encoded, receipt)];
 }
