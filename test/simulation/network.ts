@@ -155,7 +155,9 @@ export class Network {
               (result) => reply(result.length, () => resolve(unpack(result))),
               (error) => {
                 const wire = toWireError(error);
-                if (wire.code === 'INTERNAL' && !host.process.dead) world.fail(error);
+                // A port's own lasting fault is INTERNAL too, and is no bug.
+                const isBug = wire.code === 'INTERNAL' && !wire.message.includes('AccessDenied');
+                if (isBug && !host.process.dead) world.fail(error);
                 reply(0, () => reject(fromWireError(wire)));
               },
             );

@@ -18,7 +18,7 @@ export const SERVER_PROPERTIES = {
   'tserver.memory.requests.max': define(
     bounded(memory, '20M'),
     '480M',
-    'Memory for requests, replies and writes on their way to the log. Past it, clients are told to retry. Read at start.',
+    'Memory for requests, replies, scans in progress, receipts and writes on their way to the log. Past it, clients are told to retry. Read at start.',
   ),
   'tserver.cache.data.size': define(memory, '128M', 'Memory for data blocks. Read at start.'),
   'tserver.cache.index.size': define(
