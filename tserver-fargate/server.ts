@@ -97,6 +97,8 @@ export interface ServerOptions {
   /** @default costly patterns are matched on the server's own thread */
   readonly matcher?: Matcher;
   readonly passwords: Passwords;
+  /** For a process whose carriers do long work too. */
+  readonly yields?: YieldQueue;
 }
 
 export type Ending = 'stopped' | 'lost-lease';
@@ -157,7 +159,7 @@ async function assemble(
   const pollMs = durationMs / POLLS_PER_LEASE;
   const problems = new Problems(runtime.logger);
   const peers = new Peers(store, signal, (to) => options.dial(to, { peerToken: authenticator.peerToken }));
-  const yields = new YieldQueue(clock);
+  const yields = options.yields ?? new YieldQueue(clock);
   const copyEveryMs = COPY_EVERY_POLLS * pollMs;
   const copying = new Ticker(runtime, signal, COPYING, copyEveryMs, () =>
     keepTrying({ runtime, signal, pollMs, problems }, { what: COPYING, patiencePolls: POLLS_PER_LEASE }, () =>

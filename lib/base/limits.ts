@@ -24,6 +24,8 @@ export const LIMITS = {
   'JSON size': 16 * MiB,
   'entries in a request': 2_000_000,
   'ranges in a request': 10_000,
+  /** Outside its mutations. Each becomes an object on the heap. */
+  'values in a request': 250_000,
   'decompressed size': 256 * MiB,
 } as const;
 

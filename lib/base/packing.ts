@@ -6,7 +6,7 @@ import { plain, toText, viewOf, writeText } from './bytes.ts';
 import { invalid, messageOf } from './errors.ts';
 import { checkLimit } from './limits.ts';
 
-const MAX_DEPTH = 32;
+export const MAX_DEPTH = 32;
 const SCRATCH = new Uint8Array(16_384);
 
 /** Leaves `headroom` bytes free before the result, for a header of the caller's. */
@@ -26,7 +26,8 @@ export function pack(value: unknown, headroom = 0): Uint8Array<ArrayBuffer> {
   return packed;
 }
 
-function detach(value: unknown, attachments: Uint8Array[]): unknown {
+/** The value as JSON holds it. Its byte strings are added to `attachments`. */
+export function detach(value: unknown, attachments: Uint8Array[]): unknown {
   if (typeof value === 'bigint') return { $int: [String(value)] };
   if (typeof value !== 'object' || value === null) return value;
   if (value instanceof Uint8Array) {
@@ -51,16 +52,33 @@ export function unpackOwn(input: Uint8Array): unknown {
 
 function unpackWith(parse: (json: Uint8Array) => unknown, input: Uint8Array): unknown {
   const packed = plain(input);
-  let at = packed.length < 4 ? Number.POSITIVE_INFINITY : 4 + viewOf(packed).getUint32(0, true);
-  if (at > packed.length) throw invalid('Malformed message: it is shorter than its header says');
+  const jsonEnd = jsonEndOf(packed);
+  return attach(parse(packed.subarray(4, jsonEnd)), packed, jsonEnd, packed.length);
+}
 
-  const attach = (value: unknown, depth: number): unknown => {
+/** Where the JSON of a packed value ends, and its byte strings start. */
+export function jsonEndOf(packed: Uint8Array): number {
+  const end = packed.length < 4 ? Number.POSITIVE_INFINITY : 4 + viewOf(packed).getUint32(0, true);
+  if (end > packed.length) throw invalid('Malformed message: it is shorter than its header says');
+  return end;
+}
+
+/** Throws unless the byte strings that the JSON names end where they should. */
+export function checkAttachedEnd(namedEnd: number, end: number): void {
+  if (namedEnd < end) throw invalid('Malformed message: bytes are left over');
+  if (namedEnd !== end) throw invalid('Malformed message: a byte string runs past its end');
+}
+
+/** Puts the byte strings, which fill `packed[start, end)`, and the integers in their places in parsed JSON. */
+export function attach(parsed: unknown, packed: Uint8Array, start: number, end: number): unknown {
+  let at = start;
+  const visit = (value: unknown, depth: number): unknown => {
     if (typeof value !== 'object' || value === null) return value;
     if (depth > MAX_DEPTH) throw invalid('Malformed message: it is nested too deeply');
     const fields = value as Record<string, unknown>;
     if (Array.isArray(fields.$bytes)) {
       const [length] = fields.$bytes;
-      if (!Number.isInteger(length) || length < 0 || at + length > packed.length) {
+      if (!Number.isInteger(length) || length < 0 || at + length > end) {
         throw invalid('Malformed message: a byte string runs past its end');
       }
       at += length;
@@ -71,13 +89,13 @@ function unpackWith(parse: (json: Uint8Array) => unknown, input: Uint8Array): un
       if (typeof digits !== 'string' || !/^-?\d{1,20}$/.test(digits)) throw invalid('Malformed message: a bad integer');
       return BigInt(digits);
     }
-    if (Array.isArray(value)) return value.map((item) => attach(item, depth + 1));
-    for (const name in fields) fields[name] = attach(fields[name], depth + 1);
+    if (Array.isArray(value)) return value.map((item) => visit(item, depth + 1));
+    for (const name in fields) fields[name] = visit(fields[name], depth + 1);
     return value;
   };
 
-  const value = attach(parse(packed.subarray(4, at)), 0);
-  if (at !== packed.length) throw invalid('Malformed message: bytes are left over');
+  const value = visit(parsed, 0);
+  checkAttachedEnd(at, end);
   return value;
 }
 

@@ -7,7 +7,7 @@ import { invalid } from '../base/errors.ts';
 import { checkLimit } from '../base/limits.ts';
 import { END, EntryBatch, FLAGS, ROW, STRIDE, TIME_HIGH, TIME_LOW, VALUE } from './batch.ts';
 
-const PREAMBLE_BYTES = 8;
+export const PREAMBLE_BYTES = 8;
 const NEW_TIMESTAMP = 0x80;
 const MIN_HEADER_BYTES = 6;
 

@@ -61,6 +61,8 @@ export interface Call {
   readonly withinMs?: number;
   /** The span that the call belongs to, as in the W3C header. */
   readonly traceparent?: string;
+  /** A carrier sets it. Says how much memory the parameters take by now, and throws BUSY if the server has no room. */
+  readonly reserve?: (bytes: number) => void;
 }
 
 /** Refuses what no server would read, because a WebSocket could only be closed for it, with every call on it. */

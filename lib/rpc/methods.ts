@@ -71,10 +71,17 @@ export function checkMethodName(name: unknown): asserts name is MethodName {
 }
 
 export function parseParams<M extends MethodName>(name: M, input: unknown): Params<M> {
-  const parsed = v.safeParse(METHODS[name].params, input, { abortEarly: true });
-  if (parsed.success) return parsed.output as Params<M>;
+  return parsePart(name, '', METHODS[name].params, input) as Params<M>;
+}
+
+/** Validates the part of a method's parameters that lies at `path`, such as `mutations.3`. */
+export function parsePart<T>(name: MethodName, path: string, schema: v.GenericSchema<unknown, T>, input: unknown): T {
+  const parsed = v.safeParse(schema, input, { abortEarly: true });
+  if (parsed.success) return parsed.output;
   const [issue] = parsed.issues;
-  throw invalid(`${name}: ${v.getDotPath(issue) ?? 'the request'}: ${describe(issue).slice(0, 300)}`);
+  const within = v.getDotPath(issue);
+  const place = path === '' ? (within ?? 'the request') : within === null ? path : `${path}.${within}`;
+  throw invalid(`${name}: ${place.slice(0, 1000)}: ${describe(issue).slice(0, 300)}`);
 }
 
 function describe(issue: v.BaseIssue<unknown>): string {

@@ -13,11 +13,14 @@ import { RangeList } from '../data/range-list.ts';
 const binary = v.custom<Uint8Array>((input) => input instanceof Uint8Array);
 
 /** Refuses with the limit's own error. */
-export function limited<T extends { length: number }>(limit: LimitName): v.TransformAction<T, T> {
-  return v.transform((input) => {
+export function limited<T extends { length: number }>(
+  limit: LimitName,
+): v.TransformAction<T, T> & { limit: LimitName } {
+  const check = v.transform((input: T) => {
     checkLimit(limit, input.length);
     return input;
   });
+  return { ...check, limit };
 }
 
 export const bytes = v.union(
@@ -74,7 +77,7 @@ export const iteratorSetting = v.strictObject({
 });
 export const iteratorSettings = v.pipe(v.array(iteratorSetting), v.maxLength(100, 'at most 100 iterators'));
 
-const update = v.strictObject({
+export const jsonUpdate = v.strictObject({
   family: v.optional(bytes, ''),
   qualifier: v.optional(bytes, ''),
   visibility: v.optional(bytes),
@@ -83,17 +86,23 @@ const update = v.strictObject({
   deleted: v.optional(v.boolean()),
 });
 
+export const jsonMutation = v.strictObject({ row: bytes, updates: v.array(jsonUpdate) });
+
+export function toMutation({ row, updates }: v.InferOutput<typeof jsonMutation>): Mutation {
+  const mutation = new Mutation(row);
+  for (const { family, qualifier, value, deleted, ...options } of updates) {
+    if (deleted) mutation.putDelete(family, qualifier, options);
+    else mutation.put(family, qualifier, value, options);
+  }
+  return mutation;
+}
+
 export const jsonMutations = v.pipe(
-  v.array(v.strictObject({ row: bytes, updates: v.array(update) })),
+  v.array(jsonMutation),
   v.transform((list) => {
     const builder = new BatchBuilder();
-    for (const { row, updates } of list) {
-      const mutation = new Mutation(row);
-      for (const { family, qualifier, value, deleted, ...options } of updates) {
-        if (deleted) mutation.putDelete(family, qualifier, options);
-        else mutation.put(family, qualifier, value, options);
-      }
-      mutation.appendTo(builder);
+    for (const each of list) {
+      toMutation(each).appendTo(builder);
       checkLimit('request size', builder.byteLength);
     }
     return encodeBatches([builder.finish()]);
@@ -135,6 +144,7 @@ export const jsonRange = v.pipe(
 
 export const jsonRanges = v.pipe(
   v.array(jsonRange),
+  limited<Range[]>('ranges in a request'),
   v.transform((ranges: Range[]) => RangeList.of(ranges).encode()),
 );
 

@@ -2,12 +2,16 @@ import { createHash } from 'node:crypto';
 import { CumuloError, hasCode, isRetryable } from '../../lib/base/errors.ts';
 import { Deadline } from '../../lib/base/runtime/deadline.ts';
 import { uniqueId } from '../../lib/base/runtime/runtime.ts';
-import { checkAborted, sleep } from '../../lib/base/runtime/waiting.ts';
+import { checkAborted, ignore, sleep } from '../../lib/base/runtime/waiting.ts';
+import { OWN_WORK, type YieldQueue } from '../../lib/base/runtime/yield-queue.ts';
+import { weightOf } from '../../lib/base/weight.ts';
 import type { Catalog } from '../../lib/metadata/catalog.ts';
 import type { CatalogCache } from '../../lib/metadata/catalog-cache.ts';
 import type { Call, Credentials, Endpoint } from '../../lib/rpc/channel.ts';
-import { checkMethodName, type Params, parseParams, type Result } from '../../lib/rpc/methods.ts';
+import { checkMethodName, type MethodName, type Params, parseParams, type Result } from '../../lib/rpc/methods.ts';
 import { timeToAnswerMs } from '../../lib/rpc/time-limits.ts';
+import { hasUnreadFields, LongParams } from '../carriers/requests/long-params.ts';
+import { readPaced } from '../carriers/requests/pacing.ts';
 import type { Lease } from '../cluster/lease.ts';
 import type { ServerLife } from '../cluster/life.ts';
 import type { Peers } from '../cluster/peers.ts';
@@ -38,6 +42,14 @@ interface EndpointDeps extends FailureDeps, Omit<ServerLife, 'self'> {
   readonly peers: Peers;
   readonly lease: Lease;
   readonly authenticator: Authenticator;
+  readonly yields: YieldQueue;
+}
+
+/** Even a short request can grow: each update of a JSON mutation repeats its row. */
+function parseShort<M extends MethodName>(method: M, call: Call): Params<M> {
+  const params = parseParams(method, call.params);
+  call.reserve?.(weightOf(params));
+  return params;
 }
 
 /** Where every call to a server arrives: login, validation, authorization, and then its handler. */
@@ -97,30 +109,27 @@ export class ServerEndpoint implements Endpoint {
     const { method, onBehalfOf } = call;
     checkMethodName(method);
     checkAborted(this.deps.signal);
-    if (isPeerMethod(method)) return this.callPeerHandler(method, call.params, deadline);
+    if (isPeerMethod(method)) return this.callPeerHandler(method, call, deadline);
     return this.fromUser(call, this.deps.authenticator.forwarded(onBehalfOf ?? { name: '' }), true, deadline);
   }
 
-  private callPeerHandler<M extends PeerMethod>(
-    method: M,
-    params: unknown,
-    deadline: Deadline,
-  ): Result<M> | Promise<Result<M>> {
-    return this.peerHandlers[method](parseParams(method, params), deadline);
+  private async callPeerHandler<M extends PeerMethod>(method: M, call: Call, deadline: Deadline): Promise<Result<M>> {
+    const params = hasUnreadFields(call.params)
+      ? await this.readLong(method, call, OWN_WORK, deadline)
+      : parseShort(method, call);
+    return this.peerHandlers[method](params, deadline);
   }
 
-  private async fromUser(
-    { method, params: given, client = '' }: Call,
-    login: Login,
-    forwarded: boolean,
-    deadline: Deadline,
-  ): Promise<unknown> {
+  private async fromUser(call: Call, login: Login, forwarded: boolean, deadline: Deadline): Promise<unknown> {
+    const { method, client = '' } = call;
     checkMethodName(method);
     checkAborted(this.deps.signal);
     const audited: Audited = {};
     try {
       if (isPeerMethod(method)) throw permissionDenied(login.name);
-      const params = parseParams(method, given);
+      const params = hasUnreadFields(call.params)
+        ? await this.readLong(method, call, login.name, deadline, (head) => this.screen(method, head, login, audited))
+        : parseShort(method, call);
       audited.params = params;
       const result = await this.carryOut(method, params, login, { forwarded, client, deadline }, audited);
       this.audit.succeeded(login.name, method, audited.params);
@@ -128,6 +137,47 @@ export class ServerEndpoint implements Endpoint {
     } catch (error) {
       this.audit.failed(login.name, method, audited.params, error);
       throw this.failures.noted(error, { method, user: login.name });
+    }
+  }
+
+  /** `screen` may refuse the call by its short parameters, before the long ones are built. */
+  private async readLong<M extends MethodName>(
+    method: M,
+    { params, reserve = ignore }: Call,
+    party: string,
+    deadline: Deadline,
+    screen?: (head: Partial<Params<M>>) => Promise<void>,
+  ): Promise<Params<M>> {
+    const long = new LongParams(method, params as Record<string, unknown>, reserve);
+    const head = await readPaced(this.deps.yields, party, deadline, long.head());
+    await screen?.(head);
+    return readPaced(this.deps.yields, party, deadline, long.whole(head));
+  }
+
+  /** A list only ever adds to what a rule demands, so a call that is refused without its lists would be with them. */
+  private async screen<M extends UserMethod>(
+    method: M,
+    head: Partial<Params<M>>,
+    login: Login,
+    audited: Audited,
+  ): Promise<void> {
+    audited.params = head;
+    const isChange = typeof this.handlers[method] !== 'function';
+    await this.withLatestCatalog(async (catalog) => {
+      const user = await login.callerIn(catalog);
+      if (isChange && catalog.instance.recentRequests.includes(this.requestId(method, login, head))) return;
+      authorize(method, user, withCurrentName(head, catalog, this.hadName) as Params<M>, catalog);
+    });
+  }
+
+  private async withLatestCatalog<T>(admit: (catalog: Catalog) => Promise<T>): Promise<T> {
+    const { catalogCache } = this.deps;
+    try {
+      return await admit(catalogCache.current);
+    } catch (error) {
+      if (isRetryable(error)) throw error;
+      // Only the latest catalog may refuse: the table or the right may be new.
+      return admit(await catalogCache.refresh());
     }
   }
 
@@ -170,14 +220,7 @@ export class ServerEndpoint implements Endpoint {
     // A server without a lease is told of no changes.
     if (runtime.clock.monotonicMs() - catalogCache.checkedMs > this.maxCatalogAgeMs || !lease.isGood)
       await catalogCache.refresh();
-    let admitted: [Params<M>, Request];
-    try {
-      admitted = await admit(catalogCache.current);
-    } catch (error) {
-      if (isRetryable(error)) throw error;
-      // Only the latest catalog may refuse: the table or the right may be new.
-      admitted = await admit(await catalogCache.refresh());
-    }
+    const admitted = await this.withLatestCatalog(admit);
     origin.deadline.check();
     return handler(...admitted);
   }

@@ -2,46 +2,72 @@
 
 import { toBytes } from '../../lib/base/bytes.ts';
 import { invalid } from '../../lib/base/errors.ts';
-import { pack, unpack } from '../../lib/base/packing.ts';
+import { pack } from '../../lib/base/packing.ts';
+import type { Steps } from '../../lib/base/runtime/steps.ts';
 import { decodeBatch } from '../../lib/data/batch-codec.ts';
 import { ARROW_TYPE, entriesField, mutationsField } from '../../lib/rpc/bulk-fields.ts';
 import { BINARY_TYPE, type WireError } from '../../lib/rpc/channel.ts';
-import type { MethodName } from '../../lib/rpc/methods.ts';
-import { entryList, fromJson, toJson } from './json.ts';
+import { METHODS, type MethodName } from '../../lib/rpc/methods.ts';
+import { EntryList, jsonPieces, toJson } from './replies/json.ts';
+import { packedPieces } from './replies/packed.ts';
+import type { Pieces } from './replies/pieces.ts';
+import { readJson, readPacked, withFields } from './requests/long-json.ts';
+import { UnreadMutations } from './requests/long-params.ts';
+
+const JSON_TYPE = 'application/json';
 
 export interface Body {
   readonly type: string;
   readonly bytes: Uint8Array;
 }
 
+export interface ResultBody {
+  readonly type: string;
+  /** Each call starts from the beginning. */
+  pieces(): Pieces;
+}
+
 export interface WireFormat {
   readonly limit: 'request size' | 'JSON size';
-  /** What it returns is still to be validated. */
-  params(method: MethodName, body: Uint8Array): unknown;
-  result(method: MethodName, result: Record<string, unknown>): Body | Promise<Body>;
+  /** What the steps give is still to be validated, and its long fields are still to be read. */
+  params(method: MethodName, body: Uint8Array): Steps<unknown> | Promise<Steps<unknown>>;
+  result(method: MethodName, result: Record<string, unknown>): ResultBody | Promise<ResultBody>;
   error(error: WireError): Body;
 }
 
 export function jsonBody(value: unknown): Body {
-  return { type: 'application/json', bytes: toBytes(toJson(value)) };
+  return { type: JSON_TYPE, bytes: toBytes(toJson(value)) };
+}
+
+function* paramsFrom(method: MethodName, reading: Steps<unknown>): Steps<unknown> {
+  return yield* withFields(yield* reading, METHODS[method].params.entries);
 }
 
 const JSON_FORMAT: WireFormat = {
   limit: 'JSON size',
-  params: (_, body) => fromJson(body),
+  params: (method, body) => paramsFrom(method, readJson(body)),
   result(method, result) {
     const field = entriesField(method);
-    return jsonBody(field === undefined ? result : { ...result, [field]: entryList(result[field] as Uint8Array) });
+    const entries = field === undefined ? {} : { [field]: new EntryList(decodeBatch(result[field] as Uint8Array)) };
+    return { type: JSON_TYPE, pieces: () => jsonPieces({ ...result, ...entries }) };
   },
   error: (error) => jsonBody({ error }),
 };
 
 const PACKED_FORMAT: WireFormat = {
   limit: 'request size',
-  params: (_, body) => unpack(body),
-  result: (_, result) => ({ type: BINARY_TYPE, bytes: pack({ result }) }),
+  params: (method, body) => paramsFrom(method, readPacked(body)),
+  result: (_, result) => ({ type: BINARY_TYPE, pieces: () => packedPieces({ result }) }),
   error: (error) => ({ type: BINARY_TYPE, bytes: pack({ error }) }),
 };
+
+function* withMutations(reading: Steps<unknown>, field: string, mutations: UnreadMutations): Steps<object> {
+  const others = yield* reading;
+  if (typeof others !== 'object' || others === null || field in others) {
+    throw invalid(`The metadata "cumulo" must be a JSON object of the parameters other than ${field}`);
+  }
+  return { ...others, [field]: mutations };
+}
 
 /** Mutations and entries are the records, and the other fields are JSON in the schema's metadata. Loaded when first used. */
 const ARROW_FORMAT: WireFormat = {
@@ -49,19 +75,15 @@ const ARROW_FORMAT: WireFormat = {
   async params(method, body) {
     const field = mutationsField(method);
     if (field === undefined) throw invalid(`${method} takes no mutations, so send its parameters as JSON`);
-    const { json, mutations } = (await import('./arrow/mutations.ts')).readMutations(body);
-    const others = fromJson(json);
-    if (typeof others !== 'object' || others === null || field in others) {
-      throw invalid(`The metadata "cumulo" must be a JSON object of the parameters other than ${field}`);
-    }
-    return { ...others, [field]: mutations };
+    const { json, encode } = (await import('./arrow/mutations.ts')).openMutations(body);
+    return withMutations(paramsFrom(method, readJson(json)), field, new UnreadMutations(encode));
   },
   async result(method, result) {
     const field = entriesField(method);
-    if (field === undefined) return jsonBody(result);
+    if (field === undefined) return JSON_FORMAT.result(method, result);
     const { [field]: entries, ...others } = result;
-    const { writeEntries } = await import('./arrow/entries.ts');
-    return { type: ARROW_TYPE, bytes: writeEntries(decodeBatch(entries as Uint8Array), toJson(others)) };
+    const { entryPieces } = await import('./arrow/entries.ts');
+    return { type: ARROW_TYPE, pieces: () => entryPieces(decodeBatch(entries as Uint8Array), toJson(others)) };
   },
   error: JSON_FORMAT.error,
 };

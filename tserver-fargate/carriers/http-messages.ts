@@ -50,8 +50,12 @@ const COMMON_HEADERS = {
   'x-content-type-options': 'nosniff',
 };
 
+export function headersFor(type: string): OutgoingHttpHeaders {
+  return { ...COMMON_HEADERS, 'content-type': type };
+}
+
 export function reply(status: number, { type, bytes }: Body): HttpReply {
-  return { status, body: bytes, headers: { ...COMMON_HEADERS, 'content-type': type, 'content-length': bytes.length } };
+  return { status, body: bytes, headers: { ...headersFor(type), 'content-length': bytes.length } };
 }
 
 /** `undefined` stands for a request that could not be parsed. */

@@ -1,37 +1,44 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { CumuloError } from '../../lib/base/errors.ts';
-import { checkLimit, LIMITS } from '../../lib/base/limits.ts';
-import { API_PATH, type Endpoint, GATEWAY_CURE, REPLY_LIMIT_HEADER } from '../../lib/rpc/channel.ts';
+import { checkLimit, LIMITS, MiB } from '../../lib/base/limits.ts';
+import type { Steps } from '../../lib/base/runtime/steps.ts';
+import type { YieldQueue } from '../../lib/base/runtime/yield-queue.ts';
+import { API_PATH, type Endpoint } from '../../lib/rpc/channel.ts';
 import { checkMethodName } from '../../lib/rpc/methods.ts';
 import type { Admission } from './admission.ts';
 import { checkApiVersion } from './api-version.ts';
 import type { Hold } from './budget.ts';
 import { formatOf, jsonBody, type WireFormat } from './formats.ts';
-import { errorReply, type HttpReply, holdReply, logIn, pathOf, reply } from './http-messages.ts';
+import { credentialsOf, errorReply, type HttpReply, logIn, pathOf, reply } from './http-messages.ts';
+import { sendResult } from './replies/http.ts';
+import { decodePaced, partyOf } from './requests/pacing.ts';
+
+const JOIN_STEP_BYTES = 4 * MiB;
 
 /** `POST /v1/METHOD`, with the parameters as the body. Nothing is read before the login has passed. */
 export class HttpCarrier {
   constructor(
     private readonly endpoint: Endpoint,
     private readonly admission: Admission,
+    private readonly yields: YieldQueue,
   ) {}
 
   async serve(request: IncomingMessage, response: ServerResponse): Promise<void> {
-    let answer: HttpReply;
+    const send = ({ status, headers, body }: HttpReply): void => {
+      if (!request.complete) discardBody(request);
+      response.writeHead(status, headers).end(body);
+    };
     try {
-      answer = await this.answer(request);
-      if (request.socket.destroyed) return;
-      holdReply(this.admission.unsent, request, response, answer.body.length);
+      if (request.method === 'OPTIONS') send(reply(200, jsonBody({})));
+      else await this.answer(request, response);
     } catch (error) {
-      answer = errorReply(request, error);
+      if (response.headersSent) response.destroy();
+      else send(errorReply(request, error));
     }
-    if (!request.complete) discardBody(request);
-    response.writeHead(answer.status, answer.headers).end(answer.body);
   }
 
-  private async answer(request: IncomingMessage): Promise<HttpReply> {
+  private async answer(request: IncomingMessage, response: ServerResponse): Promise<void> {
     const path = pathOf(request);
-    if (request.method === 'OPTIONS') return reply(200, jsonBody({}));
     checkApiVersion(path);
     if (request.method !== 'POST' || !path.startsWith(`/${API_PATH}/`)) {
       throw new CumuloError(
@@ -45,28 +52,28 @@ export class HttpCarrier {
     checkMethodName(method);
     const { limit, params } = formatOf(request.headers['content-type']);
     checkLimit(limit, Number(request.headers['content-length'] ?? 0));
-    const arriving = this.admission.arriving.hold(() => request.destroy());
-    const body = await readBody(request, limit, arriving).finally(arriving.release);
-    const result = await this.admission.clients.admit(body.length, async () =>
-      carryOut({ method, params: await params(method, body), traceparent: request.headers.traceparent?.toString() }),
-    );
-    const answer = await formatOf(request.headers.accept).result(method, result as Record<string, unknown>);
-    checkFitsFrontDoor(request, method, answer.bytes.length);
-    return reply(200, answer);
-  }
-}
-
-function checkFitsFrontDoor(request: IncomingMessage, method: string, replyBytes: number): void {
-  const limit = Number(request.headers[REPLY_LIMIT_HEADER] ?? Number.POSITIVE_INFINITY);
-  if (replyBytes > limit) {
-    throw new CumuloError(
-      'LIMIT_EXCEEDED',
-      `The reply to ${method} is ${replyBytes} bytes, and the gateway passes on at most ${limit}. ${GATEWAY_CURE}`,
+    const { admission, yields } = this;
+    const party = partyOf(credentialsOf(request));
+    const traceparent = request.headers.traceparent?.toString();
+    const arriving = admission.arriving.hold(() => request.destroy());
+    const { chunks, bytes } = await readBody(request, limit, arriving).finally(arriving.release);
+    const result = await admission.clients.admit(bytes, async (reserve) => {
+      const body = await decodePaced(yields, party, joined(chunks, bytes));
+      const given = await decodePaced(yields, party, await params(method, body));
+      return carryOut({ method, params: given, traceparent, reserve });
+    });
+    await sendResult(
+      { request, response, method, party, yields, unsent: admission.unsent },
+      result as Record<string, unknown>,
     );
   }
 }
 
-async function readBody(request: IncomingMessage, limit: WireFormat['limit'], arriving: Hold): Promise<Uint8Array> {
+async function readBody(
+  request: IncomingMessage,
+  limit: WireFormat['limit'],
+  arriving: Hold,
+): Promise<{ chunks: Buffer[]; bytes: number }> {
   const chunks: Buffer[] = [];
   let bytes = 0;
   for await (const chunk of request.iterator({ destroyOnReturn: false })) {
@@ -75,7 +82,21 @@ async function readBody(request: IncomingMessage, limit: WireFormat['limit'], ar
     arriving.grow(chunk.length);
     chunks.push(chunk);
   }
-  return Buffer.concat(chunks);
+  return { chunks, bytes };
+}
+
+/** It empties `chunks`, so that the body is not held twice for the length of the call. */
+function* joined(chunks: Buffer[], bytes: number): Steps<Uint8Array> {
+  const body = Buffer.allocUnsafe(bytes);
+  let at = 0;
+  let pausedAt = 0;
+  for (const chunk of chunks.splice(0)) {
+    at += chunk.copy(body, at);
+    if (at - pausedAt < JOIN_STEP_BYTES) continue;
+    pausedAt = at;
+    yield;
+  }
+  return body;
 }
 
 /** Closing at once would reset the connection before the caller had read why. So a refused body is dropped as it comes. */

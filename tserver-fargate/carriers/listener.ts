@@ -6,6 +6,7 @@ import { CumuloError, invalid } from '../../lib/base/errors.ts';
 import { LIMITS } from '../../lib/base/limits.ts';
 import type { Clock } from '../../lib/base/runtime/runtime.ts';
 import { sleep } from '../../lib/base/runtime/waiting.ts';
+import { YieldQueue } from '../../lib/base/runtime/yield-queue.ts';
 import { API_PATH, type Endpoint } from '../../lib/rpc/channel.ts';
 import { Admission } from './admission.ts';
 import { HttpCarrier } from './http.ts';
@@ -64,12 +65,13 @@ export class Listener {
     private readonly clock: Clock,
     queueBytes: number,
     routes: Routes = {},
+    yields = new YieldQueue(clock),
   ) {
     const endpoint = slowToRefuse(server, clock);
     const admission = new Admission(clock, queueBytes);
     const router = new Router(endpoint, admission, { ...OPEN_ROUTES, ...routes });
-    const httpCarrier = new HttpCarrier(endpoint, admission);
-    this.socketCarrier = new SocketCarrier(endpoint, admission, clock);
+    const httpCarrier = new HttpCarrier(endpoint, admission, yields);
+    this.socketCarrier = new SocketCarrier(endpoint, admission, clock, yields);
     this.http.timeout = KEEP_ALIVE_MS;
     this.http.on('request', (request, response) => {
       if (this.isLeaving) response.setHeader('connection', 'close');

@@ -3,13 +3,19 @@ import type { Duplex } from 'node:stream';
 import { type WebSocket, WebSocketServer } from 'ws';
 import { CumuloError } from '../../lib/base/errors.ts';
 import { LIMITS, MiB } from '../../lib/base/limits.ts';
-import { pack, unpack } from '../../lib/base/packing.ts';
+import { pack } from '../../lib/base/packing.ts';
 import type { Clock } from '../../lib/base/runtime/runtime.ts';
 import { ignore } from '../../lib/base/runtime/waiting.ts';
-import { API_PATH, type Call, type Endpoint, toWireError } from '../../lib/rpc/channel.ts';
+import type { YieldQueue } from '../../lib/base/runtime/yield-queue.ts';
+import { weightOf } from '../../lib/base/weight.ts';
+import { API_PATH, type Call, type Credentials, type Endpoint, toWireError } from '../../lib/rpc/channel.ts';
 import type { Admission } from './admission.ts';
 import { checkApiVersion } from './api-version.ts';
 import { credentialsOf, errorReply, lastReplyBytes, logIn, pathOf } from './http-messages.ts';
+import { PACKED_AT_ONCE_BYTES, packedPieces } from './replies/packed.ts';
+import { gather } from './replies/pieces.ts';
+import { decodePaced, partyOf } from './requests/pacing.ts';
+import { readCall, type SocketCall } from './requests/socket-call.ts';
 
 /** Keeps the load balancer from dropping an idle connection, and finds those that are half open or never read. */
 const PING_EVERY_MS = 30_000;
@@ -20,6 +26,14 @@ const PAUSE_ABOVE_BYTES = 4 * MiB;
 /** These two are parts of the server's bounds, so that one caller cannot take all there is. */
 const MAX_CALLS_PER_CONNECTION = 1024;
 const MAX_UNSENT_BYTES_PER_CONNECTION = 32 * MiB;
+
+interface Connection {
+  readonly socket: WebSocket;
+  readonly party: string;
+  readonly isPeer: boolean;
+  /** The long messages whose calls are not known yet. */
+  decoding: number;
+}
 
 /** Calls multiplexed on WebSockets, as `SocketChannel` sends them. No message is read before the login has passed. */
 export class SocketCarrier {
@@ -35,6 +49,7 @@ export class SocketCarrier {
     private readonly endpoint: Endpoint,
     private readonly admission: Admission,
     private readonly clock: Clock,
+    private readonly yields: YieldQueue,
   ) {}
 
   async upgrade(request: IncomingMessage, stream: Duplex, head: Buffer): Promise<void> {
@@ -47,7 +62,7 @@ export class SocketCarrier {
       this.sockets.handleUpgrade(request, stream, head, (socket) => {
         this.keepAlive(socket, stream);
         this.boundArrivals(socket, stream);
-        this.serve(socket, carryOut, 'peerToken' in credentialsOf(request) ? 'peers' : 'clients');
+        this.serve(socket, carryOut, credentialsOf(request));
       });
     } catch (error) {
       stream.end(lastReplyBytes(errorReply(request, error)), () => stream.destroy());
@@ -92,16 +107,18 @@ export class SocketCarrier {
     socket.on('message', arriving.release).on('close', arriving.release);
   }
 
-  private serve(socket: WebSocket, carryOut: (call: Call) => Promise<unknown>, caller: 'peers' | 'clients'): void {
-    const limit = this.admission[caller];
+  private serve(socket: WebSocket, carryOut: (call: Call) => Promise<unknown>, credentials: Credentials): void {
+    const isPeer = 'peerToken' in credentials;
+    const limit = isPeer ? this.admission.peers : this.admission.clients;
+    const connection = { socket, party: partyOf(credentials), isPeer, decoding: 0 };
     let calls = 0;
-    if (caller === 'clients') this.clients.add(socket);
+    if (!isPeer) this.clients.add(socket);
     socket.on('close', () => this.clients.delete(socket));
     const admit = async (call: Call, bytes: number): Promise<unknown> => {
       if (calls >= MAX_CALLS_PER_CONNECTION) throw new CumuloError('BUSY', 'Too many calls are on this connection');
       calls++;
       try {
-        return await limit.admit(bytes, () => carryOut(call));
+        return await limit.admit(bytes, (reserve) => carryOut({ ...call, reserve }));
       } finally {
         calls--;
       }
@@ -110,39 +127,69 @@ export class SocketCarrier {
     socket.on('error', ignore);
     socket.on('message', (message: Buffer) => {
       if (socket.readyState !== socket.OPEN) return;
-      const call = parseCall(message);
-      if (call === undefined) socket.close(1002, 'Malformed message');
-      else void this.answer(socket, call.id, admit(call, message.length));
+      this.decode(connection, message, (call) => void this.answer(connection, call.id, admit(call, message.length)));
     });
   }
 
-  private async answer(socket: WebSocket, id: number, work: Promise<unknown>): Promise<void> {
+  /** A call cannot be refused before its id is known. Until then its message counts as arriving, and no more are read. */
+  private decode(connection: Connection, message: Buffer, take: (call: SocketCall) => void): void {
+    const { socket, party, isPeer } = connection;
+    const taken = (call: SocketCall | undefined): void => {
+      if (call === undefined) socket.close(1002, 'Malformed message');
+      else take(call);
+    };
+    const decoded = decodePaced(this.yields, party, readCall(message, isPeer));
+    if (decoded instanceof Promise) {
+      const arriving = this.admission.arriving.hold(() => socket.terminate());
+      connection.decoding++;
+      regulate(connection);
+      decoded
+        .then((call) => socket.readyState === socket.OPEN && taken(call))
+        .catch(() => socket.terminate())
+        .finally(() => {
+          arriving.release();
+          connection.decoding--;
+          regulate(connection);
+        });
+      try {
+        arriving.grow(message.length);
+      } catch {
+        socket.terminate();
+      }
+    } else taken(decoded);
+  }
+
+  private async answer(connection: Connection, id: number, work: Promise<unknown>): Promise<void> {
+    const { socket, party } = connection;
     const unsent = this.admission.unsent.hold(() => socket.terminate());
-    let message: Uint8Array;
+    let pieces: Uint8Array[];
     try {
       const result = await work;
       if (socket.bufferedAmount > MAX_UNSENT_BYTES_PER_CONNECTION) {
         throw new CumuloError('BUSY', 'Too many replies are waiting on this connection');
       }
-      message = pack({ id, result });
-      unsent.grow(message.length);
+      const weight = weightOf(result);
+      unsent.grow(weight);
+      pieces =
+        weight <= PACKED_AT_ONCE_BYTES
+          ? [pack({ id, result })]
+          : (await gather(packedPieces({ id, result }), this.yields, party)).pieces;
     } catch (error) {
-      message = pack({ id, error: toWireError(error) });
-    }
-    socket.send(message, () => {
       unsent.release();
-      if (socket.isPaused && socket.bufferedAmount <= PAUSE_ABOVE_BYTES) socket.resume();
+      pieces = [pack({ id, error: toWireError(error) })];
+    }
+    // As the fragments of one message, between which no other may come.
+    for (const piece of pieces.slice(0, -1)) socket.send(piece, { fin: false });
+    socket.send(pieces[pieces.length - 1], () => {
+      unsent.release();
+      regulate(connection);
     });
-    // Whoever does not read replies gets to send no more calls.
-    if (socket.bufferedAmount > PAUSE_ABOVE_BYTES) socket.pause();
+    regulate(connection);
   }
 }
 
-function parseCall(message: Uint8Array): (Call & { readonly id: number }) | undefined {
-  try {
-    const call = unpack(message) as Call & { readonly id: unknown };
-    return typeof call.id === 'number' && typeof call.method === 'string' ? { ...call, id: call.id } : undefined;
-  } catch {
-    return undefined;
-  }
+/** Whoever does not read replies gets to send no more calls. */
+function regulate({ socket, decoding }: Connection): void {
+  if (decoding > 0 || socket.bufferedAmount > PAUSE_ABOVE_BYTES) socket.pause();
+  else if (socket.isPaused) socket.resume();
 }

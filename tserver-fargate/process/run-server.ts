@@ -1,5 +1,6 @@
 import type { Socket } from 'node:net';
 import { deferred } from '../../lib/base/runtime/waiting.ts';
+import { YieldQueue } from '../../lib/base/runtime/yield-queue.ts';
 import type { Dialer, Endpoint } from '../../lib/rpc/channel.ts';
 import { DirectChannel } from '../../lib/rpc/direct-channel.ts';
 import { SocketChannel } from '../../lib/rpc/socket-channel.ts';
@@ -41,7 +42,8 @@ export async function runServer({ host, port, advertisedHost, ...options }: Proc
   const settings = new Settings(options.site);
   let joined: TabletServer | undefined;
   const routes = { ...MONITOR_ROUTES, ...operationsRoutes(() => joined?.meter) };
-  const listener = new Listener(endpoint, runtime.clock, bytesPerQueue(settings), routes);
+  const yields = new YieldQueue(runtime.clock);
+  const listener = new Listener(endpoint, runtime.clock, bytesPerQueue(settings), routes, yields);
   const workers = new WorkerPool(runtime.clock);
   const close = (): void => {
     listener.close();
@@ -67,6 +69,7 @@ export async function runServer({ host, port, advertisedHost, ...options }: Proc
       rewriter: workers,
       matcher: workers,
       passwords,
+      yields,
     });
     opened.resolve(server.endpoint);
     await server.join().catch((error) => {

@@ -38,9 +38,8 @@ export class Authenticator {
     secret: string,
     private readonly plugins: SecurityPlugins,
   ) {
-    const sign = (...parts: string[]): string =>
-      createHmac('sha256', secret).update(JSON.stringify(parts)).digest('base64url');
-    this.peerToken = sign('peer', catalog.current.instance.id);
+    const sign = (...parts: string[]): string => signed(secret, parts);
+    this.peerToken = peerTokenOf(secret, catalog.current.instance.id);
     this.checker = new PasswordChecker(catalog, passwords, sign);
   }
 
@@ -109,4 +108,13 @@ export class Authenticator {
   private async latest(name: string): Promise<Catalog> {
     return this.catalog.current.users.has(name) ? this.catalog.current : this.catalog.refresh();
   }
+}
+
+function signed(secret: string, parts: readonly string[]): string {
+  return createHmac('sha256', secret).update(JSON.stringify(parts)).digest('base64url');
+}
+
+/** What the servers of an instance log in to each other with. */
+export function peerTokenOf(secret: string, instanceId: string): string {
+  return signed(secret, ['peer', instanceId]);
 }

@@ -42,8 +42,8 @@ export async function post({ url, password, user = 'root' }, method, params) {
 }
 
 /** A WebSocket that has logged in, and its TCP connection. */
-export async function openSocket({ url, password }) {
-  const socket = new WebSocket(`${url}/v1/socket`, { headers: loginHeader(password) }).on('error', () => {});
+export async function openSocket({ url, password, user = 'root' }) {
+  const socket = new WebSocket(`${url}/v1/socket`, { headers: loginHeader(password, user) }).on('error', () => {});
   onTestFinished(() => socket.terminate());
   const [[response]] = await Promise.all([once(socket, 'upgrade'), once(socket, 'open')]);
   return { socket, tcp: response.socket };

@@ -5,10 +5,18 @@ import { CumuloError } from '../../../lib/base/errors.ts';
 import { BatchBuilder } from '../../../lib/data/batch-builder.ts';
 import { decodeBatch, encodeBatches } from '../../../lib/data/batch-codec.ts';
 import { Mutation } from '../../../lib/data/mutation.ts';
-import { writeEntries } from '../../../tserver-fargate/carriers/arrow/entries.ts';
-import { readMutations } from '../../../tserver-fargate/carriers/arrow/mutations.ts';
+import { entryPieces } from '../../../tserver-fargate/carriers/arrow/entries.ts';
+import { openMutations } from '../../../tserver-fargate/carriers/arrow/mutations.ts';
 import { arrowStream } from '../../support/arrow.ts';
 import { SeededRandom, seedsToRun } from '../../support/random.ts';
+import { allSteps } from '../../support/steps.ts';
+
+const writeEntries = (entries, json) => [...entryPieces(entries, json)].at(-1);
+
+function readMutations(stream) {
+  const { json, encode } = openMutations(stream);
+  return { json, mutations: allSteps(encode(() => {})) };
+}
 
 const UPDATES = {
   row: ['a', 'a', 'é'],

@@ -28,7 +28,7 @@ export interface ColumnType {
   readonly description: string;
 }
 
-/** One column of a record batch. Every access to a record of the batch stays within its buffers. */
+/** One column of a record batch. Once its offsets are checked, every access to a record stays within its buffers. */
 export class Column {
   readonly data: DataView;
   private readonly offsets: DataView;
@@ -60,13 +60,18 @@ export class Column {
     return this.offsets.getUint32(record * this.type.offsetBytes, true);
   }
 
+  /** For a column of bytes. */
+  checkOffsets(first: number, end: number): void {
+    for (let record = first; record < end; record++) {
+      if (this.offset(record) > this.offset(record + 1))
+        throw malformed(`the offsets of ${this.type.name} do not ascend`);
+    }
+  }
+
   private checkedDataBytes(count: number): number {
     const { name, kind, offsetBytes } = this.type;
     if (kind !== 'bytes') return kind === 'int64' ? count * 8 : Math.ceil(count / 8);
     if (this.offsets.byteLength < (count + 1) * offsetBytes) throw malformed(`the column ${name} lacks offsets`);
-    for (let record = 0; record < count; record++) {
-      if (this.offset(record) > this.offset(record + 1)) throw malformed(`the offsets of ${name} do not ascend`);
-    }
     return this.offset(count);
   }
 }

@@ -1,0 +1,45 @@
+import { concatBytes, viewOf } from '../../../lib/base/bytes.ts';
+import { sumOf } from '../../../lib/base/collections.ts';
+import { MiB } from '../../../lib/base/limits.ts';
+import { detach, pack } from '../../../lib/base/packing.ts';
+import { VALUE_WEIGHT, weightOf } from '../../../lib/base/weight.ts';
+import { jsonPieces } from './json.ts';
+import type { Pieces } from './pieces.ts';
+
+/** A usual page is lighter, and is packed in a millisecond. */
+export const PACKED_AT_ONCE_BYTES = 2 * MiB;
+
+/** What `pack` makes of a reply. A large byte string is a piece by itself, and is not copied. */
+export function* packedPieces(reply: object): Pieces {
+  if (weightOf(reply, PACKED_AT_ONCE_BYTES) <= PACKED_AT_ONCE_BYTES) {
+    yield pack(reply);
+    return;
+  }
+  const attachments: Uint8Array[] = [];
+  const write = (value: unknown): string => JSON.stringify(detach(value, attachments));
+  const json: Uint8Array[] = [];
+  for (const piece of jsonPieces(reply, write, function* (bytes) {
+    yield write(bytes);
+  })) {
+    if (piece === undefined) yield;
+    else json.push(piece);
+  }
+  const header = new Uint8Array(4);
+  const jsonBytes = sumOf(json, ({ length }) => length);
+  viewOf(header).setUint32(0, jsonBytes, true);
+  yield* [header, ...json];
+
+  let small: Uint8Array[] = [];
+  let smallWeight = 0;
+  for (const attachment of attachments) {
+    const isLarge = attachment.length >= PACKED_AT_ONCE_BYTES;
+    if (!isLarge) small.push(attachment);
+    smallWeight += VALUE_WEIGHT + attachment.length;
+    if (smallWeight < PACKED_AT_ONCE_BYTES) continue;
+    yield concatBytes(small);
+    yield isLarge ? attachment : undefined;
+    small = [];
+    smallWeight = 0;
+  }
+  yield concatBytes(small);
+}
