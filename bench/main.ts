@@ -8,6 +8,7 @@ import { compare } from './compare/compare.ts';
 import { machine } from './compare/machine.ts';
 import { conditionalWrites } from './conditional.ts';
 import { failover } from './failover.ts';
+import { fuzz } from './fuzz/fuzz.ts';
 import type { Report } from './measure.ts';
 import { memory } from './memory.ts';
 import { mixed } from './mixed/mixed.ts';
@@ -25,6 +26,9 @@ interface Options {
   readonly entries?: number;
   readonly runs?: number;
   readonly minutes?: number;
+  readonly seed?: number;
+  readonly only?: string;
+  readonly quick?: boolean;
   readonly idleSeconds?: number;
   readonly only?: string;
   readonly on?: 'local' | 'localstack';
@@ -52,6 +56,7 @@ const BENCHMARKS: Record<string, readonly [run: Benchmark, help: string]> = {
   python: [python, 'Python reading into Arrow, beside the TypeScript client'],
   shell: [shell, 'what a person waits for: a short command, a mock instance and a long scan'],
   tracing: [tracing, 'what tracing costs'],
+  fuzz: [fuzz, 'valid but extreme requests for every method, against a held thread and the budgets'],
   agitate: [agitatedIngest, 'a long, verified ingest while servers are killed and paused'],
 };
 
@@ -84,7 +89,14 @@ await new Command('npm run bench --')
     'for cloud: how long to count the requests of an idle server (default: 20)',
     amountOfTime,
   )
-  .option('--minutes <minutes>', 'for agitate and cluster: for how long to write (default: 30 and 2)', amountOfTime)
+  .option(
+    '--minutes <minutes>',
+    'for agitate, cluster and fuzz: for how long to run (default: 30, 2 and 5)',
+    amountOfTime,
+  )
+  .option('--seed <seed>', 'for fuzz: what decides the requests (default: 1)', count)
+  .option('--only <methods>', 'for fuzz: the methods to call, with commas between them (default: all)')
+  .option('--quick', 'for fuzz: one pass of smaller requests, in which nothing is timed')
   .addOption(new Option('--on <adapters>', 'for agitate: where to run').choices(['local', 'localstack']))
   .addOption(new Option('--only <name>', 'for overload: the one to run').choices(Object.keys(OVERLOADS)))
   .action((name: string, options: Options) => {
