@@ -94,7 +94,9 @@ export class ValueMaker {
       }
       case 'record': {
         const entry = (share: number): unknown => [`table.custom.${this.serial++}`, this.make(base.value, '', share)];
-        return Object.fromEntries(this.items(room, 3 * values, most, entry) as [string, unknown][]);
+        return Object.fromEntries(
+          this.items(room, 3 * values, Math.min(most, LIMITS['keys in a map']), entry) as [string, unknown][],
+        );
       }
       case 'string':
         return room > 0 && canGrow(schema) ? this.text(room, most) : TEXTS.find((text) => isValid(schema, text));

@@ -26,6 +26,8 @@ export const LIMITS = {
   'ranges in a request': 10_000,
   /** Outside its mutations. Each becomes an object on the heap. */
   'values in a request': 250_000,
+  /** Of properties or of an iterator's options. It is more than fit in the size of a table's properties. */
+  'keys in a map': 25_000,
   'decompressed size': 256 * MiB,
 } as const;
 

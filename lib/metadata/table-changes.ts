@@ -1,5 +1,6 @@
 // The changes to the catalog that make a table or set its properties.
 
+import { sumOf } from '../base/collections.ts';
 import { CumuloError, invalid } from '../base/errors.ts';
 import { checkLimit } from '../base/limits.ts';
 import { ALL_ROWS, cutSpan } from '../data/row-span.ts';
@@ -21,7 +22,13 @@ export function changedProperties(
   own: Properties,
   changes: Readonly<Record<string, string | null>>,
 ): Properties {
-  for (const [key, value] of Object.entries(changes)) {
+  const entries = Object.entries(changes);
+  // The least that they can come to, before the costlier checks.
+  checkLimit(
+    'properties size',
+    sumOf(entries, ([key, value]) => (value ? key.length + value.length : 0)),
+  );
+  for (const [key, value] of entries) {
     if (value || !Object.hasOwn(own, key)) checkProperty(level, key, value || undefined);
   }
   const changed = withChanges(own, changes);

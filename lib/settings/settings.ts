@@ -32,7 +32,8 @@ export class Settings {
 
 /** Throws unless the key can be set at the level, and to the value if one is given. */
 export function checkProperty(level: PropertyLevel, key: string, value?: string): void {
-  const refuse = (reason: string): CumuloError => new CumuloError('INVALID_PROPERTY', `Cannot set ${key}: ${reason}`);
+  const refuse = (reason: string): CumuloError =>
+    new CumuloError('INVALID_PROPERTY', `Cannot set ${key.slice(0, 1000)}: ${reason}`);
   const type = typeOf(key);
   if (type === undefined) throw refuse(`there is no such property. Did you mean ${nearestKey(key)}?`);
   if (level === 'table' && !key.startsWith('table.')) throw refuse('it is not a property of a table');

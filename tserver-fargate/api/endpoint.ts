@@ -1,13 +1,15 @@
 import { createHash } from 'node:crypto';
 import { CumuloError, hasCode, isRetryable } from '../../lib/base/errors.ts';
+import { Limiter } from '../../lib/base/runtime/concurrency.ts';
 import { Deadline } from '../../lib/base/runtime/deadline.ts';
 import { uniqueId } from '../../lib/base/runtime/runtime.ts';
 import { checkAborted, ignore, sleep } from '../../lib/base/runtime/waiting.ts';
-import { OWN_WORK, type YieldQueue } from '../../lib/base/runtime/yield-queue.ts';
+import { OWN_WORK, partyOf, type YieldQueue } from '../../lib/base/runtime/yield-queue.ts';
 import { weightOf } from '../../lib/base/weight.ts';
 import type { Catalog } from '../../lib/metadata/catalog.ts';
 import type { CatalogCache } from '../../lib/metadata/catalog-cache.ts';
 import type { Call, Credentials, Endpoint } from '../../lib/rpc/channel.ts';
+import { DATA_METHODS } from '../../lib/rpc/methods/data.ts';
 import { checkMethodName, type MethodName, type Params, parseParams, type Result } from '../../lib/rpc/methods.ts';
 import { timeToAnswerMs } from '../../lib/rpc/time-limits.ts';
 import { hasUnreadFields, LongParams } from '../carriers/requests/long-params.ts';
@@ -18,6 +20,7 @@ import type { Peers } from '../cluster/peers.ts';
 import { authorize, isPeerMethod, type PeerMethod, permissionDenied, type UserMethod } from '../security/access.ts';
 import { AuditLog } from '../security/audit.ts';
 import type { Authenticator, Login } from '../security/authenticator.ts';
+import { Crowd } from './crowd.ts';
 import type { FailureDeps } from './failures.ts';
 import { FailureLog } from './failures.ts';
 import type { Handlers, Request } from './handler.ts';
@@ -31,6 +34,8 @@ export type PeerHandlers = {
 const MAX_CATALOG_AGE_POLLS = 4;
 /** By how much one machine's clock may run faster than another's. */
 const CLOCK_DRIFT = 1.1;
+/** Of the changes that are tried together one commits, and all the others do their work again. */
+const CHANGES_AT_ONCE = 4;
 
 /** A call's parameters as far as they are known: not at all, as they were given, or with the true name of their table. */
 interface Audited {
@@ -56,6 +61,8 @@ function parseShort<M extends MethodName>(method: M, call: Call): Params<M> {
 export class ServerEndpoint implements Endpoint {
   private readonly audit: AuditLog;
   private readonly failures: FailureLog;
+  private readonly crowd: Crowd;
+  private readonly changes = new Limiter(CHANGES_AT_ONCE);
 
   constructor(
     private readonly deps: EndpointDeps,
@@ -63,6 +70,7 @@ export class ServerEndpoint implements Endpoint {
     private readonly peerHandlers: PeerHandlers,
   ) {
     this.audit = new AuditLog(deps.runtime);
+    this.crowd = new Crowd(deps.yields);
     this.failures = new FailureLog(deps);
   }
 
@@ -125,13 +133,16 @@ export class ServerEndpoint implements Endpoint {
     checkMethodName(method);
     checkAborted(this.deps.signal);
     const audited: Audited = {};
+    const party = partyOf(login.name, 'calls');
     try {
       if (isPeerMethod(method)) throw permissionDenied(login.name);
       const params = hasUnreadFields(call.params)
-        ? await this.readLong(method, call, login.name, deadline, (head) => this.screen(method, head, login, audited))
+        ? await this.readLong(method, call, party, deadline, (head) => this.screen(method, head, login, audited))
         : parseShort(method, call);
       audited.params = params;
-      const result = await this.carryOut(method, params, login, { forwarded, client, deadline }, audited);
+      const carryOut = (): Promise<unknown> =>
+        this.carryOut(method, params, login, { forwarded, client, deadline }, audited);
+      const result = await (method in DATA_METHODS ? carryOut() : this.crowd.admit(party, deadline, carryOut));
       this.audit.succeeded(login.name, method, audited.params);
       return result;
     } catch (error) {
@@ -202,15 +213,18 @@ export class ServerEndpoint implements Endpoint {
       // A repeat of a change that was made is not authorized again, but it needs a login that still holds.
       await login.callerIn(catalogCache.current);
       const id = this.requestId(method, login, given);
-      await catalogCache.change(
-        id,
-        async (tx, catalog) => {
-          await handler.change(tx, ...(await admit(catalog, id)));
-          // A caller that has given up may go on to other changes, which this one must not land after.
-          origin.deadline.check();
-        },
-        origin.deadline.remainingMs,
-      );
+      await this.changes.run(() => {
+        origin.deadline.check();
+        return catalogCache.change(
+          id,
+          async (tx, catalog) => {
+            await handler.change(tx, ...(await admit(catalog, id)));
+            // A caller that has given up may go on to other changes, which this one must not land after.
+            origin.deadline.check();
+          },
+          origin.deadline.remainingMs,
+        );
+      });
       const outdatedByMs = runtime.clock.monotonicMs() + this.maxCatalogAgeMs * CLOCK_DRIFT;
       if (!(await peers.announceChange()) && handler.freesName)
         await sleep(runtime.clock, outdatedByMs - runtime.clock.monotonicMs(), signal);

@@ -1,8 +1,10 @@
 import { CumuloError, invalid } from '../../lib/base/errors.ts';
 import { MiB } from '../../lib/base/limits.ts';
 import { mapLimited } from '../../lib/base/runtime/concurrency.ts';
-import type { Deadline } from '../../lib/base/runtime/deadline.ts';
+import type { Pacer } from '../../lib/base/runtime/pacer.ts';
+import { OWN_WORK, type YieldQueue } from '../../lib/base/runtime/yield-queue.ts';
 import { type EntryBatch, FLAGS, STRIDE, UNSTAMPED } from '../../lib/data/batch.ts';
+import { mutationEnd } from '../../lib/data/mutation.ts';
 import { ALL_ROWS } from '../../lib/data/row-span.ts';
 import type { Table } from '../../lib/metadata/catalog.ts';
 import type { CatalogCache } from '../../lib/metadata/catalog-cache.ts';
@@ -22,6 +24,10 @@ import type { ServerUsage } from '../metering/usage.ts';
 /** Where the files of a snapshot are staged, which may belong to several tables. */
 export const NO_TABLE = '_snapshots';
 const READ_BYTES = 4 * MiB;
+/** What is inserted in one step. An entry costs about as much as this many of its bytes. */
+const SLICE_BYTES = MiB / 8;
+const ENTRY_BYTES = 128;
+const FINDS_PER_STEP = 128;
 /** Keeps delete markers, versions and identical keys. */
 export const AS_IT_IS = {
   reason: 'user',
@@ -36,6 +42,7 @@ export interface StagingDeps extends InspectDeps {
   readonly memory: MemoryPool;
   readonly uploader: Uploader;
   readonly usage: ServerUsage;
+  readonly yields: YieldQueue;
 }
 
 export async function* readInPieces(
@@ -46,13 +53,35 @@ export async function* readInPieces(
 }
 
 function lacksTimestamps({ index }: EntryBatch): boolean {
-  return index.some((flags, at) => at % STRIDE === FLAGS && (flags & UNSTAMPED) !== 0);
+  for (let at = FLAGS; at < index.length; at += STRIDE) if (index[at] & UNSTAMPED) return true;
+  return false;
+}
+
+/** A mutation is stamped whole, so that its updates share a timestamp, but it may be cut after that. */
+function* stampedSlices(mutations: EntryBatch, wallMs: number): Generator<EntryBatch> {
+  const clock = new TabletClock({ type: 'millis', last: 0n });
+  for (let first = 0, end = 0; first < mutations.count; first = end) {
+    end = mutationEnd(mutations, sliceEnd(mutations, first) - 1);
+    const stamped = clock.stamp(mutations.slice(first, end), wallMs);
+    for (let from = 0, to = 0; from < stamped.count; from = to) {
+      to = sliceEnd(stamped, from);
+      yield stamped.slice(from, to);
+    }
+  }
+}
+
+function sliceEnd(batch: EntryBatch, first: number): number {
+  let end = first;
+  for (let bytes = 0; end < batch.count && bytes < SLICE_BYTES; end++) bytes += ENTRY_BYTES + batch.size(end);
+  return end;
 }
 
 /** The objects that one user puts aside for one table. What is not imported in time is garbage. */
 export class StagingArea {
   private readonly owner: Pick<Staging, 'userId' | 'tableId'>;
   private readonly fileOwner: FileOwner;
+  private finds = 0;
+  private turn: Promise<void> | undefined;
 
   constructor(
     private readonly deps: StagingDeps,
@@ -65,6 +94,9 @@ export class StagingArea {
   }
 
   async find(name: string): Promise<Staging> {
+    // A call may name thousands, and a local store answers without letting anything else run.
+    if (++this.finds % FINDS_PER_STEP === 0) this.turn = this.deps.yields.wait(OWN_WORK);
+    await this.turn;
     return stagedFor(this.owner, name, await this.deps.store.get(fileRef(name)));
   }
 
@@ -76,13 +108,16 @@ export class StagingArea {
   }
 
   /** A small file of the mutations, which may be in any order. */
-  async putMutations(mutations: EntryBatch, deadline: Deadline): Promise<string> {
+  async putMutations(mutations: EntryBatch, pacer: Pacer): Promise<string> {
     const { memory, runtime } = this.deps;
     if (mutations.count === 0) throw invalid('A part needs at least one mutation');
-    await memory.waitForRoom(deadline.shareMs(HOLD_SHARE));
+    await memory.waitForRoom(pacer.deadline.shareMs(HOLD_SHARE));
     const memtable = memory.newMemtable({ counter: Number.POSITIVE_INFINITY, loggedBytes: 0, atMs: 0 });
     try {
-      memtable.insert(new TabletClock({ type: 'millis', last: 0n }).stamp(mutations, runtime.clock.wallMs()));
+      for (const slice of stampedSlices(mutations, runtime.clock.wallMs())) {
+        if (pacer.mustYield) await pacer.yield();
+        memtable.insert(slice);
+      }
       return await this.deps.uploader.during(this.fileOwner, async (uploads) => {
         const [file] = await uploads.rewrite({ ...AS_IT_IS, memory: [memtable.map.source()], files: [] });
         return this.keep(file, { stamped: lacksTimestamps(mutations) });

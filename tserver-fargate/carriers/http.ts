@@ -11,7 +11,7 @@ import type { Hold } from './budget.ts';
 import { formatOf, jsonBody, type WireFormat } from './formats.ts';
 import { credentialsOf, errorReply, type HttpReply, logIn, pathOf, reply } from './http-messages.ts';
 import { sendResult } from './replies/http.ts';
-import { decodePaced, partyOf } from './requests/pacing.ts';
+import { decodePaced, partyFor } from './requests/pacing.ts';
 
 const JOIN_STEP_BYTES = 4 * MiB;
 
@@ -53,7 +53,7 @@ export class HttpCarrier {
     const { limit, params } = formatOf(request.headers['content-type']);
     checkLimit(limit, Number(request.headers['content-length'] ?? 0));
     const { admission, yields } = this;
-    const party = partyOf(credentialsOf(request));
+    const party = partyFor(credentialsOf(request));
     const traceparent = request.headers.traceparent?.toString();
     const arriving = admission.arriving.hold(() => request.destroy());
     const { chunks, bytes } = await readBody(request, limit, arriving).finally(arriving.release);

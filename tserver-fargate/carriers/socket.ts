@@ -14,7 +14,7 @@ import { checkApiVersion } from './api-version.ts';
 import { credentialsOf, errorReply, lastReplyBytes, logIn, pathOf } from './http-messages.ts';
 import { PACKED_AT_ONCE_BYTES, packedPieces } from './replies/packed.ts';
 import { gather } from './replies/pieces.ts';
-import { decodePaced, partyOf } from './requests/pacing.ts';
+import { decodePaced, partyFor } from './requests/pacing.ts';
 import { readCall, type SocketCall } from './requests/socket-call.ts';
 
 /** Keeps the load balancer from dropping an idle connection, and finds those that are half open or never read. */
@@ -110,7 +110,7 @@ export class SocketCarrier {
   private serve(socket: WebSocket, carryOut: (call: Call) => Promise<unknown>, credentials: Credentials): void {
     const isPeer = 'peerToken' in credentials;
     const limit = isPeer ? this.admission.peers : this.admission.clients;
-    const connection = { socket, party: partyOf(credentials), isPeer, decoding: 0 };
+    const connection = { socket, party: partyFor(credentials), isPeer, decoding: 0 };
     let calls = 0;
     if (!isPeer) this.clients.add(socket);
     socket.on('close', () => this.clients.delete(socket));

@@ -1,7 +1,7 @@
 import { messageOf } from '../../lib/base/errors.ts';
 import { coalesced } from '../../lib/base/runtime/concurrency.ts';
 import { abortable, ignore, sleep } from '../../lib/base/runtime/waiting.ts';
-import { SPAN_LIMITS, type SpanRecord, untraced } from '../../lib/base/tracing/tracing.ts';
+import { type SpanRecord, untraced } from '../../lib/base/tracing/tracing.ts';
 import type { OtlpSender } from './otlp.ts';
 import type { TraceTableDeps } from './trace-table.ts';
 import { type CallAs, TraceTable } from './trace-table.ts';
@@ -31,16 +31,17 @@ export class SpanCollector {
   private async run(): Promise<void> {
     const { tracing, runtime, signal } = this.deps;
     for (;;) {
-      if (tracing.waiting.length === 0) await abortable(tracing.arrivals.changed(), signal);
+      if (tracing.waitingCount === 0) await abortable(tracing.arrivals.changed(), signal);
       await sleep(runtime.clock, GATHER_MS, signal);
       await this.store().catch((error) => this.warn('Cannot store spans', error));
     }
   }
 
   private async storeWaiting(): Promise<void> {
-    const { waiting } = this.deps.tracing;
-    for (let left = waiting.length; left > 0; left -= SPAN_LIMITS.perCall) {
-      const spans = waiting.splice(0, SPAN_LIMITS.perCall);
+    const { tracing } = this.deps;
+    for (let left = tracing.waitingCount; left > 0; ) {
+      const spans = tracing.takeBatch();
+      left -= spans.length;
       // The exporter bounds how many requests it has under way.
       this.export(spans).catch((error) => this.warn('Cannot send spans to trace.otlp.endpoint', error));
       await this.table.write(spans);

@@ -1,6 +1,7 @@
 import * as v from 'valibot';
 import { toBytes, toText } from '../../lib/base/bytes.ts';
 import { hasCode } from '../../lib/base/errors.ts';
+import { MiB } from '../../lib/base/limits.ts';
 import type { Runtime } from '../../lib/base/runtime/runtime.ts';
 import { retry } from '../../lib/base/runtime/waiting.ts';
 import type { SpanRecord } from '../../lib/base/tracing/tracing.ts';
@@ -22,6 +23,7 @@ export type CallAs = (user: string, call: Call) => Promise<unknown>;
 
 const PATIENCE_MS = 8000;
 const MAX_SPANS_READ = 10_000;
+const MAX_BYTES_READ = 12 * MiB;
 const STORED_SPAN = v.pipe(v.string(), v.parseJson(), span);
 
 export interface TraceTableDeps {
@@ -55,6 +57,7 @@ export class TraceTable {
     if (!(await this.deps.catalogCache.refresh()).tablesByName.has(scan.table)) return [];
     const spans: SpanRecord[] = [];
     let continuation: string | undefined;
+    let bytes = 0;
     do {
       const page = await this.call('scan', { ...scan, continuation, limit: MAX_SPANS_READ - spans.length });
       for (const { value } of new Entries(decodeBatch(page.entries))) {
@@ -63,7 +66,8 @@ export class TraceTable {
         if (parsed.success) spans.push(parsed.output);
       }
       ({ continuation } = page);
-    } while (continuation !== undefined && spans.length < MAX_SPANS_READ);
+      bytes += page.entries.length;
+    } while (continuation !== undefined && spans.length < MAX_SPANS_READ && bytes < MAX_BYTES_READ);
     return spans.sort((a, b) => a.startMs - b.startMs);
   }
 

@@ -1,19 +1,25 @@
+import { MiB } from '../../lib/base/limits.ts';
 import { Condition } from '../../lib/base/runtime/concurrency.ts';
 import type { Runtime } from '../../lib/base/runtime/runtime.ts';
 import type { SpanRecorder } from '../../lib/base/tracing/span-recorder.ts';
-import { type Attributes, inSpan, type SpanRecord } from '../../lib/base/tracing/tracing.ts';
+import { type Attributes, inSpan, SPAN_LIMITS, type SpanRecord } from '../../lib/base/tracing/tracing.ts';
+import { weightOf } from '../../lib/base/weight.ts';
 import type { CatalogCache } from '../../lib/metadata/catalog-cache.ts';
 import type { ServerAddress } from '../../lib/metadata/leases.ts';
 import { addressOf } from '../../lib/rpc/server-names.ts';
 
 const MAX_WAITING_SPANS = 10_000;
+/** A span from a client can be forty times the usual size. */
+const MAX_WAITING_BYTES = 32 * MiB;
+const BATCH_BYTES = MiB;
 const WARN_EVERY_MS = 60_000;
 /** A W3C `traceparent` whose sender records the trace. */
 const SAMPLED = /^00-[\da-f]{32}-[\da-f]{16}-[\da-f][13579bdf]$/;
 
 /** Where a trace enters a server, and where the server's spans wait to be stored. */
 export class Tracing {
-  readonly waiting: SpanRecord[] = [];
+  private readonly waiting: SpanRecord[] = [];
+  private waitingBytes = 0;
   readonly arrivals = new Condition();
   private recorder: Promise<SpanRecorder> | undefined;
   private warnedMs = Number.NEGATIVE_INFINITY;
@@ -60,11 +66,29 @@ export class Tracing {
 
   /** Returns how many there was room for. */
   add(spans: readonly SpanRecord[]): number {
-    const taken = spans.slice(0, MAX_WAITING_SPANS - this.waiting.length);
-    this.waiting.push(...taken);
-    if (taken.length < spans.length) this.warnOfLoss();
+    let taken = 0;
+    for (const span of spans) {
+      if (this.waiting.length >= MAX_WAITING_SPANS || this.waitingBytes >= MAX_WAITING_BYTES) break;
+      this.waiting.push(span);
+      this.waitingBytes += weightOf(span);
+      taken++;
+    }
+    if (taken < spans.length) this.warnOfLoss();
     this.arrivals.notify();
-    return taken.length;
+    return taken;
+  }
+
+  get waitingCount(): number {
+    return this.waiting.length;
+  }
+
+  /** Removes the oldest spans, as many as are stored together. */
+  takeBatch(): SpanRecord[] {
+    const most = Math.min(this.waiting.length, SPAN_LIMITS.perCall);
+    let [count, bytes] = [0, 0];
+    while (count < most && bytes < BATCH_BYTES) bytes += weightOf(this.waiting[count++]);
+    this.waitingBytes -= bytes;
+    return this.waiting.splice(0, count);
   }
 
   private warnOfLoss(): void {

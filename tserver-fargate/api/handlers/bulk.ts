@@ -1,5 +1,7 @@
 import { CumuloError, invalid } from '../../../lib/base/errors.ts';
+import { Pacer } from '../../../lib/base/runtime/pacer.ts';
 import { uniqueId } from '../../../lib/base/runtime/runtime.ts';
+import { partyOf } from '../../../lib/base/runtime/yield-queue.ts';
 import { decodeBatch } from '../../../lib/data/batch-codec.ts';
 import { checkMutations } from '../../../lib/data/mutation.ts';
 import { ALL_ROWS, spanAround } from '../../../lib/data/row-span.ts';
@@ -43,8 +45,14 @@ export function bulkHandlers(deps: BulkDeps): Handlers<keyof typeof BULK_METHODS
 
     async 'bulk.write'(params, request) {
       const mutations = decodeBatch(params.mutations);
-      checkMutations(mutations);
-      return { part: await (await stagingFor(params.table, request)).putMutations(mutations, request.deadline) };
+      const pacer = new Pacer(
+        deps.yields,
+        partyOf(request.user.name, 'writes'),
+        request.deadline,
+        'The part could not be staged',
+      );
+      await pacer.inSlices(mutations.count, (from, to) => checkMutations(mutations, from, to));
+      return { part: await (await stagingFor(params.table, request)).putMutations(mutations, pacer) };
     },
 
     async 'bulk.assemble'(params, request) {

@@ -1,9 +1,11 @@
 import { toBytes } from '../../../lib/base/bytes.ts';
 import { invalid, isRetryable, messageOf } from '../../../lib/base/errors.ts';
 import { checkLimit } from '../../../lib/base/limits.ts';
+import { Pacer } from '../../../lib/base/runtime/pacer.ts';
 import type { Runtime } from '../../../lib/base/runtime/runtime.ts';
 import { uniqueId } from '../../../lib/base/runtime/runtime.ts';
 import { ignore } from '../../../lib/base/runtime/waiting.ts';
+import { partyOf, type YieldQueue } from '../../../lib/base/runtime/yield-queue.ts';
 import { decodeBatch } from '../../../lib/data/batch-codec.ts';
 import { Entries } from '../../../lib/data/entry.ts';
 import { isConstraint } from '../../../lib/iterators/constraints/constraints.ts';
@@ -23,6 +25,8 @@ import type { ObjectStore } from '../../../lib/storage/ports.ts';
 import type { Peers } from '../../cluster/peers.ts';
 import { changing, type Handlers } from '../handler.ts';
 
+const LINES_PER_STEP = 2000;
+
 interface ExtensionDeps {
   readonly self: ServerAddress;
   readonly runtime: Runtime;
@@ -31,6 +35,7 @@ interface ExtensionDeps {
   readonly catalogCache: CatalogCache;
   readonly peers: Peers;
   readonly extensions: Extensions;
+  readonly yields: YieldQueue;
 }
 
 /** Throws if the change would take away a type that a table names, or give one name two meanings. */
@@ -116,13 +121,18 @@ export function extensionHandlers(deps: ExtensionDeps): Handlers<keyof typeof EX
       return { kind, help: descriptionOf(isBuiltInIterator(type) ? found : await extensions.load(kind, type)) };
     },
 
-    async 'extensions.format'({ type, page, timestamps }) {
+    async 'extensions.format'({ type, page, timestamps }, { user, deadline }) {
       const formatter = await extensions.load('formatter', type);
-      const entries = new Entries(decodeBatch(page));
+      const entries = decodeBatch(page);
+      const pacer = new Pacer(deps.yields, partyOf(user.name, 'calls'), deadline, 'The page could not be formatted');
       try {
-        const lines = await extensions.confine(() =>
-          Array.from(entries, (entry) => String(formatter.format(entry, { timestamps }))),
-        );
+        const lines: string[] = [];
+        while (lines.length < entries.count) {
+          if (pacer.mustYield) await pacer.yield();
+          const some = new Entries(entries.slice(lines.length, Math.min(entries.count, lines.length + LINES_PER_STEP)));
+          const format = (): string[] => Array.from(some, (entry) => String(formatter.format(entry, { timestamps })));
+          lines.push(...(await extensions.confine(format)));
+        }
         return { lines };
       } catch (error) {
         throw isRetryable(error) ? error : invalid(`Formatter ${type}: ${messageOf(error)}`);

@@ -1,4 +1,5 @@
 import { CumuloError, messageOf } from '../../../lib/base/errors.ts';
+import { checkLimit } from '../../../lib/base/limits.ts';
 import type { Extensions } from '../../../lib/iterators/extensions/extensions.ts';
 import { checkIterators } from '../../../lib/iterators/stack.ts';
 import { type Catalog, INSTANCE, type Table } from '../../../lib/metadata/catalog.ts';
@@ -63,7 +64,9 @@ export function propertyHandlers({ catalogCache, extensions }: PropertyDeps): Ha
     ),
 
     'tables.attachIterator': changing(
-      async (tx, { table: name, iterator, scopes }: Params<'tables.attachIterator'>, { catalog }) => {
+      async (tx, { table: name, iterator, ...params }: Params<'tables.attachIterator'>, { catalog }) => {
+        checkLimit('properties size', JSON.stringify(iterator.options ?? {}).length);
+        const scopes = [...new Set(params.scopes)];
         const table = catalog.table(name);
         const effective = table.settings.properties;
         for (const scope of scopes) {

@@ -96,6 +96,7 @@ export class LongParams<M extends MethodName> implements MutationReading {
     if (value instanceof LongJson && schema.type === 'array' && value.isList)
       return yield* this.readList(schema.item, value, path);
     if (value instanceof LongJson && schema.type === 'record' && !value.isList) {
+      checkLimit('keys in a map', value.length);
       const record: Fields = {};
       for (const slice of value.slices()) {
         this.count(slice);

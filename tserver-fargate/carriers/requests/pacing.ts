@@ -1,13 +1,14 @@
 import { Deadline } from '../../../lib/base/runtime/deadline.ts';
 import { Pacer } from '../../../lib/base/runtime/pacer.ts';
 import { paced, type Steps } from '../../../lib/base/runtime/steps.ts';
-import { OWN_WORK, type YieldQueue } from '../../../lib/base/runtime/yield-queue.ts';
+import { OWN_WORK, partyOf, type YieldQueue } from '../../../lib/base/runtime/yield-queue.ts';
 import type { Credentials } from '../../../lib/rpc/channel.ts';
 import { ANSWER_WITHIN_MS } from '../../../lib/rpc/time-limits.ts';
 
 /** Whose turns a carrier's work takes. Only the endpoint knows the user behind a token. */
-export function partyOf(credentials: Credentials): string {
-  return 'user' in credentials ? credentials.user : 'token' in credentials ? credentials.token : OWN_WORK;
+export function partyFor(credentials: Credentials): string {
+  if ('peerToken' in credentials) return OWN_WORK;
+  return partyOf('user' in credentials ? credentials.user : credentials.token, 'calls');
 }
 
 /** It waits for a turn before it starts, because many calls can arrive in one pass of the event loop. */
