@@ -27,9 +27,10 @@ interface Options {
   readonly runs?: number;
   readonly minutes?: number;
   readonly seed?: number;
-  readonly only?: string;
+  readonly methods?: string;
   readonly quick?: boolean;
   readonly idleSeconds?: number;
+  readonly only?: string;
   readonly on?: 'local' | 'localstack';
 }
 
@@ -94,14 +95,10 @@ await new Command('npm run bench --')
     amountOfTime,
   )
   .option('--seed <seed>', 'for fuzz: what decides the requests (default: 1)', count)
+  .option('--methods <names>', 'for fuzz: the methods to call, with commas between them (default: all)')
   .option('--quick', 'for fuzz: one pass of smaller requests, in which nothing is timed')
   .addOption(new Option('--on <adapters>', 'for agitate: where to run').choices(['local', 'localstack']))
-  .addOption(
-    new Option(
-      '--only <name>',
-      'for overload: the one to run; for fuzz: the methods to call, with commas between them',
-    ).choices(Object.keys(OVERLOADS)),
-  )
+  .addOption(new Option('--only <name>', 'for overload: the one to run').choices(Object.keys(OVERLOADS)))
   .action((name: string, options: Options) => {
     const [run] = BENCHMARKS[name];
     return run(print, options);

@@ -1,5 +1,5 @@
 // Sends every method valid but extreme requests, and fails if one holds the serving thread, breaks the memory budgets or
-// ends the server. A request follows from the seed, its method and its pass alone, so `--only` repeats it.
+// ends the server. A request follows from the seed, its method and its pass alone, so `--methods` repeats it.
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { sumOf } from '../../lib/base/collections.ts';
@@ -41,7 +41,7 @@ const ROOT = { user: 'root', password: PASSWORD };
 export interface FuzzOptions {
   readonly seed?: number;
   readonly minutes?: number;
-  readonly only?: string;
+  readonly methods?: string;
   readonly quick?: boolean;
 }
 
@@ -60,16 +60,15 @@ function isWrong(method: MethodName, { code, message }: WireError): boolean {
 }
 
 export async function fuzz(report: Report, options: FuzzOptions): Promise<void> {
-  process.env.NODE_OPTIONS = '--max-old-space-size=512';
   const site = Object.fromEntries(Object.entries(BUDGETS_MIB).map(([key, mib]) => [key, `${mib}M`]));
-  const failures = await withLocalInstance({ site }, (instance) => fuzzServer(instance, report, options));
+  const failures = await withLocalInstance({ site, heapMiB: 512 }, (instance) => fuzzServer(instance, report, options));
   report('fuzz.failures', failures);
   if (failures > 0) process.exitCode = 1;
 }
 
 async function fuzzServer({ client, folder }: BenchInstance, report: Report, options: FuzzOptions): Promise<number> {
-  const { seed = 1, minutes = 5, only, quick = false } = options;
-  const methods = (only?.split(',') ?? Object.keys(METHODS)).map((method) => {
+  const { seed = 1, minutes = 5, quick = false } = options;
+  const methods = (options.methods?.split(',') ?? Object.keys(METHODS)).map((method) => {
     checkMethodName(method);
     return method;
   });
