@@ -79,6 +79,11 @@ test('a list past a limit is refused by its length, and so are values that no me
     ['scan', `{"table":"t","ranges":${list}}`, 'The ranges in a request limit is 10000'],
     ['scan', `{"table":"t","columns":${list}}`, 'The values in a request limit is 250000'],
     ['write', `{"table":"t","mutations":[{"row":"r","updates":${list}}]}`, 'The entries in a request limit'],
+    [
+      'tables.create',
+      JSON.stringify({ table: 'u', properties: { ...numbers(25_001).map(String) } }),
+      'The keys in a map limit',
+    ],
     ['scan', `{"table":"t","rangs":${list}}`, 'scan: rangs: there is no such field'],
     ['tables.id', `{"table":${list}}`, 'tables.id: table: Invalid type: Expected string but received Array'],
   ]) {

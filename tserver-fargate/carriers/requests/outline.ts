@@ -172,8 +172,9 @@ class Scanner {
 export function* outline(json: Uint8Array): Steps<Run> {
   const scanner = new Scanner(Buffer.from(json.buffer, json.byteOffset, json.length));
   while (scanner.at < json.length) {
-    scanner.scanTo(Math.min(json.length, scanner.at + STEP_BYTES));
+    // Before the first step too, which a carrier takes without waiting for a turn.
     yield;
+    scanner.scanTo(Math.min(json.length, scanner.at + STEP_BYTES));
   }
   return scanner.finish();
 }
