@@ -48,7 +48,7 @@ function spoil(params, random) {
     if (typeof value === 'object' && value !== null && random.chance(0.85)) holder = value;
     else {
       const isNew = name === undefined || (!Array.isArray(holder) && random.chance(0.3));
-      holder[isNew ? 'unknown' : name] = random.pick([-1.5, [true], list(3000, () => [])]);
+      holder[isNew ? 'unknown' : name] = random.pick([-1.5, [true], [list(3000, () => 0)]]);
       return;
     }
   }
