@@ -1,8 +1,6 @@
 import type { Socket } from 'node:net';
 import type { Runtime } from '../../lib/base/runtime/runtime.ts';
 import { systemRuntime } from '../../lib/base/runtime/system.ts';
-import { readIfPresent } from '../../lib/host/owner-files.ts';
-import { hasSystemCode } from '../../lib/host/system-error.ts';
 import { declareDead } from '../../lib/metadata/leases.ts';
 import { openLocalStorage } from '../../lib/storage/local/index.ts';
 import type { RecordStore } from '../../lib/storage/ports.ts';
@@ -11,12 +9,14 @@ import { initializeInstance } from '../../tserver-fargate/setup/initialize.ts';
 import { DEFAULT_INSTANCE_NAME } from '../config/defaults.ts';
 import type { DataFolder } from './data-folder.ts';
 import type { LocalServerOptions } from './messages.ts';
+import { processState } from './process-state.ts';
 import { serverLog } from './server-log.ts';
 
 export interface LocalServer {
   /** Serves a connection that was accepted elsewhere. */
   readonly accept: (socket: Socket) => void;
   readonly ended: Promise<'stopped' | 'lost-lease'>;
+  readonly leaseMs: number;
   /** Flushes, resigns and closes the storage. */
   stop(): Promise<void>;
 }
@@ -32,6 +32,7 @@ export async function startLocalServer(folder: DataFolder, options: LocalServerO
     return {
       accept: (socket) => server.accept(socket),
       ended: server.ended,
+      leaseMs: server.leaseMs,
       stop: () => server.stop().finally(() => storage.close()),
     };
   } catch (error) {
@@ -46,15 +47,5 @@ async function beginRun(folder: DataFolder, records: RecordStore, runtime: Runti
     await initializeInstance(records, runtime, { name: DEFAULT_INSTANCE_NAME, rootPassword });
   }
   // In a container a new process often has the id of the one before it.
-  await declareDead(records, runtime, ({ pid }) => pid === process.pid || isGone(pid));
-}
-
-function isGone(pid: number): boolean {
-  try {
-    process.kill(pid, 0);
-    // An orphan that was killed keeps its id until process 1 collects it, which in a container may be never.
-    return /\) [ZX] [^)]*$/.test(readIfPresent(`/proc/${pid}/stat`) ?? '');
-  } catch (error) {
-    return hasSystemCode(error, 'ESRCH');
-  }
+  await declareDead(records, runtime, ({ pid }) => pid === process.pid || processState(pid) === 'gone');
 }

@@ -3,10 +3,11 @@ import type { Socket } from 'node:net';
 import { join } from 'node:path';
 import { CumuloError } from '../../lib/base/errors.ts';
 import { MiB } from '../../lib/base/limits.ts';
-import { deferred, ignore } from '../../lib/base/runtime/waiting.ts';
+import { type Deferred, deferred, ignore } from '../../lib/base/runtime/waiting.ts';
 import { packageRoot } from '../support/package-root.ts';
 import type { Receiver } from './dispatcher.ts';
 import type { ChildOptions, FromChild, ToChild } from './messages.ts';
+import type { Watched } from './watchdog.ts';
 
 /** Other flags may say what this process runs, as `-e` and `--test` do, and a child would run that again. */
 const INHERITED_FLAG = /^--(max-.*=|(cpu|heap)-prof(-.*=|$)|enable-source-maps|trace-(gc|warnings))/;
@@ -27,14 +28,17 @@ const FRUGAL = {
 };
 
 /** A tablet server in a child process, as `cumulo start` sees it. */
-export class ServerProcess implements Receiver {
+export class ServerProcess implements Receiver, Watched {
   /** Whether it came to serve, or ended first. */
   readonly started: Promise<boolean>;
   /** Why it failed, or `undefined` after a clean stop. */
   readonly ended: Promise<string | undefined>;
   dismissed = false;
+  leaseMs: number | undefined;
   private readonly child: ChildProcess;
-  private pong = deferred();
+  private failure: string | undefined;
+  /** Set while it owes an answer, which then serves all who ask. */
+  private pong: Deferred<void> | undefined;
 
   constructor(options: ChildOptions) {
     const started = deferred<boolean>();
@@ -42,19 +46,23 @@ export class ServerProcess implements Receiver {
     this.started = started.promise;
     this.ended = ended.promise.finally(() => started.resolve(false));
 
-    let failure: string | undefined;
     // Standard output belongs to the ready line and the shell.
     this.child = fork(childMain(), { stdio: ['ignore', 2, 2, 'ipc'], ...FRUGAL });
     this.child.on('message', (message: FromChild) => {
-      if (message.type === 'failed') failure = message.reason;
-      else if (message.type === 'ready') started.resolve(true);
+      if (message.type === 'failed') this.failure = message.reason;
       else if (message.type === 'dismissed') this.dismissed = true;
-      else this.pong.resolve();
+      else if (message.type === 'ready') {
+        this.leaseMs = message.leaseMs;
+        started.resolve(true);
+      } else {
+        this.pong?.resolve();
+        this.pong = undefined;
+      }
     });
     this.child.on('error', (error) => this.pid === undefined && ended.resolve(error.message));
     this.child.on('exit', (status, signal) => {
       const exit = signal === null ? `it exited with status ${status}` : `it was ended by ${signal}`;
-      ended.resolve(failure ?? (status === 0 ? undefined : exit));
+      ended.resolve(this.failure ?? (status === 0 ? undefined : exit));
     });
     // Sent rather than given as arguments, which every user of the machine can read.
     this.send({ type: 'start', options });
@@ -71,8 +79,8 @@ export class ServerProcess implements Receiver {
   }
 
   ping(): Promise<void> {
-    this.pong = deferred();
-    this.send({ type: 'ping' });
+    if (this.pong === undefined) this.send({ type: 'ping' });
+    this.pong ??= deferred();
     return this.pong.promise;
   }
 
@@ -90,7 +98,9 @@ export class ServerProcess implements Receiver {
     if (this.child.connected) this.child.send(message, ignore);
   }
 
-  kill(): void {
+  /** `ended` gives the reason. */
+  kill(reason?: string): void {
+    this.failure ??= reason;
     this.child.kill('SIGKILL');
   }
 }

@@ -5,6 +5,7 @@ import { note } from '../printing/output.ts';
 import type { Dispatcher } from './dispatcher.ts';
 import type { ChildOptions } from './messages.ts';
 import { ServerProcess } from './server-process.ts';
+import { Watchdog } from './watchdog.ts';
 
 const FIRST_PAUSE_MS = 100;
 const LONGEST_PAUSE_MS = 10_000;
@@ -21,6 +22,7 @@ export class Supervisor {
   private readonly clock = systemRuntime().clock;
   private readonly stopping = new AbortController();
   private readonly children = new Set<ServerProcess>();
+  private readonly watchdog = new Watchdog(this.children);
   private readonly places = new Set<Promise<string | undefined>>();
 
   constructor(
@@ -52,6 +54,7 @@ export class Supervisor {
       child.stop();
     }
     const failure = (await Promise.all(this.places)).find((each) => each !== undefined);
+    this.watchdog.close();
     if (failure !== undefined) throw new CumuloError('INTERNAL', `A server did not stop cleanly: ${failure}`);
   }
 

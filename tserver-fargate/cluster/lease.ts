@@ -17,6 +17,10 @@ export class Lease {
     private readonly holder: Holder,
   ) {}
 
+  get durationMs(): number {
+    return this.holder.durationMs;
+  }
+
   get isGood(): boolean {
     return !this.abandoned && this.store.runtime.clock.monotonicMs() < this.goodUntilMs;
   }

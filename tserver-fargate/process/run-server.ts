@@ -27,6 +27,8 @@ export interface RunningServer {
   readonly url: string;
   readonly ended: Promise<Ending>;
   readonly meter: Meter;
+  /** The duration of its lease. */
+  readonly leaseMs: number;
   /** Serves a connection that was accepted elsewhere. */
   accept(socket: Socket): void;
   /** Hands the tablets over, or flushes them if no other server is left, and ends. */
@@ -89,6 +91,7 @@ export async function runServer({ host, port, advertisedHost, ...options }: Proc
       url,
       ended,
       meter: server.meter,
+      leaseMs: server.parts.lease.durationMs,
       stop,
       accept: (socket) => listener.accept(socket),
     };
