@@ -49,6 +49,7 @@ import { Locator } from './cluster/locator.ts';
 import { LongCalls } from './cluster/long-calls.ts';
 import { Peers } from './cluster/peers.ts';
 import { Problems } from './cluster/problems.ts';
+import { reviewRoom } from './cluster/room-watch.ts';
 import { Workspace } from './cluster/workspace.ts';
 import { WrittenTables } from './cluster/written-tables.ts';
 import { Meter } from './diagnostics/meter.ts';
@@ -194,6 +195,7 @@ async function assemble(
   const base = {
     ...{ self, runtime, signal, pollMs, ids, yields, warnings, latencies, problems, peers, copying, renewing },
     ...{ store, objects, sources: storage.sources, catalogCache, lease, log, rewriter, authenticator, passwords },
+    room: storage.room,
     lists: new FileLists(store, objects),
     manifests: new Manifests(objects),
     runs: new RunReader(objects),
@@ -332,6 +334,7 @@ export class TabletServer implements ServerAddress {
     this.parts.renewing.start();
     every(1, 'Reading the catalog', () => this.readCatalog());
     every(1, "Following the log's shards", () => log.followShards());
+    every(1, 'Looking for room', () => reviewRoom(this.parts.room, this.parts.problems));
     every(1, 'Ending idle scans', () => this.parts.scanner.parked.expire());
     every(POLLS_PER_LEASE, 'Freeing what recoveries have read', () => {
       if (!tasks.isLoading) for (const reader of [runs, receiptReader]) reader.forget();

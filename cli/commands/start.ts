@@ -72,7 +72,7 @@ async function serve(options: StartOptions, { folder, site, dispatcher, port }: 
     if ((await Promise.race([supervisor.ready, interrupted])) === undefined) return;
     // The claim is ours, so one that is there was left by a process that has gone.
     rmSync(folder.moreServers, { force: true });
-    requests = await openBeacon(folder.moreServers, () => supervisor.add());
+    requests = await folder.withRoom(() => openBeacon(folder.moreServers, () => supervisor.add()));
     process.stdout.write(`Cumulo is ready at ${httpUrl(options.host, port)}\n`);
     if (!options.shell || !process.stdin.isTTY || !process.stdout.isTTY) return await over;
 

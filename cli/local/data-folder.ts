@@ -2,8 +2,10 @@ import { accessSync, constants, existsSync, mkdirSync, rmSync, statSync } from '
 import { join, resolve } from 'node:path';
 import { toHex } from '../../lib/base/bytes.ts';
 import { invalid, newerFormat } from '../../lib/base/errors.ts';
+import { systemRuntime } from '../../lib/base/runtime/system.ts';
 import { createOnce, readIfPresent } from '../../lib/host/owner-files.ts';
 import { hasSystemCode, reasonOf } from '../../lib/host/system-error.ts';
+import { Reserve } from '../../lib/storage/local/reserve.ts';
 
 /** Covers the folder's layout and that of the local adapters' files. What they hold has a version of its own. */
 const FOLDER_VERSION = 1;
@@ -70,10 +72,18 @@ export class DataFolder {
     return secret;
   }
 
+  /** Runs a step that writes a little, and that can be repeated. On a full disk it gets room from the reserve. */
+  withRoom<T>(step: () => Promise<T>): Promise<T> {
+    return new Reserve(this.storage, systemRuntime().clock).for('upkeep')(0, step);
+  }
+
   /** What to tell the user when the system refuses something in the folder. */
   refusal(error: unknown): Error {
     const reason = hasSystemCode(error, 'EEXIST') ? 'not a directory' : reasonOf(error);
-    return invalid(`Cannot use ${this.path}: ${reason}\nName a folder that you can write to with --data`);
+    const cure = hasSystemCode(error, 'ENOSPC', 'EDQUOT')
+      ? 'Free a few MiB on its disk, and try again'
+      : 'Name a folder that you can write to with --data';
+    return invalid(`Cannot use ${this.path}: ${reason}\n${cure}`);
   }
 
   private checkFormat(): void {

@@ -25,7 +25,7 @@ interface StoredClaim extends Holder {
 
 export async function findHolder(folder: DataFolder): Promise<Holder | undefined> {
   try {
-    return (await latest(folder)).holder;
+    return (await folder.withRoom(() => latest(folder))).holder;
   } catch (error) {
     throw folder.refusal(error);
   }
@@ -39,9 +39,9 @@ export async function claimFolder(
 ): Promise<{ readonly claim: Claim } | { readonly holder: Holder }> {
   try {
     for (;;) {
-      const { number, holder } = await latest(folder);
+      const { number, holder } = await folder.withRoom(() => latest(folder));
       if (holder !== undefined && (holder.role === 'start' || claimant.role === 'command')) return { holder };
-      const claim = await claimNumber(folder, number + 1, claimant, onDisplaced);
+      const claim = await folder.withRoom(() => claimNumber(folder, number + 1, claimant, onDisplaced));
       if (claim !== undefined) return { claim };
     }
   } catch (error) {

@@ -162,10 +162,19 @@ export interface JobQueue {
   start(name: JobName, input: Readonly<Record<string, string>>): Promise<void>;
 }
 
+/** Storage that can fill up says so ahead of time, while a write can still be refused without a trace. */
+export interface Room {
+  /** Throws STORAGE_FULL unless there is room for this many more bytes of clients' data. It does not wait. */
+  check(bytes: number): void;
+  /** Says that this much has gone to the log, so that room can be kept for its recovery. */
+  countLogged(bytes: number): void;
+}
+
 /** The ports that hold data. */
 export interface Storage {
   readonly objects: ObjectStore;
   readonly records: RecordStore;
   readonly log: LogStream;
   readonly sources?: SourceBuckets;
+  readonly room?: Room;
 }

@@ -121,10 +121,11 @@ export class LogWriter {
     return this.copier.keepsUp;
   }
 
-  /** Throws if the log cannot take a write now. */
-  checkAccepting(): void {
+  /** Throws if the log cannot take a write of about this size now. */
+  checkAccepting(bytes: number): void {
     if (this.options.signal.aborted) throw abortError(this.options.signal);
     if (this.full !== undefined) throw this.full;
+    this.options.storage.room?.check(this.backlogBytes + bytes);
     if (this.backlogBytes > this.options.maxBacklogBytes)
       throw new CumuloError('BUSY', 'The write-ahead log is behind');
   }
@@ -142,6 +143,7 @@ export class LogWriter {
     prepared?.catch(this.options.onBroken);
     this.backlogBytes += writeBytes(write);
     this.totalBytes += writeBytes(write);
+    this.options.storage.room?.countLogged(writeBytes(write));
     // Waiting one microtask puts the writes of one request, to whichever tablets, into one record.
     if (this.queue.push({ write, apply, prepared, done }) === 1) queueMicrotask(() => this.dispatch());
     return done.promise;

@@ -9,7 +9,7 @@ import { MetadataStore } from '../../lib/metadata/store.ts';
 import { loadCodec } from '../../lib/rfile/codecs.ts';
 import { KINESIS_PACE } from '../../lib/storage/aws/quotas.ts';
 import { createMemoryStorage } from '../../lib/storage/memory/index.ts';
-import type { JobName, Storage } from '../../lib/storage/ports.ts';
+import type { JobName, Room, Storage } from '../../lib/storage/ports.ts';
 import { rewrite } from '../../tserver-fargate/files/rewrite/rewrite.ts';
 import type { Rewriter } from '../../tserver-fargate/files/rewrite/task.ts';
 import { standInFactory } from '../../tserver-fargate/memtable/load.ts';
@@ -55,6 +55,8 @@ export class SimulatedCluster {
   readonly servers = new Set<SimulatedServer>();
   /** Sees every job that is started, and returns whether to lose it. */
   losesJob = (_name: JobName) => this.world.strikes(0.1);
+  /** Endless, until a test replaces `check`. */
+  readonly room: Room = { check() {}, countLogged() {} };
   private readonly site: Record<string, string>;
   private started = 0;
 
@@ -129,6 +131,7 @@ export class SimulatedCluster {
       this.aws?.storageFor(process) ?? {
         ...storageFor(process, this.storage, this.ports),
         leaseRecords: storageFor(process, this.storage, this.ports, 'lease').records,
+        room: this.room,
       }
     );
   }

@@ -12,7 +12,7 @@ import { fileRef, type Staging, stagedFor } from '../../lib/metadata/files.ts';
 import type { MetadataStore } from '../../lib/metadata/store.ts';
 import { TabletClock } from '../../lib/metadata/tablet-clock.ts';
 import { FILES_PER_ASSEMBLY } from '../../lib/rpc/methods/bulk.ts';
-import type { ObjectInfo } from '../../lib/storage/ports.ts';
+import type { ObjectInfo, Room } from '../../lib/storage/ports.ts';
 import type { InspectDeps } from '../files/inspect.ts';
 import { inspect } from '../files/inspect.ts';
 import type { FileOwner, RewriteRequest } from '../files/running-rewrites.ts';
@@ -43,6 +43,7 @@ export interface StagingDeps extends InspectDeps {
   readonly uploader: Uploader;
   readonly usage: ServerUsage;
   readonly yields: YieldQueue;
+  readonly room: Room | undefined;
 }
 
 export async function* readInPieces(
@@ -101,7 +102,8 @@ export class StagingArea {
   }
 
   /** Some bytes of a file. */
-  putBytes(bytes: Uint8Array): Promise<string> {
+  async putBytes(bytes: Uint8Array): Promise<string> {
+    this.deps.room?.check(bytes.length);
     return this.deps.uploader.during(this.fileOwner, async (uploads) =>
       this.keep(await uploads.putBytes('part', bytes)),
     );
@@ -111,6 +113,7 @@ export class StagingArea {
   async putMutations(mutations: EntryBatch, pacer: Pacer): Promise<string> {
     const { memory, runtime } = this.deps;
     if (mutations.count === 0) throw invalid('A part needs at least one mutation');
+    this.deps.room?.check(mutations.bytes.length);
     await memory.waitForRoom(pacer.deadline.shareMs(HOLD_SHARE));
     const memtable = memory.newMemtable({ counter: Number.POSITIVE_INFINITY, loggedBytes: 0, atMs: 0 });
     try {

@@ -65,7 +65,8 @@ export async function instanceStatus(
     })),
     tables,
     problems: [
-      ...problemsShownTo(user, failures),
+      // Servers that share a disk report the same of it.
+      ...problemsShownTo(user, [...new Set(failures)]),
       ...damages.map(({ table, damage }) => `Table ${table} is not fully served. ${damage}`),
     ],
   };

@@ -1,4 +1,4 @@
-import { closeSync, fstatSync, openSync, read, readSync } from 'node:fs';
+import { closeSync, fstatSync, openSync, read, readSync, statfsSync } from 'node:fs';
 import { mkdir, open } from 'node:fs/promises';
 import { constants } from 'node:os';
 import { dirname } from 'node:path';
@@ -27,8 +27,19 @@ export function tolerate(code: SystemCode): (error: unknown) => undefined {
   };
 }
 
+/** As `df` shows it. A file system that gives no figures counts as endless. */
+export function diskSpace(path: string): { freeBytes: number; totalBytes: number } {
+  const { bsize, blocks, bavail } = statfsSync(path);
+  if (blocks === 0) return { freeBytes: Number.POSITIVE_INFINITY, totalBytes: Number.POSITIVE_INFINITY };
+  return { freeBytes: bavail * bsize, totalBytes: blocks * bsize };
+}
+
 export function diskFull(folder: string, cause?: unknown): CumuloError {
   return new CumuloError('STORAGE_FULL', `There is no room left in ${folder}`, { cause });
+}
+
+export function meansFull(error: unknown): boolean {
+  return diskFailure('', error).code === 'STORAGE_FULL';
 }
 
 /** What a failure of the disk under `folder` means to the engine. */

@@ -2,18 +2,22 @@ import { readFile, unlink } from 'node:fs/promises';
 import { join } from 'node:path';
 import { EMPTY } from '../../base/bytes.ts';
 import { CumuloError } from '../../base/errors.ts';
+import { KiB } from '../../base/limits.ts';
 import type { Clock, Runtime } from '../../base/runtime/runtime.ts';
 import { ignore, sleep } from '../../base/runtime/waiting.ts';
 import { checkPosition, storageClosed, unknownShard } from '../failures.ts';
 import { type LogPlace, type LogStream, type Shard, type StreamEntry, UNLIMITED_PACE } from '../ports.ts';
-import { diskFailure, onDisk, readRange, tolerate } from './disk.ts';
+import { onDisk, readRange, tolerate } from './disk.ts';
 import { Framing, MAX_FRAME_BYTES, SALT_BYTES } from './frames.ts';
-import { listSegments, OpenSegment, SEGMENT_BYTES, segmentPath } from './segment.ts';
+import type { Reserve } from './reserve.ts';
+import { listSegments, OpenSegment, SEGMENT_BYTES, sealEarly, segmentPath } from './segment.ts';
 import type { Staging } from './staging.ts';
 
 const SHARD = 'shard-0';
 const PAGE_BYTES = 4 * MAX_FRAME_BYTES;
 const POLL_MS = 10;
+/** Markers are smaller. A server needs one to start, and so does a recovery. */
+const UPKEEP_FRAME_BYTES = KiB;
 
 /** One shard, as numbered segment files that every process appends to. A position is a segment's number. */
 export class SegmentLog implements LogStream {
@@ -25,20 +29,26 @@ export class SegmentLog implements LogStream {
   private constructor(
     private readonly folder: string,
     private readonly framing: Framing,
+    private readonly reserve: Reserve,
     private readonly clock: Clock,
   ) {}
 
-  static async open(folder: string, staging: Staging, { clock, random }: Runtime): Promise<SegmentLog> {
+  static async open(
+    folder: string,
+    staging: Staging,
+    reserve: Reserve,
+    { clock, random }: Runtime,
+  ): Promise<SegmentLog> {
     const path = join(folder, 'salt');
     let salt = await readFile(path).catch(tolerate('ENOENT'));
     if (salt === undefined) {
-      await staging.publish(path, random.bytes(SALT_BYTES));
+      await staging.publish(path, random.bytes(SALT_BYTES), reserve.for('upkeep'));
       salt = await readFile(path);
     }
     if (salt.length !== SALT_BYTES) {
       throw new CumuloError('CORRUPT', `${path} is damaged: it has ${salt.length} bytes instead of ${SALT_BYTES}`);
     }
-    return new SegmentLog(folder, new Framing(salt), clock);
+    return new SegmentLog(folder, new Framing(salt), reserve, clock);
   }
 
   async shards(): Promise<Shard[]> {
@@ -47,16 +57,8 @@ export class SegmentLog implements LogStream {
 
   async append(shard: string, data: Uint8Array): Promise<LogPlace> {
     const frame = this.framing.encode(data);
-    try {
-      for (;;) {
-        this.check(shard);
-        const { segment } = this;
-        if (!segment?.usable) await this.openNewest();
-        else if (await segment.append(frame)) return { shard, position: String(segment.number) };
-      }
-    } catch (error) {
-      throw diskFailure(this.folder, error);
-    }
+    const withRoom = this.reserve.for(frame.length <= UPKEEP_FRAME_BYTES ? 'upkeep' : 'recovery');
+    return onDisk(this.folder, () => withRoom(frame.length, () => this.appendFrame(shard, frame)));
   }
 
   async *read(shard: string, from: string | undefined): AsyncGenerator<readonly StreamEntry[]> {
@@ -86,10 +88,13 @@ export class SegmentLog implements LogStream {
     return onDisk(this.folder, async () => {
       this.check(shard);
       const firstNeeded = Math.min(...needed.map(checkPosition).map(Number));
-      const allButNewest = (await listSegments(this.folder)).slice(0, -1);
-      for (const number of allButNewest.filter((each) => each < firstNeeded)) {
+      const segments = await listSegments(this.folder);
+      const newest = segments.pop();
+      for (const number of segments.filter((each) => each < firstNeeded)) {
         await unlink(segmentPath(this.folder, number)).catch(tolerate('ENOENT'));
       }
+      // The newest can go only once it is sealed, and while writes are refused it would never fill.
+      if (newest !== undefined && !this.reserve.hasRoomFor(SEGMENT_BYTES)) await sealEarly(this.folder, newest);
     });
   }
 
@@ -97,6 +102,15 @@ export class SegmentLog implements LogStream {
     this.closed = true;
     await this.opening?.catch(ignore);
     await this.segment?.close();
+  }
+
+  private async appendFrame(shard: string, frame: Uint8Array): Promise<LogPlace> {
+    for (;;) {
+      this.check(shard);
+      const { segment } = this;
+      if (!segment?.usable) await this.openNewest();
+      else if (await segment.append(frame)) return { shard, position: String(segment.number) };
+    }
   }
 
   private openNewest(): Promise<void> {

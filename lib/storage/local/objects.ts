@@ -6,6 +6,7 @@ import type { Content } from '../content.ts';
 import { objectMissing, objectTooShort } from '../failures.ts';
 import type { ObjectInfo, ObjectStore } from '../ports.ts';
 import { diskFailure, failedWith, onDisk, readRange, syncFolder, tolerate } from './disk.ts';
+import type { Purpose, Reserve } from './reserve.ts';
 import type { Staging } from './staging.ts';
 
 /** File systems allow 255 bytes in a name. */
@@ -24,14 +25,20 @@ function nameOf(file: string): string {
   return file.replace(/~[/\\]~/g, '').replaceAll('+', '/');
 }
 
+/** A purge may have to rewrite a tablet's list of files. */
+function purposeOf(name: string): Purpose {
+  return name.startsWith('logs/') || name.endsWith('.list') ? 'recovery' : 'tables';
+}
+
 export class FileObjects implements ObjectStore {
   constructor(
     private readonly folder: string,
     private readonly staging: Staging,
+    private readonly reserve?: Reserve,
   ) {}
 
   putIfAbsent(name: string, content: Content): Promise<boolean> {
-    return this.staging.publish(this.pathOf(name), content);
+    return this.staging.publish(this.pathOf(name), content, this.reserve?.for(purposeOf(name)));
   }
 
   async get(name: string, offset: number, length: number): Promise<Uint8Array> {

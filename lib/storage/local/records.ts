@@ -8,6 +8,7 @@ import { storageClosed } from '../failures.ts';
 import type { RecordChange, RecordKey, RecordPage, RecordStore, StoredRecord } from '../ports.ts';
 import { COMMIT_MEMORY_MS, couldLandTwice, pageOf } from '../record-rules.ts';
 import { onDisk } from './disk.ts';
+import type { WithRoom } from './reserve.ts';
 
 const IDS_FORGOTTEN_PER_COMMIT = 8;
 
@@ -18,6 +19,7 @@ export class LmdbRecords implements RecordStore {
   constructor(
     private readonly folder: string,
     private readonly clock: Clock,
+    private readonly withRoom: WithRoom,
   ) {
     this.database = open({
       path: folder,
@@ -52,6 +54,16 @@ export class LmdbRecords implements RecordStore {
   }
 
   commit(id: string, changes: readonly RecordChange[]): Promise<boolean> {
+    return this.withRoom(0, () => this.commitOnce(id, changes));
+  }
+
+  async close(): Promise<void> {
+    if (this.closed) return;
+    this.closed = true;
+    await this.database.close();
+  }
+
+  private commitOnce(id: string, changes: readonly RecordChange[]): Promise<boolean> {
     const holds = (): boolean => changes.every(({ key, expected }) => this.find(key)?.version === expected);
     return this.onLatest(() => {
       // Whatever a snapshot can settle never takes the lock that all processes share.
@@ -71,12 +83,6 @@ export class LmdbRecords implements RecordStore {
         return true;
       });
     });
-  }
-
-  async close(): Promise<void> {
-    if (this.closed) return;
-    this.closed = true;
-    await this.database.close();
   }
 
   /** Returns `false` if the id is known already. Requires: a write transaction. */

@@ -1,16 +1,17 @@
 import { constants, fstatSync, writeSync } from 'node:fs';
-import { type FileHandle, open, readdir } from 'node:fs/promises';
+import { type FileHandle, open, readdir, stat, truncate } from 'node:fs/promises';
 import { join } from 'node:path';
 import { MiB } from '../../base/limits.ts';
 import { coalesced } from '../../base/runtime/concurrency.ts';
 import { ignore } from '../../base/runtime/waiting.ts';
-import { diskFull, syncFolder } from './disk.ts';
+import { diskFull, failedWith, syncFolder } from './disk.ts';
 
 /**
  * Only this many bytes of a segment's file count. The write that goes past them seals it: from then on, every process
  * that writes there sees so from the size, and writes its frame again in a later segment. That needs no lock.
  */
 export const SEGMENT_BYTES = 32 * MiB;
+const WORTH_SEALING_BYTES = MiB;
 
 export function segmentPath(folder: string, number: number): string {
   return join(folder, `${String(number).padStart(12, '0')}.log`);
@@ -20,6 +21,19 @@ export function segmentPath(folder: string, number: number): string {
 export async function listSegments(folder: string): Promise<number[]> {
   const names = (await readdir(folder)).filter((name) => /^\d+\.log$/.test(name));
   return names.map((name) => Number.parseInt(name, 10)).sort((a, b) => a - b);
+}
+
+/** Seals a segment by making its file long enough, which takes no space. One that holds little is left alone. */
+export async function sealEarly(folder: string, number: number): Promise<void> {
+  const path = segmentPath(folder, number);
+  try {
+    const { size } = await stat(path);
+    // Whatever another process has appended since lies before this length, or does not count.
+    if (size >= WORTH_SEALING_BYTES && size <= SEGMENT_BYTES) await truncate(path, SEGMENT_BYTES + 1);
+  } catch (error) {
+    // It was trimmed meanwhile, or the file system has no sparse files.
+    if (!failedWith(error, 'ENOENT', 'ENOSPC')) throw error;
+  }
 }
 
 /** This process's handle on a segment, to which other processes append too. */

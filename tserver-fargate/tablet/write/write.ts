@@ -146,7 +146,7 @@ async function append(
     tablet.checkWritable();
     lease.check();
     tablet.receipts.checkIsNew(batch, ageMs);
-    log.checkAccepting();
+    log.checkAccepting(mutations.bytes.length);
   };
   const inSteps = isLarge(mutations);
   check();
