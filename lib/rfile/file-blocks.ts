@@ -14,8 +14,8 @@ const expanded = new Scratch();
 /** The decoded blocks of one open file. What is cached comes back as itself, not as a promise. */
 export class FileBlocks {
   readonly name: string;
-  /** Where the bloom filter lies, unless it is too large to stay in the cache: loading it would cost more than it saves. */
-  readonly usableFilter: Region | undefined;
+  /** Where the bloom filter lies, unless it is damaged, or too large to stay in the cache and so costs more than it saves. */
+  usableFilter: Region | undefined;
 
   constructor(
     readonly stored: BlockReader,

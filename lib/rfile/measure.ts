@@ -3,6 +3,7 @@ import { hasCode } from '../base/errors.ts';
 import type { EntryBatch } from '../data/batch.ts';
 import type { Range } from '../data/range.ts';
 import type { FileBlocks } from './file-blocks.ts';
+import type { LocalityGroup } from './format/file-index.ts';
 import type { IndexBlock } from './format/index-block.ts';
 import { IndexCursor } from './index-cursor.ts';
 
@@ -20,13 +21,14 @@ export class GroupMeasurer {
 
   constructor(
     private readonly blocks: FileBlocks,
-    root: IndexBlock,
+    private readonly group: LocalityGroup,
   ) {
-    this.cursor = new IndexCursor(blocks, root);
+    this.cursor = new IndexCursor(blocks, group.root);
   }
 
   async measure(range: Range): Promise<Portion> {
-    const { cursor } = this;
+    const { cursor, group } = this;
+    if (group.firstKey !== undefined && range.endsBefore(group.firstKey)) return { entries: 0, bytes: 0 };
     const portions: Portion[] = [];
     cursor.seek(range);
     for (let isLast = false; !isLast; cursor.advance()) {

@@ -1,4 +1,5 @@
 import { toLatin1 } from '../base/bytes.ts';
+import { hasCode } from '../base/errors.ts';
 import type { EntryBatch } from '../data/batch.ts';
 import type { Range } from '../data/range.ts';
 import { ALL_FAMILIES, type EntrySource, type FamilySelection } from '../iterators/contract.ts';
@@ -50,11 +51,22 @@ export class MergedSource implements EntrySource {
     const { usableFilter } = this.blocks;
     if (usableFilter === undefined || this.probe.length === 0) return this.active.next();
     const filter = this.filter ?? this.blocks.filter(usableFilter);
-    return filter instanceof Promise ? filter.then((loaded) => this.nextIfPassed(loaded)) : this.nextIfPassed(filter);
+    if (!(filter instanceof Promise)) return this.nextIfPassed(filter);
+    return filter.then(
+      (loaded) => this.nextIfPassed(loaded),
+      (error) => this.nextWithoutFilter(error),
+    );
   }
 
   fork(): EntrySource {
     return new MergedSource(this.blocks, this.groups, this.shared);
+  }
+
+  /** A filter only saves reads, so damage to it must cost no entry. */
+  private nextWithoutFilter(error: unknown): Promise<EntryBatch | undefined> {
+    if (!hasCode(error, 'CORRUPT')) throw error;
+    this.blocks.usableFilter = undefined;
+    return this.next();
   }
 
   private nextIfPassed(filter: BloomFilter): Promise<EntryBatch | undefined> {

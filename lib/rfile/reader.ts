@@ -1,7 +1,8 @@
 import { compareBytes, fromLatin1 } from '../base/bytes.ts';
 import { sumOf } from '../base/collections.ts';
+import { hasCode } from '../base/errors.ts';
 import { KiB, MiB } from '../base/limits.ts';
-import { allFinished } from '../base/runtime/concurrency.ts';
+import { allFinished, mapLimited } from '../base/runtime/concurrency.ts';
 import { ROW } from '../data/batch.ts';
 import type { Key } from '../data/key.ts';
 import { ALL_ROWS, type RowSpan, rangeOfSpan, spanHolds } from '../data/row-span.ts';
@@ -10,6 +11,7 @@ import { BlockReader, type FileSource } from './block-reader.ts';
 import type { BloomDescription } from './bloom/filter.ts';
 import { BLOOM_BLOCK } from './bloom/format.ts';
 import { BlockCache } from './cache.ts';
+import { type DamagedBlock, findDamagedBlocks } from './damaged-blocks.ts';
 import { FileBlocks } from './file-blocks.ts';
 import { DATA_INDEX, type MetaBlock, readDataIndex } from './format/container.ts';
 import { FILE_INDEX, type FileIndex, type LocalityGroup, readFileIndex } from './format/file-index.ts';
@@ -131,16 +133,31 @@ export class RFileReader {
    * The bytes of the index and the footer are shared out with those of the data.
    */
   async measure(spans: readonly RowSpan[]): Promise<Portion[]> {
-    const groups = this.index.groups.map(({ root }) => new GroupMeasurer(this.blocks, root));
+    const groups = this.index.groups.map((group) => new GroupMeasurer(this.blocks, group));
     const inBlocks = async (span: RowSpan): Promise<Portion> =>
       sumPortions(await allFinished(groups.map((group) => group.measure(rangeOfSpan(span)))));
-    this.dataBytes ??= (await inBlocks(ALL_ROWS)).bytes;
+    // Rows that a damaged part of the index does not list can still be measured.
+    const dataBytes: number =
+      this.dataBytes ??
+      (await inBlocks(ALL_ROWS).then(
+        ({ bytes }) => bytes,
+        (error) => (hasCode(error, 'CORRUPT') ? this.blocks.stored.file.size : Promise.reject<number>(error)),
+      ));
+    this.dataBytes = dataBytes;
     const portions: Portion[] = [];
     for (const span of spans) {
       const { entries, bytes } = await inBlocks(span);
-      portions.push({ entries, bytes: bytes && Math.ceil((this.blocks.stored.file.size * bytes) / this.dataBytes) });
+      portions.push({ entries, bytes: bytes && Math.ceil((this.blocks.stored.file.size * bytes) / dataBytes) });
     }
     return portions;
+  }
+
+  /** The damaged blocks that a read of the rows would meet. `betweenBlocks` may pause the search, or end it by throwing. */
+  async damagedBlocks(rows: RowSpan, betweenBlocks: () => Promise<void>): Promise<DamagedBlock[]> {
+    const found = await mapLimited(this.index.groups, 1, (group) =>
+      findDamagedBlocks(this.blocks, group, rows, betweenBlocks),
+    );
+    return found.flat();
   }
 
   /** Reads the whole index and the bloom filter, but no data. */
@@ -178,10 +195,11 @@ export class RFileReader {
   }
 
   private async visitBlocks(
-    { root }: LocalityGroup,
+    { root, firstKey }: LocalityGroup,
     rows: RowSpan,
     visit: (row: Uint8Array, block: Child) => void,
   ): Promise<void> {
+    if (firstKey !== undefined && rangeOfSpan(rows).endsBefore(firstKey)) return;
     const cursor = new IndexCursor(this.blocks, root);
     for (cursor.seek(rangeOfSpan({ after: rows.after })); ; cursor.advance()) {
       const settling = cursor.settle();

@@ -1,12 +1,11 @@
-import { concatBytes } from '../../lib/base/bytes.ts';
 import { CumuloError } from '../../lib/base/errors.ts';
-import { LIMITS } from '../../lib/base/limits.ts';
 import type { Runtime } from '../../lib/base/runtime/runtime.ts';
 import { checkAborted } from '../../lib/base/runtime/waiting.ts';
 import { compareEntries, type EntryBatch, ROW } from '../../lib/data/batch.ts';
 import { Range } from '../../lib/data/range.ts';
 import { ALL_FAMILIES } from '../../lib/iterators/contract.ts';
 import type { Staging } from '../../lib/metadata/files.ts';
+import { shortRowBefore, shortRowFrom } from '../../lib/metadata/short-rows.ts';
 import { RFileReader } from '../../lib/rfile/reader.ts';
 import type { ObjectInfo, ObjectStore } from '../../lib/storage/ports.ts';
 import { Quartiles } from './rewrite/quartiles.ts';
@@ -53,21 +52,9 @@ export async function inspect(
   return {
     entries,
     quartiles: quartiles.finish(),
-    rows: { after: first && rowBefore(first.field(0, ROW)), through: last && rowFrom(last.field(last.count - 1, ROW)) },
+    rows: {
+      after: first && shortRowBefore(first.field(0, ROW)),
+      through: last && shortRowFrom(last.field(last.count - 1, ROW)),
+    },
   };
-}
-
-// The bounds are stored with every reference to the file, so they are kept as short as a split point.
-const MAX_BOUND = LIMITS['split point size'];
-
-/** A row that sorts just before this one, if there is any. */
-function rowBefore(row: Uint8Array): Uint8Array | undefined {
-  if (row.length === 0) return undefined;
-  if (row.length >= MAX_BOUND) return row.slice(0, MAX_BOUND - 1);
-  const lastByte = row[row.length - 1];
-  return lastByte === 0 ? row.slice(0, -1) : concatBytes([row.subarray(0, -1), Uint8Array.of(lastByte - 1, 0xff)]);
-}
-
-function rowFrom(row: Uint8Array): Uint8Array | undefined {
-  return row.length <= MAX_BOUND ? row.slice() : undefined;
 }

@@ -14,9 +14,12 @@ import { memoryFile, openBytes, ROW_BLOOM, rowName, scan, writeBytes } from './s
 /** Touches every block: a scan reads the data and the index, a lookup the bloom filter. */
 async function outcomeOf(bytes) {
   try {
-    const source = (await openBytes(bytes)).source();
+    const reader = await openBytes(bytes);
+    const source = reader.source();
     await scan(source, Range.exact(rowName(1)));
     await scan(source);
+    // A lookup goes without a damaged bloom filter, so only this reports one.
+    await reader.describe();
     return 'read';
   } catch (error) {
     return error.message.startsWith('test.rf: ') ? error.code : error.stack;
