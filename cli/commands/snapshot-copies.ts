@@ -1,5 +1,5 @@
 import type { Client } from '../../lib/client/client.ts';
-import { counted, note } from '../printing/output.ts';
+import { counted, note, noteWarnings } from '../printing/output.ts';
 import { StatusLine } from '../printing/status-line.ts';
 import type { CopyOptions, CopyReport } from '../snapshots/copying.ts';
 import { contentsOf, exportSnapshot } from '../snapshots/export.ts';
@@ -27,7 +27,9 @@ export async function importFrom(name: string, source: string, options: Renaming
     // First, so that a mistake does not leave a new, empty instance behind.
     const exported = await findExported(place, name);
     const copy = watched(({ snapshots }, watch) => importSnapshot(snapshots, newName, exported, watch));
-    note(`Imported ${newName}: ${summarize(await withClient(options, copy))}`);
+    const report = await withClient(options, copy);
+    note(`Imported ${newName}: ${summarize(report)}`);
+    noteWarnings(report.warnings);
   } finally {
     place.close();
   }

@@ -1,6 +1,6 @@
 import { hasCode, withNote } from '../../lib/base/errors.ts';
 import type { DeletedTable, SnapshotInfo, Snapshots } from '../../lib/client/admin/snapshots.ts';
-import { columns, note, print, safeJson, terminalSafe } from '../printing/output.ts';
+import { columns, note, noteWarnings, print, safeJson, terminalSafe } from '../printing/output.ts';
 import { type ConnectionOptions, withClient } from '../support/connection.ts';
 
 export interface RenamingOptions extends ConnectionOptions {
@@ -24,10 +24,11 @@ export async function list(options: ConnectionOptions & { readonly json?: boolea
 }
 
 export async function restore(name: string, table: string, options: RenamingOptions): Promise<void> {
-  await withSnapshots(options, (snapshots) => snapshots.restore(name, table, { as: options.as })).catch((error) =>
-    explainClash(error, 'Give another name with --as, or delete that table'),
-  );
+  const { warnings } = await withSnapshots(options, (snapshots) =>
+    snapshots.restore(name, table, { as: options.as }),
+  ).catch((error) => explainClash(error, 'Give another name with --as, or delete that table'));
   note(`Restored ${options.as ?? table} from ${name}`);
+  noteWarnings(warnings);
 }
 
 export async function remove(name: string, options: ConnectionOptions): Promise<void> {
@@ -37,10 +38,11 @@ export async function remove(name: string, options: ConnectionOptions): Promise<
 
 export async function undelete(table: string, options: RenamingOptions): Promise<void> {
   // Deleting the table that is in the way would make it the one to be brought back.
-  await withSnapshots(options, (snapshots) => snapshots.undelete(table, { as: options.as })).catch((error) =>
-    explainClash(error, 'Give another name with --as, or rename that table'),
+  const { warnings } = await withSnapshots(options, (snapshots) => snapshots.undelete(table, { as: options.as })).catch(
+    (error) => explainClash(error, 'Give another name with --as, or rename that table'),
   );
   note(`Brought back ${options.as ?? table}`);
+  noteWarnings(warnings);
 }
 
 export async function purge(table: string, options: ConnectionOptions): Promise<void> {

@@ -45,3 +45,7 @@ export function columns(
     typeof rows[0]?.[i] === 'number' ? cell.padStart(widths[i]) : cell.padEnd(widths[i]);
   return lines.map((line) => line.map(pad).join(gap).trimEnd()).join('\n');
 }
+
+export function noteWarnings(warnings: readonly string[]): void {
+  for (const warning of warnings) note(`Warning: ${warning}`);
+}

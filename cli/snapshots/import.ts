@@ -47,7 +47,7 @@ export async function importSnapshot(
   name: string,
   { place, contents }: ExportedSnapshot,
   options: CopyOptions,
-): Promise<CopyReport> {
+): Promise<CopyReport & { readonly warnings: readonly string[] }> {
   const { signal } = options;
   const existing = await snapshots.list({ signal });
   if (existing.some((snapshot) => snapshot.name === name))
@@ -64,8 +64,8 @@ export async function importSnapshot(
     name: namesHere.get(originOf(file)) ?? file.name,
     origin: originOf(file),
   }));
-  await snapshots.import(name, here, { signal });
-  return report;
+  const { warnings } = await snapshots.import(name, here, { signal });
+  return { ...report, warnings };
 }
 
 /** By origin, the names that the instance's snapshots have for any of the files. */

@@ -36,8 +36,8 @@ export type Handler<M extends MethodName> = (params: Params<M>, request: Request
 /** A change to tables, users or settings. It is made once, on the latest catalog, and announced to every server. */
 export interface CatalogChange<M extends MethodName> {
   change(tx: Transaction, params: Params<M>, request: Request): Promise<void>;
-  /** Also given for a repeat, so it can depend on nothing but the request's id. */
-  result(requestId: string): Result<M>;
+  /** Also given for a repeat, so it can depend on nothing but the request's id and what is stored. */
+  result(requestId: string): Result<M> | Promise<Result<M>>;
   /** It takes a name from a table. The call then returns only once no server can still take the name for that table. */
   readonly freesName?: true;
 }

@@ -36,6 +36,8 @@ export class Operation {
   constructor(
     private readonly session: Session,
     readonly id: string,
+    /** What its caller should put right, such as a module that a restored table needs and the instance lacks. */
+    readonly warnings: readonly string[] = [],
   ) {}
 
   /** Resolves once the work is done, and rejects if it failed or was cancelled. */
@@ -75,7 +77,8 @@ export async function startOperation<M extends StartingMethod>(
   params: ChangeParams<M>,
   options?: OperationOptions,
 ): Promise<Operation> {
-  const operation = new Operation(session, (await session.change(method, params, options)).operation);
+  const started: Result<'snapshots.restore'> = await session.change(method, params, options);
+  const operation = new Operation(session, started.operation, started.warnings);
   if (options?.wait !== false) await operation.wait(whileWaiting(options));
   return operation;
 }

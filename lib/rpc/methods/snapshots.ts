@@ -6,6 +6,9 @@ import { method, requestId, started, table } from './method.ts';
 const name = v.pipe(s.name, v.regex(/^\w[\w.-]*$/, "a snapshot's name has letters, digits, _, - and ."));
 const newName = v.optional(s.name);
 
+/** `warnings` name the iterators and constraints that a table needs, and whose modules are missing. */
+const startedWithWarnings = { ...started, warnings: v.optional(v.array(v.string())) };
+
 const tablet = v.strictObject({
   rows: s.extent,
   time: v.strictObject({ type: s.timeType, last: clockValue }),
@@ -51,13 +54,13 @@ export const SNAPSHOT_METHODS = {
   'snapshots.restore': method(
     "Makes a new table from one of a snapshot's.",
     { name, table, newName, requestId },
-    started,
+    startedWithWarnings,
   ),
   'snapshots.delete': method('Deletes a snapshot.', { name, requestId }, {}),
   'snapshots.undelete': method(
     'Brings back the table of this name that was deleted last.',
     { table, newName, requestId },
-    started,
+    startedWithWarnings,
   ),
   'snapshots.purge': method('Gives up the table of this name that was deleted last.', { table, requestId }, started),
   'snapshots.read': method(
@@ -81,6 +84,6 @@ export const SNAPSHOT_METHODS = {
       ),
       requestId,
     },
-    started,
+    startedWithWarnings,
   ),
 } as const;

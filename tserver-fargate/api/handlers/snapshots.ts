@@ -2,18 +2,19 @@ import { invalid } from '../../../lib/base/errors.ts';
 import { checkLimit } from '../../../lib/base/limits.ts';
 import { uniqueId } from '../../../lib/base/runtime/runtime.ts';
 import { ALL_ROWS, firstRowOf } from '../../../lib/data/row-span.ts';
-import { type Catalog, type Table, updateTable } from '../../../lib/metadata/catalog.ts';
+import { type Catalog, Table, updateTable } from '../../../lib/metadata/catalog.ts';
 import type { FileLists } from '../../../lib/metadata/file-lists.ts';
 import { fileName, putBriefly } from '../../../lib/metadata/files.ts';
 import { beginSnapshot, deleteSnapshot, purgeTable } from '../../../lib/metadata/lifecycle.ts';
-import { isKnownOperation, startOperation } from '../../../lib/metadata/operations.ts';
+import { missingTypesOf } from '../../../lib/metadata/missing-types.ts';
+import { isKnownOperation, operationRef, outcomeRef, startOperation } from '../../../lib/metadata/operations.ts';
 import type { SnapshotRecord } from '../../../lib/metadata/snapshots.ts';
 import { SNAPSHOT_MANIFEST } from '../../../lib/metadata/snapshots.ts';
 import { snapshotNeed } from '../../../lib/metadata/stored/features.ts';
 import { addTable, checkNewName } from '../../../lib/metadata/table-changes.ts';
 import { tabletsFrom } from '../../../lib/metadata/tablets.ts';
 import type { SNAPSHOT_METHODS, SnapshotTablet } from '../../../lib/rpc/methods/snapshots.ts';
-import type { Params } from '../../../lib/rpc/methods.ts';
+import type { Params, Result } from '../../../lib/rpc/methods.ts';
 import { checkImportedSnapshot } from '../../bulk/imported-snapshot.ts';
 import type { StagingDeps } from '../../bulk/staging.ts';
 import { NO_TABLE } from '../../bulk/staging.ts';
@@ -48,6 +49,22 @@ function tableIn(catalog: Catalog, name: string, tableName: string): Table {
 
 export function snapshotHandlers(deps: SnapshotDeps): Handlers<keyof typeof SNAPSHOT_METHODS> {
   const { store, objects, lists, runtime, peers, catalogCache } = deps;
+
+  /** For a change that starts an operation on a table which has been out of use, so that its modules may have gone. */
+  function warningOfModules<C extends object>(
+    change: C,
+  ): Omit<C, 'result'> & { result(id: string): Promise<Result<'snapshots.restore'>> } {
+    const result = async (operation: string): Promise<Result<'snapshots.restore'>> => {
+      const running = await store.get(operationRef(operation));
+      const { tableId = '' } = running ?? (await store.get(outcomeRef(operation))) ?? {};
+      const catalog = await catalogCache.refresh();
+      return {
+        operation,
+        warnings: catalog.hasAnyTable(tableId) ? missingTypesOf(catalog, catalog.anyTable(tableId)) : [],
+      };
+    };
+    return { ...change, result };
+  }
 
   return {
     'snapshots.create': starting(async (tx, { name, tables }: Params<'snapshots.create'>, { catalog, id }) => {
@@ -87,8 +104,8 @@ export function snapshotHandlers(deps: SnapshotDeps): Handlers<keyof typeof SNAP
       };
     },
 
-    'snapshots.restore': starting(
-      async (tx, { name, table, newName = table }: Params<'snapshots.restore'>, request) => {
+    'snapshots.restore': warningOfModules(
+      starting(async (tx, { name, table, newName = table }: Params<'snapshots.restore'>, request) => {
         const { id: tableId, record } = tableIn(request.catalog, name, table);
         const cloneId = addTable(tx, request, {
           name: newName,
@@ -98,15 +115,15 @@ export function snapshotHandlers(deps: SnapshotDeps): Handlers<keyof typeof SNAP
         });
         const work = { kind: 'clone', cloneId, offline: false, stage: 'copying' } as const;
         await startOperation(store, tx, { id: request.id(), tableId, userId: request.user.id, rows: ALL_ROWS, work });
-      },
+      }),
     ),
 
     'snapshots.delete': changing((tx, { name }: Params<'snapshots.delete'>, { catalog }) =>
       deleteSnapshot(store, tx, snapshotNamed(catalog, name)),
     ),
 
-    'snapshots.undelete': starting(
-      async (tx, { table: name, newName = name }: Params<'snapshots.undelete'>, { catalog, id }) => {
+    'snapshots.undelete': warningOfModules(
+      starting(async (tx, { table: name, newName = name }: Params<'snapshots.undelete'>, { catalog, id }) => {
         const table = catalog.lastDropped(name);
         checkNewName(newName, catalog);
         const state = table.record.dropped?.wasOffline ? 'offline' : undefined;
@@ -117,7 +134,7 @@ export function snapshotHandlers(deps: SnapshotDeps): Handlers<keyof typeof SNAP
           rows: ALL_ROWS,
           work: { kind: state ?? 'online' },
         });
-      },
+      }),
     ),
 
     'snapshots.purge': starting((tx, { table }: Params<'snapshots.purge'>, { catalog, id }) =>
@@ -151,7 +168,11 @@ export function snapshotHandlers(deps: SnapshotDeps): Handlers<keyof typeof SNAP
 
     async 'snapshots.import'({ name, createdMs, tables }, request) {
       const id = request.id();
-      if (await isKnownOperation(store, id)) return { operation: id };
+      const inherited = request.catalog.settings.properties;
+      const warnings = tables.flatMap(({ name, properties }) =>
+        missingTypesOf(request.catalog, new Table({ id: '', name, properties, grants: {} }, inherited)),
+      );
+      if (await isKnownOperation(store, id)) return { operation: id, warnings };
       (await catalogCache.refresh()).checkFormat(snapshotNeed({ tables }));
       await checkImportedSnapshot(deps, request.user.id, request.catalog, tables);
       const object = fileName(NO_TABLE, uniqueId(runtime.random), 'import');
@@ -163,7 +184,7 @@ export function snapshotHandlers(deps: SnapshotDeps): Handlers<keyof typeof SNAP
         beginSnapshot(store, tx, catalog, { id, name, createdMs }, { pending, manifest }),
       );
       peers.wakeMaster();
-      return { operation: id };
+      return { operation: id, warnings };
     },
   };
 }
