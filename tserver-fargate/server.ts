@@ -23,6 +23,7 @@ import { PROTOCOL_VERSION } from '../lib/rpc/methods.ts';
 import type { Properties, Settings } from '../lib/settings/settings.ts';
 import { inProcessJobs } from '../lib/storage/in-process-jobs.ts';
 import type { JobQueue, RecordStore, Storage } from '../lib/storage/ports.ts';
+import type { DiskCache } from '../lib/storage/wrappers/disk-cache.ts';
 import { ReceiptPool } from '../lib/wal/receipt-pool.ts';
 import { RunReader } from '../lib/wal/replay.ts';
 import { ReceiptReader } from '../lib/wal/stored-receipts.ts';
@@ -85,8 +86,8 @@ export interface ServerOptions {
   /** Where peers reach this server. */
   readonly url: string;
   readonly pid: number;
-  /** `leaseRecords` is the same store by a route of its own, so that no other traffic delays a renewal. */
-  readonly storage: Storage & { readonly leaseRecords?: RecordStore };
+  /** `leaseRecords` is the same store by a route of its own, so that no other traffic delays a renewal. `diskCache` is `objects` again, if that is a cache. */
+  readonly storage: Storage & { readonly leaseRecords?: RecordStore; readonly diskCache?: DiskCache };
   /** @default the jobs run inside this server */
   readonly jobs?: JobQueue;
   /** Must hold `instance.secret`. */
@@ -137,7 +138,7 @@ async function assemble(
   const { clock } = runtime;
   const latencies = new ServerLatencies(clock);
   const storage = latencies.observing(options.storage);
-  const { objects } = storage;
+  const { objects, diskCache } = storage;
 
   const store = new MetadataStore(storage.records, runtime, signal);
   const catalogCache = await retry(runtime, { forMs: 60_000 }, () => CatalogCache.open(store, site));
@@ -196,6 +197,7 @@ async function assemble(
     ...{ self, runtime, signal, pollMs, ids, yields, warnings, latencies, problems, peers, copying, renewing },
     ...{ store, objects, sources: storage.sources, catalogCache, lease, log, rewriter, authenticator, passwords },
     room: storage.room,
+    uncachedObjects: diskCache?.below ?? objects,
     lists: new FileLists(store, objects),
     manifests: new Manifests(objects),
     runs: new RunReader(objects),
@@ -208,7 +210,7 @@ async function assemble(
     tracing: new Tracing(self, runtime, catalogCache),
     tablets: new HostedTablets(),
     memory: new MemoryPool(memtables, yields, () => catalogCache.current.settings.get('tserver.memory.maps.max')),
-    files: new FileCache(objects, settings),
+    files: new FileCache({ objects, store, diskCache }, settings),
     rewrites: new RunningRewrites(self.url, clock, ids),
     scans: new RunningScans(self.url, clock),
     continuations: new Continuations(site['instance.secret'], runtime.random),

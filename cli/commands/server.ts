@@ -58,7 +58,7 @@ async function startOnAws(
     caches: (name) => name.startsWith('tables/'),
   });
   return runServer({
-    storage: { ...storage, objects },
+    storage: { ...storage, objects, diskCache: objects },
     jobs: aws.functions && lambdaJobs(aws, runtime),
     site,
     host,

@@ -5,6 +5,7 @@ import { pack } from '../../lib/base/packing.ts';
 import { mapLimited } from '../../lib/base/runtime/concurrency.ts';
 import type { RowSpan } from '../../lib/data/row-span.ts';
 import { CatalogCache } from '../../lib/metadata/catalog-cache.ts';
+import { markIfDamaged } from '../../lib/metadata/damage-marks.ts';
 import { FileLists, sizeOf } from '../../lib/metadata/file-lists.ts';
 import { startOperation } from '../../lib/metadata/operations.ts';
 import { MetadataStore } from '../../lib/metadata/store.ts';
@@ -27,7 +28,11 @@ export async function proposeSplit({ storage, runtime, site, signal }: JobContex
   if (sizeOf(stored).bytes <= table.settings.get('table.split.threshold')) return;
 
   const tablet = await new FileLists(store, storage.objects).open(stored);
-  const row = middleRow(await sampleRows(storage.objects, tablet), tablet.rows);
+  const samples = await sampleRows(storage.objects, tablet).catch(async (error: unknown) => {
+    await markIfDamaged(store, table.id, tablet.files, error);
+    throw error;
+  });
+  const row = middleRow(samples, tablet.rows);
   if (row === undefined) return;
   const { tableId, rows } = tablet;
   // Two runs that see the same files ask for the same operation.

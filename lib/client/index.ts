@@ -10,7 +10,7 @@ export { Visibility } from '../data/visibility.ts';
 export type { ActiveCompaction, ActiveScan, ServerFigures, Warning } from '../rpc/methods/diagnostics.ts';
 export type { IteratorScope, IteratorSetting } from '../settings/iterator-setting.ts';
 export type { Permission, SystemPermission, TablePermission } from '../settings/permissions.ts';
-export type { CheckOptions, CheckReport } from './admin/check.ts';
+export type { CheckOptions, CheckReport, Loss } from './admin/check.ts';
 export type { ExtensionKind, Extensions, TypeDescription, UploadedModule } from './admin/extensions.ts';
 export type { Instance, InstanceStatus, ServerChoice, ServerList, TabletHeat } from './admin/instance.ts';
 export type { Operation, OperationOptions, OperationStatus, Operations, WaitOptions } from './admin/operation.ts';

@@ -245,6 +245,19 @@ export class Catalog {
     return this.tablesById.has(id) || this.hidden.has(id);
   }
 
+  snapshotOf(tableId: string): SnapshotRecord | undefined {
+    const snapshotId = this.hidden.get(tableId)?.record.snapshot;
+    return [...this.snapshots.values()].find(({ id }) => id === snapshotId);
+  }
+
+  /** For messages: `table t`, `deleted table t` or `table t in snapshot s`. */
+  describeTable(id: string): string {
+    if (!this.hasAnyTable(id)) return `table (Id=${id})`;
+    const { name, record } = this.anyTable(id);
+    const snapshot = this.snapshotOf(id);
+    return `${record.state === 'dropped' ? 'deleted ' : ''}table ${name}${snapshot ? ` in snapshot ${snapshot.name}` : ''}`;
+  }
+
   /** Latest first. */
   get dropped(): Table[] {
     const atMs = ({ record }: Table): number => record.dropped?.atMs ?? 0;

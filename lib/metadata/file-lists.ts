@@ -11,7 +11,7 @@ import type { MetadataStore } from './store.ts';
 import { Codec } from './stored/codec.ts';
 import type { StoredTablet, TabletRecord } from './tablets.ts';
 
-const LISTED_FILES = new Codec(FILE_REFERENCES);
+export const LISTED_FILES = new Codec(FILE_REFERENCES);
 
 /** A commit of a hundred such records is still within its limit. */
 const MAX_INLINE_BYTES = 32 * KiB;

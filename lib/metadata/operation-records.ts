@@ -5,7 +5,7 @@ import type { IteratorSetting } from '../settings/iterator-setting.ts';
 import type { ObjectInfo } from '../storage/ports.ts';
 import type { Partition } from './store.ts';
 import { Codec } from './stored/codec.ts';
-import { boundsNeed } from './stored/features.ts';
+import { boundsNeed, GIVING_UP_FILES } from './stored/features.ts';
 import * as is from './stored/shapes.ts';
 
 /** What is to be done, and any progress that the operation's rows do not show. */
@@ -19,6 +19,7 @@ export type OperationWork =
   /** `joining` is the run of tablets that is becoming one. With `bySize`, another is then chosen. */
   | { readonly kind: 'merge'; readonly joining?: RowSpan; readonly bySize?: SizeGoal }
   | { readonly kind: 'deleteRows'; readonly emptied?: boolean }
+  | GiveUpWork
   | CloneWork
   | SnapshotWork
   /** `claimed` counts the manifest's files that no other import can take any more. */
@@ -28,6 +29,24 @@ export interface SizeGoal {
   readonly bytes: number;
   /** Whether to join a lone small tablet to its neighbour, although the two exceed the goal. */
   readonly force: boolean;
+}
+
+/** Some rows of a file, or of a tablet's list of files, that cannot be read. */
+export interface LostRows {
+  readonly file: string;
+  readonly rows: RowSpan;
+  readonly cause: string;
+  readonly entries?: number;
+  readonly fromTimestamp?: bigint;
+  readonly toTimestamp?: bigint;
+}
+
+export interface GiveUpWork {
+  readonly kind: 'giveUp';
+  /** What an operator has agreed to lose. */
+  readonly accepted: readonly LostRows[];
+  /** The positions of those that some tablet has given up so far. */
+  readonly givenUp: readonly number[];
 }
 
 export interface CloneWork {
@@ -81,7 +100,19 @@ export interface OutcomeRecord {
   readonly tabletsDone: number;
   readonly endedMs: number;
   readonly error?: { readonly code: string; readonly message: string };
+  readonly givenUp?: readonly LostRows[];
 }
+
+const LOST_ROWS = is.list(
+  is.object<LostRows>({
+    file: is.text,
+    rows: is.span,
+    cause: is.text,
+    entries: is.optional(is.number),
+    fromTimestamp: is.optional(is.int64),
+    toTimestamp: is.optional(is.int64),
+  }),
+);
 
 const ITERATOR_SETTING = is.object<IteratorSetting>({
   priority: is.number,
@@ -106,6 +137,7 @@ const WORK = is.variants<OperationWork, 'kind'>('kind', {
   split: { at: is.list(is.bytes), onlyTablet: is.optional(is.span) },
   merge: { joining: is.optional(is.span), bySize: is.optional(is.object({ bytes: is.number, force: is.flag })) },
   deleteRows: { emptied: is.optional(is.flag) },
+  giveUp: { accepted: LOST_ROWS, givenUp: is.list(is.number) },
   clone: CLONE_FIELDS,
   snapshot: {
     name: is.text,
@@ -132,8 +164,11 @@ export const OPERATIONS: Partition<OperationRecord> = {
       tabletsDone: is.number,
       traceparent: is.optional(is.text),
     }),
-    // The rows of an import are those of its files, and were never limited.
-    ({ work, scope }) => (work.kind === 'import' ? undefined : boundsNeed([scope])),
+    ({ work, scope }) => {
+      if (work.kind === 'giveUp') return GIVING_UP_FILES;
+      // The rows of an import are those of its files, and were never limited.
+      return work.kind === 'import' ? undefined : boundsNeed([scope]);
+    },
   ),
 };
 
@@ -147,6 +182,7 @@ export const OUTCOMES: Partition<OutcomeRecord> = {
       tabletsDone: is.number,
       endedMs: is.number,
       error: is.optional(is.failure),
+      givenUp: is.optional(LOST_ROWS),
     }),
   ),
 };

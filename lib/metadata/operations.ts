@@ -62,11 +62,12 @@ export async function endOperation(
   if (operation === undefined) return;
   const { tableId, work, tabletsDone } = operation;
   tx.delete(operationRef(id));
-  tx.put(outcomeRef(id), { id, tableId, kind: work.kind, tabletsDone, endedMs, error });
+  const givenUp = work.kind === 'giveUp' ? work.accepted.filter((_, i) => work.givenUp.includes(i)) : undefined;
+  tx.put(outcomeRef(id), { id, tableId, kind: work.kind, tabletsDone, endedMs, error, givenUp });
 }
 
 /** These change tablets that no server has, and so go on to their end if their table is taken offline. */
-const RESHAPING: readonly OperationWork['kind'][] = ['merge', 'deleteRows'];
+const RESHAPING: readonly OperationWork['kind'][] = ['merge', 'deleteRows', 'giveUp'];
 
 export async function isBeingReshaped(store: MetadataStore, tableId: string): Promise<boolean> {
   return (await store.list(OPERATIONS)).some((each) => each.tableId === tableId && RESHAPING.includes(each.work.kind));

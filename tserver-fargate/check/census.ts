@@ -6,6 +6,7 @@ import type { FileLists } from '../../lib/metadata/file-lists.ts';
 import { FILE_PARTITIONS, type FileRecord } from '../../lib/metadata/files.ts';
 import { logRef } from '../../lib/metadata/logs.ts';
 import { OPERATIONS } from '../../lib/metadata/operation-records.ts';
+import type { FileReference } from '../../lib/metadata/references.ts';
 import type { MetadataStore, Versioned } from '../../lib/metadata/store.ts';
 import { type StoredTablet, tabletsOf } from '../../lib/metadata/tablets.ts';
 import type { ObjectInfo } from '../../lib/storage/ports.ts';
@@ -18,10 +19,14 @@ export interface Finding {
   readonly recount?: { readonly name: string; readonly found?: Versioned<FileRecord>; readonly references: number };
 }
 
-interface Use extends ObjectInfo {
+export interface Use extends ObjectInfo {
   readonly table: string;
   /** Of the record that holds each reference. */
   readonly versions: string[];
+  /** Of an RFile. */
+  readonly references: { readonly tableId: string; readonly file: FileReference }[];
+  /** The tablets whose list of files it is. */
+  readonly listedBy: StoredTablet[];
 }
 
 export interface CensusDeps {
@@ -56,10 +61,11 @@ export class Census {
     return census;
   }
 
-  private count({ name, size }: ObjectInfo, table: string, version: string): void {
-    const use = this.uses.get(name) ?? { name, size, table, versions: [] };
+  private count({ name, size }: ObjectInfo, table: string, version: string): Use {
+    const use = this.uses.get(name) ?? { name, size, table, versions: [], references: [], listedBy: [] };
     use.versions.push(version);
     this.uses.set(name, use);
+    return use;
   }
 
   private async readTable(id: string, name: string): Promise<Versioned<StoredTablet>[]> {
@@ -76,11 +82,11 @@ export class Census {
       if (damage !== undefined) note(`cannot be loaded: ${damage}`);
       for (const log of logs)
         if ((await store.get(logRef(log.id))) === undefined) note(`needs the missing log ${log.id}`);
-      for (const object of [receipts ?? [], 'total' in files ? files : []].flat())
-        this.count(object, `table ${name}`, version);
+      if (receipts !== undefined) this.count(receipts, `table ${name}`, version);
+      if ('total' in files) this.count(files, `table ${name}`, version).listedBy.push(tablet);
       try {
         for (const file of (await lists.open(tablet)).files) {
-          this.count(file, `table ${name}`, version);
+          this.count(file, `table ${name}`, version).references.push({ tableId: id, file });
           if (!sameSpan(intersectSpans(file.rows, tablet.rows) ?? {}, file.rows))
             note(`refers to rows of ${file.name} outside its own`);
         }

@@ -1,81 +1,72 @@
 import { sumOf } from '../../lib/base/collections.ts';
-import { isRetryable, messageOf } from '../../lib/base/errors.ts';
 import { mapLimited } from '../../lib/base/runtime/concurrency.ts';
-import { sleep } from '../../lib/base/runtime/waiting.ts';
-import { FILE_PREFIX, fileRef } from '../../lib/metadata/files.ts';
-import { unseal } from '../../lib/metadata/stored/envelope.ts';
-import type { Result } from '../../lib/rpc/methods.ts';
-import type { ObjectInfo } from '../../lib/storage/ports.ts';
-import type { InspectDeps } from '../files/inspect.ts';
-import { inspect } from '../files/inspect.ts';
-import type { CensusDeps } from './census.ts';
-import { Census, type Finding } from './census.ts';
+import { fileRef } from '../../lib/metadata/files.ts';
+import { missingTypesOf } from '../../lib/metadata/missing-types.ts';
+import type { Loss } from '../../lib/rpc/methods/check.ts';
+import type { Params, Result } from '../../lib/rpc/methods.ts';
+import type { Finding } from './census.ts';
+import { type Examination, examine } from './examination.ts';
+import { type FileLossDeps, FileLosses } from './file-losses.ts';
+import { acceptLosses, type LossSource, listable } from './losses.ts';
 
 type Report = NonNullable<Result<'instance.check'>['report']>;
 
-const READINGS = 3;
 const MAX_LISTED = 100;
 const MAX_PROBLEM_LENGTH = 2000;
 
-export interface CheckDeps extends CensusDeps, InspectDeps {
-  readonly pollMs: number;
+export type CheckDeps = FileLossDeps;
+
+export interface CheckRequest {
+  /** The same when another server takes the request over. */
+  readonly id: string;
+  readonly userId: string;
+  audit(loss: Loss): void;
 }
 
-/** Checks an instance while it is in use. A problem is reported only if several readings show it in the same records. */
+/** Checks an instance while it is in use. After giving up losses, it reports on the instance as it is then. */
 export async function checkInstance(
   deps: CheckDeps,
-  { deep = false, repair = false }: { readonly deep?: boolean; readonly repair?: boolean },
+  { deep = false, repair = false, acceptLoss = false }: Params<'instance.check'>,
+  request: CheckRequest,
 ): Promise<Report> {
-  let census = await Census.take(deps);
-  let { findings } = census;
-  let wasStill = true;
-  for (let reading = 1; reading < READINGS && findings.length > 0; reading++) {
-    await sleep(deps.runtime.clock, deps.pollMs / 8, deps.signal);
-    const again = await Census.take(deps);
-    const seen = new Set(again.findings.map(({ problem, evidence }) => problem + evidence));
-    findings = findings.filter(({ problem, evidence }) => seen.has(problem + evidence));
-    wasStill = String(again.versions) === String(census.versions);
-    census = again;
+  // In the order in which their losses are given up.
+  const sources: readonly LossSource[] = [new FileLosses(deps, request)];
+  const givenUp: Loss[] = [];
+  if (acceptLoss) for (const source of sources) givenUp.push(...((await source.resume?.()) ?? []));
+  let examination = await examine(deps, () => deep || acceptLoss);
+  if (acceptLoss) {
+    const { unreadable } = examination;
+    givenUp.push(...(await acceptLosses(deps.catalogCache.current, sources, examination, givenUp, request.audit)));
+    if (givenUp.length > 0 || unreadable.size > 0) examination = await examine(deps, (name) => unreadable.has(name));
   }
+  const remaining = await mapLimited(sources, 1, (source) => source.find(examination));
+  return report(deps, examination, [...givenUp, ...remaining.flat()], repair);
+}
 
-  const uses = [...census.uses.values()];
-  // Listing asks the store itself, where a read could be answered by a copy on this server's disk.
-  const sizes = new Map<string, number>();
-  for await (const { name, size } of deps.objects.list(FILE_PREFIX)) sizes.set(name, size);
-  const faults = await mapLimited(uses, 2, async (use) => {
-    const stored = sizes.get(use.name);
-    if (stored !== use.size)
-      return stored === undefined ? 'it is missing' : `it has ${stored} bytes, and should have ${use.size}`;
-    return deep ? damageIn(deps, use) : undefined;
-  });
-  // A file that has fallen out of use since the census may be gone by now.
-  const inUse = faults.some(Boolean) ? (await Census.take(deps)).uses : census.uses;
-  const unreadable = uses.flatMap(({ name, table }, i) =>
-    faults[i] !== undefined && inUse.has(name) ? [`The file ${name} of ${table} cannot be read: ${faults[i]}`] : [],
-  );
+async function report(
+  deps: CheckDeps,
+  { census, findings, wasStill, unreadable }: Examination,
+  losses: readonly Loss[],
+  repair: boolean,
+): Promise<Report> {
+  const catalog = deps.catalogCache.current;
   const mended = await mapLimited(findings, 8, async (finding) => repair && recount(deps, finding, wasStill));
-  const problems = [...findings.filter((_, i) => !mended[i]).map(({ problem }) => problem), ...unreadable];
+  const problems = [
+    ...findings.filter((_, i) => !mended[i]).map(({ problem }) => problem),
+    ...unreadable.values(),
+    ...[...catalog.tablesById.values()].flatMap((table) => missingTypesOf(catalog, table)),
+  ];
   return {
     tables: census.tables,
     tablets: census.tablets,
-    files: uses.length,
-    bytes: sumOf(uses, ({ size }) => size),
+    files: census.uses.size,
+    bytes: sumOf([...census.uses.values()], ({ size }) => size),
     repaired: mended.filter(Boolean).length,
     problemCount: problems.length,
     problems: problems.slice(0, MAX_LISTED).map((problem) => problem.slice(0, MAX_PROBLEM_LENGTH)),
+    lossCount: losses.length,
+    losses: listable(losses),
   };
-}
-
-async function damageIn(deps: CheckDeps, file: ObjectInfo): Promise<string | undefined> {
-  const { name, size } = file;
-  try {
-    if (name.endsWith('.rf')) await inspect(deps, file, name);
-    else if (!name.endsWith('.js')) unseal(await deps.objects.get(name, 0, size), name);
-    return undefined;
-  } catch (error) {
-    if (isRetryable(error)) throw error;
-    return messageOf(error);
-  }
 }
 
 /** Raising a count is always safe. Lowering one may delete a file, so that needs two readings with no change between. */

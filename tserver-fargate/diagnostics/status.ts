@@ -8,10 +8,13 @@ import type { MetadataStore } from '../../lib/metadata/store.ts';
 import { tabletsIn } from '../../lib/metadata/tablets.ts';
 import type { Result } from '../../lib/rpc/methods.ts';
 import type { Peers } from '../cluster/peers.ts';
+import { FAILED } from '../cluster/problems.ts';
+import { problemOf, READING_FILE, readMarks } from '../files/damage/marks.ts';
 import type { Caller } from '../security/caller.ts';
 import { problemsShownTo } from '../security/causes.ts';
 
 const REPORT_MS = 2000;
+const MAX_DAMAGED_FILES = 100;
 
 export interface StatusDeps {
   readonly store: MetadataStore;
@@ -49,10 +52,11 @@ export async function instanceStatus(
     );
     return { name, tablets: tablets.length, entries };
   });
-  // The master also fails to have a damaged tablet hosted, which is the same problem.
+  const damagedFiles = (await readMarks(store, MAX_DAMAGED_FILES)).map(({ value }) => problemOf(catalog, value));
+  // The master also fails to have a damaged tablet hosted, which is the same problem. It lists damaged files too, but later.
   const failures = reports
     .flatMap((report) => report.problems)
-    .filter((problem) => !damages.some(({ damage }) => problem.endsWith(damage)));
+    .filter((problem) => !problem.startsWith(READING_FILE) && !damages.some(({ damage }) => problem.endsWith(damage)));
   return {
     instance: catalog.instance.name,
     master: leases.find(({ id }) => id === master?.id)?.id ?? null,
@@ -66,7 +70,7 @@ export async function instanceStatus(
     tables,
     problems: [
       // Servers that share a disk report the same of it.
-      ...problemsShownTo(user, [...new Set(failures)]),
+      ...problemsShownTo(user, [...damagedFiles.map(({ what, cause }) => `${what}${FAILED}${cause}`), ...new Set(failures)]),
       ...damages.map(({ table, damage }) => `Table ${table} is not fully served. ${damage}`),
     ],
   };

@@ -1,12 +1,15 @@
 import { LRUCache } from 'lru-cache';
 import { MiB } from '../../lib/base/limits.ts';
 import type { Claim, EntrySource } from '../../lib/iterators/contract.ts';
+import { markIfDamaged } from '../../lib/metadata/damage-marks.ts';
 import type { FileReference } from '../../lib/metadata/references.ts';
+import type { MetadataStore } from '../../lib/metadata/store.ts';
 import { BlockCache } from '../../lib/rfile/cache.ts';
 import { Streams } from '../../lib/rfile/read-ahead.ts';
 import { RFileReader } from '../../lib/rfile/reader.ts';
 import type { Settings } from '../../lib/settings/settings.ts';
 import type { ObjectInfo, ObjectStore } from '../../lib/storage/ports.ts';
+import type { DiskCache } from '../../lib/storage/wrappers/disk-cache.ts';
 import { fileSources } from './file-sources.ts';
 
 const READ_AHEAD_BYTES = 32 * MiB;
@@ -15,6 +18,12 @@ export interface CacheUse {
   readonly hits: number;
   readonly misses: number;
   readonly bytes: number;
+}
+
+interface FileCacheDeps {
+  readonly objects: ObjectStore;
+  readonly store: MetadataStore;
+  readonly diskCache?: Pick<DiskCache, 'evict'>;
 }
 
 /** Open files, and the caches that all tablets of a server share. Files never change, so nothing here goes stale. */
@@ -27,7 +36,7 @@ export class FileCache {
   private readonly opens = { hits: 0, misses: 0 };
 
   constructor(
-    private readonly objects: ObjectStore,
+    private readonly deps: FileCacheDeps,
     settings: Settings,
   ) {
     // Half for the readers, which hold the roots of the indexes, and half for the levels below and the bloom filters.
@@ -58,8 +67,19 @@ export class FileCache {
     );
   }
 
+  /** Whoever fails to read a table's files calls this, so that damage becomes a problem. */
+  async noteFailure(tableId: string, files: readonly FileReference[], error: unknown): Promise<void> {
+    const damaged = await markIfDamaged(this.deps.store, tableId, files, error);
+    // Otherwise the bad bytes would still be read once the file has been put back.
+    if (damaged !== undefined) this.deps.diskCache?.evict(damaged);
+  }
+
   open({ name, size }: ObjectInfo, table: Settings): RFileReader | Promise<RFileReader> {
-    const source = { name, size, read: (offset: number, length: number) => this.objects.get(name, offset, length) };
+    const source = {
+      name,
+      size,
+      read: (offset: number, length: number) => this.deps.objects.get(name, offset, length),
+    };
     if (!table.get('table.cache.index.enable')) return RFileReader.open(source);
     const known = this.readers.get(name) ?? this.opening.get(name);
     this.opens[known === undefined ? 'misses' : 'hits']++;

@@ -2,6 +2,7 @@ import { groupBy } from '../../lib/base/collections.ts';
 import { CumuloError } from '../../lib/base/errors.ts';
 import { mapLimited } from '../../lib/base/runtime/concurrency.ts';
 import { intersectSpans, type RowSpan, sameSpan } from '../../lib/data/row-span.ts';
+import type { Table } from '../../lib/metadata/catalog.ts';
 import type { FileReference } from '../../lib/metadata/references.ts';
 import type { Portions } from '../../lib/metadata/reshaping.ts';
 import type { Portion } from '../../lib/rfile/measure.ts';
@@ -11,14 +12,19 @@ import type { FileCache } from './file-cache.ts';
 /** Measures the parts that the spans cut from the references. */
 export async function measurePortions(
   cache: FileCache,
-  table: Settings,
+  table: Table,
   files: readonly FileReference[],
   spans: readonly RowSpan[],
 ): Promise<Portions> {
   const measured = await mapLimited(files, 16, async (file) => {
     const parts = spans.flatMap((span) => intersectSpans(file.rows, span) ?? []);
     const cut = parts.filter((part) => !sameSpan(part, file.rows));
-    return cut.length === 0 ? [] : [{ name: file.name, cut, portions: await portionsOf(cache, table, file, cut) }];
+    return cut.length === 0
+      ? []
+      : [{ name: file.name, cut, portions: await portionsOf(cache, table.settings, file, cut) }];
+  }).catch(async (error: unknown) => {
+    await cache.noteFailure(table.id, files, error);
+    throw error;
   });
   const byName = groupBy(measured.flat(), ({ name }) => name);
   return (file, rows) => {

@@ -9,6 +9,7 @@ import type { ServerAddress } from '../../lib/metadata/leases.ts';
 import type { FileReference } from '../../lib/metadata/references.ts';
 import type { MetadataStore } from '../../lib/metadata/store.ts';
 import type { ObjectInfo, ObjectStore } from '../../lib/storage/ports.ts';
+import type { FileCache } from './file-cache.ts';
 import { MemoryFeed } from './rewrite/memory-feed.ts';
 import type { RewriteHost, Rewriter } from './rewrite/task.ts';
 import type { FileOwner, RewriteProgress, RewriteRequest, RunningRewrites } from './running-rewrites.ts';
@@ -19,6 +20,7 @@ interface UploaderDeps {
   readonly store: MetadataStore;
   readonly objects: ObjectStore;
   readonly catalogCache: CatalogCache;
+  readonly files: FileCache;
   readonly rewriter: Rewriter;
   readonly rewrites: RunningRewrites;
 }
@@ -53,11 +55,15 @@ class Uploads {
   }
 
   /** Merges the inputs into one file, or into none if no entry is left. */
-  rewrite(request: RewriteRequest): Promise<FileReference[]> {
-    const table = this.deps.catalogCache.current.anyTable(this.owner.tableId);
-    return this.deps.rewrites.track(this.owner, table.name, request, (progress) =>
-      this.merge(table, request, progress),
-    );
+  async rewrite(request: RewriteRequest): Promise<FileReference[]> {
+    const { catalogCache, rewrites, files } = this.deps;
+    const table = catalogCache.current.anyTable(this.owner.tableId);
+    try {
+      return await rewrites.track(this.owner, table.name, request, (progress) => this.merge(table, request, progress));
+    } catch (error) {
+      await files.noteFailure(table.id, request.files, error);
+      throw error;
+    }
   }
 
   private async merge(

@@ -14,6 +14,7 @@ import type { Tracing } from '../tracing/tracing.ts';
 export interface MasterDeps extends ServerLife {
   readonly store: MetadataStore;
   readonly objects: ObjectStore;
+  readonly uncachedObjects: ObjectStore;
   readonly lists: FileLists;
   readonly manifests: Manifests;
   readonly catalogCache: CatalogCache;

@@ -5,6 +5,7 @@ import { blockerOf } from '../../lib/metadata/operations.ts';
 import type { JobQueue } from '../../lib/storage/ports.ts';
 import { Assigner } from './assigner.ts';
 import { ClusterView, type Membership } from './cluster-view.ts';
+import { DamageWatch } from './damage-watch.ts';
 import type { MasterDeps } from './deps.ts';
 import { Sorts } from './jobs/sorts.ts';
 import { jobStarter, type StartJob } from './jobs/start.ts';
@@ -26,6 +27,7 @@ export class Master {
   private readonly splitsByHeat: SplitsByHeat;
   private readonly assigner: Assigner;
   private readonly maintenance: Maintenance;
+  private readonly damage: DamageWatch;
   private readonly running = new Set<string>();
   private collectedMs: number;
 
@@ -41,6 +43,7 @@ export class Master {
     this.splitsByHeat = new SplitsByHeat(deps, this.view, wake);
     this.assigner = new Assigner(deps, this.view, this.sorts, wake);
     this.maintenance = new Maintenance(deps, this.view, wake);
+    this.damage = new DamageWatch(deps);
     this.collectedMs = deps.runtime.clock.monotonicMs() - this.collectEveryMs + FIRST_COLLECTION_POLLS * deps.pollMs;
   }
 
@@ -59,6 +62,7 @@ export class Master {
     const operations = await this.deps.store.list(OPERATIONS);
     this.resume(operations);
     this.maintenance.review(operations);
+    this.damage.review();
     // Jobs share the account's few Lambda functions, and nothing may go ahead of a recovery.
     if (this.sorts.isUrgent) return;
     this.splitsByHeat.review(operations);

@@ -97,6 +97,7 @@ export async function readThroughStack<T>(
     );
   } catch (error) {
     if (hasCode(error, 'OBJECT_MISSING')) await checkStillReferenced(deps, view);
+    await files.noteFailure(table.id, view.files, error);
     throw error;
   }
 }

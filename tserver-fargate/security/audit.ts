@@ -2,6 +2,7 @@ import { LRUCache } from 'lru-cache';
 import { printable } from '../../lib/base/bytes.ts';
 import { CumuloError, hasCode } from '../../lib/base/errors.ts';
 import type { Runtime } from '../../lib/base/runtime/runtime.ts';
+import type { Loss } from '../../lib/rpc/methods/check.ts';
 import { DATA_METHODS } from '../../lib/rpc/methods/data.ts';
 import { METHODS, type MethodName } from '../../lib/rpc/methods.ts';
 import { isPeerMethod } from './access.ts';
@@ -56,6 +57,12 @@ export class AuditLog {
     if (!denied && auditEventOf(method) !== 'change') return;
     const error = cause instanceof CumuloError ? cause.code : 'INTERNAL';
     this.write(denied ? 'denied' : 'change failed', { user, method, ...subjectOf(params), error });
+  }
+
+  /** Without its rows, which the log never holds, and its cause, which may quote one. */
+  lossAccepted(user: string, { table, tableId, snapshot, file, entries, fromTimestamp, toTimestamp }: Loss): void {
+    const times = { fromTimestamp: fromTimestamp?.toString(), toTimestamp: toTimestamp?.toString() };
+    this.write('loss accepted', { user, table, tableId, snapshot, file, entries, ...times });
   }
 
   private writeUnlessRecent(event: string, fields: Fields): void {

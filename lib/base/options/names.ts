@@ -38,7 +38,7 @@ export const OPTION_NAMES = {
   createMultiTableBatchWriter: [...call, ...writer, 'maxLatencyMs'],
   createConditionalWriter: [...onTable, ...writer, 'authorizations'],
   startTrace: ['service', 'host', 'oneIn'],
-  check: [...call, 'deep', 'repair'],
+  check: [...call, 'deep', 'repair', 'acceptLoss'],
 
   'tables.create': [...call, 'splits', 'timeType', 'limitVersions', 'properties'],
   'tables.delete': [...tableOperation, 'purge'],

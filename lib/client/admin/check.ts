@@ -2,10 +2,34 @@ import { until } from '../polling.ts';
 import type { CallOptions, Session } from '../session.ts';
 
 export interface CheckOptions extends CallOptions {
-  /** Whether to read every file whole. @default false */
+  /** Whether to read all the data that tables refer to. @default false */
   readonly deep?: boolean;
-  /** Whether to correct wrong reference counts. Nothing else is ever changed. @default false */
+  /** Whether to correct wrong reference counts. @default false */
   readonly repair?: boolean;
+  /** Whether to give up the losses for good, so that the rest is served. It needs `repair`, and implies `deep`. @default false */
+  readonly acceptLoss?: boolean;
+}
+
+/** Entries that a table refers to, and that cannot be read. */
+export interface Loss {
+  readonly table: string;
+  readonly tableId: string;
+  /** Set if the table is one of a snapshot's. */
+  readonly snapshot?: string;
+  /** Set if the table has been deleted, and can still be brought back. */
+  readonly deleted?: boolean;
+  /** The rows that may have lost entries. A missing bound is no bound. */
+  readonly rows: { readonly after?: Uint8Array; readonly through?: Uint8Array };
+  readonly cause: string;
+  /** The missing or damaged file, if that is the cause. */
+  readonly file?: string;
+  /** At most this many are lost, where that is known. */
+  readonly entries?: number;
+  /** Bounds of the lost entries' timestamps, where they are known. Both are inclusive. */
+  readonly fromTimestamp?: bigint;
+  readonly toTimestamp?: bigint;
+  /** Whether this check gave them up. */
+  readonly givenUp: boolean;
 }
 
 export interface CheckReport {
@@ -18,9 +42,15 @@ export interface CheckReport {
   readonly problemCount: number;
   /** The first hundred. */
   readonly problems: readonly string[];
+  readonly lossCount: number;
+  /** The first several hundred. A check gives up no more than it lists. */
+  readonly losses: readonly Loss[];
 }
 
-export function checkInstance(session: Session, options: CheckOptions = {}): Promise<CheckReport> {
-  const params = { deep: options.deep, repair: options.repair, requestId: session.newId() };
-  return until(async () => (await session.call('instance.check', params, options)).report);
+export async function checkInstance(session: Session, options: CheckOptions = {}): Promise<CheckReport> {
+  const { deep, repair, acceptLoss } = options;
+  // A server of the first release refuses the parameter, and lists no losses.
+  const params = { deep, repair, acceptLoss: acceptLoss || undefined, requestId: session.newId() };
+  const report = await until(async () => (await session.call('instance.check', params, options)).report);
+  return { ...report, lossCount: report.lossCount ?? 0, losses: report.losses ?? [] };
 }

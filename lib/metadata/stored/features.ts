@@ -21,6 +21,9 @@ export function boundsNeed(spans: readonly RowSpan[]): FormatNeed | undefined {
 /** A recovery of the first format would look for the copied records in the stream, and report them lost. */
 export const LOG_COPIES: FormatNeed = { format: 2, feature: 'A copy of the write-ahead log' };
 
+/** A master of the first format could not read the operation, nor any other while it is stored. */
+export const GIVING_UP_FILES: FormatNeed = { format: 2, feature: 'Giving up a damaged file' };
+
 export function checkpointNeed({ copied }: { readonly copied?: number }): FormatNeed | undefined {
   return copied === undefined ? undefined : LOG_COPIES;
 }

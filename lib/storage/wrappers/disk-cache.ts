@@ -13,6 +13,8 @@ export interface DiskCacheOptions {
 }
 
 export interface DiskCache extends ObjectStore {
+  /** The store itself. */
+  readonly below: ObjectStore;
   /** Gets of cached names that needed no get of their own from the store below. */
   readonly hits: number;
   /** The other gets of cached names. Each cost one get of the same range. */
@@ -45,7 +47,7 @@ class CachingStore implements DiskCache {
   private readonly entries = new Map<string, Entry>();
 
   constructor(
-    private readonly below: ObjectStore,
+    readonly below: ObjectStore,
     private readonly files: ExtentFiles,
     private readonly caches: (name: string) => boolean,
   ) {}

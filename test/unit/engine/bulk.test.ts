@@ -154,8 +154,10 @@ test('a check finds a missing file, a damaged one and a wrong count, and changes
   const absent = `The file ${missing.name} of table t cannot be read: it is missing`;
   expect((await client.check()).problems).toEqual([wrongCount, absent]);
   expect((await client.check({ deep: true })).problems).toContainEqual(expect.stringContaining(damaged.name));
-  expect(await client.check({ repair: true })).toMatchObject({ repaired: 1, problems: [absent] });
-  expect(await client.check()).toMatchObject({ repaired: 0, problems: [absent] });
+  // Damage that has been met once is found without a deep reading.
+  const problems = expect.arrayContaining([absent, expect.stringContaining(damaged.name)]);
+  expect(await client.check({ repair: true })).toMatchObject({ repaired: 1, problemCount: 2, problems });
+  expect(await client.check()).toMatchObject({ repaired: 0, problemCount: 2, problems });
 });
 
 test('a span that ends before it starts cannot get a file attached twice', async () => {

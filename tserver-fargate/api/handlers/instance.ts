@@ -1,11 +1,13 @@
+import { invalid } from '../../../lib/base/errors.ts';
 import { NEWEST_FORMAT } from '../../../lib/metadata/stored/envelope.ts';
 import { raiseFormat } from '../../../lib/metadata/upgrade.ts';
-import type { CheckDeps } from '../../check/check.ts';
+import type { CheckDeps, CheckRequest } from '../../check/check.ts';
 import { checkInstance } from '../../check/check.ts';
 import type { LongCalls } from '../../cluster/long-calls.ts';
 import { longCallId } from '../../cluster/long-calls.ts';
 import type { StatusDeps } from '../../diagnostics/status.ts';
 import { instanceStatus } from '../../diagnostics/status.ts';
+import { AuditLog } from '../../security/audit.ts';
 import type { Handlers } from '../handler.ts';
 
 interface InstanceDeps extends StatusDeps, CheckDeps {
@@ -14,15 +16,19 @@ interface InstanceDeps extends StatusDeps, CheckDeps {
 
 export function instanceHandlers(deps: InstanceDeps): Handlers<`instance.${'info' | 'status' | 'check' | 'upgrade'}`> {
   const { store, longCalls } = deps;
+  const auditLog = new AuditLog(deps.runtime);
   return {
     'instance.info': (_, { catalog: { instance } }) => ({ name: instance.name, id: instance.id }),
 
     'instance.status': (_, { user, deadline }) =>
       instanceStatus({ ...deps, store: store.until(deadline.signal) }, user),
 
-    'instance.check': async (params, { user, deadline }) => ({
-      report: await longCalls.poll(longCallId('check', user.id, params), deadline, () => checkInstance(deps, params)),
-    }),
+    async 'instance.check'(params, { user, deadline }) {
+      if (params.acceptLoss && !params.repair) throw invalid('acceptLoss gives up data, and so needs repair too');
+      const id = longCallId('check', user.id, params);
+      const request: CheckRequest = { id, userId: user.id, audit: (loss) => auditLog.lossAccepted(user.name, loss) };
+      return { report: await longCalls.poll(id, deadline, () => checkInstance(deps, params, request)) };
+    },
 
     'instance.upgrade': {
       change: (tx, _, { catalog }) => raiseFormat(store, tx, catalog),

@@ -71,7 +71,7 @@ export async function copyTablets(
   };
   const part = partThatFits(sources, operation.rows, copy);
   const files = sources.flatMap((source) => source.files);
-  const { after } = copy(part, await measurePortions(deps.files, table.settings, files, [part]));
+  const { after } = copy(part, await measurePortions(deps.files, table, files, [part]));
   const endsInside = compareSpanEnds(part, sources[after.length - 1].rows) < 0;
   const rest = restAfter(operation.rows, part);
   return {

@@ -52,6 +52,22 @@ export class TabletCloser {
     };
   }
 
+  /**
+   * Only takes the tablet from its server, until `reopen`. It may still have writes in logs, and need not be loadable.
+   * That is enough to change its files, on condition that the record is unchanged, since a replay reads none of them.
+   */
+  async unhost(tablet: StoredTablet): Promise<Versioned<StoredTablet>> {
+    const { store, peers } = this.deps;
+    const { tableId, rows, owner } = tablet;
+    this.assigner.hold(this.operationId, { tableId, rows });
+    if (owner !== undefined && (await isAlive(store, owner.id)))
+      await peers.perform(owner, tablet, { kind: 'release', discard: false });
+    const found = await store.read(tabletRef(tableId, rows));
+    const isHosted = found?.value.owner !== undefined && (await isAlive(store, found.value.owner.id));
+    if (found !== undefined && !isHosted && sameSpan(found.value.rows, rows)) return found;
+    throw notServing(tableId, rows, 'still has a server');
+  }
+
   reopen({ except }: { readonly except?: RowSpan } = {}): void {
     this.assigner.letGo(this.operationId, except);
   }

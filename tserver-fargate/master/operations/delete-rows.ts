@@ -50,7 +50,7 @@ export async function deleteRowsStep(
   const files = closed.tablets.flatMap((tablet) => tablet.files);
   const emptied = without(
     part,
-    await measurePortions(deps.files, table.settings, files, subtractSpans([ALL_ROWS], [part])),
+    await measurePortions(deps.files, table, files, subtractSpans([ALL_ROWS], [part])),
   ).after;
   return {
     tablets: emptied.length,
@@ -63,7 +63,7 @@ async function splitAt({ deps, table, closer }: StepContext, listed: StoredTable
   const closed = await closer.close([listed]);
   const [tablet] = closed.tablets;
   const extents = cutSpan(tablet.rows, [row]);
-  const pieces = piecesOf(tablet, extents, await measurePortions(deps.files, table.settings, tablet.files, extents));
+  const pieces = piecesOf(tablet, extents, await measurePortions(deps.files, table, tablet.files, extents));
   return {
     tablets: 0,
     next: {},

@@ -33,6 +33,7 @@ import { cloneStep } from './clone.ts';
 import type { TabletCloser } from './closer.ts';
 import { deleteRowsStep } from './delete-rows.ts';
 import { deleteTableStep } from './delete-table.ts';
+import { giveUpStep } from './give-up.ts';
 import { importStep } from './import.ts';
 import { mergeStep } from './merge.ts';
 import { snapshotStep } from './snapshot.ts';
@@ -84,6 +85,11 @@ async function takeStep(deps: MasterDeps, closer: TabletCloser, operation: Opera
   const catalog = await deps.catalogCache.refresh();
   const hidden = catalog.hidden.get(tableId);
   if (work.kind === 'delete') return hidden ? offlineStep({ deps, closer, operation, table: hidden }) : { tablets: 0 };
+  // Also in tables that are deleted or in a snapshot.
+  if (work.kind === 'giveUp')
+    return catalog.hasAnyTable(tableId)
+      ? giveUpStep({ deps, closer, operation, table: catalog.anyTable(tableId) }, work)
+      : { tablets: 0 };
   const context = {
     deps,
     closer,

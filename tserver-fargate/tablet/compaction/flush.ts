@@ -3,6 +3,7 @@ import { allFinished } from '../../../lib/base/runtime/concurrency.ts';
 import type { Runtime } from '../../../lib/base/runtime/runtime.ts';
 import { BoundedSource } from '../../../lib/iterators/system/bounded.ts';
 import type { Table } from '../../../lib/metadata/catalog.ts';
+import { isDamage } from '../../../lib/metadata/damage-marks.ts';
 import { type FileReference, layersOf } from '../../../lib/metadata/references.ts';
 import { replaceFiles } from '../../../lib/metadata/reshaping.ts';
 import type { IteratorSetting } from '../../../lib/settings/iterator-setting.ts';
@@ -74,19 +75,29 @@ async function flushThrough(
   if (memtables.length === 0) return;
   const sealedReceipts = STORED_RECEIPTS.encode(applied);
 
-  const memory = memtables.map(({ map }) => new BoundedSource(map.source(), tablet.rows));
-  const merged = fileToMerge(tablet);
-  await uploader.during(tablet, async (uploads) => {
-    const writing = uploads.rewrite({ memory, files: merged, reason, scope: 'minc', fullCompaction: false, iterators });
-    const saving = uploads.putBytes('receipts', sealedReceipts);
-    await allFinished<unknown>([writing, saving]);
-    const [written, receipts] = [await writing, await saving];
-    await tablet.update(
-      hold,
-      (record) => ({ ...record, time, logs, receipts, files: replaceFiles(record.files, merged, written) }),
-      { flushed: memtables },
-    );
-  });
+  const write = (merged: readonly FileReference[]): Promise<void> =>
+    uploader.during(tablet, async (uploads) => {
+      const memory = memtables.map(({ map }) => new BoundedSource(map.source(), tablet.rows));
+      const writing = uploads.rewrite({
+        memory,
+        files: merged,
+        reason,
+        scope: 'minc',
+        fullCompaction: false,
+        iterators,
+      });
+      const saving = uploads.putBytes('receipts', sealedReceipts);
+      await allFinished<unknown>([writing, saving]);
+      const [written, receipts] = [await writing, await saving];
+      await tablet.update(
+        hold,
+        (record) => ({ ...record, time, logs, receipts, files: replaceFiles(record.files, merged, written) }),
+        { flushed: memtables },
+      );
+    });
+  const toMerge = fileToMerge(tablet);
+  // A damaged file must not keep writes in memory. The next flush takes in this one's file instead.
+  await write(toMerge).catch((error) => (toMerge.length > 0 && isDamage(error) ? write([]) : Promise.reject(error)));
 }
 
 /** At the limit of files, a flush takes in the newest, so that ingest slows down instead of scans. */

@@ -37,6 +37,6 @@ export async function split(
   const extents = extentsFor(
     asManyAsFit(points.length, (count) => fitsOneCommit([planned], piecesOf(planned, extentsFor(count), KEPT))),
   );
-  const portions = await measurePortions(deps.files, tablet.table.settings, planned.files, extents);
+  const portions = await measurePortions(deps.files, tablet.table, planned.files, extents);
   await tablet.whilePaused(hold, () => tablet.splitInto(hold, (record) => piecesOf(record, extents, portions)));
 }
