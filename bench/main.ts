@@ -13,6 +13,7 @@ import type { Report } from './measure.ts';
 import { memory } from './memory.ts';
 import { mixed } from './mixed/mixed.ts';
 import { OVERLOADS, overload } from './overload/overload.ts';
+import { soak } from './overload/soak.ts';
 import { python } from './python.ts';
 import { reshape, snapshot } from './reshape.ts';
 import { scale } from './scale.ts';
@@ -47,6 +48,7 @@ const BENCHMARKS: Record<string, readonly [run: Benchmark, help: string]> = {
   cluster: [cluster, 'modelled: four servers on two shards, under load, a lost append and the loss of two'],
   memory: [memory, 'peak memory while ten times the map goes in'],
   overload: [overload, "peak memory and a neighbour's slowest lookup under requests that are extreme but allowed"],
+  soak: [soak, "a server's memory over half an hour of mixed calls by clients that come and go"],
   failover: [failover, 'the pause when a server is killed, and when one leaves'],
   reshape: [reshape, 'operations that change tables without copying their data'],
   snapshot: [snapshot, 'a snapshot and a restore of flushed data, at 10 MB and at 1 GB'],
@@ -91,7 +93,7 @@ await new Command('npm run bench --')
   )
   .option(
     '--minutes <minutes>',
-    'for agitate, cluster and fuzz: for how long to run (default: 30, 2 and 5)',
+    'for agitate, cluster, fuzz and soak: for how long to run (default: 30, 2, 5 and 30)',
     amountOfTime,
   )
   .option('--seed <seed>', 'for fuzz: what decides the requests (default: 1)', count)

@@ -63,6 +63,8 @@ export interface Call {
   readonly traceparent?: string;
   /** A carrier sets it. Says how much memory the parameters take by now, and throws BUSY if the server has no room. */
   readonly reserve?: (bytes: number) => void;
+  /** A carrier sets it. It resolves once the reply has left, or cannot be sent. */
+  readonly replied?: Promise<void>;
 }
 
 /** Refuses what no server would read, because a WebSocket could only be closed for it, with every call on it. */

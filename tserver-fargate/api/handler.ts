@@ -17,6 +17,8 @@ export interface Request {
   /** The address that the user called from, or empty. */
   readonly client: string;
   readonly deadline: Deadline;
+  /** Resolves once the reply has left, where a carrier can tell. */
+  readonly replied?: Promise<void>;
   /** The same for every repeat of the request, and unique otherwise. */
   id(): string;
 }

@@ -57,10 +57,11 @@ export class HttpCarrier {
     const traceparent = request.headers.traceparent?.toString();
     const arriving = admission.arriving.hold(() => request.destroy());
     const { chunks, bytes } = await readBody(request, limit, arriving).finally(arriving.release);
+    const replied = new Promise<void>((resolve) => response.once('close', resolve));
     const result = await admission.clients.admit(bytes, async (reserve) => {
       const body = await decodePaced(yields, party, joined(chunks, bytes));
       const given = await decodePaced(yields, party, await params(method, body));
-      return carryOut({ method, params: given, traceparent, reserve });
+      return carryOut({ method, params: given, traceparent, reserve, replied });
     });
     await sendResult(
       { request, response, method, party, yields, unsent: admission.unsent },

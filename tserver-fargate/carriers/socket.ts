@@ -5,7 +5,7 @@ import { CumuloError } from '../../lib/base/errors.ts';
 import { LIMITS, MiB } from '../../lib/base/limits.ts';
 import { pack } from '../../lib/base/packing.ts';
 import type { Clock } from '../../lib/base/runtime/runtime.ts';
-import { ignore } from '../../lib/base/runtime/waiting.ts';
+import { deferred, ignore } from '../../lib/base/runtime/waiting.ts';
 import type { YieldQueue } from '../../lib/base/runtime/yield-queue.ts';
 import { weightOf } from '../../lib/base/weight.ts';
 import { API_PATH, type Call, type Credentials, type Endpoint, toWireError } from '../../lib/rpc/channel.ts';
@@ -127,7 +127,10 @@ export class SocketCarrier {
     socket.on('error', ignore);
     socket.on('message', (message: Buffer) => {
       if (socket.readyState !== socket.OPEN) return;
-      this.decode(connection, message, (call) => void this.answer(connection, call.id, admit(call, message.length)));
+      this.decode(connection, message, (call) => {
+        const { promise: replied, resolve } = deferred();
+        void this.answer(connection, call.id, admit({ ...call, replied }, message.length), resolve);
+      });
     });
   }
 
@@ -159,7 +162,7 @@ export class SocketCarrier {
     } else taken(decoded);
   }
 
-  private async answer(connection: Connection, id: number, work: Promise<unknown>): Promise<void> {
+  private async answer(connection: Connection, id: number, work: Promise<unknown>, onSent: () => void): Promise<void> {
     const { socket, party } = connection;
     const unsent = this.admission.unsent.hold(() => socket.terminate());
     let pieces: Uint8Array[];
@@ -182,6 +185,7 @@ export class SocketCarrier {
     for (const piece of pieces.slice(0, -1)) socket.send(piece, { fin: false });
     socket.send(pieces[pieces.length - 1], () => {
       unsent.release();
+      onSent();
       regulate(connection);
     });
     regulate(connection);

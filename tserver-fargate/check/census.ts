@@ -41,6 +41,8 @@ export class Census {
   readonly uses = new Map<string, Use>();
   /** Of every record that may hold a reference. */
   readonly versions: string[] = [];
+  /** The tablets whose last load failed for damage. */
+  readonly unloadable: StoredTablet[] = [];
   tables = 0;
   tablets = 0;
   /** Set if some references could not be read, so that no count is known to be too high. */
@@ -79,7 +81,10 @@ export class Census {
         });
       const { files, receipts, damage, logs } = tablet;
       this.versions.push(version);
-      if (damage !== undefined) note(`cannot be loaded: ${damage}`);
+      if (damage !== undefined) {
+        this.unloadable.push(tablet);
+        note(`cannot be loaded: ${damage}`);
+      }
       for (const log of logs)
         if ((await store.get(logRef(log.id))) === undefined) note(`needs the missing log ${log.id}`);
       if (receipts !== undefined) this.count(receipts, `table ${name}`, version);

@@ -7,6 +7,7 @@ import type { Params, Result } from '../../lib/rpc/methods.ts';
 import type { Finding } from './census.ts';
 import { type Examination, examine } from './examination.ts';
 import { type FileLossDeps, FileLosses } from './file-losses.ts';
+import { type LogLossDeps, LogLosses } from './log-losses.ts';
 import { acceptLosses, type LossSource, listable } from './losses.ts';
 
 type Report = NonNullable<Result<'instance.check'>['report']>;
@@ -14,7 +15,7 @@ type Report = NonNullable<Result<'instance.check'>['report']>;
 const MAX_LISTED = 100;
 const MAX_PROBLEM_LENGTH = 2000;
 
-export type CheckDeps = FileLossDeps;
+export type CheckDeps = FileLossDeps & LogLossDeps;
 
 export interface CheckRequest {
   /** The same when another server takes the request over. */
@@ -30,7 +31,7 @@ export async function checkInstance(
   request: CheckRequest,
 ): Promise<Report> {
   // In the order in which their losses are given up.
-  const sources: readonly LossSource[] = [new FileLosses(deps, request)];
+  const sources: readonly LossSource[] = [new LogLosses(deps), new FileLosses(deps, request)];
   const givenUp: Loss[] = [];
   if (acceptLoss) for (const source of sources) givenUp.push(...((await source.resume?.()) ?? []));
   let examination = await examine(deps, () => deep || acceptLoss);

@@ -9,10 +9,12 @@
 //     are too large for their share therefore run one after another.
 //
 // The memory in use is at most the budget, plus the needs of one call.
+
 import { CumuloError } from '../../lib/base/errors.ts';
-import { KiB } from '../../lib/base/limits.ts';
+import { KiB, MiB } from '../../lib/base/limits.ts';
 import type { Deadline } from '../../lib/base/runtime/deadline.ts';
 import type { Clock } from '../../lib/base/runtime/runtime.ts';
+import { finishesWithin } from '../../lib/base/runtime/waiting.ts';
 import type { Claim } from '../../lib/iterators/contract.ts';
 import { WAITING_SHARE } from '../../lib/rpc/time-limits.ts';
 
@@ -23,6 +25,17 @@ const ENTRY_SHARE = 0.5;
 const MAX_WAITING_PER_PARTY = 1024;
 /** Of a call's time. A call that enters later than this might be finished only after its caller has given up. */
 const QUEUEING_SHARE = 0.2;
+
+/** A call that has claimed this much stays until its reply has left. Otherwise the next would find no room to send its own. */
+const LINGER_ABOVE_BYTES = 8 * MiB;
+const LINGER_MS = 3000;
+
+export interface WorkspaceCall {
+  readonly party: string;
+  readonly deadline: Deadline;
+  /** Resolves once the call's reply has left. */
+  readonly replied?: Promise<void>;
+}
 
 interface Occupant {
   readonly party: string;
@@ -50,7 +63,7 @@ export class Workspace {
   ) {}
 
   /** Runs `work` once there is room. It fails with BUSY if that, or a claim, takes too much of the call's time. */
-  async use<T>(party: string, deadline: Deadline, work: (claim: Claim) => Promise<T>): Promise<T> {
+  async use<T>({ party, deadline, replied }: WorkspaceCall, work: (claim: Claim) => Promise<T>): Promise<T> {
     const occupant = { party, heldBytes: 0, claimedBytes: 0 };
     try {
       if (this.entering.has(party) || !this.grant(occupant)) await this.enter(occupant, deadline);
@@ -59,7 +72,8 @@ export class Workspace {
         return this.grow(occupant) ? undefined : this.wait(this.growing, occupant, deadline.shareMs(WAITING_SHARE));
       });
     } finally {
-      this.leave(occupant);
+      if (replied === undefined || occupant.claimedBytes < LINGER_ABOVE_BYTES) this.leave(occupant);
+      else void finishesWithin(this.clock, LINGER_MS, replied).then(() => this.leave(occupant));
     }
   }
 

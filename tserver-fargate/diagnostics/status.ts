@@ -70,7 +70,10 @@ export async function instanceStatus(
     tables,
     problems: [
       // Servers that share a disk report the same of it.
-      ...problemsShownTo(user, [...damagedFiles.map(({ what, cause }) => `${what}${FAILED}${cause}`), ...new Set(failures)]),
+      ...problemsShownTo(user, [
+        ...damagedFiles.map(({ what, cause }) => `${what}${FAILED}${cause}`),
+        ...new Set(failures),
+      ]),
       ...damages.map(({ table, damage }) => `Table ${table} is not fully served. ${damage}`),
     ],
   };

@@ -1,7 +1,6 @@
 import { compareBytes, equalBytes, successor } from '../../lib/base/bytes.ts';
 import { sumOf } from '../../lib/base/collections.ts';
 import { invariant } from '../../lib/base/errors.ts';
-import type { Deadline } from '../../lib/base/runtime/deadline.ts';
 import { Pacer } from '../../lib/base/runtime/pacer.ts';
 import { partyOf } from '../../lib/base/runtime/yield-queue.ts';
 import { encodeBatches } from '../../lib/data/batch-codec.ts';
@@ -12,6 +11,7 @@ import { firstRowOf, rangeOfSpan, spanHolds } from '../../lib/data/row-span.ts';
 import { workByCell } from '../../lib/iterators/stack.ts';
 import { familiesOf } from '../../lib/iterators/system/columns.ts';
 import type { Params } from '../../lib/rpc/methods.ts';
+import type { WorkspaceCall } from '../cluster/workspace.ts';
 import type { Continuation } from './continuation.ts';
 import { type Page, PageReader, type Position, rangeFrom, withoutRow } from './page.ts';
 import type { ParkingDeps } from './parked-views.ts';
@@ -28,12 +28,11 @@ export interface TabletPage {
   readonly rowRestarted?: boolean;
 }
 
-export interface PageCall {
+export interface PageCall extends Pick<WorkspaceCall, 'deadline' | 'replied'> {
   readonly user: string;
   readonly params: Params<'scan'>;
   readonly ranges: RangeList;
   readonly from: Continuation | undefined;
-  readonly deadline: Deadline;
 }
 
 type ScannerDeps = ReadDeps & ParkingDeps;
@@ -52,7 +51,7 @@ export class TabletScanner {
 
   /** `begin` is called when the page leaves the queue. */
   scan(tablet: Readable, call: PageCall, begin: () => void): Promise<TabletPage> {
-    const { params: request, ranges, from, deadline } = call;
+    const { params: request, ranges, from, deadline, replied } = call;
     invariant(spanHolds(tablet.rows, from?.key.row ?? ranges.firstRow), 'the scan stands in this tablet');
     const {
       runtime: { clock },
@@ -61,7 +60,7 @@ export class TabletScanner {
     } = this.deps;
     const isLookup = from === undefined && ranges.length === 1 && isWithinOneRow(ranges.at(0));
     const party = partyOf(call.user, isLookup ? 'lookups' : 'scans');
-    return workspace.use(party, deadline, async (claim) => {
+    return workspace.use({ party, deadline, replied }, async (claim) => {
       if (!isLookup && yields.isBusy) await yields.wait(party);
       begin();
       const pacer = new Pacer(yields, party, deadline, 'The scan found no place to resume from');

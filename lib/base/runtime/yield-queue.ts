@@ -14,7 +14,7 @@ const LEAST_STEP_MS = 0.01;
 export const OWN_WORK = '';
 
 /** A user's lookups and writes do not queue behind that user's scans. */
-export function partyOf(user: string, work: 'lookups' | 'scans' | 'writes' | 'calls'): string {
+export function partyOf(user: string, work: 'lookups' | 'scans' | 'writes' | 'forwarded writes' | 'calls'): string {
   return `${work} of ${user}`;
 }
 

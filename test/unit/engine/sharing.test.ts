@@ -35,7 +35,7 @@ function occupying(maxBytes) {
   const inside = new Set();
   const call = (party, bytes = 0, allowedMs = 600_000) =>
     Deadline.after(clock, allowedMs, 'The call', (deadline) =>
-      workspace.use(party, deadline, async (claim) => {
+      workspace.use({ party, deadline }, async (claim) => {
         await claim(bytes);
         const stay = { party, ...deferred() };
         inside.add(stay);

@@ -44,7 +44,7 @@ export function scanHandler(deps: ScanHandlerDeps): Handler<'scan'> {
   }
 
   return async ({ withId, ...params }, request) => {
-    const { user, catalog, client, forwarded: mayNotForward, deadline } = request;
+    const { user, catalog, client, forwarded: mayNotForward, deadline, replied } = request;
     const table = await tableToScan(params, catalog);
     const ranges = params.ranges === undefined ? EVERYTHING : RangeList.decode(params.ranges);
     if (ranges.length === 0) throw invalid('A scan needs at least one range');
@@ -78,7 +78,14 @@ export function scanHandler(deps: ScanHandlerDeps): Handler<'scan'> {
           (begin) =>
             scanner.scan(
               tablet,
-              { user: user.name, params: unhosted ? { ...params, isolated: false } : params, ranges, from, deadline },
+              {
+                user: user.name,
+                params: unhosted ? { ...params, isolated: false } : params,
+                ranges,
+                from,
+                deadline,
+                replied,
+              },
               begin,
             ),
         );

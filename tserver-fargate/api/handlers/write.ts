@@ -1,5 +1,6 @@
 import { groupBy, sumOf } from '../../../lib/base/collections.ts';
 import { CumuloError, invalid, sumViolations } from '../../../lib/base/errors.ts';
+import { KiB } from '../../../lib/base/limits.ts';
 import { allFinished } from '../../../lib/base/runtime/concurrency.ts';
 import { Pacer } from '../../../lib/base/runtime/pacer.ts';
 import { uniqueId } from '../../../lib/base/runtime/runtime.ts';
@@ -59,7 +60,8 @@ export function writeHandler(deps: WriteHandlerDeps): Handler<'write'> {
   return (params, request) => {
     const { user, deadline } = request;
     const arrivedMs = runtime.clock.monotonicMs();
-    const party = partyOf(user.name, 'writes');
+    // Two servers whose workspaces are full of writes to forward must still take each other's.
+    const party = partyOf(user.name, request.forwarded ? 'forwarded writes' : 'writes');
     const write = async (claim?: Claim): Promise<Outcome> => {
       await yields.before(params.mutations.length, party);
       const pacer = new Pacer(yields, party, deadline, 'The write could not be prepared');
@@ -67,9 +69,10 @@ export function writeHandler(deps: WriteHandlerDeps): Handler<'write'> {
     };
     const encoded = [params.mutations, ...(params.conditions ?? []).map(({ cells }) => cells)];
     const entries = sumOf(encoded, encodedCount);
-    // The memory of a write of the usual size is in proportion to its request, which has been admitted.
-    if (entries <= GROUP_ENTRIES) return write();
-    return workspace.use(party, deadline, async (claim) => {
+    // The memory of a usual write is in proportion to its request, which has been admitted.
+    const usualBytes = Math.max(2 * sumOf(encoded, ({ length }) => length), 16 * KiB);
+    if (entries <= GROUP_ENTRIES && entries * ENTRY_BYTES <= usualBytes) return write();
+    return workspace.use({ party, deadline }, async (claim) => {
       await claim(entries * ENTRY_BYTES);
       return write(claim);
     });

@@ -3,7 +3,7 @@ import type { Call } from '../../../lib/rpc/channel.ts';
 import { METHODS, type MethodName } from '../../../lib/rpc/methods.ts';
 import { type Fields, LongJson, readPacked, withFields } from './long-json.ts';
 
-export type SocketCall = Omit<Call, 'reserve'> & { readonly id: number };
+export type SocketCall = Omit<Call, 'reserve' | 'replied'> & { readonly id: number };
 
 const CALL_FIELDS: Record<keyof SocketCall, true> = {
   id: true,

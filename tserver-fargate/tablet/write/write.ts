@@ -101,9 +101,7 @@ async function logWhatIsNew(
       if (tablet.writesApplied) await durable(deps, tablet.writesApplied, pacer.deadline);
       const test = (claim: Claim): Promise<Breach[]> =>
         findUnmet(deps, tablet, hold, mutations, conditionsIn(conditions, rows), { pacer, claim });
-      breaches.push(
-        ...(await (write.claim ? test(write.claim) : deps.workspace.use(pacer.party, pacer.deadline, test))),
-      );
+      breaches.push(...(await (write.claim ? test(write.claim) : deps.workspace.use(pacer, test))));
     }
     return isStillNew() ? await append(deps, tablet, { ...write, rows, mutations }, breaches) : undefined;
   } finally {
