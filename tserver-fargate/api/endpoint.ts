@@ -213,7 +213,9 @@ export class ServerEndpoint implements Endpoint {
       // A repeat of a change that was made is not authorized again, but it needs a login that still holds.
       await login.callerIn(catalogCache.current);
       const id = this.requestId(method, login, given);
-      await this.changes.run(() => {
+      await this.changes.run(async () => {
+        // Changes that are refused wait for nothing, and would all follow each other in one step.
+        if (this.changes.load > CHANGES_AT_ONCE) await this.deps.yields.wait(OWN_WORK);
         origin.deadline.check();
         return catalogCache.change(
           id,

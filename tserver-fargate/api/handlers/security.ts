@@ -1,6 +1,6 @@
 import { sumOf } from '../../../lib/base/collections.ts';
 import { CumuloError, hasCode, invalid } from '../../../lib/base/errors.ts';
-import { checkLimit } from '../../../lib/base/limits.ts';
+import { checkLimit, LIMITS } from '../../../lib/base/limits.ts';
 import type { Runtime } from '../../../lib/base/runtime/runtime.ts';
 import { uniqueId } from '../../../lib/base/runtime/runtime.ts';
 import { toAuthorizations } from '../../../lib/data/visibility.ts';
@@ -95,6 +95,8 @@ export function securityHandlers({
     ),
 
     async 'security.authenticate'({ user, password }) {
+      // Nobody could log in with it, and hashing it would take long.
+      if (password.length > LIMITS['request size before login']) return { valid: false };
       await catalogCache.refresh();
       try {
         await authenticator.login({ user, password }, runtime.clock);
