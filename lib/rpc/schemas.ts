@@ -88,9 +88,11 @@ export const jsonUpdate = v.strictObject({
 
 export const jsonMutation = v.strictObject({ row: bytes, updates: v.array(jsonUpdate) });
 
-export function toMutation({ row, updates }: v.InferOutput<typeof jsonMutation>): Mutation {
+export type JsonUpdate = Partial<v.InferOutput<typeof jsonUpdate>>;
+
+export function toMutation({ row, updates }: { row: Uint8Array; updates: JsonUpdate[] }): Mutation {
   const mutation = new Mutation(row);
-  for (const { family, qualifier, value, deleted, ...options } of updates) {
+  for (const { family = '', qualifier = '', value = '', deleted, ...options } of updates) {
     if (deleted) mutation.putDelete(family, qualifier, options);
     else mutation.put(family, qualifier, value, options);
   }

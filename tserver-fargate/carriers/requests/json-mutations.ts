@@ -11,7 +11,10 @@ import { LongJson, withFields } from './long-json.ts';
 const BATCH_BYTES = 256 * KiB;
 const BATCH_ENTRIES = 4096;
 
-type Update = v.InferOutput<typeof s.jsonUpdate>;
+const BYTES = v.optional(s.bytes);
+/** Without the defaults, which valibot would validate for each update that leaves a field out. */
+const UPDATE = v.strictObject({ ...s.jsonUpdate.entries, family: BYTES, qualifier: BYTES, value: BYTES });
+const MUTATION = v.strictObject({ ...s.jsonMutation.entries, updates: v.array(UPDATE) });
 
 /** A mutation whose updates are still to be validated. */
 const MUTATION_HEAD = v.strictObject({ ...s.jsonMutation.entries, updates: v.unknown() });
@@ -49,23 +52,23 @@ export class JsonMutations {
     const fields = given instanceof LongJson ? yield* withFields(given, MUTATION_HEAD.entries) : given;
     const list = (fields as { updates?: unknown } | null)?.updates;
     if (!(list instanceof LongJson && list.isList && list.length > 0)) {
-      const { row, updates } = yield* reading.read(s.jsonMutation, fields, path);
+      const { row, updates } = yield* reading.read(MUTATION, fields, path);
       return yield* this.addUpdates(row, updates);
     }
 
     const { row } = yield* reading.read(MUTATION_HEAD, { ...(fields as object), updates: null }, path);
     checkLimit('entries in a request', list.length);
     for (const { members } of list.slices()) {
-      const updates: Update[] = [];
+      const updates: s.JsonUpdate[] = [];
       for (const update of members as unknown[])
-        updates.push(yield* reading.read(s.jsonUpdate, update, `${path}.updates.${this.updates + updates.length}`));
+        updates.push(yield* reading.read(UPDATE, update, `${path}.updates.${this.updates + updates.length}`));
       yield* this.addUpdates(row, updates);
       yield;
     }
   }
 
   /** Each update repeats the row, so with a long row even a slice of them is too much for one step. */
-  private *addUpdates(row: Uint8Array, updates: Update[]): Steps<void> {
+  private *addUpdates(row: Uint8Array, updates: s.JsonUpdate[]): Steps<void> {
     const atOnce = Math.ceil(BATCH_BYTES / (row.length + 1));
     let done = 0;
     do {
