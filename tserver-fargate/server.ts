@@ -56,7 +56,7 @@ import { WrittenTables } from './cluster/written-tables.ts';
 import { Meter } from './diagnostics/meter.ts';
 import { observedEndpoint } from './diagnostics/observed-endpoint.ts';
 import { FileCache } from './files/file-cache.ts';
-import type { Matcher, Rewriter } from './files/rewrite/task.ts';
+import type { Offloader, Rewriter } from './files/rewrite/task.ts';
 import { RunningRewrites } from './files/running-rewrites.ts';
 import { Uploader } from './files/uploader.ts';
 import { MasterRole } from './master/role.ts';
@@ -96,8 +96,8 @@ export interface ServerOptions {
   readonly dial: Dialer;
   readonly memtables: MemtableFactory;
   readonly rewriter: Rewriter;
-  /** @default costly patterns are matched on the server's own thread */
-  readonly matcher?: Matcher;
+  /** @default the server's own thread does that work */
+  readonly offloader?: Offloader;
   readonly passwords: Passwords;
   /** For a process whose carriers do long work too. */
   readonly yields?: YieldQueue;
@@ -205,7 +205,8 @@ async function assemble(
     receiptReader: new ReceiptReader(objects, runtime),
     receiptPool: new ReceiptPool(bytesPerQueue(settings)),
     workspace: new Workspace(clock, 2 * bytesPerQueue(settings)),
-    matches: options.matcher && new CostlyMatches(options.matcher, clock),
+    offloader: options.offloader,
+    matches: options.offloader && new CostlyMatches(options.offloader, clock),
     usage: new ServerUsage((tableId) => catalogCache.current.tablesById.has(tableId)),
     tracing: new Tracing(self, runtime, catalogCache),
     tablets: new HostedTablets(),

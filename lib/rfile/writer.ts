@@ -26,7 +26,7 @@ export interface RFileOptions {
   readonly bloom?: BloomOptions;
 }
 
-/** YieldQueue sorted entries into the bytes of an RFile. It does no I/O: the caller takes the output away as it comes. */
+/** Turns sorted entries into the bytes of an RFile. It does no I/O: the caller takes the output away as it comes. */
 export class RFileWriter {
   /** The families of each group: the named ones first, the default one last. */
   readonly groups: readonly FamilySelection[];

@@ -69,7 +69,7 @@ export async function runServer({ host, port, advertisedHost, ...options }: Proc
       dial,
       memtables,
       rewriter: workers,
-      matcher: workers,
+      offloader: workers,
       passwords,
       yields,
     });

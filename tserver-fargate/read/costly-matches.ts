@@ -4,7 +4,7 @@ import type { Pacer } from '../../lib/base/runtime/pacer.ts';
 import type { Clock } from '../../lib/base/runtime/runtime.ts';
 import type { Pattern } from '../../lib/iterators/contract.ts';
 import { ANSWER_WITHIN_MS, PASSED_ON_SHARE } from '../../lib/rpc/time-limits.ts';
-import type { Matcher } from '../files/rewrite/task.ts';
+import type { Offloader } from '../files/rewrite/task.ts';
 
 const AT_ONCE = 2;
 /** A match that is stopped after this long would not be finished by a retry either. */
@@ -16,7 +16,7 @@ export class CostlyMatches {
   private readonly parties = new Map<string, Limiter>();
 
   constructor(
-    private readonly matcher: Matcher,
+    private readonly offloader: Offloader,
     private readonly clock: Clock,
   ) {}
 
@@ -39,6 +39,6 @@ export class CostlyMatches {
       const message = `its pattern takes over ${Math.floor(allowedMs / 1000)} s on a field of ${text.length} bytes`;
       late.abort(new CumuloError(allowedMs < HOPELESS_MS ? 'BUSY' : 'LIMIT_EXCEEDED', message));
     });
-    return this.matcher.match(pattern, text, late.signal).finally(cancel);
+    return this.offloader.match(pattern, text, late.signal).finally(cancel);
   }
 }

@@ -72,7 +72,7 @@ async function* oneAfterAnother<T>(items: Iterable<T>, read: (item: T) => Batche
   for (const item of items) yield* read(item);
 }
 
-/** YieldQueue scans into series of page requests. */
+/** Turns scans into series of page requests. */
 export class Scanner {
   constructor(
     private readonly session: Session,

@@ -12,7 +12,7 @@ export type ExtensionKind = NonNullable<Extension['kind']>;
 /** By the name of the export. */
 export type ModuleExports = ReadonlyMap<string, Extension>;
 
-/** YieldQueue an ES module, in JavaScript or TypeScript, into what `evaluate` takes. Line numbers stay as they are. */
+/** Turns an ES module, in JavaScript or TypeScript, into what `evaluate` takes. Line numbers stay as they are. */
 export async function compile(source: string): Promise<string> {
   const { transform } = await import('sucrase');
   try {

@@ -199,7 +199,7 @@ test.each(seedsToRun(2))('pages that run out of time among hidden entries show n
     const scan = { ...randomScan(random), isolated: false };
     const expected = await pages(without, scan);
     if (expected.at(-1).shown.code !== undefined) continue;
-    time.msPerLook = 40;
+    time.msPerLook = 10;
     const late = await pages(hiding, scan).finally(() => Object.assign(time, { msPerLook: 0 }));
     expect(late.flatMap(({ shown }) => shown.lines)).toEqual(expected.flatMap(({ shown }) => shown.lines));
     for (const { shown, next = '' } of late) {

@@ -1,6 +1,7 @@
 import { toBytes } from '../../../lib/base/bytes.ts';
 import { invalid, isRetryable, messageOf } from '../../../lib/base/errors.ts';
 import { checkLimit } from '../../../lib/base/limits.ts';
+import type { Deadline } from '../../../lib/base/runtime/deadline.ts';
 import { Pacer } from '../../../lib/base/runtime/pacer.ts';
 import type { Runtime } from '../../../lib/base/runtime/runtime.ts';
 import { uniqueId } from '../../../lib/base/runtime/runtime.ts';
@@ -23,6 +24,7 @@ import type { Params } from '../../../lib/rpc/methods.ts';
 import { ITERATOR_SCOPES } from '../../../lib/settings/iterator-setting.ts';
 import type { ObjectStore } from '../../../lib/storage/ports.ts';
 import type { Peers } from '../../cluster/peers.ts';
+import type { Offloader } from '../../files/rewrite/task.ts';
 import { changing, type Handlers } from '../handler.ts';
 
 const LINES_PER_STEP = 2000;
@@ -36,6 +38,7 @@ interface ExtensionDeps {
   readonly peers: Peers;
   readonly extensions: Extensions;
   readonly yields: YieldQueue;
+  readonly offloader: Offloader | undefined;
 }
 
 /** Throws if the change would take away a type that a table names, or give one name two meanings. */
@@ -73,21 +76,26 @@ export function extensionHandlers(deps: ExtensionDeps): Handlers<keyof typeof EX
     tx.put(INSTANCE, { ...instance, modules });
   }
 
-  async function tryOut(name: string, source: string): Promise<{ code: Uint8Array; types: StoredModule['types'] }> {
+  async function tryOut(
+    name: string,
+    source: string,
+    { signal }: Deadline,
+  ): Promise<{ code: Uint8Array; types: StoredModule['types'] }> {
     try {
-      const code = await compile(source);
+      const code = await (deps.offloader?.compile(source, signal) ?? compile(source));
       const exports = await extensions.confine(() => evaluate(name, code));
       if (exports.size === 0) throw invalid('it exports nothing that a define… function of cumulo/iterators made');
       const types = [...exports].map(([exported, { kind = 'iterator' }]) => [typeName(name, exported), kind]);
       return { code: toBytes(code), types: Object.fromEntries(types) };
     } catch (error) {
+      if (isRetryable(error)) throw error;
       throw invalid(`Cannot load the module ${name}: ${messageOf(error)}`);
     }
   }
 
   return {
     async 'extensions.upload'({ name, source }, request) {
-      const { code, types } = await tryOut(name, source);
+      const { code, types } = await tryOut(name, source, request.deadline);
       const module = { name: fileName('_modules', uniqueId(runtime.random), 'js'), size: code.length, types };
       await registerUpload(store, module.name, { pinnedBy: self.id });
       try {

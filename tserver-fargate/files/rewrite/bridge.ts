@@ -9,6 +9,7 @@ export interface WorkerCalls {
   next(job: number): Promise<FilePiece | undefined>;
   end(job: number): Promise<void>;
   match(pattern: Pattern, text: Uint8Array): Promise<boolean>;
+  compile(source: string): Promise<string>;
   ping(): Promise<void>;
 }
 

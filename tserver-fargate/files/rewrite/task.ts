@@ -57,7 +57,9 @@ export interface Rewriter {
   rewrite(task: RewriteTask, host: RewriteHost, signal: AbortSignal): AsyncGenerator<FilePiece, void>;
 }
 
-/** Tests texts against patterns on another thread. */
-export interface Matcher {
+/** Runs on another thread what would hold the server's own for too long. Each ends when its signal aborts. */
+export interface Offloader {
   match(pattern: Pattern, text: Uint8Array, signal: AbortSignal): Promise<boolean>;
+  /** As `compile` does for an uploaded module. */
+  compile(source: string, signal: AbortSignal): Promise<string>;
 }

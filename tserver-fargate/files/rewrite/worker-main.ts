@@ -5,6 +5,7 @@ import { invariant } from '../../../lib/base/errors.ts';
 import { systemRuntime } from '../../../lib/base/runtime/system.ts';
 import { compilePattern } from '../../../lib/iterators/builtin/regex.ts';
 import type { Pattern } from '../../../lib/iterators/contract.ts';
+import { compile } from '../../../lib/iterators/extensions/module.ts';
 import { useKernels } from '../../../lib/rfile/kernels.ts';
 import { openAddon } from '../../native/addon.ts';
 import { Bridge, type PoolCalls, type WorkerCalls } from './bridge.ts';
@@ -48,5 +49,6 @@ const bridge: Bridge<WorkerCalls, PoolCalls> = new Bridge<WorkerCalls, PoolCalls
   async match(pattern, text) {
     return patterns.memo(JSON.stringify(pattern), { context: pattern })(text);
   },
+  compile,
   async ping() {},
 });

@@ -1,16 +1,18 @@
 // Rewrites whose iterators are all quick and built in share a few threads. Anything else could hold its thread for minutes,
 // or end it: uploaded code, or a costly pattern. Such work gets a thread to itself, which can be ended at any moment
 // without harm to other work. That thread is used again only for the same code, since uploaded code may have left timers.
+
 import { availableParallelism } from 'node:os';
 import { Worker } from 'node:worker_threads';
 import { CumuloError, messageOf } from '../../../lib/base/errors.ts';
+import { Limiter } from '../../../lib/base/runtime/concurrency.ts';
 import type { Clock } from '../../../lib/base/runtime/runtime.ts';
 import { abortError, checkAborted, ignore } from '../../../lib/base/runtime/waiting.ts';
 import type { Pattern } from '../../../lib/iterators/contract.ts';
 import { isBuiltInIterator } from '../../../lib/iterators/registry.ts';
 import { mayBeSlow } from '../../../lib/iterators/stack.ts';
 import { Bridge, type PoolCalls, type WorkerCalls } from './bridge.ts';
-import type { FilePiece, Matcher, RewriteHost, Rewriter, RewriteTask } from './task.ts';
+import type { FilePiece, Offloader, RewriteHost, Rewriter, RewriteTask } from './task.ts';
 
 /** An idle worker holds tens of MiB, and a new one starts in tens of milliseconds. */
 const END_IDLE_WORKER_MS = 10_000;
@@ -21,7 +23,6 @@ const SILENCE_SLACK_MS = 3000;
 
 /** A rewrite makes few objects but many large buffers, which are freed only by a collection. So collect often. */
 const RESOURCE_LIMITS = { maxYoungGenerationSizeMb: 3 };
-const MATCHING = 'matching';
 
 interface Thread {
   readonly worker: Worker;
@@ -33,9 +34,10 @@ interface Thread {
 }
 
 /** Runs work on worker threads, which are started when there is some. */
-export class WorkerPool implements Rewriter, Matcher {
+export class WorkerPool implements Rewriter, Offloader {
   private readonly threads = new Set<Thread>();
   private readonly hosts = new Map<number, RewriteHost>();
+  private readonly compilations = new Limiter(1);
   private nextJob = 0;
   /** If set, new threads use the kernels of this addon. */
   addonPath: string | undefined;
@@ -73,9 +75,17 @@ export class WorkerPool implements Rewriter, Matcher {
   }
 
   async match(pattern: Pattern, text: Uint8Array, signal: AbortSignal): Promise<boolean> {
-    const { thread, release } = this.take(MATCHING, signal);
+    const { thread, release } = this.take('matching', signal);
     // A message would carry the whole buffer that the text lies in.
     return thread.bridge.call('match', pattern, text.slice()).finally(release);
+  }
+
+  compile(source: string, signal: AbortSignal): Promise<string> {
+    return this.compilations.run(async () => {
+      const { thread } = this.take('compiling', signal);
+      // Its heap may have grown large.
+      return thread.bridge.call('compile', source).finally(() => this.retire(thread, ended('its work is done')));
+    });
   }
 
   close(): void {
