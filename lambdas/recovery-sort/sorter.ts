@@ -60,17 +60,17 @@ export class LogSorter {
     await this.writeRun(this.buffer);
 
     const { runs, found } = this;
-    const acknowledged = Math.max(this.acknowledged, checkpoint.copied ?? 0);
+    const acknowledged = Math.max(this.acknowledged, checkpoint.copied ?? 0, this.log.salvage?.lastCounter ?? 0);
     const unbroken = found.unbrokenFrom(checkpoint.firstNeeded);
     if (unbroken >= acknowledged)
-      return this.claim.change(() => ({ id, state: 'sorted', runs, lastCounter: unbroken }));
+      return this.claim.change(() => ({ id, state: 'sorted', runs, lastCounter: unbroken, tables: checkpoint.tables }));
 
     const loss = this.describeLoss(unbroken + 1, acknowledged);
     const lastCounter = found.unbrokenFrom(acknowledged + 1);
     const lastMissing = found.has(lastCounter) ? found.lastMissing(acknowledged) : Number.MAX_SAFE_INTEGER;
     const salvage: Salvage = { runs, lastCounter, missing: [unbroken + 1, lastMissing] };
-    // Only the tail's ends are kept, so that another attempt looks again at whatever an operator has put back.
-    const unread = { ends: tail.ends, reached: {}, copies: [], complete: false };
+    // Another attempt reads the stream again, for what an operator has put back. By then it may have dropped the rest.
+    const unread = { ...tail, reached: {}, complete: false };
     await this.claim.change((log) => ({ ...log, progress: undefined, tail: unread, sorter: undefined, loss, salvage }));
     throw new CumuloError('DATA_LOSS', loss);
   }

@@ -75,7 +75,12 @@ export type LogState = { readonly id: string } & (
       readonly salvage?: Salvage;
     }
   /** Every tablet replays the same records: those in the runs, up to `lastCounter`. */
-  | { readonly state: 'sorted'; readonly runs: readonly ObjectInfo[]; readonly lastCounter: number }
+  | {
+      readonly state: 'sorted';
+      readonly runs: readonly ObjectInfo[];
+      readonly lastCounter: number;
+      readonly tables?: LogCheckpoint['tables'];
+    }
 );
 
 export type ClosedLog = Extract<LogState, { state: 'closed' }>;
@@ -121,7 +126,12 @@ export const LOGS: Partition<LogState> = {
           is.object<Salvage>({ runs: is.list(is.objectInfo), lastCounter: is.number, missing: is.pair(is.number) }),
         ),
       },
-      sorted: { id: is.text, runs: is.list(is.objectInfo), lastCounter: is.number },
+      sorted: {
+        id: is.text,
+        runs: is.list(is.objectInfo),
+        lastCounter: is.number,
+        tables: is.optional(is.list(is.text)),
+      },
     }),
     (log) => (log.state === 'closed' ? checkpointNeed(log.checkpoint) : undefined),
   ),

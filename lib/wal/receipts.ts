@@ -15,7 +15,7 @@
 // A writer sends one batch at a time, so only its latest batch can still have someone waiting for it. A tablet keeps the
 // receipts of that batch alone, and refuses a batch with a lower number, which is a stray copy.
 //
-// A receipt's rows are narrowed to those around its mutations, and a tablet notes the rows that a writer's earlier batches
+// A small write's receipt names only the rows around its mutations, and a tablet notes the rows that a writer's earlier batches
 // had. So after a split only the pieces that a writer has touched need to know of it.
 //
 // Writers are forgotten after a while, or sooner when the server's memory for receipts is full (`receipt-pool.ts`),
@@ -37,6 +37,7 @@ import {
   intersectSpans,
   ownSpan,
   type RowSpan,
+  sameSpans,
   spanAround,
   spansWithin,
   subtractSpans,
@@ -47,19 +48,24 @@ import type { StoredReceipts } from './stored-receipts.ts';
 
 /** How long a tablet remembers a writer after its last batch. */
 const RECEIPT_WINDOW_MS = 15 * 60_000;
-/** Of one tablet, whose every flush stores them. It is room for about 20,000 writers. */
-const MAX_BYTES = 16 * MiB;
+/** Of one tablet, whose every flush stores them. */
+const MAX_BYTES = 24 * MiB;
+const MAX_WRITERS = 30_000;
 /** Of all the pieces of a split together. */
-const MAX_DIVIDED_BYTES = 2 * MAX_BYTES;
+const MAX_DIVIDED_WRITERS = 4 * MAX_WRITERS;
 const WRITER_OVERHEAD_BYTES = 512;
+/** A writer whose batch was accepted in all of the tablet's rows needs no receipt of its own. */
+const PLAIN_WRITER_BYTES = 128;
 
 export interface BatchId {
   readonly writer: string;
   readonly number: number;
 }
 
+type Outcome = Pick<Receipt, 'rows' | 'rejections'>;
+
 export interface HeldReceipt {
-  readonly receipt: Receipt;
+  readonly receipt: Outcome;
   /** Set until the write is durable and applied. */
   pending?: Promise<void>;
 }
@@ -86,7 +92,7 @@ export interface Refusal extends Omit<Rejection, 'rows'> {
   readonly rows: EntryBatch;
 }
 
-export function refusalsIn(receipts: readonly Receipt[], spans: readonly RowSpan[]): Refusal[] {
+export function refusalsIn(receipts: readonly Outcome[], spans: readonly RowSpan[]): Refusal[] {
   return receipts
     .flatMap(({ rejections }) => rejections)
     .map(({ rows, ...reason }) => ({ ...reason, rows: entriesIn(spans, decodeBatch(rows)) }))
@@ -100,12 +106,17 @@ export class Receipts {
   onResize: (changeBytes: number) => void = ignore;
   /** Least recently heard from first. */
   private writers = new Map<string, WriterState>();
+  /** Shared by all plain writers. A writer that spans a thousand tablets is one in each. */
+  private readonly allAccepted: readonly HeldReceipt[];
 
   /** `forgottenMs` is when the most recent of the forgotten writers was last heard from. */
   constructor(
     private readonly clock: Clock,
+    private readonly extent: RowSpan,
     private forgottenMs = Number.NEGATIVE_INFINITY,
-  ) {}
+  ) {
+    this.allAccepted = [{ receipt: { rows: [extent], rejections: [] } }];
+  }
 
   /** Takes in what was stored for a tablet, as far as it concerns these rows. A merge takes in several. */
   absorb({ writers, forgottenAgeMs }: StoredReceipts, rows: RowSpan): void {
@@ -125,19 +136,19 @@ export class Receipts {
   divide(extents: readonly RowSpan[]): Receipts[] {
     const shares: { writer: string; state: WriterState; pieces: readonly [from: number, to: number] }[] = [];
     let { forgottenMs } = this;
-    let bytes = 0;
+    let copies = 0;
     for (const [writer, state] of [...this.writers].reverse()) {
       const reach = reachOf(state);
       const from = firstWhere(0, extents.length, (i) => !!intersectSpans(extents[i], { after: reach.after }));
       const to = firstWhere(from, extents.length, (i) => !intersectSpans(extents[i], reach));
-      bytes += (to - from) * bytesOf(state);
-      if (bytes > MAX_DIVIDED_BYTES) {
+      copies += to - from;
+      if (copies > MAX_DIVIDED_WRITERS) {
         forgottenMs = Math.max(forgottenMs, state.seenMs);
         break;
       }
       shares.push({ writer, state, pieces: [from, to] });
     }
-    const divided = extents.map(() => new Receipts(this.clock, forgottenMs));
+    const divided = extents.map((rows) => new Receipts(this.clock, rows, forgottenMs));
     for (const { writer, state, pieces } of shares.reverse())
       for (const piece of divided.slice(...pieces)) piece.remember(writer, state);
     return divided;
@@ -172,8 +183,15 @@ export class Receipts {
     const { writer, number } = receipt;
     const held = { receipt, pending };
     this.remember(writer, { number, held: [held], earlierRows: undefined, seenMs: this.clock.monotonicMs() });
-    if (this.bytes > MAX_BYTES) this.shrinkTo(MAX_BYTES);
+    this.shrinkTo(MAX_BYTES);
     return held;
+  }
+
+  /** Call it when the write of a pending receipt has been applied. */
+  settle(writer: string, held: HeldReceipt): void {
+    held.pending = undefined;
+    const state = this.writers.get(writer);
+    if (state !== undefined) this.store(writer, state, state);
   }
 
   /** Forgets a writer that is sure to send nothing more, and of which no stray copy can be on its way. */
@@ -181,7 +199,7 @@ export class Receipts {
     const state = this.writers.get(writer);
     if (state === undefined) return;
     this.writers.delete(writer);
-    this.resize(-bytesOf(state));
+    this.resize(-this.bytesOf(state));
   }
 
   expire(): void {
@@ -190,7 +208,7 @@ export class Receipts {
   }
 
   shrinkTo(maxBytes: number): void {
-    this.forgetOldest(() => this.bytes > maxBytes);
+    this.forgetOldest(() => this.bytes > maxBytes || this.writers.size > MAX_WRITERS);
   }
 
   /** The receipts of what has been applied. Those of pending writes are in their log records. */
@@ -201,7 +219,9 @@ export class Receipts {
         writer,
         number,
         ageMs: Math.floor(nowMs - seenMs),
-        receipts: held.filter(({ pending }) => pending === undefined).map(({ receipt }) => receipt),
+        receipts: held
+          .filter(({ pending }) => pending === undefined)
+          .map(({ receipt }) => ({ ...receipt, writer, number })),
         earlierRows: earlierRows ? [earlierRows] : [],
       })),
       forgottenAgeMs: Number.isFinite(this.forgottenMs) ? Math.floor(nowMs - this.forgottenMs) : undefined,
@@ -214,10 +234,26 @@ export class Receipts {
 
   private remember(writer: string, news: WriterState): void {
     const known = this.writers.get(writer);
-    const state = known === undefined ? news : joined(known, news);
     this.writers.delete(writer);
-    this.writers.set(writer, state);
-    this.resize(bytesOf(state) - (known === undefined ? 0 : bytesOf(known)));
+    this.store(writer, known, known === undefined ? news : joined(known, news));
+  }
+
+  private store(writer: string, before: WriterState | undefined, state: WriterState): void {
+    const [{ receipt, pending } = {}] = state.held;
+    const isPlain =
+      state.held.length === 1 &&
+      !pending &&
+      receipt?.rejections.length === 0 &&
+      sameSpans(spansWithin(receipt.rows, this.extent), [this.extent]);
+    const after = isPlain ? { ...state, held: this.allAccepted, earlierRows: state.earlierRows && this.extent } : state;
+    this.writers.set(writer, after);
+    this.resize(this.bytesOf(after) - (before === undefined ? 0 : this.bytesOf(before)));
+  }
+
+  private bytesOf({ held, earlierRows }: WriterState): number {
+    if (held === this.allAccepted) return PLAIN_WRITER_BYTES;
+    const boundBytes = (earlierRows?.after?.length ?? 0) + (earlierRows?.through?.length ?? 0);
+    return WRITER_OVERHEAD_BYTES + boundBytes + sumOf(held, ({ receipt }) => receiptBytes(receipt));
   }
 
   private forgetOldest(mustGo: (state: WriterState) => boolean): void {
@@ -250,9 +286,4 @@ function joined(a: WriterState, b: WriterState): WriterState {
 /** Around all the rows that the writer has touched. */
 function reachOf({ held, earlierRows }: WriterState): RowSpan {
   return spanAround([...held.flatMap(({ receipt }) => receipt.rows), ...(earlierRows ? [earlierRows] : [])]);
-}
-
-function bytesOf({ held, earlierRows }: WriterState): number {
-  const boundBytes = (earlierRows?.after?.length ?? 0) + (earlierRows?.through?.length ?? 0);
-  return WRITER_OVERHEAD_BYTES + boundBytes + sumOf(held, ({ receipt }) => receiptBytes(receipt));
 }

@@ -21,7 +21,7 @@ export interface Receipt {
 }
 
 /** Roughly what a receipt takes, in memory or stored. */
-export function receiptBytes({ rows, rejections }: Receipt): number {
+export function receiptBytes({ rows, rejections }: Pick<Receipt, 'rows' | 'rejections'>): number {
   const spanBytes = ({ after, through }: RowSpan): number => 256 + (after?.length ?? 0) + (through?.length ?? 0);
   return sumOf(rows, spanBytes) + sumOf(rejections, (rejection) => 256 + rejection.rows.length);
 }

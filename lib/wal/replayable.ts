@@ -6,6 +6,8 @@ import type { ObjectInfo } from '../storage/ports.ts';
 export interface Replayable {
   readonly runs: readonly ObjectInfo[];
   readonly lastCounter: number;
+  /** Set if none of it was acknowledged for the tablet's table, so that damage to the runs loses nothing. */
+  readonly isDispensable?: boolean;
   /** Set if lost records may have held acknowledged writes of the tablet. */
   readonly loss?: { readonly cause: string; readonly counters: CounterRun };
 }
@@ -23,7 +25,7 @@ export function replayable(
     loss: { cause, counters: [firstCounter, Number.MAX_SAFE_INTEGER] },
   });
   if (log === undefined) return allLost(`The record of write-ahead log ${id} is missing`);
-  if (log.state === 'sorted') return log;
+  if (log.state === 'sorted') return { ...log, isDispensable: log.tables?.includes(tableId) === false };
   if (log.state === 'open' || log.loss === undefined) return undefined;
   if (log.checkpoint.tables?.includes(tableId) === false) return NOTHING;
   // An earlier release saved nothing of such a log. The master has it sorted again.

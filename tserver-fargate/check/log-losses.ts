@@ -44,7 +44,7 @@ export class LogLosses implements LossSource {
     const { store, catalogCache } = this.deps;
     const { tableId, rows } = tablet;
     const log = replayable(await store.get(logRef(reference.id)), tableId, reference);
-    if (log === undefined || !catalogCache.current.hasAnyTable(tableId)) return undefined;
+    if (log === undefined || log.isDispensable || !catalogCache.current.hasAnyTable(tableId)) return undefined;
     const [firstLost, lastLost] = log.loss?.counters ?? [log.lastCounter + 1, log.lastCounter];
     const before = await this.timesIn(tablet, log, [reference.firstCounter, firstLost - 1]);
     const after = await this.timesIn(tablet, log, [lastLost + 1, log.lastCounter]);

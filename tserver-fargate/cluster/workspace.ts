@@ -8,7 +8,8 @@
 //   - Calls that all wait for more would wait for ever. So one call at a time may *overdraw*, and never waits. Calls that
 //     are too large for their share therefore run one after another.
 //
-// The memory in use is at most the budget, plus the needs of one call.
+// A write may wait for another server while it is overdrawn, and that server's writes for this one. So reads, writes and
+// forwarded writes are three *lanes*, each with an overdraft. The memory in use is at most the budget, plus one call of each.
 
 import { CumuloError } from '../../lib/base/errors.ts';
 import { KiB, MiB } from '../../lib/base/limits.ts';
@@ -30,7 +31,11 @@ const QUEUEING_SHARE = 0.2;
 const LINGER_ABOVE_BYTES = 8 * MiB;
 const LINGER_MS = 3000;
 
+type Lane = 'reads' | 'writes' | 'forwarded writes';
+
 export interface WorkspaceCall {
+  /** @default reads */
+  readonly lane?: Lane;
   readonly party: string;
   readonly deadline: Deadline;
   /** Resolves once the call's reply has left. */
@@ -38,6 +43,7 @@ export interface WorkspaceCall {
 }
 
 interface Occupant {
+  readonly lane: Lane;
   readonly party: string;
   heldBytes: number;
   claimedBytes: number;
@@ -54,7 +60,7 @@ export class Workspace {
   /** By party, and oldest first. */
   private readonly entering = new Map<string, Set<Waiter>>();
   private readonly growing = new Set<Waiter>();
-  private overdrawn: Occupant | undefined;
+  private readonly overdrawn = new Map<Lane, Occupant>();
   private lastOverdrawnParty: string | undefined;
 
   constructor(
@@ -63,8 +69,11 @@ export class Workspace {
   ) {}
 
   /** Runs `work` once there is room. It fails with BUSY if that, or a claim, takes too much of the call's time. */
-  async use<T>({ party, deadline, replied }: WorkspaceCall, work: (claim: Claim) => Promise<T>): Promise<T> {
-    const occupant = { party, heldBytes: 0, claimedBytes: 0 };
+  async use<T>(
+    { lane = 'reads', party, deadline, replied }: WorkspaceCall,
+    work: (claim: Claim) => Promise<T>,
+  ): Promise<T> {
+    const occupant = { lane, party, heldBytes: 0, claimedBytes: 0 };
     try {
       if (this.entering.has(party) || !this.grant(occupant)) await this.enter(occupant, deadline);
       return await work((bytes) => {
@@ -114,9 +123,10 @@ export class Workspace {
   }
 
   private grow(occupant: Occupant): boolean {
-    if (this.overdrawn === occupant || this.grant(occupant)) return true;
-    if (this.overdrawn !== undefined) return false;
-    this.overdrawn = occupant;
+    const overdrawn = this.overdrawn.get(occupant.lane);
+    if (overdrawn === occupant || this.grant(occupant)) return true;
+    if (overdrawn !== undefined) return false;
+    this.overdrawn.set(occupant.lane, occupant);
     this.lastOverdrawnParty = occupant.party;
     return true;
   }
@@ -127,7 +137,7 @@ export class Workspace {
     if (partyBytes === 0) this.heldByParty.delete(party);
     else this.heldByParty.set(party, partyBytes);
     this.usedBytes -= heldBytes;
-    if (this.overdrawn === occupant) this.overdrawn = undefined;
+    if (this.overdrawn.get(occupant.lane) === occupant) this.overdrawn.delete(occupant.lane);
     for (const waiter of this.growing) if (waiter.occupant === occupant) this.growing.delete(waiter);
     if (this.growing.size > 0 || this.entering.size > 0) this.resumeWaiters();
   }

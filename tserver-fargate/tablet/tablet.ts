@@ -203,7 +203,7 @@ export class Tablet implements Readable, FileOwner {
     const apply = (counter: number): void => {
       this.apply(entries, counter, own);
       if (this.latestWrite === held.pending) this.latestWrite = undefined;
-      held.pending = undefined;
+      this.receipts.settle(receipt.writer, held);
     };
     this.writesInFlight++;
     this.latestWrite = log.append(logged, apply, own?.insertInSteps(entries));

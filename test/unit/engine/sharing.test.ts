@@ -155,3 +155,15 @@ test(
     expect(await stage.rows()).toEqual(['a', ...Array(GROUP_ENTRIES + 1).fill('r'), 'z']);
   }),
 );
+
+test(
+  'two servers that each forward a write too large for its share do not wait for each other',
+  scenario({ servers: 2, splits: ['m'], site: { 'tserver.memory.requests.max': '24M' } }, async (stage) => {
+    const clients = await Promise.all(
+      (await stage.tablets()).map(({ owner }) => stage.cluster.connect({ url: owner.url })),
+    );
+    const startMs = stage.world.nowMs;
+    await Promise.all([clients[0].write('t', wideMutation('z')), clients[1].write('t', wideMutation('a'))]);
+    expect(stage.world.nowMs - startMs).toBeLessThan(1000);
+  }),
+);

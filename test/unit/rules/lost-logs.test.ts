@@ -115,16 +115,19 @@ test(
 );
 
 test(
-  'the loss of a sorted run can be accepted too',
+  'a lost sorted run stops no table that was never written to, and its loss can be accepted too',
   scenario(HALVES, async (stage) => {
     await stage.put('a');
     await stage.client.tables.flush('t');
     await stage.put('b');
+    await stage.client.tables.create('never');
+    await rowsOf(stage, 'never');
     const reading = stage.holdEvery(at.runIsRead);
     await loseCopies(stage);
     await reading.reached();
     await stage.cluster.storage.objects.delete((await logObjects(stage, 'run')).map(({ name }) => name));
     await reading.release();
+    expect(await rowsOf(stage, 'never')).toEqual([]);
     await expect(stage.rows()).rejects.toMatchObject({ code: 'DATA_LOSS', message: expect.stringContaining('/run-') });
     await stage.until(async () => (await stage.tablets()).every(({ damage }) => damage));
     await stage.client.check({ repair: true, acceptLoss: true });
@@ -170,4 +173,27 @@ test(
     upgrade();
     await stage.until(() => stage.rows().catch(() => false));
   }),
+);
+
+test.for(['put back', 'given up'])(
+  'what a first sort saved from the stream outlives it, when the lost copy is %s later',
+  (way) =>
+    scenario({ servers: 1 }, async (stage) => {
+      const { objects, log } = stage.cluster.storage;
+      for (const row of ['a', 'b', 'c']) await putCopied(stage, 't', row);
+      await stage.pass(at.leaseIsRenewed);
+      await stage.put('d');
+      const [, { name, size }] = await logObjects(stage, 'copy');
+      const bytes = await objects.get(name, 0, size);
+      await loseCopies(stage, 1);
+      await expect(stage.rows()).rejects.toMatchObject(LOSS);
+
+      log.expire();
+      if (way === 'put back') await objects.putIfAbsent(name, bytes);
+      for (const server of [...stage.cluster.servers]) stage.cluster.kill(server);
+      await stage.cluster.addServer();
+      await stage.elapse(10 * LEASE_MS);
+      if (way === 'given up') await stage.client.check({ repair: true, acceptLoss: true });
+      expect(await stage.rows()).toEqual(way === 'put back' ? [...'abcd'] : [...'acd']);
+    })(),
 );

@@ -1,9 +1,12 @@
 // Receipts have one budget for a whole server, and a retry is never applied twice however they are divided or lost.
+
 import { expect, test } from 'vitest';
 import { MiB } from '../../../lib/base/limits.ts';
 import { mapLimited } from '../../../lib/base/runtime/concurrency.ts';
+import { retry } from '../../../lib/base/runtime/waiting.ts';
 import { callOn } from '../../../lib/rpc/channel.ts';
 import { Process } from '../../simulation/world.ts';
+import { SeededRandom, seedsToRun } from '../../support/random.ts';
 import { scenario } from '../../support/scenario.ts';
 
 const ONE = { servers: 1 };
@@ -81,7 +84,7 @@ test(
     await stage.client.scan('quiet').toArray();
     await write(['q'], { writer: 'quiet', number: 1 }, 'quiet');
     // Each touches both ends, so every piece needs its receipt.
-    const writers = numbered(600);
+    const writers = numbered(1200);
     await mapLimited(writers, 30, (writer) => write([`a${writer}`, `z${writer}`], { writer, number: 1 }));
     await stage.client.tables.addSplits('t', [...'bcdefghijklmnopqrstuvwxy']);
     expect(await receiptBytes(stage)).toBeLessThanOrEqual(3 * MiB);
@@ -115,5 +118,56 @@ test.for(['missing', 'damaged'])(
       await expect(write(['a', 'z'], { writer: 'w', number: 1, ageMs: 600_000 })).rejects.toMatchObject(UNKNOWN);
       expect(await stage.rows()).toEqual(['a', 'b', 'z']);
       expect((await stage.client.check({ deep: true })).problems).toEqual([]);
+    })(),
+);
+
+test(
+  'writers that span many tablets take so little room that none is forgotten',
+  scenario({ ...SMALL, splits: numbered(100) }, async (stage) => {
+    const write = writing(stage);
+    const writers = numbered(200);
+    for (const writer of writers) await write(numbered(100), { writer, number: 1 });
+    await write(numbered(100), { writer: writers[0], number: 1, ageMs: 600_000 });
+    expect(await stage.rows()).toHaveLength(100 * writers.length);
+  }),
+);
+
+test.for(seedsToRun(3))(
+  'retries across splits, merges and crashes apply once, and keep their outcome (seed %i)',
+  (seed) =>
+    scenario({ servers: 2 }, async (stage) => {
+      const random = new SeededRandom(seed);
+      const { tables } = stage.client;
+      await tables.addConstraint('t', 'NoDeleteConstraint');
+      // Rows at the edges of a narrowed span: with zero bytes, and longer than its bounds.
+      const anyRow = () =>
+        Array.from({ length: 1 + random.below(3) }, () => random.pick([...'abc\0'])).join('') +
+        (random.chance(0.2) ? 'b'.repeat(300) : '');
+      const process = new Process(stage.world, 'writers');
+      const channel = stage.cluster.network.dialer(process)('sim://front', { user: 'root', password: 'secret' });
+      const send = async ({ mutations, ...batch }, ageMs) => {
+        const params = { table: 't', mutations, batch: { ...batch, ageMs } };
+        return (await retry(process.runtime, {}, () => callOn(channel, 'write', params, 20_000))).violations;
+      };
+      const changes = [
+        () => tables.addSplits('t', [anyRow(), anyRow()]),
+        () => tables.merge('t'),
+        () => tables.flush('t'),
+        () => restart(stage),
+      ];
+      const latest = new Map();
+      const expected = [];
+      for (let number = 1; number <= 30; number++) {
+        const mutations = Array.from({ length: 1 + random.below(8) }, () => ({
+          row: anyRow(),
+          updates: [{ deleted: random.chance(0.2) }],
+        }));
+        const batch = { writer: `w${random.below(5)}`, number, mutations };
+        latest.set(batch.writer, { batch, outcome: await send(batch, 0) });
+        expected.push(...mutations.filter(({ updates }) => !updates[0].deleted).map(({ row }) => row));
+        await random.pick(changes)();
+        for (const { batch, outcome } of latest.values()) expect(await send(batch, 60_000)).toEqual(outcome);
+      }
+      expect(await stage.rows()).toEqual(expected.sort());
     })(),
 );

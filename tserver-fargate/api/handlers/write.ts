@@ -7,7 +7,7 @@ import { uniqueId } from '../../../lib/base/runtime/runtime.ts';
 import { retry } from '../../../lib/base/runtime/waiting.ts';
 import { partyOf } from '../../../lib/base/runtime/yield-queue.ts';
 import { traced } from '../../../lib/base/tracing/tracing.ts';
-import { type EntryBatch, ROW, STRIDE } from '../../../lib/data/batch.ts';
+import { compareThrough, type EntryBatch, ROW, STRIDE } from '../../../lib/data/batch.ts';
 import { decodeBatch, encodeBatches, encodedCount } from '../../../lib/data/batch-codec.ts';
 import { checkMutations } from '../../../lib/data/mutation.ts';
 import {
@@ -16,6 +16,7 @@ import {
   findByRow,
   intersectSpans,
   type RowSpan,
+  spanNear,
   spansWithin,
 } from '../../../lib/data/row-span.ts';
 import type { Claim } from '../../../lib/iterators/contract.ts';
@@ -51,6 +52,11 @@ interface WriteHandlerDeps extends WriteDeps {
 
 /** What an entry takes on its way: a place in the index that is decoded, in the one for its tablet, and in the stamped one. */
 const ENTRY_BYTES = 3 * STRIDE * Int32Array.BYTES_PER_ELEMENT;
+/**
+ * Such writes can come from very many writers, so their receipts name only the rows that they touch, and a split does not
+ * multiply them. A larger write's receipts name whole tablets, which takes less memory.
+ */
+const SMALL_WRITE = { entries: 1024, tablets: 4 };
 /** The most tablets whose writes are begun in one step. */
 const TABLETS_PER_STEP = 256;
 
@@ -60,8 +66,8 @@ export function writeHandler(deps: WriteHandlerDeps): Handler<'write'> {
   return (params, request) => {
     const { user, deadline } = request;
     const arrivedMs = runtime.clock.monotonicMs();
-    // Two servers whose workspaces are full of writes to forward must still take each other's.
-    const party = partyOf(user.name, request.forwarded ? 'forwarded writes' : 'writes');
+    const lane = request.forwarded ? 'forwarded writes' : 'writes';
+    const party = partyOf(user.name, lane);
     const write = async (claim?: Claim): Promise<Outcome> => {
       await yields.before(params.mutations.length, party);
       const pacer = new Pacer(yields, party, deadline, 'The write could not be prepared');
@@ -72,7 +78,7 @@ export function writeHandler(deps: WriteHandlerDeps): Handler<'write'> {
     // The memory of a usual write is in proportion to its request, which has been admitted.
     const usualBytes = Math.max(2 * sumOf(encoded, ({ length }) => length), 16 * KiB);
     if (entries <= GROUP_ENTRIES && entries * ENTRY_BYTES <= usualBytes) return write();
-    return workspace.use({ party, deadline }, async (claim) => {
+    return workspace.use({ party, deadline, lane }, async (claim) => {
       await claim(entries * ENTRY_BYTES);
       return write(claim);
     });
@@ -100,10 +106,11 @@ async function deliver(
   const written = new Set<Tablet>();
   let mayBeRepeated = params.batch !== undefined;
 
-  const writePart = async (part: Part<Location>): Promise<Refusal[]> => {
+  const writePart = async (part: Part<Location>, isSmall: boolean): Promise<Refusal[]> => {
     const tablet = tablets.get(table.id, part.place.rows);
     written.add(tablet);
-    const write = { ...share, user, batch, ageMs: ageMs(), rows: rowsOf(part), mutations: part.mutations, conditions };
+    const rows = isSmall ? spansWithin(rowsOf(part), rowsNear(part.mutations)) : rowsOf(part);
+    const write = { ...share, user, batch, ageMs: ageMs(), rows, mutations: part.mutations, conditions };
     return traced(
       'tablet.write',
       () => writeToTablet(deps, tablet, write),
@@ -111,9 +118,10 @@ async function deliver(
     );
   };
   const writeHere = async (parts: readonly Part<Location>[]): Promise<Outcome> => {
+    const isSmall = parts.length <= SMALL_WRITE.tablets && mutations.count <= SMALL_WRITE.entries;
     const writes = inSteps(parts).map(async (step) => {
       if (mutations.count > GROUP_ENTRIES || step[0] !== parts[0]) await yields.wait(pacer.party);
-      return (await allFinished(step.map(writePart))).flat();
+      return (await allFinished(step.map((part) => writePart(part, isSmall)))).flat();
     });
     return outcomeOf((await allFinished(writes)).flat(), conditions !== undefined);
   };
@@ -165,6 +173,16 @@ async function locateAll(
     if ('parts' in partition) return partition.parts;
     await locator.locate(tableId, partition.unplacedRow);
   }
+}
+
+/** A span from just before the first of the rows through the last. */
+function rowsNear(mutations: EntryBatch): RowSpan {
+  let [first, last] = [0, 0];
+  for (let entry = 1; entry < mutations.count; entry++) {
+    if (compareThrough(ROW, mutations, entry, mutations, last) > 0) last = entry;
+    else if (compareThrough(ROW, mutations, entry, mutations, first) < 0) first = entry;
+  }
+  return spanNear(mutations.field(first, ROW), mutations.field(last, ROW));
 }
 
 /** The parts, in groups that can each be stamped and logged without holding the thread for long. */

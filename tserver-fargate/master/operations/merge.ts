@@ -62,7 +62,7 @@ async function joinReceipts(
 ): Promise<ObjectInfo | undefined> {
   const { store, objects, runtime } = deps;
   if (tablets.every(({ receipts }) => receipts === undefined)) return undefined;
-  const receipts = new Receipts(runtime.clock);
+  const receipts = new Receipts(runtime.clock, rowsOf(tablets));
   for await (const [{ rows }, stored] of new ReceiptReader(objects, runtime).of(tablets)) {
     receipts.absorb(stored, rows);
     await runtime.clock.yield();

@@ -41,7 +41,7 @@ export class Recovery {
     private readonly record: StoredTablet,
   ) {
     this.clock = new TabletClock(record.time);
-    this.receipts = new Receipts(deps.runtime.clock);
+    this.receipts = new Receipts(deps.runtime.clock, record.rows);
   }
 
   async run(): Promise<void> {
@@ -70,7 +70,7 @@ export class Recovery {
     if (log === undefined) throw notServing(tableId, rows, `waits for log ${id} to be sorted`);
     if (log.loss !== undefined && !lossAccepted) throw new CumuloError('DATA_LOSS', log.loss.cause);
     if (log.runs.length > 0 && this.memtable === undefined) await memory.waitForRoom(WAIT_FOR_MEMORY_MS);
-    const onDamage = lossAccepted ? ignore : undefined;
+    const onDamage = lossAccepted || log.isDispensable ? ignore : undefined;
     return runs.read(log.runs, { tableId, rows, firstCounter, lastCounter: log.lastCounter, onDamage });
   }
 

@@ -2,10 +2,10 @@ import { CumuloError } from '../../../lib/base/errors.ts';
 import type { Deadline } from '../../../lib/base/runtime/deadline.ts';
 import type { Pacer } from '../../../lib/base/runtime/pacer.ts';
 import { within } from '../../../lib/base/runtime/waiting.ts';
-import { compareThrough, type EntryBatch, ROW } from '../../../lib/data/batch.ts';
+import type { EntryBatch } from '../../../lib/data/batch.ts';
 import { encodeBatches } from '../../../lib/data/batch-codec.ts';
 import type { RowSpan } from '../../../lib/data/row-span.ts';
-import { entriesWithin, ownSpan, sameSpans, spanNear, spansWithin } from '../../../lib/data/row-span.ts';
+import { entriesWithin, ownSpan, sameSpans } from '../../../lib/data/row-span.ts';
 import { type Breach, findBreaches, withoutBreaches } from '../../../lib/iterators/constraints/constraints.ts';
 import type { Claim } from '../../../lib/iterators/contract.ts';
 import type { UserRecord } from '../../../lib/metadata/catalog.ts';
@@ -20,9 +20,6 @@ import { HOLD_SHARE } from '../../memtable/pool.ts';
 import type { ReadDeps } from '../../read/view.ts';
 import type { Tablet } from '../tablet.ts';
 import { findUnmet } from './conditions.ts';
-
-/** Writers of larger batches are few, so finding their rows would cost more than it saves. */
-const MAX_NARROWED_ENTRIES = 1024;
 
 export interface TabletWrite {
   readonly user: UserRecord;
@@ -50,9 +47,8 @@ export async function writeToTablet(deps: WriteDeps, tablet: Tablet, write: Tabl
   const { deadline } = write.pacer;
   if (memory.isFull) await memory.waitForRoom(deadline.shareMs(HOLD_SHARE));
   void writtenTables.note(tablet.tableId);
-  const narrowed = { ...write, rows: rowsNear(write) };
   let held: readonly HeldReceipt[] | undefined;
-  while (held === undefined) held = await logWhatIsNew(deps, tablet, narrowed);
+  while (held === undefined) held = await logWhatIsNew(deps, tablet, write);
   await durable(deps, Promise.all(held.map(({ pending }) => pending)), deadline);
   for (let listed = writtenTables.note(tablet.tableId); listed; listed = writtenTables.note(tablet.tableId)) {
     lease.check();
@@ -65,17 +61,6 @@ export async function writeToTablet(deps: WriteDeps, tablet: Tablet, write: Tabl
     held.map(({ receipt }) => receipt),
     write.rows,
   );
-}
-
-/** The write's rows, without those before its first mutation and after its last. */
-function rowsNear({ rows, mutations }: TabletWrite): readonly RowSpan[] {
-  if (mutations.count > MAX_NARROWED_ENTRIES) return rows;
-  let [first, last] = [0, 0];
-  for (let entry = 1; entry < mutations.count; entry++) {
-    if (compareThrough(ROW, mutations, entry, mutations, last) > 0) last = entry;
-    else if (compareThrough(ROW, mutations, entry, mutations, first) < 0) first = entry;
-  }
-  return spansWithin(rows, spanNear(mutations.field(first, ROW), mutations.field(last, ROW)));
 }
 
 /** Gives the receipts that cover the write, or nothing if it must start again, as when a repeat got in first with some rows. */
