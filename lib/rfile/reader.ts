@@ -160,6 +160,14 @@ export class RFileReader {
     return found.flat();
   }
 
+  /** The entries of those locality groups in which a read of the rows meets no damaged block. */
+  async intactGroups(rows: RowSpan, betweenBlocks: () => Promise<void>): Promise<EntrySource> {
+    const intact: LocalityGroup[] = [];
+    for (const group of this.index.groups)
+      if ((await findDamagedBlocks(this.blocks, group, rows, betweenBlocks)).length === 0) intact.push(group);
+    return new MergedSource(this.blocks, intact, {});
+  }
+
   /** Reads the whole index and the bloom filter, but no data. */
   async describe(): Promise<RFileDescription> {
     const { stored } = this.blocks;

@@ -11,8 +11,8 @@ import type { Peers } from '../cluster/peers.ts';
 import type { Examination, ExaminationDeps } from './examination.ts';
 import { type LossSource, ownerOfLoss } from './losses.ts';
 
-/** A tablet's commit changes a count for each file that it loses. */
-const LOSSES_PER_OPERATION = 64;
+/** A tablet's commit changes a count for each file that it loses, and for each copy of what is rescued. */
+const LOSSES_PER_OPERATION = 32;
 
 export interface FileLossDeps extends ExaminationDeps {
   readonly peers: Peers;

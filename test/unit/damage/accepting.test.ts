@@ -36,7 +36,8 @@ test.each(seedsToRun(6))(
         ...SMALL_BLOCKS,
         'table.file.compress.blocksize.index': random.pick(['200', '128K']),
       });
-      if (random.chance(0.7)) await tables.setLocalityGroups('t', { one: ['a'], two: ['b'] });
+      const hasGroups = random.chance(0.7);
+      if (hasGroups) await tables.setLocalityGroups('t', { one: ['a'], two: ['b'] });
 
       // Each entry's value is the number of its file. A row has up to 40 cells, and so may span blocks.
       const files = [];
@@ -79,8 +80,10 @@ test.each(seedsToRun(6))(
             own.filter(({ file }) => file === files[value].name),
             row,
           );
-        const kept = before.filter((entry) => !isLost(entry));
-        expect(await entriesOf(client, table)).toEqual(kept);
+        const kept = await entriesOf(client, table);
+        // Undamaged locality groups keep their entries in the listed rows too.
+        const rescued = new Set(hasGroups ? kept.map(({ qualifier }) => qualifier) : []);
+        expect(kept).toEqual(before.filter((entry) => !isLost(entry) || rescued.has(entry.qualifier)));
         expect(before.length - kept.length).toBeLessThanOrEqual(
           own.reduce((sum, { entries = Infinity }) => sum + entries, 0),
         );
@@ -184,5 +187,24 @@ test(
       losses: [{ table: 't', rows: { through: toBytes('s') }, entries: 20, givenUp: true }],
     });
     expect(await stage.rows()).toEqual(['a', 'z']);
+  }),
+);
+
+test(
+  'a damaged block of a sparse locality group costs no other family',
+  scenario({ servers: 1 }, async ({ client, cluster }) => {
+    await client.tables.setProperties('t', SMALL_BLOCKS);
+    await client.tables.setLocalityGroups('t', { sparse: ['mark'] });
+    await client.write(
+      't',
+      [ROWS[0], ROWS.at(-1)].map((row) => new Mutation(row).put('mark', 'q', 'MARKED')),
+    );
+    const file = await flushed(client, cluster, ROWS);
+    const others = (await entriesOf(client, 't')).filter(({ family }) => family !== 'mark');
+    expect(others).toHaveLength(ROWS.length);
+    await damage(cluster, file, (bytes) => bytes.with(Buffer.from(bytes).indexOf('MARKED'), 0));
+    expect(await client.check(ACCEPT)).toMatchObject({ problems: [], losses: [{ givenUp: true }] });
+    expect(await entriesOf(client, 't')).toEqual(others);
+    expect(await client.check({ deep: true })).toMatchObject(CLEAN);
   }),
 );

@@ -34,13 +34,9 @@ export interface UnreadableRows {
  * failure is thrown, so that it is never taken for a loss.
  */
 export async function surveyFile(deps: SurveyDeps, file: ObjectInfo, rows: RowSpan): Promise<UnreadableRows[]> {
-  const pause = async (): Promise<void> => {
-    await deps.runtime.clock.yield();
-    checkAborted(deps.signal);
-  };
   try {
     const reader = await openUncached(deps, file);
-    const unreadable = (await reader.damagedBlocks(rows, pause)).flatMap(({ firstRow, lastRow, cause }) => {
+    const unreadable = (await reader.damagedBlocks(rows, () => pause(deps))).flatMap(({ firstRow, lastRow, cause }) => {
       const around = intersectSpans(rows, { after: shortRowBefore(firstRow), through: shortRowFrom(lastRow) });
       return around ? [{ rows: around, cause }] : [];
     });
@@ -52,7 +48,7 @@ export async function surveyFile(deps: SurveyDeps, file: ObjectInfo, rows: RowSp
       unreadable.map((each) => each.rows),
     )) {
       source.seek(rangeOfSpan(rest), ALL_FAMILIES);
-      while ((await source.next()) !== undefined) await pause();
+      while ((await source.next()) !== undefined) await pause(deps);
     }
     return joinTouching(unreadable, (first) => first);
   } catch (error) {
@@ -104,6 +100,11 @@ export function joinTouching<T extends { readonly rows: RowSpan }>(
   return joined;
 }
 
-function openUncached({ uncachedObjects }: SurveyDeps, { name, size }: ObjectInfo): Promise<RFileReader> {
+export async function pause({ runtime, signal }: SurveyDeps): Promise<void> {
+  await runtime.clock.yield();
+  checkAborted(signal);
+}
+
+export function openUncached({ uncachedObjects }: SurveyDeps, { name, size }: ObjectInfo): Promise<RFileReader> {
   return RFileReader.open({ name, size, read: (offset, length) => uncachedObjects.get(name, offset, length) });
 }
