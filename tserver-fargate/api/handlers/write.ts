@@ -1,5 +1,5 @@
 import { groupBy, sumOf } from '../../../lib/base/collections.ts';
-import { CumuloError, invalid, sumViolations } from '../../../lib/base/errors.ts';
+import { CumuloError, sumViolations } from '../../../lib/base/errors.ts';
 import { KiB } from '../../../lib/base/limits.ts';
 import { allFinished } from '../../../lib/base/runtime/concurrency.ts';
 import { Pacer } from '../../../lib/base/runtime/pacer.ts';
@@ -7,18 +7,10 @@ import { uniqueId } from '../../../lib/base/runtime/runtime.ts';
 import { retry } from '../../../lib/base/runtime/waiting.ts';
 import { partyOf } from '../../../lib/base/runtime/yield-queue.ts';
 import { traced } from '../../../lib/base/tracing/tracing.ts';
-import { compareThrough, type EntryBatch, ROW, STRIDE } from '../../../lib/data/batch.ts';
+import { type EntryBatch, ROW, STRIDE } from '../../../lib/data/batch.ts';
 import { decodeBatch, encodeBatches, encodedCount } from '../../../lib/data/batch-codec.ts';
 import { checkMutations } from '../../../lib/data/mutation.ts';
-import {
-  ALL_ROWS,
-  compareSpanStarts,
-  findByRow,
-  intersectSpans,
-  type RowSpan,
-  spanNear,
-  spansWithin,
-} from '../../../lib/data/row-span.ts';
+import { ALL_ROWS, type RowSpan, spansWithin } from '../../../lib/data/row-span.ts';
 import type { Claim } from '../../../lib/iterators/contract.ts';
 import type { CatalogCache } from '../../../lib/metadata/catalog-cache.ts';
 import type { ServerAddress } from '../../../lib/metadata/leases.ts';
@@ -38,6 +30,7 @@ import { writeToTablet } from '../../tablet/write/write.ts';
 import type { Handler, Request } from '../handler.ts';
 import { forwarding } from '../handler.ts';
 import { onlineTable } from '../table-names.ts';
+import { checkPart, inSteps, rowsNear } from '../write-parts.ts';
 
 type Outcome = Result<'write'>;
 
@@ -57,8 +50,6 @@ const ENTRY_BYTES = 3 * STRIDE * Int32Array.BYTES_PER_ELEMENT;
  * multiply them. A larger write's receipts name whole tablets, which takes less memory.
  */
 const SMALL_WRITE = { entries: 1024, tablets: 4 };
-/** The most tablets whose writes are begun in one step. */
-const TABLETS_PER_STEP = 256;
 
 /** Divides a batch among its tablets, here or on other servers. Any part may be repeated: receipts make that safe. */
 export function writeHandler(deps: WriteHandlerDeps): Handler<'write'> {
@@ -175,31 +166,6 @@ async function locateAll(
   }
 }
 
-/** A span from just before the first of the rows through the last. */
-function rowsNear(mutations: EntryBatch): RowSpan {
-  let [first, last] = [0, 0];
-  for (let entry = 1; entry < mutations.count; entry++) {
-    if (compareThrough(ROW, mutations, entry, mutations, last) > 0) last = entry;
-    else if (compareThrough(ROW, mutations, entry, mutations, first) < 0) first = entry;
-  }
-  return spanNear(mutations.field(first, ROW), mutations.field(last, ROW));
-}
-
-/** The parts, in groups that can each be stamped and logged without holding the thread for long. */
-function inSteps<T>(parts: readonly Part<T>[]): Part<T>[][] {
-  const steps: Part<T>[][] = [];
-  let entries = Number.POSITIVE_INFINITY;
-  for (const part of parts) {
-    entries += part.mutations.count;
-    if (entries > GROUP_ENTRIES || steps[steps.length - 1].length === TABLETS_PER_STEP) {
-      steps.push([]);
-      entries = part.mutations.count;
-    }
-    steps[steps.length - 1].push(part);
-  }
-  return steps;
-}
-
 function outcomeOf(refusals: readonly Refusal[], byRow: boolean): Outcome {
   const violated = refusals.filter(({ constraint }) => constraint !== UNMET.constraint);
   const violations = sumViolations(violated.map(({ rows, ...reason }) => ({ ...reason, count: rows.count })));
@@ -209,20 +175,4 @@ function outcomeOf(refusals: readonly Refusal[], byRow: boolean): Outcome {
     return Array.from({ length: rows.count }, (_, i) => ({ row: rows.field(i, ROW), violation }));
   };
   return { violations, refusals: refusals.flatMap(rowsOf) };
-}
-
-/** A receipt covers the declared rows, so a mutation outside them could be applied twice. */
-async function checkPart(part: readonly RowSpan[], mutations: EntryBatch, pacer: Pacer): Promise<RowSpan[]> {
-  const spans = [...part].sort(compareSpanStarts);
-  if (spans.some((span, i) => !intersectSpans(span, span) || (i > 0 && intersectSpans(spans[i - 1], span)))) {
-    throw invalid('The row spans of a part must not be empty or overlap');
-  }
-  const places = spans.map((rows) => ({ rows }));
-  await pacer.inSlices(mutations.count, (from, to) => {
-    for (let entry = from; entry < to; entry++) {
-      if (findByRow(places, mutations.bytes, mutations.start(entry, ROW), mutations.end(entry, ROW)) < 0)
-        throw invalid('A mutation lies outside the rows that its part declares');
-    }
-  });
-  return spans;
 }
