@@ -85,46 +85,72 @@ export function encodedCount(encoded: Uint8Array): number {
 
 /** Decodes untrusted bytes. The batch shares their memory, and each of its offsets lies within them. */
 export function decodeBatch(encoded: Uint8Array): EntryBatch {
-  if (encoded.length < PREAMBLE_BYTES) throw malformed('it is too short');
-  const view = viewOf(encoded);
-  const count = view.getUint32(0, true);
-  const headersEnd = PREAMBLE_BYTES + view.getUint32(4, true);
-  if (headersEnd > encoded.length || count * MIN_HEADER_BYTES > headersEnd - PREAMBLE_BYTES) {
-    throw malformed('its entry count does not fit its length');
-  }
-  checkLimit('entries in a request', count);
+  const decoder = new BatchDecoder(encoded);
+  decoder.decode(0, decoder.count);
+  return decoder.finish();
+}
 
-  const index = new Int32Array(count * STRIDE);
-  let header = PREAMBLE_BYTES;
-  let offset = headersEnd;
-  let low = 0;
-  let high = 0;
-  for (let at = 0; at < index.length; at += STRIDE) {
-    const flags = encoded[header++];
-    for (let field = ROW; field <= VALUE; field++) {
-      index[at + field] = offset;
-      let byte = encoded[header++];
-      offset += byte & 0x7f;
-      for (let shift = 7; byte > 0x7f; shift += 7) {
-        if (shift > 21) throw malformed('a field is too long');
-        byte = encoded[header++];
-        offset += (byte & 0x7f) << shift;
-      }
+/** The same, a part at a time. */
+export class BatchDecoder {
+  readonly count: number;
+  private readonly view: DataView;
+  private readonly index: Int32Array;
+  private readonly headersEnd: number;
+  private header = PREAMBLE_BYTES;
+  private offset: number;
+
+  constructor(private readonly encoded: Uint8Array) {
+    if (encoded.length < PREAMBLE_BYTES) throw malformed('it is too short');
+    this.view = viewOf(encoded);
+    this.count = this.view.getUint32(0, true);
+    this.headersEnd = PREAMBLE_BYTES + this.view.getUint32(4, true);
+    if (this.headersEnd > encoded.length || this.count * MIN_HEADER_BYTES > this.headersEnd - PREAMBLE_BYTES) {
+      throw malformed('its entry count does not fit its length');
     }
-    const timestampBytes = flags & NEW_TIMESTAMP ? 8 : 0;
-    if (header + timestampBytes > headersEnd || offset > encoded.length) throw malformed('an entry runs past its end');
-    if (timestampBytes > 0) {
-      low = view.getInt32(header, true);
-      high = view.getInt32(header + 4, true);
-      header += timestampBytes;
-    }
-    index[at + END] = offset;
-    index[at + TIME_LOW] = low;
-    index[at + TIME_HIGH] = high;
-    index[at + FLAGS] = flags & ~NEW_TIMESTAMP;
+    checkLimit('entries in a request', this.count);
+    this.index = new Int32Array(this.count * STRIDE);
+    this.offset = this.headersEnd;
   }
-  if (header !== headersEnd || offset !== encoded.length) throw malformed('bytes are left over');
-  return new EntryBatch(encoded, index);
+
+  /** Each call goes on where the last one ended. */
+  decode(from: number, to: number): void {
+    const { encoded, view, index, headersEnd } = this;
+    let { header, offset } = this;
+    let low = from === 0 ? 0 : index[(from - 1) * STRIDE + TIME_LOW];
+    let high = from === 0 ? 0 : index[(from - 1) * STRIDE + TIME_HIGH];
+    for (let at = from * STRIDE; at < to * STRIDE; at += STRIDE) {
+      const flags = encoded[header++];
+      for (let field = ROW; field <= VALUE; field++) {
+        index[at + field] = offset;
+        let byte = encoded[header++];
+        offset += byte & 0x7f;
+        for (let shift = 7; byte > 0x7f; shift += 7) {
+          if (shift > 21) throw malformed('a field is too long');
+          byte = encoded[header++];
+          offset += (byte & 0x7f) << shift;
+        }
+      }
+      const timestampBytes = flags & NEW_TIMESTAMP ? 8 : 0;
+      if (header + timestampBytes > headersEnd || offset > encoded.length)
+        throw malformed('an entry runs past its end');
+      if (timestampBytes > 0) {
+        low = view.getInt32(header, true);
+        high = view.getInt32(header + 4, true);
+        header += timestampBytes;
+      }
+      index[at + END] = offset;
+      index[at + TIME_LOW] = low;
+      index[at + TIME_HIGH] = high;
+      index[at + FLAGS] = flags & ~NEW_TIMESTAMP;
+    }
+    this.header = header;
+    this.offset = offset;
+  }
+
+  finish(): EntryBatch {
+    if (this.header !== this.headersEnd || this.offset !== this.encoded.length) throw malformed('bytes are left over');
+    return new EntryBatch(this.encoded, this.index);
+  }
 }
 
 function malformed(reason: string): Error {

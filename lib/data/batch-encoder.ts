@@ -52,3 +52,15 @@ export class BatchEncoder {
     return joined;
   }
 }
+
+const STEP_ENTRIES = 8192;
+
+/** As `encodeBatches` does for one batch. */
+export function* encodeInSteps(batch: EntryBatch): Steps<Uint8Array> {
+  const encoder = new BatchEncoder();
+  for (let from = 0; from < batch.count; from += STEP_ENTRIES) {
+    encoder.add(batch.slice(from, Math.min(from + STEP_ENTRIES, batch.count)));
+    yield;
+  }
+  return yield* encoder.finish();
+}

@@ -1,14 +1,18 @@
 import { hashRegion } from '../base/bytes.ts';
-import { DELETED, EntryBatch, FLAGS, ROW, STRIDE, TIME_HIGH, TIME_LOW, UNSTAMPED } from '../data/batch.ts';
+import type { Steps } from '../base/runtime/steps.ts';
+import { CONTINUES, DELETED, EntryBatch, FLAGS, ROW, STRIDE, TIME_HIGH, TIME_LOW, UNSTAMPED } from '../data/batch.ts';
 import { mutationEnd } from '../data/mutation.ts';
 import { isRowDeletion } from '../iterators/builtin/rows.ts';
 import type { TabletTime } from './tablets.ts';
 
 /** Past this many at one timestamp, it is cheaper to move the clock on. */
 const MAX_DELETED_ROWS = 65_536;
+const STEP_ENTRIES = 8192;
 
 /** Gives timestamps to updates that have none. It never goes back, and never takes the value of an explicit one. */
 export class TabletClock {
+  /** How many files it has given a timestamp. */
+  ticks = 0;
   private readonly type: TabletTime['type'];
   private last: number;
   private lastWallMs = Number.NEGATIVE_INFINITY;
@@ -33,6 +37,7 @@ export class TabletClock {
 
   /** A timestamp for a whole file, later than any given so far. */
   tick(wallMs: number): bigint {
+    this.ticks++;
     this.moveTo(Math.max(this.last + 1, this.type === 'millis' ? Math.floor(wallMs) : 0));
     this.deletedRows = 'any';
     return BigInt(this.last);
@@ -40,22 +45,35 @@ export class TabletClock {
 
   /** The same mutations with every timestamp set. All the unstamped updates of one mutation share a value. */
   stamp(mutations: EntryBatch, wallMs: number): EntryBatch {
-    if (this.type === 'millis') this.follow(Math.floor(wallMs));
     const index = mutations.index.slice();
-    for (let first = 0, end = 0; first < mutations.count; first = end) {
-      end = mutationEnd(mutations, first);
-      if (this.type === 'logical' || this.mayBeDeleted(mutations, first)) this.moveTo(this.last + 1);
-      const high = Math.floor(this.last / 2 ** 32);
-      for (let at = first * STRIDE; at < end * STRIDE; at += STRIDE) {
-        if ((index[at + FLAGS] & UNSTAMPED) === 0) continue;
-        index[at + TIME_LOW] = this.last;
-        index[at + TIME_HIGH] = high;
-        index[at + FLAGS] &= ~UNSTAMPED;
-        const hides = index[at + FLAGS] & DELETED || isRowDeletion(mutations, at / STRIDE);
-        if (hides) this.noteDeleted(rowHash(mutations, first));
-      }
+    this.stampSome(mutations, index, 0, mutations.count, wallMs);
+    return new EntryBatch(mutations.bytes, index);
+  }
+
+  /** The same, in steps. No other write may be stamped meanwhile. */
+  *stampInSteps(mutations: EntryBatch, wallMs: number): Steps<EntryBatch> {
+    const index = new Int32Array(mutations.index.length);
+    for (let from = 0; from < mutations.count; from += STEP_ENTRIES) {
+      const to = Math.min(from + STEP_ENTRIES, mutations.count);
+      index.set(mutations.index.subarray(from * STRIDE, to * STRIDE), from * STRIDE);
+      this.stampSome(mutations, index, from, to, wallMs);
+      yield;
     }
     return new EntryBatch(mutations.bytes, index);
+  }
+
+  private stampSome(mutations: EntryBatch, index: Int32Array, from: number, to: number, wallMs: number): void {
+    if (from === 0 && this.type === 'millis') this.follow(Math.floor(wallMs));
+    for (let entry = from, at = from * STRIDE; entry < to; entry++, at += STRIDE) {
+      const beginsMutation = entry === 0 || (index[at + FLAGS] & CONTINUES) === 0;
+      if (beginsMutation && (this.type === 'logical' || this.mayBeDeleted(mutations, entry)))
+        this.moveTo(this.last + 1);
+      if ((index[at + FLAGS] & UNSTAMPED) === 0) continue;
+      index[at + TIME_LOW] = this.last;
+      index[at + TIME_HIGH] = Math.floor(this.last / 2 ** 32);
+      index[at + FLAGS] &= ~UNSTAMPED;
+      if (index[at + FLAGS] & DELETED || isRowDeletion(mutations, entry)) this.noteDeleted(rowHash(mutations, entry));
+    }
   }
 
   private follow(wallMs: number): void {

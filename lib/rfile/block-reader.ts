@@ -130,7 +130,7 @@ async function fetchBytes(file: FileSource, start: number, end: number): Promise
 }
 
 /** Runs a decoder of untrusted bytes. It does no I/O, so any failure is the file's. */
-function parsing<T>(file: FileSource, what: string, decode: () => T): T {
+export function parsing<T>(file: FileSource, what: string, decode: () => T): T {
   try {
     return decode();
   } catch (cause) {

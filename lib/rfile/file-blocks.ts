@@ -1,5 +1,5 @@
 import { compareEntries, type EntryBatch } from '../data/batch.ts';
-import type { BlockReader, Fetched } from './block-reader.ts';
+import { type BlockReader, type Fetched, parsing } from './block-reader.ts';
 import { BloomFilter } from './bloom/filter.ts';
 import { BLOOM_BLOCK } from './bloom/format.ts';
 import type { BlockCache } from './cache.ts';
@@ -48,20 +48,29 @@ export class FileBlocks {
 
   /** The data block that `leaf` lists at `position`. Requires: `fetched` holds it. */
   data(leaf: IndexBlock, position: number, fetched: Fetched): EntryBatch {
+    const decode = (raw: Uint8Array): EntryBatch => this.decode(leaf, position, raw);
+    return this.stored.expand('data block', leaf.child(position), fetched, this.codec, decode, expanded);
+  }
+
+  /** The same for a large block, whose expanding and decoding are a step each. */
+  async dataInSteps(
+    leaf: IndexBlock,
+    position: number,
+    fetched: Fetched,
+    pause: () => Promise<void>,
+  ): Promise<EntryBatch> {
     const child = leaf.child(position);
-    return this.stored.expand(
-      'data block',
-      child,
-      fetched,
-      this.codec,
-      (raw) => {
-        const block = decodeDataBlock(raw, child.entries);
-        // Our writer has checked the order, and the checksum vouches for it.
-        if (!this.stored.trailer.sealed) checkOrder(block, leaf.keys, position);
-        return block;
-      },
-      expanded,
-    );
+    await pause();
+    const raw = this.stored.expand('data block', child, fetched, this.codec, (bytes) => bytes);
+    await pause();
+    return parsing(this.stored.file, `data block at byte ${child.offset}`, () => this.decode(leaf, position, raw));
+  }
+
+  private decode(leaf: IndexBlock, position: number, raw: Uint8Array): EntryBatch {
+    const block = decodeDataBlock(raw, leaf.child(position).entries);
+    // Our writer has checked the order, and the checksum vouches for it.
+    if (!this.stored.trailer.sealed) checkOrder(block, leaf.keys, position);
+    return block;
   }
 }
 

@@ -1,4 +1,5 @@
 import { firstWhere } from '../base/collections.ts';
+import { MiB } from '../base/limits.ts';
 import { EntryBatch } from '../data/batch.ts';
 import { Range } from '../data/range.ts';
 import { type Claim, type EntrySource, highWater } from '../iterators/contract.ts';
@@ -11,6 +12,7 @@ import { ReadAhead, type Streams } from './read-ahead.ts';
 const EVERYTHING = new Range();
 /** A block is held as it was fetched, and decoded. */
 const COPIES = 2;
+const LARGE_BLOCK_BYTES = 4 * MiB;
 
 /** What a source shares with others. */
 export interface SharedReads {
@@ -18,6 +20,8 @@ export interface SharedReads {
   readonly streams?: Streams;
   /** Asked before a block is used that is larger than those before it. */
   readonly claim?: Claim;
+  /** Lets other calls run while a large block is decoded. */
+  readonly pause?: () => Promise<void>;
 }
 
 /** The entries of one locality group, a data block at a time. After a failed read, `next` tries it again. */
@@ -92,7 +96,12 @@ export class GroupSource implements EntrySource {
 
   private async read(leaf: IndexBlock, position: number): Promise<EntryBatch> {
     try {
-      return this.blocks.data(leaf, position, await this.readAhead.fetch(leaf, position));
+      const { pause } = this.shared;
+      const fetched = await this.readAhead.fetch(leaf, position);
+      const isLarge = pause !== undefined && leaf.child(position).rawSize > LARGE_BLOCK_BYTES;
+      return isLarge
+        ? await this.blocks.dataInSteps(leaf, position, fetched, pause)
+        : this.blocks.data(leaf, position, fetched);
     } catch (error) {
       this.readAhead.discard();
       throw error;

@@ -1,10 +1,11 @@
 import { LRUCache } from 'lru-cache';
 import { MiB } from '../../lib/base/limits.ts';
-import type { Claim, EntrySource } from '../../lib/iterators/contract.ts';
+import type { EntrySource } from '../../lib/iterators/contract.ts';
 import { markIfDamaged } from '../../lib/metadata/damage-marks.ts';
 import type { FileReference } from '../../lib/metadata/references.ts';
 import type { MetadataStore } from '../../lib/metadata/store.ts';
 import { BlockCache } from '../../lib/rfile/cache.ts';
+import type { SharedReads } from '../../lib/rfile/group-source.ts';
 import { Streams } from '../../lib/rfile/read-ahead.ts';
 import { RFileReader } from '../../lib/rfile/reader.ts';
 import type { Settings } from '../../lib/settings/settings.ts';
@@ -60,10 +61,14 @@ export class FileCache {
   }
 
   /** The references' entries, under the table's cache settings. */
-  sources(files: readonly FileReference[], table: Settings, claim?: Claim): Promise<EntrySource[]> {
+  sources(
+    files: readonly FileReference[],
+    table: Settings,
+    share: Pick<SharedReads, 'claim' | 'pause'>,
+  ): Promise<EntrySource[]> {
     const dataCache = table.get('table.cache.block.enable') ? this.data : undefined;
     return fileSources(files, async (file) =>
-      (await this.open(file, table)).source({ dataCache, streams: this.streams, claim }),
+      (await this.open(file, table)).source({ dataCache, streams: this.streams, ...share }),
     );
   }
 

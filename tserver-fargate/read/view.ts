@@ -76,10 +76,11 @@ export async function readThroughStack<T>(
   const { table } = view.tablet;
   const { files, runtime, extensions, matches } = deps;
   const { settings } = table;
+  const pause = (): Promise<void> => pacer.yieldRegardless();
   try {
     return await read(
       scanStack(
-        [...view.memory.map((open) => open(claim)), ...(await files.sources(view.files, settings, claim))],
+        [...view.memory.map((open) => open(claim)), ...(await files.sources(view.files, settings, { claim, pause }))],
         { columns, defaultLabel: settings.get('table.security.scan.visibility.default'), gathering },
         combineIterators(table.iterators('scan'), iterators),
         {

@@ -1,9 +1,11 @@
 import { CumuloError } from '../../../lib/base/errors.ts';
 import type { Deadline } from '../../../lib/base/runtime/deadline.ts';
 import type { Pacer } from '../../../lib/base/runtime/pacer.ts';
+import { paced } from '../../../lib/base/runtime/steps.ts';
 import { within } from '../../../lib/base/runtime/waiting.ts';
 import type { EntryBatch } from '../../../lib/data/batch.ts';
 import { encodeBatches } from '../../../lib/data/batch-codec.ts';
+import { encodeInSteps } from '../../../lib/data/batch-encoder.ts';
 import type { RowSpan } from '../../../lib/data/row-span.ts';
 import { entriesWithin, ownSpan, sameSpans } from '../../../lib/data/row-span.ts';
 import { type Breach, findBreaches, withoutBreaches } from '../../../lib/iterators/constraints/constraints.ts';
@@ -131,18 +133,18 @@ async function append(
     tablet.receipts.checkIsNew(batch, ageMs);
     log.checkAccepting(mutations.bytes.length);
   };
+  const { clock } = tablet;
+  const { ticks } = clock;
+  const wallMs = runtime.clock.wallMs();
   const inSteps = isLarge(mutations);
   check();
-  const stamped = tablet.clock.stamp(mutations, runtime.clock.wallMs());
-  const { last } = tablet.clock.time;
-  if (inSteps) await pacer.yieldRegardless();
+  const stamped = inSteps ? await paced(pacer, clock.stampInSteps(mutations, wallMs)) : clock.stamp(mutations, wallMs);
   const { accepted, rejections } = withoutBreaches(stamped, breaches);
-  const encoded = encodeBatches([accepted]);
+  const encoded = inSteps ? await paced(pacer, encodeInSteps(accepted)) : encodeBatches([accepted]);
   if (inSteps) {
-    await pacer.yieldRegardless();
     check();
     // A bulk import has taken a later timestamp meanwhile.
-    if (tablet.clock.time.last !== last) return undefined;
+    if (clock.ticks !== ticks) return undefined;
   }
   // Receipts outlive the request, so they must not keep its memory alive.
   const receipt = { writer: batch.writer, number: batch.number, rows: rows.map(ownSpan), rejections };
