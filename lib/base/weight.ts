@@ -6,9 +6,8 @@ export function weightOf(value: unknown, enough = Number.POSITIVE_INFINITY): num
   if (typeof value === 'string' || value instanceof Uint8Array) return VALUE_WEIGHT + value.length;
   let weight = VALUE_WEIGHT;
   if (typeof value !== 'object' || value === null) return weight;
-  for (const item of Array.isArray(value) ? value : Object.values(value)) {
-    if (item !== undefined) weight += weightOf(item, enough - weight);
-    if (weight > enough) break;
-  }
+  const items: readonly unknown[] = Array.isArray(value) ? value : Object.values(value);
+  for (let i = 0; i < items.length && weight <= enough; i++)
+    if (items[i] !== undefined) weight += weightOf(items[i], enough - weight);
   return weight;
 }

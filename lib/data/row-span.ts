@@ -62,6 +62,10 @@ export function subtractSpans(spans: readonly RowSpan[], removed: readonly RowSp
 
 /** The parts of the spans that lie in `bounds`. Requires: sorted spans that do not overlap. */
 export function spansWithin(spans: readonly RowSpan[], bounds: RowSpan): RowSpan[] {
+  if (spans.length === 1) {
+    const shared = intersectSpans(spans[0], bounds);
+    return shared === undefined ? [] : [shared];
+  }
   const from = firstWhere(0, spans.length, (i) => compareSpanEnds(spans[i], { through: bounds.after ?? EMPTY }) >= 0);
   const to = firstWhere(from, spans.length, (i) => compareSpanEnds(spans[i], bounds) >= 0) + 1;
   return spans.slice(from, to).flatMap((span) => intersectSpans(span, bounds) ?? []);

@@ -33,11 +33,12 @@ import { ignore } from '../base/runtime/waiting.ts';
 import type { EntryBatch } from '../data/batch.ts';
 import { decodeBatch, encodeBatches } from '../data/batch-codec.ts';
 import {
+  compareSpanEnds,
+  compareSpanStarts,
   entriesIn,
   intersectSpans,
   ownSpan,
   type RowSpan,
-  sameSpans,
   spanAround,
   spansWithin,
   subtractSpans,
@@ -244,7 +245,7 @@ export class Receipts {
       state.held.length === 1 &&
       !pending &&
       receipt?.rejections.length === 0 &&
-      sameSpans(spansWithin(receipt.rows, this.extent), [this.extent]);
+      receipt.rows.some((rows) => compareSpanStarts(rows, this.extent) <= 0 && compareSpanEnds(rows, this.extent) >= 0);
     const after = isPlain ? { ...state, held: this.allAccepted, earlierRows: state.earlierRows && this.extent } : state;
     this.writers.set(writer, after);
     this.resize(this.bytesOf(after) - (before === undefined ? 0 : this.bytesOf(before)));
@@ -285,5 +286,7 @@ function joined(a: WriterState, b: WriterState): WriterState {
 
 /** Around all the rows that the writer has touched. */
 function reachOf({ held, earlierRows }: WriterState): RowSpan {
-  return spanAround([...held.flatMap(({ receipt }) => receipt.rows), ...(earlierRows ? [earlierRows] : [])]);
+  const spans = held.map(({ receipt }) => spanAround(receipt.rows));
+  if (earlierRows !== undefined) spans.push(earlierRows);
+  return spanAround(spans);
 }

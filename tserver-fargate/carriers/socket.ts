@@ -114,11 +114,15 @@ export class SocketCarrier {
     let calls = 0;
     if (!isPeer) this.clients.add(socket);
     socket.on('close', () => this.clients.delete(socket));
-    const admit = async (call: Call, bytes: number): Promise<unknown> => {
+    const admit = async (call: SocketCall, bytes: number, replied: Promise<void>): Promise<unknown> => {
       if (calls >= MAX_CALLS_PER_CONNECTION) throw new CumuloError('BUSY', 'Too many calls are on this connection');
       calls++;
       try {
-        return await limit.admit(bytes, (reserve) => carryOut({ ...call, reserve }));
+        // Spreading an object and adding to it takes several microseconds, which shows in a lookup.
+        const { method, params, onBehalfOf, client, withinMs, traceparent } = call;
+        return await limit.admit(bytes, (reserve) =>
+          carryOut({ method, params, onBehalfOf, client, withinMs, traceparent, reserve, replied }),
+        );
       } finally {
         calls--;
       }
@@ -129,7 +133,7 @@ export class SocketCarrier {
       if (socket.readyState !== socket.OPEN) return;
       this.decode(connection, message, (call) => {
         const { promise: replied, resolve } = deferred();
-        void this.answer(connection, call.id, admit({ ...call, replied }, message.length), resolve);
+        void this.answer(connection, call.id, admit(call, message.length, replied), resolve);
       });
     });
   }

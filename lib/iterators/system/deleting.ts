@@ -23,16 +23,18 @@ export class DeletingIterator extends VersionHiding {
 
   protected select(batch: EntryBatch): EntryBatch {
     return batch.filter((entry) => {
-      if (this.marker >= 0 && sameCell(this.markerBatch, this.marker, batch, entry)) {
-        this.hidden++;
-        return false;
-      }
-      this.hidden = 0;
+      if (this.marker >= 0 && this.hides(batch, entry)) return false;
       this.marker = batch.has(entry, DELETED) ? entry : -1;
       if (this.marker < 0) return true;
       this.markerBatch = batch;
       return this.keepMarkers;
     });
+  }
+
+  private hides(batch: EntryBatch, entry: number): boolean {
+    const isHidden = sameCell(this.markerBatch, this.marker, batch, entry);
+    this.hidden = isHidden ? this.hidden + 1 : 0;
+    return isHidden;
   }
 
   fork(): EntryIterator {

@@ -31,6 +31,9 @@ const SHARE_OF_DISK = { reserve: 1 / 4, margin: 1 / 8 };
 /** A recovery stores a write twice, as a tail and in a run, and flushes may have taken half of the reserve. */
 const GROWTH_PER_LOGGED_BYTE = 4;
 const RECOUNT_EVERY_MS = 1000;
+/** No disk takes this much in this time, so writes need not ask the system again meanwhile. */
+const AMPLE_BYTES = 1024 * MiB;
+const AMPLE_FOR_MS = 100;
 const CURE = 'Free some space on its disk, or delete and purge a table. Writes then resume by themselves';
 
 /**
@@ -49,6 +52,7 @@ export class Reserve implements Room {
   private readonly folder: string;
   /** The numbers of the pieces, in order, when they were last counted. */
   private pieces: number[] = [];
+  private ampleUntilMs = 0;
   private countedMs = Number.NEGATIVE_INFINITY;
   /** The most pieces that there have been, which is how many are put back. */
   private wholePieces = FEWEST_PIECES;
@@ -79,7 +83,10 @@ export class Reserve implements Room {
 
   check(bytes: number): void {
     if (this.clock.monotonicMs() - this.countedMs >= RECOUNT_EVERY_MS) void this.refill();
-    if (!this.hasRoomFor(bytes)) throw new CumuloError('STORAGE_FULL', `${diskFull(this.root).message}. ${CURE}`);
+    const nowMs = this.clock.monotonicMs();
+    if (nowMs < this.ampleUntilMs && !this.isOverQuota) return;
+    if (this.hasRoomFor(AMPLE_BYTES)) this.ampleUntilMs = nowMs + AMPLE_FOR_MS;
+    else if (!this.hasRoomFor(bytes)) throw new CumuloError('STORAGE_FULL', `${diskFull(this.root).message}. ${CURE}`);
   }
 
   hasRoomFor(bytes: number): boolean {

@@ -10,7 +10,7 @@ import { traced } from '../../../lib/base/tracing/tracing.ts';
 import { type EntryBatch, ROW, STRIDE } from '../../../lib/data/batch.ts';
 import { BatchDecoder, encodeBatches, encodedCount } from '../../../lib/data/batch-codec.ts';
 import { checkMutations } from '../../../lib/data/mutation.ts';
-import { ALL_ROWS, type RowSpan, spansWithin } from '../../../lib/data/row-span.ts';
+import { ALL_ROWS, intersectSpans, type RowSpan, spansWithin } from '../../../lib/data/row-span.ts';
 import type { Claim } from '../../../lib/iterators/contract.ts';
 import type { CatalogCache } from '../../../lib/metadata/catalog-cache.ts';
 import type { ServerAddress } from '../../../lib/metadata/leases.ts';
@@ -80,12 +80,11 @@ async function deliver(
   deps: WriteHandlerDeps,
   params: Params<'write'>,
   request: Request,
-  share: Pick<TabletWrite, 'pacer' | 'claim'>,
+  { pacer, claim }: Pick<TabletWrite, 'pacer' | 'claim'>,
   arrivedMs: number,
 ): Promise<Outcome> {
   const { tablets, peers, runtime, self, signal, locator, yields } = deps;
   const { user, catalog, forwarded: mayNotForward, deadline } = request;
-  const { pacer } = share;
   const table = await onlineTable(deps.catalogCache, catalog, params.table);
   const decoder = new BatchDecoder(params.mutations);
   await pacer.inSlices(decoder.count, (from, to) => decoder.decode(from, to));
@@ -102,8 +101,9 @@ async function deliver(
   const writePart = async (part: Part<Location>, isSmall: boolean): Promise<Refusal[]> => {
     const tablet = tablets.get(table.id, part.place.rows);
     written.add(tablet);
-    const rows = isSmall ? spansWithin(rowsOf(part), rowsNear(part.mutations)) : rowsOf(part);
-    const write = { ...share, user, batch, ageMs: ageMs(), rows, mutations: part.mutations, conditions };
+    const near = isSmall ? intersectSpans(part.place.rows, rowsNear(part.mutations)) : undefined;
+    const rows = spansWithin(declared, near ?? part.place.rows);
+    const write = { pacer, claim, user, batch, ageMs: ageMs(), rows, mutations: part.mutations, conditions };
     return traced(
       'tablet.write',
       () => writeToTablet(deps, tablet, write),

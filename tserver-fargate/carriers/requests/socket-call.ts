@@ -25,7 +25,8 @@ export function* readCall(message: Uint8Array, fromPeer: boolean): Steps<SocketC
     const params = yield* withFields(call.params, known);
     // A token's claims can be long. They were no longer than a request's headers when the peer received them.
     const onBehalfOf = fromPeer && call.onBehalfOf instanceof LongJson ? call.onBehalfOf.parseWhole() : call.onBehalfOf;
-    return { ...call, id, method, params, onBehalfOf: onBehalfOf as Call['onBehalfOf'] };
+    const { client, withinMs, traceparent } = call;
+    return { id, method, params, onBehalfOf, client, withinMs, traceparent } as SocketCall;
   } catch {
     return undefined;
   }
