@@ -45,7 +45,7 @@ export const PEER_METHODS = {
   ),
   'peer.perform': method(
     'Starts a task on a tablet, unless that request has started it already, and waits a few seconds for it.',
-    { server: s.id, request: s.id, tableId: s.id, rows: s.rowSpan, task: tabletTask },
+    { server: s.id, request: s.id, tableId: s.id, rows: s.extent, task: tabletTask },
     { done: v.boolean() },
   ),
   'peer.notify': method(
