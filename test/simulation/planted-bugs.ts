@@ -32,7 +32,7 @@ const DOUBLED =
 export const PLANTED_BUGS: Record<string, PlantedBug> = {
   'no-lease-check': {
     // The balance is read just after an import, so a server that has lost its tablet gives an old one.
-    symptom: new RegExp(`the balance of|${LOST.source}`),
+    symptom: new RegExp(`the balance of|the number of accepted writes|${LOST.source}`),
     patches: [[Lease.prototype, 'check', () => () => {}]],
   },
 
@@ -92,7 +92,8 @@ export const PLANTED_BUGS: Record<string, PlantedBug> = {
   },
 
   'gc-ignores-counts': {
-    symptom: /the referenced file .* exists|tables\/.*(is missing|does not exist)/,
+    // The collector also stores the false count, when it condemns the file.
+    symptom: /the referenced file .* exists|the count of tables\/.* is true|tables\/.*(is missing|does not exist)/,
     options: {
       jobStorage: (_name, { records, ...storage }) => ({
         ...storage,

@@ -19,10 +19,10 @@ async function crashed(suffix) {
     readdirSync(instance.data, { recursive: true, encoding: 'utf8' })
       .filter((name) => pattern.test(name))
       .map((name) => join(instance.data, name));
-  await client.write('t', new Mutation('row1').put('f', 'q', ''));
+  await client.write('t', new Mutation('damaged').put('f', 'q', ''));
   // A copy of the log is lost whole, so the other rows must not share that of the first.
   const copies = () => pathsLike(/copy-\d+$/).map((path) => readFileSync(path, 'latin1'));
-  await vi.waitFor(() => expect(copies().join()).toContain('row1'), WAITING);
+  await vi.waitFor(() => expect(copies().join()).toContain('damaged'), WAITING);
   for (const row of ['row2', 'row3']) await client.write('t', new Mutation(row).put('f', 'q', ''));
   await instance.kill();
   const paths = pathsLike(suffix);
@@ -40,7 +40,8 @@ async function crashed(suffix) {
 
 test('a damaged record stops only its table, and accepting the loss serves the rest of that', async () => {
   const { paths, restart } = await crashed(/\d{12}\.log$|copy-\d+$/);
-  for (const path of paths) writeFileSync(path, readFileSync(path, 'latin1').replaceAll('row1', 'ROW1'), 'latin1');
+  for (const path of paths)
+    writeFileSync(path, readFileSync(path, 'latin1').replaceAll('damaged', 'DAMAGED'), 'latin1');
   const { instance, run, rows } = await restart();
   expect(await rows('untouched')).toEqual([]);
   await expect(rows('t')).rejects.toMatchObject({ code: 'DATA_LOSS' });
@@ -52,7 +53,7 @@ test('a damaged record stops only its table, and accepting the loss serves the r
     stdout: expect.stringMatching(listing),
   });
   expect(await rows('t')).toEqual(['flushed', 'row2', 'row3']);
-  expect(readFileSync(join(instance.data, 'server.log'), 'utf8')).toMatch(/"audit".*lacks record/);
+  expect(readFileSync(join(instance.data, 'server.log'), 'utf8')).toMatch(/"loss accepted".*"table":"t"/);
   await vi.waitFor(async () => expect(await run('status')).toMatchObject({ status: 0 }), WAITING);
 });
 
@@ -60,6 +61,6 @@ test('lost receipts need no step', async () => {
   const { paths, restart } = await crashed(/\.receipts$/);
   for (const path of paths) rmSync(path);
   const { run, rows } = await restart();
-  expect(await rows('t')).toEqual(['flushed', 'row1', 'row2', 'row3']);
+  expect(await rows('t')).toEqual(['damaged', 'flushed', 'row2', 'row3']);
   await vi.waitFor(async () => expect(await run('check', '--deep')).toMatchObject({ status: 0 }), WAITING);
 });
