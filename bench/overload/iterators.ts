@@ -33,6 +33,8 @@ function inFlush(code: string): Overload {
 
 /** The compaction would take minutes. It is cancelled in each of the two ways. */
 const cancel: Overload = async ({ client, report }) => {
+  // Or on a busy machine the time limit would end it first.
+  await client.instance.setProperty('tserver.extension.timeout', '5m');
   await uploadFilter(client, '', 'for (const end = Date.now() + 1; Date.now() < end; );');
   const table = await BenchTable.create(client, 't', { splits: [] });
   await table.write(400_000);

@@ -34,7 +34,8 @@ export const s3Error = (status: number, code: string) =>
 export const lostReply: Reply = (response) => response.destroy();
 export const noReply: Reply = () => {};
 
-const LONGEST_PAUSE_MS = 999;
+/** A pause between attempts is random, and may be any fraction below this. */
+const LEAST_DEADLINE_MS = 1000;
 
 /** Time that only pauses move, and at once. A deadline passes only when the test says so. */
 function hurriedRuntime() {
@@ -47,7 +48,7 @@ function hurriedRuntime() {
       ...system.clock,
       monotonicMs: () => nowMs,
       after(delayMs, callback) {
-        if (delayMs > LONGEST_PAUSE_MS) {
+        if (delayMs >= LEAST_DEADLINE_MS) {
           deadlines.set(callback, nowMs + delayMs);
           return () => deadlines.delete(callback);
         }
