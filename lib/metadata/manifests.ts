@@ -12,7 +12,7 @@ export class Manifests {
   read<T>(codec: Codec<T>, { name, size }: ObjectInfo): Promise<T> {
     const reading =
       this.cached.get(name) ?? this.objects.get(name, 0, size).then((sealed) => codec.decode(sealed, name));
-    this.cached.set(name, reading, { size });
+    this.cached.set(name, reading, { size: Math.max(1, size) });
     reading.catch(() => this.cached.delete(name));
     return reading as Promise<T>;
   }
