@@ -45,7 +45,8 @@ export function withLocalInstance<T>(
     const flags = ['--data', folder, '--port', '0', '--servers', `${servers}`, '-p', PASSWORD];
     const properties = Object.entries(site).flatMap(([key, value]) => ['-o', `${key}=${value}`]);
     const startMs = performance.now();
-    const env = { ...process.env, ...(heapMiB && { NODE_OPTIONS: `--max-old-space-size=${heapMiB}` }) };
+    const capped = `${process.env.NODE_OPTIONS ?? ''} --max-old-space-size=${heapMiB}`;
+    const env = { ...process.env, ...(heapMiB && { NODE_OPTIONS: capped }) };
     const child = spawn(process.execPath, [CLI, 'start', ...flags, ...properties], { stdio: 'pipe', env });
     // The servers share the supervisor's standard error, so this also waits for them. They end when it does.
     const closed = once(child, 'close');

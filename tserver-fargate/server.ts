@@ -101,6 +101,8 @@ export interface ServerOptions {
   readonly passwords: Passwords;
   /** For a process whose carriers do long work too. */
   readonly yields?: YieldQueue;
+  /** The most entries in a write that is not large. The simulation lowers it, to take its small writes down that path. */
+  readonly groupEntries?: number;
 }
 
 export type Ending = 'stopped' | 'lost-lease';
@@ -174,6 +176,7 @@ async function assemble(
     runtime,
     signal,
     yields,
+    groupEntries: options.groupEntries,
     maxBacklogBytes: bytesPerQueue(settings),
     holdsLease: () => lease.isGood,
     servers: () => peers.count,
@@ -199,7 +202,7 @@ async function assemble(
     room: storage.room,
     uncachedObjects: diskCache?.below ?? objects,
     lists: new FileLists(store, objects),
-    manifests: new Manifests(objects),
+    manifests: new Manifests(objects, yields),
     runs: new RunReader(objects),
     writtenTables: new WrittenTables(clock, pollMs, () => renewing.wake()),
     receiptReader: new ReceiptReader(objects, runtime),

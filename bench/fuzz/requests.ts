@@ -1,11 +1,11 @@
 import { CumuloError } from '../../lib/base/errors.ts';
 import { LIMITS } from '../../lib/base/limits.ts';
+import { toJson } from '../../lib/base/long-json/writing.ts';
 import { jsonEndOf, pack } from '../../lib/base/packing.ts';
 import { decodeBatch } from '../../lib/data/batch-codec.ts';
 import { mutationsField } from '../../lib/rpc/bulk-fields.ts';
 import { METHODS, type MethodName, parseParams } from '../../lib/rpc/methods.ts';
 import { entryPieces } from '../../tserver-fargate/carriers/arrow/entries.ts';
-import { toJson } from '../../tserver-fargate/carriers/replies/json.ts';
 import type { Dice } from './dice.ts';
 import { type Hints, ValueMaker } from './values.ts';
 

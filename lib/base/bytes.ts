@@ -139,11 +139,16 @@ export function toHex(bytes: Uint8Array): string {
   return Array.from(bytes, (byte) => byte.toString(16).padStart(2, '0')).join('');
 }
 
+const PRINTABLE = Array.from({ length: 256 }, (_, byte) => {
+  if (byte < 32 || byte > 126) return `\\x${byte.toString(16).toUpperCase().padStart(2, '0')}`;
+  return String.fromCharCode(byte).replace('\\', '\\\\');
+});
+
 /** ASCII that is safe on any terminal: `\\` for a backslash and `\xHH` for a byte outside 32 to 126. */
 export function printable(bytes: Uint8Array): string {
-  return toLatin1(bytes).replace(/[^ -[\]-~]/g, (char) =>
-    char === '\\' ? '\\\\' : `\\x${char.charCodeAt(0).toString(16).toUpperCase().padStart(2, '0')}`,
-  );
+  let text = '';
+  for (let i = 0; i < bytes.length; i++) text += PRINTABLE[bytes[i]];
+  return text;
 }
 
 /** Writes `text` as UTF-8 and returns where it ends. Requires: room for three bytes per UTF-16 unit. */

@@ -1,7 +1,8 @@
 import { EMPTY } from '../base/bytes.ts';
 import { firstWhere, mergeIntervals } from '../base/collections.ts';
 import { invalid } from '../base/errors.ts';
-import { checkLimit } from '../base/limits.ts';
+import { checkLimit, MiB } from '../base/limits.ts';
+import { atOnce, endsStep, type Steps, sortInSteps } from '../base/runtime/steps.ts';
 import {
   compareEntries,
   compareThrough,
@@ -13,13 +14,15 @@ import {
   VISIBILITY,
 } from './batch.ts';
 import { BatchBuilder } from './batch-builder.ts';
-import { decodeBatch, encodeBatches } from './batch-codec.ts';
+import { decodeBatch, encodeBatches, encodedCount } from './batch-codec.ts';
 import { Key, MAX_TIMESTAMP } from './key.ts';
 import { Range } from './range.ts';
 import { sortByRow } from './sorting.ts';
 
 const UNBOUNDED = 8;
 const EXCLUSIVE = 16;
+/** Up to here, the bounds are sorted in one step, which is many times quicker. */
+const SORTED_AT_ONCE_BYTES = MiB;
 
 /**
  * Sorted ranges that neither overlap nor touch, as a batch of two entries each: the start and the end. As objects, a
@@ -34,12 +37,16 @@ export class RangeList {
 
   /** The same keys as the given ranges, which may overlap and come in any order. */
   static of(ranges: readonly Range[]): RangeList {
-    return new RangeList(merged(boundsOf(ranges)));
+    return atOnce(RangeList.inSteps(ranges, Number.POSITIVE_INFINITY));
+  }
+
+  static *inSteps(ranges: readonly Range[], sortedAtOnceBytes = SORTED_AT_ONCE_BYTES): Steps<RangeList> {
+    return new RangeList(yield* merged(yield* boundsOf(ranges), sortedAtOnceBytes));
   }
 
   /** One range in the same form, to pass it to another thread. */
   static encodeOne(range: Range): Uint8Array {
-    return encodeBatches([boundsOf([range])]);
+    return encodeBatches([atOnce(boundsOf([range]))]);
   }
 
   static decodeOne(encoded: Uint8Array): Range {
@@ -47,14 +54,17 @@ export class RangeList {
   }
 
   /** Decodes untrusted bytes. */
-  static decode(encoded: Uint8Array): RangeList {
+  static *decode(encoded: Uint8Array): Steps<RangeList> {
+    checkLimit('ranges in a request', Math.floor(encodedCount(encoded) / 2));
     const bounds = decodeBatch(encoded);
     if (bounds.count % 2 !== 0) throw invalid('Malformed ranges: the last has no end');
-    checkLimit('ranges in a request', bounds.count / 2);
     const given = new RangeList(bounds);
-    // Making a range checks it.
-    for (let i = 0; i < given.length; i++) if (compareEntries(bounds, 2 * i, bounds, 2 * i + 1) >= 0) given.at(i);
-    return new RangeList(merged(bounds));
+    for (let i = 0; i < given.length; i++) {
+      // Making a range checks it.
+      if (compareEntries(bounds, 2 * i, bounds, 2 * i + 1) >= 0) given.at(i);
+      if (endsStep(i)) yield;
+    }
+    return new RangeList(yield* merged(bounds, SORTED_AT_ONCE_BYTES));
   }
 
   encode(): Uint8Array {
@@ -168,11 +178,13 @@ export class RangeList {
   }
 }
 
-function boundsOf(ranges: readonly Range[]): EntryBatch {
+function* boundsOf(ranges: readonly Range[]): Steps<EntryBatch> {
   const builder = new BatchBuilder(ranges.length * 48, ranges.length * 2);
-  for (const range of ranges) {
+  for (let i = 0; i < ranges.length; i++) {
+    const range = ranges[i];
     addBound(builder, range.start, range.startInclusive);
     addBound(builder, range.end, range.endInclusive);
+    if (endsStep(i)) yield;
   }
   return builder.finish();
 }
@@ -186,9 +198,9 @@ function addBound(builder: BatchBuilder, key: Key | undefined, inclusive: boolea
   builder.add(key.row, key.family, key.qualifier, key.visibility, EMPTY, key.timestamp, flags);
 }
 
-function merged(bounds: EntryBatch): EntryBatch {
+function* merged(bounds: EntryBatch, sortedAtOnceBytes: number): Steps<EntryBatch> {
   let apart = 2;
-  while (apart < bounds.count && !joins(bounds, apart - 1, apart)) apart += 2;
+  for (; apart < bounds.count && !joins(bounds, apart - 1, apart); apart += 2) if (endsStep(apart / 2)) yield;
   if (apart >= bounds.count) return bounds;
 
   const starts: number[] = [];
@@ -196,8 +208,13 @@ function merged(bounds: EntryBatch): EntryBatch {
   for (let start = 0; start < bounds.count; start += 2) (bounds.has(start, UNBOUNDED) ? open : starts).push(start);
   const compareStarts = (a: number, b: number): number =>
     compareEntries(bounds, a, bounds, b) || Number(bounds.has(a, EXCLUSIVE)) - Number(bounds.has(b, EXCLUSIVE));
+  const sorted =
+    bounds.bytes.length <= sortedAtOnceBytes
+      ? sortByRow(bounds, starts, compareStarts)
+      : yield* sortInSteps(starts, compareStarts);
+  yield;
   const kept = mergeIntervals(
-    open.concat(sortByRow(bounds, starts, compareStarts)),
+    open.concat(sorted),
     (earlier, later) => joins(bounds, earlier + 1, later),
     (range, other) => endsLater(bounds, range + 1, other + 1),
   );

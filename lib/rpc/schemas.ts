@@ -146,7 +146,6 @@ export const jsonRange = v.pipe(
 
 export const jsonRanges = v.pipe(
   v.array(jsonRange),
-  limited<Range[]>('ranges in a request'),
   v.transform((ranges: Range[]) => RangeList.of(ranges).encode()),
 );
 

@@ -6,6 +6,7 @@ import { LRUCache } from 'lru-cache';
 import { firstWhere, groupBy } from '../base/collections.ts';
 import { type CumuloError, hasCode } from '../base/errors.ts';
 import { MiB } from '../base/limits.ts';
+import { ReadCache } from '../base/read-cache.ts';
 import { mapLimited, prefetched } from '../base/runtime/concurrency.ts';
 import { compareSpanStarts, intersectSpans, type RowSpan, sameSpan, tabletName } from '../data/row-span.ts';
 import type { ObjectInfo, ObjectStore } from '../storage/ports.ts';
@@ -62,7 +63,7 @@ const NO_BLOCKS = new RunIndex([]);
 
 export class RunReader {
   private readonly indexes = new LRUCache<string, Promise<RunIndex>>({ maxSize: KEPT_BLOCK_INFOS });
-  private readonly blocks = new LRUCache<string, Promise<readonly CountedWrite[]>>({ maxSize: KEPT_BLOCK_BYTES });
+  private readonly blocks = new ReadCache<readonly CountedWrite[]>(KEPT_BLOCK_BYTES);
   private readonly spans = new LRUCache<string, RowSpan>({
     maxSize: 16 * MiB,
     sizeCalculation: (_, name) => name.length,
@@ -134,11 +135,8 @@ export class RunReader {
   }
 
   private writesOf(name: string, block: BlockInfo, rows: RowSpan): Promise<readonly CountedWrite[]> {
-    const key = `${name} ${block.offset}`;
-    const writes = this.blocks.get(key) ?? readBlock(this.objects, name, block);
+    const read = (): Promise<readonly CountedWrite[]> => readBlock(this.objects, name, block);
     // No other tablet will want a block of exactly these rows.
-    if (!sameSpan(block.rows, rows)) this.blocks.set(key, writes, { size: block.length });
-    writes.catch(() => this.blocks.delete(key));
-    return writes;
+    return sameSpan(block.rows, rows) ? read() : this.blocks.get(`${name} ${block.offset}`, block.length, read);
   }
 }

@@ -1,6 +1,6 @@
-import { LRUCache } from 'lru-cache';
 import { hasCode } from '../base/errors.ts';
 import { MiB } from '../base/limits.ts';
+import { ReadCache } from '../base/read-cache.ts';
 import { prefetched } from '../base/runtime/concurrency.ts';
 import type { Runtime } from '../base/runtime/runtime.ts';
 import type { RowSpan } from '../data/row-span.ts';
@@ -47,7 +47,7 @@ const KEPT_BYTES = 8 * MiB;
 
 /** Reads tablets' stored receipts. The pieces of a split share one object until each flushes, so the latest are kept. */
 export class ReceiptReader {
-  private readonly kept = new LRUCache<string, Promise<StoredReceipts>>({ maxSize: KEPT_BYTES });
+  private readonly kept = new ReadCache<StoredReceipts>(KEPT_BYTES);
 
   constructor(
     private readonly objects: ObjectStore,
@@ -62,12 +62,9 @@ export class ReceiptReader {
 
   async read({ receipts: object }: StoredTablet): Promise<StoredReceipts> {
     if (object === undefined) return { writers: [] };
-    const reading = this.kept.get(object.name) ?? this.fetch(object);
-    this.kept.set(object.name, reading, { size: object.size });
     try {
-      return await reading;
+      return await this.kept.get(object.name, object.size, () => this.fetch(object));
     } catch (error) {
-      this.kept.delete(object.name);
       if (!hasCode(error, 'OBJECT_MISSING', 'CORRUPT')) throw error;
       this.runtime.logger.warn({ error: error.message }, 'Receipts are lost, so retries of earlier writes are refused');
       return ALL_FORGOTTEN;

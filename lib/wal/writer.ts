@@ -42,8 +42,7 @@ import { type Positions, ShardSet } from './shards.ts';
 
 const MAX_IN_FLIGHT = 8;
 const GROUP_BYTES = 8 * MiB;
-/** A record is applied in one step. A write with more entries than this must be prepared before that. */
-export const GROUP_ENTRIES = 65_536;
+const GROUP_ENTRIES = 65_536;
 
 interface Pending {
   readonly write: LoggedWrite;
@@ -66,6 +65,8 @@ export interface LogWriterOptions extends AppenderOptions, CopierOptions {
   readonly yields: YieldQueue;
   /** Writes are refused while more than this is not yet durable. */
   readonly maxBacklogBytes: number;
+  /** @default 65,536 */
+  readonly groupEntries?: number;
   /** Whether the server's lease is good at this moment. */
   readonly holdsLease: () => boolean;
   /** Seals the log: nothing more is applied or acknowledged. */
@@ -79,6 +80,8 @@ export class LogWriter {
   applied = 0;
   /** All that was ever appended. */
   totalBytes = 0;
+  /** A record is applied in one step. A write with more entries than this is *large*, and must be prepared before that. */
+  readonly groupEntries: number;
   private readonly shards: ShardSet;
   private readonly appender: Appender;
   private readonly copier: LogCopier;
@@ -98,6 +101,7 @@ export class LogWriter {
   private previousPositions: Positions = {};
 
   private constructor(private readonly options: LogWriterOptions) {
+    this.groupEntries = options.groupEntries ?? GROUP_ENTRIES;
     this.shards = new ShardSet(options.storage.log, options.runtime.clock, options.id);
     this.appender = new Appender(options, this.shards, (error) => this.reportFull(error));
     this.copier = new LogCopier(options);
@@ -119,6 +123,10 @@ export class LogWriter {
   /** Whether a recovery would read only seconds of the stream, however old the unflushed writes are. */
   get isCopied(): boolean {
     return this.copier.keepsUp;
+  }
+
+  isLarge({ count }: { readonly count: number }): boolean {
+    return count > this.groupEntries;
   }
 
   /** Throws if the log cannot take a write of about this size now. */
@@ -202,7 +210,7 @@ export class LogWriter {
     const tooMany = this.queue.findIndex(({ write }) => {
       bytes += writeBytes(write);
       entries += encodedCount(write.entries);
-      return bytes > GROUP_BYTES || entries > GROUP_ENTRIES;
+      return bytes > GROUP_BYTES || entries > this.groupEntries;
     });
     return this.queue.splice(0, tooMany < 0 ? this.queue.length : Math.max(1, tooMany));
   }

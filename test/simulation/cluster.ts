@@ -9,7 +9,7 @@ import { MetadataStore } from '../../lib/metadata/store.ts';
 import { loadCodec } from '../../lib/rfile/codecs.ts';
 import { KINESIS_PACE } from '../../lib/storage/aws/quotas.ts';
 import { createMemoryStorage } from '../../lib/storage/memory/index.ts';
-import type { JobName, Room, Storage } from '../../lib/storage/ports.ts';
+import type { JobName, Storage } from '../../lib/storage/ports.ts';
 import { rewrite } from '../../tserver-fargate/files/rewrite/rewrite.ts';
 import type { Rewriter } from '../../tserver-fargate/files/rewrite/task.ts';
 import { standInFactory } from '../../tserver-fargate/memtable/load.ts';
@@ -33,6 +33,7 @@ export interface ClusterOptions extends NetworkOptions {
   /** The ports and the jobs have AWS's delays and limits, in place of the faults of `ports`. */
   readonly onAws?: boolean;
   readonly jobMemoryBytes?: number;
+  readonly groupEntries?: number;
   readonly rewriter?: Rewriter;
   /** Stands between a job and the storage. */
   readonly jobStorage?: (name: JobName, storage: Storage) => Storage;
@@ -55,8 +56,6 @@ export class SimulatedCluster {
   readonly servers = new Set<SimulatedServer>();
   /** Sees every job that is started, and returns whether to lose it. */
   losesJob = (_name: JobName) => this.world.strikes(0.1);
-  /** Endless, until a test replaces `check`. */
-  readonly room: Room = { check() {}, countLogged() {} };
   private readonly site: Record<string, string>;
   private started = 0;
 
@@ -111,6 +110,7 @@ export class SimulatedCluster {
         runtime,
         dial: network.dialer(process),
         memtables: standInFactory,
+        groupEntries: this.options.groupEntries,
         rewriter: this.options.rewriter ?? { rewrite },
         passwords: throwawayPasswords(runtime.random),
       });
@@ -131,7 +131,6 @@ export class SimulatedCluster {
       this.aws?.storageFor(process) ?? {
         ...storageFor(process, this.storage, this.ports),
         leaseRecords: storageFor(process, this.storage, this.ports, 'lease').records,
-        room: this.room,
       }
     );
   }

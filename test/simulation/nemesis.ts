@@ -43,6 +43,7 @@ export async function torment(
       for (const { process } of cluster.servers) process.cut(`throttled ${port}`, aboutALease());
     },
     partition: (victim) => victim.process.cut(random.pick(['network', 'log', 'objects']), aboutALease()),
+    'fill the disk': ({ process }) => process.cut(random.pick(['room', 'reserve']), aboutALease()),
     'jump the wall clock': (victim) => {
       victim.process.wallSkewMs = world.between(-1, 1) * random.pick([100, 60_000]);
     },

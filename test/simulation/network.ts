@@ -28,6 +28,8 @@ interface Host {
 
 export interface NetworkOptions {
   readonly lossRate?: number;
+  /** Clients take a full disk for a lost connection, and so send the same call again. */
+  readonly waitsForRoom?: boolean;
   /**
    * As in a VPC, and unlike on loopback: an address without a host drops packets, a connection through the front URL
    * stays with one server, and that door takes a while to notice a death.
@@ -82,7 +84,7 @@ export class Network {
 
   dialer(caller: Process): Dialer {
     const { world } = this;
-    const { lossRate = 0, inVpc = false } = this.options;
+    const { lossRate = 0, inVpc = false, waitsForRoom = false } = this.options;
     const delay = () => (world.strikes(lossRate) ? world.between(100, 15_000) : world.between(0.1, 3));
     return (url, credentials) => {
       const sessions = new WeakMap<Host, (call: Call) => Promise<unknown>>();
@@ -158,7 +160,8 @@ export class Network {
                 // A port's own lasting fault is INTERNAL too, and is no bug.
                 const isBug = wire.code === 'INTERNAL' && !wire.message.includes('AccessDenied');
                 if (isBug && !host.process.dead) world.fail(error);
-                reply(0, () => reject(fromWireError(wire)));
+                const isRepeated = wire.code === 'STORAGE_FULL' && waitsForRoom && !('peerToken' in credentials);
+                reply(0, isRepeated ? reset : () => reject(fromWireError(wire)));
               },
             );
           };

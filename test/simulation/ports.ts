@@ -10,7 +10,7 @@ export interface PortFaults {
   readonly slowRate: number;
   readonly pace: StreamPace;
   /** Sees every call. If it returns `true`, nothing happens to the call but the steps that it takes itself. */
-  intercept?(call: PortCall, steps: CallSteps): boolean;
+  intercept?(call: PortCall, steps: CatOnce): boolean;
   /** Sees every call that takes effect, when it does. */
   observe?(call: PortCall, result: unknown): void;
 }
@@ -23,7 +23,7 @@ export interface PortCall {
 }
 
 /** The parts of a call, for a test that needs one exact schedule. They may come in any order, or never. */
-export interface CallSteps {
+export interface CatOnce {
   /** Has the call take effect, unless it has already. Resolves to its result, or to its error. */
   land(): Promise<unknown>;
   /** Lands the call, and sends its caller the outcome. */
@@ -83,7 +83,7 @@ export function storageFor(process: Process, storage: Storage, faults: PortFault
 
       let landing: Promise<{ outcome: unknown; deliver: () => void }> | undefined;
       const landOnce = () => (landing ??= takeEffect((outcome, deliver) => ({ outcome, deliver })));
-      const steps: CallSteps = {
+      const steps: CatOnce = {
         land: async () => (await landOnce()).outcome,
         reply: async () => void send(1, (await landOnce()).deliver),
         fail: () => void sendFailure(1),
@@ -98,7 +98,12 @@ export function storageFor(process: Process, storage: Storage, faults: PortFault
     });
   }
 
+  function checkRoom(level: 'room' | 'reserve') {
+    if (process.isCut(level)) throw new CumuloError('STORAGE_FULL', 'The disk is full');
+  }
+
   return {
+    room: { check: () => checkRoom('room'), countLogged() {} },
     objects: {
       async putIfAbsent(name, content) {
         const bytes = content instanceof Uint8Array ? content : concatBytes(await collect(content));
@@ -129,6 +134,7 @@ export function storageFor(process: Process, storage: Storage, faults: PortFault
       shards: () => call('log', 'shards', [], () => log.shards()),
       append: (shard, data) =>
         call('log', 'append', [shard, data], async () => {
+          checkRoom('reserve');
           const place = await log.append(shard, data);
           if (world.strikes(0.1)) world.after(world.between(0, 50), () => log.append(shard, data));
           return place;

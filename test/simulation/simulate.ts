@@ -15,8 +15,10 @@ function pickOptions({ random }: World): ClusterOptions {
     firstFormat: random.chance(0.3),
     shards: random.pick([1, 2, 3]),
     inVpc: random.chance(0.3),
+    waitsForRoom: true,
     lossRate: random.pick([0, 0.005, 0.03]),
     jobMemoryBytes: random.pick([2000, 20_000, 1 << 24]),
+    groupEntries: random.pick([3, undefined, undefined]),
     ports: {
       errorRate: random.pick([0, 0.01, 0.08]),
       slowRate: random.pick([0, 0.003, 0.02]),

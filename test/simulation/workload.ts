@@ -4,6 +4,7 @@ import { type Client, Mutation, Range } from '../../lib/client/index.ts';
 import { spanHolds } from '../../lib/data/row-span.ts';
 import { Bank } from '../support/bank.ts';
 import type { SimulatedCluster } from './cluster.ts';
+import { loseRows } from './damaging.ts';
 import { JournalModel, LedgerModel, type Model, RegisterModel, SumModel } from './models.ts';
 import { Renaming } from './renaming.ts';
 import { Reshaping, SUMMING } from './reshaping.ts';
@@ -83,6 +84,7 @@ export class Workload {
       (client, turn) => this.safekeeping.deleteAndUndelete(client, turn),
       (client, turn) => this.safekeeping.letExpire(client, turn),
       (client, turn) => reshaping.sleepAndWake(client, turn),
+      (client, turn) => loseRows(this.cluster, client, turn),
     ].filter(() => world.random.chance(0.35));
     const tellers = world.random.chance(0.25) ? world.random.pick([3, 20]) : 0;
     return Promise.all([
@@ -262,7 +264,13 @@ export class Workload {
         }),
       split: () => tables.addSplits(table, [random.pick(this.rows), random.pick(this.rows)]),
       merge: () => tables.merge(table, { ...this.reshaping.someBounds(), size: random.chance(0.3) ? 2000 : undefined }),
-      check: async () => assert.deepEqual((await this.root.check({ deep: random.chance(0.5) })).problems, []),
+      check: async () => {
+        const { problems } = await this.root.check({ deep: random.chance(0.5) });
+        assert.deepEqual(
+          problems.filter((problem) => !/damaged\d/.test(problem)),
+          [],
+        );
+      },
       'use a table briefly': async () => {
         const name = `brief${turn}`;
         await tables.create(name, { splits: ['m'] });

@@ -13,7 +13,7 @@ import { toLatin1 } from '../../lib/base/bytes.ts';
 import { deferred } from '../../lib/base/runtime/waiting.ts';
 import type { RecordChange, RecordKey } from '../../lib/storage/ports.ts';
 import type { SimulatedCluster } from '../simulation/cluster.ts';
-import type { CallSteps, PortCall } from '../simulation/ports.ts';
+import type { CatOnce, PortCall } from '../simulation/ports.ts';
 import type { World } from '../simulation/world.ts';
 import type { Arrival, Point } from './points.ts';
 
@@ -35,7 +35,7 @@ class Rule {
     private readonly world: World,
     readonly point: Point,
     /** Returns whether it has taken the call out of its ordinary course. */
-    private readonly action: (steps?: CallSteps) => boolean,
+    private readonly action: (steps?: CatOnce) => boolean,
   ) {}
 
   get wasReached() {
@@ -53,7 +53,7 @@ class Rule {
     this.ended = true;
   }
 
-  apply(call: Arrival, steps?: CallSteps) {
+  apply(call: Arrival, steps?: CatOnce) {
     this.calls.push(call);
     this.first.resolve(call);
     return this.action(steps);
@@ -62,7 +62,7 @@ class Rule {
 
 /** Keeps calls to a port waiting. Each way to let them go on first awaits the arrival of one, and ends the rule. */
 class Hold extends Rule {
-  private readonly held: CallSteps[];
+  private readonly held: CatOnce[];
   private readonly afterEffect: boolean;
 
   constructor(world: World, point: Point, { every = false, afterEffect = false }) {
@@ -98,7 +98,7 @@ class Hold extends Rule {
     return this.forEachHeld((steps) => steps.fail());
   }
 
-  private async forEachHeld(step: (steps: CallSteps) => unknown) {
+  private async forEachHeld(step: (steps: CatOnce) => unknown) {
     await this.reached();
     this.end();
     for (const steps of this.held) await step(steps);
@@ -210,14 +210,14 @@ export class Staging {
     return hold;
   }
 
-  private arm(rules: Rule[], point: Point, action: (steps?: CallSteps) => boolean) {
+  private arm(rules: Rule[], point: Point, action: (steps?: CatOnce) => boolean) {
     const rule = new Rule(this.world, point, action);
     rules.push(rule);
     return rule;
   }
 
   /** In the order in which they were armed, until one takes the call. */
-  private applyRules(rules: Rule[], call: Arrival, steps?: CallSteps) {
+  private applyRules(rules: Rule[], call: Arrival, steps?: CatOnce) {
     const stored = (key: RecordKey) => this.stored.get(nameOf(key));
     return rules.some((rule) => !rule.ended && rule.point.matches(call, stored) && rule.apply(call, steps));
   }

@@ -1,4 +1,6 @@
 import type { Deadline } from '../../lib/base/runtime/deadline.ts';
+import { Pacer } from '../../lib/base/runtime/pacer.ts';
+import { partyOf, type Work, type YieldQueue } from '../../lib/base/runtime/yield-queue.ts';
 import type { Catalog } from '../../lib/metadata/catalog.ts';
 import { hasBegun } from '../../lib/metadata/operations.ts';
 import type { Transaction } from '../../lib/metadata/store.ts';
@@ -31,6 +33,11 @@ export function forwarding({
 }: Request): Pick<Call, 'onBehalfOf' | 'client'> & { readonly timeoutMs: number } {
   deadline.check();
   return { onBehalfOf: user.identity, client, timeoutMs: deadline.shareMs(PASSED_ON_SHARE) };
+}
+
+/** For long work in a call. `stuck` says what could not be done in time. */
+export function pacerOf(yields: YieldQueue, { user, deadline }: Request, work: Work, stuck: string): Pacer {
+  return new Pacer(yields, partyOf(user.name, work), deadline, stuck);
 }
 
 export type Handler<M extends MethodName> = (params: Params<M>, request: Request) => Result<M> | Promise<Result<M>>;

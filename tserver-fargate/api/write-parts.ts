@@ -4,7 +4,6 @@ import type { Pacer } from '../../lib/base/runtime/pacer.ts';
 import { compareThrough, type EntryBatch, ROW } from '../../lib/data/batch.ts';
 import { compareSpanStarts, findByRow, intersectSpans, type RowSpan, spanNear } from '../../lib/data/row-span.ts';
 import type { Part } from '../../lib/rpc/routing.ts';
-import { GROUP_ENTRIES } from '../../lib/wal/writer.ts';
 
 /** The most tablets whose writes are begun in one step. */
 const TABLETS_PER_STEP = 256;
@@ -20,12 +19,12 @@ export function rowsNear(mutations: EntryBatch): RowSpan {
 }
 
 /** The parts, in groups that can each be stamped and logged without holding the thread for long. */
-export function inSteps<T>(parts: readonly Part<T>[]): Part<T>[][] {
+export function inSteps<T>(parts: readonly Part<T>[], stepEntries: number): Part<T>[][] {
   const steps: Part<T>[][] = [];
   let entries = Number.POSITIVE_INFINITY;
   for (const part of parts) {
     entries += part.mutations.count;
-    if (entries > GROUP_ENTRIES || steps[steps.length - 1].length === TABLETS_PER_STEP) {
+    if (entries > stepEntries || steps[steps.length - 1].length === TABLETS_PER_STEP) {
       steps.push([]);
       entries = part.mutations.count;
     }

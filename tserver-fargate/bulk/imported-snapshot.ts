@@ -1,5 +1,6 @@
 import { invalid } from '../../lib/base/errors.ts';
 import { mapLimited } from '../../lib/base/runtime/concurrency.ts';
+import type { Pacer } from '../../lib/base/runtime/pacer.ts';
 import { compareSpanStarts, intersectSpans, sameSpan } from '../../lib/data/row-span.ts';
 import type { Catalog } from '../../lib/metadata/catalog.ts';
 import { fileRef } from '../../lib/metadata/files.ts';
@@ -19,10 +20,12 @@ export async function checkImportedSnapshot(
   userId: string,
   catalog: Catalog,
   tables: SnapshotManifest['tables'],
+  pacer: Pacer,
 ): Promise<void> {
   if (new Set(tables.map(({ name }) => name)).size < tables.length) throw invalid('The snapshot lists a table twice');
   const sizes = new Map<string, number>();
   for (const { name, properties, tablets } of tables) {
+    if (pacer.mustYield) await pacer.yield();
     checkTableName(name);
     changedProperties('table', catalog.settings.properties, {}, properties);
     const refusal = (reason: string): Error => invalid(`Table ${name} of the snapshot is damaged: ${reason}`);
@@ -34,6 +37,7 @@ export async function checkImportedSnapshot(
     );
     if (!isChain || tablets.length === 0) throw refusal('its tablets do not cover every row once');
     for (const { rows, files } of tablets) {
+      if (pacer.mustYield) await pacer.yield();
       if (layersOf(files).length > MOST_LAYERS) throw refusal('a tablet has too many files');
       for (const file of files) {
         const within = intersectSpans(file.rows, rows);

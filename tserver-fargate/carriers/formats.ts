@@ -2,16 +2,17 @@
 
 import { toBytes } from '../../lib/base/bytes.ts';
 import { invalid } from '../../lib/base/errors.ts';
+import { packedPieces } from '../../lib/base/long-json/packing.ts';
+import type { Pieces } from '../../lib/base/long-json/pieces.ts';
+import { readJson, readPacked, withFields } from '../../lib/base/long-json/reading.ts';
+import { jsonPieces, toJson } from '../../lib/base/long-json/writing.ts';
 import { pack } from '../../lib/base/packing.ts';
 import type { Steps } from '../../lib/base/runtime/steps.ts';
 import { decodeBatch } from '../../lib/data/batch-codec.ts';
 import { ARROW_TYPE, entriesField, mutationsField } from '../../lib/rpc/bulk-fields.ts';
 import { BINARY_TYPE, type WireError } from '../../lib/rpc/channel.ts';
 import { METHODS, type MethodName } from '../../lib/rpc/methods.ts';
-import { EntryList, jsonPieces, toJson } from './replies/json.ts';
-import { packedPieces } from './replies/packed.ts';
-import type { Pieces } from './replies/pieces.ts';
-import { readJson, readPacked, withFields } from './requests/long-json.ts';
+import { EntryList } from './entry-list.ts';
 import { UnreadMutations } from './requests/long-params.ts';
 
 const JSON_TYPE = 'application/json';

@@ -10,7 +10,7 @@ import { checkApiVersion } from './api-version.ts';
 import type { Hold } from './budget.ts';
 import { formatOf, jsonBody, type WireFormat } from './formats.ts';
 import { credentialsOf, errorReply, type HttpReply, logIn, pathOf, reply } from './http-messages.ts';
-import { sendResult } from './replies/http.ts';
+import { sendResult } from './http-reply.ts';
 import { decodePaced, partyFor } from './requests/pacing.ts';
 
 const JOIN_STEP_BYTES = 4 * MiB;

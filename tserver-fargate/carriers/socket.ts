@@ -3,6 +3,8 @@ import type { Duplex } from 'node:stream';
 import { type WebSocket, WebSocketServer } from 'ws';
 import { CumuloError } from '../../lib/base/errors.ts';
 import { LIMITS, MiB } from '../../lib/base/limits.ts';
+import { PACKED_AT_ONCE_BYTES, packedPieces } from '../../lib/base/long-json/packing.ts';
+import { gather } from '../../lib/base/long-json/pieces.ts';
 import { pack } from '../../lib/base/packing.ts';
 import type { Clock } from '../../lib/base/runtime/runtime.ts';
 import { deferred, ignore } from '../../lib/base/runtime/waiting.ts';
@@ -12,8 +14,6 @@ import { API_PATH, type Call, type Credentials, type Endpoint, toWireError } fro
 import type { Admission } from './admission.ts';
 import { checkApiVersion } from './api-version.ts';
 import { credentialsOf, errorReply, lastReplyBytes, logIn, pathOf } from './http-messages.ts';
-import { PACKED_AT_ONCE_BYTES, packedPieces } from './replies/packed.ts';
-import { gather } from './replies/pieces.ts';
 import { decodePaced, partyFor } from './requests/pacing.ts';
 import { readCall, type SocketCall } from './requests/socket-call.ts';
 

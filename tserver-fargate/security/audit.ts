@@ -17,6 +17,7 @@ const REPEAT_AFTER_MS = 60_000;
 const NAMING_PARAMS = ['table', 'newName', 'name', 'permission', 'server', 'operation', 'id', 'file', 'requestId'];
 const MAX_LISTED = 100;
 const MAX_CHARS = 1024;
+const MAX_LIST_CHARS = 16 * MAX_CHARS;
 
 /**
  * What a call that succeeds is logged as. It follows from the method's own definition, so a new method cannot be
@@ -81,8 +82,6 @@ export class AuditLog {
 /** What a call acts on: names, never values. */
 function subjectOf(params: unknown): Fields {
   const given = (params ?? {}) as Fields;
-  const list = <T>(items: unknown, nameOf: (item: T) => unknown): unknown =>
-    Array.isArray(items) ? items.slice(0, MAX_LISTED).map((item) => shortened(nameOf(item))) : undefined;
   const fields = {
     ...Object.fromEntries(NAMING_PARAMS.map((name) => [name, shortened(given[name])])),
     subject: shortened(given.user),
@@ -93,6 +92,16 @@ function subjectOf(params: unknown): Fields {
     iterators: list<Fields>(given.iterator ? [given.iterator] : given.iterators, ({ type }) => type),
   };
   return Object.fromEntries(Object.entries(fields).filter(([, value]) => value !== undefined));
+}
+
+function list<T>(items: unknown, nameOf: (item: T) => unknown): unknown {
+  if (!Array.isArray(items)) return undefined;
+  const names: (string | undefined)[] = [];
+  for (let chars = 0; names.length < Math.min(items.length, MAX_LISTED) && chars < MAX_LIST_CHARS; ) {
+    names.push(shortened(nameOf(items[names.length])));
+    chars += names.at(-1)?.length ?? 0;
+  }
+  return names;
 }
 
 function shortened(name: unknown): string | undefined {

@@ -2,7 +2,6 @@ import { hashRegion } from '../../lib/base/bytes.ts';
 import { CumuloError, invariant } from '../../lib/base/errors.ts';
 import { deferred } from '../../lib/base/runtime/waiting.ts';
 import { type EntryBatch, ROW } from '../../lib/data/batch.ts';
-import { GROUP_ENTRIES } from '../../lib/wal/writer.ts';
 
 const MAX_HOLDERS = 1024;
 
@@ -27,9 +26,9 @@ export class RowLocks {
     return this.holders.size === 0;
   }
 
-  async acquire(mutations: EntryBatch): Promise<RowHold> {
+  async acquire(mutations: EntryBatch | 'all'): Promise<RowHold> {
     if (this.holders.size >= MAX_HOLDERS) throw new CumuloError('BUSY', 'Too many writes are waiting for conditions');
-    const rows = rowsOf(mutations);
+    const rows = mutations === 'all' ? mutations : rowsOf(mutations);
     const earlier = [...this.holders].filter((other) => overlap(rows, other.rows));
     const { promise: released, resolve } = deferred();
     const release = (): void => {
@@ -48,8 +47,6 @@ export class RowLocks {
 }
 
 function rowsOf(mutations: EntryBatch): Rows {
-  // Listing them would be a long step.
-  if (mutations.count > GROUP_ENTRIES) return 'all';
   const rows = new Set<number>();
   for (let i = 0; i < mutations.count; i++)
     rows.add(hashRegion(mutations.bytes, mutations.start(i, ROW), mutations.end(i, ROW)));

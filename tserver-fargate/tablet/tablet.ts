@@ -48,7 +48,7 @@ import type { ReceiptPool } from '../../lib/wal/receipt-pool.ts';
 import type { HeldReceipt, Receipts } from '../../lib/wal/receipts.ts';
 import type { Receipt } from '../../lib/wal/record.ts';
 import type { StoredReceipts } from '../../lib/wal/stored-receipts.ts';
-import { GROUP_ENTRIES, type LogWriter } from '../../lib/wal/writer.ts';
+import type { LogWriter } from '../../lib/wal/writer.ts';
 import type { Lease } from '../cluster/lease.ts';
 import type { ServerLife } from '../cluster/life.ts';
 import type { FileOwner } from '../files/running-rewrites.ts';
@@ -199,7 +199,7 @@ export class Tablet implements Readable, FileOwner {
     const { log, memory } = this.deps;
     const logged = { tableId, rows, receipt, time: this.clock.time.last, entries: encoded };
     // Too many for one step. They fill a memtable of their own meanwhile, which no reader sees until they are applied.
-    const own = entries.count > GROUP_ENTRIES ? memory.newMemtable(this.writtenAt(log.applied + 1)) : undefined;
+    const own = log.isLarge(entries) ? memory.newMemtable(this.writtenAt(log.applied + 1)) : undefined;
     const apply = (counter: number): void => {
       this.apply(entries, counter, own);
       if (this.latestWrite === held.pending) this.latestWrite = undefined;

@@ -8,13 +8,17 @@ import type { Clock } from './runtime.ts';
 
 /** About a millisecond's work to check, or to apply. */
 const LONG_STEP_BYTES = 128 * KiB;
+/** How long short pieces of work may follow each other in one pass of the event loop. */
+const BURST_MS = 5;
 /** So that parties alternate even where the clock shows no time passing. */
 const LEAST_STEP_MS = 0.01;
 /** The party of the server's own work. No user has an empty name. */
 export const OWN_WORK = '';
 
+export type Work = 'lookups' | 'scans' | 'writes' | 'forwarded writes' | 'calls';
+
 /** A user's lookups and writes do not queue behind that user's scans. */
-export function partyOf(user: string, work: 'lookups' | 'scans' | 'writes' | 'forwarded writes' | 'calls'): string {
+export function partyOf(user: string, work: Work): string {
   return `${work} of ${user}`;
 }
 
@@ -24,6 +28,8 @@ export class YieldQueue {
   /** By party: how much more time it has had than the party that went last. Time that a party did not use is not saved up. */
   private readonly leadsMs = new Map<string, number>();
   private isRunning = false;
+  /** When the first short piece of work in this pass of the event loop began. */
+  private burstStartMs: number | undefined;
 
   constructor(readonly clock: Clock) {}
 
@@ -45,6 +51,18 @@ export class YieldQueue {
   /** What to wait for before working on this many bytes, if anything. */
   before(bytes: number, party = OWN_WORK): Promise<void> | undefined {
     return bytes < LONG_STEP_BYTES ? undefined : this.wait(party);
+  }
+
+  /** For short work that may be asked for again and again, with no I/O between. It is done at once, until that adds up. */
+  soon<T>(party: string, work: () => Promise<T>): Promise<T> {
+    const nowMs = this.clock.monotonicMs();
+    if (this.burstStartMs === undefined) {
+      this.burstStartMs = nowMs;
+      void this.clock.yield().then(() => {
+        this.burstStartMs = undefined;
+      });
+    }
+    return nowMs - this.burstStartMs < BURST_MS ? work() : this.wait(party).then(work);
   }
 
   private async letThrough(): Promise<void> {

@@ -16,7 +16,8 @@
 // A field that an older release can ignore needs no new format. Decoding lets unknown fields through, and a record that
 // is rewritten keeps them, so they survive a spell under the older release.
 import { CumuloError, invariant } from '../../base/errors.ts';
-import { FIRST_FORMAT, seal, unseal } from './envelope.ts';
+import type { Steps } from '../../base/runtime/steps.ts';
+import { FIRST_FORMAT, seal, sealInSteps, unseal, unsealInSteps } from './envelope.ts';
 import type { Shape } from './shapes.ts';
 
 /** A feature that a value uses, and the format that it came with. */
@@ -44,6 +45,17 @@ export class Codec<T> {
   /** `what` names the value in errors. */
   decode(sealed: Uint8Array, what: string): T {
     return checkShape(this.shape, unseal(sealed, what), what);
+  }
+
+  /** For a value that may have megabytes. */
+  *encodeInSteps(value: T & object): Steps<Uint8Array> {
+    readable(this.shape, value);
+    yield;
+    return yield* sealInSteps(value, this.needs(value)?.format ?? FIRST_FORMAT);
+  }
+
+  *decodeInSteps(sealed: Uint8Array, what: string): Steps<T> {
+    return checkShape(this.shape, yield* unsealInSteps(sealed, what), what);
   }
 
   /** The value, with those fields of the one that it replaces that only a later release knows. */

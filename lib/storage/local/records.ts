@@ -4,6 +4,7 @@ import { open, type RootDatabase } from 'lmdb';
 import { concatBytes, EMPTY, plain, toBytes, toText, viewOf } from '../../base/bytes.ts';
 import { GiB } from '../../base/limits.ts';
 import type { Clock } from '../../base/runtime/runtime.ts';
+import { YieldQueue } from '../../base/runtime/yield-queue.ts';
 import { storageClosed } from '../failures.ts';
 import type { RecordChange, RecordKey, RecordPage, RecordStore, StoredRecord } from '../ports.ts';
 import { COMMIT_MEMORY_MS, couldLandTwice, pageOf } from '../record-rules.ts';
@@ -14,6 +15,7 @@ const IDS_FORGOTTEN_PER_COMMIT = 8;
 
 export class LmdbRecords implements RecordStore {
   private readonly database: RootDatabase<Uint8Array, Uint8Array>;
+  private readonly yields: YieldQueue;
   private closed = false;
 
   constructor(
@@ -21,6 +23,7 @@ export class LmdbRecords implements RecordStore {
     private readonly clock: Clock,
     private readonly withRoom: WithRoom,
   ) {
+    this.yields = new YieldQueue(clock);
     this.database = open({
       path: folder,
       noSubdir: false,
@@ -38,11 +41,11 @@ export class LmdbRecords implements RecordStore {
   }
 
   get(key: RecordKey): Promise<StoredRecord | undefined> {
-    return this.onLatest(() => this.find(key));
+    return this.onLatest(key.partition, () => this.find(key));
   }
 
   query(partition: string, options: Parameters<RecordStore['query']>[1] = {}): Promise<RecordPage> {
-    return this.onLatest(() => {
+    return this.onLatest(partition, () => {
       const prefix = encodeKey({ partition, sort: EMPTY });
       // UTF-8 has no byte 0xFF, so the last one can always be raised.
       const end = prefix.with(-1, prefix[prefix.length - 1] + 1);
@@ -65,7 +68,7 @@ export class LmdbRecords implements RecordStore {
 
   private commitOnce(id: string, changes: readonly RecordChange[]): Promise<boolean> {
     const holds = (): boolean => changes.every(({ key, expected }) => this.find(key)?.version === expected);
-    return this.onLatest(() => {
+    return this.onLatest(changes[0]?.key.partition ?? '', () => {
       // Whatever a snapshot can settle never takes the lock that all processes share.
       if (!holds()) return false;
       if (changes.every(({ action }) => action === 'check')) return true;
@@ -100,13 +103,19 @@ export class LmdbRecords implements RecordStore {
     return stored && decode({ partition, sort }, stored);
   }
 
-  private onLatest<T>(step: () => T): Promise<T> {
-    return onDisk(this.folder, () => {
-      if (this.closed) throw storageClosed();
-      // The library would keep its snapshot until a timer fires, and miss other processes' commits meanwhile.
-      this.database.resetReadTxn();
-      return step();
-    });
+  /**
+   * LMDB answers without leaving the thread, so a long series of calls would keep the event loop from all else. They take
+   * turns by partition, so that the renewal of a lease does not queue behind them.
+   */
+  private onLatest<T>(partition: string, step: () => T): Promise<T> {
+    return this.yields.soon(partition, () =>
+      onDisk(this.folder, () => {
+        if (this.closed) throw storageClosed();
+        // The library would keep its snapshot until a timer fires, and miss other processes' commits meanwhile.
+        this.database.resetReadTxn();
+        return step();
+      }),
+    );
   }
 }
 

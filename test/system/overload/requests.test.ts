@@ -76,7 +76,7 @@ test('a list past a limit is refused by its length, and so are values that no me
   const { instance, checkSurvived } = await cappedInstance();
   const list = empties(16 * MiB);
   for (const [method, json, message] of [
-    ['scan', `{"table":"t","ranges":${list}}`, 'The ranges in a request limit is 10000'],
+    ['scan', `{"table":"t","ranges":${list}}`, 'The values in a request limit is 250000'],
     ['scan', `{"table":"t","columns":${list}}`, 'The values in a request limit is 250000'],
     ['write', `{"table":"t","mutations":[{"row":"r","updates":${list}}]}`, 'The entries in a request limit'],
     [

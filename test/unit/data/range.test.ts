@@ -1,4 +1,5 @@
 import { describe, expect, test } from 'vitest';
+import { atOnce } from '../../../lib/base/runtime/steps.ts';
 import { Key } from '../../../lib/data/key.ts';
 import { Range } from '../../../lib/data/range.ts';
 import { RangeList } from '../../../lib/data/range-list.ts';
@@ -161,7 +162,7 @@ test.for(seedsToRun(3))('a list of ranges merges, travels and is cut as its rang
   for (let round = 0; round < 300; round++) {
     const ranges = Array.from({ length: 1 + (round % 4) }, someRange);
     const merged = Range.mergeOverlapping(ranges);
-    const list = RangeList.decode(RangeList.of(ranges).encode());
+    const list = atOnce(RangeList.decode(RangeList.of(ranges).encode()));
     expect(holdingKeys(list.toArray())).toBe(holdingKeys(merged));
     const limits = someRange();
     const parts = merged.flatMap((range) => range.intersect(limits) ?? []);
@@ -176,4 +177,12 @@ test.for(['', 'a long shared start '])('thousands of ranges come out sorted and 
     prefix + Array.from({ length: random.pick([0, 2, 5, 9]) }, () => random.pick([...'\0abc'])).join('');
   const ranges = Array.from({ length: 5000 }, () => Range.exact(row(), random.pick([undefined, 'f', 'g'])));
   expect(RangeList.of(ranges).toArray().join(' ')).toBe(Range.mergeOverlapping(ranges).join(' '));
+});
+
+test.for(seedsToRun(2))('ranges that are sorted in steps come out the same (seed %i)', (seed) => {
+  const random = new SeededRandom(seed);
+  const ranges = Array.from({ length: 1000 + random.below(100) }, () => Range.exact(`${random.below(2000)}`));
+  const steps = RangeList.inSteps(ranges, 0);
+  for (let pauses = 0; pauses < 500; pauses++) expect(steps.next().done).toBe(false);
+  expect(atOnce(steps).encode()).toEqual(RangeList.of(ranges).encode());
 });

@@ -2,6 +2,7 @@ import { Dictionary, Float64, Int32, LargeUtf8, tableFromIPC, tableToIPC, Utf8 }
 import { expect, test } from 'vitest';
 import { toBytes, toText } from '../../../lib/base/bytes.ts';
 import { CumuloError } from '../../../lib/base/errors.ts';
+import { atOnce } from '../../../lib/base/runtime/steps.ts';
 import { BatchBuilder } from '../../../lib/data/batch-builder.ts';
 import { decodeBatch, encodeBatches } from '../../../lib/data/batch-codec.ts';
 import { Mutation } from '../../../lib/data/mutation.ts';
@@ -9,13 +10,12 @@ import { entryPieces } from '../../../tserver-fargate/carriers/arrow/entries.ts'
 import { openMutations } from '../../../tserver-fargate/carriers/arrow/mutations.ts';
 import { arrowStream } from '../../support/arrow.ts';
 import { SeededRandom, seedsToRun } from '../../support/random.ts';
-import { allSteps } from '../../support/steps.ts';
 
 const writeEntries = (entries, json) => [...entryPieces(entries, json)].at(-1);
 
 function readMutations(stream) {
   const { json, encode } = openMutations(stream);
-  return { json, mutations: allSteps(encode(() => {})) };
+  return { json, mutations: atOnce(encode(() => {})) };
 }
 
 const UPDATES = {

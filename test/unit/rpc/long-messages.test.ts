@@ -4,30 +4,36 @@ import { Dice } from '../../../bench/fuzz/dice.ts';
 import { makeRequest } from '../../../bench/fuzz/requests.ts';
 import { concatBytes, toBytes, toText } from '../../../lib/base/bytes.ts';
 import { KiB, LIMITS, MiB } from '../../../lib/base/limits.ts';
+import { packedPieces } from '../../../lib/base/long-json/packing.ts';
+import { readJson, readPacked, withFields } from '../../../lib/base/long-json/reading.ts';
+import { jsonPieces, toJson } from '../../../lib/base/long-json/writing.ts';
 import { pack, unpack } from '../../../lib/base/packing.ts';
+import { atOnce } from '../../../lib/base/runtime/steps.ts';
+import { systemRuntime } from '../../../lib/base/runtime/system.ts';
+import { YieldQueue } from '../../../lib/base/runtime/yield-queue.ts';
 import { BatchBuilder } from '../../../lib/data/batch-builder.ts';
 import { encodeBatches } from '../../../lib/data/batch-codec.ts';
+import { RangeList } from '../../../lib/data/range-list.ts';
+import { Manifests } from '../../../lib/metadata/manifests.ts';
+import { SNAPSHOT_MANIFEST } from '../../../lib/metadata/snapshots.ts';
 import { METHODS, parseParams } from '../../../lib/rpc/methods.ts';
+import { createMemoryStorage } from '../../../lib/storage/memory/index.ts';
 import { CallLimit } from '../../../tserver-fargate/carriers/admission.ts';
 import { entryPieces } from '../../../tserver-fargate/carriers/arrow/entries.ts';
 import { openMutations } from '../../../tserver-fargate/carriers/arrow/mutations.ts';
-import { jsonPieces, toJson } from '../../../tserver-fargate/carriers/replies/json.ts';
-import { packedPieces } from '../../../tserver-fargate/carriers/replies/packed.ts';
-import { readJson, readPacked, withFields } from '../../../tserver-fargate/carriers/requests/long-json.ts';
 import { hasUnreadFields, LongParams } from '../../../tserver-fargate/carriers/requests/long-params.ts';
 import { readCall } from '../../../tserver-fargate/carriers/requests/socket-call.ts';
 import { SeededRandom, seedsToRun } from '../../support/random.ts';
-import { allSteps } from '../../support/steps.ts';
 
 const HINTS = { visibility: ['', 'a|b'] };
 const list = (length, make) => Array.from({ length }, (_, i) => make(i));
 const same = (a, b) => Buffer.compare(a, b) === 0;
 
 function inSteps(method, reading, reserve = () => {}) {
-  const given = allSteps(withFields(allSteps(reading), METHODS[method].params.entries));
+  const given = atOnce(withFields(atOnce(reading), METHODS[method].params.entries));
   if (!hasUnreadFields(given)) return parseParams(method, given);
   const long = new LongParams(method, given, reserve);
-  return allSteps(long.whole(allSteps(long.head())));
+  return atOnce(long.whole(atOnce(long.head())));
 }
 
 function outcomeOf(parse) {
@@ -133,7 +139,7 @@ test('the limit on values counts a byte string as one, and spares the import of 
 test("a peer passes on a user's long claims whole", () => {
   const onBehalfOf = { name: 'u', claims: { groups: list(2000, (i) => `group ${i}`) } };
   const call = { id: 1, method: 'tables.id', params: { table: 't' }, onBehalfOf };
-  expect(allSteps(readCall(pack(call), true))).toEqual(call);
+  expect(atOnce(readCall(pack(call), true))).toEqual(call);
 });
 
 test('a call that grows is refused while others fill the budget, and gives back what it reserved', async () => {
@@ -173,6 +179,33 @@ test('very many entries, and a large one among them, go to Arrow and back in ste
     builder.add(`${i}`, '', 'q', '', i === 70_000 ? 'v'.repeat(5 * MiB) : 'v', BigInt(i >> 13), 0);
   const pieces = [...entryPieces(builder.finish(), '{}')];
   expect(pieces.length).toBeGreaterThan(10);
-  const mutations = allSteps(openMutations(pieces.at(-1)).encode(() => {}));
+  const mutations = atOnce(openMutations(pieces.at(-1)).encode(() => {}));
   expect(same(mutations, encodeBatches([builder.finish()]))).toBe(true);
+});
+
+test('the limit on ranges counts them after those that overlap have been joined', () => {
+  const scan = (count) =>
+    readJson(toBytes(JSON.stringify({ table: 't', ranges: list(20_000, (i) => ({ row: `${i % count}` })) })));
+  const rangesOf = (count) => atOnce(RangeList.decode(inSteps('scan', scan(count)).ranges));
+  expect(rangesOf(10_000)).toHaveLength(10_000);
+  expect(() => rangesOf(10_001)).toThrow('The ranges in a request limit');
+});
+
+test('a long manifest is stored in steps as it would be at once, and read back in steps', async () => {
+  const tablets = list(3000, (i) => ({
+    rows: { through: toBytes(`${i}`) },
+    time: { type: 'millis', last: BigInt(i) },
+    files: [{ name: 'x'.repeat(i === 7 ? 9000 : 9), size: i, rows: {}, bytes: 1, entries: 1 }],
+  }));
+  const manifest = { tables: [{ name: 't', properties: { ...list(900, String) }, tablets }] };
+  const sealed = atOnce(SNAPSHOT_MANIFEST.encodeInSteps(manifest));
+  expect(same(sealed, SNAPSHOT_MANIFEST.encode(manifest))).toBe(true);
+
+  const runtime = systemRuntime();
+  const { objects } = createMemoryStorage(runtime);
+  await objects.putIfAbsent('m', sealed);
+  const read = (size) =>
+    new Manifests(objects, new YieldQueue(runtime.clock)).read(SNAPSHOT_MANIFEST, { name: 'm', size });
+  expect(await read(sealed.length)).toEqual(manifest);
+  for (const size of [0, sealed.length - 1]) await expect(read(size)).rejects.toMatchObject({ code: 'CORRUPT' });
 });

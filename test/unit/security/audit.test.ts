@@ -111,3 +111,12 @@ test('a call that gives a table by its id is logged under the true name of that 
   await root.tables.delete('decoy', { tableId: await root.tables.id('true_name') });
   expect(logged).toContainEqual(expect.objectContaining({ method: 'tables.delete', table: 'true_name' }));
 });
+
+test('a line stays short, however much the call names', async () => {
+  const authorizations = Array.from({ length: 200 }, (_, i) => new Uint8Array(1000).fill(i + 1));
+  await root.tables.create('asked');
+  await outcomeOf(root.scan('asked', { authorizations }).toArray());
+  const line = logged.findLast(({ audit }) => audit === 'denied');
+  expect(line).toMatchObject({ table: 'asked', error: 'BAD_AUTHORIZATIONS' });
+  expect(JSON.stringify(line).length).toBeLessThan(32_000);
+});

@@ -53,3 +53,12 @@ test('the id of a commit is remembered for ten minutes, and forgotten in the end
   };
   expect([await landsAt(599_000), await landsAt(1_199_000), await landsAt(1_800_000)]).toEqual([true, false, true]);
 });
+
+test('an endless series of calls to the records lets the event loop go on', async () => {
+  let passes = 0;
+  const count = () => ++passes < 3 && setImmediate(count);
+  setImmediate(count);
+  for (let calls = 0; passes < 3 && calls < 200_000; calls++)
+    await storage.records.get({ partition: 'p', sort: noise(1) });
+  expect(passes).toBe(3);
+});

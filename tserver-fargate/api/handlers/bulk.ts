@@ -1,7 +1,6 @@
 import { CumuloError, invalid } from '../../../lib/base/errors.ts';
-import { Pacer } from '../../../lib/base/runtime/pacer.ts';
 import { uniqueId } from '../../../lib/base/runtime/runtime.ts';
-import { partyOf } from '../../../lib/base/runtime/yield-queue.ts';
+import { paced } from '../../../lib/base/runtime/steps.ts';
 import { decodeBatch } from '../../../lib/data/batch-codec.ts';
 import { checkMutations } from '../../../lib/data/mutation.ts';
 import { ALL_ROWS, spanAround } from '../../../lib/data/row-span.ts';
@@ -18,10 +17,10 @@ import type { SourceDeps } from '../../bulk/sources.ts';
 import { allowedSource } from '../../bulk/sources.ts';
 import type { StagingDeps } from '../../bulk/staging.ts';
 import { readInPieces, StagingArea } from '../../bulk/staging.ts';
-import { type LongCalls, longCallId } from '../../cluster/long-calls.ts';
+import { type LongCalls, longCall } from '../../cluster/long-calls.ts';
 import type { MetadataDeps } from '../../read/metadata-source.ts';
 import { checkOffline } from '../../read/unhosted.ts';
-import type { Handlers, Request } from '../handler.ts';
+import { type Handlers, pacerOf, type Request } from '../handler.ts';
 import { onlineTable } from '../table-names.ts';
 import type { StartDeps } from './operations.ts';
 import { startFor } from './operations.ts';
@@ -45,12 +44,7 @@ export function bulkHandlers(deps: BulkDeps): Handlers<keyof typeof BULK_METHODS
 
     async 'bulk.write'(params, request) {
       const mutations = decodeBatch(params.mutations);
-      const pacer = new Pacer(
-        deps.yields,
-        partyOf(request.user.name, 'writes'),
-        request.deadline,
-        'The part could not be staged',
-      );
+      const pacer = pacerOf(deps.yields, request, 'writes', 'The part could not be staged');
       await pacer.inSlices(mutations.count, (from, to) => checkMutations(mutations, from, to));
       return { part: await (await stagingFor(params.table, request)).putMutations(mutations, pacer) };
     },
@@ -60,7 +54,7 @@ export function bulkHandlers(deps: BulkDeps): Handlers<keyof typeof BULK_METHODS
       const assemble = async (): Promise<{ file: string }> => ({
         file: await staging.assemble(params.parts, params.name ?? 'The file'),
       });
-      return (await longCalls.poll(longCallId('assemble', request.user.id, params), request.deadline, assemble)) ?? {};
+      return (await longCalls.poll(longCall('assemble', request.user.id, params), request.deadline, assemble)) ?? {};
     },
 
     async 'bulk.list'({ source, after }) {
@@ -89,7 +83,7 @@ export function bulkHandlers(deps: BulkDeps): Handlers<keyof typeof BULK_METHODS
         }
         throw new CumuloError('OBJECT_MISSING', `There is no file ${params.source}`);
       };
-      return (await longCalls.poll(longCallId('fetch', request.user.id, params), request.deadline, fetch)) ?? {};
+      return (await longCalls.poll(longCall('fetch', request.user.id, params), request.deadline, fetch)) ?? {};
     },
 
     async 'bulk.import'({ table: name, files, setTime = false, clocks = [] }, request) {
@@ -108,7 +102,9 @@ export function bulkHandlers(deps: BulkDeps): Handlers<keyof typeof BULK_METHODS
         throw error;
       }
       const object = fileName(request.catalog.table(name).id, uniqueId(runtime.random), 'import');
-      const stored = await putBriefly(store, objects, object, IMPORT_MANIFEST.encode(manifest), { operation: id });
+      const pacer = pacerOf(deps.yields, request, 'calls', 'The list of files could not be stored');
+      const sealed = await paced(pacer, IMPORT_MANIFEST.encodeInSteps(manifest));
+      const stored = await putBriefly(store, objects, object, sealed, { operation: id });
       const spans = [...manifest.files, ...clocks].map(({ rows }) => rows);
       const work = { kind: 'import', manifest: stored, claimed: 0 } as const;
       return startFor(deps, { ...request, id: () => id }, name, work, spans.length > 0 ? spanAround(spans) : ALL_ROWS);
@@ -123,7 +119,7 @@ export function bulkHandlers(deps: BulkDeps): Handlers<keyof typeof BULK_METHODS
       const staging = new StagingArea(deps, user.id, table);
       const copy = (): ReturnType<typeof exportTablet> =>
         exportTablet(deps, staging, table, params.after, authorizations);
-      return { tablet: await longCalls.poll(longCallId('export', request.user.id, params), request.deadline, copy) };
+      return { tablet: await longCalls.poll(longCall('export', request.user.id, params), request.deadline, copy) };
     },
 
     async 'bulk.download'({ table, file, offset }, { user, catalog }) {

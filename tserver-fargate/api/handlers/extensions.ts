@@ -2,11 +2,10 @@ import { toBytes } from '../../../lib/base/bytes.ts';
 import { invalid, isRetryable, messageOf } from '../../../lib/base/errors.ts';
 import { checkLimit } from '../../../lib/base/limits.ts';
 import type { Deadline } from '../../../lib/base/runtime/deadline.ts';
-import { Pacer } from '../../../lib/base/runtime/pacer.ts';
 import type { Runtime } from '../../../lib/base/runtime/runtime.ts';
 import { uniqueId } from '../../../lib/base/runtime/runtime.ts';
 import { ignore } from '../../../lib/base/runtime/waiting.ts';
-import { partyOf, type YieldQueue } from '../../../lib/base/runtime/yield-queue.ts';
+import type { YieldQueue } from '../../../lib/base/runtime/yield-queue.ts';
 import { decodeBatch } from '../../../lib/data/batch-codec.ts';
 import { Entries } from '../../../lib/data/entry.ts';
 import { isConstraint } from '../../../lib/iterators/constraints/constraints.ts';
@@ -25,7 +24,7 @@ import { ITERATOR_SCOPES } from '../../../lib/settings/iterator-setting.ts';
 import type { ObjectStore } from '../../../lib/storage/ports.ts';
 import type { Peers } from '../../cluster/peers.ts';
 import type { Offloader } from '../../files/rewrite/task.ts';
-import { changing, type Handlers } from '../handler.ts';
+import { changing, type Handlers, pacerOf } from '../handler.ts';
 
 const LINES_PER_STEP = 2000;
 
@@ -129,10 +128,10 @@ export function extensionHandlers(deps: ExtensionDeps): Handlers<keyof typeof EX
       return { kind, help: descriptionOf(isBuiltInIterator(type) ? found : await extensions.load(kind, type)) };
     },
 
-    async 'extensions.format'({ type, page, timestamps }, { user, deadline }) {
+    async 'extensions.format'({ type, page, timestamps }, request) {
       const formatter = await extensions.load('formatter', type);
       const entries = decodeBatch(page);
-      const pacer = new Pacer(deps.yields, partyOf(user.name, 'calls'), deadline, 'The page could not be formatted');
+      const pacer = pacerOf(deps.yields, request, 'calls', 'The page could not be formatted');
       try {
         const lines: string[] = [];
         while (lines.length < entries.count) {

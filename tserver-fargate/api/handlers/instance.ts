@@ -4,7 +4,7 @@ import { raiseFormat } from '../../../lib/metadata/upgrade.ts';
 import type { CheckDeps, CheckRequest } from '../../check/check.ts';
 import { checkInstance } from '../../check/check.ts';
 import type { LongCalls } from '../../cluster/long-calls.ts';
-import { longCallId } from '../../cluster/long-calls.ts';
+import { longCall } from '../../cluster/long-calls.ts';
 import type { StatusDeps } from '../../diagnostics/status.ts';
 import { instanceStatus } from '../../diagnostics/status.ts';
 import { AuditLog } from '../../security/audit.ts';
@@ -25,9 +25,13 @@ export function instanceHandlers(deps: InstanceDeps): Handlers<`instance.${'info
 
     async 'instance.check'(params, { user, deadline }) {
       if (params.acceptLoss && !params.repair) throw invalid('acceptLoss gives up data, and so needs repair too');
-      const id = longCallId('check', user.id, params);
-      const request: CheckRequest = { id, userId: user.id, audit: (loss) => auditLog.lossAccepted(user.name, loss) };
-      return { report: await longCalls.poll(id, deadline, () => checkInstance(deps, params, request)) };
+      const call = longCall('check', user.id, params);
+      const request: CheckRequest = {
+        id: call.id,
+        userId: user.id,
+        audit: (loss) => auditLog.lossAccepted(user.name, loss),
+      };
+      return { report: await longCalls.poll(call, deadline, () => checkInstance(deps, params, request)) };
     },
 
     'instance.upgrade': {

@@ -1,5 +1,7 @@
 import { CumuloError, invalid } from '../../../lib/base/errors.ts';
+import { paced } from '../../../lib/base/runtime/steps.ts';
 import { retry } from '../../../lib/base/runtime/waiting.ts';
+import type { YieldQueue } from '../../../lib/base/runtime/yield-queue.ts';
 import { Range } from '../../../lib/data/range.ts';
 import { RangeList } from '../../../lib/data/range-list.ts';
 import type { Catalog, Table } from '../../../lib/metadata/catalog.ts';
@@ -15,8 +17,7 @@ import type { TabletScanner } from '../../read/scanner.ts';
 import type { UnhostedDeps } from '../../read/unhosted.ts';
 import { checkOffline, metadataTablet, offlineTablet } from '../../read/unhosted.ts';
 import type { HostedTablets } from '../../tablet/hosted-tablets.ts';
-import type { Handler } from '../handler.ts';
-import { forwarding } from '../handler.ts';
+import { forwarding, type Handler, pacerOf } from '../handler.ts';
 import { onlineTable } from '../table-names.ts';
 
 const EVERYTHING = RangeList.of([new Range()]);
@@ -29,6 +30,7 @@ interface ScanHandlerDeps extends UnhostedDeps, Omit<ServerLife, 'pollMs'> {
   readonly scans: RunningScans;
   readonly continuations: Continuations;
   readonly ids: ShortIds;
+  readonly yields: YieldQueue;
 }
 
 /** Gets the next page from the tablet at which the scan stands, here or on another server. */
@@ -46,7 +48,8 @@ export function scanHandler(deps: ScanHandlerDeps): Handler<'scan'> {
   return async ({ withId, ...params }, request) => {
     const { user, catalog, client, forwarded: mayNotForward, deadline, replied } = request;
     const table = await tableToScan(params, catalog);
-    const ranges = params.ranges === undefined ? EVERYTHING : RangeList.decode(params.ranges);
+    const pacer = pacerOf(deps.yields, request, 'scans', 'The ranges could not be read');
+    const ranges = params.ranges === undefined ? EVERYTHING : await paced(pacer, RangeList.decode(params.ranges));
     if (ranges.length === 0) throw invalid('A scan needs at least one range');
     // All that decides what the scan returns. A continuation opens for nothing else.
     const scan = [

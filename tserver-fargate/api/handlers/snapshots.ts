@@ -1,6 +1,8 @@
 import { invalid } from '../../../lib/base/errors.ts';
 import { checkLimit } from '../../../lib/base/limits.ts';
 import { uniqueId } from '../../../lib/base/runtime/runtime.ts';
+import { paced } from '../../../lib/base/runtime/steps.ts';
+import type { YieldQueue } from '../../../lib/base/runtime/yield-queue.ts';
 import { ALL_ROWS, firstRowOf } from '../../../lib/data/row-span.ts';
 import { type Catalog, Table, updateTable } from '../../../lib/metadata/catalog.ts';
 import type { FileLists } from '../../../lib/metadata/file-lists.ts';
@@ -19,7 +21,7 @@ import { checkImportedSnapshot } from '../../bulk/imported-snapshot.ts';
 import type { StagingDeps } from '../../bulk/staging.ts';
 import { NO_TABLE } from '../../bulk/staging.ts';
 import type { Peers } from '../../cluster/peers.ts';
-import { changing, type Handlers, starting } from '../handler.ts';
+import { changing, type Handlers, pacerOf, starting } from '../handler.ts';
 
 const TABLETS_PER_PAGE = 200;
 const FILES_PER_PAGE = 2000;
@@ -27,6 +29,7 @@ const FILES_PER_PAGE = 2000;
 interface SnapshotDeps extends StagingDeps {
   readonly lists: FileLists;
   readonly peers: Peers;
+  readonly yields: YieldQueue;
 }
 
 function snapshotNamed({ snapshots }: Catalog, name: string): SnapshotRecord {
@@ -169,16 +172,20 @@ export function snapshotHandlers(deps: SnapshotDeps): Handlers<keyof typeof SNAP
     async 'snapshots.import'({ name, createdMs, tables }, request) {
       const id = request.id();
       const inherited = request.catalog.settings.properties;
-      const warnings = tables.flatMap(({ name, properties }) =>
-        missingTypesOf(request.catalog, new Table({ id: '', name, properties, grants: {} }, inherited)),
-      );
+      const pacer = pacerOf(deps.yields, request, 'calls', 'The snapshot could not be checked');
+      const warnings: string[] = [];
+      for (const { name, properties } of tables) {
+        if (pacer.mustYield) await pacer.yield();
+        warnings.push(
+          ...missingTypesOf(request.catalog, new Table({ id: '', name, properties, grants: {} }, inherited)),
+        );
+      }
       if (await isKnownOperation(store, id)) return { operation: id, warnings };
       (await catalogCache.refresh()).checkFormat(snapshotNeed({ tables }));
-      await checkImportedSnapshot(deps, request.user.id, request.catalog, tables);
+      await checkImportedSnapshot(deps, request.user.id, request.catalog, tables, pacer);
       const object = fileName(NO_TABLE, uniqueId(runtime.random), 'import');
-      const manifest = await putBriefly(store, objects, object, SNAPSHOT_MANIFEST.encode({ tables }), {
-        operation: id,
-      });
+      const sealed = await paced(pacer, SNAPSHOT_MANIFEST.encodeInSteps({ tables }));
+      const manifest = await putBriefly(store, objects, object, sealed, { operation: id });
       const pending = tables.map((table, i) => ({ id: String(i), name: table.name }));
       await catalogCache.change(id, (tx, catalog) =>
         beginSnapshot(store, tx, catalog, { id, name, createdMs }, { pending, manifest }),

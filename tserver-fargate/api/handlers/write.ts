@@ -18,7 +18,6 @@ import { encodeConditions } from '../../../lib/rpc/conditions.ts';
 import type { Params, Result } from '../../../lib/rpc/methods.ts';
 import { type Part, partitionInSteps } from '../../../lib/rpc/routing.ts';
 import type { Refusal } from '../../../lib/wal/receipts.ts';
-import { GROUP_ENTRIES } from '../../../lib/wal/writer.ts';
 import type { Location, Locator } from '../../cluster/locator.ts';
 import { rerouting } from '../../cluster/locator.ts';
 import type { Peers } from '../../cluster/peers.ts';
@@ -53,7 +52,7 @@ const SMALL_WRITE = { entries: 1024, tablets: 4 };
 
 /** Divides a batch among its tablets, here or on other servers. Any part may be repeated: receipts make that safe. */
 export function writeHandler(deps: WriteHandlerDeps): Handler<'write'> {
-  const { workspace, yields, runtime } = deps;
+  const { workspace, yields, runtime, log } = deps;
   return (params, request) => {
     const { user, deadline } = request;
     const arrivedMs = runtime.clock.monotonicMs();
@@ -68,7 +67,7 @@ export function writeHandler(deps: WriteHandlerDeps): Handler<'write'> {
     const entries = sumOf(encoded, encodedCount);
     // The memory of a usual write is in proportion to its request, which has been admitted.
     const usualBytes = Math.max(2 * sumOf(encoded, ({ length }) => length), 16 * KiB);
-    if (entries <= GROUP_ENTRIES && entries * ENTRY_BYTES <= usualBytes) return write();
+    if (entries <= log.groupEntries && entries * ENTRY_BYTES <= usualBytes) return write();
     return workspace.use({ party, deadline, lane }, async (claim) => {
       await claim(entries * ENTRY_BYTES);
       return write(claim);
@@ -83,7 +82,7 @@ async function deliver(
   { pacer, claim }: Pick<TabletWrite, 'pacer' | 'claim'>,
   arrivedMs: number,
 ): Promise<Outcome> {
-  const { tablets, peers, runtime, self, signal, locator, yields } = deps;
+  const { tablets, peers, runtime, self, signal, locator, yields, log } = deps;
   const { user, catalog, forwarded: mayNotForward, deadline } = request;
   const table = await onlineTable(deps.catalogCache, catalog, params.table);
   const decoder = new BatchDecoder(params.mutations);
@@ -112,8 +111,8 @@ async function deliver(
   };
   const writeHere = async (parts: readonly Part<Location>[]): Promise<Outcome> => {
     const isSmall = parts.length <= SMALL_WRITE.tablets && mutations.count <= SMALL_WRITE.entries;
-    const writes = inSteps(parts).map(async (step) => {
-      if (mutations.count > GROUP_ENTRIES || step[0] !== parts[0]) await yields.wait(pacer.party);
+    const writes = inSteps(parts, log.groupEntries).map(async (step) => {
+      if (log.isLarge(mutations) || step[0] !== parts[0]) await yields.wait(pacer.party);
       return (await allFinished(step.map((part) => writePart(part, isSmall)))).flat();
     });
     return outcomeOf((await allFinished(writes)).flat(), conditions !== undefined);
@@ -124,7 +123,7 @@ async function deliver(
       parts.map(({ place }) => place),
       async (owner) => {
         if (owner.id === self.id) return writeHere(parts);
-        if (mutations.count > GROUP_ENTRIES) await yields.wait(pacer.party);
+        if (log.isLarge(mutations)) await yields.wait(pacer.party);
         const passedOn = {
           table: table.name,
           tableId: table.id,

@@ -1,8 +1,8 @@
 import { viewOf } from '../../../lib/base/bytes.ts';
 import { MiB } from '../../../lib/base/limits.ts';
+import type { Pieces } from '../../../lib/base/long-json/pieces.ts';
 import { copyInSteps, type Steps } from '../../../lib/base/runtime/steps.ts';
 import { type EntryBatch, type Field, STRIDE, TIME_HIGH, TIME_LOW } from '../../../lib/data/batch.ts';
-import type { Pieces } from '../replies/pieces.ts';
 import { BYTE_COLUMNS, copyField, METADATA_KEY } from './layout.ts';
 import { type BufferRegion, END_OF_STREAM, padded, recordBatchMessage, schemaMessage } from './messages.ts';
 

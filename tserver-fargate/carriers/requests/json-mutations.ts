@@ -1,12 +1,12 @@
 // Turns a long list of JSON mutations into an encoded batch, with only a slice of them as objects at any time.
 import * as v from 'valibot';
 import { checkLimit, KiB } from '../../../lib/base/limits.ts';
+import { LongJson, withFields } from '../../../lib/base/long-json/reading.ts';
 import type { Steps } from '../../../lib/base/runtime/steps.ts';
 import { CONTINUES, FLAGS, STRIDE } from '../../../lib/data/batch.ts';
 import { BatchBuilder } from '../../../lib/data/batch-builder.ts';
 import { BatchEncoder } from '../../../lib/data/batch-encoder.ts';
 import * as s from '../../../lib/rpc/schemas.ts';
-import { LongJson, withFields } from './long-json.ts';
 
 const BATCH_BYTES = 256 * KiB;
 const BATCH_ENTRIES = 4096;

@@ -4,13 +4,15 @@
 // schema that applies to it. So no method needs code of its own here, and an error has its usual message and path.
 import * as v from 'valibot';
 import { checkLimit } from '../../../lib/base/limits.ts';
+import { type Fields, LongJson, MISPLACED_LIST, type Slice, withFields } from '../../../lib/base/long-json/reading.ts';
 import type { Steps } from '../../../lib/base/runtime/steps.ts';
 import { VALUE_WEIGHT } from '../../../lib/base/weight.ts';
+import type { Range } from '../../../lib/data/range.ts';
+import { RangeList } from '../../../lib/data/range-list.ts';
 import { METHODS, type MethodName, type Params, parsePart } from '../../../lib/rpc/methods.ts';
 import { partsOf, type Schema } from '../../../lib/rpc/schema-parts.ts';
 import * as s from '../../../lib/rpc/schemas.ts';
 import { JsonMutations, type MutationReading } from './json-mutations.ts';
-import { type Fields, LongJson, MISPLACED_LIST, type Slice, withFields } from './long-json.ts';
 
 /** It lists every file of a snapshot, for which the limit on JSON is the only one. Only an administrator gets that far. */
 const ANY_NUMBER_OF_VALUES: MethodName = 'snapshots.import';
@@ -72,6 +74,11 @@ export class LongParams<M extends MethodName> implements MutationReading {
     const isList = value instanceof LongJson && value.isList;
     if (isList && schema === (s.jsonMutations as unknown))
       return (yield* new JsonMutations(this).encode(value, path)) as T;
+    if (isList && schema === (s.jsonRanges as unknown)) {
+      const ranges = yield* RangeList.inSteps((yield* this.readList(s.jsonRange, value, path)) as Range[]);
+      yield;
+      return ranges.encode() as T;
+    }
 
     const checked = (checks: typeof actions, input: unknown): unknown =>
       parsePart(this.method, path, v.pipe(UNCHECKED, ...checks), input);

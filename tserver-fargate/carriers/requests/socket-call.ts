@@ -1,7 +1,7 @@
+import { type Fields, LongJson, readPacked, withFields } from '../../../lib/base/long-json/reading.ts';
 import type { Steps } from '../../../lib/base/runtime/steps.ts';
 import type { Call } from '../../../lib/rpc/channel.ts';
 import { METHODS, type MethodName } from '../../../lib/rpc/methods.ts';
-import { type Fields, LongJson, readPacked, withFields } from './long-json.ts';
 
 export type SocketCall = Omit<Call, 'reserve' | 'replied'> & { readonly id: number };
 

@@ -14,7 +14,7 @@ import type { UserRecord } from '../../../lib/metadata/catalog.ts';
 import { type Conditions, conditionsIn } from '../../../lib/rpc/conditions.ts';
 import { WAITING_SHARE } from '../../../lib/rpc/time-limits.ts';
 import { type BatchId, type HeldReceipt, type Refusal, refusalsIn } from '../../../lib/wal/receipts.ts';
-import { GROUP_ENTRIES, type LogWriter } from '../../../lib/wal/writer.ts';
+import type { LogWriter } from '../../../lib/wal/writer.ts';
 import type { Lease } from '../../cluster/lease.ts';
 import type { WrittenTables } from '../../cluster/written-tables.ts';
 import type { MemoryPool } from '../../memtable/pool.ts';
@@ -82,7 +82,9 @@ async function logWhatIsNew(
   // What constraints have judged is logged however late it is. Otherwise no retry of a slow batch would ever get through.
   const breaches = tablet.table.constraints.length > 0 ? await judge(deps, tablet, write, mutations) : [];
 
-  const hold = conditions || isLarge(mutations) || !rowLocks.isIdle ? await rowLocks.acquire(mutations) : undefined;
+  // To list the rows of a large write would be a long step.
+  const locked = deps.log.isLarge(mutations) ? 'all' : mutations;
+  const hold = conditions || locked === 'all' || !rowLocks.isIdle ? await rowLocks.acquire(locked) : undefined;
   try {
     if (hold && conditions && isStillNew()) {
       if (tablet.writesApplied) await durable(deps, tablet.writesApplied, pacer.deadline);
@@ -113,10 +115,6 @@ function judge(
   return findBreaches(table, mutations, environment, extensions, runtime.clock.wallMs(), pacer);
 }
 
-function isLarge({ count }: EntryBatch): boolean {
-  return count > GROUP_ENTRIES;
-}
-
 /**
  * No other write to the rows may come between the test that this one is new, its timestamps and its place in the log. A
  * small write does not `await` here. A large one holds the locks of all rows, and so can let other calls run.
@@ -136,7 +134,7 @@ async function append(
   const { clock } = tablet;
   const { ticks } = clock;
   const wallMs = runtime.clock.wallMs();
-  const inSteps = isLarge(mutations);
+  const inSteps = log.isLarge(mutations);
   check();
   const stamped = inSteps ? await paced(pacer, clock.stampInSteps(mutations, wallMs)) : clock.stamp(mutations, wallMs);
   const { accepted, rejections } = withoutBreaches(stamped, breaches);

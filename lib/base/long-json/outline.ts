@@ -3,11 +3,11 @@
 // One pass over the bytes follows strings and brackets. A list or an object of more than RUN_BYTES is *long*, and its
 // members are divided into *runs* of about that size, each of which `JSON.parse` can take by itself. A member that is long
 // too has a run to itself. Syntax within a run is left to `JSON.parse`, when and if that run is read.
-import { toLatin1 } from '../../../lib/base/bytes.ts';
-import { invalid } from '../../../lib/base/errors.ts';
-import { KiB } from '../../../lib/base/limits.ts';
-import { MAX_DEPTH } from '../../../lib/base/packing.ts';
-import type { Steps } from '../../../lib/base/runtime/steps.ts';
+import { toLatin1 } from '../bytes.ts';
+import { invalid } from '../errors.ts';
+import { KiB } from '../limits.ts';
+import { MAX_DEPTH } from '../packing.ts';
+import type { Steps } from '../runtime/steps.ts';
 
 /** As `{},{},…` this is a few milliseconds of validation. */
 export const RUN_BYTES = 4 * KiB;

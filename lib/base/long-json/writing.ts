@@ -1,8 +1,8 @@
+// Writes long JSON a piece at a time.
 import { isUtf8 } from 'node:buffer';
-import { toBytes, toText } from '../../../lib/base/bytes.ts';
-import { KiB } from '../../../lib/base/limits.ts';
-import { weightOf } from '../../../lib/base/weight.ts';
-import { type EntryBatch, FAMILY, QUALIFIER, ROW, VALUE, VISIBILITY } from '../../../lib/data/batch.ts';
+import { toBytes, toText } from '../bytes.ts';
+import { KiB } from '../limits.ts';
+import { weightOf } from '../weight.ts';
 import type { Pieces } from './pieces.ts';
 
 /** How much goes to `JSON.stringify` at once. A multiple of 3, so that the pieces of base64 can be joined. */
@@ -19,29 +19,10 @@ export function toJson(result: unknown): string {
   });
 }
 
-/** A batch as a list of objects, each of which is made only when it is written. */
-export class EntryList {
-  constructor(private readonly batch: EntryBatch) {}
-
-  *[Symbol.iterator](): Generator<object> {
-    const { batch } = this;
-    for (let entry = 0; entry < batch.count; entry++) {
-      yield {
-        row: batch.field(entry, ROW),
-        family: batch.field(entry, FAMILY),
-        qualifier: batch.field(entry, QUALIFIER),
-        visibility: batch.field(entry, VISIBILITY),
-        timestamp: batch.timestamp(entry),
-        value: batch.field(entry, VALUE),
-      };
-    }
-  }
-}
-
-/** What `write` makes of the whole result, from calls of it on light parts. A field of the result may be an `EntryList`. */
+/** What `write` makes of the whole result, from calls of it on light parts. A generated list may stand for an array. */
 export function* jsonPieces(result: object, write = toJson, writeLongBytes = longBytes): Pieces {
   function* textsOf(value: unknown): Generator<string> {
-    if (value instanceof EntryList) yield* listTexts(value);
+    if (isGenerated(value)) yield* listTexts(value);
     else if (weightOf(value, LIGHT_BYTES) <= LIGHT_BYTES) yield write(value);
     else if (value instanceof Uint8Array) yield* writeLongBytes(value);
     else if (typeof value === 'string') yield* longText(toBytes(value));
@@ -80,6 +61,11 @@ export function* jsonPieces(result: object, write = toJson, writeLongBytes = lon
     yield;
   }
   yield toBytes(piece);
+}
+
+function isGenerated(value: unknown): value is Iterable<unknown> {
+  const isIterable = typeof value === 'object' && value !== null && Symbol.iterator in value;
+  return isIterable && !Array.isArray(value) && !(value instanceof Uint8Array);
 }
 
 /** Consecutive items that are light together. One that is not light is a group by itself. */

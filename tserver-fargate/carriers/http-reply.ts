@@ -1,15 +1,15 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { pipeline } from 'node:stream/promises';
-import { CumuloError } from '../../../lib/base/errors.ts';
-import { MiB } from '../../../lib/base/limits.ts';
-import type { YieldQueue } from '../../../lib/base/runtime/yield-queue.ts';
-import { weightOf } from '../../../lib/base/weight.ts';
-import { GATEWAY_CURE, REPLY_LIMIT_HEADER } from '../../../lib/rpc/channel.ts';
-import type { MethodName } from '../../../lib/rpc/methods.ts';
-import type { Budget } from '../budget.ts';
-import { formatOf } from '../formats.ts';
-import { headersFor } from '../http-messages.ts';
-import { type Gathered, gather, type Pieces } from './pieces.ts';
+import { CumuloError } from '../../lib/base/errors.ts';
+import { MiB } from '../../lib/base/limits.ts';
+import { type Gathered, gather, type Pieces } from '../../lib/base/long-json/pieces.ts';
+import type { YieldQueue } from '../../lib/base/runtime/yield-queue.ts';
+import { weightOf } from '../../lib/base/weight.ts';
+import { GATEWAY_CURE, REPLY_LIMIT_HEADER } from '../../lib/rpc/channel.ts';
+import type { MethodName } from '../../lib/rpc/methods.ts';
+import type { Budget } from './budget.ts';
+import { formatOf } from './formats.ts';
+import { headersFor } from './http-messages.ts';
 
 /** JSON can be six times the size of its result. Past this much, the rest is made only as the caller reads it. */
 const AHEAD_BYTES = 4 * MiB;

@@ -1,24 +1,24 @@
-import { concatBytes, viewOf } from '../../../lib/base/bytes.ts';
-import { sumOf } from '../../../lib/base/collections.ts';
-import { MiB } from '../../../lib/base/limits.ts';
-import { detach, pack } from '../../../lib/base/packing.ts';
-import { VALUE_WEIGHT, weightOf } from '../../../lib/base/weight.ts';
-import { jsonPieces } from './json.ts';
+import { concatBytes, viewOf } from '../bytes.ts';
+import { sumOf } from '../collections.ts';
+import { MiB } from '../limits.ts';
+import { detach, pack } from '../packing.ts';
+import { VALUE_WEIGHT, weightOf } from '../weight.ts';
 import type { Pieces } from './pieces.ts';
+import { jsonPieces } from './writing.ts';
 
 /** A usual page is lighter, and is packed in a millisecond. */
 export const PACKED_AT_ONCE_BYTES = 2 * MiB;
 
-/** What `pack` makes of a reply. A large byte string is a piece by itself, and is not copied. */
-export function* packedPieces(reply: object): Pieces {
-  if (weightOf(reply, PACKED_AT_ONCE_BYTES) <= PACKED_AT_ONCE_BYTES) {
-    yield pack(reply);
+/** What `pack` makes of an object. A large byte string is a piece by itself, and is not copied. */
+export function* packedPieces(whole: object): Pieces {
+  if (weightOf(whole, PACKED_AT_ONCE_BYTES) <= PACKED_AT_ONCE_BYTES) {
+    yield pack(whole);
     return;
   }
   const attachments: Uint8Array[] = [];
   const write = (value: unknown): string => JSON.stringify(detach(value, attachments));
   const json: Uint8Array[] = [];
-  for (const piece of jsonPieces(reply, write, function* (bytes) {
+  for (const piece of jsonPieces(whole, write, function* (bytes) {
     yield write(bytes);
   })) {
     if (piece === undefined) yield;

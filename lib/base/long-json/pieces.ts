@@ -1,6 +1,6 @@
-import type { YieldQueue } from '../../../lib/base/runtime/yield-queue.ts';
+import type { YieldQueue } from '../runtime/yield-queue.ts';
 
-/** The bytes of a reply, made as they are asked for. `undefined` stands where a step's work has been done. */
+/** The bytes of something long, made as they are asked for. `undefined` stands where a step's work has been done. */
 export type Pieces = Generator<Uint8Array | undefined, void, undefined>;
 
 export interface Gathered {

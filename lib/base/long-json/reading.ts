@@ -1,10 +1,10 @@
-// Reads the JSON of a request. What is long stays as bytes, until the endpoint reads it one slice at a time.
+// Reads JSON that may be long. What is long stays as bytes, until it is read one slice at a time.
 import { isUtf8 } from 'node:buffer';
-import { plain, toText } from '../../../lib/base/bytes.ts';
-import { invalid, messageOf } from '../../../lib/base/errors.ts';
-import { checkLimit } from '../../../lib/base/limits.ts';
-import { attach, checkAttachedEnd, jsonEndOf, parseJson, unpack } from '../../../lib/base/packing.ts';
-import type { Steps } from '../../../lib/base/runtime/steps.ts';
+import { plain, toText } from '../bytes.ts';
+import { invalid, messageOf } from '../errors.ts';
+import { checkLimit } from '../limits.ts';
+import { attach, checkAttachedEnd, jsonEndOf, parseJson, unpack } from '../packing.ts';
+import type { Steps } from '../runtime/steps.ts';
 import { type Outline, outline, RUN_BYTES, type Run } from './outline.ts';
 
 export type Fields = Record<string, unknown>;
@@ -79,7 +79,6 @@ function parseRun({ json, attached }: Source, run: Run, open: string, close: str
 }
 
 function* readLong(source: Source): Steps<unknown> {
-  checkLimit('JSON size', source.json.length);
   const whole = yield* outline(source.json);
   if (source.attached) checkAttachedEnd(whole.attachedEnd, source.attached.length);
   const value = parseRun(source, whole, '', '');
@@ -89,6 +88,7 @@ function* readLong(source: Source): Steps<unknown> {
 export function* readJson(json: Uint8Array): Steps<unknown> {
   // Decoding would replace the bad bytes, and store something that the caller never sent.
   if (!isUtf8(json)) throw invalid('Malformed JSON: it is not UTF-8. Send other bytes as {"base64": "…"}');
+  checkLimit('JSON size', json.length);
   if (json.length > RUN_BYTES) return yield* readLong({ json });
   return json.length === 0 ? {} : parseJson(json);
 }
@@ -96,7 +96,28 @@ export function* readJson(json: Uint8Array): Steps<unknown> {
 export function* readPacked(packed: Uint8Array): Steps<unknown> {
   const jsonEnd = jsonEndOf(packed);
   if (jsonEnd <= RUN_BYTES) return unpack(packed);
-  return yield* readLong({ json: packed.subarray(4, jsonEnd), attached: plain(packed).subarray(jsonEnd) });
+  checkLimit('JSON size', jsonEnd - 4);
+  return yield* readLong(partsOf(packed));
+}
+
+/** What `unpackOwn` gives. */
+export function* unpackOwnInSteps(packed: Uint8Array): Steps<unknown> {
+  return yield* built(yield* readLong(partsOf(packed)));
+}
+
+function partsOf(packed: Uint8Array): Source {
+  const jsonEnd = jsonEndOf(packed);
+  return { json: packed.subarray(4, jsonEnd), attached: plain(packed).subarray(jsonEnd) };
+}
+
+function* built(value: unknown): Steps<unknown> {
+  if (!(value instanceof LongJson)) return value;
+  const fields: [string, unknown][] = [];
+  for (const { members } of value.slices()) {
+    for (const [name, member] of Object.entries(members)) fields.push([name, yield* built(member)]);
+    yield;
+  }
+  return value.isList ? fields.map(([, item]) => item) : Object.fromEntries(fields);
 }
 
 /**
