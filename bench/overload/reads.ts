@@ -2,6 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { hasCode } from '../../lib/base/errors.ts';
 import { MiB } from '../../lib/base/limits.ts';
 import { type Client, iterators, Mutation, Range, type ScanOptions } from '../../lib/client/index.ts';
+import { serverFigures } from '../instance.ts';
 import { expectCount, reportLatency } from '../measure.ts';
 import { BenchTable } from '../table.ts';
 import type { Overload, Rig } from './rig.ts';
@@ -9,6 +10,8 @@ import type { Overload, Rig } from './rig.ts';
 const LOOKUPS = 48;
 const LARGE_MIB = 60;
 const VERSIONS = 1_000_000;
+/** A few, with room for reading ahead. */
+const MOST_BLOCKS = 20;
 
 /** Every one must get its one entry, of at least the size that was written. */
 async function lookUpLarge({ connected }: Rig, options: ScanOptions): Promise<void> {
@@ -63,11 +66,24 @@ const versions: Overload = async ({ client, report }) => {
   for (let version = 1; version <= VERSIONS; version++)
     await writer.addMutation(new Mutation('r').put('f', 'q', `${version}`));
   await writer.close();
-  return () =>
-    reportLatency(report, 'lookup', 200, async () => {
-      const found = await client.scan('t', { range: Range.exact('r') }).toArray();
-      expectCount('The newest version', Number(found.map((entry) => entry.toText().value)), VERSIONS);
-    });
+  const lookUp = async (): Promise<void> => {
+    const found = await client.scan('t', { range: Range.exact('r') }).toArray();
+    expectCount('The newest version', Number(found.map((entry) => entry.toText().value)), VERSIONS);
+  };
+  const blocksRead = async (): Promise<number> => {
+    const { hits, misses } = (await serverFigures(client)).caches.data;
+    return hits + misses;
+  };
+  return async () => {
+    await reportLatency(report, 'lookup', 200, lookUp);
+    // In a file, what a lookup reads can be counted.
+    await client.tables.setProperty('t', 'table.cache.block.enable', 'true');
+    await client.tables.compact('t');
+    const before = await blocksRead();
+    await lookUp();
+    const blocks = (await blocksRead()) - before;
+    if (blocks === 0 || blocks > MOST_BLOCKS) throw new Error(`A lookup of one cell read ${blocks} blocks`);
+  };
 };
 
 export const READ_OVERLOADS = {
