@@ -3,7 +3,7 @@
 
 import { systemRuntime } from '../lib/base/runtime/system.ts';
 import { activeSpan, traced } from '../lib/base/tracing/tracing.ts';
-import { CatalogCache } from '../lib/metadata/catalog-cache.ts';
+import { CatalogCache } from '../lib/metadata/catalog/cache.ts';
 import { MetadataStore } from '../lib/metadata/store.ts';
 import { createMemoryStorage } from '../lib/storage/memory/index.ts';
 import { initializeInstance } from '../tserver-fargate/setup/initialize.ts';

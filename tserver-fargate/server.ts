@@ -10,7 +10,7 @@ import { deferred, ignore, retry } from '../lib/base/runtime/waiting.ts';
 import { YieldQueue } from '../lib/base/runtime/yield-queue.ts';
 import { Extensions } from '../lib/iterators/extensions/extensions.ts';
 import { limitedWithRests } from '../lib/iterators/extensions/time-limit.ts';
-import { CatalogCache } from '../lib/metadata/catalog-cache.ts';
+import { CatalogCache } from '../lib/metadata/catalog/cache.ts';
 import { FileLists } from '../lib/metadata/file-lists.ts';
 import type { ServerAddress } from '../lib/metadata/leases.ts';
 import type { LogCheckpoint } from '../lib/metadata/logs.ts';
@@ -34,6 +34,7 @@ import { diagnosticHandlers } from './api/handlers/diagnostics.ts';
 import { extensionHandlers } from './api/handlers/extensions.ts';
 import { instanceHandlers } from './api/handlers/instance.ts';
 import { monitorHandlers } from './api/handlers/monitor.ts';
+import { namespaceHandlers } from './api/handlers/namespaces.ts';
 import { operationHandlers } from './api/handlers/operations.ts';
 import { peerHandlers } from './api/handlers/peers.ts';
 import { propertyHandlers } from './api/handlers/properties.ts';
@@ -51,6 +52,7 @@ import { LongCalls } from './cluster/long-calls.ts';
 import { Peers } from './cluster/peers.ts';
 import { Problems } from './cluster/problems.ts';
 import { reviewRoom } from './cluster/room-watch.ts';
+import { Tally } from './cluster/tally.ts';
 import { Workspace } from './cluster/workspace.ts';
 import { WrittenTables } from './cluster/written-tables.ts';
 import { Meter } from './diagnostics/meter.ts';
@@ -63,6 +65,7 @@ import { MasterRole } from './master/role.ts';
 import type { MemtableFactory } from './memtable/memtable.ts';
 import { MemoryPool } from './memtable/pool.ts';
 import { ServerLatencies } from './metering/measures.ts';
+import { Quotas } from './metering/quotas.ts';
 import { ServerUsage } from './metering/usage.ts';
 import { RecentWarnings } from './metering/warnings.ts';
 import { Recorder } from './monitor/recorder.ts';
@@ -211,6 +214,8 @@ async function assemble(
     offloader: options.offloader,
     matches: options.offloader && new CostlyMatches(options.offloader, clock),
     usage: new ServerUsage((tableId) => catalogCache.current.tablesById.has(tableId)),
+    quotas: new Quotas({ runtime, catalogCache, peers }),
+    tally: new Tally({ store, peers }),
     tracing: new Tracing(self, runtime, catalogCache),
     tablets: new HostedTablets(),
     memory: new MemoryPool(memtables, yields, () => catalogCache.current.settings.get('tserver.memory.maps.max')),
@@ -251,6 +256,7 @@ function endpointOf(parts: Parts, stop: TabletServer['stop']): Endpoint {
     write: writeHandler(parts),
     scan: scanHandler(parts),
     ...tableHandlers(parts),
+    ...namespaceHandlers(parts),
     ...propertyHandlers(parts),
     ...operationHandlers(parts),
     ...securityHandlers(parts),

@@ -2,8 +2,9 @@ import { type Runtime, uniqueId } from '../../lib/base/runtime/runtime.ts';
 import { systemRuntime } from '../../lib/base/runtime/system.ts';
 import type { Client } from '../../lib/client/client.ts';
 import { openClient } from '../../lib/client/connect.ts';
+import { credentialsOf } from '../../lib/client/credentials.ts';
 import { declareDead } from '../../lib/metadata/leases.ts';
-import type { Dialer } from '../../lib/rpc/channel.ts';
+import type { Credentials, Dialer } from '../../lib/rpc/channel.ts';
 import { DirectChannel } from '../../lib/rpc/direct-channel.ts';
 import { ROOT_USER } from '../../lib/settings/permissions.ts';
 import type { Properties } from '../../lib/settings/settings.ts';
@@ -28,7 +29,7 @@ export interface MemoryClusterOptions {
 
 export interface Login {
   readonly user?: string;
-  readonly password?: string;
+  readonly password?: string | (() => string | Promise<string>);
   /** @default whichever server is alive */
   readonly url?: string;
   readonly direct?: boolean;
@@ -107,7 +108,7 @@ export class MemoryCluster {
     await this.servers[0]?.announceChange();
   }
 
-  connect({
+  async connect({
     user = ROOT_USER,
     password = this.rootPassword,
     url = FRONT_URL,
@@ -115,7 +116,9 @@ export class MemoryCluster {
     timeoutMs = 30_000,
   }: Login = {}): Promise<Client> {
     const { dial, runtime } = this;
-    return openClient({ url, credentials: { user, password }, dial, runtime, timeoutMs, mayDial: () => direct });
+    const obtain = (): Promise<Credentials> => credentialsOf({ user, password }, runtime.clock, timeoutMs);
+    const renew = typeof password === 'function' ? obtain : undefined;
+    return openClient({ url, credentials: await obtain(), renew, dial, runtime, timeoutMs, mayDial: () => direct });
   }
 
   async close(): Promise<void> {

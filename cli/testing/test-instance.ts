@@ -16,7 +16,7 @@ export interface TestInstanceOptions {
 
 export interface TestLogin {
   readonly user: string;
-  readonly password: string;
+  readonly password: string | (() => string | Promise<string>);
 }
 
 export interface TestInstance extends AsyncDisposable {

@@ -1,10 +1,13 @@
 import { messageOf } from '../../lib/base/errors.ts';
-import { CatalogCache } from '../../lib/metadata/catalog-cache.ts';
+import { DONE_REQUESTS } from '../../lib/metadata/catalog/done-requests.ts';
+import { readHead } from '../../lib/metadata/catalog/journal.ts';
 import { recordGcRun } from '../../lib/metadata/gc-runs.ts';
 import { leaseRef } from '../../lib/metadata/leases.ts';
 import { LONG_CALLS } from '../../lib/metadata/long-calls.ts';
 import { OUTCOMES } from '../../lib/metadata/operation-records.ts';
 import { MetadataStore } from '../../lib/metadata/store.ts';
+import { Settings } from '../../lib/settings/settings.ts';
+import { PORT_LIMITS } from '../../lib/storage/ports.ts';
 import type { JobContext } from '../job.ts';
 import { FileCollector } from './files.ts';
 import { collectLogs } from './logs.ts';
@@ -16,12 +19,13 @@ const MAX_ERROR_LENGTH = 1000;
 /** The only code that deletes objects. Each step stands alone, so a run that is cut short has still made progress. */
 export async function collectGarbage({ storage, runtime, site, signal }: JobContext): Promise<void> {
   const store = new MetadataStore(storage.records, runtime, signal);
-  const { settings } = (await CatalogCache.open(store, site)).current;
+  const settings = new Settings(site, (await readHead(store)).value.properties);
   const startedMs = runtime.clock.wallMs();
   const steps = await Promise.allSettled([
     new FileCollector(store, storage.objects, settings.get('gc.grace')).run(),
     collectLogs(store, storage),
     forgetOutcomes(store),
+    forgetRequests(store),
   ]);
   if (signal.aborted) return;
   const [files, logs] = steps;
@@ -45,4 +49,13 @@ async function forgetOutcomes(store: MetadataStore): Promise<void> {
     if (value.outcome !== undefined || (await store.get(leaseRef(value.serverId))) === undefined)
       await store.remove(ref);
   }
+}
+
+async function forgetRequests(store: MetadataStore): Promise<void> {
+  const old = [];
+  for await (const { ref, value } of store.scan(DONE_REQUESTS)) {
+    if (store.runtime.clock.wallMs() - value.doneMs > KEEP_OUTCOMES_MS) old.push(ref);
+    if (old.length === PORT_LIMITS.commitChanges) await store.remove(...old.splice(0));
+  }
+  await store.remove(...old);
 }

@@ -7,11 +7,12 @@
 //   2. Each log is then sorted from objects alone (`sorter.ts`), so any number of jobs can do that side by side.
 //
 // A job is given one log. It takes the first step if nobody has, and then the second for its own log.
+
 import { setMaxListeners } from 'node:events';
 import { hasCode } from '../../lib/base/errors.ts';
 import { mapLimited } from '../../lib/base/runtime/concurrency.ts';
 import { sleep } from '../../lib/base/runtime/waiting.ts';
-import { INSTANCE } from '../../lib/metadata/catalog.ts';
+import { INSTANCE } from '../../lib/metadata/catalog/records.ts';
 import { LeaseWatch } from '../../lib/metadata/leases.ts';
 import { type ClosedLog, LOGS, logRef, SORTER_BEAT_MS, SORTER_SILENCE_MS } from '../../lib/metadata/logs.ts';
 import { MetadataStore } from '../../lib/metadata/store.ts';

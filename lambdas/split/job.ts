@@ -4,7 +4,7 @@ import { sumOf } from '../../lib/base/collections.ts';
 import { pack } from '../../lib/base/packing.ts';
 import { mapLimited } from '../../lib/base/runtime/concurrency.ts';
 import type { RowSpan } from '../../lib/data/row-span.ts';
-import { CatalogCache } from '../../lib/metadata/catalog-cache.ts';
+import { readTable } from '../../lib/metadata/catalog/one-table.ts';
 import { markIfDamaged } from '../../lib/metadata/damage-marks.ts';
 import { FileLists, sizeOf } from '../../lib/metadata/file-lists.ts';
 import { startOperation } from '../../lib/metadata/operations.ts';
@@ -23,7 +23,7 @@ export async function proposeSplit({ storage, runtime, site, signal }: JobContex
   const store = new MetadataStore(storage.records, runtime, signal);
   const through = input.through === undefined ? undefined : fromBase64(input.through);
   const stored = await store.get(tabletRef(input.tableId, { through }));
-  const table = (await CatalogCache.open(store, site)).current.tablesById.get(input.tableId);
+  const table = await readTable(store, site, input.tableId);
   if (stored === undefined || table === undefined) return;
   if (sizeOf(stored).bytes <= table.settings.get('table.split.threshold')) return;
 

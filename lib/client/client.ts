@@ -5,6 +5,7 @@ import { Mutation } from '../data/mutation.ts';
 import { type CheckOptions, type CheckReport, checkInstance } from './admin/check.ts';
 import { Extensions } from './admin/extensions.ts';
 import { Instance } from './admin/instance.ts';
+import { Namespaces } from './admin/namespaces.ts';
 import { Operations } from './admin/operation.ts';
 import { Security } from './admin/security.ts';
 import { Snapshots } from './admin/snapshots.ts';
@@ -34,6 +35,7 @@ import type { BatchWriterOptions } from './writing/writer-arguments.ts';
 /** One user's connection to an instance. Make one and share it: calls may overlap freely. */
 export class Client {
   readonly tables: Tables;
+  readonly namespaces: Namespaces;
   readonly security: Security;
   readonly instance: Instance;
   readonly operations: Operations;
@@ -51,6 +53,7 @@ export class Client {
     private readonly session: Session,
     instance: { readonly name: string; readonly id: string },
   ) {
+    this.namespaces = new Namespaces(session);
     this.security = new Security(session);
     this.instance = new Instance(session, instance.name, instance.id);
     this.operations = new Operations(session);

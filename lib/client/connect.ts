@@ -46,11 +46,9 @@ export async function connect(options: ConnectOptions): Promise<Client> {
   const renew = (): Promise<Credentials> => credentialsOf(options, runtime.clock, timeoutMs);
   const credentials = await abortable(renew(), options.signal);
   const mayDial = (server: string): boolean => direct ?? server.startsWith(`${front.protocol}//${front.hostname}:`);
+  const canRenew = options.token !== undefined || typeof options.password === 'function';
   const open = (dial: Dialer): Promise<Client> =>
-    openClient(
-      { url, credentials, renew: options.token === undefined ? undefined : renew, dial, runtime, timeoutMs, mayDial },
-      options,
-    );
+    openClient({ url, credentials, renew: canRenew ? renew : undefined, dial, runtime, timeoutMs, mayDial }, options);
 
   if (transport !== 'http') {
     try {
@@ -96,7 +94,9 @@ export async function openClient(options: SessionOptions, { signal }: CallOption
     const hello = retry(runtime, { signal, when, forMs: timeoutMs, maxPauseMs: 200 }, () =>
       session.attempt('instance.info', {}),
     );
-    return new Client(session, await abortable(hello, signal));
+    const instance = await abortable(hello, signal);
+    session.hasLoggedIn = true;
+    return new Client(session, instance);
   } catch (error) {
     session.close();
     const { credentials } = options;

@@ -7,7 +7,8 @@ import { formatCredentials, type UserCredentials } from '../rpc/channel.ts';
 export interface LoginOptions {
   /** @default 'root' */
   readonly user?: string;
-  readonly password?: string;
+  /** A function is called at first, and again whenever a server refuses its last password. */
+  readonly password?: string | (() => string | Promise<string>);
   /**
    * In place of a user and a password, where the instance has an authenticator for tokens. A function is called at
    * first, and again whenever a server refuses its last token.
@@ -19,21 +20,24 @@ export async function credentialsOf(options: LoginOptions, clock: Clock, timeout
   const { user = 'root', password, token } = options;
   let credentials: UserCredentials;
   if (token === undefined) {
-    if (typeof password !== 'string') throw invalid('connect needs a password or a token, as a string');
-    credentials = { user, password };
+    const text = typeof password === 'function' ? await obtain(password, 'passwords', clock, timeoutMs) : password;
+    if (typeof text !== 'string') throw invalid('connect needs a password or a token, as a string');
+    credentials = { user, password: text };
   } else {
     if (password !== undefined) throw invalid('connect takes a password or a token, not both');
-    credentials = { token: checkToken(typeof token === 'function' ? await obtain(token, clock, timeoutMs) : token) };
+    credentials = {
+      token: checkToken(typeof token === 'function' ? await obtain(token, 'tokens', clock, timeoutMs) : token),
+    };
   }
   checkLimit('request size before login', formatCredentials(credentials).length);
   return credentials;
 }
 
-async function obtain(source: () => unknown, clock: Clock, timeoutMs: number): Promise<unknown> {
+async function obtain(source: () => unknown, what: string, clock: Clock, timeoutMs: number): Promise<unknown> {
   try {
     return await within(clock, timeoutMs, Promise.resolve(source()), () => new Error('it did not return in time'));
   } catch (cause) {
-    throw new CumuloError('UNAVAILABLE', `The function that gives tokens failed: ${messageOf(cause)}`, { cause });
+    throw new CumuloError('UNAVAILABLE', `The function that gives ${what} failed: ${messageOf(cause)}`, { cause });
   }
 }
 

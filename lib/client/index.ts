@@ -8,15 +8,17 @@ export { Mutation, type UpdateOptions } from '../data/mutation.ts';
 export { Range, type RangeOptions } from '../data/range.ts';
 export { Visibility } from '../data/visibility.ts';
 export type { ActiveCompaction, ActiveScan, ServerFigures, Warning } from '../rpc/methods/diagnostics.ts';
+export type { NamespaceUsage } from '../rpc/methods/namespaces.ts';
 export type { IteratorScope, IteratorSetting } from '../settings/iterator-setting.ts';
-export type { Permission, SystemPermission, TablePermission } from '../settings/permissions.ts';
+export type { NamespacePermission, Permission, SystemPermission, TablePermission } from '../settings/permissions.ts';
 export type { CheckOptions, CheckReport, Loss } from './admin/check.ts';
 export type { ExtensionKind, Extensions, TypeDescription, UploadedModule } from './admin/extensions.ts';
 export type { Instance, InstanceStatus, ServerChoice, ServerList, TabletHeat } from './admin/instance.ts';
+export type { CreateNamespaceOptions, Namespaces } from './admin/namespaces.ts';
 export type { Operation, OperationOptions, OperationStatus, Operations, WaitOptions } from './admin/operation.ts';
-export type { PropertyLevels } from './admin/properties.ts';
+export type { PropertyLevels, PropertyModifier } from './admin/properties.ts';
 export type { RowBounds } from './admin/row-bounds.ts';
-export type { PermissionOptions, Security, UserPermissions } from './admin/security.ts';
+export type { ChangePasswordOptions, PermissionOptions, Security, UserPermissions } from './admin/security.ts';
 export type {
   CreateSnapshotOptions,
   DeletedTable,

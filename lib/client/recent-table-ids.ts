@@ -28,6 +28,10 @@ export class RecentTableIds {
     this.ids.delete(table);
   }
 
+  forgetAll(): void {
+    this.ids.clear();
+  }
+
   private isRecent(atMs: number): boolean {
     return this.clock.monotonicMs() - atMs < GUESS_FOR_MS;
   }

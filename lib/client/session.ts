@@ -1,6 +1,6 @@
 import { CumuloError, hasCode, isRetryable, messageOf } from '../base/errors.ts';
 import { type Runtime, uniqueId } from '../base/runtime/runtime.ts';
-import { abortable, retry } from '../base/runtime/waiting.ts';
+import { abortable, retry, sleep } from '../base/runtime/waiting.ts';
 import { type Channel, type Credentials, callOn, type Dialer, formatCredentials } from '../rpc/channel.ts';
 import type { MethodName, Params, Result } from '../rpc/methods.ts';
 import { ATTEMPT_MS } from '../rpc/time-limits.ts';
@@ -36,6 +36,7 @@ export type ChangeParams<M extends ChangeMethod> = Omit<Params<M>, 'requestId'>;
 
 const SLOWEST_BYTES_PER_MS = 256;
 const AVOID_SERVER_MS = 10_000;
+const NEW_PASSWORD_MS = 30_000;
 
 /** A client's channels, and its one policy for retries and deadlines. */
 export class Session {
@@ -43,6 +44,7 @@ export class Session {
   readonly recentIds: RecentTableIds;
   /** Told of a server that was called at its own address and did not answer. */
   onUnreachable: (server: string) => void = () => {};
+  hasLoggedIn = false;
   // These two hold the credentials. A `private` field would be printed when a program logs a client or an operation.
   #options: SessionOptions;
   readonly #channels = new Map<string, Channel>();
@@ -133,8 +135,19 @@ export class Session {
   }
 
   private async renewCredentials(): Promise<void> {
-    const fresh = await this.#options.renew?.();
-    if (fresh && formatCredentials(fresh) !== formatCredentials(this.#options.credentials)) this.useCredentials(fresh);
+    const { renew, credentials: refused, timeoutMs } = this.#options;
+    if (renew === undefined) return;
+    const { clock } = this.runtime;
+    // A store of secrets may get the new password a little after the instance does.
+    const patienceMs = this.hasLoggedIn && 'password' in refused ? Math.min(timeoutMs, NEW_PASSWORD_MS) : 0;
+    const untilMs = clock.monotonicMs() + patienceMs;
+    for (let pauseMs = 100; !this.closed; pauseMs = Math.min(2 * pauseMs, 2000)) {
+      const fresh = await renew();
+      if (this.#options.credentials !== refused) return;
+      if (formatCredentials(fresh) !== formatCredentials(refused)) return this.useCredentials(fresh);
+      if (clock.monotonicMs() + pauseMs > untilMs) return;
+      await sleep(clock, pauseMs);
+    }
   }
 
   mayDial(server: string): boolean {

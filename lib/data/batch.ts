@@ -72,6 +72,19 @@ export class EntryBatch {
     return this.end(entry, VALUE) - this.start(entry, ROW);
   }
 
+  /** The length of all keys and values. */
+  totalSize(): number {
+    let bytes = 0;
+    for (let entry = 0; entry < this.count; entry++) bytes += this.size(entry);
+    return bytes;
+  }
+
+  countDeletes(): number {
+    let deletes = 0;
+    for (let entry = 0; entry < this.count; entry++) if (this.has(entry, DELETED)) deletes++;
+    return deletes;
+  }
+
   timestamp(entry: number): bigint {
     const at = entry * STRIDE;
     return (BigInt(this.index[at + TIME_HIGH]) << 32n) | BigInt(this.index[at + TIME_LOW] >>> 0);

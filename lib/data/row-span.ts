@@ -127,6 +127,15 @@ export function entriesWithin(entries: EntryBatch, from: readonly RowSpan[], to:
   return sameSpans(from, to) ? entries : entriesIn(to, entries);
 }
 
+/** Whether each row is in exactly one of the spans, which must be in order. */
+export function coverAllRows(spans: readonly RowSpan[]): boolean {
+  const follows = (span: RowSpan, i: number): boolean =>
+    intersectSpans(span, span) !== undefined &&
+    compareSpanStarts(span, { after: spans[i - 1]?.through }) === 0 &&
+    (span.through === undefined) === (i === spans.length - 1);
+  return spans.length > 0 && spans.every(follows);
+}
+
 export function sameSpans(a: readonly RowSpan[], b: readonly RowSpan[]): boolean {
   return a.length === b.length && a.every((span, i) => sameSpan(span, b[i]));
 }

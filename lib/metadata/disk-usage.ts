@@ -1,5 +1,5 @@
 import { groupBy, sumOf } from '../base/collections.ts';
-import type { Table } from './catalog.ts';
+import type { Table } from './catalog/table.ts';
 import type { FileLists } from './file-lists.ts';
 import type { MetadataStore } from './store.ts';
 import { tabletsOf } from './tablets.ts';

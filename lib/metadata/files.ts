@@ -82,6 +82,9 @@ export const FILE_PARTITIONS: readonly Partition<FileRecord>[] = DIGITS.map((dig
 
 export type FileExtension = 'rf' | 'receipts' | 'list' | 'part' | 'import' | 'js';
 
+/** Where the files of a snapshot are staged, which may belong to several tables. */
+export const NO_TABLE = '_snapshots';
+
 /** `folder` is the id of the table that first uses it. `id` is hexadecimal and unique. */
 export function fileName(folder: string, id: string, extension: FileExtension): string {
   return `${FILE_PREFIX}${folder}/${id}.${extension}`;

@@ -5,7 +5,7 @@ import type { IteratorSetting } from '../settings/iterator-setting.ts';
 import type { ObjectInfo } from '../storage/ports.ts';
 import type { Partition } from './store.ts';
 import { Codec } from './stored/codec.ts';
-import { boundsNeed, GIVING_UP_FILES } from './stored/features.ts';
+import { boundsNeed, GIVING_UP_FILES, SNAPSHOTS_APART } from './stored/features.ts';
 import * as is from './stored/shapes.ts';
 
 /** What is to be done, and any progress that the operation's rows do not show. */
@@ -22,6 +22,8 @@ export type OperationWork =
   | GiveUpWork
   | CloneWork
   | SnapshotWork
+  /** Removes the tables of a snapshot that kept them outside the catalog, and has gone. */
+  | { readonly kind: 'deleteSnapshot'; readonly snapshot: string }
   /** `claimed` counts the manifest's files that no other import can take any more. */
   | { readonly kind: 'import'; readonly manifest: ObjectInfo; readonly claimed: number };
 
@@ -63,6 +65,8 @@ export interface SnapshotWork {
   readonly name: string;
   /** The tables still to be cloned, under the names that they had at the start. In a manifest, an id is a position. */
   readonly pending: readonly { readonly id: string; readonly name: string }[];
+  /** More such tables, which are too many for the record: those of a stored list, from a position on. */
+  readonly later?: { readonly list: ObjectInfo; readonly from: number };
   /** No table was named, so one that is deleted meanwhile is left out. */
   readonly ofAll?: boolean;
   readonly manifest?: ObjectInfo;
@@ -142,11 +146,13 @@ const WORK = is.variants<OperationWork, 'kind'>('kind', {
   snapshot: {
     name: is.text,
     pending: is.list(is.object({ id: is.text, name: is.text })),
+    later: is.optional(is.object({ list: is.objectInfo, from: is.number })),
     ofAll: is.optional(is.flag),
     manifest: is.optional(is.objectInfo),
     clone: is.optional(is.object<CloneWork>({ kind: is.word(), ...CLONE_FIELDS })),
     abandoned: is.optional(is.text),
   },
+  deleteSnapshot: { snapshot: is.text },
   import: { manifest: is.objectInfo, claimed: is.number },
 });
 
@@ -166,6 +172,7 @@ export const OPERATIONS: Partition<OperationRecord> = {
     }),
     ({ work, scope }) => {
       if (work.kind === 'giveUp') return GIVING_UP_FILES;
+      if (work.kind === 'deleteSnapshot' || (work.kind === 'snapshot' && work.later)) return SNAPSHOTS_APART;
       // The rows of an import are those of its files, and were never limited.
       return work.kind === 'import' ? undefined : boundsNeed([scope]);
     },

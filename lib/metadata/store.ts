@@ -55,6 +55,10 @@ export class MetadataStore {
     return record && decode(ref, record);
   }
 
+  async versionOf(key: RecordKey): Promise<string | undefined> {
+    return (await this.reading(() => this.records.get(keyOf(key))))?.version;
+  }
+
   async get<T>(ref: Ref<T>): Promise<T | undefined> {
     return (await this.read(ref))?.value;
   }
@@ -183,6 +187,13 @@ export class Transaction {
     const need = codec.needs(whole);
     if (need !== undefined && need.format > (this.newestNeed?.format ?? FIRST_FORMAT)) this.newestNeed = need;
     this.write(ref, codec.encode(whole), whole);
+  }
+
+  /** Replaces whatever the record holds, even if that is damaged. */
+  async overwrite<T>(ref: Ref<T>, value: T): Promise<void> {
+    const change: RecordChange = { key: keyOf(ref), expected: await this.store.versionOf(ref), action: 'check' };
+    this.touched.set(nameOf(ref), { change, found: undefined, value: undefined });
+    this.put(ref, value);
   }
 
   delete<T>(ref: Ref<T>): void {

@@ -1,4 +1,5 @@
 // Every call that a client or a server can make, whatever carries it.
+
 import * as v from 'valibot';
 import { CumuloError, invalid } from '../base/errors.ts';
 import { BULK_METHODS } from './methods/bulk.ts';
@@ -8,6 +9,7 @@ import { DIAGNOSTIC_METHODS, DIAGNOSTIC_PEER_METHODS } from './methods/diagnosti
 import { EXTENSION_METHODS } from './methods/extensions.ts';
 import { INSTANCE_METHODS } from './methods/instance.ts';
 import { MONITOR_METHODS, MONITOR_PEER_METHODS } from './methods/monitor.ts';
+import { NAMESPACE_METHODS, NAMESPACE_PEER_METHODS } from './methods/namespaces.ts';
 import { OPERATION_METHODS } from './methods/operations.ts';
 import { PEER_METHODS } from './methods/peers.ts';
 import { SECURITY_METHODS } from './methods/security.ts';
@@ -26,6 +28,7 @@ export const REPORTS_CHANGES_SINCE = 2;
 export const METHODS = {
   ...DATA_METHODS,
   ...TABLE_METHODS,
+  ...NAMESPACE_METHODS,
   ...OPERATION_METHODS,
   ...BULK_METHODS,
   ...SNAPSHOT_METHODS,
@@ -37,6 +40,7 @@ export const METHODS = {
   ...TRACE_METHODS,
   ...MONITOR_METHODS,
   ...PEER_METHODS,
+  ...NAMESPACE_PEER_METHODS,
   ...TRACE_PEER_METHODS,
   ...MONITOR_PEER_METHODS,
   ...DIAGNOSTIC_PEER_METHODS,

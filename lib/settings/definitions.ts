@@ -5,6 +5,7 @@ import { MONITOR_PROPERTIES } from './properties/monitor.ts';
 import { SECURITY_PROPERTIES } from './properties/security.ts';
 import { SERVER_PROPERTIES } from './properties/server.ts';
 import { TABLE_PROPERTIES } from './properties/table.ts';
+import { TENANT_PROPERTIES } from './properties/tenants.ts';
 import { TRACING_PROPERTIES } from './properties/tracing.ts';
 import { type PropertyType, text } from './types.ts';
 
@@ -15,6 +16,7 @@ export const PROPERTIES = {
   ...BULK_PROPERTIES,
   ...SERVER_PROPERTIES,
   ...SECURITY_PROPERTIES,
+  ...TENANT_PROPERTIES,
   ...MONITOR_PROPERTIES,
   ...TRACING_PROPERTIES,
 } as const;

@@ -7,6 +7,21 @@ export const SYSTEM_PERMISSIONS = [
   'System.DROP_USER',
   'System.ALTER_USER',
   'System.SYSTEM',
+  'System.CREATE_NAMESPACE',
+  'System.DROP_NAMESPACE',
+  'System.ALTER_NAMESPACE',
+] as const;
+
+export const NAMESPACE_PERMISSIONS = [
+  'Namespace.READ',
+  'Namespace.WRITE',
+  'Namespace.ALTER_NAMESPACE',
+  'Namespace.GRANT',
+  'Namespace.ALTER_TABLE',
+  'Namespace.CREATE_TABLE',
+  'Namespace.DROP_TABLE',
+  'Namespace.BULK_IMPORT',
+  'Namespace.DROP_NAMESPACE',
 ] as const;
 
 export const TABLE_PERMISSIONS = [
@@ -20,12 +35,17 @@ export const TABLE_PERMISSIONS = [
 
 export type SystemPermission = (typeof SYSTEM_PERMISSIONS)[number];
 export type TablePermission = (typeof TABLE_PERMISSIONS)[number];
-export type Permission = SystemPermission | TablePermission;
+export type NamespacePermission = (typeof NAMESPACE_PERMISSIONS)[number];
+export type Permission = SystemPermission | TablePermission | NamespacePermission;
 
 export const ROOT_USER = 'root';
 
 export function isTablePermission(permission: Permission): permission is TablePermission {
   return permission.startsWith('Table.');
+}
+
+export function isNamespacePermission(permission: Permission): permission is NamespacePermission {
+  return permission.startsWith('Namespace.');
 }
 
 /** Every user can read it, and nobody can change it. */

@@ -7,24 +7,31 @@ import type { PropertyType } from './types.ts';
 export type Properties = Readonly<Record<string, string>>;
 
 /** Where a property is set. Each level overrides those before it, and all override the defaults. */
-export type PropertyLevel = 'site' | 'system' | 'table';
+export type PropertyLevel = 'site' | 'system' | 'namespace' | 'table';
 
 const DEFAULTS: Properties = Object.fromEntries(Object.entries(PROPERTIES).map(([key, each]) => [key, each.default]));
 
 /** The merged, typed view of the defaults and of any levels above them. */
 export class Settings {
-  readonly properties: Properties;
+  readonly levels: readonly Properties[];
   private readonly parsed = new Map<PropertyKey, unknown>();
+  private merged: Properties | undefined;
 
   constructor(...levels: readonly Properties[]) {
-    this.properties = Object.assign({}, DEFAULTS, ...levels);
+    this.levels = levels;
+  }
+
+  get properties(): Properties {
+    this.merged ??= Object.assign({}, DEFAULTS, ...this.levels) as Properties;
+    return this.merged;
   }
 
   get<K extends PropertyKey>(key: K): PropertyValue<K> {
     if (!this.parsed.has(key)) {
       // Values are checked when they are set, but another release may allow one that this one does not.
       const { type } = PROPERTIES[key];
-      this.parsed.set(key, type.parse(this.properties[key]) ?? type.parse(DEFAULTS[key]));
+      const level = this.levels.findLast((each) => Object.hasOwn(each, key)) ?? DEFAULTS;
+      this.parsed.set(key, type.parse(level[key]) ?? type.parse(DEFAULTS[key]));
     }
     return this.parsed.get(key) as PropertyValue<K>;
   }
@@ -37,8 +44,13 @@ export function checkProperty(level: PropertyLevel, key: string, value?: string)
   const type = typeOf(key);
   if (type === undefined) throw refuse(`there is no such property. Did you mean ${nearestKey(key)}?`);
   if (level === 'table' && !key.startsWith('table.')) throw refuse('it is not a property of a table');
+  if (level === 'namespace' && !isOfNamespace(key)) throw refuse('it is not a property of a namespace or a table');
   if (level === 'system' && key.startsWith('instance.')) throw refuse('it can be set only when servers start');
   if (value !== undefined && type.parse(value) === undefined) throw refuse(`expected ${type.expected}, not '${value}'`);
+}
+
+export function isOfNamespace(key: string): boolean {
+  return key.startsWith('table.') || key.startsWith('namespace.');
 }
 
 export function isKnownProperty(key: string): boolean {

@@ -19,7 +19,14 @@ function scaled(expected: string, units: Readonly<Record<string, number>>): Prop
 }
 
 /** In bytes. */
-export const memory = scaled('a size such as 512K, 64M or 1G', { '': 1, B: 1, K: 2 ** 10, M: 2 ** 20, G: 2 ** 30 });
+export const memory = scaled('a size such as 512K, 64M or 1G', {
+  '': 1,
+  B: 1,
+  K: 2 ** 10,
+  M: 2 ** 20,
+  G: 2 ** 30,
+  T: 2 ** 40,
+});
 
 /** In milliseconds. */
 export const duration = scaled('a duration such as 250ms, 30s, 5m, 1h or 7d', {

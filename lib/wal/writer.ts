@@ -42,7 +42,7 @@ import { type Positions, ShardSet } from './shards.ts';
 
 const MAX_IN_FLIGHT = 8;
 const GROUP_BYTES = 8 * MiB;
-const GROUP_ENTRIES = 65_536;
+export const GROUP_ENTRIES = 65_536;
 
 interface Pending {
   readonly write: LoggedWrite;

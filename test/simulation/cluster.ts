@@ -3,7 +3,7 @@ import { JOBS } from '../../lambdas/jobs.ts';
 import { CumuloError, messageOf } from '../../lib/base/errors.ts';
 import { retry } from '../../lib/base/runtime/waiting.ts';
 import { openClient } from '../../lib/client/connect.ts';
-import { INSTANCE } from '../../lib/metadata/catalog.ts';
+import { INSTANCE } from '../../lib/metadata/catalog/records.ts';
 import { MASTER } from '../../lib/metadata/leases.ts';
 import { MetadataStore } from '../../lib/metadata/store.ts';
 import { loadCodec } from '../../lib/rfile/codecs.ts';

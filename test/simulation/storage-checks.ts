@@ -1,6 +1,8 @@
 import assert from 'node:assert/strict';
 import { collect } from '../../lib/base/collections.ts';
-import { CatalogCache } from '../../lib/metadata/catalog-cache.ts';
+import { CatalogCache } from '../../lib/metadata/catalog/cache.ts';
+import { isOrphan } from '../../lib/metadata/catalog/grants.ts';
+import { tableNamesOf } from '../../lib/metadata/catalog/snapshot-tables.ts';
 import { FileLists } from '../../lib/metadata/file-lists.ts';
 import { FILE_PARTITIONS } from '../../lib/metadata/files.ts';
 import { LEASES } from '../../lib/metadata/leases.ts';
@@ -19,12 +21,21 @@ interface Stored {
 /** Requires: nothing changes while it runs, as is so within one event of a simulation. */
 async function survey({ store, storage }: Stored) {
   const lists = new FileLists(store, storage.objects);
-  const { instance, tablesById, hidden } = (await CatalogCache.open(store, {})).current;
+  const catalog = (await CatalogCache.open(store, {})).current;
+  const { instance, tablesById, hidden, snapshots } = catalog;
+  const operations = await store.list(OPERATIONS);
+  const snapshotIds = [
+    ...[...snapshots.values()].map(({ id }) => id),
+    ...operations.flatMap(({ work }) => work.snapshot ?? []),
+  ];
+  const inSnapshots = (await Promise.all(snapshotIds.map((id) => store.list(tableNamesOf(id)))))
+    .flat()
+    .map(({ id }) => id);
   const ids = Array.from({ length: instance.nextTableNumber - 1 }, (_, i) => (i + 1).toString(36));
-  const purged = (await store.list(OPERATIONS)).map(({ tableId }) => tableId).filter(Boolean);
+  const purged = operations.map(({ tableId }) => tableId).filter(Boolean);
   const isWhole = (id) => tablesById.has(id) || hidden.get(id)?.record.state === 'dropped';
   const tables = await Promise.all(
-    [...new Set([...ids, ...hidden.keys(), ...purged])].map(async (id) => ({
+    [...new Set([...ids, ...hidden.keys(), ...inSnapshots, ...purged])].map(async (id) => ({
       id,
       exists: isWhole(id),
       tablets: await store.list(tabletsOf(id)),
@@ -34,6 +45,7 @@ async function survey({ store, storage }: Stored) {
   return {
     tables,
     hidden,
+    orphanGrants: [...catalog.grants.values()].filter((grant) => isOrphan(catalog, grant)),
     tablets,
     referenced: [
       ...tablets.flatMap(listOf),
@@ -73,10 +85,11 @@ export async function checkStorage(stored: Stored) {
 
 /** What should not be left once the cluster is calm and everything has been flushed. */
 export async function leftovers(stored: Stored) {
-  const { tables, hidden, tablets, referenced, files, objects, logs } = await survey(stored);
+  const { tables, hidden, orphanGrants, tablets, referenced, files, objects, logs } = await survey(stored);
   const alive = (await stored.store.list(LEASES)).map(({ id }) => id);
   return [
     ...[...hidden.values()].map(({ name, record }) => `the ${record.state} table ${name}`),
+    ...orphanGrants.map(({ on }) => `a grant on ${on}`),
     ...objects.filter((name) => !referenced.includes(name)),
     ...files.filter(({ references }) => references === 0).map(({ name }) => `the record of ${name}`),
     ...logs.filter(({ id }) => !alive.includes(id)).map(({ id, state }) => `the ${state} log ${id}`),

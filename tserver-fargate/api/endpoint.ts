@@ -6,8 +6,8 @@ import { uniqueId } from '../../lib/base/runtime/runtime.ts';
 import { checkAborted, ignore, sleep } from '../../lib/base/runtime/waiting.ts';
 import { OWN_WORK, partyOf, type YieldQueue } from '../../lib/base/runtime/yield-queue.ts';
 import { weightOf } from '../../lib/base/weight.ts';
-import type { Catalog } from '../../lib/metadata/catalog.ts';
-import type { CatalogCache } from '../../lib/metadata/catalog-cache.ts';
+import type { CatalogCache } from '../../lib/metadata/catalog/cache.ts';
+import type { Catalog } from '../../lib/metadata/catalog/catalog.ts';
 import type { Call, Credentials, Endpoint } from '../../lib/rpc/channel.ts';
 import { DATA_METHODS } from '../../lib/rpc/methods/data.ts';
 import { checkMethodName, type MethodName, type Params, parseParams, type Result } from '../../lib/rpc/methods.ts';
@@ -176,8 +176,8 @@ export class ServerEndpoint implements Endpoint {
     const isChange = typeof this.handlers[method] !== 'function';
     await this.withLatestCatalog(async (catalog) => {
       const user = await login.callerIn(catalog);
-      if (isChange && catalog.instance.recentRequests.includes(this.requestId(method, login, head))) return;
-      authorize(method, user, withCurrentName(head, catalog, this.hadName) as Params<M>, catalog);
+      if (isChange && (await this.deps.catalogCache.isDone(this.requestId(method, login, head)))) return;
+      authorize(method, user, withCurrentName(head, user, catalog, this.hadName) as Params<M>, catalog);
     });
   }
 
@@ -202,7 +202,7 @@ export class ServerEndpoint implements Endpoint {
     const { catalogCache, peers, runtime, lease, signal } = this.deps;
     const admit = async (catalog: Catalog, id?: string): Promise<[Params<M>, Request]> => {
       const user = await login.callerIn(catalog);
-      const params = withCurrentName(given, catalog, this.hadName);
+      const params = withCurrentName(given, user, catalog, this.hadName);
       audited.params = params;
       authorize(method, user, params, catalog);
       return [params, { user, catalog, ...origin, id: () => id ?? this.requestId(method, login, params) }];
@@ -238,6 +238,8 @@ export class ServerEndpoint implements Endpoint {
       await catalogCache.refresh();
     const admitted = await this.withLatestCatalog(admit);
     origin.deadline.check();
+    if (!origin.forwarded && method in DATA_METHODS)
+      this.audit.read(login.name, method, admitted[0], admitted[1].catalog);
     return handler(...admitted);
   }
 

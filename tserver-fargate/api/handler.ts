@@ -1,7 +1,7 @@
 import type { Deadline } from '../../lib/base/runtime/deadline.ts';
 import { Pacer } from '../../lib/base/runtime/pacer.ts';
 import { partyOf, type Work, type YieldQueue } from '../../lib/base/runtime/yield-queue.ts';
-import type { Catalog } from '../../lib/metadata/catalog.ts';
+import type { Catalog } from '../../lib/metadata/catalog/catalog.ts';
 import { hasBegun } from '../../lib/metadata/operations.ts';
 import type { Transaction } from '../../lib/metadata/store.ts';
 import type { Call } from '../../lib/rpc/channel.ts';

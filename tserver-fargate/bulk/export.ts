@@ -3,7 +3,7 @@ import { CumuloError } from '../../lib/base/errors.ts';
 import { type EntryBatch, VISIBILITY } from '../../lib/data/batch.ts';
 import { firstRowOf, intersectSpans } from '../../lib/data/row-span.ts';
 import { labelEvaluator } from '../../lib/data/visibility.ts';
-import type { Table } from '../../lib/metadata/catalog.ts';
+import type { Table } from '../../lib/metadata/catalog/table.ts';
 import { isBeingReshaped } from '../../lib/metadata/operations.ts';
 import type { Result } from '../../lib/rpc/methods.ts';
 import { inspect } from '../files/inspect.ts';

@@ -1,13 +1,14 @@
 import { invalid } from '../../lib/base/errors.ts';
 import { mapLimited } from '../../lib/base/runtime/concurrency.ts';
 import type { Pacer } from '../../lib/base/runtime/pacer.ts';
-import { compareSpanStarts, intersectSpans, sameSpan } from '../../lib/data/row-span.ts';
-import type { Catalog } from '../../lib/metadata/catalog.ts';
+import { coverAllRows, intersectSpans, sameSpan } from '../../lib/data/row-span.ts';
+import type { Catalog } from '../../lib/metadata/catalog/catalog.ts';
+import type { SnapshotManifest } from '../../lib/metadata/catalog/snapshots.ts';
+import { changedProperties } from '../../lib/metadata/catalog/table-changes.ts';
 import { fileRef } from '../../lib/metadata/files.ts';
 import { layersOf } from '../../lib/metadata/references.ts';
 import { MOST_FILES } from '../../lib/metadata/reshaping.ts';
-import type { SnapshotManifest } from '../../lib/metadata/snapshots.ts';
-import { changedProperties, checkTableName } from '../../lib/metadata/table-changes.ts';
+import { checkTableName } from '../../lib/settings/names.ts';
 import type { StagingDeps } from './staging.ts';
 import { StagingArea } from './staging.ts';
 
@@ -24,18 +25,13 @@ export async function checkImportedSnapshot(
 ): Promise<void> {
   if (new Set(tables.map(({ name }) => name)).size < tables.length) throw invalid('The snapshot lists a table twice');
   const sizes = new Map<string, number>();
-  for (const { name, properties, tablets } of tables) {
+  for (const { name, properties, namespaceProperties = {}, tablets } of tables) {
     if (pacer.mustYield) await pacer.yield();
     checkTableName(name);
+    changedProperties('namespace', catalog.settings.properties, {}, namespaceProperties);
     changedProperties('table', catalog.settings.properties, {}, properties);
     const refusal = (reason: string): Error => invalid(`Table ${name} of the snapshot is damaged: ${reason}`);
-    const isChain = tablets.every(
-      ({ rows }, i) =>
-        intersectSpans(rows, rows) &&
-        compareSpanStarts(rows, { after: tablets[i - 1]?.rows.through }) === 0 &&
-        (rows.through === undefined) === (i === tablets.length - 1),
-    );
-    if (!isChain || tablets.length === 0) throw refusal('its tablets do not cover every row once');
+    if (!coverAllRows(tablets.map(({ rows }) => rows))) throw refusal('its tablets do not cover every row once');
     for (const { rows, files } of tablets) {
       if (pacer.mustYield) await pacer.yield();
       if (layersOf(files).length > MOST_LAYERS) throw refusal('a tablet has too many files');

@@ -1,5 +1,5 @@
 import { CumuloError, invalid } from '../../lib/base/errors.ts';
-import type { CatalogCache } from '../../lib/metadata/catalog-cache.ts';
+import type { CatalogCache } from '../../lib/metadata/catalog/cache.ts';
 import type { SourceBuckets } from '../../lib/storage/ports.ts';
 
 export interface Source {

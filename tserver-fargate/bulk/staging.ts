@@ -6,9 +6,9 @@ import { OWN_WORK, type YieldQueue } from '../../lib/base/runtime/yield-queue.ts
 import { type EntryBatch, FLAGS, STRIDE, UNSTAMPED } from '../../lib/data/batch.ts';
 import { mutationEnd } from '../../lib/data/mutation.ts';
 import { ALL_ROWS } from '../../lib/data/row-span.ts';
-import type { Table } from '../../lib/metadata/catalog.ts';
-import type { CatalogCache } from '../../lib/metadata/catalog-cache.ts';
-import { fileRef, type Staging, stagedFor } from '../../lib/metadata/files.ts';
+import type { CatalogCache } from '../../lib/metadata/catalog/cache.ts';
+import type { Table } from '../../lib/metadata/catalog/table.ts';
+import { fileRef, NO_TABLE, type Staging, stagedFor } from '../../lib/metadata/files.ts';
 import type { MetadataStore } from '../../lib/metadata/store.ts';
 import { TabletClock } from '../../lib/metadata/tablet-clock.ts';
 import { FILES_PER_ASSEMBLY } from '../../lib/rpc/methods/bulk.ts';
@@ -21,8 +21,6 @@ import type { MemoryPool } from '../memtable/pool.ts';
 import { HOLD_SHARE } from '../memtable/pool.ts';
 import type { ServerUsage } from '../metering/usage.ts';
 
-/** Where the files of a snapshot are staged, which may belong to several tables. */
-export const NO_TABLE = '_snapshots';
 const READ_BYTES = 4 * MiB;
 /** What is inserted in one step. An entry costs about as much as this many of its bytes. */
 const SLICE_BYTES = MiB / 8;

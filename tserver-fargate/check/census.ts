@@ -1,7 +1,8 @@
 import { collect } from '../../lib/base/collections.ts';
 import { hasCode, messageOf } from '../../lib/base/errors.ts';
 import { compareSpanStarts, intersectSpans, sameSpan, tabletName } from '../../lib/data/row-span.ts';
-import type { CatalogCache } from '../../lib/metadata/catalog-cache.ts';
+import type { CatalogCache } from '../../lib/metadata/catalog/cache.ts';
+import { tableNamesOf } from '../../lib/metadata/catalog/snapshot-tables.ts';
 import type { FileLists } from '../../lib/metadata/file-lists.ts';
 import { FILE_PARTITIONS, type FileRecord } from '../../lib/metadata/files.ts';
 import { logRef } from '../../lib/metadata/logs.ts';
@@ -54,11 +55,16 @@ export class Census {
     const { store } = deps;
     const census = new Census(deps);
     const catalog = await deps.catalogCache.refresh();
-    const dropped = (await store.list(OPERATIONS)).filter(({ work }) => work.kind === 'delete');
+    const others = new Set(catalog.hidden.keys());
+    const snapshots = Array.from(catalog.snapshots.values(), ({ id }) => id);
+    for (const { tableId, work } of await store.list(OPERATIONS)) {
+      if (work.kind === 'delete') others.add(tableId);
+      if (work.kind === 'deleteSnapshot') snapshots.push(work.snapshot);
+    }
+    for (const snapshot of snapshots) for (const { id } of await store.list(tableNamesOf(snapshot))) others.add(id);
     for (const module of Object.values(catalog.instance.modules ?? {})) census.count(module, 'an uploaded module', '');
     for (const { id, name } of catalog.tablesById.values()) census.checkChain(name, await census.readTable(id, name));
-    const others = [...catalog.hidden.keys(), ...dropped.map(({ tableId }) => tableId)];
-    for (const id of new Set(others)) if (!catalog.tablesById.has(id)) await census.readTable(id, `(Id=${id})`);
+    for (const id of others) if (!catalog.tablesById.has(id)) await census.readTable(id, `(Id=${id})`);
     await census.checkCounts();
     return census;
   }

@@ -1,7 +1,7 @@
 import { sumOf } from '../../lib/base/collections.ts';
 import { mapLimited } from '../../lib/base/runtime/concurrency.ts';
+import { missingTypesOf } from '../../lib/metadata/catalog/missing-types.ts';
 import { fileRef } from '../../lib/metadata/files.ts';
-import { missingTypesOf } from '../../lib/metadata/missing-types.ts';
 import type { Loss } from '../../lib/rpc/methods/check.ts';
 import type { Params, Result } from '../../lib/rpc/methods.ts';
 import type { Finding } from './census.ts';

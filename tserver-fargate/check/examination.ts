@@ -1,6 +1,7 @@
 import { mapLimited } from '../../lib/base/runtime/concurrency.ts';
 import { ignore, sleep } from '../../lib/base/runtime/waiting.ts';
-import type { Catalog } from '../../lib/metadata/catalog.ts';
+import type { Catalog } from '../../lib/metadata/catalog/catalog.ts';
+import { withTables } from '../../lib/metadata/catalog/snapshot-tables.ts';
 import { markDamage } from '../../lib/metadata/damage-marks.ts';
 import { FILE_PREFIX } from '../../lib/metadata/files.ts';
 import { readMarks, reviewMark } from '../files/damage/marks.ts';
@@ -39,13 +40,15 @@ export async function examine(deps: ExaminationDeps, reads: (name: string) => bo
   );
   // A file that has fallen out of use since the census may be gone by now.
   const inUse = faults.some(Boolean) ? (await Census.take(deps)).uses : metadata.census.uses;
+  const harmed = faults.flatMap((fault) => fault?.lostRows.map(({ tableId }) => tableId) ?? []);
+  const catalog = await withTables(store, catalogCache.current, harmed);
   const unreadable = new Map<string, string>();
   const lostRows: TableRowsLost[] = [];
   for (const [i, { name, table }] of uses.entries()) {
     const fault = faults[i];
     if (fault === undefined || !inUse.has(name)) continue;
     unreadable.set(name, `The file ${name} of ${table} cannot be read: ${fault.cause}`);
-    for (const lost of fault.lostRows) if (isComplete(catalogCache.current, lost.tableId)) lostRows.push(lost);
+    for (const lost of fault.lostRows) if (isComplete(catalog, lost.tableId)) lostRows.push(lost);
   }
 
   // One that cannot be reviewed now stays, and the master tries again.

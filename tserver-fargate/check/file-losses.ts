@@ -2,7 +2,6 @@ import { chunksOf, groupBy } from '../../lib/base/collections.ts';
 import { invariant } from '../../lib/base/errors.ts';
 import { sleep } from '../../lib/base/runtime/waiting.ts';
 import { spanAround } from '../../lib/data/row-span.ts';
-import type { LostRows } from '../../lib/metadata/operation-records.ts';
 import { isKnownOperation, operationRef, outcomeRef, startOperation } from '../../lib/metadata/operations.ts';
 import { GIVING_UP_FILES } from '../../lib/metadata/stored/features.ts';
 import { fromWireError } from '../../lib/rpc/channel.ts';
@@ -10,6 +9,7 @@ import type { Loss } from '../../lib/rpc/methods/check.ts';
 import type { Peers } from '../cluster/peers.ts';
 import type { Examination, ExaminationDeps } from './examination.ts';
 import { type LossSource, ownerOfLoss } from './losses.ts';
+import type { TableRowsLost } from './object-faults.ts';
 
 /** A tablet's commit changes a count for each file that it loses, and for each copy of what is rescued. */
 const LOSSES_PER_OPERATION = 32;
@@ -32,7 +32,7 @@ export class FileLosses implements LossSource {
   ) {}
 
   async find({ lostRows }: Examination): Promise<Loss[]> {
-    return lostRows.flatMap(({ tableId, ...lost }) => this.lossOf(tableId, lost, false));
+    return this.lossesOf(lostRows, false);
   }
 
   async giveUp(losses: readonly Loss[]): Promise<Loss[]> {
@@ -72,12 +72,14 @@ export class FileLosses implements LossSource {
     this.operations++;
     const outcome = await store.get(outcomeRef(id));
     if (outcome?.error !== undefined) throw fromWireError(outcome.error);
-    return outcome?.givenUp?.flatMap((lost) => this.lossOf(outcome.tableId, lost, true)) ?? [];
+    return this.lossesOf(outcome?.givenUp?.map((lost) => ({ ...lost, tableId: outcome.tableId })) ?? [], true);
   }
 
   /** A table that has been purged meanwhile has nothing to lose. */
-  private lossOf(tableId: string, lost: LostRows, givenUp: boolean): Loss[] {
-    const catalog = this.deps.catalogCache.current;
-    return catalog.hasAnyTable(tableId) ? [{ ...ownerOfLoss(catalog, tableId), ...lost, givenUp }] : [];
+  private async lossesOf(lostRows: readonly TableRowsLost[], givenUp: boolean): Promise<Loss[]> {
+    const catalog = await this.deps.catalogCache.refreshWith(lostRows.map(({ tableId }) => tableId));
+    return lostRows.flatMap(({ tableId, ...lost }) =>
+      catalog.hasAnyTable(tableId) ? [{ ...ownerOfLoss(catalog, tableId), ...lost, givenUp }] : [],
+    );
   }
 }

@@ -3,7 +3,7 @@
 
 import { KiB } from '../../lib/base/limits.ts';
 import { pack } from '../../lib/base/packing.ts';
-import type { Catalog } from '../../lib/metadata/catalog.ts';
+import type { Catalog } from '../../lib/metadata/catalog/catalog.ts';
 import type { FormatNeed } from '../../lib/metadata/stored/codec.ts';
 import type { Loss } from '../../lib/rpc/methods/check.ts';
 import type { Examination } from './examination.ts';

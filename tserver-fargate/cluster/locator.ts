@@ -5,7 +5,7 @@ import { CumuloError, hasCode } from '../../lib/base/errors.ts';
 import type { Deadline } from '../../lib/base/runtime/deadline.ts';
 import type { RetryOptions } from '../../lib/base/runtime/waiting.ts';
 import { findByRow, intersectSpans, type RowSpan } from '../../lib/data/row-span.ts';
-import type { CatalogCache } from '../../lib/metadata/catalog-cache.ts';
+import type { CatalogCache } from '../../lib/metadata/catalog/cache.ts';
 import type { ServerAddress } from '../../lib/metadata/leases.ts';
 import type { MetadataStore } from '../../lib/metadata/store.ts';
 import { notServing, type StoredTablet, tabletsFrom } from '../../lib/metadata/tablets.ts';

@@ -1,7 +1,8 @@
 import { groupBy, sumOf } from '../../lib/base/collections.ts';
 import type { Runtime } from '../../lib/base/runtime/runtime.ts';
-import type { CatalogCache } from '../../lib/metadata/catalog-cache.ts';
+import type { CatalogCache } from '../../lib/metadata/catalog/cache.ts';
 import type { ServerFigures, TableFigures, TabletFigures } from '../../lib/rpc/methods/diagnostics.ts';
+import type { NamespaceFigures } from '../../lib/rpc/methods/namespaces.ts';
 import type { LogWriter } from '../../lib/wal/writer.ts';
 import type { Problems } from '../cluster/problems.ts';
 import type { FileCache } from '../files/file-cache.ts';
@@ -9,6 +10,7 @@ import type { RunningRewrites } from '../files/running-rewrites.ts';
 import type { Master } from '../master/master.ts';
 import type { MemoryPool, PooledMemtable } from '../memtable/pool.ts';
 import type { Rate, ServerLatencies } from '../metering/measures.ts';
+import type { Quotas } from '../metering/quotas.ts';
 import type { ServerUsage, Work } from '../metering/usage.ts';
 import { Usage } from '../metering/usage.ts';
 import type { RunningScans } from '../read/running-scans.ts';
@@ -20,7 +22,7 @@ type Size = Pick<TabletFigures, 'entries' | 'entriesInMemory' | 'fileBytes' | 'f
 
 type ObservedTablet = Pick<Tablet, 'tableId' | 'rows' | 'record'> & {
   readonly usage: ObservedUsage;
-  readonly memtables: readonly Pick<PooledMemtable, 'entriesPerTablet' | 'firstWrite'>[];
+  readonly memtables: readonly Pick<PooledMemtable, 'entriesPerTablet' | 'firstWrite' | 'dataBytesPerTablet'>[];
 };
 
 type ObservedUsage = { readonly work: Readonly<Work> } & Readonly<Record<'ingest' | 'query', Pick<Rate, 'perSecond'>>>;
@@ -35,6 +37,7 @@ export interface Observed {
   readonly files: Pick<FileCache, 'use'>;
   readonly problems: Pick<Problems, 'list'>;
   readonly usage: Pick<ServerUsage, 'total' | 'tableIds' | 'ofTable'>;
+  readonly quotas: Pick<Quotas, 'figures'>;
   readonly latencies: ServerLatencies;
   readonly scans: Pick<RunningScans, 'pages'>;
   readonly rewrites: Pick<RunningRewrites, 'all'>;
@@ -72,8 +75,19 @@ export function readFigures(server: Observed): ServerFigures {
     calls: latencies.calls.read(),
     storage: latencies.storage.read(),
     tables: tables.sort((a, b) => (a.table < b.table ? -1 : 1)),
+    namespaces: namespaceParts(server),
     problems: problems.list(),
   };
+}
+
+export function namespaceParts({ quotas, tablets }: Pick<Observed, 'quotas' | 'tablets'>): NamespaceFigures[] {
+  const sizes = tablets.all().map(({ tableId, record, memtables }) => ({
+    tableId,
+    bytes:
+      sumOf(record.files, ({ bytes }) => bytes) +
+      Math.round(sumOf(memtables, ({ dataBytesPerTablet }) => dataBytesPerTablet)),
+  }));
+  return quotas.figures(sizes);
 }
 
 export function tabletFigures(tablet: ObservedTablet, nowMs: number): TabletFigures {

@@ -1,7 +1,8 @@
-import { collect, sumOf } from '../../lib/base/collections.ts';
+import { collect, groupBy, sumOf } from '../../lib/base/collections.ts';
 import { mapLimited } from '../../lib/base/runtime/concurrency.ts';
-import { ALL_ROWS, tabletName } from '../../lib/data/row-span.ts';
-import type { CatalogCache } from '../../lib/metadata/catalog-cache.ts';
+import { ALL_ROWS, compareSpanStarts, coverAllRows, tabletName } from '../../lib/data/row-span.ts';
+import type { CatalogCache } from '../../lib/metadata/catalog/cache.ts';
+import { withTables } from '../../lib/metadata/catalog/snapshot-tables.ts';
 import { sizeOf } from '../../lib/metadata/file-lists.ts';
 import { LEASES, MASTER } from '../../lib/metadata/leases.ts';
 import type { MetadataStore } from '../../lib/metadata/store.ts';
@@ -12,6 +13,7 @@ import { FAILED } from '../cluster/problems.ts';
 import { problemOf, READING_FILE, readMarks } from '../files/damage/marks.ts';
 import type { Caller } from '../security/caller.ts';
 import { problemsShownTo } from '../security/causes.ts';
+import { Sight } from '../security/sight.ts';
 
 const REPORT_MS = 2000;
 const MAX_DAMAGED_FILES = 100;
@@ -36,23 +38,35 @@ export async function instanceStatus(
     ),
   );
   const damages: { readonly table: string; readonly damage: string }[] = [];
-  // Only a tablet's server knows what it has in memory.
-  const hostedEntries = new Map(
-    reports.flatMap(({ tablets }) => tablets.map((each) => [tabletName(each.tableId, each.rows), each.entries])),
+  const sight = new Sight(user, catalog);
+  const hostedByTable = groupBy(
+    reports.flatMap(({ tablets }) => tablets),
+    ({ tableId }) => tableId,
   );
 
-  const names = [...catalog.tablesByName.keys()].sort();
-  const tables = await mapLimited(names, 8, async (name) => {
-    const tablets = await collect(tabletsIn(store, catalog.table(name).id, ALL_ROWS));
+  const tables = await mapLimited(sight.tables, 8, async ({ id, name }) => {
+    const hosted = hostedByTable.get(id) ?? [];
+    // While all is well the servers' word is enough, and no tablet's record is read.
+    if (coverAllRows(hosted.map(({ rows }) => rows).sort(compareSpanStarts)))
+      return { name, tablets: hosted.length, entries: sumOf(hosted, ({ entries }) => entries) };
+    const tablets = await collect(tabletsIn(store, id, ALL_ROWS));
     for (const damage of new Set(tablets.flatMap((tablet) => tablet.damage ?? [])))
       damages.push({ table: name, damage });
+    // Only a tablet's server knows what it has in memory.
+    const hostedEntries = new Map(hosted.map(({ rows, entries }) => [tabletName(id, rows), entries]));
     const entries = sumOf(
       tablets,
-      ({ tableId, rows, files }) => hostedEntries.get(tabletName(tableId, rows)) ?? sizeOf({ files }).entries,
+      ({ rows, files }) => hostedEntries.get(tabletName(id, rows)) ?? sizeOf({ files }).entries,
     );
     return { name, tablets: tablets.length, entries };
   });
-  const damagedFiles = (await readMarks(store, MAX_DAMAGED_FILES)).map(({ value }) => problemOf(catalog, value));
+  const marks = (await readMarks(store, MAX_DAMAGED_FILES)).map(({ value }) => value);
+  const marked = await withTables(
+    store,
+    catalog,
+    marks.map(({ tableId }) => tableId),
+  );
+  const damagedFiles = marks.map((mark) => problemOf(marked, mark));
   // The master also fails to have a damaged tablet hosted, which is the same problem. It lists damaged files too, but later.
   const failures = reports
     .flatMap((report) => report.problems)
@@ -64,13 +78,14 @@ export async function instanceStatus(
       id,
       url,
       pid,
-      tablets: reports[i].tablets.length,
+      tablets: reports[i].tablets.filter(({ tableId }) => sight.isWhole || sight.shown(catalog.tablesById.get(tableId)))
+        .length,
       nativeMap,
     })),
     tables,
     problems: [
       // Servers that share a disk report the same of it.
-      ...problemsShownTo(user, [
+      ...problemsShownTo(user, catalog, [
         ...damagedFiles.map(({ what, cause }) => `${what}${FAILED}${cause}`),
         ...new Set(failures),
       ]),

@@ -2,7 +2,7 @@ import { groupBy } from '../../lib/base/collections.ts';
 import { CumuloError } from '../../lib/base/errors.ts';
 import { mapLimited } from '../../lib/base/runtime/concurrency.ts';
 import { intersectSpans, type RowSpan, sameSpan } from '../../lib/data/row-span.ts';
-import type { Table } from '../../lib/metadata/catalog.ts';
+import type { Table } from '../../lib/metadata/catalog/table.ts';
 import type { FileReference } from '../../lib/metadata/references.ts';
 import type { Portions } from '../../lib/metadata/reshaping.ts';
 import type { Portion } from '../../lib/rfile/measure.ts';

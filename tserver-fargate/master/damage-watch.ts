@@ -1,4 +1,5 @@
 import { ignore } from '../../lib/base/runtime/waiting.ts';
+import { withTables } from '../../lib/metadata/catalog/snapshot-tables.ts';
 import { problemOf, readMarks, reviewMark } from '../files/damage/marks.ts';
 import type { MasterDeps } from './deps.ts';
 
@@ -26,10 +27,13 @@ export class DamageWatch {
 
   private async readAgain(): Promise<void> {
     const { store, problems, catalogCache, signal } = this.deps;
-    const marks = (await readMarks(store, WATCHED)).map((mark) => ({
-      mark,
-      ...problemOf(catalogCache.current, mark.value),
-    }));
+    const found = await readMarks(store, WATCHED);
+    const catalog = await withTables(
+      store,
+      catalogCache.current,
+      found.map(({ value }) => value.tableId),
+    );
+    const marks = found.map((mark) => ({ mark, ...problemOf(catalog, mark.value) }));
     const listed = new Set(marks.map(({ what }) => what));
     for (const what of this.listed) if (!listed.has(what)) problems.clear(what);
     for (const { what, cause } of marks) problems.report(what, cause, signal);

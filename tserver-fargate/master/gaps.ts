@@ -1,6 +1,6 @@
 import { groupBy } from '../../lib/base/collections.ts';
 import { ALL_ROWS, type RowSpan, subtractSpans } from '../../lib/data/row-span.ts';
-import type { Catalog } from '../../lib/metadata/catalog.ts';
+import type { Catalog } from '../../lib/metadata/catalog/catalog.ts';
 import type { ClusterView } from './cluster-view.ts';
 import type { TabletId } from './server-view.ts';
 
@@ -41,8 +41,10 @@ export class Gaps {
     const before = this.catalog;
     this.catalog = catalog;
     if (catalog === before) return;
-    for (const [tableId, { isOnline }] of catalog.tablesById)
-      if (isOnline && !before?.tablesById.get(tableId)?.isOnline) this.doubt({ tableId, rows: ALL_ROWS });
+    const { tablesById } = catalog;
+    for (const tableId of before ? tablesById.changedSince(before.tablesById) : tablesById.keys())
+      if (tablesById.get(tableId)?.isOnline && !before?.tablesById.get(tableId)?.isOnline)
+        this.doubt({ tableId, rows: ALL_ROWS });
   }
 }
 

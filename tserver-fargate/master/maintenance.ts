@@ -1,15 +1,21 @@
+import { chunksOf } from '../../lib/base/collections.ts';
 import { isRetryable } from '../../lib/base/errors.ts';
 import { uniqueId } from '../../lib/base/runtime/runtime.ts';
-import type { Catalog, Table } from '../../lib/metadata/catalog.ts';
-import { beginSnapshot, deleteSnapshot, purgeTable } from '../../lib/metadata/lifecycle.ts';
+import type { Catalog } from '../../lib/metadata/catalog/catalog.ts';
+import { isOrphan, setGrant } from '../../lib/metadata/catalog/grants.ts';
+import { beginSnapshot, deleteSnapshot, purgeTable } from '../../lib/metadata/catalog/lifecycle.ts';
+import type { GrantRecord } from '../../lib/metadata/catalog/records.ts';
+import { grantKey } from '../../lib/metadata/catalog/records.ts';
+import type { SnapshotRecord } from '../../lib/metadata/catalog/snapshots.ts';
+import type { Table } from '../../lib/metadata/catalog/table.ts';
 import type { OperationRecord } from '../../lib/metadata/operation-records.ts';
-import type { SnapshotRecord } from '../../lib/metadata/snapshots.ts';
 import type { Transaction } from '../../lib/metadata/store.ts';
 import type { ClusterView } from './cluster-view.ts';
 import type { MasterDeps } from './deps.ts';
 import { Merges } from './merges.ts';
 
 const PURGES_PER_COMMIT = 20;
+const GRANTS_PER_POLL = 500;
 /** So that a schedule whose snapshots fail does not try again at every review. */
 const SNAPSHOT_EVERY_POLLS = 60;
 
@@ -19,6 +25,9 @@ export class Maintenance {
   private readonly merges: Merges;
   private failedSnapshotMs = Number.NEGATIVE_INFINITY;
   private startedSnapshot: string | undefined;
+  /** The key at which the search for orphan grants goes on. */
+  private nextGrant = '';
+  private grantsSearchedMs = Number.NEGATIVE_INFINITY;
 
   constructor(
     private readonly deps: MasterDeps,
@@ -53,8 +62,26 @@ export class Maintenance {
       (catalog) => surplusSnapshots(catalog).slice(0, PURGES_PER_COMMIT),
       (tx, snapshot) => deleteSnapshot(store, tx, snapshot),
     );
+    await this.removeOrphanGrants();
     await this.merges.review(running);
     await this.takeScheduledSnapshot(nowMs);
+  }
+
+  /** Goes round all grants, a few in each poll. */
+  private async removeOrphanGrants(): Promise<void> {
+    const { catalogCache, runtime, pollMs } = this.deps;
+    if (runtime.clock.monotonicMs() - this.grantsSearchedMs < pollMs) return;
+    this.grantsSearchedMs = runtime.clock.monotonicMs();
+    const { current } = catalogCache;
+    const some: GrantRecord[] = [];
+    for (const [, grant] of current.grants.from(this.nextGrant)) if (some.push(grant) > GRANTS_PER_POLL) break;
+    this.nextGrant = some.length > GRANTS_PER_POLL ? grantKey(some[GRANTS_PER_POLL]) : '';
+    const orphans = some.filter((grant) => isOrphan(current, grant));
+    for (const chunk of chunksOf(orphans, PURGES_PER_COMMIT))
+      await this.changeEach(
+        () => chunk,
+        (tx, grant, catalog) => setGrant(tx, catalog, { ...grant, permissions: [] }),
+      );
   }
 
   /** Our copy of the catalog says whether there is anything to do. The latest says what. */
@@ -71,7 +98,7 @@ export class Maintenance {
   }
 
   private async takeScheduledSnapshot(nowMs: number): Promise<void> {
-    const { store, runtime, pollMs, catalogCache, problems } = this.deps;
+    const { runtime, pollMs, catalogCache, problems } = this.deps;
     const started =
       this.startedSnapshot === undefined ? undefined : catalogCache.current.snapshots.get(this.startedSnapshot);
     if (this.startedSnapshot !== undefined && started?.ready !== false) {
@@ -91,7 +118,10 @@ export class Maintenance {
       (catalog) => (isSnapshotDue(catalog, nowMs) && !catalog.snapshots.has(name) ? [name] : []),
       (tx, _, catalog) => {
         const snapshot = { id: uniqueId(runtime.random), name, createdMs: nowMs, scheduled: true };
-        return beginSnapshot(store, tx, catalog, snapshot, { pending: [...catalog.tablesById.values()], ofAll: true });
+        return beginSnapshot(this.deps, tx, catalog, snapshot, {
+          pending: [...catalog.tablesById.values()],
+          ofAll: true,
+        });
       },
     );
     if (catalogCache.current.snapshots.has(name)) this.startedSnapshot = name;

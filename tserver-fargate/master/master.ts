@@ -3,6 +3,7 @@ import type { OperationRecord } from '../../lib/metadata/operation-records.ts';
 import { OPERATIONS } from '../../lib/metadata/operation-records.ts';
 import { blockerOf } from '../../lib/metadata/operations.ts';
 import type { JobQueue } from '../../lib/storage/ports.ts';
+import { Allotments } from './allotments.ts';
 import { Assigner } from './assigner.ts';
 import { ClusterView, type Membership } from './cluster-view.ts';
 import { DamageWatch } from './damage-watch.ts';
@@ -28,6 +29,7 @@ export class Master {
   private readonly assigner: Assigner;
   private readonly maintenance: Maintenance;
   private readonly damage: DamageWatch;
+  private readonly allotments: Allotments;
   private readonly running = new Set<string>();
   private collectedMs: number;
 
@@ -44,6 +46,7 @@ export class Master {
     this.assigner = new Assigner(deps, this.view, this.sorts, wake);
     this.maintenance = new Maintenance(deps, this.view, wake);
     this.damage = new DamageWatch(deps);
+    this.allotments = new Allotments(deps);
     this.collectedMs = deps.runtime.clock.monotonicMs() - this.collectEveryMs + FIRST_COLLECTION_POLLS * deps.pollMs;
   }
 
@@ -63,6 +66,7 @@ export class Master {
     this.resume(operations);
     this.maintenance.review(operations);
     this.damage.review();
+    this.allotments.review(members.alive);
     // Jobs share the account's few Lambda functions, and nothing may go ahead of a recovery.
     if (this.sorts.isUrgent) return;
     this.splitsByHeat.review(operations);

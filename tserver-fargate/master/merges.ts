@@ -1,8 +1,8 @@
 import { hasCode } from '../../lib/base/errors.ts';
 import { uniqueId } from '../../lib/base/runtime/runtime.ts';
 import { intersectSpans, type RowSpan } from '../../lib/data/row-span.ts';
-import type { Table } from '../../lib/metadata/catalog.ts';
-import { startWhileOnline } from '../../lib/metadata/lifecycle.ts';
+import { startWhileOnline } from '../../lib/metadata/catalog/lifecycle.ts';
+import type { Table } from '../../lib/metadata/catalog/table.ts';
 import type { OperationRecord } from '../../lib/metadata/operation-records.ts';
 import { HEAT_SHOWS_IN_MS } from '../metering/heat.ts';
 import type { ClusterView } from './cluster-view.ts';
@@ -42,7 +42,8 @@ export class Merges {
     for (const { tableId, untilMs } of this.latelyWarm) if (untilMs <= nowMs) this.settled.delete(tableId);
     this.latelyWarm = this.latelyWarm.filter(({ untilMs }) => untilMs > nowMs);
 
-    for (const [tableId, table] of catalogCache.current.tablesById) {
+    for (const table of catalogCache.current.tablesById.values()) {
+      const tableId = table.id;
       const bytes = table.isOnline ? mergeGoal(table) : 0;
       if (bytes === 0 || this.settled.get(tableId) === bytes || running.some((each) => each.tableId === tableId))
         continue;

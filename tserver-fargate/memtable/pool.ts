@@ -23,6 +23,8 @@ export interface FirstWrite {
 /** A memtable, and a count of who needs it: its tablet (after a split, two), and the scans that are reading it. */
 export class PooledMemtable {
   bytes = 0;
+  /** The length of its keys and values. */
+  private dataBytes = 0;
   /** How many tablets its entries are spread over. */
   private spread = 1;
   private holders = 1;
@@ -37,8 +39,13 @@ export class PooledMemtable {
     return this.map.entryCount / this.spread;
   }
 
+  get dataBytesPerTablet(): number {
+    return this.dataBytes / this.spread;
+  }
+
   insert(entries: EntryBatch): void {
     this.map.insert(entries);
+    this.dataBytes += entries.totalSize();
     this.resize(this.map.memoryBytes);
   }
 

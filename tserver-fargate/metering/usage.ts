@@ -38,6 +38,7 @@ export class Usage {
 export class ServerUsage {
   readonly total = new Usage();
   private readonly byTableId = new Map<string, Usage>();
+  private pruneAt = 0;
 
   constructor(private readonly exists: (tableId: string) => boolean) {}
 
@@ -53,10 +54,15 @@ export class ServerUsage {
   newPart(tableId: string): Usage {
     let table = this.byTableId.get(tableId);
     if (table === undefined) {
-      for (const id of this.byTableId.keys()) if (!this.exists(id)) this.byTableId.delete(id);
+      if (this.byTableId.size >= this.pruneAt) this.prune();
       table = new Usage(this.total);
       this.byTableId.set(tableId, table);
     }
     return new Usage(table);
+  }
+
+  private prune(): void {
+    for (const id of this.byTableId.keys()) if (!this.exists(id)) this.byTableId.delete(id);
+    this.pruneAt = 2 * this.byTableId.size;
   }
 }

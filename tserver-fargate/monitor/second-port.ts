@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { createServer, type Socket } from 'node:net';
 import { messageOf } from '../../lib/base/errors.ts';
 import { ignore, sleep } from '../../lib/base/runtime/waiting.ts';
-import type { CatalogCache } from '../../lib/metadata/catalog-cache.ts';
+import type { CatalogCache } from '../../lib/metadata/catalog/cache.ts';
 import type { ServerLife } from '../cluster/life.ts';
 
 interface SecondPortDeps extends Omit<ServerLife, 'self'> {

@@ -1,12 +1,16 @@
 import { groupBy } from '../../lib/base/collections.ts';
 import { mapLimited } from '../../lib/base/runtime/concurrency.ts';
 import { ALL_ROWS, compareSpanStarts, spansWithin, subtractSpans } from '../../lib/data/row-span.ts';
-import type { Table } from '../../lib/metadata/catalog.ts';
-import type { CatalogCache } from '../../lib/metadata/catalog-cache.ts';
+import type { CatalogCache } from '../../lib/metadata/catalog/cache.ts';
+import type { Table } from '../../lib/metadata/catalog/table.ts';
 import type { GcRun } from '../../lib/metadata/gc-runs.ts';
 import { LEASES, type ServerAddress } from '../../lib/metadata/leases.ts';
 import type { Overview, TabletView, TableView } from '../../lib/rpc/methods/monitor.ts';
 import type { Result } from '../../lib/rpc/methods.ts';
+import type { Tally } from '../cluster/tally.ts';
+import type { Caller } from '../security/caller.ts';
+import { WITHHELD } from '../security/causes.ts';
+import { Sight } from '../security/sight.ts';
 import { judge } from './health.ts';
 import type { LogsDeps } from './logs.ts';
 import { describeLogs } from './logs.ts';
@@ -16,21 +20,28 @@ import { totalUsage } from './usage.ts';
 export interface SurveyDeps extends LogsDeps {
   readonly signal: AbortSignal;
   readonly catalogCache: CatalogCache;
+  readonly tally: Tally;
 }
 
 /** Joins what the servers report with what only the records know: the tablets and logs for which no server answers. */
 export class Survey {
   private readonly stored: TabletRecords;
   /** The ids of the tables that had unhosted tablets at the last look. */
-  private troubled = new Set<string>();
+  private readonly troubled = new Set<string>();
 
   constructor(private readonly deps: SurveyDeps) {
     this.stored = new TabletRecords(deps.store, deps.signal);
   }
 
-  async overview({ servers, dead }: Result<'instance.servers'>, lastGcRun: GcRun | undefined): Promise<Overview> {
+  async overview(
+    { servers, dead }: Result<'instance.servers'>,
+    lastGcRun: GcRun | undefined,
+    user: Caller,
+  ): Promise<Overview> {
     const { catalogCache, runtime } = this.deps;
-    const { instance, settings, tablesByName } = catalogCache.current;
+    const catalog = catalogCache.current;
+    const { instance, settings } = catalog;
+    const sight = new Sight(user, catalog);
     const answering = new Set(servers.flatMap(({ id, figures }) => (figures ? [id] : [])));
     const shares = groupBy(
       servers.flatMap(({ figures }) => figures?.tables.map((usage) => ({ ...usage, holdMs: figures.holdMs })) ?? []),
@@ -41,8 +52,7 @@ export class Survey {
       answering.size === servers.length &&
       servers.some(({ master, figures }) => master && !figures?.unassignedTablets && !figures?.unassignedMs);
 
-    const byName = [...tablesByName.values()].sort((a, b) => (a.name < b.name ? -1 : 1));
-    const surveyed = await mapLimited(byName, 8, async (table) => {
+    const surveyed = await mapLimited(sight.tables, 8, async (table) => {
       const hosted = shares.get(table.name) ?? [];
       const whole =
         settled && table.isOnline && !this.troubled.has(table.id) && hosted.some(({ tablets }) => tablets > 0);
@@ -51,10 +61,21 @@ export class Survey {
         .map((tablet) => explain(tablet, table, servers));
       return { unhosted, view: tableView(table, hosted, unhosted) };
     });
-    this.troubled = new Set(surveyed.flatMap(({ view }) => (view.unhostedTablets > 0 ? [view.id] : [])));
+    if (sight.isWhole) this.troubled.clear();
+    for (const { view } of surveyed) {
+      if (view.unhostedTablets > 0) this.troubled.add(view.id);
+      else this.troubled.delete(view.id);
+    }
 
     const unhosted = surveyed.flatMap((each) => each.unhosted);
-    const logs = await describeLogs(this.deps, { servers, dead }, unhosted);
+    const logs = (await describeLogs(this.deps, { servers, dead }, unhosted)).map((log) =>
+      log.loss === undefined || sight.isWhole ? log : { ...log, loss: WITHHELD },
+    );
+    const namespaces = await this.deps.tally.sum(
+      catalog,
+      sight.namespaces.filter((namespace) => sight.sees(namespace)),
+      servers.flatMap(({ figures }) => figures?.namespaces ?? []),
+    );
     const state = {
       instance: { name: instance.name, id: instance.id },
       nowMs: runtime.clock.wallMs(),
@@ -62,6 +83,7 @@ export class Survey {
       servers,
       dead,
       tables: surveyed.map(({ view }) => view),
+      namespaces,
       logs,
       unflushed: {
         oldestMs: Math.max(0, ...logs.map(({ unflushedMs }) => unflushedMs)),

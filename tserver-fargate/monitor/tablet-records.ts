@@ -1,7 +1,7 @@
 import { collect } from '../../lib/base/collections.ts';
 import { sleep } from '../../lib/base/runtime/waiting.ts';
 import { ALL_ROWS } from '../../lib/data/row-span.ts';
-import type { Table } from '../../lib/metadata/catalog.ts';
+import type { Table } from '../../lib/metadata/catalog/table.ts';
 import { sizeOf } from '../../lib/metadata/file-lists.ts';
 import type { MetadataStore } from '../../lib/metadata/store.ts';
 import { type StoredTablet, tabletsIn } from '../../lib/metadata/tablets.ts';
@@ -20,12 +20,12 @@ export interface UnhostedTablet extends RecordedTablet {
 
 /** However many people watch, a server reads a table's records no faster than this. */
 const RECORDS_PER_SECOND = 1000;
-/** Those of an offline table stay as they are until the catalog changes. */
+/** Those of an offline table stay as they are until the table changes. */
 const KEEP_OFFLINE_MS = 300_000;
 
 /** Reads the records of whole tables, and keeps them for the longer the more there are. */
 export class TabletRecords {
-  /** A change to the catalog makes every `Table` anew. */
+  /** A change to a table makes a new `Table`. */
   private readonly byTable = new WeakMap<Table, Promise<readonly RecordedTablet[]>>();
 
   constructor(

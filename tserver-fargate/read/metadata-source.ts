@@ -6,7 +6,9 @@ import { BatchBuilder } from '../../lib/data/batch-builder.ts';
 import { metadataRow, previousRowValue, timeValue } from '../../lib/data/metadata-entries.ts';
 import type { Range } from '../../lib/data/range.ts';
 import type { EntrySource } from '../../lib/iterators/contract.ts';
-import type { CatalogCache } from '../../lib/metadata/catalog-cache.ts';
+import type { CatalogCache } from '../../lib/metadata/catalog/cache.ts';
+import type { Catalog } from '../../lib/metadata/catalog/catalog.ts';
+import type { Table } from '../../lib/metadata/catalog/table.ts';
 import type { FileLists } from '../../lib/metadata/file-lists.ts';
 import { FILE_PREFIX } from '../../lib/metadata/files.ts';
 import type { MetadataStore } from '../../lib/metadata/store.ts';
@@ -18,11 +20,17 @@ export interface MetadataDeps {
   readonly catalogCache: CatalogCache;
 }
 
+/** The tables that the reader may know of. */
+export type ShownTables = (catalog: Catalog) => readonly Table[];
+
 /** The tablets' records, as the rows of Accumulo's metadata table. Each row is read at one moment, but not all at the same. */
 export class MetadataSource implements EntrySource {
   private rows: AsyncGenerator<EntryBatch, undefined> | undefined;
 
-  constructor(private readonly deps: MetadataDeps) {}
+  constructor(
+    private readonly deps: MetadataDeps,
+    private readonly shown: ShownTables,
+  ) {}
 
   seek(range: Range): void {
     this.rows = this.read(range);
@@ -33,13 +41,15 @@ export class MetadataSource implements EntrySource {
   }
 
   fork(): EntrySource {
-    return new MetadataSource(this.deps);
+    return new MetadataSource(this.deps, this.shown);
   }
 
   private async *read(range: Range): AsyncGenerator<EntryBatch, undefined> {
     const { store, lists, catalogCache } = this.deps;
     const start = range.start?.row ?? EMPTY;
-    const ids = [...catalogCache.current.tablesById.keys()].sort((a, b) => (`${a};` < `${b};` ? -1 : 1));
+    const ids = this.shown(catalogCache.current)
+      .map(({ id }) => id)
+      .sort((a, b) => (`${a};` < `${b};` ? -1 : 1));
     for (const id of ids) {
       const [least, last] = [metadataRow(id, { through: EMPTY }), metadataRow(id, {})];
       if (compareBytes(last, start) < 0) continue;

@@ -1,6 +1,6 @@
 import type { Runtime } from '../../lib/base/runtime/runtime.ts';
 import { uniqueId } from '../../lib/base/runtime/runtime.ts';
-import type { CatalogCache } from '../../lib/metadata/catalog-cache.ts';
+import type { CatalogCache } from '../../lib/metadata/catalog/cache.ts';
 import type { MemoryPool } from '../memtable/pool.ts';
 import type { Readable, ReadView } from './view.ts';
 

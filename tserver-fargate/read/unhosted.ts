@@ -3,11 +3,11 @@
 import { CumuloError } from '../../lib/base/errors.ts';
 import type { RowSpan } from '../../lib/data/row-span.ts';
 import { ALL_ROWS } from '../../lib/data/row-span.ts';
-import type { Table } from '../../lib/metadata/catalog.ts';
+import type { Table } from '../../lib/metadata/catalog/table.ts';
 import type { TabletRecord } from '../../lib/metadata/tablets.ts';
 import { isClosed, notServing, tabletsFrom } from '../../lib/metadata/tablets.ts';
 import type { ServerUsage } from '../metering/usage.ts';
-import type { MetadataDeps } from './metadata-source.ts';
+import type { MetadataDeps, ShownTables } from './metadata-source.ts';
 import { MetadataSource } from './metadata-source.ts';
 import type { Readable, ReadView } from './view.ts';
 
@@ -38,8 +38,8 @@ export async function offlineTablet(deps: UnhostedDeps, table: Table, row: Uint8
 }
 
 /** The one tablet of `!METADATA`. */
-export function metadataTablet(deps: UnhostedDeps, table: Table): Readable {
-  return unchanging(deps, table, ALL_ROWS, { memory: [() => new MetadataSource(deps)], files: [] });
+export function metadataTablet(deps: UnhostedDeps, table: Table, shown: ShownTables): Readable {
+  return unchanging(deps, table, ALL_ROWS, { memory: [() => new MetadataSource(deps, shown)], files: [] });
 }
 
 function unchanging(

@@ -7,7 +7,7 @@ import type { Claim, EntryIterator, EntrySource } from '../../lib/iterators/cont
 import type { Extensions } from '../../lib/iterators/extensions/extensions.ts';
 import { combineIterators, scanStack } from '../../lib/iterators/stack.ts';
 import type { Gathering } from '../../lib/iterators/system/gathering.ts';
-import type { Table } from '../../lib/metadata/catalog.ts';
+import type { Table } from '../../lib/metadata/catalog/table.ts';
 import type { FileLists } from '../../lib/metadata/file-lists.ts';
 import type { FileReference } from '../../lib/metadata/references.ts';
 import type { MetadataStore } from '../../lib/metadata/store.ts';

@@ -1,9 +1,11 @@
 // Who may call what. Every call passes through `authorize`, whatever carried it, and again wherever it is forwarded.
+
 import { CumuloError } from '../../lib/base/errors.ts';
-import type { Catalog } from '../../lib/metadata/catalog.ts';
+import type { Catalog } from '../../lib/metadata/catalog/catalog.ts';
 import type { MethodName, Params } from '../../lib/rpc/methods.ts';
 import type { Caller } from './caller.ts';
 import { RULES } from './rules/index.ts';
+import { Sight } from './sight.ts';
 
 export type PeerMethod = Extract<MethodName, `peer.${string}`>;
 export type UserMethod = Exclude<MethodName, PeerMethod>;
@@ -18,5 +20,6 @@ export function permissionDenied(user: string): CumuloError {
 }
 
 export function authorize<M extends UserMethod>(method: M, user: Caller, params: Params<M>, catalog: Catalog): void {
+  new Sight(user, catalog).checkNames(method, params);
   if (!RULES[method](user, params, catalog)) throw permissionDenied(user.name);
 }

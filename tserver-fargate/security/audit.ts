@@ -2,8 +2,10 @@ import { LRUCache } from 'lru-cache';
 import { printable } from '../../lib/base/bytes.ts';
 import { CumuloError, hasCode } from '../../lib/base/errors.ts';
 import type { Runtime } from '../../lib/base/runtime/runtime.ts';
+import type { Catalog } from '../../lib/metadata/catalog/catalog.ts';
 import type { Loss } from '../../lib/rpc/methods/check.ts';
 import { DATA_METHODS } from '../../lib/rpc/methods/data.ts';
+import type { Params } from '../../lib/rpc/methods.ts';
 import { METHODS, type MethodName } from '../../lib/rpc/methods.ts';
 import { isPeerMethod } from './access.ts';
 import { RULES } from './rules/index.ts';
@@ -14,7 +16,18 @@ type Fields = Record<string, unknown>;
 /** HTTP logs in for each request and a dashboard asks every few seconds, so such lines are written only this often. */
 const REPEAT_AFTER_MS = 60_000;
 /** Only these parameters are logged, because others hold passwords and data. */
-const NAMING_PARAMS = ['table', 'newName', 'name', 'permission', 'server', 'operation', 'id', 'file', 'requestId'];
+const NAMING_PARAMS = [
+  'table',
+  'namespace',
+  'newName',
+  'name',
+  'permission',
+  'server',
+  'operation',
+  'id',
+  'file',
+  'requestId',
+];
 const MAX_LISTED = 100;
 const MAX_CHARS = 1024;
 const MAX_LIST_CHARS = 16 * MAX_CHARS;
@@ -22,7 +35,7 @@ const MAX_LIST_CHARS = 16 * MAX_CHARS;
 /**
  * What a call that succeeds is logged as. It follows from the method's own definition, so a new method cannot be
  * forgotten: one that has a request id or returns nothing is made for its effect, and any other that needs a permission
- * looks at what not everyone may see. Reads and writes of entries are logged only when denied.
+ * looks at what not everyone may see. Reads and writes of entries are logged only when denied, or where their table asks for that.
  */
 export function auditEventOf(method: MethodName): 'change' | 'inspect' | undefined {
   if (isPeerMethod(method) || method in DATA_METHODS) return undefined;
@@ -50,6 +63,14 @@ export class AuditLog {
     const event = auditEventOf(method);
     if (event === 'change') this.write(event, { user, method, ...subjectOf(params) });
     if (event === 'inspect') this.writeUnlessRecent(event, { user, method, ...subjectOf(params) });
+  }
+
+  /** A scan is logged at its first page. A write with conditions reads too. */
+  read(user: string, method: MethodName, params: object, catalog: Catalog): void {
+    const { table, continuation, conditions }: Partial<Params<'scan'> & Params<'write'>> = params;
+    if (method === 'scan' ? continuation !== undefined : conditions === undefined) return;
+    if (catalog.tablesByName.get(table ?? '')?.settings.get('table.security.audit.reads'))
+      this.write('read', { user, method, ...subjectOf(params) });
   }
 
   /** Only the code of the error is logged: a message may quote what was sent. */

@@ -1,12 +1,13 @@
 import { createHmac, timingSafeEqual } from 'node:crypto';
 import { CumuloError } from '../../lib/base/errors.ts';
 import type { Clock } from '../../lib/base/runtime/runtime.ts';
-import type { Catalog, UserRecord } from '../../lib/metadata/catalog.ts';
-import type { CatalogCache } from '../../lib/metadata/catalog-cache.ts';
+import type { CatalogCache } from '../../lib/metadata/catalog/cache.ts';
+import type { Catalog } from '../../lib/metadata/catalog/catalog.ts';
+import type { UserRecord } from '../../lib/metadata/catalog/records.ts';
 import type { Identity, UserCredentials } from '../../lib/rpc/channel.ts';
 import { ROOT_USER } from '../../lib/settings/permissions.ts';
 import { type Caller, callerOf, guestRecord } from './caller.ts';
-import { PasswordChecker } from './password-checker.ts';
+import { PasswordChecker, validHashes } from './password-checker.ts';
 import type { Passwords } from './passwords.ts';
 import type { Principal } from './plugins/contract.ts';
 import type { SecurityPlugins } from './plugins/load.ts';
@@ -54,11 +55,11 @@ export class Authenticator {
     if (this.plugins.authenticator && !(await this.latest(name)).users.get(name)?.passwordHash) {
       return this.loginByPlugin(credentials, clock);
     }
-    const user = await this.checker.verify(name, password);
-    if (user === undefined) throw badPassword(name);
+    const { user, hash } = (await this.checker.verify(name, password, clock)) ?? {};
+    if (user === undefined || hash === undefined) throw badPassword(name);
     const callerIn = async (catalog: Catalog): Promise<Caller> => {
       const current = catalog.users.get(name);
-      if (current?.passwordHash !== user.passwordHash) throw badPassword(name);
+      if (current === undefined || !validHashes(current, clock).includes(hash)) throw badPassword(name);
       return callerOf(current, undefined, catalog, this.plugins);
     };
     return { name, id: user.id, callerIn };

@@ -1,13 +1,18 @@
 // Why background work failed is for administrators. An uploaded iterator reads every label in a flush or a compaction,
 // and its error can quote what it read. The storage's errors name accounts, roles and paths.
+
+import type { Catalog } from '../../lib/metadata/catalog/catalog.ts';
 import type { GcRun } from '../../lib/metadata/gc-runs.ts';
 import type { Result } from '../../lib/rpc/methods.ts';
 import { FAILED } from '../cluster/problems.ts';
 import type { Caller } from './caller.ts';
+import { Sight } from './sight.ts';
 
-const WITHHELD = 'seeing the cause needs System.SYSTEM';
+export const WITHHELD = 'seeing the cause needs System.SYSTEM';
 
-export function problemsShownTo(user: Caller, problems: readonly string[]): string[] {
+/** Even without its cause, a problem names a table or its split points. */
+export function problemsShownTo(user: Caller, catalog: Catalog, problems: readonly string[]): string[] {
+  if (!new Sight(user, catalog).isWhole) return problems.length === 0 ? [] : [`Some work${FAILED}${WITHHELD}`];
   return problems.map((problem) => (seesCauses(user) ? problem : withoutCause(problem, FAILED)));
 }
 

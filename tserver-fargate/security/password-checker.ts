@@ -1,8 +1,9 @@
 import { LRUCache } from 'lru-cache';
 import { CumuloError } from '../../lib/base/errors.ts';
 import { Limiter } from '../../lib/base/runtime/concurrency.ts';
-import type { UserRecord } from '../../lib/metadata/catalog.ts';
-import type { CatalogCache } from '../../lib/metadata/catalog-cache.ts';
+import type { Clock } from '../../lib/base/runtime/runtime.ts';
+import type { CatalogCache } from '../../lib/metadata/catalog/cache.ts';
+import type { UserRecord } from '../../lib/metadata/catalog/records.ts';
 import { ROOT_USER } from '../../lib/settings/permissions.ts';
 import type { Passwords } from './passwords.ts';
 
@@ -10,6 +11,13 @@ import type { Passwords } from './passwords.ts';
 const MAX_WAITING = 32;
 /** So that guesses at one user's password leave room for the logins of others. */
 const MAX_WAITING_PER_USER = 4;
+
+/** Those of the user's password, and of the one before while that is kept. */
+export function validHashes(user: UserRecord | undefined, clock: Clock): string[] {
+  if (user === undefined) return [];
+  const { passwordHash, oldPassword } = user;
+  return oldPassword && clock.wallMs() < oldPassword.untilMs ? [passwordHash, oldPassword.hash] : [passwordHash];
+}
 
 /** Checks stored passwords. A password is hashed the slow way once, not for each request. */
 export class PasswordChecker {
@@ -24,14 +32,18 @@ export class PasswordChecker {
     private readonly sign: (...parts: string[]) => string,
   ) {}
 
-  /** The user, if the password is theirs. */
-  async verify(name: string, password: string): Promise<UserRecord | undefined> {
+  /** The user and the stored hash that the password matches, if it is theirs. */
+  async verify(name: string, password: string, clock: Clock): Promise<{ user: UserRecord; hash: string } | undefined> {
     const known = this.catalog.current.users.get(name);
-    if (known !== undefined && this.verified.has(this.sign(known.passwordHash, password))) return known;
+    const matched = validHashes(known, clock).find((hash) => this.verified.has(this.sign(hash, password)));
+    if (known !== undefined && matched !== undefined) return { user: known, hash: matched };
 
     const catalog = await this.catalog.refresh();
     const user = catalog.users.get(name);
-    if (user?.passwordHash) return (await this.check(name, password, user.passwordHash)) ? user : undefined;
+    if (user?.passwordHash) {
+      for (const hash of validHashes(user, clock)) if (await this.check(name, password, hash)) return { user, hash };
+      return undefined;
+    }
     // An unknown user takes as long to refuse as a known one. All of them share one place in the queue.
     await this.check('', password, catalog.user(ROOT_USER).passwordHash);
     return undefined;

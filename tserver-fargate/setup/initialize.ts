@@ -1,7 +1,7 @@
 import { toHex } from '../../lib/base/bytes.ts';
 import { invalid } from '../../lib/base/errors.ts';
 import { type Runtime, uniqueId } from '../../lib/base/runtime/runtime.ts';
-import { INSTANCE, userRef } from '../../lib/metadata/catalog.ts';
+import { INSTANCE, userRef } from '../../lib/metadata/catalog/records.ts';
 import { MetadataStore } from '../../lib/metadata/store.ts';
 import { NEWEST_FORMAT } from '../../lib/metadata/stored/envelope.ts';
 import { ROOT_USER, SYSTEM_PERMISSIONS } from '../../lib/settings/permissions.ts';

@@ -1,8 +1,8 @@
 import { chunksOf } from '../../lib/base/collections.ts';
 import { invalid } from '../../lib/base/errors.ts';
 import { type Runtime, uniqueId } from '../../lib/base/runtime/runtime.ts';
-import { userRef } from '../../lib/metadata/catalog.ts';
-import { CatalogCache } from '../../lib/metadata/catalog-cache.ts';
+import { CatalogCache } from '../../lib/metadata/catalog/cache.ts';
+import { userRef } from '../../lib/metadata/catalog/records.ts';
 import { MetadataStore } from '../../lib/metadata/store.ts';
 import { ROOT_USER } from '../../lib/settings/permissions.ts';
 import { PORT_LIMITS, type RecordStore } from '../../lib/storage/ports.ts';
@@ -19,7 +19,7 @@ export async function resetSecurity(
   const passwordHash = await scryptPasswords(runtime.random).hash(rootPassword);
   await cache.change(uniqueId(runtime.random), async (tx, catalog) => {
     await tx.get(userRef(ROOT_USER));
-    tx.put(userRef(ROOT_USER), { ...catalog.user(ROOT_USER), passwordHash });
+    tx.put(userRef(ROOT_USER), { ...catalog.user(ROOT_USER), passwordHash, oldPassword: undefined });
   });
 
   const dropped = dropUsers ? [...cache.current.users.keys()].filter((name) => name !== ROOT_USER) : [];

@@ -1,6 +1,6 @@
 import * as v from 'valibot';
 import { toBytes, toText } from '../../lib/base/bytes.ts';
-import { hasCode } from '../../lib/base/errors.ts';
+import { hasCode, invalid } from '../../lib/base/errors.ts';
 import { MiB } from '../../lib/base/limits.ts';
 import type { Runtime } from '../../lib/base/runtime/runtime.ts';
 import { retry } from '../../lib/base/runtime/waiting.ts';
@@ -12,7 +12,8 @@ import { Entries } from '../../lib/data/entry.ts';
 import { Mutation } from '../../lib/data/mutation.ts';
 import { Range } from '../../lib/data/range.ts';
 import { RangeList } from '../../lib/data/range-list.ts';
-import type { CatalogCache } from '../../lib/metadata/catalog-cache.ts';
+import type { CatalogCache } from '../../lib/metadata/catalog/cache.ts';
+import type { Catalog } from '../../lib/metadata/catalog/catalog.ts';
 import type { Call } from '../../lib/rpc/channel.ts';
 import { span } from '../../lib/rpc/methods/traces.ts';
 import type { MethodName, Params, Result } from '../../lib/rpc/methods.ts';
@@ -42,10 +43,18 @@ export class TraceTable {
   async write(spans: readonly SpanRecord[]): Promise<void> {
     const { catalogCache } = this.deps;
     const table = this.name;
-    if (!catalogCache.current.tablesByName.has(table)) await this.create(table);
+    if (!catalogCache.current.tablesByName.has(table)) await this.create(table).then(catalogCache.refresh);
+    if (isForeign(catalogCache.current))
+      throw invalid(
+        `Table ${table} is not for spans: a user gave it that name. Rename it, or set trace.table to another`,
+      );
     const builder = new BatchBuilder();
     for (const mutation of spans.flatMap(mutationsOf)) mutation.appendTo(builder);
-    await this.call('write', { table, mutations: encodeBatches([builder.finish()]) });
+    await this.call('write', {
+      table,
+      tableId: catalogCache.current.table(table).id,
+      mutations: encodeBatches([builder.finish()]),
+    });
   }
 
   async read(traceId: string): Promise<SpanRecord[]> {
@@ -54,7 +63,8 @@ export class TraceTable {
       ranges: RangeList.of([Range.exact(traceId)]).encode(),
       columns: [{ family: toBytes('span') }],
     };
-    if (!(await this.deps.catalogCache.refresh()).tablesByName.has(scan.table)) return [];
+    const catalog = await this.deps.catalogCache.refresh();
+    if (!catalog.tablesByName.has(scan.table) || isForeign(catalog)) return [];
     const spans: SpanRecord[] = [];
     let continuation: string | undefined;
     let bytes = 0;
@@ -90,6 +100,12 @@ export class TraceTable {
       this.callAs(catalogCache.current.settings.get('trace.user'), { method, params });
     return retry(runtime, { signal, forMs: PATIENCE_MS }, attempt) as Promise<Result<M>>;
   }
+}
+
+/** Whoever has a table of that name, and is no administrator, must not thereby get everyone's spans. */
+function isForeign({ tablesByName, users, settings }: Catalog): boolean {
+  const namedBy = tablesByName.get(settings.get('trace.table'))?.record.namedBy;
+  return namedBy !== undefined && namedBy !== users.get(settings.get('trace.user'))?.id;
 }
 
 function mutationsOf(span: SpanRecord): Mutation[] {

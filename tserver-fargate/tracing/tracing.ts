@@ -4,7 +4,7 @@ import type { Runtime } from '../../lib/base/runtime/runtime.ts';
 import type { SpanRecorder } from '../../lib/base/tracing/span-recorder.ts';
 import { type Attributes, inSpan, SPAN_LIMITS, type SpanRecord } from '../../lib/base/tracing/tracing.ts';
 import { weightOf } from '../../lib/base/weight.ts';
-import type { CatalogCache } from '../../lib/metadata/catalog-cache.ts';
+import type { CatalogCache } from '../../lib/metadata/catalog/cache.ts';
 import type { ServerAddress } from '../../lib/metadata/leases.ts';
 import { addressOf } from '../../lib/rpc/server-names.ts';
 

@@ -1,9 +1,9 @@
 import type { Clock } from './runtime.ts';
 
-/** So much of something a second. What is earned in `burstMs` can be spent at once. */
+/** So much of something a second. What is earned in `burstMs` can be spent at once. The rate may change at any time. */
 export class Allowance {
-  /** When all that has been spent will have been earned. */
-  private paidUntilMs = Number.NEGATIVE_INFINITY;
+  private spent = 0;
+  private spentAtMs = 0;
 
   constructor(
     private readonly clock: Pick<Clock, 'monotonicMs'>,
@@ -11,26 +11,25 @@ export class Allowance {
     private readonly burstMs = 1000,
   ) {}
 
+  /** What has been spent and not yet earned back. */
+  get owed(): number {
+    const elapsedMs = this.clock.monotonicMs() - this.spentAtMs;
+    return elapsedMs > 0 ? Math.max(0, this.spent - (elapsedMs * this.perSecond()) / 1000) : this.spent;
+  }
+
   /** How long until this much can be spent. It is never 0 for more than a burst. */
   waitMs(amount: number): number {
-    return Math.max(0, this.owedMs + this.costMs(amount) - this.burstMs);
+    return Math.max(0, (1000 * (this.owed + amount)) / this.perSecond() - this.burstMs);
   }
 
   /** It may go into debt. */
   spend(amount: number): void {
-    this.paidUntilMs = this.clock.monotonicMs() + this.owedMs + this.costMs(amount);
+    this.spent = this.owed + amount;
+    this.spentAtMs = this.clock.monotonicMs();
   }
 
   /** Gives up what has been saved. */
   exhaust(): void {
-    this.paidUntilMs = Math.max(this.paidUntilMs, this.clock.monotonicMs() + this.burstMs);
-  }
-
-  private get owedMs(): number {
-    return Math.max(0, this.paidUntilMs - this.clock.monotonicMs());
-  }
-
-  private costMs(amount: number): number {
-    return (1000 * amount) / this.perSecond();
+    this.spend(Math.max(0, (this.burstMs * this.perSecond()) / 1000 - this.owed) || 0);
   }
 }

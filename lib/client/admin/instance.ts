@@ -4,7 +4,8 @@ import type { SpanRecord } from '../../base/tracing/tracing.ts';
 import type { ActiveCompaction, ActiveScan, Warning } from '../../rpc/methods/diagnostics.ts';
 import type { Result } from '../../rpc/methods.ts';
 import type { CallOptions, Session } from '../session.ts';
-import { effective, type PropertyLevels } from './properties.ts';
+import type { PropertyModifier } from './properties.ts';
+import { effective, modifyProperties, type PropertyLevels } from './properties.ts';
 
 export interface InstanceStatus {
   /** The instance's name. */
@@ -129,6 +130,19 @@ export class Instance {
   async setProperties(properties: Readonly<Record<string, string | null>>, options?: CallOptions): Promise<void> {
     checkOptions('call', options, 'instance.setProperties');
     await this.session.change('instance.setProperties', { properties }, options);
+  }
+
+  /** As `tables.modifyProperties`. Secrets are not shown to `modify`, and stay as they are unless it sets them. */
+  async modifyProperties(modify: PropertyModifier, options?: CallOptions): Promise<Record<string, string>> {
+    checkOptions('call', options, 'instance.modifyProperties');
+    return modifyProperties(
+      {
+        own: async () => (await this.getPropertyLevels(options)).system,
+        change: (properties, expected) =>
+          this.session.change('instance.setProperties', { properties, expected }, options),
+      },
+      modify,
+    );
   }
 
   async setProperty(key: string, value: string, options?: CallOptions): Promise<void> {

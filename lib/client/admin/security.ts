@@ -3,6 +3,8 @@ import { hasCode } from '../../base/errors.ts';
 import { checkOptions } from '../../base/options/check.ts';
 import { toAuthorizations } from '../../data/visibility.ts';
 import { checkPermissionScope } from '../../rpc/methods/security.ts';
+import { SYSTEM_NAMESPACE } from '../../settings/names.ts';
+import type { NamespacePermission } from '../../settings/permissions.ts';
 import {
   METADATA_TABLE,
   type Permission,
@@ -12,14 +14,23 @@ import {
 import { type CallOptions, passedOn, type Session } from '../session.ts';
 
 export interface PermissionOptions extends CallOptions {
-  /** Needed for a `Table.` permission, and not allowed for a `System.` one. */
+  /** Needed for a `Table.` permission, and not allowed for any other. */
   readonly table?: string;
+  /** The same for a `Namespace.` permission. */
+  readonly namespace?: string;
+}
+
+export interface ChangePasswordOptions extends CallOptions {
+  /** For how long the password before this one stays valid too, up to 30 days. @default 0 */
+  readonly keepOldMs?: number;
 }
 
 export interface UserPermissions {
   readonly system: readonly SystemPermission[];
   /** By table name. Tables on which the user has none are left out. */
   readonly tables: Readonly<Record<string, readonly TablePermission[]>>;
+  /** By namespace. It is left out if the user has none. */
+  readonly namespaces?: Readonly<Record<string, readonly NamespacePermission[]>>;
 }
 
 export class Security {
@@ -49,10 +60,10 @@ export class Security {
   }
 
   /** A client that changes its own password goes on with the new one. */
-  async changePassword(user: string, password: string, options?: CallOptions): Promise<void> {
-    checkOptions('call', options, 'security.changePassword');
+  async changePassword(user: string, password: string, options?: ChangePasswordOptions): Promise<void> {
+    checkOptions('security.changePassword', options);
     const { session } = this;
-    const params = { user, password, requestId: session.newId() };
+    const params = { user, password, keepOldMs: options?.keepOldMs, requestId: session.newId() };
     const own = user === session.user;
     try {
       await session.call('security.changePassword', params, options);
@@ -92,25 +103,34 @@ export class Security {
     return this.session.call('security.permissions', { user }, options);
   }
 
-  /** Whether the user has this very permission. Every user may read `!METADATA`. */
+  /** Whether the user has this very permission. Every user may read `!METADATA`, and its namespace. */
   async hasPermission(user: string, permission: Permission, options: PermissionOptions = {}): Promise<boolean> {
     checkOptions('security.grant', options, 'security.hasPermission');
-    const { table } = options;
-    checkPermissionScope(permission, table);
-    const { system, tables } = await this.getPermissions(user, passedOn(options));
+    const { table, namespace } = options;
+    checkPermissionScope(permission, options);
+    const { system, tables, namespaces = {} } = await this.getPermissions(user, passedOn(options));
     if (table === METADATA_TABLE) return permission === 'Table.READ';
-    const held: readonly Permission[] =
-      table === undefined ? system : Object.hasOwn(tables, table) ? tables[table] : [];
+    if (namespace === SYSTEM_NAMESPACE && permission === 'Namespace.READ') return true;
+    const [byName, name] = table === undefined ? [namespaces, namespace] : [tables, table];
+    const held: readonly Permission[] = name === undefined ? system : Object.hasOwn(byName, name) ? byName[name] : [];
     return held.includes(permission);
   }
 
   async grant(user: string, permission: Permission, options: PermissionOptions = {}): Promise<void> {
     checkOptions('security.grant', options);
-    await this.session.change('security.grant', { user, permission, table: options.table }, options);
+    await this.session.change(
+      'security.grant',
+      { user, permission, table: options.table, namespace: options.namespace },
+      options,
+    );
   }
 
   async revoke(user: string, permission: Permission, options: PermissionOptions = {}): Promise<void> {
     checkOptions('security.grant', options, 'security.revoke');
-    await this.session.change('security.revoke', { user, permission, table: options.table }, options);
+    await this.session.change(
+      'security.revoke',
+      { user, permission, table: options.table, namespace: options.namespace },
+      options,
+    );
   }
 }

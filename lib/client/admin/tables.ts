@@ -1,21 +1,15 @@
 import { type BytesLike, ownBytes } from '../../base/bytes.ts';
 import { chunksOf } from '../../base/collections.ts';
-import { invalid } from '../../base/errors.ts';
+import { hasCode, invalid } from '../../base/errors.ts';
 import { checkLimit } from '../../base/limits.ts';
 import { checkOptions } from '../../base/options/check.ts';
 import type { Range } from '../../data/range.ts';
 import { sortedDistinct } from '../../data/sorting.ts';
 import { SPLITS_PER_CALL } from '../../rpc/methods.ts';
-import {
-  attachedIterators,
-  ITERATOR_SCOPES,
-  type IteratorScope,
-  type IteratorSetting,
-  iteratorKey,
-  propertiesUnder,
-} from '../../settings/iterator-setting.ts';
+import { ITERATOR_SCOPES, type IteratorScope, type IteratorSetting } from '../../settings/iterator-setting.ts';
 import { type LocalityGroups, localityGroupProperties, localityGroups } from '../../settings/locality-groups.ts';
-import type { Properties } from '../../settings/settings.ts';
+import { isTableName } from '../../settings/names.ts';
+import { METADATA_TABLE } from '../../settings/permissions.ts';
 import type {
   ImportDirectoryOptions,
   ImportDirectoryReport,
@@ -29,7 +23,18 @@ import { splitRangeByTablets } from '../scanning/tablet-ranges.ts';
 import { type CallOptions, type ChangeParams, passedOn, type Session } from '../session.ts';
 import { describeTable, keptToTable } from '../table-ids.ts';
 import { type Operation, type OperationOptions, startOperation } from './operation.ts';
-import { effective, type PropertyLevels } from './properties.ts';
+import type { PropertyModifier } from './properties.ts';
+import {
+  constraintNumbers,
+  effective,
+  iteratorsByScope,
+  modifyProperties,
+  numberOfAdded,
+  type PropertyHolder,
+  type PropertyLevels,
+  removeIterator,
+  replaceProperties,
+} from './properties.ts';
 import { spanOf, spanToDelete } from './row-bounds.ts';
 import type {
   CloneOptions,
@@ -89,7 +94,16 @@ export class Tables {
 
   async exists(table: string, options?: CallOptions): Promise<boolean> {
     checkOptions('call', options, 'tables.exists');
-    return (await this.list(options)).includes(table);
+    if (!isTableName(table)) return table === METADATA_TABLE;
+    try {
+      return (
+        (await keptToTable(this.session, table, options)).tableId !== undefined ||
+        (await this.list(options)).includes(table)
+      );
+    } catch (error) {
+      if (hasCode(error, 'TABLE_DOESNT_EXIST')) return false;
+      throw error;
+    }
   }
 
   async create(table: string, options: CreateTableOptions = {}): Promise<void> {
@@ -276,6 +290,19 @@ export class Tables {
     await this.session.change('tables.setProperties', { table, properties }, options);
   }
 
+  /**
+   * Lets `modify` change the table's own properties, and stores them if nobody else has changed them meanwhile. Otherwise
+   * it starts again. Resolves to what was stored.
+   */
+  async modifyProperties(
+    table: string,
+    modify: PropertyModifier,
+    options?: CallOptions,
+  ): Promise<Record<string, string>> {
+    checkOptions('onTable', options, 'tables.modifyProperties');
+    return modifyProperties(await this.holder(table, options), modify);
+  }
+
   async setProperty(table: string, key: string, value: string, options?: CallOptions): Promise<void> {
     checkOptions('onTable', options, 'tables.setProperty');
     return this.setProperties(table, { [key]: value }, options);
@@ -294,21 +321,13 @@ export class Tables {
 
   async removeIterator(table: string, name: string, options: IteratorScopeOptions = {}): Promise<void> {
     checkOptions('tables.attachIterator', options, 'tables.removeIterator');
-    const keys = (options.scopes ?? ITERATOR_SCOPES).map((scope) => iteratorKey(scope, name));
-    return this.replaceProperties(
-      table,
-      (key) => keys.some((each) => key === each || key.startsWith(`${each}.opt.`)),
-      {},
-      options,
-    );
+    return removeIterator(await this.holder(table, options), name, options.scopes);
   }
 
   /** The attached iterators of each scope, by priority. */
   async listIterators(table: string, options?: CallOptions): Promise<Record<IteratorScope, IteratorSetting[]>> {
     checkOptions('onTable', options, 'tables.listIterators');
-    const properties = await this.getProperties(table, options);
-    const [scan, minc, majc] = ITERATOR_SCOPES.map((scope) => attachedIterators(properties, scope));
-    return { scan, minc, majc };
+    return iteratorsByScope(await this.getProperties(table, options));
   }
 
   /** Resolves to the constraint's number: the lowest that is free. */
@@ -316,10 +335,7 @@ export class Tables {
     checkOptions('onTable', options, 'tables.addConstraint');
     const kept = await keptToTable(this.session, table, options);
     await this.session.change('tables.addConstraint', { table, type }, kept);
-    const number = (await this.listConstraints(table, kept)).get(type);
-    if (number === undefined)
-      throw invalid(`Constraint ${type} was added to table ${table}, and removed again by someone else`);
-    return number;
+    return numberOfAdded(type, await this.listConstraints(table, kept), `table ${table}`);
   }
 
   async removeConstraint(table: string, number: number, options?: CallOptions): Promise<void> {
@@ -330,8 +346,7 @@ export class Tables {
   /** Each constraint's number, by its type. */
   async listConstraints(table: string, options?: CallOptions): Promise<Map<string, number>> {
     checkOptions('onTable', options, 'tables.listConstraints');
-    const numbered = propertiesUnder(await this.getProperties(table, options), 'table.constraint.');
-    return new Map(Object.entries(numbered).map(([number, type]) => [type, Number(number)]));
+    return constraintNumbers(await this.getProperties(table, options));
   }
 
   /** Replaces all groups. New files follow them; `compact` converts the old ones. */
@@ -341,12 +356,8 @@ export class Tables {
     options?: CallOptions,
   ): Promise<void> {
     checkOptions('onTable', options, 'tables.setLocalityGroups');
-    return this.replaceProperties(
-      table,
-      (key) => key.startsWith('table.group.'),
-      localityGroupProperties(groups),
-      options,
-    );
+    const added = localityGroupProperties(groups);
+    return replaceProperties(await this.holder(table, options), (key) => key.startsWith('table.group.'), added);
   }
 
   async getLocalityGroups(table: string, options?: CallOptions): Promise<LocalityGroups> {
@@ -366,14 +377,12 @@ export class Tables {
     });
   }
 
-  private async replaceProperties(
-    table: string,
-    outdated: (key: string) => boolean,
-    added: Properties,
-    options?: CallOptions,
-  ): Promise<void> {
+  private async holder(table: string, options?: CallOptions): Promise<PropertyHolder> {
     const kept = await keptToTable(this.session, table, options);
-    const removed = Object.keys((await this.getPropertyLevels(table, kept)).table).filter(outdated);
-    await this.setProperties(table, { ...Object.fromEntries(removed.map((key) => [key, null])), ...added }, kept);
+    return {
+      own: async () => (await this.getPropertyLevels(table, kept)).table,
+      change: (properties, expected) =>
+        this.session.change('tables.setProperties', { table, properties, expected }, kept),
+    };
   }
 }

@@ -1,12 +1,19 @@
 // The features that came after the first format, and how to tell that a value uses them.
+
 import { LIMITS } from '../../base/limits.ts';
 import type { RowSpan } from '../../data/row-span.ts';
 import { constraintsOf } from '../../iterators/constraints/constraints.ts';
+import { TENANT_PROPERTIES } from '../../settings/properties/tenants.ts';
 import type { Properties } from '../../settings/settings.ts';
 import type { FormatNeed } from './codec.ts';
 
-/** A server of the first format would take the constraint for uploaded code that is missing, and refuse every write. */
+/**
+ * A server of the first format would not enforce a quota or a rule for tenants. It would take the constraint for uploaded
+ * code that is missing, and refuse every write.
+ */
 export function propertiesNeed(properties: Properties): FormatNeed | undefined {
+  const unenforced = Object.keys(TENANT_PROPERTIES).find((key) => Object.hasOwn(properties, key));
+  if (unenforced !== undefined) return { format: 2, feature: `The property ${unenforced}` };
   const feature = 'CombinerConstraint';
   return constraintsOf(properties).includes(feature) ? { format: 2, feature } : undefined;
 }
@@ -24,11 +31,20 @@ export const LOG_COPIES: FormatNeed = { format: 2, feature: 'A copy of the write
 /** A master of the first format could not read the operation, nor any other while it is stored. */
 export const GIVING_UP_FILES: FormatNeed = { format: 2, feature: 'Giving up a damaged file' };
 
+/** The first format has no place for these, so its servers would miss them. */
+export const NAMESPACES_NEED: FormatNeed = { format: 2, feature: 'A namespace, or a permission or property of one,' };
+export const GRANT_RECORDS: FormatNeed = { format: 2, feature: 'A record of a grant' };
+export const SNAPSHOTS_APART: FormatNeed = { format: 2, feature: 'A snapshot outside the catalog' };
+
+/** A server of the first format would refuse the old password, and keep it when the password is changed again. */
+export const OLD_PASSWORDS: FormatNeed = { format: 2, feature: 'Keeping an old password' };
+
 export function checkpointNeed({ copied }: { readonly copied?: number }): FormatNeed | undefined {
   return copied === undefined ? undefined : LOG_COPIES;
 }
 
 interface TableCopy {
+  readonly name: string;
   readonly properties: Properties;
   readonly tablets: readonly { readonly files: readonly { readonly rows: RowSpan }[] }[];
 }
@@ -37,6 +53,7 @@ export function snapshotNeed({ tables }: { readonly tables: readonly TableCopy[]
   const files = tables.flatMap(({ tablets }) => tablets.flatMap((tablet) => tablet.files));
   const needs = [
     ...tables.map(({ properties }) => propertiesNeed(properties)),
+    tables.some(({ name }) => name.includes('.')) ? NAMESPACES_NEED : undefined,
     boundsNeed(files.map(({ rows }) => rows)),
   ];
   return needs.filter((need) => need !== undefined).sort((a, b) => b.format - a.format)[0];

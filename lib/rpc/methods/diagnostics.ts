@@ -1,7 +1,9 @@
 // What an operator asks of the running servers. Each `instance.` method gathers the answers of its `peer.` twin.
+
 import * as v from 'valibot';
 import * as s from '../schemas.ts';
 import { method, onTable } from './method.ts';
+import { namespaceFigures } from './namespaces.ts';
 
 /** The upper ends of a histogram's buckets. One more bucket follows, with no end. */
 export const LATENCY_BOUNDS_MS = [0.25, 0.5, 1, 2.5, 5, 10, 25, 50, 100, 250, 500, 1000, 2500, 5000, 10_000] as const;
@@ -53,6 +55,8 @@ const figures = v.object({
   /** By port and call, such as `log.append` and `objects.get`. */
   storage: v.record(v.string(), histogram),
   tables: v.array(v.object({ table: v.string(), ...usage })),
+  /** A server of the first release has none. */
+  namespaces: v.optional(v.array(namespaceFigures)),
   problems: v.array(v.string()),
 });
 

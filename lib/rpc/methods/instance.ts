@@ -1,6 +1,6 @@
 import * as v from 'valibot';
 import * as s from '../schemas.ts';
-import { method, propertyLevels, requestId } from './method.ts';
+import { method, propertyChanges, propertyLevels, requestId } from './method.ts';
 
 export const INSTANCE_METHODS = {
   'instance.info': method('Names the instance. It also tests a login.', {}, { name: v.string(), id: v.string() }),
@@ -19,8 +19,8 @@ export const INSTANCE_METHODS = {
   ),
   'instance.properties': method("Reads the instance's properties, level by level.", {}, propertyLevels),
   'instance.setProperties': method(
-    'Sets properties of the instance, all or none. `null` removes one.',
-    { properties: s.propertyChanges, requestId },
+    'Sets properties of the instance, all or none. `null` removes one. With `expected`, only if those are its own properties now.',
+    propertyChanges,
     {},
   ),
   'instance.upgrade': method(

@@ -1,8 +1,10 @@
 // What the monitor shows beyond the servers' own figures.
+
 import * as v from 'valibot';
 import * as s from '../schemas.ts';
 import { DIAGNOSTIC_METHODS, tabletFigures, usage } from './diagnostics.ts';
 import { method, table } from './method.ts';
+import { namespaceUsage } from './namespaces.ts';
 
 const finding = v.object({
   /** `critical`: data is lost, in danger or out of reach for good. `warning`: service is impaired. `notice`: it is not. */
@@ -48,6 +50,7 @@ const overview = {
   health: v.object({ verdict: v.picklist(['healthy', 'degraded', 'failing']), findings: v.array(finding) }),
   ...DIAGNOSTIC_METHODS['instance.servers'].result.entries,
   tables: v.array(tableView),
+  namespaces: v.array(namespaceUsage),
   logs: v.array(logView),
   /** `retentionMs` is `null` where the log keeps whatever is needed. */
   unflushed: v.object({ oldestMs: v.number(), flushAfterMs: v.number(), retentionMs: v.nullable(v.number()) }),

@@ -1,20 +1,33 @@
 import * as v from 'valibot';
 import { invalid } from '../../base/errors.ts';
 import {
+  isNamespacePermission,
   isTablePermission,
+  NAMESPACE_PERMISSIONS,
   type Permission,
   SYSTEM_PERMISSIONS,
   TABLE_PERMISSIONS,
 } from '../../settings/permissions.ts';
 import * as s from '../schemas.ts';
-import { method, requestId, table } from './method.ts';
+import { method, namespace, requestId, table } from './method.ts';
 
 const user = s.name;
-const permission = v.picklist([...SYSTEM_PERMISSIONS, ...TABLE_PERMISSIONS]);
+const permission = v.picklist([...SYSTEM_PERMISSIONS, ...TABLE_PERMISSIONS, ...NAMESPACE_PERMISSIONS]);
 
-export function checkPermissionScope(named: Permission, tableName: string | undefined): void {
-  if (isTablePermission(named) === (tableName !== undefined)) return;
-  throw invalid(`${named} ${tableName === undefined ? 'needs a table' : 'is not a permission on a table'}`);
+const permissionChange = { user, permission, table: v.optional(table), namespace: v.optional(namespace), requestId };
+
+/** The longest that an old password can stay valid. */
+const MAX_KEEP_OLD_MS = 30 * 86_400_000;
+
+export function checkPermissionScope(
+  named: Permission,
+  scope: { readonly table?: string; readonly namespace?: string },
+): void {
+  const needs = { table: isTablePermission(named), namespace: isNamespacePermission(named) };
+  for (const kind of ['table', 'namespace'] as const) {
+    if (needs[kind] === (scope[kind] !== undefined)) continue;
+    throw invalid(`${named} ${needs[kind] ? `needs a ${kind}` : `is not a permission on a ${kind}`}`);
+  }
 }
 
 export const SECURITY_METHODS = {
@@ -26,7 +39,16 @@ export const SECURITY_METHODS = {
     {},
   ),
   'security.dropUser': method('Removes a user.', { user, requestId }, {}),
-  'security.changePassword': method("Sets a user's password.", { user, password: s.password, requestId }, {}),
+  'security.changePassword': method(
+    "Sets a user's password. With `keepOldMs`, the one before stays valid for that long.",
+    {
+      user,
+      password: s.password,
+      keepOldMs: v.optional(v.pipe(s.count, v.maxValue(MAX_KEEP_OLD_MS, 'at most 30 days'))),
+      requestId,
+    },
+    {},
+  ),
   'security.authenticate': method('Tests a password.', { user, password: v.string() }, { valid: v.boolean() }),
   'security.getAuthorizations': method(
     "Reads a user's authorizations.",
@@ -44,8 +66,10 @@ export const SECURITY_METHODS = {
     {
       system: v.array(v.picklist(SYSTEM_PERMISSIONS)),
       tables: v.record(v.string(), v.array(v.picklist(TABLE_PERMISSIONS))),
+      /** Left out if there are none. */
+      namespaces: v.optional(v.record(v.string(), v.array(v.picklist(NAMESPACE_PERMISSIONS)))),
     },
   ),
-  'security.grant': method('Gives a user a permission.', { user, permission, table: v.optional(table), requestId }, {}),
-  'security.revoke': method('Takes a permission away.', { user, permission, table: v.optional(table), requestId }, {}),
+  'security.grant': method('Gives a user a permission.', permissionChange, {}),
+  'security.revoke': method('Takes a permission away.', permissionChange, {}),
 } as const;

@@ -4,6 +4,8 @@ import { clockValue, storedName } from './bulk.ts';
 import { method, requestId, started, table } from './method.ts';
 
 const name = v.pipe(s.name, v.regex(/^\w[\w.-]*$/, "a snapshot's name has letters, digits, _, - and ."));
+/** Unset for a table of the default namespace. */
+const namespaceProperties = v.optional(s.properties);
 const newName = v.optional(s.name);
 
 /** `warnings` name the iterators and constraints that a table needs, and whose modules are missing. */
@@ -66,7 +68,7 @@ export const SNAPSHOT_METHODS = {
   'snapshots.read': method(
     "Describes one page of the tablets of a snapshot's table. To get the next, pass the last one's `through` as `after`.",
     { name, table, after: v.optional(s.splitPoint) },
-    { properties: s.properties, tablets: v.array(tablet) },
+    { properties: s.properties, namespaceProperties, tablets: v.array(tablet) },
   ),
   'snapshots.download': method(
     'Reads some bytes of a file that `snapshots.read` named.',
@@ -79,7 +81,9 @@ export const SNAPSHOT_METHODS = {
       name,
       createdMs: s.count,
       tables: v.pipe(
-        v.array(v.strictObject({ name: table, properties: s.properties, tablets: v.array(tablet) })),
+        v.array(
+          v.strictObject({ name: table, properties: s.properties, namespaceProperties, tablets: v.array(tablet) }),
+        ),
         v.maxLength(10_000),
       ),
       requestId,

@@ -1,13 +1,13 @@
 import * as v from 'valibot';
 import { ITERATOR_SCOPES } from '../../settings/iterator-setting.ts';
 import * as s from '../schemas.ts';
-import { method, onTable, propertyLevels, requestId, started, table, tableId } from './method.ts';
+import { method, onTable, propertyChanges, propertyLevels, requestId, started, table, tableId } from './method.ts';
 
 /** The most split points in one call. Longer lists take several. */
 export const SPLITS_PER_CALL = 90;
 
 export const splits = v.pipe(v.array(s.splitPoint), v.maxLength(SPLITS_PER_CALL));
-const scopes = v.pipe(v.array(v.picklist(ITERATOR_SCOPES)), v.nonEmpty('choose at least one scope'));
+export const scopes = v.pipe(v.array(v.picklist(ITERATOR_SCOPES)), v.nonEmpty('choose at least one scope'));
 
 export const TABLE_METHODS = {
   'tables.list': method(
@@ -62,8 +62,8 @@ export const TABLE_METHODS = {
   ),
   'tables.properties': method("Reads a table's properties, level by level.", onTable, propertyLevels),
   'tables.setProperties': method(
-    'Sets properties of a table, all or none. `null` removes one.',
-    { ...onTable, properties: s.propertyChanges, requestId },
+    'Sets properties of a table, all or none. `null` removes one. With `expected`, only if those are its own properties now.',
+    { ...onTable, ...propertyChanges },
     {},
   ),
   'tables.attachIterator': method(

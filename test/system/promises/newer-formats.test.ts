@@ -7,7 +7,7 @@ import { collect } from '../../../lib/base/collections.ts';
 import { uniqueId } from '../../../lib/base/runtime/runtime.ts';
 import { systemRuntime } from '../../../lib/base/runtime/system.ts';
 import { Mutation } from '../../../lib/client/index.ts';
-import { INSTANCE } from '../../../lib/metadata/catalog.ts';
+import { INSTANCE } from '../../../lib/metadata/catalog/records.ts';
 import { LOGS } from '../../../lib/metadata/logs.ts';
 import { MetadataStore } from '../../../lib/metadata/store.ts';
 import { NEWEST_FORMAT, seal } from '../../../lib/metadata/stored/envelope.ts';

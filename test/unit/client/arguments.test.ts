@@ -94,8 +94,8 @@ test('every call that takes options checks them', async () => {
   expect(checked.length).toBeGreaterThan(100);
 });
 
-const PARTS = ['tables', 'security', 'instance', 'operations', 'snapshots', 'bulk', 'extensions'];
-const PRIVATE = ['constructor', 'openWriter', 'startOnTable', 'replaceProperties'];
+const PARTS = ['tables', 'namespaces', 'security', 'instance', 'operations', 'snapshots', 'bulk', 'extensions'];
+const PRIVATE = ['constructor', 'openWriter', 'startOnTable', 'holder'];
 const collectAll = (result) => result?.next?.();
 
 test('any other option is warned of once, and what the client returned may serve as options', async () => {

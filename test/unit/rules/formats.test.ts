@@ -3,7 +3,7 @@
 import { expect, test } from 'vitest';
 import { toBytes } from '../../../lib/base/bytes.ts';
 import { Mutation } from '../../../lib/client/index.ts';
-import { INSTANCE, tableRef } from '../../../lib/metadata/catalog.ts';
+import { INSTANCE, tableRef } from '../../../lib/metadata/catalog/records.ts';
 import { LEASES, leaseRef } from '../../../lib/metadata/leases.ts';
 import { NEWEST_FORMAT, seal, unseal } from '../../../lib/metadata/stored/envelope.ts';
 import { tabletRef } from '../../../lib/metadata/tablets.ts';

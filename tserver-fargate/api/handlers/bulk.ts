@@ -1,3 +1,4 @@
+import { sumOf } from '../../../lib/base/collections.ts';
 import { CumuloError, invalid } from '../../../lib/base/errors.ts';
 import { uniqueId } from '../../../lib/base/runtime/runtime.ts';
 import { paced } from '../../../lib/base/runtime/steps.ts';
@@ -18,6 +19,7 @@ import { allowedSource } from '../../bulk/sources.ts';
 import type { StagingDeps } from '../../bulk/staging.ts';
 import { readInPieces, StagingArea } from '../../bulk/staging.ts';
 import { type LongCalls, longCall } from '../../cluster/long-calls.ts';
+import type { Tally } from '../../cluster/tally.ts';
 import type { MetadataDeps } from '../../read/metadata-source.ts';
 import { checkOffline } from '../../read/unhosted.ts';
 import { type Handlers, pacerOf, type Request } from '../handler.ts';
@@ -28,6 +30,7 @@ import { startFor } from './operations.ts';
 const FILES_PER_PAGE = 1000;
 
 interface BulkDeps extends StagingDeps, SourceDeps, MetadataDeps, StartDeps {
+  readonly tally: Tally;
   readonly longCalls: LongCalls;
 }
 
@@ -101,7 +104,14 @@ export function bulkHandlers(deps: BulkDeps): Handlers<keyof typeof BULK_METHODS
         if (await isKnownOperation(store, id)) return { operation: id };
         throw error;
       }
-      const object = fileName(request.catalog.table(name).id, uniqueId(runtime.random), 'import');
+      const table = request.catalog.table(name);
+      if (!(await isKnownOperation(store, id)))
+        await deps.tally.checkRoom(
+          request.catalog,
+          table.namespace,
+          sumOf(manifest.files, ({ bytes }) => bytes),
+        );
+      const object = fileName(table.id, uniqueId(runtime.random), 'import');
       const pacer = pacerOf(deps.yields, request, 'calls', 'The list of files could not be stored');
       const sealed = await paced(pacer, IMPORT_MANIFEST.encodeInSteps(manifest));
       const stored = await putBriefly(store, objects, object, sealed, { operation: id });

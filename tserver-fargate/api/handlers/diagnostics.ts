@@ -9,7 +9,7 @@ import type { DIAGNOSTIC_METHODS, DIAGNOSTIC_PEER_METHODS } from '../../../lib/r
 import type { Params, Result } from '../../../lib/rpc/methods.ts';
 import { serversCalled } from '../../../lib/rpc/server-names.ts';
 import type { Peers } from '../../cluster/peers.ts';
-import { problemsShownTo } from '../../security/causes.ts';
+import { figuresShownTo } from '../../monitor/shown-figures.ts';
 import type { Handler } from '../handler.ts';
 
 type PeerQuestion = keyof typeof DIAGNOSTIC_PEER_METHODS;
@@ -71,11 +71,11 @@ export function diagnosticHandlers({ store, peers, runtime }: DiagnosticDeps): {
   }
 
   return {
-    async 'instance.servers'(_, { user }) {
+    async 'instance.servers'(_, { user, catalog }) {
       const [live, master, deaths = []] = await Promise.all([all(), store.get(MASTER), store.get(DEATHS)]);
       const servers = live.map(async ({ id, url, pid, nativeMap }) => {
         const told = await peers.call({ id, url }, 'peer.figures', { server: id }, ASK).catch(() => null);
-        const figures = told && { ...told, problems: problemsShownTo(user, told.problems) };
+        const figures = told && figuresShownTo(user, catalog, told);
         return { id, url, pid, nativeMap, master: id === master?.id, figures };
       });
       const dead = deaths

@@ -13,8 +13,9 @@ import type { Extensions } from '../../../lib/iterators/extensions/extensions.ts
 import { isBuiltIn, type StoredModule, typeName } from '../../../lib/iterators/extensions/extensions.ts';
 import { compile, evaluate } from '../../../lib/iterators/extensions/module.ts';
 import { descriptionOf, isBuiltInIterator } from '../../../lib/iterators/registry.ts';
-import { type Catalog, INSTANCE } from '../../../lib/metadata/catalog.ts';
-import type { CatalogCache } from '../../../lib/metadata/catalog-cache.ts';
+import type { CatalogCache } from '../../../lib/metadata/catalog/cache.ts';
+import type { Catalog } from '../../../lib/metadata/catalog/catalog.ts';
+import { INSTANCE } from '../../../lib/metadata/catalog/records.ts';
 import { abandonUpload, changeReferences, fileName, registerUpload } from '../../../lib/metadata/files.ts';
 import type { ServerAddress } from '../../../lib/metadata/leases.ts';
 import type { MetadataStore, Transaction } from '../../../lib/metadata/store.ts';
@@ -41,7 +42,8 @@ interface ExtensionDeps {
 }
 
 /** Throws if the change would take away a type that a table names, or give one name two meanings. */
-function checkReplacement({ instance, tablesByName }: Catalog, name: string, types: StoredModule['types']): void {
+function checkReplacement(catalog: Catalog, name: string, types: StoredModule['types']): void {
+  const { instance, tablesByName, namespacesByName } = catalog;
   const others = new Map(Object.entries(instance.modules ?? {}));
   const before = others.get(name);
   others.delete(name);
@@ -49,13 +51,20 @@ function checkReplacement({ instance, tablesByName }: Catalog, name: string, typ
     if (isBuiltIn(type) || [...others.values()].some((other) => Object.hasOwn(other.types, type)))
       throw invalid(`The name ${type} is taken. Upload the module under another name`);
   }
-  for (const table of tablesByName.values()) {
+  if (before === undefined) return;
+  const users = [
+    ...Array.from(
+      namespacesByName.values(),
+      ({ name, record }) => ['Namespace', catalog.foreignTable(name, record.properties)] as const,
+    ),
+    ...Array.from(tablesByName.values(), (table) => ['Table', table] as const),
+  ];
+  for (const [kind, table] of users) {
     const iterators = ITERATOR_SCOPES.flatMap((scope) => table.iterators(scope).map(({ type }) => type));
     const named = [...iterators, ...table.constraints, table.settings.get('table.formatter')];
-    const lost = named.find(
-      (type) => before && Object.hasOwn(before.types, type) && before.types[type] !== types[type],
-    );
-    if (lost !== undefined) throw invalid(`Table ${table.name} uses ${lost}. Remove it from the table first`);
+    const lost = named.find((type) => Object.hasOwn(before.types, type) && before.types[type] !== types[type]);
+    if (lost !== undefined)
+      throw invalid(`${kind} ${table.name} uses ${lost}. Remove it from the ${kind.toLowerCase()} first`);
   }
 }
 

@@ -1,6 +1,6 @@
 import { invalid } from '../../../lib/base/errors.ts';
+import { raiseFormat } from '../../../lib/metadata/catalog/upgrade.ts';
 import { NEWEST_FORMAT } from '../../../lib/metadata/stored/envelope.ts';
-import { raiseFormat } from '../../../lib/metadata/upgrade.ts';
 import type { CheckDeps, CheckRequest } from '../../check/check.ts';
 import { checkInstance } from '../../check/check.ts';
 import type { LongCalls } from '../../cluster/long-calls.ts';

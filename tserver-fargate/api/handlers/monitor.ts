@@ -6,7 +6,8 @@ import type { SurveyDeps } from '../../monitor/survey.ts';
 import { Survey } from '../../monitor/survey.ts';
 import type { Caller } from '../../security/caller.ts';
 import { gcRunsShownTo } from '../../security/causes.ts';
-import type { Handlers } from '../handler.ts';
+import { Sight } from '../../security/sight.ts';
+import type { Handlers, Request } from '../handler.ts';
 import type { DiagnosticDeps } from './diagnostics.ts';
 import { diagnosticHandlers } from './diagnostics.ts';
 
@@ -16,11 +17,12 @@ export function monitorHandlers(
   const diagnostics = diagnosticHandlers(deps);
   const survey = new Survey(deps);
   const gcRuns = async (user: Caller): Promise<GcRun[]> => gcRunsShownTo(user, (await deps.store.get(GC_RUNS)) ?? []);
+  const seesAll = ({ user, catalog }: Request): boolean => new Sight(user, catalog).isWhole;
 
   return {
     async 'monitor.overview'(_, request) {
       const [lastGcRun] = await gcRuns(request.user);
-      return survey.overview(await diagnostics['instance.servers']({}, request), lastGcRun);
+      return survey.overview(await diagnostics['instance.servers']({}, request), lastGcRun, request.user);
     },
 
     async 'monitor.tablets'(params, request) {
@@ -28,12 +30,14 @@ export function monitorHandlers(
       return { tablets: await survey.tablets(request.catalog.table(params.table), hosted.tablets) };
     },
 
-    'monitor.history': async (params) => ({ points: await gatherHistory(deps, params) }),
+    'monitor.history': async (params, request) => ({
+      points: seesAll(request) ? await gatherHistory(deps, params) : [],
+    }),
 
-    'monitor.gc': async (_, { user, catalog: { settings } }) => ({
-      runs: await gcRuns(user),
-      everyMs: settings.get('gc.cycle.delay'),
-      graceMs: settings.get('gc.grace'),
+    'monitor.gc': async (_, request) => ({
+      runs: seesAll(request) ? await gcRuns(request.user) : [],
+      everyMs: request.catalog.settings.get('gc.cycle.delay'),
+      graceMs: request.catalog.settings.get('gc.grace'),
     }),
   };
 }

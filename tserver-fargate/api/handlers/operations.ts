@@ -4,23 +4,24 @@ import { sleep } from '../../../lib/base/runtime/waiting.ts';
 import { ALL_ROWS, intersectSpans, type RowSpan } from '../../../lib/data/row-span.ts';
 import type { Extensions } from '../../../lib/iterators/extensions/extensions.ts';
 import { checkIterators, combineIterators } from '../../../lib/iterators/stack.ts';
-import { updateTable } from '../../../lib/metadata/catalog.ts';
-import type { CatalogCache } from '../../../lib/metadata/catalog-cache.ts';
-import { startWhileOnline } from '../../../lib/metadata/lifecycle.ts';
+import type { CatalogCache } from '../../../lib/metadata/catalog/cache.ts';
+import { startWhileOnline } from '../../../lib/metadata/catalog/lifecycle.ts';
+import { addTable, changedProperties, namespaceFor, updateTable } from '../../../lib/metadata/catalog/table-changes.ts';
 import type { OperationWork } from '../../../lib/metadata/operation-records.ts';
 import { OPERATIONS } from '../../../lib/metadata/operation-records.ts';
 import { operationRef, startOperation } from '../../../lib/metadata/operations.ts';
 import type { MetadataStore } from '../../../lib/metadata/store.ts';
-import { addTable, changedProperties } from '../../../lib/metadata/table-changes.ts';
 import { overSameTablets } from '../../../lib/metadata/tablets.ts';
 import type { OPERATION_METHODS } from '../../../lib/rpc/methods/operations.ts';
 import type { Params } from '../../../lib/rpc/methods.ts';
 import { WAITING_SHARE } from '../../../lib/rpc/time-limits.ts';
 import type { Peers } from '../../cluster/peers.ts';
+import type { Tally } from '../../cluster/tally.ts';
 import { abandonOperation } from '../../master/operations/abandon.ts';
 import { describeAll, describeOne, hasEnded } from '../../master/operations/progress.ts';
 import { permissionDenied } from '../../security/access.ts';
 import { operationShownTo } from '../../security/causes.ts';
+import { Sight } from '../../security/sight.ts';
 import { type Handlers, type Request, starting } from '../handler.ts';
 
 export interface StartDeps {
@@ -33,6 +34,7 @@ interface OperationDeps extends StartDeps {
   readonly runtime: Runtime;
   readonly signal: AbortSignal;
   readonly extensions: Extensions;
+  readonly tally: Tally;
 }
 
 /** Starts an operation on an online table. */
@@ -100,8 +102,10 @@ export function operationHandlers(deps: OperationDeps): Handlers<keyof typeof OP
       const { newName, flush = true, offline = false, properties: changes = {} } = params;
       const { catalog, user } = request;
       const source = catalog.table(params.table);
-      const properties = changedProperties('table', catalog.settings.properties, source.record.properties, changes);
+      const namespace = namespaceFor(catalog, newName);
+      const properties = changedProperties('table', namespace.settings.properties, source.record.properties, changes);
       const cloneId = addTable(tx, request, { name: newName, properties, state: 'cloning' });
+      await deps.tally.checkRoom(catalog, namespace, source);
       const work = { kind: 'clone', cloneId, offline, stage: flush ? 'flushing' : 'copying' } as const;
       await startOperation(store, tx, { id: request.id(), tableId: source.id, userId: user.id, rows: ALL_ROWS, work });
     }),
@@ -120,6 +124,7 @@ export function operationHandlers(deps: OperationDeps): Handlers<keyof typeof OP
       if (operation.userId !== user.id && !user.permissions.includes('System.SYSTEM'))
         throw permissionDenied(user.name);
       const { kind } = operation.work;
+      if (kind === 'deleteSnapshot') throw invalid("A snapshot's delete cannot be cancelled");
       if (kind === 'delete' || kind === 'offline' || kind === 'online')
         throw invalid(`A table's ${kind} cannot be cancelled`);
       const message = kind === 'compact' ? 'Compaction canceled' : `The ${kind} was cancelled`;
@@ -139,7 +144,11 @@ export function operationHandlers(deps: OperationDeps): Handlers<keyof typeof OP
         await sleep(runtime.clock, Math.min(2 + waitedMs / 16, 200), signal);
         waitedMs = runtime.clock.monotonicMs() - startedMs;
       }
-      return operationShownTo(user, await describeOne(deps, operation));
+      const status = await describeOne(deps, operation);
+      const catalog = deps.catalogCache.current;
+      const table = catalog.tablesById.get(status.tableId);
+      const isHidden = table !== undefined && !new Sight(user, catalog).sees(table);
+      return operationShownTo(user, isHidden ? { ...status, table: undefined } : status);
     },
   };
 }

@@ -1,16 +1,17 @@
 import { CumuloError } from '../../../lib/base/errors.ts';
 import type { Runtime } from '../../../lib/base/runtime/runtime.ts';
 import { ignore } from '../../../lib/base/runtime/waiting.ts';
-import type { CatalogCache } from '../../../lib/metadata/catalog-cache.ts';
+import type { CatalogCache } from '../../../lib/metadata/catalog/cache.ts';
 import type { ServerAddress } from '../../../lib/metadata/leases.ts';
 import type { Lease } from '../../cluster/lease.ts';
 import type { Locator } from '../../cluster/locator.ts';
 import type { Peers } from '../../cluster/peers.ts';
 import type { Problems } from '../../cluster/problems.ts';
-import { sizeOf, tabletFigures } from '../../diagnostics/figures.ts';
+import { namespaceParts, sizeOf, tabletFigures } from '../../diagnostics/figures.ts';
 import type { Meter } from '../../diagnostics/meter.ts';
 import type { RunningRewrites } from '../../files/running-rewrites.ts';
 import type { MasterRole } from '../../master/role.ts';
+import type { Quotas } from '../../metering/quotas.ts';
 import type { RecentWarnings } from '../../metering/warnings.ts';
 import type { Recorder } from '../../monitor/recorder.ts';
 import type { RunningScans } from '../../read/running-scans.ts';
@@ -29,6 +30,7 @@ interface PeerDeps {
   readonly lease: Lease;
   readonly peers: Peers;
   readonly locator: Locator;
+  readonly quotas: Quotas;
   readonly tasks: TabletTasks;
   readonly role: MasterRole;
   readonly meter: Meter;
@@ -101,6 +103,12 @@ export function peerHandlers(
     'peer.figures'({ server }) {
       checkAddressee(server);
       return meter.figures();
+    },
+
+    'peer.usage'({ server, allotments }) {
+      checkAddressee(server);
+      if (allotments !== undefined) deps.quotas.follow(allotments);
+      return { namespaces: namespaceParts(deps) };
     },
 
     'peer.history'({ server, agesMs }) {

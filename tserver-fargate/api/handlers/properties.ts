@@ -1,80 +1,127 @@
-import { CumuloError, messageOf } from '../../../lib/base/errors.ts';
+import { isDeepStrictEqual } from 'node:util';
+import { CumuloError, invalid } from '../../../lib/base/errors.ts';
 import { checkLimit } from '../../../lib/base/limits.ts';
+import { constraintsOf, isConstraint } from '../../../lib/iterators/constraints/constraints.ts';
 import type { Extensions } from '../../../lib/iterators/extensions/extensions.ts';
 import { checkIterators } from '../../../lib/iterators/stack.ts';
-import { type Catalog, INSTANCE, type Table } from '../../../lib/metadata/catalog.ts';
-import type { CatalogCache } from '../../../lib/metadata/catalog-cache.ts';
-import { changedProperties, changeTableProperties } from '../../../lib/metadata/table-changes.ts';
+import type { CatalogCache } from '../../../lib/metadata/catalog/cache.ts';
+import type { Catalog } from '../../../lib/metadata/catalog/catalog.ts';
+import type { Transaction } from '../../../lib/metadata/store.ts';
 import type { Params, Result } from '../../../lib/rpc/methods.ts';
 import { checkIteratorConflicts } from '../../../lib/settings/iterator-conflicts.ts';
 import { iteratorProperties } from '../../../lib/settings/iterator-setting.ts';
-import { localityGroups } from '../../../lib/settings/locality-groups.ts';
-import { isSecret, type Properties, Settings } from '../../../lib/settings/settings.ts';
+import type { Properties } from '../../../lib/settings/settings.ts';
+import { isOfNamespace, isSecret, Settings } from '../../../lib/settings/settings.ts';
+import { Sight } from '../../security/sight.ts';
 import { changing, type Handlers } from '../handler.ts';
+import type { PropertyHolder } from '../property-holders.ts';
+import { instanceHolder, namespaceHolder, tableHolder } from '../property-holders.ts';
 
-type PropertyMethod = `${'tables' | 'instance'}.${'properties' | 'setProperties'}` | 'tables.attachIterator';
+type PropertyMethod =
+  | `${'tables' | 'namespaces' | 'instance'}.${'properties' | 'setProperties'}`
+  | `${'tables' | 'namespaces'}.${'attachIterator' | 'addConstraint'}`;
 
 interface PropertyDeps {
   readonly catalogCache: CatalogCache;
   readonly extensions: Extensions;
 }
 
-/** A table whose groups overlap could not be flushed. */
-function checkInheritable({ name, record }: Table, inherited: Properties): void {
-  try {
-    localityGroups({ ...inherited, ...record.properties });
-  } catch (cause) {
-    throw new CumuloError('INVALID_PROPERTY', `That does not fit table ${name}: ${messageOf(cause)}`, { cause });
-  }
+function shown(properties: Properties, applies: (key: string) => boolean = () => true): Properties {
+  return Object.fromEntries(Object.entries(properties).filter(([key]) => applies(key) && !isSecret(key)));
 }
 
-function levels(catalog: Catalog, table: Properties, prefix: string): Result<'tables.properties'> {
-  const shown = (properties: Properties): Properties =>
-    Object.fromEntries(Object.entries(properties).filter(([key]) => key.startsWith(prefix) && !isSecret(key)));
+function levels(
+  catalog: Catalog,
+  applies?: (key: string) => boolean,
+  { namespace = {}, table = {} }: { readonly namespace?: Properties; readonly table?: Properties } = {},
+): Result<'tables.properties'> {
+  const ofNamespace = shown(namespace, applies);
   return {
-    default: shown(new Settings().properties),
-    site: shown(catalog.site),
-    system: shown(catalog.instance.properties),
-    table: shown(table),
+    default: shown(new Settings().properties, applies),
+    site: shown(catalog.site, applies),
+    system: shown(catalog.instance.properties, applies),
+    ...(Object.keys(ofNamespace).length > 0 && { namespace: ofNamespace }),
+    table: shown(table, applies),
   };
 }
 
-export function propertyHandlers({ catalogCache, extensions }: PropertyDeps): Handlers<PropertyMethod> {
-  return {
-    'instance.properties': async () => levels(await catalogCache.refresh(), {}, ''),
+function setProperties(
+  tx: Transaction,
+  holder: PropertyHolder,
+  { properties, expected }: Params<'instance.setProperties'>,
+): Promise<void> {
+  if (expected !== undefined && !isDeepStrictEqual(shown(expected), shown(holder.own)))
+    throw new CumuloError('PROPERTIES_CHANGED', `The properties of ${holder.title} are not the expected ones`);
+  return holder.change(tx, properties);
+}
 
-    async 'tables.properties'({ table: name, tableId }) {
+export function propertyHandlers({ catalogCache, extensions }: PropertyDeps): Handlers<PropertyMethod> {
+  async function attachIterator(
+    tx: Transaction,
+    holder: PropertyHolder,
+    { iterator, ...params }: Pick<Params<'tables.attachIterator'>, 'iterator' | 'scopes'>,
+  ): Promise<void> {
+    checkLimit('properties size', JSON.stringify(iterator.options ?? {}).length);
+    const scopes = [...new Set(params.scopes)];
+    for (const scope of scopes) {
+      checkIteratorConflicts(holder.effective, iterator, scope);
+      await checkIterators([iterator], scope, holder.effective, extensions.findIterator);
+    }
+    await holder.change(tx, iteratorProperties(iterator, scopes));
+  }
+
+  async function addConstraint(tx: Transaction, holder: PropertyHolder, type: string): Promise<void> {
+    if (!isConstraint(type)) await extensions.load('constraint', type);
+    if (constraintsOf(holder.effective).includes(type))
+      throw invalid(`Constraint ${type} already exists for ${holder.title}`);
+    // A table's own constraint under the same number would hide it.
+    const taken = [holder.effective, ...holder.heirs()];
+    let number = 1;
+    while (taken.some((properties) => Object.hasOwn(properties, `table.constraint.${number}`))) number++;
+    await holder.change(tx, { [`table.constraint.${number}`]: type });
+  }
+
+  return {
+    'instance.properties': async () => levels(await catalogCache.refresh()),
+
+    async 'namespaces.properties'({ namespace: name }, { user }) {
       const catalog = await catalogCache.refresh();
-      const table =
-        tableId === undefined
-          ? catalog.tableToRead(name)
-          : (catalog.readableWithId(tableId) ?? catalog.tableWithId(tableId));
-      return levels(catalog, table.record.properties, 'table.');
+      const { record } = new Sight(user, catalog).namespace(name);
+      return levels(catalog, isOfNamespace, { namespace: record.properties });
     },
 
-    'instance.setProperties': changing(async (tx, params: Params<'instance.setProperties'>, { catalog }) => {
-      const { instance, site } = catalog;
-      const properties = changedProperties('system', site, instance.properties, params.properties);
-      for (const table of catalog.tablesByName.values()) checkInheritable(table, { ...site, ...properties });
-      tx.put(INSTANCE, { ...instance, properties });
-    }),
+    async 'tables.properties'({ table: name, tableId }, { user }) {
+      const catalog = await catalogCache.refresh();
+      const { record, namespace } =
+        tableId === undefined
+          ? new Sight(user, catalog).table(name)
+          : (catalog.readableWithId(tableId) ?? catalog.tableWithId(tableId));
+      const own = { namespace: namespace.record.properties, table: record.properties };
+      return levels(catalog, (key) => key.startsWith('table.'), own);
+    },
 
+    'instance.setProperties': changing((tx, params: Params<'instance.setProperties'>, { catalog }) =>
+      setProperties(tx, instanceHolder(catalog), params),
+    ),
+    'namespaces.setProperties': changing((tx, params: Params<'namespaces.setProperties'>, { catalog }) =>
+      setProperties(tx, namespaceHolder(catalog, params.namespace), params),
+    ),
     'tables.setProperties': changing((tx, params: Params<'tables.setProperties'>, { catalog }) =>
-      changeTableProperties(tx, catalog, catalog.table(params.table), params.properties),
+      setProperties(tx, tableHolder(catalog, params.table), params),
     ),
 
-    'tables.attachIterator': changing(
-      async (tx, { table: name, iterator, ...params }: Params<'tables.attachIterator'>, { catalog }) => {
-        checkLimit('properties size', JSON.stringify(iterator.options ?? {}).length);
-        const scopes = [...new Set(params.scopes)];
-        const table = catalog.table(name);
-        const effective = table.settings.properties;
-        for (const scope of scopes) {
-          checkIteratorConflicts(effective, iterator, scope);
-          await checkIterators([iterator], scope, effective, extensions.findIterator);
-        }
-        await changeTableProperties(tx, catalog, table, iteratorProperties(iterator, scopes));
-      },
+    'namespaces.attachIterator': changing((tx, params: Params<'namespaces.attachIterator'>, { catalog }) =>
+      attachIterator(tx, namespaceHolder(catalog, params.namespace), params),
+    ),
+    'tables.attachIterator': changing((tx, params: Params<'tables.attachIterator'>, { catalog }) =>
+      attachIterator(tx, tableHolder(catalog, params.table), params),
+    ),
+
+    'namespaces.addConstraint': changing((tx, { namespace, type }: Params<'namespaces.addConstraint'>, { catalog }) =>
+      addConstraint(tx, namespaceHolder(catalog, namespace), type),
+    ),
+    'tables.addConstraint': changing((tx, { table, type }: Params<'tables.addConstraint'>, { catalog }) =>
+      addConstraint(tx, tableHolder(catalog, table), type),
     ),
   };
 }

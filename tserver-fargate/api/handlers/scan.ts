@@ -4,18 +4,21 @@ import { retry } from '../../../lib/base/runtime/waiting.ts';
 import type { YieldQueue } from '../../../lib/base/runtime/yield-queue.ts';
 import { Range } from '../../../lib/data/range.ts';
 import { RangeList } from '../../../lib/data/range-list.ts';
-import type { Catalog, Table } from '../../../lib/metadata/catalog.ts';
+import type { Catalog } from '../../../lib/metadata/catalog/catalog.ts';
+import type { Table } from '../../../lib/metadata/catalog/table.ts';
 import type { Params } from '../../../lib/rpc/methods.ts';
 import { METADATA_TABLE } from '../../../lib/settings/permissions.ts';
 import type { ServerLife, ShortIds } from '../../cluster/life.ts';
 import type { Locator } from '../../cluster/locator.ts';
 import { rerouting } from '../../cluster/locator.ts';
 import type { Peers } from '../../cluster/peers.ts';
+import type { Quotas } from '../../metering/quotas.ts';
 import type { Continuations } from '../../read/continuation.ts';
 import type { RunningScans } from '../../read/running-scans.ts';
 import type { TabletScanner } from '../../read/scanner.ts';
 import type { UnhostedDeps } from '../../read/unhosted.ts';
 import { checkOffline, metadataTablet, offlineTablet } from '../../read/unhosted.ts';
+import { Sight } from '../../security/sight.ts';
 import type { HostedTablets } from '../../tablet/hosted-tablets.ts';
 import { forwarding, type Handler, pacerOf } from '../handler.ts';
 import { onlineTable } from '../table-names.ts';
@@ -30,6 +33,7 @@ interface ScanHandlerDeps extends UnhostedDeps, Omit<ServerLife, 'pollMs'> {
   readonly scans: RunningScans;
   readonly continuations: Continuations;
   readonly ids: ShortIds;
+  readonly quotas: Quotas;
   readonly yields: YieldQueue;
 }
 
@@ -68,12 +72,14 @@ export function scanHandler(deps: ScanHandlerDeps): Handler<'scan'> {
     return retry(runtime, rerouting(deadline, mayNotForward, signal), async () => {
       const unhosted =
         table.name === METADATA_TABLE
-          ? metadataTablet(deps, table)
+          ? metadataTablet(deps, table, (catalog) => new Sight(user, catalog).tables)
           : params.offline
             ? await offlineTablet(deps, table, row)
             : undefined;
       const tablet = unhosted ?? tablets.holding(table.id, row);
       if (tablet !== undefined) {
+        const turn = deps.quotas.admitRead(table, deadline);
+        if (turn !== undefined) await turn;
         const id = from?.id ?? ids.next();
         const { next, ...page } = await scans.page(
           { id, tablet, user: user.name, client, params, rangeCount: ranges.length },
@@ -92,6 +98,7 @@ export function scanHandler(deps: ScanHandlerDeps): Handler<'scan'> {
               begin,
             ),
         );
+        deps.quotas.countRead(table, page.entries.length);
         return { ...page, tableId, continuation: next && continuations.seal({ ...next, id }, scan) };
       }
       const notHere = (): Error =>

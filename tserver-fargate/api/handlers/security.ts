@@ -4,16 +4,27 @@ import { checkLimit, LIMITS } from '../../../lib/base/limits.ts';
 import type { Runtime } from '../../../lib/base/runtime/runtime.ts';
 import { uniqueId } from '../../../lib/base/runtime/runtime.ts';
 import { toAuthorizations } from '../../../lib/data/visibility.ts';
-import { type Catalog, type UserRecord, updateTable, userRef } from '../../../lib/metadata/catalog.ts';
-import type { CatalogCache } from '../../../lib/metadata/catalog-cache.ts';
+import type { CatalogCache } from '../../../lib/metadata/catalog/cache.ts';
+import type { Catalog } from '../../../lib/metadata/catalog/catalog.ts';
+import { setGrant } from '../../../lib/metadata/catalog/grants.ts';
+import type { UserRecord } from '../../../lib/metadata/catalog/records.ts';
+import { userRef } from '../../../lib/metadata/catalog/records.ts';
 import type { Transaction } from '../../../lib/metadata/store.ts';
+import { NAMESPACES_NEED } from '../../../lib/metadata/stored/features.ts';
 import { checkPermissionScope } from '../../../lib/rpc/methods/security.ts';
 import type { MethodName, Params } from '../../../lib/rpc/methods.ts';
-import { ROOT_USER, SYSTEM_PERMISSIONS, TABLE_PERMISSIONS } from '../../../lib/settings/permissions.ts';
+import type { Permission } from '../../../lib/settings/permissions.ts';
+import {
+  NAMESPACE_PERMISSIONS,
+  ROOT_USER,
+  SYSTEM_PERMISSIONS,
+  TABLE_PERMISSIONS,
+} from '../../../lib/settings/permissions.ts';
 import { permissionDenied } from '../../security/access.ts';
 import type { Authenticator } from '../../security/authenticator.ts';
 import { allPermissions, type Caller } from '../../security/caller.ts';
 import type { Passwords } from '../../security/passwords.ts';
+import { Sight } from '../../security/sight.ts';
 import { changing, type Handlers, type Request } from '../handler.ts';
 
 interface SecurityDeps {
@@ -31,15 +42,16 @@ async function updateUser(tx: Transaction, user: UserRecord, changes: Partial<Us
 function setPermission(
   held: boolean,
 ): (tx: Transaction, params: Params<'security.grant'>, request: Request) => Promise<void> {
-  return async (tx, { user: name, permission, table: tableName }, { catalog, user: caller }) => {
+  return async (tx, { user: name, permission, table, namespace }, { catalog, user: caller }) => {
     const user = catalog.user(name);
-    const changed = <P extends string>(all: readonly P[], before: readonly P[] = []): P[] =>
+    const changed = <P extends Permission>(all: readonly P[], before: readonly Permission[]): P[] =>
       all.filter((each) => (each === permission ? held : before.includes(each)));
-    checkPermissionScope(permission, tableName);
-    if (tableName !== undefined) {
-      const table = catalog.table(tableName);
-      const { grants } = table.record;
-      return updateTable(tx, table, { grants: { ...grants, [user.id]: changed(TABLE_PERMISSIONS, grants[user.id]) } });
+    checkPermissionScope(permission, { table, namespace });
+    if (table !== undefined || namespace !== undefined) {
+      const on = table === undefined ? catalog.namespace(namespace ?? '') : catalog.table(table);
+      if (table === undefined) catalog.checkFormat(NAMESPACES_NEED);
+      const permissions = changed([...TABLE_PERMISSIONS, ...NAMESPACE_PERMISSIONS], catalog.granted(user.id, on));
+      return setGrant(tx, catalog, { on: on.id, userId: user.id, permissions });
     }
     if (permission === 'System.GRANT') {
       throw new CumuloError(
@@ -65,7 +77,7 @@ export function securityHandlers({
   return {
     'security.whoami': (_, { user }) => ({ user: user.name }),
 
-    'security.listUsers': async () => ({ users: [...(await catalogCache.refresh()).users.keys()] }),
+    'security.listUsers': async (_, { user }) => ({ users: new Sight(user, await catalogCache.refresh()).users }),
 
     'security.createUser': changing(
       async (tx, { user: name, password }: Params<'security.createUser'>, { catalog }) => {
@@ -90,8 +102,15 @@ export function securityHandlers({
     }),
 
     'security.changePassword': changing(
-      async (tx, { user, password }: Params<'security.changePassword'>, { catalog }) =>
-        updateUser(tx, catalog.user(user), { passwordHash: await passwords.hash(password) }),
+      async (tx, { user: name, password, keepOldMs }: Params<'security.changePassword'>, { catalog }) => {
+        const user = catalog.user(name);
+        const passwordHash = await passwords.hash(password);
+        const oldPassword =
+          keepOldMs && user.passwordHash
+            ? { hash: user.passwordHash, untilMs: runtime.clock.wallMs() + keepOldMs }
+            : undefined;
+        await updateUser(tx, user, { passwordHash, oldPassword });
+      },
     ),
 
     async 'security.authenticate'({ user, password }) {
@@ -123,7 +142,8 @@ export function securityHandlers({
 
     async 'security.permissions'({ user }, request) {
       const catalog = await catalogCache.refresh();
-      return allPermissions(await lookUp(user, request, catalog), catalog);
+      const sight = new Sight(request.user, catalog);
+      return allPermissions(await lookUp(user, request, catalog), catalog, (object) => sight.sees(object));
     },
 
     'security.grant': changing(setPermission(true)),

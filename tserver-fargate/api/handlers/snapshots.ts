@@ -1,26 +1,42 @@
 import { invalid } from '../../../lib/base/errors.ts';
 import { checkLimit } from '../../../lib/base/limits.ts';
+import { mapLimited } from '../../../lib/base/runtime/concurrency.ts';
 import { uniqueId } from '../../../lib/base/runtime/runtime.ts';
 import { paced } from '../../../lib/base/runtime/steps.ts';
 import type { YieldQueue } from '../../../lib/base/runtime/yield-queue.ts';
 import { ALL_ROWS, firstRowOf } from '../../../lib/data/row-span.ts';
-import { type Catalog, Table, updateTable } from '../../../lib/metadata/catalog.ts';
+import type { Catalog } from '../../../lib/metadata/catalog/catalog.ts';
+import { beginSnapshot, deleteSnapshot, purgeTable } from '../../../lib/metadata/catalog/lifecycle.ts';
+import { missingTypesOf } from '../../../lib/metadata/catalog/missing-types.ts';
+import { addNamespace } from '../../../lib/metadata/catalog/namespace-changes.ts';
+import {
+  namespacePropertiesOf,
+  tableOfSnapshot,
+  tablesOfSnapshot,
+} from '../../../lib/metadata/catalog/snapshot-tables.ts';
+import type { SnapshotRecord } from '../../../lib/metadata/catalog/snapshots.ts';
+import { SNAPSHOT_MANIFEST } from '../../../lib/metadata/catalog/snapshots.ts';
+import type { Table } from '../../../lib/metadata/catalog/table.ts';
+import {
+  addTable,
+  checkRoomForTable,
+  namespaceFor,
+  naming,
+  updateTable,
+} from '../../../lib/metadata/catalog/table-changes.ts';
 import type { FileLists } from '../../../lib/metadata/file-lists.ts';
-import { fileName, putBriefly } from '../../../lib/metadata/files.ts';
-import { beginSnapshot, deleteSnapshot, purgeTable } from '../../../lib/metadata/lifecycle.ts';
-import { missingTypesOf } from '../../../lib/metadata/missing-types.ts';
+import { fileName, NO_TABLE, putBriefly } from '../../../lib/metadata/files.ts';
 import { isKnownOperation, operationRef, outcomeRef, startOperation } from '../../../lib/metadata/operations.ts';
-import type { SnapshotRecord } from '../../../lib/metadata/snapshots.ts';
-import { SNAPSHOT_MANIFEST } from '../../../lib/metadata/snapshots.ts';
+import type { MetadataStore } from '../../../lib/metadata/store.ts';
 import { snapshotNeed } from '../../../lib/metadata/stored/features.ts';
-import { addTable, checkNewName } from '../../../lib/metadata/table-changes.ts';
 import { tabletsFrom } from '../../../lib/metadata/tablets.ts';
 import type { SNAPSHOT_METHODS, SnapshotTablet } from '../../../lib/rpc/methods/snapshots.ts';
 import type { Params, Result } from '../../../lib/rpc/methods.ts';
+import { checkTableName, partsOfName } from '../../../lib/settings/names.ts';
 import { checkImportedSnapshot } from '../../bulk/imported-snapshot.ts';
 import type { StagingDeps } from '../../bulk/staging.ts';
-import { NO_TABLE } from '../../bulk/staging.ts';
 import type { Peers } from '../../cluster/peers.ts';
+import type { Tally } from '../../cluster/tally.ts';
 import { changing, type Handlers, pacerOf, starting } from '../handler.ts';
 
 const TABLETS_PER_PAGE = 200;
@@ -29,6 +45,7 @@ const FILES_PER_PAGE = 2000;
 interface SnapshotDeps extends StagingDeps {
   readonly lists: FileLists;
   readonly peers: Peers;
+  readonly tally: Tally;
   readonly yields: YieldQueue;
 }
 
@@ -38,14 +55,10 @@ function snapshotNamed({ snapshots }: Catalog, name: string): SnapshotRecord {
   return snapshot;
 }
 
-function tablesOf({ hidden }: Catalog, { id }: SnapshotRecord): Table[] {
-  return [...hidden.values()].filter(({ record }) => record.snapshot === id);
-}
-
-function tableIn(catalog: Catalog, name: string, tableName: string): Table {
+async function tableIn(store: MetadataStore, catalog: Catalog, name: string, tableName: string): Promise<Table> {
   const snapshot = snapshotNamed(catalog, name);
   if (!snapshot.ready) throw invalid(`Snapshot ${name} is not complete yet`);
-  const table = tablesOf(catalog, snapshot).find((each) => each.name === tableName);
+  const table = await tableOfSnapshot(store, catalog, snapshot, tableName);
   if (table === undefined) throw invalid(`Snapshot ${name} has no table ${tableName}`);
   return table;
 }
@@ -60,7 +73,7 @@ export function snapshotHandlers(deps: SnapshotDeps): Handlers<keyof typeof SNAP
     const result = async (operation: string): Promise<Result<'snapshots.restore'>> => {
       const running = await store.get(operationRef(operation));
       const { tableId = '' } = running ?? (await store.get(outcomeRef(operation))) ?? {};
-      const catalog = await catalogCache.refresh();
+      const catalog = await catalogCache.refreshWith([tableId]);
       return {
         operation,
         warnings: catalog.hasAnyTable(tableId) ? missingTypesOf(catalog, catalog.anyTable(tableId)) : [],
@@ -75,7 +88,7 @@ export function snapshotHandlers(deps: SnapshotDeps): Handlers<keyof typeof SNAP
         ? [...new Set(tables)].map((each) => catalog.table(each))
         : [...catalog.tablesById.values()];
       await beginSnapshot(
-        store,
+        deps,
         tx,
         catalog,
         { id: id(), name, createdMs: runtime.clock.wallMs() },
@@ -85,16 +98,14 @@ export function snapshotHandlers(deps: SnapshotDeps): Handlers<keyof typeof SNAP
 
     async 'snapshots.list'() {
       const catalog = await catalogCache.refresh();
-      const snapshots = [...catalog.snapshots.values()].map((snapshot) => {
+      const snapshots = await mapLimited([...catalog.snapshots.values()], 4, async (snapshot) => {
         const { name, createdMs, ready, scheduled = false } = snapshot;
         return {
           name,
           createdMs,
           ready,
           scheduled,
-          tables: tablesOf(catalog, snapshot)
-            .map((table) => table.name)
-            .sort(),
+          tables: (await tablesOfSnapshot(store, catalog, snapshot)).map((table) => table.name).sort(),
         };
       });
       return {
@@ -109,13 +120,18 @@ export function snapshotHandlers(deps: SnapshotDeps): Handlers<keyof typeof SNAP
 
     'snapshots.restore': warningOfModules(
       starting(async (tx, { name, table, newName = table }: Params<'snapshots.restore'>, request) => {
-        const { id: tableId, record } = tableIn(request.catalog, name, table);
-        const cloneId = addTable(tx, request, {
-          name: newName,
-          properties: record.properties,
-          grants: record.grants,
-          state: 'cloning',
-        });
+        const { catalog } = request;
+        const source = await tableIn(store, catalog, name, table);
+        const { id: tableId, properties, grants } = source.record;
+        // The table may depend on what it inherited, such as a combiner, so a namespace that has gone comes back too.
+        checkTableName(newName);
+        const { namespace: place } = partsOfName(newName);
+        const isGone = !catalog.namespacesByName.has(place) && place === partsOfName(table).namespace;
+        const namespace = isGone
+          ? addNamespace(tx, request, place, (await namespacePropertiesOf(store, source)) ?? {})
+          : catalog.namespace(place);
+        const cloneId = addTable(tx, request, { name: newName, properties, grants, state: 'cloning' }, namespace);
+        await deps.tally.checkRoom(catalog, namespace, source);
         const work = { kind: 'clone', cloneId, offline: false, stage: 'copying' } as const;
         await startOperation(store, tx, { id: request.id(), tableId, userId: request.user.id, rows: ALL_ROWS, work });
       }),
@@ -126,11 +142,15 @@ export function snapshotHandlers(deps: SnapshotDeps): Handlers<keyof typeof SNAP
     ),
 
     'snapshots.undelete': warningOfModules(
-      starting(async (tx, { table: name, newName = name }: Params<'snapshots.undelete'>, { catalog, id }) => {
+      starting(async (tx, { table: name, newName = name }: Params<'snapshots.undelete'>, request) => {
+        const { catalog, id } = request;
         const table = catalog.lastDropped(name);
-        checkNewName(newName, catalog);
+        const namespace = namespaceFor(catalog, newName);
+        const named = naming(request, newName);
+        checkRoomForTable(catalog, namespace);
+        await deps.tally.checkRoom(catalog, namespace, table);
         const state = table.record.dropped?.wasOffline ? 'offline' : undefined;
-        await updateTable(tx, table, { name: newName, state, dropped: undefined });
+        await updateTable(tx, table, { ...named, state, dropped: undefined });
         await startOperation(store, tx, {
           id: id(),
           tableId: table.id,
@@ -145,7 +165,7 @@ export function snapshotHandlers(deps: SnapshotDeps): Handlers<keyof typeof SNAP
     ),
 
     async 'snapshots.read'({ name, table: tableName, after }) {
-      const table = tableIn(await catalogCache.refresh(), name, tableName);
+      const table = await tableIn(store, await catalogCache.refresh(), name, tableName);
       const tablets: SnapshotTablet[] = [];
       let files = 0;
       for (const stored of await tabletsFrom(store, table.id, firstRowOf({ after }), TABLETS_PER_PAGE)) {
@@ -159,8 +179,9 @@ export function snapshotHandlers(deps: SnapshotDeps): Handlers<keyof typeof SNAP
         if (files >= FILES_PER_PAGE) break;
       }
       // If it has been deleted meanwhile, what was read may lack files.
-      tableIn(await catalogCache.refresh(), name, tableName);
-      return { properties: table.record.properties, tablets };
+      await tableIn(store, await catalogCache.refresh(), name, tableName);
+      const namespaceProperties = await namespacePropertiesOf(store, table);
+      return { properties: table.record.properties, namespaceProperties, tablets };
     },
 
     async 'snapshots.download'({ file, offset, length }) {
@@ -171,13 +192,12 @@ export function snapshotHandlers(deps: SnapshotDeps): Handlers<keyof typeof SNAP
 
     async 'snapshots.import'({ name, createdMs, tables }, request) {
       const id = request.id();
-      const inherited = request.catalog.settings.properties;
       const pacer = pacerOf(deps.yields, request, 'calls', 'The snapshot could not be checked');
       const warnings: string[] = [];
-      for (const { name, properties } of tables) {
+      for (const { name, properties, namespaceProperties } of tables) {
         if (pacer.mustYield) await pacer.yield();
         warnings.push(
-          ...missingTypesOf(request.catalog, new Table({ id: '', name, properties, grants: {} }, inherited)),
+          ...missingTypesOf(request.catalog, request.catalog.foreignTable(name, namespaceProperties, properties)),
         );
       }
       if (await isKnownOperation(store, id)) return { operation: id, warnings };
@@ -188,7 +208,7 @@ export function snapshotHandlers(deps: SnapshotDeps): Handlers<keyof typeof SNAP
       const manifest = await putBriefly(store, objects, object, sealed, { operation: id });
       const pending = tables.map((table, i) => ({ id: String(i), name: table.name }));
       await catalogCache.change(id, (tx, catalog) =>
-        beginSnapshot(store, tx, catalog, { id, name, createdMs }, { pending, manifest }),
+        beginSnapshot(deps, tx, catalog, { id, name, createdMs }, { pending, manifest }),
       );
       peers.wakeMaster();
       return { operation: id, warnings };

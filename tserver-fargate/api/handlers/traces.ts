@@ -1,11 +1,13 @@
 import { CumuloError } from '../../../lib/base/errors.ts';
 import { SPAN_LIMITS } from '../../../lib/base/tracing/tracing.ts';
-import type { CatalogCache } from '../../../lib/metadata/catalog-cache.ts';
+import type { CatalogCache } from '../../../lib/metadata/catalog/cache.ts';
 import { LEASES } from '../../../lib/metadata/leases.ts';
 import type { MetadataStore } from '../../../lib/metadata/store.ts';
 import type { TRACE_METHODS } from '../../../lib/rpc/methods/traces.ts';
 import { WAITING_SHARE } from '../../../lib/rpc/time-limits.ts';
 import type { Peers } from '../../cluster/peers.ts';
+import { may } from '../../security/caller.ts';
+import { Sight } from '../../security/sight.ts';
 import type { SpanCollector } from '../../tracing/collector.ts';
 import type { Tracing } from '../../tracing/tracing.ts';
 import type { Handlers } from '../handler.ts';
@@ -43,13 +45,14 @@ export function traceHandlers(
       return { accepted };
     },
 
-    // A client's span holds whatever its program attached. A server's holds only names that every user can list.
+    // A client's span holds whatever its program attached. A server's holds only the names of tables and tablets.
     async 'traces.get'({ id }, { user }) {
       const spans = await collector.table.read(id);
-      const { tablesByName, settings } = catalogCache.current;
-      const table = tablesByName.get(settings.get('trace.table'));
-      if (table !== undefined && user.permissionsOn(table).includes('Table.READ')) return { spans };
-      return { spans: spans.filter(({ attributes }) => (attributes.user ?? user.name) === user.name) };
+      const catalog = catalogCache.current;
+      const table = catalog.tablesByName.get(catalog.settings.get('trace.table'));
+      if (table !== undefined && may(user, 'Table.READ', table, catalog)) return { spans };
+      const serversSpans = new Sight(user, catalog).isWhole ? user.name : undefined;
+      return { spans: spans.filter(({ attributes }) => (attributes.user ?? serversSpans) === user.name) };
     },
   };
 }

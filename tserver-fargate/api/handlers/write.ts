@@ -12,7 +12,7 @@ import { BatchDecoder, encodeBatches, encodedCount } from '../../../lib/data/bat
 import { checkMutations } from '../../../lib/data/mutation.ts';
 import { ALL_ROWS, intersectSpans, type RowSpan, spansWithin } from '../../../lib/data/row-span.ts';
 import type { Claim } from '../../../lib/iterators/contract.ts';
-import type { CatalogCache } from '../../../lib/metadata/catalog-cache.ts';
+import type { CatalogCache } from '../../../lib/metadata/catalog/cache.ts';
 import type { ServerAddress } from '../../../lib/metadata/leases.ts';
 import { encodeConditions } from '../../../lib/rpc/conditions.ts';
 import type { Params, Result } from '../../../lib/rpc/methods.ts';
@@ -21,6 +21,8 @@ import type { Refusal } from '../../../lib/wal/receipts.ts';
 import type { Location, Locator } from '../../cluster/locator.ts';
 import { rerouting } from '../../cluster/locator.ts';
 import type { Peers } from '../../cluster/peers.ts';
+import { permissionDenied } from '../../security/access.ts';
+import { mayRemoveEntries } from '../../security/rules/rule.ts';
 import type { HostedTablets } from '../../tablet/hosted-tablets.ts';
 import type { Tablet } from '../../tablet/tablet.ts';
 import { conditionsOf, UNMET } from '../../tablet/write/conditions.ts';
@@ -89,6 +91,7 @@ async function deliver(
   await pacer.inSlices(decoder.count, (from, to) => decoder.decode(from, to));
   const mutations = decoder.finish();
   await pacer.inSlices(mutations.count, (from, to) => checkMutations(mutations, from, to));
+  if (!mayRemoveEntries(user, table, catalog) && mutations.countDeletes() > 0) throw permissionDenied(user.name);
   const conditions = await conditionsOf(params, mutations, table, pacer);
   const declared = params.part === undefined ? [ALL_ROWS] : await checkPart(params.part, mutations, pacer);
   const { ageMs: ageOnArrivalMs, ...batch } = params.batch ?? { writer: uniqueId(runtime.random), number: 1, ageMs: 0 };

@@ -1,8 +1,8 @@
 // Turns the marks of damaged files into problems, and removes a mark when its damage has ended.
 import { collect } from '../../../lib/base/collections.ts';
 import { ALL_ROWS, intersectSpans, type RowSpan, sameSpan } from '../../../lib/data/row-span.ts';
-import type { Catalog } from '../../../lib/metadata/catalog.ts';
-import type { CatalogCache } from '../../../lib/metadata/catalog-cache.ts';
+import type { CatalogCache } from '../../../lib/metadata/catalog/cache.ts';
+import type { Catalog } from '../../../lib/metadata/catalog/catalog.ts';
 import { DAMAGE_MARKS, type DamageMark } from '../../../lib/metadata/damage-marks.ts';
 import type { FileLists } from '../../../lib/metadata/file-lists.ts';
 import type { MetadataStore, Versioned } from '../../../lib/metadata/store.ts';
@@ -33,7 +33,7 @@ export function readMarks(store: MetadataStore, limit?: number): Promise<Version
  */
 export async function reviewMark(deps: MarkDeps, found: Versioned<DamageMark>): Promise<boolean> {
   const { value: mark, ref } = found;
-  const isKept = (await deps.catalogCache.refresh()).hasAnyTable(mark.tableId);
+  const isKept = (await deps.catalogCache.refreshWith([mark.tableId])).hasAnyTable(mark.tableId);
   const damage = isKept
     ? ((await firstUnreadable(deps, mark, mark.rows)) ?? (await firstUnreadable(deps, mark, ALL_ROWS)))
     : undefined;

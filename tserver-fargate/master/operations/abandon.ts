@@ -1,8 +1,8 @@
-import { tableRef } from '../../../lib/metadata/catalog.ts';
-import { purgeTable } from '../../../lib/metadata/lifecycle.ts';
+import { discardSnapshot, purgeTable } from '../../../lib/metadata/catalog/lifecycle.ts';
+import { tableRef } from '../../../lib/metadata/catalog/records.ts';
+import { snapshotRef } from '../../../lib/metadata/catalog/snapshots.ts';
 import type { OperationRecord, OperationWork, OutcomeRecord } from '../../../lib/metadata/operation-records.ts';
 import { endOperation } from '../../../lib/metadata/operations.ts';
-import { snapshotRef } from '../../../lib/metadata/snapshots.ts';
 import type { MetadataStore, Transaction } from '../../../lib/metadata/store.ts';
 import type { MasterDeps } from '../deps.ts';
 
@@ -38,7 +38,7 @@ async function discardUnfinished(
   } else if (work.kind === 'snapshot') {
     const snapshot = await tx.get(snapshotRef(work.name));
     if (snapshot?.id !== id || snapshot.ready) return 'complete';
-    tx.delete(snapshotRef(work.name));
+    await discardSnapshot(store, tx, snapshot);
   }
   return undefined;
 }

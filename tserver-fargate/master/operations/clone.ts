@@ -1,3 +1,4 @@
+import { chunksOf } from '../../../lib/base/collections.ts';
 import { CumuloError, invariant } from '../../../lib/base/errors.ts';
 import { allFinished } from '../../../lib/base/runtime/concurrency.ts';
 import {
@@ -8,7 +9,9 @@ import {
   type RowSpan,
   spanHolds,
 } from '../../../lib/data/row-span.ts';
-import { tableRef } from '../../../lib/metadata/catalog.ts';
+import { setGrant } from '../../../lib/metadata/catalog/grants.ts';
+import { tableRef } from '../../../lib/metadata/catalog/records.ts';
+import { grantsKeptWith } from '../../../lib/metadata/catalog/snapshot-tables.ts';
 import type { CloneWork } from '../../../lib/metadata/operation-records.ts';
 import type { Portions } from '../../../lib/metadata/reshaping.ts';
 import { joined, KEPT, referencesIn } from '../../../lib/metadata/reshaping.ts';
@@ -19,6 +22,7 @@ import { nextTablets, partThatFits, type Replacement, restAfter, type Step, type
 import { taskStep, visit } from './visits.ts';
 
 export const TABLETS_PER_STEP = 90;
+const GRANTS_PER_COMMIT = 90;
 
 export function cloneStep(context: StepContext, work: CloneWork): Promise<Step> {
   return { flushing: flushSource, copying: copyNext, copied: publish }[work.stage](context, work);
@@ -40,13 +44,17 @@ async function flushSource(context: StepContext, work: CloneWork): Promise<Step>
  * one of its files has been collected since, so the source needs no condition of its own.
  */
 async function copyNext(context: StepContext, work: CloneWork): Promise<Step> {
-  const { catalogCache, lists } = context.deps;
+  const { lists } = context.deps;
   const listed = await nextTablets(context, context.operation.rows, TABLETS_PER_STEP);
   const sources = await allFinished(listed.map((tablet) => lists.open(tablet)));
   // A table that is being purged loses its files a few at a time, and what was read may lack some.
-  if (!(await catalogCache.refresh()).hasAnyTable(context.table.id))
-    throw new CumuloError('NOT_SERVING', 'The source has been deleted');
+  await checkSourceIsKept(context);
   return copyTablets(context, work, sources);
+}
+
+async function checkSourceIsKept({ deps, table: { id } }: StepContext): Promise<void> {
+  if (!(await deps.catalogCache.refreshWith([id])).hasAnyTable(id))
+    throw new CumuloError('NOT_SERVING', 'The source has been deleted');
 }
 
 /** Copies as many of the sources' rows as fit in a commit. */
@@ -85,7 +93,24 @@ export async function copyTablets(
   };
 }
 
-async function publish({ deps }: StepContext, { cloneId, offline }: CloneWork): Promise<Step> {
+/** A table that is restored from a snapshot gets the grants that it had. Nobody can change those until it is published. */
+async function restoreGrants(context: StepContext, cloneId: string): Promise<void> {
+  const { store, catalogCache } = context.deps;
+  const grants = await grantsKeptWith(store, context.table);
+  await checkSourceIsKept(context);
+  for (const some of chunksOf(grants, GRANTS_PER_COMMIT)) {
+    await catalogCache.change(undefined, async (tx, catalog) => {
+      const clone = catalog.hidden.get(cloneId);
+      if (clone?.record.state !== 'cloning') return;
+      const missing = some.filter(({ userId }) => catalog.granted(userId, clone).length === 0);
+      await allFinished(missing.map((grant) => setGrant(tx, catalog, { ...grant, on: cloneId })));
+    });
+  }
+}
+
+async function publish(context: StepContext, { cloneId, offline }: CloneWork): Promise<Step> {
+  const { deps, table } = context;
+  if (table.record.state === 'snapshot') await restoreGrants(context, cloneId);
   await deps.catalogCache.change(undefined, async (tx) => {
     const clone = await tx.get(tableRef(cloneId));
     if (clone?.state === 'cloning') tx.put(tableRef(cloneId), { ...clone, state: offline ? 'offline' : undefined });

@@ -1,4 +1,5 @@
 import { allFinished } from '../../../lib/base/runtime/concurrency.ts';
+import { removeSnapshotTable, tableNamesOf } from '../../../lib/metadata/catalog/snapshot-tables.ts';
 import { isAlive } from '../../../lib/metadata/leases.ts';
 import { MOST_FILES } from '../../../lib/metadata/reshaping.ts';
 import { fitsOneCommit, replaceTablets } from '../../../lib/metadata/tablet-changes.ts';
@@ -30,4 +31,13 @@ export async function deleteTableStep({ store, peers, lists }: MasterDeps, table
     });
   }
   return { tablets: listed.length, next: listed.length > 0 ? {} : undefined };
+}
+
+/** Removes the tables of a snapshot that has gone, one after another. */
+export async function deleteSnapshotStep(deps: MasterDeps, snapshotId: string): Promise<Step> {
+  const [table] = await deps.store.list(tableNamesOf(snapshotId), undefined, 1);
+  if (table === undefined) return { tablets: 0 };
+  const step = await deleteTableStep(deps, table.id);
+  if (step.next !== undefined) return step;
+  return { tablets: 0, next: {}, commit: await removeSnapshotTable(deps.store, snapshotId, table) };
 }

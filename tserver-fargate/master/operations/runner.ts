@@ -19,11 +19,11 @@
 // do not keep undoing each other's preparations.
 //
 // A failure that may pass, such as a tablet that is moving, is tried again. Any other ends the operation with that error,
-// for its caller to see. There are two exceptions, which stay and are listed as problems: the removal of a deleted table,
-// which has nobody to tell and must finish, and an operation that a newer release has stored.
+// for its caller to see. There are two exceptions, which stay and are listed as problems: the removal of a deleted table
+// or snapshot, which has nobody to tell and must finish, and an operation that a newer release has stored.
 
 import { hasCode, isRetryable } from '../../../lib/base/errors.ts';
-import type { OperationRecord } from '../../../lib/metadata/operation-records.ts';
+import type { OperationRecord, OperationWork } from '../../../lib/metadata/operation-records.ts';
 import { endOperation, operationRef } from '../../../lib/metadata/operations.ts';
 import { toWireError } from '../../../lib/rpc/channel.ts';
 import { keepTrying } from '../../cluster/keep-trying.ts';
@@ -32,7 +32,7 @@ import { abandonOperation } from './abandon.ts';
 import { cloneStep } from './clone.ts';
 import type { TabletCloser } from './closer.ts';
 import { deleteRowsStep } from './delete-rows.ts';
-import { deleteTableStep } from './delete-table.ts';
+import { deleteSnapshotStep, deleteTableStep } from './delete-table.ts';
 import { giveUpStep } from './give-up.ts';
 import { importStep } from './import.ts';
 import { mergeStep } from './merge.ts';
@@ -61,7 +61,7 @@ export async function runOperation(
         if (next === undefined) await endOperation(tx, id, runtime.clock.wallMs());
       });
     } catch (error) {
-      const mustFinish = (work.kind === 'delete' && !work.keep) || hasCode(error, 'NEWER_FORMAT');
+      const mustFinish = isRemoval(work) || hasCode(error, 'NEWER_FORMAT');
       if (mustFinish) closer.reopen();
       if (mustFinish || isRetryable(error) || signal.aborted) throw error;
       // If another master has moved it on meanwhile, the failure may only come from our being out of date.
@@ -78,11 +78,16 @@ export async function runOperation(
   }
 }
 
+function isRemoval(work: OperationWork): boolean {
+  return work.kind === 'deleteSnapshot' || (work.kind === 'delete' && !work.keep);
+}
+
 async function takeStep(deps: MasterDeps, closer: TabletCloser, operation: OperationRecord): Promise<Step> {
   const { tableId, work } = operation;
   if (work.kind === 'delete' && !work.keep) return deleteTableStep(deps, tableId);
   if (work.kind === 'snapshot') return snapshotStep({ deps, closer, operation }, work);
-  const catalog = await deps.catalogCache.refresh();
+  if (work.kind === 'deleteSnapshot') return deleteSnapshotStep(deps, work.snapshot);
+  const catalog = await deps.catalogCache.refreshWith([tableId]);
   const hidden = catalog.hidden.get(tableId);
   if (work.kind === 'delete') return hidden ? offlineStep({ deps, closer, operation, table: hidden }) : { tablets: 0 };
   // Also in tables that are deleted or in a snapshot.

@@ -1,10 +1,16 @@
+import { isDeepStrictEqual } from 'node:util';
 import { CumuloError, invalid } from '../../../lib/base/errors.ts';
 import { allFinished } from '../../../lib/base/runtime/concurrency.ts';
 import { ALL_ROWS, findByRow, firstRowOf } from '../../../lib/data/row-span.ts';
-import { Table, type TableRecord, tableRef } from '../../../lib/metadata/catalog.ts';
+import { PENDING_TABLES, purgeTable, TABLE_LIST } from '../../../lib/metadata/catalog/lifecycle.ts';
+import type { TableRecord } from '../../../lib/metadata/catalog/records.ts';
+import { tableRef } from '../../../lib/metadata/catalog/records.ts';
+import { removeSnapshotTable, storeSnapshotTable } from '../../../lib/metadata/catalog/snapshot-tables.ts';
+import { SNAPSHOT_MANIFEST, type SnapshotManifest, snapshotRef } from '../../../lib/metadata/catalog/snapshots.ts';
 import { fileRef } from '../../../lib/metadata/files.ts';
 import type { SnapshotWork } from '../../../lib/metadata/operation-records.ts';
-import { SNAPSHOT_MANIFEST, type SnapshotManifest, snapshotRef } from '../../../lib/metadata/snapshots.ts';
+import { operationRef } from '../../../lib/metadata/operations.ts';
+import type { Transaction } from '../../../lib/metadata/store.ts';
 import type { MasterDeps } from '../deps.ts';
 import { cloneStep, copyTablets, TABLETS_PER_STEP } from './clone.ts';
 import type { Step, StepContext } from './step.ts';
@@ -15,11 +21,8 @@ type Start = Omit<StepContext, 'table'>;
 export async function snapshotStep(start: Start, work: SnapshotWork): Promise<Step> {
   const { deps, operation } = start;
   const [source, ...later] = work.pending;
-  if (work.abandoned !== undefined) {
-    // Only now that no step can add to the half-made clone may it be left for the master to remove.
-    await change(deps, work.abandoned, (clone) => clone && { ...clone, snapshot: undefined });
-    return { tablets: 0, next: { work: { ...work, abandoned: undefined } } };
-  }
+  if (work.abandoned !== undefined) return discardClone(start, work, work.abandoned);
+  if (source === undefined && work.later !== undefined) return takeMoreTables(start, work, work.later);
   if (source === undefined) return publish(start, work);
   const { id: sourceId, name } = source;
   const skip = (abandoned?: string): Step => ({
@@ -39,12 +42,7 @@ export async function snapshotStep(start: Start, work: SnapshotWork): Promise<St
   const imported =
     work.manifest && (await deps.manifests.read(SNAPSHOT_MANIFEST, work.manifest)).tables[Number(sourceId)];
   const catalog = await deps.catalogCache.refresh();
-  const table = imported
-    ? new Table(
-        { id: '', name: imported.name, properties: imported.properties, grants: {} },
-        catalog.settings.properties,
-      )
-    : catalog.tablesById.get(sourceId);
+  const table = imported ? catalog.foreignTable(imported.name, imported.properties) : catalog.tablesById.get(sourceId);
   const cloneId = `${sourceId}_${operation.id.slice(0, 12)}`;
   if (table === undefined) {
     if (!work.ofAll)
@@ -52,12 +50,18 @@ export async function snapshotStep(start: Start, work: SnapshotWork): Promise<St
     return skip(cloneId);
   }
   if (work.clone === undefined) {
-    const { properties, grants } = table.record;
-    await change(
-      deps,
-      cloneId,
-      (clone) => clone ?? { id: cloneId, name, properties, grants, state: 'snapshot', snapshot: operation.id },
-    );
+    const inNamespace = table.record.namespace !== undefined;
+    const namespaceProperties = inNamespace ? table.namespace.record.properties : imported?.namespaceProperties;
+    const { properties } = table.record;
+    const record = { id: cloneId, name, properties, grants: {}, state: 'snapshot', snapshot: operation.id } as const;
+    if (catalog.snapshots.get(work.name)?.apart) {
+      const isWanted = async (tx: Transaction): Promise<boolean> =>
+        isDeepStrictEqual((await tx.get(operationRef(operation.id)))?.work, work);
+      await storeSnapshotTable(deps.store, record, { namespaceProperties, grants: catalog.grantsOn(table) }, isWanted);
+    } else {
+      const grants = Object.fromEntries(catalog.grantsOn(table).map((each) => [each.userId, each.permissions]));
+      await change(deps, cloneId, (clone) => clone ?? { ...record, grants });
+    }
     const clone = { kind: 'clone', cloneId, offline: true, stage: imported ? 'copying' : 'flushing' } as const;
     return { tablets: 0, next: { work: { ...work, clone } } };
   }
@@ -76,6 +80,34 @@ export async function snapshotStep(start: Start, work: SnapshotWork): Promise<St
   }
   const clone = step.next?.work?.kind === 'clone' ? step.next.work : work.clone;
   return { ...step, next: { ...step.next, work: { ...work, clone } } };
+}
+
+async function takeMoreTables(
+  { deps }: Start,
+  work: SnapshotWork,
+  { list, from }: NonNullable<SnapshotWork['later']>,
+): Promise<Step> {
+  const tables = await deps.manifests.read(TABLE_LIST, list);
+  const to = from + PENDING_TABLES;
+  const pending = tables.slice(from, to);
+  const later = to < tables.length ? { list, from: to } : undefined;
+  return { tablets: 0, next: { tableId: work.manifest ? '' : pending[0].id, work: { ...work, pending, later } } };
+}
+
+/** Only now that no step can add to the half-made clone may it be removed. */
+async function discardClone({ deps, operation }: Start, work: SnapshotWork, cloneId: string): Promise<Step> {
+  const { store, catalogCache } = deps;
+  const step = { tablets: 0, next: { work: { ...work, abandoned: undefined } } };
+  const catalog = await catalogCache.refreshWith([cloneId]);
+  const clone = catalog.hidden.get(cloneId);
+  if (clone === undefined) return step;
+  if (!catalog.snapshots.get(work.name)?.apart) {
+    // The master removes a table that belongs to no snapshot.
+    await change(deps, cloneId, (record) => record && { ...record, snapshot: undefined });
+    return step;
+  }
+  const remove = await removeSnapshotTable(store, operation.id, clone);
+  return { ...step, commit: (tx) => remove(tx).then(() => purgeTable(store, tx, cloneId)) };
 }
 
 async function copyImported(

@@ -1,5 +1,5 @@
 import { compareSpanEnds, firstRowOf, intersectSpans, type RowSpan } from '../../../lib/data/row-span.ts';
-import type { Table } from '../../../lib/metadata/catalog.ts';
+import type { Table } from '../../../lib/metadata/catalog/table.ts';
 import type { ServerAddress } from '../../../lib/metadata/leases.ts';
 import type { OperationRecord } from '../../../lib/metadata/operation-records.ts';
 import type { Transaction } from '../../../lib/metadata/store.ts';

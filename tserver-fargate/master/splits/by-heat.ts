@@ -1,7 +1,7 @@
 import { sumOf } from '../../../lib/base/collections.ts';
 import { uniqueId } from '../../../lib/base/runtime/runtime.ts';
 import { ignore } from '../../../lib/base/runtime/waiting.ts';
-import { startWhileOnline } from '../../../lib/metadata/lifecycle.ts';
+import { startWhileOnline } from '../../../lib/metadata/catalog/lifecycle.ts';
 import type { OperationRecord } from '../../../lib/metadata/operation-records.ts';
 import { HEAT_SHOWS_IN_MS } from '../../metering/heat.ts';
 import type { ClusterView } from '../cluster-view.ts';

@@ -1,6 +1,6 @@
 import { splitJobInput } from '../../../lambdas/split/job.ts';
 import { ignore } from '../../../lib/base/runtime/waiting.ts';
-import type { Catalog } from '../../../lib/metadata/catalog.ts';
+import type { Catalog } from '../../../lib/metadata/catalog/catalog.ts';
 import type { OperationRecord } from '../../../lib/metadata/operation-records.ts';
 import type { ClusterView } from '../cluster-view.ts';
 import type { MasterDeps } from '../deps.ts';
@@ -49,7 +49,7 @@ export class SplitsBySize {
     const before = this.catalog;
     this.catalog = this.deps.catalogCache.current;
     if (this.catalog === before) return;
-    for (const tableId of this.catalog.tablesById.keys()) {
+    for (const tableId of this.catalog.tablesById.changedSince(before.tablesById)) {
       if (splitThreshold(before, tableId) === splitThreshold(this.catalog, tableId)) continue;
       for (const tablet of this.view.table(tableId).tablets) this.candidates.consider(tablet);
     }

@@ -1,5 +1,5 @@
 import { tabletName } from '../../../lib/data/row-span.ts';
-import type { Catalog } from '../../../lib/metadata/catalog.ts';
+import type { Catalog } from '../../../lib/metadata/catalog/catalog.ts';
 import type { OperationRecord } from '../../../lib/metadata/operation-records.ts';
 import { Attempts } from '../attempts.ts';
 import type { ClusterView } from '../cluster-view.ts';

@@ -1,7 +1,8 @@
 // What the modules that `instance.security.*` name export. One module may play all three parts.
+
 import type { BytesLike } from '../../../lib/base/bytes.ts';
 import type { Claims, UserCredentials } from '../../../lib/rpc/channel.ts';
-import type { SystemPermission, TablePermission } from '../../../lib/settings/permissions.ts';
+import type { NamespacePermission, SystemPermission, TablePermission } from '../../../lib/settings/permissions.ts';
 import type { Properties } from '../../../lib/settings/settings.ts';
 
 /** Whom an authenticator takes a login to be. */
@@ -17,6 +18,8 @@ export interface Permissions {
   readonly system?: readonly SystemPermission[];
   /** By the name of the table. `*` stands for every table. */
   readonly tables?: Readonly<Record<string, readonly TablePermission[]>>;
+  /** By the name of the namespace. `*` stands for every namespace. */
+  readonly namespaces?: Readonly<Record<string, readonly NamespacePermission[]>>;
 }
 
 export interface Subject {
@@ -24,7 +27,10 @@ export interface Subject {
   /** `undefined` after a login with a stored password. */
   readonly claims: Claims | undefined;
   /** What the instance itself holds for this user. */
-  readonly stored: { readonly authorizations: readonly Uint8Array[]; readonly permissions: Required<Permissions> };
+  readonly stored: {
+    readonly authorizations: readonly Uint8Array[];
+    readonly permissions: Permissions & Required<Pick<Permissions, 'system' | 'tables'>>;
+  };
 }
 
 /** `options` are the properties under `instance.security.opt.`. A function that throws fails the call. */

@@ -7,7 +7,7 @@ import type { Runtime } from '../../../lib/base/runtime/runtime.ts';
 import { toAuthorizations } from '../../../lib/data/visibility.ts';
 import type { UserCredentials } from '../../../lib/rpc/channel.ts';
 import { propertiesUnder } from '../../../lib/settings/iterator-setting.ts';
-import { SYSTEM_PERMISSIONS, TABLE_PERMISSIONS } from '../../../lib/settings/permissions.ts';
+import { NAMESPACE_PERMISSIONS, SYSTEM_PERMISSIONS, TABLE_PERMISSIONS } from '../../../lib/settings/permissions.ts';
 import { checkProperty, type Settings } from '../../../lib/settings/settings.ts';
 import { CachedPlugin } from './cached-plugin.ts';
 import type { Permissions, Principal, SecurityModule, Subject } from './contract.ts';
@@ -30,6 +30,7 @@ const principal = v.nullish(
 const permissions = v.strictObject({
   system: v.optional(v.array(v.picklist(SYSTEM_PERMISSIONS))),
   tables: v.optional(v.record(v.string(), v.array(v.picklist(TABLE_PERMISSIONS)))),
+  namespaces: v.optional(v.record(v.string(), v.array(v.picklist(NAMESPACE_PERMISSIONS)))),
 });
 
 /** Fails if one cannot be loaded: a server must never fall back on other rules than it was given. */

@@ -1,6 +1,6 @@
 import { toLatin1 } from '../../../lib/base/bytes.ts';
 import { CumuloError } from '../../../lib/base/errors.ts';
-import type { UserRecord } from '../../../lib/metadata/catalog.ts';
+import type { UserRecord } from '../../../lib/metadata/catalog/records.ts';
 import type { DATA_METHODS } from '../../../lib/rpc/methods/data.ts';
 import type { Params } from '../../../lib/rpc/methods.ts';
 import { METADATA_TABLE } from '../../../lib/settings/permissions.ts';

@@ -4,6 +4,7 @@ import { DATA_RULES } from './data.ts';
 import { EXTENSION_RULES } from './extensions.ts';
 import { INSTANCE_RULES } from './instance.ts';
 import { MONITOR_RULES } from './monitor.ts';
+import { NAMESPACE_RULES } from './namespaces.ts';
 import { OPERATION_RULES } from './operations.ts';
 import { type Rule, system } from './rule.ts';
 import { SECURITY_RULES } from './security.ts';
@@ -13,6 +14,7 @@ import { TABLE_RULES } from './tables.ts';
 export const RULES: { readonly [M in Exclude<MethodName, `peer.${string}`>]: Rule<Params<M>> } = {
   ...DATA_RULES,
   ...TABLE_RULES,
+  ...NAMESPACE_RULES,
   ...OPERATION_RULES,
   ...BULK_RULES,
   ...SNAPSHOT_RULES,

@@ -1,8 +1,12 @@
 import type { OPERATION_METHODS } from '../../../lib/rpc/methods/operations.ts';
-import { anyOf, anyUser, type Rules, system } from './rule.ts';
+import type { Rule } from './rule.ts';
+import { anyOf, anyUser, mayCreateTable, mayRemoveEntries, type Rules, system } from './rule.ts';
 
 const reshapeTable = anyOf('System.SYSTEM', 'System.ALTER_TABLE', 'Table.ALTER_TABLE');
-const compactTable = anyOf('System.ALTER_TABLE', 'Table.ALTER_TABLE', 'Table.WRITE');
+const alterTable = anyOf('System.ALTER_TABLE', 'Table.ALTER_TABLE');
+const removeEntries: Rule<{ readonly table: string }> = (user, params, catalog) =>
+  anyOf('Table.WRITE')(user, params, catalog) && mayRemoveEntries(user, catalog.table(params.table), catalog);
+const compactTable: Rule<{ readonly table: string }> = (...call) => alterTable(...call) || removeEntries(...call);
 
 export const OPERATION_RULES: Rules<typeof OPERATION_METHODS> = {
   'tables.addSplits': reshapeTable,
@@ -10,8 +14,9 @@ export const OPERATION_RULES: Rules<typeof OPERATION_METHODS> = {
   'tables.compact': compactTable,
   'tables.cancelCompaction': compactTable,
   'tables.merge': reshapeTable,
-  'tables.deleteRows': anyOf('System.SYSTEM', 'Table.WRITE'),
-  'tables.clone': (...call) => system('System.CREATE_TABLE')(...call) && anyOf('Table.READ')(...call),
+  'tables.deleteRows': (...call) => anyOf('System.SYSTEM')(...call) || removeEntries(...call),
+  'tables.clone': (user, params, catalog) =>
+    mayCreateTable(user, params.newName, catalog) && anyOf('Table.READ')(user, params, catalog),
   'tables.offline': reshapeTable,
   'tables.online': reshapeTable,
 

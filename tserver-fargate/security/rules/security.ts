@@ -1,14 +1,14 @@
 import type { SECURITY_METHODS } from '../../../lib/rpc/methods/security.ts';
 import type { Params } from '../../../lib/rpc/methods.ts';
-import { isTablePermission } from '../../../lib/settings/permissions.ts';
+import { isNamespacePermission, isTablePermission } from '../../../lib/settings/permissions.ts';
 import { anyOf, anyUser, type Rule, type Rules, selfOr, system } from './rule.ts';
 
-const changePermission: Rule<Params<'security.grant'>> = (user, params, catalog) =>
-  (isTablePermission(params.permission) ? anyOf('System.ALTER_TABLE', 'Table.GRANT') : system('System.GRANT'))(
-    user,
-    params,
-    catalog,
-  );
+const changePermission: Rule<Params<'security.grant'>> = (user, params, catalog) => {
+  const { permission, table, namespace } = params;
+  if (isTablePermission(permission)) return anyOf('System.ALTER_TABLE', 'Table.GRANT')(user, { table }, catalog);
+  if (!isNamespacePermission(permission)) return user.permissions.includes('System.GRANT');
+  return anyOf('System.ALTER_NAMESPACE', 'Namespace.GRANT')(user, { namespace }, catalog);
+};
 
 const alterUser = system('System.ALTER_USER');
 

@@ -1,12 +1,12 @@
 import type { TABLE_METHODS } from '../../../lib/rpc/methods/tables.ts';
-import { anyOf, anyUser, type Rules, system } from './rule.ts';
+import { anyOf, anyUser, mayCreateTable, type Rules } from './rule.ts';
 
 const alterTable = anyOf('System.ALTER_TABLE', 'Table.ALTER_TABLE');
 
 export const TABLE_RULES: Rules<typeof TABLE_METHODS> = {
   'tables.list': anyUser,
   'tables.id': anyUser,
-  'tables.create': system('System.CREATE_TABLE'),
+  'tables.create': (user, { table }, catalog) => mayCreateTable(user, table, catalog),
   'tables.delete': anyOf('System.DROP_TABLE', 'Table.DROP_TABLE'),
   'tables.rename': alterTable,
   'tables.tablets': anyUser,

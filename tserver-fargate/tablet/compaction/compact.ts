@@ -2,7 +2,7 @@ import { CumuloError } from '../../../lib/base/errors.ts';
 import type { Runtime } from '../../../lib/base/runtime/runtime.ts';
 import { Ticker } from '../../../lib/base/runtime/ticker.ts';
 import { combineIterators } from '../../../lib/iterators/stack.ts';
-import type { CatalogCache } from '../../../lib/metadata/catalog-cache.ts';
+import type { CatalogCache } from '../../../lib/metadata/catalog/cache.ts';
 import { operationRef, whileRunning } from '../../../lib/metadata/operations.ts';
 import { type FileReference, sameReference } from '../../../lib/metadata/references.ts';
 import { MOST_FILES, replaceFiles } from '../../../lib/metadata/reshaping.ts';

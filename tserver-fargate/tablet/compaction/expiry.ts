@@ -1,6 +1,7 @@
 // Finds what a tablet stores for nothing: entries that its age-off filters would drop, and rows that it no longer owns.
+
 import { groupBy, sumOf } from '../../../lib/base/collections.ts';
-import type { Table } from '../../../lib/metadata/catalog.ts';
+import type { Table } from '../../../lib/metadata/catalog/table.ts';
 import type { FileReference } from '../../../lib/metadata/references.ts';
 import type { IteratorSetting } from '../../../lib/settings/iterator-setting.ts';
 

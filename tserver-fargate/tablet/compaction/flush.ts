@@ -2,7 +2,7 @@ import { hasCode } from '../../../lib/base/errors.ts';
 import { allFinished } from '../../../lib/base/runtime/concurrency.ts';
 import type { Runtime } from '../../../lib/base/runtime/runtime.ts';
 import { BoundedSource } from '../../../lib/iterators/system/bounded.ts';
-import type { Table } from '../../../lib/metadata/catalog.ts';
+import type { Table } from '../../../lib/metadata/catalog/table.ts';
 import { isDamage } from '../../../lib/metadata/damage-marks.ts';
 import { type FileReference, layersOf } from '../../../lib/metadata/references.ts';
 import { replaceFiles } from '../../../lib/metadata/reshaping.ts';
@@ -21,7 +21,7 @@ export interface FlushDeps {
   readonly pollMs: number;
 }
 
-/** After iterators that were slow to fail, the table's flushes go without them for this long, or until the catalog changes. */
+/** After iterators that were slow to fail, the table's flushes go without them for this long, or until its settings change. */
 const SUSPEND_POLLS = 60;
 const suspendedUntilMs = new WeakMap<Table, number>();
 

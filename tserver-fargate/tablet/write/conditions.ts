@@ -20,7 +20,7 @@ import { Range } from '../../../lib/data/range.ts';
 import { labelEvaluator } from '../../../lib/data/visibility.ts';
 import type { Breach } from '../../../lib/iterators/constraints/constraints.ts';
 import type { EntryIterator } from '../../../lib/iterators/contract.ts';
-import type { Table } from '../../../lib/metadata/catalog.ts';
+import type { Table } from '../../../lib/metadata/catalog/table.ts';
 import type { Conditions } from '../../../lib/rpc/conditions.ts';
 import type { Params } from '../../../lib/rpc/methods.ts';
 import type { ReadDeps, ReadShare } from '../../read/view.ts';

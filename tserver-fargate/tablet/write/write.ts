@@ -10,7 +10,7 @@ import type { RowSpan } from '../../../lib/data/row-span.ts';
 import { entriesWithin, ownSpan, sameSpans } from '../../../lib/data/row-span.ts';
 import { type Breach, findBreaches, withoutBreaches } from '../../../lib/iterators/constraints/constraints.ts';
 import type { Claim } from '../../../lib/iterators/contract.ts';
-import type { UserRecord } from '../../../lib/metadata/catalog.ts';
+import type { UserRecord } from '../../../lib/metadata/catalog/records.ts';
 import { type Conditions, conditionsIn } from '../../../lib/rpc/conditions.ts';
 import { WAITING_SHARE } from '../../../lib/rpc/time-limits.ts';
 import { type BatchId, type HeldReceipt, type Refusal, refusalsIn } from '../../../lib/wal/receipts.ts';
@@ -19,6 +19,7 @@ import type { Lease } from '../../cluster/lease.ts';
 import type { WrittenTables } from '../../cluster/written-tables.ts';
 import type { MemoryPool } from '../../memtable/pool.ts';
 import { HOLD_SHARE } from '../../memtable/pool.ts';
+import type { Quotas } from '../../metering/quotas.ts';
 import type { ReadDeps } from '../../read/view.ts';
 import type { Tablet } from '../tablet.ts';
 import { findUnmet } from './conditions.ts';
@@ -40,6 +41,7 @@ export interface WriteDeps extends ReadDeps {
   readonly memory: MemoryPool;
   readonly lease: Lease;
   readonly log: LogWriter;
+  readonly quotas: Quotas;
   readonly writtenTables: WrittenTables;
 }
 
@@ -78,6 +80,8 @@ async function logWhatIsNew(
   const mutations = entriesWithin(write.mutations, write.rows, rows);
   if (mutations.count === 0) return receipts.heldFor(batch);
   pacer.deadline.check();
+  const turn = deps.quotas.admitWrite(tablet.table, mutations, pacer.deadline);
+  if (turn !== undefined) await turn;
   const isStillNew = (): boolean => sameSpans(rows, receipts.uncovered(batch, write.rows));
   // What constraints have judged is logged however late it is. Otherwise no retry of a slow batch would ever get through.
   const breaches = tablet.table.constraints.length > 0 ? await judge(deps, tablet, write, mutations) : [];

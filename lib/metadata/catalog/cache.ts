@@ -1,12 +1,13 @@
 import { LRUCache } from 'lru-cache';
-import { invalid } from '../base/errors.ts';
-import { coalesced } from '../base/runtime/concurrency.ts';
-import type { Properties } from '../settings/settings.ts';
-import { Catalog, INSTANCE, TABLES, USERS } from './catalog.ts';
-import { SNAPSHOTS } from './snapshots.ts';
-import type { MetadataStore, Transaction } from './store.ts';
+import { coalesced } from '../../base/runtime/concurrency.ts';
+import type { Properties } from '../../settings/settings.ts';
+import type { MetadataStore, Transaction } from '../store.ts';
+import type { Catalog } from './catalog.ts';
+import { isDone, noteDone } from './done-requests.ts';
+import { addEntry, loadCatalog } from './journal.ts';
+import { INSTANCE } from './records.ts';
+import { withTables } from './snapshot-tables.ts';
 
-const REMEMBERED_REQUESTS = 100;
 const REMEMBERED_NAMES = 1000;
 /** For the server's own changes. A user's is tried until its call's deadline. */
 const CHANGE_FOR_MS = 8000;
@@ -22,7 +23,7 @@ export class CatalogCache {
   /** Resolves to a catalog that holds every change made before the call. It costs one read if there was none. */
   readonly refresh: () => Promise<Catalog> = coalesced(async () => {
     const startedMs = this.store.runtime.clock.monotonicMs();
-    const latest = await load(this.store, this.current.site, this.current);
+    const latest = await loadCatalog(this.store, this.current.site, this.current);
     if (latest !== this.current) this.noteLostNames(latest);
     this.current = latest;
     this.checkedMs = startedMs;
@@ -39,7 +40,16 @@ export class CatalogCache {
   ) {}
 
   static async open(store: MetadataStore, site: Properties): Promise<CatalogCache> {
-    return new CatalogCache(store, await load(store, site));
+    return new CatalogCache(store, await loadCatalog(store, site));
+  }
+
+  /** The latest catalog, in which those of the tables that are in a snapshot are among the hidden ones. */
+  async refreshWith(tableIds: Iterable<string>): Promise<Catalog> {
+    return withTables(this.store, await this.refresh(), tableIds);
+  }
+
+  isDone(requestId: string): Promise<boolean> {
+    return isDone(this.store, this.current, requestId);
   }
 
   /** Unset if the table still has the name, or lost it before this cache could see that. */
@@ -49,8 +59,10 @@ export class CatalogCache {
 
   private noteLostNames(latest: Catalog): void {
     const lost = { lastHeldMs: this.checkedMs, noticedMs: this.store.runtime.clock.monotonicMs() };
-    for (const { id, name } of this.current.tablesById.values())
-      if (latest.tablesById.get(id)?.name !== name) this.lostNames.set(`${id} ${name}`, lost);
+    for (const id of latest.tablesById.changedSince(this.current.tablesById)) {
+      const name = this.current.tablesById.get(id)?.name;
+      if (name !== undefined && latest.tablesById.get(id)?.name !== name) this.lostNames.set(`${id} ${name}`, lost);
+    }
   }
 
   /**
@@ -65,31 +77,16 @@ export class CatalogCache {
     await this.store.transact(
       async (tx) => {
         const catalog = await this.refresh();
-        if (requestId !== undefined && catalog.instance.recentRequests.includes(requestId)) return;
+        if (requestId !== undefined && (await isDone(this.store, catalog, requestId))) return;
         tx.assume(INSTANCE, catalog.head);
         await body(tx, catalog);
+        const changes = await addEntry(tx, catalog.head);
         const instance = (await tx.get(INSTANCE)) ?? catalog.instance;
-        tx.put(INSTANCE, {
-          ...instance,
-          recentRequests: instance.recentRequests.concat(requestId ?? []).slice(-REMEMBERED_REQUESTS),
-        });
+        const recentRequests = noteDone(tx, catalog, requestId, this.store.runtime.clock.wallMs());
+        tx.put(INSTANCE, { ...instance, changes, recentRequests });
       },
       { forMs },
     );
     await this.refresh();
-  }
-}
-
-async function load(store: MetadataStore, site: Properties, known?: Catalog): Promise<Catalog> {
-  // The lists are a snapshot only if the version is the same before and after reading them.
-  for (let candidate = known; ; ) {
-    const head = await store.read(INSTANCE);
-    if (head === undefined) throw invalid('This storage holds no instance. Create one with cumulo init');
-    if (head.version === candidate?.head.version) return candidate;
-    candidate = new Catalog(
-      head,
-      site,
-      ...(await Promise.all([store.list(TABLES), store.list(USERS), store.list(SNAPSHOTS)])),
-    );
   }
 }

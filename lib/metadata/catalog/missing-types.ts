@@ -1,7 +1,8 @@
-import { isConstraint } from '../iterators/constraints/constraints.ts';
-import { isBuiltInIterator } from '../iterators/registry.ts';
-import { ITERATOR_SCOPES } from '../settings/iterator-setting.ts';
-import type { Catalog, Table } from './catalog.ts';
+import { isConstraint } from '../../iterators/constraints/constraints.ts';
+import { isBuiltInIterator } from '../../iterators/registry.ts';
+import { ITERATOR_SCOPES } from '../../settings/iterator-setting.ts';
+import type { Catalog } from './catalog.ts';
+import type { Table } from './table.ts';
 
 /** A sentence for each iterator and constraint that the table names, and that is neither built in nor uploaded. */
 export function missingTypesOf({ instance }: Catalog, table: Table): string[] {

@@ -1,8 +1,9 @@
-import { CumuloError } from '../base/errors.ts';
-import { type Catalog, INSTANCE } from './catalog.ts';
-import { LEASES } from './leases.ts';
-import type { MetadataStore, Transaction } from './store.ts';
-import { FIRST_FORMAT, NEWEST_FORMAT } from './stored/envelope.ts';
+import { CumuloError } from '../../base/errors.ts';
+import { LEASES } from '../leases.ts';
+import type { MetadataStore, Transaction } from '../store.ts';
+import { FIRST_FORMAT, NEWEST_FORMAT } from '../stored/envelope.ts';
+import type { Catalog } from './catalog.ts';
+import { INSTANCE } from './records.ts';
 
 /**
  * Raises the instance's format to the newest, provided that every live server knows it. An older server that starts
