@@ -34,14 +34,16 @@ export interface InstanceOptions {
   readonly site?: Properties;
   /** The limit of each process's JavaScript heap. @default Node's own */
   readonly heapMiB?: number;
+  /** @default an empty one, which is then removed */
+  readonly folder?: string;
 }
 
-/** Runs `cumulo start` on an empty folder until `use` ends. */
+/** Runs `cumulo start` until `use` ends. */
 export function withLocalInstance<T>(
-  { servers = 1, site = {}, heapMiB }: InstanceOptions,
+  { servers = 1, site = {}, heapMiB, folder: given }: InstanceOptions,
   use: (instance: BenchInstance) => Promise<T>,
 ): Promise<T> {
-  return withFolder(async (folder) => {
+  const start = async (folder: string): Promise<T> => {
     const flags = ['--data', folder, '--port', '0', '--servers', `${servers}`, '-p', PASSWORD];
     const properties = Object.entries(site).flatMap(([key, value]) => ['-o', `${key}=${value}`]);
     const startMs = performance.now();
@@ -71,7 +73,8 @@ export function withLocalInstance<T>(
       kill();
       await closed;
     }
-  });
+  };
+  return given === undefined ? withFolder(start) : start(given);
 }
 
 export async function withRootClient<T>(

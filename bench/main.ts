@@ -2,6 +2,7 @@ import { constants } from 'node:os';
 import { Argument, Command, InvalidArgumentError, Option } from 'commander';
 import { agitatedIngest } from './agitate.ts';
 import { bulkLoad } from './bulk-load.ts';
+import { catalog } from './catalog.ts';
 import { cloud } from './cloud/cloud.ts';
 import { cluster } from './cloud/cluster.ts';
 import { compare } from './compare/compare.ts';
@@ -51,6 +52,7 @@ const BENCHMARKS: Record<string, readonly [run: Benchmark, help: string]> = {
   soak: [soak, "a server's memory over half an hour of mixed calls by clients that come and go"],
   failover: [failover, 'the pause when a server is killed, and when one leaves'],
   reshape: [reshape, 'operations that change tables without copying their data'],
+  catalog: [catalog, 'the cost of the 100th and the 10,000th table, user and grant, and lookups meanwhile'],
   snapshot: [snapshot, 'a snapshot and a restore of flushed data, at 10 MB and at 1 GB'],
   conditional: [conditionalWrites, 'batched conditional writes on distinct rows, beside plain ingest'],
   settings: [tableSettings, 'what labels and combiners cost, and locality groups and bloom filters save'],

@@ -1,4 +1,4 @@
-import { readFileSync } from 'node:fs';
+import { readdirSync, readFileSync } from 'node:fs';
 import { sumOf } from '../lib/base/collections.ts';
 
 /** Takes each figure as soon as it is known. */
@@ -63,4 +63,10 @@ function statusMiB(pid: number, field: string): number {
 
 export function expectCount(what: string, actual: number, expected: number): void {
   if (actual !== expected) throw new Error(`${what}: found ${actual}, expected ${expected}`);
+}
+
+/** Of all their threads that are running now. */
+export function cpuMs(pids: readonly number[]): number {
+  const threads = pids.flatMap((pid) => readdirSync(`/proc/${pid}/task`).map((id) => `/proc/${pid}/task/${id}`));
+  return sumOf(threads, (thread) => Number.parseInt(readFileSync(`${thread}/schedstat`, 'latin1'), 10) / 1e6);
 }

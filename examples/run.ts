@@ -12,6 +12,7 @@ const EXAMPLES = [
   'statistics',
   'query-service',
   'custom-code',
+  'tenants',
 ];
 
 async function run(name: string, { url }: { url?: string }): Promise<void> {

@@ -33,6 +33,7 @@ export class World {
     const other = `${name}_new`;
     this.cleanups.push(
       ...[name, other].map((table): [MethodName, object] => ['tables.delete', { table, purge: true }]),
+      ...[name, other].map((namespace): [MethodName, object] => ['namespaces.delete', { namespace }]),
       ['snapshots.delete', { name }],
       ['security.dropUser', { user: name }],
       ['extensions.remove', { name }],
@@ -41,7 +42,10 @@ export class World {
       ['table', 'tables', 'tableId', 'operation', 'page'].some(takes) || method.startsWith('snapshots.');
     const hasTable = needsTable && method !== 'tables.create';
     if (takes('user') && method !== 'security.createUser') await this.call('security.createUser', { user: name });
+    const isOnNamespace = method.startsWith('namespaces.');
+    if (isOnNamespace && method !== 'namespaces.create') await this.call('namespaces.create', { namespace: name });
     return {
+      namespace: isOnNamespace ? [name] : [],
       table: [name],
       tables: [name],
       tableId: hasTable ? [await this.createTable()] : [],
@@ -76,6 +80,7 @@ export class World {
     const { name } = this;
     const table = name;
     switch (method) {
+      case 'namespaces.addConstraint':
       case 'tables.addConstraint':
         return { type: ['VisibilityConstraint'] };
       case 'operations.wait':

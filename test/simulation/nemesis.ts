@@ -1,5 +1,7 @@
+import { collect } from '../../lib/base/collections.ts';
+import { JOURNAL } from '../../lib/metadata/catalog/journal.ts';
 import type { SimulatedCluster, SimulatedServer } from './cluster.ts';
-import { checkStorage } from './storage-checks.ts';
+import { checkCatalogs, checkStorage } from './storage-checks.ts';
 
 const LEASE_MS = 8000;
 
@@ -44,6 +46,12 @@ export async function torment(
     },
     partition: (victim) => victim.process.cut(random.pick(['network', 'log', 'objects']), aboutALease()),
     'fill the disk': ({ process }) => process.cut(random.pick(['room', 'reserve']), aboutALease()),
+    // It then finds the journal no help, as after a thousand changes.
+    'cut from the records, while the journal is lost': (victim) => {
+      const forMs = world.between(0.1, 0.6) * LEASE_MS;
+      victim.process.cut('records', forMs);
+      world.after(forMs - 1, () => loseJournal(cluster));
+    },
     'jump the wall clock': (victim) => {
       victim.process.wallSkewMs = world.between(-1, 1) * random.pick([100, 60_000]);
     },
@@ -63,6 +71,7 @@ export async function torment(
   while (world.nowMs < endMs) {
     await world.sleep(world.between(0, 2 * everyMs));
     await checkStorage(cluster);
+    await checkCatalogs(cluster);
     if (cluster.servers.size < servers) void cluster.addServer();
     const [name, fault] = random.pick(Object.entries(faults));
     const victim = (random.chance(0.3) && (await cluster.master())) || random.pick([...cluster.servers]);
@@ -82,4 +91,9 @@ export function keepServers(cluster: SimulatedCluster, servers: number) {
   };
   let cancel = world.after(0, replace);
   return () => cancel();
+}
+
+async function loseJournal({ store, world }: SimulatedCluster) {
+  const entries = await collect(store.scan(JOURNAL));
+  for (const { ref } of entries) if (world.random.chance(0.5)) await store.remove(ref);
 }

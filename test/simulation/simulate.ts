@@ -3,7 +3,7 @@ import { KINESIS_PACE } from '../../lib/storage/aws/quotas.ts';
 import { type ClusterOptions, SimulatedCluster } from './cluster.ts';
 import { keepServers, torment } from './nemesis.ts';
 import { type PlantedBug, withBug } from './planted-bugs.ts';
-import { checkStorage, leftovers } from './storage-checks.ts';
+import { checkCatalogs, checkStorage, leftovers } from './storage-checks.ts';
 import { Workload } from './workload.ts';
 import { World } from './world.ts';
 
@@ -76,6 +76,7 @@ export function simulate(seed: number, { bug = {}, trace }: { bug?: PlantedBug; 
     await Promise.all([faults, workload.run()]);
 
     await workload.checkEverything();
+    await checkCatalogs(cluster);
     const deadlineMs = world.nowMs + TIDY_WITHIN_MS;
     for (let left = ['anything']; left.length > 0; left = await leftovers(cluster)) {
       assert.ok(world.nowMs < deadlineMs, `all garbage goes, but there is still ${left.join(', ')}`);

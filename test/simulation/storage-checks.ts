@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import { collect } from '../../lib/base/collections.ts';
 import { CatalogCache } from '../../lib/metadata/catalog/cache.ts';
+import type { Catalog } from '../../lib/metadata/catalog/catalog.ts';
 import { isOrphan } from '../../lib/metadata/catalog/grants.ts';
 import { tableNamesOf } from '../../lib/metadata/catalog/snapshot-tables.ts';
 import { FileLists } from '../../lib/metadata/file-lists.ts';
@@ -12,6 +13,7 @@ import type { MetadataStore } from '../../lib/metadata/store.ts';
 import { listOf, objectsOf } from '../../lib/metadata/tablet-changes.ts';
 import { tabletsOf } from '../../lib/metadata/tablets.ts';
 import type { Storage } from '../../lib/storage/ports.ts';
+import type { SimulatedCluster } from './cluster.ts';
 
 interface Stored {
   readonly store: MetadataStore;
@@ -101,4 +103,29 @@ export async function leftovers(stored: Stored) {
       .map(({ tableId }) => `an unhosted tablet of table ${tableId}`),
     ...(await stored.store.list(OPERATIONS)).map(({ work }) => `an unfinished ${work.kind}`),
   ];
+}
+
+/** All that a catalog holds, by each of its indexes. */
+export function contentsOf(catalog: Catalog) {
+  const { namespacesByName, tablesByName, tablesById, hidden, users, grants, snapshots } = catalog;
+  const tables = (map) => [...map.from('')].map(([key, { name, record }]) => [key, name, record]);
+  return {
+    tables: [tablesByName, tablesById, hidden].map(tables),
+    namespaces: [...namespacesByName.values()].map((each) => [
+      each.record,
+      catalog.everyTableIn(each).map(({ id }) => id),
+    ]),
+    users: [...users.values()].map((user) => [user, catalog.grantsOf(user.id)]),
+    others: [[...grants.values()], [...snapshots.values()]],
+  };
+}
+
+/** However many changes a server has missed, its copy becomes what a new server would list. */
+export async function checkCatalogs({ store, servers }: SimulatedCluster) {
+  for (const { server } of servers) {
+    const copy = server?.parts.catalogCache.current;
+    const listed = (await CatalogCache.open(store, {})).current;
+    if (copy?.head.version === listed.head.version)
+      assert.deepEqual(contentsOf(copy), contentsOf(listed), "a server's copy of the catalog is true");
+  }
 }

@@ -9,6 +9,7 @@ import { JournalModel, LedgerModel, type Model, RegisterModel, SumModel } from '
 import { Renaming } from './renaming.ts';
 import { Reshaping, SUMMING } from './reshaping.ts';
 import { Safekeeping } from './safekeeping.ts';
+import { hostTenant } from './tenants.ts';
 
 /** Clients that write, scan and administer until they are told to stop, and check every answer against the models. */
 export class Workload {
@@ -84,6 +85,7 @@ export class Workload {
       (client, turn) => this.safekeeping.deleteAndUndelete(client, turn),
       (client, turn) => this.safekeeping.letExpire(client, turn),
       (client, turn) => reshaping.sleepAndWake(client, turn),
+      (client, turn) => hostTenant(this.cluster, client, turn),
       (client, turn) => loseRows(this.cluster, client, turn),
     ].filter(() => world.random.chance(0.35));
     const tellers = world.random.chance(0.25) ? world.random.pick([3, 20]) : 0;

@@ -87,6 +87,19 @@ const EXPECTED = {
     ];
   },
 
+  tenants: () => [
+    'small: a second table: QUOTA_EXCEEDED',
+    'small: a copy of the first: QUOTA_EXCEEDED',
+    'small: a higher quota: PERMISSION_DENIED',
+    'small: 1 of 1 tables, past its size, so writes will be refused',
+    'small: reads 2000 flights',
+    'large: a second table: done',
+    'large: a copy of the first: done',
+    'large: a higher quota: PERMISSION_DENIED',
+    'large: 3 of 10 tables, within its size',
+    'large: reads 2000 flights',
+  ],
+
   'custom-code'() {
     const all = data('data/penguins.json').map((penguin, n) => ({ ...penguin, n }));
     const known = all.filter(({ Sex }) => /MALE$/.test(Sex));
@@ -108,7 +121,7 @@ test.each(Object.keys(EXPECTED))('%s gives the right answer on a mock', (name) =
 
 test('they do so on a given instance too, also when run again', async () => {
   const { url, password } = await startInstance({ servers: 2 });
-  for (const name of [...Object.keys(EXPECTED), 'graph', 'custom-code']) {
+  for (const name of [...Object.keys(EXPECTED), 'graph', 'custom-code', 'tenants']) {
     await expectAnswer(name, ['--url', url], { CUMULO_USER: 'root', CUMULO_PASSWORD: password });
   }
 });

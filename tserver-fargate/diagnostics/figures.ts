@@ -75,6 +75,7 @@ export function readFigures(server: Observed): ServerFigures {
     calls: latencies.calls.read(),
     storage: latencies.storage.read(),
     tables: tables.sort((a, b) => (a.table < b.table ? -1 : 1)),
+    recordsRead: latencies.recordsRead,
     namespaces: namespaceParts(server),
     problems: problems.list(),
   };

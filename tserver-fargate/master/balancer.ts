@@ -4,6 +4,8 @@ import type { MasterDeps } from './deps.ts';
 import type { KnownTablet, ServerView } from './server-view.ts';
 
 const MOVES_PER_SERVER = 8;
+/** A plan looks at every table. One that finds nothing to move is repeated only after this long for each. */
+const REST_PER_TABLE_MS = 0.5;
 /** Long enough for a tablet that has moved to show its heat again. */
 const WEIGH_EVERY_MS = 120_000;
 /** Servers that hold less than this many full tablets each are not worth evening out by size. */
@@ -14,6 +16,7 @@ export class Balancer {
   private mayBeUneven = true;
   private serverCount = 0;
   private weighedMs: number;
+  private restsUntilMs = Number.NEGATIVE_INFINITY;
 
   constructor(
     private readonly deps: Pick<MasterDeps, 'runtime' | 'catalogCache'>,
@@ -33,11 +36,13 @@ export class Balancer {
   nextMoves(isFree: (tablet: KnownTablet) => boolean): Move<ServerView, KnownTablet>[] {
     const { servers } = this.view;
     const { runtime, catalogCache } = this.deps;
-    if (this.mayBeUneven || servers.length !== this.serverCount) {
+    const isRested = runtime.clock.monotonicMs() >= this.restsUntilMs;
+    if ((this.mayBeUneven && isRested) || servers.length !== this.serverCount) {
       const { moves } = new BalancePlan(servers, isFree).evenCounts(servers.length * MOVES_PER_SERVER);
       this.mayBeUneven = moves.length > 0;
       this.serverCount = servers.length;
       if (moves.length > 0) return moves;
+      this.restsUntilMs = runtime.clock.monotonicMs() + catalogCache.current.tablesById.size * REST_PER_TABLE_MS;
     }
     if (runtime.clock.monotonicMs() - this.weighedMs < WEIGH_EVERY_MS) return [];
     this.weighedMs = runtime.clock.monotonicMs();

@@ -1,6 +1,6 @@
 import type { Clock } from '../../lib/base/runtime/runtime.ts';
 import { type Histogram, LATENCY_BOUNDS_MS } from '../../lib/rpc/methods/diagnostics.ts';
-import type { Storage } from '../../lib/storage/ports.ts';
+import type { RecordStore, Storage } from '../../lib/storage/ports.ts';
 import { traceCall, withObserver } from '../../lib/storage/wrappers/observed.ts';
 
 const RATE_WINDOW_MS = 10_000;
@@ -65,6 +65,8 @@ export class Latencies {
 export class ServerLatencies {
   readonly calls: Latencies;
   readonly storage: Latencies;
+  /** By gets and queries. */
+  recordsRead = 0;
   private readonly startMs: number;
 
   constructor(private readonly clock: Clock) {
@@ -82,6 +84,19 @@ export class ServerLatencies {
     const observed = withObserver(storage, (name, call, subject) =>
       this.storage.time(name, () => traceCall(name, call, subject)),
     );
-    return { ...storage, ...observed };
+    const { get, query, commit } = observed.records;
+    const records: RecordStore = {
+      commit,
+      get: (key) => {
+        this.recordsRead++;
+        return get(key);
+      },
+      query: async (partition, options) => {
+        const page = await query(partition, options);
+        this.recordsRead += Math.max(1, page.records.length);
+        return page;
+      },
+    };
+    return { ...storage, ...observed, records };
   }
 }

@@ -1,5 +1,6 @@
 import { firstWhere } from '../../lib/base/collections.ts';
 import { invariant } from '../../lib/base/errors.ts';
+import { ignore } from '../../lib/base/runtime/waiting.ts';
 import {
   compareSpanStarts,
   findByRow,
@@ -14,6 +15,8 @@ import type { Tablet } from './tablet.ts';
 /** The tablets that a server owns. */
 export class HostedTablets {
   private readonly byTable = new Map<string, readonly Tablet[]>();
+  /** Told of each tablet that is added or removed. */
+  onChange: (tablet: Tablet) => void = ignore;
 
   /** In order. */
   of(tableId: string): readonly Tablet[] {
@@ -21,7 +24,9 @@ export class HostedTablets {
   }
 
   all(): Tablet[] {
-    return [...this.byTable.values()].flat();
+    const all: Tablet[] = [];
+    for (const tablets of this.byTable.values()) for (const tablet of tablets) all.push(tablet);
+    return all;
   }
 
   holding(tableId: string, row: Uint8Array): Tablet | undefined {
@@ -51,11 +56,13 @@ export class HostedTablets {
       'a row is served by one tablet',
     );
     this.byTable.set(tablet.tableId, tablets.toSpliced(at, 0, tablet));
+    this.onChange(tablet);
   }
 
   remove(tablet: Tablet): void {
     const rest = this.of(tablet.tableId).filter((each) => each !== tablet);
     if (rest.length === 0) this.byTable.delete(tablet.tableId);
     else this.byTable.set(tablet.tableId, rest);
+    this.onChange(tablet);
   }
 }

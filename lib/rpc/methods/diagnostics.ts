@@ -54,6 +54,8 @@ const figures = v.object({
   calls: v.record(v.string(), histogram),
   /** By port and call, such as `log.append` and `objects.get`. */
   storage: v.record(v.string(), histogram),
+  /** A read that finds nothing counts as one. A server of the first release does not count. */
+  recordsRead: v.optional(s.count),
   tables: v.array(v.object({ table: v.string(), ...usage })),
   /** A server of the first release has none. */
   namespaces: v.optional(v.array(namespaceFigures)),

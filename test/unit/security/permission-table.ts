@@ -1,18 +1,27 @@
 // Who may call each method. It is written out apart from the server's rules, so that a change to those shows.
-import { SYSTEM_PERMISSIONS, TABLE_PERMISSIONS } from '../../../lib/settings/permissions.ts';
+import { NAMESPACE_PERMISSIONS, SYSTEM_PERMISSIONS, TABLE_PERMISSIONS } from '../../../lib/settings/permissions.ts';
 
-export const GRANTABLE = [...SYSTEM_PERMISSIONS, ...TABLE_PERMISSIONS].filter((each) => each !== 'System.GRANT');
+export const GRANTABLE = [...SYSTEM_PERMISSIONS, ...TABLE_PERMISSIONS, ...NAMESPACE_PERMISSIONS].filter(
+  (each) => each !== 'System.GRANT',
+);
 /** The tables on which the holder of a `Table.` permission has it. `t` keeps its shape. */
 export const TABLES = ['t', 'reshaped', 'closed'];
 
+/** The same for a `Namespace.` permission. The tables above are in the first, and the second has none. */
+export const NAMESPACES = ['', 'tenant'];
+
 const table = 't';
+const namespace = 'tenant';
 const user = 'subject';
 const ANY_USER = [...GRANTABLE, 'nothing', 'elsewhere'];
 const SYSTEM = ['System.SYSTEM'];
-const ALTER = ['System.ALTER_TABLE', 'Table.ALTER_TABLE'];
+const READ = ['Table.READ', 'Namespace.READ'];
+const WRITE = ['Table.WRITE', 'Namespace.WRITE'];
+const ALTER_NAMESPACE = ['System.ALTER_NAMESPACE', 'Namespace.ALTER_NAMESPACE'];
+const ALTER = ['System.ALTER_TABLE', 'Table.ALTER_TABLE', 'Namespace.ALTER_TABLE'];
 const RESHAPE = [...SYSTEM, ...ALTER];
-const GRANT = ['System.ALTER_TABLE', 'Table.GRANT'];
-const IMPORT = ['Table.BULK_IMPORT'];
+const GRANT = ['System.ALTER_TABLE', 'Namespace.ALTER_TABLE', 'Table.GRANT', 'Namespace.GRANT'];
+const IMPORT = ['Table.BULK_IMPORT', 'Namespace.BULK_IMPORT'];
 const iterator = { priority: 40, name: 'more', type: 'VersioningIterator' };
 const mutations = [{ row: 'a', updates: [{}] }];
 const absentFile = `tables/1/${'0'.repeat(24)}.rf`;
@@ -23,9 +32,14 @@ const NOT_FOUND = { outcome: 'INVALID_ARGUMENT' };
 
 /** The method, its parameters, the permissions of which each alone is enough, and what follows if it is allowed. */
 export const PERMISSION_TABLE = [
-  ['scan', { table }, ['Table.READ']],
-  ['write', { table, mutations: [{ row: 'a', updates: [{}] }] }, ['Table.WRITE']],
-  ['tables.create', { table: 'made' }, ['System.CREATE_TABLE'], { undo: (root) => root.tables.delete('made') }],
+  ['scan', { table }, READ],
+  ['write', { table, mutations: [{ row: 'a', updates: [{}] }] }, WRITE],
+  [
+    'tables.create',
+    { table: 'made' },
+    ['System.CREATE_TABLE', 'Namespace.CREATE_TABLE'],
+    { undo: (root) => root.tables.delete('made') },
+  ],
   ['tables.rename', { table, newName: 'renamed' }, ALTER, { undo: (root) => root.tables.rename('renamed', table) }],
   ['tables.setProperties', { table, properties: { 'table.custom.a': 'b' } }, ALTER],
   [
@@ -35,9 +49,9 @@ export const PERMISSION_TABLE = [
     { undo: (root) => root.tables.removeIterator(table, 'more') },
   ],
   ['tables.addSplits', { table, splits: ['m'] }, ['System.SYSTEM', ...ALTER]],
-  ['tables.compact', { table }, [...ALTER, 'Table.WRITE']],
-  ['tables.cancelCompaction', { table }, [...ALTER, 'Table.WRITE']],
-  ['tables.flush', { table }, ['Table.ALTER_TABLE', 'Table.WRITE']],
+  ['tables.compact', { table }, [...ALTER, ...WRITE]],
+  ['tables.cancelCompaction', { table }, [...ALTER, ...WRITE]],
+  ['tables.flush', { table }, ['Table.ALTER_TABLE', 'Namespace.ALTER_TABLE', ...WRITE]],
   ['instance.setProperties', { properties: { 'gc.grace': '6m' } }, ['System.SYSTEM']],
   ['operations.list', {}, ['System.SYSTEM']],
   [
@@ -79,7 +93,7 @@ export const PERMISSION_TABLE = [
   ['instance.cancelCompaction', { id: 'x' }, ['System.SYSTEM']],
 
   ['scan', { table: '!METADATA' }, ANY_USER],
-  ['scan', { table: 'closed', offline: true }, ['Table.READ']],
+  ['scan', { table: 'closed', offline: true }, READ],
   [
     'tables.addConstraint',
     { table, type: 'NoDeleteConstraint' },
@@ -87,7 +101,7 @@ export const PERMISSION_TABLE = [
     { undo: (root) => root.tables.removeProperty(table, 'table.constraint.1') },
   ],
   ['tables.merge', { table: 'reshaped' }, RESHAPE],
-  ['tables.deleteRows', { table: 'reshaped', rows: { after: 'a', through: 'b' } }, [...SYSTEM, 'Table.WRITE']],
+  ['tables.deleteRows', { table: 'reshaped', rows: { after: 'a', through: 'b' } }, [...SYSTEM, ...WRITE]],
   ['tables.offline', { table: 'reshaped' }, RESHAPE, { undo: (root) => root.tables.online('reshaped') }],
   ['tables.online', { table: 'reshaped' }, RESHAPE],
   ['tables.clone', { table, newName: 'copy' }, []],
@@ -101,8 +115,8 @@ export const PERMISSION_TABLE = [
   ['bulk.import', { table, files: [], clocks: [{ rows: {}, last: 1 }] }, []],
   ['bulk.list', { table, source: 's3://allowed/' }, IMPORT, { outcome: 'UNSUPPORTED' }],
   ['bulk.fetch', { table, source: 's3://allowed/a.rf', requestId: 'x' }, IMPORT, { outcome: 'UNSUPPORTED' }],
-  ['bulk.export', { table: 'closed', requestId: 'x' }, ['Table.READ']],
-  ['bulk.download', { table, file: absentFile, offset: 0 }, ['Table.READ'], NOT_FOUND],
+  ['bulk.export', { table: 'closed', requestId: 'x' }, READ],
+  ['bulk.download', { table, file: absentFile, offset: 0 }, READ, NOT_FOUND],
   ['instance.upgrade', {}, SYSTEM],
   ['instance.check', { requestId: 'x' }, SYSTEM],
   ['instance.stopServer', { server: 'nowhere:1' }, SYSTEM, NOT_FOUND],
@@ -120,6 +134,60 @@ export const PERMISSION_TABLE = [
   ['snapshots.delete', { name: 'absent' }, SYSTEM, NOT_FOUND],
   ['snapshots.read', { name: 'absent', table }, SYSTEM, NOT_FOUND],
   ['snapshots.download', { file: absentFile, offset: 0, length: 1 }, SYSTEM, { outcome: 'OBJECT_MISSING' }],
+  ['namespaces.list', {}, ANY_USER],
+  ['namespaces.properties', { namespace }, ANY_USER],
+  ['namespaces.usage', { namespace }, ANY_USER],
+  [
+    'namespaces.create',
+    { namespace: 'made' },
+    ['System.CREATE_NAMESPACE'],
+    { undo: (root) => root.namespaces.delete('made') },
+  ],
+  ['namespaces.create', { namespace: 'made', properties: { 'namespace.quota.tables': '1' } }, []],
+  [
+    'namespaces.delete',
+    { namespace: '' },
+    ['System.DROP_NAMESPACE', 'Namespace.DROP_NAMESPACE'],
+    { outcome: 'UNSUPPORTED' },
+  ],
+  [
+    'namespaces.rename',
+    { namespace, newName: 'renamed' },
+    ALTER_NAMESPACE,
+    { undo: (root) => root.namespaces.rename('renamed', namespace) },
+  ],
+  ['namespaces.setProperties', { namespace, properties: { 'table.custom.a': 'b' } }, ALTER_NAMESPACE],
+  [
+    'namespaces.setProperties',
+    { namespace, properties: { 'namespace.quota.bytes': null } },
+    ['System.ALTER_NAMESPACE'],
+  ],
+  [
+    'namespaces.attachIterator',
+    { namespace, iterator, scopes: ['scan'] },
+    ALTER_NAMESPACE,
+    { undo: (root) => root.namespaces.removeIterator(namespace, 'more') },
+  ],
+  [
+    'namespaces.addConstraint',
+    { namespace, type: 'NoDeleteConstraint' },
+    ALTER_NAMESPACE,
+    { undo: (root) => root.namespaces.removeConstraint(namespace, 1) },
+  ],
+  ['security.grant', { user, permission: 'Namespace.READ', namespace }, [...ALTER_NAMESPACE, 'Namespace.GRANT']],
+  ['security.revoke', { user, permission: 'Namespace.READ', namespace }, [...ALTER_NAMESPACE, 'Namespace.GRANT']],
+  [
+    'tables.create',
+    { table: 'tenant.made' },
+    ['System.CREATE_TABLE', 'Namespace.CREATE_TABLE'],
+    { undo: (root) => root.tables.delete('tenant.made') },
+  ],
+  [
+    'tables.create',
+    { table: 'elsewhere.made' },
+    ['System.CREATE_TABLE', 'elsewhere'],
+    { undo: (root) => root.tables.delete('elsewhere.made') },
+  ],
   ['traces.record', { spans: [] }, ANY_USER],
   ['traces.get', { id: '0'.repeat(32) }, ANY_USER],
 ];

@@ -1,8 +1,8 @@
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { METHODS } from '../../../lib/rpc/methods.ts';
-import { SYSTEM_PERMISSIONS, TABLE_PERMISSIONS } from '../../../lib/settings/permissions.ts';
+import { NAMESPACE_PERMISSIONS, SYSTEM_PERMISSIONS, TABLE_PERMISSIONS } from '../../../lib/settings/permissions.ts';
 import { RULES } from '../../../tserver-fargate/security/rules/index.ts';
-import { GRANTABLE, PERMISSION_TABLE, TABLES } from './permission-table.ts';
+import { GRANTABLE, NAMESPACES, PERMISSION_TABLE, TABLES } from './permission-table.ts';
 import { outcomeOf, PASSWORD, scopeOf, startWithTable } from './support.ts';
 
 const table = 't';
@@ -12,11 +12,18 @@ const instance = await startWithTable({ site: { 'instance.bulk.sources': 's3://a
 const holders = new Map();
 
 beforeAll(async () => {
-  const { tables, security } = instance.root;
+  const { tables, namespaces, security } = instance.root;
+  for (const name of [NAMESPACES[1], 'elsewhere']) await namespaces.create(name);
   for (const name of [...TABLES.slice(1), 'other']) await tables.create(name);
   await tables.offline('closed');
   for (const name of [...GRANTABLE, 'nothing', 'elsewhere']) holders.set(name, await instance.newUser(name));
-  for (const each of GRANTABLE) for (const on of TABLES) await security.grant(each, each, scopeOf(each, on));
+  for (const each of GRANTABLE) {
+    const scopes = each.startsWith('Namespace.')
+      ? NAMESPACES.map((namespace) => ({ namespace }))
+      : TABLES.map((on) => scopeOf(each, on));
+    for (const scope of scopes) await security.grant(each, each, scope);
+  }
+  for (const each of NAMESPACE_PERMISSIONS) await security.grant('elsewhere', each, { namespace: 'elsewhere' });
   for (const each of TABLE_PERMISSIONS) await security.grant('elsewhere', each, { table: 'other' });
   await instance.newUser(user);
 });
@@ -73,6 +80,17 @@ test("a clone needs both CREATE_TABLE and READ, and has none of its source's per
   ]);
   expect([await reads('nothing', '!METADATA'), await reads('nothing', 'constructor')]).toEqual([true, false]);
   expect(await security.hasPermission('cloner', 'System.CREATE_TABLE')).toBe(true);
+});
+
+test('a clone into another namespace needs CREATE_TABLE there, and so does bringing a deleted table back into one', async () => {
+  const { tables, security, operations } = instance.root;
+  const [call] = await instance.newUser('mover', 'Table.READ');
+  await security.grant('mover', 'Namespace.CREATE_TABLE', { namespace: 'tenant' });
+  expect(await outcomeOf(call('tables.clone', { table, newName: 'elsewhere.copy' }))).toBe('PERMISSION_DENIED');
+  await operations.get((await call('tables.clone', { table, newName: 'tenant.copy' })).operation).wait();
+  await tables.delete('tenant.copy');
+  const undelete = (newName) => outcomeOf(call('snapshots.undelete', { table: 'tenant.copy', newName }));
+  expect([await undelete('elsewhere.copy'), await undelete('tenant.back')]).toEqual(['PERMISSION_DENIED', 'ok']);
 });
 
 test('an import that sets clocks needs ALTER_TABLE too', async () => {
