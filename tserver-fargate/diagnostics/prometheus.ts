@@ -1,10 +1,12 @@
 // The figures in Prometheus's text format. They are already summed and bucketed by the servers that they come from.
+
 import {
   type Histogram,
   LATENCY_BOUNDS_MS,
   type ServerFigures,
   type TableFigures,
 } from '../../lib/rpc/methods/diagnostics.ts';
+import type { NamespaceFigures, NamespaceUsage } from '../../lib/rpc/methods/namespaces.ts';
 import type { Result } from '../../lib/rpc/methods.ts';
 import { addressOf } from '../../lib/rpc/server-names.ts';
 
@@ -33,6 +35,11 @@ const byTable =
   (read: (table: TableFigures) => number): Family['samples'] =>
   ({ tables }) =>
     tables.map((each) => [{ table: each.table }, read(each)]);
+
+const byNamespace =
+  (read: (part: NamespaceFigures) => number, labels: Labels = {}): Family['samples'] =>
+  ({ namespaces = [] }) =>
+    namespaces.map((part) => [{ namespace: part.namespace, ...labels }, read(part)]);
 
 const byState =
   (kind: 'scans' | 'flushes' | 'compactions'): Family['samples'] =>
@@ -104,6 +111,25 @@ const FAMILIES: readonly Family[] = [
     'Bytes in files.',
     byTable((table) => table.fileBytes),
   ),
+  counter(
+    'namespace_written_bytes_total',
+    "Bytes written to a namespace's tables.",
+    byNamespace((part) => part.bytesWritten),
+  ),
+  counter(
+    'namespace_read_bytes_total',
+    "Bytes that scans got from a namespace's tables.",
+    byNamespace((part) => part.bytesRead),
+  ),
+  counter('namespace_slowed_calls_total', 'Calls that a quota on a rate held back.', (figures) => [
+    ...byNamespace((part) => part.slowedWrites, { kind: 'write' })(figures),
+    ...byNamespace((part) => part.slowedReads, { kind: 'read' })(figures),
+  ]),
+  counter(
+    'namespace_refused_writes_total',
+    'Writes that a quota on size refused.',
+    byNamespace((part) => part.refusedWrites),
+  ),
   gauge('scans_active', 'Pages of scans in progress.', byState('scans')),
   gauge('flushes_active', 'Flushes in progress.', byState('flushes')),
   gauge('compactions_active', 'Compactions in progress.', byState('compactions')),
@@ -158,7 +184,36 @@ const FAMILIES: readonly Family[] = [
   counter('storage_errors_total', 'Calls to the storage that failed.', ({ storage }) => errors('call', storage)),
 ];
 
-export function prometheusText({ servers, dead }: Result<'instance.servers'>): string {
+/** No server's part of these means much alone, and offline tables are on none. So they are of the whole instance. */
+function namespaceGauges(namespaces: readonly NamespaceUsage[]): string[] {
+  const each = (name: string, help: string, read: (usage: NamespaceUsage) => number, among = namespaces): string =>
+    written(
+      { name: `namespace_${name}`, type: 'gauge', help },
+      among.map((usage) => [{ namespace: usage.name }, read(usage)]),
+    );
+  // No limit is no sample, so that an alert on a share of the quota never divides by 0.
+  const quota = (name: string, help: string, field: keyof NamespaceUsage['quotas']): string =>
+    each(
+      `quota_${name}`,
+      help,
+      ({ quotas }) => quotas[field],
+      namespaces.filter(({ quotas }) => quotas[field] > 0),
+    );
+  return [
+    each('bytes', 'Bytes in files and in memory.', ({ bytes }) => bytes),
+    each('tables', 'Tables in a namespace.', ({ tables }) => tables),
+    quota('bytes', 'The size at which writes are refused.', 'bytes'),
+    quota('tables', 'The most tables that a namespace can have.', 'tables'),
+    quota('write_bytes_per_second', 'The rate to which writers are slowed.', 'writeRate'),
+    quota('read_bytes_per_second', 'The rate to which readers are slowed.', 'readRate'),
+  ];
+}
+
+export function prometheusText({
+  servers,
+  dead,
+  namespaces,
+}: Result<'instance.servers'> & Result<'namespaces.usage'>): string {
   const ofServers = FAMILIES.map((each) =>
     written(
       each,
@@ -182,6 +237,7 @@ export function prometheusText({ servers, dead }: Result<'instance.servers'>): s
     written({ name: 'recovering_servers', type: 'gauge', help: 'Dead servers with an unsorted log.' }, [
       [{}, recovering],
     ]),
+    ...namespaceGauges(namespaces),
     ...ofServers,
   ].join('');
 }

@@ -17,9 +17,10 @@ export function operationsRoutes(meter: () => Meter | undefined): Routes {
     // The figures of all servers, because the instance's URL leads to any one of them.
     async '/metrics'({ logIn }) {
       const call = await logIn();
+      const [servers, usage] = await Promise.all([call('instance.servers', {}), call('namespaces.usage', {})]);
       return {
         type: 'text/plain; version=0.0.4; charset=utf-8',
-        body: prometheusText(await call('instance.servers', {})),
+        body: prometheusText({ ...servers, ...usage }),
       };
     },
   };

@@ -37,7 +37,7 @@ export function httpReport() {
   return {
     'HTTP: methods': [...methods.sort(), ...[...shared].map(([name, schema]) => `${name} = ${shape(schema)}`)],
     'HTTP: GET': Object.keys(routes).sort(),
-    'HTTP: /metrics': prometheusText({ servers: [], dead: [] })
+    'HTTP: /metrics': prometheusText({ servers: [], dead: [], namespaces: [] })
       .match(/(?<=^# TYPE ).*/gm)
       .sort(),
   };
