@@ -1,11 +1,13 @@
 // The verdict on an instance, and the reasons for it in an operator's words.
+
 import { groupBy } from '../../lib/base/collections.ts';
 import type { GcRun } from '../../lib/metadata/gc-runs.ts';
 import type { Finding, Overview } from '../../lib/rpc/methods/monitor.ts';
-import { formatAgo, formatDuration, hostOf, plural } from './format.ts';
+import { DEFAULT_NAMESPACE } from '../../lib/settings/names.ts';
+import { formatAgo, formatBytes, formatDuration, hostOf, plural } from './format.ts';
 import type { UnhostedTablet } from './tablet-records.ts';
 
-export interface Evidence extends Pick<Overview, 'nowMs' | 'servers' | 'dead' | 'logs' | 'unflushed'> {
+export interface Evidence extends Pick<Overview, 'nowMs' | 'servers' | 'dead' | 'namespaces' | 'logs' | 'unflushed'> {
   readonly unhosted: readonly UnhostedTablet[];
   readonly gc: { readonly last: GcRun | undefined; readonly everyMs: number };
 }
@@ -25,7 +27,7 @@ const ALLOWANCE_MS = 900_000;
 const TABLES_NAMED = 5;
 
 export function judge(evidence: Evidence): Overview['health'] {
-  const findings = [logFindings, serverFindings, tabletFindings, gcFindings]
+  const findings = [logFindings, serverFindings, tabletFindings, namespaceFindings, gcFindings]
     .flatMap((find) => [...find(evidence)])
     .sort((a, b) => GRAVEST_FIRST.indexOf(a.severity) - GRAVEST_FIRST.indexOf(b.severity));
   return { verdict: VERDICTS[findings[0]?.severity ?? 'notice'], findings };
@@ -98,6 +100,17 @@ function* tabletFindings({ unhosted, servers }: Evidence): Generator<Finding> {
     const more = names.length > TABLES_NAMED ? ` and ${names.length - TABLES_NAMED} more` : '';
     const detail = `Clients retry until they are served again. Tables: ${names.slice(0, TABLES_NAMED).join(', ')}${more}.`;
     yield findingsAbout(about)(severity, `${plural(tablets.length, 'tablet')} ${words}`, detail);
+  }
+}
+
+/** Only a notice: the instance does what it was told to. */
+function* namespaceFindings({ namespaces }: Evidence): Generator<Finding> {
+  for (const { name, bytes, quotas } of namespaces) {
+    if (quotas.bytes === 0 || bytes < quotas.bytes) continue;
+    const namespace = name === DEFAULT_NAMESPACE ? 'The default namespace' : `Namespace ${name}`;
+    const advice = 'Delete data and compact, or raise namespace.quota.bytes.';
+    const detail = `It stores ${formatBytes(bytes)} of ${formatBytes(quotas.bytes)}, so writes other than deletes are refused. ${advice}`;
+    yield findingsAbout('tables')('notice', `${namespace} is at its size quota`, detail);
   }
 }
 

@@ -1,8 +1,9 @@
-/** The monitor's pages, under the instance's URL. All but `/wal` and `/data` are where Accumulo has them. */
+/** The monitor's pages, under the instance's URL. All but `/namespaces`, `/wal` and `/data` are where Accumulo has them. */
 export const PAGE_PATHS = [
   '/',
   '/status',
   '/tables',
+  '/namespaces',
   '/tservers',
   '/master',
   '/wal',

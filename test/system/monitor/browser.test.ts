@@ -1,15 +1,15 @@
 // One browser and one instance of two server processes. The last test kills one of them.
 import type { Browser } from 'playwright-core';
-import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
+import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { type MiniCluster, startMiniCluster } from '../../../dist/cli/testing/index.js';
 import { type Client, Mutation } from '../../../dist/lib/client/index.js';
 import { PAGE_PATHS } from '../../../tserver-fargate/monitor/paths.ts';
 import { findChromium, launchBrowser } from '../../support/browser.ts';
 import { startGateway } from '../../support/front-door-gateway.ts';
 import { startIssuer } from '../../support/oidc-issuer.ts';
+import { card, column, eventually, go, logIn, openTab } from './tabs.ts';
 
 const MARKUP = '<img src=x onerror="alert(1)"></td><script>alert(2)</script>';
-const PATIENT = { timeout: 30_000 };
 const chromiumPath = findChromium();
 
 const issuer = await startIssuer();
@@ -48,42 +48,7 @@ describe.skipIf(chromiumPath === undefined)('the monitor in Chromium', () => {
   });
   afterAll(() => Promise.all([browser?.close(), cluster?.close()]));
 
-  /** A tab of its own. The test fails if it logs an error, opens a dialog, or calls anything outside `base`. */
-  async function open(path, { base = cluster.url, user = 'root', tolerated = undefined, ...options } = {}) {
-    const page = await browser.newPage(options);
-    page.setDefaultTimeout(PATIENT.timeout);
-    const faults = [];
-    page.on(
-      'console',
-      (message) =>
-        ['error', 'warning'].includes(message.type()) &&
-        !tolerated?.test(message.text()) &&
-        faults.push(message.text()),
-    );
-    page.on('pageerror', (error) => faults.push(error.stack));
-    page.on('dialog', (dialog) =>
-      dialog.type() === 'confirm' ? dialog.accept() : faults.push(`dialog ${dialog.message()}`),
-    );
-    page.on('request', (request) => request.url().startsWith(base) || faults.push(`request to ${request.url()}`));
-    onTestFinished(async () => {
-      await page.close();
-      expect(faults).toEqual([]);
-    });
-    await page.goto(base + path);
-    if (user) await logIn(page, user, 'secret');
-    return page;
-  }
-
-  async function logIn(page, user, password) {
-    await page.getByLabel('User').fill(user);
-    await page.getByLabel('Password').fill(password);
-    await page.keyboard.press('Enter');
-  }
-
-  const go = (page, name) => page.getByRole('navigation').getByRole('link', { name }).click();
-  const card = (page, name) => page.getByRole('region', { name, exact: true });
-  const column = (page, name, n) => card(page, name).locator(`tbody td:nth-child(${n})`).allInnerTexts();
-  const eventually = (read) => expect.poll(read, PATIENT);
+  const open = (path, options = {}) => openTab(browser, path, { base: cluster.url, ...options });
 
   test('it shows nothing before a login, refuses a wrong one, keeps a right one over a reload, and forgets it', async () => {
     const page = await open('/tables', { user: null, tolerated: /status of 401/ });
@@ -273,9 +238,14 @@ describe.skipIf(chromiumPath === undefined)('the monitor in Chromium', () => {
       );
     const before = await totals();
 
+    const namespaces = await open('/namespaces', { base: survivor.url });
+    await card(namespaces, 'All namespaces').waitFor();
+    const undercount = namespaces.getByRole('alert').getByText('Some tablets are not served').waitFor();
+
     await cluster.kill(victim.pid);
     await verdict.getByText(`Server ${address} does not answer`).waitFor();
     expect(await verdict.getByRole('heading').innerText()).toBe('Degraded');
+    await undercount;
     await verdict.getByText(`Server ${address} died`).waitFor();
     await verdict.getByRole('heading', { name: 'Healthy' }).waitFor();
     await eventually(totals).toEqual(before);

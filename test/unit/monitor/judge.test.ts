@@ -11,11 +11,13 @@ const server = (figures = {}, master = true) => ({
 });
 const unflushed = (oldestMs) => ({ oldestMs, flushAfterMs: 5 * MINUTE_MS, retentionMs: null });
 const collected = (agoMs) => ({ last: { startedMs: NOW_MS - agoMs }, everyMs: 5 * MINUTE_MS });
+const storing = (name, bytes, quota) => ({ namespaces: [{ name, bytes, quotas: { bytes: quota } }] });
 const NEVER_COLLECTED = { last: undefined, everyMs: 5 * MINUTE_MS };
 const CALM = {
   nowMs: NOW_MS,
   servers: [server()],
   dead: [],
+  namespaces: [],
   logs: [],
   unhosted: [],
   unflushed: unflushed(0),
@@ -27,6 +29,8 @@ test.each([
   ['a flush that is a little late', { unflushed: unflushed(20 * MINUTE_MS) }],
   ['a collection that is a little late', { gc: collected(25 * MINUTE_MS) }],
   ['a start after a long stop', { gc: collected(900 * MINUTE_MS), servers: [server({ uptimeMs: 5000 })] }],
+  ['a namespace just under its size quota', storing('acme', 1023, 1024)],
+  ['a namespace with no size quota', storing('acme', 1024, 0)],
   ['a new instance', { gc: NEVER_COLLECTED }],
 ])('%s is healthy', (_, evidence) => {
   expect(judge({ ...CALM, ...evidence })).toEqual({ verdict: 'healthy', findings: [] });
@@ -45,5 +49,15 @@ test.each([
   expect(judge({ ...CALM, ...evidence })).toMatchObject({
     verdict: 'degraded',
     findings: [{ severity: 'warning', title }],
+  });
+});
+
+test.each([
+  ['Namespace acme is at its size quota', 'acme'],
+  ['The default namespace is at its size quota', ''],
+])('%s is a notice', (title, name) => {
+  expect(judge({ ...CALM, ...storing(name, 1024, 1024) })).toMatchObject({
+    verdict: 'healthy',
+    findings: [{ severity: 'notice', title, detail: expect.stringContaining('1 KiB of 1 KiB') }],
   });
 });

@@ -9,6 +9,7 @@ import { DataPage } from './pages/data.tsx';
 import { GcPage } from './pages/gc.tsx';
 import { LoginPage } from './pages/login.tsx';
 import { MasterPage } from './pages/master.tsx';
+import { NamespacesPage } from './pages/namespaces.tsx';
 import { OverviewPage } from './pages/overview.tsx';
 import { ProblemsPage } from './pages/problems.tsx';
 import { PropertiesPage } from './pages/properties.tsx';
@@ -19,12 +20,14 @@ import { TraceListPage, TraceSummaryPage } from './pages/traces.tsx';
 import { WalPage } from './pages/wal.tsx';
 import { WarningsPage } from './pages/warnings.tsx';
 import { usePolling } from './polling.ts';
+import { readRights } from './rights.ts';
 import { Session } from './session.ts';
 
 const PAGES: Record<PagePath, ComponentType<PageProps>> = {
   '/': OverviewPage,
   '/status': OverviewPage,
   '/tables': TablesPage,
+  '/namespaces': NamespacesPage,
   '/tservers': ServersPage,
   '/master': MasterPage,
   '/wal': WalPage,
@@ -55,15 +58,11 @@ export function App(): JSX.Element {
 function Monitor({ session }: { readonly session: Session }): JSX.Element {
   const { path, query } = useLocation();
   const overview = usePolling(() => session.call('monitor.overview', {}), [session]);
-  const rights = usePolling(
-    () => session.call('security.permissions', { user: session.user }),
-    [session, path],
-    RIGHTS_EVERY_MS,
-  );
+  const rights = usePolling(() => readRights(session), [session, path], RIGHTS_EVERY_MS);
   const Page = PAGES[path];
   const both = overview.value && rights.value && { overview: overview.value, rights: rights.value };
   return (
-    <Shell session={session} path={path} overview={overview}>
+    <Shell session={session} path={path} overview={overview} rights={rights.value}>
       <Loaded polled={{ value: both, error: both ? undefined : (overview.error ?? rights.error) }}>
         {(known) => <Page key={`${path}?${query}`} session={session} query={query} {...known} />}
       </Loaded>

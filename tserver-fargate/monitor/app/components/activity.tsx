@@ -3,8 +3,8 @@ import { useMemo, useState } from 'preact/hooks';
 import type { HistoryPoint } from '../../../../lib/rpc/methods/monitor.ts';
 import { formatBytes, formatCount, formatLatency, formatPercent, formatRate } from '../../format.ts';
 import { HISTORY_MS } from '../../history-scale.ts';
+import type { PageProps } from '../page.tsx';
 import { usePolling } from '../polling.ts';
-import type { Session } from '../session.ts';
 import { Choice } from './blocks.tsx';
 import { Chart, type Series } from './chart.tsx';
 import { PALETTE } from './palette.ts';
@@ -16,8 +16,17 @@ const WINDOWS = [
 ] as const;
 const POWERS_OF_TWO = Array.from({ length: 50 }, (_, power) => 2 ** power);
 
-/** The live charts of the instance, or of the server with the given id. */
-export function Activity({ session, server }: { readonly session: Session; readonly server?: string }): JSX.Element {
+interface Props extends Pick<PageProps, 'session' | 'rights'> {
+  /** A server's id. @default all */
+  readonly server?: string;
+}
+
+/** The live charts. The history behind them is not divided by table, so it is only for those who see all. */
+export function Activity(props: Props): JSX.Element | null {
+  return props.rights.seesAll ? <Charts {...props} /> : null;
+}
+
+function Charts({ session, server }: Props): JSX.Element {
   const [windowMs, setWindowMs] = useState<number>(300_000);
   const { value: points } = usePolling<readonly HistoryPoint[]>(
     async (known = []) => {

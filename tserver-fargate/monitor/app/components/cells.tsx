@@ -1,7 +1,9 @@
 // How the instance's things are named and linked, wherever they appear.
+
 import type { JSX } from 'preact';
 import type { RowSpan } from '../../../../lib/data/row-span.ts';
 import type { TabletView } from '../../../../lib/rpc/methods/monitor.ts';
+import { DEFAULT_NAMESPACE } from '../../../../lib/settings/names.ts';
 import { hostOf } from '../../format.ts';
 import { showBytes } from '../byte-text.ts';
 import { Link } from '../location.tsx';
@@ -21,6 +23,19 @@ export function TableLink({ name }: { readonly name: string }): JSX.Element {
   return (
     <Link to="/tables" query={{ t: name }}>
       {name}
+    </Link>
+  );
+}
+
+/** No namespace can have brackets in its name. */
+export function namespaceText(name: string): string {
+  return name === DEFAULT_NAMESPACE ? '(default)' : name;
+}
+
+export function NamespaceLink({ name }: { readonly name: string }): JSX.Element {
+  return (
+    <Link to="/namespaces" query={{ n: name }}>
+      {namespaceText(name)}
     </Link>
   );
 }

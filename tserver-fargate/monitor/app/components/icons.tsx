@@ -7,6 +7,7 @@ const RING = 'M12 3a9 9 0 1 0 0 18a9 9 0 0 0 0-18z';
 const STROKES = {
   overview: 'M3 12h4l3-8l4 16l3-8h4',
   tables: 'M4 5h16v14H4zM4 10h16M10 10v9',
+  namespaces: 'M3 6h6l2 2h10v11H3z',
   servers: 'M4 4h16v7H4zM4 13h16v7H4zM8 7.5h.01M8 16.5h.01',
   master: 'M4 18h16M4 15L3 7l5 3l4-6l4 6l5-3l-1 8z',
   wal: 'M5 6h14M5 12h14M5 18h7M16 18h4M18 16v4',

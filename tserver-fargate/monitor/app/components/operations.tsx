@@ -1,8 +1,9 @@
 import type { JSX } from 'preact';
 import type { Result } from '../../../../lib/rpc/methods.ts';
 import { plural } from '../../format.ts';
-import { isAdministrator, type PageProps } from '../page.tsx';
+import type { PageProps } from '../page.tsx';
 import { usePolling } from '../polling.ts';
+import { isAdministrator } from '../rights.ts';
 import { Bar, Card } from './blocks.tsx';
 import { CancelButton } from './cancel-button.tsx';
 import { TableLink } from './cells.tsx';

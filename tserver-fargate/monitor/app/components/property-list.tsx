@@ -6,7 +6,7 @@ import { DataTable } from './data-table.tsx';
 import { Empty } from './states.tsx';
 
 /** Each overrides those before it. */
-const LEVELS = ['default', 'site', 'system', 'table'] as const;
+const LEVELS = ['default', 'site', 'system', 'namespace', 'table'] as const;
 
 interface Property {
   readonly key: string;
@@ -24,7 +24,7 @@ interface Props {
 export function PropertyList({ title, levels, onlySet }: Props): JSX.Element {
   const inEffect = new Map<string, Property>();
   for (const level of LEVELS.slice(onlySet ? 1 : 0)) {
-    for (const [key, value] of Object.entries(levels[level])) inEffect.set(key, { key, value, level });
+    for (const [key, value] of Object.entries(levels[level] ?? {})) inEffect.set(key, { key, value, level });
   }
   const description = ({ key }: Property): string => (isPropertyKey(key) ? PROPERTIES[key].description : '');
   return (

@@ -1,8 +1,9 @@
 import type { JSX } from 'preact';
 import type { ActiveCompaction, ActiveScan } from '../../../../lib/rpc/methods/diagnostics.ts';
 import { formatDuration, hostOf } from '../../format.ts';
-import { isAdministrator, type PageProps } from '../page.tsx';
+import type { PageProps } from '../page.tsx';
 import { usePolling } from '../polling.ts';
+import { isAdministrator } from '../rights.ts';
 import { Card } from './blocks.tsx';
 import { CancelButton } from './cancel-button.tsx';
 import { Extent, ServerLink, TableLink } from './cells.tsx';

@@ -1,6 +1,7 @@
 import type { JSX } from 'preact';
 import type { Overview, ServerView } from '../../../../lib/rpc/methods/monitor.ts';
 import { formatDuration, formatPercent, hostOf } from '../../format.ts';
+import type { Rights } from '../rights.ts';
 import { Badge, Bar } from './blocks.tsx';
 import { ServerLink } from './cells.tsx';
 import { type Column, DataTable, figure } from './data-table.tsx';
@@ -9,6 +10,7 @@ import { holdColumn, usageColumns } from './usage-columns.tsx';
 
 interface Props {
   readonly overview: Overview;
+  readonly rights: Rights;
   /** For the overview: a few, and their main figures. */
   readonly brief?: boolean;
 }
@@ -23,7 +25,7 @@ function hitRate(cache: { readonly hits: number; readonly misses: number } | und
   return cache && cache.hits + cache.misses > 0 ? cache.hits / (cache.hits + cache.misses) : undefined;
 }
 
-export function ServerList({ overview, brief }: Props): JSX.Element {
+export function ServerList({ overview, rights, brief }: Props): JSX.Element {
   const { main, work } = usageColumns<ServerView>(({ figures }) => figures);
   const memoryShare = ({ figures }: ServerView): number => (figures ? figures.memoryBytes / figures.maxMemoryBytes : 0);
   const named: Column<ServerView> = {
@@ -37,19 +39,24 @@ export function ServerList({ overview, brief }: Props): JSX.Element {
     order: { title: 'Server', descending: false },
     empty: <Empty title="No server holds a lease" />,
   };
+  const memory: Column<ServerView> = {
+    title: 'Memory',
+    hint: 'For unflushed writes. When it is full, writes wait',
+    value: memoryShare,
+    show: (server) =>
+      server.figures && (
+        <Bar label="Memory" share={memoryShare(server)} tone={memoryShare(server) > 0.9 ? 'warning' : undefined} />
+      ),
+  };
+  const cacheHits: Column<ServerView>[] = [
+    figure('Index hits', ({ figures }) => hitRate(figures?.caches.index), formatPercent),
+    figure('Data hits', ({ figures }) => hitRate(figures?.caches.data), formatPercent),
+  ];
   const columns: Column<ServerView>[] = [
     named,
     { title: 'State', show: (server) => <ServerState server={server} /> },
     ...main,
-    {
-      title: 'Memory',
-      hint: 'For unflushed writes. When it is full, writes wait',
-      value: memoryShare,
-      show: (server) =>
-        server.figures && (
-          <Bar label="Memory" share={memoryShare(server)} tone={memoryShare(server) > 0.9 ? 'warning' : undefined} />
-        ),
-    },
+    ...(rights.seesAll ? [memory] : []),
   ];
   return (
     <>
@@ -58,13 +65,12 @@ export function ServerList({ overview, brief }: Props): JSX.Element {
         <DataTable<ServerView>
           {...shared}
           title="Work in progress"
-          hint="Running, and in brackets queued. Cache hits are since the server started."
+          hint={`Running, and in brackets queued.${rights.seesAll ? ' Cache hits are since the server started.' : ''}`}
           columns={[
             named,
             ...work,
             holdColumn(({ figures }) => figures?.holdMs),
-            figure('Index hits', ({ figures }) => hitRate(figures?.caches.index), formatPercent),
-            figure('Data hits', ({ figures }) => hitRate(figures?.caches.data), formatPercent),
+            ...(rights.seesAll ? cacheHits : []),
             figure('Up for', ({ figures }) => figures?.uptimeMs, formatDuration),
           ]}
         />

@@ -4,6 +4,7 @@ import type { Overview } from '../../../../lib/rpc/methods/monitor.ts';
 import type { PagePath } from '../../paths.ts';
 import { Link } from '../location.tsx';
 import type { Polled } from '../polling.ts';
+import type { Rights } from '../rights.ts';
 import type { Session } from '../session.ts';
 import { Badge } from './blocks.tsx';
 import { VERDICTS } from './health.tsx';
@@ -22,6 +23,7 @@ const MENU: Record<string, readonly Destination[]> = {
   Instance: [
     { label: 'Overview', icon: 'overview', paths: ['/', '/status'] },
     { label: 'Tables', icon: 'tables', paths: ['/tables'] },
+    { label: 'Namespaces', icon: 'namespaces', paths: ['/namespaces'] },
     { label: 'Servers', icon: 'servers', paths: ['/tservers'] },
     { label: 'Master', icon: 'master', paths: ['/master'] },
     { label: 'Write-ahead log', icon: 'wal', paths: ['/wal'] },
@@ -42,10 +44,11 @@ interface Props {
   readonly session: Session;
   readonly path: PagePath;
   readonly overview: Polled<Overview>;
+  readonly rights: Rights | undefined;
   readonly children: ComponentChildren;
 }
 
-export function Shell({ session, path, overview: { value: overview, error }, children }: Props): JSX.Element {
+export function Shell({ session, path, overview: { value: overview, error }, rights, children }: Props): JSX.Element {
   const [menuOpen, setMenuOpen] = useState(false);
   useEffect(() => setMenuOpen(false), [path]);
   const verdict = overview && VERDICTS[overview.health.verdict];
@@ -104,6 +107,11 @@ export function Shell({ session, path, overview: { value: overview, error }, chi
         {overview?.banner && <div class="banner">{overview.banner}</div>}
         <main tabIndex={-1}>
           {overview && error && <Alert>These figures are out of date. Trying again. {error}</Alert>}
+          {rights?.seesAll === false && (
+            <p class="hint" role="note">
+              Names are private here. Lists and totals count only the tables and namespaces that you have a right to.
+            </p>
+          )}
           {children}
         </main>
       </div>

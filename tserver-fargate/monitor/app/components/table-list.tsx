@@ -1,5 +1,6 @@
 import type { JSX } from 'preact';
-import type { Overview, TableView } from '../../../../lib/rpc/methods/monitor.ts';
+import type { TableView } from '../../../../lib/rpc/methods/monitor.ts';
+import type { Rights } from '../rights.ts';
 import { Badge } from './blocks.tsx';
 import { TableLink } from './cells.tsx';
 import { type Column, DataTable } from './data-table.tsx';
@@ -7,7 +8,9 @@ import { Empty } from './states.tsx';
 import { holdColumn, usageColumns } from './usage-columns.tsx';
 
 interface Props {
-  readonly overview: Overview;
+  readonly title: string;
+  readonly tables: readonly TableView[];
+  readonly rights: Rights;
   /** For the overview: the largest few, and their main figures. */
   readonly brief?: boolean;
 }
@@ -17,7 +20,7 @@ export function TableState({ table: { state, unhostedTablets } }: { readonly tab
   return state === 'online' ? <Badge tone="good">Online</Badge> : <Badge>Offline</Badge>;
 }
 
-export function TableList({ overview, brief }: Props): JSX.Element {
+export function TableList({ title, tables, rights, brief }: Props): JSX.Element {
   const { main, work } = usageColumns<TableView>((table) => table);
   const columns: Column<TableView>[] = [
     { title: 'Table', value: ({ name }) => name, show: ({ name }) => <TableLink name={name} /> },
@@ -27,14 +30,14 @@ export function TableList({ overview, brief }: Props): JSX.Element {
   ];
   return (
     <DataTable
-      title={brief ? 'Largest tables' : 'All tables'}
-      rows={overview.tables}
+      title={title}
+      rows={tables}
       columns={columns}
       keyOf={({ id }) => id}
       order={brief ? { title: 'Entries', descending: true } : undefined}
       pageSize={brief ? 8 : undefined}
       empty={
-        <Empty title="There are no tables yet">
+        <Empty title={rights.seesAll ? 'There are no tables yet' : 'You have no tables yet'}>
           Make one with <code>createtable</code> in the shell, or from a file with <code>cumulo load</code>.
         </Empty>
       }

@@ -1,6 +1,7 @@
 import type { ComponentChildren, JSX } from 'preact';
-import { mayRead, type PageProps } from '../page.tsx';
+import type { PageProps } from '../page.tsx';
 import { usePolling } from '../polling.ts';
+import { mayRead } from '../rights.ts';
 import { Empty, Forbidden, Loaded } from './states.tsx';
 
 interface Props extends PageProps {
@@ -14,7 +15,8 @@ export function WithTraceTable({ session, overview, rights, children }: Props): 
     <Loaded polled={properties}>
       {(levels) => {
         const table = { ...levels.default, ...levels.site, ...levels.system }['trace.table'];
-        if (!overview.tables.some(({ name }) => name === table))
+        // A user who does not see all cannot tell a missing table from a hidden one.
+        if (rights.seesAll && !overview.tables.some(({ name }) => name === table))
           return (
             <div class="card">
               <NoTraces title="Nothing has been traced yet" />

@@ -8,8 +8,9 @@ import { parseBytes, showBytes } from '../byte-text.ts';
 import { Choice } from '../components/blocks.tsx';
 import { ScanResults } from '../components/scan-results.tsx';
 import { Forbidden, Loaded } from '../components/states.tsx';
-import { mayRead, Page, type PageProps } from '../page.tsx';
+import { Page, type PageProps } from '../page.tsx';
 import { usePolling } from '../polling.ts';
+import { mayRead } from '../rights.ts';
 import type { ScanRequest } from '../scanning.ts';
 
 const MATCHES = [

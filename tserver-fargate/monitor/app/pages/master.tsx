@@ -9,7 +9,7 @@ import { TableList } from '../components/table-list.tsx';
 import { Page, type PageProps } from '../page.tsx';
 
 export function MasterPage(props: PageProps): JSX.Element {
-  const { overview } = props;
+  const { overview, rights } = props;
   const { servers, tables } = overview;
   const master = servers.find((server) => server.master);
   const unhosted = sumOf(tables, ({ unhostedTablets }) => unhostedTablets);
@@ -35,7 +35,7 @@ export function MasterPage(props: PageProps): JSX.Element {
       />
       <Operations {...props} />
       <Recoveries overview={overview} />
-      <TableList overview={overview} />
+      <TableList title="All tables" tables={tables} rights={rights} />
     </Page>
   );
 }

@@ -14,7 +14,7 @@ import { Page, type PageProps } from '../page.tsx';
 
 const FINDINGS_SHOWN = 4;
 
-export function OverviewPage({ session, overview }: PageProps): JSX.Element {
+export function OverviewPage({ session, overview, rights }: PageProps): JSX.Element {
   const { servers, tables, unflushed } = overview;
   const total = totalUsage(tables);
   const answering = servers.filter(({ figures }) => figures !== null).length;
@@ -55,9 +55,9 @@ export function OverviewPage({ session, overview }: PageProps): JSX.Element {
         ]}
       />
       {recoveriesOf(overview).length > 0 && <Recoveries overview={overview} />}
-      <Activity session={session} />
-      <TableList overview={overview} brief />
-      <ServerList overview={overview} brief />
+      <Activity session={session} rights={rights} />
+      <TableList title="Largest tables" tables={tables} rights={rights} brief />
+      <ServerList overview={overview} rights={rights} brief />
     </Page>
   );
 }

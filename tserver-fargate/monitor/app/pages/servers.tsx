@@ -16,12 +16,12 @@ import { Link } from '../location.tsx';
 import { Page, type PageProps } from '../page.tsx';
 
 export function ServersPage(props: PageProps): JSX.Element {
-  const { overview, query } = props;
+  const { overview, query, rights } = props;
   const wanted = query.get('s');
   if (wanted === null) {
     return (
       <Page title="Servers" lead="Each hosts some tablets, and passes on calls for the others.">
-        <ServerList overview={overview} />
+        <ServerList overview={overview} rights={rights} />
         <DeadServers overview={overview} />
         <RunningWork {...props} />
       </Page>
@@ -57,6 +57,12 @@ function ServerDetails({
   ...props
 }: PageProps & { readonly server: ServerView; readonly figures: ServerFigures }): JSX.Element {
   const { main, work } = usageColumns<TableFigures>((table) => table);
+  const { seesAll } = props.rights;
+  const memory = {
+    label: 'Memory',
+    value: formatBytes(figures.memoryBytes),
+    note: `of ${formatBytes(figures.maxMemoryBytes)}`,
+  };
   return (
     <>
       <Stats
@@ -67,11 +73,7 @@ function ServerDetails({
             value: formatCount(figures.entries),
             note: `${formatCount(figures.entriesInMemory)} in memory`,
           },
-          {
-            label: 'Memory',
-            value: formatBytes(figures.memoryBytes),
-            note: `of ${formatBytes(figures.maxMemoryBytes)}`,
-          },
+          ...(seesAll ? [memory] : []),
           {
             label: 'Hold time',
             value: formatDuration(figures.holdMs),
@@ -80,11 +82,11 @@ function ServerDetails({
           {
             label: 'Up for',
             value: formatDuration(figures.uptimeMs),
-            note: `${formatBytes(figures.loggedBytes)} logged`,
+            note: seesAll && `${formatBytes(figures.loggedBytes)} logged`,
           },
         ]}
       />
-      <Activity session={props.session} server={server.id} />
+      <Activity {...props} server={server.id} />
       <DataTable<TableFigures>
         title="Its share of each table"
         rows={figures.tables.filter(({ tablets }) => tablets > 0)}
@@ -94,13 +96,15 @@ function ServerDetails({
           ...main,
           ...work,
         ]}
-        empty={<Empty title="It hosts no tablet" />}
+        empty={<Empty title={seesAll ? 'It hosts no tablet' : 'It hosts none of your tablets'} />}
       />
       <RunningWork {...props} server={server.url} />
-      <div class="pair">
-        <Timings title="Calls from clients" timings={figures.calls} />
-        <Timings title="Calls to storage" timings={figures.storage} />
-      </div>
+      {seesAll && (
+        <div class="pair">
+          <Timings title="Calls from clients" timings={figures.calls} />
+          <Timings title="Calls to storage" timings={figures.storage} />
+        </div>
+      )}
     </>
   );
 }

@@ -1,16 +1,18 @@
 import type { JSX } from 'preact';
 import type { TabletView, TableView } from '../../../../lib/rpc/methods/monitor.ts';
+import { partsOfName } from '../../../../lib/settings/names.ts';
 import { formatBytes, formatCount, formatRate, hostOf, plural } from '../../format.ts';
 import { Stats } from '../components/blocks.tsx';
-import { Extent, extentText, TabletState } from '../components/cells.tsx';
+import { Extent, extentText, NamespaceLink, TabletState } from '../components/cells.tsx';
 import { type Column, DataTable, figure } from '../components/data-table.tsx';
 import { PropertyList } from '../components/property-list.tsx';
 import { Empty, Loaded } from '../components/states.tsx';
 import { TableList, TableState } from '../components/table-list.tsx';
 import { TabletMap } from '../components/tablet-map.tsx';
 import { Link } from '../location.tsx';
-import { mayRead, Page, type PageProps } from '../page.tsx';
+import { Page, type PageProps } from '../page.tsx';
 import { usePolling } from '../polling.ts';
+import { mayRead } from '../rights.ts';
 
 interface Row extends TabletView {
   readonly number: number;
@@ -39,12 +41,18 @@ export function TablesPage(props: PageProps): JSX.Element {
   if (wanted === null) {
     return (
       <Page title="Tables" lead="Scans, flushes and compactions are those running, and in brackets those queued.">
-        <TableList overview={overview} />
+        <TableList title="All tables" tables={overview.tables} rights={rights} />
       </Page>
     );
   }
   // Accumulo's links name a table by its id.
   const table = overview.tables.find(({ name }) => name === wanted) ?? overview.tables.find(({ id }) => id === wanted);
+  const namespace = table && overview.namespaces.find(({ name }) => name === partsOfName(table.name).namespace);
+  const lead = namespace && (
+    <>
+      In the namespace <NamespaceLink name={namespace.name} />
+    </>
+  );
   const actions = table && (
     <>
       <TableState table={table} />
@@ -56,11 +64,13 @@ export function TablesPage(props: PageProps): JSX.Element {
     </>
   );
   return (
-    <Page title={table?.name ?? wanted} parent={<Link to="/tables">Tables</Link>} actions={actions}>
+    <Page title={table?.name ?? wanted} parent={<Link to="/tables">Tables</Link>} lead={lead} actions={actions}>
       {table ? (
         <TableDetails {...props} table={table} />
       ) : (
-        <Empty title="There is no such table">It may have been renamed or deleted.</Empty>
+        <Empty title={rights.seesAll ? 'There is no such table' : 'You see no such table'}>
+          It may have been renamed or deleted.
+        </Empty>
       )}
     </Page>
   );

@@ -8,10 +8,15 @@ import { LogState, Recoveries } from '../components/recoveries.tsx';
 import { Empty } from '../components/states.tsx';
 import { Page, type PageProps } from '../page.tsx';
 
-export function WalPage({ overview }: PageProps): JSX.Element {
+export function WalPage({ overview, rights }: PageProps): JSX.Element {
   const { oldestMs, flushAfterMs, retentionMs } = overview.unflushed;
   const limitMs = retentionMs ?? flushAfterMs;
   const limit = retentionMs === null ? 'Until a flush is due' : 'Of the retention';
+  const logged = figure<LogView>(
+    'Logged',
+    ({ id }) => overview.servers.find((server) => server.id === id)?.figures?.loggedBytes,
+    formatBytes,
+  );
   return (
     <Page
       title="Write-ahead log"
@@ -48,11 +53,7 @@ export function WalPage({ overview }: PageProps): JSX.Element {
             show: ({ url, state }) => (url && state === 'open' ? <ServerLink url={url} /> : hostOf(url ?? 'stopped')),
           },
           { title: 'State', value: ({ state }) => state, show: ({ state }) => <LogState state={state} /> },
-          figure(
-            'Logged',
-            ({ id }) => overview.servers.find((server) => server.id === id)?.figures?.loggedBytes,
-            formatBytes,
-          ),
+          ...(rights.seesAll ? [logged] : []),
           figure('Oldest unflushed', ({ unflushedMs }) => unflushedMs, formatDuration),
           {
             title: limit,

@@ -5,8 +5,9 @@ import { Badge, Time } from '../components/blocks.tsx';
 import { ServerLink } from '../components/cells.tsx';
 import { type Column, DataTable, figure } from '../components/data-table.tsx';
 import { Alert, Empty, Forbidden, Loaded } from '../components/states.tsx';
-import { isAdministrator, Page, type PageProps } from '../page.tsx';
+import { Page, type PageProps } from '../page.tsx';
 import { usePolling } from '../polling.ts';
+import { isAdministrator } from '../rights.ts';
 
 function textOf({ message, fields }: Warning): string {
   return [message, ...Object.entries(fields).flat()].join(' ');
