@@ -7,12 +7,15 @@ const CLIENT = 'org.apache.accumulo.core.client';
 
 export const BAD_ARGUMENT = 'org.apache.accumulo.core.util.BadArgumentException';
 export const ILLEGAL_ARGUMENT = 'java.lang.IllegalArgumentException';
-const SECURITY = `${CLIENT}.AccumuloSecurityException`;
+export const SECURITY = `${CLIENT}.AccumuloSecurityException`;
 
 const EXCEPTIONS_BY_CODE: Partial<Record<ErrorCode, string>> = {
   TABLE_DOESNT_EXIST: `${CLIENT}.TableNotFoundException`,
   TABLE_EXISTS: `${CLIENT}.TableExistsException`,
   TABLE_OFFLINE: `${CLIENT}.TableOfflineException`,
+  NAMESPACE_DOESNT_EXIST: `${CLIENT}.NamespaceNotFoundException`,
+  NAMESPACE_EXISTS: `${CLIENT}.NamespaceExistsException`,
+  NAMESPACE_NOT_EMPTY: `${CLIENT}.NamespaceNotEmptyException`,
   MUTATIONS_REJECTED: `${CLIENT}.MutationsRejectedException`,
   TIMED_OUT: `${CLIENT}.TimedOutException`,
   CANCELLED: 'java.lang.InterruptedException',

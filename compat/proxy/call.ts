@@ -2,7 +2,7 @@ import { Thrift } from 'thrift';
 import { CumuloError, invalid, messageOf } from '../../lib/base/errors.ts';
 import { framed, type Protocol, protocolOf, reading, type Wire } from '../thrift/protocols.ts';
 import { i32, string, struct } from '../thrift/types.ts';
-import { isMethod, METHODS, type Method, type MethodName, missingFeatureOf } from './api/methods.ts';
+import { isMethod, METHODS, type Method, type MethodName } from './api/methods.ts';
 import { declaredKind, exceptionText } from './failures.ts';
 
 const { MessageType, TApplicationExceptionType } = Thrift;
@@ -27,12 +27,7 @@ export class Call {
     input: Wire,
   ) {
     if (!isMethod(givenName)) {
-      const feature = missingFeatureOf(givenName);
-      const named = givenName.slice(0, 100);
-      this.fault = new CumuloError(
-        'UNSUPPORTED',
-        feature ? `${named} needs ${feature}, which Cumulo does not have` : `Invalid method name: '${named}'`,
-      );
+      this.fault = new CumuloError('UNSUPPORTED', `Invalid method name: '${givenName.slice(0, 100)}'`);
       return;
     }
     this.name = givenName;

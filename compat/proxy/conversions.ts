@@ -9,7 +9,7 @@ import type * as t from './api/types.ts';
 
 type WireKey = ValueOf<typeof t.Key>;
 type WireRange = ValueOf<typeof t.Range>;
-type WireIterator = ValueOf<typeof t.IteratorSetting>;
+export type WireIterator = ValueOf<typeof t.IteratorSetting>;
 
 export function toKey({ row, colFamily, colQualifier, colVisibility, timestamp }: WireKey): Key {
   return new Key(row, colFamily, colQualifier, colVisibility, timestamp);

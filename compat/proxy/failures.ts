@@ -15,6 +15,9 @@ export class ProxyException extends Error {
 const KINDS: Partial<Record<ErrorCode, ExceptionKind>> = {
   TABLE_DOESNT_EXIST: 'noTable',
   TABLE_EXISTS: 'tableExists',
+  NAMESPACE_DOESNT_EXIST: 'noNamespace',
+  NAMESPACE_EXISTS: 'namespaceExists',
+  NAMESPACE_NOT_EMPTY: 'namespaceNotEmpty',
   BAD_CREDENTIALS: 'denied',
   BAD_AUTHORIZATIONS: 'denied',
   PERMISSION_DENIED: 'denied',

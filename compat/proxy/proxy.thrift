@@ -42,6 +42,18 @@ enum IteratorScope {
   SCAN = 2;
 }
 
+enum NamespacePermission {
+  READ = 0;
+  WRITE = 1;
+  ALTER_NAMESPACE = 2;
+  GRANT = 3;
+  ALTER_TABLE = 4;
+  CREATE_TABLE = 5;
+  DROP_TABLE = 6;
+  BULK_IMPORT = 7;
+  DROP_NAMESPACE = 8;
+}
+
 enum PartialKey {
   ROW = 0;
   ROW_COLFAM = 1;
@@ -71,6 +83,9 @@ enum SystemPermission {
   DROP_USER = 5;
   ALTER_USER = 6;
   SYSTEM = 7;
+  CREATE_NAMESPACE = 8;
+  DROP_NAMESPACE = 9;
+  ALTER_NAMESPACE = 10;
 }
 
 enum TablePermission {
@@ -243,6 +258,18 @@ exception MutationsRejectedException {
   1: string msg;
 }
 
+exception NamespaceExistsException {
+  1: string msg;
+}
+
+exception NamespaceNotEmptyException {
+  1: string msg;
+}
+
+exception NamespaceNotFoundException {
+  1: string msg;
+}
+
 exception NoMoreEntriesException {
   1: string msg;
 }
@@ -409,5 +436,49 @@ service AccumuloProxy {
   void removeProperty(1: binary login, 2: string property)
     throws (1: AccumuloException failed, 2: AccumuloSecurityException denied);
   bool testClassLoad(1: binary login, 2: string className, 3: string asTypeName)
+    throws (1: AccumuloException failed, 2: AccumuloSecurityException denied);
+  string defaultNamespace();
+  string systemNamespace();
+  list<string> listNamespaces(1: binary login)
+    throws (1: AccumuloException failed, 2: AccumuloSecurityException denied);
+  bool namespaceExists(1: binary login, 2: string namespaceName)
+    throws (1: AccumuloException failed, 2: AccumuloSecurityException denied);
+  map<string, string> namespaceIdMap(1: binary login)
+    throws (1: AccumuloException failed, 2: AccumuloSecurityException denied);
+  void createNamespace(1: binary login, 2: string namespaceName)
+    throws (1: AccumuloException failed, 2: AccumuloSecurityException denied, 3: NamespaceExistsException namespaceExists);
+  void deleteNamespace(1: binary login, 2: string namespaceName)
+    throws (1: AccumuloException failed, 2: AccumuloSecurityException denied, 3: NamespaceNotFoundException noNamespace, 4: NamespaceNotEmptyException namespaceNotEmpty);
+  void renameNamespace(1: binary login, 2: string oldNamespaceName, 3: string newNamespaceName)
+    throws (1: AccumuloException failed, 2: AccumuloSecurityException denied, 3: NamespaceNotFoundException noNamespace, 4: NamespaceExistsException namespaceExists);
+  map<string, string> getNamespaceProperties(1: binary login, 2: string namespaceName)
+    throws (1: AccumuloException failed, 2: AccumuloSecurityException denied, 3: NamespaceNotFoundException noNamespace);
+  void setNamespaceProperty(1: binary login, 2: string namespaceName, 3: string property, 4: string value)
+    throws (1: AccumuloException failed, 2: AccumuloSecurityException denied, 3: NamespaceNotFoundException noNamespace);
+  void removeNamespaceProperty(1: binary login, 2: string namespaceName, 3: string property)
+    throws (1: AccumuloException failed, 2: AccumuloSecurityException denied, 3: NamespaceNotFoundException noNamespace);
+  i32 addNamespaceConstraint(1: binary login, 2: string namespaceName, 3: string constraintClassName)
+    throws (1: AccumuloException failed, 2: AccumuloSecurityException denied, 3: NamespaceNotFoundException noNamespace);
+  void removeNamespaceConstraint(1: binary login, 2: string namespaceName, 3: i32 id)
+    throws (1: AccumuloException failed, 2: AccumuloSecurityException denied, 3: NamespaceNotFoundException noNamespace);
+  map<string, i32> listNamespaceConstraints(1: binary login, 2: string namespaceName)
+    throws (1: AccumuloException failed, 2: AccumuloSecurityException denied, 3: NamespaceNotFoundException noNamespace);
+  void attachNamespaceIterator(1: binary login, 2: string namespaceName, 3: IteratorSetting setting, 4: set<IteratorScope> scopes)
+    throws (1: AccumuloException failed, 2: AccumuloSecurityException denied, 3: NamespaceNotFoundException noNamespace);
+  void checkNamespaceIteratorConflicts(1: binary login, 2: string namespaceName, 3: IteratorSetting setting, 4: set<IteratorScope> scopes)
+    throws (1: AccumuloException failed, 2: AccumuloSecurityException denied, 3: NamespaceNotFoundException noNamespace);
+  void removeNamespaceIterator(1: binary login, 2: string namespaceName, 3: string name, 4: set<IteratorScope> scopes)
+    throws (1: AccumuloException failed, 2: AccumuloSecurityException denied, 3: NamespaceNotFoundException noNamespace);
+  map<string, set<IteratorScope>> listNamespaceIterators(1: binary login, 2: string namespaceName)
+    throws (1: AccumuloException failed, 2: AccumuloSecurityException denied, 3: NamespaceNotFoundException noNamespace);
+  IteratorSetting getNamespaceIteratorSetting(1: binary login, 2: string namespaceName, 3: string name, 4: IteratorScope scope)
+    throws (1: AccumuloException failed, 2: AccumuloSecurityException denied, 3: NamespaceNotFoundException noNamespace);
+  bool testNamespaceClassLoad(1: binary login, 2: string namespaceName, 3: string className, 4: string asTypeName)
+    throws (1: AccumuloException failed, 2: AccumuloSecurityException denied, 3: NamespaceNotFoundException noNamespace);
+  bool hasNamespacePermission(1: binary login, 2: string user, 3: string namespaceName, 4: NamespacePermission perm)
+    throws (1: AccumuloException failed, 2: AccumuloSecurityException denied);
+  void grantNamespacePermission(1: binary login, 2: string user, 3: string namespaceName, 4: NamespacePermission perm)
+    throws (1: AccumuloException failed, 2: AccumuloSecurityException denied);
+  void revokeNamespacePermission(1: binary login, 2: string user, 3: string namespaceName, 4: NamespacePermission perm)
     throws (1: AccumuloException failed, 2: AccumuloSecurityException denied);
 }

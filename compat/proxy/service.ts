@@ -9,6 +9,7 @@ import { conditionalHandlers } from './handlers/conditional.ts';
 import { fileHandlers } from './handlers/files.ts';
 import type { Handlers } from './handlers/handler.ts';
 import { INSTANCE_HANDLERS } from './handlers/instance.ts';
+import { NAMESPACE_HANDLERS } from './handlers/namespaces.ts';
 import { readingHandlers } from './handlers/reading.ts';
 import { securityHandlers } from './handlers/security.ts';
 import { TABLE_SETTING_HANDLERS } from './handlers/table-settings.ts';
@@ -63,6 +64,7 @@ export class Service {
       ...fileHandlers(options.files, options.warn),
       ...TABLE_SETTING_HANDLERS,
       ...INSTANCE_HANDLERS,
+      ...NAMESPACE_HANDLERS,
     };
   }
 

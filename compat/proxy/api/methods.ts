@@ -47,6 +47,8 @@ const login = binary;
 const table = { login, tableName: string };
 const rows = { ...table, startRow: binary, endRow: binary };
 const user = { login, user: string };
+const namespace = { login, namespaceName: string };
+const namespaceGrant = { ...user, namespaceName: string, perm: t.NamespacePermission };
 const strings = record(string);
 const scopes = set(t.IteratorScope);
 const cells = map(binary, list(t.ColumnUpdate));
@@ -54,6 +56,7 @@ const plugin = optional(t.CompactionStrategyConfig);
 
 const USUAL = ['failed', 'denied'] as const;
 const ON_TABLE = [...USUAL, 'noTable'] as const;
+const ON_NAMESPACE = [...USUAL, 'noNamespace'] as const;
 const ON_ITERATOR = ['denied', 'failed', 'noTable'] as const;
 const ON_COMPACTION = ['denied', 'noTable', 'failed'] as const;
 const ON_READ = ['exhausted', 'noScanner', 'denied'] as const;
@@ -201,6 +204,41 @@ export const SECURITY_METHODS = {
   revokeTablePermission: method({ ...user, table: string, perm: t.TablePermission }, NOTHING, ON_TABLE),
 };
 
+export const NAMESPACE_METHODS = {
+  defaultNamespace: method({}, string),
+  systemNamespace: method({}, string),
+  listNamespaces: method({ login }, list(string), USUAL),
+  namespaceExists: method(namespace, bool, USUAL),
+  namespaceIdMap: method({ login }, strings, USUAL),
+  createNamespace: method(namespace, NOTHING, [...USUAL, 'namespaceExists']),
+  deleteNamespace: method(namespace, NOTHING, [...ON_NAMESPACE, 'namespaceNotEmpty']),
+  renameNamespace: method({ login, oldNamespaceName: string, newNamespaceName: string }, NOTHING, [
+    ...ON_NAMESPACE,
+    'namespaceExists',
+  ]),
+
+  getNamespaceProperties: method(namespace, strings, ON_NAMESPACE),
+  setNamespaceProperty: method({ ...namespace, property: string, value: string }, NOTHING, ON_NAMESPACE),
+  removeNamespaceProperty: method({ ...namespace, property: string }, NOTHING, ON_NAMESPACE),
+  addNamespaceConstraint: method({ ...namespace, constraintClassName: string }, i32, ON_NAMESPACE),
+  removeNamespaceConstraint: method({ ...namespace, id: i32 }, NOTHING, ON_NAMESPACE),
+  listNamespaceConstraints: method(namespace, record(i32), ON_NAMESPACE),
+  attachNamespaceIterator: method({ ...namespace, setting: t.IteratorSetting, scopes }, NOTHING, ON_NAMESPACE),
+  checkNamespaceIteratorConflicts: method({ ...namespace, setting: t.IteratorSetting, scopes }, NOTHING, ON_NAMESPACE),
+  removeNamespaceIterator: method({ ...namespace, name: string, scopes }, NOTHING, ON_NAMESPACE),
+  listNamespaceIterators: method(namespace, record(scopes), ON_NAMESPACE),
+  getNamespaceIteratorSetting: method(
+    { ...namespace, name: string, scope: t.IteratorScope },
+    t.IteratorSetting,
+    ON_NAMESPACE,
+  ),
+  testNamespaceClassLoad: method({ ...namespace, className: string, asTypeName: string }, bool, ON_NAMESPACE),
+
+  hasNamespacePermission: method(namespaceGrant, bool, USUAL),
+  grantNamespacePermission: method(namespaceGrant, NOTHING, USUAL),
+  revokeNamespacePermission: method(namespaceGrant, NOTHING, USUAL),
+};
+
 export const METHODS = {
   ...SECURITY_METHODS,
   ...READING_METHODS,
@@ -210,15 +248,11 @@ export const METHODS = {
   ...FILE_METHODS,
   ...TABLE_SETTING_METHODS,
   ...INSTANCE_METHODS,
+  ...NAMESPACE_METHODS,
 } satisfies Record<string, Method>;
 
 export type MethodName = keyof typeof METHODS;
 
 export function isMethod(name: string): name is MethodName {
   return Object.hasOwn(METHODS, name);
-}
-
-/** The feature that one of Accumulo's later methods needs, and Cumulo lacks. */
-export function missingFeatureOf(name: string): string | undefined {
-  return /Namespace|^namespace/.test(name) ? 'namespaces' : undefined;
 }

@@ -24,6 +24,17 @@ export const ConditionalStatus = enumeration('ConditionalStatus', [
 ]);
 export const Durability = enumeration('Durability', ['DEFAULT', 'NONE', 'LOG', 'FLUSH', 'SYNC']);
 export const IteratorScope = enumeration('IteratorScope', ['MINC', 'MAJC', 'SCAN']);
+export const NamespacePermission = enumeration('NamespacePermission', [
+  'READ',
+  'WRITE',
+  'ALTER_NAMESPACE',
+  'GRANT',
+  'ALTER_TABLE',
+  'CREATE_TABLE',
+  'DROP_TABLE',
+  'BULK_IMPORT',
+  'DROP_NAMESPACE',
+]);
 export const PartialKey = enumeration('PartialKey', [
   'ROW',
   'ROW_COLFAM',
@@ -43,6 +54,9 @@ export const SystemPermission = enumeration('SystemPermission', [
   'DROP_USER',
   'ALTER_USER',
   'SYSTEM',
+  'CREATE_NAMESPACE',
+  'DROP_NAMESPACE',
+  'ALTER_NAMESPACE',
 ]);
 export const TablePermission = enumeration(
   'TablePermission',
@@ -175,6 +189,7 @@ export const NAMED_TYPES = [
   ConditionalStatus,
   Durability,
   IteratorScope,
+  NamespacePermission,
   PartialKey,
   ScanState,
   ScanType,
@@ -208,6 +223,9 @@ export const EXCEPTIONS = {
   failed: 'AccumuloException',
   denied: 'AccumuloSecurityException',
   rejected: 'MutationsRejectedException',
+  namespaceExists: 'NamespaceExistsException',
+  namespaceNotEmpty: 'NamespaceNotEmptyException',
+  noNamespace: 'NamespaceNotFoundException',
   exhausted: 'NoMoreEntriesException',
   tableExists: 'TableExistsException',
   noTable: 'TableNotFoundException',

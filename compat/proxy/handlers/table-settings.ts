@@ -1,11 +1,7 @@
 import { toText } from '../../../lib/base/bytes.ts';
-import { groupBy } from '../../../lib/base/collections.ts';
-import { invalid } from '../../../lib/base/errors.ts';
-import { checkIteratorConflicts } from '../../../lib/settings/iterator-conflicts.ts';
-import { ITERATOR_SCOPES } from '../../../lib/settings/iterator-setting.ts';
-import { withChanges } from '../../../lib/settings/settings.ts';
 import type { TABLE_SETTING_METHODS } from '../api/methods.ts';
-import { fromIterator, toIterator, toScope, upperCase } from '../conversions.ts';
+import { toScope } from '../conversions.ts';
+import { checkConflicts, scopesByName, settingIn, toAttached } from './attached-iterators.ts';
 import { checkTable, type Handlers } from './handler.ts';
 import { loadsAs } from './java-types.ts';
 
@@ -27,34 +23,15 @@ export const TABLE_SETTING_HANDLERS: Handlers<typeof TABLE_SETTING_METHODS> = {
   listConstraints: async ({ tableName }, { client }) =>
     Object.fromEntries(await client.tables.listConstraints(tableName)),
 
-  attachIterator({ tableName, setting, scopes }, { client }) {
-    // Accumulo drops empty options, so its clients may send them for "not set".
-    const properties = withChanges({}, setting.properties);
-    return client.tables.attachIterator(tableName, toIterator({ ...setting, properties }), {
-      scopes: scopes.map(toScope),
-    });
-  },
-  async checkIteratorConflicts({ tableName, setting, scopes }, { client }) {
-    const properties = await client.tables.getProperties(tableName);
-    for (const scope of scopes) checkIteratorConflicts(properties, toIterator(setting), toScope(scope));
-  },
+  attachIterator: ({ tableName, setting, scopes }, { client }) =>
+    client.tables.attachIterator(tableName, toAttached(setting), { scopes: scopes.map(toScope) }),
+  checkIteratorConflicts: async ({ tableName, setting, scopes }, { client }) =>
+    checkConflicts(await client.tables.getProperties(tableName), setting, scopes),
   removeIterator: ({ tableName, iterName, scopes }, { client }) =>
     client.tables.removeIterator(tableName, iterName, { scopes: scopes.map(toScope) }),
-  async listIterators({ tableName }, { client }) {
-    const attached = await client.tables.listIterators(tableName);
-    const uses = ITERATOR_SCOPES.flatMap((scope) => attached[scope].map(({ name }) => ({ name, scope })));
-    return Object.fromEntries(
-      [...groupBy(uses, ({ name }) => name)].map(([name, each]) => [name, each.map(({ scope }) => upperCase(scope))]),
-    );
-  },
-  async getIteratorSetting({ tableName, iteratorName, scope }, { client }) {
-    const setting = (await client.tables.listIterators(tableName))[toScope(scope)].find(
-      ({ name }) => name === iteratorName,
-    );
-    if (setting === undefined)
-      throw invalid(`Table ${tableName} has no iterator ${iteratorName} in the scope ${scope}`);
-    return fromIterator(setting);
-  },
+  listIterators: async ({ tableName }, { client }) => scopesByName(await client.tables.listIterators(tableName)),
+  getIteratorSetting: async ({ tableName, iteratorName, scope }, { client }) =>
+    settingIn(await client.tables.listIterators(tableName), iteratorName, scope, `Table ${tableName}`),
 
   async testTableClassLoad({ tableName, className, asTypeName }, { client }) {
     await checkTable(client, tableName);

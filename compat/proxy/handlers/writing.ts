@@ -12,7 +12,7 @@ export function writingHandlers(writers: Handles<OpenWriter>): Handlers<typeof W
     async updateAndFlush({ tableName, cells }, { client }) {
       if (cells.length === 0) return onlineTableId(client, tableName);
       return client.write(tableName, cells.map(toMutation)).catch((error: unknown) => {
-        throw hasCode(error, 'MUTATIONS_REJECTED', 'PERMISSION_DENIED') ? rejectionOf(error) : error;
+        throw hasCode(error, 'MUTATIONS_REJECTED', 'PERMISSION_DENIED', 'QUOTA_EXCEEDED') ? rejectionOf(error) : error;
       });
     },
 

@@ -1,7 +1,7 @@
 // Two clients that others generated from Accumulo's own IDL.
 import { readdirSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { isMethod, METHODS, missingFeatureOf } from '../../../compat/proxy/api/methods.ts';
+import { METHODS } from '../../../compat/proxy/api/methods.ts';
 import { EXCEPTION_FIELDS, EXCEPTIONS, NAMED_TYPES } from '../../../compat/proxy/api/types.ts';
 import { temporaryFolder } from '../../support/cli.ts';
 import { blockWith } from '../../support/manual.ts';
@@ -59,7 +59,7 @@ test("Java's client works against a mini cluster, which is then removed", async 
   const { port, stop } = await spawnProxy(['--mini', '--port', '0'], { TMPDIR: temporary });
   const methods = (await client(`${port}`)).trim().split(/\s+/);
   expect(methods).toHaveLength(100);
-  expect(methods.filter((name) => isMethod(name) === (missingFeatureOf(name) !== undefined))).toEqual([]);
+  expect(methods.toSorted()).toEqual(Object.keys(METHODS).toSorted());
   expect(readdirSync(temporary)).toHaveLength(1);
   expect(await stop()).toMatchObject({ status: 0, stderr: '' });
   expect(readdirSync(temporary)).toEqual([]);

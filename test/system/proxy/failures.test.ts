@@ -151,10 +151,10 @@ test('writers give up at their time-out', async () => {
   release();
 });
 
-test('a method that is unknown, or needs a missing feature, is an application error', async () => {
+test('a method that is unknown is an application error', async () => {
   const { proxy, root } = await startProxy();
   for (const [name, message] of [
-    ['createNamespace', 'createNamespace needs namespaces, which Cumulo does not have'],
+    ['createTables', "Invalid method name: 'createTables'"],
     ['constructor', "Invalid method name: 'constructor'"],
   ]) {
     proxy.socket.write(proxy.message(name, (output) => output.writeFieldStop()));

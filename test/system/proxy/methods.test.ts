@@ -1,10 +1,10 @@
 import { copyFileSync, mkdirSync, readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect, test } from 'vitest';
-import { METHODS } from '../../../compat/proxy/api/methods.ts';
+import { expect } from 'vitest';
+import { METHODS, NAMESPACE_METHODS } from '../../../compat/proxy/api/methods.ts';
 import { Mutation } from '../../../lib/client/index.ts';
-import { temporaryFolder } from '../../support/cli.ts';
-import { bytes, cells, failure, key, lineOf, stall, startProxy, text } from './support.ts';
+import { coverageOf } from './coverage.ts';
+import { bytes, cells, failure, key, lineOf, stall, text } from './support.ts';
 
 const MAX = 2n ** 63n - 1n;
 const ITERATORS = 'org.apache.accumulo.core.iterators';
@@ -22,23 +22,7 @@ const grep = (term) => ({
   properties: { term },
 });
 
-const covered = [];
-
-/** A test that runs with each protocol, and fails unless each of the named methods worked in it. */
-function covers(methods, run, options = {}) {
-  const names = methods.split(' ');
-  covered.push(...names);
-  test.each(['compact', 'binary'])(`${names.join(', ')} (%s)`, async (protocol) => {
-    const folder = temporaryFolder();
-    const setup = await startProxy({ protocol, folder, ...options });
-    await run({ ...setup, folder });
-    expect(names.filter((name) => !setup.proxy.used.has(name))).toEqual([]);
-  });
-}
-
-test('every method has a test here', () => {
-  expect(covered.toSorted()).toEqual(Object.keys(METHODS).toSorted());
-});
+const covers = coverageOf(Object.keys(METHODS).filter((name) => !(name in NAMESPACE_METHODS)));
 
 covers('getFollowing getRowRange', async ({ proxy }) => {
   const fields = (key) => [...[key.row, key.colFamily, key.colQualifier, key.colVisibility].map(text), key.timestamp];

@@ -90,10 +90,52 @@ public class Client {
     fails(UnknownWriter.class, () -> proxy.flush(writer));
     Call noRow = () -> proxy.getMaxRow(root, "t", Set.of(), bytes("x"), true, null, false);
     same(fails(TApplicationException.class, noRow).getType(), TApplicationException.MISSING_RESULT);
-    same(fails(TApplicationException.class, () -> proxy.listNamespaces(root)).getType(), TApplicationException.UNKNOWN_METHOD);
+    useNamespaces(proxy, root, sum);
 
     proxy.dropLocalUser(root, "ann");
     for (String table : List.of("t", "copy")) proxy.deleteTable(root, table);
+  }
+
+  static void useNamespaces(AccumuloProxy.Client proxy, ByteBuffer root, IteratorSetting sum) throws Exception {
+    proxy.createNamespace(root, "old");
+    fails(NamespaceExistsException.class, () -> proxy.createNamespace(root, "old"));
+    proxy.renameNamespace(root, "old", "n");
+    fails(NamespaceExistsException.class, () -> proxy.renameNamespace(root, "n", "accumulo"));
+    same(proxy.listNamespaces(root), List.of(proxy.defaultNamespace(), proxy.systemNamespace(), "n"));
+    same(proxy.namespaceIdMap(root).keySet(), Set.of("", "accumulo", "n"));
+    same(proxy.namespaceExists(root, "old"), false);
+
+    proxy.setNamespaceProperty(root, "n", "table.file.max", "7");
+    same(proxy.getNamespaceProperties(root, "n").get("table.file.max"), "7");
+    proxy.removeNamespaceProperty(root, "n", "table.file.max");
+    fails(NamespaceNotFoundException.class, () -> proxy.getNamespaceProperties(root, "old"));
+
+    Set<IteratorScope> scan = Set.of(IteratorScope.SCAN);
+    proxy.attachNamespaceIterator(root, "n", sum, scan);
+    same(proxy.listNamespaceIterators(root, "n"), Map.of(sum.getName(), scan));
+    same(proxy.getNamespaceIteratorSetting(root, "n", sum.getName(), IteratorScope.SCAN), sum);
+    fails(AccumuloException.class, () -> proxy.checkNamespaceIteratorConflicts(root, "n", sum, scan));
+    proxy.removeNamespaceIterator(root, "n", sum.getName(), scan);
+    same(proxy.listNamespaceIterators(root, "n"), Map.of());
+
+    String noDeletes = "org.apache.accumulo.core.constraints.NoDeleteConstraint";
+    same(proxy.testNamespaceClassLoad(root, "n", noDeletes, "org.apache.accumulo.core.constraints.Constraint"), true);
+    int number = proxy.addNamespaceConstraint(root, "n", noDeletes);
+    same(proxy.listNamespaceConstraints(root, "n"), Map.of(noDeletes, number));
+    proxy.removeNamespaceConstraint(root, "n", number);
+    same(proxy.listNamespaceConstraints(root, "n"), Map.of());
+
+    proxy.grantNamespacePermission(root, "ann", "n", NamespacePermission.CREATE_TABLE);
+    same(proxy.hasNamespacePermission(root, "ann", "n", NamespacePermission.CREATE_TABLE), true);
+    proxy.revokeNamespacePermission(root, "ann", "n", NamespacePermission.CREATE_TABLE);
+    same(proxy.hasNamespacePermission(root, "ann", "n", NamespacePermission.CREATE_TABLE), false);
+    same(proxy.hasSystemPermission(root, "root", SystemPermission.ALTER_NAMESPACE), true);
+
+    proxy.createTable(root, "n.t", true, TimeType.MILLIS);
+    fails(NamespaceNotEmptyException.class, () -> proxy.deleteNamespace(root, "n"));
+    proxy.deleteTable(root, "n.t");
+    proxy.deleteNamespace(root, "n");
+    fails(NamespaceNotFoundException.class, () -> proxy.deleteNamespace(root, "n"));
   }
 
   static List<String> read(AccumuloProxy.Client proxy, String scanner) throws Exception {
