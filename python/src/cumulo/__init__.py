@@ -3,9 +3,11 @@
 from cumulo._client import Client, connect
 from cumulo._errors import CumuloError, Violation
 from cumulo._mutation import Mutation
+from cumulo._namespaces import NamespaceUsage, Quotas
 from cumulo._query import IteratorSetting, Query
 from cumulo._range import Range
 from cumulo._scan import ENTRY_SCHEMA, Entry, Scan
+from cumulo._security import Permissions
 
 __all__ = [
     "ENTRY_SCHEMA",
@@ -14,7 +16,10 @@ __all__ = [
     "Entry",
     "IteratorSetting",
     "Mutation",
+    "NamespaceUsage",
+    "Permissions",
     "Query",
+    "Quotas",
     "Range",
     "Scan",
     "Violation",

@@ -1,16 +1,19 @@
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import pyarrow as pa
 
 from cumulo._bytes import BytesLike, listed, to_bytes
 from cumulo._errors import invalid
+from cumulo._login import DEFAULT_TIMEOUT_SECONDS, login_from
+from cumulo._namespaces import Namespaces
 from cumulo._per_process import PerProcess
 from cumulo._query import IteratorSetting, Query
 from cumulo._range import Range
 from cumulo._scan import Scan
-from cumulo._session import DEFAULT_TIMEOUT_SECONDS, Json, Session, login_from
+from cumulo._security import Security
+from cumulo._session import Json, Session
 from cumulo._table_ref import TableRef
 from cumulo._tables import Tables
 from cumulo._updates import Updates, record_batches
@@ -29,6 +32,8 @@ class Client:
         # would have the numbers of the original's, and be dropped as repeats.
         self._idle_senders: PerProcess[list[BatchSender]] = PerProcess(list)
         self.tables = Tables(session)
+        self.namespaces = Namespaces(session)
+        self.security = Security(session)
 
     def write(self, table: str, updates: Updates) -> None:
         """Returns once the updates are durable and visible. Each mutation is atomic; together they are not.
@@ -119,14 +124,17 @@ def connect(
     url: str | None = None,
     *,
     user: str | None = None,
-    password: str | None = None,
+    password: str | Callable[[], str] | None = None,
     token: str | None = None,
     timeout: float = DEFAULT_TIMEOUT_SECONDS,
 ) -> Client:
     """Logs in. The defaults are CUMULO_URL, CUMULO_USER or root, and CUMULO_PASSWORD.
 
+    A `password` that is a function is called at first, and again whenever a server refuses its last password.
     A bearer `token` takes the place of the user and password. `timeout` is how many seconds a call is retried.
     """
     session = Session(login_from(url, user, password, token, timeout))
-    session.persist("logging in", lambda: session.attempt("instance.info", {}), min(timeout, _CONNECT_SECONDS))
+    session.persist(
+        "logging in", lambda: session.attempt("instance.info", {}), min(timeout, _CONNECT_SECONDS), patience=0
+    )
     return Client(session)

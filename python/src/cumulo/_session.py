@@ -1,12 +1,8 @@
-import base64
 import json
-import os
 import random
-import re
 import time
-import warnings
+import uuid
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 import pyarrow as pa
@@ -14,12 +10,11 @@ import urllib3
 
 from cumulo._bytes import to_json
 from cumulo._errors import CumuloError, invalid
+from cumulo._login import Credentials, Login
 from cumulo._per_process import PerProcess
 
 Json = dict[str, Any]
 T = TypeVar("T")
-
-DEFAULT_TIMEOUT_SECONDS = 120.0
 
 _ARROW = "application/vnd.apache.arrow.stream"
 _JSON = "application/json"
@@ -30,39 +25,12 @@ _PASSING = {"UNAVAILABLE", "BUSY", "NOT_SERVING"}
 _ATTEMPT_SECONDS = 12
 _SLOWEST_BYTES_PER_SECOND = 256_000
 _MAX_PAUSE_SECONDS = 0.5
+# A store of secrets may get the new password a little after the instance does.
+_NEW_PASSWORD_SECONDS = 30.0
 
 
-@dataclass(frozen=True)
-class Login:
-    url: str
-    credentials: str = field(repr=False)
-    """The value of the login header."""
-    timeout: float
-
-    def __post_init__(self) -> None:
-        # The URL is not repeated here, as it may hold a password.
-        if not self.url.startswith(("http://", "https://")) or "@" in self.url.split("/")[2]:
-            raise invalid("The URL must start with http:// or https://, and hold no user or password")
-        if not self.timeout > 0:
-            raise invalid(f"The timeout must be above 0 seconds, not {self.timeout}")
-
-
-def login_from(url: str | None, user: str | None, password: str | None, token: str | None, timeout: float) -> Login:
-    """Fills in what is not given from the environment."""
-    url = url or os.environ.get("CUMULO_URL")
-    if not url:
-        raise invalid("Give the url, or set CUMULO_URL")
-    if token:
-        if password or not re.fullmatch(r"[\w.~+/=-]+", token, re.ASCII):
-            raise invalid("A token is letters, digits and .~+/=-_, and takes the place of the password")
-        if user:
-            warnings.warn(f"The user {user} is ignored, because the token says who logs in", stacklevel=3)
-        return Login(url, f"Bearer {token}", timeout)
-    password = password or os.environ.get("CUMULO_PASSWORD")
-    if not password:
-        raise invalid("Give the password, or set CUMULO_PASSWORD")
-    user = user or os.environ.get("CUMULO_USER") or "root"
-    return Login(url, "Basic " + base64.b64encode(f"{user}:{password}".encode()).decode(), timeout)
+def new_id() -> str:
+    return uuid.uuid4().hex
 
 
 class Session:
@@ -70,20 +38,26 @@ class Session:
 
     def __init__(self, login: Login) -> None:
         self.login = login
+        self._credentials = Credentials(login.credentials)
         # Processes that shared a socket would read each other's replies.
         self._pool = PerProcess(lambda: urllib3.PoolManager(maxsize=32))
 
     def close(self) -> None:
         self._pool.get().clear()
 
-    def persist(self, what: str, attempt: Callable[[], T], timeout: float | None = None) -> T:
-        """Repeats `attempt` while it fails for a reason that may pass, up to the deadline."""
+    def persist(
+        self, what: str, attempt: Callable[[], T], timeout: float | None = None, patience: float = _NEW_PASSWORD_SECONDS
+    ) -> T:
+        """Repeats `attempt` while it fails for a reason that may pass, up to the deadline.
+
+        `patience` is how many seconds a password that is refused may take to be replaced.
+        """
         timeout = timeout or self.login.timeout
         deadline = time.monotonic() + timeout
         pause = 0.01
         while True:
             try:
-                return attempt()
+                return self._with_valid_credentials(attempt, min(patience, timeout))
             except CumuloError as error:
                 if error.code not in _PASSING:
                     raise
@@ -92,9 +66,22 @@ class Session:
             time.sleep(pause * random.uniform(0.5, 1))
             pause = min(pause * 2, _MAX_PAUSE_SECONDS)
 
+    def _with_valid_credentials(self, attempt: Callable[[], T], patience: float) -> T:
+        used = self._credentials.current()
+        try:
+            return attempt()
+        except CumuloError as error:
+            if error.code != "BAD_CREDENTIALS" or not self._credentials.renew(used, time.monotonic() + patience):
+                raise
+        return attempt()
+
     def call(self, method: str, params: Mapping[str, object]) -> Json:
         """Makes a call that is safe to repeat, until it gets through."""
         return self.persist(method, lambda: self.attempt(method, params))
+
+    def change(self, method: str, params: Mapping[str, object]) -> Json:
+        """Makes a call that changes something. Its retries carry one request id, so it takes effect once."""
+        return self.call(method, {**params, "requestId": new_id()})
 
     def attempt(self, method: str, params: Mapping[str, object], updates: pa.Table | None = None) -> Json:
         result: Json = json.loads(self._send(method, params, updates, _JSON))
@@ -130,7 +117,7 @@ class Session:
                 headers={
                     "content-type": content_type,
                     "accept": accept,
-                    "x-cumulo-authorization": self.login.credentials,
+                    "x-cumulo-authorization": self._credentials.current(),
                 },
                 timeout=min(self.login.timeout, _ATTEMPT_SECONDS + len(body) / _SLOWEST_BYTES_PER_SECOND),
                 retries=False,

@@ -1,16 +1,12 @@
-import uuid
 from collections.abc import Iterable, Mapping
 
 from cumulo._bytes import BytesLike, from_json, listed, to_bytes
 from cumulo._errors import CumuloError
 from cumulo._session import Json, Session
+from cumulo._settings import Holder, Settings
 from cumulo._table_ref import TableRef
 
 _SPLITS_PER_CALL = 90
-
-
-def new_id() -> str:
-    return uuid.uuid4().hex
 
 
 def wait_for(session: Session, started: Json) -> None:
@@ -37,7 +33,7 @@ def splits_of(session: Session, table: TableRef) -> list[bytes]:
             splits.append(from_json(tablet["rows"]["through"], "split point"))
 
 
-class Tables:
+class Tables(Settings):
     """The commonest table operations. `Client.call` reaches the rest."""
 
     def __init__(self, session: Session) -> None:
@@ -48,12 +44,11 @@ class Tables:
     ) -> None:
         rows = sorted_splits(splits)
         params = {"table": table, "splits": rows[:_SPLITS_PER_CALL], "properties": dict(properties or {})}
-        self._session.call("tables.create", {**params, "requestId": new_id()})
+        self._session.change("tables.create", params)
         self.add_splits(table, rows[_SPLITS_PER_CALL:])
 
     def delete(self, table: str) -> None:
-        params = {**TableRef(table).kept(self._session).params, "requestId": new_id()}
-        wait_for(self._session, self._session.call("tables.delete", params))
+        wait_for(self._session, self._session.change("tables.delete", TableRef(table).kept(self._session).params))
 
     def exists(self, table: str) -> bool:
         return table in self.list()
@@ -63,8 +58,8 @@ class Tables:
         target = TableRef(table)
         for at in range(0, len(rows), _SPLITS_PER_CALL):
             target = target.kept(self._session)
-            params = {**target.params, "splits": rows[at : at + _SPLITS_PER_CALL], "requestId": new_id()}
-            wait_for(self._session, self._session.call("tables.addSplits", params))
+            params = {**target.params, "splits": rows[at : at + _SPLITS_PER_CALL]}
+            wait_for(self._session, self._session.change("tables.addSplits", params))
 
     def list_splits(self, table: str) -> list[bytes]:
         """The split points in order. Each is the last row of a tablet."""
@@ -77,6 +72,9 @@ class Tables:
 
     def list(self) -> list[str]:
         return list(ids_by_name(self._session))
+
+    def _holder(self, name: str) -> Holder:
+        return Holder(self._session, "table", TableRef(name).kept(self._session).params)
 
 
 def sorted_splits(splits: Iterable[BytesLike]) -> list[bytes]:

@@ -8,9 +8,9 @@ from contextlib import contextmanager
 import pyarrow as pa
 
 from cumulo._errors import CumuloError, Violation
-from cumulo._session import Json, Session
+from cumulo._session import Json, Session, new_id
 from cumulo._table_ref import TableRef
-from cumulo._tables import new_id, wait_for
+from cumulo._tables import wait_for
 from cumulo._updates import RequestCutter
 
 # Both keep a request well under API Gateway's 10 MB.
@@ -122,6 +122,6 @@ class FileStager:
 def import_files(session: Session, table: TableRef, files: Sequence[str], *, set_time: bool) -> None:
     for at in range(0, len(files), _FILES_PER_IMPORT):
         some = [{"file": file} for file in files[at : at + _FILES_PER_IMPORT]]
-        params = {**table.params, "files": some, "setTime": set_time, "requestId": new_id()}
+        params = {**table.params, "files": some, "setTime": set_time}
         with _unknown_if_late():
-            wait_for(session, session.call("bulk.import", params))
+            wait_for(session, session.change("bulk.import", params))

@@ -19,6 +19,7 @@ from cumulo._bytes import BytesLike, to_bytes
 from cumulo._query import Query, table_of
 from cumulo._range import Range, intersection
 from cumulo._session import Session
+from cumulo._settings import Holder, attached_iterators
 
 # What these return for one family does not depend on which others are read.
 _CELL_BY_CELL = {
@@ -26,7 +27,6 @@ _CELL_BY_CELL = {
     *("ReqVisFilter", "VisibilityFilter", "ColumnSliceFilter", "CfCqSliceFilter", "SortedKeyIterator"),
     *("SummingCombiner", "MinCombiner", "MaxCombiner", "SummingArrayCombiner", "AggregatingIterator"),
 }
-_SCAN_ITERATOR = "table.iterator.scan."
 
 
 def with_rows(query: Query, filters: Iterable[Filter]) -> Query:
@@ -48,14 +48,8 @@ def with_families(query: Query, filters: Iterable[Filter]) -> Query:
 
 def families_matter_to(session: Session, query: Query) -> bool:
     """Whether an iterator of the scan or the table might give another answer if it saw fewer families."""
-    levels = session.call("tables.properties", table_of(query).params)
-    properties = {**levels["default"], **levels["site"], **levels["system"], **levels["table"]}
-    attached = [
-        setting.partition(",")[2].strip()
-        for key, setting in properties.items()
-        if key.startswith(_SCAN_ITERATOR) and "." not in key.removeprefix(_SCAN_ITERATOR)
-    ]
-    types = [*attached, *(setting.type for setting in query.iterators)]
+    attached = attached_iterators(Holder(session, "table", table_of(query).params).effective(), "scan")
+    types = [setting.type for setting in (*attached, *query.iterators)]
     short = (name.removeprefix("org.apache.accumulo.core.iterators.").removeprefix("user.") for name in types)
     return not _CELL_BY_CELL.issuperset(short)
 

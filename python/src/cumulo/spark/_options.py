@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 import json
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TypeVar
 
 from cumulo._bytes import from_json
 from cumulo._errors import CumuloError, invalid
+from cumulo._login import DEFAULT_TIMEOUT_SECONDS, Login, login_from
 from cumulo._near_miss import known_names
 from cumulo._query import IteratorSetting, Query
 from cumulo._range import Range
-from cumulo._session import DEFAULT_TIMEOUT_SECONDS, Json, Login, login_from
+from cumulo._session import Json
 
 T = TypeVar("T")
+
+_FUNCTION_AS_TEXT = re.compile(r"<(function|bound method) .+>")
 
 
 @dataclass(frozen=True)
@@ -26,7 +30,7 @@ class ReadOptions:
     push_filters: bool
 
     @staticmethod
-    def parse(given: Mapping[str, str]) -> ReadOptions:
+    def parse(given: Mapping[str, str], registered_password: Callable[[], str] | None) -> ReadOptions:
         options = _Options(given)
         query = Query(
             options.get("table", str, ""),
@@ -38,7 +42,7 @@ class ReadOptions:
             options.flag("offline"),
         )
         parsed = ReadOptions(
-            options.login(),
+            options.login(registered_password),
             query,
             by_row=options.flag("byRow"),
             adjust_ranges=options.flag("autoAdjustRanges", default=True),
@@ -61,10 +65,10 @@ class WriteOptions:
     set_time: bool
 
     @staticmethod
-    def parse(given: Mapping[str, str]) -> WriteOptions:
+    def parse(given: Mapping[str, str], registered_password: Callable[[], str] | None) -> WriteOptions:
         options = _Options(given)
         parsed = WriteOptions(
-            options.login(),
+            options.login(registered_password),
             table=options.get("table", str, ""),
             create_tables=options.flag("createTables"),
             simulate=options.flag("simulate"),
@@ -95,9 +99,12 @@ class _Options:
     def flag(self, name: str, *, default: bool = False) -> bool:
         return self.get(name, _boolean, default)
 
-    def login(self) -> Login:
+    def login(self, registered_password: Callable[[], str] | None) -> Login:
         url, user, password, token = (self.get(name, str, "") for name in ("url", "user", "password", "token"))
-        return login_from(url, user, password, token, self.get("timeout", float, DEFAULT_TIMEOUT_SECONDS))
+        if _FUNCTION_AS_TEXT.fullmatch(password):
+            raise invalid("Spark turns options into text: give a function as cumulo.spark.register(spark, password=…)")
+        timeout = self.get("timeout", float, DEFAULT_TIMEOUT_SECONDS)
+        return login_from(url, user, password if password or token else registered_password, token, timeout)
 
     def refuse_the_rest(self) -> None:
         """A misspelt option would silently change what is read."""

@@ -5,8 +5,8 @@ import { join } from 'node:path';
 const captured = (text, pattern) => Array.from(text.matchAll(pattern), ([, found]) => found);
 const oneLine = (text) => text.replace(/\s+/g, ' ').replaceAll('( ', '(').replace(/,? \)/g, ')').trim();
 
-/** Not exported, but `Client.tables` leads to it. */
-const REACHED = ['Tables'];
+/** Not exported, but the fields of a `Client` lead to them. */
+const REACHED = ['Tables', 'Namespaces', 'Security', 'Settings'];
 
 function sourceOf(folder) {
   const modules = readdirSync(folder).filter((name) => name.endsWith('.py'));
