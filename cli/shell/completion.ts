@@ -48,5 +48,7 @@ async function wordsFor({ client, commandNames }: Shell, choices: Choices): Prom
   if (typeof choices !== 'string') return choices ?? [];
   if (choices === 'commands') return commandNames;
   const options = { signal: AbortSignal.timeout(PATIENCE_MS) };
-  return (choices === 'tables' ? client.tables.list(options) : client.security.listUsers(options)).catch(() => []);
+  const names = choices === 'users' ? client.security.listUsers(options) : client[choices].list(options);
+  // The default namespace's empty name is no word to offer.
+  return (await names.catch(() => [])).filter((name) => name !== '');
 }

@@ -165,8 +165,11 @@ export class Interpreter implements Shell {
 
   private async suggestionFor(error: unknown): Promise<string | undefined> {
     if (error instanceof ShellError) return error.suggestion;
-    const missing = hasCode(error, 'TABLE_DOESNT_EXIST') ? /^Table (\S+)/.exec(messageOf(error)) : null;
-    return missing ? nearest(missing[1], await this.client.tables.list(this.call).catch(() => [])) : undefined;
+    if (!hasCode(error, 'TABLE_DOESNT_EXIST', 'NAMESPACE_DOESNT_EXIST')) return undefined;
+    const [, kind, name] = /^(Table|Namespace) (\S+)/.exec(messageOf(error)) ?? [];
+    if (name === undefined) return undefined;
+    const names = this.client[kind === 'Table' ? 'tables' : 'namespaces'].list(this.call);
+    return nearest(name, await names.catch(() => []));
   }
 }
 

@@ -1,17 +1,11 @@
 // The commands and flags of Accumulo 2.1 whose features Cumulo lacks. Each is refused by name, with its reason.
 import { type RefusedFlag, refusedFlag } from './declaration.ts';
 
-const NO_NAMESPACES = 'Cumulo has no namespaces';
 const NO_SUMMARIES = 'Cumulo keeps no summaries';
 const NO_SAMPLES = 'Cumulo keeps no samples';
 const NO_CLASS_PATH = 'Cumulo has no class path. Upload code with cumulo extensions';
 
 export const UNSUPPORTED_COMMANDS: ReadonlyMap<string, string> = new Map([
-  ['createnamespace', NO_NAMESPACES],
-  ['deletenamespace', NO_NAMESPACES],
-  ['renamenamespace', NO_NAMESPACES],
-  ['namespaces', NO_NAMESPACES],
-  ['namespacepermissions', NO_NAMESPACES],
   ['summaries', NO_SUMMARIES],
   ['fate', 'Cumulo has no FATE. List and cancel operations with cumulo admin operations'],
   ['listbulk', 'a bulk import is an operation. List those with cumulo admin operations'],
@@ -23,8 +17,6 @@ export const UNSUPPORTED_COMMANDS: ReadonlyMap<string, string> = new Map([
 function refusedFlags(reason: string, ...flags: string[]): Readonly<Record<`-${string}`, RefusedFlag>> {
   return Object.fromEntries(flags.map((forms) => [forms, refusedFlag(forms, reason)]));
 }
-
-export const NAMESPACE = refusedFlags(NO_NAMESPACES, '-ns --namespace');
 
 export const UNSUPPORTED_IN_SCANS = {
   ...refusedFlags(NO_SAMPLES, '--sample'),

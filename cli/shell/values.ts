@@ -10,7 +10,7 @@ export interface ValueType<T> {
   /** Its name in usage text. */
   readonly label: string;
   /** What TAB offers. */
-  readonly choices?: 'tables' | 'users' | 'commands' | readonly string[];
+  readonly choices?: 'tables' | 'namespaces' | 'users' | 'commands' | readonly string[];
   parse(token: Uint8Array): T;
 }
 
@@ -59,6 +59,7 @@ export function splitAtFirst(token: Uint8Array, separator: string): [Uint8Array,
 }
 
 export const tableName = text('TABLE', 'tables');
+export const namespaceName = text('NAMESPACE', 'namespaces');
 export const userName = text('USER', 'users');
 export const fileName = text('FILE');
 export const className = text('CLASS');
@@ -66,6 +67,8 @@ export const count = checked('N', types.count);
 export const positive = checked('N', types.bounded(types.count, '1'));
 /** In milliseconds. */
 export const duration = checked('DURATION', types.bounded(types.duration, '1ms', '24d'));
+/** In milliseconds. */
+export const gracePeriod = checked('DURATION', types.bounded(types.duration, '0', '30d'));
 
 export const seconds = checked('SECONDS', {
   expected: 'a number of seconds, at most 1000000',

@@ -8,7 +8,6 @@ import { type Arguments, command, flag, listFlag, operand, toggle } from '../dec
 import { FORMATTER_PROPERTY } from '../formats.ts';
 import { findFormatter } from '../formatters.ts';
 import { className, keyValues, localityGroup, scopedProfile, tableName, text } from '../values.ts';
-import { withConstraint } from './constraints.ts';
 import { profileIterators } from './scanning.ts';
 import { base64, startOffline } from './shared.ts';
 import { readSplits, splitsFile } from './tablets.ts';
@@ -76,18 +75,23 @@ async function withProfiles(shell: Shell, args: CreateArguments, others: Propert
 async function initialProperties(shell: Shell, args: CreateArguments): Promise<Properties> {
   const { formatter } = args;
   await findFormatter(shell, formatter);
-  const properties = await withProfiles(shell, args, {
+  return withProfiles(shell, args, {
     ...(await copiedProperties(shell, args)),
     ...(formatter === undefined ? {} : { [FORMATTER_PROPERTY]: formatter }),
     ...groupProperties(args),
     ...args.properties,
   });
-  return args.checkLabels ? withConstraint(properties, VISIBILITY_CONSTRAINT) : properties;
 }
 
 async function initialSplits({ client, call }: Shell, args: CreateArguments): Promise<Uint8Array[]> {
   if (args.copySplits !== undefined) return client.tables.listSplits(args.copySplits, call);
   return args.splitsFile === undefined ? [] : readSplits(args.splitsFile, args.base64);
+}
+
+/** The server picks the number, since one that the table inherits would be overridden. */
+async function constrainLabels({ client: { tables }, call }: Shell, table: string): Promise<void> {
+  if (!(await tables.listConstraints(table, call)).has(VISIBILITY_CONSTRAINT))
+    await tables.addConstraint(table, VISIBILITY_CONSTRAINT, call);
 }
 
 export const createTable = command({
@@ -99,7 +103,7 @@ export const createTable = command({
     ['logical', 'millis'],
   ],
   async run(args, shell) {
-    if (!/^\w+$/.test(args.name)) {
+    if (!/^[\w.]+$/.test(args.name)) {
       await shell.out.say('Only letters, numbers and underscores are allowed for use in table names. ');
     }
     await shell.client.tables.create(args.name, {
@@ -110,6 +114,7 @@ export const createTable = command({
       limitVersions: !args.allVersions,
     });
     shell.table = args.name;
+    if (args.checkLabels) await constrainLabels(shell, args.name);
     if (args.offline) await shell.client.tables.offline(args.name, shell.call);
   },
 });

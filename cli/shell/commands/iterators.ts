@@ -5,10 +5,9 @@ import { METADATA_TABLE } from '../../../lib/settings/permissions.ts';
 import { oneLine } from '../../printing/output.ts';
 import type { Shell } from '../declaration.ts';
 import { type Arguments, type Command, command, flag, requiredFlag, toggle } from '../declaration.ts';
-import { NAMESPACE } from '../unsupported.ts';
 import { text } from '../values.ts';
 import { askForIterator, ITERATOR_TYPES, NEW_ITERATOR, type NewIterator } from './iterator-dialogue.ts';
-import { selectTables, table } from './shared.ts';
+import { configurable, selectTables, TABLE_OR_NAMESPACE, table, tablesOfNamespace } from './shared.ts';
 
 const SCOPES = {
   scan: toggle('-scan --scan-time', 'in scans'),
@@ -42,11 +41,12 @@ export function iteratorLines({ name, priority, type, options = {} }: IteratorSe
 /** Sets of iterators that only this shell knows: its profiles, or those for the scans of each table. */
 type Held = Map<string, IteratorSetting[]>;
 
-async function hold(shell: Shell, held: Held, key: string, args: NewIterator): Promise<void> {
+async function hold(shell: Shell, held: Held, keys: readonly string[], args: NewIterator): Promise<void> {
   const iterator = await askForIterator(shell, args);
   // Only a server can judge the options. It does so for any scan, and everyone may scan this row, which is never there.
   await shell.client.scan(METADATA_TABLE, { ...shell.call, range: Range.exact('!'), iterators: [iterator] }).toArray();
-  held.set(key, [...(held.get(key) ?? []).filter(({ name }) => name !== iterator.name), iterator]);
+  for (const key of keys)
+    held.set(key, [...(held.get(key) ?? []).filter(({ name }) => name !== iterator.name), iterator]);
 }
 
 /** Returns how many are left, or `undefined` if none had the name. */
@@ -84,22 +84,25 @@ function deleteFromScans(byTable: Held, table: string, name: string | undefined)
 export const ITERATORS: readonly Command[] = [
   command({
     names: ['setiter'],
-    description: 'attaches an iterator to a table, asking for its options',
-    parameters: { table, ...NAMESPACE, ...SCOPES, ...NEW_ITERATOR },
+    description: 'attaches an iterator to a table or a namespace, asking for its options',
+    parameters: { ...TABLE_OR_NAMESPACE, ...SCOPES, ...NEW_ITERATOR },
+    exclusive: [['table', 'namespace']],
     oneOf: ITERATOR_TYPES,
     async run(args, shell) {
-      const table = shell.tableOr(args.table);
+      const target = configurable(shell, args);
       const scopes = scopesOf(args);
-      await shell.client.tables.attachIterator(table, await askForIterator(shell, args), { ...shell.call, scopes });
+      await target.calls.attachIterator(target.name, await askForIterator(shell, args), { ...shell.call, scopes });
     },
   }),
   command({
     names: ['listiter'],
-    description: "lists a table's iterators",
-    parameters: { table, ...NAMESPACE, ...SCOPES, name: onlyName },
+    description: 'lists the iterators of a table or a namespace',
+    parameters: { ...TABLE_OR_NAMESPACE, ...SCOPES, name: onlyName },
+    exclusive: [['table', 'namespace']],
     async run(args, shell) {
       const scopes = scopesOf(args);
-      const attached = await shell.client.tables.listIterators(shell.tableOr(args.table), shell.call);
+      const target = configurable(shell, args);
+      const attached = await target.calls.listIterators(target.name, shell.call);
       const all = new Set(Object.values(attached).flatMap((iterators) => iterators.map(({ name }) => name)));
       if (args.name !== undefined && !all.has(args.name)) return shell.out.log('WARN', NO_MATCH);
       const entries = (args.name === undefined ? [...all].sort() : [args.name]).flatMap((name) =>
@@ -113,15 +116,15 @@ export const ITERATORS: readonly Command[] = [
   }),
   command({
     names: ['deleteiter'],
-    description: 'removes an iterator and its options from a table',
-    parameters: { table, ...NAMESPACE, ...SCOPES, name: requiredFlag('-n --name', text('NAME'), 'the iterator') },
+    description: 'removes an iterator and its options from a table or a namespace',
+    parameters: { ...TABLE_OR_NAMESPACE, ...SCOPES, name: requiredFlag('-n --name', text('NAME'), 'the iterator') },
+    exclusive: [['table', 'namespace']],
     async run(args, shell) {
-      const { tables } = shell.client;
-      const table = shell.tableOr(args.table);
+      const target = configurable(shell, args);
       const scopes = scopesOf(args);
-      const attached = Object.values(await tables.listIterators(table, shell.call)).flat();
+      const attached = Object.values(await target.calls.listIterators(target.name, shell.call)).flat();
       if (!attached.some(({ name }) => name === args.name)) return shell.out.log('WARN', NO_MATCH);
-      await tables.removeIterator(table, args.name, { ...shell.call, scopes });
+      await target.calls.removeIterator(target.name, args.name, { ...shell.call, scopes });
     },
   }),
   command({
@@ -129,7 +132,7 @@ export const ITERATORS: readonly Command[] = [
     description: 'adds an iterator to a profile, which this shell holds for scan, deletemany and compact',
     parameters: { profile, ...NEW_ITERATOR },
     oneOf: ITERATOR_TYPES,
-    run: (args, shell) => hold(shell, shell.profiles, args.profile, args),
+    run: (args, shell) => hold(shell, shell.profiles, [args.profile], args),
   }),
   command({
     names: ['listshelliter'],
@@ -156,12 +159,17 @@ export const ITERATORS: readonly Command[] = [
   command({
     names: ['setscaniter'],
     description: "adds an iterator to this shell's scans of a table; deprecated for setshelliter",
-    parameters: { table, ...NAMESPACE, ...NEW_ITERATOR, allScopes: toggle('-all --all-scopes', 'has no effect') },
+    parameters: {
+      table,
+      namespace: tablesOfNamespace,
+      ...NEW_ITERATOR,
+      allScopes: toggle('-all --all-scopes', 'has no effect'),
+    },
+    exclusive: [['table', 'namespace']],
     oneOf: ITERATOR_TYPES,
     async run(args, shell) {
       await shell.out.log('WARN', 'Deprecated, use setshelliter');
-      const [table] = await selectTables(shell, args);
-      await hold(shell, shell.scanIterators, table, args);
+      await hold(shell, shell.scanIterators, await selectTables(shell, args), args);
     },
   }),
   command({

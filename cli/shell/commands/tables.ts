@@ -1,10 +1,11 @@
-import { type Command, command, flag, operand, toggle } from '../declaration.ts';
+import { partsOfName } from '../../../lib/settings/names.ts';
+import { type Command, command, flag, operand, type Shell, toggle } from '../declaration.ts';
 import { runOperation } from '../operations.ts';
-import { NAMESPACE } from '../unsupported.ts';
-import { keyValues, propertyKeys, tableName, text } from '../values.ts';
+import { keyValues, namespaceName, propertyKeys, tableName, text } from '../values.ts';
 import { createTable } from './create-table.ts';
 import {
   force,
+  membershipOf,
   noPagination,
   noSuchTable,
   ONE_WAY_TO_NAME_TABLES,
@@ -14,6 +15,20 @@ import {
   TABLES,
   wait,
 } from './shared.ts';
+
+export async function deleteTable(shell: Shell, table: string): Promise<void> {
+  await shell.client.tables.delete(table, shell.call);
+  shell.scanIterators.delete(table);
+  if (shell.table === table) shell.table = undefined;
+}
+
+/** Moves what the shell remembers of a table to its new name. */
+export function followRename(shell: Shell, from: string, to: string): void {
+  if (shell.table === from) shell.table = to;
+  const iterators = shell.scanIterators.get(from);
+  shell.scanIterators.delete(from);
+  if (iterators !== undefined) shell.scanIterators.set(to, iterators);
+}
 
 function switcher(state: 'offline' | 'online', verb: string, description: string): Command {
   return command({
@@ -38,10 +53,15 @@ export const TABLE_COMMANDS: readonly Command[] = [
       ids: toggle('-l --list-ids', 'show their ids too'),
       byId: toggle('-s --sort-ids', 'sort them by id'),
       noPagination,
-      ...NAMESPACE,
+      namespace: flag('-ns --namespace', namespaceName, 'only those of this namespace, without its name'),
     },
-    async run(args, { client, call, out }) {
-      const tables = [...(await client.tables.ids(call))];
+    async run(args, shell) {
+      const { client, call, out } = shell;
+      let tables = [...(await client.tables.ids(call))];
+      if (args.namespace !== undefined) {
+        const isMember = await membershipOf(shell, args.namespace);
+        tables = tables.filter(([name]) => isMember(name)).map(([name, id]) => [partsOfName(name).own, id]);
+      }
       if (args.byId) tables.sort(([, a], [, b]) => (a < b ? -1 : 1));
       await out.list(
         [tables.map(([name, id]) => (args.ids ? `${name.padEnd(15)} => ${id.padStart(10)}` : name))],
@@ -77,23 +97,18 @@ export const TABLE_COMMANDS: readonly Command[] = [
         const agreed = args.force || (await shell.out.confirm(`${name} { ${table} } (yes|no)? `));
         if (agreed === undefined) return;
         if (!agreed) continue;
-        await shell.client.tables.delete(table, shell.call);
-        shell.scanIterators.delete(table);
-        if (shell.table === table) shell.table = undefined;
+        await deleteTable(shell, table);
         await shell.out.say(`Table: [${table}] has been deleted. `);
       }
     },
   }),
   command({
     names: ['renametable'],
-    description: 'renames a table',
+    description: 'renames a table, within its namespace',
     parameters: { from: operand(tableName), to: operand(text('NEW')) },
     async run({ from, to }, shell) {
       await shell.client.tables.rename(from, to, shell.call);
-      if (shell.table === from) shell.table = to;
-      const iterators = shell.scanIterators.get(from);
-      shell.scanIterators.delete(from);
-      if (iterators !== undefined) shell.scanIterators.set(to, iterators);
+      followRename(shell, from, to);
     },
   }),
   command({

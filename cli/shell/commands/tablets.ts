@@ -7,7 +7,7 @@ import { type Command, command, flag, operands, toggle } from '../declaration.ts
 import { ShellError } from '../errors.ts';
 import { runOperation } from '../operations.ts';
 import { fileLines } from '../text-lines.ts';
-import { NAMESPACE, UNSUPPORTED_IN_COMPACT } from '../unsupported.ts';
+import { UNSUPPORTED_IN_COMPACT } from '../unsupported.ts';
 import { bytes, fileName, positive, text } from '../values.ts';
 import { merge } from './reshaping.ts';
 import { profileIterators } from './scanning.ts';
@@ -22,6 +22,7 @@ import {
   TABLET_BOUNDS,
   table,
   tablePattern,
+  tablesOfNamespace,
   wait,
 } from './shared.ts';
 
@@ -84,8 +85,8 @@ export const TABLETS: readonly Command[] = [
   command({
     names: ['listtablets'],
     description: "shows each tablet's files, entries in files, size, server and bounds",
-    parameters: { table, pattern: tablePattern, humanReadable, noPagination, output, ...NAMESPACE },
-    exclusive: [['table', 'pattern']],
+    parameters: { table, pattern: tablePattern, namespace: tablesOfNamespace, humanReadable, noPagination, output },
+    exclusive: [['table', 'pattern', 'namespace']],
     async run(args, shell) {
       const header = ['NUM', 'FILES', 'ENTRIES', 'SIZE', 'LOCATION', 'START (Exclusive)', 'END'];
       async function* listing(): AsyncGenerator<string[]> {

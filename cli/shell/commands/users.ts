@@ -5,7 +5,7 @@ import { type Command, command, flag, operand, requiredFlag, toggle } from '../d
 import type { Dialogue } from '../dialogue.ts';
 import { ShellError } from '../errors.ts';
 import { unescaped } from '../formats.ts';
-import { authorizations, text, userName } from '../values.ts';
+import { authorizations, gracePeriod, text, userName } from '../values.ts';
 
 export const user = flag('-u --user', userName, 'the user (default: the current one)');
 
@@ -51,7 +51,14 @@ export const USERS: readonly Command[] = [
   command({
     names: ['passwd'],
     description: "changes a user's password, after asking for your own",
-    parameters: { user },
+    parameters: {
+      user,
+      keepOldMs: flag(
+        '-k --keep-old',
+        gracePeriod,
+        'keep the old password valid too for this long, such as 12h; at most 30d',
+      ),
+    },
     async run(args, { client, call, out, user }) {
       const current = await askCurrentPassword(out, user);
       if (current === undefined) return;
@@ -62,7 +69,8 @@ export const USERS: readonly Command[] = [
         );
       }
       const password = await askNewPassword(out, args.user ?? user);
-      if (password !== undefined) await client.security.changePassword(args.user ?? user, password, call);
+      if (password !== undefined)
+        await client.security.changePassword(args.user ?? user, password, { ...call, keepOldMs: args.keepOldMs });
     },
   }),
   command({

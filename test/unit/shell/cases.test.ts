@@ -10,7 +10,7 @@ import { temporaryFolder } from '../../support/cli.ts';
 import { mockInstance, shellOn } from './support.ts';
 
 const FOLDER = fileURLToPath(new URL('cases/', import.meta.url));
-const PROMPT = /^\w+@mock(?: !?\w+)?> /;
+const PROMPT = /^\w+@mock(?: !?[\w.]+)?> /;
 
 const cases = readdirSync(FOLDER).map((name) => {
   const steps = [];
@@ -37,7 +37,7 @@ test.for(cases)('$name', async ({ name, steps }) => {
   let step = 0;
   const session = output
     .slice(output.indexOf('root@mock> '))
-    .replace(/^\w+@mock( !?\w+)?> \n$(?!.)/m, '')
+    .replace(/^\w+@mock( !?[\w.]+)?> \n$(?!.)/m, '')
     .replaceAll(scratch, 'TMP')
     .replace(/ \(request [\w-]+\)/g, '')
     .replaceAll(mock.client.instance.id, 'ID')

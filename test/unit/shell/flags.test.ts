@@ -61,14 +61,11 @@ test.for([
   expect(() => parsed(line)).toThrow(message);
 });
 
-const NAMESPACED = `compact config constraint du deleteiter deletetable flush grant listiter listtablets offline online
-  revoke setiter setscaniter tables`;
 const COMPACT = `strategy strategyConfig exec-hints selector selectorConfig configurer configurerConfig sf-no-summary
   sf-extra-summary sf-no-sample sf-ename sf-epath sf-lt-esize sf-gt-esize min-files out-data-bs out-hdfs-bs out-index-bs
   out-compress out-replication`;
 
 test.for([
-  ...NAMESPACED.split(/\s+/).map((name) => [`${name} -ns n`, '--namespace']),
   ...COMPACT.split(/\s+/).map((name) => [`compact --${name} x`, `--${name}`]),
   ...['scan', 'grep', 'egrep', 'maxrow', 'deletemany'].flatMap((name) => [
     [`${name} --sample`, '--sample'],
@@ -83,8 +80,7 @@ test.for([
 });
 
 test("a command of Accumulo's that is missing here counts as a failure", async () => {
-  const names = `createnamespace deletenamespace renamenamespace namespaces namespacepermissions fate listbulk summaries
-    script extensions`.split(/\s+/);
+  const names = ['fate', 'listbulk', 'summaries', 'script', 'extensions'];
   const { status, output } = await run(names);
   expect(status).toBe(names.length);
   expect([...output.matchAll(/(\w+) is not supported: \w/g)].map(([, name]) => name)).toEqual(names);
