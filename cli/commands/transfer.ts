@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { CumuloError, hasCode, invalid, messageOf } from '../../lib/base/errors.ts';
-import { LIMITS } from '../../lib/base/limits.ts';
 import type { Client } from '../../lib/client/client.ts';
+import { temporaryName } from '../../lib/client/files/temporary-name.ts';
 import type { ImportDirectoryReport, TableTransferReport, TransferOptions } from '../../lib/client/files/types.ts';
 import { counted, note } from '../printing/output.ts';
 import { StatusLine } from '../printing/status-line.ts';
@@ -94,7 +94,7 @@ async function exportClone(
   watch: TransferOptions,
 ): Promise<TableTransferReport> {
   const suffix = `_exporting_${randomBytes(4).toString('hex')}`;
-  const clone = table.slice(0, LIMITS['name length'] - suffix.length) + suffix;
+  const clone = temporaryName(table, suffix);
   try {
     // Without the signal: a call that is no longer waited for could create the clone after it has been deleted.
     await tables.clone(table, clone, { offline: true, tableId });

@@ -16,8 +16,15 @@ async function adviceFor(error: unknown, client: Client, user: string): Promise<
     const held = (await client.security.getAuthorizations(user)).map(printable).join(',');
     return `${user} holds ${held || 'none'}. Grant more with: cumulo shell -e 'addauths -u ${user} -s NAME'`;
   }
+  if (hasCode(error, 'NAMESPACE_DOESNT_EXIST')) {
+    const [, namespace] = /^Namespace (\w+) does not exist$/.exec(error.message) ?? [];
+    return (
+      namespace &&
+      `A table's name up to its dot is a namespace. Create it with: cumulo shell -e 'createnamespace ${namespace}'`
+    );
+  }
   if (!hasCode(error, 'TABLE_DOESNT_EXIST')) return undefined;
-  const [, table] = /^Table (\w+) does not exist$/.exec(error.message) ?? [];
+  const [, table] = /^Table ([\w.]+) does not exist$/.exec(error.message) ?? [];
   if (table === undefined) return undefined;
   const meant = nearest(table, await client.tables.list());
   return meant === undefined ? 'List the tables with `cumulo status`' : `Did you mean ${meant}?`;

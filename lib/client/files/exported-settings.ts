@@ -36,7 +36,12 @@ export interface ExportedSettings {
   readonly notes: readonly SettingNote[];
 }
 
-export function exportedSettings({ site, system, table }: PropertyLevels): ExportedSettings {
+/** What the table inherits from its namespace goes along as its own, since the namespace does not. */
+export function exportedSettings({ site, system, namespace = {}, table: own }: PropertyLevels): ExportedSettings {
+  const table = {
+    ...Object.fromEntries(Object.entries(namespace).filter(([key]) => key.startsWith('table.'))),
+    ...own,
+  };
   const forAccumulo: Record<string, string> = {};
   const forCumulo: Record<string, string> = {};
   const notes: SettingNote[] = [];

@@ -2,7 +2,6 @@ import { readFile } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
 import { groupBy, sumOf } from '../../base/collections.ts';
 import { CumuloError, hasCode, invalid, messageOf } from '../../base/errors.ts';
-import { LIMITS } from '../../base/limits.ts';
 import { ALL_ROWS, intersectSpans } from '../../data/row-span.ts';
 import type { Params } from '../../rpc/methods.ts';
 import { Extensions } from '../admin/extensions.ts';
@@ -14,6 +13,7 @@ import { ARCHIVE_NAME, decodeArchive, type ExportContent, MAX_ARCHIVE_BYTES } fr
 import type { TabletDescription } from './export-tablets.ts';
 import { importedSettings } from './imported-settings.ts';
 import { stageEach, whileAttaching } from './staging.ts';
+import { temporaryName } from './temporary-name.ts';
 import type { TableTransferReport, TransferOptions } from './types.ts';
 
 /** The most that a tablet takes without compacting. */
@@ -47,8 +47,7 @@ export async function importTable(
   const { properties, notes } = await importedSettings(new Extensions(session), exported, { signal });
 
   // Built under another name, so that not even a killed client leaves half a table under this one.
-  const suffix = `_importing_${session.newId().slice(0, 8)}`;
-  const draft = table.slice(0, LIMITS['name length'] - suffix.length) + suffix;
+  const draft = temporaryName(table, `_importing_${session.newId().slice(0, 8)}`);
   try {
     // Without the signal: a call that is no longer waited for could create the table after it has been discarded.
     await tables.create(draft, {
