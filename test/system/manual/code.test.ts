@@ -66,7 +66,7 @@ function runScript({ code }, options) {
 /** A command after `$`, and then the screen: what follows each prompt is typed. */
 async function runSession({ code }, options) {
   const [, command, screen] = /^\$ (.*?)\n(.*)/s.exec(code);
-  const input = Array.from(screen.matchAll(/^\w+@[\w ]+> (.*\n)/gm), ([, typed]) => typed).join('');
+  const input = Array.from(screen.matchAll(/^\w+@[\w. ]+> (.*\n)/gm), ([, typed]) => typed).join('');
   const output = await runScript({ code: command }, { ...options, input });
   expect(output).toContain(screen);
   return output;
