@@ -87,9 +87,9 @@ export class Snapshots {
     const tablets: SnapshotContents['tables'][number]['tablets'] = [];
     for (;;) {
       const after = tablets.at(-1)?.rows.through;
-      const page = await this.session.call('snapshots.read', { name, table, after }, options);
-      tablets.push(...page.tablets);
-      if (tablets.at(-1)?.rows.through === undefined) return { name: table, properties: page.properties, tablets };
+      const { tablets: page, ...settings } = await this.session.call('snapshots.read', { name, table, after }, options);
+      tablets.push(...page);
+      if (tablets.at(-1)?.rows.through === undefined) return { name: table, ...settings, tablets };
     }
   }
 

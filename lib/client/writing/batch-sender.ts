@@ -5,6 +5,7 @@ import { allFinished } from '../../base/runtime/concurrency.ts';
 import type { EntryBatch } from '../../data/batch.ts';
 import { encodeBatches } from '../../data/batch-codec.ts';
 import type { Mutation } from '../../data/mutation.ts';
+import { mutationEnd } from '../../data/mutation.ts';
 import type { RowSpan } from '../../data/row-span.ts';
 import { type Conditions, encodeConditions } from '../../rpc/conditions.ts';
 import type { Params, Result } from '../../rpc/methods.ts';
@@ -110,7 +111,11 @@ export class BatchSender {
       if (!(cause instanceof CumuloError) || cause.code === 'CANCELLED' || cause.kind === 'outcome-unknown')
         throw cause;
       // Whoever sets conditions acts on the outcome. So a failure is definite only if no part can have got through.
-      const wasRefusedWhole = attempts <= 1 && (cause.kind === 'invalid' || cause.kind === 'denied');
+      // Each server keeps a quota by itself, so one may have taken what another refused.
+      const isOfWhole =
+        ['invalid', 'denied'].includes(cause.kind) ||
+        (cause.code === 'QUOTA_EXCEEDED' && mutationEnd(mutations, 0) === mutations.count);
+      const wasRefusedWhole = attempts <= 1 && isOfWhole;
       if (cause.code !== 'TIMED_OUT' && (conditions === undefined || wasRefusedWhole)) throw cause;
       throw unknownOutcome(cause);
     }

@@ -167,7 +167,8 @@ export class ImportRequest {
 
   /** The refusal of a retry says nothing of the attempts before it. */
   changedNothing(failure: CumuloError): boolean {
-    const wasRefused = this.operation === undefined && ['invalid', 'denied'].includes(failure.kind);
+    const isRefusal = ['invalid', 'denied'].includes(failure.kind) || failure.code === 'QUOTA_EXCEEDED';
+    const wasRefused = this.operation === undefined && isRefusal;
     return this.attempts === 0 || (this.attempts === 1 && wasRefused);
   }
 

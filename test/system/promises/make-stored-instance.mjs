@@ -74,6 +74,19 @@ async function addFiles(client) {
   await tables.offline('closed');
 }
 
+async function addTenant(client) {
+  const { namespaces, tables, security, snapshots } = client;
+  await namespaces.create('acme', { properties: { 'namespace.quota.tables': '2' } });
+  await namespaces.attachIterator('acme', iterators.sum({ priority: 10, columns: 'all', type: 'STRING' }));
+  await security.createUser('tenant', 'before');
+  await security.changePassword('tenant', 'renting', { keepOldMs: 1000 });
+  await security.grant('tenant', 'Namespace.READ', { namespace: 'acme' });
+  await tables.create('acme.sums');
+  await security.grant('tenant', 'Table.WRITE', { table: 'acme.sums' });
+  await client.write('acme.sums', [cell('total', '1'), cell('total', '2')]);
+  await snapshots.create('tenants', { tables: ['acme.sums'] });
+}
+
 async function exportSnapshot({ servers: [server], runtime }, folder) {
   const listener = new Listener(server.endpoint, runtime.clock, 2 ** 26);
   const login = ['--url', `http://127.0.0.1:${await listener.listen('127.0.0.1', 0)}`, '-u', 'root', '-p', PASSWORD];
@@ -148,6 +161,7 @@ async function makeInstance(root) {
 
   await addUsersAndSettings(client);
   await addFiles(client);
+  await addTenant(client);
   await exportSnapshot(cluster, join(root, 'export'));
   brakes.onFlushes = true;
   await addLogs(cluster, client, addServer);

@@ -89,6 +89,17 @@ describe.each(VERSIONS)('the instance that was stored in format %i', (version) =
     expect(await client.check({ deep: true })).toMatchObject({ problems: [] });
   });
 
+  test.runIf(version >= 2)('has its tenant', async () => {
+    const instance = await startInstance({ data: unpacked(version).data });
+    const { snapshots, tables } = await instance.connect();
+    const tenant = await instance.connect({ user: 'tenant', password: 'renting' });
+    await snapshots.restore('tenants', 'acme.sums', { as: 'acme.restored' });
+    await tenant.write('acme.restored', new Mutation('total').put('f', 'q', '10'));
+    expect(await linesOf(tenant.scan('acme.sums'))).toEqual(['total f:q 3']);
+    expect(await linesOf(tenant.scan('acme.restored'))).toEqual(['total f:q 13']);
+    await expect(tables.create('acme.third')).rejects.toMatchObject({ code: 'QUOTA_EXCEEDED' });
+  });
+
   test('has an exported snapshot that a new instance imports', async () => {
     const instance = await startInstance();
     await cumuloOutput(['snapshot', 'import', 'first', unpacked(version).exported, '--data', instance.data]);

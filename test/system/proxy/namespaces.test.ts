@@ -179,8 +179,7 @@ test('a quota refuses tables and every kind of write, until it is lifted', async
   const ifAbsent = [[row, { conditions: [{ column: { colFamily: bytes('f') } }], updates }]];
   const conditionalWriter = await proxy.createConditionalWriter(root, 'n.t');
   const status = async () => (await proxy.updateRowsConditionally(conditionalWriter, ifAbsent))[0][1];
-  // Other tablets may have taken their part of the batch, so the client cannot call the refusal definite.
-  expect(await status()).toBe('UNKNOWN');
+  expect(await failure(status())).toMatch(/^AccumuloException.*namespace\.quota\.bytes/);
   expect(await scan('n.t')).toEqual(['a f q 1']);
 
   await proxy.removeNamespaceProperty(root, 'n', 'namespace.quota.bytes');

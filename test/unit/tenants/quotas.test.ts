@@ -71,6 +71,8 @@ test(
       quotas: { bytes: 100 * KiB },
     });
     expect(await client.scan(TABLE).toArray()).toHaveLength(100);
+    const ifAbsent = [{ family: 'f', qualifier: 'q' }];
+    await exceeds(client.writeIf(TABLE, put('m'), ifAbsent), 'namespace.quota.bytes');
     await stage.put('elsewhere');
     await client.write(TABLE, new Mutation('a0').putDelete('', ''));
 
@@ -88,7 +90,10 @@ test(
     await client.write('acme.big', put('r', 60 * KiB));
     await tables.offline('acme.big');
     await exceeds(tables.clone('acme.big', 'acme.copy'), /stores 61\d{3} bytes, to which this would add 61\d{3}/);
-    await exceeds(bulk.import(TABLE, await bulk.stage(TABLE, [put('r', 60 * KiB)])), 'would add');
+    await exceeds(
+      bulk.import(TABLE, await bulk.stage(TABLE, [put('r', 60 * KiB)])),
+      /would add.*Nothing was imported/s,
+    );
     await client.write(TABLE, put('a', 60 * KiB));
     await stage.elapse(2500);
     await exceeds(client.write(TABLE, put('z')), 'namespace.quota.bytes');
