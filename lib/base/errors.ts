@@ -66,15 +66,18 @@ export class CumuloError extends Error {
   readonly kind: ErrorKind;
   /** Why mutations were rejected, for the code MUTATIONS_REJECTED. */
   declare readonly violations?: readonly Violation[];
+  /** @internal For the code BUSY: a quota holds the call back. That is no failure, so the time does not count against it. */
+  declare readonly slowed?: true;
 
   constructor(
     readonly code: ErrorCode,
     message: string,
-    options?: { readonly cause?: unknown; readonly violations?: readonly Violation[] },
+    options?: { readonly cause?: unknown; readonly violations?: readonly Violation[]; readonly slowed?: boolean },
   ) {
     super(message, options);
     this.kind = KINDS[code];
     if (options?.violations) this.violations = options.violations;
+    if (options?.slowed) this.slowed = true;
   }
 }
 

@@ -81,10 +81,14 @@ export class Session {
   async persist<T>(what: string, options: CallOptions | undefined, attempt: () => Promise<T>): Promise<T> {
     const signal = options?.signal;
     const { timeoutMs } = this.#options;
+    const { clock } = this.runtime;
+    let untilMs = clock.monotonicMs() + timeoutMs;
+    const when = (error: unknown): boolean => {
+      if (hasCode(error, 'BUSY') && error.slowed) untilMs = clock.monotonicMs() + timeoutMs;
+      return isRetryable(error) && clock.monotonicMs() < untilMs;
+    };
     try {
-      return await retry(this.runtime, { signal, forMs: timeoutMs, maxPauseMs: 500 }, () =>
-        abortable(attempt(), signal),
-      );
+      return await retry(this.runtime, { signal, when, maxPauseMs: 500 }, () => abortable(attempt(), signal));
     } catch (cause) {
       if (!isRetryable(cause)) throw cause;
       throw new CumuloError('TIMED_OUT', `Gave up on ${what} after ${timeoutMs / 1000} s: ${messageOf(cause)}`, {
@@ -116,32 +120,36 @@ export class Session {
     }
   }
 
-  /** Sends once more if the credentials had run out, or were replaced meanwhile. */
+  /** Sends again if the credentials had run out, or were replaced meanwhile. */
   private async withValidCredentials<T>(send: () => Promise<T>): Promise<T> {
-    const { credentials } = this.#options;
-    const replaced = (): boolean => credentials !== this.#options.credentials;
-    try {
-      return await send();
-    } catch (error) {
-      if (hasCode(error, 'BAD_CREDENTIALS') && !replaced()) {
-        this.renewal ??= this.renewCredentials().finally(() => {
-          this.renewal = undefined;
-        });
-        await this.renewal;
+    const { clock } = this.runtime;
+    let untilMs: number | undefined;
+    for (;;) {
+      const { credentials, timeoutMs } = this.#options;
+      const replaced = (): boolean => credentials !== this.#options.credentials;
+      try {
+        return await send();
+      } catch (error) {
+        if (untilMs !== undefined && clock.monotonicMs() >= untilMs) throw error;
+        // A store of secrets may get the new password a little after the instance does.
+        const patienceMs = this.hasLoggedIn && 'password' in credentials ? Math.min(timeoutMs, NEW_PASSWORD_MS) : 0;
+        untilMs ??= clock.monotonicMs() + patienceMs;
+        if (hasCode(error, 'BAD_CREDENTIALS') && !replaced()) {
+          this.renewal ??= this.renewCredentials(untilMs).finally(() => {
+            this.renewal = undefined;
+          });
+          await this.renewal;
+        }
+        if (this.closed || !replaced() || !hasCode(error, 'BAD_CREDENTIALS', 'UNAVAILABLE')) throw error;
       }
-      if (this.closed || !replaced() || !hasCode(error, 'BAD_CREDENTIALS', 'UNAVAILABLE')) throw error;
-      return send();
     }
   }
 
-  private async renewCredentials(): Promise<void> {
-    const { renew, credentials: refused, timeoutMs } = this.#options;
-    if (renew === undefined) return;
+  /** Asks at least once, and until it gets other credentials or the time is up. */
+  private async renewCredentials(untilMs: number): Promise<void> {
+    const { renew, credentials: refused } = this.#options;
     const { clock } = this.runtime;
-    // A store of secrets may get the new password a little after the instance does.
-    const patienceMs = this.hasLoggedIn && 'password' in refused ? Math.min(timeoutMs, NEW_PASSWORD_MS) : 0;
-    const untilMs = clock.monotonicMs() + patienceMs;
-    for (let pauseMs = 100; !this.closed; pauseMs = Math.min(2 * pauseMs, 2000)) {
+    for (let pauseMs = 100; renew !== undefined && !this.closed; pauseMs = Math.min(2 * pauseMs, 2000)) {
       const fresh = await renew();
       if (this.#options.credentials !== refused) return;
       if (formatCredentials(fresh) !== formatCredentials(refused)) return this.useCredentials(fresh);

@@ -78,16 +78,18 @@ export function packRequest(request: unknown): Uint8Array<ArrayBuffer> {
 export interface WireError {
   readonly code: string;
   readonly message: string;
+  readonly slowed?: boolean;
 }
 
 export type Reply = { readonly result: unknown } | { readonly error: WireError };
 
 export function toWireError(error: unknown): WireError {
-  return { code: error instanceof CumuloError ? error.code : 'INTERNAL', message: messageOf(error) };
+  if (!(error instanceof CumuloError)) return { code: 'INTERNAL', message: messageOf(error) };
+  return { code: error.code, message: error.message, ...(error.slowed && { slowed: true }) };
 }
 
-export function fromWireError({ code, message }: WireError): CumuloError {
-  return new CumuloError(isErrorCode(code) ? code : 'INTERNAL', message);
+export function fromWireError({ code, message, slowed }: WireError): CumuloError {
+  return new CumuloError(isErrorCode(code) ? code : 'INTERNAL', message, { slowed });
 }
 
 export function resultOf(reply: Reply): unknown {

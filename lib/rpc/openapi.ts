@@ -14,7 +14,7 @@ const SHARED = {
   Mutations: s.jsonMutations,
   Ranges: s.jsonRanges,
   Entries: s.jsonEntries,
-  Failure: v.object({ error: v.object({ code: v.string(), message: v.string() }) }),
+  Failure: v.object({ error: v.object({ code: v.string(), message: v.string(), slowed: v.optional(v.boolean()) }) }),
 };
 
 /** Stands for a form that only the binary carriers have. */

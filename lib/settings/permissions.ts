@@ -48,5 +48,9 @@ export function isNamespacePermission(permission: Permission): permission is Nam
   return permission.startsWith('Namespace.');
 }
 
+export function isAboutNamespaces(permission: SystemPermission): boolean {
+  return permission.endsWith('_NAMESPACE');
+}
+
 /** Every user can read it, and nobody can change it. */
 export const METADATA_TABLE = '!METADATA';

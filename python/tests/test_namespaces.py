@@ -165,6 +165,15 @@ def test_quotas_and_usage(client, namespace):
             client.write(table, Mutation("a").put("f", "q", "1"))
 
 
+def test_a_write_that_a_quota_slows_outlasts_the_timeout(instance, client, namespace):
+    table = f"{namespace}.t"
+    client.namespaces.set_property(namespace, "namespace.quota.write.rate", "100K")
+    with cumulo.connect(**instance.login, timeout=2) as impatient:
+        impatient.write(table, Mutation("a").put("f", "q", b"1" * 700_000))
+        impatient.write(table, Mutation("b").put("f", "q", "2"))
+    assert [entry.row for entry in client.scan(table)] == [b"a", b"b"]
+
+
 def test_spark_pushes_no_family_past_an_iterator_of_the_namespace(instance, client, namespace):
     table = f"{namespace}.t"
     client.write(table, Mutation("a").put("f", "q", "1").put("g", "q", "2"))

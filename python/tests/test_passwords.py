@@ -74,6 +74,13 @@ def test_a_store_that_is_late_or_down_is_asked_again(account):
     assert list(answers) == []
 
 
+def test_a_store_that_is_a_rotation_behind_is_asked_again(account):
+    answers = iter(["first", "replaced as well"])
+    with account.connect(lambda: next(answers, None) or account.file.read_text()) as client:
+        account.rotate()
+        assert client.tables.exists(account.table)
+
+
 def test_threads_share_one_new_password(account):
     asked = []
     together = Barrier(8)

@@ -42,6 +42,7 @@ function pickOptions({ random }: World): ClusterOptions {
       'table.file.compress.type': random.pick(['none', 'zstd']),
       'table.compaction.major.ratio': random.pick(['1', '1.5', '3']),
       'table.cache.block.enable': random.pick(['true', 'false']),
+      'security.names.private': random.pick(['true', 'false']),
       'gc.cycle.delay': '20s',
       'gc.staged.age': '150s',
       'table.undelete.window': random.pick(['0', '100s']),

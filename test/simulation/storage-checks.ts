@@ -47,6 +47,7 @@ async function survey({ store, storage }: Stored) {
   return {
     tables,
     hidden,
+    deletedNamespaces: catalog.deletedNamespaces,
     orphanGrants: [...catalog.grants.values()].filter((grant) => isOrphan(catalog, grant)),
     tablets,
     referenced: [
@@ -87,10 +88,12 @@ export async function checkStorage(stored: Stored) {
 
 /** What should not be left once the cluster is calm and everything has been flushed. */
 export async function leftovers(stored: Stored) {
-  const { tables, hidden, orphanGrants, tablets, referenced, files, objects, logs } = await survey(stored);
+  const { tables, hidden, deletedNamespaces, orphanGrants, tablets, referenced, files, objects, logs } =
+    await survey(stored);
   const alive = (await stored.store.list(LEASES)).map(({ id }) => id);
   return [
     ...[...hidden.values()].map(({ name, record }) => `the ${record.state} table ${name}`),
+    ...Array.from(deletedNamespaces.values(), ({ name }) => `the deleted namespace ${name}`),
     ...orphanGrants.map(({ on }) => `a grant on ${on}`),
     ...objects.filter((name) => !referenced.includes(name)),
     ...files.filter(({ references }) => references === 0).map(({ name }) => `the record of ${name}`),

@@ -14,7 +14,11 @@ export async function hostTenant(cluster: SimulatedCluster, root: Client, turn: 
     ['apex', 'acme'],
   ]);
   const user = `tenant${turn}`;
-  const properties = { 'namespace.quota.tables': '1', 'namespace.quota.write.rate': random.pick(['0', '40']) };
+  const properties = {
+    'namespace.quota.tables': '1',
+    'namespace.quota.bytes': '1M',
+    'namespace.quota.write.rate': random.pick(['0', '40']),
+  };
   await root.namespaces.create(first, { properties });
   await root.namespaces.attachIterator(first, SUMMING);
   await root.security.createUser(user, 'password');

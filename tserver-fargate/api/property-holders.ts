@@ -33,7 +33,7 @@ function changesGroups(changes: object): boolean {
 }
 
 export function instanceHolder(catalog: Catalog): PropertyHolder {
-  const { instance, site, settings, namespacesById, tablesById } = catalog;
+  const { instance, site, settings, namespacesById, tablesById, dropped } = catalog;
   return {
     title: 'the instance',
     own: instance.properties,
@@ -44,7 +44,7 @@ export function instanceHolder(catalog: Catalog): PropertyHolder {
       if (changesGroups(changes)) {
         for (const { title, record } of namespacesById.values())
           checkInheritable(title, site, properties, record.properties);
-        for (const { name, namespace, record } of tablesById.values())
+        for (const { name, namespace, record } of [...tablesById.values(), ...dropped])
           checkInheritable(`table ${name}`, site, properties, namespace.record.properties, record.properties);
       }
       tx.put(INSTANCE, { ...instance, properties });
@@ -62,7 +62,7 @@ export function namespaceHolder(catalog: Catalog, name: string): PropertyHolder 
     heirs: () => catalog.tablesIn(namespace).map(({ record }) => record.properties),
     async change(tx, changes) {
       const properties = changedProperties('namespace', inherited, namespace.record.properties, changes);
-      for (const table of changesGroups(changes) ? catalog.tablesIn(namespace) : [])
+      for (const table of changesGroups(changes) ? catalog.everyTableIn(namespace) : [])
         checkInheritable(`table ${table.name}`, inherited, properties, table.record.properties);
       await updateNamespace(tx, namespace, { properties });
     },

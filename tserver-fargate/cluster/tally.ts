@@ -64,10 +64,14 @@ export class Tally {
         sumOf(byId.get(id) ?? [], (part) => part[field]);
       const tables = catalog.tablesIn(namespace);
       const offline = tables.filter(({ record }) => record.state === 'offline');
+      const comingBytes = sumOf(tables, ({ record }) => record.comingBytes ?? 0);
       return {
         name,
         tables: tables.length,
-        bytes: total('bytes') + sumOf(await mapLimited(offline, 4, (table) => this.offlineSize(table)), Number),
+        bytes:
+          total('bytes') +
+          comingBytes +
+          sumOf(await mapLimited(offline, 4, (table) => this.offlineSize(table)), Number),
         writeRate: total('writeRate'),
         readRate: total('readRate'),
         quotas: {
@@ -80,10 +84,13 @@ export class Tally {
     });
   }
 
-  /** Throws unless the namespace has room for what would come at once: these bytes, or all that a table has in files. */
-  async checkRoom(catalog: Catalog, namespace: Namespace, coming: number | Table): Promise<void> {
+  /**
+   * Throws unless the namespace has room for what would come at once: these bytes, or all that a table has in files. Gives
+   * that amount, if there is a quota.
+   */
+  async checkRoom(catalog: Catalog, namespace: Namespace, coming: number | Table): Promise<number | undefined> {
     const most = namespace.settings.get('namespace.quota.bytes');
-    if (most === 0) return;
+    if (most === 0) return undefined;
     const more = typeof coming === 'number' ? coming : await this.storedSize(coming);
     const [{ bytes }] = await this.usageOf(catalog, [namespace]);
     if (bytes + more > most)
@@ -92,6 +99,7 @@ export class Tally {
         'namespace.quota.bytes',
         `it stores ${bytes} bytes, to which this would add ${more}`,
       );
+    return more;
   }
 
   private async offlineSize(table: Table): Promise<number> {

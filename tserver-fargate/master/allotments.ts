@@ -48,8 +48,9 @@ export class Allotments {
     const limited = [...catalog.namespacesById.values()].filter(hasQuota);
     const { due } = this;
     this.due = new Map();
-    if (limited.length === 0) return;
-    const answers = await tally.ask(servers, ({ id }) => due.get(id) ?? []);
+    // After the last quota has gone, one more round takes the allotments back.
+    if (limited.length === 0 && due.size === 0) return;
+    const answers = await tally.ask(servers, ({ id }) => (limited.length === 0 ? [] : (due.get(id) ?? [])));
     const parts = answers.flatMap(({ server, namespaces }) => namespaces.map((each) => ({ ...each, server })));
     const partsById = groupBy(parts, ({ id }) => id);
     for (const [i, { bytes }] of (await tally.sum(catalog, limited, parts)).entries()) {

@@ -4,17 +4,20 @@ import { uniqueId } from '../../lib/base/runtime/runtime.ts';
 import type { Catalog } from '../../lib/metadata/catalog/catalog.ts';
 import { isOrphan, setGrant } from '../../lib/metadata/catalog/grants.ts';
 import { beginSnapshot, deleteSnapshot, purgeTable } from '../../lib/metadata/catalog/lifecycle.ts';
+import { forgetNamespace } from '../../lib/metadata/catalog/namespace-changes.ts';
 import type { GrantRecord } from '../../lib/metadata/catalog/records.ts';
 import { grantKey } from '../../lib/metadata/catalog/records.ts';
 import type { SnapshotRecord } from '../../lib/metadata/catalog/snapshots.ts';
-import type { Table } from '../../lib/metadata/catalog/table.ts';
+import type { Namespace, Table } from '../../lib/metadata/catalog/table.ts';
 import type { OperationRecord } from '../../lib/metadata/operation-records.ts';
 import type { Transaction } from '../../lib/metadata/store.ts';
+import { PORT_LIMITS } from '../../lib/storage/ports.ts';
 import type { ClusterView } from './cluster-view.ts';
 import type { MasterDeps } from './deps.ts';
 import { Merges } from './merges.ts';
 
-const PURGES_PER_COMMIT = 20;
+/** Each thing that is removed changes up to five records, and the change to the catalog takes a few of its own. */
+const PURGES_PER_COMMIT = Math.floor((PORT_LIMITS.commitChanges - 5) / 5);
 const GRANTS_PER_POLL = 500;
 /** So that a schedule whose snapshots fail does not try again at every review. */
 const SNAPSHOT_EVERY_POLLS = 60;
@@ -51,20 +54,25 @@ export class Maintenance {
       });
   }
 
+  /** A chore that fails does not keep the others from being done. */
   private async tidy(running: readonly OperationRecord[]): Promise<void> {
     const { store, runtime } = this.deps;
     const nowMs = runtime.clock.wallMs();
-    await this.changeEach(
-      (catalog) => unwantedTables(catalog, nowMs).slice(0, PURGES_PER_COMMIT),
-      (tx, { id }) => purgeTable(store, tx, id),
-    );
-    await this.changeEach(
-      (catalog) => surplusSnapshots(catalog).slice(0, PURGES_PER_COMMIT),
-      (tx, snapshot) => deleteSnapshot(store, tx, snapshot),
-    );
-    await this.removeOrphanGrants();
-    await this.merges.review(running);
-    await this.takeScheduledSnapshot(nowMs);
+    const chores = [
+      () =>
+        this.changeEach(
+          (catalog) => unwantedTables(catalog, nowMs),
+          (tx, { id }) => purgeTable(store, tx, id),
+        ),
+      () => this.changeEach(surplusSnapshots, (tx, snapshot) => deleteSnapshot(store, tx, snapshot)),
+      () => this.changeEach(unneededNamespaces, forgetNamespace),
+      () => this.removeOrphanGrants(),
+      () => this.merges.review(running),
+      () => this.takeScheduledSnapshot(nowMs),
+    ];
+    const failures: unknown[] = [];
+    for (const chore of chores) await chore().catch((error) => failures.push(error));
+    if (failures.length > 0) throw failures[0];
   }
 
   /** Goes round all grants, a few in each poll. */
@@ -84,7 +92,7 @@ export class Maintenance {
       );
   }
 
-  /** Our copy of the catalog says whether there is anything to do. The latest says what. */
+  /** Our copy of the catalog says whether there is anything to do. The latest says what. The rest is left for later. */
   private async changeEach<T>(
     due: (catalog: Catalog) => readonly T[],
     act: (tx: Transaction, item: T, catalog: Catalog) => Promise<void>,
@@ -92,7 +100,7 @@ export class Maintenance {
     const { catalogCache } = this.deps;
     if (due(catalogCache.current).length === 0) return;
     await catalogCache.change(undefined, async (tx, catalog) => {
-      for (const item of due(catalog)) await act(tx, item, catalog);
+      for (const item of due(catalog).slice(0, PURGES_PER_COMMIT)) await act(tx, item, catalog);
     });
     this.wake();
   }
@@ -133,6 +141,10 @@ function unwantedTables({ hidden, snapshots }: Catalog, nowMs: number): Table[] 
   return [...hidden.values()].filter((table) =>
     table.record.state === 'snapshot' ? !kept.has(table.record.snapshot ?? '') : nowMs >= table.keptUntilMs,
   );
+}
+
+function unneededNamespaces(catalog: Catalog): Namespace[] {
+  return [...catalog.deletedNamespaces.values()].filter((each) => catalog.everyTableIn(each).length === 0);
 }
 
 function scheduledSnapshots({ snapshots }: Catalog): SnapshotRecord[] {

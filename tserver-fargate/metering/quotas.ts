@@ -32,6 +32,9 @@ const MAX_WAITING_BYTES = 4 * MiB;
 /** What a waiting call takes beside its mutations. */
 const CALL_BYTES = 16 * KiB;
 
+/** Deletes go on past the quota, because they make room. But they take some first. */
+const ROOM_FOR_DELETES = 256 * MiB;
+
 type RateQuota = `namespace.quota.${'write' | 'read'}.rate`;
 
 interface QuotaDeps {
@@ -73,7 +76,9 @@ class Flow {
     const leftMs = Math.min(sinceMs + MAX_WAIT_MS - clock.monotonicMs(), deadline.shareMs(WAITING_SHARE));
     if (leftMs <= 0 || this.waitingBytes >= MAX_WAITING_BYTES) {
       const limit = `${namespace.settings.get(this.quota)} bytes a second`;
-      throw new CumuloError('BUSY', `The quota ${this.quota} of ${namespace.title} is ${limit}, and is used up`);
+      throw new CumuloError('BUSY', `The quota ${this.quota} of ${namespace.title} is ${limit}, and is used up`, {
+        slowed: true,
+      });
     }
     this.waitingBytes += bytes + CALL_BYTES;
     await sleep(clock, Math.min(waitMs, leftMs), deadline.signal).finally(() => {
@@ -110,13 +115,13 @@ export class Quotas {
 
   constructor(private readonly deps: QuotaDeps) {}
 
-  /** Counts the write, at once or when its turn has come. Deletes are never refused, because they make room. */
+  /** Counts the write, at once or when its turn has come. */
   admitWrite({ namespace }: Table, mutations: EntryBatch, deadline: Deadline): Promise<void> | undefined {
     const account = this.accountOf(namespace.id);
     const { writes, sizeOffset } = account;
     const most = namespace.settings.get('namespace.quota.bytes');
     const size = sizeOffset === undefined ? 0 : sizeOffset + writes.bytes;
-    if (most > 0 && size >= most && mutations.countDeletes() < mutations.count) {
+    if (most > 0 && size >= most && (size >= most + ROOM_FOR_DELETES || mutations.countDeletes() < mutations.count)) {
       account.refusedWrites++;
       throw quotaExceeded(namespace, 'namespace.quota.bytes', `it stores ${size} bytes`);
     }
@@ -138,11 +143,9 @@ export class Quotas {
     for (const id of byId.keys()) this.accountOf(id);
     for (const [id, account] of this.accounts) {
       const allotment = byId.get(id);
-      if (allotment !== undefined) {
-        account.sizeOffset = allotment.bytes - account.writtenWhenAsked;
-        account.writes.share = allotment.writeShare;
-        account.reads.share = allotment.readShare;
-      }
+      account.sizeOffset = allotment && allotment.bytes - account.writtenWhenAsked;
+      account.writes.share = allotment?.writeShare;
+      account.reads.share = allotment?.readShare;
       account.writtenWhenAsked = account.writes.bytes;
     }
   }

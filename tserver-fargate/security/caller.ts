@@ -2,10 +2,12 @@ import type { Catalog } from '../../lib/metadata/catalog/catalog.ts';
 import { GUEST_PREFIX } from '../../lib/metadata/catalog/grants.ts';
 import type { UserRecord } from '../../lib/metadata/catalog/records.ts';
 import { type Namespace, Table } from '../../lib/metadata/catalog/table.ts';
+import { NAMESPACES_NEED } from '../../lib/metadata/stored/features.ts';
 import type { Identity } from '../../lib/rpc/channel.ts';
 import type { Result } from '../../lib/rpc/methods.ts';
 import type { Permission, SystemPermission } from '../../lib/settings/permissions.ts';
 import {
+  isAboutNamespaces,
   isNamespacePermission,
   isTablePermission,
   NAMESPACE_PERMISSIONS,
@@ -79,7 +81,8 @@ export function allPermissions(
       .filter(([, list]) => list.length > 0);
   const namespaces = byName(isNamespacePermission);
   return {
-    system: [...caller.permissions],
+    // Root has them all, but programs pass its list on to others, and the first format cannot store the new ones.
+    system: caller.permissions.filter((each) => catalog.allows(NAMESPACES_NEED) || !isAboutNamespaces(each)),
     tables: Object.fromEntries(byName(isTablePermission)),
     ...(namespaces.length > 0 && { namespaces: Object.fromEntries(namespaces) }),
   };
@@ -114,7 +117,9 @@ export async function callerOf(
     permissionsOn(object) {
       const byName = object instanceof Table ? tables : namespaces;
       const on = (name: string): readonly Permission[] => (Object.hasOwn(byName, name) ? byName[name] : []);
-      return [...new Set([...on(object.name), ...on('*')])];
+      // The name of a deleted namespace may be another tenant's by now.
+      const { deleted } = (object instanceof Table ? object.namespace : object).record;
+      return [...new Set([...(deleted ? [] : on(object.name)), ...on('*')])];
     },
     grantedOn: ({ tablesById, namespacesById }) => [...tablesById.values(), ...namespacesById.values()],
   };

@@ -99,8 +99,10 @@ export class Sight {
     };
     if (method === 'tables.create') checkPlaceFor(table);
     else if (method === 'snapshots.undelete' || method === 'snapshots.purge') {
-      if (!this.sees(this.catalog.lastDropped(table ?? ''))) throw noDroppedTable(table ?? '');
-      if (method === 'snapshots.undelete') checkPlaceFor(newName ?? table);
+      const dropped = this.catalog.lastDropped(table ?? '');
+      if (!this.sees(dropped)) throw noDroppedTable(table ?? '');
+      const place = this.catalog.namespacesByName.get(partsOfName(newName ?? dropped.name).namespace);
+      if (method === 'snapshots.undelete' && place !== dropped.namespace) checkPlaceFor(newName ?? table);
     } else if (!OWN_NAMES.test(method)) {
       for (const name of table === undefined ? (tables ?? []) : [table]) this.table(name);
       if (namespace !== undefined) this.namespace(namespace);

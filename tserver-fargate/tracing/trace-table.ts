@@ -103,9 +103,18 @@ export class TraceTable {
 }
 
 /** Whoever has a table of that name, and is no administrator, must not thereby get everyone's spans. */
-function isForeign({ tablesByName, users, settings }: Catalog): boolean {
-  const namedBy = tablesByName.get(settings.get('trace.table'))?.record.namedBy;
-  return namedBy !== undefined && namedBy !== users.get(settings.get('trace.user'))?.id;
+function isForeign(catalog: Catalog): boolean {
+  const { tablesByName, usersById, settings } = catalog;
+  const table = tablesByName.get(settings.get('trace.table'));
+  if (table === undefined) return false;
+  const isTracer = (id: string): boolean => usersById.get(id)?.name === settings.get('trace.user');
+  if (table.record.namedBy !== undefined) return !isTracer(table.record.namedBy);
+  // The first release did not store who named a table, but gave its creator every permission, in the table's record.
+  return Object.entries(table.record.grants).some(([id, permissions]) => {
+    const user = usersById.get(id);
+    const isOrdinary = user !== undefined && !user.permissions.includes('System.SYSTEM') && !isTracer(id);
+    return isOrdinary && permissions.includes('Table.GRANT');
+  });
 }
 
 function mutationsOf(span: SpanRecord): Mutation[] {

@@ -25,6 +25,8 @@ export class Catalog {
   readonly settings: Settings;
   readonly namespacesByName: ReadonlySortedMap<Namespace>;
   readonly namespacesById: ReadonlySortedMap<Namespace>;
+  /** By id: those that are kept for the sake of their deleted tables, and are in neither map above. */
+  readonly deletedNamespaces: ReadonlySortedMap<Namespace>;
   readonly tablesByName: ReadonlySortedMap<Table>;
   readonly tablesById: ReadonlySortedMap<Table>;
   /** By id: the tables that users do not see, and that are in neither map above. */
@@ -52,6 +54,7 @@ export class Catalog {
     this.settings = indexes.settings;
     this.namespacesByName = indexes.namespacesByName;
     this.namespacesById = indexes.namespacesById;
+    this.deletedNamespaces = indexes.deletedNamespaces;
     this.tablesByName = indexes.tablesByName;
     this.tablesById = indexes.tablesById;
     this.hidden = indexes.hidden;

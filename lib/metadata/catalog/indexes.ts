@@ -44,6 +44,7 @@ export class Indexes {
   settings: Settings;
   readonly namespacesById: SortedMap<Namespace>;
   readonly namespacesByName: SortedMap<Namespace>;
+  readonly deletedNamespaces: SortedMap<Namespace>;
   readonly tablesById: SortedMap<Table>;
   readonly tablesByName: SortedMap<Table>;
   readonly hidden: SortedMap<Table>;
@@ -63,6 +64,7 @@ export class Indexes {
       earlier && isDeepStrictEqual(earlier.settings.levels, settings.levels) ? earlier.settings : settings;
     this.namespacesById = copyOf(earlier?.namespacesById);
     this.namespacesByName = copyOf(earlier?.namespacesByName);
+    this.deletedNamespaces = copyOf(earlier?.deletedNamespaces);
     this.tablesById = copyOf(earlier?.tablesById);
     this.tablesByName = copyOf(earlier?.tablesByName);
     this.hidden = copyOf(earlier?.hidden);
@@ -74,8 +76,9 @@ export class Indexes {
     this.grantsByUser = copyOf(earlier?.grantsByUser);
     this.snapshots = copyOf(earlier?.snapshots);
     if (this.settings === earlier?.settings) return;
-    const namespaces = earlier ? [...earlier.namespacesById.values()].map(({ record }) => record) : BUILT_IN;
-    for (const record of namespaces) this.setNamespace(record.id, record);
+    const namespaces = [...this.namespacesById.values(), ...this.deletedNamespaces.values()];
+    for (const record of earlier ? namespaces.map((each) => each.record) : BUILT_IN)
+      this.setNamespace(record.id, record);
     for (const { id, record } of [...this.hidden.values()]) this.placeTable(id, record);
   }
 
@@ -97,8 +100,10 @@ export class Indexes {
 
   private setNamespace(id: string, record: NamespaceRecord | undefined): void {
     const namespace = record && new Namespace(record, this.settings);
-    rename(this.namespacesByName, this.namespacesById.get(id), namespace);
-    this.namespacesById.set(id, namespace);
+    const [live, deleted] = record?.deleted ? [undefined, namespace] : [namespace, undefined];
+    rename(this.namespacesByName, this.namespacesById.get(id), live);
+    this.namespacesById.set(id, live);
+    this.deletedNamespaces.set(id, deleted);
     for (const table of [...this.tablesByNamespace.under(`${id} `)]) this.placeTable(table.id, table.record);
   }
 
@@ -132,7 +137,8 @@ export class Indexes {
   private namespaceOf(record: TableRecord): Namespace {
     if (record.state === 'snapshot') return this.standIn('', '');
     const id = namespaceIdOf(record);
-    return this.namespacesById.get(id) ?? this.standIn(id, record.dropped?.namespace ?? `(${id})`);
+    // A listing may lack it, until the journal has been applied.
+    return this.namespacesById.get(id) ?? this.deletedNamespaces.get(id) ?? this.standIn(id, `(${id})`);
   }
 
   private setUser(name: string, user: UserRecord | undefined): void {

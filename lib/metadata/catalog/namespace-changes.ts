@@ -47,13 +47,19 @@ export function renameNamespace(tx: Transaction, catalog: Catalog, namespace: Na
   return updateNamespace(tx, namespace, { name });
 }
 
-/** Its deleted tables are kept for as long as any others, and can be brought back into another namespace. */
+/** Its deleted tables are kept as if it were still there, and can be brought back into another namespace. */
 export async function deleteNamespace(tx: Transaction, catalog: Catalog, namespace: Namespace): Promise<void> {
   checkNotBuiltIn(namespace, 'deleted');
   if (catalog.tablesIn(namespace).length > 0)
     throw new CumuloError('NAMESPACE_NOT_EMPTY', `Namespace ${namespace.name} still has tables. Delete them first`);
-  await tx.get(namespaceRef(namespace.id));
-  tx.delete(namespaceRef(namespace.id));
+  if (catalog.everyTableIn(namespace).length > 0) await updateNamespace(tx, namespace, { deleted: true });
+  else await forgetNamespace(tx, namespace);
+}
+
+/** Requires: no table names it, not even a deleted one. */
+export async function forgetNamespace(tx: Transaction, { id }: Namespace): Promise<void> {
+  await tx.get(namespaceRef(id));
+  tx.delete(namespaceRef(id));
 }
 
 function checkIsFree(catalog: Catalog, name: string): void {

@@ -2,7 +2,7 @@
 
 import type { StoredModule, StoredModules } from '../../iterators/extensions/extensions.ts';
 import type { Permission, SystemPermission } from '../../settings/permissions.ts';
-import { ROOT_USER } from '../../settings/permissions.ts';
+import { isAboutNamespaces, ROOT_USER } from '../../settings/permissions.ts';
 import type { Properties } from '../../settings/settings.ts';
 import type { Partition, Ref } from '../store.ts';
 import { INSTANCE_KEY, named } from '../store.ts';
@@ -32,6 +32,8 @@ export interface NamespaceRecord {
   readonly id: string;
   readonly name: string;
   readonly properties: Properties;
+  /** It stays, without its name, for as long as its deleted tables are kept, because they depend on its properties. */
+  readonly deleted?: boolean;
 }
 
 export interface TableRecord {
@@ -45,8 +47,9 @@ export interface TableRecord {
   readonly properties: Properties;
   /** Unset while it is online. In any state but `offline` it is hidden. One that is `cloning` has only taken its name. */
   readonly state?: 'offline' | 'cloning' | 'dropped' | 'snapshot';
-  /** It has the name of its namespace, which may be deleted while the table is kept. */
-  readonly dropped?: { readonly atMs: number; readonly wasOffline: boolean; readonly namespace?: string };
+  readonly dropped?: { readonly atMs: number; readonly wasOffline: boolean };
+  /** While it is `cloning`: the size that it will have, which counts against its namespace's quota. */
+  readonly comingBytes?: number;
   /** The id of the snapshot that it belongs to. */
   readonly snapshot?: string;
   /** By the id of the user: the grants that were made in the first format. Later ones have records of their own. */
@@ -80,7 +83,7 @@ function instanceNeed({ format, properties }: InstanceRecord): FormatNeed | unde
 function userNeed({ name, permissions, oldPassword }: UserRecord): FormatNeed | undefined {
   if (oldPassword !== undefined) return OLD_PASSWORDS;
   // Root has every permission, whatever is stored.
-  return name !== ROOT_USER && permissions.some((each) => each.endsWith('_NAMESPACE')) ? NAMESPACES_NEED : undefined;
+  return name !== ROOT_USER && permissions.some(isAboutNamespaces) ? NAMESPACES_NEED : undefined;
 }
 
 export const INSTANCE: Ref<InstanceRecord> = {
@@ -110,13 +113,8 @@ export const TABLES: Partition<TableRecord> = {
       namedBy: is.optional(is.text),
       properties: is.properties,
       state: is.optional(is.word<NonNullable<TableRecord['state']>>()),
-      dropped: is.optional(
-        is.object<NonNullable<TableRecord['dropped']>>({
-          atMs: is.number,
-          wasOffline: is.flag,
-          namespace: is.optional(is.text),
-        }),
-      ),
+      dropped: is.optional(is.object({ atMs: is.number, wasOffline: is.flag })),
+      comingBytes: is.optional(is.number),
       snapshot: is.optional(is.text),
       grants: is.dictionary(is.list(is.word())),
     }),
@@ -142,7 +140,12 @@ export const USERS: Partition<UserRecord> = {
 export const NAMESPACES: Partition<NamespaceRecord> = {
   partition: 'namespaces',
   codec: new Codec(
-    is.object<NamespaceRecord>({ id: is.text, name: is.text, properties: is.properties }),
+    is.object<NamespaceRecord>({
+      id: is.text,
+      name: is.text,
+      properties: is.properties,
+      deleted: is.optional(is.flag),
+    }),
     () => NAMESPACES_NEED,
   ),
 };

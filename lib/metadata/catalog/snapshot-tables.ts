@@ -77,7 +77,7 @@ export async function withTables(store: MetadataStore, catalog: Catalog, ids: It
   return catalog.including(records.flatMap((record) => (record && kept.has(record.snapshot ?? '') ? record : [])));
 }
 
-/** The properties that its namespace had, if it was in one that was not the default. */
+/** The properties that its namespace had, if any. */
 export function namespacePropertiesOf(store: MetadataStore, { id }: Table): Promise<Properties | undefined> {
   return store.get(namespacePropertiesRef(id));
 }

@@ -77,10 +77,35 @@ export function namespaceFor(catalog: Catalog, name: string): Namespace {
   return catalog.namespace(partsOfName(name).namespace);
 }
 
-export function checkRoomForTable(catalog: Catalog, namespace: Namespace): void {
+/** A table that comes into a namespace: a new one, a clone, or one that is restored or brought back. */
+export interface Arrival {
+  readonly name: string;
+  /** Its own. */
+  readonly properties: Properties;
+  /** Those of the namespace that it comes from. */
+  readonly inherited?: Properties;
+  readonly changes?: Readonly<Record<string, string | null>>;
+}
+
+/** What the entries of a table mean depends on these: without its combiner, a compaction would keep only the last addend. */
+function decidesEntries(key: string): boolean {
+  return key.startsWith('table.iterator.') || key === 'table.security.scan.visibility.default';
+}
+
+/** The fields of a table's record that put it in its namespace, if there is room and its properties fit there. */
+export function placing(
+  by: Author,
+  { name, properties, inherited = {}, changes = {} }: Arrival,
+  namespace: Namespace = namespaceFor(by.catalog, name),
+): Pick<TableRecord, 'name' | 'namespace' | 'namedBy' | 'properties'> {
+  const named = naming(by, name, namespace);
   const most = namespace.settings.get('namespace.quota.tables');
-  const tables = most === 0 ? 0 : catalog.tablesIn(namespace).length;
+  const tables = most === 0 ? 0 : by.catalog.tablesIn(namespace).length;
   if (most > 0 && tables >= most) throw quotaExceeded(namespace, 'namespace.quota.tables', `it has ${tables} tables`);
+  const there = namespace.settings.properties;
+  const carried = Object.entries(inherited).filter(([key, value]) => decidesEntries(key) && there[key] !== value);
+  const own = { ...Object.fromEntries(carried), ...properties };
+  return { ...named, properties: changedProperties('table', there, own, changes) };
 }
 
 export function quotaExceeded(
@@ -101,20 +126,16 @@ export function takeId(tx: Transaction): string {
 /** Gives the table the next id, and its creator every permission on it. Returns the id. */
 export function addTable(
   tx: Transaction,
-  by: Author,
-  table: Pick<TableRecord, 'name' | 'properties' | 'state'> & Partial<Pick<TableRecord, 'grants'>>,
-  namespace: Namespace = namespaceFor(by.catalog, table.name),
+  { catalog, user }: Author,
+  table: ReturnType<typeof placing> & Partial<Pick<TableRecord, 'state' | 'comingBytes' | 'grants'>>,
 ): string {
-  const { catalog, user } = by;
-  const named = naming(by, table.name, namespace);
-  checkRoomForTable(catalog, namespace);
   const id = takeId(tx);
   const { [user.id]: _, ...others } = table.grants ?? {};
   const own = { on: id, userId: user.id, permissions: TABLE_PERMISSIONS };
   const hasRecord = catalog.allows(GRANT_RECORDS);
   if (hasRecord) tx.put(grantRef(own), own);
   const grants = hasRecord ? others : { ...others, [user.id]: own.permissions };
-  tx.put(tableRef(id), { ...table, ...named, id, grants });
+  tx.put(tableRef(id), { ...table, id, grants });
   return id;
 }
 
@@ -127,12 +148,12 @@ export async function createTable(
     splits,
     timeType,
     ...table
-  }: Pick<TableRecord, 'name' | 'properties'> & {
+  }: Arrival & {
     readonly splits: readonly Uint8Array[];
     readonly timeType: TabletTime['type'];
   },
 ): Promise<void> {
-  const tableId = addTable(tx, by, table);
+  const tableId = addTable(tx, by, placing(by, table));
   const time = { type: timeType, last: 0n };
   const tablets = cutSpan(ALL_ROWS, splitPointsInside(ALL_ROWS, splits)).map((rows) => ({
     tableId,

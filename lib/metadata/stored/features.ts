@@ -12,7 +12,11 @@ import type { FormatNeed } from './codec.ts';
  * code that is missing, and refuse every write.
  */
 export function propertiesNeed(properties: Properties): FormatNeed | undefined {
-  const unenforced = Object.keys(TENANT_PROPERTIES).find((key) => Object.hasOwn(properties, key));
+  // Programs copy all of a table's properties to another, the defaults among them.
+  const [unenforced] =
+    Object.entries(TENANT_PROPERTIES).find(
+      ([key, { type }]) => Object.hasOwn(properties, key) && type.parse(properties[key]),
+    ) ?? [];
   if (unenforced !== undefined) return { format: 2, feature: `The property ${unenforced}` };
   const feature = 'CombinerConstraint';
   return constraintsOf(properties).includes(feature) ? { format: 2, feature } : undefined;
@@ -46,6 +50,7 @@ export function checkpointNeed({ copied }: { readonly copied?: number }): Format
 interface TableCopy {
   readonly name: string;
   readonly properties: Properties;
+  readonly namespaceProperties?: Properties;
   readonly tablets: readonly { readonly files: readonly { readonly rows: RowSpan }[] }[];
 }
 
@@ -53,7 +58,9 @@ export function snapshotNeed({ tables }: { readonly tables: readonly TableCopy[]
   const files = tables.flatMap(({ tablets }) => tablets.flatMap((tablet) => tablet.files));
   const needs = [
     ...tables.map(({ properties }) => propertiesNeed(properties)),
-    tables.some(({ name }) => name.includes('.')) ? NAMESPACES_NEED : undefined,
+    tables.some(({ name, namespaceProperties }) => name.includes('.') || namespaceProperties)
+      ? NAMESPACES_NEED
+      : undefined,
     boundsNeed(files.map(({ rows }) => rows)),
   ];
   return needs.filter((need) => need !== undefined).sort((a, b) => b.format - a.format)[0];

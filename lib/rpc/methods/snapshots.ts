@@ -4,7 +4,7 @@ import { clockValue, storedName } from './bulk.ts';
 import { method, requestId, started, table } from './method.ts';
 
 const name = v.pipe(s.name, v.regex(/^\w[\w.-]*$/, "a snapshot's name has letters, digits, _, - and ."));
-/** Unset for a table of the default namespace. */
+/** Unset if its namespace had none. */
 const namespaceProperties = v.optional(s.properties);
 const newName = v.optional(s.name);
 

@@ -24,5 +24,9 @@ class CumuloError(Exception):
         return f"{self.code}: {self.message}"
 
 
+class Slowed(CumuloError):
+    """A quota holds the call back. That is no failure, so the time does not count against the call."""
+
+
 def invalid(message: str) -> CumuloError:
     return CumuloError("INVALID_ARGUMENT", message)

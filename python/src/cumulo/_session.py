@@ -9,7 +9,7 @@ import pyarrow as pa
 import urllib3
 
 from cumulo._bytes import to_json
-from cumulo._errors import CumuloError, invalid
+from cumulo._errors import CumuloError, Slowed, invalid
 from cumulo._login import Credentials, Login
 from cumulo._per_process import PerProcess
 
@@ -58,6 +58,8 @@ class Session:
         while True:
             try:
                 return self._with_valid_credentials(attempt, min(patience, timeout))
+            except Slowed:
+                deadline = time.monotonic() + timeout
             except CumuloError as error:
                 if error.code not in _PASSING:
                     raise
@@ -67,13 +69,17 @@ class Session:
             pause = min(pause * 2, _MAX_PAUSE_SECONDS)
 
     def _with_valid_credentials(self, attempt: Callable[[], T], patience: float) -> T:
-        used = self._credentials.current()
-        try:
-            return attempt()
-        except CumuloError as error:
-            if error.code != "BAD_CREDENTIALS" or not self._credentials.renew(used, time.monotonic() + patience):
-                raise
-        return attempt()
+        until: float | None = None
+        while True:
+            used = self._credentials.current()
+            try:
+                return attempt()
+            except CumuloError as error:
+                if error.code != "BAD_CREDENTIALS" or (until is not None and time.monotonic() >= until):
+                    raise
+                until = until or time.monotonic() + patience
+                if not self._credentials.renew(used, until):
+                    raise
 
     def call(self, method: str, params: Mapping[str, object]) -> Json:
         """Makes a call that is safe to repeat, until it gets through."""
@@ -154,7 +160,7 @@ def _arrow_stream(updates: pa.Table, params: bytes) -> bytes:
 def _failure(url: str, status: int, body: bytes) -> CumuloError:
     try:
         error = json.loads(body)["error"]
-        return CumuloError(error["code"], error["message"])
+        return (Slowed if "slowed" in error else CumuloError)(error["code"], error["message"])
     except (ValueError, KeyError, TypeError):
         # The reply is from something in front of Cumulo, or from something else altogether.
         said = f"HTTP {status} {body[:200]!r}"

@@ -192,3 +192,15 @@ test(
     expect(await client.scan('back').toArray()).toHaveLength(1);
   }),
 );
+
+test(
+  'more surplus snapshots than a commit can remove all go',
+  scenario({ servers: 1, site: { 'master.snapshot.interval': '2s', 'master.snapshot.keep': '40' } }, async (stage) => {
+    const { snapshots, instance } = stage.client;
+    await stage.elapse(100_000);
+    expect((await snapshots.list()).length).toBeGreaterThan(25);
+    await instance.setProperties({ 'master.snapshot.keep': '2', 'master.snapshot.interval': '1d' });
+    await stage.settle(8000);
+    expect([(await snapshots.list()).length, (await instance.status()).problems]).toEqual([2, []]);
+  }),
+);

@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
 import { iterators, Mutation } from '../../../lib/client/index.ts';
+import { NAMESPACES } from '../../../lib/metadata/catalog/records.ts';
 import { linesOf, startCluster } from '../../support/cluster.ts';
 import { scenario } from '../../support/scenario.ts';
 
@@ -119,6 +120,56 @@ test('a restore brings back a namespace that has gone, with what the table inher
   expect(await linesOf(client.scan('acme.events'))).toEqual(['r f:q 3']);
 });
 
+test.for(['acme.', ''])('a table that leaves the namespace "%s" keeps its combiner', async (prefix) => {
+  const { client, namespaces, tables, snapshots } = await withAcme();
+  const [from, table] = [prefix.slice(0, -1), `${prefix}sums`];
+  await namespaces.create('other');
+  await namespaces.attachIterator(from, SUM, { scopes: ['scan', 'majc'] });
+  await namespaces.setProperty(from, 'table.file.max', '3');
+  await tables.create(table, { limitVersions: false });
+  await client.write(table, [put('r'), put('r', '2')]);
+  await snapshots.create('s');
+  await tables.clone(table, `${prefix}beside`);
+  await tables.clone(table, 'other.cloned');
+  await snapshots.restore('s', table, { as: 'other.restored' });
+  await tables.delete(table);
+  await snapshots.undelete(table, { as: 'other.undeleted' });
+  for (const name of ['other.cloned', 'other.restored', 'other.undeleted']) {
+    expect(await linesOf(client.scan(name)), name).toEqual(['r f:q 3']);
+    expect((await tables.getProperties(name))['table.file.max']).toBe('15');
+  }
+  expect((await tables.getPropertyLevels(`${prefix}beside`)).table).toEqual({});
+});
+
+test('a table comes only into a namespace that its locality groups fit, and iterators do not share a priority', async () => {
+  const { namespaces, tables, snapshots } = await withAcme();
+  await fails(namespaces.attachIterator('acme', { ...SUM, priority: 20 }), 'INVALID_ARGUMENT', 'priority conflict');
+  await tables.setProperty('acme.events', 'table.group.a', 'f');
+  await snapshots.create('s');
+  await tables.delete('acme.events');
+  const overlapping = { 'table.group.b': 'f', 'table.groups.enabled': 'a,b' };
+  await fails(namespaces.setProperties('acme', overlapping), 'INVALID_PROPERTY', 'table acme.events');
+  await namespaces.create('other', { properties: overlapping });
+  await fails(snapshots.undelete('acme.events', { as: 'other.t' }), 'INVALID_PROPERTY', 'overlaps');
+  await fails(snapshots.restore('s', 'acme.events', { as: 'other.t' }), 'INVALID_PROPERTY', 'overlaps');
+});
+
+test(
+  "a deleted table is kept for its namespace's time after that has gone, and the namespace for no longer",
+  scenario({ site: { 'table.undelete.window': '1s' } }, async (stage) => {
+    const { namespaces, tables, snapshots } = stage.client;
+    await namespaces.create('acme', { properties: { 'table.undelete.window': '60s' } });
+    await tables.create('acme.t');
+    await tables.delete('acme.t');
+    await namespaces.rename('acme', 'apex');
+    await namespaces.delete('apex');
+    await stage.settle(30_000);
+    expect(await snapshots.listDeleted()).toMatchObject([{ table: 'apex.t' }]);
+    await stage.settle(35_000);
+    expect([await snapshots.listDeleted(), await stage.cluster.store.list(NAMESPACES)]).toEqual([[], []]);
+  }),
+);
+
 test('concurrent modifications of properties all take effect, at each level', async () => {
   const { client, namespaces, tables } = await withAcme();
   const increment = (properties) => {
@@ -152,6 +203,9 @@ test(
       () => instance.setProperty('security.names.private', 'true'),
       () => tables.setProperty('t', 'table.security.append.only', 'true'),
     ];
+    await tables.create('copy', { properties: await tables.getProperties('t') });
+    await security.createUser('deputy', 'p');
+    for (const each of (await security.getPermissions('root')).system.slice(1)) await security.grant('deputy', each);
     for (const use of features) await fails(use(), 'UNSUPPORTED', 'admin upgrade');
     await instance.upgrade();
     for (const use of features) await use();

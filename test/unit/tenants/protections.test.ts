@@ -1,5 +1,7 @@
 import { expect, test } from 'vitest';
 import { Mutation } from '../../../lib/client/index.ts';
+import { updateTable } from '../../../lib/metadata/catalog/table-changes.ts';
+import { TABLE_PERMISSIONS } from '../../../lib/settings/permissions.ts';
 import { linesOf, startCluster } from '../../support/cluster.ts';
 import { outcomeOf, testRuntime } from '../security/support.ts';
 
@@ -16,12 +18,13 @@ async function withUser(permissions, options = {}) {
 }
 
 test('on a table that is append-only, a writer can take nothing out', async () => {
-  const { root, ann } = await withUser(['Table.WRITE'], { servers: 2 });
+  const { root, ann } = await withUser(['Table.WRITE', 'Table.BULK_IMPORT'], { servers: 2 });
   await root.tables.setProperty('t', 'table.security.append.only', 'true');
   await ann.write('t', [put('a'), put('z')]);
   await ann.tables.flush('t');
   const removals = [
     () => ann.write('t', [put('y'), new Mutation('z').putDelete('f', 'q')]),
+    async () => ann.bulk.import('t', await ann.bulk.stage('t', [new Mutation('a').putDelete('f', 'q')])),
     () => ann.tables.deleteRows('t', {}),
     () => ann.tables.compact('t', { iterators: [DEV_NULL] }),
     () => ann.tables.cancelCompaction('t'),
@@ -48,22 +51,32 @@ test('a table that asks for it gets one audit line for each read, whatever its p
   ]);
 });
 
-test.for(['create', 'rename'])("a user who gets the name trace by a %s gets nobody's spans", async (how) => {
-  const { root, ann } = await withUser(['System.CREATE_TABLE']);
-  await ann.tables.create(how === 'create' ? 'trace' : 'mine');
-  if (how === 'rename') await ann.tables.rename('mine', 'trace');
-  for (const each of ['Table.READ', 'Table.WRITE']) await ann.security.grant('root', each, { table: 'trace' });
-  const traced = async () => {
-    const trace = await root.startTrace('private work');
-    await trace.run(() => root.write('t', put('a')));
-    await trace.end({ wait: true });
-    return root.instance.getTrace(trace.id);
-  };
-  await expect(traced()).rejects.toThrow('Table trace is not for spans');
-  expect(await linesOf(ann.scan('trace'))).toEqual([]);
-  await root.tables.rename('trace', 'theirs');
-  expect((await traced()).length).toBeGreaterThan(1);
-});
+test.for(['create', 'rename', 'create that an administrator brings back', 'create under the first release'])(
+  "a user who gets the name trace by a %s gets nobody's spans",
+  async (how) => {
+    const { cluster, root, ann } = await withUser(['System.CREATE_TABLE']);
+    await ann.tables.create(how === 'rename' ? 'mine' : 'trace');
+    if (how === 'rename') await ann.tables.rename('mine', 'trace');
+    for (const each of ['Table.READ', 'Table.WRITE']) await ann.security.grant('root', each, { table: 'trace' });
+    if (how.endsWith('back')) await root.tables.delete('trace').then(() => root.snapshots.undelete('trace'));
+    if (how.endsWith('release')) {
+      await cluster.servers[0].parts.catalogCache.change(undefined, (tx, catalog) => {
+        const grants = { [catalog.user('ann').id]: TABLE_PERMISSIONS };
+        return updateTable(tx, catalog.table('trace'), { namedBy: undefined, grants });
+      });
+    }
+    const traced = async () => {
+      const trace = await root.startTrace('private work');
+      await trace.run(() => root.write('t', put('a')));
+      await trace.end({ wait: true });
+      return root.instance.getTrace(trace.id);
+    };
+    await expect(traced()).rejects.toThrow('Table trace is not for spans');
+    expect(await linesOf(ann.scan('trace'))).toEqual([]);
+    await root.tables.rename('trace', 'theirs');
+    expect((await traced()).length).toBeGreaterThan(1);
+  },
+);
 
 test('an old password stays valid for the stated time, on connections that are open and new', async () => {
   const { runtime, skip } = testRuntime();
@@ -85,7 +98,7 @@ test('an old password stays valid for the stated time, on connections that are o
 
 test('a writer whose password is a function loses nothing, even if the function learns the new one late', async () => {
   const { cluster, root } = await withUser(['Table.WRITE']);
-  const answers = ['old', 'old', 'old'];
+  const answers = ['old', 'old', 'missed', 'missed'];
   const ann = await cluster.connect({ user: 'ann', password: async () => answers.shift() ?? 'new' });
   const writer = ann.createBatchWriter('t');
   await writer.addMutations([put('a'), put('z')]);

@@ -148,3 +148,39 @@ test(
     expect((await client.namespaces.usage('acme')).readRate / (50 * KiB)).toBeGreaterThan(0.8);
   }),
 );
+
+test(
+  'writers that wait for their rate longer than their time-out lose nothing',
+  withQuotas({ 'write.rate': '20K' }, async (stage, client) => {
+    const impatient = await stage.cluster.connect({ timeoutMs: 5000 });
+    const fill = async (number) => {
+      const writer = impatient.createBatchWriter(TABLE);
+      for (let i = 0; i < 30; i++) await writer.addMutation(put(`${'amz'[i % 3]}${number} ${i}`, 10 * KiB));
+      await writer.close();
+    };
+    const startMs = stage.world.nowMs;
+    await Promise.all([0, 1, 2, 3].map(fill));
+    expect(stage.world.nowMs - startMs).toBeGreaterThan(30_000);
+    expect(await client.scan(TABLE).toArray()).toHaveLength(120);
+  }),
+);
+
+test(
+  'clones that are asked for together share the room, and a quota that is set again starts afresh',
+  withQuotas({ bytes: '100K' }, async (stage, client) => {
+    const { tables, namespaces } = client;
+    await client.write(TABLE, put('a', 40 * KiB));
+    await tables.flush(TABLE);
+    const cloning = await Promise.allSettled(
+      [1, 2, 3].map((number) => tables.clone(TABLE, `acme.c${number}`, { offline: true })),
+    );
+    expect(cloning.filter(({ status }) => status === 'fulfilled')).toHaveLength(1);
+
+    await namespaces.removeProperty('acme', 'namespace.quota.bytes');
+    await client.write(TABLE, put('a', 400 * KiB));
+    await tables.deleteRows(TABLE, {});
+    await stage.elapse(2000);
+    await namespaces.setProperty('acme', 'namespace.quota.bytes', '100K');
+    await client.write(TABLE, put('a'));
+  }),
+);

@@ -6,7 +6,7 @@ import type { Extensions } from '../../../lib/iterators/extensions/extensions.ts
 import { checkIterators, combineIterators } from '../../../lib/iterators/stack.ts';
 import type { CatalogCache } from '../../../lib/metadata/catalog/cache.ts';
 import { startWhileOnline } from '../../../lib/metadata/catalog/lifecycle.ts';
-import { addTable, changedProperties, namespaceFor, updateTable } from '../../../lib/metadata/catalog/table-changes.ts';
+import { addTable, namespaceFor, placing, updateTable } from '../../../lib/metadata/catalog/table-changes.ts';
 import type { OperationWork } from '../../../lib/metadata/operation-records.ts';
 import { OPERATIONS } from '../../../lib/metadata/operation-records.ts';
 import { operationRef, startOperation } from '../../../lib/metadata/operations.ts';
@@ -102,10 +102,10 @@ export function operationHandlers(deps: OperationDeps): Handlers<keyof typeof OP
       const { newName, flush = true, offline = false, properties: changes = {} } = params;
       const { catalog, user } = request;
       const source = catalog.table(params.table);
-      const namespace = namespaceFor(catalog, newName);
-      const properties = changedProperties('table', namespace.settings.properties, source.record.properties, changes);
-      const cloneId = addTable(tx, request, { name: newName, properties, state: 'cloning' });
-      await deps.tally.checkRoom(catalog, namespace, source);
+      const inherited = source.namespace.record.properties;
+      const placed = placing(request, { name: newName, properties: source.record.properties, inherited, changes });
+      const comingBytes = await deps.tally.checkRoom(catalog, namespaceFor(catalog, newName), source);
+      const cloneId = addTable(tx, request, { ...placed, state: 'cloning', comingBytes });
       const work = { kind: 'clone', cloneId, offline, stage: flush ? 'flushing' : 'copying' } as const;
       await startOperation(store, tx, { id: request.id(), tableId: source.id, userId: user.id, rows: ALL_ROWS, work });
     }),

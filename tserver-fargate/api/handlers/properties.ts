@@ -8,7 +8,7 @@ import type { CatalogCache } from '../../../lib/metadata/catalog/cache.ts';
 import type { Catalog } from '../../../lib/metadata/catalog/catalog.ts';
 import type { Transaction } from '../../../lib/metadata/store.ts';
 import type { Params, Result } from '../../../lib/rpc/methods.ts';
-import { checkIteratorConflicts } from '../../../lib/settings/iterator-conflicts.ts';
+import { checkIteratorConflicts, checkPriorityIsFree } from '../../../lib/settings/iterator-conflicts.ts';
 import { iteratorProperties } from '../../../lib/settings/iterator-setting.ts';
 import type { Properties } from '../../../lib/settings/settings.ts';
 import { isOfNamespace, isSecret, Settings } from '../../../lib/settings/settings.ts';
@@ -65,6 +65,7 @@ export function propertyHandlers({ catalogCache, extensions }: PropertyDeps): Ha
     const scopes = [...new Set(params.scopes)];
     for (const scope of scopes) {
       checkIteratorConflicts(holder.effective, iterator, scope);
+      for (const own of holder.heirs()) checkPriorityIsFree(own, iterator, scope);
       await checkIterators([iterator], scope, holder.effective, extensions.findIterator);
     }
     await holder.change(tx, iteratorProperties(iterator, scopes));

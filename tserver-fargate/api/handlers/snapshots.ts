@@ -9,6 +9,7 @@ import type { Catalog } from '../../../lib/metadata/catalog/catalog.ts';
 import { beginSnapshot, deleteSnapshot, purgeTable } from '../../../lib/metadata/catalog/lifecycle.ts';
 import { missingTypesOf } from '../../../lib/metadata/catalog/missing-types.ts';
 import { addNamespace } from '../../../lib/metadata/catalog/namespace-changes.ts';
+import type { TableRecord } from '../../../lib/metadata/catalog/records.ts';
 import {
   namespacePropertiesOf,
   tableOfSnapshot,
@@ -17,13 +18,7 @@ import {
 import type { SnapshotRecord } from '../../../lib/metadata/catalog/snapshots.ts';
 import { SNAPSHOT_MANIFEST } from '../../../lib/metadata/catalog/snapshots.ts';
 import type { Table } from '../../../lib/metadata/catalog/table.ts';
-import {
-  addTable,
-  checkRoomForTable,
-  namespaceFor,
-  naming,
-  updateTable,
-} from '../../../lib/metadata/catalog/table-changes.ts';
+import { addTable, namespaceFor, placing, updateTable } from '../../../lib/metadata/catalog/table-changes.ts';
 import type { FileLists } from '../../../lib/metadata/file-lists.ts';
 import { fileName, NO_TABLE, putBriefly } from '../../../lib/metadata/files.ts';
 import { isKnownOperation, operationRef, outcomeRef, startOperation } from '../../../lib/metadata/operations.ts';
@@ -61,6 +56,11 @@ async function tableIn(store: MetadataStore, catalog: Catalog, name: string, tab
   const table = await tableOfSnapshot(store, catalog, snapshot, tableName);
   if (table === undefined) throw invalid(`Snapshot ${name} has no table ${tableName}`);
   return table;
+}
+
+/** An administrator who brings a table back under its old name has not chosen that name. */
+function returning<T extends Pick<TableRecord, 'namedBy'>>({ name, record }: Table, newName: string, placed: T): T {
+  return newName === name ? { ...placed, namedBy: placed.namedBy ?? record.namedBy } : placed;
 }
 
 export function snapshotHandlers(deps: SnapshotDeps): Handlers<keyof typeof SNAPSHOT_METHODS> {
@@ -123,15 +123,18 @@ export function snapshotHandlers(deps: SnapshotDeps): Handlers<keyof typeof SNAP
         const { catalog } = request;
         const source = await tableIn(store, catalog, name, table);
         const { id: tableId, properties, grants } = source.record;
-        // The table may depend on what it inherited, such as a combiner, so a namespace that has gone comes back too.
+        const inherited = (await namespacePropertiesOf(store, source)) ?? {};
         checkTableName(newName);
         const { namespace: place } = partsOfName(newName);
         const isGone = !catalog.namespacesByName.has(place) && place === partsOfName(table).namespace;
-        const namespace = isGone
-          ? addNamespace(tx, request, place, (await namespacePropertiesOf(store, source)) ?? {})
-          : catalog.namespace(place);
-        const cloneId = addTable(tx, request, { name: newName, properties, grants, state: 'cloning' }, namespace);
-        await deps.tally.checkRoom(catalog, namespace, source);
+        const namespace = isGone ? addNamespace(tx, request, place, inherited) : catalog.namespace(place);
+        const placed = returning(
+          source,
+          newName,
+          placing(request, { name: newName, properties, inherited }, namespace),
+        );
+        const comingBytes = await deps.tally.checkRoom(catalog, namespace, source);
+        const cloneId = addTable(tx, request, { ...placed, grants, state: 'cloning', comingBytes });
         const work = { kind: 'clone', cloneId, offline: false, stage: 'copying' } as const;
         await startOperation(store, tx, { id: request.id(), tableId, userId: request.user.id, rows: ALL_ROWS, work });
       }),
@@ -145,12 +148,11 @@ export function snapshotHandlers(deps: SnapshotDeps): Handlers<keyof typeof SNAP
       starting(async (tx, { table: name, newName = name }: Params<'snapshots.undelete'>, request) => {
         const { catalog, id } = request;
         const table = catalog.lastDropped(name);
-        const namespace = namespaceFor(catalog, newName);
-        const named = naming(request, newName);
-        checkRoomForTable(catalog, namespace);
-        await deps.tally.checkRoom(catalog, namespace, table);
+        const { properties } = table.record;
+        const placed = placing(request, { name: newName, properties, inherited: table.namespace.record.properties });
+        await deps.tally.checkRoom(catalog, namespaceFor(catalog, newName), table);
         const state = table.record.dropped?.wasOffline ? 'offline' : undefined;
-        await updateTable(tx, table, { ...named, state, dropped: undefined });
+        await updateTable(tx, table, { ...returning(table, newName, placed), state, dropped: undefined });
         await startOperation(store, tx, {
           id: id(),
           tableId: table.id,

@@ -2,13 +2,7 @@ import { invalid } from '../../../lib/base/errors.ts';
 import { ALL_ROWS, firstRowOf } from '../../../lib/data/row-span.ts';
 import type { CatalogCache } from '../../../lib/metadata/catalog/cache.ts';
 import { purgeTable } from '../../../lib/metadata/catalog/lifecycle.ts';
-import {
-  changedProperties,
-  createTable,
-  namespaceFor,
-  naming,
-  updateTable,
-} from '../../../lib/metadata/catalog/table-changes.ts';
+import { createTable, naming, updateTable } from '../../../lib/metadata/catalog/table-changes.ts';
 import { diskUsage } from '../../../lib/metadata/disk-usage.ts';
 import type { FileLists } from '../../../lib/metadata/file-lists.ts';
 import { sizeOf } from '../../../lib/metadata/file-lists.ts';
@@ -50,16 +44,9 @@ export function tableHandlers({ store, lists, catalogCache }: TableDeps): Handle
     },
 
     'tables.create': changing(async (tx, params: Params<'tables.create'>, request) => {
-      const { catalog } = request;
       const { table: name, splits = [], timeType = 'millis', limitVersions = true } = params;
       const usual = limitVersions ? iteratorProperties(DEFAULT_ITERATOR, ITERATOR_SCOPES) : {};
-      const properties = changedProperties(
-        'table',
-        namespaceFor(catalog, name).settings.properties,
-        usual,
-        params.properties ?? {},
-      );
-      await createTable(tx, lists, request, { name, properties, splits, timeType });
+      await createTable(tx, lists, request, { name, properties: usual, changes: params.properties, splits, timeType });
     }),
 
     'tables.delete': freeingName(
@@ -70,7 +57,6 @@ export function tableHandlers({ store, lists, catalogCache }: TableDeps): Handle
         const dropped = {
           atMs: store.runtime.clock.wallMs(),
           wasOffline: !table.isOnline,
-          namespace: table.record.namespace && table.namespace.name,
         };
         await updateTable(tx, table, { state: 'dropped', dropped });
         await startOperation(store, tx, {

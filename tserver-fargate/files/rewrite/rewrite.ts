@@ -8,7 +8,9 @@ import { limited } from '../../../lib/iterators/extensions/time-limit.ts';
 import { compactionStack } from '../../../lib/iterators/stack.ts';
 import { RFileReader } from '../../../lib/rfile/reader.ts';
 import { type RFileOptions, RFileWriter } from '../../../lib/rfile/writer.ts';
+import type { LocalityGroups } from '../../../lib/settings/locality-groups.ts';
 import { localityGroups } from '../../../lib/settings/locality-groups.ts';
+import type { Properties } from '../../../lib/settings/settings.ts';
 import { Settings } from '../../../lib/settings/settings.ts';
 import { fileSources } from '../file-sources.ts';
 import { FedSource } from './memory-feed.ts';
@@ -71,7 +73,19 @@ export function fileOptions(table: Settings): RFileOptions {
     codec: table.get('table.file.compress.type'),
     blockBytes: table.get('table.file.compress.blocksize'),
     indexBlockBytes: table.get('table.file.compress.blocksize.index'),
-    groups: localityGroups(table.properties),
+    groups: usableGroups(table.properties),
     bloom: table.get('table.bloom.enabled') ? bloom : undefined,
   };
+}
+
+/**
+ * Groups are checked whenever they are set, but a server's own site properties may still not fit a table's. They only
+ * arrange a file, and a flush that could never succeed would in time stop the writes to every table.
+ */
+function usableGroups(properties: Properties): LocalityGroups {
+  try {
+    return localityGroups(properties);
+  } catch {
+    return localityGroups({});
+  }
 }

@@ -113,7 +113,8 @@ async function publish(context: StepContext, { cloneId, offline }: CloneWork): P
   if (table.record.state === 'snapshot') await restoreGrants(context, cloneId);
   await deps.catalogCache.change(undefined, async (tx) => {
     const clone = await tx.get(tableRef(cloneId));
-    if (clone?.state === 'cloning') tx.put(tableRef(cloneId), { ...clone, state: offline ? 'offline' : undefined });
+    if (clone?.state === 'cloning')
+      tx.put(tableRef(cloneId), { ...clone, state: offline ? 'offline' : undefined, comingBytes: undefined });
   });
   await deps.peers.announceChange();
   return { tablets: 0 };

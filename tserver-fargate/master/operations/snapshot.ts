@@ -50,10 +50,11 @@ export async function snapshotStep(start: Start, work: SnapshotWork): Promise<St
     return skip(cloneId);
   }
   if (work.clone === undefined) {
-    const inNamespace = table.record.namespace !== undefined;
-    const namespaceProperties = inNamespace ? table.namespace.record.properties : imported?.namespaceProperties;
-    const { properties } = table.record;
-    const record = { id: cloneId, name, properties, grants: {}, state: 'snapshot', snapshot: operation.id } as const;
+    const inherited = imported?.namespaceProperties ?? table.namespace.record.properties;
+    const namespaceProperties = Object.keys(inherited).length > 0 ? inherited : undefined;
+    const { properties, namedBy } = table.record;
+    const own = { id: cloneId, name, namedBy, properties, grants: {} };
+    const record = { ...own, state: 'snapshot', snapshot: operation.id } as const;
     if (catalog.snapshots.get(work.name)?.apart) {
       const isWanted = async (tx: Transaction): Promise<boolean> =>
         isDeepStrictEqual((await tx.get(operationRef(operation.id)))?.work, work);

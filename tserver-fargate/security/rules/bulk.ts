@@ -1,10 +1,9 @@
 import type { BULK_METHODS } from '../../../lib/rpc/methods/bulk.ts';
-import { anyOf, type Rule, type Rules, system } from './rule.ts';
+import { alterTable, anyOf, mayRemoveEntries, type Rule, type Rules, system } from './rule.ts';
 
 const importInto = anyOf('Table.BULK_IMPORT');
 const stage: Rule<{ readonly table?: string }> = (user, params, catalog) =>
   (params.table === undefined ? system('System.SYSTEM') : importInto)(user, params, catalog);
-const alterTable = anyOf('System.ALTER_TABLE', 'Table.ALTER_TABLE');
 const readTable = anyOf('Table.READ');
 
 export const BULK_RULES: Rules<typeof BULK_METHODS> = {
@@ -14,7 +13,10 @@ export const BULK_RULES: Rules<typeof BULK_METHODS> = {
   'bulk.list': importInto,
   'bulk.fetch': importInto,
   'bulk.import': (user, params, catalog) =>
-    importInto(user, params, catalog) && (!params.clocks?.length || alterTable(user, params, catalog)),
+    importInto(user, params, catalog) &&
+    // A file may hold delete markers.
+    mayRemoveEntries(user, catalog.table(params.table), catalog) &&
+    (!params.clocks?.length || alterTable(user, params, catalog)),
   'bulk.export': readTable,
   'bulk.download': readTable,
 };

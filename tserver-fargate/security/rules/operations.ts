@@ -1,9 +1,8 @@
 import type { OPERATION_METHODS } from '../../../lib/rpc/methods/operations.ts';
 import type { Rule } from './rule.ts';
-import { anyOf, anyUser, mayCreateTable, mayRemoveEntries, type Rules, system } from './rule.ts';
+import { alterTable, anyOf, anyUser, mayCreateTable, mayRemoveEntries, type Rules, system } from './rule.ts';
 
 const reshapeTable = anyOf('System.SYSTEM', 'System.ALTER_TABLE', 'Table.ALTER_TABLE');
-const alterTable = anyOf('System.ALTER_TABLE', 'Table.ALTER_TABLE');
 const removeEntries: Rule<{ readonly table: string }> = (user, params, catalog) =>
   anyOf('Table.WRITE')(user, params, catalog) && mayRemoveEntries(user, catalog.table(params.table), catalog);
 const compactTable: Rule<{ readonly table: string }> = (...call) => alterTable(...call) || removeEntries(...call);

@@ -25,6 +25,8 @@ export function anyOf(
   };
 }
 
+export const alterTable = anyOf('System.ALTER_TABLE', 'Table.ALTER_TABLE');
+
 export function system(...permissions: SystemPermission[]): Rule<object> {
   return (user) => permissions.some((each) => user.permissions.includes(each));
 }

@@ -1,7 +1,5 @@
 import type { TABLE_METHODS } from '../../../lib/rpc/methods/tables.ts';
-import { anyOf, anyUser, mayCreateTable, type Rules } from './rule.ts';
-
-const alterTable = anyOf('System.ALTER_TABLE', 'Table.ALTER_TABLE');
+import { alterTable, anyOf, anyUser, mayCreateTable, type Rules } from './rule.ts';
 
 export const TABLE_RULES: Rules<typeof TABLE_METHODS> = {
   'tables.list': anyUser,
