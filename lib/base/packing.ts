@@ -102,7 +102,8 @@ export function attach(parsed: unknown, packed: Uint8Array, start: number, end: 
 export function parseJson(bytes: Uint8Array): unknown {
   checkLimit('JSON size', bytes.length);
   try {
-    return JSON.parse(toText(bytes).replace(/^\uFEFF/, ''));
+    const text = toText(bytes);
+    return JSON.parse(text.charCodeAt(0) === 0xfeff ? text.slice(1) : text);
   } catch (error) {
     throw invalid(`Malformed JSON: ${messageOf(error)}`);
   }

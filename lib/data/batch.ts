@@ -147,18 +147,22 @@ export class EntryBatch {
 
   /** The entries that `keeps` accepts. It is asked once about each, in order. */
   filter(keeps: (entry: number) => boolean): EntryBatch {
+    // It has too many callers for `keeps` to be inlined. So those in every scan first look whether there is anything to drop.
     const { index, count } = this;
     let entry = 0;
     while (entry < count && keeps(entry)) entry++;
     if (entry >= count - 1) return this.slice(0, entry);
 
-    const kept = index.slice();
+    const leading = entry;
+    let kept: Int32Array | undefined;
     let to = entry * STRIDE;
     for (entry++; entry < count; entry++) {
       if (!keeps(entry)) continue;
+      kept ??= index.slice();
       for (let word = 0, from = entry * STRIDE; word < STRIDE; word++) kept[to++] = index[from + word];
     }
-    return to === 0 ? EntryBatch.EMPTY : new EntryBatch(this.bytes, kept.subarray(0, to));
+    if (kept !== undefined) return new EntryBatch(this.bytes, kept.subarray(0, to));
+    return leading === 0 ? EntryBatch.EMPTY : this.slice(0, leading);
   }
 
   /** The given entries, in the given order. */

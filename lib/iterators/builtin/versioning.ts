@@ -35,11 +35,16 @@ class VersioningIterator extends VersionHiding {
     const { previous, maxVersions, environment } = this;
     const { spares } = environment;
     const continued = previous.count > 0 && sameCell(previous, previous.count - 1, batch, 0);
+    this.previous = batch;
+    if (!continued && batch.count > 0 && hasOneVersionEach(batch)) {
+      this.versions = batch.has(batch.count - 1, DELETED) ? 0 : 1;
+      this.hidden = 0;
+      return batch;
+    }
     const newest = batch.filter((entry) => {
       if (!(entry === 0 ? continued : continuesCell(batch, entry))) this.versions = 0;
       return batch.has(entry, DELETED) || ++this.versions <= maxVersions || spares?.(batch, entry) === true;
     });
-    this.previous = batch;
     // A marker, or a version that must be spared, may still come.
     const hidesRest = spares === undefined && !seesMarkers(environment);
     this.hidden = hidesRest ? Math.max(0, this.versions - maxVersions) : 0;
@@ -55,6 +60,11 @@ class VersioningIterator extends VersionHiding {
   fork(): EntryIterator {
     return new VersioningIterator(this.source.fork(), this.maxVersions, this.environment);
   }
+}
+
+function hasOneVersionEach(batch: EntryBatch): boolean {
+  for (let entry = 1; entry < batch.count; entry++) if (continuesCell(batch, entry)) return false;
+  return true;
 }
 
 export const versioning: IteratorType = {

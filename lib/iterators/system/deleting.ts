@@ -22,6 +22,7 @@ export class DeletingIterator extends VersionHiding {
   }
 
   protected select(batch: EntryBatch): EntryBatch {
+    if (this.marker < 0 && batch.countDeletes() === 0) return batch;
     return batch.filter((entry) => {
       if (this.marker >= 0 && this.hides(batch, entry)) return false;
       this.marker = batch.has(entry, DELETED) ? entry : -1;

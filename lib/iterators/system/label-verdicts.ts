@@ -54,6 +54,7 @@ export class LabelVerdicts {
   }
 
   visibleIn(batch: EntryBatch, allowsUnlabelled: boolean): EntryBatch {
+    if (allowsUnlabelled && !hasLabels(batch)) return batch;
     const view = viewOf(batch.bytes);
     return batch.filter((entry) => {
       const start = batch.start(entry, VISIBILITY);
@@ -118,4 +119,10 @@ function lastWord(view: DataView, start: number, end: number): number {
   let word = 0;
   for (let at = start; at < end; at++) word = (word << 8) | view.getUint8(at);
   return word;
+}
+
+export function hasLabels(batch: EntryBatch): boolean {
+  for (let entry = 0; entry < batch.count; entry++)
+    if (batch.end(entry, VISIBILITY) > batch.start(entry, VISIBILITY)) return true;
+  return false;
 }

@@ -1,8 +1,7 @@
 import { invalid } from '../../base/errors.ts';
-import { VISIBILITY } from '../../data/batch.ts';
 import type { EntryIterator, IteratorEnvironment } from '../contract.ts';
 import { Selection } from '../parts/layer.ts';
-import { LabelVerdicts } from './label-verdicts.ts';
+import { hasLabels, LabelVerdicts } from './label-verdicts.ts';
 
 /** Drops every entry whose label the authorizations do not satisfy. An empty label counts as `defaultLabel`. */
 export function visibilityFilter(
@@ -19,8 +18,7 @@ export function visibilityFilter(
 export function refusingLabels(source: EntryIterator, { scope }: IteratorEnvironment): EntryIterator {
   if (scope === 'scan') return source;
   return new Selection(source, (batch) => {
-    if (batch.filter((entry) => batch.end(entry, VISIBILITY) > batch.start(entry, VISIBILITY)).count === 0)
-      return batch;
+    if (!hasLabels(batch)) return batch;
     throw invalid('it would store labelled entries without their labels, so on this table it is only for scans');
   });
 }
