@@ -4,6 +4,7 @@ import { MiB } from '../../../lib/base/limits.ts';
 import { Limiter } from '../../../lib/base/runtime/concurrency.ts';
 import { Ticker } from '../../../lib/base/runtime/ticker.ts';
 import { ignore } from '../../../lib/base/runtime/waiting.ts';
+import { OWN_WORK, type YieldQueue } from '../../../lib/base/runtime/yield-queue.ts';
 import { mayBeSlow } from '../../../lib/iterators/stack.ts';
 import type { LogWriter } from '../../../lib/wal/writer.ts';
 import { keepTrying } from '../../cluster/keep-trying.ts';
@@ -21,6 +22,8 @@ import { flush, flushRegardless } from './flush.ts';
 const MAX_TABLET_MEMORY_BYTES = 256 * MiB;
 const RECOVERY_POLLS = 8;
 const SLOW_FLUSH_POLLS = 15;
+/** About half a millisecond's work. */
+const TABLETS_PER_STEP = 100;
 
 /** A flush or a compaction that waits for a slot. */
 export interface QueuedRewrite {
@@ -33,6 +36,7 @@ export interface SchedulerDeps extends FlushDeps, CompactionDeps, Omit<ServerLif
   readonly memory: MemoryPool;
   readonly log: LogWriter;
   readonly rewrites: RunningRewrites;
+  readonly yields: YieldQueue;
 }
 
 /** Decides when tablets flush and compact, and how many do so at once. */
@@ -102,28 +106,34 @@ export class CompactionScheduler {
     });
   }
 
-  private reviewChanged(): void {
-    const hosted = [...this.changed].filter((tablet) => this.deps.tablets.has(tablet));
+  private reviewChanged(): Promise<void> {
+    const changed = [...this.changed];
     this.changed.clear();
-    this.review(hosted);
+    return this.review(changed);
   }
 
-  private review(tablets: readonly Tablet[]): void {
-    for (const tablet of this.live(tablets)) {
-      tablet.receipts.expire();
-      if (this.isFlushDue(tablet)) this.startFlush(tablet);
-      if (this.compacting.has(tablet)) continue;
-      if (filesDueForDropping(this.deps, tablet).length > 0) {
-        this.persist(this.compacting, tablet, 'Expiring', () => dropExpired(this.deps, tablet));
-      } else if (filesDueForCompaction(this.deps, tablet).length > 0) {
-        this.persist(this.compacting, tablet, 'Compacting', () => this.compactInSlot(tablet, { reason: 'system' }));
-      }
+  private async review(tablets: readonly Tablet[]): Promise<void> {
+    for (let from = 0; from < tablets.length; from += TABLETS_PER_STEP) {
+      if (from > 0) await this.deps.yields.wait(OWN_WORK);
+      for (const tablet of this.live(tablets.slice(from, from + TABLETS_PER_STEP))) this.startWhatIsDue(tablet);
     }
     this.relieveMemory();
   }
 
-  private live(tablets: readonly Tablet[]): Tablet[] {
-    return tablets.filter(({ tableId }) => this.deps.catalogCache.current.hasAnyTable(tableId));
+  private startWhatIsDue(tablet: Tablet): void {
+    tablet.receipts.expire();
+    if (this.isFlushDue(tablet)) this.startFlush(tablet);
+    if (this.compacting.has(tablet)) return;
+    if (filesDueForDropping(this.deps, tablet).length > 0) {
+      this.persist(this.compacting, tablet, 'Expiring', () => dropExpired(this.deps, tablet));
+    } else if (filesDueForCompaction(this.deps, tablet).length > 0) {
+      this.persist(this.compacting, tablet, 'Compacting', () => this.compactInSlot(tablet, { reason: 'system' }));
+    }
+  }
+
+  private live(candidates: readonly Tablet[]): Tablet[] {
+    const { tablets, catalogCache } = this.deps;
+    return candidates.filter((tablet) => tablets.has(tablet) && catalogCache.current.hasAnyTable(tablet.tableId));
   }
 
   /** Flushes the largest tablets, until what is left fits. */
