@@ -1,4 +1,5 @@
 import { type ScryptOptions, scrypt, scryptSync, timingSafeEqual } from 'node:crypto';
+import { Limiter } from '../../lib/base/runtime/concurrency.ts';
 import type { Random } from '../../lib/base/runtime/runtime.ts';
 
 export interface Passwords {
@@ -14,12 +15,13 @@ const KEY_BYTES = 32;
 function passwordsBy(derive: Derive, random: Random, cost: number): Passwords {
   const keyOf = (password: string, salt: Uint8Array, N: number): Promise<Buffer> =>
     derive(password, salt, { N, r: 8, p: 1, maxmem: 2048 * N + 2 ** 20 });
+  // Node has four threads for such work, and the log's writes need them too.
+  const hashing = new Limiter(1);
   return {
     async hash(password) {
       const salt = Buffer.from(random.bytes(16));
-      return ['scrypt', cost, salt.toString('base64'), (await keyOf(password, salt, cost)).toString('base64')].join(
-        ':',
-      );
+      const key = await hashing.run(() => keyOf(password, salt, cost));
+      return ['scrypt', cost, salt.toString('base64'), key.toString('base64')].join(':');
     },
     async matches(password, hash) {
       const [, storedCost, salt, key] = hash.split(':');

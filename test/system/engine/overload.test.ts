@@ -58,3 +58,25 @@ test('many writers against a small map are slowed down, and lose nothing', () =>
     await Promise.all(Array.from({ length: 24 }, write));
     expect(await countOf(client.scan('big'))).toBe(24 * 8000);
   }));
+
+test('passwords are set amid a steady stream of other changes to the catalog', async () => {
+  const instance = await startInstance();
+  const [client, other] = [await instance.connect(), await instance.connect()];
+  let changes = 0;
+  let done = false;
+  const changing = (async () => {
+    while (!done) await other.instance.setProperty('table.custom.changes', `${++changes}`);
+  })();
+  const users = [...'abcdefgh'];
+  const setting = Promise.all(
+    users.map(async (user) => {
+      await client.security.createUser(user, 'first');
+      await client.security.changePassword(user, `of ${user}`);
+    }),
+  ).finally(() => {
+    done = true;
+  });
+  await Promise.all([setting, changing]);
+  expect(changes).toBeGreaterThan(users.length);
+  for (const user of users) expect(await client.security.authenticate(user, `of ${user}`)).toBe(true);
+});

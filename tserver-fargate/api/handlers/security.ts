@@ -74,26 +74,34 @@ export function securityHandlers({
   const lookUp = (name: string, { user }: Request, catalog: Catalog): Promise<Caller> =>
     authenticator.forwarded(name === user.name ? user.identity : { name: catalog.user(name).name }).callerIn(catalog);
 
+  // By the parameters of a call. Its change starts again whenever another one commits first, and would never get
+  // through a steady stream of them if each attempt took as long as a hash.
+  const hashes = new WeakMap<object, string>();
+  const hashOnce = async (params: object, password: string): Promise<string> => {
+    const hash = hashes.get(params) ?? (await passwords.hash(password));
+    hashes.set(params, hash);
+    return hash;
+  };
+
   return {
     'security.whoami': (_, { user }) => ({ user: user.name }),
 
     'security.listUsers': async (_, { user }) => ({ users: new Sight(user, await catalogCache.refresh()).users }),
 
-    'security.createUser': changing(
-      async (tx, { user: name, password }: Params<'security.createUser'>, { catalog }) => {
-        if (/[:\p{Cc}\p{Cs}]/u.test(name)) throw invalid('A user name cannot hold a colon or a control character');
-        if (catalog.users.has(name))
-          throw new CumuloError('USER_EXISTS', `Error USER_EXISTS for user ${name} - The user exists`);
-        const passwordHash = password === undefined ? '' : await passwords.hash(password);
-        tx.put(userRef(name), {
-          id: uniqueId(runtime.random),
-          name,
-          passwordHash,
-          authorizations: [],
-          permissions: [],
-        });
-      },
-    ),
+    'security.createUser': changing(async (tx, params: Params<'security.createUser'>, { catalog }) => {
+      const { user: name, password } = params;
+      if (/[:\p{Cc}\p{Cs}]/u.test(name)) throw invalid('A user name cannot hold a colon or a control character');
+      if (catalog.users.has(name))
+        throw new CumuloError('USER_EXISTS', `Error USER_EXISTS for user ${name} - The user exists`);
+      const passwordHash = password === undefined ? '' : await hashOnce(params, password);
+      tx.put(userRef(name), {
+        id: uniqueId(runtime.random),
+        name,
+        passwordHash,
+        authorizations: [],
+        permissions: [],
+      });
+    }),
 
     'security.dropUser': changing(async (tx, { user: name }: Params<'security.dropUser'>, { catalog, user }) => {
       if (catalog.user(name).name === ROOT_USER) throw permissionDenied(user.name);
@@ -101,17 +109,16 @@ export function securityHandlers({
       tx.delete(userRef(name));
     }),
 
-    'security.changePassword': changing(
-      async (tx, { user: name, password, keepOldMs }: Params<'security.changePassword'>, { catalog }) => {
-        const user = catalog.user(name);
-        const passwordHash = await passwords.hash(password);
-        const oldPassword =
-          keepOldMs && user.passwordHash
-            ? { hash: user.passwordHash, untilMs: runtime.clock.wallMs() + keepOldMs }
-            : undefined;
-        await updateUser(tx, user, { passwordHash, oldPassword });
-      },
-    ),
+    'security.changePassword': changing(async (tx, params: Params<'security.changePassword'>, { catalog }) => {
+      const { user: name, password, keepOldMs } = params;
+      const user = catalog.user(name);
+      const passwordHash = await hashOnce(params, password);
+      const oldPassword =
+        keepOldMs && user.passwordHash
+          ? { hash: user.passwordHash, untilMs: runtime.clock.wallMs() + keepOldMs }
+          : undefined;
+      await updateUser(tx, user, { passwordHash, oldPassword });
+    }),
 
     async 'security.authenticate'({ user, password }) {
       // Nobody could log in with it, and hashing it would take long.
