@@ -144,7 +144,8 @@ export const PLANTED_BUGS: Record<string, PlantedBug> = {
   },
 
   'go-by-name': {
-    symptom: /in one table|had the name when|whole of one table|goes on through a rename|belongs to another scan/,
+    symptom:
+      /in one table|had the name when|whole of one table|goes on through a rename|belongs to another scan|\.counts does not exist/,
     patches: [
       [
         Session.prototype,

@@ -299,6 +299,9 @@ export class Workload {
       ? security.setAuthorizations(user, [])
       : security.revoke(user, 'Table.READ', { table: 'journal' }));
     await this.world.sleep(4200);
-    await assert.rejects(read, (error) => hasCode(error, 'BAD_AUTHORIZATIONS', 'PERMISSION_DENIED'));
+    const hidesNames = this.cluster.options.site?.['security.names.private'] === 'true';
+    await assert.rejects(read, (error) =>
+      hasCode(error, 'BAD_AUTHORIZATIONS', hidesNames ? 'TABLE_DOESNT_EXIST' : 'PERMISSION_DENIED'),
+    );
   }
 }
