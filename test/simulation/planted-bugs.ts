@@ -27,7 +27,7 @@ function withoutReferences(record: StoredRecord | undefined) {
 
 const LOST = /acknowledged, and so (is|are) present|holds write .* or a later one|counter .* is from|expiry takes only/;
 const DOUBLED =
-  /is present once|is in one table, once|whole of one table|is in its writer's order|holds write .* or a later one|counter .* is from/;
+  /is present once|is in one table, once|whole of one table|is in its writer's order|holds write .* or a later one|counter .* is from|is reported once/;
 
 export const PLANTED_BUGS: Record<string, PlantedBug> = {
   'no-lease-check': {
@@ -109,9 +109,10 @@ export const PLANTED_BUGS: Record<string, PlantedBug> = {
     },
   },
 
+  // A damaged block that was given up is still in its file, so it can be the first thing that is read in error.
   'read-whole-files': {
     symptom:
-      /was deleted with its row|is present once|keeps to its range|counter .* is from|tally .* holds write|the balance of|whole of one table/,
+      /was deleted with its row|is present once|keeps to its range|counter .* is from|tally .* holds write|the balance of|whole of one table|fails its checksum/,
     patches: [
       [
         BoundedSource.prototype,

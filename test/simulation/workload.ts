@@ -195,7 +195,12 @@ export class Workload {
     const bad = new Mutation(this.world.random.pick(this.rows)).put('count', '', '1.5');
     await assert.rejects(client.write('sums', [bad, ...writes.map(({ mutation }) => mutation)]), (error) => {
       if (!hasCode(error, 'MUTATIONS_REJECTED')) throw error;
-      return error.violations.length === 1 && error.violations[0].count === 1;
+      assert.deepEqual(
+        error.violations.map(({ count }) => count),
+        [1],
+        'a refusal is reported once',
+      );
+      return true;
     });
     this.acknowledge(writes);
   }
