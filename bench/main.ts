@@ -16,6 +16,7 @@ import { mixed } from './mixed/mixed.ts';
 import { OVERLOADS, overload } from './overload/overload.ts';
 import { soak } from './overload/soak.ts';
 import { python } from './python.ts';
+import { reads } from './reads.ts';
 import { reshape, snapshot } from './reshape.ts';
 import { scale } from './scale.ts';
 import { shapes } from './shapes/shapes.ts';
@@ -41,6 +42,7 @@ type Benchmark = (report: Report, options: Options) => Promise<void>;
 const BENCHMARKS: Record<string, readonly [run: Benchmark, help: string]> = {
   compare: [compare, 'speed and real Accumulo in turn, against the targets; needs Java and Maven'],
   speed: [speed, 'ingest, compaction, scans, lookups, durable writes and start-up'],
+  reads: [reads, 'reverse scans, the last rows of a range and counts, beside forward scans'],
   machine: [machine, "this machine's limits: memory copy, codec, loopback and fdatasync"],
   scale: [scale, '50M entries through a 256 MiB map, beside a tenth of that'],
   mixed: [mixed, 'lookups during ingest, compaction and a filtering scan'],

@@ -38,7 +38,7 @@ import { namespaceHandlers } from './api/handlers/namespaces.ts';
 import { operationHandlers } from './api/handlers/operations.ts';
 import { peerHandlers } from './api/handlers/peers.ts';
 import { propertyHandlers } from './api/handlers/properties.ts';
-import { scanHandler } from './api/handlers/scan.ts';
+import { readHandlers } from './api/handlers/read.ts';
 import { securityHandlers } from './api/handlers/security.ts';
 import { snapshotHandlers } from './api/handlers/snapshots.ts';
 import { tableHandlers } from './api/handlers/tables.ts';
@@ -254,7 +254,7 @@ function endpointOf(parts: Parts, stop: TabletServer['stop']): Endpoint {
   const collector = new SpanCollector(parts, (user, call) => endpoint.callAs(user, call));
   const handlers = {
     write: writeHandler(parts),
-    scan: scanHandler(parts),
+    ...readHandlers(parts),
     ...tableHandlers(parts),
     ...namespaceHandlers(parts),
     ...propertyHandlers(parts),

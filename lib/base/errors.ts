@@ -60,23 +60,42 @@ export interface Violation {
   readonly count: number;
 }
 
+/** One mutation that a constraint rejected, and why. */
+export interface RejectedMutation extends Omit<Violation, 'count'> {
+  readonly table: string;
+  readonly row: Uint8Array;
+  /**
+   * Its place, from 0, among the mutations that were given to the call or added to the writer. It is missing only where a
+   * server of the first release judged several mutations of the row at once.
+   */
+  readonly index?: number;
+}
+
 /** Every failure that Cumulo reports. `code` is stable; the message is for people. */
 export class CumuloError extends Error {
   override readonly name = 'CumuloError';
   readonly kind: ErrorKind;
   /** Why mutations were rejected, for the code MUTATIONS_REJECTED. */
   declare readonly violations?: readonly Violation[];
+  /** Which mutations those were: up to 1,000, in their order. One that broke several constraints is listed for each. */
+  declare readonly rejected?: readonly RejectedMutation[];
   /** @internal For the code BUSY: a quota holds the call back. That is no failure, so the time does not count against it. */
   declare readonly slowed?: true;
 
   constructor(
     readonly code: ErrorCode,
     message: string,
-    options?: { readonly cause?: unknown; readonly violations?: readonly Violation[]; readonly slowed?: boolean },
+    options?: {
+      readonly cause?: unknown;
+      readonly violations?: readonly Violation[];
+      readonly rejected?: readonly RejectedMutation[];
+      readonly slowed?: boolean;
+    },
   ) {
     super(message, options);
     this.kind = KINDS[code];
     if (options?.violations) this.violations = options.violations;
+    if (options?.rejected) this.rejected = options.rejected;
     if (options?.slowed) this.slowed = true;
   }
 }

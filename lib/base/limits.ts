@@ -22,6 +22,8 @@ export const LIMITS = {
   'module size': 4 * MiB,
   'module list size': 64 * KiB,
   'JSON size': 16 * MiB,
+  /** Of the HTTP API's `get` and `page`, for which a server holds a row whole. */
+  'row size in a reply': 16 * MiB,
   'entries in a request': 2_000_000,
   'ranges in a request': 10_000,
   /** Outside its mutations. Each becomes an object on the heap. */
@@ -30,6 +32,9 @@ export const LIMITS = {
   'keys in a map': 25_000,
   'decompressed size': 256 * MiB,
 } as const;
+
+/** Of the mutations that constraints reject, how many are named. All are counted. */
+export const MAX_NAMED_REJECTIONS = 1000;
 
 export type LimitName = keyof typeof LIMITS;
 

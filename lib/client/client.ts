@@ -1,4 +1,5 @@
-import type { Violation } from '../base/errors.ts';
+import type { BytesLike } from '../base/bytes.ts';
+import { CumuloError } from '../base/errors.ts';
 import { checkOptions } from '../base/options/check.ts';
 import { allFinished } from '../base/runtime/concurrency.ts';
 import { Mutation } from '../data/mutation.ts';
@@ -11,13 +12,17 @@ import { Security } from './admin/security.ts';
 import { Snapshots } from './admin/snapshots.ts';
 import { Tables } from './admin/tables.ts';
 import { Locations } from './locations.ts';
+import { type Count, count } from './scanning/count.ts';
+import type { BatchScanOptions, CountOptions, GetOptions, PageOptions, ScanOptions } from './scanning/read-options.ts';
+import type { ScannedRow } from './scanning/rows.ts';
 import type { Scan } from './scanning/scan.ts';
 import type { ScanPiece } from './scanning/scan-piece.ts';
-import { type BatchScanOptions, Scanner, type ScanOptions } from './scanning/scanner.ts';
+import { type Page, Scanner } from './scanning/scanner.ts';
 import type { CallOptions, Session } from './session.ts';
 import { ASYNC_DISPOSE } from './session.ts';
+import { keptToTable } from './table-ids.ts';
 import { Trace, type TraceOptions } from './trace.ts';
-import { BatchSender, rejection } from './writing/batch-sender.ts';
+import { BatchSender } from './writing/batch-sender.ts';
 import { BatchWriter } from './writing/batch-writer.ts';
 import { Bulk } from './writing/bulk.ts';
 import {
@@ -28,7 +33,9 @@ import {
 } from './writing/conditional-batch.ts';
 import { ConditionalWriter, type ConditionalWriterOptions } from './writing/conditional-writer.ts';
 import { MultiTableBatchWriter } from './writing/multi-table-batch-writer.ts';
+import { Rejections } from './writing/rejections.ts';
 import { toBatches } from './writing/to-batches.ts';
+import { type RowUpdate, type UpdateRowOptions, unchanged } from './writing/update.ts';
 import { WriteTarget } from './writing/write-target.ts';
 import type { BatchWriterOptions } from './writing/writer-arguments.ts';
 
@@ -71,11 +78,12 @@ export class Client {
     const target = WriteTarget.assuming(this.session, table, options);
     const batches = toBatches(mutations instanceof Mutation ? [mutations] : mutations);
     const sender = this.idleSenders.pop() ?? this.newSender();
-    const violations: Violation[] = [];
-    for (const batch of batches) violations.push(...(await sender.send(target, batch, options)));
+    const rejections = new Rejections();
+    for (const { batch, firstIndex } of batches)
+      rejections.add(table, batch, await sender.send(target, batch, options), (index) => firstIndex + index);
     // A sender whose batch failed is not used again: a retry of that batch may still be under way.
     this.idleSenders.push(sender);
-    if (violations.length > 0) throw rejection(violations);
+    rejections.throwIfAny();
   }
 
   /**
@@ -94,6 +102,29 @@ export class Client {
     const sender = this.idleSenders.pop() ?? this.newSender();
     const sending = batch.send(sender, target).then((reusable) => reusable && this.idleSenders.push(sender));
     return (await Promise.all([outcome, sending]))[0];
+  }
+
+  /**
+   * Reads a row, and applies the mutation that `change` makes of it, unless what was read has changed meanwhile. It then
+   * starts again. Resolves to the mutation that was applied, if any was.
+   */
+  async update(
+    table: string,
+    row: BytesLike,
+    change: RowUpdate,
+    options: UpdateRowOptions = {},
+  ): Promise<Mutation | undefined> {
+    checkOptions('update', options);
+    const { columns, authorizations } = options;
+    const call = { ...(await keptToTable(this.session, table, options)), authorizations };
+    return this.session.persist(`an update of ${table}`, call, async () => {
+      const current = await this.scanner.get(table, row, { ...call, columns });
+      const mutation = await change(current);
+      if (mutation === undefined) return undefined;
+      const outcome = await this.writeIf(table, mutation, unchanged(row, current, mutation, columns), call);
+      if (outcome === 'rejected') throw new CumuloError('BUSY', 'The row kept changing');
+      return mutation;
+    });
   }
 
   /** For many conditional writes at once. */
@@ -115,6 +146,24 @@ export class Client {
   createMultiTableBatchWriter(options: BatchWriterOptions = {}): MultiTableBatchWriter {
     checkOptions('createMultiTableBatchWriter', options);
     return this.openWriter(options);
+  }
+
+  /** One row, whole and from one moment, or `undefined` if it has no entry that the options let through. */
+  async get(table: string, row: BytesLike, options: GetOptions = {}): Promise<ScannedRow | undefined> {
+    checkOptions('get', options);
+    return this.scanner.get(table, row, options);
+  }
+
+  /** Some whole rows of a range, and a cursor for the next ones. The cursor works in any client of the same user. */
+  async page(table: string, options: PageOptions = {}): Promise<Page> {
+    checkOptions('page', options);
+    return this.scanner.page(table, options);
+  }
+
+  /** How many rows and entries a scan would return. The servers count them, and send none. */
+  async count(table: string, options: CountOptions = {}): Promise<Count> {
+    checkOptions('count', options);
+    return count(this.session, table, options);
   }
 
   /** The entries of one range, in key order. It sees every write that was acknowledged before it began. */

@@ -1,7 +1,7 @@
 export type { BytesLike } from '../base/bytes.ts';
-export { CumuloError, type ErrorCode, type ErrorKind, type Violation } from '../base/errors.ts';
+export { CumuloError, type ErrorCode, type ErrorKind, type RejectedMutation, type Violation } from '../base/errors.ts';
 export type { SpanRecord } from '../base/tracing/tracing.ts';
-export type { Entries, Entry, TextEntry } from '../data/entry.ts';
+export type { Entries, Entry, JsonBytes, JsonEntry, TextEntry } from '../data/entry.ts';
 export { Key, type KeyDepth } from '../data/key.ts';
 export { type Lexicoder, lexicoders } from '../data/lexicoders/index.ts';
 export { Mutation, type UpdateOptions } from '../data/mutation.ts';
@@ -49,12 +49,21 @@ export type {
   TransferOptions,
   TransferProgress,
 } from './files/types.ts';
+export type { Count } from './scanning/count.ts';
 export { iterators } from './scanning/iterators.ts';
 export type { MaxRowOptions } from './scanning/max-row.ts';
-export type { Row } from './scanning/rows.ts';
+export type {
+  BatchScanOptions,
+  Column,
+  CountOptions,
+  GetOptions,
+  PageOptions,
+  ScanOptions,
+} from './scanning/read-options.ts';
+export type { Row, ScannedRow } from './scanning/rows.ts';
 export type { Scan } from './scanning/scan.ts';
 export type { ScanPiece } from './scanning/scan-piece.ts';
-export type { BatchScanOptions, Column, ScanOptions } from './scanning/scanner.ts';
+export type { Page } from './scanning/scanner.ts';
 export type { CallOptions } from './session.ts';
 export type { EndTraceOptions, Span, Trace, TraceOptions } from './trace.ts';
 export type { BatchWriter } from './writing/batch-writer.ts';
@@ -62,4 +71,5 @@ export type { Bulk, ImportedFile, ImportOptions } from './writing/bulk.ts';
 export type { Condition, ConditionalOutcome, WriteIfOptions } from './writing/conditional-batch.ts';
 export type { ConditionalWriter, ConditionalWriterOptions } from './writing/conditional-writer.ts';
 export type { MultiTableBatchWriter } from './writing/multi-table-batch-writer.ts';
+export type { RowUpdate, UpdateRowOptions } from './writing/update.ts';
 export type { BatchWriterOptions } from './writing/writer-arguments.ts';

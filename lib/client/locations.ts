@@ -1,4 +1,4 @@
-import { findByRow } from '../data/row-span.ts';
+import { ALL_ROWS, compareSpanEnds, findByRow, type RowSpan } from '../data/row-span.ts';
 import type { Result } from '../rpc/methods.ts';
 import type { CallOptions, Session } from './session.ts';
 import type { TableRef } from './table-ids.ts';
@@ -11,16 +11,28 @@ const UNREACHABLE_RELOAD_INTERVAL_MS = 300_000;
 
 /** All of a table's tablets, in order, covering every row once. */
 export async function listTablets(session: Session, table: string, options?: CallOptions): Promise<TabletLocation[]> {
+  return (await listTabletsOver(session, table, ALL_ROWS, options)).tablets;
+}
+
+/** At least the tablets that overlap the rows. The first and the last are stretched, so that they cover every row once. */
+export async function listTabletsOver(
+  session: Session,
+  table: string,
+  rows: RowSpan,
+  options?: CallOptions,
+): Promise<{ tablets: TabletLocation[]; tableId: string | undefined }> {
   const all: TabletLocation[] = [];
   let tableId = options?.tableId;
-  for (let after: Uint8Array | undefined; all.length === 0 || after !== undefined; ) {
-    const { tablets, ...page } = await session.call('tables.tablets', { table, tableId, after }, options);
+  while (all.length === 0 || compareSpanEnds(all[all.length - 1].rows, rows) < 0) {
+    const after = all.at(-1)?.rows.through;
+    const params = { table, tableId, after: after ?? rows.after };
+    const { tablets, ...page } = await session.call('tables.tablets', params, options);
     tableId ??= page.tableId;
     // A merge between two pages can make the first tablet of a page reach back.
     all.push({ ...tablets[0], rows: { after, through: tablets[0].rows.through } }, ...tablets.slice(1));
-    after = all[all.length - 1].rows.through;
   }
-  return all;
+  const last = all[all.length - 1];
+  return { tablets: all.with(-1, { ...last, rows: { ...last.rows, through: undefined } }), tableId };
 }
 
 /**

@@ -1,4 +1,4 @@
-import { toText } from '../base/bytes.ts';
+import { equalBytes, toBase64, toBytes, toText } from '../base/bytes.ts';
 import { type EntryBatch, FAMILY, QUALIFIER, ROW, VALUE, VISIBILITY } from './batch.ts';
 import type { Key } from './key.ts';
 
@@ -9,6 +9,28 @@ export interface TextEntry {
   readonly visibility: string;
   readonly timestamp: bigint;
   readonly value: string;
+}
+
+/** Bytes as the HTTP API has them in JSON: as text if they are UTF-8. */
+export type JsonBytes = string | { readonly base64: string };
+
+/** An entry as the HTTP API has it in JSON. The timestamp is in decimal, because it may be beyond 2^53. */
+export interface JsonEntry {
+  readonly row: JsonBytes;
+  readonly family: JsonBytes;
+  readonly qualifier: JsonBytes;
+  readonly visibility: JsonBytes;
+  readonly timestamp: string;
+  readonly value: JsonBytes;
+}
+
+/** @internal What `console.log` calls in Node. */
+export const INSPECT: unique symbol = Symbol.for('nodejs.util.inspect.custom');
+
+/** @internal */
+export function jsonBytes(bytes: Uint8Array): JsonBytes {
+  const text = toText(bytes);
+  return !text.includes('\ufffd') || equalBytes(toBytes(text), bytes) ? text : { base64: toBase64(bytes) };
 }
 
 /** One key and its value. The fields are safe to keep; they share memory with the page that they came in. */
@@ -62,7 +84,20 @@ export class Entry {
     };
   }
 
-  [Symbol.for('nodejs.util.inspect.custom')](): TextEntry {
+  /** What `JSON.stringify` writes. It loses nothing. */
+  toJSON(): JsonEntry {
+    return {
+      row: jsonBytes(this.row),
+      family: jsonBytes(this.family),
+      qualifier: jsonBytes(this.qualifier),
+      visibility: jsonBytes(this.visibility),
+      timestamp: String(this.timestamp),
+      value: jsonBytes(this.value),
+    };
+  }
+
+  /** @internal */
+  [INSPECT](): TextEntry {
     return this.toText();
   }
 }
@@ -84,6 +119,15 @@ export class Entries implements Iterable<Entry> {
   at(position: number): Entry | undefined {
     const from = Math.trunc(position < 0 ? position + this.length : position);
     return from >= 0 && from < this.length ? new Entry(this.batch, from) : undefined;
+  }
+
+  toJSON(): JsonEntry[] {
+    return Array.from(this, (entry) => entry.toJSON());
+  }
+
+  /** @internal */
+  [INSPECT](): Entry[] {
+    return [...this];
   }
 
   [Symbol.iterator](): Iterator<Entry> {

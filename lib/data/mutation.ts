@@ -1,4 +1,4 @@
-import { type BytesLike, checkBytesLike, EMPTY, ownBytes, toBytes } from '../base/bytes.ts';
+import { type BytesLike, checkBytesLike, EMPTY, hashRegion, ownBytes, toBytes, toLatin1 } from '../base/bytes.ts';
 import { invalid } from '../base/errors.ts';
 import { checkLimit, LIMITS } from '../base/limits.ts';
 import { checkOptions } from '../base/options/check.ts';
@@ -114,6 +114,21 @@ export function mutationEnd(batch: EntryBatch, first: number): number {
   let end = first + 1;
   while (end < batch.count && batch.has(end, CONTINUES)) end++;
   return end;
+}
+
+/** The batch's mutations of these rows, by row in Latin-1. Each has its first update, and its place among all mutations. */
+export function mutationsOfRows(
+  batch: EntryBatch,
+  rows: readonly Uint8Array[],
+): Map<string, { readonly first: number; readonly index: number }[]> {
+  const found = new Map(rows.map((row) => [toLatin1(row), [] as { first: number; index: number }[]]));
+  // Most rows are not wanted, and a hash is much quicker to make than a string.
+  const hashes = new Set(rows.map((row) => hashRegion(row, 0, row.length)));
+  for (let first = 0, index = 0; first < batch.count; first = mutationEnd(batch, first), index++) {
+    if (hashes.has(hashRegion(batch.bytes, batch.start(first, ROW), batch.end(first, ROW))))
+      found.get(toLatin1(batch.field(first, ROW)))?.push({ first, index });
+  }
+  return found;
 }
 
 /** Holds a batch from an untrusted caller, or some of its updates, to the rules that `Mutation` keeps. */

@@ -1,7 +1,7 @@
 import { EMPTY } from '../base/bytes.ts';
 import { firstWhere, mergeIntervals } from '../base/collections.ts';
 import { invalid } from '../base/errors.ts';
-import { checkLimit, MiB } from '../base/limits.ts';
+import { checkLimit, LIMITS, MiB } from '../base/limits.ts';
 import { atOnce, endsStep, type Steps, sortInSteps } from '../base/runtime/steps.ts';
 import {
   compareEntries,
@@ -23,6 +23,7 @@ const UNBOUNDED = 8;
 const EXCLUSIVE = 16;
 /** Up to here, the bounds are sorted in one step, which is many times quicker. */
 const SORTED_AT_ONCE_BYTES = MiB;
+const PAST_SPLIT_POINTS = new Uint8Array(LIMITS['split point size'] + 1).fill(0xff);
 
 /**
  * Sorted ranges that neither overlap nor touch, as a batch of two entries each: the start and the end. As objects, a
@@ -91,6 +92,15 @@ export class RangeList {
     return this.bounds.has(0, UNBOUNDED) ? EMPTY : this.bounds.field(0, ROW);
   }
 
+  /** A row of the last tablet that the ranges reach, whatever the split points. Requires: at least one range. */
+  get lastRow(): Uint8Array {
+    const { end, endInclusive } = this.at(this.length - 1);
+    if (end === undefined) return PAST_SPLIT_POINTS;
+    // A tablet's first row is its predecessor's last and a zero byte.
+    const endsBeforeFirstRow = !endInclusive && end.row.at(-1) === 0 && end.compare(Key.sharing(end.row)) <= 0;
+    return endsBeforeFirstRow ? end.row.subarray(0, -1) : end.row;
+  }
+
   /** The length of a range's keys. */
   size(i: number): number {
     return this.bounds.size(2 * i) + this.bounds.size(2 * i + 1);
@@ -133,7 +143,12 @@ export class RangeList {
     return new RangeList(builder.finish());
   }
 
-  /** The first of those parts. */
+  /** From the start of the first range to the end of the last. Requires: at least one range. */
+  get hull(): Range {
+    return Range.around(this.at(0), this.at(this.length - 1));
+  }
+
+  /** The first of the parts that lie in `limits`. */
   firstWithin(limits: Range): Range | undefined {
     // A range may hold no key.
     for (let i = this.firstReaching(limits); i < this.length && !this.startsPast(i, limits); i++) {

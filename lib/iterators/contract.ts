@@ -149,6 +149,8 @@ export interface IteratorType {
   readonly keepsOrder?: true;
   /** @internal Set where each cell's output depends on that cell alone, and not on where a seek began or ends. */
   readonly byCell?: true;
+  /** @internal Set where a row's output may depend on other rows. A reverse scan would give other answers than a forward one. */
+  readonly spansRows?: boolean;
   /** @internal Set for a built-in one that can take minutes over one entry. */
   readonly mayBeSlow?: true;
   /** @internal Set for a combiner. */

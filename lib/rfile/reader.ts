@@ -5,6 +5,7 @@ import { KiB, MiB } from '../base/limits.ts';
 import { allFinished, mapLimited } from '../base/runtime/concurrency.ts';
 import { ROW } from '../data/batch.ts';
 import type { Key } from '../data/key.ts';
+import type { Range } from '../data/range.ts';
 import { ALL_ROWS, type RowSpan, rangeOfSpan, spanHolds } from '../data/row-span.ts';
 import type { EntrySource } from '../iterators/contract.ts';
 import { BlockReader, type FileSource } from './block-reader.ts';
@@ -20,6 +21,7 @@ import type { SharedReads } from './group-source.ts';
 import { IndexCursor } from './index-cursor.ts';
 import { GroupMeasurer, type Portion, sumPortions } from './measure.ts';
 import { MergedSource } from './merged-source.ts';
+import { stepBack } from './step-back.ts';
 
 export type { FileSource };
 
@@ -126,6 +128,19 @@ export class RFileReader {
       });
     }
     return samples.sort((a, b) => compareBytes(a.row, b.row));
+  }
+
+  /** For each locality group that has more than about `bytes` in the range, a row that lies so far before its end. */
+  async stepBack(range: Range, bytes: number): Promise<Uint8Array[]> {
+    const rows = await allFinished(
+      this.index.groups.map(({ root }) =>
+        // The read may not need that group. If it does, it meets the damage itself.
+        stepBack(this.blocks, root, range, bytes).catch((error) =>
+          hasCode(error, 'CORRUPT') ? undefined : Promise.reject(error),
+        ),
+      ),
+    );
+    return rows.filter((row) => row !== undefined);
   }
 
   /**

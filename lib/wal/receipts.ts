@@ -88,7 +88,7 @@ export function receiptWithin(receipt: Receipt, span: RowSpan): Receipt | undefi
   return { ...receipt, rows, rejections: receipt.rejections.map((each) => ({ ...each, rows: within(each.rows) })) };
 }
 
-/** The mutations that were not applied for one reason, as an entry each that holds only its row. */
+/** The mutations that were not applied for one reason, as an entry each: see `Rejection`. */
 export interface Refusal extends Omit<Rejection, 'rows'> {
   readonly rows: EntryBatch;
 }

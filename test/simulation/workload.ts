@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict';
+import { collect } from '../../lib/base/collections.ts';
 import { hasCode } from '../../lib/base/errors.ts';
 import { type Client, Mutation, Range } from '../../lib/client/index.ts';
 import { spanHolds } from '../../lib/data/row-span.ts';
@@ -124,6 +125,11 @@ export class Workload {
         true,
         true,
       );
+      assert.deepEqual(
+        await this.root.count(model.table, { authorizations: ['secret'] }),
+        { rows: new Set(entries.map(({ row }) => row)).size, entries: entries.length },
+        'a count agrees with a scan',
+      );
       this.world.note(
         `${model.table} holds ${entries.map(({ row, timestamp, value }) => `${row}@${timestamp}=${value.slice(0, 6)}`)}`,
       );
@@ -193,15 +199,24 @@ export class Workload {
   private async writeBesideBadValue(client: Client, writer: string) {
     const writes = this.someWrites(this.sums, writer);
     const bad = new Mutation(this.world.random.pick(this.rows)).put('count', '', '1.5');
-    await assert.rejects(client.write('sums', [bad, ...writes.map(({ mutation }) => mutation)]), (error) => {
-      if (!hasCode(error, 'MUTATIONS_REJECTED')) throw error;
-      assert.deepEqual(
-        error.violations.map(({ count }) => count),
-        [1],
-        'a refusal is reported once',
-      );
-      return true;
-    });
+    const place = this.world.random.below(writes.length + 1);
+    await assert.rejects(
+      client.write('sums', writes.map(({ mutation }) => mutation).toSpliced(place, 0, bad)),
+      (error) => {
+        if (!hasCode(error, 'MUTATIONS_REJECTED')) throw error;
+        assert.deepEqual(
+          error.violations.map(({ count }) => count),
+          [1],
+          'a refusal is reported once',
+        );
+        assert.deepEqual(
+          error.rejected.map(({ index }) => index),
+          [place],
+          'a refusal names its mutation',
+        );
+        return true;
+      },
+    );
     this.acknowledge(writes);
   }
 
@@ -237,8 +252,23 @@ export class Workload {
     }
     const [first, last] = [random.pick(this.rows), random.pick(this.rows)].sort();
     const isolated = random.chance(0.5);
-    const scan = client.scan(model.table, { range: new Range(first, last), authorizations, isolated });
-    await this.observe(model, scan, (row) => row >= first && row <= last, secrets, isolated);
+    const options = { range: new Range(first, last), authorizations, reverse: random.chance(0.4) };
+    const inPages = random.chance(0.3);
+    const read = async () => {
+      const rows = await (inPages
+        ? this.pageThrough(client, model.table, options)
+        : collect(client.scan(model.table, { ...options, isolated }).rows()));
+      return (options.reverse ? rows.reverse() : rows).flatMap(({ entries }) => entries);
+    };
+    await this.observe(model, { toArray: read }, (row) => row >= first && row <= last, secrets, isolated || inPages);
+  }
+
+  private async pageThrough(client: Client, table: string, options, from: string | undefined = undefined) {
+    const rowLimit = 1 + this.world.random.below(8);
+    const { rows, cursor } = await client.page(table, { ...options, rowLimit, cursor: from });
+    if (cursor === undefined) return rows;
+    assert.equal(rows.length, rowLimit, 'only the last page is short');
+    return [...rows, ...(await this.pageThrough(client, table, options, cursor))];
   }
 
   private async observe(model: Model, scan, covers: (row: string) => boolean, seesSecrets: boolean, isolated: boolean) {

@@ -129,7 +129,7 @@ export class ServerEndpoint implements Endpoint {
   }
 
   private async fromUser(call: Call, login: Login, forwarded: boolean, deadline: Deadline): Promise<unknown> {
-    const { method, client = '', replied } = call;
+    const { method, client = '', replied, reserve } = call;
     checkMethodName(method);
     checkAborted(this.deps.signal);
     const audited: Audited = {};
@@ -141,7 +141,7 @@ export class ServerEndpoint implements Endpoint {
         : parseShort(method, call);
       audited.params = params;
       const carryOut = (): Promise<unknown> =>
-        this.carryOut(method, params, login, { forwarded, client, deadline, replied }, audited);
+        this.carryOut(method, params, login, { forwarded, client, deadline, replied, reserve }, audited);
       const result = await (method in DATA_METHODS ? carryOut() : this.crowd.admit(party, deadline, carryOut));
       this.audit.succeeded(login.name, method, audited.params);
       return result;
@@ -196,7 +196,7 @@ export class ServerEndpoint implements Endpoint {
     method: M,
     given: Params<M>,
     login: Login,
-    origin: Pick<Request, 'forwarded' | 'client' | 'deadline' | 'replied'>,
+    origin: Pick<Request, 'forwarded' | 'client' | 'deadline' | 'replied' | 'reserve'>,
     audited: Audited,
   ): Promise<Result<M>> {
     const { catalogCache, peers, runtime, lease, signal } = this.deps;

@@ -21,6 +21,8 @@ export interface Request {
   readonly deadline: Deadline;
   /** Resolves once the reply has left, where a carrier can tell. */
   readonly replied?: Promise<void>;
+  /** Raises what the call counts for against the budget of calls in progress. It throws BUSY if there is no room. */
+  readonly reserve?: (bytes: number) => void;
   /** The same for every repeat of the request, and unique otherwise. */
   id(): string;
 }

@@ -1,4 +1,5 @@
 import type { EntryBatch } from '../../lib/data/batch.ts';
+import type { Range } from '../../lib/data/range.ts';
 import type { Claim, EntrySource } from '../../lib/iterators/contract.ts';
 
 export interface MemorySource extends EntrySource {
@@ -15,6 +16,8 @@ export interface Memtable {
   insert(batch: EntryBatch): void;
   /** The entries that are in the map now. Later inserts never show in it or in its forks. It needs no closing. */
   source(): MemorySource;
+  /** A row that lies about so many bytes of entries before the range's end, unless the map has fewer there. */
+  stepBack(range: Range, bytes: number): Uint8Array | undefined;
   /**
    * Gives the memory back at once, and may be repeated. Batches already read stay valid and both figures read zero; any
    * other use, of its sources too, is an error.

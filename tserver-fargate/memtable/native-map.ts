@@ -1,4 +1,4 @@
-import { copyRegion } from '../../lib/base/bytes.ts';
+import { copyRegion, plain } from '../../lib/base/bytes.ts';
 import { CumuloError, isErrorCode } from '../../lib/base/errors.ts';
 import { KiB } from '../../lib/base/limits.ts';
 import { DELETED, END, EntryBatch, FLAGS, ROW, STRIDE, TIME_LOW, VALUE } from '../../lib/data/batch.ts';
@@ -71,6 +71,13 @@ class NativeStore implements EntryStore {
 
   cursor(range: Range, sequenceEnd: number): StoreCursor {
     return new NativeCursor(this, range, sequenceEnd);
+  }
+
+  stepBack(range: Range, entries: number): Uint8Array | undefined {
+    const boundBytes = writeBounds(range);
+    request[MAX_ENTRIES] = entries;
+    const row = this.addon.stepBack(this.map, request, boundBytes);
+    return row && plain(row);
   }
 
   free(): void {

@@ -40,9 +40,8 @@ class PagedList implements EntryStore {
     this.memoryBytes += batch.memoryBytes + BATCH_OVERHEAD_BYTES + batch.count * ENTRY_OVERHEAD_BYTES;
   }
 
-  cursor({ start, startInclusive, end, endInclusive }: Range, sequenceEnd: number): StoreCursor {
-    const isPastEnd = ({ batch, position }: Entry): boolean =>
-      end !== undefined && batch.compareToKey(position, end) >= (endInclusive ? 1 : 0);
+  cursor(range: Range, sequenceEnd: number): StoreCursor {
+    const { start, startInclusive } = range;
     // Inserts move entries, so each read finds its place again.
     let isUnread = ({ batch, position }: Entry): boolean =>
       start === undefined || batch.compareToKey(position, start) >= (startInclusive ? 0 : 1);
@@ -51,7 +50,7 @@ class PagedList implements EntryStore {
       const out = new BatchBuilder();
       let skips = 0;
       for (const entry of this.entriesFrom(isUnread)) {
-        if (isPastEnd(entry)) break;
+        if (isPast(range, entry)) break;
         const visible = entry.sequence < sequenceEnd;
         const size = visible ? entry.batch.size(entry.position) : 0;
         if (out.count === 0 && size > Math.max(maxBytes, MAX_READ_BYTES)) return size;
@@ -67,6 +66,13 @@ class PagedList implements EntryStore {
       return out.count === 0 ? undefined : out.finish();
     };
     return { read };
+  }
+
+  stepBack(range: Range, entries: number): Uint8Array | undefined {
+    let [pageNumber, slot] = this.find((entry) => isPast(range, entry));
+    for (slot -= entries + 1; slot < 0; slot += this.pages[pageNumber].length) if (--pageNumber < 0) return undefined;
+    const { batch, position } = this.pages[pageNumber][slot];
+    return batch.field(position, ROW);
   }
 
   free(): void {
@@ -86,6 +92,10 @@ class PagedList implements EntryStore {
       for (const page = this.pages[pageNumber]; slot < page.length; slot++) yield page[slot];
     }
   }
+}
+
+function isPast({ end, endInclusive }: Range, { batch, position }: Entry): boolean {
+  return end !== undefined && batch.compareToKey(position, end) >= (endInclusive ? 1 : 0);
 }
 
 function compare(a: Entry, b: Entry): number {

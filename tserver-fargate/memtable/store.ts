@@ -19,6 +19,8 @@ export interface EntryStore {
   insert(batch: EntryBatch): void;
   /** Reads the entries of the range whose sequence numbers are below `sequenceEnd`. */
   cursor(range: Range, sequenceEnd: number): StoreCursor;
+  /** The row of the entry that has this many others between it and the range's end, if there is one. */
+  stepBack(range: Range, entries: number): Uint8Array | undefined;
   free(): void;
 }
 
@@ -45,6 +47,12 @@ export class StoreMemtable implements Memtable {
 
   source(): MemorySource {
     return new MemtableSource(this, this.entryCount);
+  }
+
+  stepBack(range: Range, bytes: number): Uint8Array | undefined {
+    const store = this.liveStore();
+    const entries = Math.ceil((bytes * this.entryCount) / store.memoryBytes);
+    return entries < this.entryCount ? store.stepBack(range, entries) : undefined;
   }
 
   free(): void {

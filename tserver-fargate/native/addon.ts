@@ -8,6 +8,7 @@ export interface Addon extends Kernels {
   create(): MapHandle;
   insert(map: MapHandle, bytes: Uint8Array, index: Int32Array): void;
   read(map: MapHandle, request: Int32Array, boundBytes: Uint8Array, bytes: Uint8Array, index: Int32Array): number;
+  stepBack(map: MapHandle, request: Int32Array, boundBytes: Uint8Array): Uint8Array | undefined;
   memoryBytes(map: MapHandle): number;
   free(map: MapHandle): void;
 }

@@ -4,8 +4,15 @@ import { pack, unpack } from '../../lib/base/packing.ts';
 import type { Random } from '../../lib/base/runtime/runtime.ts';
 import { Key } from '../../lib/data/key.ts';
 import type { Position } from './page.ts';
+import type { ReversePosition } from './reverse.ts';
 
-export interface Continuation extends Position {
+export interface Continuation {
+  /** Where reading goes on forwards. A reverse scan has this only within a wide row. */
+  readonly at?: Position;
+  /** Where a reverse scan goes on between rows. */
+  readonly back?: ReversePosition;
+  /** A count has counted the row of `at` already. */
+  readonly rowCounted?: boolean;
   /** Set in the middle of an isolated row: the view that the row is being read from. */
   readonly parkedAs?: string;
   /** What an operator knows the scan by. */
@@ -13,7 +20,7 @@ export interface Continuation extends Position {
 }
 
 /** Any release may be asked for the next page, so the fields keep these names. */
-type Sealed = Omit<Continuation, 'parkedAs'> & { readonly snapshot?: string };
+type Sealed = Omit<Continuation, 'at' | 'parkedAs'> & Partial<Position> & { readonly snapshot?: string };
 
 const FORMAT = 1;
 const CIPHER = 'aes-256-gcm';
@@ -33,8 +40,8 @@ export class Continuations {
     private readonly random: Random,
   ) {}
 
-  seal({ parkedAs, ...rest }: Continuation, scan: unknown): string {
-    const packed = pack({ ...rest, snapshot: parkedAs } satisfies Sealed);
+  seal({ at, parkedAs, ...rest }: Continuation, scan: unknown): string {
+    const packed = pack({ ...at, ...rest, snapshot: parkedAs } satisfies Sealed);
     const padded = Buffer.alloc(Math.ceil((packed.length + 4) / PAD_TO_BYTES) * PAD_TO_BYTES);
     padded.writeUInt32LE(packed.length);
     padded.set(packed, 4);
@@ -52,13 +59,12 @@ export class Continuations {
       });
       decipher.setAAD(pack(scan)).setAuthTag(bytes.subarray(-TAG_BYTES));
       const padded = Buffer.concat([decipher.update(bytes.subarray(1 + SALT_BYTES, -TAG_BYTES)), decipher.final()]);
-      const { key, owed, snapshot, id } = unpack(padded.subarray(4, 4 + padded.readUInt32LE())) as Sealed;
-      return {
+      const { key, owed = 'all', snapshot, ...rest } = unpack(padded.subarray(4, 4 + padded.readUInt32LE())) as Sealed;
+      const at = key && {
         key: new Key(key.row, key.family, key.qualifier, key.visibility, key.timestamp, key.deleted),
         owed,
-        parkedAs: snapshot,
-        id,
       };
+      return { at, parkedAs: snapshot, ...rest };
     } catch {
       throw new CumuloError(
         'INVALID_CONTINUATION',

@@ -2,13 +2,14 @@
 //
 // A server keeps nothing between pages, since the next may be asked of any server, after any flush, move or split. So a
 // page ends with a `Position`, from which a newly built stack of iterators gives exactly the entries that are still to
-// come. There are three ways to end one:
+// come. There are four ways to end one:
 //
 // 1. After its last entry. This is how a page ends that is full. Several entries can have the very same key, so the reader
 //    looks on until it has passed that key, and the position counts the entries of it that had no room.
 // 2. At the stack's *frontier*: a key before which the stack has nothing more to return. A filter may pass nothing for
 //    minutes, and the frontier lets such a page end on time, even with no entry in it.
-// 3. Not at all, if the ranges were read to their end.
+// 3. After its last row, if it has as many rows as were asked for.
+// 4. Not at all, if the ranges were read to their end.
 //
 // The frontier is wherever the data has got to, so it may be a key that the caller's labels hide. The position is encrypted
 // (`continuation.ts`), but whether there is one, and how many pages there are, can be seen. If a full page ended at the
@@ -19,13 +20,14 @@
 // key, which lies before a range that starts inside that row. A scan that went on from there would start the same range
 // again, for ever. Such a page ends only once the stack has got further, and goes on from that point.
 
+import { compareBytes, successor } from '../../lib/base/bytes.ts';
 import { firstWhere } from '../../lib/base/collections.ts';
 import type { Pacer } from '../../lib/base/runtime/pacer.ts';
 import { compareEntries, EntryBatch, ROW } from '../../lib/data/batch.ts';
-import { BatchBuilder } from '../../lib/data/batch-builder.ts';
-import { type Key, leastKeyOfCell } from '../../lib/data/key.ts';
+import { Key, leastKeyOfCell } from '../../lib/data/key.ts';
 import { Range } from '../../lib/data/range.ts';
 import { type Claim, type EntryIterator, type FamilySelection, highWater } from '../../lib/iterators/contract.ts';
+import type { PageContent } from './page-content.ts';
 import type { ReadShare } from './view.ts';
 
 /** Where a scan goes on. */
@@ -42,39 +44,33 @@ export function rangeFrom({ key, owed }: Position): Range {
   return new Range(key, undefined, { startInclusive: owed !== 0 });
 }
 
-export interface PageLimits {
-  readonly maxBytes: number;
-  readonly maxEntries: number;
-}
-
-export interface Page {
-  readonly batches: EntryBatch[];
-  /** `undefined` if the ranges were read to their end. */
-  readonly next: Position | undefined;
+export function startOfRow(row: Uint8Array): Position {
+  return { key: leastKeyOfCell(Key.sharing(row)), owed: 'all' };
 }
 
 /** Of a call's remaining time, the share after which a page is late. The rest is for finding a place to end it. */
 const PAGE_SHARE = 0.1;
-const ENTRY_OVERHEAD_BYTES = 16;
-/** A page's entries are encoded, and then copied into a reply. */
-const COPIES = 2;
 
-/** Collects entries up to the limits, and then watches the output until it knows whether the last key is complete. */
-class PageBuilder {
-  isFull = false;
+/** Passes entries to a page's content until that is full, and then watches them until it knows whether the last key is complete. */
+class PageEnd {
   /** Entries that have the last key, but no room. */
-  owed = 0;
-  bytes = 0;
-  private readonly batches: EntryBatch[] = [];
-  /** A few entries must not keep a whole block alive, so those of sparse batches are copied. */
-  private copies: BatchBuilder | undefined;
+  private owed = 0;
+  private isClosed = false;
   private last = EntryBatch.EMPTY;
-  private count = 0;
 
-  constructor(private readonly limits: PageLimits) {}
+  constructor(private readonly content: PageContent) {}
+
+  get isFull(): boolean {
+    return this.isClosed || this.content.isFull;
+  }
 
   get lastKey(): Key | undefined {
     return this.last.count === 0 ? undefined : this.last.key(this.last.count - 1);
+  }
+
+  /** The page's last row, if only the limit on rows keeps it from having more. */
+  get finalRow(): Uint8Array | undefined {
+    return this.isFull ? undefined : this.content.finalRow;
   }
 
   /** Whether the scan can go on from the last entry. It cannot if that entry's key lies before the range. */
@@ -85,47 +81,25 @@ class PageBuilder {
 
   /** Makes the page end with the entries that it has, if it has any. */
   closeIfNotEmpty(): void {
-    this.isFull ||= this.count > 0;
+    this.isClosed ||= this.last.count > 0;
   }
 
   /** Returns whether the batch reached past the page's last key. */
   add(batch: EntryBatch): boolean {
-    const bytesBefore = this.bytes;
-    let taken = 0;
-    while (taken < batch.count && !this.isFull) {
-      this.bytes += batch.size(taken++) + ENTRY_OVERHEAD_BYTES;
-      this.isFull = ++this.count >= this.limits.maxEntries || this.bytes >= this.limits.maxBytes;
-    }
-    if (taken > 0) this.keep(batch.slice(0, taken), this.bytes - bytesBefore);
+    const taken = this.isFull ? 0 : this.content.take(batch);
+    if (taken > 0) this.last = batch.slice(0, taken);
+    if (!this.isFull) return taken < batch.count;
     for (let entry = taken; entry < batch.count; entry++, this.owed++) {
       if (compareEntries(this.last, this.last.count - 1, batch, entry) !== 0) return true;
     }
     return false;
   }
 
-  /** Ends the page after its last entry, or at `reached` if that skips more. */
-  finish(reached: Key | undefined, more: boolean): Page {
-    this.sealCopies();
+  /** After the page's last entry, or at `reached` if that skips more. */
+  position(reached: Key | undefined, more: boolean): Position | undefined {
     const key = more || this.owed > 0 ? this.lastKey : undefined;
-    if (key !== undefined && (this.owed > 0 || reached === undefined))
-      return { batches: this.batches, next: { key, owed: this.owed } };
-    return { batches: this.batches, next: reached && { key: reached, owed: 'all' } };
-  }
-
-  private keep(entries: EntryBatch, bytes: number): void {
-    this.last = entries;
-    if (this.count === entries.count || bytes * 8 >= entries.memoryBytes) {
-      this.sealCopies();
-      this.batches.push(entries);
-      return;
-    }
-    this.copies ??= new BatchBuilder(bytes * 2, entries.count * 2);
-    for (let entry = 0; entry < entries.count; entry++) this.copies.addFrom(entries, entry);
-  }
-
-  private sealCopies(): void {
-    if (this.copies !== undefined) this.batches.push(this.copies.finish());
-    this.copies = undefined;
+    if (key !== undefined && (this.owed > 0 || reached === undefined)) return { key, owed: this.owed };
+    return reached && { key: reached, owed: 'all' };
   }
 }
 
@@ -144,50 +118,55 @@ export class PageReader {
     this.lateAfterMs = pacer.deadline.shareMs(PAGE_SHARE);
   }
 
-  /** The ranges are sorted, and none starts before `from`. */
+  get isLate(): boolean {
+    return this.pacer.elapsedMs >= this.lateAfterMs;
+  }
+
+  /**
+   * Reads into `content`, and returns where the scan goes on, unless the ranges were read to their end. They are sorted,
+   * and none starts before `from`.
+   */
   async read(
     stack: EntryIterator,
     ranges: readonly Range[],
     from: Position | undefined,
-    limits: PageLimits,
-  ): Promise<Page> {
-    const page = new PageBuilder(limits);
+    content: PageContent,
+  ): Promise<Position | undefined> {
+    const page = new PageEnd(content);
     let delivered =
       from === undefined || from.owed === 'all' || from.owed === 0
         ? 0
         : (await this.countRun(stack, from.key)) - from.owed;
 
     for (const range of ranges) {
-      if (range !== ranges[0] && (page.isFull || this.isLate)) return page.finish(range.start, true);
+      if (range !== ranges[0] && (page.isFull || this.isLate)) return page.position(range.start, true);
       stack.seek(range, this.families);
       for (let batch = await stack.next(); batch !== undefined; batch = await stack.next()) {
         let skipped = 0;
         for (; delivered > 0 && skipped < batch.count && from && batch.compareToKey(skipped, from.key) === 0; skipped++)
           delivered--;
         const hasPassedLastKey = page.add(batch.slice(skipped));
-        const room = this.hold(COPIES * page.bytes);
+        const room = this.hold(content.heldBytes);
         if (room !== undefined) await room;
-        if (hasPassedLastKey) return page.finish(page.endsIn(range) ? undefined : leastKeyOfCell(batch.key(0)), true);
+        const { finalRow } = page;
+        if (finalRow !== undefined && (hasPassedLastKey || hasLeftRow(stack, finalRow))) return afterRow(finalRow);
+        if (hasPassedLastKey) return page.position(page.endsIn(range) ? undefined : leastKeyOfCell(batch.key(0)), true);
         const ended = this.endAtFrontier(page, stack, range);
         if (ended !== undefined) return ended;
       }
-      if (page.isFull && page.endsIn(range) && !this.isLate) return page.finish(undefined, true);
+      if (page.isFull && page.endsIn(range) && !this.isLate) return page.position(undefined, true);
     }
-    return page.finish(undefined, false);
-  }
-
-  private get isLate(): boolean {
-    return this.pacer.elapsedMs >= this.lateAfterMs;
+    return page.finalRow === undefined ? page.position(undefined, false) : afterRow(page.finalRow);
   }
 
   /** Ends a page that is full or late, if the stack's frontier shows that no more entries have its last key. */
-  private endAtFrontier(page: PageBuilder, stack: EntryIterator, range: Range): Page | undefined {
+  private endAtFrontier(page: PageEnd, stack: EntryIterator, range: Range): Position | undefined {
     if (this.isLate) page.closeIfNotEmpty();
     else if (!page.isFull) return undefined;
     const reached = frontierPast(stack, page.lastKey, range.start);
     if (reached === undefined) return undefined;
-    if (this.isLate) return page.finish(reached, true);
-    return page.endsIn(range) ? page.finish(undefined, true) : undefined;
+    if (this.isLate) return page.position(reached, true);
+    return page.endsIn(range) ? page.position(undefined, true) : undefined;
   }
 
   private async countRun(stack: EntryIterator, key: Key): Promise<number> {
@@ -196,6 +175,15 @@ export class PageReader {
     for (let batch = await stack.next(); batch !== undefined; batch = await stack.next()) count += batch.count;
     return count;
   }
+}
+
+function afterRow(row: Uint8Array): Position {
+  return startOfRow(successor(row));
+}
+
+function hasLeftRow(stack: EntryIterator, row: Uint8Array): boolean {
+  const frontier = stack.frontier();
+  return frontier !== undefined && compareBytes(frontier.row, row) > 0;
 }
 
 function frontierPast(stack: EntryIterator, ...keys: (Key | undefined)[]): Key | undefined {

@@ -5,6 +5,8 @@ import type { MemoryPool } from '../memtable/pool.ts';
 import type { Readable, ReadView } from './view.ts';
 
 const MAX_PARKED = 1024;
+/** In place of an id, where nothing needs to be kept. */
+const ANY_VIEW = 'any';
 
 export interface ParkingDeps {
   readonly runtime: Runtime;
@@ -22,6 +24,7 @@ export class ParkedViews {
 
   /** Takes its own hold on the view, in place of any that was parked under `id`. */
   park(view: ReadView, id: string = uniqueId(this.deps.runtime.random)): string {
+    if (view.tablet.isUnchanging) return ANY_VIEW;
     const held = view.share();
     this.drop(id);
     this.parked.set(id, { view: held, usedMs: this.deps.runtime.clock.monotonicMs() });
@@ -31,6 +34,7 @@ export class ParkedViews {
 
   /** A new hold on the view, if it is still there. It stays parked, because the page may be asked for again. */
   resume(id: string, tablet: Readable): ReadView | undefined {
+    if (tablet.isUnchanging && id === ANY_VIEW) return tablet.view();
     const view = this.parked.get(id)?.view;
     return view?.tablet === tablet ? view.share() : undefined;
   }

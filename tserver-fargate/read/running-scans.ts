@@ -4,7 +4,7 @@ import { MiB } from '../../lib/base/limits.ts';
 import { pack, unpack } from '../../lib/base/packing.ts';
 import type { Clock } from '../../lib/base/runtime/runtime.ts';
 import { traced } from '../../lib/base/tracing/tracing.ts';
-import { spanHolds, tabletName } from '../../lib/data/row-span.ts';
+import { tabletName } from '../../lib/data/row-span.ts';
 import type { ActiveScan } from '../../lib/rpc/methods/diagnostics.ts';
 import type { Params } from '../../lib/rpc/methods.ts';
 import type { TabletPage } from './scanner.ts';
@@ -58,7 +58,10 @@ export class RunningScans {
   }
 
   /** `read` calls `begin` when the page leaves the queue. */
-  async page(request: PageRequest, read: (begin: () => void) => Promise<TabletPage>): Promise<TabletPage> {
+  async page<Reply>(
+    request: PageRequest,
+    read: (begin: () => void) => Promise<TabletPage<Reply>>,
+  ): Promise<TabletPage<Reply>> {
     const { id, tablet } = request;
     const calledMs = this.clock.monotonicMs();
     const startMs = this.idle.peek(id)?.startMs ?? calledMs;
@@ -76,7 +79,7 @@ export class RunningScans {
         () => ({ tablet: tabletName(tablet.tableId, tablet.rows) }),
       );
       this.checkNotCancelled(id);
-      if (result.next !== undefined && spanHolds(tablet.rows, result.next.key.row))
+      if (result.staysHere && !result.reachedRowLimit)
         this.idle.set(id, { startMs, calledMs, description: pack(describe(request)) });
       return result;
     } finally {

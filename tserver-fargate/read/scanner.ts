@@ -1,28 +1,37 @@
-import { compareBytes, equalBytes, successor } from '../../lib/base/bytes.ts';
+import { compareBytes, successor } from '../../lib/base/bytes.ts';
 import { sumOf } from '../../lib/base/collections.ts';
 import { invariant } from '../../lib/base/errors.ts';
 import { Pacer } from '../../lib/base/runtime/pacer.ts';
 import { partyOf } from '../../lib/base/runtime/yield-queue.ts';
+import type { EntryBatch } from '../../lib/data/batch.ts';
 import { encodeBatches } from '../../lib/data/batch-codec.ts';
-import { Key, leastKeyOfCell } from '../../lib/data/key.ts';
-import { Range } from '../../lib/data/range.ts';
+import type { Range } from '../../lib/data/range.ts';
 import type { RangeList } from '../../lib/data/range-list.ts';
-import { firstRowOf, rangeOfSpan, spanHolds } from '../../lib/data/row-span.ts';
-import { workByCell } from '../../lib/iterators/stack.ts';
-import { familiesOf } from '../../lib/iterators/system/columns.ts';
+import { firstRowOf, spanHolds } from '../../lib/data/row-span.ts';
 import type { Params } from '../../lib/rpc/methods.ts';
 import type { WorkspaceCall } from '../cluster/workspace.ts';
 import type { Continuation } from './continuation.ts';
-import { type Page, PageReader, type Position, rangeFrom, withoutRow } from './page.ts';
+import { startOfRow } from './page.ts';
 import type { ParkingDeps } from './parked-views.ts';
 import { ParkedViews } from './parked-views.ts';
-import type { Readable, ReadDeps, ReadShare, ReadView } from './view.ts';
-import { readThroughStack } from './view.ts';
+import { standingRow, TabletReading } from './tablet-reading.ts';
+import type { Readable, ReadDeps, ReadShare } from './view.ts';
 
-export interface TabletPage {
+/** A page of a scan or of a count. */
+export interface TabletPage<Reply> {
+  readonly reply: Reply;
+  /** What it counts for against a quota. */
+  readonly bytes: number;
+  readonly next: Continuation | undefined;
+  /** Whether `next` lies in the same tablet. */
+  readonly staysHere: boolean;
+  /** The caller has all the rows that it asked for, so `next` is at most the start of another scan. */
+  readonly reachedRowLimit?: boolean;
+}
+
+export interface ScanReply {
   readonly entries: Uint8Array;
-  readonly next?: Continuation;
-  /** A row of the tablet in which the scan goes on. Unlike `next`, it gives nothing away. */
+  /** A row of the tablet in which the scan goes on. Unlike the continuation, it gives nothing away. */
   readonly near?: Uint8Array;
   readonly rowOpen?: boolean;
   readonly rowRestarted?: boolean;
@@ -33,15 +42,13 @@ export interface PageCall extends Pick<WorkspaceCall, 'deadline' | 'replied'> {
   readonly params: Params<'scan'>;
   readonly ranges: RangeList;
   readonly from: Continuation | undefined;
+  /** Called when the page leaves the queue. */
+  readonly begin: () => void;
 }
 
 type ScannerDeps = ReadDeps & ParkingDeps;
 
-function startOfRow(row: Uint8Array): Position {
-  return { key: leastKeyOfCell(new Key(row)), owed: 'all' };
-}
-
-/** Serves pages of scans from this server's tablets. Each page is read from one view, by a stack of its own. */
+/** Serves pages of scans and counts from this server's tablets. Each page is read from one view, by a stack of its own. */
 export class TabletScanner {
   readonly parked: ParkedViews;
 
@@ -49,42 +56,38 @@ export class TabletScanner {
     this.parked = new ParkedViews(deps);
   }
 
-  /** `begin` is called when the page leaves the queue. */
-  scan(tablet: Readable, call: PageCall, begin: () => void): Promise<TabletPage> {
-    const { params: request, ranges, from, deadline, replied } = call;
-    invariant(spanHolds(tablet.rows, from?.key.row ?? ranges.firstRow), 'the scan stands in this tablet');
-    const {
-      runtime: { clock },
-      workspace,
-      yields,
-    } = this.deps;
-    const isLookup = from === undefined && ranges.length === 1 && isWithinOneRow(ranges.at(0));
-    const party = partyOf(call.user, isLookup ? 'lookups' : 'scans');
-    return workspace.use({ party, deadline, replied }, async (claim) => {
-      if (!isLookup && yields.isBusy) await yields.wait(party);
-      begin();
-      const pacer = new Pacer(yields, party, deadline, 'The scan found no place to resume from');
-      const resumed = from?.parkedAs === undefined ? undefined : this.parked.resume(from.parkedAs, tablet);
-      const rowRestarted = from?.parkedAs !== undefined && resumed === undefined;
-      const start = rowRestarted ? startOfRow(from.key.row) : from;
+  scan(tablet: Readable, call: PageCall): Promise<TabletPage<ScanReply>> {
+    const { params, ranges, from = {} } = call;
+    return this.inTurn(tablet, call, async (share) => {
+      const resumed = from.parkedAs === undefined ? undefined : this.parked.resume(from.parkedAs, tablet);
+      const rowRestarted = from.parkedAs !== undefined && resumed === undefined;
+      const at = rowRestarted && from.at ? startOfRow(from.at.key.row) : from.at;
+      const parkedAs = resumed && from.parkedAs;
       const view = resumed ?? tablet.view();
       try {
-        const page = await this.readPage(view, request, ranges, start, { pacer, claim });
-        if (pacer.mustYield) await pacer.yieldRegardless();
-        const startRow = start?.key.row ?? ranges.firstRow;
-        const result = request.isolated ? this.isolate(page, view, startRow, resumed && from?.parkedAs) : page;
-        const entries = encodeBatches(result.batches);
-        const [found, nowMs] = [sumOf(result.batches, ({ count }) => count), clock.monotonicMs()];
-        tablet.usage.scanned(found, nowMs);
-        tablet.heat?.add(found, result.batches.at(0), nowMs);
-        const rowOpen = result.next !== undefined && 'parkedAs' in result.next;
-        const marks = { rowOpen: rowOpen || undefined, rowRestarted: rowRestarted || undefined };
-        if (result.next !== undefined) return { entries, next: result.next, near: firstRowOf(tablet.rows), ...marks };
-        const key = firstKeyPast(tablet, ranges);
-        return { entries, next: key && { key, owed: 'all' }, near: key?.row, ...marks };
+        const reading = new TabletReading(this.deps, this.parked, view, params, ranges, share);
+        const { batches, next, reachedRowLimit } = await (params.reverse
+          ? reading.backwards({ at, back: from.back }, parkedAs)
+          : reading.forwards(at, parkedAs));
+        if (share.pacer.mustYield) await share.pacer.yieldRegardless();
+        const entries = encodeBatches(batches);
+        const found = sumOf(batches, ({ count }) => count);
+        this.meter(tablet, found, batches.at(0));
+
+        // Only within this tablet can the scan stand at a row that the caller did not name and may not know of.
+        const row = next && standingRow(ranges, params.reverse, next);
+        const staysHere = row !== undefined && spanHolds(tablet.rows, row);
+        const near = staysHere ? firstRowOf(tablet.rows) : row;
+        const reply = {
+          entries,
+          near,
+          rowOpen: next?.parkedAs !== undefined || undefined,
+          rowRestarted: rowRestarted || undefined,
+        };
+        return { reply, bytes: entries.length, next, staysHere, reachedRowLimit };
       } catch (error) {
         // The view may be the cause. The retry then starts the row again.
-        if (from?.parkedAs !== undefined) this.parked.drop(from.parkedAs);
+        if (from.parkedAs !== undefined) this.parked.drop(from.parkedAs);
         throw error;
       } finally {
         view.release();
@@ -92,59 +95,41 @@ export class TabletScanner {
     });
   }
 
-  private readPage(
-    view: ReadView,
-    request: Params<'scan'>,
-    ranges: RangeList,
-    from: Position | undefined,
-    share: ReadShare,
-  ): Promise<Page> {
-    const { table, rows } = view.tablet;
-    const { columns = [], iterators = [], limit, isolated } = request;
-    const extent = rangeOfSpan(rows);
-    const rest = from === undefined ? extent : extent.intersect(rangeFrom(from));
-    const clipped = rest === undefined ? ranges.slice(0, 0) : ranges.within(rest);
-    const limits = {
-      maxBytes: table.settings.get('table.scan.max.memory'),
-      maxEntries: (isolated ? undefined : limit) ?? Number.POSITIVE_INFINITY,
-    };
-    const reader = new PageReader(familiesOf(columns), share);
-    if (clipped.length < 2 || !workByCell([...table.iterators('scan'), ...iterators]) || !clipped.keepsCellsWhole)
-      return readThroughStack(this.deps, view, share, request, (stack) =>
-        reader.read(stack, clipped.toArray(), from, limits),
-      );
-    const around = [Range.around(clipped.at(0), clipped.at(clipped.length - 1))];
-    const gathering = { ranges: clipped, mustPause: () => share.pacer.mustYield };
-    return readThroughStack(
-      this.deps,
-      view,
-      share,
-      request,
-      (stack) => reader.read(stack, around, from, limits),
-      gathering,
-    );
+  count(tablet: Readable, call: PageCall): Promise<TabletPage<{ rows: number; entries: number }>> {
+    return this.inTurn(tablet, call, async (share) => {
+      const view = tablet.view();
+      try {
+        const reading = new TabletReading(this.deps, this.parked, view, call.params, call.ranges, share);
+        const { tally, next } = await reading.count(call.from);
+        const { rows, entries, bytes } = tally;
+        this.meter(tablet, entries, undefined);
+        const staysHere = next?.at !== undefined && spanHolds(tablet.rows, next.at.key.row);
+        return { reply: { rows: rows.count, entries }, bytes, next, staysHere };
+      } finally {
+        view.release();
+      }
+    });
   }
 
-  /** A page ends between rows, unless it has not got past its first: then the next must read the same view. */
-  private isolate(
-    page: Page,
-    view: ReadView,
-    startRow: Uint8Array,
-    parkedAs: string | undefined,
-  ): { batches: Page['batches']; next?: Continuation } {
-    const { batches, next } = page;
-    if (next !== undefined && equalBytes(next.key.row, startRow)) {
-      return { batches, next: { ...next, parkedAs: this.parked.park(view, parkedAs) } };
-    }
-    if (parkedAs !== undefined) this.parked.drop(parkedAs);
-    return next === undefined ? page : { batches: withoutRow(batches, next.key.row), next: startOfRow(next.key.row) };
+  /** Runs `read` once the server has room and time for it. */
+  private inTurn<T>(tablet: Readable, call: PageCall, read: (share: ReadShare) => Promise<T>): Promise<T> {
+    const { params, ranges, from, deadline, replied } = call;
+    invariant(spanHolds(tablet.rows, standingRow(ranges, params.reverse, from)), 'the scan stands in this tablet');
+    const { workspace, yields } = this.deps;
+    const isLookup = from === undefined && ranges.length === 1 && isWithinOneRow(ranges.at(0));
+    const party = partyOf(call.user, isLookup ? 'lookups' : 'scans');
+    return workspace.use({ party, deadline, replied }, async (claim) => {
+      if (!isLookup && yields.isBusy) await yields.wait(party);
+      call.begin();
+      return read({ pacer: new Pacer(yields, party, deadline, 'The scan found no place to resume from'), claim });
+    });
   }
-}
 
-/** The first key of the ranges that lies beyond the tablet. */
-function firstKeyPast({ rows }: Readable, ranges: RangeList): Key | undefined {
-  const { end } = rangeOfSpan(rows);
-  return end && ranges.firstWithin(new Range(end))?.start;
+  private meter({ usage, heat }: Readable, entries: number, some: EntryBatch | undefined): void {
+    const nowMs = this.deps.runtime.clock.monotonicMs();
+    usage.scanned(entries, nowMs);
+    heat?.add(entries, some, nowMs);
+  }
 }
 
 function isWithinOneRow({ start, end }: Range): boolean {

@@ -39,7 +39,7 @@ export async function offlineTablet(deps: UnhostedDeps, table: Table, row: Uint8
 
 /** The one tablet of `!METADATA`. */
 export function metadataTablet(deps: UnhostedDeps, table: Table, shown: ShownTables): Readable {
-  return unchanging(deps, table, ALL_ROWS, { memory: [() => new MetadataSource(deps, shown)], files: [] });
+  return unchanging(deps, table, ALL_ROWS, { memory: [{ open: () => new MetadataSource(deps, shown) }], files: [] });
 }
 
 function unchanging(
@@ -48,7 +48,14 @@ function unchanging(
   rows: RowSpan,
   data: Pick<ReadView, 'memory' | 'files'>,
 ): Readable {
-  const tablet: Readable = { tableId: table.id, rows, table, usage: usage.newPart(table.id), view: () => view };
+  const tablet: Readable = {
+    tableId: table.id,
+    rows,
+    table,
+    usage: usage.newPart(table.id),
+    isUnchanging: true,
+    view: () => view,
+  };
   const view: ReadView = { tablet, ...data, share: () => view, release() {} };
   return tablet;
 }

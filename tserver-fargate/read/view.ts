@@ -2,6 +2,7 @@ import { CumuloError, hasCode } from '../../lib/base/errors.ts';
 import type { Pacer } from '../../lib/base/runtime/pacer.ts';
 import type { Runtime } from '../../lib/base/runtime/runtime.ts';
 import type { YieldQueue } from '../../lib/base/runtime/yield-queue.ts';
+import type { Range } from '../../lib/data/range.ts';
 import type { RowSpan } from '../../lib/data/row-span.ts';
 import type { Claim, EntryIterator, EntrySource } from '../../lib/iterators/contract.ts';
 import type { Extensions } from '../../lib/iterators/extensions/extensions.ts';
@@ -28,14 +29,23 @@ export interface Readable {
   readonly usage: Usage;
   /** Only a hosted tablet has any. */
   readonly heat?: Heat;
+  /** No write can cut into its rows, so every view of it is as good as an earlier one. */
+  readonly isUnchanging?: true;
   view(): ReadView;
+}
+
+/** Data of a view that is not in files. */
+export interface MemoryLayer {
+  open(claim: Claim): EntrySource;
+  /** As a memtable's. Without it, a reverse scan finds its way by reading. */
+  stepBack?(range: Range, bytes: number): Uint8Array | undefined;
 }
 
 /** A tablet's data at one moment. */
 export interface ReadView {
   readonly tablet: Readable;
   /** Newest first, and all newer than the files. */
-  readonly memory: readonly ((claim: Claim) => EntrySource)[];
+  readonly memory: readonly MemoryLayer[];
   readonly files: readonly FileReference[];
   /** Another hold on the same data. */
   share(): ReadView;
@@ -80,7 +90,10 @@ export async function readThroughStack<T>(
   try {
     return await read(
       scanStack(
-        [...view.memory.map((open) => open(claim)), ...(await files.sources(view.files, settings, { claim, pause }))],
+        [
+          ...view.memory.map((layer) => layer.open(claim)),
+          ...(await files.sources(view.files, settings, { claim, pause })),
+        ],
         { columns, defaultLabel: settings.get('table.security.scan.visibility.default'), gathering },
         combineIterators(table.iterators('scan'), iterators),
         {

@@ -65,10 +65,10 @@ export class AuditLog {
     if (event === 'inspect') this.writeUnlessRecent(event, { user, method, ...subjectOf(params) });
   }
 
-  /** A scan is logged at its first page. A write with conditions reads too. */
+  /** A scan is logged at its first page, and at each that may be from a cursor. A write with conditions reads too. */
   read(user: string, method: MethodName, params: object, catalog: Catalog): void {
-    const { table, continuation, conditions }: Partial<Params<'scan'> & Params<'write'>> = params;
-    if (method === 'scan' ? continuation !== undefined : conditions === undefined) return;
+    const { table, continuation, rowLimit, conditions }: Partial<Params<'scan'> & Params<'write'>> = params;
+    if (method === 'write' ? conditions === undefined : continuation !== undefined && rowLimit === undefined) return;
     if (catalog.tablesByName.get(table ?? '')?.settings.get('table.security.audit.reads'))
       this.write('read', { user, method, ...subjectOf(params) });
   }

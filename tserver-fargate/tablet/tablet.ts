@@ -32,7 +32,6 @@ import { abortable, checkAborted } from '../../lib/base/runtime/waiting.ts';
 import type { EntryBatch } from '../../lib/data/batch.ts';
 import type { RowSpan } from '../../lib/data/row-span.ts';
 import { tabletName } from '../../lib/data/row-span.ts';
-import type { Claim } from '../../lib/iterators/contract.ts';
 import { BoundedSource } from '../../lib/iterators/system/bounded.ts';
 import type { CatalogCache } from '../../lib/metadata/catalog/cache.ts';
 import type { Table } from '../../lib/metadata/catalog/table.ts';
@@ -55,7 +54,7 @@ import type { FileOwner } from '../files/running-rewrites.ts';
 import type { FirstWrite, MemoryPool, PooledMemtable } from '../memtable/pool.ts';
 import { Heat } from '../metering/heat.ts';
 import type { ServerUsage, Usage } from '../metering/usage.ts';
-import type { Readable, ReadView } from '../read/view.ts';
+import type { MemoryLayer, Readable, ReadView } from '../read/view.ts';
 import { RowLocks } from './row-locks.ts';
 
 export type LayoutHold = Hold<'layout'>;
@@ -216,9 +215,13 @@ export class Tablet implements Readable, FileOwner {
     this.checkOpen();
     this.deps.lease.check();
     const { memtables } = this;
-    const memory = memtables
-      .map(({ map }) => map.source())
-      .map((source) => (claim: Claim) => new BoundedSource(source.claiming(claim), this.rows));
+    const memory = memtables.map(({ map }): MemoryLayer => {
+      const source = map.source();
+      return {
+        open: (claim) => new BoundedSource(source.claiming(claim), this.rows),
+        stepBack: (range, bytes) => map.stepBack(range, bytes),
+      };
+    });
     const { files } = this.stored;
     const share = (): ReadView => {
       for (const memtable of memtables) memtable.retain();

@@ -1,11 +1,20 @@
 import type { Scan } from '../../../lib/client/scanning/scan.ts';
 import type { IteratorSetting } from '../../../lib/settings/iterator-setting.ts';
+import { counted } from '../../printing/output.ts';
 import type { Shell } from '../declaration.ts';
 import { type Arguments, type Command, command, flag, operands, toggle } from '../declaration.ts';
 import { unescaped } from '../formats.ts';
 import type { Formatter } from '../formatters.ts';
 import { positive, text } from '../values.ts';
-import { batchesOf, orderedScan, planScan, SCAN, SCAN_CONFLICTS, type ScanArguments } from './scanning.ts';
+import {
+  batchesOf,
+  orderedScan,
+  planScan,
+  SCAN,
+  SCAN_CONFLICTS,
+  type ScanArguments,
+  scanIterators,
+} from './scanning.ts';
 
 const HIGHEST_PRIORITY = 2 ** 31 - 1;
 
@@ -55,11 +64,29 @@ export const READING: readonly Command[] = [
   command({
     names: ['scan'],
     description: 'shows entries in key order',
-    parameters: { ...SCAN, few },
+    parameters: {
+      ...SCAN,
+      few,
+      reverse: toggle('-rv --reverse', 'show the last row first'),
+      rowLimit: flag('-rl --row-limit', positive, 'show at most this many rows'),
+    },
     exclusive: SCAN_CONFLICTS,
     async run(args, shell) {
       const plan = await planScan(shell, args);
-      await printScan(shell, orderedScan(shell, args, plan), plan.format, args);
+      const options = { ...plan.options, reverse: args.reverse, rowLimit: args.rowLimit };
+      await printScan(shell, orderedScan(shell, args, { ...plan, options }), plan.format, args);
+    },
+  }),
+  command({
+    names: ['count'],
+    description: 'shows how many rows and entries a scan would show',
+    parameters: SCAN,
+    exclusive: SCAN_CONFLICTS,
+    async run(args, shell) {
+      const { table, range, options } = await planScan(shell, args);
+      const counting = shell.client.count(table, { ...options, range, iterators: scanIterators(shell, args, table) });
+      const { rows, entries } = await shell.within(args.timeout, counting);
+      await shell.out.list([[`${counted(rows, 'row')}, ${counted(entries, 'entry', 'entries')}`]], args);
     },
   }),
   command({

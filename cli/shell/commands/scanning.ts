@@ -3,8 +3,8 @@
 import { setImmediate } from 'node:timers/promises';
 import { invalid } from '../../../lib/base/errors.ts';
 import { checkAborted } from '../../../lib/base/runtime/waiting.ts';
+import type { Column, ScanOptions } from '../../../lib/client/scanning/read-options.ts';
 import type { Scan } from '../../../lib/client/scanning/scan.ts';
-import type { Column, ScanOptions } from '../../../lib/client/scanning/scanner.ts';
 import type { Entries } from '../../../lib/data/entry.ts';
 import { Range } from '../../../lib/data/range.ts';
 import type { IteratorSetting } from '../../../lib/settings/iterator-setting.ts';
@@ -30,7 +30,7 @@ export const SCAN = {
   timestamps: toggle('-st --show-timestamps', 'show timestamps'),
   noPagination,
   output,
-  profile: flag('-pn --profile', text('PROFILE'), 'the iterators of scan and deletemany'),
+  profile: flag('-pn --profile', text('PROFILE'), 'the iterators of scan, count and deletemany'),
   timeout,
   formatter: flag('-fm --formatter', className, 'how to print entries'),
   interpreter: flag('-i --interpreter', className, 'how to read rows and columns'),
@@ -84,10 +84,14 @@ export function profileIterators(shell: Shell, profile: string): IteratorSetting
   return iterators;
 }
 
+/** Those of the profile, or else those that `setscaniter` gave the table. */
+export function scanIterators(shell: Shell, { profile }: ScanArguments, table: string): IteratorSetting[] | undefined {
+  return profile === undefined ? shell.scanIterators.get(table) : profileIterators(shell, profile);
+}
+
 /** The ordered scan that `scan` and `deletemany` read. */
-export function orderedScan(shell: Shell, { profile }: ScanArguments, { table, range, options }: ScanPlan): Scan {
-  const iterators = profile === undefined ? shell.scanIterators.get(table) : profileIterators(shell, profile);
-  return shell.client.scan(table, { ...options, range, iterators });
+export function orderedScan(shell: Shell, args: ScanArguments, { table, range, options }: ScanPlan): Scan {
+  return shell.client.scan(table, { ...options, range, iterators: scanIterators(shell, args, table) });
 }
 
 export async function* batchesOf(shell: Shell, scan: Scan, { timeout }: ScanArguments): AsyncGenerator<Entries, void> {

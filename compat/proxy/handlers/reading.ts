@@ -1,5 +1,5 @@
 import { invalid } from '../../../lib/base/errors.ts';
-import type { ScanOptions } from '../../../lib/client/scanning/scanner.ts';
+import type { ScanOptions } from '../../../lib/client/scanning/read-options.ts';
 import type { Entry } from '../../../lib/data/entry.ts';
 import type { KeyDepth } from '../../../lib/data/key.ts';
 import { Range } from '../../../lib/data/range.ts';

@@ -25,7 +25,10 @@ const grepFields = [
 
 /** In errors, a kind stands for the calls that take it. */
 export const OPTION_NAMES = {
-  scan: [...reading, 'range', 'limit', 'isolated'],
+  scan: [...reading, 'range', 'limit', 'rowLimit', 'reverse', 'isolated'],
+  get: reading,
+  page: [...reading, 'range', 'rowLimit', 'reverse', 'cursor'],
+  count: [...reading, 'range'],
   batchScan: [...reading, 'ranges', 'limit', 'concurrency'],
   'tables.getMaxRow': [...reading, 'range'],
   'Mutation.put': ['visibility', 'timestamp'],
@@ -34,6 +37,7 @@ export const OPTION_NAMES = {
   'a condition': ['family', 'qualifier', 'visibility', 'timestamp', 'value', 'iterators'],
   connect: [...call, 'url', 'user', 'password', 'token', 'transport', 'timeoutMs', 'direct', 'fetch'],
   writeIf: [...onTable, 'authorizations'],
+  update: [...onTable, 'columns', 'authorizations'],
   createBatchWriter: [...onTable, ...writer, 'maxLatencyMs'],
   createMultiTableBatchWriter: [...call, ...writer, 'maxLatencyMs'],
   createConditionalWriter: [...onTable, ...writer, 'authorizations'],
@@ -115,6 +119,9 @@ export const MISTAKEN_NAMES: Readonly<Record<string, readonly string[]>> = {
   authorizations: ['auths', 'labels', 'visibility'],
   limit: ['max', 'count'],
   max: ['limit'],
+  rowLimit: ['limit', 'pageSize', 'maxRows'],
+  reverse: ['descending', 'backwards'],
+  cursor: ['after', 'before', 'continuation', 'next'],
   as: ['name', 'newName', 'to'],
   signal: ['abortSignal'],
 };

@@ -1,10 +1,14 @@
 import { concatBytes, EMPTY, successor } from '../../base/bytes.ts';
 import { Range } from '../../data/range.ts';
-import type { Scanner, ScanOptions } from './scanner.ts';
+import type { ScanOptions } from './read-options.ts';
+import type { Scanner } from './scanner.ts';
 
-export type MaxRowOptions = Omit<ScanOptions, 'limit' | 'isolated'>;
+export type MaxRowOptions = Omit<ScanOptions, 'limit' | 'isolated' | 'reverse' | 'rowLimit'>;
 
-/** Scans run only forward, so this finds the greatest row byte by byte, by asking for the least row from some point on. */
+/**
+ * Finds the greatest row byte by byte, by asking for the least row from some point on. Unlike a reverse scan, that works
+ * through every iterator, and with servers of the first release.
+ */
 export async function getMaxRow(
   scanner: Scanner,
   table: string,

@@ -1,6 +1,7 @@
-import { compareThrough, type EntryBatch, ROW } from '../../data/batch.ts';
-import { BatchBuilder } from '../../data/batch-builder.ts';
-import { Entry } from '../../data/entry.ts';
+import { toText } from '../../base/bytes.ts';
+import type { EntryBatch } from '../../data/batch.ts';
+import { Entry, INSPECT, type JsonBytes, type JsonEntry, jsonBytes, type TextEntry } from '../../data/entry.ts';
+import { sameRow } from '../../data/rows.ts';
 
 /** The entries that a scan returned for one row, in key order. */
 export interface Row {
@@ -8,41 +9,47 @@ export interface Row {
   readonly entries: Entry[];
 }
 
-function sameRow(a: EntryBatch, i: number, b: EntryBatch, j: number): boolean {
-  return compareThrough(ROW, a, i, b, j) === 0;
-}
+/** A row as the client gives it. */
+export class ScannedRow implements Row {
+  /** @internal */
+  constructor(
+    readonly row: Uint8Array,
+    readonly entries: Entry[],
+  ) {}
 
-function joined(batches: readonly EntryBatch[]): EntryBatch {
-  if (batches.length === 1) return batches[0];
-  const builder = new BatchBuilder();
-  for (const batch of batches) for (let entry = 0; entry < batch.count; entry++) builder.addFrom(batch, entry);
-  return builder.finish();
-}
-
-/** Cuts sorted batches anew, so that no row is in two. Requires: no batch is empty. */
-export async function* cutBetweenRows(batches: AsyncIterable<EntryBatch>): AsyncGenerator<EntryBatch, void> {
-  let openRow: EntryBatch[] = [];
-  for await (const batch of batches) {
-    let from = 0;
-    while (openRow.length > 0 && from < batch.count && sameRow(openRow[0], 0, batch, from)) from++;
-    if (from > 0) openRow.push(batch.slice(0, from));
-    if (from === batch.count) continue;
-    if (openRow.length > 0) yield joined(openRow);
-
-    let lastRow = batch.count - 1;
-    while (lastRow > from && sameRow(batch, lastRow - 1, batch, lastRow)) lastRow--;
-    if (lastRow > from) yield batch.slice(from, lastRow);
-    openRow = [batch.slice(lastRow)];
+  /**
+   * Each column's value as text, under `family:qualifier`, or just the qualifier where the family is empty. Of several
+   * versions or labels of one column, it has the newest.
+   */
+  toObject(): Record<string, string> {
+    const newest = new Map<string, Entry>();
+    for (const entry of this.entries) {
+      const name =
+        entry.family.length === 0 ? toText(entry.qualifier) : `${toText(entry.family)}:${toText(entry.qualifier)}`;
+      const other = newest.get(name);
+      if (other === undefined || entry.timestamp > other.timestamp) newest.set(name, entry);
+    }
+    return Object.fromEntries(Array.from(newest, ([name, { value }]) => [name, toText(value)]));
   }
-  if (openRow.length > 0) yield joined(openRow);
+
+  toJSON(): { row: JsonBytes; entries: JsonEntry[] } {
+    return { row: jsonBytes(this.row), entries: this.entries.map((entry) => entry.toJSON()) };
+  }
+
+  /** @internal */
+  [INSPECT](): { row: string; entries: Omit<TextEntry, 'row'>[] } {
+    const entries = this.entries.map((entry) => entry.toText()).map(({ row: _, ...cell }) => cell);
+    return { row: toText(this.row), entries };
+  }
 }
 
-export function rowsOf(batch: EntryBatch): Row[] {
-  const rows: Row[] = [];
+/** Requires: a batch of whole rows. */
+export function rowsOf(batch: EntryBatch): ScannedRow[] {
+  const rows: ScannedRow[] = [];
   for (let position = 0; position < batch.count; position++) {
     const entry = new Entry(batch, position);
     if (position > 0 && sameRow(batch, position - 1, batch, position)) rows[rows.length - 1].entries.push(entry);
-    else rows.push({ row: entry.row, entries: [entry] });
+    else rows.push(new ScannedRow(entry.row, [entry]));
   }
   return rows;
 }

@@ -1,6 +1,7 @@
 import { EntryBatch } from '../../data/batch.ts';
 import { Entries, Entry } from '../../data/entry.ts';
-import { cutBetweenRows, type Row, rowsOf } from './rows.ts';
+import { cutBetweenRows } from '../../data/rows.ts';
+import { rowsOf, type ScannedRow } from './rows.ts';
 import type { ScanPiece } from './scan-piece.ts';
 
 type Batches = AsyncGenerator<EntryBatch, void>;
@@ -55,12 +56,12 @@ export class Scan implements AsyncIterable<Entry> {
   }
 
   /** The same entries, a row at a time. A whole row is held in memory. */
-  async *rows(): AsyncGenerator<Row, void> {
+  async *rows(): AsyncGenerator<ScannedRow, void> {
     for await (const batch of this.read(cutBetweenRows)) yield* rowsOf(batch);
   }
 
   /**
-   * Cuts the scan at the bounds of tablets, into pieces for `client.scanPiece` to read anywhere. They are in key order
+   * Cuts the scan at the bounds of tablets, into pieces for `client.scanPiece` to read anywhere. They are in the scan's order
    * and share no row, and stay right whatever then happens to the tablets.
    */
   pieces(): Promise<ScanPiece[]> {

@@ -1,54 +1,31 @@
-import { type BytesLike, EMPTY, ownBytes } from '../../base/bytes.ts';
+import { type BytesLike, checkBytesLike, EMPTY } from '../../base/bytes.ts';
 import { invalid } from '../../base/errors.ts';
-import { checkOptions } from '../../base/options/check.ts';
 import { ignore } from '../../base/runtime/waiting.ts';
 import { type EntryBatch, ROW } from '../../data/batch.ts';
-import { decodeBatch } from '../../data/batch-codec.ts';
 import { Range } from '../../data/range.ts';
 import { RangeList } from '../../data/range-list.ts';
-import { toAuthorizations } from '../../data/visibility.ts';
+import { cutBetweenRows, RowCounter } from '../../data/rows.ts';
+import { DEFAULT_PAGE_ROWS } from '../../rpc/methods/data.ts';
 import type { Params, Result } from '../../rpc/methods.ts';
-import type { IteratorSetting } from '../../settings/iterator-setting.ts';
+import { type FetchRows, OpenRow, readPage } from '../../rpc/whole-rows.ts';
 import { type Locations, listTablets } from '../locations.ts';
 import type { CallOptions, Session } from '../session.ts';
 import { keptToTable } from '../table-ids.ts';
 import { checkPositive } from '../writing/writer-arguments.ts';
+import {
+  type BatchScanOptions,
+  type GetOptions,
+  listOf,
+  type PageOptions,
+  type ReadOptions,
+  requestFor,
+  reverseOf,
+  type ScanOptions,
+} from './read-options.ts';
+import { rowsOf, type ScannedRow } from './rows.ts';
 import { type Recut, Scan } from './scan.ts';
 import { fromPiece, type ScanPiece, toPiece } from './scan-piece.ts';
 import { groupByTablet, inRequests } from './tablet-ranges.ts';
-
-export interface Column {
-  readonly family: BytesLike;
-  /** @default every qualifier */
-  readonly qualifier?: BytesLike;
-}
-
-interface ReadOptions extends CallOptions {
-  /** @default all columns */
-  readonly columns?: readonly Column[];
-  /** A subset of the user's authorizations. @default none: only entries without a label are returned */
-  readonly authorizations?: Iterable<BytesLike>;
-  /** Run with the table's own, by priority. */
-  readonly iterators?: readonly IteratorSetting[];
-  /** The most entries to return. */
-  readonly limit?: number;
-  /** Reads the files of a table that is offline, on whichever server takes the call. */
-  readonly offline?: boolean;
-}
-
-export interface ScanOptions extends ReadOptions {
-  /** @default the whole table */
-  readonly range?: Range;
-  /** Read each row from one snapshot, so that no mutation is seen in part. A whole row is then held in memory. */
-  readonly isolated?: boolean;
-}
-
-export interface BatchScanOptions extends ReadOptions {
-  /** At least one. They may overlap: no entry is returned twice. */
-  readonly ranges: Iterable<Range>;
-  /** Requests in flight. @default 8 */
-  readonly concurrency?: number;
-}
 
 type Batches = AsyncGenerator<EntryBatch, void>;
 
@@ -60,7 +37,19 @@ interface Reading {
 }
 
 /** A copy, because a scan is read later than it is made. */
-type Pacing = Pick<ReadOptions, 'signal' | 'limit'>;
+type Pacing = Pick<ScanOptions, 'signal' | 'limit' | 'rowLimit'>;
+
+function pacingOf({ signal, limit, rowLimit }: Pacing): Pacing {
+  if (limit !== undefined && limit !== 0) checkPositive('limit', limit);
+  if (rowLimit !== undefined && rowLimit !== 0) checkPositive('rowLimit', rowLimit);
+  return { signal, limit, rowLimit };
+}
+
+export interface Page {
+  readonly rows: ScannedRow[];
+  /** URL-safe text for getting the next page. It is `undefined` if there are no more rows. */
+  readonly cursor: string | undefined;
+}
 
 function readingOf(request: Params<'scan'>, options: Pacing): Reading {
   return { request, options, tableId: request.tableId };
@@ -81,7 +70,28 @@ export class Scanner {
 
   scan(table: string, options: ScanOptions): Scan {
     const ranges = listOf([options.range ?? new Range()]);
-    return this.inOrder({ ...requestFor(table, options), isolated: options.isolated }, ranges, options);
+    const request = { ...requestFor(table, options), isolated: options.isolated, reverse: reverseOf(options) };
+    return this.inOrder(request, ranges, pacingOf(options));
+  }
+
+  async get(table: string, row: BytesLike, options: GetOptions): Promise<ScannedRow | undefined> {
+    checkBytesLike(row, 'row');
+    const reading = readingOf({ ...requestFor(table, options), isolated: true }, { signal: options.signal });
+    for await (const batch of cutBetweenRows(this.pages(reading, listOf([Range.exact(row)])))) return rowsOf(batch)[0];
+    return undefined;
+  }
+
+  async page(table: string, options: PageOptions): Promise<Page> {
+    const ranges = listOf([options.range ?? new Range()]);
+    const rowLimit = checkPositive('rowLimit', options.rowLimit ?? DEFAULT_PAGE_ROWS);
+    const request = { ...requestFor(table, options), reverse: reverseOf(options) };
+    const fetchPage = this.fetching(readingOf(request, { signal: options.signal }), ranges);
+    const fetch: FetchRows = (rowLimit, continuation) => fetchPage({ rowLimit, continuation });
+    // A query string gives `null` or '' where there is no cursor.
+    const { batches, cursor } = await readPage(fetch, rowLimit, options.cursor || undefined);
+    const rows: ScannedRow[] = [];
+    for await (const batch of cutBetweenRows(batches)) for (const row of rowsOf(batch)) rows.push(row);
+    return { rows, cursor };
   }
 
   /** A function that gives the first row in a range. Its options are read now, and every call reads the same table. */
@@ -102,25 +112,32 @@ export class Scanner {
     const ranges = listOf([...(options.ranges ?? [])]);
     const request = requestFor(table, options);
     const concurrency = checkPositive('concurrency', options.concurrency ?? 8);
-    const pacing = { signal: options.signal, limit: options.limit };
+    const pacing = pacingOf({ signal: options.signal, limit: options.limit });
     return new Scan(
       (recut = asItIs) => this.inParallel(readingOf(request, pacing), ranges, concurrency, recut),
       () => this.pieces(request, ranges, pacing),
     );
   }
 
-  private inOrder(request: Params<'scan'>, ranges: RangeList, { signal, limit }: Pacing): Scan {
+  private inOrder(request: Params<'scan'>, ranges: RangeList, pacing: Pacing): Scan {
     return new Scan(
-      (recut = asItIs) => recut(this.requests(readingOf(request, { signal, limit }), ranges)),
-      () => this.pieces(request, ranges, { signal, limit }),
+      (recut = asItIs) => recut(this.requests(readingOf(request, pacing), ranges)),
+      () => this.pieces(request, ranges, pacing),
     );
   }
 
-  private async pieces(request: Params<'scan'>, ranges: RangeList, { signal, limit }: Pacing): Promise<ScanPiece[]> {
-    if (limit !== undefined) throw invalid('A scan with a limit cannot be cut into pieces');
+  private async pieces(
+    request: Params<'scan'>,
+    ranges: RangeList,
+    { signal, limit, rowLimit }: Pacing,
+  ): Promise<ScanPiece[]> {
+    if ((limit ?? rowLimit) !== undefined) throw invalid('A scan with a limit cannot be cut into pieces');
     const kept = await keptToTable(this.session, request.table, { signal, tableId: request.tableId });
     const tablets = await listTablets(this.session, request.table, kept);
-    return Array.from(groupByTablet(ranges, tablets), (group) => toPiece({ ...request, tableId: kept.tableId }, group));
+    const pieces = Array.from(groupByTablet(ranges, tablets), (group) =>
+      toPiece({ ...request, tableId: kept.tableId }, group),
+    );
+    return request.reverse ? pieces.reverse() : pieces;
   }
 
   private requests(reading: Reading, ranges: RangeList): Batches {
@@ -130,7 +147,7 @@ export class Scanner {
   }
 
   /** One attempt. A batch scan's first requests all go by the name, and any that met another table is sent again. */
-  private async page(reading: Reading, near: Uint8Array, params: Params<'scan'>): Promise<Result<'scan'>> {
+  private async attempt(reading: Reading, near: Uint8Array, params: Params<'scan'>): Promise<Result<'scan'>> {
     const { tableId } = reading;
     const server = this.locations.serverOf(params.table, near);
     try {
@@ -145,37 +162,50 @@ export class Scanner {
     } catch (error) {
       if (tableId === reading.tableId) throw error;
     }
-    return this.page(reading, near, params);
+    return this.attempt(reading, near, params);
   }
 
-  private async *pages(reading: Reading, ranges: RangeList): Batches {
+  /** A function that gets one page after another, each from the server that the one before pointed to. */
+  private fetching(
+    reading: Reading,
+    ranges: RangeList,
+  ): (place: Pick<Params<'scan'>, 'limit' | 'rowLimit' | 'continuation'>) => Promise<Result<'scan'>> {
     const { request, options } = reading;
     const { table } = request;
     const encoded = ranges.encode();
-    const fetchPage = (near: Uint8Array, limit?: number, continuation?: string): Promise<Result<'scan'>> =>
-      this.session.persist(`a scan of ${table}`, options, () =>
-        this.page(reading, near, { ...request, ranges: encoded, limit, continuation }),
-      );
+    let near = request.reverse ? ranges.lastRow : ranges.firstRow;
+    return ({ limit, rowLimit, continuation }) =>
+      this.session.persist(`a scan of ${table}`, options, async () => {
+        const page = await this.attempt(reading, near, { ...request, ranges: encoded, limit, rowLimit, continuation });
+        if (page.forwarded) this.locations.noteForwarded({ table, tableId: reading.tableId });
+        near = page.near ?? EMPTY;
+        return page;
+      });
+  }
 
-    let wanted = options.limit;
-    let openRow: EntryBatch[] = [];
-    let coming = wanted === 0 ? undefined : fetchPage(ranges.firstRow, wanted);
+  private async *pages(reading: Reading, ranges: RangeList): Batches {
+    const fetchPage = this.fetching(reading, ranges);
+    const openRow = new OpenRow();
+    const rows = new RowCounter();
+    let { limit, rowLimit } = reading.options;
+    const isDone = (): boolean => limit === 0 || rowLimit === 0;
+    let coming = isDone() ? undefined : fetchPage({ limit, rowLimit });
     while (coming !== undefined) {
       const page: Result<'scan'> = await coming;
-      if (page.forwarded) this.locations.noteForwarded({ table, tableId: reading.tableId });
-      if (page.rowRestarted) openRow = [];
-      openRow.push(decodeBatch(page.entries));
-      const ready = (page.rowOpen ? [] : openRow.splice(0)).map((batch) => {
-        if (wanted === undefined) return batch;
-        const taken = batch.slice(0, Math.min(wanted, batch.count));
-        wanted -= taken.count;
+      const ready = openRow.add(page).map((batch) => {
+        if (rowLimit !== undefined) {
+          const before = rows.count;
+          rows.add(batch);
+          rowLimit -= rows.count - before;
+        }
+        if (limit === undefined) return batch;
+        const taken = batch.slice(0, Math.min(limit, batch.count));
+        limit -= taken.count;
         return taken;
       });
       // The next page is on its way while the reader works on this one. If the reader leaves, nobody awaits it.
-      coming =
-        page.continuation === undefined || wanted === 0
-          ? undefined
-          : fetchPage(page.near ?? EMPTY, wanted, page.continuation);
+      const { continuation } = page;
+      coming = continuation === undefined || isDone() ? undefined : fetchPage({ limit, rowLimit, continuation });
       coming?.catch(ignore);
       for (const batch of ready) if (batch.count > 0) yield batch;
     }
@@ -210,30 +240,4 @@ export class Scanner {
       wanted -= batch.count;
     }
   }
-}
-
-function listOf(ranges: readonly Range[]): RangeList {
-  if (ranges.length === 0) throw invalid('A batch scan needs at least one range');
-  if (!ranges.every((range) => range instanceof Range)) throw invalid("Expected a Range, such as Range.exact('row')");
-  return RangeList.of(ranges);
-}
-
-function requestFor(table: string, options: ReadOptions): Params<'scan'> {
-  const { tableId, columns, authorizations, iterators, limit, offline } = options;
-  if (limit !== undefined && limit !== 0) checkPositive('limit', limit);
-  return {
-    table,
-    tableId,
-    columns: columns?.map(ownColumn),
-    authorizations: authorizations === undefined ? undefined : toAuthorizations(authorizations),
-    iterators:
-      iterators && Array.from(iterators, (each) => ({ ...each, options: each.options && { ...each.options } })),
-    offline,
-  };
-}
-
-function ownColumn(column: Column): { family: Uint8Array; qualifier?: Uint8Array } {
-  checkOptions('a column', column);
-  const { family, qualifier } = column;
-  return { family: ownBytes(family), qualifier: qualifier === undefined ? undefined : ownBytes(qualifier) };
 }

@@ -1,5 +1,5 @@
 import { groupBy } from '../../base/collections.ts';
-import { CumuloError, hasCode, sumViolations, type Violation } from '../../base/errors.ts';
+import { CumuloError, hasCode } from '../../base/errors.ts';
 import { MiB } from '../../base/limits.ts';
 import { allFinished } from '../../base/runtime/concurrency.ts';
 import type { EntryBatch } from '../../data/batch.ts';
@@ -50,11 +50,7 @@ export class BatchSender {
     this.writer = session.newId();
   }
 
-  async send(target: WriteTarget, mutations: EntryBatch, options?: CallOptions): Promise<Violation[]> {
-    return (await this.deliver(target, mutations, options)).flatMap(({ violations }) => violations);
-  }
-
-  async deliver(
+  async send(
     target: WriteTarget,
     mutations: EntryBatch,
     options?: CallOptions,
@@ -135,16 +131,4 @@ export class BatchSender {
 
 function unknownOutcome(cause: CumuloError): CumuloError {
   return new CumuloError('OUTCOME_UNKNOWN', `${cause.message}. It may or may not have been applied`, { cause });
-}
-
-export function rejection(violations: readonly Violation[]): CumuloError {
-  const sums = sumViolations(violations);
-  const reasons = sums.map(({ constraint, description, count }) => `${count} by ${constraint} (${description})`);
-  return new CumuloError(
-    'MUTATIONS_REJECTED',
-    `Mutations were rejected: ${reasons.join('; ')}. The others were applied`,
-    {
-      violations: sums,
-    },
-  );
 }

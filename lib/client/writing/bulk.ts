@@ -56,7 +56,9 @@ export class Bulk {
     checkOptions('onTable', options, 'bulk.stage');
     const { session } = this;
     const parts: string[] = [];
-    const batches = toBatches(mutations).filter(({ count }) => count > 0);
+    const batches = toBatches(mutations)
+      .map(({ batch }) => batch)
+      .filter(({ count }) => count > 0);
     if (batches.length === 0) return [];
     const kept = await keptToTable(session, table, options);
     for (const batch of batches) {

@@ -10,7 +10,8 @@ import { checkLabel, labelEvaluator } from '../../data/visibility.ts';
 import { MAX_CONDITION_GROUPS } from '../../rpc/methods/data.ts';
 import type { IteratorSetting } from '../../settings/iterator-setting.ts';
 import type { CallOptions } from '../session.ts';
-import { type BatchSender, rejection, weightOf } from './batch-sender.ts';
+import { type BatchSender, weightOf } from './batch-sender.ts';
+import { rejection } from './rejections.ts';
 import type { WriteTarget } from './write-target.ts';
 import { checkMutation } from './writer-arguments.ts';
 
@@ -99,11 +100,14 @@ export class ConditionalBatch {
       iterators: iterators === '' ? undefined : JSON.parse(iterators),
     }));
     try {
-      const replies = await sender.deliver(target, this.mutations.finish(), options, { groups, authorizations });
+      const replies = await sender.send(target, this.mutations.finish(), options, { groups, authorizations });
       const refusals = replies.flatMap((reply) => reply.refusals ?? []);
       // The first to settle a promise decides, and a violation counts whatever the conditions said.
       for (const { row, violation } of refusals)
-        if (violation) outcomes.get(toLatin1(row))?.reject(rejection([{ ...violation, count: 1 }]));
+        if (violation)
+          outcomes
+            .get(toLatin1(row))
+            ?.reject(rejection([{ ...violation, count: 1 }], [{ table: target.table, row, index: 0, ...violation }]));
       for (const { row } of refusals) outcomes.get(toLatin1(row))?.resolve('rejected');
       for (const outcome of outcomes.values()) outcome.resolve('accepted');
       return true;

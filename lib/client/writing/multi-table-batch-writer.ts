@@ -1,5 +1,5 @@
 import { hashRegion } from '../../base/bytes.ts';
-import { CumuloError, invalid, type Violation } from '../../base/errors.ts';
+import { CumuloError, invalid } from '../../base/errors.ts';
 import { KiB } from '../../base/limits.ts';
 import { checkOptions } from '../../base/options/check.ts';
 import type { Clock } from '../../base/runtime/runtime.ts';
@@ -8,7 +8,8 @@ import { BatchBuilder } from '../../data/batch-builder.ts';
 import type { Mutation } from '../../data/mutation.ts';
 import { ASYNC_DISPOSE, type CallOptions, passedOn, type Session } from '../session.ts';
 import { Backlog, DEFAULT_MAX_MEMORY_BYTES } from './backlog.ts';
-import { BATCH_BYTES, type BatchSender, needsOwnBatch, rejection, weightOf } from './batch-sender.ts';
+import { BATCH_BYTES, type BatchSender, needsOwnBatch, weightOf } from './batch-sender.ts';
+import { Rejections } from './rejections.ts';
 import { WriterTarget } from './write-target.ts';
 import type { BatchWriterOptions } from './writer-arguments.ts';
 import { checkMutation, checkPositive } from './writer-arguments.ts';
@@ -30,6 +31,8 @@ interface Lane {
   readonly name: TableName;
   readonly sender: BatchSender;
   filling: BatchBuilder;
+  /** The place of each mutation in `filling` among all that the writer has been given. */
+  indexes: number[];
   lastSend: Promise<void>;
   /** When it was last given a mutation, by the writer's count of them. */
   lastAdded: number;
@@ -51,7 +54,7 @@ export class MultiTableBatchWriter {
   private readonly maxUnsentBytes: number;
   private readonly options: CallOptions;
   private readonly clock: Clock;
-  private readonly violations: Violation[] = [];
+  private readonly rejections = new Rejections();
   private added = 0;
   private unsentBytes = 0;
   private cancelTimer: (() => void) | undefined;
@@ -128,6 +131,7 @@ export class MultiTableBatchWriter {
     if (lane.filling.count > 0 && needsOwnBatch(mutation)) this.send(lane);
     const before = weightOf(lane.filling);
     mutation.appendTo(lane.filling);
+    lane.indexes.push(this.added - 1);
     if (before === 0 && target.beginBatch()) {
       name.pendingSince = this.added;
       void target.settling?.then(() => this.clear(name));
@@ -149,6 +153,7 @@ export class MultiTableBatchWriter {
         name,
         sender: this.newSender(),
         filling: new BatchBuilder(),
+        indexes: [],
         lastSend: SETTLED,
         lastAdded: 0,
         order: {},
@@ -212,7 +217,7 @@ export class MultiTableBatchWriter {
   }
 
   private send(lane: Lane): void {
-    const { filling, name } = lane;
+    const { filling, indexes, name } = lane;
     const { target } = name;
     const weight = weightOf(filling);
     this.unsentBytes -= weight;
@@ -221,6 +226,7 @@ export class MultiTableBatchWriter {
       Math.min(filling.byteLength, this.batchBytes) + KiB,
       Math.min(filling.count, 65_536) + 8,
     );
+    lane.indexes = [];
     lane.lastSend = lane.lastSend.then(async () => {
       try {
         await target.settling;
@@ -230,7 +236,9 @@ export class MultiTableBatchWriter {
         await this.clear(name);
         // After a failure nothing more goes out: a later mutation must not land where an earlier one did not.
         if (this.failure !== undefined) return;
-        this.violations.push(...(await lane.sender.send(target, filling.finish(), this.options)));
+        const batch = filling.finish();
+        const replies = await lane.sender.send(target, batch, this.options);
+        this.rejections.add(target.table, batch, replies, (index) => indexes[index]);
       } catch (error) {
         this.failure ??= error;
       } finally {
@@ -246,6 +254,6 @@ export class MultiTableBatchWriter {
 
   private checkHealthy(): void {
     if (this.failure !== undefined) throw this.failure;
-    if (this.violations.length > 0) throw rejection(this.violations);
+    this.rejections.throwIfAny();
   }
 }

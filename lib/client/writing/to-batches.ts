@@ -5,13 +5,18 @@ import { BATCH_BYTES, needsOwnBatch, weightOf } from './batch-sender.ts';
 import { checkMutation } from './writer-arguments.ts';
 
 /** Everything is encoded before anything is sent, so that a bad mutation means that nothing was written. */
-export function toBatches(mutations: Iterable<Mutation>): EntryBatch[] {
-  const builders = [new BatchBuilder()];
+export function toBatches(mutations: Iterable<Mutation>): { batch: EntryBatch; firstIndex: number }[] {
+  let builder = new BatchBuilder();
+  const parts = [{ builder, firstIndex: 0 }];
+  let index = 0;
   for (const mutation of mutations) {
     checkMutation(mutation);
-    const last = builders[builders.length - 1];
-    if (weightOf(last) >= BATCH_BYTES || (last.count > 0 && needsOwnBatch(mutation))) builders.push(new BatchBuilder());
-    mutation.appendTo(builders[builders.length - 1]);
+    if (weightOf(builder) >= BATCH_BYTES || (builder.count > 0 && needsOwnBatch(mutation))) {
+      builder = new BatchBuilder();
+      parts.push({ builder, firstIndex: index });
+    }
+    mutation.appendTo(builder);
+    index++;
   }
-  return builders.map((builder) => builder.finish());
+  return parts.map((part) => ({ batch: part.builder.finish(), firstIndex: part.firstIndex }));
 }

@@ -193,12 +193,16 @@ export function defineTransform(definition: Definition<Transform> & { readonly d
  * be started again just after any key that it yielded. What it yields from the range's rows but outside it is dropped.
  */
 export function defineIterator(
-  definition: Definition<(cursor: Cursor, range: Range, families: FamilySelection) => Steps>,
+  definition: Definition<(cursor: Cursor, range: Range, families: FamilySelection) => Steps> & {
+    /** Says that what it yields for a row depends on that row alone. Only then may a reverse scan use it. */
+    readonly withinRows?: boolean;
+  },
 ): IteratorType {
   return {
     kind: 'iterator',
     names: [definition.name],
     help: helpOf(definition),
+    spansRows: !definition.withinRows,
     create(source, options, environment) {
       const walk = definition.create(options, environment);
       return new Walker(

@@ -2,11 +2,12 @@
 
 import { EMPTY } from '../../base/bytes.ts';
 import { isRetryable, messageOf } from '../../base/errors.ts';
+import { MAX_NAMED_REJECTIONS } from '../../base/limits.ts';
 import type { Pacer } from '../../base/runtime/pacer.ts';
 import { type EntryBatch, ROW } from '../../data/batch.ts';
 import { BatchBuilder } from '../../data/batch-builder.ts';
 import { encodeBatches } from '../../data/batch-codec.ts';
-import { mutationEnd } from '../../data/mutation.ts';
+import { mutationEnd, mutationsOfRows } from '../../data/mutation.ts';
 import {
   ITERATOR_SCOPES,
   type IteratorScope,
@@ -33,7 +34,10 @@ export interface Breach extends Reason {
 
 /** A breach, as it is stored. */
 export interface Rejection extends Reason {
-  /** An encoded batch, with an entry for each mutation that holds only its row. */
+  /**
+   * An encoded batch, with an entry for each mutation that holds its row. The timestamp says which of the batch's mutations
+   * of that row it was, from 1, or is 0 if that was not noted. Unlike a place in the batch, that outlasts any division by rows.
+   */
   readonly rows: Uint8Array;
 }
 
@@ -146,10 +150,28 @@ export function withoutBreaches(
     passed = !breaches.some((breach) => breach.mutations.has(first));
     return passed;
   });
+  const places = placesInRows(mutations, breaches);
   const rejections = breaches.map(({ mutations: refused, ...reason }) => {
     const rows = new BatchBuilder();
-    for (const first of refused) rows.add(mutations.field(first, ROW), EMPTY, EMPTY, EMPTY, EMPTY, 0n, 0);
+    for (const first of refused)
+      rows.add(mutations.field(first, ROW), EMPTY, EMPTY, EMPTY, EMPTY, BigInt(places.get(first) ?? 0), 0);
     return { ...reason, rows: encodeBatches([rows.finish()]) };
   });
   return { accepted, rejections };
+}
+
+/** For as many refused mutations as a reply names, which of its row's mutations each is, by its first update. */
+function placesInRows(mutations: EntryBatch, breaches: readonly Breach[]): Map<number, number> {
+  const named = new Set<number>();
+  for (const breach of breaches) {
+    for (const first of breach.mutations) {
+      if (named.size === MAX_NAMED_REJECTIONS) break;
+      named.add(first);
+    }
+  }
+  const places = new Map<number, number>();
+  const rows = Array.from(named, (first) => mutations.field(first, ROW));
+  for (const ofRow of mutationsOfRows(mutations, rows).values())
+    for (const [place, { first }] of ofRow.entries()) if (named.has(first)) places.set(first, place + 1);
+  return places;
 }

@@ -9,6 +9,23 @@ export const MAX_CONDITION_GROUPS = 100;
 
 const reason = { constraint: v.string(), code: v.number(), description: v.string() };
 
+/** What every read takes, beside its rows. */
+const reading = {
+  ...onTable,
+  columns: v.optional(v.array(s.column)),
+  authorizations: v.optional(v.array(s.bytes)),
+  iterators: v.optional(s.iteratorSettings),
+  /** Reads the files of an offline table, on whichever server is asked. */
+  offline: v.optional(v.boolean()),
+};
+const ranges = v.optional(s.ranges);
+const positive = v.pipe(s.count, v.minValue(1));
+/** Rows descend, and each row's entries keep their order. */
+const reverse = v.optional(v.boolean());
+const continuation = v.optional(v.string());
+
+export const DEFAULT_PAGE_ROWS = 100;
+
 export const DATA_METHODS = {
   write: method(
     'Applies mutations, and returns once they are durable.',
@@ -42,31 +59,34 @@ export const DATA_METHODS = {
     },
     {
       violations: v.array(v.object({ ...reason, count: s.count })),
-      /** With conditions: the rows whose mutations were not applied, for a condition or else for the violation. */
-      refusals: v.optional(v.array(v.object({ row: s.bytes, violation: v.optional(v.object(reason)) }))),
+      /**
+       * The mutations that were not applied, for the violation or else for a condition. Each is the `nth` of its row in the
+       * request, from 1. Without conditions, at most 1,000 are named.
+       */
+      refusals: v.optional(
+        v.array(v.object({ row: s.bytes, nth: v.optional(s.count), violation: v.optional(v.object(reason)) })),
+      ),
       forwarded,
     },
   ),
   scan: method(
     'Reads one page of entries. To get the next, repeat the call with the continuation; a page may be empty.',
     {
-      ...onTable,
-      ranges: v.optional(s.ranges),
-      columns: v.optional(v.array(s.column)),
-      authorizations: v.optional(v.array(s.bytes)),
-      iterators: v.optional(s.iteratorSettings),
+      ...reading,
+      ranges,
       isolated: v.optional(v.boolean()),
-      /** Reads the files of an offline table, on whichever server is asked. */
-      offline: v.optional(v.boolean()),
+      reverse,
       /** The most entries in this page. */
-      limit: v.optional(v.pipe(s.count, v.minValue(1))),
-      continuation: v.optional(v.string()),
+      limit: v.optional(positive),
+      /** The most rows in this page, an open one included. It makes the scan isolated. */
+      rowLimit: v.optional(positive),
+      continuation,
       /** Asks for `tableId` in the reply. Later pages that carry it go on through a rename. */
       withId: v.optional(v.boolean()),
     },
     {
       entries: s.entries,
-      continuation: v.optional(v.string()),
+      continuation,
       tableId: v.optional(v.string()),
       /** A row of the tablet in which the scan goes on. */
       near: v.optional(s.bytes),
@@ -76,5 +96,20 @@ export const DATA_METHODS = {
       rowRestarted: v.optional(v.boolean()),
       forwarded,
     },
+  ),
+  get: method(
+    'Reads one row, whole and from one moment. It has no entries if there is no such row.',
+    { ...reading, row: s.bytes },
+    { entries: s.entries },
+  ),
+  page: method(
+    'Reads whole rows. For the next page, repeat the call with the cursor. A page has fewer rows if they are large or slow to find.',
+    { ...reading, ranges, reverse, rowLimit: v.optional(positive, DEFAULT_PAGE_ROWS), cursor: continuation },
+    { entries: s.entries, cursor: continuation },
+  ),
+  count: method(
+    'Counts the rows and entries that a scan would return. If there is a continuation, repeat the call with it, and add up the figures.',
+    { ...reading, ranges, continuation },
+    { rows: s.count, entries: s.count, continuation, forwarded },
   ),
 } as const;

@@ -51,7 +51,7 @@ export const TABLE_METHODS = {
           entries: s.count,
         }),
       ),
-      /** Set if there is another page. Pass it on, and that page is of the same table. */
+      /** Pass it on, and the next page is of the same table. */
       tableId: v.optional(v.string()),
     },
   ),

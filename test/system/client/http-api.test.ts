@@ -2,7 +2,30 @@ import { expect, test } from 'vitest';
 import { openApiDocument } from '../../../lib/rpc/openapi.ts';
 import { startGateway } from '../../support/front-door-gateway.ts';
 import { startInstance } from '../../support/local-instance.ts';
-import { cell, loginHeader, numbers, post, rowName } from './support.ts';
+import { cell, createSpread, loginHeader, numbers, post, rowName, startPair } from './support.ts';
+
+test('get, count and page each answer in one call, whichever servers have the rows', async () => {
+  const { instance, targets } = await startPair();
+  const client = await instance.connect();
+  const rows = numbers(25).map(rowName);
+  await createSpread(client, 't', { splits: [rows[4], rows[12], rows[20]] });
+  await client.write(
+    't',
+    rows.map((row) => cell(row, 'v', { timestamp: 1 })),
+  );
+  for (const url of targets) {
+    const call = async (method, params) => (await post({ ...instance, url }, method, { table: 't', ...params })).body;
+    expect(await call('get', { row: rows[13] })).toEqual({
+      entries: (await client.get('t', rows[13])).toJSON().entries,
+    });
+    expect(await call('get', { row: 'nobody' })).toEqual({ entries: [] });
+    expect(await call('count', {})).toEqual({ rows: 25, entries: 25, forwarded: true });
+    const first = await call('page', { reverse: true, rowLimit: 20 });
+    expect(first.entries.map(({ row }) => row)).toEqual(rows.slice(5).reverse());
+    const last = await call('page', { reverse: true, rowLimit: 5, cursor: first.cursor });
+    expect([last.entries.map(({ row }) => row), last.cursor]).toEqual([rows.slice(0, 5).reverse(), undefined]);
+  }
+});
 
 test('the OpenAPI document needs no login, and leads to the methods under a stage path', async () => {
   const instance = await startInstance();

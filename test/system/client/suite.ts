@@ -205,3 +205,26 @@ scenario('signals, rejections and `await using` end work cleanly', async ({ clie
   });
   expect(await texts(client.scan(name))).toEqual([...rows, 'valid']);
 });
+
+scenario('gets, counts, pages and reads backwards, across servers and clients', async ({ client, connect, name }) => {
+  const rows = numbers(30).map(rowName);
+  await createSpread(client, name, { splits: [rows[9], rows[19]], properties: { 'table.scan.max.memory': '300' } });
+  await client.write(
+    name,
+    rows.map((row) => cell(row).put('', 'id', row)),
+  );
+  expect((await client.get(name, rows[12])).toObject()).toEqual({ 'f:q': 'v', id: rows[12] });
+  expect(await client.get(name, 'nobody')).toBeUndefined();
+  expect(await client.count(name, { range: new Range(rows[5]) })).toEqual({ rows: 25, entries: 50 });
+  expect(await texts(client.scan(name, { reverse: true, rowLimit: 12, columns: [{ family: 'f' }] }))).toEqual(
+    rows.slice(-12).reverse(),
+  );
+
+  const first = await client.page(name, { reverse: true, rowLimit: 15 });
+  expect(encodeURIComponent(first.cursor)).toBe(first.cursor);
+  await using other = await connect();
+  const last = await other.page(name, { reverse: true, rowLimit: 15, cursor: first.cursor });
+  expect([...first.rows, ...last.rows].map((row) => row.toObject().id)).toEqual(rows.toReversed());
+  expect(last.cursor).toBeUndefined();
+  await fails(other.page(name, { cursor: first.cursor }), 'INVALID_CONTINUATION');
+});

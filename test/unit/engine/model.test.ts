@@ -1,4 +1,5 @@
 import { describe, expect, test } from 'vitest';
+import { groupBy } from '../../../lib/base/collections.ts';
 import { SILENT } from '../../../lib/base/runtime/runtime.ts';
 import { Mutation, Range } from '../../../lib/client/index.ts';
 import { loadMemtableFactory } from '../../../tserver-fargate/memtable/load.ts';
@@ -8,6 +9,7 @@ import { SeededRandom, seedsToRun } from '../../support/random.ts';
 const FIELDS = ['row', 'family', 'qualifier', 'visibility'];
 const ROWS = ['', 'a', 'a\0', 'ab', 'b', 'c', 'm', 'mm', 'x', 'z'];
 
+const textOf = (entries) => entries.map((entry) => entry.toText());
 const sameCell = (a, b) => FIELDS.every((field) => a[field] === b[field]);
 
 /** One sorted array of every update ever made. It knows nothing of memory, files, tablets or servers. */
@@ -44,7 +46,7 @@ describe.each([
   ['the stand-in', false],
 ])('on %s', (_, native) => {
   test.each(seedsToRun(8))(
-    'writes, deletes, flushes, compactions, splits and restarts match a sorted array (seed %i)',
+    'writes, deletes, flushes, compactions, splits, merges and restarts match a sorted array (seed %i)',
     async (seed) => {
       const random = new SeededRandom(seed);
       const memtables = await loadMemtableFactory({ native }, SILENT);
@@ -90,21 +92,38 @@ describe.each([
       };
       const compare = async (first, last, family, authorizations) => {
         const columns = family === undefined ? undefined : [{ family }];
-        const scan = client.scan('t', {
-          range: new Range(first, last),
-          columns,
-          authorizations,
-          isolated: random.chance(0.3),
-        });
-        expect((await scan.toArray()).map((entry) => entry.toText())).toEqual(
-          model.scan({
-            first,
-            last,
-            family,
-            authorizations,
-            maxVersions: limitVersions ? 1 : Number.POSITIVE_INFINITY,
-          }),
-        );
+        const options = { range: new Range(first, last), columns, authorizations };
+        const maxVersions = limitVersions ? 1 : Number.POSITIVE_INFINITY;
+        const expected = model.scan({ first, last, family, authorizations, maxVersions });
+        const scanned = async (more) => textOf(await client.scan('t', { ...options, ...more }).toArray());
+        expect(await scanned({ isolated: random.chance(0.3) })).toEqual(expected);
+
+        const rows = [...groupBy(expected, ({ row }) => row).values()];
+        const backwards = rows.toReversed();
+        const limit = 1 + random.below(5);
+        expect(await scanned({ reverse: true, isolated: random.chance(0.3) })).toEqual(backwards.flat());
+        expect(await scanned({ reverse: true, limit })).toEqual(backwards.flat().slice(0, limit));
+        expect(await scanned({ reverse: true, rowLimit: limit })).toEqual(backwards.slice(0, limit).flat());
+        expect(await scanned({ rowLimit: limit })).toEqual(rows.slice(0, limit).flat());
+        expect(await client.count('t', options)).toEqual({ rows: rows.length, entries: expected.length });
+        const row = await client.get('t', first, { columns, authorizations });
+        expect(row && textOf(row.entries)).toEqual(rows.find(([entry]) => entry.row === first));
+        return { options, rows };
+      };
+      /** With the table reshaped, and its server replaced, between the pages. */
+      const pageThrough = async () => {
+        const { options, rows } = await scan();
+        const reverse = random.chance(0.5);
+        const rest = reverse ? rows.toReversed() : rows;
+        let cursor: string | undefined;
+        do {
+          const rowLimit = 1 + random.below(3);
+          const page = await client.page('t', { ...options, reverse, rowLimit, cursor });
+          expect(page.rows.map(({ entries }) => textOf(entries))).toEqual(rest.splice(0, rowLimit));
+          expect(page.cursor === undefined).toBe(rest.length === 0);
+          cursor = page.cursor;
+          await random.pick(disturbances)();
+        } while (cursor !== undefined);
       };
       const write = () => client.write('t', Array.from({ length: 1 + random.below(8) }, mutate));
       const scan = () => {
@@ -120,9 +139,8 @@ describe.each([
         await end(cluster.servers[0]);
         await cluster.addServer();
       };
-      const steps = [
-        ...Array(6).fill(write),
-        ...Array(3).fill(scan),
+      const disturbances = [
+        () => client.tables.merge('t', { end: random.pick([undefined, 'c']) }),
         ...Array(2).fill(() => client.tables.flush('t')),
         () => client.tables.compact('t', { flush: random.chance(0.5), end: random.pick([undefined, 'b']) }),
         () => client.tables.addSplits('t', [random.pick(ROWS)]),
@@ -130,6 +148,7 @@ describe.each([
         restart((server) => cluster.crash(server)),
         restart((server) => server.stop()),
       ];
+      const steps = [...Array(7).fill(write), ...Array(3).fill(scan), pageThrough, ...disturbances];
 
       for (let step = 0; step < 60; step++) await random.pick(steps)();
       await compare('', 'zz', undefined, ['red', 'blue']);

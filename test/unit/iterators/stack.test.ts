@@ -11,6 +11,7 @@ import { Selection } from '../../../lib/iterators/parts/layer.ts';
 import { descriptionOf, findIteratorType } from '../../../lib/iterators/registry.ts';
 import { checkIterators } from '../../../lib/iterators/stack.ts';
 import { PageReader, type Position, rangeFrom } from '../../../tserver-fargate/read/page.ts';
+import { KeptEntries } from '../../../tserver-fargate/read/page-content.ts';
 import { batchOf, sorted } from '../../support/entry-model.ts';
 import { SeededRandom, seedsToRun } from '../../support/random.ts';
 import { checked, file, parse, randomLines, read, run, show, stackOf } from './support.ts';
@@ -76,13 +77,13 @@ async function pages(source, stacked, ranges = [new Range()], maxEntries = 1, ti
     let now = 0;
     const clock = { monotonicMs: () => (now += tickMs / 3), yield: async () => {}, after: () => () => {} };
     const rest = ranges.flatMap((range) => (from ? (range.intersect(rangeFrom(from)) ?? []) : range));
-    const page = await Deadline.after(clock, 10_000, 'The scan', (deadline) => {
+    const page = new KeptEntries({ maxEntries, maxBytes: 1e6, maxRows: Infinity });
+    from = await Deadline.after(clock, 10_000, 'The scan', (deadline) => {
       const pacer = new Pacer(new YieldQueue(clock), 'scans', deadline, 'The scan found no place to resume from');
       const reader = new PageReader(ALL_FAMILIES, { pacer, claim: () => undefined });
-      return reader.read(stackOf(source, stacked, { pacer }), rest, from, { maxEntries, maxBytes: 1e6 });
+      return reader.read(stackOf(source, stacked, { pacer }), rest, from, page);
     });
-    entries.push(...page.batches.flatMap((batch) => [...new Entries(batch)]));
-    from = page.next;
+    entries.push(...page.finish().flatMap((batch) => [...new Entries(batch)]));
     expect(++count).toBeLessThan(1000);
   } while (from !== undefined);
   return entries;

@@ -127,6 +127,8 @@ function randomScan(random) {
       .map(([type, options]) => ({ priority: random.pick([5, 50]), name: 'i', type, options })),
     isolated: random.chance(0.3),
     limit: random.pick([undefined, 1, 2, 5]),
+    rowLimit: random.pick([undefined, undefined, 1, 3]),
+    reverse: random.chance(0.4),
   };
 }
 
@@ -152,6 +154,12 @@ async function pages(table, scan) {
   return all;
 }
 
+/** All that the replies of `page` show. */
+async function cursorPages(params, from = undefined) {
+  const { entries, cursor } = await asReader('page', { ...params, cursor: from });
+  return [{ entries, cursorLength: cursor?.length }, ...(cursor ? await cursorPages(params, cursor) : [])];
+}
+
 test.each(seedsToRun(4))('hidden entries change no reply, nor that to a replayed page (seed %i)', async (seed) => {
   const random = new SeededRandom(seed);
   const twins = await createTwins(random, `same${seed}`);
@@ -162,13 +170,31 @@ test.each(seedsToRun(4))('hidden entries change no reply, nor that to a replayed
     const shownBy = (all) => all.map(({ shown }) => shown);
     if (without.at(-1).shown.code !== undefined) {
       // An iterator works on batches, whose ends hidden entries move. So it may fail some pages sooner or later.
-      expect(hiding.at(-1)).toEqual(without.at(-1));
+      // Backwards, it may then fail at another of the visible entries.
+      if (scan.reverse)
+        expect(hiding.at(-1).shown).toMatchObject({
+          code: without.at(-1).shown.code,
+          message: expect.not.stringContaining(MARK),
+        });
+      else expect(hiding.at(-1)).toEqual(without.at(-1));
       continue;
     }
     expect(shownBy(hiding), JSON.stringify(scan.iterators)).toEqual(shownBy(without));
     const at = random.below(without.length);
     if (without[at].next !== undefined && !scan.iterators[0]?.options.maxBufferSize)
       replays.push({ scan, nexts: [without[at].next, hiding[at].next] });
+  }
+  for (let i = 0; i < 30; i++) {
+    const { isolated: _, limit: __, rowLimit, reverse, ranges, ...read } = randomScan(random);
+    // As above, the buffer of such an iterator may overflow sooner or later.
+    if (read.iterators[0]?.options.maxBufferSize) continue;
+    const row = random.pick(ROWS) + random.pick(['', MARK]);
+    const answersOf = async (table) => [
+      await asReader('count', { table, ranges, ...read }).catch(({ code }) => code),
+      await asReader('get', { table, ...read, row }).catch(({ code }) => code),
+      await cursorPages({ table, ranges, ...read, rowLimit, reverse }).catch(({ code }) => code),
+    ];
+    expect(await answersOf(twins[1])).toEqual(await answersOf(twins[0]));
   }
   for (const range of [new Range(), new Range(undefined, 'e'), new Range('g', 'kT')]) {
     const maxRowOf = (table) => reader.tables.getMaxRow(table, { range, authorizations: ['a'] });
@@ -196,7 +222,7 @@ test.each(seedsToRun(2))('pages that run out of time among hidden entries show n
   for (const table of [without, hiding]) await root.tables.compact(table);
   let extraPages = 0;
   for (let i = 0; i < 12; i++) {
-    const scan = { ...randomScan(random), isolated: false };
+    const scan = { ...randomScan(random), isolated: false, rowLimit: undefined };
     const expected = await pages(without, scan);
     if (expected.at(-1).shown.code !== undefined) continue;
     time.msPerLook = 10;

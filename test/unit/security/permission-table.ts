@@ -33,6 +33,9 @@ const NOT_FOUND = { outcome: 'INVALID_ARGUMENT' };
 /** The method, its parameters, the permissions of which each alone is enough, and what follows if it is allowed. */
 export const PERMISSION_TABLE = [
   ['scan', { table }, READ],
+  ['get', { table, row: 'a' }, READ],
+  ['page', { table }, READ],
+  ['count', { table }, READ],
   ['write', { table, mutations: [{ row: 'a', updates: [{}] }] }, WRITE],
   [
     'tables.create',

@@ -1,6 +1,7 @@
 import { toBytes } from '../../../lib/base/bytes.ts';
 import { invalid, isRetryable, messageOf } from '../../../lib/base/errors.ts';
 import { checkLimit } from '../../../lib/base/limits.ts';
+import { Limiter } from '../../../lib/base/runtime/concurrency.ts';
 import type { Deadline } from '../../../lib/base/runtime/deadline.ts';
 import type { Runtime } from '../../../lib/base/runtime/runtime.ts';
 import { uniqueId } from '../../../lib/base/runtime/runtime.ts';
@@ -20,12 +21,12 @@ import { abandonUpload, changeReferences, fileName, registerUpload } from '../..
 import type { ServerAddress } from '../../../lib/metadata/leases.ts';
 import type { MetadataStore, Transaction } from '../../../lib/metadata/store.ts';
 import type { EXTENSION_METHODS } from '../../../lib/rpc/methods/extensions.ts';
-import type { Params } from '../../../lib/rpc/methods.ts';
+import type { Params, Result } from '../../../lib/rpc/methods.ts';
 import { ITERATOR_SCOPES } from '../../../lib/settings/iterator-setting.ts';
 import type { ObjectStore } from '../../../lib/storage/ports.ts';
 import type { Peers } from '../../cluster/peers.ts';
 import type { Offloader } from '../../files/rewrite/task.ts';
-import { changing, type Handlers, pacerOf } from '../handler.ts';
+import { changing, type Handlers, pacerOf, type Request } from '../handler.ts';
 
 const LINES_PER_STEP = 2000;
 
@@ -70,6 +71,8 @@ function checkReplacement(catalog: Catalog, name: string, types: StoredModule['t
 
 export function extensionHandlers(deps: ExtensionDeps): Handlers<keyof typeof EXTENSION_METHODS> {
   const { store, objects, self, runtime, catalogCache, peers, extensions } = deps;
+  // Side by side they would all be compiled, and then run in one step, and all but one would lose each race for the catalog.
+  const uploads = new Limiter(1);
 
   async function replace(tx: Transaction, catalog: Catalog, name: string, module?: StoredModule): Promise<void> {
     checkReplacement(catalog, name, module?.types ?? {});
@@ -101,20 +104,26 @@ export function extensionHandlers(deps: ExtensionDeps): Handlers<keyof typeof EX
     }
   }
 
+  async function upload(
+    { name, source }: Params<'extensions.upload'>,
+    request: Request,
+  ): Promise<Result<'extensions.upload'>> {
+    request.deadline.check();
+    const { code, types } = await tryOut(name, source, request.deadline);
+    const module = { name: fileName('_modules', uniqueId(runtime.random), 'js'), size: code.length, types };
+    await registerUpload(store, module.name, { pinnedBy: self.id });
+    try {
+      await objects.putIfAbsent(module.name, code);
+      await catalogCache.change(request.id(), (tx, catalog) => replace(tx, catalog, name, module));
+    } finally {
+      abandonUpload(store, module.name).catch(ignore);
+    }
+    await peers.announceChange();
+    return { types };
+  }
+
   return {
-    async 'extensions.upload'({ name, source }, request) {
-      const { code, types } = await tryOut(name, source, request.deadline);
-      const module = { name: fileName('_modules', uniqueId(runtime.random), 'js'), size: code.length, types };
-      await registerUpload(store, module.name, { pinnedBy: self.id });
-      try {
-        await objects.putIfAbsent(module.name, code);
-        await catalogCache.change(request.id(), (tx, catalog) => replace(tx, catalog, name, module));
-      } finally {
-        abandonUpload(store, module.name).catch(ignore);
-      }
-      await peers.announceChange();
-      return { types };
-    },
+    'extensions.upload': (params, request) => uploads.run(() => upload(params, request)),
 
     'extensions.remove': changing(async (tx, { name }: Params<'extensions.remove'>, { catalog }) => {
       if (!Object.hasOwn(catalog.instance.modules ?? {}, name)) throw invalid(`There is no module ${name}`);

@@ -84,7 +84,7 @@ export function tableHandlers({ store, lists, catalogCache }: TableDeps): Handle
       const tablets = await tabletsFrom(store, table.id, firstRowOf({ after }), TABLETS_PER_PAGE);
       return {
         tablets: tablets.map((tablet) => ({ rows: tablet.rows, server: tablet.owner?.url, ...sizeOf(tablet) })),
-        tableId: tablets.at(-1)?.rows.through && table.id,
+        tableId: table.id,
       };
     },
 

@@ -1,6 +1,6 @@
 import { groupBy, sumOf } from '../../../lib/base/collections.ts';
 import { CumuloError, sumViolations } from '../../../lib/base/errors.ts';
-import { KiB } from '../../../lib/base/limits.ts';
+import { KiB, MAX_NAMED_REJECTIONS } from '../../../lib/base/limits.ts';
 import { allFinished } from '../../../lib/base/runtime/concurrency.ts';
 import { Pacer } from '../../../lib/base/runtime/pacer.ts';
 import { uniqueId } from '../../../lib/base/runtime/runtime.ts';
@@ -146,9 +146,10 @@ async function deliver(
     if (mayNotForward) throw new CumuloError('NOT_SERVING', `A tablet of ${table.name} is not on server ${self.url}`);
     const byOwner = groupBy(await locateAll(locator, table.id, mutations, pacer), ({ place }) => place.owner?.id);
     const outcomes = await allFinished([...byOwner.values()].map(writeAtOwner));
+    const refusals = outcomes.flatMap((each) => each.refusals ?? []);
     return {
       violations: sumViolations(outcomes.flatMap(({ violations }) => violations)),
-      refusals: conditions && outcomes.flatMap(({ refusals = [] }) => refusals),
+      refusals: conditions ? refusals : refusals.length > 0 ? refusals.slice(0, MAX_NAMED_REJECTIONS) : undefined,
       forwarded: true,
     };
   });
@@ -170,13 +171,18 @@ async function locateAll(
   }
 }
 
-function outcomeOf(refusals: readonly Refusal[], byRow: boolean): Outcome {
+/** With conditions, the caller needs every refusal. */
+function outcomeOf(refusals: readonly Refusal[], namesAll: boolean): Outcome {
   const violated = refusals.filter(({ constraint }) => constraint !== UNMET.constraint);
   const violations = sumViolations(violated.map(({ rows, ...reason }) => ({ ...reason, count: rows.count })));
-  if (!byRow) return { violations };
-  const rowsOf = ({ rows, ...reason }: Refusal): NonNullable<Outcome['refusals']> => {
+  if (!namesAll && refusals.length === 0) return { violations };
+  const named: NonNullable<Outcome['refusals']> = [];
+  for (const { rows, ...reason } of refusals) {
     const violation = reason.constraint === UNMET.constraint ? undefined : reason;
-    return Array.from({ length: rows.count }, (_, i) => ({ row: rows.field(i, ROW), violation }));
-  };
-  return { violations, refusals: refusals.flatMap(rowsOf) };
+    for (let i = 0; i < rows.count && (namesAll || named.length < MAX_NAMED_REJECTIONS); i++) {
+      const nth = namesAll ? undefined : Number(rows.timestamp(i)) || undefined;
+      named.push({ row: rows.field(i, ROW), nth, violation });
+    }
+  }
+  return { violations, refusals: named };
 }

@@ -91,17 +91,32 @@ napi_value insert(napi_env env, napi_callback_info call) {
   return nullptr;
 }
 
+ReadRequest requestOf(Span<int32_t> words) {
+  ReadRequest request;
+  require(words.length * sizeof(int32_t) == sizeof request, "The read request has the wrong length");
+  std::memcpy(&request, words.data, sizeof request);
+  return request;
+}
+
 // read(handle, request, boundBytes, outBytes, outIndex): see Map::read. The cursor is written back into the request.
 napi_value read(napi_env env, napi_callback_info call) {
   const auto [handle, requestArray, boundBytes, bytes, index] = argumentsOf<5>(env, call);
   const Map& map = mapOf(env, handle);
   const Span<int32_t> words = wordsOf(env, requestArray);
-  ReadRequest request;
-  require(words.length * sizeof(int32_t) == sizeof request, "The read request has the wrong length");
-  std::memcpy(&request, words.data, sizeof request);
+  ReadRequest request = requestOf(words);
   const int32_t result = map.read(request, bytesOf(env, boundBytes), {bytesOf(env, bytes), wordsOf(env, index)});
   std::memcpy(words.data, &request.cursor, sizeof request.cursor);
   return numberOf(env, result);
+}
+
+// stepBack(handle, request, boundBytes): the row of the record that Map::stepBack finds, or undefined.
+napi_value stepBack(napi_env env, napi_callback_info call) {
+  const auto [handle, request, boundBytes] = argumentsOf<3>(env, call);
+  const Record* record = mapOf(env, handle).stepBack(requestOf(wordsOf(env, request)), bytesOf(env, boundBytes));
+  if (record == nullptr) return nullptr;
+  napi_value row;
+  succeed(napi_create_buffer_copy(env, record->key().length(0), record->bytes(), nullptr, &row));
+  return row;
 }
 
 // memoryBytes(handle)
@@ -179,11 +194,17 @@ napi_property_descriptor method(const char* name) {
 
 napi_value defineExports(napi_env env, napi_value exports) {
   const std::array methods{
-      method<create>("create"),           method<insert>("insert"),
-      method<read>("read"),               method<memoryBytes>("memoryBytes"),
-      method<freeMap>("free"),            method<decode>("decodeBlock"),
-      method<encode>("encodeRun"),        method<hasZstd>("hasZstd"),
-      method<zstdCompress>("zstdCompress"), method<zstdDecompress>("zstdDecompress"),
+      method<create>("create"),
+      method<insert>("insert"),
+      method<read>("read"),
+      method<stepBack>("stepBack"),
+      method<memoryBytes>("memoryBytes"),
+      method<freeMap>("free"),
+      method<decode>("decodeBlock"),
+      method<encode>("encodeRun"),
+      method<hasZstd>("hasZstd"),
+      method<zstdCompress>("zstdCompress"),
+      method<zstdDecompress>("zstdDecompress"),
   };
   return napi_define_properties(env, exports, methods.size(), methods.data()) == napi_ok ? exports : nullptr;
 }

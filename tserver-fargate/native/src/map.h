@@ -91,6 +91,18 @@ class Map {
     return static_cast<int32_t>(count);
   }
 
+  // The record that has `maxEntries` others between it and the request's end, or null if there are too few.
+  const Record* stepBack(const ReadRequest& request, Span<uint8_t> boundBytes) const {
+    auto [leaf, slot] = placePast(request.end, boundBytes);
+    for (uint32_t between = request.maxEntries; leaf != nullptr;) {
+      if (between < slot) return leaf->records[slot - between - 1];
+      between -= slot;
+      leaf = leaf->previous;
+      slot = leaf == nullptr ? 0 : leaf->count;
+    }
+    return nullptr;
+  }
+
   size_t memoryBytes() const { return sizeof(Map) + tree_.memoryBytes(); }
 
  private:
@@ -110,6 +122,12 @@ class Map {
     if (start.kind == Bound::kUnbounded) return {tree_.leaf(0), 0};
     const CheckedEntry entry = check(start.key, boundBytes);
     return tree_.find(entry.key(), start.kind == Bound::kInclusive ? Side::kBefore : Side::kAfter);
+  }
+
+  Place placePast(const Bound& end, Span<uint8_t> boundBytes) const {
+    if (end.kind == Bound::kUnbounded) return tree_.end();
+    const CheckedEntry entry = check(end.key, boundBytes);
+    return tree_.find(entry.key(), end.kind == Bound::kInclusive ? Side::kAfter : Side::kBefore);
   }
 
   Place placeOf(const Cursor& cursor) const {

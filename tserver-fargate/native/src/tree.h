@@ -77,6 +77,7 @@ struct Node {
 struct Leaf : Node {
   uint32_t number;
   Leaf* next = nullptr;
+  Leaf* previous = nullptr;
 };
 
 // Record i is the first one under child i + 1.
@@ -131,6 +132,14 @@ class Tree {
     return {static_cast<const Leaf*>(node), node->rank(key, side)};
   }
 
+  // The place after the last record.
+  Place end() const {
+    if (root_ == nullptr) return {nullptr, 0};
+    const Node* node = root_;
+    for (uint32_t level = height_; level > 0; level--) node = static_cast<const Branch*>(node)->children[node->count];
+    return {static_cast<const Leaf*>(node), node->count};
+  }
+
   // Fetches the nodes that these keys will be inserted through, a level at a time, so that their cache misses overlap.
   // Requires: at most kMaxExpected keys.
   void expect(const Key* keys, size_t count) const {
@@ -168,6 +177,13 @@ class Tree {
 
   Branch* newBranch() { return new (arena_.allocate(sizeof(Branch))) Branch; }
 
+  static void linkAfter(Leaf& leaf, Leaf& added) {
+    added.previous = &leaf;
+    added.next = leaf.next;
+    if (leaf.next != nullptr) leaf.next->previous = &added;
+    leaf.next = &added;
+  }
+
   void addLevel() {
     Branch* branch = newBranch();
     branch->children[0] = root_;
@@ -183,8 +199,7 @@ class Tree {
     const Record* middle = left->records[kKept];
     const uint32_t firstMoved = isLeaf ? kKept : kKept + 1;
     if (isLeaf) {
-      static_cast<Leaf*>(right)->next = static_cast<Leaf*>(left)->next;
-      static_cast<Leaf*>(left)->next = static_cast<Leaf*>(right);
+      linkAfter(*static_cast<Leaf*>(left), *static_cast<Leaf*>(right));
     } else {
       Node** children = static_cast<Branch*>(left)->children;
       std::copy(children + firstMoved, children + kNodeSlots + 1, static_cast<Branch*>(right)->children);

@@ -28,4 +28,7 @@ export const DATA_RULES: Rules<typeof DATA_METHODS> = {
   write: (user, params, catalog) =>
     writeTable(user, params, catalog) && (!params.conditions || read(user, params, catalog)),
   scan: read,
+  get: read,
+  page: read,
+  count: read,
 };
