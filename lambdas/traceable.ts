@@ -1,5 +1,6 @@
 import { messageOf } from '../lib/base/errors.ts';
 import { uniqueId } from '../lib/base/runtime/runtime.ts';
+import { SpanRecorder } from '../lib/base/tracing/span-recorder.ts';
 import { inSpan, type SpanRecord } from '../lib/base/tracing/tracing.ts';
 import { JOB_SPANS } from '../lib/metadata/job-spans.ts';
 import { MetadataStore, named } from '../lib/metadata/store.ts';
@@ -14,10 +15,9 @@ export function traceable(job: Job, host: string): Job {
   return async (context, { traceparent, ...input }) => {
     if (traceparent === undefined) return job(context, input);
     const { storage, runtime } = context;
-    const { SpanRecorder } = await import('../lib/base/tracing/span-recorder.ts');
     // Parents end last, so the latest are the ones to keep.
     const spans: SpanRecord[] = [];
-    const recorder = await SpanRecorder.open({ service: 'job', host }, (span) => {
+    const recorder = await SpanRecorder.open(runtime, { service: 'job', host }, (span) => {
       if (spans.push(span) > MAX_SPANS) spans.shift();
     });
     try {

@@ -31,8 +31,8 @@ await build({
   outdir: join(IMAGE, 'cli'),
   splitting: true,
   mainFields: ['module', 'main'],
-  // Only a local instance loads lmdb, and the image runs none.
-  external: [...Object.keys(COPIED_PACKAGES), 'lmdb'],
+  // Only a local instance loads lmdb, and the image runs none. Nor does it hold projects for esbuild to bundle.
+  external: [...Object.keys(COPIED_PACKAGES), 'lmdb', 'esbuild'],
 });
 
 const packageFiles = Object.entries(COPIED_PACKAGES).flatMap(([name, paths]) =>

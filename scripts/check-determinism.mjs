@@ -7,6 +7,7 @@ const ENGINE = ['lib', 'lambdas', 'tserver-fargate'];
 const OUTSIDE = [
   'lib/base/runtime/system.ts',
   'lib/host/',
+  'lib/iterators/authoring/constraint-harness.ts',
   'lib/iterators/authoring/harness.ts',
   'lib/rfile/local-rfile.ts',
   'lib/storage/aws/',

@@ -39,6 +39,7 @@ if (modifiedMs(BUILD_STAMP) < Math.max(modifiedMs('package-lock.json'), ...sourc
   run('Compiling…', process.execPath, 'node_modules/typescript/bin/tsc');
   chmodSync('dist/cli/main.js', 0o755);
   run('Building the native map…', process.execPath, 'dist/tserver-fargate/memtable/build-addon.js');
+  run('Converting to CommonJS…', process.execPath, 'scripts/build-commonjs.mjs');
   run('Bundling the command…', process.execPath, 'scripts/bundle-cli.mjs');
   run('Bundling the Lambdas…', process.execPath, 'scripts/bundle-lambdas.mjs');
   run('Bundling the monitor…', process.execPath, 'scripts/build-monitor.mjs');

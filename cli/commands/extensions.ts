@@ -1,7 +1,7 @@
 import { parse } from 'node:path';
 import type { UploadedModule } from '../../lib/client/admin/extensions.ts';
+import { moduleSource } from '../extensions/module-source.ts';
 import { columns, print, terminalSafe } from '../printing/output.ts';
-import { fileLines } from '../shell/text-lines.ts';
 import { type ConnectionOptions, withClient } from '../support/connection.ts';
 
 function printTypes(modules: readonly UploadedModule[]): Promise<void> {
@@ -13,7 +13,7 @@ export async function uploadExtension(
   file: string,
   options: ConnectionOptions & { readonly name?: string },
 ): Promise<void> {
-  const source = (await fileLines(file)).join('\n');
+  const source = await moduleSource(file);
   const name = options.name ?? parse(file).name;
   await printTypes([await withClient(options, (client) => client.extensions.upload(name, source))]);
 }

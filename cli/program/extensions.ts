@@ -9,7 +9,7 @@ export function registerExtensions(program: Command): void {
     .description('Manage your own iterators, constraints and formatters')
     .addHelpText('after', examples('extension upload ranking.ts'));
   addConnectionOptions(extension.command('upload'))
-    .description('Upload an ES module, in place of any with its name; servers use it at once')
+    .description('Upload an ES module and its imports, in place of any with its name; servers use it at once')
     .argument('<file>', 'JavaScript or TypeScript that imports from cumulo/iterators')
     .option('--name <name>', "the module's name (default: the file's, without its extension)")
     .addHelpText('after', examples('extension upload ranking.ts'))

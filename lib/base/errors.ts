@@ -93,8 +93,13 @@ export function isRetryable(error: unknown): boolean {
   return error instanceof CumuloError && error.kind === 'retry';
 }
 
+/** Jest runs a program with an `Error` class of its own, of which Node's errors are no instances. */
+export function isError(value: unknown): value is Error {
+  return value instanceof Error || Object.prototype.toString.call(value) === '[object Error]';
+}
+
 export function messageOf(error: unknown): string {
-  return error instanceof Error ? error.message : String(error);
+  return isError(error) ? error.message : String(error);
 }
 
 export function invalid(message: string): CumuloError {

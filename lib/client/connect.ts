@@ -1,4 +1,4 @@
-import { CumuloError, hasCode, invalid, isRetryable, withNote } from '../base/errors.ts';
+import { CumuloError, hasCode, invalid, isRetryable, messageOf, withNote } from '../base/errors.ts';
 import { checkOptions } from '../base/options/check.ts';
 import type { Runtime } from '../base/runtime/runtime.ts';
 import { systemRuntime } from '../base/runtime/system.ts';
@@ -77,7 +77,10 @@ function mayWorkOverHttp(error: unknown): boolean {
 }
 
 async function socketDialer({ clock }: Runtime, frontUrl: string): Promise<Dialer> {
-  const { HAS_SOCKETS, SocketChannel } = await import('../rpc/socket-channel.ts');
+  // `ws` is CommonJS, and cannot load from an ES module bundle that defines no `require`.
+  const { HAS_SOCKETS, SocketChannel } = await import('../rpc/socket-channel.ts').catch((cause: unknown) => {
+    throw new CumuloError('UNSUPPORTED', `The transport 'websocket' does not load: ${messageOf(cause)}`, { cause });
+  });
   if (!HAS_SOCKETS) throw new CumuloError('UNSUPPORTED', "This runtime has only the transport 'http'");
   return (url, credentials) =>
     new SocketChannel(url, credentials, clock, new HandshakeLimit({ distant: url === frontUrl }));

@@ -1,3 +1,4 @@
+/// <reference lib="esnext.disposable" preserve="true" />
 import { CumuloError, hasCode, isRetryable, messageOf } from '../base/errors.ts';
 import { type Runtime, uniqueId } from '../base/runtime/runtime.ts';
 import { abortable, retry, sleep } from '../base/runtime/waiting.ts';

@@ -41,7 +41,7 @@ export class Trace implements Span {
     const finished: SpanRecord[] = [];
     if (session.runtime.random.fraction() * oneIn >= 1) return new Trace(session, undefined, finished);
     const { SpanRecorder } = await import('../base/tracing/span-recorder.ts');
-    const recorder = await SpanRecorder.open({ service, host }, (span) => {
+    const recorder = await SpanRecorder.open(session.runtime, { service, host }, (span) => {
       if (finished.length < MAX_SPANS || span.parentId === '') finished.push(span);
     });
     return new Trace(session, recorder.start(name), finished);

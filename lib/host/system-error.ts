@@ -1,8 +1,8 @@
 import { getSystemErrorMap } from 'node:util';
-import { CumuloError, messageOf } from '../base/errors.ts';
+import { CumuloError, isError, messageOf } from '../base/errors.ts';
 
 export function hasSystemCode(error: unknown, ...codes: string[]): boolean {
-  return error instanceof Error && 'code' in error && codes.includes(String(error.code));
+  return isError(error) && 'code' in error && codes.includes(String(error.code));
 }
 
 /** The system's own words for a failed call, such as "permission denied", without the call and its arguments. */
@@ -14,6 +14,6 @@ export function reasonOf(error: unknown): string {
 
 /** What to tell the user about an error. Only a fault in Cumulo itself comes with a stack trace. */
 export function describeFailure(error: unknown): string {
-  const isBug = error instanceof Error && !(error instanceof CumuloError) && !('code' in error);
+  const isBug = isError(error) && !(error instanceof CumuloError) && !('code' in error);
   return (isBug && error.stack) || messageOf(error);
 }

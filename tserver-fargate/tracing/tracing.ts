@@ -1,7 +1,7 @@
 import { MiB } from '../../lib/base/limits.ts';
 import { Condition } from '../../lib/base/runtime/concurrency.ts';
 import type { Runtime } from '../../lib/base/runtime/runtime.ts';
-import type { SpanRecorder } from '../../lib/base/tracing/span-recorder.ts';
+import { SpanRecorder } from '../../lib/base/tracing/span-recorder.ts';
 import { type Attributes, inSpan, SPAN_LIMITS, type SpanRecord } from '../../lib/base/tracing/tracing.ts';
 import { weightOf } from '../../lib/base/weight.ts';
 import type { CatalogCache } from '../../lib/metadata/catalog/cache.ts';
@@ -53,9 +53,7 @@ export class Tracing {
     attributes?: Attributes,
   ): Promise<T> {
     const origin = { service: 'tserver', host: addressOf(this.self.url) };
-    this.recorder ??= import('../../lib/base/tracing/span-recorder.ts').then(({ SpanRecorder }) =>
-      SpanRecorder.open(origin, (span) => this.add([span])),
-    );
+    this.recorder ??= SpanRecorder.open(this.runtime, origin, (span) => this.add([span]));
     return inSpan((await this.recorder).start(name, traceparent), work, attributes);
   }
 

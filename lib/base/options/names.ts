@@ -88,6 +88,7 @@ export const OPTION_NAMES = {
   createMockInstance: [...testInstance, 'name'],
   startMiniCluster: [...testInstance, 'directory'],
   checkIterator: ['options', 'compactions', 'authorizations', 'columns', 'nowMs', 'tableProperties'],
+  checkConstraint: ['user', 'authorizations', 'tablet', 'tableProperties'],
 } as const;
 
 export type OptionsKind = keyof typeof OPTION_NAMES;
@@ -129,6 +130,7 @@ export const HARMLESS_NAMES: readonly string[] = ['onProgress'];
 export const COMMON_WORDS: readonly string[] = [
   'name',
   'table',
+  'tablet',
   'namespace',
   'type',
   'url',

@@ -1,17 +1,8 @@
-// OpenTelemetry's SDK. Import this file only once something is traced.
-import {
-  type Context,
-  defaultTextMapGetter,
-  ROOT_CONTEXT,
-  type Span,
-  SpanStatusCode,
-  type Tracer,
-  trace,
-} from '@opentelemetry/api';
-import { hrTimeToMilliseconds, W3CTraceContextPropagator } from '@opentelemetry/core';
-import { AlwaysOnSampler, BasicTracerProvider, type ReadableSpan } from '@opentelemetry/sdk-trace-base';
-import { CumuloError } from '../errors.ts';
-import { ignore } from '../runtime/waiting.ts';
+// Spans in the W3C's form. OpenTelemetry's SDK would make the same, but a bundler cannot tell whether a program calls
+// `startTrace`, so every program that uses the client would carry it.
+import { toHex } from '../bytes.ts';
+import { CumuloError, isError } from '../errors.ts';
+import type { Runtime } from '../runtime/runtime.ts';
 import { OpenSpans } from './span-scope.ts';
 import { type OpenSpan, SPAN_LIMITS, type SpanRecord } from './tracing.ts';
 
@@ -21,75 +12,76 @@ export interface Origin {
   readonly host: string;
 }
 
+/** Holds the ids of a trace and of a span. An id of all zeros is not valid. */
+const TRACEPARENT = /^00-(?!0{32})([\da-f]{32})-(?!0{16})([\da-f]{16})-[\da-f]{2}$/;
+
 /** Makes spans, and hands each over when it ends. It registers nothing, so an application's own tracing is left alone. */
 export class SpanRecorder {
   private constructor(
-    private readonly tracer: Tracer,
+    private readonly runtime: Runtime,
+    private readonly origin: Origin,
+    private readonly deliver: (span: SpanRecord) => void,
     private readonly spans: OpenSpans,
   ) {}
 
-  static async open(origin: Origin, deliver: (span: SpanRecord) => void): Promise<SpanRecorder> {
-    const nothing = async (): Promise<void> => {};
-    const onEnd = (span: ReadableSpan): void => deliver(recordOf(span, origin));
-    const provider = new BasicTracerProvider({
-      sampler: new AlwaysOnSampler(),
-      spanLimits: { attributeCountLimit: SPAN_LIMITS.attributes, attributeValueLengthLimit: SPAN_LIMITS.textLength },
-      spanProcessors: [{ onStart: ignore, onEnd, forceFlush: nothing, shutdown: nothing }],
-    });
-    return new SpanRecorder(provider.getTracer('cumulo'), await OpenSpans.ofProcess());
+  static async open(runtime: Runtime, origin: Origin, deliver: (span: SpanRecord) => void): Promise<SpanRecorder> {
+    const clippedOrigin = { service: clipped(origin.service), host: clipped(origin.host) };
+    return new SpanRecorder(runtime, clippedOrigin, deliver, await OpenSpans.ofProcess());
   }
 
   /** Without a valid `traceparent`, the span is the root of a new trace. */
-  start(name: string, traceparent?: string): OpenSpan {
-    return this.begin(
-      name,
-      new W3CTraceContextPropagator().extract(ROOT_CONTEXT, { traceparent }, defaultTextMapGetter),
-    );
+  start(name: string, traceparent = ''): OpenSpan {
+    const [, traceId = this.newId(16), parentId = ''] = TRACEPARENT.exec(traceparent) ?? [];
+    return this.begin(clipped(name), traceId, parentId);
   }
 
-  private begin(name: string, parent: Context): OpenSpan {
-    const span = this.tracer.startSpan(clipped(name), {}, parent);
-    const { traceId, spanId } = span.spanContext();
+  private begin(name: string, traceId: string, parentId: string): OpenSpan {
+    const { clock } = this.runtime;
+    const spanId = this.newId(8);
+    const startMs = clock.wallMs();
+    const monotonicStartMs = clock.monotonicMs();
+    const attributes = new Map<string, string>();
     let children = 0;
-    const open: OpenSpan = {
+    const span: OpenSpan = {
       traceId,
       traceparent: `00-${traceId}-${spanId}-01`,
-      set: (key, value) => void span.setAttribute(clipped(key), value),
-      child: (name) =>
-        ++children > SPAN_LIMITS.children ? undefined : this.begin(name, trace.setSpan(ROOT_CONTEXT, span)),
-      activate: (work) => this.spans.run(open, work),
+      set: (key, value) => setAttribute(attributes, clipped(key), value),
+      child: (name) => (++children > SPAN_LIMITS.children ? undefined : this.begin(clipped(name), traceId, spanId)),
+      activate: (work) => this.spans.run(span, work),
       end: (error) => {
-        if (this.spans.remove(open)) finish(span, children - SPAN_LIMITS.children, error);
+        if (!this.spans.remove(span)) return;
+        if (children > SPAN_LIMITS.children) span.set('spans.dropped', String(children - SPAN_LIMITS.children));
+        this.deliver({
+          traceId,
+          spanId,
+          parentId,
+          name,
+          ...this.origin,
+          startMs,
+          durationMs: clock.monotonicMs() - monotonicStartMs,
+          attributes: Object.fromEntries(attributes),
+          error: error === undefined ? undefined : codeOf(error),
+        });
       },
     };
-    this.spans.add(open);
-    return open;
+    this.spans.add(span);
+    return span;
+  }
+
+  private newId(bytes: number): string {
+    return toHex(this.runtime.random.bytes(bytes));
   }
 }
 
-function finish(span: Span, droppedChildren: number, error: unknown): void {
-  if (droppedChildren > 0) span.setAttribute('spans.dropped', droppedChildren);
-  if (error !== undefined) {
-    const message = error instanceof CumuloError ? error.code : error instanceof Error ? error.name : 'Error';
-    span.setStatus({ code: SpanStatusCode.ERROR, message });
-  }
-  span.end();
+/** A program in JavaScript may give any value, and tracing must not make it fail. */
+function setAttribute(attributes: Map<string, string>, key: string, value: unknown): void {
+  const hasRoom = attributes.size < SPAN_LIMITS.attributes || attributes.has(key);
+  const isPlain = [value].flat().every((each) => ['string', 'number', 'boolean'].includes(typeof each));
+  if (key !== '' && hasRoom && isPlain) attributes.set(key, clipped(String(value)));
 }
 
-function recordOf(span: ReadableSpan, { service, host }: Origin): SpanRecord {
-  const { traceId, spanId } = span.spanContext();
-  return {
-    traceId,
-    spanId,
-    parentId: span.parentSpanContext?.spanId ?? '',
-    name: span.name,
-    service: clipped(service),
-    host: clipped(host),
-    startMs: hrTimeToMilliseconds(span.startTime),
-    durationMs: hrTimeToMilliseconds(span.duration),
-    attributes: Object.fromEntries(Object.entries(span.attributes).map(([key, value]) => [key, String(value)])),
-    error: span.status.message && clipped(span.status.message),
-  };
+function codeOf(error: unknown): string {
+  return error instanceof CumuloError ? error.code : isError(error) ? clipped(error.name) : 'Error';
 }
 
 function clipped(text: string): string {

@@ -12,6 +12,8 @@ export type ExtensionKind = NonNullable<Extension['kind']>;
 /** By the name of the export. */
 export type ModuleExports = ReadonlyMap<string, Extension>;
 
+const API = 'cumulo/iterators';
+
 /** Turns an ES module, in JavaScript or TypeScript, into what `evaluate` takes. Line numbers stay as they are. */
 export async function compile(source: string): Promise<string> {
   const { transform } = await import('sucrase');
@@ -23,11 +25,15 @@ export async function compile(source: string): Promise<string> {
   }
 }
 
+/** Whether a server has what a module imports by this name. */
+export function isProvided(specifier: string): boolean {
+  return specifier === API || specifier.startsWith('node:');
+}
+
 function importInto(specifier: string): unknown {
-  if (specifier === 'cumulo/iterators') return api;
-  if (specifier.startsWith('node:')) return createRequire(process.execPath)(specifier);
+  if (isProvided(specifier)) return specifier === API ? api : createRequire(process.execPath)(specifier);
   throw invalid(
-    `it imports ${specifier}, but can import only cumulo/iterators and node: modules. Bundle the rest into it`,
+    `it imports ${specifier}, but can import only cumulo/iterators and node: modules. Bundle the rest into it, as cumulo extension upload does`,
   );
 }
 

@@ -4,7 +4,7 @@ import { constants } from 'node:os';
 import { dirname } from 'node:path';
 import { promisify } from 'node:util';
 import { plain } from '../../base/bytes.ts';
-import { CumuloError, messageOf } from '../../base/errors.ts';
+import { CumuloError, isError, messageOf } from '../../base/errors.ts';
 import { KiB } from '../../base/limits.ts';
 
 type SystemCode = keyof typeof constants.errno;
@@ -16,7 +16,7 @@ const readAsync = promisify(read);
 
 /** Node gives the name of a system error, and LMDB its number. */
 export function failedWith(error: unknown, ...codes: SystemCode[]): boolean {
-  if (!(error instanceof Error && 'code' in error)) return false;
+  if (!(isError(error) && 'code' in error)) return false;
   return codes.some((code) => error.code === code || error.code === constants.errno[code]);
 }
 
@@ -47,7 +47,7 @@ export function diskFailure(folder: string, cause: unknown): CumuloError {
   if (cause instanceof CumuloError) return cause;
   if (failedWith(cause, 'ENOSPC', 'EDQUOT', 'EFBIG')) return diskFull(folder, cause);
   // LMDB's word for a short write, which is how a disk usually turns out to be full.
-  if (cause instanceof Error && 'code' in cause && cause.code === constants.errno.EIO) {
+  if (isError(cause) && 'code' in cause && cause.code === constants.errno.EIO) {
     return new CumuloError('STORAGE_FULL', `There is no room left in ${folder}, or its disk is failing`, { cause });
   }
   const lasting = failedWith(cause, 'EACCES', 'EPERM', 'EROFS', 'ENOTDIR', 'EISDIR', 'EEXIST');

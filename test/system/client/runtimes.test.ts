@@ -1,8 +1,10 @@
 import { execFile } from 'node:child_process';
+import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { runInNewContext } from 'node:vm';
 import { build } from 'esbuild';
 import { expect, test } from 'vitest';
+import { temporaryFolder } from '../../support/cli.ts';
 import { startInstance } from '../../support/local-instance.ts';
 import { blockWith, ROOT } from '../../support/manual.ts';
 
@@ -39,6 +41,28 @@ test('a bundle for browsers holds nothing of Node, and runs the example with onl
   runInNewContext(outputFiles[0].text, page);
   await page.finished;
   expect(printed).toEqual([...EXAMPLE.prints, 'UNSUPPORTED']);
+});
+
+test('a bundle for a Lambda runs the example in either format, and holds no library for tracing', async () => {
+  const instance = await startInstance();
+  const [imports, ...body] = exampleFor(instance).split('\n');
+  const contents = `${imports}
+    const password = '${instance.password}';
+    async function main() {
+      ${body.join('\n')}
+    }
+    main();`;
+  const client = await instance.connect();
+  for (const [format, name] of Object.entries({ cjs: 'handler.cjs', esm: 'handler.mjs' })) {
+    const outfile = join(temporaryFolder(), name);
+    const options = { bundle: true, platform: 'node', format, outfile, metafile: true, logLevel: 'silent' };
+    const { metafile } = await build({ ...options, stdin: { contents, resolveDir: ROOT } });
+    expect(Object.keys(metafile.inputs).filter((path) => path.includes('opentelemetry'))).toEqual([]);
+    const { stdout } = await promisify(execFile)(process.execPath, [outfile]);
+    expect(stdout.trim().split('\n'), format).toEqual(EXAMPLE.prints);
+    await client.tables.delete('events');
+    await client.security.setAuthorizations('root', []);
+  }
 });
 
 test('in Node the example ends by itself, and loads no AWS SDK, CDK, engine or addon', async () => {

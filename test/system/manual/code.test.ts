@@ -6,7 +6,7 @@ import { promisify } from 'node:util';
 import { build } from 'esbuild';
 import { expect, test } from 'vitest';
 import { CLI, temporaryFolder } from '../../support/cli.ts';
-import { PAGES, ROOT } from '../../support/manual.ts';
+import { blockWith, PAGES, ROOT } from '../../support/manual.ts';
 import { settingFor } from './settings.ts';
 
 /** Python has its own tests, where Spark and the Thrift stubs are installed. The others are not programs. */
@@ -125,4 +125,17 @@ test('the TypeScript blocks pass the strict compiler, against the declarations t
   writeFileSync(join(cwd, 'tsconfig.json'), JSON.stringify({ compilerOptions }));
   const checked = await run(process.execPath, [join(ROOT, 'node_modules/typescript/bin/tsc'), '--listFiles'], { cwd });
   expect(checked).toContain('pages/iterators.md/mine.ts');
+});
+
+test("the README's program passes as TypeScript, with the strictest settings that `tsc --init` gives", async () => {
+  const cwd = newProject();
+  writeFileSync(join(cwd, 'hello.ts'), blockWith('README.md', '// hello.mjs').code);
+  const strictest = [
+    '--strict',
+    '--exactOptionalPropertyTypes',
+    '--noUncheckedIndexedAccess',
+    '--verbatimModuleSyntax',
+  ];
+  const args = [...strictest, '--module', 'nodenext', '--types', 'node', '--noEmit', 'hello.ts'];
+  expect(await run(process.execPath, [join(ROOT, 'node_modules/typescript/bin/tsc'), ...args], { cwd })).toBe('');
 });

@@ -21,13 +21,15 @@ function run([command, ...args], env = {}) {
   });
 }
 
+function typeCheck(...args) {
+  const tsc = [process.execPath, resolve('node_modules/typescript/bin/tsc'), '--strict', '--target', 'es2022'];
+  return run([...tsc, ...args]).catch(({ stdout }) => expect.unreachable(stdout));
+}
+
 /** Checks a program of this folder against the package's declarations, which are checked too, and runs it. */
 async function compileAndRun(name, ...flags) {
   cpSync(new URL(`./${name}.mts`, import.meta.url), join(project, `${name}.mts`));
-  const tsc = [process.execPath, resolve('node_modules/typescript/bin/tsc'), '--strict', '--module', 'nodenext'];
-  await run([...tsc, '--target', 'es2022', '--types', 'node', ...flags, `${name}.mts`]).catch(({ stdout }) =>
-    expect.unreachable(stdout),
-  );
+  await typeCheck('--module', 'nodenext', '--types', 'node', ...flags, `${name}.mts`);
   return (await run([process.execPath, `${name}.mjs`])).stdout;
 }
 
@@ -66,6 +68,84 @@ test('a typed program uses the client, iterators, RFiles, a mini cluster and its
     fromFile: ['apple', 'lime'],
     page: expect.stringMatching(/^<!doctype html>/i),
   });
+});
+
+test("a user's tests pass under Jest with no configuration", async () => {
+  cpSync(new URL('./user-tests.cjs', import.meta.url), join(project, 'user.test.js'));
+  const jest = [process.execPath, resolve('node_modules/jest/bin/jest.js'), '--cacheDirectory', 'cache'];
+  expect((await run(jest)).stderr).toMatch(/^Tests: +4 passed, 4 total$/m);
+});
+
+test('a program that both requires and imports the package has one copy of it, in Node and in a bundle', async () => {
+  const program = `const { Range } = require('cumulo');
+    import('cumulo/iterators').then((imported) => console.log(imported.Range === Range));`;
+  writeFileSync(join(project, 'both.cjs'), program);
+  const bundling = { bundle: true, platform: 'node', absWorkingDir: project, logLevel: 'error' };
+  await build({ ...bundling, entryPoints: ['both.cjs'], outfile: 'bundled.cjs' });
+  for (const file of ['both.cjs', 'bundled.cjs']) {
+    expect(await run([process.execPath, file]), file).toEqual({ stdout: 'true\n', stderr: '' });
+  }
+});
+
+test('where Node cannot require ES modules, every file of the CommonJS form loads, with the same exports', async () => {
+  for (const peer of ['aws-cdk-lib', 'constructs']) borrow(peer);
+  const folder = join(installed, 'dist/commonjs');
+  const files = readdirSync(folder, { recursive: true }).filter((name) => name.endsWith('.js'));
+  const program = `for (const file of ${JSON.stringify(files)}) require(${JSON.stringify(folder)} + '/' + file);
+    const subpaths = ['cumulo', 'cumulo/iterators', 'cumulo/rfile', 'cumulo/testing', 'cumulo/cdk'];
+    const namesBy = (load) => Promise.all(subpaths.map(async (name) => Object.keys(await load(name)).sort()));
+    Promise.all([namesBy(require), namesBy((name) => import(name))]).then((names) => console.log(JSON.stringify(names)));`;
+  writeFileSync(join(project, 'everything.cjs'), program);
+  const { stdout } = await run([process.execPath, '--no-experimental-require-module', 'everything.cjs']);
+  const [required, imported] = JSON.parse(stdout);
+  expect(required.flat()).toContain('connect');
+  expect(required).toEqual(imported);
+});
+
+test.for([
+  ['node16', 'node16'],
+  ['preserve', 'bundler'],
+])(
+  'with the module setting %s, both kinds of module see the same types, which need no others',
+  async ([module, way]) => {
+    const required = `import { Range } from 'cumulo';
+    export { defineFilter } from 'cumulo/iterators';
+    export { createMockInstance } from 'cumulo/testing';
+    export const range = Range.exact('row');
+    // @ts-expect-error
+    Range.exact(1);`;
+    writeFileSync(join(project, 'required.cts'), required);
+    const imported = `import type { Range } from 'cumulo';
+    import { range } from './required.cjs';
+    export const same: Range = range;`;
+    writeFileSync(join(project, 'imported.mts'), imported);
+    const { stdout } = await typeCheck(
+      '--module',
+      module,
+      '--moduleResolution',
+      way,
+      '--noEmit',
+      '--listFiles',
+      'imported.mts',
+    );
+    expect(stdout.match(/data\/range\.d\.ts/g)).toHaveLength(1);
+  },
+);
+
+test('a compiler that does not read `exports` is led to the same types', () => {
+  const { exports, types, typesVersions } = JSON.parse(readFileSync(join(installed, 'package.json'), 'utf8'));
+  const declared = Object.entries(exports).flatMap(([path, { types }]) => (types ? [[path, types.default]] : []));
+  const others = Object.entries(typesVersions['*']).map(([name, [file]]) => [`./${name}`, file]);
+  expect([['.', types], ...others]).toEqual(declared);
+});
+
+test('the command bundles an extension, though the bundler ran no install script', async () => {
+  const source = `import { defineFormatter } from 'cumulo/iterators';
+    import { distance } from 'fastest-levenshtein';
+    export const near = defineFormatter({ name: 'Near', format: (entry) => distance(entry.toText().row, 'lime') });`;
+  writeFileSync(join(project, 'rows.ts'), source);
+  const { stdout } = await run([join(project, 'node_modules/.bin/cumulo'), 'extension', 'upload', 'rows.ts']);
+  expect(stdout).toMatch(/^rows\.near +formatter/m);
 });
 
 test("a typed CDK app synthesizes, with every bundle whole, the image's context included", async () => {

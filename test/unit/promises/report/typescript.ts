@@ -19,7 +19,7 @@ const NAMED_KINDS = [
 export function typescriptReport(root: string) {
   const { name, exports } = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'));
   const subpaths = Object.entries(exports).filter(([, target]) => target.types);
-  const files = subpaths.map(([, { types }]) => join(root, types));
+  const files = subpaths.map(([, { types }]) => join(root, types.default));
   const api = new API({ cwd: root });
   try {
     const program = api.createProgram(files, { strict: true, types: [] });
