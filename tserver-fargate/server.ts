@@ -30,6 +30,7 @@ import { ReceiptReader } from '../lib/wal/stored-receipts.ts';
 import { LogWriter } from '../lib/wal/writer.ts';
 import { ServerEndpoint } from './api/endpoint.ts';
 import { bulkHandlers } from './api/handlers/bulk.ts';
+import { changesHandler } from './api/handlers/changes.ts';
 import { diagnosticHandlers } from './api/handlers/diagnostics.ts';
 import { extensionHandlers } from './api/handlers/extensions.ts';
 import { instanceHandlers } from './api/handlers/instance.ts';
@@ -44,6 +45,8 @@ import { snapshotHandlers } from './api/handlers/snapshots.ts';
 import { tableHandlers } from './api/handlers/tables.ts';
 import { traceHandlers } from './api/handlers/traces.ts';
 import { writeHandler } from './api/handlers/write.ts';
+import { ChangeReader } from './changes/reader.ts';
+import { ChangeWaits } from './changes/waits.ts';
 import { keepTrying } from './cluster/keep-trying.ts';
 import { Lease } from './cluster/lease.ts';
 import { ShortIds } from './cluster/life.ts';
@@ -218,6 +221,7 @@ async function assemble(
     tally: new Tally({ store, peers }),
     tracing: new Tracing(self, runtime, catalogCache),
     tablets: new HostedTablets(),
+    changeWaits: new ChangeWaits(clock),
     memory: new MemoryPool(memtables, yields, () => catalogCache.current.settings.get('tserver.memory.maps.max')),
     files: new FileCache({ objects, store, diskCache }, settings),
     rewrites: new RunningRewrites(self.url, clock, ids),
@@ -240,6 +244,7 @@ async function assemble(
     scheduler,
     tasks: new TabletTasks({ ...base, uploader, scheduler }),
     scanner: new TabletScanner(base),
+    changeReader: new ChangeReader(base),
     locator: new Locator(base),
     longCalls: new LongCalls(base),
     role: new MasterRole(base, new TracedJobs(base, jobs)),
@@ -255,6 +260,7 @@ function endpointOf(parts: Parts, stop: TabletServer['stop']): Endpoint {
   const handlers = {
     write: writeHandler(parts),
     ...readHandlers(parts),
+    changes: changesHandler(parts),
     ...tableHandlers(parts),
     ...namespaceHandlers(parts),
     ...propertyHandlers(parts),

@@ -1,15 +1,18 @@
 // Deletes the files that nothing refers to. Most are found as candidates, which the commit that drops a file's last
 // reference stores. The rest, such as the uploads of a dead server, are found by a sweep that looks at a fixed number of
 // files in each run. Either only suggests a file: a conditional write on its record decides.
+
 import { toBytes } from '../../lib/base/bytes.ts';
 import { chunksOf, collect, inChunks, takeWhile } from '../../lib/base/collections.ts';
 import { mapLimited } from '../../lib/base/runtime/concurrency.ts';
+import { ALL_ROWS } from '../../lib/data/row-span.ts';
 import { FILE_PARTITIONS, FILE_PREFIX, type FileRecord, fileRef } from '../../lib/metadata/files.ts';
 import { CANDIDATE_PARTITIONS, FILE_SWEEP, type FileCounts } from '../../lib/metadata/garbage.ts';
 import type { FileTally } from '../../lib/metadata/gc-runs.ts';
 import { leaseRef } from '../../lib/metadata/leases.ts';
 import { operationRef } from '../../lib/metadata/operations.ts';
 import type { MetadataStore } from '../../lib/metadata/store.ts';
+import { tabletRef } from '../../lib/metadata/tablets.ts';
 import type { ObjectStore } from '../../lib/storage/ports.ts';
 
 export const SWEPT_PER_RUN = 5000;
@@ -20,6 +23,7 @@ const NONE: FileCounts = { inUse: 0, waiting: 0 };
 
 export class FileCollector {
   private readonly nowMs: number;
+  private readonly purgedTables = new Set<string>();
   private deleted = 0;
 
   constructor(
@@ -55,6 +59,7 @@ export class FileCollector {
     const listed = await collect(takeWhile(objects.list(FILE_PREFIX, after), (_, index) => index < SWEPT_PER_RUN));
     const through = listed[SWEPT_PER_RUN - 1]?.name;
     const files = await this.recordsBetween(after, through);
+    await this.findPurgedTables(files);
     const deleted = await this.deleteUnused(files.filter((file) => this.isUnused(file)).map(({ name }) => name));
 
     // A record precedes its object and names are never used again, so an object that was listed and then has no record
@@ -82,8 +87,22 @@ export class FileCollector {
     return found.flat().map(({ value }) => value);
   }
 
-  private isUnused({ references, unreferencedMs = Number.NEGATIVE_INFINITY, keptUntilMs = 0 }: FileRecord): boolean {
-    return references === 0 && this.nowMs - unreferencedMs >= this.graceMs && this.nowMs >= keptUntilMs;
+  /** A table has a last tablet from before its feed's first file until it is purged, and never again. */
+  private async findPurgedTables(files: readonly FileRecord[]): Promise<void> {
+    await mapLimited([...new Set(files.flatMap(({ feedOf }) => feedOf ?? []))], AT_ONCE, async (tableId) => {
+      // Unlike a query, this cannot fall between the two halves of a split.
+      if ((await this.store.get(tabletRef(tableId, ALL_ROWS))) === undefined) this.purgedTables.add(tableId);
+    });
+  }
+
+  private isUnused({
+    references,
+    unreferencedMs = Number.NEGATIVE_INFINITY,
+    keptUntilMs = 0,
+    feedOf = '',
+  }: FileRecord): boolean {
+    const isKept = this.nowMs < keptUntilMs && !this.purgedTables.has(feedOf);
+    return references === 0 && this.nowMs - unreferencedMs >= this.graceMs && !isKept;
   }
 
   /** Returns how many it deleted. */

@@ -20,6 +20,7 @@ const KINDS = {
   INVALID_VISIBILITY: 'invalid',
   INVALID_PROPERTY: 'invalid',
   INVALID_CONTINUATION: 'invalid',
+  CURSOR_EXPIRED: 'invalid',
   LIMIT_EXCEEDED: 'invalid',
   MUTATIONS_REJECTED: 'invalid',
   TABLE_DOESNT_EXIST: 'invalid',

@@ -26,6 +26,8 @@ export const LIMITS = {
   'row size in a reply': 16 * MiB,
   'entries in a request': 2_000_000,
   'ranges in a request': 10_000,
+  /** Of a change feed. It has about one for each tablet in its rows. */
+  'parts of a cursor': 10_000,
   /** Outside its mutations. Each becomes an object on the heap. */
   'values in a request': 250_000,
   /** Of properties or of an iterator's options. It is more than fit in the size of a table's properties. */

@@ -11,6 +11,7 @@ import { Operations } from './admin/operation.ts';
 import { Security } from './admin/security.ts';
 import { Snapshots } from './admin/snapshots.ts';
 import { Tables } from './admin/tables.ts';
+import { ChangeFeed, type ChangesOptions } from './changes/feed.ts';
 import { Locations } from './locations.ts';
 import { type Count, count } from './scanning/count.ts';
 import type { BatchScanOptions, CountOptions, GetOptions, PageOptions, ScanOptions } from './scanning/read-options.ts';
@@ -182,6 +183,12 @@ export class Client {
   scanPiece(piece: ScanPiece, options?: CallOptions): Scan {
     checkOptions('call', options, 'scanPiece');
     return this.scanner.scanPiece(piece, options);
+  }
+
+  /** The changes of a table that has `table.changes.retention`, as they happen. It begins to find its place at once. */
+  changes(table: string, options: ChangesOptions = {}): ChangeFeed {
+    checkOptions('changes', options);
+    return new ChangeFeed(this.session, table, options);
   }
 
   /** Begins a trace, which follows the calls made inside its `run` through the servers. */

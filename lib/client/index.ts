@@ -38,6 +38,8 @@ export type {
   TabletInfo,
 } from './admin/table-types.ts';
 export type { Tables } from './admin/tables.ts';
+export type { AppliedUpdate, Change, MutationChange, RowsChange } from './changes/change.ts';
+export type { ChangeFeed, ChangesOptions } from './changes/feed.ts';
 export type { Client } from './client.ts';
 export { type ConnectOptions, connect } from './connect.ts';
 export type {

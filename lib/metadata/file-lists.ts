@@ -3,8 +3,10 @@ import { sumOf } from '../base/collections.ts';
 import { CumuloError, hasCode } from '../base/errors.ts';
 import { KiB, MiB } from '../base/limits.ts';
 import { uniqueId } from '../base/runtime/runtime.ts';
-import type { ObjectStore } from '../storage/ports.ts';
-import { fileName, fileRef, putBriefly } from './files.ts';
+import { rowRangeOfSpan } from '../data/row-range.ts';
+import type { ObjectInfo, ObjectStore } from '../storage/ports.ts';
+import { HISTORY_INDEX, type HistoryItem, nextFold, withoutExpired } from './change-history.ts';
+import { fileName, fileRef, putBriefly, registerUpload } from './files.ts';
 import type { FileList, FileReference, TabletSize } from './references.ts';
 import { FILE_REFERENCES } from './references.ts';
 import type { MetadataStore } from './store.ts';
@@ -16,6 +18,8 @@ export const LISTED_FILES = new Codec(FILE_REFERENCES);
 /** A commit of a hundred such records is still within its limit. */
 const MAX_INLINE_BYTES = 32 * KiB;
 const REFERENCE_BYTES = 128;
+/** For one that holds only gaps. */
+const LEAST_INDEX_LIFE_MS = 60_000;
 
 export function overflows(files: readonly FileReference[]): boolean {
   const bytesOf = ({ rows }: FileReference): number =>
@@ -32,9 +36,10 @@ export function sizeOf({ files }: Pick<StoredTablet, 'files'>): TabletSize {
   };
 }
 
-/** Moves long lists of references between tablets' records and objects of their own. */
+/** Moves long lists, of references or of a history's items, between tablets' records and objects of their own. */
 export class FileLists {
   private readonly cached = new LRUCache<string, readonly FileReference[]>({ maxSize: 16 * MiB });
+  private readonly indexes = new LRUCache<string, readonly HistoryItem[]>({ maxSize: 2 * MiB });
   /** Lists never change, so an array that came from one can be stored as that one again. */
   private readonly origins = new WeakMap<readonly FileReference[], FileList>();
 
@@ -52,7 +57,11 @@ export class FileLists {
   }
 
   /** The form in which to commit the tablet. */
-  async prepare(tablet: TabletRecord): Promise<StoredTablet> {
+  async prepare(given: TabletRecord): Promise<StoredTablet> {
+    const { changes } = given;
+    const tablet = changes?.history
+      ? { ...given, changes: { ...changes, history: await this.folded(given, changes.history) } }
+      : given;
     const { files, tableId } = tablet;
     const known = this.origins.get(files);
     if (known !== undefined) return { ...tablet, files: known };
@@ -65,6 +74,42 @@ export class FileLists {
     // A copy, so that a commit that is made again does not count on a list that may have been collected.
     this.remember(list, [...files]);
     return { ...tablet, files: list };
+  }
+
+  /** The items that an index of a history holds. */
+  async openIndex({ name, size }: ObjectInfo): Promise<readonly HistoryItem[]> {
+    const items = this.indexes.get(name) ?? HISTORY_INDEX.decode(await this.objects.get(name, 0, size), name);
+    this.indexes.set(name, items, { size });
+    return items;
+  }
+
+  private async folded({ tableId, rows }: TabletRecord, given: readonly HistoryItem[]): Promise<HistoryItem[]> {
+    const { store, objects } = this;
+    const storedMs = store.runtime.clock.wallMs();
+    const history = withoutExpired(given, storedMs);
+    // An index becomes a gap in all the tablet's rows when it expires, so it must outlast every other item.
+    const untilMs = Math.max(
+      storedMs + LEAST_INDEX_LIFE_MS,
+      ...history.map((item) => ('untilMs' in item ? item.untilMs : 0)),
+    );
+    for (let fold = nextFold(history); fold !== undefined; fold = nextFold(history)) {
+      const items = history.splice(fold.from);
+      const [name, bytes] = [fileName(tableId, uniqueId(store.runtime.random), 'history'), HISTORY_INDEX.encode(items)];
+      await registerUpload(store, name, { feedOf: tableId, keptUntilMs: untilMs });
+      await objects.putIfAbsent(name, bytes);
+      const last = Math.max(...items.map((item) => item.last));
+      history.push({
+        kind: 'index',
+        name,
+        size: bytes.length,
+        level: fold.level,
+        rows: rowRangeOfSpan(rows),
+        last,
+        storedMs,
+        untilMs,
+      });
+    }
+    return history;
   }
 
   private remember(list: FileList, files: readonly FileReference[]): void {

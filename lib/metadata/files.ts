@@ -15,6 +15,8 @@ export interface Pins {
   readonly pinnedBy?: string;
   /** By someone's wall clock. If that is wrong, whoever wanted the object gets an error, and no data is lost. */
   readonly keptUntilMs?: number;
+  /** The table in whose change feed it is. `keptUntilMs` then holds only while that table has tablets. */
+  readonly feedOf?: string;
   /** The import that is attaching it. The pin ends with that operation. */
   readonly operation?: string;
 }
@@ -70,6 +72,7 @@ const FILE_RECORD = new Codec(
     condemned: is.optional(is.flag),
     pinnedBy: is.optional(is.text),
     keptUntilMs: is.optional(is.number),
+    feedOf: is.optional(is.text),
     operation: is.optional(is.text),
   }),
 );
@@ -80,7 +83,7 @@ export const FILE_PARTITIONS: readonly Partition<FileRecord>[] = DIGITS.map((dig
   codec: FILE_RECORD,
 }));
 
-export type FileExtension = 'rf' | 'receipts' | 'list' | 'part' | 'import' | 'js';
+export type FileExtension = 'rf' | 'receipts' | 'list' | 'part' | 'import' | 'js' | 'history';
 
 /** Where the files of a snapshot are staged, which may belong to several tables. */
 export const NO_TABLE = '_snapshots';
@@ -123,6 +126,16 @@ export async function changeReferences(tx: Transaction, name: string, change: nu
     unreferencedMs: references === 0 ? nowMs : undefined,
   });
   if (references === 0) addCandidate(tx, name, nowMs);
+}
+
+/** Gives an upload to a table's change feed, which counts no references. It must precede the commit that names the upload. */
+export function keepForFeed(store: MetadataStore, name: string, feedOf: string, keptUntilMs: number): Promise<void> {
+  return store.transact(async (tx) => {
+    const file = await tx.get(fileRef(name));
+    if (file === undefined || file.condemned)
+      throw new CumuloError('NOT_SERVING', `The file ${name} is no longer in use`);
+    tx.put(fileRef(name), { name, references: 0, feedOf, keptUntilMs });
+  });
 }
 
 /** For an object that the next commit will refer to. If that comes too late it fails, and is made again. */

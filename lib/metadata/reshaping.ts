@@ -6,6 +6,7 @@ import type { RowSpan } from '../data/row-span.ts';
 import { intersectSpans, sameSpan, spanAround, spanHolds, spansWithin } from '../data/row-span.ts';
 import { sortedDistinct } from '../data/sorting.ts';
 import type { Portion } from '../rfile/measure.ts';
+import { changesWithin } from './change-history.ts';
 import type { FileReference } from './references.ts';
 import { joinReferences, sameReference } from './references.ts';
 import type { TabletRecord } from './tablets.ts';
@@ -59,6 +60,7 @@ export function piecesOf(record: TabletRecord, extents: readonly RowSpan[], port
     ...record,
     rows: extent,
     files: referencesIn(record.files, extent, portions),
+    changes: changesWithin(record.changes, extent),
     imports: record.imports?.flatMap((mark) => spansWithin([mark.rows], extent).map((rows) => ({ ...mark, rows }))),
   }));
 }

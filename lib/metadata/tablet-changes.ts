@@ -4,6 +4,7 @@ import { invariant } from '../base/errors.ts';
 import { allFinished } from '../base/runtime/concurrency.ts';
 import { compareSpanEnds, compareSpanStarts, intersectSpans, type RowSpan, sameSpan } from '../data/row-span.ts';
 import { PORT_LIMITS } from '../storage/ports.ts';
+import { lastSequence } from './change-history.ts';
 import { type FileLists, overflows } from './file-lists.ts';
 import { changeReferences } from './files.ts';
 import { type LogClaim, logClaims, logRef } from './logs.ts';
@@ -56,7 +57,10 @@ export async function replaceTablets(
   ]);
 }
 
-function checkSound({ tableId, rows, files, owner, logs, time }: TabletRecord, before: readonly StoredTablet[]): void {
+function checkSound(
+  { tableId, rows, files, owner, logs, time, changes }: TabletRecord,
+  before: readonly StoredTablet[],
+): void {
   invariant(intersectSpans(rows, rows), 'a tablet has rows');
   invariant(
     files.every((file) => compareSpanStarts(file.rows, rows) >= 0 && compareSpanEnds(file.rows, rows) <= 0),
@@ -66,6 +70,10 @@ function checkSound({ tableId, rows, files, owner, logs, time }: TabletRecord, b
   invariant(
     before.every((old) => old.tableId !== tableId || !intersectSpans(old.rows, rows) || old.time.last <= time.last),
     "a tablet's clock never goes back",
+  );
+  invariant(
+    before.every((old) => !intersectSpans(old.rows, rows) || lastSequence(old) <= lastSequence({ changes })),
+    "a row's sequence numbers never go back",
   );
 }
 

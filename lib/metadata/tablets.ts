@@ -11,6 +11,7 @@ import {
   tabletName,
 } from '../data/row-span.ts';
 import type { ObjectInfo } from '../storage/ports.ts';
+import { STORED_CHANGES, type StoredChanges } from './change-history.ts';
 import type { ImportMark } from './imports.ts';
 import type { ServerAddress } from './leases.ts';
 import { SERVER_ADDRESS } from './leases.ts';
@@ -18,6 +19,7 @@ import type { FileList, FileReference } from './references.ts';
 import { FILE_LIST, FILE_REFERENCES } from './references.ts';
 import type { MetadataStore, Partition, Ref } from './store.ts';
 import { Codec } from './stored/codec.ts';
+import { CHANGE_FEED } from './stored/features.ts';
 import * as is from './stored/shapes.ts';
 
 /** The tablet may have unflushed writes in this log, from this counter on. */
@@ -47,6 +49,8 @@ export interface TabletRecord {
   /** The receipts of the writes that are in the files. */
   readonly receipts?: ObjectInfo;
   readonly imports?: readonly ImportMark[];
+  /** Unset until something has changed. */
+  readonly changes?: StoredChanges;
   /** The latest requested compactions that it has been through, so that none is applied twice. */
   readonly compactions?: readonly string[];
   /** What is missing or damaged, so that it could not be loaded. */
@@ -79,10 +83,12 @@ const STORED_TABLET = new Codec(
     files: is.either(FILE_REFERENCES, FILE_LIST),
     receipts: is.optional(is.objectInfo),
     imports: is.optional(is.list(is.object({ operation: is.text, rows: is.span, attached: is.number }))),
+    changes: is.optional(STORED_CHANGES),
     compactions: is.optional(is.list(is.text)),
     damage: is.optional(is.text),
     obstacle: is.optional(is.failure),
   }),
+  ({ changes }) => changes?.history && CHANGE_FEED,
 );
 
 export function tabletsOf(tableId: string): Partition<StoredTablet> {

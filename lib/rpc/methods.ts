@@ -3,6 +3,7 @@
 import * as v from 'valibot';
 import { CumuloError, invalid } from '../base/errors.ts';
 import { BULK_METHODS } from './methods/bulk.ts';
+import { CHANGE_PEER_METHODS } from './methods/changes.ts';
 import { CHECK_METHODS } from './methods/check.ts';
 import { DATA_METHODS } from './methods/data.ts';
 import { DIAGNOSTIC_METHODS, DIAGNOSTIC_PEER_METHODS } from './methods/diagnostics.ts';
@@ -40,6 +41,7 @@ export const METHODS = {
   ...TRACE_METHODS,
   ...MONITOR_METHODS,
   ...PEER_METHODS,
+  ...CHANGE_PEER_METHODS,
   ...NAMESPACE_PEER_METHODS,
   ...TRACE_PEER_METHODS,
   ...MONITOR_PEER_METHODS,

@@ -14,6 +14,7 @@ const SHARED = {
   Mutations: s.jsonMutations,
   Ranges: s.jsonRanges,
   Entries: s.jsonEntries,
+  Updates: s.jsonUpdates,
   Failure: v.object({ error: v.object({ code: v.string(), message: v.string(), slowed: v.optional(v.boolean()) }) }),
 };
 
@@ -26,6 +27,7 @@ function referenceTo(name: string): string {
 
 function jsonFormOnly({ valibotSchema, jsonSchema }: OverrideSchemaContext): JsonSchema | undefined {
   if (valibotSchema === s.entries) return { $ref: referenceTo('Entries') };
+  if (valibotSchema === s.updates) return { $ref: referenceTo('Updates') };
   if (valibotSchema.type === 'custom' || valibotSchema.type === 'bigint') return NEVER;
   if (valibotSchema.type !== 'union') return undefined;
   return { anyOf: jsonSchema.anyOf?.filter((option) => typeof option !== 'object' || option.not !== NEVER.not) };

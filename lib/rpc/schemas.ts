@@ -66,6 +66,8 @@ export const extent = v.strictObject({ after: v.optional(splitPoint), through: v
 const rowBound = v.optional(v.pipe(bytes, limited<Uint8Array>('row bound size')));
 /** Rows whose bounds may become those of a reference to a file. */
 export const fileRows = v.strictObject({ after: rowBound, through: rowBound });
+/** The rows from `start` on, and before `end`. */
+export const rowRange = v.strictObject({ start: v.optional(bytes, ''), end: v.optional(bytes) });
 export const timeType = v.picklist(['millis', 'logical']);
 export const column = v.strictObject({ family: bytes, qualifier: v.optional(bytes) });
 
@@ -160,7 +162,10 @@ export const mutations = binaryOr(jsonMutations);
 export const ranges = binaryOr(jsonRanges);
 /** An encoded batch of entries. */
 export const entries = v.custom<Uint8Array>((input) => input instanceof Uint8Array);
+const jsonEntry = { row: bytes, family: bytes, qualifier: bytes, visibility: bytes, timestamp: int64, value: bytes };
 /** What a JSON reply has in place of `entries`. */
-export const jsonEntries = v.array(
-  v.object({ row: bytes, family: bytes, qualifier: bytes, visibility: bytes, timestamp: int64, value: bytes }),
-);
+export const jsonEntries = v.array(v.object(jsonEntry));
+/** An encoded batch of updates that have been applied. */
+export const updates = v.custom<Uint8Array>((input) => input instanceof Uint8Array);
+/** What a JSON reply has in place of `updates`. */
+export const jsonUpdates = v.array(v.object({ ...jsonEntry, deleted: v.boolean() }));

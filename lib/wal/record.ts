@@ -41,6 +41,10 @@ export interface LoggedWrite {
   readonly time: bigint;
   /** An encoded batch, with every timestamp set. */
   readonly entries: Uint8Array;
+  /** The sequence number of its last entry (`change-history.ts`). The first release gave none. */
+  readonly sequence?: number;
+  /** Whether it is in the table's change feed. */
+  readonly recorded?: boolean;
 }
 
 /** Writes that were committed together. */
@@ -86,6 +90,8 @@ export const LOGGED_WRITE = is.object<LoggedWrite>({
   receipt: RECEIPT,
   time: is.int64,
   entries: is.bytes,
+  sequence: is.optional(is.number),
+  recorded: is.optional(is.flag),
 });
 
 const WRITES = is.list(LOGGED_WRITE);

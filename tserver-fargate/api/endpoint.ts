@@ -228,7 +228,7 @@ export class ServerEndpoint implements Endpoint {
         );
       });
       const outdatedByMs = runtime.clock.monotonicMs() + this.maxCatalogAgeMs * CLOCK_DRIFT;
-      if (!(await peers.announceChange()) && handler.freesName)
+      if (!(await peers.announceChange()) && handler.bindsAll?.(given))
         await sleep(runtime.clock, outdatedByMs - runtime.clock.monotonicMs(), signal);
       return handler.result(id);
     }

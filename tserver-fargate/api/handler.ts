@@ -49,8 +49,8 @@ export interface CatalogChange<M extends MethodName> {
   change(tx: Transaction, params: Params<M>, request: Request): Promise<void>;
   /** Also given for a repeat, so it can depend on nothing but the request's id and what is stored. */
   result(requestId: string): Result<M> | Promise<Result<M>>;
-  /** It takes a name from a table. The call then returns only once no server can still take the name for that table. */
-  readonly freesName?: true;
+  /** Whether the call may return only once no server can still act on the catalog as it was before. */
+  readonly bindsAll?: (params: Params<M>) => boolean;
 }
 
 export type Handlers<M extends UserMethod> = { readonly [Each in M]: Handler<Each> | CatalogChange<Each> };
@@ -76,6 +76,14 @@ export function starting<P>(change: (tx: Transaction, params: P, request: Reques
   };
 }
 
-export function freeingName<C extends object>(change: C): C & { readonly freesName: true } {
-  return { ...change, freesName: true };
+/** A change that takes a name from a table. Once it has returned, no server takes the name for that table. */
+export function freeingName<C extends object>(change: C): C & { readonly bindsAll: () => boolean } {
+  return { ...change, bindsAll: () => true };
+}
+
+/** A change of properties. Once one that starts a change feed has returned, every server records its writes. */
+export function settingProperties<P extends { readonly properties: object }>(
+  change: (tx: Transaction, params: P, request: Request) => Promise<void>,
+): ReturnType<typeof changing<P>> & { readonly bindsAll: (params: P) => boolean } {
+  return { ...changing(change), bindsAll: ({ properties }) => 'table.changes.retention' in properties };
 }

@@ -11,7 +11,7 @@ import type { Steps } from '../../lib/base/runtime/steps.ts';
 import { decodeBatch } from '../../lib/data/batch-codec.ts';
 import { ARROW_TYPE, entriesField, mutationsField } from '../../lib/rpc/bulk-fields.ts';
 import { BINARY_TYPE, type WireError } from '../../lib/rpc/channel.ts';
-import { METHODS, type MethodName } from '../../lib/rpc/methods.ts';
+import { METHODS, type MethodName, type Result } from '../../lib/rpc/methods.ts';
 import { EntryList } from './entry-list.ts';
 import { UnreadMutations } from './requests/long-params.ts';
 
@@ -44,13 +44,25 @@ function* paramsFrom(method: MethodName, reading: Steps<unknown>): Steps<unknown
   return yield* withFields(yield* reading, METHODS[method].params.entries);
 }
 
+/** The result's fields that hold encoded batches, with lists in their place. */
+function listsOf(method: MethodName, result: Record<string, unknown>): object {
+  if (method === 'changes') {
+    const changes = (result as Result<'changes'>).changes.map(({ updates, ...change }) => ({
+      ...change,
+      updates: updates && new EntryList(decodeBatch(updates), 'updates'),
+    }));
+    return { changes };
+  }
+  const field = entriesField(method);
+  return field === undefined ? {} : { [field]: new EntryList(decodeBatch(result[field] as Uint8Array), 'entries') };
+}
+
 const JSON_FORMAT: WireFormat = {
   limit: 'JSON size',
   params: (method, body) => paramsFrom(method, readJson(body)),
   result(method, result) {
-    const field = entriesField(method);
-    const entries = field === undefined ? {} : { [field]: new EntryList(decodeBatch(result[field] as Uint8Array)) };
-    return { type: JSON_TYPE, pieces: () => jsonPieces({ ...result, ...entries }) };
+    const spelledOut = { ...result, ...listsOf(method, result) };
+    return { type: JSON_TYPE, pieces: () => jsonPieces(spelledOut) };
   },
   error: (error) => jsonBody({ error }),
 };

@@ -28,6 +28,8 @@ export interface RewriteRequest {
   /** Newest first, and all newer than the files. */
   readonly memory: readonly EntrySource[];
   readonly files: readonly FileReference[];
+  /** The rows of the memory to write. @default the owner's */
+  readonly rows?: RowSpan;
   /** For operators. `close` is the last flush before a move or a split. */
   readonly reason: ActiveCompaction['reason'];
   readonly scope: 'minc' | 'majc';

@@ -73,7 +73,8 @@ class Uploads {
   ): Promise<FileReference[]> {
     const { signal } = progress.cancellation;
     // No wider than its inputs, so that a part of a layer stays in that layer.
-    const rows = memory.length > 0 ? this.owner.rows : spanAround(request.files.map((file) => file.rows));
+    const rows =
+      memory.length > 0 ? (request.rows ?? this.owner.rows) : spanAround(request.files.map((file) => file.rows));
     const { objects, rewriter, runtime, catalogCache } = this.deps;
     const feed = new MemoryFeed(memory);
     // A rewrite on this thread must not starve it.

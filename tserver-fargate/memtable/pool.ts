@@ -3,6 +3,7 @@ import { Condition } from '../../lib/base/runtime/concurrency.ts';
 import { finishesWithin } from '../../lib/base/runtime/waiting.ts';
 import { OWN_WORK, type YieldQueue } from '../../lib/base/runtime/yield-queue.ts';
 import type { EntryBatch } from '../../lib/data/batch.ts';
+import { cellsOf, type NumberedWrite } from './change-cells.ts';
 import type { Memtable, MemtableFactory } from './memtable.ts';
 
 /** In place of a counter, for what was replayed from a dead server's log. It needs none of this server's. */
@@ -23,6 +24,8 @@ export interface FirstWrite {
 /** A memtable, and a count of who needs it: its tablet (after a split, two), and the scans that are reading it. */
 export class PooledMemtable {
   bytes = 0;
+  /** Those of the same writes that are in the table's change feed, in their order (`change-cells.ts`). */
+  changes: Memtable | undefined;
   /** The length of its keys and values. */
   private dataBytes = 0;
   /** How many tablets its entries are spread over. */
@@ -46,7 +49,19 @@ export class PooledMemtable {
   insert(entries: EntryBatch): void {
     this.map.insert(entries);
     this.dataBytes += entries.totalSize();
-    this.resize(this.map.memoryBytes);
+    this.measure();
+  }
+
+  record(write: NumberedWrite): void {
+    for (const cell of cellsOf(write)) this.addCell(cell);
+  }
+
+  /** As `insertInSteps`. */
+  async recordInSteps(write: NumberedWrite): Promise<void> {
+    for (const cell of cellsOf(write)) {
+      this.addCell(cell);
+      if (write.entries.count > STEP_ENTRIES) await this.pool.yields.wait(OWN_WORK);
+    }
   }
 
   /** Lets other work run meanwhile, so it is only for a memtable that nobody reads yet. */
@@ -71,10 +86,18 @@ export class PooledMemtable {
     invariant(this.holders > 0, 'a memtable is released once for each hold');
     if (--this.holders > 0) return;
     this.map.free();
-    this.resize(0);
+    this.changes?.free();
+    this.measure();
   }
 
-  private resize(bytes: number): void {
+  private addCell(cell: EntryBatch): void {
+    this.changes ??= this.pool.factory.create();
+    this.changes.insert(cell);
+    this.measure();
+  }
+
+  private measure(): void {
+    const bytes = this.map.memoryBytes + (this.changes?.memoryBytes ?? 0);
     const change = bytes - this.bytes;
     this.bytes = bytes;
     this.pool.account(change);
@@ -94,7 +117,7 @@ export class MemoryPool {
   private readonly freed = new Condition();
 
   constructor(
-    private readonly factory: MemtableFactory,
+    readonly factory: MemtableFactory,
     readonly yields: YieldQueue,
     private readonly maxBytes: () => number,
   ) {}

@@ -69,8 +69,11 @@ export class AuditLog {
   read(user: string, method: MethodName, params: object, catalog: Catalog): void {
     const { table, continuation, rowLimit, conditions }: Partial<Params<'scan'> & Params<'write'>> = params;
     if (method === 'write' ? conditions === undefined : continuation !== undefined && rowLimit === undefined) return;
-    if (catalog.tablesByName.get(table ?? '')?.settings.get('table.security.audit.reads'))
-      this.write('read', { user, method, ...subjectOf(params) });
+    if (!catalog.tablesByName.get(table ?? '')?.settings.get('table.security.audit.reads')) return;
+    const fields = { user, method, ...subjectOf(params) };
+    // A consumer of a change feed asks all the time.
+    if (method === 'changes') this.writeUnlessRecent('read', fields);
+    else this.write('read', fields);
   }
 
   /** Only the code of the error is logged: a message may quote what was sent. */

@@ -35,6 +35,7 @@ import { tabletName } from '../../lib/data/row-span.ts';
 import { BoundedSource } from '../../lib/iterators/system/bounded.ts';
 import type { CatalogCache } from '../../lib/metadata/catalog/cache.ts';
 import type { Table } from '../../lib/metadata/catalog/table.ts';
+import { historyOf, lastSequence, withGap } from '../../lib/metadata/change-history.ts';
 import type { FileLists } from '../../lib/metadata/file-lists.ts';
 import { whileRunning } from '../../lib/metadata/operations.ts';
 import type { FileReference } from '../../lib/metadata/references.ts';
@@ -48,9 +49,13 @@ import type { HeldReceipt, Receipts } from '../../lib/wal/receipts.ts';
 import type { Receipt } from '../../lib/wal/record.ts';
 import type { StoredReceipts } from '../../lib/wal/stored-receipts.ts';
 import type { LogWriter } from '../../lib/wal/writer.ts';
+import { type SequenceMark, Sequencer } from '../changes/sequencer.ts';
+import type { ChangeView, ChangingTablet } from '../changes/view.ts';
+import type { ChangeWaits } from '../changes/waits.ts';
 import type { Lease } from '../cluster/lease.ts';
 import type { ServerLife } from '../cluster/life.ts';
 import type { FileOwner } from '../files/running-rewrites.ts';
+import type { NumberedWrite } from '../memtable/change-cells.ts';
 import type { FirstWrite, MemoryPool, PooledMemtable } from '../memtable/pool.ts';
 import { Heat } from '../metering/heat.ts';
 import type { ServerUsage, Usage } from '../metering/usage.ts';
@@ -69,6 +74,7 @@ export interface TabletDeps extends Pick<ServerLife, 'self' | 'runtime'> {
   readonly memory: MemoryPool;
   readonly receiptPool: ReceiptPool;
   readonly usage: ServerUsage;
+  readonly changeWaits: ChangeWaits;
   readonly tablets: { add(tablet: Tablet): void; remove(tablet: Tablet): void };
 }
 
@@ -77,6 +83,7 @@ export interface TabletContents {
   readonly record: TabletRecord;
   readonly clock: TabletClock;
   readonly receipts: Receipts;
+  readonly sequencer: Sequencer;
   /** Newest first. The tablet takes over one hold on each. */
   readonly frozen: readonly PooledMemtable[];
   readonly lastWriteMs: number;
@@ -88,14 +95,16 @@ export interface FrozenWrites {
   readonly logs: readonly LogReference[];
   readonly time: TabletTime;
   readonly receipts: StoredReceipts;
+  readonly sequence: SequenceMark;
 }
 
-export class Tablet implements Readable, FileOwner {
+export class Tablet implements Readable, FileOwner, ChangingTablet {
   readonly tableId: string;
   readonly rows: RowSpan;
   readonly name: string;
   readonly clock: TabletClock;
   readonly receipts: Receipts;
+  readonly sequencer: Sequencer;
   readonly usage: Usage;
   readonly heat: Heat;
   readonly compactionLock = new Lock('compaction');
@@ -119,7 +128,7 @@ export class Tablet implements Readable, FileOwner {
 
   private constructor(
     private readonly deps: TabletDeps,
-    { record, clock, receipts, frozen, lastWriteMs }: TabletContents,
+    { record, clock, receipts, sequencer, frozen, lastWriteMs }: TabletContents,
   ) {
     invariant(record.owner?.id === deps.self.id, 'a hosted tablet is stored as ours');
     invariant(record.logs.at(-1)?.id === deps.log.id, 'a hosted tablet names our log before its first write');
@@ -129,6 +138,7 @@ export class Tablet implements Readable, FileOwner {
     this.stored = record;
     this.clock = clock;
     this.receipts = receipts;
+    this.sequencer = sequencer;
     deps.receiptPool.add(receipts);
     this.frozen = frozen;
     this.appliedMs = lastWriteMs;
@@ -196,16 +206,20 @@ export class Tablet implements Readable, FileOwner {
     invariant(this.state === 'serving', 'only a serving tablet takes writes');
     const { tableId, rows } = this;
     const { log, memory } = this.deps;
-    const logged = { tableId, rows, receipt, time: this.clock.time.last, entries: encoded };
+    const sequence = this.sequencer.assign(entries.count);
+    const recorded = this.table.hasFeed || undefined;
+    const logged = { tableId, rows, receipt, time: this.clock.time.last, entries: encoded, sequence, recorded };
+    const write = { entries, encoded, sequence };
     // Too many for one step. They fill a memtable of their own meanwhile, which no reader sees until they are applied.
     const own = log.isLarge(entries) ? memory.newMemtable(this.writtenAt(log.applied + 1)) : undefined;
     const apply = (counter: number): void => {
-      this.apply(entries, counter, own);
+      this.apply(write, counter, own, recorded === true);
       if (this.latestWrite === held.pending) this.latestWrite = undefined;
       this.receipts.settle(receipt.writer, held);
     };
     this.writesInFlight++;
-    this.latestWrite = log.append(logged, apply, own?.insertInSteps(entries));
+    const filled = own?.insertInSteps(entries).then(() => recorded && own.recordInSteps(write));
+    this.latestWrite = log.append(logged, apply, filled);
     const held = this.receipts.add(receipt, this.latestWrite);
     return held;
   }
@@ -233,6 +247,32 @@ export class Tablet implements Readable, FileOwner {
     return share();
   }
 
+  /** It holds every change that was acknowledged before this call. */
+  changeView(): ChangeView {
+    this.checkOpen();
+    this.deps.lease.check();
+    invariant(this.sequencer.eventEnded === undefined, 'changes are read only while no event is under way');
+    const { applied, skipped } = this.sequencer.mark;
+    const memtables = this.memtables.toReversed().map((memtable) => memtable.retain());
+    const record = withGap(this.stored, skipped);
+    return {
+      history: historyOf(record),
+      stored: lastSequence(record),
+      memory: memtables.flatMap(({ changes }) => changes?.source() ?? []),
+      last: applied,
+      release() {
+        for (const memtable of memtables) memtable.release();
+      },
+    };
+  }
+
+  /** Lets consumers have the event that `sequencer.beginEvent` began, if it was committed, and the writes after it. */
+  endEvent(hold: LayoutHold): void {
+    this.layoutLock.check(hold);
+    this.sequencer.endEvent(lastSequence(this.stored));
+    this.deps.changeWaits.wake(this.tableId, this.rows);
+  }
+
   /** Runs `work` with no write in flight. */
   async whilePaused<T>(hold: LayoutHold, work: () => Promise<T> | T): Promise<T> {
     this.layoutLock.check(hold);
@@ -253,7 +293,8 @@ export class Tablet implements Readable, FileOwner {
     this.frozen = this.memtables;
     this.active = undefined;
     const logs = [{ id: log.id, firstCounter: log.applied + 1 }];
-    return { memtables: this.frozen, logs, time: this.clock.time, receipts: this.receipts.toStored() };
+    const { frozen: memtables, clock, receipts, sequencer } = this;
+    return { memtables, logs, time: clock.time, receipts: receipts.toStored(), sequence: sequencer.mark };
   }
 
   /** Keeps flushes from taking these files in, until the returned function is called. */
@@ -300,8 +341,13 @@ export class Tablet implements Readable, FileOwner {
   splitInto(hold: LayoutHold, piecesOf: (record: TabletRecord) => TabletRecord[]): Promise<void> {
     const { deps } = this;
     this.checkPaused(hold);
+    const { applied, skipped } = this.sequencer.mark;
+    invariant(
+      Math.max(skipped, lastSequence(this.stored)) === applied,
+      'the changes of a tablet that splits are stored',
+    );
     return this.commit(
-      (record) => piecesOf({ ...record, time: this.clock.time }),
+      (record) => piecesOf({ ...withGap(record, skipped), time: this.clock.time }),
       (records) => {
         const { memtables } = this;
         const receipts = this.receipts.divide(records.map(({ rows }) => rows));
@@ -310,6 +356,7 @@ export class Tablet implements Readable, FileOwner {
           record,
           clock: new TabletClock(record.time),
           receipts: receipts[i],
+          sequencer: new Sequencer(applied),
           frozen: memtables.map((memtable) => memtable.retain()),
           lastWriteMs: this.appliedMs,
         }));
@@ -344,6 +391,7 @@ export class Tablet implements Readable, FileOwner {
     this.lifetime.abort(notServing(this.tableId, this.rows, 'has moved or split'));
     this.deps.tablets.remove(this);
     this.deps.receiptPool.remove(this.receipts);
+    this.deps.changeWaits.wake(this.tableId, this.rows);
     for (const memtable of memtables) memtable.release();
   }
 
@@ -358,19 +406,23 @@ export class Tablet implements Readable, FileOwner {
     invariant(this.state === 'paused' && this.writesInFlight === 0, 'no write is in flight');
   }
 
-  private apply(entries: EntryBatch, counter: number, own: PooledMemtable | undefined): void {
-    const { memory, runtime } = this.deps;
+  private apply(write: NumberedWrite, counter: number, own: PooledMemtable | undefined, recorded: boolean): void {
+    const { memory, runtime, changeWaits } = this.deps;
+    const { entries } = write;
     invariant(this.isOpen, 'a tablet stays open until its writes are applied');
     invariant(counter >= (this.stored.logs.at(-1)?.firstCounter ?? 0), 'a recovery would replay every applied write');
     this.appliedMs = runtime.clock.monotonicMs();
     if (own === undefined) {
       this.active ??= memory.newMemtable(this.writtenAt(counter));
       this.active.insert(entries);
+      if (recorded) this.active.record(write);
     } else {
       own.firstWrite = this.writtenAt(counter);
       this.frozen = this.memtables;
       this.active = own;
     }
+    if (entries.count > 0) this.sequencer.advanceTo(write.sequence, recorded);
+    if (recorded) changeWaits.wake(this.tableId, this.rows);
     this.usage.wrote(entries.count, this.appliedMs);
     this.heat.add(entries.count, entries, this.appliedMs);
     if (--this.writesInFlight === 0 && this.state === 'paused') this.applied.notify();

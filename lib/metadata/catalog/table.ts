@@ -67,6 +67,10 @@ export class Table {
     return this.record.state !== undefined && this.record.state !== 'offline';
   }
 
+  get hasFeed(): boolean {
+    return this.settings.get('table.changes.retention') > 0;
+  }
+
   get isOnline(): boolean {
     return this.record.state === undefined;
   }

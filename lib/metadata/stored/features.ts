@@ -5,6 +5,7 @@ import type { RowSpan } from '../../data/row-span.ts';
 import { constraintsOf } from '../../iterators/constraints/constraints.ts';
 import { TENANT_PROPERTIES } from '../../settings/properties/tenants.ts';
 import type { Properties } from '../../settings/settings.ts';
+import { duration } from '../../settings/types.ts';
 import type { FormatNeed } from './codec.ts';
 
 /**
@@ -18,6 +19,7 @@ export function propertiesNeed(properties: Properties): FormatNeed | undefined {
       ([key, { type }]) => Object.hasOwn(properties, key) && type.parse(properties[key]),
     ) ?? [];
   if (unenforced !== undefined) return { format: 2, feature: `The property ${unenforced}` };
+  if (duration.parse(properties['table.changes.retention'] ?? '0')) return CHANGE_FEED;
   const feature = 'CombinerConstraint';
   return constraintsOf(properties).includes(feature) ? { format: 2, feature } : undefined;
 }
@@ -42,6 +44,9 @@ export const SNAPSHOTS_APART: FormatNeed = { format: 2, feature: 'A snapshot out
 
 /** A server of the first format would refuse the old password, and keep it when the password is changed again. */
 export const OLD_PASSWORDS: FormatNeed = { format: 2, feature: 'Keeping an old password' };
+
+/** A server of the first format would apply writes without recording them, and drop the history in a merge. */
+export const CHANGE_FEED: FormatNeed = { format: 2, feature: 'A change feed' };
 
 export function checkpointNeed({ copied }: { readonly copied?: number }): FormatNeed | undefined {
   return copied === undefined ? undefined : LOG_COPIES;

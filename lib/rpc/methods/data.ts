@@ -1,5 +1,6 @@
 import * as v from 'valibot';
 import * as s from '../schemas.ts';
+import { CHANGE_METHODS } from './changes.ts';
 import { method, onTable } from './method.ts';
 
 /** The call was passed on to another server: the caller's idea of where the tablet is, is out of date. */
@@ -112,4 +113,5 @@ export const DATA_METHODS = {
     { ...reading, ranges, continuation },
     { rows: s.count, entries: s.count, continuation, forwarded },
   ),
+  ...CHANGE_METHODS,
 } as const;

@@ -17,6 +17,11 @@ export const LIFECYCLE_PROPERTIES = {
     '0',
     'Neighbouring tablets are merged while their files together stay within this size, and within half of `table.split.threshold`. 0 turns that off.',
   ),
+  'table.changes.retention': define(
+    duration,
+    '0',
+    "How long the table's change feed keeps each change. With 0, the table has no feed.",
+  ),
   'table.undelete.window': define(
     duration,
     '1d',

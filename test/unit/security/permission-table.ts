@@ -36,6 +36,7 @@ export const PERMISSION_TABLE = [
   ['get', { table, row: 'a' }, READ],
   ['page', { table }, READ],
   ['count', { table }, READ],
+  ['changes', { table, waitMs: 0 }, READ],
   ['write', { table, mutations: [{ row: 'a', updates: [{}] }] }, WRITE],
   [
     'tables.create',

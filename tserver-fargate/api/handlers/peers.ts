@@ -3,6 +3,9 @@ import type { Runtime } from '../../../lib/base/runtime/runtime.ts';
 import { ignore } from '../../../lib/base/runtime/waiting.ts';
 import type { CatalogCache } from '../../../lib/metadata/catalog/cache.ts';
 import type { ServerAddress } from '../../../lib/metadata/leases.ts';
+import { PASSED_ON_SHARE } from '../../../lib/rpc/time-limits.ts';
+import type { ChangeReader } from '../../changes/reader.ts';
+import type { ChangeWaits } from '../../changes/waits.ts';
 import type { Lease } from '../../cluster/lease.ts';
 import type { Locator } from '../../cluster/locator.ts';
 import type { Peers } from '../../cluster/peers.ts';
@@ -38,6 +41,8 @@ interface PeerDeps {
   readonly warnings: RecentWarnings;
   readonly scans: RunningScans;
   readonly rewrites: RunningRewrites;
+  readonly changeReader: ChangeReader;
+  readonly changeWaits: ChangeWaits;
 }
 
 export function peerHandlers(
@@ -125,6 +130,18 @@ export function peerHandlers(
       checkAddressee(server);
       runtime.logger.info({ force }, 'Stopping, as an administrator asked');
       stop({ handOver: !force }).catch(ignore);
+      return {};
+    },
+
+    'peer.readFeed': (params, deadline) => deps.changeReader.read(params, deadline),
+    'peer.awaitFeed': async (params, deadline) => ({
+      woken: await deps.changeReader.wait({
+        ...params,
+        forMs: Math.min(params.forMs, deadline.shareMs(PASSED_ON_SHARE)),
+      }),
+    }),
+    'peer.endFeedWait'({ id }) {
+      deps.changeWaits.end(id);
       return {};
     },
 

@@ -13,7 +13,7 @@ import { iteratorProperties } from '../../../lib/settings/iterator-setting.ts';
 import type { Properties } from '../../../lib/settings/settings.ts';
 import { isOfNamespace, isSecret, Settings } from '../../../lib/settings/settings.ts';
 import { Sight } from '../../security/sight.ts';
-import { changing, type Handlers } from '../handler.ts';
+import { changing, type Handlers, settingProperties } from '../handler.ts';
 import type { PropertyHolder } from '../property-holders.ts';
 import { instanceHolder, namespaceHolder, tableHolder } from '../property-holders.ts';
 
@@ -101,13 +101,13 @@ export function propertyHandlers({ catalogCache, extensions }: PropertyDeps): Ha
       return levels(catalog, (key) => key.startsWith('table.'), own);
     },
 
-    'instance.setProperties': changing((tx, params: Params<'instance.setProperties'>, { catalog }) =>
+    'instance.setProperties': settingProperties((tx, params: Params<'instance.setProperties'>, { catalog }) =>
       setProperties(tx, instanceHolder(catalog), params),
     ),
-    'namespaces.setProperties': changing((tx, params: Params<'namespaces.setProperties'>, { catalog }) =>
+    'namespaces.setProperties': settingProperties((tx, params: Params<'namespaces.setProperties'>, { catalog }) =>
       setProperties(tx, namespaceHolder(catalog, params.namespace), params),
     ),
-    'tables.setProperties': changing((tx, params: Params<'tables.setProperties'>, { catalog }) =>
+    'tables.setProperties': settingProperties((tx, params: Params<'tables.setProperties'>, { catalog }) =>
       setProperties(tx, tableHolder(catalog, params.table), params),
     ),
 

@@ -1,4 +1,5 @@
 import { successor } from '../../../lib/base/bytes.ts';
+import { rowRangeOfSpan } from '../../../lib/data/row-range.ts';
 import {
   ALL_ROWS,
   compareSpanStarts,
@@ -7,6 +8,7 @@ import {
   type RowSpan,
   subtractSpans,
 } from '../../../lib/data/row-span.ts';
+import { lastSequence, withEvent } from '../../../lib/metadata/change-history.ts';
 import type { OperationWork } from '../../../lib/metadata/operation-records.ts';
 import { joinReferences } from '../../../lib/metadata/references.ts';
 import type { Portions } from '../../../lib/metadata/reshaping.ts';
@@ -38,11 +40,14 @@ export async function deleteRowsStep(
   closer.reopen({ except: operation.scope });
 
   const closed = await closer.close(listed);
+  const retentionMs = table.settings.get('table.changes.retention');
   const without = (part: RowSpan, portions: Portions = EMPTIED): Replacement => {
     const before = closed.tablets.filter(({ rows }) => intersectSpans(rows, part));
     const emptied = before.map((tablet) => {
       const kept = subtractSpans([tablet.rows], [part]).map((rows) => referencesIn(tablet.files, rows, portions));
-      return { ...tablet, files: joinReferences(kept) };
+      const event = { kind: 'deleteRows', affected: [rowRangeOfSpan(part)] } as const;
+      const noted = withEvent(tablet, lastSequence(tablet) + 1, event, retentionMs, deps.runtime.clock.wallMs());
+      return { ...noted, files: joinReferences(kept) };
     });
     return { before, after: emptied };
   };

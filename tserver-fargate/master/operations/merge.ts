@@ -1,5 +1,6 @@
 import { uniqueId } from '../../../lib/base/runtime/runtime.ts';
 import { compareSpanEnds, type RowSpan } from '../../../lib/data/row-span.ts';
+import { joinChanges } from '../../../lib/metadata/change-history.ts';
 import { sizeOf } from '../../../lib/metadata/file-lists.ts';
 import { fileName, putBriefly } from '../../../lib/metadata/files.ts';
 import type { OperationWork, SizeGoal } from '../../../lib/metadata/operation-records.ts';
@@ -42,6 +43,7 @@ export async function joinStep(context: StepContext, rows: RowSpan): Promise<Ste
   const whole = {
     ...joined(tablets),
     compactions: tablets[0].compactions?.filter((id) => tablets.every(({ compactions }) => compactions?.includes(id))),
+    changes: joinChanges(tablets, table.hasFeed),
     receipts: await joinReceipts(context, tablets),
     imports: await marksInUse(
       deps.store,

@@ -31,4 +31,5 @@ export const DATA_RULES: Rules<typeof DATA_METHODS> = {
   get: read,
   page: read,
   count: read,
+  changes: read,
 };

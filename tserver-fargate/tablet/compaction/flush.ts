@@ -1,6 +1,5 @@
 import { hasCode } from '../../../lib/base/errors.ts';
 import { allFinished } from '../../../lib/base/runtime/concurrency.ts';
-import type { Runtime } from '../../../lib/base/runtime/runtime.ts';
 import { BoundedSource } from '../../../lib/iterators/system/bounded.ts';
 import type { Table } from '../../../lib/metadata/catalog/table.ts';
 import { isDamage } from '../../../lib/metadata/damage-marks.ts';
@@ -10,14 +9,12 @@ import type { IteratorSetting } from '../../../lib/settings/iterator-setting.ts'
 import { STORED_RECEIPTS } from '../../../lib/wal/stored-receipts.ts';
 import type { Problems } from '../../cluster/problems.ts';
 import type { RewriteRequest } from '../../files/running-rewrites.ts';
-import type { Uploader } from '../../files/uploader.ts';
 import type { FrozenWrites, LayoutHold, Tablet } from '../tablet.ts';
 import { maxLayers } from './policy.ts';
+import { type StoreChangesDeps, writeChanges } from './store-changes.ts';
 
-export interface FlushDeps {
-  readonly uploader: Uploader;
+export interface FlushDeps extends StoreChangesDeps {
   readonly problems: Problems;
-  readonly runtime: Runtime;
   readonly pollMs: number;
 }
 
@@ -28,7 +25,7 @@ const suspendedUntilMs = new WeakMap<Table, number>();
 type Reason = RewriteRequest['reason'];
 
 /**
- * Writes everything that the tablet has applied to a file. One commit adds the file and its receipts and moves the
+ * Writes everything that the tablet has applied to a file. One commit adds the file, its receipts and its changes, and moves the
  * tablet's place in the log, so a replay repeats nothing and misses nothing.
  */
 export async function flush(deps: FlushDeps, tablet: Tablet, hold: LayoutHold, reason: Reason): Promise<void> {
@@ -64,19 +61,20 @@ export async function flushRegardless(
 }
 
 async function flushThrough(
-  { uploader }: FlushDeps,
+  deps: FlushDeps,
   tablet: Tablet,
   hold: LayoutHold,
   reason: Reason,
-  { memtables, logs, time, receipts: applied }: FrozenWrites,
+  { memtables, logs, time, receipts: applied, sequence }: FrozenWrites,
   iterators: readonly IteratorSetting[],
 ): Promise<void> {
   tablet.checkOpen();
   if (memtables.length === 0) return;
   const sealedReceipts = STORED_RECEIPTS.encode(applied);
+  const changing = writeChanges(deps, tablet, memtables, sequence);
 
   const write = (merged: readonly FileReference[]): Promise<void> =>
-    uploader.during(tablet, async (uploads) => {
+    deps.uploader.during(tablet, async (uploads) => {
       const memory = memtables.map(({ map }) => new BoundedSource(map.source(), tablet.rows));
       const writing = uploads.rewrite({
         memory,
@@ -87,11 +85,17 @@ async function flushThrough(
         iterators,
       });
       const saving = uploads.putBytes('receipts', sealedReceipts);
-      await allFinished<unknown>([writing, saving]);
-      const [written, receipts] = [await writing, await saving];
+      await allFinished<unknown>([writing, saving, changing]);
+      const [written, receipts, withChanges] = [await writing, await saving, await changing];
       await tablet.update(
         hold,
-        (record) => ({ ...record, time, logs, receipts, files: replaceFiles(record.files, merged, written) }),
+        (record) => ({
+          ...withChanges(record),
+          time,
+          logs,
+          receipts,
+          files: replaceFiles(record.files, merged, written),
+        }),
         { flushed: memtables },
       );
     });

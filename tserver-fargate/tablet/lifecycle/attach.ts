@@ -1,21 +1,20 @@
 import { mapLimited } from '../../../lib/base/runtime/concurrency.ts';
-import type { Runtime } from '../../../lib/base/runtime/runtime.ts';
+import { rowRangeOfSpan } from '../../../lib/data/row-range.ts';
 import { intersectSpans, type RowSpan, sameSpan, subtractSpans } from '../../../lib/data/row-span.ts';
 import type { ImportManifest, ImportMark } from '../../../lib/metadata/imports.ts';
 import { marksInUse, whileRunning } from '../../../lib/metadata/operations.ts';
 import { type FileReference, layersOf } from '../../../lib/metadata/references.ts';
 import { KEPT, MOST_FILES, referencesIn } from '../../../lib/metadata/reshaping.ts';
-import type { MetadataStore } from '../../../lib/metadata/store.ts';
+import type { TabletRecord } from '../../../lib/metadata/tablets.ts';
 import type { FileCache } from '../../files/file-cache.ts';
 import { portionsOf } from '../../files/portions.ts';
-import { type FlushDeps, flushRegardless } from '../compaction/flush.ts';
+import type { FlushDeps } from '../compaction/flush.ts';
 import { maxLayers } from '../compaction/policy.ts';
 import type { CompactionScheduler } from '../compaction/scheduler.ts';
 import type { LayoutHold, Tablet } from '../tablet.ts';
+import { betweenWrites } from './events.ts';
 
 export interface AttachDeps extends FlushDeps {
-  readonly runtime: Runtime;
-  readonly store: MetadataStore;
   readonly files: FileCache;
   readonly scheduler: CompactionScheduler;
 }
@@ -63,34 +62,33 @@ async function attachSome(
   for (const { rows, last } of manifest.clocks) if (intersectSpans(rows, due.rows)) clock.advanceTo(last);
   const stamp = (file: FileReference): FileReference =>
     manifest.setTime ? { ...file, timestamp: clock.tick(deps.runtime.clock.wallMs()) } : file;
-  const added = parts.length === 0 ? [] : await afterEarlierWrites(deps, tablet, hold, () => parts.map(stamp));
   const others = (await marksInUse(deps.store, record.imports)).filter(
     (mark) => mark.operation !== operation || !sameSpan(mark.rows, due.rows),
   );
-  await tablet.update(
-    hold,
-    (current) => ({
-      ...current,
-      time: clock.time,
-      files: [...added, ...current.files],
-      imports: [...others, { operation, rows: due.rows, attached }],
-    }),
-    { operation },
-  );
+  const marked = (current: TabletRecord): TabletRecord => ({
+    ...current,
+    time: clock.time,
+    imports: [...others, { operation, rows: due.rows, attached }],
+  });
+  if (parts.length === 0) await tablet.update(hold, marked, { operation });
+  else {
+    // A rewrite drops delete markers and combines versions among what it reads, which is right only if nothing that it leaves
+    // out is older. Imported files go on top of the others, but below what is in memory. With an earlier write still in
+    // memory, a compaction would add an imported amount to a deleted counter, or drop an imported marker that hides the write.
+    const event = { kind: 'import', affected: [rowRangeOfSpan(due.rows)] } as const;
+    await betweenWrites(
+      deps,
+      tablet,
+      hold,
+      event,
+      () => parts.map(stamp),
+      (added, withEvent) =>
+        tablet.update(hold, (current) => ({ ...withEvent(marked(current)), files: [...added, ...current.files] }), {
+          operation,
+        }),
+    );
+  }
   return 'more';
-}
-
-/**
- * Runs `stamp` between two writes, and then flushes all the writes before that moment and none after it.
- *
- * A rewrite drops delete markers and combines versions among what it reads, which is right only if nothing that it leaves
- * out is older. Imported files go on top of the others, but below what is in memory. With an earlier write still in
- * memory, a compaction would add an imported amount to a deleted counter, or drop an imported marker that hides the write.
- */
-async function afterEarlierWrites<T>(deps: AttachDeps, tablet: Tablet, hold: LayoutHold, stamp: () => T): Promise<T> {
-  const [stamped, earlier] = await tablet.whilePaused(hold, () => [stamp(), tablet.freeze(hold)] as const);
-  await flushRegardless(deps, tablet, hold, 'system', earlier);
-  return stamped;
 }
 
 /** As many as one commit takes, and as leave the tablet few enough layers to be split in one. */

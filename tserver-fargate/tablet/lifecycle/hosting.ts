@@ -1,6 +1,7 @@
 import { CumuloError, hasCode, isRetryable } from '../../../lib/base/errors.ts';
 import { checkAborted, retry } from '../../../lib/base/runtime/waiting.ts';
 import { type RowSpan, sameSpan } from '../../../lib/data/row-span.ts';
+import { withGap } from '../../../lib/metadata/change-history.ts';
 import { isAlive } from '../../../lib/metadata/leases.ts';
 import type { Transaction, Versioned } from '../../../lib/metadata/store.ts';
 import { replaceTablets } from '../../../lib/metadata/tablet-changes.ts';
@@ -36,14 +37,22 @@ export async function host(deps: HostingDeps, tableId: string, rows: RowSpan): P
     const opened = await deps.lists.open(found.value);
     await recovery.run();
     const logs = [...recovery.neededLogs, { id: log.id, firstCounter: log.applied + 1 }];
-    const record = { ...opened, owner: self, logs, time: recovery.clock.time, damage: undefined, obstacle: undefined };
+    const record = {
+      ...withGap(opened, recovery.lostThrough),
+      owner: self,
+      logs,
+      time: recovery.clock.time,
+      damage: undefined,
+      obstacle: undefined,
+    };
     await ifUnchanged(deps, found, (tx) => replaceTablets(tx, deps.lists, [found.value], [record]));
     checkAborted(deps.signal);
-    const { clock, receipts, memtable } = recovery;
+    const { clock, receipts, sequencer, memtable } = recovery;
     Tablet.serve(deps, {
       record,
       clock,
       receipts,
+      sequencer,
       frozen: memtable ? [memtable] : [],
       lastWriteMs: runtime.clock.monotonicMs(),
     });

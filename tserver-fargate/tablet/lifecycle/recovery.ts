@@ -4,6 +4,7 @@ import { ignore } from '../../../lib/base/runtime/waiting.ts';
 import { OWN_WORK } from '../../../lib/base/runtime/yield-queue.ts';
 import { decodeBatch } from '../../../lib/data/batch-codec.ts';
 import { entriesWithin } from '../../../lib/data/row-span.ts';
+import { lastSequence } from '../../../lib/metadata/change-history.ts';
 import { logRef } from '../../../lib/metadata/logs.ts';
 import type { MetadataStore } from '../../../lib/metadata/store.ts';
 import { TabletClock } from '../../../lib/metadata/tablet-clock.ts';
@@ -14,10 +15,13 @@ import type { RunReader } from '../../../lib/wal/replay.ts';
 import { replayable } from '../../../lib/wal/replayable.ts';
 import { ALL_FORGOTTEN, type ReceiptReader } from '../../../lib/wal/stored-receipts.ts';
 import type { LogWriter } from '../../../lib/wal/writer.ts';
+import { Sequencer } from '../../changes/sequencer.ts';
 import { type MemoryPool, type PooledMemtable, RECOVERED } from '../../memtable/pool.ts';
 
 /** After this the load fails, and the master may choose a server that has room. */
 const WAIT_FOR_MEMORY_MS = 3000;
+/** Consumers may have had the numbers of lost writes, which must therefore not be given again. */
+const MOST_LOST_CHANGES = 2 ** 36;
 
 export interface RecoveryDeps {
   readonly runtime: Runtime;
@@ -32,9 +36,12 @@ export interface RecoveryDeps {
 export class Recovery {
   readonly clock: TabletClock;
   readonly receipts: Receipts;
+  readonly sequencer: Sequencer;
   memtable: PooledMemtable | undefined;
   /** The logs from which something was replayed. The next flush ends the need for them. */
   readonly neededLogs: LogReference[] = [];
+  /** Where an operator has given up writes, the feed has a gap up to this number. */
+  lostThrough = 0;
 
   constructor(
     private readonly deps: RecoveryDeps,
@@ -42,6 +49,7 @@ export class Recovery {
   ) {
     this.clock = new TabletClock(record.time);
     this.receipts = new Receipts(deps.runtime.clock, record.rows);
+    this.sequencer = new Sequencer(lastSequence(record));
   }
 
   async run(): Promise<void> {
@@ -59,6 +67,10 @@ export class Recovery {
         // A long replay must not starve the heartbeat.
         await memory.yields.wait(OWN_WORK);
       }
+    }
+    if (this.record.logs.some(({ lossAccepted }) => lossAccepted)) {
+      this.lostThrough = this.sequencer.assign(MOST_LOST_CHANGES);
+      this.sequencer.advanceTo(this.lostThrough, false);
     }
   }
 
@@ -81,7 +93,14 @@ export class Recovery {
     const rows = receipt === undefined ? [] : this.receipts.uncovered(receipt, receipt.rows);
     if (receipt === undefined || rows.length === 0) return false;
     this.memtable ??= this.newMemtable();
-    await this.memtable.insertInSteps(entriesWithin(decodeBatch(write.entries), write.receipt.rows, rows));
+    const entries = decodeBatch(write.entries);
+    await this.memtable.insertInSteps(entriesWithin(entries, write.receipt.rows, rows));
+    const { sequence = 0, recorded = false } = write;
+    // A split stores the changes, and leaves the writes in the log.
+    if (entries.count > 0 && sequence > this.sequencer.mark.applied) {
+      if (recorded) await this.memtable.recordInSteps({ entries, encoded: write.entries, sequence });
+      this.sequencer.advanceTo(sequence, recorded);
+    }
     this.receipts.add({ ...receipt, rows });
     return true;
   }

@@ -6,6 +6,7 @@ import type { FileCache } from '../../files/file-cache.ts';
 import { measurePortions } from '../../files/portions.ts';
 import type { FlushDeps } from '../compaction/flush.ts';
 import { flushRegardless } from '../compaction/flush.ts';
+import { storeChanges } from '../compaction/store-changes.ts';
 import type { LayoutHold, Tablet } from '../tablet.ts';
 
 export interface SplitDeps extends FlushDeps {
@@ -38,5 +39,10 @@ export async function split(
     asManyAsFit(points.length, (count) => fitsOneCommit([planned], piecesOf(planned, extentsFor(count), KEPT))),
   );
   const portions = await measurePortions(deps.files, tablet.table, planned.files, extents);
-  await tablet.whilePaused(hold, () => tablet.splitInto(hold, (record) => piecesOf(record, extents, portions)));
+  // The feed's cells mix all rows, so each piece would store them all again. Most are stored before the pause.
+  await storeChanges(deps, tablet, hold);
+  await tablet.whilePaused(hold, async () => {
+    await storeChanges(deps, tablet, hold);
+    await tablet.splitInto(hold, (record) => piecesOf(record, extents, portions));
+  });
 }
