@@ -3,7 +3,7 @@ export { CumuloError, type ErrorCode, type ErrorKind, type Violation } from '../
 export type { SpanRecord } from '../base/tracing/tracing.ts';
 export type { Entries, Entry, TextEntry } from '../data/entry.ts';
 export { Key, type KeyDepth } from '../data/key.ts';
-export { type Lexicoder, lexicoders } from '../data/lexicoders/index.ts';
+export { type Lexicoder, lexicoders, type TupleLexicoder } from '../data/lexicoders/index.ts';
 export { Mutation, type UpdateOptions } from '../data/mutation.ts';
 export { Range, type RangeOptions } from '../data/range.ts';
 export { Visibility } from '../data/visibility.ts';

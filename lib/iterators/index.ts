@@ -1,6 +1,7 @@
 export type { BytesLike } from '../base/bytes.ts';
 export type { Entry } from '../data/entry.ts';
 export { Key, type KeyDepth } from '../data/key.ts';
+export { type Lexicoder, lexicoders, type TupleLexicoder } from '../data/lexicoders/index.ts';
 export { Range } from '../data/range.ts';
 export type { KeyValue, Steps } from './authoring/cursor.ts';
 export {

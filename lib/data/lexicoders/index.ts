@@ -1,14 +1,14 @@
 import { ownBytes, toBytes, toText } from '../../base/bytes.ts';
-import { list, pair, reverse, sequence } from './composites.ts';
+import { list, pair, reverse, sequence, type TupleLexicoder, tuple } from './composites.ts';
 import type { Lexicoder } from './lexicoder.ts';
 import { bigInteger, date, double, float, int, long, uinteger, ulong, uuid } from './numbers.ts';
 
-export type { Lexicoder };
+export type { Lexicoder, TupleLexicoder };
 
 const bytes: Lexicoder<Uint8Array> = { encode: ownBytes, decode: ownBytes };
 const string: Lexicoder<string> = { encode: toBytes, decode: toText };
 
-/** Accumulo's lexicoders, byte for byte: `long` is its LongLexicoder, and so on. Its Text is bytes. */
+/** Accumulo's lexicoders, byte for byte: `long` is its LongLexicoder, and so on. Its Text is bytes. `tuple` is new. */
 export const lexicoders = {
   bytes,
   text: bytes,
@@ -23,6 +23,7 @@ export const lexicoders = {
   bigInteger,
   uuid,
   pair,
+  tuple,
   list,
   sequence,
   reverse,

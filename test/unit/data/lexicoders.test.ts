@@ -1,41 +1,30 @@
+import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
+import { Key, Mutation } from '../../../lib/client/index.ts';
 import { lexicoders } from '../../../lib/data/lexicoders/index.ts';
+import { startCluster } from '../../support/cluster.ts';
 
-const { bytes, text, string, ulong, uinteger, long, integer, date, double, float, bigInteger, uuid } = lexicoders;
-const { pair, list, sequence, reverse } = lexicoders;
+const { string, ulong, uinteger, long, integer, date, double, float, bigInteger, uuid } = lexicoders;
+const { pair, tuple, list, sequence, reverse } = lexicoders;
 const hex = (digits: string) => new Uint8Array(Buffer.from(digits.replaceAll(' ', ''), 'hex'));
 
-test.each([
-  ['bytes', bytes, hex('00 ff'), '00 ff'],
-  ['text', text, hex('61'), '61'],
-  ['string', string, 'é', 'c3 a9'],
-  ['ulong', ulong, 0n, '00'],
-  ['ulong', ulong, 256n, '02 01 00'],
-  ['ulong', ulong, 2n ** 63n, '08 80 00 00 00 00 00 00 00'],
-  ['ulong', ulong, 2n ** 64n - 2n, '0F FE'],
-  ['ulong', ulong, 2n ** 64n - 1n, '10'],
-  ['uinteger', uinteger, 1, '01 01'],
-  ['uinteger', uinteger, 2 ** 32 - 2, '07 FE'],
-  ['uinteger', uinteger, 2 ** 32 - 1, '08'],
-  ['long', long, 1n, '08 80 00 00 00 00 00 00 01'],
-  ['long', long, -(2n ** 63n), '00'],
-  ['integer', integer, -1, '04 7F FF FF FF'],
-  ['date', date, new Date(1), '08 80 00 00 00 00 00 00 01'],
-  ['double', double, 1, '08 BF F0 00 00 00 00 00 00'],
-  ['float', float, -1, '04 40 7F FF FF'],
-  ['bigInteger', bigInteger, 0n, '80 00 00 01 80'],
-  ['bigInteger', bigInteger, 128n, '80 00 00 02 80 80'],
-  ['bigInteger', bigInteger, -1n, '7F FF FF FF 7F'],
-  ['uuid', uuid, '00000000-0000-0001-8000-000000000002', '8000000000000001 0000000000000002'],
-  ['pair', pair(string, bytes), ['a', hex('00 01 02')], '61 00 01 01 01 02 02'],
-  ['list', list(string), ['a', 'b'], '61 00 62'],
-  ['sequence', sequence(string), [], ''],
-  ['sequence', sequence(string), ['a', 'b'], '61 00 62 00'],
-  ['reverse', reverse(string), 'a', '9E FF'],
-  ['reverse', reverse(string), '', 'FF'],
-])("%s has Accumulo's bytes (%#)", (_name, lexicoder, value, encoded) => {
-  expect(lexicoder.encode(value)).toEqual(hex(encoded));
-  expect(lexicoder.decode(hex(encoded))).toEqual(value);
+/** Each is a lexicoder, a value written as text, and its bytes. Python's tests read them too. */
+const VECTORS = JSON.parse(readFileSync(new URL('lexicoder-vectors.json', import.meta.url), 'utf8'));
+const PARSERS = { bytes: hex, text: hex, string: String, uuid: String, date: (iso) => new Date(iso) };
+
+function lexicoderOf(kind) {
+  return Array.isArray(kind) ? lexicoders[kind[0]](...kind.slice(1).map(lexicoderOf)) : lexicoders[kind];
+}
+
+function parsed(kind, written) {
+  if (!Array.isArray(kind)) return (PARSERS[kind] ?? (/long|big/.test(kind) ? BigInt : Number))(written);
+  if (kind[0] === 'reverse') return parsed(kind[1], written);
+  return written.map((each, i) => parsed(kind[i + 1] ?? kind[1], each));
+}
+
+test.each(VECTORS)("%j has Accumulo's bytes for %j", (kind, written, encoded) => {
+  expect(lexicoderOf(kind).encode(parsed(kind, written))).toEqual(hex(encoded));
+  expect(lexicoderOf(kind).decode(hex(encoded))).toEqual(parsed(kind, written));
 });
 
 /** Ascending numbers on both sides of each power of two, from both ends of the span. */
@@ -46,6 +35,7 @@ function around(least: bigint, most: bigint) {
 }
 
 const STRINGS = ['', '\0', '\0\0', '\x01', '\x02', 'a', 'a\0', 'a\x01', 'b'];
+const TRIPLES = STRINGS.flatMap((a) => [-1, 0].flatMap((b) => STRINGS.map((c) => [a, b, c])));
 const INFINITY = Number.POSITIVE_INFINITY;
 
 test.each([
@@ -58,6 +48,7 @@ test.each([
   ['float', float, [-INFINITY, -1.5, -0, 0, 2 ** -149, 1, 2 ** 127, INFINITY, Number.NaN]],
   ['date', date, [-8.64e15, -1, 0, 1, 8.64e15].map((ms) => new Date(ms))],
   ['pair', pair(string, integer), STRINGS.flatMap((first) => [-1, 0, 1].map((second) => [first, second]))],
+  ['tuple', tuple(string, integer, string), TRIPLES],
   ['list', list(string), STRINGS.flatMap((first) => [[first], ...STRINGS.map((second) => [first, second])])],
   ['sequence', sequence(list(string)), [[], [['']], [[''], ['']], [['', '']], [['a']], [['a'], ['\0']]]],
   ['reverse', reverse(string), STRINGS.toReversed()],
@@ -79,6 +70,8 @@ test.each([
   [date, new Date(Number.NaN), 'valid Date'],
   [uuid, 'not-a-uuid', '32 hexadecimal digits'],
   [list(string), [], 'cannot be empty'],
+  [tuple(string, string), ['a'], 'array of 2 elements, not 1'],
+  [tuple(string, string), 'ab', 'not a string'],
 ])('a value that does not fit is refused (%#)', (lexicoder, value, reason) => {
   expect(() => lexicoder.encode(value)).toThrow(reason);
 });
@@ -91,9 +84,49 @@ test.each([
   [uuid, '00'],
   [date, '10'],
   [pair(string, string), '61'],
+  [tuple(string, string), '61 00 62 00'],
   [list(string), '61 01'],
   [sequence(string), '61 00 62'],
   [reverse(string), '9E'],
 ])('bytes in another encoding are refused (%#)', (lexicoder, encoded) => {
   expect(() => lexicoder.decode(hex(encoded))).toThrow('not a lexicoded');
+});
+
+test("a tuple's prefix range holds the rows that start with those elements, and no others", () => {
+  const triple = tuple(string, integer, reverse(string));
+  const keys = TRIPLES.map((each) => new Key(triple.encode(each), 'family'));
+  for (const leading of TRIPLES.flatMap((each) => [0, 1, 2, 3].map((length) => each.slice(0, length)))) {
+    const range = triple.prefixRange(leading);
+    expect(keys.map((key) => range.contains(key))).toEqual(
+      TRIPLES.map((each) => leading.every((element, i) => element === each[i])),
+    );
+  }
+  expect(() => triple.prefixRange(['a', 1, 'b', 'c'])).toThrow('up to 3 elements, not 4');
+  expect(() => triple.prefixRange([undefined, 1])).toThrow('not undefined');
+  expect(() => tuple([string, string])).toThrow('a lexicoder for each element');
+});
+
+test('an uploaded iterator reads tuples, in scans and in compactions', async () => {
+  const { client } = await startCluster();
+  const visit = tuple(string, date);
+  const visits = ['ann', 'anna'].flatMap((user) => [1, 2].map((ms) => [user, new Date(ms)]));
+  await client.tables.create('t');
+  await client.write(
+    't',
+    visits.map((each) => new Mutation(visit.encode(each)).put('', '', '')),
+  );
+  await client.extensions.upload(
+    'since',
+    `import { defineFilter, Key, lexicoders } from 'cumulo/iterators';
+    const visit = lexicoders.tuple(lexicoders.string, lexicoders.date);
+    export default defineFilter({ name: 'since', create: ({ user }) => ({ row }) =>
+      visit.prefixRange([user]).contains(new Key(row)) && visit.decode(row)[1] > new Date(1) });`,
+  );
+  const read = async (options) => (await client.scan('t', options).toArray()).map(({ row }) => visit.decode(row));
+  const since = (user) => [{ priority: 30, name: 'since', type: 'since', options: { user } }];
+
+  expect(await read({ range: visit.prefixRange(['ann']) })).toEqual(visits.slice(0, 2));
+  expect(await read({ iterators: since('ann') })).toEqual([visits[1]]);
+  await client.tables.compact('t', { iterators: since('anna') });
+  expect(await read({})).toEqual([visits[3]]);
 });
