@@ -7,7 +7,9 @@ import subprocess
 import time
 from pathlib import Path
 
+import pyarrow as pa
 import pytest
+import urllib3
 
 import cumulo
 
@@ -23,6 +25,10 @@ class Instance:
 
     def connect(self):
         return cumulo.connect(**self.login)
+
+    def run(self, *arguments):
+        """Runs the `cumulo` command."""
+        subprocess.run(["node", CLI, *arguments, "--url", self.url, "-p", PASSWORD], check=True, capture_output=True)
 
     def wait_until_spread(self, table):
         deadline = time.monotonic() + 60
@@ -108,3 +114,33 @@ class Names:
 @pytest.fixture(scope="session")
 def names(client):
     return Names(client)
+
+
+class Traffic:
+    """What passed between the clients and the servers."""
+
+    def __init__(self):
+        self.pages = []
+        self.write_sizes = []
+
+    def take_entries(self):
+        """Those that scans have returned since the last call."""
+        pages, self.pages = self.pages, []
+        return [cumulo.Entry(**entry) for page in pages for entry in page.to_pylist()]
+
+
+@pytest.fixture
+def traffic(monkeypatch):
+    seen = Traffic()
+    request = urllib3.PoolManager.request
+
+    def watching(pool, method, url, **options):
+        reply = request(pool, method, url, **options)
+        if url.endswith("/scan") and reply.status == 200:
+            seen.pages.append(pa.ipc.open_stream(reply.data).read_all())
+        elif url.endswith("/write"):
+            seen.write_sizes.append(len(options["body"]))
+        return reply
+
+    monkeypatch.setattr(urllib3.PoolManager, "request", watching)
+    return seen

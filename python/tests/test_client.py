@@ -49,6 +49,23 @@ def test_ranges_and_iterators_choose_entries_and_pieces_cover_the_scan(client, n
     assert not client.tables.exists(table)
 
 
+def test_a_limit_ends_a_scan_and_the_servers_send_no_more(client, new_table, traffic):
+    table = new_table(["00003", "00500"], **SMALL_PAGES)
+    client.write(table, numbered(2500))
+    rows = numbered(2500)["row"].to_pylist()
+    for limit in (0, 1, 5, 600, 3000):
+        assert rows_of(client.scan(table, limit=limit)) == rows[:limit]
+        assert len(traffic.take_entries()) == min(limit, 2500)
+    assert rows_of(client.scan(table, ranges=map(Range.exact, rows[::2]), limit=1100)) == rows[:2200:2]
+    assert rows_of(client.scan(table, isolated=True, limit=7)) == rows[:7]
+    assert len(set(rows_of(client.scan(table, concurrency=3, limit=300)))) == 300
+    with pytest.raises(CumuloError, match="cannot be cut into pieces"):
+        client.scan(table, limit=1).pieces()
+    for limit in (-1, 1.5, "1"):
+        with pytest.raises(CumuloError, match="limit must be a whole number"):
+            client.scan(table, limit=limit)
+
+
 def test_an_isolated_scan_sees_a_long_row_from_before_a_mutation(client, new_table):
     table = new_table(**SMALL_PAGES)
 

@@ -1,6 +1,7 @@
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 
 import pyarrow as pa
 
@@ -9,14 +10,18 @@ from cumulo._errors import invalid
 from cumulo._login import DEFAULT_TIMEOUT_SECONDS, login_from
 from cumulo._namespaces import Namespaces
 from cumulo._per_process import PerProcess
-from cumulo._query import IteratorSetting, Query
+from cumulo._query import IteratorSetting, Query, checked_count
 from cumulo._range import Range
+from cumulo._records.reading import Records
+from cumulo._records.row_key import key_names
+from cumulo._records.shape import Wanted, column_names, column_types
+from cumulo._records.writing import OutgoingRecords
 from cumulo._scan import Scan
 from cumulo._security import Security
 from cumulo._session import Json, Session
 from cumulo._table_ref import TableRef
 from cumulo._tables import Tables
-from cumulo._updates import Updates, record_batches
+from cumulo._updates import ArrowStream, Updates, record_batches
 from cumulo._writers import BatchSender, FileStager, TableWriter, import_files
 
 # A wrong URL should not take the whole timeout to show.
@@ -40,12 +45,15 @@ class Client:
 
         They are mutations, or Arrow data such as a table or a data frame, and are sent as they are read.
         """
+        self._write(table, _batches_of(updates))
+
+    def _write(self, table: str, batches: Iterable[pa.RecordBatch]) -> None:
         try:
             sender = self._idle_senders.get().pop()
         except IndexError:
             sender = BatchSender(self._session)
         writer = TableWriter(self._session, sender, TableRef(table))
-        for batch in _batches_of(updates):
+        for batch in batches:
             writer.add(batch)
         writer.finish()
         # A sender whose batch failed is not used again: a retry of that batch may still be under way.
@@ -53,8 +61,11 @@ class Client:
 
     def bulk_write(self, table: str, updates: Updates, *, set_time: bool = False) -> None:
         """Stages the updates as files and then imports those, past the log and the table's constraints."""
+        self._write_in_bulk(table, _batches_of(updates), set_time=set_time)
+
+    def _write_in_bulk(self, table: str, batches: Iterable[pa.RecordBatch], *, set_time: bool) -> None:
         stager = FileStager(self._session, TableRef(table))
-        for batch in _batches_of(updates):
+        for batch in batches:
             stager.add(batch)
         files = stager.finish()
         import_files(self._session, stager.table, files, set_time=set_time)
@@ -70,25 +81,79 @@ class Client:
         isolated: bool = False,
         offline: bool = False,
         concurrency: int = 1,
+        limit: int | None = None,
     ) -> Scan:
         """The entries of the ranges, which may overlap. A column is a family, or a family and a qualifier.
 
-        They come in key order, unless `concurrency` allows several tablets to be read at once.
+        They come in key order, unless `concurrency` allows several tablets to be read at once. `limit` is the most
+        entries to read.
         """
-        query = Query(
-            table,
-            tuple(listed(ranges, "ranges")),
-            tuple(map(_to_column, listed(columns, "columns"))),
-            tuple(to_bytes(each, "authorization") for each in listed(authorizations, "authorizations")),
-            tuple(listed(iterators, "iterators")),
-            isolated,
-            offline,
+        query = _query_of(table, ranges, columns, authorizations, iterators)
+        return Scan(self._session, replace(query, isolated=isolated, offline=offline, limit=limit), concurrency)
+
+    def write_records(
+        self,
+        table: str,
+        frame: ArrowStream,
+        *,
+        row: str | Iterable[str] | None = None,
+        family: str = "",
+        visibility: BytesLike = b"",
+        visibility_column: str | None = None,
+        merge_repeats: bool = False,
+        bulk: bool = False,
+    ) -> None:
+        """Writes a data frame, or other Arrow data, as `cumulo load` writes a file. The table is created if needed.
+
+        A record's row is its `row` columns, joined by colons: by default the frame's index, or else its column `row`.
+        Each other field that is neither null nor empty becomes a cell, whose qualifier is the column's name.
+        """
+        if bulk and merge_repeats:
+            raise invalid("A bulk write keeps no order among records with one row: merge them first, or leave out bulk")
+        records = OutgoingRecords(frame, row, _to_family(family), to_bytes(visibility, "visibility"), visibility_column)
+        if not merge_repeats:
+            records.check_unique()
+        records.prepare(self.tables, table)
+        if bulk:
+            self._write_in_bulk(table, records.updates(), set_time=True)
+        else:
+            self._write(table, records.updates())
+        records.warn_of_empty_records()
+
+    def records(
+        self,
+        table: str,
+        *,
+        row: str | Iterable[str] | None = None,
+        family: str | None = None,
+        columns: Iterable[str] | None = None,
+        types: Mapping[str, pa.DataType] | pa.Schema | None = None,
+        visibility_column: str | None = None,
+        ranges: Iterable[Range] = (Range(),),
+        authorizations: Iterable[BytesLike] = (),
+        iterators: Iterable[IteratorSetting] = (),
+        limit: int | None = None,
+        sample: int = 10_000,
+    ) -> Records:
+        """The rows of the ranges as records with typed columns: what `write_records` or `cumulo load` wrote.
+
+        `row` names the key columns. Without a `family`, all are read, and a column is named `family:qualifier`, or by
+        its qualifier where the family is empty. `limit` is the most records to read. A stream or a query learns the
+        columns and types that it is not told from the first `sample` entries.
+        """
+        wanted = Wanted(
+            None if row is None else key_names(row),
+            None if family is None else _to_family(family),
+            None if columns is None else column_names(columns),
+            column_types({} if types is None else types),
+            visibility_column,
         )
-        if not all(isinstance(each, Range) for each in query.ranges):
-            raise invalid("Expected a list of ranges, such as [Range.exact('row')]")
-        if not all(isinstance(each, IteratorSetting) for each in query.iterators):
-            raise invalid("Expected a list of iterators, each an IteratorSetting")
-        return Scan(self._session, query, concurrency)
+        # Isolated, so that no record is half from before a mutation and half from after it.
+        query = replace(
+            _query_of(table, ranges, [] if family is None else [family], authorizations, iterators), isolated=True
+        )
+        most = None if limit is None else checked_count(limit, "limit")
+        return Records(self._session, query, wanted, most, checked_count(sample, "sample"))
 
     def scan_piece(self, piece: Query) -> Scan:
         """The entries of one of the pieces that `Scan.pieces` gave."""
@@ -111,6 +176,33 @@ class Client:
 def _batches_of(updates: Updates) -> Iterable[pa.RecordBatch]:
     # Through Arrow's C interface, the failure of a scan would lose its type and code.
     return updates.batches() if isinstance(updates, Scan) else record_batches(updates)
+
+
+def _query_of(
+    table: str,
+    ranges: Iterable[Range],
+    columns: Iterable[BytesLike | tuple[BytesLike, BytesLike]],
+    authorizations: Iterable[BytesLike],
+    iterators: Iterable[IteratorSetting],
+) -> Query:
+    query = Query(
+        table,
+        tuple(listed(ranges, "ranges")),
+        tuple(map(_to_column, listed(columns, "columns"))),
+        tuple(to_bytes(each, "authorization") for each in listed(authorizations, "authorizations")),
+        tuple(listed(iterators, "iterators")),
+    )
+    if not all(isinstance(each, Range) for each in query.ranges):
+        raise invalid("Expected a list of ranges, such as [Range.exact('row')]")
+    if not all(isinstance(each, IteratorSetting) for each in query.iterators):
+        raise invalid("Expected a list of iterators, each an IteratorSetting")
+    return query
+
+
+def _to_family(family: str) -> str:
+    if not isinstance(family, str):
+        raise invalid(f"The family of records must be text, not {type(family).__name__}")
+    return family
 
 
 def _to_column(column: BytesLike | tuple[BytesLike, BytesLike]) -> tuple[bytes, bytes | None]:

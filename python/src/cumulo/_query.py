@@ -4,8 +4,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, field, replace
 from itertools import groupby, pairwise
+from typing import SupportsIndex
 
 from cumulo._bytes import listed, to_bytes
+from cumulo._errors import invalid
 from cumulo._range import Range, merged, overlaps
 from cumulo._session import Session
 from cumulo._table_ref import TableRef
@@ -41,8 +43,11 @@ class Query:
     offline: bool = False
     table_id: str | None = None
     """If set, it reads that table, whatever it is called by then."""
+    limit: int | None = None
+    """The most entries to read."""
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "limit", None if self.limit is None else checked_count(self.limit, "limit"))
         # Copies, because a query is read later than it is made.
         columns = tuple(
             (to_bytes(family, "family"), None if qualifier is None else to_bytes(qualifier, "qualifier"))
@@ -55,6 +60,12 @@ class Query:
         object.__setattr__(self, "columns", columns)
         object.__setattr__(self, "authorizations", authorizations)
         object.__setattr__(self, "iterators", copy(self.iterators))
+
+
+def checked_count(count: int, what: str) -> int:
+    if isinstance(count, bool) or not isinstance(count, SupportsIndex) or count < 0:
+        raise invalid(f"The {what} must be a whole number, 0 or more, not {count!r}")
+    return int(count)
 
 
 def table_of(query: Query) -> TableRef:

@@ -70,3 +70,24 @@ def overlaps(ranges: list[Range], others: list[Range]) -> Iterable[tuple[int, Ra
 
 def intersection(ranges: Iterable[Range], others: Iterable[Range]) -> list[Range]:
     return [shared for _, shared in overlaps(merged(ranges), merged(others))]
+
+
+def complement(ranges: Iterable[Range]) -> list[Range]:
+    """The rows that are in none of them."""
+    taken = merged(ranges)
+    gaps = zip([b"", *(each.stop for each in taken)], [*(each.first for each in taken), None], strict=True)
+    return [Range(first, stop, end_inclusive=False) for first, stop in gaps if first is not None and first != stop]
+
+
+def holds(ranges: Iterable[Range], row: bytes) -> bool:
+    return any(each.first <= row and not _ends_by(each, row) for each in ranges)
+
+
+def members(ranges: Iterable[Range]) -> list[bytes] | None:
+    """Every row that they hold, or `None` if there is no end of those."""
+    rows: list[bytes] = []
+    for each in ranges:
+        if each.stop is None or each.stop != each.first.ljust(len(each.stop), b"\0"):
+            return None
+        rows += [each.stop[:length] for length in range(len(each.first), len(each.stop))]
+    return rows

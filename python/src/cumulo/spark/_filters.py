@@ -16,17 +16,8 @@ from pyspark.sql.datasource import (
 )
 
 from cumulo._bytes import BytesLike, to_bytes
-from cumulo._query import Query, table_of
+from cumulo._query import Query
 from cumulo._range import Range, intersection
-from cumulo._session import Session
-from cumulo._settings import Holder, attached_iterators
-
-# What these return for one family does not depend on which others are read.
-_CELL_BY_CELL = {
-    *("VersioningIterator", "AgeOffFilter", "ColumnAgeOffFilter", "TimestampFilter", "RegExFilter", "GrepIterator"),
-    *("ReqVisFilter", "VisibilityFilter", "ColumnSliceFilter", "CfCqSliceFilter", "SortedKeyIterator"),
-    *("SummingCombiner", "MinCombiner", "MaxCombiner", "SummingArrayCombiner", "AggregatingIterator"),
-}
 
 
 def with_rows(query: Query, filters: Iterable[Filter]) -> Query:
@@ -44,14 +35,6 @@ def with_families(query: Query, filters: Iterable[Filter]) -> Query:
             # No columns would mean all of them.
             query = replace(query, columns=columns) if columns else replace(query, ranges=[])
     return query
-
-
-def families_matter_to(session: Session, query: Query) -> bool:
-    """Whether an iterator of the scan or the table might give another answer if it saw fewer families."""
-    attached = attached_iterators(Holder(session, "table", table_of(query).params).effective(), "scan")
-    types = [setting.type for setting in (*attached, *query.iterators)]
-    short = (name.removeprefix("org.apache.accumulo.core.iterators.").removeprefix("user.") for name in types)
-    return not _CELL_BY_CELL.issuperset(short)
 
 
 def _values_of(condition: Filter, column: str) -> set[bytes] | None:

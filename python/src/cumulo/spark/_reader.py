@@ -6,11 +6,12 @@ import pyarrow as pa
 from pyspark.sql.datasource import DataSourceReader, Filter, InputPartition
 from pyspark.sql.types import BinaryType, StringType, StructType
 
+from cumulo._pushdown.narrowing import IteratorStack
 from cumulo._query import kept_to_table
 from cumulo._range import intersection
 from cumulo._scan import Scan
 from cumulo._session import Session
-from cumulo.spark._filters import families_matter_to, with_families, with_rows
+from cumulo.spark._filters import with_families, with_rows
 from cumulo.spark._options import ReadOptions
 from cumulo.spark._records import Records
 
@@ -58,7 +59,7 @@ class FilteringReader(Reader):
         narrowed = with_families(self._query, filters) if ("family",) in self._in_byte_order else self._query
         if narrowed != self._query:
             with closing(Session(self._options.login)) as session:
-                if not families_matter_to(session, narrowed):
+                if not IteratorStack(session, narrowed).looks_across_columns():
                     self._query = narrowed
         # Spark still applies every filter, so the scan need only read no less than they pass.
         return filters
