@@ -157,6 +157,13 @@ def test_later_frames_add_columns_and_widen_types_and_nulls_change_nothing(clien
         client.write_records(table, pa.table({"id": ["c"], "n": [1]}), row="id")
 
 
+def test_the_types_of_an_empty_frame_give_way_to_what_is_loaded(client, new_table):
+    table = new_table()
+    client.write_records(table, pd.DataFrame({"row": [], "v": []}))
+    write_texts(client, table, v=["x"])
+    assert client.records(table).to_arrow().to_pydict() == {"row": ["00000"], "v": ["x"]}
+
+
 def test_repeats_merge_on_request_and_a_record_needs_a_cell(client, new_table):
     table = new_table()
     frame = pa.table({"row": ["a", "b", "a", "a"], "x": [3, None, 1, None], "y": ["p", "", None, "q"]})

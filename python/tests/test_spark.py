@@ -414,8 +414,9 @@ def test_the_password_is_in_no_plan_and_no_log(spark, instance, table, load, sav
 
 def test_the_code_of_the_manual(spark, instance, client, capsys):
     names = {"spark": spark, **instance.login}
-    for block in re.findall(r"```python\n(.*?)```", (REPOSITORY / "docs/python.md").read_text(), re.DOTALL):
+    manual = (REPOSITORY / "docs/python.md").read_text(encoding="utf-8")
+    for block in re.findall(r"```python\n(.*?)```", manual, re.DOTALL):
         exec(block, names)
-    assert capsys.readouterr().out == "b'row1' b'value'\nb'row2' b'a'\n"
+    assert capsys.readouterr().out.splitlines() == re.findall("# → (.*)", manual)
     assert len(names["frame"]) == 3
     assert list(client.scan("copy")) == list(client.scan("events"))[:2]

@@ -11,7 +11,8 @@ class Lexicoder(ABC, Generic[T]):
     """An encoding whose bytes sort as its values do, so that it can be a row or a column."""
 
     @abstractmethod
-    def encode(self, value: T) -> bytes: ...
+    def encode(self, value: T) -> bytes:
+        """Raises if the value has no place in this encoding."""
 
     @abstractmethod
     def decode(self, encoded: bytes) -> T:

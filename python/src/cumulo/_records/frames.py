@@ -1,4 +1,4 @@
-"""Data frames as Arrow tables, and back. pandas is imported only if the caller uses it."""
+"""Data frames as Arrow tables, and back. pandas need not be installed."""
 
 from __future__ import annotations
 

@@ -70,9 +70,11 @@ class Layout:
         fields = {name: column.type for name, column in self.columns.items()}
         return base64.b64encode(pa.schema(fields, {"cumulo": json.dumps(notes)}).serialize().to_pybytes()).decode()
 
-    def type_of(self, name: str) -> pa.DataType | None:
+    def type_of(self, name: str, *, has_values: bool = True) -> pa.DataType | None:
         column = self.columns.get(name) or self.columns.get(digest_of(name))
-        return None if column is None or value_type(column.type) == pa.null() else column.type
+        if column is None or (column.tentative and has_values) or value_type(column.type) == pa.null():
+            return None
+        return column.type
 
     def position_of(self, name: str) -> int | None:
         names = list(self.columns)

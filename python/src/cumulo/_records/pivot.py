@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cumulo._records.layout import full_name
+from cumulo._records.row_key import joined
 from cumulo._records.text import Values
 from cumulo._scan import ENTRY_SCHEMA
 
@@ -74,13 +75,9 @@ def _whole_rows(scans: list[Iterator[pa.RecordBatch]]) -> Iterator[list[pa.Table
 def _pivoted(rows: Values, entries: pa.Table) -> TextRecords:
     """Where a row has a column more than once, under several labels or in several versions, the newest counts."""
     family: Values = entries["family"].combine_chunks()
-    join: Any = pc.binary_join_element_wise
-    names = join(
-        pc.if_else(pc.equal(family, pa.scalar(b"")), pa.scalar(None, pa.binary()), family),
-        entries["qualifier"].combine_chunks(),
-        pa.scalar(b":"),
-        null_handling="skip",
-    ).dictionary_encode()
+    qualifier = entries["qualifier"].combine_chunks()
+    names: Values = pc.if_else(pc.equal(family, pa.scalar(b"")), qualifier, joined([family, qualifier]))
+    names = names.dictionary_encode()
     by_column = pa.table(
         {
             "name": names.indices,

@@ -70,7 +70,7 @@ class Shape:
         self._wanted = wanted
         self._inferred: set[str] = set()
         key = wanted.key_in(layout)
-        stored = {name: layout.type_of(name) for name in key if key == layout.key}
+        stored = {name: layout.type_of(name, has_values=bool(seen)) for name in key if key == layout.key}
         plain = text_or_bytes([page.rows for page in seen])
         self.key = pa.schema({name: wanted.types.get(name) or stored.get(name) or plain for name in key})
         self.cells = {wanted.short_name(name): name for name in _cell_names(wanted, layout, seen)}
@@ -88,10 +88,10 @@ class Shape:
 
     def _type_of(self, name: str, layout: Layout, seen: list[TextRecords]) -> pa.DataType:
         cell = self.cells[name]
-        if known := self._wanted.types.get(name) or layout.type_of(cell):
+        pages = [page.cells[cell] for page in seen if cell in page.cells]
+        if known := self._wanted.types.get(name) or layout.type_of(cell, has_values=bool(pages)):
             return known
         self._inferred.add(name)
-        pages = [page.cells[cell] for page in seen if cell in page.cells]
         if seen and not pages and layout.position_of(cell) is None:
             warnings.warn(f"No record that was read has the column {name!r}", stacklevel=2)
         return inferred_type(pages)
@@ -113,10 +113,11 @@ class Shape:
         columns = []
         for name in names:
             type_ = self.schema.field(name).type
-            text = (
-                parts[name] if name in parts else page.column(self.cells[name]) if name in self.cells else page.labels()
-            )
-            parse = _from_key_text if name in parts else from_inferred_text if name in self._inferred else from_text
+            parse: Callable[..., Values] = from_inferred_text if name in self._inferred else from_text
+            if name in parts:
+                text, parse = parts[name], _from_key_text
+            else:
+                text = page.column(self.cells[name]) if name in self.cells else page.labels()
             try:
                 columns.append(parse(text, type_))
             except ValueError:

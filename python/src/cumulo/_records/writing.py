@@ -163,7 +163,12 @@ def _numbers(count: int) -> Values:
 
 
 def _slices_of(table: pa.Table) -> Iterator[pa.RecordBatch]:
-    record_bytes = table.nbytes // max(table.num_rows, 1) + 1
+    try:
+        size = table.nbytes
+    except pa.ArrowTypeError:
+        # Older releases of pyarrow cannot measure the string views that Polars gives.
+        size = table.get_total_buffer_size()
+    record_bytes = size // max(table.num_rows, 1) + 1
     most = max(min(_CELLS_PER_SLICE // table.num_columns, _BYTES_PER_SLICE // record_bytes), 1)
     return (records for records in table.to_batches(most) if records.num_rows)
 

@@ -5,11 +5,11 @@ import { join } from 'node:path';
 const captured = (text, pattern) => Array.from(text.matchAll(pattern), ([, found]) => found);
 const oneLine = (text) => text.replace(/\s+/g, ' ').replaceAll('( ', '(').replace(/,? \)/g, ')').trim();
 
-/** Not exported, but the fields of a `Client` lead to them. */
-const REACHED = ['Tables', 'Namespaces', 'Security', 'Settings'];
+/** Not exported, but what is exported leads to them. */
+const REACHED = ['Tables', 'Namespaces', 'Security', 'Settings', 'Lexicoders', 'PushdownDataset', 'Scanner'];
 
 function sourceOf(folder) {
-  const modules = readdirSync(folder).filter((name) => name.endsWith('.py'));
+  const modules = readdirSync(folder, { recursive: true }).filter((name) => /^_.*\.py$/.test(name));
   return modules.map((name) => readFileSync(join(folder, name), 'utf8').replace(/""".*?"""/gs, '')).join('\n');
 }
 
