@@ -73,6 +73,7 @@ export class Cumulo extends Construct implements IConnectable {
     this.rootPassword = storage.rootPassword;
     const site = sitePropertiesOf(sizing, {
       'monitor.walog.retention': `${storage.streamRetention.toHours()}h`,
+      'instance.restore.window': `${storage.restoreDays}d`,
       ...bulkSourceProperties(bulkSources),
       ...withSnapshotProperties(props),
     });

@@ -20,6 +20,7 @@ export class Storage extends Construct {
   readonly table: Table;
   readonly stream: Stream;
   readonly streamRetention: Duration;
+  readonly restoreDays: number;
   readonly rootPassword: Secret;
   readonly serverSecret: Secret;
   private readonly encryptionKey: IKey | undefined;
@@ -35,6 +36,7 @@ export class Storage extends Construct {
     }
     const restoreDays = wholeUnits('restoreWindow', restoreWindow, 'days', 1, 35);
     this.streamRetention = Duration.hours(wholeUnits('writeAheadLog.retention', retention, 'hours', 24, 8760));
+    this.restoreDays = restoreDays;
     this.encryptionKey = encryptionKey;
     this.removalPolicy = removalPolicy;
     this.logRetention = props.logRetention ?? RetentionDays.ONE_WEEK;

@@ -1,6 +1,8 @@
 // The commands and their options. Each command's code is imported only when it runs, which keeps the light ones quick.
+
 import { Command } from 'commander';
 import { registerAdmin } from './program/admin.ts';
+import { registerTail } from './program/changes.ts';
 import { registerCheck } from './program/check.ts';
 import { registerContinuous } from './program/continuous.ts';
 import { registerDump, registerLoad, registerRFile, registerTransfers } from './program/data.ts';
@@ -23,6 +25,7 @@ export function createProgram(): Command {
   registerProxy(program);
   registerLoad(program);
   registerDump(program);
+  registerTail(program);
   registerTransfers(program);
   registerSnapshot(program);
   registerRFile(program);

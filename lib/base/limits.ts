@@ -13,6 +13,8 @@ export const LIMITS = {
   'split point size': 1000,
   /** Of a range delete or a bulk import, which is stored with each file that it cuts. */
   'row bound size': 16 * KiB,
+  /** Of one operation, with 64 bytes added for each range. The client divides longer lists. */
+  'size of ranges to erase': 128 * KiB,
   'request size before login': 64 * KiB,
   /** The largest mutation, and room for what travels with it. */
   'request size': 72 * MiB,

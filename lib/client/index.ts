@@ -12,6 +12,7 @@ export type { NamespaceUsage } from '../rpc/methods/namespaces.ts';
 export type { IteratorScope, IteratorSetting } from '../settings/iterator-setting.ts';
 export type { NamespacePermission, Permission, SystemPermission, TablePermission } from '../settings/permissions.ts';
 export type { CheckOptions, CheckReport, Loss } from './admin/check.ts';
+export type { ErasedCopy, ErasureReport } from './admin/erase.ts';
 export type { ExtensionKind, Extensions, TypeDescription, UploadedModule } from './admin/extensions.ts';
 export type { Instance, InstanceStatus, ServerChoice, ServerList, TabletHeat } from './admin/instance.ts';
 export type { CreateNamespaceOptions, Namespaces } from './admin/namespaces.ts';

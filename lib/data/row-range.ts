@@ -1,8 +1,8 @@
 import { compareBytes, compareRegions, EMPTY, successor } from '../base/bytes.ts';
 import { invalid } from '../base/errors.ts';
-import { Key } from './key.ts';
+import { Key, leastKeyOfCell } from './key.ts';
 import { Range } from './range.ts';
-import { firstRowOf, type RowSpan } from './row-span.ts';
+import { firstRowOf, type RowSpan, spanNear } from './row-span.ts';
 
 /**
  * The rows in `[start, end)`. Unlike a `RowSpan`, it can stand for any `Range` of whole rows, such as those with a prefix.
@@ -34,8 +34,19 @@ export function checkRowRange(rows: RowRange): RowRange {
   return rows;
 }
 
+/** About what it takes when it is stored. */
+export function rowRangeBytes({ start, end }: RowRange): number {
+  return 64 + start.length + (end?.length ?? 0);
+}
+
 export function toRange({ start, end }: RowRange): Range {
   return new Range(start.length === 0 ? undefined : start, end, { endInclusive: false });
+}
+
+/** Every key of the rows. `toRange` leaves out a delete marker with the greatest timestamp, which no scan shows. */
+export function keysOf({ start, end }: RowRange): Range {
+  const firstKey = (row: Uint8Array): Key => leastKeyOfCell(Key.sharing(row));
+  return new Range(start.length === 0 ? undefined : firstKey(start), end && firstKey(end), { endInclusive: false });
 }
 
 /** Whether the row at `bytes[from, to)` is one of them. */
@@ -64,4 +75,24 @@ export function rowsCover(outer: RowRange, inner: RowRange): boolean {
 export function cutRows(rows: RowRange, by: RowRange): RowRange[] {
   const pieces = [{ start: EMPTY, end: by.start }, by, ...(by.end ? [{ start: by.end }] : [])];
   return pieces.flatMap((piece) => intersectRows(rows, piece) ?? []);
+}
+
+/** The same rows as sorted ranges that neither overlap nor touch. */
+export function joinRows(ranges: readonly RowRange[]): RowRange[] {
+  return Range.mergeOverlapping(ranges.map(toRange)).map(rowRangeOf);
+}
+
+/** All other rows. Requires: sorted ranges that neither overlap nor touch. */
+export function rowsOutside(ranges: readonly RowRange[]): RowRange[] {
+  return [...ranges, undefined].flatMap((next, i) => {
+    const start = i === 0 ? EMPTY : ranges[i - 1].end;
+    return (start && intersectRows(EVERY_ROW, { start, end: next?.start })) ?? [];
+  });
+}
+
+/** A span with short bounds that holds them all. Requires: sorted ranges, at least one. */
+export function spanOver(ranges: readonly RowRange[]): RowSpan {
+  const { end } = ranges[ranges.length - 1];
+  const { after, through } = spanNear(ranges[0].start, end ?? EMPTY);
+  return { after, through: end && through };
 }

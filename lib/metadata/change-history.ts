@@ -18,7 +18,7 @@
 
 import { sumOf } from '../base/collections.ts';
 import { KiB } from '../base/limits.ts';
-import { intersectRows, type RowRange, rowRangeOfSpan, rowsCover } from '../data/row-range.ts';
+import { intersectRows, type RowRange, rowRangeBytes, rowRangeOfSpan, rowsCover } from '../data/row-range.ts';
 import type { RowSpan } from '../data/row-span.ts';
 import type { ObjectInfo } from '../storage/ports.ts';
 import { Codec } from './stored/codec.ts';
@@ -154,16 +154,15 @@ export function withoutExpired(history: readonly HistoryItem[], nowMs: number): 
 const MAX_RECORD_ITEMS = 24;
 const MAX_RECORD_BYTES = 6 * KiB;
 const LEAST_INDEX_ITEMS = 8;
-const ITEM_BYTES = 160;
+const ITEM_BYTES = 128;
 
 /**
  * If the history is too long for a record: from which item on it should move into an index, and that index's level. It is
  * the last run of items that is long enough and has the lowest levels, so that indexes nest only logarithmically deep.
  */
 export function nextFold(history: readonly HistoryItem[]): { from: number; level: number } | undefined {
-  const bytesOf = ({ start, end }: RowRange): number => start.length + (end?.length ?? 0);
   const itemBytes = (item: HistoryItem): number =>
-    ITEM_BYTES + bytesOf(item.rows) + ('affected' in item ? sumOf(item.affected, (rows) => 32 + bytesOf(rows)) : 0);
+    ITEM_BYTES + sumOf([item.rows, ...('affected' in item ? item.affected : [])], rowRangeBytes);
   if (history.length <= MAX_RECORD_ITEMS && sumOf(history, itemBytes) <= MAX_RECORD_BYTES) return undefined;
   const last = history[history.length - 1];
   if (itemBytes(last) > MAX_RECORD_BYTES / 2) return { from: history.length - 1, level: 0 };

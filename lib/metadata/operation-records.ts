@@ -1,11 +1,13 @@
 // What is stored of an operation while it runs, and after it has ended.
 
+import type { RowRange } from '../data/row-range.ts';
 import type { RowSpan } from '../data/row-span.ts';
 import type { IteratorSetting } from '../settings/iterator-setting.ts';
 import type { ObjectInfo } from '../storage/ports.ts';
+import { ROW_RANGE } from './change-history.ts';
 import type { Partition } from './store.ts';
 import { Codec } from './stored/codec.ts';
-import { boundsNeed, GIVING_UP_FILES, SNAPSHOTS_APART } from './stored/features.ts';
+import { boundsNeed, ERASING, GIVING_UP_FILES, SNAPSHOTS_APART } from './stored/features.ts';
 import * as is from './stored/shapes.ts';
 
 /** What is to be done, and any progress that the operation's rows do not show. */
@@ -19,6 +21,7 @@ export type OperationWork =
   /** `joining` is the run of tablets that is becoming one. With `bySize`, another is then chosen. */
   | { readonly kind: 'merge'; readonly joining?: RowSpan; readonly bySize?: SizeGoal }
   | { readonly kind: 'deleteRows'; readonly emptied?: boolean }
+  | EraseWork
   | GiveUpWork
   | CloneWork
   | SnapshotWork
@@ -26,6 +29,16 @@ export type OperationWork =
   | { readonly kind: 'deleteSnapshot'; readonly snapshot: string }
   /** `claimed` counts the manifest's files that no other import can take any more. */
   | { readonly kind: 'import'; readonly manifest: ObjectInfo; readonly claimed: number };
+
+export interface EraseWork {
+  readonly kind: 'erase';
+  /** Sorted, and they neither overlap nor touch. */
+  readonly ranges: readonly RowRange[];
+  /** If not, the rows only have to be gone from scans. */
+  readonly physically: boolean;
+  /** Every tablet is done, and only the logs are left. */
+  readonly rewritten?: boolean;
+}
 
 export interface SizeGoal {
   readonly bytes: number;
@@ -141,6 +154,7 @@ const WORK = is.variants<OperationWork, 'kind'>('kind', {
   split: { at: is.list(is.bytes), onlyTablet: is.optional(is.span) },
   merge: { joining: is.optional(is.span), bySize: is.optional(is.object({ bytes: is.number, force: is.flag })) },
   deleteRows: { emptied: is.optional(is.flag) },
+  erase: { ranges: is.list(ROW_RANGE), physically: is.flag, rewritten: is.optional(is.flag) },
   giveUp: { accepted: LOST_ROWS, givenUp: is.list(is.number) },
   clone: CLONE_FIELDS,
   snapshot: {
@@ -171,6 +185,7 @@ export const OPERATIONS: Partition<OperationRecord> = {
       traceparent: is.optional(is.text),
     }),
     ({ work, scope }) => {
+      if (work.kind === 'erase') return ERASING;
       if (work.kind === 'giveUp') return GIVING_UP_FILES;
       if (work.kind === 'deleteSnapshot' || (work.kind === 'snapshot' && work.later)) return SNAPSHOTS_APART;
       // The rows of an import are those of its files, and were never limited.

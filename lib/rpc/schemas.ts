@@ -1,7 +1,9 @@
 // The pieces that methods are made of. Where JSON needs another form than the binary carriers, a schema takes either and
 // gives the binary one, so a handler sees one form and can forward it as it is.
+
 import * as v from 'valibot';
 import { fromBase64, toBytes } from '../base/bytes.ts';
+import { sumOf } from '../base/collections.ts';
 import { checkLimit, type LimitName } from '../base/limits.ts';
 import { BatchBuilder } from '../data/batch-builder.ts';
 import { encodeBatches } from '../data/batch-codec.ts';
@@ -9,6 +11,7 @@ import { Key } from '../data/key.ts';
 import { Mutation } from '../data/mutation.ts';
 import { Range } from '../data/range.ts';
 import { RangeList } from '../data/range-list.ts';
+import { checkRowRange, joinRows, type RowRange, rowRangeBytes } from '../data/row-range.ts';
 
 const binary = v.custom<Uint8Array>((input) => input instanceof Uint8Array);
 
@@ -68,6 +71,15 @@ const rowBound = v.optional(v.pipe(bytes, limited<Uint8Array>('row bound size'))
 export const fileRows = v.strictObject({ after: rowBound, through: rowBound });
 /** The rows from `start` on, and before `end`. */
 export const rowRange = v.strictObject({ start: v.optional(bytes, ''), end: v.optional(bytes) });
+/** The rows that one operation takes out of a table. They come out sorted, and neither overlap nor touch. */
+export const rowRanges = v.pipe(
+  v.array(rowRange),
+  v.nonEmpty('give at least one range'),
+  v.transform((ranges): RowRange[] => {
+    checkLimit('size of ranges to erase', sumOf(ranges, rowRangeBytes));
+    return joinRows(ranges.map(checkRowRange));
+  }),
+);
 export const timeType = v.picklist(['millis', 'logical']);
 export const column = v.strictObject({ family: bytes, qualifier: v.optional(bytes) });
 

@@ -136,6 +136,7 @@ function checkedLog(log: LogStream): LogStream {
       return log.append(shard, data);
     },
     read: (shard, from) => log.read(shard, from),
+    seal: log.seal?.bind(log),
     async trim(shard, needed) {
       if (needed.length > 0) await log.trim(shard, needed);
     },

@@ -153,6 +153,8 @@ export interface LogStream {
   read(shard: string, from: string | undefined): AsyncIterable<readonly StreamEntry[]>;
   /** Says that nothing is needed from before the earliest of these positions. An adapter may ignore it. */
   trim(shard: string, needed: readonly string[]): Promise<void>;
+  /** Where many records share a position: gives later appends a new one, so that a trim can take all earlier ones. */
+  seal?(): Promise<void>;
 }
 
 export type JobName = 'gc' | 'split' | 'recovery-sort';

@@ -56,6 +56,12 @@ export class ShardSet {
     this.listedMs = nowMs;
   }
 
+  async beginAnew(): Promise<Positions> {
+    await this.stream.seal?.();
+    await this.mark(this.open);
+    return this.positions();
+  }
+
   /** Each call goes to the next shard, so a repeat goes elsewhere than the attempt before it. */
   append(data: Uint8Array): Promise<void> {
     this.latestUsed = (this.latestUsed + 1) % this.open.length;
@@ -65,7 +71,11 @@ export class ShardSet {
   private async markIdle(shards: readonly string[]): Promise<void> {
     const idleSinceMs = this.clock.monotonicMs() - MARK_IDLE_SHARD_MS;
     const idle = shards.filter((id) => (this.latest.get(id)?.atMs ?? idleSinceMs) <= idleSinceMs);
-    await allFinished(idle.map((id) => this.appendTo(id, encodeRecord({ marker: this.logId }))));
+    await this.mark(idle);
+  }
+
+  private async mark(shards: readonly string[]): Promise<void> {
+    await allFinished(shards.map((id) => this.appendTo(id, encodeRecord({ marker: this.logId }))));
   }
 
   private async appendTo(shard: string, data: Uint8Array): Promise<void> {

@@ -180,6 +180,11 @@ export class LogWriter {
     return this.copier.copy();
   }
 
+  /** Resolves to positions to which the stream can be trimmed without keeping anything that it holds now. */
+  beginAnew(): Promise<Positions> {
+    return this.shards.beginAnew();
+  }
+
   /** Call it regularly. */
   followShards(): Promise<void> {
     return this.shards.maintain();

@@ -9,6 +9,7 @@ import { LogCopier } from '../../lib/wal/copier.ts';
 import { Receipts } from '../../lib/wal/receipts.ts';
 import { Lease } from '../../tserver-fargate/cluster/lease.ts';
 import { rewrite } from '../../tserver-fargate/files/rewrite/rewrite.ts';
+import { Tablet } from '../../tserver-fargate/tablet/tablet.ts';
 import type { ClusterOptions } from './cluster.ts';
 
 export interface PlantedBug {
@@ -142,6 +143,21 @@ export const PLANTED_BUGS: Record<string, PlantedBug> = {
         },
       },
     },
+  },
+
+  'feed-skips-frozen': {
+    symptom: /the feed of \w+ gave what was applied/,
+    patches: [
+      [
+        Tablet.prototype,
+        'changeView',
+        (original) =>
+          function () {
+            const view = original.call(this);
+            return { ...view, memory: view.memory.slice(-1) };
+          },
+      ],
+    ],
   },
 
   'go-by-name': {

@@ -1,7 +1,9 @@
 // The clients that use whole-table operations, among the writes, compactions, collections and crashes of the others.
+
 import assert from 'node:assert/strict';
+import { collect } from '../../lib/base/collections.ts';
 import { hasCode } from '../../lib/base/errors.ts';
-import { type Client, Mutation } from '../../lib/client/index.ts';
+import { type Client, Key, Mutation, Range } from '../../lib/client/index.ts';
 import { JournalModel, type LedgerModel, type Model } from './models.ts';
 import type { World } from './world.ts';
 
@@ -13,6 +15,8 @@ const LONG_SUFFIX = '+'.repeat(1100);
 const textOf = async (scan) => (await scan.toArray()).map((entry) => entry.toText());
 
 export class Reshaping {
+  /** Whether the table `balance` has a change feed. */
+  hasFeed = false;
   private readonly sleeper: JournalModel;
 
   constructor(
@@ -46,7 +50,14 @@ export class Reshaping {
   async deleteRows({ tables }: Client, ledger: LedgerModel) {
     const deletion = ledger.delete(this.someBounds());
     this.world.note(`delete rows (${deletion.start?.slice(0, 6)}, ${deletion.end?.slice(0, 6)}]`);
-    await tables.deleteRows(ledger.table, { start: deletion.start, end: deletion.end });
+    const { start, end } = deletion;
+    const range = new Range(start, end, { startInclusive: false });
+    await this.world.random.pick([
+      () => tables.deleteRows(ledger.table, { start, end }),
+      () => tables.deleteRows(ledger.table, { start, end }),
+      () => tables.deleteRows(ledger.table, range),
+      () => tables.erase(ledger.table, range),
+    ])();
     deletion.endedMs = this.world.nowMs;
   }
 
@@ -87,7 +98,17 @@ export class Reshaping {
             rows.map((row) => new Mutation(row).put('count', '', `${amount}`, { timestamp })),
           )),
         );
+      const feed = this.hasFeed ? client.changes('balance', { follow: false }) : undefined;
+      await feed?.ready();
       await client.bulk.import('balance', staged, { setTime });
+      if (feed !== undefined) {
+        const imported = (await collect(feed)).flatMap((event) => event.ranges);
+        for (const row of files.flat())
+          assert.ok(
+            imported.some((range) => range.contains(new Key(row))),
+            `the feed told of the import into ${row}`,
+          );
+      }
       const sums = new Map((await textOf(client.scan('balance'))).map(({ row, value }) => [row, Number(value)]));
       for (const row of this.rows) {
         const due = amount > 0 ? files.flat().filter((each) => each === row).length : 0;

@@ -5,6 +5,7 @@ import { type Client, Mutation, Range } from '../../lib/client/index.ts';
 import { spanHolds } from '../../lib/data/row-span.ts';
 import { Bank } from '../support/bank.ts';
 import type { SimulatedCluster } from './cluster.ts';
+import { Consumer, FEED_RETENTION } from './consuming.ts';
 import { loseRows } from './damaging.ts';
 import { JournalModel, LedgerModel, type Model, RegisterModel, SumModel } from './models.ts';
 import { Renaming } from './renaming.ts';
@@ -24,6 +25,7 @@ export class Workload {
   private readonly reshaping: Reshaping;
   private readonly renaming: Renaming;
   private readonly renames: boolean;
+  private readonly consumers: Consumer[] = [];
   private readonly models: Model[];
   private readonly rows: string[];
   private root: Client;
@@ -71,8 +73,22 @@ export class Workload {
     if (random.chance(0.3)) await this.root.tables.setLocalityGroups('sums', { own: ['tally'] });
     if (this.renames) await this.renaming.passOn(this.root);
     await this.reshaping.prepare(this.root);
+    if (random.chance(0.6)) await this.startFeeds();
     await this.bank.open(this.root);
     if (random.chance(0.3)) await this.root.tables.setLocalityGroups('journal', { ends: ['last'] });
+  }
+
+  private async startFeeds() {
+    const { world } = this;
+    for (const table of ['journal', 'ledger', 'balance'])
+      await this.root.tables.setProperty(table, 'table.changes.retention', FEED_RETENTION);
+    this.reshaping.hasFeed = true;
+    const middle = world.random.pick(this.rows);
+    this.consumers.push(
+      new Consumer(world, 'ledger', { authorizations: [] }),
+      new Consumer(world, 'journal', { authorizations: ['secret'], range: new Range(undefined, middle) }),
+      new Consumer(world, 'journal', { authorizations: [], range: new Range(middle) }),
+    );
   }
 
   run() {
@@ -101,6 +117,7 @@ export class Workload {
             this.repeat(1000, (client) => renaming.scan(client)),
           ]
         : []),
+      ...this.consumers.map((consumer) => this.repeat(1500, (client) => consumer.followAndCrash(client))),
       ...reshapers.map((act) => this.repeat(4000, act)),
       this.repeat(700, (client) => this.write(client, 'w1')),
       this.repeat(1200, (client) => this.write(client, 'w2')),
@@ -117,6 +134,7 @@ export class Workload {
   async checkEverything() {
     await this.bank.audit(this.root);
     await this.renaming.audit(this.root);
+    for (const consumer of this.consumers) await consumer.audit(this.root);
     for (const model of this.models) {
       const entries = await this.observe(
         model,

@@ -7,10 +7,10 @@ import type { Table } from '../../lib/metadata/catalog/table.ts';
 import { isBeingReshaped } from '../../lib/metadata/operations.ts';
 import type { Result } from '../../lib/rpc/methods.ts';
 import { inspect } from '../files/inspect.ts';
+import { AS_IT_IS } from '../files/running-rewrites.ts';
 import type { MetadataDeps } from '../read/metadata-source.ts';
 import { offlineRecord } from '../read/unhosted.ts';
-import type { StagingDeps } from './staging.ts';
-import { AS_IT_IS, type StagingArea } from './staging.ts';
+import type { StagingArea, StagingDeps } from './staging.ts';
 
 type ExportedTablet = NonNullable<Result<'bulk.export'>['tablet']>;
 

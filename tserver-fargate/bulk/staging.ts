@@ -15,7 +15,8 @@ import { FILES_PER_ASSEMBLY } from '../../lib/rpc/methods/bulk.ts';
 import type { ObjectInfo, Room } from '../../lib/storage/ports.ts';
 import type { InspectDeps } from '../files/inspect.ts';
 import { inspect } from '../files/inspect.ts';
-import type { FileOwner, RewriteRequest } from '../files/running-rewrites.ts';
+import type { FileOwner } from '../files/running-rewrites.ts';
+import { AS_IT_IS } from '../files/running-rewrites.ts';
 import type { Uploader } from '../files/uploader.ts';
 import type { MemoryPool } from '../memtable/pool.ts';
 import { HOLD_SHARE } from '../memtable/pool.ts';
@@ -26,14 +27,6 @@ const READ_BYTES = 4 * MiB;
 const SLICE_BYTES = MiB / 8;
 const ENTRY_BYTES = 128;
 const FINDS_PER_STEP = 128;
-/** Keeps delete markers, versions and identical keys. */
-export const AS_IT_IS = {
-  reason: 'user',
-  scope: 'majc',
-  fullCompaction: false,
-  iterators: [],
-} as const satisfies Partial<RewriteRequest>;
-
 export interface StagingDeps extends InspectDeps {
   readonly store: MetadataStore;
   readonly catalogCache: CatalogCache;

@@ -10,8 +10,7 @@ import type { Pacer } from '../../lib/base/runtime/pacer.ts';
 import { CONTINUES, type EntryBatch, ROW, STRIDE, VALUE } from '../../lib/data/batch.ts';
 import { BatchDecoder, encodeBatches, encodedCount } from '../../lib/data/batch-codec.ts';
 import { mutationEnd } from '../../lib/data/mutation.ts';
-import { cutRows, intersectRows, type RowRange, rowsCover, rowsHold } from '../../lib/data/row-range.ts';
-import { rangeOfSpan } from '../../lib/data/row-span.ts';
+import { cutRows, intersectRows, keysOf, type RowRange, rowsCover, rowsHold } from '../../lib/data/row-range.ts';
 import { ALL_FAMILIES, type Claim, type EntrySource, highWater } from '../../lib/iterators/contract.ts';
 import { LabelVerdicts } from '../../lib/iterators/system/label-verdicts.ts';
 import type { Table } from '../../lib/metadata/catalog/table.ts';
@@ -164,7 +163,7 @@ export class ChangePage {
   /** Returns whether it got to the end. */
   private async readCells(source: EntrySource, part: PartProgress, through: number): Promise<boolean> {
     if (part.to >= through) return true;
-    source.seek(rangeOfSpan(cellsBetween(part.to, through)), ALL_FAMILIES);
+    source.seek(keysOf(cellsBetween(part.to, through)), ALL_FAMILIES);
     for (let cells = await source.next(); cells !== undefined; cells = await source.next()) {
       for (let cell = 0; cell < cells.count; cell++)
         if (!(await this.readMutations(await this.decode(cells.field(cell, VALUE)), sequenceOf(cells, cell), part)))

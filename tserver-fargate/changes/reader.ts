@@ -1,14 +1,14 @@
-import { within } from '../../lib/base/runtime/waiting.ts';
-import { WAITING_SHARE } from '../../lib/rpc/time-limits.ts';
 import { CumuloError, invalid } from '../../lib/base/errors.ts';
 import type { Deadline } from '../../lib/base/runtime/deadline.ts';
 import { Pacer } from '../../lib/base/runtime/pacer.ts';
 import type { Runtime } from '../../lib/base/runtime/runtime.ts';
+import { within } from '../../lib/base/runtime/waiting.ts';
 import { partyOf, type YieldQueue } from '../../lib/base/runtime/yield-queue.ts';
 import { cutRows, type RowRange, rowRangeOfSpan } from '../../lib/data/row-range.ts';
 import type { CatalogCache } from '../../lib/metadata/catalog/cache.ts';
 import type { Table } from '../../lib/metadata/catalog/table.ts';
 import type { Params, Result } from '../../lib/rpc/methods.ts';
+import { WAITING_SHARE } from '../../lib/rpc/time-limits.ts';
 import type { Workspace } from '../cluster/workspace.ts';
 import type { Quotas } from '../metering/quotas.ts';
 import { ChangePage, type ChangePageDeps } from './page.ts';

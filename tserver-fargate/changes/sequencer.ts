@@ -1,5 +1,5 @@
-import { type Deferred, deferred } from '../../lib/base/runtime/waiting.ts';
 import { invariant } from '../../lib/base/errors.ts';
+import { type Deferred, deferred } from '../../lib/base/runtime/waiting.ts';
 
 /** How far a tablet's changes have got, at one moment. */
 export interface SequenceMark {

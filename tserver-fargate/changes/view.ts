@@ -1,7 +1,7 @@
-import type { Sequencer } from './sequencer.ts';
 import type { RowSpan } from '../../lib/data/row-span.ts';
 import type { HistoryItem } from '../../lib/metadata/change-history.ts';
 import type { MemorySource } from '../memtable/memtable.ts';
+import type { Sequencer } from './sequencer.ts';
 
 /** A tablet's changes at one moment. */
 export interface ChangeView {

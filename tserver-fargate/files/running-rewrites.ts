@@ -4,6 +4,7 @@ import type { Clock } from '../../lib/base/runtime/runtime.ts';
 import { abortWith, checkAborted } from '../../lib/base/runtime/waiting.ts';
 import { traced } from '../../lib/base/tracing/tracing.ts';
 import { STRIDE } from '../../lib/data/batch.ts';
+import type { RowRange } from '../../lib/data/row-range.ts';
 import type { RowSpan } from '../../lib/data/row-span.ts';
 import { tabletName } from '../../lib/data/row-span.ts';
 import type { EntrySource } from '../../lib/iterators/contract.ts';
@@ -28,8 +29,8 @@ export interface RewriteRequest {
   /** Newest first, and all newer than the files. */
   readonly memory: readonly EntrySource[];
   readonly files: readonly FileReference[];
-  /** The rows of the memory to write. @default the owner's */
-  readonly rows?: RowSpan;
+  /** The rows to write, in order. @default all that the inputs have of the owner's */
+  readonly ranges?: readonly RowRange[];
   /** For operators. `close` is the last flush before a move or a split. */
   readonly reason: ActiveCompaction['reason'];
   readonly scope: 'minc' | 'majc';
@@ -40,6 +41,14 @@ export interface RewriteRequest {
   /** Stops it. */
   readonly signal?: AbortSignal;
 }
+
+/** Keeps delete markers, versions and identical keys. */
+export const AS_IT_IS = {
+  reason: 'user',
+  scope: 'majc',
+  fullCompaction: false,
+  iterators: [],
+} as const satisfies Partial<RewriteRequest>;
 
 /** How far one flush or compaction has come. */
 export class RewriteProgress {

@@ -1,6 +1,7 @@
 import type { Runtime } from '../../lib/base/runtime/runtime.ts';
 import { uniqueId } from '../../lib/base/runtime/runtime.ts';
 import { checkAborted, ignore } from '../../lib/base/runtime/waiting.ts';
+import { rowRangeOfSpan } from '../../lib/data/row-range.ts';
 import { spanAround } from '../../lib/data/row-span.ts';
 import type { CatalogCache } from '../../lib/metadata/catalog/cache.ts';
 import type { Table } from '../../lib/metadata/catalog/table.ts';
@@ -42,7 +43,7 @@ export class Uploader {
 }
 
 /** The new objects of one piece of work, such as a flush. Each is pinned from before its upload until a commit refers to it. */
-class Uploads {
+export class Uploads {
   readonly names: string[] = [];
 
   constructor(
@@ -73,8 +74,7 @@ class Uploads {
   ): Promise<FileReference[]> {
     const { signal } = progress.cancellation;
     // No wider than its inputs, so that a part of a layer stays in that layer.
-    const rows =
-      memory.length > 0 ? (request.rows ?? this.owner.rows) : spanAround(request.files.map((file) => file.rows));
+    const rows = memory.length > 0 ? this.owner.rows : spanAround(request.files.map((file) => file.rows));
     const { objects, rewriter, runtime, catalogCache } = this.deps;
     const feed = new MemoryFeed(memory);
     // A rewrite on this thread must not starve it.
@@ -89,7 +89,7 @@ class Uploads {
     const pieces = rewriter.rewrite(
       {
         ...request,
-        rows,
+        ranges: request.ranges ?? [rowRangeOfSpan(rows)],
         hasMemory: memory.length > 0,
         properties,
         nowMs: runtime.clock.wallMs(),

@@ -7,7 +7,7 @@ import { type EntryBatch, ROW } from '../../lib/data/batch.ts';
 import { BatchBuilder } from '../../lib/data/batch-builder.ts';
 import { encodeBatches } from '../../lib/data/batch-codec.ts';
 import { mutationEnd } from '../../lib/data/mutation.ts';
-import type { RowSpan } from '../../lib/data/row-span.ts';
+import type { RowRange } from '../../lib/data/row-range.ts';
 
 const ROW_BYTES = 8;
 /** A reader decodes a whole cell to get at one mutation. A client's usual batch fits one, and is then not encoded again. */
@@ -31,8 +31,8 @@ export function sequenceOf(cells: EntryBatch, cell: number): number {
 }
 
 /** The rows of the cells that end after one number, and not after another. */
-export function cellsBetween(after: number, through: number): RowSpan {
-  return { after: rowOf(after), through: rowOf(through) };
+export function cellsBetween(after: number, through: number): RowRange {
+  return { start: rowOf(after + 1), end: rowOf(through + 1) };
 }
 
 /** Each as a batch of one entry. */

@@ -1,3 +1,4 @@
+import { Range } from '../../../lib/data/range.ts';
 // The commands that take tablets away.
 
 import { printable, toLatin1, toText } from '../../../lib/base/bytes.ts';
@@ -5,7 +6,7 @@ import { invalid } from '../../../lib/base/errors.ts';
 import type { TabletInfo } from '../../../lib/client/admin/table-types.ts';
 import { memory } from '../../../lib/settings/types.ts';
 import type { Shell } from '../declaration.ts';
-import { type Arguments, command, flag, toggle } from '../declaration.ts';
+import { type Arguments, command, flag, operands, toggle } from '../declaration.ts';
 import { runOperation } from '../operations.ts';
 import { bytes } from '../values.ts';
 import { TABLET_BOUNDS, table } from './shared.ts';
@@ -86,5 +87,24 @@ export const deleteRows = command({
       throw invalid('Not deleting unbounded range. Specify both ends, or use --force');
     }
     await runOperation(shell, (options) => shell.client.tables.deleteRows(table, { ...options, start, end }));
+  },
+});
+
+export const erase = command({
+  names: ['erase'],
+  description: "removes rows from the table's files, and shows where copies remain",
+  parameters: {
+    rows: operands(bytes('ROW'), 1),
+    table,
+    prefix: toggle('-p --prefix', 'also every row that starts with one of them'),
+  },
+  async run({ table: named, rows, prefix }, shell) {
+    const ranges = rows.map((row) => (prefix ? Range.prefix(row) : Range.exact(row)));
+    const { remaining } = await shell.client.tables.erase(shell.tableOr(named), ranges, shell.call);
+    const lines = remaining.map(
+      ({ place, name, until }) =>
+        `${place}${name === undefined ? '' : ` ${name}`}: until ${until?.toISOString() ?? 'it is removed'}`,
+    );
+    await shell.out.say(['Copies may remain in', ...lines.map((line) => `  ${line}`)]);
   },
 });

@@ -4,7 +4,7 @@ import { Mutation } from '../../../lib/data/mutation.ts';
 import type { Shell } from '../declaration.ts';
 import { type Command, command, flag, operand } from '../declaration.ts';
 import { bytes, oneOf, timestamp } from '../values.ts';
-import { deleteRows } from './reshaping.ts';
+import { deleteRows, erase } from './reshaping.ts';
 import { batchesOf, orderedScan, planScan, SCAN, SCAN_CONFLICTS } from './scanning.ts';
 import { force, table, timeout } from './shared.ts';
 
@@ -101,4 +101,5 @@ export const WRITING: readonly Command[] = [
     },
   }),
   deleteRows,
+  erase,
 ];

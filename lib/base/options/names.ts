@@ -49,6 +49,7 @@ export const OPTION_NAMES = {
   'tables.delete': [...tableOperation, 'purge'],
   'tables.flush': onRows,
   'tables.deleteRows': onRows,
+  'tables.erase': [...waiting, 'tableId'],
   'tables.compact': [...onRows, 'flush', 'iterators'],
   'tables.merge': [...onRows, 'size', 'force'],
   'tables.clone': [...tableOperation, 'flush', 'offline', 'properties', 'excludeProperties'],

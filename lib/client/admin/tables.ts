@@ -3,7 +3,7 @@ import { chunksOf } from '../../base/collections.ts';
 import { hasCode, invalid } from '../../base/errors.ts';
 import { checkLimit } from '../../base/limits.ts';
 import { checkOptions } from '../../base/options/check.ts';
-import type { Range } from '../../data/range.ts';
+import { Range } from '../../data/range.ts';
 import { sortedDistinct } from '../../data/sorting.ts';
 import { SPLITS_PER_CALL } from '../../rpc/methods.ts';
 import { ITERATOR_SCOPES, type IteratorScope, type IteratorSetting } from '../../settings/iterator-setting.ts';
@@ -22,6 +22,8 @@ import type { Scanner } from '../scanning/scanner.ts';
 import { splitRangeByTablets } from '../scanning/tablet-ranges.ts';
 import { type CallOptions, type ChangeParams, passedOn, type Session } from '../session.ts';
 import { describeTable, keptToTable } from '../table-ids.ts';
+import { type ErasureReport, erase, rowsToRemove } from './erase.ts';
+import type { WaitOptions } from './operation.ts';
 import { type Operation, type OperationOptions, startOperation } from './operation.ts';
 import type { PropertyModifier } from './properties.ts';
 import {
@@ -195,11 +197,27 @@ export class Tables {
   }
 
   /** Removes the rows in `(start, end]`, however many there are, without reading them. With no bounds, that is all. */
-  async deleteRows(table: string, options: DeleteRowsOptions): Promise<Operation> {
+  deleteRows(table: string, options: DeleteRowsOptions): Promise<Operation>;
+  /** Removes the whole rows of a range. It writes again what else their files hold of those tablets, and adds no split point. */
+  deleteRows(table: string, range: Range, options?: OperationOptions): Promise<Operation>;
+  async deleteRows(table: string, options: DeleteRowsOptions | Range, more: OperationOptions = {}): Promise<Operation> {
+    if (options instanceof Range) {
+      checkOptions('tableOperation', more, 'tables.deleteRows');
+      return this.startOnTable('tables.deleteRows', { table, ranges: [rowsToRemove(options)] }, more);
+    }
     checkOptions('tables.deleteRows', options);
     if (options === undefined || options === null)
       throw invalid('Give the rows to delete, such as { start: …, end: … }, or {} for all');
     return this.startOnTable('tables.deleteRows', { table, rows: spanToDelete(options) }, options);
+  }
+
+  /**
+   * Removes the whole rows of the ranges from every file of the table, and adds no split point. Resolves to where copies of
+   * them remain, and until when.
+   */
+  async erase(table: string, ranges: Range | Iterable<Range>, options?: WaitOptions): Promise<ErasureReport> {
+    checkOptions('tables.erase', options);
+    return erase(this.session, table, ranges, options);
   }
 
   /** A new table with the same data, splits and properties. The two share files, and change independently. */

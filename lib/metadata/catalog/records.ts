@@ -50,6 +50,8 @@ export interface TableRecord {
   readonly dropped?: { readonly atMs: number; readonly wasOffline: boolean };
   /** While it is `cloning`: the size that it will have, which counts against its namespace's quota. */
   readonly comingBytes?: number;
+  /** For a clone, a snapshot's table or a restored one: the id of the table from which its line of copies began. */
+  readonly origin?: string;
   /** The id of the snapshot that it belongs to. */
   readonly snapshot?: string;
   /** By the id of the user: the grants that were made in the first format. Later ones have records of their own. */
@@ -115,6 +117,7 @@ export const TABLES: Partition<TableRecord> = {
       state: is.optional(is.word<NonNullable<TableRecord['state']>>()),
       dropped: is.optional(is.object({ atMs: is.number, wasOffline: is.flag })),
       comingBytes: is.optional(is.number),
+      origin: is.optional(is.text),
       snapshot: is.optional(is.text),
       grants: is.dictionary(is.list(is.word())),
     }),

@@ -127,7 +127,7 @@ export function takeId(tx: Transaction): string {
 export function addTable(
   tx: Transaction,
   { catalog, user }: Author,
-  table: ReturnType<typeof placing> & Partial<Pick<TableRecord, 'state' | 'comingBytes' | 'grants'>>,
+  table: ReturnType<typeof placing> & Partial<Pick<TableRecord, 'state' | 'comingBytes' | 'grants' | 'origin'>>,
 ): string {
   const id = takeId(tx);
   const { [user.id]: _, ...others } = table.grants ?? {};

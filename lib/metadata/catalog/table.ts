@@ -67,6 +67,11 @@ export class Table {
     return this.record.state !== undefined && this.record.state !== 'offline';
   }
 
+  /** The same for all tables that began as copies of each other. */
+  get origin(): string {
+    return this.record.origin ?? this.id;
+  }
+
   get hasFeed(): boolean {
     return this.settings.get('table.changes.retention') > 0;
   }

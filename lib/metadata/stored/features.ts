@@ -34,8 +34,9 @@ export function boundsNeed(spans: readonly RowSpan[]): FormatNeed | undefined {
 /** A recovery of the first format would look for the copied records in the stream, and report them lost. */
 export const LOG_COPIES: FormatNeed = { format: 2, feature: 'A copy of the write-ahead log' };
 
-/** A master of the first format could not read the operation, nor any other while it is stored. */
+/** A master of the first format could not read these operations, nor any other while one is stored. */
 export const GIVING_UP_FILES: FormatNeed = { format: 2, feature: 'Giving up a damaged file' };
+export const ERASING: FormatNeed = { format: 2, feature: 'Erasing rows, or deleting them by a Range,' };
 
 /** The first format has no place for these, so its servers would miss them. */
 export const NAMESPACES_NEED: FormatNeed = { format: 2, feature: 'A namespace, or a permission or property of one,' };

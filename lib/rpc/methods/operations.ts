@@ -19,6 +19,25 @@ const operation = v.object({
   error: v.optional(v.object({ code: v.string(), message: v.string() })),
 });
 
+const remainingCopy = v.object({
+  place: v.picklist([
+    'replaced files',
+    'log',
+    'feed',
+    'split points',
+    'clone',
+    'deleted table',
+    'snapshot',
+    'old versions',
+  ]),
+  /** Of the table or the snapshot, if the user may know it. */
+  name: v.optional(v.string()),
+  /** By when it goes by itself, if it does. */
+  untilMs: v.optional(s.count),
+});
+
+export type RemainingCopy = v.InferOutput<typeof remainingCopy>;
+
 /** Work over many tablets, which the instance records and finishes by itself. */
 export const OPERATION_METHODS = {
   'tables.addSplits': method('Splits tablets at the given rows.', { ...onTable, splits, requestId }, started),
@@ -35,9 +54,19 @@ export const OPERATION_METHODS = {
     started,
   ),
   'tables.deleteRows': method(
-    'Removes the rows, without delete markers.',
-    { ...onTable, rows: v.optional(s.fileRows), requestId },
+    'Removes the rows, without delete markers. Give `rows` or `ranges`; with neither, it removes all.',
+    { ...onTable, rows: v.optional(s.fileRows), ranges: v.optional(s.rowRanges), requestId },
     started,
+  ),
+  'tables.erase': method(
+    'Removes the rows, and writes every file of the table that holds any of them again.',
+    { ...onTable, ranges: s.rowRanges, requestId },
+    started,
+  ),
+  'tables.copies': method(
+    'Lists where copies of rows remain that have just been erased, and until when.',
+    { ...onTable, ranges: s.rowRanges },
+    { remaining: v.array(remainingCopy) },
   ),
   'tables.clone': method(
     "Makes a table that shares this one's files. In `properties`, `null` leaves one out.",

@@ -27,6 +27,7 @@ const tabletTask = v.variant('kind', [
   v.strictObject({ kind: v.literal('flush'), regardless: v.optional(v.boolean()) }),
   v.strictObject({ kind: v.literal('compact'), flush: v.boolean(), iterators: s.iteratorSettings }),
   v.strictObject({ kind: v.literal('split'), at: splits }),
+  v.strictObject({ kind: v.literal('erase'), ranges: s.rowRanges, physically: v.boolean() }),
   v.strictObject({ kind: v.literal('attach'), manifest: v.strictObject({ name: v.string(), size: s.count }) }),
 ]);
 
@@ -46,6 +47,11 @@ export const PEER_METHODS = {
   'peer.perform': method(
     'Starts a task on a tablet, unless that request has started it already, and waits a few seconds for it.',
     { server: s.id, request: s.id, tableId: s.id, rows: s.extent, task: tabletTask },
+    { done: v.boolean() },
+  ),
+  'peer.drain': method(
+    "Starts to make all that is in a server's log needless, unless that request has already, and waits a few seconds for it.",
+    { server: s.id, request: s.id },
     { done: v.boolean() },
   ),
   'peer.notify': method(

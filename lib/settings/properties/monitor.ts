@@ -11,6 +11,6 @@ export const MONITOR_PROPERTIES = {
   'monitor.walog.retention': define(
     duration,
     '0',
-    "How long the log's stream keeps a record, for the monitor's warning; 0 means for ever. A deployment sets it.",
+    "How long the log's stream keeps a record, for the monitor's warning and the report of an erasure; 0 means for as long as it is needed. A deployment sets it.",
   ),
 } as const;

@@ -67,6 +67,11 @@ export const SERVER_PROPERTIES = {
   'gc.cycle.delay': define(bounded(duration, '10ms'), '5m', 'How often the master starts garbage collection.'),
   'gc.grace': define(duration, '5m', 'How long an unreferenced file is kept for scans that are still reading it.'),
 
+  'instance.restore.window': define(
+    duration,
+    '0',
+    'How long the bucket keeps old versions of deleted objects, for the report of an erasure. A deployment sets it.',
+  ),
   'instance.lease.duration': define(
     bounded(duration, '200ms', '10m'),
     '8s',

@@ -2,7 +2,7 @@ import { readFile, unlink } from 'node:fs/promises';
 import { join } from 'node:path';
 import { EMPTY } from '../../base/bytes.ts';
 import { CumuloError } from '../../base/errors.ts';
-import { KiB } from '../../base/limits.ts';
+import { KiB, MiB } from '../../base/limits.ts';
 import type { Clock, Runtime } from '../../base/runtime/runtime.ts';
 import { ignore, sleep } from '../../base/runtime/waiting.ts';
 import { checkPosition, storageClosed, unknownShard } from '../failures.ts';
@@ -16,6 +16,8 @@ import type { Staging } from './staging.ts';
 const SHARD = 'shard-0';
 const PAGE_BYTES = 4 * MAX_FRAME_BYTES;
 const POLL_MS = 10;
+/** On a full disk, a new segment takes room that only this much makes up for. */
+const WORTH_SEALING_BYTES = MiB;
 /** Markers are smaller. A server needs one to start, and so does a recovery. */
 const UPKEEP_FRAME_BYTES = KiB;
 
@@ -93,8 +95,17 @@ export class SegmentLog implements LogStream {
       for (const number of segments.filter((each) => each < firstNeeded)) {
         await unlink(segmentPath(this.folder, number)).catch(tolerate('ENOENT'));
       }
-      // The newest can go only once it is sealed, and while writes are refused it would never fill.
-      if (newest !== undefined && !this.reserve.hasRoomFor(SEGMENT_BYTES)) await sealEarly(this.folder, newest);
+      // The newest can go only once it is sealed. A quiet instance would take months to fill it, and a full disk for ever.
+      const isFull = !this.reserve.hasRoomFor(SEGMENT_BYTES);
+      if (newest !== undefined && (isFull || newest <= firstNeeded))
+        await sealEarly(this.folder, newest, isFull ? WORTH_SEALING_BYTES : 1);
+    });
+  }
+
+  seal(): Promise<void> {
+    return onDisk(this.folder, async () => {
+      const newest = (await listSegments(this.folder)).at(-1);
+      if (newest !== undefined) await sealEarly(this.folder, newest, 1);
     });
   }
 

@@ -11,7 +11,6 @@ import { diskFull, failedWith, syncFolder } from './disk.ts';
  * that writes there sees so from the size, and writes its frame again in a later segment. That needs no lock.
  */
 export const SEGMENT_BYTES = 32 * MiB;
-const WORTH_SEALING_BYTES = MiB;
 
 export function segmentPath(folder: string, number: number): string {
   return join(folder, `${String(number).padStart(12, '0')}.log`);
@@ -23,13 +22,13 @@ export async function listSegments(folder: string): Promise<number[]> {
   return names.map((name) => Number.parseInt(name, 10)).sort((a, b) => a - b);
 }
 
-/** Seals a segment by making its file long enough, which takes no space. One that holds little is left alone. */
-export async function sealEarly(folder: string, number: number): Promise<void> {
+/** Seals a segment by making its file long enough, which takes no space. One that holds less than `leastBytes` is left alone. */
+export async function sealEarly(folder: string, number: number, leastBytes: number): Promise<void> {
   const path = segmentPath(folder, number);
   try {
     const { size } = await stat(path);
     // Whatever another process has appended since lies before this length, or does not count.
-    if (size >= WORTH_SEALING_BYTES && size <= SEGMENT_BYTES) await truncate(path, SEGMENT_BYTES + 1);
+    if (size >= leastBytes && size <= SEGMENT_BYTES) await truncate(path, SEGMENT_BYTES + 1);
   } catch (error) {
     // It was trimmed meanwhile, or the file system has no sparse files.
     if (!failedWith(error, 'ENOENT', 'ENOSPC')) throw error;

@@ -28,6 +28,7 @@ export function withObserver({ objects, records, log }: Storage, observe: Observ
       append: (shard, data) => observe('log.append', () => log.append(shard, data), shard),
       read: (shard, from) => log.read(shard, from),
       trim: (shard, needed) => log.trim(shard, needed),
+      seal: log.seal?.bind(log),
     },
   };
 }

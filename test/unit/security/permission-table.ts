@@ -36,7 +36,7 @@ export const PERMISSION_TABLE = [
   ['get', { table, row: 'a' }, READ],
   ['page', { table }, READ],
   ['count', { table }, READ],
-  ['changes', { table, waitMs: 0 }, READ],
+  ['changes', { table, waitMs: 0 }, READ, NOT_FOUND],
   ['write', { table, mutations: [{ row: 'a', updates: [{}] }] }, WRITE],
   [
     'tables.create',
@@ -105,6 +105,8 @@ export const PERMISSION_TABLE = [
     { undo: (root) => root.tables.removeProperty(table, 'table.constraint.1') },
   ],
   ['tables.merge', { table: 'reshaped' }, RESHAPE],
+  ['tables.erase', { table: 'reshaped', ranges: [{ start: 'a', end: 'b' }] }, [...SYSTEM, ...WRITE]],
+  ['tables.copies', { table: 'reshaped', ranges: [{ start: 'a', end: 'b' }] }, [...SYSTEM, ...WRITE]],
   ['tables.deleteRows', { table: 'reshaped', rows: { after: 'a', through: 'b' } }, [...SYSTEM, ...WRITE]],
   ['tables.offline', { table: 'reshaped' }, RESHAPE, { undo: (root) => root.tables.online('reshaped') }],
   ['tables.online', { table: 'reshaped' }, RESHAPE],

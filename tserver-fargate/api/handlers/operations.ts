@@ -1,6 +1,7 @@
 import { CumuloError, invalid } from '../../../lib/base/errors.ts';
 import type { Runtime } from '../../../lib/base/runtime/runtime.ts';
 import { sleep } from '../../../lib/base/runtime/waiting.ts';
+import { spanOver } from '../../../lib/data/row-range.ts';
 import { ALL_ROWS, intersectSpans, type RowSpan } from '../../../lib/data/row-span.ts';
 import type { Extensions } from '../../../lib/iterators/extensions/extensions.ts';
 import { checkIterators, combineIterators } from '../../../lib/iterators/stack.ts';
@@ -22,6 +23,7 @@ import { describeAll, describeOne, hasEnded } from '../../master/operations/prog
 import { permissionDenied } from '../../security/access.ts';
 import { operationShownTo } from '../../security/causes.ts';
 import { Sight } from '../../security/sight.ts';
+import { CopyFinder, type CopyFinderDeps } from '../copies.ts';
 import { type Handlers, type Request, starting } from '../handler.ts';
 
 export interface StartDeps {
@@ -30,7 +32,7 @@ export interface StartDeps {
   readonly catalogCache: CatalogCache;
 }
 
-interface OperationDeps extends StartDeps {
+interface OperationDeps extends StartDeps, CopyFinderDeps {
   readonly runtime: Runtime;
   readonly signal: AbortSignal;
   readonly extensions: Extensions;
@@ -81,8 +83,18 @@ export function operationHandlers(deps: OperationDeps): Handlers<keyof typeof OP
   return {
     'tables.addSplits': ({ table, splits }, request) => startFor(deps, request, table, { kind: 'split', at: splits }),
     'tables.flush': ({ table, rows }, request) => startFor(deps, request, table, { kind: 'flush' }, tabletsOver(rows)),
-    'tables.deleteRows': ({ table, rows }, request) =>
-      startFor(deps, request, table, { kind: 'deleteRows' }, inOrder(rows)),
+    'tables.deleteRows'({ table, rows, ranges }, request) {
+      if (ranges === undefined) return startFor(deps, request, table, { kind: 'deleteRows' }, inOrder(rows));
+      if (rows !== undefined) throw invalid('Give rows or ranges, not both');
+      // A reference to a file ends at a row and cannot end just before one, so these bounds need the files written again.
+      return startFor(deps, request, table, { kind: 'erase', ranges, physically: false }, spanOver(ranges));
+    },
+    // After a split, any tablet may share a file that holds the rows.
+    'tables.erase': ({ table, ranges }, request) =>
+      startFor(deps, request, table, { kind: 'erase', ranges, physically: true }),
+    'tables.copies': async ({ table, ranges }, request) => ({
+      remaining: await new CopyFinder(deps, request, ranges).find(request.catalog.table(table)),
+    }),
     'tables.offline': switching('offline'),
     'tables.online': switching('online'),
 
@@ -105,7 +117,7 @@ export function operationHandlers(deps: OperationDeps): Handlers<keyof typeof OP
       const inherited = source.namespace.record.properties;
       const placed = placing(request, { name: newName, properties: source.record.properties, inherited, changes });
       const comingBytes = await deps.tally.checkRoom(catalog, namespaceFor(catalog, newName), source);
-      const cloneId = addTable(tx, request, { ...placed, state: 'cloning', comingBytes });
+      const cloneId = addTable(tx, request, { ...placed, state: 'cloning', comingBytes, origin: source.origin });
       const work = { kind: 'clone', cloneId, offline, stage: flush ? 'flushing' : 'copying' } as const;
       await startOperation(store, tx, { id: request.id(), tableId: source.id, userId: user.id, rows: ALL_ROWS, work });
     }),

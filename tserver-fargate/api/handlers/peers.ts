@@ -99,6 +99,11 @@ export function peerHandlers(
       return { done: await tasks.perform(params, deadline) };
     },
 
+    async 'peer.drain'({ server, request }, deadline) {
+      checkAddressee(server);
+      return { done: await tasks.drain(request, deadline) };
+    },
+
     async 'peer.notify'({ about }) {
       if (about === 'catalog') await catalogCache.refresh();
       role.wake();

@@ -134,7 +134,13 @@ export function snapshotHandlers(deps: SnapshotDeps): Handlers<keyof typeof SNAP
           placing(request, { name: newName, properties, inherited }, namespace),
         );
         const comingBytes = await deps.tally.checkRoom(catalog, namespace, source);
-        const cloneId = addTable(tx, request, { ...placed, grants, state: 'cloning', comingBytes });
+        const cloneId = addTable(tx, request, {
+          ...placed,
+          grants,
+          state: 'cloning',
+          comingBytes,
+          origin: source.origin,
+        });
         const work = { kind: 'clone', cloneId, offline: false, stage: 'copying' } as const;
         await startOperation(store, tx, { id: request.id(), tableId, userId: request.user.id, rows: ALL_ROWS, work });
       }),

@@ -1,7 +1,7 @@
 import { concatBytes } from '../../../lib/base/bytes.ts';
 import { sumOf } from '../../../lib/base/collections.ts';
 import { MiB } from '../../../lib/base/limits.ts';
-import { rangeOfSpan } from '../../../lib/data/row-span.ts';
+import { keysOf } from '../../../lib/data/row-range.ts';
 import { withSparedCells } from '../../../lib/iterators/combining/sparing.ts';
 import { Extensions } from '../../../lib/iterators/extensions/extensions.ts';
 import { limited } from '../../../lib/iterators/extensions/time-limit.ts';
@@ -47,13 +47,16 @@ export async function* rewrite(task: RewriteTask, host: RewriteHost): AsyncGener
   const output: Uint8Array[] = [];
   for (const [group, families] of writer.groups.entries()) {
     writer.startGroup(group);
-    stack.seek(rangeOfSpan(task.rows), families);
-    for (let batch = await stack.next(); batch !== undefined; batch = await stack.next()) {
-      writer.append(batch);
-      entries += batch.count;
-      quartiles.add(batch);
-      output.push(...writer.takeOutput());
-      if (sumOf(output, ({ length }) => length) >= PIECE_BYTES) yield { bytes: concatBytes(output.splice(0)), entries };
+    for (const rows of task.ranges) {
+      stack.seek(keysOf(rows), families);
+      for (let batch = await stack.next(); batch !== undefined; batch = await stack.next()) {
+        writer.append(batch);
+        entries += batch.count;
+        quartiles.add(batch);
+        output.push(...writer.takeOutput());
+        if (sumOf(output, ({ length }) => length) >= PIECE_BYTES)
+          yield { bytes: concatBytes(output.splice(0)), entries };
+      }
     }
   }
   if (entries === 0) return;

@@ -1,4 +1,4 @@
-import type { RowSpan } from '../../../lib/data/row-span.ts';
+import type { RowRange } from '../../../lib/data/row-range.ts';
 import type { FamilySelection, Pattern } from '../../../lib/iterators/contract.ts';
 import type { StoredModules } from '../../../lib/iterators/extensions/extensions.ts';
 import type { FileReference } from '../../../lib/metadata/references.ts';
@@ -9,7 +9,8 @@ import type { Properties } from '../../../lib/settings/settings.ts';
 // posted to a worker thread, and the worker does no I/O of its own, so it needs no adapter.
 
 export interface RewriteTask {
-  readonly rows: RowSpan;
+  /** The rows to write, in order. */
+  readonly ranges: readonly RowRange[];
   /** Whether the host has memtables to merge in. They are newer than the files. */
   readonly hasMemory: boolean;
   /** Newest first. */

@@ -33,6 +33,7 @@ import { cloneStep } from './clone.ts';
 import type { TabletCloser } from './closer.ts';
 import { deleteRowsStep } from './delete-rows.ts';
 import { deleteSnapshotStep, deleteTableStep } from './delete-table.ts';
+import { eraseStep } from './erase.ts';
 import { giveUpStep } from './give-up.ts';
 import { importStep } from './import.ts';
 import { mergeStep } from './merge.ts';
@@ -116,6 +117,8 @@ async function takeStep(deps: MasterDeps, closer: TabletCloser, operation: Opera
       return mergeStep(context, work);
     case 'deleteRows':
       return deleteRowsStep(context, work);
+    case 'erase':
+      return eraseStep(context, work);
     case 'clone':
       return cloneStep(context, work);
     case 'import':

@@ -53,7 +53,7 @@ export async function snapshotStep(start: Start, work: SnapshotWork): Promise<St
     const inherited = imported?.namespaceProperties ?? table.namespace.record.properties;
     const namespaceProperties = Object.keys(inherited).length > 0 ? inherited : undefined;
     const { properties, namedBy } = table.record;
-    const own = { id: cloneId, name, namedBy, properties, grants: {} };
+    const own = { id: cloneId, name, namedBy, properties, grants: {}, origin: imported ? undefined : table.origin };
     const record = { ...own, state: 'snapshot', snapshot: operation.id } as const;
     if (catalog.snapshots.get(work.name)?.apart) {
       const isWanted = async (tx: Transaction): Promise<boolean> =>

@@ -5,6 +5,8 @@ import { alterTable, anyOf, anyUser, mayCreateTable, mayRemoveEntries, type Rule
 const reshapeTable = anyOf('System.SYSTEM', 'System.ALTER_TABLE', 'Table.ALTER_TABLE');
 const removeEntries: Rule<{ readonly table: string }> = (user, params, catalog) =>
   anyOf('Table.WRITE')(user, params, catalog) && mayRemoveEntries(user, catalog.table(params.table), catalog);
+const removeRows: Rule<{ readonly table: string }> = (...call) =>
+  anyOf('System.SYSTEM')(...call) || removeEntries(...call);
 const compactTable: Rule<{ readonly table: string }> = (...call) => alterTable(...call) || removeEntries(...call);
 
 export const OPERATION_RULES: Rules<typeof OPERATION_METHODS> = {
@@ -13,7 +15,9 @@ export const OPERATION_RULES: Rules<typeof OPERATION_METHODS> = {
   'tables.compact': compactTable,
   'tables.cancelCompaction': compactTable,
   'tables.merge': reshapeTable,
-  'tables.deleteRows': (...call) => anyOf('System.SYSTEM')(...call) || removeEntries(...call),
+  'tables.deleteRows': removeRows,
+  'tables.erase': removeRows,
+  'tables.copies': removeRows,
   'tables.clone': (user, params, catalog) =>
     mayCreateTable(user, params.newName, catalog) && anyOf('Table.READ')(user, params, catalog),
   'tables.offline': reshapeTable,

@@ -12,7 +12,7 @@ import type { ServerLife } from '../../cluster/life.ts';
 import type { RewriteRequest, RunningRewrites } from '../../files/running-rewrites.ts';
 import { type MemoryPool, RECOVERED } from '../../memtable/pool.ts';
 import type { HostedTablets } from '../hosted-tablets.ts';
-import type { Tablet } from '../tablet.ts';
+import type { CompactionHold, Tablet } from '../tablet.ts';
 import type { Compaction, CompactionDeps } from './compact.ts';
 import { type CompactionRequest, compact, dropExpired, filesDueForCompaction, filesDueForDropping } from './compact.ts';
 import type { FlushDeps } from './flush.ts';
@@ -85,6 +85,11 @@ export class CompactionScheduler {
     return this.compactInSlot(tablet, { reason: 'user', request });
   }
 
+  /** Runs work that rewrites the tablet's files, once that and the server have no other in its way. */
+  asCompaction(tablet: Tablet, work: (hold: CompactionHold) => Promise<void>): Promise<void> {
+    return tablet.compactionLock.run((hold) => this.inSlot(tablet, 'majc', () => work(hold)));
+  }
+
   private flushInSlot(tablet: Tablet, how: typeof flush, reason: RewriteRequest['reason']): Promise<void> {
     return tablet.layoutLock
       .run((hold) => this.inSlot(tablet, 'minc', () => how(this.deps, tablet, hold, reason)))
@@ -92,9 +97,7 @@ export class CompactionScheduler {
   }
 
   private compactInSlot(tablet: Tablet, compaction: Compaction): Promise<void> {
-    return tablet.compactionLock.run((hold) =>
-      this.inSlot(tablet, 'majc', () => compact(this.deps, tablet, hold, compaction)),
-    );
+    return this.asCompaction(tablet, (hold) => compact(this.deps, tablet, hold, compaction));
   }
 
   private inSlot({ tableId }: Tablet, scope: QueuedRewrite['scope'], work: () => Promise<void>): Promise<void> {

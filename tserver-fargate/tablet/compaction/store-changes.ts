@@ -37,7 +37,7 @@ export async function writeChanges(
     const [file] = await uploads.rewrite({
       memory,
       files: [],
-      rows: cellsBetween(after, applied),
+      ranges: [cellsBetween(after, applied)],
       reason: 'system',
       scope: 'minc',
       fullCompaction: false,

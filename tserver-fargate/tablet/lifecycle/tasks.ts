@@ -11,6 +11,8 @@ import type { Peers } from '../../cluster/peers.ts';
 import type { HostedTablets } from '../hosted-tablets.ts';
 import type { AttachDeps } from './attach.ts';
 import { attach } from './attach.ts';
+import { type DrainDeps, drainLog } from './drain.ts';
+import { type EraseDeps, TabletErasure } from './erase.ts';
 import type { HostingDeps } from './hosting.ts';
 import { host, release } from './hosting.ts';
 import type { SplitDeps } from './split.ts';
@@ -20,7 +22,7 @@ const KEEP_OUTCOME_MS = 60_000;
 const LOADS_AT_ONCE = 8;
 const RELEASES_AT_ONCE = 8;
 
-interface TaskDeps extends HostingDeps, SplitDeps, AttachDeps {
+interface TaskDeps extends HostingDeps, SplitDeps, AttachDeps, EraseDeps, DrainDeps {
   readonly tablets: HostedTablets;
   readonly peers: Peers;
   readonly manifests: Manifests;
@@ -45,15 +47,17 @@ export class TabletTasks {
   }
 
   /** Whether the task is done. If not, it goes on, and the same call asks again. */
-  async perform({ request, tableId, rows, task }: Params<'peer.perform'>, deadline: Deadline): Promise<boolean> {
-    const { clock } = this.deps.runtime;
-    const key = `${request} ${tabletName(tableId, rows)}`;
-    const entry = this.running.get(key) ?? this.begin(key, this.run(request, tableId, rows, task));
-    try {
-      return await finishesWithin(clock, deadline.shareMs(WAITING_SHARE), entry.work);
-    } finally {
-      if (entry.endedMs !== undefined && this.running.get(key) === entry) this.running.delete(key);
-    }
+  perform({ request, tableId, rows, task }: Params<'peer.perform'>, deadline: Deadline): Promise<boolean> {
+    return this.follow(
+      `${request} ${tabletName(tableId, rows)}`,
+      () => this.run(request, tableId, rows, task),
+      deadline,
+    );
+  }
+
+  /** The same, for draining the server's log. */
+  drain(request: string, deadline: Deadline): Promise<boolean> {
+    return this.follow(request, () => drainLog(this.deps), deadline);
   }
 
   /** Releases every tablet, and takes no more. Returns whether that worked for all within the time. */
@@ -74,6 +78,15 @@ export class TabletTasks {
     };
     const released = retry(runtime, { signal, forMs: withinMs }, releaseHosted);
     return finishesWithin(runtime.clock, withinMs, released).catch(() => false);
+  }
+
+  private async follow(key: string, start: () => Promise<void>, deadline: Deadline): Promise<boolean> {
+    const entry = this.running.get(key) ?? this.begin(key, start());
+    try {
+      return await finishesWithin(this.deps.runtime.clock, deadline.shareMs(WAITING_SHARE), entry.work);
+    } finally {
+      if (entry.endedMs !== undefined && this.running.get(key) === entry) this.running.delete(key);
+    }
   }
 
   private begin(key: string, work: Promise<void>): { readonly work: Promise<void>; endedMs?: number } {
@@ -107,6 +120,8 @@ export class TabletTasks {
         return scheduler.compactNow(tablet, { id: request, iterators: task.iterators });
       case 'split':
         return tablet.layoutLock.run((hold) => split(deps, tablet, hold, task.at));
+      case 'erase':
+        return scheduler.asCompaction(tablet, (hold) => new TabletErasure(deps, tablet, request, task).run(hold));
       case 'attach':
         return attach(deps, tablet, request, await deps.manifests.read(IMPORT_MANIFEST, task.manifest));
     }
