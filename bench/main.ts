@@ -9,6 +9,7 @@ import { compare } from './compare/compare.ts';
 import { machine } from './compare/machine.ts';
 import { conditionalWrites } from './conditional.ts';
 import { failover } from './failover.ts';
+import { feed } from './feed.ts';
 import { fuzz } from './fuzz/fuzz.ts';
 import type { Report } from './measure.ts';
 import { memory } from './memory.ts';
@@ -43,6 +44,7 @@ const BENCHMARKS: Record<string, readonly [run: Benchmark, help: string]> = {
   compare: [compare, 'speed and real Accumulo in turn, against the targets; needs Java and Maven'],
   speed: [speed, 'ingest, compaction, scans, lookups, durable writes and start-up'],
   reads: [reads, 'reverse scans, the last rows of a range and counts, beside forward scans'],
+  feed: [feed, 'what a change feed costs ingest, and how soon and how fast its consumers get changes'],
   machine: [machine, "this machine's limits: memory copy, codec, loopback and fdatasync"],
   scale: [scale, '50M entries through a 256 MiB map, beside a tenth of that'],
   mixed: [mixed, 'lookups during ingest, compaction and a filtering scan'],
