@@ -1,8 +1,8 @@
 import { invalid } from '../../lib/base/errors.ts';
-import { type CsvOptions, csvRecords } from './csv-records.ts';
+import { type CsvOptions, csvRecords } from './csv/records.ts';
 import { entryMutations } from './entry-mutations.ts';
 import { readText, type TextInput } from './input.ts';
-import { type JsonOptions, jsonRecords } from './json-records.ts';
+import { type JsonOptions, jsonRecords } from './json/records.ts';
 import type { BadRecord, Notify, RecordBatch } from './records.ts';
 import { type Loadable, type Mapping, NUMBER, RowMapper, wantedColumns } from './row-mapper.ts';
 

@@ -1,7 +1,7 @@
 import { readdirSync } from 'node:fs';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { ExternalSort } from '../../../cli/load/external-sort.ts';
-import { cutIntoFiles } from '../../../cli/load/file-cuts.ts';
+import { ExternalSort } from '../../../cli/load/sinks/external-sort.ts';
+import { cutIntoFiles } from '../../../cli/load/sinks/file-cuts.ts';
 import { toBytes } from '../../../lib/base/bytes.ts';
 import { collect } from '../../../lib/base/collections.ts';
 import { Mutation } from '../../../lib/client/index.ts';

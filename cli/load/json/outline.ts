@@ -1,6 +1,7 @@
 // Finds where a JSON file's records are, when no flag says so.
-import { dotted, type Path, type TokenKind, type TokenListener } from './json-tokens.ts';
-import { findColumn } from './records.ts';
+
+import { findColumn } from '../records.ts';
+import { dotted, type Path, type TokenKind, type TokenListener } from './tokens.ts';
 
 /** As the place of the records: each document is one, or is an array of them. */
 export const TOP_LEVEL = '.';

@@ -1,9 +1,9 @@
-import { invalid } from '../../lib/base/errors.ts';
-import type { TextInput } from './input.ts';
-import { RecordAssembler } from './json-assembler.ts';
-import { Outline, type RecordHints, TOP_LEVEL } from './json-outline.ts';
-import { JsonTokens, type TokenListener } from './json-tokens.ts';
-import { listed, type Notify, quoted, type RecordBatch } from './records.ts';
+import { invalid } from '../../../lib/base/errors.ts';
+import type { TextInput } from '../input.ts';
+import { listed, type Notify, quoted, type RecordBatch } from '../records.ts';
+import { RecordAssembler } from './assembler.ts';
+import { Outline, type RecordHints, TOP_LEVEL } from './outline.ts';
+import { JsonTokens, type TokenListener } from './tokens.ts';
 
 export interface JsonOptions extends RecordHints {
   /** The dotted path of the array of records, or `TOP_LEVEL`. */

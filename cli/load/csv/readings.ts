@@ -1,5 +1,5 @@
-import { type LineRole, roleOf } from './csv-line-role.ts';
-import { type CsvRow, CsvSplitter, hasWidth, isBlank } from './csv-splitter.ts';
+import { type LineRole, roleOf } from './line-role.ts';
+import { type CsvRow, CsvSplitter, hasWidth, isBlank } from './splitter.ts';
 
 const ROWS_COMPARED = 50;
 

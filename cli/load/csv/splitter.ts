@@ -1,5 +1,5 @@
 // Not csv-parse, which is several times slower, does not tell how a field was quoted, and trims U+FEFF as a space.
-import { trimSpaces } from './records.ts';
+import { trimSpaces } from '../records.ts';
 
 export interface Dialect {
   readonly delimiter: string;

@@ -1,6 +1,6 @@
-import { namesFor, TOP_LEVEL } from './json-outline.ts';
-import { dotted, type Path, type TokenKind, type TokenListener } from './json-tokens.ts';
-import { type BadRecord, findColumn, quoted, type RecordBatch, type SourceRecord, trimSpaces } from './records.ts';
+import { type BadRecord, findColumn, quoted, type RecordBatch, type SourceRecord, trimSpaces } from '../records.ts';
+import { namesFor, TOP_LEVEL } from './outline.ts';
+import { dotted, type Path, type TokenKind, type TokenListener } from './tokens.ts';
 
 /** Turns tokens into records. An array or object inside a record becomes its compact JSON text. */
 export class RecordAssembler implements TokenListener {

@@ -1,6 +1,6 @@
-import { invalid } from '../../lib/base/errors.ts';
-import { type CsvRow, type CsvSplitter, hasWidth, isBlank } from './csv-splitter.ts';
-import type { Notify } from './records.ts';
+import { invalid } from '../../../lib/base/errors.ts';
+import type { Notify } from '../records.ts';
+import { type CsvRow, type CsvSplitter, hasWidth, isBlank } from './splitter.ts';
 
 /** What a row's quotes show of the program that wrote the file. `harmless` ones could be text, but hardly are. */
 type Evidence = 'quoting' | 'text' | 'either' | 'harmless' | 'none';

@@ -1,12 +1,12 @@
-import { invalid } from '../../lib/base/errors.ts';
-import { counted } from '../printing/output.ts';
-import { findTable, type TableHints } from './csv-header.ts';
-import { QuotingJudge } from './csv-quoting.ts';
-import { type NumberedRow, RowReader } from './csv-rows.ts';
-import { type CsvRow, CsvSplitter, hasWidth, isBlank } from './csv-splitter.ts';
-import { countLineEnds } from './decoding.ts';
-import { skip, type TextInput } from './input.ts';
-import { type BadRecord, type Notify, quoted, type RecordBatch, type SourceRecord } from './records.ts';
+import { invalid } from '../../../lib/base/errors.ts';
+import { counted } from '../../printing/output.ts';
+import { countLineEnds } from '../decoding.ts';
+import { skip, type TextInput } from '../input.ts';
+import { type BadRecord, type Notify, quoted, type RecordBatch, type SourceRecord } from '../records.ts';
+import { findTable, type TableHints } from './header.ts';
+import { QuotingJudge } from './quoting.ts';
+import { type NumberedRow, RowReader } from './rows.ts';
+import { type CsvRow, CsvSplitter, hasWidth, isBlank } from './splitter.ts';
 
 export interface CsvOptions extends TableHints {
   readonly keepSpaces?: boolean;

@@ -1,6 +1,6 @@
-import { compareBytes } from '../../lib/base/bytes.ts';
-import { firstWhere } from '../../lib/base/collections.ts';
-import { type EntryBatch, ROW } from '../../lib/data/batch.ts';
+import { compareBytes } from '../../../lib/base/bytes.ts';
+import { firstWhere } from '../../../lib/base/collections.ts';
+import { type EntryBatch, ROW } from '../../../lib/data/batch.ts';
 
 /**
  * Cuts sorted entries into the contents of files: at each split point, and at the end of the row in which a file passes

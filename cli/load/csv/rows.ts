@@ -1,8 +1,8 @@
-import { invalid } from '../../lib/base/errors.ts';
-import { LIMITS, MiB } from '../../lib/base/limits.ts';
-import type { QuotingJudge } from './csv-quoting.ts';
-import type { CsvRow, CsvSplitter } from './csv-splitter.ts';
-import { countLineEnds } from './decoding.ts';
+import { invalid } from '../../../lib/base/errors.ts';
+import { LIMITS, MiB } from '../../../lib/base/limits.ts';
+import { countLineEnds } from '../decoding.ts';
+import type { QuotingJudge } from './quoting.ts';
+import type { CsvRow, CsvSplitter } from './splitter.ts';
 
 /** How much text the judge of quoting sees beyond a row. */
 const LOOKAHEAD_CHARACTERS = 128 * 1024;

@@ -1,5 +1,5 @@
-import { chunksOf } from '../../lib/base/collections.ts';
-import { KiB, MiB } from '../../lib/base/limits.ts';
+import { chunksOf } from '../../../lib/base/collections.ts';
+import { KiB, MiB } from '../../../lib/base/limits.ts';
 import {
   CONTINUES,
   compareEntries,
@@ -9,15 +9,15 @@ import {
   ROW,
   STRIDE,
   UNSTAMPED,
-} from '../../lib/data/batch.ts';
-import { BatchBuilder } from '../../lib/data/batch-builder.ts';
-import { decodeBatch, encodeBatches } from '../../lib/data/batch-codec.ts';
-import type { Mutation } from '../../lib/data/mutation.ts';
-import { Range } from '../../lib/data/range.ts';
-import { ALL_FAMILIES, type EntrySource } from '../../lib/iterators/contract.ts';
-import { MergingIterator } from '../../lib/iterators/system/merge.ts';
-import { loadCodec } from '../../lib/rfile/codecs.ts';
-import { ScratchFile } from './scratch-file.ts';
+} from '../../../lib/data/batch.ts';
+import { BatchBuilder } from '../../../lib/data/batch-builder.ts';
+import { decodeBatch, encodeBatches } from '../../../lib/data/batch-codec.ts';
+import type { Mutation } from '../../../lib/data/mutation.ts';
+import { Range } from '../../../lib/data/range.ts';
+import { ALL_FAMILIES, type EntrySource } from '../../../lib/iterators/contract.ts';
+import { MergingIterator } from '../../../lib/iterators/system/merge.ts';
+import { loadCodec } from '../../../lib/rfile/codecs.ts';
+import { ScratchFile } from '../../support/scratch-file.ts';
 
 export interface SortLimits {
   /** How much is sorted in memory at a time. */

@@ -1,16 +1,16 @@
-import { withNote } from '../../lib/base/errors.ts';
-import { MiB } from '../../lib/base/limits.ts';
-import type { Client } from '../../lib/client/client.ts';
-import { encodeRFile } from '../../lib/rfile/encode.ts';
-import { RFileWriter } from '../../lib/rfile/writer.ts';
-import { Settings } from '../../lib/settings/settings.ts';
-import { fileOptions } from '../../tserver-fargate/files/rewrite/rewrite.ts';
-import { counted } from '../printing/output.ts';
-import type { StatusLine } from '../printing/status-line.ts';
-import { createIfMissing } from '../support/create-table.ts';
+import { withNote } from '../../../lib/base/errors.ts';
+import { MiB } from '../../../lib/base/limits.ts';
+import type { Client } from '../../../lib/client/client.ts';
+import { encodeRFile } from '../../../lib/rfile/encode.ts';
+import { RFileWriter } from '../../../lib/rfile/writer.ts';
+import { Settings } from '../../../lib/settings/settings.ts';
+import { fileOptions } from '../../../tserver-fargate/files/rewrite/rewrite.ts';
+import { counted } from '../../printing/output.ts';
+import type { StatusLine } from '../../printing/status-line.ts';
+import { createIfMissing } from '../../support/create-table.ts';
+import type { Loadable } from '../row-mapper.ts';
 import { ExternalSort } from './external-sort.ts';
 import { cutIntoFiles } from './file-cuts.ts';
-import type { Loadable } from './row-mapper.ts';
 import type { Sink } from './sink.ts';
 
 /** Before compression. It bounds a file's bloom filter, and what a failed upload has to repeat. */

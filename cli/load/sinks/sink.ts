@@ -1,4 +1,4 @@
-import type { Loadable } from './row-mapper.ts';
+import type { Loadable } from '../row-mapper.ts';
 
 /** Where a load's mutations go. */
 export interface Sink {

@@ -1,8 +1,8 @@
-import { invalid } from '../../lib/base/errors.ts';
-import { Reading } from './csv-readings.ts';
-import { NO_DELIMITER } from './csv-splitter.ts';
-import type { TextInput } from './input.ts';
-import { findColumn, listed, type Notify, noSuchColumn } from './records.ts';
+import { invalid } from '../../../lib/base/errors.ts';
+import type { TextInput } from '../input.ts';
+import { findColumn, listed, type Notify, noSuchColumn } from '../records.ts';
+import { Reading } from './readings.ts';
+import { NO_DELIMITER } from './splitter.ts';
 
 export interface TableHints {
   /** Columns that the header must name. */

@@ -1,7 +1,7 @@
 import { type ParsedTokenInfo, Tokenizer, TokenParser, TokenType } from '@streamparser/json';
-import { CumuloError, invalid } from '../../lib/base/errors.ts';
-import { checkLimit } from '../../lib/base/limits.ts';
-import { ignore } from '../../lib/base/runtime/waiting.ts';
+import { CumuloError, invalid } from '../../../lib/base/errors.ts';
+import { checkLimit } from '../../../lib/base/limits.ts';
+import { ignore } from '../../../lib/base/runtime/waiting.ts';
 
 /** Far deeper than data goes, and far short of what would exhaust memory. */
 const MAX_DEPTH = 256;

@@ -1,9 +1,9 @@
-import { MiB } from '../../lib/base/limits.ts';
-import type { Client } from '../../lib/client/client.ts';
-import type { BatchWriter } from '../../lib/client/writing/batch-writer.ts';
-import type { Mutation } from '../../lib/data/mutation.ts';
-import { createIfMissing } from '../support/create-table.ts';
-import type { Loadable } from './row-mapper.ts';
+import { MiB } from '../../../lib/base/limits.ts';
+import type { Client } from '../../../lib/client/client.ts';
+import type { BatchWriter } from '../../../lib/client/writing/batch-writer.ts';
+import type { Mutation } from '../../../lib/data/mutation.ts';
+import { createIfMissing } from '../../support/create-table.ts';
+import type { Loadable } from '../row-mapper.ts';
 import type { Sink } from './sink.ts';
 
 const HELD_BYTES = 32 * MiB;
