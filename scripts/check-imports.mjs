@@ -33,6 +33,7 @@ const NARROWER = {
 const NOT_NARROWED = 'lib/client/files';
 const PACKAGE_HOMES = [
   { packages: /^@(aws-sdk|smithy)\//, folders: ['lib/storage/aws', 'localstack'] },
+  { packages: /^hyparquet\b/, folders: ['cli/load/parquet', 'cli/dump/parquet.ts'] },
   { packages: /^lmdb$/, folders: ['lib/storage/local'] },
   { packages: /^(aws-cdk-lib|constructs)\b/, folders: ['cdk'] },
 ];

@@ -1,19 +1,21 @@
-import { parse } from 'csv-parse/sync';
 import { toBytes } from '../../lib/base/bytes.ts';
 import { CumuloError, invalid } from '../../lib/base/errors.ts';
-import { ignore } from '../../lib/base/runtime/waiting.ts';
+import { checkAborted, ignore } from '../../lib/base/runtime/waiting.ts';
 import type { Client } from '../../lib/client/client.ts';
 import { checkLabel, Visibility } from '../../lib/data/visibility.ts';
 import { checkEncoding } from '../load/decoding.ts';
 import { FileReader, type ReadOptions } from '../load/file-reader.ts';
+import { filesOf } from '../load/folders.ts';
 import { checkReadable, openFile, untilAborted } from '../load/input.ts';
 import { Progress } from '../load/progress.ts';
 import { isBad } from '../load/records.ts';
 import { FILE, NUMBER } from '../load/row-mapper.ts';
+import { openSeekable, type SeekableFile } from '../load/seekable-file.ts';
 import { BulkSink } from '../load/sinks/bulk-sink.ts';
 import type { Sink } from '../load/sinks/sink.ts';
 import { TableSink } from '../load/sinks/table-sink.ts';
 import { counted, note } from '../printing/output.ts';
+import { columnList } from '../support/column-list.ts';
 import { type ConnectionOptions, withClient } from '../support/connection.ts';
 import { interruptSignal } from '../support/stop-signals.ts';
 
@@ -23,8 +25,9 @@ export interface LoadOptions extends ConnectionOptions, Omit<ReadOptions, 'row'>
   readonly bulk?: boolean;
 }
 
-export async function load(table: string, files: readonly string[], options: LoadOptions): Promise<void> {
+export async function load(table: string, paths: readonly string[], options: LoadOptions): Promise<void> {
   const reading = readOptions(options);
+  const files = paths.flatMap(filesOf);
   if (files.indexOf('-') !== files.lastIndexOf('-')) throw invalid('Standard input (-) can be read only once');
   const sizes = files.map(checkReadable);
   const progress = new Progress(sizes.includes(0) ? 0 : sizes.reduce((sum, size) => sum + size));
@@ -60,10 +63,11 @@ async function noteIfHidden({ security }: Client, user: string, label: string): 
 }
 
 function readOptions(options: LoadOptions): ReadOptions {
-  const { format, row, family, visibility, visibilityColumn, encoding } = options;
+  const { format, row, family, familiesInNames, visibility, visibilityColumn, encoding } = options;
   if (encoding !== undefined) checkEncoding(encoding);
   if (format === 'entries') {
-    if ((row ?? family ?? visibility ?? visibilityColumn) === undefined) return { ...options, row: [] };
+    if ((row ?? family ?? familiesInNames ?? visibility ?? visibilityColumn) === undefined)
+      return { ...options, row: [] };
     throw invalid('Entries carry their own keys, so --format entries takes no --row, --family or --visibility');
   }
   if (visibility !== undefined) checkLabel(toBytes(visibility));
@@ -74,10 +78,9 @@ function readOptions(options: LoadOptions): ReadOptions {
   return { ...options, row: rowColumns(row ?? ''), delimiter };
 }
 
-/** Read as a line of CSV, so that a name with a comma can be quoted. */
 function rowColumns(list: string): string[] {
-  const [columns = ['']] = parse(list, { trim: true, relax_quotes: true, skip_records_with_error: true });
-  if (!columns.includes('')) return columns;
+  const columns = columnList(list);
+  if (columns !== undefined) return columns;
   throw invalid(`Name the columns that identify a record, such as --row id, or number records with --row ${NUMBER}`);
 }
 
@@ -116,15 +119,19 @@ class Load {
   private async addFile(reader: FileReader, file: string, skipBad: boolean): Promise<void> {
     const name = file === '-' ? 'standard input' : file;
     const source = openFile(file);
+    const chunks = this.progress.counting(untilAborted(source, this.signal));
+    const openInPlace = (): Promise<SeekableFile> => openSeekable(file, (bytes) => this.progress.count(bytes));
+    const where = ({ place }: { place: number }): string => `${name}, ${reader.unit} ${place}`;
     try {
-      for await (const batch of reader.read(name, this.progress.counting(untilAborted(source, this.signal)))) {
+      for await (const batch of reader.read(name, chunks, checkReadable(file) > 0 ? openInPlace : undefined)) {
+        checkAborted(this.signal);
         for (const item of batch) {
           if (isBad(item)) {
-            const message = `${name}, line ${item.line}: ${item.problem}`;
+            const message = `${where(item)}: ${item.problem}`;
             if (!skipBad) throw invalid(`${message}\nMend it, or leave such records out with --skip-bad`);
             this.skip(message);
           } else if (item.mutation.size === 0) {
-            this.skip(`${name}, line ${item.line}: it has only an id, and a row exists only through its cells`);
+            this.skip(`${where(item)}: it has only an id, and a row exists only through its cells`);
           } else {
             await this.sink.add(item);
             this.records++;

@@ -27,10 +27,10 @@ export async function* entryMutations(input: TextInput): AsyncGenerator<readonly
         const mutation = mutationOf(key, value);
         if (runKey?.compare(key) !== 0 || run.length >= LONGEST_RUN) batch.push(...run.splice(0).reverse());
         runKey = key;
-        run.push({ line, mutation, size: text.length });
+        run.push({ place: line, mutation, size: text.length });
       } catch (error) {
         if (!(error instanceof CumuloError)) throw error;
-        batch.push(...run.splice(0).reverse(), { line, problem: error.message });
+        batch.push(...run.splice(0).reverse(), { place: line, problem: error.message });
       }
     }
     yield batch;

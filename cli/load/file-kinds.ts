@@ -5,12 +5,16 @@ import { toLatin1 } from '../../lib/base/bytes.ts';
 /** Enough for every signature: that of tar comes last. */
 export const SIGNATURE_BYTES = 512;
 
-const CONVERT = 'Convert it to CSV or JSON Lines first';
+export const PARQUET_NAME = /\.(parquet|parq)(\.gz)?$/i;
+/** PARE starts one that is encrypted. */
+const PARQUET = /^PAR[1E][^ -~\s\x80-\xff]/;
+
+const CONVERT = 'Convert it to CSV, JSON Lines or Parquet first';
 const piped = (tool: string): string => `Pipe it in, as in: ${tool} -dc FILE | cumulo load TABLE - --row …`;
 
 /** A signature that could also start a header, as the name PAR1 could, includes the byte that follows it. */
 const KINDS: readonly (readonly [signatures: readonly (string | RegExp)[], description: string])[] = [
-  [[/^PAR[1E][^ -~\s\x80-\xff]/], `a Parquet file, which load does not read. ${CONVERT}, as DuckDB or pandas can`],
+  [[PARQUET], 'a Parquet file. Leave out --format'],
   [
     ['ARROW1\0', 'FEA1\0', '\xff\xff\xff\xff'],
     `an Arrow (Feather) file, which load does not read. ${CONVERT}, as pyarrow can`,
@@ -26,8 +30,12 @@ const KINDS: readonly (readonly [signatures: readonly (string | RegExp)[], descr
   [['\xfd7zXZ'], `compressed with xz. ${piped('xz')}`],
   [['\x04\x22\x4d\x18'], `compressed with LZ4. ${piped('lz4')}`],
   [['%PDF-'], 'a PDF document. Save its table as CSV'],
-  [['\x89PNG', '\xff\xd8\xff', /^GIF8[79]a.{0,20}\0/s], 'an image. Name a file of CSV, TSV or JSON'],
+  [['\x89PNG', '\xff\xd8\xff', /^GIF8[79]a.{0,20}\0/s], 'an image. Name a file of CSV, TSV, JSON or Parquet'],
 ];
+
+export function isParquet(start: Uint8Array): boolean {
+  return PARQUET.test(toLatin1(start.subarray(0, SIGNATURE_BYTES)));
+}
 
 /** What the file is and what to do with it, to follow "FILE is", if its start shows a kind that is not text. */
 export function describeBinary(start: Uint8Array): string | undefined {

@@ -11,6 +11,17 @@ import { describeBinary, looksBinary, SIGNATURE_BYTES } from './file-kinds.ts';
 import { peek } from './peek.ts';
 import type { Notify } from './records.ts';
 
+/** A file's bytes, unpacked if they were gzipped. */
+export interface ByteInput {
+  /** For messages. */
+  readonly name: string;
+  readonly isGzipped: boolean;
+  /** Enough to tell the kind of file. */
+  readonly start: Uint8Array;
+  /** All of the bytes, from the start. They can be read once. */
+  readonly chunks: AsyncGenerator<Uint8Array>;
+}
+
 /** A file's text, of which the start can be looked at first. */
 export interface TextInput {
   /** For messages. */
@@ -25,14 +36,13 @@ export interface TextInput {
 const HEAD_CHARACTERS = 256 * 1024;
 const GZIP = [0x1f, 0x8b];
 
-/** The size of a file, or 0 where that is unknown. Fails now if reading it would fail later. */
+/** The size of a file, or 0 where that is unknown, as for a pipe. Fails now if reading it would fail later. */
 export function checkReadable(file: string): number {
   if (file === '-') return 0;
   try {
     accessSync(file, constants.R_OK);
     const stats = statSync(file);
-    if (stats.isDirectory()) throw new Error('it is a folder; name the files in it');
-    return stats.size;
+    return stats.isFile() ? stats.size : 0;
   } catch (error) {
     throw invalid(`Cannot read ${file}: ${reasonOf(error)}`);
   }
@@ -55,26 +65,26 @@ export async function* untilAborted(source: Readable, signal: AbortSignal): Asyn
   }
 }
 
-/** Unpacks and decodes. What the bytes themselves show overrides `encoding`. */
-export async function readText(
-  name: string,
-  source: AsyncIterable<Uint8Array>,
-  encoding: string | undefined,
-  notify: Notify,
-): Promise<TextInput> {
+export async function unpack(name: string, source: AsyncIterable<Uint8Array>): Promise<ByteInput> {
   let { start, all } = await peek(named(name, source), SIGNATURE_BYTES);
-  if (startsWith(concatBytes(start), GZIP)) {
+  const isGzipped = startsWith(concatBytes(start), GZIP);
+  if (isGzipped) {
     ({ start, all } = await peek(named(name, pipeline(all, createGunzip(), ignore)), SIGNATURE_BYTES));
   }
-  const first = concatBytes(start);
+  return { name, isGzipped, start: concatBytes(start), chunks: all };
+}
+
+/** What the bytes themselves show overrides `encoding`. */
+export async function readText(input: ByteInput, encoding: string | undefined, notify: Notify): Promise<TextInput> {
+  const { name, start: first, chunks } = input;
   const binary = describeBinary(first);
   if (binary !== undefined) throw invalid(`${name} is ${binary}`);
   const marked = markedEncoding(first);
   if (marked === 'utf-32') throw invalid(`${name} is UTF-32, or not text at all. Save it as UTF-8`);
   if ((marked ?? encoding) === undefined && looksBinary(first)) {
-    throw invalid(`${name} is not text. Convert it to CSV or JSON Lines first; for an RFile, use bulk-import`);
+    throw invalid(`${name} is not text. Convert it to CSV, JSON Lines or Parquet first; for an RFile, use bulk-import`);
   }
-  const text = await peek(decode(all, marked ?? encoding, name, notify), HEAD_CHARACTERS);
+  const text = await peek(decode(chunks, marked ?? encoding, name, notify), HEAD_CHARACTERS);
   const head = text.start.join('');
   const markLength = head.startsWith('\ufeff') ? 1 : 0;
   return { name, isMarked: markLength > 0, head: head.slice(markLength), pieces: skip(text.all, markLength) };

@@ -10,16 +10,22 @@ export class Progress extends StatusLine {
     super();
   }
 
+  count(bytes: number): void {
+    this.readBytes += bytes;
+  }
+
   async *counting(chunks: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
     for await (const chunk of chunks) {
-      this.readBytes += chunk.length;
+      this.count(chunk.length);
       yield chunk;
     }
   }
 
   update(records: number): void {
     this.show(() => {
-      const share = this.totalBytes === 0 ? '' : ` (${Math.floor((100 * this.readBytes) / this.totalBytes)}%)`;
+      // The start of a Parquet file is read twice.
+      const percent = Math.min(100, Math.floor((100 * this.readBytes) / this.totalBytes));
+      const share = this.totalBytes === 0 ? '' : ` (${percent}%)`;
       return `Read ${counted(records, 'record')}${share}`;
     });
   }

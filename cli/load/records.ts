@@ -1,14 +1,20 @@
-/** A line of CSV or an object of JSON. Neighbours with the same columns share one `names`. */
+import { isUtf8 } from 'node:buffer';
+import { type BytesLike, toText } from '../../lib/base/bytes.ts';
+
+/** What a place in a file counts, from 1: the lines of text, or the records of Parquet. */
+export type Unit = 'line' | 'record';
+
+/** A line of CSV, an object of JSON or a record of Parquet. Neighbours with the same columns share one `names`. */
 export interface SourceRecord {
   /** Where it starts. */
-  readonly line: number;
+  readonly place: number;
   readonly names: readonly string[];
-  readonly values: readonly string[];
+  readonly values: readonly BytesLike[];
 }
 
 /** Something that stands where a record should, and cannot be loaded. */
 export interface BadRecord {
-  readonly line: number;
+  readonly place: number;
   readonly problem: string;
 }
 
@@ -18,6 +24,13 @@ export type Notify = (message: string) => void;
 
 export function isBad<T extends object>(item: T | BadRecord): item is BadRecord {
   return 'problem' in item;
+}
+
+/** Text if the bytes are UTF-8, so that none is ever replaced. */
+export function textOrBytes(value: BytesLike): BytesLike {
+  if (typeof value === 'string') return value;
+  const text = toText(value);
+  return text.includes('\ufffd') && !isUtf8(value) ? value : text;
 }
 
 /** The position of a column, or -1. A name that is spelled exactly wins over one in other case or spacing. */

@@ -1,8 +1,8 @@
-import { printable, toBytes } from '../../lib/base/bytes.ts';
+import { type BytesLike, printable, toBytes } from '../../lib/base/bytes.ts';
 
 /** Writes results. Resolves once the reader has taken them, and fails with EPIPE if it has gone. */
-export function print(text: string): Promise<void> {
-  return new Promise((resolve, reject) => process.stdout.write(text, (error) => (error ? reject(error) : resolve())));
+export function print(data: BytesLike): Promise<void> {
+  return new Promise((resolve, reject) => process.stdout.write(data, (error) => (error ? reject(error) : resolve())));
 }
 
 /** Writes a message, which may quote anything, for the user. */
@@ -18,6 +18,11 @@ export function terminalSafe(text: string): string {
 /** Spells out every control character, as a scan does. */
 export function oneLine(text: string): string {
   return text.replace(/\p{Cc}/gu, (char) => printable(toBytes(char)));
+}
+
+/** Text as one word of a command that the user may paste into a shell. */
+export function shellWord(text: string): string {
+  return /^[\p{L}\p{N}_.,:/-]+$/u.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`;
 }
 
 /** JSON on one line, with no control character in it. */

@@ -1,6 +1,6 @@
 // Entries as UTF-8 text, for people and for other programs.
 import { isUtf8 } from 'node:buffer';
-import { toText } from '../../lib/base/bytes.ts';
+import { type BytesLike, toText } from '../../lib/base/bytes.ts';
 import type { Entries } from '../../lib/data/entry.ts';
 import { formatEntryLines } from './entry-lines.ts';
 import { safeJson, terminalSafe } from './output.ts';
@@ -14,27 +14,34 @@ export interface FormatOptions {
   readonly terminal: boolean;
 }
 
-const CSV_HEADER = 'row,family,qualifier,visibility,timestamp,value\n';
+export const ENTRY_COLUMNS = ['row', 'family', 'qualifier', 'visibility', 'timestamp', 'value'] as const;
+
 /** Spreadsheets look past leading spaces, and those for East Asia take the full-width signs too. */
 const FORMULA = /^(\s*[=+\-@＝＋－＠]|[\t\r])/;
 const NUMBER = /^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i;
 
 export class EntryFormatter {
-  /** How many fields could not be written exactly. */
-  inexact = 0;
+  private readonly fields: FieldFormatter;
 
   constructor(
     private readonly format: DumpFormat,
-    private readonly options: FormatOptions,
-  ) {}
+    options: FormatOptions,
+  ) {
+    this.fields = new FieldFormatter(options);
+  }
+
+  get inexact(): number {
+    return this.fields.inexact;
+  }
 
   get header(): string {
-    return this.format === 'csv' ? CSV_HEADER : '';
+    return this.format === 'csv' ? `${ENTRY_COLUMNS.join(',')}\n` : '';
   }
 
   lines(entries: Entries): string {
     if (this.format === 'entries') return formatEntryLines(entries.batch);
-    const field = (bytes: Uint8Array): string => (this.format === 'csv' ? this.csvField(bytes) : this.text(bytes));
+    const field = (bytes: Uint8Array): string =>
+      this.format === 'csv' ? this.fields.csv(bytes) : this.fields.text(bytes);
     let lines = '';
     for (const entry of entries) {
       const fields = {
@@ -49,20 +56,31 @@ export class EntryFormatter {
     }
     return lines;
   }
+}
 
-  private text(bytes: Uint8Array): string {
+export class FieldFormatter {
+  /** How many fields could not be written exactly. */
+  inexact = 0;
+  /** How many were marked as text, so that a spreadsheet does not run them. */
+  formulas = 0;
+
+  constructor(private readonly options: FormatOptions) {}
+
+  text(bytes: BytesLike): string {
+    if (typeof bytes === 'string') return bytes;
     const text = toText(bytes);
     if (text.includes('\ufffd') && !isUtf8(bytes)) this.inexact++;
     return text;
   }
 
-  private csvField(bytes: Uint8Array): string {
+  csv(bytes: BytesLike): string {
     const { raw, terminal } = this.options;
     const stored = this.text(bytes);
     // In a file a carriage return is part of a line end. On a terminal it would overwrite the line.
     const shown = terminal ? terminalSafe(stored) : raw ? stored : stored.replace(/[^\r]+/g, terminalSafe);
     if (shown !== stored) this.inexact++;
     const text = !raw && FORMULA.test(shown) && !NUMBER.test(shown) ? `'${shown}` : shown;
+    if (text !== shown) this.formulas++;
     // Semicolons and tabs are quoted because many spreadsheets split at them.
     return /[",;\t\r\n]|^\s|\s$/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
   }

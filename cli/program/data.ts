@@ -5,11 +5,16 @@ import { examples, wholeNumber } from './options.ts';
 export function registerLoad(program: Command): void {
   const command = program
     .command('load')
-    .description('Load CSV, TSV, JSON or JSON Lines into a table, which is created if needed')
+    .description('Load CSV, TSV, JSON, JSON Lines or Parquet into a table, which is created if needed')
     .argument('<table>')
-    .argument('<files...>', 'plain or gzipped; - is standard input')
+    .argument('<files...>', 'plain or gzipped, or a folder of Parquet files; - is standard input')
     .option('--row <columns>', "the columns whose values, joined by ':', make a row's id; @number numbers the records")
     .option('--family <family>', 'the family of every cell (default: empty)')
+    .addOption(
+      new Option('--families-in-names', 'a name such as address:city gives a family and a qualifier').conflicts(
+        'family',
+      ),
+    )
     .addOption(new Option('--visibility <label>', 'the label of every cell').conflicts('visibilityColumn'))
     .option('--visibility-column <column>', "the column that holds each record's label")
     .addOption(
@@ -19,6 +24,7 @@ export function registerLoad(program: Command): void {
         'json',
         'jsonl',
         'entries',
+        'parquet',
       ]),
     )
     .option('--encoding <name>', 'such as shift_jis (default: UTF-8, UTF-16 or Windows-1252, from the content)')
@@ -41,6 +47,7 @@ export function registerLoad(program: Command): void {
       examples(
         'load zips zipcodes.csv --row zip_code --visibility public',
         'load strikes birdstrikes.csv --row "Flight Date,@number"',
+        'load trips trips.parquet --row vendor,pickup_time',
         'dump zips -s public | cumulo load copy - --format entries',
       ),
     )
@@ -53,14 +60,29 @@ export function registerDump(program: Command): void {
     .description('Write a table to standard output')
     .argument('<table>')
     .addOption(
-      new Option('--format <format>', 'entries is lossless; the others are UTF-8 text, an entry to a line')
-        .choices(['entries', 'jsonl', 'csv'])
+      new Option('--format <format>', 'entries is lossless; jsonl and csv are UTF-8 text')
+        .choices(['entries', 'jsonl', 'csv', 'parquet'])
         .default('entries'),
     )
+    .addOption(
+      new Option('--records', 'write a record for each row, as load takes it (default format: jsonl)').implies({
+        format: 'jsonl',
+      }),
+    )
+    .option('--row <columns>', "with --records, the columns for the row's id, which is split at ':' (default: row)")
+    .option('--visibility-column <column>', "with --records, the column for each record's label")
+    .option('--typed', 'with --records, write columns of numbers, booleans and times as such, not as text')
+    .option('--family <family>', 'only the cells of this family')
     .option('-s, --authorizations <list>', 'the authorizations to scan with, separated by commas (default: none)')
     .option('--raw', 'in CSV, leave as it is text that a spreadsheet would run as a formula');
   addConnectionOptions(command)
-    .addHelpText('after', examples('dump zips -s public --format csv > zips.csv'))
+    .addHelpText(
+      'after',
+      examples(
+        'dump zips -s public --format csv > zips.csv',
+        'dump zips -s public --records --row zip_code --format parquet > zips.parquet',
+      ),
+    )
     .action(async (table, options) => (await import('../commands/dump.ts')).dump(table, options));
 }
 

@@ -10,16 +10,17 @@ const WRITE_BYTES = MiB;
 
 /** A temporary file that has no name, so that it goes with this process however that ends. */
 export class ScratchFile {
+  /** How many bytes were appended. */
+  size = 0;
   private readonly unwritten: Uint8Array[] = [];
-  private size = 0;
   private writtenSize = 0;
 
   private constructor(private readonly handle: FileHandle) {}
 
   static async create(): Promise<ScratchFile> {
-    const folder = await mkdtemp(join(tmpdir(), 'cumulo-sort-')).catch(noRoom);
+    const folder = await mkdtemp(join(tmpdir(), 'cumulo-scratch-')).catch(noRoom);
     try {
-      return new ScratchFile(await open(join(folder, 'runs'), 'ax+').catch(noRoom));
+      return new ScratchFile(await open(join(folder, 'scratch'), 'ax+').catch(noRoom));
     } finally {
       await rm(folder, { recursive: true, force: true });
     }

@@ -15,7 +15,7 @@ export async function readAll(files, options = {}, chunkBytes = 65_536) {
   for (const [name, content] of Object.entries(files)) {
     for await (const batch of reader.read(name, chunked(Buffer.from(content), chunkBytes))) {
       for (const item of batch) {
-        if ('problem' in item) problems.push(`${item.line}: ${item.problem}`);
+        if ('problem' in item) problems.push(`${item.place}: ${item.problem}`);
         else item.mutation.appendTo(builder);
       }
     }

@@ -37,7 +37,7 @@ export async function* csvRecords(input: TextInput, options: CsvOptions, notify:
     if (columns === undefined) {
       columns = Columns.ofHeader(fields, `${name}, line ${line}`, notify);
     } else if (fault && countLineEnds(row.text) > 0) {
-      return { line, problem: `${UNCLOSED_QUOTE}. ${QUOTE_CURE}` };
+      return { place: line, problem: `${UNCLOSED_QUOTE}. ${QUOTE_CURE}` };
     } else if (columns.isRepeatedBy(fields)) {
       notify(`${name}, line ${line}: left out a repeat of the header`);
     } else if (!fields.every(isBlank)) {
@@ -102,11 +102,11 @@ class Columns {
 
   read({ fields, enclosed }: CsvRow, line: number): SourceRecord | BadRecord {
     const { names } = this;
-    if (fields.length === names.length) return { line, names, values: fields };
-    if (hasWidth(fields, names.length)) return { line, names, values: fields.slice(0, names.length) };
+    if (fields.length === names.length) return { place: line, names, values: fields };
+    if (hasWidth(fields, names.length)) return { place: line, names, values: fields.slice(0, names.length) };
     const expected = `the ${this.hasHeader ? 'header' : 'first line'} has ${names.length}`;
     const mayHideFields = enclosed.length > 0 && (fields.length < names.length || enclosed.some(countLineEnds));
     const hint = mayHideFields ? '. If its quotes are text, use --no-quotes' : '';
-    return { line, problem: `it has ${counted(fields.length, 'field')}, and ${expected}${hint}` };
+    return { place: line, problem: `it has ${counted(fields.length, 'field')}, and ${expected}${hint}` };
   }
 }

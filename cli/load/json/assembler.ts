@@ -67,7 +67,7 @@ export class RecordAssembler implements TokenListener {
     if (kind === '{' || kind === '[') return;
     if (!this.documentHasRecords) {
       const problem = `it has no array ${quoted(this.place)}. Name the array of records with --records-in`;
-      this.done.push({ line: this.documentLine, problem });
+      this.done.push({ place: this.documentLine, problem });
     }
     this.documentHasRecords = false;
   }
@@ -115,19 +115,19 @@ export class RecordAssembler implements TokenListener {
   private record(): SourceRecord | BadRecord {
     const { startLine: line, names, values, previousNames } = this;
     if (!this.isObject)
-      return { line, problem: 'a record must be an object. For what dump wrote, use --format entries' };
+      return { place: line, problem: 'a record must be an object. For what dump wrote, use --format entries' };
     const broken = names.find((name, i) => LONE_SURROGATE.test(name) || LONE_SURROGATE.test(values[i]));
     if (broken !== undefined)
-      return { line, problem: `${quoted(broken)} holds half of a surrogate pair, which is no character` };
+      return { place: line, problem: `${quoted(broken)} holds half of a surrogate pair, which is no character` };
     if (names.length === previousNames.length && names.every((name, i) => name === previousNames[i])) {
-      return { line, names: previousNames, values };
+      return { place: line, names: previousNames, values };
     }
     if (new Set(names).size < names.length) {
       const repeated = names.toSorted().find((name, i, sorted) => name === sorted[i + 1]);
-      return { line, problem: `the key ${quoted(repeated ?? '')} appears twice` };
+      return { place: line, problem: `the key ${quoted(repeated ?? '')} appears twice` };
     }
     this.previousNames = names;
-    return { line, names, values };
+    return { place: line, names, values };
   }
 }
 

@@ -1,5 +1,4 @@
 import { readFileSync } from 'node:fs';
-import { gzipSync } from 'node:zlib';
 import { tableFromArrays, tableToIPC } from 'apache-arrow';
 import { describe, expect, test } from 'vitest';
 import { read, readAll } from '../../support/load-files.ts';
@@ -84,8 +83,6 @@ test('half of a surrogate pair is reported, not replaced', async () => {
 
 describe('a file that is not text is told what it is', () => {
   test.each([
-    ['Parquet', dataset('flights-3m.parquet').subarray(0, 4096), /is a Parquet file.*CSV/],
-    ['gzipped Parquet', gzipSync(dataset('flights-3m.parquet').subarray(0, 4096)), /is a Parquet file/],
     ['an Arrow file', dataset('flights-200k.arrow'), /is an Arrow .*CSV/],
     ['an Arrow stream', tableToIPC(tableFromArrays({ id: [1] }), 'stream'), /is an Arrow .*CSV/],
     ['an image', dataset('7zip.png'), /is an image/],
