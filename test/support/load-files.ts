@@ -16,7 +16,7 @@ export async function readAll(files, options = {}, chunkBytes = 65_536) {
     for await (const batch of reader.read(name, chunked(Buffer.from(content), chunkBytes))) {
       for (const item of batch) {
         if ('problem' in item) problems.push(`${item.place}: ${item.problem}`);
-        else item.mutation.appendTo(builder);
+        else if (item.mutation.size > 0) item.mutation.appendTo(builder);
       }
     }
   }

@@ -1,12 +1,14 @@
 import { crc32 } from 'node:zlib';
-import type { ColumnMetaData, Compressors, DecodedArray, PageHeader, SchemaTree } from 'hyparquet';
+import type { ColumnMetaData, CompressionCodec, Compressors, DecodedArray, PageHeader, SchemaTree } from 'hyparquet';
 import { parquetHeader, readPage } from 'hyparquet/src/column.js';
 import { convert, DEFAULT_PARSERS } from 'hyparquet/src/convert.js';
+import { decompressPage } from 'hyparquet/src/datapage.js';
 import type { ColumnDecoder, Levels } from 'hyparquet/src/types.js';
 import { concatBytes, EMPTY, viewOf } from '../../../lib/base/bytes.ts';
 import { checkLimit, KiB, MiB } from '../../../lib/base/limits.ts';
 import { textOrBytes } from '../records.ts';
 import type { SeekableFile } from '../seekable-file.ts';
+import { checkRuns } from './runs.ts';
 
 /** Values of one leaf of the schema, and the levels that place them in records. Levels that are all 0 may be left out. */
 export interface Page {
@@ -38,8 +40,7 @@ export async function* pagesOf(
     type,
     element,
     schemaPath,
-    codec,
-    compressors,
+    codec: 'UNCOMPRESSED',
     parsers: PARSERS,
   };
   const bytes = new ChunkBytes(file, chunk);
@@ -52,7 +53,10 @@ export async function* pagesOf(
     const stored = await bytes.take(header.compressed_page_size);
     if (header.crc !== undefined && crc32(stored) !== header.crc >>> 0) throw new Error('a page fails its checksum');
 
-    const page = readPage({ view: viewOf(stored), offset: 0 }, header, decoder, dictionary, 0);
+    const raw = expanded(stored, header, codec, compressors);
+    checkRuns(raw, header, schemaPath);
+    const rawHeader = { ...header, compressed_page_size: raw.length };
+    const page = readPage({ view: viewOf(raw), offset: 0 }, rawHeader, decoder, dictionary, 0);
     const { data: values = [], definitionLevels = EMPTY, repetitionLevels = EMPTY } = page;
     if (header.type === 'DICTIONARY_PAGE') {
       dictionary = convert(values, decoder);
@@ -62,6 +66,22 @@ export async function* pagesOf(
     valuesLeft -= count;
     yield { values, definitionLevels, repetitionLevels };
   }
+}
+
+function expanded(
+  stored: Uint8Array,
+  header: PageHeader,
+  codec: CompressionCodec,
+  compressors: Compressors,
+): Uint8Array {
+  // A page of version 2 keeps its levels uncompressed, before the values.
+  const v2 = header.data_page_header_v2;
+  const levelBytes = v2 === undefined ? 0 : v2.repetition_levels_byte_length + v2.definition_levels_byte_length;
+  const valueBytes = header.uncompressed_page_size - levelBytes;
+  if (v2?.is_compressed === false || codec === 'UNCOMPRESSED') return stored;
+  if (!(levelBytes >= 0 && valueBytes >= 0)) throw new Error('the levels of a page are longer than the page');
+  const values = valueBytes === 0 ? EMPTY : decompressPage(stored.subarray(levelBytes), valueBytes, codec, compressors);
+  return concatBytes([stored.subarray(0, levelBytes), values]);
 }
 
 /** The bytes of one leaf in one row group, from first to last. */

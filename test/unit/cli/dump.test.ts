@@ -14,7 +14,7 @@ const NOT_TEXT = Uint8Array.of(0xff, 0x3a, 0xfe);
 async function scanOf(...mutations) {
   const { client } = await startCluster();
   await client.security.setAuthorizations('root', ['a', 'b']);
-  await client.tables.create('t', { limitVersion: false });
+  await client.tables.create('t', { limitVersions: false });
   await client.write('t', mutations);
   return client.scan('t', { authorizations: ['a', 'b'] });
 }

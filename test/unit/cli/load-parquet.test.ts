@@ -2,12 +2,15 @@
 import { mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join, relative } from 'node:path';
 import { gzipSync } from 'node:zlib';
+import { parquetMetadata } from 'hyparquet';
+import { parquetHeader } from 'hyparquet/src/column.js';
 import { parquetWriteBuffer } from 'hyparquet-writer';
 import { describe, expect, test } from 'vitest';
 import { FileReader } from '../../../cli/load/file-reader.ts';
 import { filesOf } from '../../../cli/load/folders.ts';
 import { LeafCursor } from '../../../cli/load/parquet/leaf-cursor.ts';
 import { openSeekable } from '../../../cli/load/seekable-file.ts';
+import { viewOf } from '../../../lib/base/bytes.ts';
 import { Entries } from '../../../lib/data/entry.ts';
 import { temporaryFolder } from '../../support/cli.ts';
 import { read, readAll } from '../../support/load-files.ts';
@@ -191,6 +194,14 @@ describe('a folder', () => {
 describe('a file is refused', () => {
   const flipped = (bytes, at) => bytes.map((byte, i) => (i === at ? byte ^ 1 : byte));
   const checked = file('orders-checksums.parquet');
+  function withEndlessRun() {
+    const bytes = written([['id', Array.from({ length: 200 }, (_, i) => `value ${i % 2}`)]], { codec: 'UNCOMPRESSED' });
+    const { data_page_offset } = parquetMetadata(bytes).row_groups[0].columns[0].meta_data;
+    const reader = { view: viewOf(bytes), offset: Number(data_page_offset) };
+    parquetHeader(reader);
+    bytes.set([0, 0xfe, 0xff, 0xff, 0xff, 0x0f], reader.offset);
+    return bytes;
+  }
 
   test.each([
     ['that was cut short', file('trips.parquet').subarray(0, -1), {}, /cut short/],
@@ -198,12 +209,8 @@ describe('a file is refused', () => {
     ['that is encrypted', file('encrypted.parquet'), {}, /is an encrypted Parquet file/],
     ['with an encrypted column', file('encrypted-column.parquet'), {}, /"pay" is encrypted/],
     ['with a VARIANT', file('variant.parquet'), {}, /"payload" holds a VARIANT.*JSON/],
-    [
-      'with a wrong checksum',
-      flipped(checked, checked.indexOf('Oslo', 1000) - 200),
-      {},
-      /"id" in row group 1.*checksum/,
-    ],
+    ['with a wrong checksum', flipped(checked, 100), {}, /"id" in row group 1.*checksum/],
+    ['with a run of two billion values', withEndlessRun(), {}, /"id" in row group 1.*longer than its page/],
     ['without the column of --row', file('users.parquet'), {}, /no column "id", only "user", "scores", "n"/],
     [
       'with two columns of one name',

@@ -34,7 +34,7 @@ def orders():
         }
     )
     small = {"row_group_size": 50, "data_page_size": 64, "write_batch_size": 7, "store_schema": False}
-    pq.write_table(table, HERE / "orders-none.parquet", compression="none", **small)
+    pq.write_table(table, HERE / "orders-none.parquet", compression="none", data_page_version="1.0", **small)
     pq.write_table(table, HERE / "orders-checksums.parquet", compression="none", write_page_checksum=True)
     pq.write_table(table, HERE / "orders-v2.parquet", compression="zstd", data_page_version="2.0", **small)
     for codec in ["snappy", "gzip", "brotli", "lz4"]:
