@@ -18,15 +18,19 @@ export async function readFooter(name: string, file: SeekableFile): Promise<File
   if (tail === undefined || magic !== 'PAR1') {
     throw invalid(`${name} is a Parquet file without its end: it was cut short, or is still being written`);
   }
-  let footer: FileMetaData;
   try {
     const length = viewOf(tail).getUint32(0, true) + TAIL_BYTES;
     if (length > file.size - MAGIC_BYTES) throw new Error('it claims to be longer than the file');
     checkLimit('decompressed size', length);
-    footer = parquetMetadata(await file.read(file.size - length, length), { geoparquet: false });
+    const footer = parquetMetadata(await file.read(file.size - length, length), { geoparquet: false });
+    checkColumnsReadable(name, footer);
+    return footer;
   } catch (error) {
     throw unreadable(name, 'its footer', error);
   }
+}
+
+function checkColumnsReadable(name: string, footer: FileMetaData): void {
   for (const { crypto_metadata, file_path, meta_data } of footer.row_groups.flatMap(({ columns }) => columns)) {
     const column = meta_data === undefined ? 'a column' : `the column ${quoted(meta_data.path_in_schema[0] ?? '')}`;
     if (crypto_metadata) throw invalid(`${name}: ${column} is encrypted. ${DECRYPT}`);
@@ -35,7 +39,6 @@ export async function readFooter(name: string, file: SeekableFile): Promise<File
       throw invalid(`${name}: ${column} is compressed with LZO. Write it again with Snappy, Zstandard or gzip`);
     }
   }
-  return footer;
 }
 
 /** Says where in the file a fault was met, unless the fault is not the file's. */

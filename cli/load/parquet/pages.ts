@@ -78,8 +78,8 @@ function expanded(
   const v2 = header.data_page_header_v2;
   const levelBytes = v2 === undefined ? 0 : v2.repetition_levels_byte_length + v2.definition_levels_byte_length;
   const valueBytes = header.uncompressed_page_size - levelBytes;
+  if (!(levelBytes >= 0 && valueBytes >= 0)) throw new Error('the levels of a page do not fit in it');
   if (v2?.is_compressed === false || codec === 'UNCOMPRESSED') return stored;
-  if (!(levelBytes >= 0 && valueBytes >= 0)) throw new Error('the levels of a page are longer than the page');
   const values = valueBytes === 0 ? EMPTY : decompressPage(stored.subarray(levelBytes), valueBytes, codec, compressors);
   return concatBytes([stored.subarray(0, levelBytes), values]);
 }

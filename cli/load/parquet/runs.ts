@@ -21,9 +21,10 @@ export function checkRuns(page: Uint8Array, header: PageHeader, schemaPath: Sche
     { greatest: getMaxRepetitionLevel(schemaPath), length: v2?.repetition_levels_byte_length },
     { greatest: getMaxDefinitionLevel(schemaPath), length: v2?.definition_levels_byte_length },
   ];
-  for (const { greatest, length } of levels.filter((each) => each.greatest > 0)) {
+  for (const { greatest, length } of levels) {
+    if (greatest === 0 && length === undefined) continue;
     const start = length === undefined ? offset + LENGTH_BYTES : offset;
-    checkSeries({ view, offset: start }, 32 - Math.clz32(greatest), count);
+    if (greatest > 0) checkSeries({ view, offset: start }, 32 - Math.clz32(greatest), count);
     offset = start + (length ?? view.getUint32(offset, true));
   }
   if (encoding === 'RLE') checkSeries({ view, offset: offset + LENGTH_BYTES }, 1, count);
@@ -37,7 +38,8 @@ function checkSeries(reader: DataReader, width: number, count: number): void {
     const isPacked = (head & 1) === 1;
     const length = isPacked ? 8 * (head >>> 1) : head >>> 1;
     if (length > count + PADDING_VALUES) throw new Error('a run of values is longer than its page');
-    reader.offset += isPacked ? (length * width) / 8 : Math.ceil(width / 8);
+    // The library takes a byte even for a packed run of nothing, and this must see the runs that it will.
+    reader.offset += isPacked ? Math.max(1, (length * width) / 8) : Math.ceil(width / 8);
     seen += length;
   }
 }

@@ -28,9 +28,13 @@ const SETTINGS = {
       const lines = readFileSync(join(ROOT, 'node_modules/vega-datasets/data', name), 'utf8').split('\n');
       writeFileSync(join(folder, name), lines.slice(0, 100).join('\n'));
     }
-    const check = () =>
+    const instance = await instanceWith();
+    const labelled = (table) => linesOf(instance.client.scan(table, { authorizations: ['public'] }));
+    const check = async () => {
       expect(readFileSync(join(folder, 'zips.csv'), 'utf8')).toMatch(/^00501,,city,public,\d+,Holts/m);
-    return { ...(await instanceWith()), check };
+      expect(await labelled('zips_copy')).toEqual(await labelled('zips'));
+    };
+    return { ...instance, check };
   },
 
   async 'deployment.md'(folder) {
