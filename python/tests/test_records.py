@@ -11,6 +11,7 @@ import duckdb
 import pandas as pd
 import polars as pl
 import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 from pandas.testing import assert_frame_equal
 
@@ -19,8 +20,8 @@ from cumulo import CumuloError, Mutation, Range
 
 CSV = """\
 state,zip,city,people,area,coast,founded,seen,code
-NY,00501,"Holtsville, L.I.",19714,1.5,true,1860-01-01,2026-01-05T10:00:00Z,007
-NY,10001,Zürich,,0.25,false,,2026-01-05T10:00:00.5Z,12
+NY,00501,"Holtsville, L.I.",19714,1.5,true,1860-01-01,2026-01-05 10:00:00+00:00,007
+NY,10001,Zürich,,0.25,false,,2026-01-05 10:00:00.5+00:00,12
 CA,90210,NA,9007199254740993,,,1914-01-28,,
 """
 
@@ -95,9 +96,41 @@ def test_a_pandas_frame_comes_back_as_it_went_in(client, new_table, bulk):
 
     first = {entry.qualifier.decode(): entry.value for entry in client.scan(table, ranges=[Range.exact("1")])}
     assert [first[name] for name in ("zoned", "clock", "lasted", "price", "nested", "raw")] == [
-        *(b"2026-03-29T00:59:59.999999999Z", b"00:00:00", b"-0.000000001", b"1.500000000"),
+        *(b"2026-03-29 00:59:59.999999999+00:00", b"00:00:00", b"-0.000000001", b"1.500000000"),
         *('{"a":"é","b":[0.5]}'.encode(), b"\xff\0"),
     ]
+
+
+def test_a_frame_and_its_parquet_file_give_the_same_cells(instance, client, new_table, tmp_path):
+    rng = random.Random(2)
+    doubles = [3.0, -0.0, 1e21, 1e20, 1e-6, 1e-7, math.inf, -math.inf, math.nan, None]
+    doubles += [rng.uniform(-1, 1) * 10.0**power for power in range(-12, 26)]
+    count = len(doubles)
+    start = datetime(2024, 2, 29, 12, 34, 56, tzinfo=timezone.utc)
+    instants = [start + timedelta(milliseconds=250 * n) for n in range(count)]
+    singles = pa.array(doubles, pa.float32())
+    columns = {
+        "at": pa.array(instants, pa.timestamp("us", "UTC")),
+        "n": range(count),
+        "double": doubles,
+        "single": singles,
+        "naive": pa.array(instants, pa.timestamp("ns")),
+        "day": [each.date() for each in instants],
+        "clock": [each.time() for each in instants],
+        "price": [Decimal("1.50")] * count,
+        "flag": [True, False] * (count // 2),
+        "raw": [b"\xff"] * count,
+        "list": [None, [], *([each, 1e20] for each in doubles[2:])],
+        "pair": pa.array([[0.1, each] for each in doubles], pa.list_(pa.float32(), 2)),
+        "struct": [None, *({'é"': 'é"\n\0', "x": each, "in": [{"b": True}, None]} for each in doubles[1:])],
+    }
+    frame, written, loaded = pa.table(columns), new_table(), new_table()
+    pq.write_table(frame, tmp_path / "frame.parquet")
+    instance.run("load", loaded, tmp_path / "frame.parquet", "--row", "at,n")
+    client.write_records(written, pa.concat_tables([frame[:5], frame[5:]]), row=["at", "n"])
+    assert cells_of(client, written) == cells_of(client, loaded)
+    back = client.records(loaded, row=["at", "n"], types=frame.schema).to_arrow().select(frame.column_names)
+    assert repr(back.to_pylist()) == repr(frame.to_pylist())
 
 
 def test_every_double_comes_back_bit_for_bit(client, new_table):

@@ -18,6 +18,7 @@ ROW = "row"
 """The name of the key column, unless it has another."""
 ANOTHER_KEY = 'To read the rows as they are, give row="row"'
 
+_TIME = r"[^:]*:[^:]*:[^:+]*(?:\+00:00)?"
 _MOST_PREFIXES = 10_000
 _LONGEST_BOUND_BYTES = 256
 
@@ -35,11 +36,11 @@ def joined(parts: list[Values]) -> Values:
 
 
 def split(rows: Values, key: pa.Schema) -> list[Values]:
-    """The text of each key column. Only the last may hold colons, but for times, which always have two."""
+    """The text of each key column. Only the last may hold colons, but for times, which have two and one in a zone."""
     if len(key) == 1:
         return [rows]
     timed = [types.is_timestamp(type_) or types.is_time(type_) for type_ in map(value_type, key.types)]
-    patterns = [*("[^:]*:[^:]*:[^:]*" if each else "[^:]*" for each in timed[:-1]), ".*"]
+    patterns = [*(_TIME if each else "[^:]*" for each in timed[:-1]), ".*"]
     parts: Values = pc.extract_regex(rows, f"(?s)^{':'.join(f'(?P<p{i}>{each})' for i, each in enumerate(patterns))}$")
     if parts.null_count:
         row = rows.filter(parts.is_null())[0].as_py()

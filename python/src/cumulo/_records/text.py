@@ -1,4 +1,4 @@
-"""Typed values as the text that a cell holds, and back. Bytes stay as they are."""
+"""Typed values as the text that a cell holds, and back. The text is what `cumulo load` makes of Parquet."""
 
 import json
 from decimal import Decimal
@@ -20,6 +20,7 @@ _ALIKE: dict[pa.DataType, pa.DataType] = {
     pa.date64(): pa.date32(),
     pa.float16(): pa.float32(),
 }
+_quoted = json.JSONEncoder(ensure_ascii=False).encode
 _JSON_LEAVES = (types.is_null, types.is_boolean, types.is_integer, types.is_float32, types.is_float64, types.is_string)
 
 
@@ -63,11 +64,13 @@ def _written(values: Values) -> Values:
     if types.is_binary(type_) or types.is_fixed_size_binary(type_):
         return values
     if types.is_nested(type_):
-        encode = json.JSONEncoder(ensure_ascii=False, separators=(",", ":")).encode
-        return pa.array([None if each is None else encode(each) for each in values.to_pylist()], pa.string())
+        return _json(values)
+    if types.is_floating(type_):
+        return _float_text(values)
     if types.is_timestamp(type_):
         in_utc = _without_trailing_zeros(values.cast(pa.timestamp(type_.unit)).cast(pa.string()))
-        return pc.replace_substring_regex(in_utc, r" (.*)", r"T\1Z" if type_.tz else r"T\1")
+        # A `Z` would sort a whole second after its fractions.
+        return _concatenated(in_utc, "+00:00") if type_.tz else in_utc
     if types.is_duration(type_):
         seconds = values.cast(pa.int64()).cast(pa.decimal128(38)).view(pa.decimal128(38, _FRACTION_DIGITS[type_.unit]))
         return _without_trailing_zeros(_written(seconds))
@@ -75,6 +78,40 @@ def _written(values: Values) -> Values:
     if types.is_decimal(type_) and pc.any(pc.match_substring(text, "E")).as_py():
         return pa.array([each and f"{Decimal(each):f}" for each in text.to_pylist()], pa.string())
     return _without_trailing_zeros(text) if types.is_time(type_) else text
+
+
+def _float_text(values: Values) -> Values:
+    """As JavaScript spells them. Arrow has the same digits, but turns to an exponent at 1e10 and not at 1e21."""
+    text = pc.replace_substring(pc.replace_substring(values.cast(pa.string()), "inf", "Infinity"), "nan", "NaN")
+    early: Values = pc.match_substring_regex(text, r"e\+(1\d|20)$")
+    in_full = pa.array([f"{Decimal(each):f}" for each in text.filter(early).to_pylist()], pa.string())
+    return pc.replace_with_mask(text, early.fill_null(False), in_full)
+
+
+def _json(values: Values) -> Values:
+    """Compact, with numbers spelt as they are in a cell of their own. A null stays null."""
+    type_ = values.type
+    if types.is_struct(type_):
+        parts: list[Values] = []
+        for field, member in zip(type_, values.flatten(), strict=True):
+            parts += [f"{',' if parts else ''}{_quoted(field.name)}:", _json(member).fill_null("null")]
+        return pc.if_else(values.is_valid(), _concatenated("{", *parts, "}"), pa.scalar(None, pa.string()))
+    if types.is_nested(type_):
+        lengths: Values = pc.list_value_length(values).fill_null(0).cast(pa.int32())
+        offsets: Values = pa.concat_arrays([pa.array([0], pa.int32()), pc.cumulative_sum(lengths)])
+        lists: Values = pa.ListArray.from_arrays(
+            offsets, _json(values.flatten()).fill_null("null"), mask=values.is_null()
+        )
+        return _concatenated("[", pc.binary_join(lists, ","), "]")
+    if _ALIKE.get(type_, type_) == pa.string():
+        return pa.array([None if each is None else _quoted(each) for each in values.to_pylist()], pa.string())
+    # JSON has no number for these.
+    return pc.replace_substring_regex(to_text(values).cast(pa.string()), "^(NaN|-?Infinity)$", r'"\1"')
+
+
+def _concatenated(*parts: Values) -> Values:
+    join: Any = pc.binary_join_element_wise
+    return join(*parts, "")
 
 
 def _without_trailing_zeros(text: Values) -> Values:
@@ -98,11 +135,21 @@ def from_text(text: Values, type_: Any) -> Values:
 
 def _parsed(text: Values, type_: Any) -> Values:
     if types.is_nested(type_):
-        return pa.array([each and json.loads(each) for each in text.to_pylist()], type_)
+        decode = json.JSONDecoder(parse_int=lambda digits: -0.0 if digits == "-0" else int(digits)).decode
+        return pa.array([each and _with_floats(decode(each), type_) for each in text.to_pylist()], type_)
     if types.is_time(type_):
-        on_a_day: Values = pc.utf8_replace_slice(text, 0, 0, "1970-01-01T")
+        on_a_day: Values = _concatenated("1970-01-01T", pc.replace_substring_regex(text, r"\+00:00$", ""))
         return on_a_day.cast(pa.timestamp(type_.unit)).cast(type_)
     if types.is_duration(type_):
         seconds = text.cast(pa.decimal128(38, _FRACTION_DIGITS[type_.unit]))
         return seconds.view(pa.decimal128(38)).cast(pa.int64()).cast(type_)
     return text.cast(type_)
+
+
+def _with_floats(value: object, type_: Any) -> object:
+    """In JSON a float may look like a large integer, or be text such as "NaN". Arrow takes neither for a float."""
+    if isinstance(value, list) and hasattr(type_, "value_type"):
+        return [_with_floats(each, type_.value_type) for each in value]
+    if isinstance(value, dict) and types.is_struct(type_):
+        return {field.name: _with_floats(value.get(field.name), field.type) for field in type_}
+    return float(value) if isinstance(value, int | str) and types.is_floating(type_) else value
