@@ -6,6 +6,8 @@ from dataclasses import replace
 import pyarrow as pa
 
 from cumulo._bytes import BytesLike, listed, to_bytes
+from cumulo._changes import ChangeFeed
+from cumulo._count import Count, count
 from cumulo._errors import invalid
 from cumulo._login import DEFAULT_TIMEOUT_SECONDS, login_from
 from cumulo._namespaces import Namespaces
@@ -16,6 +18,7 @@ from cumulo._records.reading import Records
 from cumulo._records.row_key import key_names
 from cumulo._records.shape import Wanted, column_names, column_types
 from cumulo._records.writing import OutgoingRecords
+from cumulo._rows import Page, Row, read_page, rows_of
 from cumulo._scan import Scan
 from cumulo._security import Security
 from cumulo._session import Json, Session
@@ -82,14 +85,85 @@ class Client:
         offline: bool = False,
         concurrency: int = 1,
         limit: int | None = None,
+        row_limit: int | None = None,
+        reverse: bool = False,
     ) -> Scan:
         """The entries of the ranges, which may overlap. A column is a family, or a family and a qualifier.
 
         They come in key order, unless `concurrency` allows several tablets to be read at once. `limit` is the most
-        entries to read.
+        entries to read, and `row_limit` the most rows, each whole. With `reverse`, the last row comes first.
         """
         query = _query_of(table, ranges, columns, authorizations, iterators)
-        return Scan(self._session, replace(query, isolated=isolated, offline=offline, limit=limit), concurrency)
+        query = replace(query, isolated=isolated, offline=offline, limit=limit, row_limit=row_limit, reverse=reverse)
+        return Scan(self._session, query, concurrency)
+
+    def get(
+        self,
+        table: str,
+        row: BytesLike,
+        *,
+        columns: Iterable[BytesLike | tuple[BytesLike, BytesLike]] = (),
+        authorizations: Iterable[BytesLike] = (),
+        iterators: Iterable[IteratorSetting] = (),
+        offline: bool = False,
+    ) -> Row | None:
+        """One row, whole and from one moment, or `None` if it has no entry that a scan would return."""
+        query = _query_of(table, [Range.exact(row)], columns, authorizations, iterators)
+        rows = rows_of(Scan(self._session, replace(query, isolated=True, offline=offline)).batches())
+        return rows[0] if rows else None
+
+    def page(
+        self,
+        table: str,
+        *,
+        ranges: Iterable[Range] = (Range(),),
+        columns: Iterable[BytesLike | tuple[BytesLike, BytesLike]] = (),
+        authorizations: Iterable[BytesLike] = (),
+        iterators: Iterable[IteratorSetting] = (),
+        offline: bool = False,
+        reverse: bool = False,
+        row_limit: int = 100,
+        cursor: str | None = None,
+    ) -> Page:
+        """`row_limit` whole rows, and a cursor for the next call. Only the last page has fewer rows, or no cursor."""
+        query = _query_of(table, ranges, columns, authorizations, iterators)
+        query = replace(query, offline=offline, reverse=reverse, row_limit=checked_count(row_limit, "row_limit", 1))
+        # A query string gives empty text where there is no cursor.
+        return read_page(self._session, query, cursor or None)
+
+    def count(
+        self,
+        table: str,
+        *,
+        ranges: Iterable[Range] = (Range(),),
+        columns: Iterable[BytesLike | tuple[BytesLike, BytesLike]] = (),
+        authorizations: Iterable[BytesLike] = (),
+        iterators: Iterable[IteratorSetting] = (),
+        offline: bool = False,
+    ) -> Count:
+        """How many rows and entries a scan would return. The servers count them."""
+        query = _query_of(table, ranges, columns, authorizations, iterators)
+        return count(self._session, replace(query, offline=offline))
+
+    def changes(
+        self,
+        table: str,
+        *,
+        from_: str | None = "now",
+        range: Range | None = None,
+        authorizations: Iterable[BytesLike] = (),
+        follow: bool = True,
+    ) -> ChangeFeed:
+        """The changes of a table that keeps them, from `"now"`, the `"oldest"` or a feed's cursor.
+
+        The feed has its place when this returns. With a cursor, `range` must lie within the rows of its feed. Without
+        `follow`, a loop ends once it has had every change so far.
+        """
+        if range is not None and not isinstance(range, Range):
+            raise invalid("Expected a Range, such as Range.prefix('row')")
+        # A store of cursors gives `None` where it has none.
+        start = "now" if from_ is None else from_
+        return ChangeFeed(self._session, table, start, range, _to_authorizations(authorizations), follow)
 
     def write_records(
         self,
@@ -134,12 +208,14 @@ class Client:
         iterators: Iterable[IteratorSetting] = (),
         limit: int | None = None,
         sample: int = 10_000,
+        reverse: bool = False,
     ) -> Records:
         """The rows of the ranges as records with typed columns: what `write_records` or `cumulo load` wrote.
 
         `row` names the key columns. Without a `family`, all are read, and a column is named `family:qualifier`, or by
         its qualifier where the family is empty. `limit` is the most records to read. A stream or a query learns the
-        columns and types that it is not told from the first `sample` entries.
+        columns and types that it is not told from the first `sample` entries. With `reverse`, the last row
+        comes first.
         """
         wanted = Wanted(
             None if row is None else key_names(row),
@@ -148,12 +224,11 @@ class Client:
             column_types({} if types is None else types),
             visibility_column,
         )
-        # Isolated, so that no record is half from before a mutation and half from after it.
-        query = replace(
-            _query_of(table, ranges, [] if family is None else [family], authorizations, iterators), isolated=True
-        )
+        query = _query_of(table, ranges, [] if family is None else [family], authorizations, iterators)
         most = None if limit is None else checked_count(limit, "limit")
-        return Records(self._session, query, wanted, most, checked_count(sample, "sample"))
+        # Isolated, so that no record is half from before a mutation and half from after it.
+        query = replace(query, isolated=True, row_limit=most, reverse=reverse)
+        return Records(self._session, query, wanted, checked_count(sample, "sample"))
 
     def scan_piece(self, piece: Query) -> Scan:
         """The entries of one of the pieces that `Scan.pieces` gave."""
@@ -189,7 +264,7 @@ def _query_of(
         table,
         tuple(listed(ranges, "ranges")),
         tuple(map(_to_column, listed(columns, "columns"))),
-        tuple(to_bytes(each, "authorization") for each in listed(authorizations, "authorizations")),
+        _to_authorizations(authorizations),
         tuple(listed(iterators, "iterators")),
     )
     if not all(isinstance(each, Range) for each in query.ranges):
@@ -197,6 +272,10 @@ def _query_of(
     if not all(isinstance(each, IteratorSetting) for each in query.iterators):
         raise invalid("Expected a list of iterators, each an IteratorSetting")
     return query
+
+
+def _to_authorizations(authorizations: Iterable[BytesLike]) -> tuple[bytes, ...]:
+    return tuple(to_bytes(each, "authorization") for each in listed(authorizations, "authorizations"))
 
 
 def _to_family(family: str) -> str:

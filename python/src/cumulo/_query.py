@@ -45,9 +45,15 @@ class Query:
     """If set, it reads that table, whatever it is called by then."""
     limit: int | None = None
     """The most entries to read."""
+    row_limit: int | None = None
+    """The most rows to read. Each is whole and from one moment."""
+    reverse: bool = False
+    """Rows descend, and the entries of each keep their order."""
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "limit", None if self.limit is None else checked_count(self.limit, "limit"))
+        for name in ("limit", "row_limit"):
+            if (most := getattr(self, name)) is not None:
+                object.__setattr__(self, name, checked_count(most, name))
         # Copies, because a query is read later than it is made.
         columns = tuple(
             (to_bytes(family, "family"), None if qualifier is None else to_bytes(qualifier, "qualifier"))
@@ -62,10 +68,14 @@ class Query:
         object.__setattr__(self, "iterators", copy(self.iterators))
 
 
-def checked_count(count: int, what: str) -> int:
-    if isinstance(count, bool) or not isinstance(count, SupportsIndex) or count < 0:
-        raise invalid(f"The {what} must be a whole number, 0 or more, not {count!r}")
+def checked_count(count: int, what: str, least: int = 0) -> int:
+    if isinstance(count, bool) or not isinstance(count, SupportsIndex) or count < least:
+        raise invalid(f"The {what} must be a whole number, {least} or more, not {count!r}")
     return int(count)
+
+
+def is_limited(query: Query) -> bool:
+    return query.limit is not None or query.row_limit is not None
 
 
 def table_of(query: Query) -> TableRef:
@@ -84,25 +94,42 @@ def cut_at(query: Query, splits: Sequence[bytes]) -> list[Query]:
 
 
 def requests_for(query: Query) -> Iterator[dict[str, object]]:
-    """The parameters of the calls of `scan` that together read it, in order, apart from those that name the table."""
-    shared = {
+    """The parameters of the calls that together read it, in order, apart from those that name the table."""
+    groups = list(_in_requests(merged(query.ranges)))
+    return (request_for(query, ranges) for ranges in (reversed(groups) if query.reverse else groups))
+
+
+def request_for(query: Query, ranges: Sequence[Range]) -> dict[str, object]:
+    params = {
+        "ranges": list(map(_bounds_of, ranges)),
         "columns": [
             {"family": family} if qualifier is None else {"family": family, "qualifier": qualifier}
             for family, qualifier in query.columns
         ],
         "authorizations": list(query.authorizations),
         "iterators": [{**vars(setting), "options": dict(setting.options)} for setting in query.iterators],
-        "isolated": query.isolated,
         "offline": query.offline,
+        "isolated": query.isolated,
+        "reverse": query.reverse,
     }
-    ranges: list[dict[str, object]] = []
+    # Defaults are left out. `count` takes no `isolated`, a server of the first release knows no `reverse`, and a cursor
+    # opens only for a request that is spelt the same, whichever client sends it.
+    return {name: value for name, value in params.items() if value}
+
+
+def _bounds_of(range_: Range) -> dict[str, object]:
+    start = {"start": range_.first} if range_.first else {}
+    return {**start, **({} if range_.stop is None else {"end": range_.stop, "endInclusive": False})}
+
+
+def _in_requests(ranges: list[Range]) -> Iterator[list[Range]]:
+    group: list[Range] = []
     size = 0
-    for each in merged(query.ranges):
-        if len(ranges) == _RANGES_PER_REQUEST or size > _RANGE_BYTES_PER_REQUEST:
-            yield {**shared, "ranges": ranges}
-            ranges, size = [], 0
-        end = {} if each.stop is None else {"end": each.stop, "endInclusive": False}
-        ranges.append({"start": each.first, **end})
+    for each in ranges:
+        if len(group) == _RANGES_PER_REQUEST or size > _RANGE_BYTES_PER_REQUEST:
+            yield group
+            group, size = [], 0
+        group.append(each)
         size += len(each.first) + len(each.stop or b"")
-    if ranges:
-        yield {**shared, "ranges": ranges}
+    if group:
+        yield group

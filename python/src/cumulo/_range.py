@@ -1,9 +1,9 @@
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
-from cumulo._bytes import BytesLike, to_bytes
+from cumulo._bytes import BytesLike, from_json, to_bytes
 from cumulo._errors import invalid
 
 
@@ -14,6 +14,8 @@ class Range:
     first: bytes
     stop: bytes | None
     """The least row after the range."""
+    # No field, because an empty start and a missing one give the same rows. Only a removal tells them apart.
+    _has_start = False
 
     def __init__(
         self,
@@ -23,6 +25,7 @@ class Range:
         start_inclusive: bool = True,
         end_inclusive: bool = True,
     ) -> None:
+        self._has_start = start is not None
         self.first = b"" if start is None else to_bytes(start, "row") + (b"" if start_inclusive else b"\0")
         self.stop = None if end is None else to_bytes(end, "row") + (b"\0" if end_inclusive else b"")
         if self.stop is not None and self.first > self.stop:
@@ -36,6 +39,16 @@ class Range:
     def prefix(prefix: BytesLike) -> Range:
         stem = to_bytes(prefix, "prefix").rstrip(b"\xff")
         return Range(prefix, stem[:-1] + bytes([stem[-1] + 1]) if stem else None, end_inclusive=False)
+
+
+def to_row_range(range_: Range) -> dict[str, bytes]:
+    """As the methods that take only whole rows have it."""
+    return {"start": range_.first, **({} if range_.stop is None else {"end": range_.stop})}
+
+
+def from_row_range(rows: Mapping[str, object]) -> Range:
+    end = from_json(rows["end"], "row") if "end" in rows else None
+    return Range(from_json(rows["start"], "row") or None, end, end_inclusive=False)
 
 
 def _ends_by(range_: Range, row: bytes | None) -> bool:

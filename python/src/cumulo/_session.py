@@ -23,6 +23,7 @@ _ID_PARAMS = ("tableId", "withId")
 _PASSING = {"UNAVAILABLE", "BUSY", "NOT_SERVING"}
 # A server answers within ten seconds, if only to say "try again".
 _ATTEMPT_SECONDS = 12
+_LONG_POLL_SECONDS = 5
 _SLOWEST_BYTES_PER_SECOND = 256_000
 _MAX_PAUSE_SECONDS = 0.5
 # A store of secrets may get the new password a little after the instance does.
@@ -41,6 +42,11 @@ class Session:
         self._credentials = Credentials(login.credentials)
         # Processes that shared a socket would read each other's replies.
         self._pool = PerProcess(lambda: urllib3.PoolManager(maxsize=32))
+
+    @property
+    def wait_ms(self) -> int:
+        """How long a server may hold a call that waits for news. An attempt must not time out meanwhile."""
+        return int(1000 * min(_LONG_POLL_SECONDS, self.login.timeout / 2))
 
     def close(self) -> None:
         self._pool.get().clear()

@@ -111,7 +111,8 @@ class RequestCutter:
             yield pa.Table.from_batches(held)
 
     def _cut(self, updates: pa.Table) -> Iterator[pa.Table]:
-        starts, bytes_before = _mutation_starts(updates)
+        starts = mutation_starts(updates)
+        bytes_before = _bytes_before(updates).take(starts)
         last = len(starts) - 1
         first = 0
         while first < last:
@@ -121,16 +122,20 @@ class RequestCutter:
             first = end
 
 
-def _mutation_starts(updates: pa.Table) -> tuple[pa.UInt64Array, pa.Int64Array]:
-    """Where each mutation starts and where the last ends: as positions, and as the bytes that lie before."""
-    names = updates.column_names
+def mutation_starts(updates: pa.Table) -> pa.UInt64Array:
+    """The positions at which each mutation starts, and at which the last ends."""
+    is_joined = "continues" in updates.column_names
+    continues = updates["continues"].combine_chunks() if is_joined else pa.repeat(False, updates.num_rows)
+    edge = pa.array([False])
+    within = cast(pa.BooleanArray, pa.concat_arrays([edge, continues[1:].fill_null(False), edge]))
+    return pc.indices_nonzero(pc.invert(within))
+
+
+def _bytes_before(updates: pa.Table) -> pa.Int64Array:
+    """For each position, and for the end."""
     sizes = pa.repeat(_RECORD_OVERHEAD_BYTES, updates.num_rows)
-    for name in set(_BYTE_COLUMNS).intersection(names):
+    for name in set(_BYTE_COLUMNS).intersection(updates.column_names):
         sizes = pc.add(
             sizes, pc.binary_length(cast(pa.LargeBinaryArray, updates[name].combine_chunks().fill_null(b"")))
         )
-    continues = updates["continues"].combine_chunks() if "continues" in names else pa.repeat(False, updates.num_rows)
-    edge = pa.array([False])
-    within = cast(pa.BooleanArray, pa.concat_arrays([edge, continues[1:].fill_null(False), edge]))
-    starts = pc.indices_nonzero(pc.invert(within))
-    return starts, pa.concat_arrays([pa.array([0]), pc.cumulative_sum(sizes)]).take(starts)
+    return pa.concat_arrays([pa.array([0]), pc.cumulative_sum(sizes)])

@@ -1,13 +1,13 @@
 """The two ways into a table: mutations through the log, and staged files."""
 
 import time
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 import pyarrow as pa
 
-from cumulo._errors import CumuloError, Violation
+from cumulo._errors import CumuloError
+from cumulo._rejections import Rejections
 from cumulo._session import Json, Session, new_id
 from cumulo._table_ref import TableRef
 from cumulo._tables import wait_for
@@ -57,7 +57,7 @@ class TableWriter:
         self._sender = sender
         self.table = table.kept_if_there(session)
         self._cutter = RequestCutter(batch_bytes or _BATCH_BYTES)
-        self._rejected: Counter[tuple[str, int, str]] = Counter()
+        self._rejections = Rejections()
 
     def add(self, batch: pa.RecordBatch) -> None:
         for updates in self._cutter.add(batch):
@@ -67,15 +67,11 @@ class TableWriter:
         """Returns once all is durable, and raises if a constraint rejected anything."""
         for updates in self._cutter.rest():
             self._send(updates)
-        if violations := [Violation(*reason, count) for reason, count in self._rejected.items()]:
-            reasons = "; ".join(f"{each.mutations} by {each.constraint} ({each.description})" for each in violations)
-            message = f"Mutations were rejected: {reasons}. The others were applied"
-            raise CumuloError("MUTATIONS_REJECTED", message, violations)
+        self._rejections.raise_if_any()
 
     def _send(self, updates: pa.Table) -> None:
         self.table = self.table.kept(self._session)
-        for each in self._sender.send(self.table, updates)["violations"]:
-            self._rejected[each["constraint"], each["code"], each["description"]] += each["count"]
+        self._rejections.add(self.table.name, updates, self._sender.send(self.table, updates))
 
 
 class FileStager:

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from cumulo._pushdown.condition import Condition
-from cumulo._query import IteratorSetting, Query, table_of
+from cumulo._query import IteratorSetting, Query, is_limited, table_of
 from cumulo._range import holds, intersection, members
 from cumulo._session import Session
 from cumulo._settings import Holder, attached_iterators
@@ -43,7 +43,7 @@ class IteratorStack:
 def for_entries(session: Session, query: Query, columns: set[str], condition: Condition) -> Query:
     """A query for at least the entries that the condition passes, and at least these of their fields."""
     # A limit chooses its entries before the condition sees them.
-    if query.limit is not None:
+    if is_limited(query):
         return query
     query = replace(query, ranges=intersection(query.ranges, condition.values("row")))
     narrowed = _with_columns(query, condition)

@@ -1,5 +1,6 @@
-"""Entries, in key order, as records whose fields are still text."""
+"""Entries, row by row, as records whose fields are still text."""
 
+import operator
 from bisect import bisect_left
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -41,32 +42,39 @@ class TextRecords:
         return pa.array(both, pa.binary())
 
 
-def text_records(cells: Iterator[pa.RecordBatch], more_rows: Iterator[pa.RecordBatch]) -> Iterator[TextRecords]:
+def text_records(
+    cells: Iterator[pa.RecordBatch], more_rows: Iterator[pa.RecordBatch], *, reverse: bool
+) -> Iterator[TextRecords]:
     """A record for each row of either scan. Only the first scan fills them."""
-    for entries, others in _whole_rows([cells, more_rows]):
+    for entries, others in _whole_rows([cells, more_rows], reverse=reverse):
         rows: Values = pa.chunked_array([*entries["row"].chunks, *others["row"].chunks], pa.binary()).unique()
         if len(rows):
-            yield _pivoted(rows.sort() if others.num_rows else rows, entries)
+            order = "descending" if reverse else "ascending"
+            yield _pivoted(rows.sort(order) if others.num_rows else rows, entries)
 
 
-def _whole_rows(scans: list[Iterator[pa.RecordBatch]]) -> Iterator[list[pa.Table]]:
+def _whole_rows(scans: list[Iterator[pa.RecordBatch]], *, reverse: bool) -> Iterator[list[pa.Table]]:
     """Reads the scans in step, and gives what each has for the same run of rows.
 
     A page may end inside a row. So it reads on in the scan that is furthest behind, and lets go of the rows before that
     scan's last. It holds about a page of each.
     """
     held = [ENTRY_SCHEMA.empty_table() for _ in scans]
-    reached = dict.fromkeys(range(len(scans)), b"")
-    while reached:
-        behind = min(reached, key=reached.__getitem__)
+    earliest, is_before = (max, operator.gt) if reverse else (min, operator.lt)
+    unread = list(range(len(scans)))
+    reached: dict[int, bytes] = {}
+    while unread or reached:
+        behind = unread.pop(0) if unread else earliest(reached, key=reached.__getitem__)
         if (page := next(scans[behind], None)) is None:
-            del reached[behind]
+            reached.pop(behind, None)
         else:
             held[behind] = pa.concat_tables([held[behind], pa.table(page)])
             reached[behind] = page["row"][-1].as_py()
-        if reached:
-            bound = min(reached.values())
-            counts = [bisect_left(each["row"], bound, key=lambda row: row.as_py()) for each in held]
+        if reached and not unread:
+            bound = earliest(reached.values())
+            counts = [
+                bisect_left(each["row"], True, key=lambda row: not is_before(row.as_py(), bound)) for each in held
+            ]
             yield [each.slice(0, count) for each, count in zip(held, counts, strict=True)]
             held = [each.slice(count) for each, count in zip(held, counts, strict=True)]
     yield held

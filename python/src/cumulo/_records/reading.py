@@ -29,12 +29,11 @@ if TYPE_CHECKING:
 class Records(PushdownDataset):
     """A table's rows as records with typed columns. Nothing is read until it is used, and each use reads afresh."""
 
-    def __init__(self, session: Session, query: Query, wanted: Wanted, limit: int | None, sample: int) -> None:
+    def __init__(self, session: Session, query: Query, wanted: Wanted, sample: int) -> None:
         super().__init__()
         self._session = session
         self._query = query
         self._wanted = wanted
-        self._limit = limit
         self._sample = sample
 
     def to_arrow(self) -> pa.Table:
@@ -58,8 +57,9 @@ class Records(PushdownDataset):
     def _sampled_shape(self) -> Shape:
         query = kept_to_table(self._session, self._query)
         layout = self._layout(query)
-        sample = replace(query, limit=self._sample if self._wanted.needs_sample(layout) else 0, isolated=False)
-        return Shape(self._wanted, layout, list(text_records(self._entries(sample), iter(()))))
+        entries = self._sample if self._wanted.needs_sample(layout) else 0
+        sample = self._entries(replace(query, limit=entries, row_limit=None, isolated=False))
+        return Shape(self._wanted, layout, list(text_records(sample, iter(()), reverse=query.reverse)))
 
     def _read_whole(self) -> tuple[pa.Table, list[str]]:
         query = kept_to_table(self._session, self._query)
@@ -75,7 +75,7 @@ class Records(PushdownDataset):
         shape = self._sampled_shape
         query = kept_to_table(self._session, self._query)
         # A limit chooses its records before the condition sees them.
-        if self._limit is not None:
+        if query.row_limit is not None:
             condition = Condition(None)
         query = replace(query, ranges=intersection(query.ranges, ranges_of(condition, shape.key)))
 
@@ -93,8 +93,10 @@ class Records(PushdownDataset):
             yield shape.typed(page, names)
 
     def _pages(self, query: Query, cells: list[str] | None, *, every_row: bool) -> Iterator[TextRecords]:
-        wanted = self._limit
-        pages = text_records(*map(self._entries, self._scans_for(query, cells, every_row=every_row)))
+        # Each scan stops at the limit by itself, but the two may have found different rows.
+        wanted = query.row_limit
+        filled, others = map(self._entries, self._scans_for(query, cells, every_row=every_row))
+        pages = text_records(filled, others, reverse=query.reverse)
         while wanted != 0 and (page := next(pages, None)) is not None:
             if wanted is not None:
                 page = page.first(wanted) if wanted < len(page.rows) else page
