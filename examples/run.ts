@@ -7,6 +7,7 @@ const EXAMPLES = [
   'reversed-domains',
   'time-order',
   'secondary-index',
+  'live-index',
   'graph',
   'document-search',
   'statistics',

@@ -66,6 +66,7 @@ export class World {
       length: [1, 2 ** 31],
       // An empty hint leaves a field out.
       continuation: [],
+      cursor: [],
       assumed: [],
       ...(await this.particular(method)),
     };
@@ -83,6 +84,14 @@ export class World {
       case 'namespaces.addConstraint':
       case 'tables.addConstraint':
         return { type: ['VisibilityConstraint'] };
+      case 'changes':
+      case 'peer.readFeed':
+      case 'peer.awaitFeed': {
+        await this.call('tables.setProperties', { table, properties: { 'table.changes.retention': '1h' } });
+        const { cursor } = await this.call('changes', { table, limit: 0, waitMs: 0 });
+        await this.call('write', { table, mutations: MUTATIONS });
+        return { from: ['oldest', 'now', cursor], at: ['oldest', MUTATIONS.length], forMs: [0, 100] };
+      }
       case 'operations.wait':
       case 'operations.cancel':
         return { operation: [(await this.call('tables.flush', { table })).operation] };

@@ -122,7 +122,8 @@ export class Client {
       const current = await this.scanner.get(table, row, { ...call, columns });
       const mutation = await change(current);
       if (mutation === undefined) return undefined;
-      const outcome = await this.writeIf(table, mutation, unchanged(row, current, mutation, columns), call);
+      const conditions = unchanged(row, current, mutation, this.session.runtime.clock.wallMs(), columns);
+      const outcome = await this.writeIf(table, mutation, conditions, call);
       if (outcome === 'rejected') throw new CumuloError('BUSY', 'The row kept changing');
       return mutation;
     });

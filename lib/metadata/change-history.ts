@@ -53,6 +53,8 @@ export interface StoredChanges {
   readonly last: number;
   /** Without one, all of those are a gap, as they are in a table that has no feed. */
   readonly history?: readonly HistoryItem[];
+  /** The latest time until which any item is kept, also one that the history no longer lists. */
+  readonly untilMs?: number;
 }
 
 interface Changing {
@@ -76,7 +78,11 @@ const HISTORY = is.list(
   }),
 );
 
-export const STORED_CHANGES = is.object<StoredChanges>({ last: is.number, history: is.optional(HISTORY) });
+export const STORED_CHANGES = is.object<StoredChanges>({
+  last: is.number,
+  history: is.optional(HISTORY),
+  untilMs: is.optional(is.number),
+});
 export const HISTORY_INDEX = new Codec(HISTORY, () => CHANGE_FEED);
 
 export function keepingFor(retentionMs: number, nowMs: number): Keeping {
@@ -87,6 +93,10 @@ export function lastSequence({ changes }: Pick<Changing, 'changes'>): number {
   return changes?.last ?? 0;
 }
 
+export function changesKeptUntilMs({ changes }: Pick<Changing, 'changes'>): number {
+  return changes?.untilMs ?? 0;
+}
+
 export function historyOf({ rows, changes = { last: 0 } }: Changing): readonly HistoryItem[] {
   const { last, history } = changes;
   return history ?? (last === 0 ? [] : [{ kind: 'gap', rows: rowRangeOfSpan(rows), last }]);
@@ -94,7 +104,7 @@ export function historyOf({ rows, changes = { last: 0 } }: Changing): readonly H
 
 /** Nothing up to this number can be read any more. It changes nothing if the history reaches that far already. */
 export function withGap<T extends Changing>(tablet: T, last: number): T {
-  return last > lastSequence(tablet) ? { ...tablet, changes: { last } } : tablet;
+  return last > lastSequence(tablet) ? { ...tablet, changes: { last, untilMs: tablet.changes?.untilMs } } : tablet;
 }
 
 export function withItem<T extends Changing>(
@@ -103,7 +113,7 @@ export function withItem<T extends Changing>(
   item: Keeping & (RowsEvent | (ObjectInfo & { readonly kind: 'file' })),
 ): T {
   const history = [...historyOf(tablet), { ...item, rows: rowRangeOfSpan(tablet.rows), last }];
-  return { ...tablet, changes: { last, history } };
+  return { ...tablet, changes: { last, history, untilMs: Math.max(changesKeptUntilMs(tablet), item.untilMs) } };
 }
 
 /** With a retention of 0, the event is a gap. */
@@ -135,7 +145,8 @@ export function changesWithin(changes: StoredChanges | undefined, extent: RowSpa
 export function joinChanges(tablets: readonly Changing[], hasFeed: boolean): StoredChanges | undefined {
   const last = Math.max(...tablets.map(lastSequence));
   if (last === 0) return undefined;
-  return hasFeed ? { last, history: tablets.flatMap(historyOf) } : { last };
+  const untilMs = Math.max(...tablets.map(changesKeptUntilMs)) || undefined;
+  return { last, history: hasFeed ? tablets.flatMap(historyOf) : undefined, untilMs };
 }
 
 /** Turns what has expired into gaps, and drops what a later gap makes unreachable. */

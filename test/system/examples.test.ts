@@ -48,6 +48,12 @@ const EXPECTED = {
     ];
   },
 
+  'live-index': () =>
+    movies
+      .filter(({ Director }, n) => n >= 1000 && Director?.endsWith('Coppola'))
+      .sort((a, b) => a.Director.localeCompare(b.Director))
+      .map(({ Director, Title }) => `${Director}: ${Title}`),
+
   graph() {
     const origins = flights.filter(({ destination }) => destination === 'SEA').map(({ origin }) => origin);
     const busiest = distinct(origins)

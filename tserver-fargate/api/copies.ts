@@ -7,7 +7,7 @@ import type { CatalogCache } from '../../lib/metadata/catalog/cache.ts';
 import { tablesOfSnapshot, withTables } from '../../lib/metadata/catalog/snapshot-tables.ts';
 import type { SnapshotRecord } from '../../lib/metadata/catalog/snapshots.ts';
 import type { Table } from '../../lib/metadata/catalog/table.ts';
-import { historyOf } from '../../lib/metadata/change-history.ts';
+import { changesKeptUntilMs } from '../../lib/metadata/change-history.ts';
 import type { FileLists } from '../../lib/metadata/file-lists.ts';
 import type { MetadataStore } from '../../lib/metadata/store.ts';
 import { tabletsIn } from '../../lib/metadata/tablets.ts';
@@ -55,7 +55,7 @@ export class CopyFinder {
       { place: 'replaced files', untilMs: filesGoneMs(nowMs) },
       { place: 'log', untilMs: collectedMs(nowMs + streamMs) },
     ];
-    if (feedUntilMs > 0) copies.push({ place: 'feed', untilMs: collectedMs(Math.max(feedUntilMs, nowMs)) });
+    if (collectedMs(feedUntilMs) > nowMs) copies.push({ place: 'feed', untilMs: collectedMs(feedUntilMs) });
     const versionsMs = settings.get('instance.restore.window');
     if (versionsMs > 0)
       copies.push({ place: 'old versions', untilMs: filesGoneMs(Math.max(feedUntilMs, nowMs)) + versionsMs });
@@ -68,8 +68,7 @@ export class CopyFinder {
     for await (const tablet of tabletsIn(this.deps.store, id, spanOver(this.ranges))) {
       const { through } = tablet.rows;
       hasSplitPoint ||= through !== undefined && this.ranges.some((rows) => rowsHold(rows, through));
-      for (const item of historyOf(tablet))
-        if (item.kind !== 'gap' && this.overlap(item.rows)) feedUntilMs = Math.max(feedUntilMs, item.untilMs);
+      if (this.overlap(rowRangeOfSpan(tablet.rows))) feedUntilMs = Math.max(feedUntilMs, changesKeptUntilMs(tablet));
       if (this.pacer.mustYield) await this.pacer.yieldRegardless();
     }
     return { feedUntilMs, hasSplitPoint };
@@ -116,6 +115,9 @@ export class CopyFinder {
     const { store, lists, files } = this.deps;
     const pause = async (): Promise<void> => (this.pacer.mustYield ? this.pacer.yieldRegardless() : undefined);
     try {
+      const { feedUntilMs, hasSplitPoint } = await this.inTablets(table);
+      if (hasSplitPoint || feedUntilMs + table.settings.get('gc.cycle.delay') > this.deps.runtime.clock.wallMs())
+        return true;
       for await (const tablet of tabletsIn(store, table.id, spanOver(this.ranges))) {
         if (!this.overlap(rowRangeOfSpan(tablet.rows))) continue;
         for (const file of (await lists.open(tablet)).files)

@@ -212,8 +212,9 @@ export class ChangePage {
   private expired(): CumuloError {
     return new CumuloError(
       'CURSOR_EXPIRED',
-      `Table ${this.request.table.name} no longer has all the changes that follow the cursor. They are older than ` +
-        "table.changes.retention, were made while the feed was off, or were lost. Start again from 'now' and a scan",
+      `Table ${this.request.table.name} no longer has all the changes that follow the cursor. They outlived the ` +
+        'table.changes.retention that they were stored with, were made while the feed was off, or were lost. ' +
+        "Start again from 'now' and a scan",
     );
   }
 }

@@ -1,6 +1,6 @@
 import type { BytesLike } from '../../base/bytes.ts';
 import { invalid } from '../../base/errors.ts';
-import { checkAborted, ignore } from '../../base/runtime/waiting.ts';
+import { abortWith, checkAborted, ignore } from '../../base/runtime/waiting.ts';
 import type { Range } from '../../data/range.ts';
 import { rowRangeOf } from '../../data/row-range.ts';
 import { toAuthorizations } from '../../data/visibility.ts';
@@ -20,6 +20,8 @@ export interface ChangesOptions extends CallOptions {
   /** If false, the loop ends once it has had every change so far. @default true */
   readonly follow?: boolean;
 }
+
+const LOOP_ENDED = 'The loop has ended';
 
 /** A table's changes: each once, and those of a row in their order. A loop that is started again goes on where the last ended. */
 export class ChangeFeed implements AsyncIterable<Change> {
@@ -67,17 +69,32 @@ export class ChangeFeed implements AsyncIterable<Change> {
     return this.place.join('.');
   }
 
-  async *[Symbol.asyncIterator](): AsyncGenerator<Change, void> {
+  [Symbol.asyncIterator](): AsyncIterator<Change, void> & { return(): Promise<IteratorResult<Change, void>> } {
+    const ended = new AbortController();
+    const changes = this.read(ended);
+    return {
+      next: () => changes.next(),
+      // A generator's own would queue behind a `next` that waits, and a quiet table would keep it waiting.
+      return() {
+        ended.abort(LOOP_ENDED);
+        return changes.return();
+      },
+    };
+  }
+
+  private async *read(ended: AbortController): AsyncGenerator<Change, void> {
     if (this.isBeingRead) throw invalid('A feed has one place, so only one loop can read it at a time');
     this.isBeingRead = true;
+    const detach = abortWith(ended, [this.call.signal]);
     try {
       await this.started;
+      const call = { ...this.call, signal: ended.signal };
       const pace = { limit: MAX_CHANGES_PER_PAGE, waitMs: this.follows ? ANSWER_WITHIN_MS : 0 };
       for (let more = true; more || this.follows; ) {
-        const reply = await this.session.call('changes', { ...this.request, ...pace, from: this.cursor() }, this.call);
+        const reply = await this.session.call('changes', { ...this.request, ...pace, from: this.cursor() }, call);
         const place = reply.before.split('.');
         for (const change of reply.changes) {
-          checkAborted(this.call.signal);
+          checkAborted(ended.signal);
           place[change.part] = String(change.sequence);
           this.place = place;
           yield toChange(change);
@@ -85,7 +102,10 @@ export class ChangeFeed implements AsyncIterable<Change> {
         this.place = reply.cursor.split('.');
         ({ more } = reply);
       }
+    } catch (error) {
+      if (ended.signal.reason !== LOOP_ENDED) throw error;
     } finally {
+      detach();
       this.isBeingRead = false;
     }
   }

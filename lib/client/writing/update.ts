@@ -1,5 +1,6 @@
 import { type BytesLike, EMPTY, equalBytes, toBytes, toLatin1 } from '../../base/bytes.ts';
 import { invalid } from '../../base/errors.ts';
+import { UNSTAMPED } from '../../data/batch.ts';
 import { BatchBuilder } from '../../data/batch-builder.ts';
 import { Entries } from '../../data/entry.ts';
 import type { Mutation } from '../../data/mutation.ts';
@@ -18,6 +19,13 @@ export type RowUpdate = (current: ScannedRow | undefined) => Mutation | undefine
 
 type Cell = Record<'family' | 'qualifier' | 'visibility', Uint8Array>;
 
+/** By how much the servers' clocks may be ahead of this program's. */
+const MAX_SKEW_MS = 3_600_000;
+
+function nameOf({ family, qualifier, visibility }: Cell): string {
+  return JSON.stringify([family, qualifier, visibility].map(toLatin1));
+}
+
 /**
  * That every cell which was read still has its value, and that those which the read showed to be absent still are. A
  * condition names its cell, so the absent ones are those that `columns` or the mutation names.
@@ -26,6 +34,7 @@ export function unchanged(
   row: BytesLike,
   current: ScannedRow | undefined,
   mutation: Mutation,
+  nowMs: number,
   columns: readonly Column[] = [],
 ): Condition[] {
   checkMutation(mutation);
@@ -33,7 +42,7 @@ export function unchanged(
     throw invalid('An update must return a mutation of the row that it read');
   const conditions = new Map<string, Condition>();
   const expect = ({ family, qualifier, visibility }: Cell, value?: Uint8Array): void => {
-    const name = JSON.stringify([family, qualifier, visibility].map(toLatin1));
+    const name = nameOf({ family, qualifier, visibility });
     // A cell's newest version comes first.
     if (!conditions.has(name)) conditions.set(name, { family, qualifier, visibility, value });
   };
@@ -50,7 +59,13 @@ export function unchanged(
     if (qualifier !== undefined) expect({ family: toBytes(family), qualifier: toBytes(qualifier), visibility: EMPTY });
   const updates = new BatchBuilder();
   mutation.appendTo(updates);
-  for (const update of new Entries(updates.finish())) if (wasRead(update)) expect(update);
+  const batch = updates.finish();
+  const future = new Set(current?.entries.filter(({ timestamp }) => timestamp > nowMs + MAX_SKEW_MS).map(nameOf));
+  [...new Entries(batch)].forEach((update, index) => {
+    if (batch.has(index, UNSTAMPED) && future.has(nameOf(update)))
+      throw invalid("A cell's timestamp lies in the future, and would hide the update. Give the update a later one");
+    if (wasRead(update)) expect(update);
+  });
   if (conditions.size === 0)
     throw invalid(
       'The update read no cell and writes none of its columns. Name a qualifier in `columns`, so that its absence can be checked',

@@ -27,6 +27,19 @@ test('get, count and page each answer in one call, whichever servers have the ro
   }
 });
 
+test('changes come as JSON, and a poll that finds none gives a cursor to go on from', async () => {
+  const instance = await startInstance();
+  const client = await instance.connect();
+  await client.tables.create('t', { properties: { 'table.changes.retention': '1h' } });
+  const poll = async (params) => (await post(instance, 'changes', { table: 't', ...params })).body;
+  const { changes, cursor } = await poll({ waitMs: 0 });
+  expect(changes).toEqual([]);
+  await client.write('t', cell('a', 'v', { timestamp: 1 }));
+  expect((await poll({ from: cursor })).changes).toMatchObject([
+    { kind: 'mutation', updates: [{ row: 'a', family: 'f', value: 'v', timestamp: '1' }] },
+  ]);
+});
+
 test('the OpenAPI document needs no login, and leads to the methods under a stage path', async () => {
   const instance = await startInstance();
   const gateway = await startGateway([instance.url]);

@@ -228,3 +228,29 @@ scenario('gets, counts, pages and reads backwards, across servers and clients', 
   expect(last.cursor).toBeUndefined();
   await fails(other.page(name, { cursor: first.cursor }), 'INVALID_CONTINUATION');
 });
+
+scenario(
+  'follows the changes of both servers by long polls, and resumes in another client',
+  async ({ client, connect, name }) => {
+    const rows = numbers(30).map(rowName);
+    await createSpread(client, name, { splits: [rows[9], rows[19]], properties: { 'table.changes.retention': '1h' } });
+    const feed = client.changes(name);
+    await feed.ready();
+    const seen = [];
+    const following = (async () => {
+      for await (const change of feed) if (seen.push(toText(change.row)) === 20) break;
+    })();
+    for (const row of rows.slice(-3)) await client.write(name, cell(row));
+    await client.write(
+      name,
+      rows.slice(0, -3).map((row) => cell(row)),
+    );
+    await following;
+
+    await client.tables.erase(name, Range.exact(rows[0]));
+    await using other = await connect();
+    for await (const change of other.changes(name, { from: feed.cursor(), follow: false }))
+      seen.push(change.kind === 'mutation' ? toText(change.row) : change.kind);
+    expect(seen.sort()).toEqual([...rows, 'deleteRows'].sort());
+  },
+);

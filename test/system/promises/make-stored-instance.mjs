@@ -12,7 +12,7 @@ import { DataFolder } from '../../../dist/cli/local/data-folder.js';
 import { MemoryCluster } from '../../../dist/cli/testing/memory-cluster.js';
 import { systemRuntime } from '../../../dist/lib/base/runtime/system.js';
 import { deferred } from '../../../dist/lib/base/runtime/waiting.js';
-import { iterators, Mutation } from '../../../dist/lib/client/index.js';
+import { iterators, Mutation, Range } from '../../../dist/lib/client/index.js';
 import { leaseRef } from '../../../dist/lib/metadata/leases.js';
 import { NEWEST_FORMAT } from '../../../dist/lib/metadata/stored/envelope.js';
 import { openLocalStorage } from '../../../dist/lib/storage/local/index.js';
@@ -87,6 +87,16 @@ async function addTenant(client) {
   await snapshots.create('tenants', { tables: ['acme.sums'] });
 }
 
+/** Its history has an index, a file and an event. */
+async function addFeed(client) {
+  await client.tables.create('followed', { properties: { 'table.changes.retention': '100000d' } });
+  for (let i = 0; i < 30; i++) {
+    await client.write('followed', cell('a', String(i)));
+    await client.tables.flush('followed');
+  }
+  await client.tables.erase('followed', Range.exact('a'));
+}
+
 async function exportSnapshot({ servers: [server], runtime }, folder) {
   const listener = new Listener(server.endpoint, runtime.clock, 2 ** 26);
   const login = ['--url', `http://127.0.0.1:${await listener.listen('127.0.0.1', 0)}`, '-u', 'root', '-p', PASSWORD];
@@ -98,9 +108,11 @@ async function exportSnapshot({ servers: [server], runtime }, folder) {
 async function addLogs(cluster, client, addServer) {
   await client.write('events', cell('d', 'sorted'));
   await client.write('sums', cell('total', '10'));
+  await client.write('followed', cell('a', 'sorted'));
   await cluster.crash(cluster.servers[0]);
   await addServer();
   await client.write('events', [cell('e', 'logged'), new Mutation('z').putDelete('f', 'q')]);
+  await client.write('followed', cell('a', 'logged'));
   await client.write('events', cell('x', 'x'.repeat(2 ** 12)));
   await client.write('events', cell('y', 'y'.repeat(2 ** 20)));
   // All of that is then found through a copy, and only the last write in the log's segments.
@@ -162,6 +174,7 @@ async function makeInstance(root) {
   await addUsersAndSettings(client);
   await addFiles(client);
   await addTenant(client);
+  await addFeed(client);
   await exportSnapshot(cluster, join(root, 'export'));
   brakes.onFlushes = true;
   await addLogs(cluster, client, addServer);

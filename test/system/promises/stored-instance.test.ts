@@ -41,7 +41,7 @@ describe.each(VERSIONS)('the instance that was stored in format %i', (version) =
     ]).finally(() => storage.close());
     const kinds = new Set(objects.map(({ name }) => /(?<=\.)\w+$|\w+(?=-\w+$)/.exec(name)[0]));
     expect([...kinds]).toEqual(expect.arrayContaining(['rf', 'receipts', 'list', 'import', 'js', 'run', 'spill']));
-    expect(kinds.has('copy')).toBe(version >= 2);
+    for (const kind of ['copy', 'history']) expect(kinds.has(kind)).toBe(version >= 2);
     expect(logs.map(({ state }) => state).sort()).toEqual(['open', 'sorted']);
     expect(operations).toMatchObject([{ work: { kind: 'import' } }]);
   });
@@ -98,6 +98,18 @@ describe.each(VERSIONS)('the instance that was stored in format %i', (version) =
     expect(await linesOf(tenant.scan('acme.sums'))).toEqual(['total f:q 3']);
     expect(await linesOf(tenant.scan('acme.restored'))).toEqual(['total f:q 13']);
     await expect(tables.create('acme.third')).rejects.toMatchObject({ code: 'QUOTA_EXCEEDED' });
+  });
+
+  test.runIf(version >= 2)('has its change feed, from files and from both logs', async () => {
+    const client = await (await startInstance({ data: unpacked(version).data })).connect();
+    const changes = await collect(client.changes('followed', { from: 'oldest', follow: false }));
+    const flushed = Array.from({ length: 30 }, (_, i) => String(i));
+    expect(changes.map(({ kind, updates }) => updates?.[0].toText().value ?? kind)).toEqual([
+      ...flushed,
+      'deleteRows',
+      'sorted',
+      'logged',
+    ]);
   });
 
   test('has an exported snapshot that a new instance imports', async () => {

@@ -191,6 +191,16 @@ describe('update', () => {
     expect((await client.get('t', 'r')).toObject()['g:q']).toBe(`run ${runs}`);
   });
 
+  test('refuses a write that a version from the future would hide, and takes one that is later still', async () => {
+    const { client } = await withTable();
+    await client.write('t', new Mutation('r').put('', 'n', '1', { timestamp: 4e12 }));
+    await expect(client.update('t', 'r', increment)).rejects.toThrow('would hide the update');
+    await client.update('t', 'r', ({ entries: [{ timestamp }] }) =>
+      new Mutation('r').put('', 'n', '2', { timestamp: timestamp + 1n }),
+    );
+    expect((await client.get('t', 'r')).toObject()).toEqual({ n: '2' });
+  });
+
   test('writes nothing if the function gives nothing, throws, or is not in a position to know', async () => {
     const { client } = await withTable();
     expect(await client.update('t', 'r', () => undefined)).toBeUndefined();

@@ -288,6 +288,19 @@ test('a cursor is refused for another table, for more rows, or if it is damaged.
   expect((await soFar()).lines).toEqual([]);
 });
 
+test('a loop that waits on a quiet table can be ended, and the next one goes on from there', async () => {
+  const { client } = await withFeed();
+  const feed = client.changes('t');
+  await feed.ready();
+  const loop = feed[Symbol.asyncIterator]();
+  const waiting = loop.next();
+  await client.count('t');
+  await loop.return();
+  expect(await waiting).toMatchObject({ done: true });
+  await client.write('t', cell('a'));
+  expect(lineOf((await feed[Symbol.asyncIterator]().next()).value)).toBe('a a');
+});
+
 test("a purged table's feed goes with it", async () => {
   const { client, collectGarbage, objects } = await withFeed();
   await client.write('t', cell('a'));

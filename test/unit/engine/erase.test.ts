@@ -52,9 +52,10 @@ test('a tablet of more files than one commit takes, and more ranges than one ope
 test('the report names each place that still has the rows, and no other', async () => {
   const { cluster, client } = await startCluster({ site: { 'instance.restore.window': '7d' } });
   const { tables, snapshots, security } = client;
-  await tables.create('t', { splits: ['gone|1'], properties: { 'table.changes.retention': '1d' } });
+  await tables.create('t', { properties: { 'table.changes.retention': '1d' } });
   await snapshots.create('earlier');
   await tables.clone('t', 'early');
+  await tables.addSplits('t', ['gone|1']);
   await tables.create('unrelated');
   for (const table of ['t', 'unrelated']) await client.write(table, [cell('gone|1'), cell('stays')]);
   await snapshots.create('nightly');
@@ -79,6 +80,21 @@ test('the report names each place that still has the rows, and no other', async 
     placesOf(await ann.tables.erase('t', Range.exact(row))).filter((place) => !own.includes(place));
   expect(await others('stays')).toEqual(['clone', 'deleted table for a time', 'snapshot']);
   expect(await others('never')).toEqual(await others('stays'));
+});
+
+test('the report names a feed that has been turned off, and a clone that has only a split point left', async () => {
+  const { client } = await startCluster();
+  const { tables } = client;
+  await tables.create('t', { splits: ['gone|5'] });
+  await tables.clone('t', 'copy');
+  await tables.setProperty('t', 'table.changes.retention', '1d');
+  await client.write('t', cell('gone|1'));
+  await tables.flush('t');
+  await tables.removeProperty('t', 'table.changes.retention');
+  await tables.merge('t');
+  const report = await tables.erase('t', Range.prefix('gone|'));
+  expect(placesOf(report)).toEqual([...ALWAYS, 'feed for a time', 'clone copy']);
+  expect(report.remaining[2].until - Date.now()).toBeGreaterThan(86_400_000);
 });
 
 test('mistakes that would take too much are refused', async () => {

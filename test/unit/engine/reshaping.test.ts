@@ -261,7 +261,7 @@ test('a range delete whose bounds are misspelt is refused, and does not empty th
   const { client } = await startCluster();
   await client.tables.create('t');
   await client.write('t', [put('a'), put('m'), put('z')]);
-  for (const options of [{ from: 'b', to: 'n' }, { start: 'b', stop: 'n' }, Range.prefix('m'), 'b', ['b', 'n']]) {
+  for (const options of [{ from: 'b', to: 'n' }, { start: 'b', stop: 'n' }, 'b', ['b', 'n']]) {
     await expect(client.tables.deleteRows('t', options)).rejects.toMatchObject({ code: 'INVALID_ARGUMENT' });
   }
   expect(await rowsOf(client)).toBe('a m z');

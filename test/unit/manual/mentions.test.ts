@@ -105,3 +105,20 @@ test('docs/client.md gives every limit', () => {
   const listed = Array.from(rows, ([, name, amount, unit]) => [name, amount.replaceAll(',', '') * units[unit]]);
   expect(Object.fromEntries(listed)).toEqual(LIMITS);
 });
+
+test('docs/client.md gives each method of the client a line', () => {
+  const report = readFileSync(join(ROOT, 'test/unit/promises/api-report.txt'), 'utf8');
+  const sections = readPage('docs/client.md').prose.split(/^#+ /m);
+  const listedUnder = (title) =>
+    captured(
+      sections.find((each) => each.startsWith(`${title}\n`)),
+      /^\| `(\w+)` \|/gm,
+    );
+  const membersOf = (name) => new RegExp(`^class ${name} \\{[^]*?^\\}`, 'm').exec(report)[0];
+  const parts = [...membersOf('Client').matchAll(/readonly (\w+): (\w+);/g)];
+  expect(parts.length).toBeGreaterThan(5);
+  for (const [path, name] of [['client', 'Client'], ...parts.map(([, part, type]) => [`client.${part}`, type])]) {
+    const listed = [...listedUnder(`\`${path}\``), ...listedUnder('Settings')];
+    expect(listed, path).toEqual(expect.arrayContaining(captured(membersOf(name), /^ {2}(\w+)[(<]/gm)));
+  }
+});

@@ -2,7 +2,7 @@
 
 import { expect, test } from 'vitest';
 import { toBytes } from '../../../lib/base/bytes.ts';
-import { Mutation } from '../../../lib/client/index.ts';
+import { Mutation, Range } from '../../../lib/client/index.ts';
 import { INSTANCE, tableRef } from '../../../lib/metadata/catalog/records.ts';
 import { LEASES, leaseRef } from '../../../lib/metadata/leases.ts';
 import { NEWEST_FORMAT, seal, unseal } from '../../../lib/metadata/stored/envelope.ts';
@@ -60,6 +60,8 @@ test.each([
     },
   ],
   ['a range delete from a long row', 'A bounding row', ({ tables }) => tables.deleteRows('t', { start: LONG_ROW })],
+  ['a change feed', '.*change feed', ({ tables }) => tables.setProperty('t', 'table.changes.retention', '1d')],
+  ['erasing', '.*[Ee]ras', ({ tables }) => tables.erase('t', Range.exact('a'))],
 ])('%s is refused in the first format, and works after the upgrade', (_, feature, use) =>
   scenario(FIRST, async (stage) => {
     await expect(use(stage.client)).rejects.toMatchObject({

@@ -115,6 +115,20 @@ test(
 );
 
 test(
+  'a consumer of the change feed is told of a loss that has been accepted',
+  scenario(HALVES, async (stage) => {
+    await stage.client.tables.setProperty('t', 'table.changes.retention', '1d');
+    const feed = stage.client.changes('t', { follow: false });
+    await feed.ready();
+    for (const row of ['a', 'b', 'c']) await putCopied(stage, 't', row);
+    await loseCopies(stage, 1);
+    await expect(stage.rows()).rejects.toMatchObject(LOSS);
+    await stage.client.check({ repair: true, acceptLoss: true });
+    await expect(collect(feed)).rejects.toMatchObject({ code: 'CURSOR_EXPIRED' });
+  }),
+);
+
+test(
   'a lost sorted run stops no table that was never written to, and its loss can be accepted too',
   scenario(HALVES, async (stage) => {
     await stage.put('a');

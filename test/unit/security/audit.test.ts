@@ -88,7 +88,7 @@ test('work that changes no table definition is logged too', async () => {
 test('a method goes unlogged only if it reads or writes entries, or any user may call it', () => {
   const open = PERMISSION_TABLE.filter(([, , allowed]) => allowed.includes('nothing')).map(([method]) => method);
   const unlogged = Object.keys(METHODS).filter((method) => !method.startsWith('peer.') && !auditEventOf(method));
-  expect(unlogged.filter((method) => !open.includes(method))).toEqual(['write']);
+  expect(unlogged.filter((method) => !open.includes(method))).toEqual(['write', 'get', 'page', 'count', 'changes']);
 });
 
 test('a login or a question that is repeated is logged once a minute, and a denial every time', async () => {

@@ -90,6 +90,7 @@ async function createTwins(random, name) {
     'table.file.compress.blocksize': random.pick(['1', '100', '100K']),
     'table.file.compress.type': 'none',
     'table.compaction.major.ratio': '100',
+    'table.changes.retention': '1h',
   };
   const options = { properties, splits: random.pick([[], ['d'], ['cc', 'h']]), limitVersions: random.chance(0.5) };
   for (const table of twins) {
@@ -214,6 +215,35 @@ test.each(seedsToRun(4))('hidden entries change no reply, nor that to a replayed
     }
   }
 });
+
+test.each(seedsToRun(2))(
+  'a change feed shows no hidden update, alone or among visible ones (seed %i)',
+  async (seed) => {
+    const random = new SeededRandom(seed);
+    const twins = await createTwins(random, `feed${seed}`);
+    const { row, updates } = visibleMutation(random);
+    await asRoot('write', { table: twins[0], mutations: [{ row, updates }] });
+    await asRoot('write', {
+      table: twins[1],
+      mutations: [{ row, updates: [...hiddenMutation(random).updates, ...updates] }],
+    });
+    for (const authorizations of [[], ['a']]) {
+      const changesOf = async (table) => {
+        const feed = reader.changes(table, { from: 'oldest', follow: false, authorizations });
+        const changes = (await collect(feed)).map((change) => change.toJSON());
+        const bounds = feed.cursor().split('.').at(-1);
+        expect(Buffer.from(bounds, 'base64url').includes(MARK)).toBe(false);
+        return changes.sort((a, b) => a.row.localeCompare(b.row));
+      };
+      const expected = await changesOf(twins[0]);
+      expect(expected.length).toBeGreaterThan(5);
+      expect(await changesOf(twins[1])).toEqual(expected);
+    }
+    await expect(reader.changes(twins[1], { authorizations: [MARK] }).ready()).rejects.toMatchObject({
+      code: 'BAD_AUTHORIZATIONS',
+    });
+  },
+);
 
 test.each(seedsToRun(2))('pages that run out of time among hidden entries show none (seed %i)', async (seed) => {
   const random = new SeededRandom(seed);

@@ -42,6 +42,7 @@ test.for(cases)('$name', async ({ name, steps }) => {
     .replace(/ \(request [\w-]+\)/g, '')
     .replaceAll(mock.client.instance.id, 'ID')
     .replace(/^(- version: ).*/gm, '$1VERSION')
+    .replace(/(: until )\d\S+/g, '$1TIME')
     .replace(/^(Trace started at ).*/gm, '$1TIME')
     // Which records are read, and how long anything takes, differs from run to run.
     .replace(/^ *\d+\+.* records\.\w+\n/gm, '')
