@@ -55,7 +55,7 @@ test('the log of a quiet instance lets go of what has been flushed', async () =>
   const client = await instance.connect();
   await client.tables.create('t');
   await put(client, 't', ['a'], 'FLUSHED');
-  expect(filesWith(join(instance.data, 'log'), 'FLUSHED')).toHaveLength(1);
+  expect(filesWith(join(instance.data, 'storage', 'log'), 'FLUSHED')).toHaveLength(1);
   await client.tables.flush('t');
-  await expect.poll(() => filesWith(join(instance.data, 'log'), 'FLUSHED'), PATIENTLY).toEqual([]);
+  await expect.poll(() => filesWith(join(instance.data, 'storage', 'log'), 'FLUSHED'), PATIENTLY).toEqual([]);
 });
