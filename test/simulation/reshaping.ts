@@ -56,9 +56,21 @@ export class Reshaping {
       () => tables.deleteRows(ledger.table, { start, end }),
       () => tables.deleteRows(ledger.table, { start, end }),
       () => tables.deleteRows(ledger.table, range),
-      () => tables.erase(ledger.table, range),
+      () => this.erase(tables, ledger.table, range),
     ])();
     deletion.endedMs = this.world.nowMs;
+  }
+
+  /** An erasure writes to the log, so it fails while the disk is full. */
+  private async erase(tables: Client['tables'], table: string, range: Range) {
+    for (;;) {
+      try {
+        return await tables.erase(table, range);
+      } catch (error) {
+        if (!hasCode(error, 'STORAGE_FULL')) throw error;
+        await this.world.sleep(1000);
+      }
+    }
   }
 
   /** A clone holds what a scan would have, and keeps it whatever happens to the files that it shares. */

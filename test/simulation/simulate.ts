@@ -8,7 +8,8 @@ import { Workload } from './workload.ts';
 import { World } from './world.ts';
 
 const FAULTS_FOR_MS = 25_000;
-const TIDY_WITHIN_MS = 300_000;
+/** A feed's files are kept for 250 s, by a clock that may be two minutes ahead of the collector's. */
+const TIDY_WITHIN_MS = 400_000;
 
 function pickOptions({ random }: World): ClusterOptions {
   return {

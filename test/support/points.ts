@@ -149,6 +149,13 @@ export const at = {
 
   /** The master's question of each review reaches a server. */
   changesAreAskedFor: calling('the master asks for changes', 'network', 'peer.changes'),
+  /** The master's request for a flush reaches a tablet's server. */
+  flushIsAskedFor: calling(
+    'a flush is asked for',
+    'network',
+    'peer.perform',
+    ({ params }) => params.task.kind === 'flush',
+  ),
   /** A server tells another that the catalog has changed. */
   catalogChangeIsAnnounced: calling(
     'a change of the catalog is announced',

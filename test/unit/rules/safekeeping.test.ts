@@ -93,6 +93,27 @@ test(
 );
 
 test(
+  'a snapshot of all tables leaves out one that is purged while its flush waits for another',
+  scenario({ servers: 2, splits: ['m'] }, async (stage) => {
+    const { tables, snapshots } = stage.client;
+    await stage.balanced();
+    for (const row of ['a', 'z']) await stage.put(row);
+    const flushing = stage.holdEvery(at.flushCommits);
+    await tables.flush('t', { wait: false });
+    await stage.until(() => flushing.calls.length === 2);
+    for (const row of ['b', 'y']) await stage.put(row);
+    const asking = stage.watch(at.flushIsAskedFor);
+    const taking = await snapshots.create('all', { wait: false });
+    await asking.reached();
+    const deleted = tables.delete('t', { purge: true });
+    await stage.until(async () => !(await tables.list()).includes('t'));
+    await flushing.release();
+    await Promise.all([deleted, taking.wait()]);
+    expect(await snapshots.list()).toMatchObject([{ name: 'all', tables: [] }]);
+  }),
+);
+
+test(
   'the schedule takes snapshots, and keeps the latest and any that a user took',
   scenario({ servers: 1 }, async (stage) => {
     const { instance, snapshots } = stage.client;

@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import { CumuloError, invalid } from '../../../lib/base/errors.ts';
+import { CumuloError, hasCode, invalid } from '../../../lib/base/errors.ts';
 import { allFinished } from '../../../lib/base/runtime/concurrency.ts';
 import { ALL_ROWS, findByRow, firstRowOf } from '../../../lib/data/row-span.ts';
 import { PENDING_TABLES, purgeTable, TABLE_LIST } from '../../../lib/metadata/catalog/lifecycle.ts';
@@ -72,6 +72,8 @@ export async function snapshotStep(start: Start, work: SnapshotWork): Promise<St
   try {
     step = await (imported ? copyImported(context, work.clone, imported) : cloneStep(context, work.clone));
   } catch (error) {
+    // It was purged during the step. The next one finds that in the catalog.
+    if (hasCode(error, 'TABLE_DOESNT_EXIST')) throw new CumuloError('NOT_SERVING', `Table ${name} has been deleted`);
     if (!(error instanceof CumuloError) || error.kind !== 'corrupt') throw error;
     if (!catalog.snapshots.get(work.name)?.scheduled)
       throw new CumuloError(error.code, `Table ${name}: ${error.message}`);
