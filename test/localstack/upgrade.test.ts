@@ -11,7 +11,12 @@ describeOnEmulator('an instance that the first release made on the emulator', ()
     const release = await releaseOrSkip(skip, FIRST_RELEASE);
     const cluster = await deployCluster();
     onTestFinished(() => cluster.close());
+    // The first release's own stack gives its servers only the properties that they know.
+    const environment = cluster.instance.deployment.serverEnvironment;
+    const today = environment.CUMULO_PROPERTIES;
+    environment.CUMULO_PROPERTIES = JSON.stringify({ ...JSON.parse(today), 'instance.restore.window': undefined });
     await cluster.addServers(1, release.cli);
+    environment.CUMULO_PROPERTIES = today;
     const root = await cluster.client();
     const counters = await Counters.create(root, 'old', ['c', 'h', 'm', 'r', 'w']);
     for (let i = 0; i < 5; i++) await counters.increment(root);

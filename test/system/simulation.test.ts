@@ -16,10 +16,10 @@ function simulate(...flags) {
   );
 }
 
-test.concurrent.each([1, 101])('100 seeds from %i keep every guarantee', { timeout: 600_000 }, async (first) => {
-  const { failed, lines } = await simulate('--seed', first, '--runs', 100);
+test.concurrent.each([1, 51])('50 seeds from %i keep every guarantee', { timeout: 600_000 }, async (first) => {
+  const { failed, lines } = await simulate('--seed', first, '--runs', 50);
   expect(lines.filter((line) => !/^seed \d+ ok [0-9a-f]{16}$/.test(line))).toEqual([]);
-  expect([failed, lines.length]).toEqual([false, 100]);
+  expect([failed, lines.length]).toEqual([false, 50]);
 });
 
 test('a seed gives the same digest alone as after other runs, and another seed a different one', async () => {

@@ -12,6 +12,7 @@ import { bundleFolder } from '../../../cdk/bundles.ts';
 import { toText } from '../../../lib/base/bytes.ts';
 import { collect } from '../../../lib/base/collections.ts';
 import { systemRuntime } from '../../../lib/base/runtime/system.ts';
+import { EVERY_ROW } from '../../../lib/data/row-range.ts';
 import { Key, readRFile, writeRFile } from '../../../lib/rfile/index.ts';
 import { Listener } from '../../../tserver-fargate/carriers/listener.ts';
 import { operationsRoutes } from '../../../tserver-fargate/diagnostics/routes.ts';
@@ -89,7 +90,7 @@ test('the worker thread compacts a Zstandard file', async () => {
   worker.on('error', (error) => bridge.fail(error));
 
   const files = [{ name: input, size, rows: {} }];
-  await bridge.call('start', 0, { rows: {}, files, scope: 'majc', iterators: [], properties: {}, nowMs: 0 });
+  await bridge.call('start', 0, { ranges: [EVERY_ROW], files, scope: 'majc', iterators: [], properties: {}, nowMs: 0 });
   writeFileSync(output, (await bridge.call('next', 0)).bytes);
   expect((await collect(readRFile(output))).map(({ value }) => toText(value))).toEqual(['apple', 'lime']);
 });

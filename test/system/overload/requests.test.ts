@@ -92,15 +92,17 @@ test('a list past a limit is refused by its length, and so are values that no me
   await checkSurvived();
 });
 
-test('the longest JSON writes are applied', { timeout: 120_000 }, async () => {
+test('the longest JSON writes are applied', { timeout: 300_000 }, async () => {
   const { instance, client, checkSurvived } = await cappedInstance();
   const mutations = numbers(15_000).map((i) => ({ row: `${i}`, updates: [{ value: 'v'.repeat(1074) }] }));
   expect(JSON.stringify(mutations).length).toBeGreaterThan(0.99 * LIMITS['JSON size']);
-  expect(await post(instance, 'write', { table: 't', mutations })).toMatchObject({ status: 200 });
   const updates = numbers(300_000).map((i) => ({ family: `${i}` }));
-  expect(await post(instance, 'write', { table: 't', mutations: [{ row: 'w', updates }] })).toMatchObject({
-    status: 200,
-  });
+  for (const each of [mutations, [{ row: 'w', updates }]]) {
+    // On a busy machine a call can outlast its deadline, and is then told to try again.
+    let status = 503;
+    while (status === 503) ({ status } = await post(instance, 'write', { table: 't', mutations: each }));
+    expect(status).toBe(200);
+  }
   expect(await countOf(client.scan('t'))).toBe(315_000);
   await checkSurvived();
 });

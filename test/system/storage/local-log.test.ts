@@ -96,7 +96,8 @@ test('a writer whose segment others have filled and trimmed carries on in the ne
   expect(await shortTexts(busy, '1')).toEqual(['middle']);
   await busy.trim(SHARD, ['999']);
   expect(segmentsIn(folder)).toHaveLength(1);
-  expect((await idle.append(SHARD, toBytes('late'))).position).toBe(third);
+  // Nothing in the third is needed either, so it has been ended.
+  expect((await idle.append(SHARD, toBytes('late'))).position).toBe(String(Number(third) + 1));
   expect(await shortTexts(busy, third)).toEqual(['late']);
 });
 
