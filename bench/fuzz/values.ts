@@ -125,7 +125,7 @@ export class ValueMaker {
     const growing = Object.keys(entries).filter((name) => canGrow(entries[name]));
     // Names stay real where they can, or the call would end at its first lookup.
     const unhinted = growing.filter(
-      (name) => this.hints[name] === undefined || partsOf(entries[name]).base.type === 'array',
+      (name) => this.hints[name] === undefined || ['array', 'variant'].includes(partsOf(entries[name]).base.type),
     );
     const grown = room > 0 ? this.dice.pick(unhinted) : undefined;
     const isGiven = (name: string): boolean =>

@@ -92,6 +92,9 @@ export class World {
         await this.call('write', { table, mutations: MUTATIONS });
         return { from: ['oldest', 'now', cursor], at: ['oldest', MUTATIONS.length], forMs: [0, 100] };
       }
+      case 'peer.perform':
+        // For the least request, which must succeed. Some other tasks need an operation that is running.
+        return { task: [{ kind: 'flush' }] };
       case 'operations.wait':
       case 'operations.cancel':
         return { operation: [(await this.call('tables.flush', { table })).operation] };
