@@ -1,6 +1,7 @@
 // What the catalog stores of the instance, its namespaces, tables, users and grants.
 
 import type { StoredModule, StoredModules } from '../../iterators/extensions/extensions.ts';
+import type { StoredJar } from '../../iterators/java/class-path.ts';
 import type { Permission, SystemPermission } from '../../settings/permissions.ts';
 import { isAboutNamespaces, ROOT_USER } from '../../settings/permissions.ts';
 import type { Properties } from '../../settings/settings.ts';
@@ -24,6 +25,8 @@ export interface InstanceRecord {
   readonly properties: Properties;
   /** Each holds a reference to its object. */
   readonly modules?: StoredModules;
+  /** In the order of the class paths. Each holds a reference to its object. */
+  readonly jars?: readonly StoredJar[];
   /** The name of the backup that is being restored. Until that ends, nothing else may change the catalog. */
   readonly restoring?: string;
   /** In the first format: the requests behind the latest changes, so that a repeated one is recognised. */
@@ -101,6 +104,9 @@ export const INSTANCE: Ref<InstanceRecord> = {
       changes: is.optional(is.number),
       properties: is.properties,
       modules: is.optional(is.dictionary(is.object<StoredModule>({ ...is.OBJECT_FIELDS, types: is.unchecked() }))),
+      jars: is.optional(
+        is.list(is.object<StoredJar>({ ...is.OBJECT_FIELDS, file: is.text, context: is.optional(is.text) })),
+      ),
       restoring: is.optional(is.text),
       recentRequests: is.list(is.text),
     }),
