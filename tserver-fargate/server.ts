@@ -35,6 +35,7 @@ import { changesHandler } from './api/handlers/changes.ts';
 import { diagnosticHandlers } from './api/handlers/diagnostics.ts';
 import { extensionHandlers } from './api/handlers/extensions.ts';
 import { instanceHandlers } from './api/handlers/instance.ts';
+import { jarHandlers } from './api/handlers/jars.ts';
 import { monitorHandlers } from './api/handlers/monitor.ts';
 import { namespaceHandlers } from './api/handlers/namespaces.ts';
 import { operationHandlers } from './api/handlers/operations.ts';
@@ -273,6 +274,7 @@ function endpointOf(parts: Parts, stop: TabletServer['stop']): Endpoint {
     ...bulkHandlers(parts),
     ...extensionHandlers(parts),
     ...instanceHandlers(parts),
+    ...jarHandlers(parts),
     ...diagnosticHandlers(parts),
     ...traceHandlers(parts, collector),
     ...monitorHandlers(parts),

@@ -11,7 +11,7 @@ export type Hints = Readonly<Record<string, readonly unknown[] | undefined>>;
 
 const TRIES = 50;
 /** Between them they match each pattern in the schemas. */
-const TEXTS = ['a', '0'.repeat(32), '0'.repeat(16), `tables/1/${'0'.repeat(24)}.rf`, '1'];
+const TEXTS = ['a', '0'.repeat(32), '0'.repeat(16), `tables/1/${'0'.repeat(24)}.rf`, '1', 'a.jar'];
 /** With the bytes that each takes in JSON. */
 const FILLERS = [
   ['x', 1],

@@ -1,4 +1,5 @@
 // What must exist on the server for a method's handler to do its work, and the hints that name it.
+import { zipSync } from 'fflate';
 import { toBase64 } from '../../lib/base/bytes.ts';
 import { ignore } from '../../lib/base/runtime/waiting.ts';
 import { type Channel, callOn } from '../../lib/rpc/channel.ts';
@@ -8,6 +9,7 @@ import type { Hints } from './values.ts';
 
 const MODULE = `import { defineFormatter } from 'cumulo/iterators';
 export const rows = defineFormatter({ name: 'Rows', format: (entry) => entry.toText().row });`;
+const JAR = zipSync({ 'app/Filter.class': new Uint8Array(4) });
 const MUTATIONS = ['a', 'm', 'z'].map((row) => ({ row, updates: [{ family: 'f', value: 'v' }] }));
 /** Whose rules let a call through, and whose handlers can still only refuse it here. */
 export const CANNOT_SUCCEED: Readonly<Partial<Record<MethodName, string>>> = {
@@ -134,6 +136,10 @@ export class World {
         if (method === 'extensions.remove') return {};
         return { type: Object.keys(types), page: [{ base64: toBase64((await this.call('scan', { table })).entries) }] };
       }
+      case 'extensions.assembleJar':
+      case 'extensions.uploadJars':
+      case 'extensions.removeJars':
+        return this.stageJar(method);
       default:
         return {};
     }
@@ -147,6 +153,18 @@ export class World {
     if (method !== 'snapshots.import') return { file: [files[0].name] };
     await this.call('snapshots.delete', { name });
     return { name: [name, files[0].name], size: [files[0].size], createdMs: [1], origin: [] };
+  }
+
+  private async stageJar(method: MethodName): Promise<Hints> {
+    const name = `${this.name}.jar`;
+    const parts = [(await this.call('bulk.upload', { bytes: JAR })).part];
+    if (method === 'extensions.assembleJar') return { name: [name], parts };
+    const { file } = await this.call('extensions.assembleJar', { name, parts });
+    for (const context of [undefined, this.name])
+      this.cleanups.push(['extensions.removeJars', { names: [name], context }]);
+    if (method === 'extensions.uploadJars') return { name: [name], file: [file], context: [this.name] };
+    await this.call('extensions.uploadJars', { jars: [{ name, file }] });
+    return { names: [name], context: [] };
   }
 
   private async createTable(): Promise<string> {

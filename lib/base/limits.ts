@@ -23,6 +23,9 @@ export const LIMITS = {
   'part size': 4 * MiB,
   'module size': 4 * MiB,
   'module list size': 64 * KiB,
+  'jar size': GiB,
+  /** With the instance's properties and its list of modules, it must fit in one record. */
+  'jar list size': 64 * KiB,
   'JSON size': 16 * MiB,
   /** Of the HTTP API's `get` and `page`, for which a server holds a row whole. */
   'row size in a reply': 16 * MiB,

@@ -22,6 +22,7 @@ export type { CheckOptions, CheckReport, Loss } from './admin/check.ts';
 export type { ErasedCopy, ErasureReport } from './admin/erase.ts';
 export type { ExtensionKind, Extensions, TypeDescription, UploadedModule } from './admin/extensions.ts';
 export type { Instance, InstanceStatus, ServerChoice, ServerList, TabletHeat } from './admin/instance.ts';
+export type { JarOptions, JarUpload, UploadedJar } from './admin/jars.ts';
 export type { CreateNamespaceOptions, Namespaces } from './admin/namespaces.ts';
 export type { Operation, OperationOptions, OperationStatus, Operations, WaitOptions } from './admin/operation.ts';
 export type { PropertyLevels, PropertyModifier } from './admin/properties.ts';

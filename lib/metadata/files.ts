@@ -32,6 +32,8 @@ export interface Staging {
   readonly stamped?: boolean;
   /** Set for the copy of a tablet, which is all that can be downloaded. */
   readonly exported?: boolean;
+  /** Set for a jar that has been checked. */
+  readonly checksum?: string;
 }
 
 export interface FileRecord extends Pins {
@@ -61,6 +63,7 @@ const STAGING = is.object<Staging>({
   ),
   stamped: is.optional(is.flag),
   exported: is.optional(is.flag),
+  checksum: is.optional(is.text),
 });
 
 const FILE_RECORD = new Codec(
@@ -83,9 +86,9 @@ export const FILE_PARTITIONS: readonly Partition<FileRecord>[] = DIGITS.map((dig
   codec: FILE_RECORD,
 }));
 
-export type FileExtension = 'rf' | 'receipts' | 'list' | 'part' | 'import' | 'js' | 'history';
+export type FileExtension = 'rf' | 'receipts' | 'list' | 'part' | 'import' | 'js' | 'jar' | 'history';
 
-/** Where the files of a snapshot are staged, which may belong to several tables. */
+/** Where jars are staged, and the files of a snapshot, which may belong to several tables. */
 export const NO_TABLE = '_snapshots';
 
 /** `folder` is the id of the table that first uses it. `id` is hexadecimal and unique. */

@@ -10,6 +10,7 @@ import { DATA_METHODS } from './methods/data.ts';
 import { DIAGNOSTIC_METHODS, DIAGNOSTIC_PEER_METHODS } from './methods/diagnostics.ts';
 import { EXTENSION_METHODS } from './methods/extensions.ts';
 import { INSTANCE_METHODS } from './methods/instance.ts';
+import { JAR_METHODS } from './methods/jars.ts';
 import { MONITOR_METHODS, MONITOR_PEER_METHODS } from './methods/monitor.ts';
 import { NAMESPACE_METHODS, NAMESPACE_PEER_METHODS } from './methods/namespaces.ts';
 import { OPERATION_METHODS } from './methods/operations.ts';
@@ -37,6 +38,7 @@ export const METHODS = {
   ...BACKUP_METHODS,
   ...CHECK_METHODS,
   ...EXTENSION_METHODS,
+  ...JAR_METHODS,
   ...SECURITY_METHODS,
   ...INSTANCE_METHODS,
   ...DIAGNOSTIC_METHODS,

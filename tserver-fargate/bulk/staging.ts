@@ -8,7 +8,7 @@ import { mutationEnd } from '../../lib/data/mutation.ts';
 import { ALL_ROWS } from '../../lib/data/row-span.ts';
 import type { CatalogCache } from '../../lib/metadata/catalog/cache.ts';
 import type { Table } from '../../lib/metadata/catalog/table.ts';
-import { fileRef, NO_TABLE, type Staging, stagedFor } from '../../lib/metadata/files.ts';
+import { type FileExtension, fileRef, NO_TABLE, type Staging, stagedFor } from '../../lib/metadata/files.ts';
 import type { MetadataStore } from '../../lib/metadata/store.ts';
 import { TabletClock } from '../../lib/metadata/tablet-clock.ts';
 import { FILES_PER_ASSEMBLY } from '../../lib/rpc/methods/bulk.ts';
@@ -36,6 +36,9 @@ export interface StagingDeps extends InspectDeps {
   readonly yields: YieldQueue;
   readonly room: Room | undefined;
 }
+
+/** What is known of a staged object, and so what it can be used for. */
+type Findings = Pick<Staging, 'checked' | 'stamped' | 'exported' | 'checksum'>;
 
 export async function* readInPieces(
   size: number,
@@ -92,6 +95,16 @@ export class StagingArea {
     return stagedFor(this.owner, name, await this.deps.store.get(fileRef(name)));
   }
 
+  findAll(names: readonly string[]): Promise<(ObjectInfo & Staging)[]> {
+    return mapLimited(names, 16, async (name) => ({ name, ...(await this.find(name)) }));
+  }
+
+  /** The bytes of the parts, end to end. */
+  async *contentOf(parts: readonly ObjectInfo[]): AsyncGenerator<Uint8Array> {
+    for (const { name, size } of parts)
+      yield* readInPieces(size, (offset, length) => this.deps.objects.get(name, offset, length));
+  }
+
   /** Some bytes of a file. */
   async putBytes(bytes: Uint8Array): Promise<string> {
     this.deps.room?.check(bytes.length);
@@ -123,15 +136,8 @@ export class StagingArea {
 
   /** One file, which can be imported, from the parts: bytes are put end to end, and small files are merged. */
   async assemble(names: readonly string[], shownAs: string): Promise<string> {
-    const { objects } = this.deps;
-    const parts = await mapLimited(names, 16, async (name) => ({ name, ...(await this.find(name)) }));
-    if (names.every((name) => name.endsWith('.part'))) {
-      async function* content(): AsyncGenerator<Uint8Array> {
-        for (const { name, size } of parts)
-          yield* readInPieces(size, (offset, length) => objects.get(name, offset, length));
-      }
-      return this.adopt(content(), shownAs);
-    }
+    const parts = await this.findAll(names);
+    if (names.every((name) => name.endsWith('.part'))) return this.adopt(this.contentOf(parts), shownAs);
     if (!names.every((name) => name.endsWith('.rf')) || names.length > FILES_PER_ASSEMBLY)
       throw invalid(`Give only parts from bulk.upload, or up to ${FILES_PER_ASSEMBLY} parts from bulk.write`);
     // The later part is the newer.
@@ -146,6 +152,15 @@ export class StagingArea {
 
   /** A file that can be imported, from its bytes. */
   adopt(content: AsyncIterable<Uint8Array>, shownAs: string): Promise<string> {
+    return this.putChecked('rf', content, async (file) => ({ checked: await inspect(this.deps, file, shownAs) }));
+  }
+
+  /** Stores the bytes, and stages them unless `check` throws. */
+  putChecked(
+    extension: FileExtension,
+    content: AsyncIterable<Uint8Array>,
+    check: (file: ObjectInfo) => Promise<Findings>,
+  ): Promise<string> {
     let size = 0;
     async function* counted(): AsyncGenerator<Uint8Array> {
       for await (const piece of content) {
@@ -154,13 +169,13 @@ export class StagingArea {
       }
     }
     return this.deps.uploader.during(this.fileOwner, async (uploads) => {
-      const file = { name: await uploads.put('rf', counted()), size };
-      return this.keep(file, { checked: await inspect(this.deps, file, shownAs) });
+      const file = { name: await uploads.put(extension, counted()), size };
+      return this.keep(file, await check(file));
     });
   }
 
   /** Replaces the uploading server's pin with one that outlives it. */
-  async keep({ name, size }: ObjectInfo, use: Pick<Staging, 'checked' | 'stamped' | 'exported'> = {}): Promise<string> {
+  async keep({ name, size }: ObjectInfo, use: Findings = {}): Promise<string> {
     const { store, runtime, catalogCache } = this.deps;
     const keptUntilMs = runtime.clock.wallMs() + catalogCache.current.settings.get('gc.staged.age');
     await store.transact(async (tx) => {

@@ -63,6 +63,7 @@ export class Census {
     }
     for (const snapshot of snapshots) for (const { id } of await store.list(tableNamesOf(snapshot))) others.add(id);
     for (const module of Object.values(catalog.instance.modules ?? {})) census.count(module, 'an uploaded module', '');
+    for (const jar of catalog.instance.jars ?? []) census.count(jar, `the uploaded jar ${jar.file}`, '');
     for (const { id, name } of catalog.tablesById.values()) census.checkChain(name, await census.readTable(id, name));
     for (const id of others) if (!catalog.tablesById.has(id)) await census.readTable(id, `(Id=${id})`);
     await census.checkCounts();

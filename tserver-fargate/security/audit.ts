@@ -26,6 +26,7 @@ const NAMING_PARAMS = [
   'operation',
   'id',
   'file',
+  'context',
   'requestId',
 ];
 const MAX_LISTED = 100;
@@ -112,6 +113,8 @@ function subjectOf(params: unknown): Fields {
     // Of an import it is a URL, and of a module its text.
     source: shortened(given.source)?.match(/^s3:\/\/\S+$/)?.[0],
     properties: list(given.properties && Object.keys(given.properties), String),
+    jars: list<Fields>(given.jars, ({ name }) => name),
+    names: list(given.names, (each) => each),
     authorizations: list(given.authorizations, (each) => each),
     iterators: list<Fields>(given.iterator ? [given.iterator] : given.iterators, ({ type }) => type),
   };

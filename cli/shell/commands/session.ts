@@ -1,3 +1,4 @@
+import { groupBy } from '../../../lib/base/collections.ts';
 import { sleep } from '../../../lib/base/runtime/waiting.ts';
 import { banner } from '../banner.ts';
 import type { Shell } from '../declaration.ts';
@@ -98,6 +99,7 @@ export const SESSION: readonly Command[] = [
     parameters: {},
     async run(_, { client, call, out }) {
       const modules = await client.extensions.list(call);
+      const classPaths = groupBy(await client.extensions.listJars(call), ({ context }) => context);
       await out.say([
         'Iterators and constraints: built into the servers',
         'Formatters and interpreters: built into the shell',
@@ -105,6 +107,10 @@ export const SESSION: readonly Command[] = [
         ...modules.flatMap(({ name, types }) => [
           `Uploaded module ${name}:`,
           ...Object.entries(types).map(([type, kind]) => `\t${type} (${kind})`),
+        ]),
+        ...[...classPaths].flatMap(([context, jars]) => [
+          context === undefined ? 'Uploaded jars of every table:' : `Uploaded jars of the context ${context}:`,
+          ...jars.map(({ name }) => `\t${name}`),
         ]),
       ]);
     },

@@ -81,6 +81,7 @@ export const OPTION_NAMES = {
   'security.changePassword': [...call, 'keepOldMs'],
   'instance.listScans': [...call, 'server'],
   'instance.stopServer': [...call, 'force'],
+  'extensions.uploadJars': [...call, 'context'],
   'extensions.format': [...call, 'timestamps'],
   'trace.end': [...call, 'wait'],
   call,

@@ -2,6 +2,7 @@ import { checkOptions } from '../../base/options/check.ts';
 import { encodeBatches } from '../../data/batch-codec.ts';
 import type { Entries } from '../../data/entry.ts';
 import type { CallOptions, Session } from '../session.ts';
+import { type JarOptions, type JarUpload, type UploadedJar, uploadJars } from './jars.ts';
 
 export type ExtensionKind = 'iterator' | 'constraint' | 'formatter';
 
@@ -43,6 +44,28 @@ export class Extensions {
   async list(options?: CallOptions): Promise<UploadedModule[]> {
     checkOptions('call', options, 'extensions.list');
     return (await this.session.call('extensions.list', {}, options)).modules;
+  }
+
+  /**
+   * Puts the jars first in their class path, in this order, and in place of any with their names. If one is not a whole
+   * zip, this fails with the code CORRUPT and changes nothing.
+   */
+  async uploadJars(jars: readonly JarUpload[], options: JarOptions = {}): Promise<void> {
+    checkOptions('extensions.uploadJars', options);
+    await uploadJars(this.session, jars, options);
+  }
+
+  /** It fails, and removes none, if a table or a namespace names a class that it would then no longer find. */
+  async removeJars(names: readonly string[], options: JarOptions = {}): Promise<void> {
+    checkOptions('extensions.uploadJars', options, 'extensions.removeJars');
+    const params = { names: names as string[], context: options.context };
+    await this.session.change('extensions.removeJars', params, options);
+  }
+
+  /** Those of one class path are in the order in which classes are looked for. */
+  async listJars(options?: CallOptions): Promise<UploadedJar[]> {
+    checkOptions('call', options, 'extensions.listJars');
+    return (await this.session.call('extensions.listJars', {}, options)).jars;
   }
 
   /** Takes built-in iterators and constraints too. It fails if the servers have no such type. */

@@ -194,13 +194,23 @@ export async function uploadFile(
   content: Content,
   options: UploadOptions = {},
 ): Promise<string> {
+  return assemble(session, table, await uploadParts(session, table, content, options), options);
+}
+
+/** @internal Stages the bytes a part at a time, and gives the parts' names. */
+export async function uploadParts(
+  session: Session,
+  table: string | undefined,
+  content: Content,
+  options: CallOptions,
+): Promise<string[]> {
   const parts: string[] = [];
   for await (const bytes of partsOf(content instanceof Uint8Array ? [content] : content)) {
     const send = (): Promise<{ part: string }> =>
       session.attempt('bulk.upload', { table, tableId: options.tableId, bytes }, undefined, bytes.length);
     parts.push((await session.persist('bulk.upload', options, send)).part);
   }
-  return assemble(session, table, parts, options);
+  return parts;
 }
 
 function assemble(

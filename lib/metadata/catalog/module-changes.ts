@@ -4,11 +4,11 @@ import { invalid } from '../../base/errors.ts';
 import { checkLimit } from '../../base/limits.ts';
 import { type Random, uniqueId } from '../../base/runtime/runtime.ts';
 import { isBuiltIn, type StoredModule } from '../../iterators/extensions/extensions.ts';
-import { ITERATOR_SCOPES } from '../../settings/iterator-setting.ts';
 import { changeReferences, fileName } from '../files.ts';
 import type { Transaction } from '../store.ts';
 import type { Catalog } from './catalog.ts';
 import { INSTANCE } from './records.ts';
+import { iteratorsAndConstraintsOf, stillInUse, typeUsers } from './type-users.ts';
 
 export function newModuleObject(random: Random): string {
   return fileName('_modules', uniqueId(random), 'js');
@@ -35,8 +35,7 @@ export async function setModule(
 
 /** Throws if the change would take away a type that a table names, or give one name two meanings. */
 function checkReplacement(catalog: Catalog, name: string, types: StoredModule['types']): void {
-  const { instance, tablesByName, namespacesByName } = catalog;
-  const others = new Map(Object.entries(instance.modules ?? {}));
+  const others = new Map(Object.entries(catalog.instance.modules ?? {}));
   const before = others.get(name);
   others.delete(name);
   for (const type of Object.keys(types)) {
@@ -44,18 +43,9 @@ function checkReplacement(catalog: Catalog, name: string, types: StoredModule['t
       throw invalid(`The name ${type} is taken. Upload the module under another name`);
   }
   if (before === undefined) return;
-  const users = [
-    ...Array.from(
-      namespacesByName.values(),
-      ({ name, record }) => ['Namespace', catalog.foreignTable(name, record.properties)] as const,
-    ),
-    ...Array.from(tablesByName.values(), (table) => ['Table', table] as const),
-  ];
-  for (const [kind, table] of users) {
-    const iterators = ITERATOR_SCOPES.flatMap((scope) => table.iterators(scope).map(({ type }) => type));
-    const named = [...iterators, ...table.constraints, table.settings.get('table.formatter')];
+  for (const user of typeUsers(catalog)) {
+    const named = [...iteratorsAndConstraintsOf(user.table), user.table.settings.get('table.formatter')];
     const lost = named.find((type) => Object.hasOwn(before.types, type) && before.types[type] !== types[type]);
-    if (lost !== undefined)
-      throw invalid(`${kind} ${table.name} uses ${lost}. Remove it from the ${kind.toLowerCase()} first`);
+    if (lost !== undefined) throw stillInUse(user, lost);
   }
 }

@@ -9,8 +9,13 @@ import type { Partition, Ref } from '../store.ts';
 import { INSTANCE_KEY, named } from '../store.ts';
 import type { FormatNeed } from '../stored/codec.ts';
 import { Codec } from '../stored/codec.ts';
-import { GRANT_RECORDS, NAMESPACES_NEED, OLD_PASSWORDS, propertiesNeed } from '../stored/features.ts';
+import { GRANT_RECORDS, JARS, NAMESPACES_NEED, OLD_PASSWORDS, propertiesNeed } from '../stored/features.ts';
 import * as is from '../stored/shapes.ts';
+
+export interface JarRecord extends StoredJar {
+  /** Of its content, in hexadecimal. A backup keeps the jar under it. */
+  readonly checksum: string;
+}
 
 /** Every change to the catalog also rewrites this record, so its version is that of the whole catalog. */
 export interface InstanceRecord {
@@ -26,7 +31,7 @@ export interface InstanceRecord {
   /** Each holds a reference to its object. */
   readonly modules?: StoredModules;
   /** In the order of the class paths. Each holds a reference to its object. */
-  readonly jars?: readonly StoredJar[];
+  readonly jars?: readonly JarRecord[];
   /** The name of the backup that is being restored. Until that ends, nothing else may change the catalog. */
   readonly restoring?: string;
   /** In the first format: the requests behind the latest changes, so that a repeated one is recognised. */
@@ -82,8 +87,8 @@ export interface UserRecord {
   readonly permissions: readonly SystemPermission[];
 }
 
-function instanceNeed({ format, properties }: InstanceRecord): FormatNeed | undefined {
-  const need = propertiesNeed(properties);
+function instanceNeed({ format, properties, jars }: InstanceRecord): FormatNeed | undefined {
+  const need = propertiesNeed(properties) ?? (jars && JARS);
   return format === undefined || format < (need?.format ?? format) ? need : { format, feature: 'The instance' };
 }
 
@@ -105,7 +110,14 @@ export const INSTANCE: Ref<InstanceRecord> = {
       properties: is.properties,
       modules: is.optional(is.dictionary(is.object<StoredModule>({ ...is.OBJECT_FIELDS, types: is.unchecked() }))),
       jars: is.optional(
-        is.list(is.object<StoredJar>({ ...is.OBJECT_FIELDS, file: is.text, context: is.optional(is.text) })),
+        is.list(
+          is.object<JarRecord>({
+            ...is.OBJECT_FIELDS,
+            checksum: is.text,
+            file: is.text,
+            context: is.optional(is.text),
+          }),
+        ),
       ),
       restoring: is.optional(is.text),
       recentRequests: is.list(is.text),

@@ -52,6 +52,9 @@ export const CHANGE_FEED: FormatNeed = { format: 2, feature: 'A change feed' };
 /** A server of the first format would let users change an instance that is half restored. */
 export const RESTORING: FormatNeed = { format: 2, feature: 'Restoring a backup' };
 
+/** A server of the first format would not count a jar's reference, and a repair would give the jar to garbage collection. */
+export const JARS: FormatNeed = { format: 2, feature: 'An uploaded jar' };
+
 export function checkpointNeed({ copied }: { readonly copied?: number }): FormatNeed | undefined {
   return copied === undefined ? undefined : LOG_COPIES;
 }

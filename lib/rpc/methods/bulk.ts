@@ -20,6 +20,7 @@ const boundedRows = v.pipe(
 );
 const upTo = <T extends v.GenericSchema>(most: number, item: T) =>
   v.pipe(v.array(item), v.maxLength(most, `at most ${most}`));
+export const stagedParts = v.pipe(upTo(10_000, storedName), v.nonEmpty('give at least one part'));
 /** A tablet counts in floating point. */
 export const clockValue = v.pipe(s.int64, v.minValue(0n), v.maxValue(2n ** 52n));
 /** Unset while the work goes on: repeat the call. */
@@ -27,7 +28,7 @@ const fileWhenReady = { file: v.optional(v.string()) };
 
 export const BULK_METHODS = {
   'bulk.upload': method(
-    'Stages some bytes of an RFile: for a table, or with none for a snapshot.',
+    'Stages some bytes of an RFile for a table. With no table, they are for a snapshot or a jar.',
     {
       table: v.optional(table),
       tableId,
@@ -45,7 +46,7 @@ export const BULK_METHODS = {
     {
       table: v.optional(table),
       tableId,
-      parts: v.pipe(upTo(10_000, storedName), v.nonEmpty('give at least one part')),
+      parts: stagedParts,
       name: v.optional(s.name),
     },
     fileWhenReady,

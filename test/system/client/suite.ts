@@ -3,6 +3,7 @@ import { expect } from 'vitest';
 import { toText } from '../../../lib/base/bytes.ts';
 import { KiB, MiB } from '../../../lib/base/limits.ts';
 import { CumuloError, iterators, Mutation, Range } from '../../../lib/client/index.ts';
+import { jarOf } from '../../support/jars.ts';
 import { SeededRandom } from '../../support/random.ts';
 import { cell, createSpread, fails, numbers, rowName, texts } from './support.ts';
 
@@ -254,3 +255,14 @@ scenario(
     expect(seen.sort()).toEqual([...rows, 'deleteRows'].sort());
   },
 );
+
+scenario('uploads jars of more than one part, lists them and removes them', async ({ client, name: context }) => {
+  const { extensions } = client;
+  const content = jarOf(['app.Top'], new Uint8Array(11 * MiB));
+  const own = async () => (await extensions.listJars()).filter((each) => each.context === context);
+  await extensions.uploadJars([{ name: 'app é.jar', content }], { context });
+  expect(await own()).toEqual([{ name: 'app é.jar', context, size: content.length }]);
+  await fails(extensions.uploadJars([{ name: 'cut.jar', content: content.subarray(0, 99) }], { context }), 'CORRUPT');
+  await extensions.removeJars(['app é.jar'], { context });
+  expect(await own()).toEqual([]);
+});

@@ -98,7 +98,7 @@ test('npm has the scripts that are named', () => {
 });
 
 test('docs/client.md gives every limit', () => {
-  const units = { undefined: 1, KiB: 2 ** 10, MiB: 2 ** 20 };
+  const units = { undefined: 1, KiB: 2 ** 10, MiB: 2 ** 20, GiB: 2 ** 30 };
   const rows = readPage('docs/client.md')
     .prose.split('## Limits')[1]
     .matchAll(/^\| (.+?) \| ([\d,]+)(?: (.iB))? \|/gm);

@@ -4,6 +4,7 @@ import { BULK_RULES } from './bulk.ts';
 import { DATA_RULES } from './data.ts';
 import { EXTENSION_RULES } from './extensions.ts';
 import { INSTANCE_RULES } from './instance.ts';
+import { JAR_RULES } from './jars.ts';
 import { MONITOR_RULES } from './monitor.ts';
 import { NAMESPACE_RULES } from './namespaces.ts';
 import { OPERATION_RULES } from './operations.ts';
@@ -22,6 +23,7 @@ export const RULES: { readonly [M in Exclude<MethodName, `peer.${string}`>]: Rul
   ...BACKUP_RULES,
   'instance.check': system('System.SYSTEM'),
   ...EXTENSION_RULES,
+  ...JAR_RULES,
   ...SECURITY_RULES,
   ...INSTANCE_RULES,
   ...MONITOR_RULES,

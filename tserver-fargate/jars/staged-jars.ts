@@ -1,0 +1,41 @@
+import { sumOf } from '../../lib/base/collections.ts';
+import { invalid } from '../../lib/base/errors.ts';
+import { checkLimit } from '../../lib/base/limits.ts';
+import { OWN_WORK } from '../../lib/base/runtime/yield-queue.ts';
+import type { JarRecord } from '../../lib/metadata/catalog/records.ts';
+import { type FileRecord, NO_TABLE, stagedFor } from '../../lib/metadata/files.ts';
+import { StagingArea, type StagingDeps } from '../bulk/staging.ts';
+import { JarChecksum } from './checksum.ts';
+import { memberPaths } from './zip-directory.ts';
+
+/** Puts the parts end to end, and stages the result if it is a whole zip. */
+export async function assembleJar(
+  deps: StagingDeps,
+  userId: string,
+  names: readonly string[],
+  shownAs: string,
+): Promise<string> {
+  if (!names.every((name) => name.endsWith('.part'))) throw invalid('Give only parts from bulk.upload');
+  const staging = new StagingArea(deps, userId, undefined);
+  const parts = await staging.findAll(names);
+  checkLimit(
+    'jar size',
+    sumOf(parts, ({ size }) => size),
+  );
+  const checksum = new JarChecksum();
+  return staging.putChecked('jar', checksum.of(staging.contentOf(parts)), async (jar) => {
+    for await (const _ of memberPaths(deps.objects, jar, shownAs)) await deps.yields.wait(OWN_WORK);
+    return { checksum: checksum.finish() };
+  });
+}
+
+/** Throws unless the user has assembled it, and it has not been used yet. */
+export function stagedJar(
+  userId: string,
+  name: string,
+  file: FileRecord | undefined,
+): Pick<JarRecord, 'name' | 'size' | 'checksum'> {
+  if (file?.staged?.checksum === undefined)
+    throw invalid(`${name} is not an assembled jar. It may have been used already, or have expired`);
+  return { name, size: stagedFor({ userId, tableId: NO_TABLE }, name, file).size, checksum: file.staged.checksum };
+}
