@@ -1,5 +1,5 @@
 import { hasCode } from '../lib/base/errors.ts';
-import type { TypeDescription } from '../lib/client/admin/extensions.ts';
+import type { DescribeOptions, TypeDescription } from '../lib/client/admin/extensions.ts';
 import type { Client } from '../lib/client/client.ts';
 
 type Test = (type: TypeDescription) => boolean;
@@ -21,9 +21,15 @@ const SUPERTYPES = new Map<string, Test>([
 ]);
 
 /** Whether the servers have the class, and it is what Java would call an `asType`. */
-export async function loadsAs(client: Client, className: string, asType: string): Promise<boolean> {
+export async function loadsAs(
+  client: Client,
+  className: string,
+  asType: string,
+  where?: DescribeOptions,
+): Promise<boolean> {
   try {
-    const type = await client.extensions.describe(className);
+    const type = await client.extensions.describe(className, where);
+    if (type.javaSupertypes !== undefined) return type.javaSupertypes.includes(asType);
     return asType === className || (SUPERTYPES.get(asType.slice(asType.lastIndexOf('.') + 1))?.(type) ?? false);
   } catch (error) {
     if (hasCode(error, 'INVALID_ARGUMENT')) return false;

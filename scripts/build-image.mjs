@@ -43,7 +43,7 @@ await build({
 const packageFiles = Object.entries(COPIED_PACKAGES).flatMap(([name, paths]) =>
   paths.map((path) => join('node_modules', name, path)),
 );
-for (const path of ['tserver-fargate/native/src', 'LICENSE', 'NOTICE', ...packageFiles]) {
+for (const path of ['tserver-fargate/native/src', 'java/host', 'LICENSE', 'NOTICE', ...packageFiles]) {
   cpSync(path, join(IMAGE, path), { recursive: true });
 }
 // The monitor too looks for its page beside itself.
@@ -52,6 +52,10 @@ cpSync('dist/tserver-fargate/monitor/browser', join(IMAGE, 'cli/browser'), { rec
 mkdirSync(join(IMAGE, 'dist/cli/local'), { recursive: true });
 writeFileSync(join(IMAGE, 'dist/cli/local/bridge-main.js'), "import '../../../cli/bridge-main.js';\n");
 cpSync('tserver-fargate/Dockerfile', join(IMAGE, 'Dockerfile'));
+const stages = ['Dockerfile', 'java/java.Dockerfile'].map((path) =>
+  readFileSync(join('tserver-fargate', path), 'utf8'),
+);
+writeFileSync(join(IMAGE, 'java.Dockerfile'), stages.join('\n'));
 const { name, version, type } = JSON.parse(readFileSync('package.json', 'utf8'));
 const manifest = { name, version, type, private: true, exports: { './package.json': './package.json' } };
 writeFileSync(join(IMAGE, 'package.json'), `${JSON.stringify(manifest)}\n`);

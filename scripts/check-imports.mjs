@@ -4,7 +4,7 @@ import { posix } from 'node:path';
 
 const server = (...parts) => parts.map((part) => `tserver-fargate/${part}`);
 
-const BELOW_TABLET = server('native', 'memtable', 'cluster', 'metering', 'tracing', 'files', 'read', 'changes');
+const BELOW_TABLET = server('native', 'java', 'memtable', 'cluster', 'metering', 'tracing', 'files', 'read', 'changes');
 /** They work through the metadata and through calls, so they need no tablet on their own server. */
 const BESIDE_TABLET = server('bulk', 'jars', 'check', 'master', 'security', 'backup');
 const ABOVE_TABLET = server('carriers', 'diagnostics', 'monitor', 'api', 'setup', 'server.ts', 'process');

@@ -32,7 +32,7 @@ if (modifiedMs('node_modules/.package-lock.json') < modifiedMs('package-lock.jso
   run('Installing dependencies…', 'npm', 'ci', ...inThisFolder, '--no-audit', '--no-fund');
 }
 
-const sourceFolders = ['scripts', ...JSON.parse(readFileSync('tsconfig.json', 'utf8')).include];
+const sourceFolders = ['scripts', 'java/host', ...JSON.parse(readFileSync('tsconfig.json', 'utf8')).include];
 if (modifiedMs(BUILD_STAMP) < Math.max(modifiedMs('package-lock.json'), ...sourceFolders.map(newestMs))) {
   // The compiler leaves the output of deleted sources, which would be packed.
   rmSync('dist', { recursive: true, force: true });

@@ -6,7 +6,7 @@ COPY . .
 # A server would fall back to the slower memtable, but an image without the native map is a failed build.
 RUN node cli/build-addon.js && ls build/native-map-*.node
 
-FROM node:24-bookworm-slim
+FROM node:24-bookworm-slim AS server
 WORKDIR /app
 COPY --from=build --chown=node:node /app .
 USER node

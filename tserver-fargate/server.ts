@@ -10,6 +10,7 @@ import { deferred, ignore, retry } from '../lib/base/runtime/waiting.ts';
 import { YieldQueue } from '../lib/base/runtime/yield-queue.ts';
 import { Extensions } from '../lib/iterators/extensions/extensions.ts';
 import { limitedWithRests } from '../lib/iterators/extensions/time-limit.ts';
+import { type JavaHost, NO_JAVA_HOST } from '../lib/iterators/java/host.ts';
 import { CatalogCache } from '../lib/metadata/catalog/cache.ts';
 import { FileLists } from '../lib/metadata/file-lists.ts';
 import type { ServerAddress } from '../lib/metadata/leases.ts';
@@ -106,6 +107,8 @@ export interface ServerOptions {
   readonly rewriter: Rewriter;
   /** @default the server's own thread does that work */
   readonly offloader?: Offloader;
+  /** @default Java classes are refused */
+  readonly java?: JavaHost;
   readonly passwords: Passwords;
   /** For a process whose carriers do long work too. */
   readonly yields?: YieldQueue;
@@ -141,7 +144,7 @@ async function assemble(
   signal: AbortSignal,
   server: { fail(error: unknown): void; renewLease(): Promise<void> },
 ) {
-  const { pid, site, memtables, rewriter, passwords } = options;
+  const { pid, site, memtables, rewriter, passwords, java = NO_JAVA_HOST } = options;
   const self = { id: uniqueId(options.runtime.random), url: options.url };
   const warnings = new RecentWarnings(self.url, options.runtime);
   const runtime = { ...options.runtime, logger: warnings };
@@ -206,7 +209,7 @@ async function assemble(
 
   const base = {
     ...{ self, runtime, signal, pollMs, ids, yields, warnings, latencies, problems, peers, copying, renewing },
-    ...{ store, objects, sources: storage.sources, catalogCache, lease, log, rewriter, authenticator, passwords },
+    ...{ store, objects, sources: storage.sources, catalogCache, lease, log, rewriter, java, authenticator, passwords },
     startSettings: settings,
     room: storage.room,
     uncachedObjects: diskCache?.below ?? objects,
@@ -217,6 +220,7 @@ async function assemble(
     receiptReader: new ReceiptReader(objects, runtime),
     receiptPool: new ReceiptPool(bytesPerQueue(settings)),
     workspace: new Workspace(clock, 2 * bytesPerQueue(settings)),
+    keptScanBytes: bytesPerQueue(settings) / 2,
     offloader: options.offloader,
     matches: options.offloader && new CostlyMatches(options.offloader, clock),
     usage: new ServerUsage((tableId) => catalogCache.current.tablesById.has(tableId)),
@@ -234,6 +238,7 @@ async function assemble(
       () => catalogCache.current.instance.modules ?? {},
       ({ name, size }) => objects.get(name, 0, size),
       limitedWithRests(clock, extensionLimitMs),
+      { host: java, jars: () => catalogCache.current.instance.jars ?? [] },
     ),
   };
   const uploader = new Uploader(base);
@@ -311,7 +316,7 @@ export class TabletServer implements ServerAddress {
     this.meter = meter;
     this.endpoint = endpointOf(parts, (options) => this.stop(options));
     memory.onPressure = () => {
-      if (memory.isFull) scanner.parked.expire();
+      if (memory.isFull) scanner.expire();
       scheduler.wake();
     };
   }
@@ -358,7 +363,7 @@ export class TabletServer implements ServerAddress {
     every(1, 'Reading the catalog', () => this.readCatalog());
     every(1, "Following the log's shards", () => log.followShards());
     every(1, 'Looking for room', () => reviewRoom(this.parts.room, this.parts.problems));
-    every(1, 'Ending idle scans', () => this.parts.scanner.parked.expire());
+    every(1, 'Ending idle scans', () => this.parts.scanner.expire());
     every(POLLS_PER_LEASE, 'Freeing what recoveries have read', () => {
       if (!tasks.isLoading) for (const reader of [runs, receiptReader]) reader.forget();
     });
@@ -430,7 +435,7 @@ export class TabletServer implements ServerAddress {
     lease.abandon();
     this.lifetime.abort(new CumuloError('UNAVAILABLE', `Server ${self.url} has stopped`));
     for (const tablet of tablets.all()) tablet.close();
-    this.parts.scanner.parked.expire();
+    this.parts.scanner.expire();
     this.ending.resolve(ending);
   }
 }

@@ -2,6 +2,7 @@ import { parse } from 'node:path';
 import { invalid } from '../../lib/base/errors.ts';
 import type { UploadedModule } from '../../lib/client/admin/extensions.ts';
 import type { UploadedJar } from '../../lib/client/admin/jars.ts';
+import { ensureJavaHost } from '../../tserver-fargate/java/build.ts';
 import { findJarFiles, isJar, uploadJarFiles } from '../extensions/jar-files.ts';
 import { moduleSource } from '../extensions/module-source.ts';
 import { columns, print, terminalSafe } from '../printing/output.ts';
@@ -71,4 +72,8 @@ export function removeExtension(names: readonly string[], options: ExtensionOpti
     },
     { create: false },
   );
+}
+
+export async function buildJavaHost(): Promise<void> {
+  await print(`${await ensureJavaHost(() => console.error('Building the Java host…'))}\n`);
 }

@@ -27,4 +27,9 @@ export function registerExtensions(program: Command): void {
     .option('--context <name>', 'the class loader context of the jars (default: the class path of every table)')
     .addHelpText('after', examples('extension remove ranking', 'extension remove app.jar --context app'))
     .action(async (name, jars, options) => (await load()).removeExtension([name, ...jars], options));
+  extension
+    .command('build-host')
+    .description('Build the Java host with Maven now, and not when a server first needs it, and print its folder')
+    .addHelpText('after', examples('extension build-host'))
+    .action(async () => (await load()).buildJavaHost());
 }

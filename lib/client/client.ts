@@ -125,8 +125,8 @@ export class Client {
     options: UpdateRowOptions = {},
   ): Promise<Mutation | undefined> {
     checkOptions('update', options);
-    const { columns, authorizations } = options;
-    const call = { ...(await keptToTable(this.session, table, options)), authorizations };
+    const { columns, authorizations, context } = options;
+    const call = { ...(await keptToTable(this.session, table, options)), authorizations, context };
     return this.session.persist(`an update of ${table}`, call, async () => {
       const current = await this.scanner.get(table, row, { ...call, columns });
       const mutation = await change(current);

@@ -20,7 +20,13 @@ export type { IteratorScope, IteratorSetting } from '../settings/iterator-settin
 export type { NamespacePermission, Permission, SystemPermission, TablePermission } from '../settings/permissions.ts';
 export type { CheckOptions, CheckReport, Loss } from './admin/check.ts';
 export type { ErasedCopy, ErasureReport } from './admin/erase.ts';
-export type { ExtensionKind, Extensions, TypeDescription, UploadedModule } from './admin/extensions.ts';
+export type {
+  DescribeOptions,
+  ExtensionKind,
+  Extensions,
+  TypeDescription,
+  UploadedModule,
+} from './admin/extensions.ts';
 export type { Instance, InstanceStatus, ServerChoice, ServerList, TabletHeat } from './admin/instance.ts';
 export type { JarOptions, JarUpload, UploadedJar } from './admin/jars.ts';
 export type { CreateNamespaceOptions, Namespaces } from './admin/namespaces.ts';

@@ -2,7 +2,7 @@ import type { Pacer } from '../base/runtime/pacer.ts';
 import type { EntryBatch } from '../data/batch.ts';
 import type { Key } from '../data/key.ts';
 import type { Range } from '../data/range.ts';
-import type { IteratorScope } from '../settings/iterator-setting.ts';
+import type { IteratorScope, IteratorSetting } from '../settings/iterator-setting.ts';
 import type { Properties } from '../settings/settings.ts';
 
 /** Only these families if `inclusive`, else all but these. */
@@ -120,6 +120,8 @@ export interface IteratorEnvironment {
   readonly claim?: Claim;
   /** @internal For a test that would hold this thread for too long. */
   readonly matcher?: PatternMatcher;
+  /** @internal Set where the reader takes keys in any order, and outside its range. */
+  readonly isLenient?: boolean;
 }
 
 /** Whether delete markers arrive as input. They must then be passed on, or deleted data comes back. */
@@ -137,6 +139,14 @@ export interface IteratorHelp {
   readonly freeForm?: string;
 }
 
+/** @internal Makes one layer of several iterators, lowest first. It checks their order as the environment demands. */
+export type ChainMaker = (
+  source: EntryIterator,
+  settings: readonly IteratorSetting[],
+  environment: IteratorEnvironment,
+  isSourceByCell: boolean,
+) => EntryIterator;
+
 /** A kind of iterator that a setting can name. */
 export interface IteratorType {
   /** Set by the `define…` functions. Only what they make can be uploaded. */
@@ -153,6 +163,12 @@ export interface IteratorType {
   readonly spansRows?: boolean;
   /** @internal Set for a built-in one that can take minutes over one entry. */
   readonly mayBeSlow?: true;
+  /** @internal Set for a built-in one that returns keys out of order where the environment is lenient. */
+  readonly needsLeniency?: true;
+  /** @internal What Accumulo's class names stand for, if that differs from the short name. */
+  readonly byJavaName?: IteratorType;
+  /** @internal Neighbours in a stack that have the same one are made by it together, and not by `create`. */
+  readonly chain?: ChainMaker;
   /** @internal Set for a combiner. */
   readonly combiner?: CombinerTraits;
   /** @internal Throws if the options are bad. */

@@ -26,7 +26,9 @@ export const BUILT_IN_TYPES = [
   ...INDEX_ITERATORS,
   ...PLAIN_ITERATORS,
 ];
-const BUILT_IN = new Map(BUILT_IN_TYPES.flatMap((type) => type.names.map((name) => [name, type])));
+const BUILT_IN = new Map(
+  BUILT_IN_TYPES.flatMap((type) => type.names.map((name, i) => [name, i > 0 ? (type.byJavaName ?? type) : type])),
+);
 
 export function isBuiltInIterator(name: string): boolean {
   return BUILT_IN.has(name);
@@ -42,7 +44,7 @@ export function findIteratorType(name: string, alsoKnown: readonly string[] = []
 }
 
 export interface IteratorDescription {
-  /** The short name, without a package. */
+  /** A built-in type's short name, or the name of a user's. */
   readonly className: string;
   readonly defaultName: string;
   readonly description: string;
@@ -53,7 +55,7 @@ export interface IteratorDescription {
 }
 
 /** `undefined` if the type does not describe its options. */
-export function descriptionOf({ names, help }: IteratorType): IteratorDescription | undefined {
+export function descriptionOf({ names, help }: Pick<IteratorType, 'names' | 'help'>): IteratorDescription | undefined {
   if (help === undefined) return undefined;
   const { options = {}, ...rest } = help;
   const namedOptions = Object.entries(options).map(([name, description]) => ({ name, description }));

@@ -112,23 +112,41 @@ export async function checkIterators(
   }
 }
 
-function stackUp(
+/** Puts the iterators on `bottom`. `below` are those that it has in it already. */
+export function stackUp(
   bottom: EntryIterator,
   iterators: readonly StackedIterator[],
   environment: IteratorEnvironment,
   findType: TypeFinder = findIteratorType,
+  below: readonly IteratorSetting[] = [],
 ): EntryIterator {
   const { pacer } = environment;
   const failure: FirstFailure = {};
+  const types = iterators.map(({ name, type }) => blaming(name, () => findType(type)));
   let top: EntryIterator = new Guard(bottom, failure, pacer);
-  for (const { name, type: typeName, options = {}, spares } of iterators) {
-    try {
-      const type = findType(typeName);
-      const iterator = type.create(top, options, spares ? { ...environment, spares } : environment);
-      top = new Guard(type.keepsOrder ? iterator : new RangeClip(new OrderCheck(iterator)), failure, pacer, name);
-    } catch (cause) {
-      throw iteratorFailed(name, cause);
+  for (let first = 0, end = 1; first < iterators.length; first = end++) {
+    const type = types[first];
+    const { chain, keepsOrder } = type;
+    const { name, options = {}, spares } = iterators[first];
+    if (chain === undefined) {
+      const iterator = blaming(name, () =>
+        type.create(top, options, spares ? { ...environment, spares } : environment),
+      );
+      top = new Guard(keepsOrder ? iterator : new RangeClip(new OrderCheck(iterator)), failure, pacer, name);
+    } else {
+      while (types[end]?.chain === chain) end++;
+      const settings = iterators.slice(first, end);
+      const iterator = chain(top, settings, environment, workByCell([...below, ...iterators.slice(0, first)]));
+      top = new Guard(iterator, failure, pacer, settings.map((each) => each.name).join(' or '));
     }
   }
   return top;
+}
+
+function blaming<T>(name: string, work: () => T): T {
+  try {
+    return work();
+  } catch (cause) {
+    throw iteratorFailed(name, cause);
+  }
 }

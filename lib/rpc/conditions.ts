@@ -8,23 +8,24 @@ import type { Params } from './methods.ts';
 export interface Conditions {
   readonly groups: readonly { readonly cells: EntryBatch; readonly iterators?: IteratorSetting[] }[];
   readonly authorizations: Uint8Array[];
+  readonly context?: string;
 }
 
 /** Requires: sorted rows that do not overlap. */
-export function conditionsIn({ groups, authorizations }: Conditions, rows: readonly RowSpan[]): Conditions {
+export function conditionsIn({ groups, ...rest }: Conditions, rows: readonly RowSpan[]): Conditions {
   const within = groups.map((group) => ({ ...group, cells: entriesIn(rows, group.cells) }));
-  return { groups: within.filter(({ cells }) => cells.count > 0), authorizations };
+  return { groups: within.filter(({ cells }) => cells.count > 0), ...rest };
 }
 
 /** The fields of a call that writes to these rows. */
 export function encodeConditions(
   conditions: Conditions | undefined,
   rows: readonly RowSpan[] = [ALL_ROWS],
-): Pick<Params<'write'>, 'conditions' | 'authorizations'> | undefined {
+): Pick<Params<'write'>, 'conditions' | 'authorizations' | 'context'> | undefined {
   if (conditions === undefined) return undefined;
-  const { groups, authorizations } = conditionsIn(conditions, rows.toSorted(compareSpanStarts));
+  const { groups, ...rest } = conditionsIn(conditions, rows.toSorted(compareSpanStarts));
   return {
-    authorizations,
+    ...rest,
     conditions: groups.map(({ cells, iterators }) => ({ cells: encodeBatches([cells]), iterators })),
   };
 }

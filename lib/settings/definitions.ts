@@ -1,5 +1,6 @@
 import { BULK_PROPERTIES } from './properties/bulk.ts';
 import type { PropertyDefinition } from './properties/define.ts';
+import { JAVA_PROPERTIES } from './properties/java.ts';
 import { LIFECYCLE_PROPERTIES } from './properties/lifecycle.ts';
 import { MONITOR_PROPERTIES } from './properties/monitor.ts';
 import { SECURITY_PROPERTIES } from './properties/security.ts';
@@ -15,6 +16,7 @@ export const PROPERTIES = {
   ...LIFECYCLE_PROPERTIES,
   ...BULK_PROPERTIES,
   ...SERVER_PROPERTIES,
+  ...JAVA_PROPERTIES,
   ...SECURITY_PROPERTIES,
   ...TENANT_PROPERTIES,
   ...MONITOR_PROPERTIES,
@@ -42,5 +44,6 @@ export const PROPERTY_PATTERNS: readonly { readonly keys: RegExp; readonly type:
   { keys: /^table\.constraint\.\d+$/, type: text },
   { keys: /^table\.group\..+$/, type: text },
   { keys: /^table\.custom\..+$/, type: text },
+  { keys: /^general\.vfs\.context\.classpath\..+$/, type: text },
   { keys: /^instance\.security\.opt\..+$/, type: text },
 ];

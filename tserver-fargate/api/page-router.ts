@@ -68,6 +68,7 @@ export class PageRouter {
       params.isolated,
     ];
     if (kind.name !== undefined) scan.push(kind.name);
+    if (params.context !== undefined) scan.push({ context: params.context });
     const from = params.continuation === undefined ? undefined : continuations.open(params.continuation, scan);
     const row = standingRow(ranges, params.reverse, from);
 
@@ -83,8 +84,8 @@ export class PageRouter {
         if (turn !== undefined) await turn;
         const { reply, bytes, next } = await scans.page(
           { tablet, user: user.name, client, params, rangeCount: ranges.length, isCount: kind.name === 'count', from },
-          (begin, counts) =>
-            kind.here(tablet, { user: user.name, params, ranges, from, deadline, replied, begin, counts }),
+          (begin, counts, id) =>
+            kind.here(tablet, { id, user: user.name, params, ranges, from, deadline, replied, begin, counts }),
         );
         quotas.countRead(table, bytes);
         const continuation = next && continuations.seal(next, scan);

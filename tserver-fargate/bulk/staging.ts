@@ -12,6 +12,7 @@ import { type FileExtension, fileRef, NO_TABLE, type Staging, stagedFor } from '
 import type { MetadataStore } from '../../lib/metadata/store.ts';
 import { TabletClock } from '../../lib/metadata/tablet-clock.ts';
 import { FILES_PER_ASSEMBLY } from '../../lib/rpc/methods/bulk.ts';
+import { readInPieces } from '../../lib/storage/pieces.ts';
 import type { ObjectInfo, Room } from '../../lib/storage/ports.ts';
 import type { InspectDeps } from '../files/inspect.ts';
 import { inspect } from '../files/inspect.ts';
@@ -22,7 +23,6 @@ import type { MemoryPool } from '../memtable/pool.ts';
 import { HOLD_SHARE } from '../memtable/pool.ts';
 import type { ServerUsage } from '../metering/usage.ts';
 
-const READ_BYTES = 4 * MiB;
 /** What is inserted in one step. An entry costs about as much as this many of its bytes. */
 const SLICE_BYTES = MiB / 8;
 const ENTRY_BYTES = 128;
@@ -39,13 +39,6 @@ export interface StagingDeps extends InspectDeps {
 
 /** What is known of a staged object, and so what it can be used for. */
 type Findings = Pick<Staging, 'checked' | 'stamped' | 'exported' | 'checksum'>;
-
-export async function* readInPieces(
-  size: number,
-  read: (offset: number, length: number) => Promise<Uint8Array>,
-): AsyncGenerator<Uint8Array> {
-  for (let offset = 0; offset < size; offset += READ_BYTES) yield read(offset, Math.min(READ_BYTES, size - offset));
-}
 
 function lacksTimestamps({ index }: EntryBatch): boolean {
   for (let at = FLAGS; at < index.length; at += STRIDE) if (index[at] & UNSTAMPED) return true;

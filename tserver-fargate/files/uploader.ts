@@ -3,6 +3,7 @@ import { uniqueId } from '../../lib/base/runtime/runtime.ts';
 import { checkAborted, ignore } from '../../lib/base/runtime/waiting.ts';
 import { rowRangeOfSpan } from '../../lib/data/row-range.ts';
 import { spanAround } from '../../lib/data/row-span.ts';
+import { type JavaHost, JavaSessions } from '../../lib/iterators/java/host.ts';
 import type { CatalogCache } from '../../lib/metadata/catalog/cache.ts';
 import type { Table } from '../../lib/metadata/catalog/table.ts';
 import { abandonUpload, type FileExtension, fileName, registerUpload } from '../../lib/metadata/files.ts';
@@ -23,6 +24,7 @@ interface UploaderDeps {
   readonly catalogCache: CatalogCache;
   readonly files: FileCache;
   readonly rewriter: Rewriter;
+  readonly java: JavaHost;
   readonly rewrites: RunningRewrites;
 }
 
@@ -69,7 +71,7 @@ export class Uploads {
 
   private async merge(
     table: Table,
-    { memory, reason: _reason, signal: _signal, ...request }: RewriteRequest,
+    { memory, reason, signal: _signal, ...request }: RewriteRequest,
     progress: RewriteProgress,
   ): Promise<FileReference[]> {
     const { signal } = progress.cancellation;
@@ -79,21 +81,29 @@ export class Uploads {
     const feed = new MemoryFeed(memory);
     // A rewrite on this thread must not starve it.
     const pause = (): Promise<void> => runtime.clock.yield().then(() => checkAborted(signal));
+    const java = new JavaSessions(this.deps.java);
+    const endJava = (): void => java.close();
+    signal.addEventListener('abort', endJava);
     const host: RewriteHost = {
       readFile: (name, offset, length) => pause().then(() => objects.get(name, offset, length)),
       readMemory: (cursor, seek) => pause().then(() => feed.read(cursor, seek)),
       pause,
+      java,
     };
     const properties = { ...table.settings.properties, ...request.properties };
     const { instance, settings } = catalogCache.current;
     const pieces = rewriter.rewrite(
       {
         ...request,
+        tableId: table.id,
+        tableName: table.name,
+        isUserCompaction: reason === 'user',
         ranges: request.ranges ?? [rowRangeOfSpan(rows)],
         hasMemory: memory.length > 0,
         properties,
         nowMs: runtime.clock.wallMs(),
         modules: instance.modules ?? {},
+        jars: instance.jars ?? [],
         timeLimitMs: settings.get('tserver.extension.timeout'),
       },
       progress.watching(host),
@@ -116,7 +126,12 @@ export class Uploads {
       }
       const name = await this.put('rf', content(), progress);
       return [{ name, size, rows, bytes: size, entries, quartiles }];
+    } catch (error) {
+      // Ending the Java classes makes them fail, which is not the cause.
+      checkAborted(signal);
+      throw error;
     } finally {
+      endJava();
       await pieces.return();
     }
   }

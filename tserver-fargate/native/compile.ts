@@ -1,13 +1,12 @@
 // Compiles the addon with the system's C++ compiler. Nothing is downloaded.
 import { execFile } from 'node:child_process';
 import { createHash, randomUUID } from 'node:crypto';
-import { accessSync, constants, existsSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync, renameSync, rmSync } from 'node:fs';
 import { createRequire } from 'node:module';
-import { homedir } from 'node:os';
-import { dirname, join } from 'node:path';
-import { fileURLToPath } from 'node:url';
+import { join } from 'node:path';
 import { promisify } from 'node:util';
-import { CumuloError, invariant, messageOf } from '../../lib/base/errors.ts';
+import { CumuloError, messageOf } from '../../lib/base/errors.ts';
+import { buildFolders, firstWritable, packageRoot } from './build-folders.ts';
 
 const COMPILE_TIMEOUT_MS = 300_000;
 const FLAGS = [
@@ -33,10 +32,9 @@ export function compilerCommand(): string[] {
  * once. A missing compiler is an UNSUPPORTED error.
  */
 export async function ensureAddon(options: BuildOptions = {}): Promise<string> {
-  const root = packageRoot();
   const {
-    sourceFolder = join(root, 'tserver-fargate', 'native', 'src'),
-    outputFolders = [join(root, 'build'), ...userCacheFolders()],
+    sourceFolder = join(packageRoot(), 'tserver-fargate', 'native', 'src'),
+    outputFolders = buildFolders(),
     extraFlags = [],
   } = options;
   const flags = [...FLAGS, ...extraFlags];
@@ -44,11 +42,7 @@ export async function ensureAddon(options: BuildOptions = {}): Promise<string> {
   const built = outputFolders.map((folder) => join(folder, name)).find((path) => existsSync(path));
   if (built !== undefined) return built;
 
-  const folder = outputFolders.find(makeWritable);
-  if (folder === undefined) {
-    throw new CumuloError('UNAVAILABLE', `The addon has nowhere to go: make ${outputFolders.join(' or ')} writable`);
-  }
-  const path = join(folder, name);
+  const path = join(firstWritable(outputFolders, 'The addon'), name);
   const temporary = `${path}.${randomUUID()}.tmp`;
   try {
     await compile(join(sourceFolder, 'addon.cc'), flags, temporary);
@@ -82,34 +76,4 @@ function fingerprint(sourceFolder: string, flags: readonly string[]): string {
   const names = readdirSync(sourceFolder).filter((name) => /\.(cc|h)$/.test(name));
   for (const name of names.sort()) hash.update(`\0${name}\0`).update(readFileSync(join(sourceFolder, name)));
   return hash.digest('hex').slice(0, 16);
-}
-
-/** This file lies one level deeper in `dist` than in the source tree. */
-function packageRoot(): string {
-  let folder = dirname(fileURLToPath(import.meta.url));
-  while (!existsSync(join(folder, 'package.json'))) {
-    invariant(dirname(folder) !== folder, 'the server runs inside its package');
-    folder = dirname(folder);
-  }
-  return folder;
-}
-
-function userCacheFolders(): string[] {
-  try {
-    const usual = process.platform === 'darwin' ? join('Library', 'Caches') : '.cache';
-    return [join(process.env.XDG_CACHE_HOME || join(homedir(), usual), 'cumulo')];
-  } catch {
-    // A container's user may have no home.
-    return [];
-  }
-}
-
-function makeWritable(folder: string): boolean {
-  try {
-    mkdirSync(folder, { recursive: true });
-    accessSync(folder, constants.W_OK);
-    return true;
-  } catch {
-    return false;
-  }
 }

@@ -8,6 +8,7 @@ import { Listener } from '../carriers/listener.ts';
 import type { Meter } from '../diagnostics/meter.ts';
 import { operationsRoutes } from '../diagnostics/routes.ts';
 import { WorkerPool } from '../files/rewrite/worker-pool.ts';
+import { LocalJavaHost } from '../java/local-host.ts';
 import { loadMemtableFactory } from '../memtable/load.ts';
 import { MONITOR_ROUTES } from '../monitor/routes.ts';
 import { scryptPasswords } from '../security/passwords.ts';
@@ -50,11 +51,13 @@ export async function runServer({ host, port, advertisedHost, ...options }: Proc
   const yields = new YieldQueue(runtime.clock);
   const listener = new Listener(endpoint, runtime.clock, bytesPerQueue(settings), routes, yields);
   const workers = new WorkerPool(runtime.clock);
+  const java = new LocalJavaHost(runtime, options.storage.objects, settings.get('tserver.java.memory.max'));
   const endHeadroom = keepHeapHeadroom(runtime.clock);
   const close = (): void => {
     endHeadroom();
     listener.close();
     workers.close();
+    java.close();
   };
 
   try {
@@ -75,6 +78,7 @@ export async function runServer({ host, port, advertisedHost, ...options }: Proc
       memtables,
       rewriter: workers,
       offloader: workers,
+      java,
       passwords,
       yields,
     });

@@ -15,6 +15,10 @@ export interface Continuation {
   readonly rowCounted?: boolean;
   /** Set in the middle of an isolated row: the view that the row is being read from. */
   readonly parkedAs?: string;
+  /** Set in a lenient scan: the stack that its server has kept. */
+  readonly keptAs?: string;
+  /** Only that stack can go on. `at` merely leads to its tablet. */
+  readonly isStranded?: boolean;
   /** What an operator knows the scan by. */
   readonly id?: string;
   /** Set in a batch scan, whose series of pages share that id. */

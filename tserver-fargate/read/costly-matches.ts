@@ -33,7 +33,7 @@ export class CostlyMatches {
 
   private async inTime(pattern: Pattern, text: Uint8Array, { deadline }: Pacer): Promise<boolean> {
     deadline.check();
-    const allowedMs = deadline.shareMs(PASSED_ON_SHARE);
+    const allowedMs = Math.min(deadline.shareMs(PASSED_ON_SHARE), ANSWER_WITHIN_MS);
     const late = new AbortController();
     const cancel = this.clock.after(allowedMs, () => {
       const message = `its pattern takes over ${Math.floor(allowedMs / 1000)} s on a field of ${text.length} bytes`;

@@ -49,7 +49,7 @@ export function startOfRow(row: Uint8Array): Position {
 }
 
 /** Of a call's remaining time, the share after which a page is late. The rest is for finding a place to end it. */
-const PAGE_SHARE = 0.1;
+export const PAGE_SHARE = 0.1;
 
 /** Passes entries to a page's content until that is full, and then watches them until it knows whether the last key is complete. */
 class PageEnd {

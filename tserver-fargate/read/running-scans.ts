@@ -77,7 +77,7 @@ export class RunningScans {
   /** `read` calls `begin` when the page leaves the queue. The result's `next` carries the scan's life on. */
   async page<Reply>(
     request: PageRequest,
-    read: (begin: () => void, counts: ScanWork) => Promise<TabletPage<Reply>>,
+    read: (begin: () => void, counts: ScanWork, id: string) => Promise<TabletPage<Reply>>,
   ): Promise<TabletPage<Reply>> {
     const page = this.open(request);
     const { id, series, counts } = page;
@@ -89,7 +89,7 @@ export class RunningScans {
     try {
       const result = await traced(
         'tablet.scan',
-        () => (activeSpan() ? read(begin, counts).finally(() => describeInSpan(page)) : read(begin, counts)),
+        () => (activeSpan() ? read(begin, counts, id).finally(() => describeInSpan(page)) : read(begin, counts, id)),
         () => ({ tablet: tabletName(tableId, rows) }),
       );
       this.checkNotCancelled(id);
@@ -157,6 +157,10 @@ export class RunningScans {
     const idle = [...this.idle].filter(([, each]) => each.id === id);
     for (const [series] of idle) this.idle.delete(series);
     return idle.length > 0 || [...this.current].some((page) => page.id === id);
+  }
+
+  isCancelled(id: string): boolean {
+    return this.cancelled.has(id);
   }
 
   private open(request: PageRequest): Page {

@@ -5,6 +5,7 @@ import type { EntryBatch } from '../../lib/data/batch.ts';
 import { Range } from '../../lib/data/range.ts';
 import type { RangeList } from '../../lib/data/range-list.ts';
 import { firstRowOf, rangeOfSpan } from '../../lib/data/row-span.ts';
+import { NamedTypes } from '../../lib/iterators/extensions/named-types.ts';
 import { iteratorFailed } from '../../lib/iterators/parts/guard.ts';
 import { workByCell } from '../../lib/iterators/stack.ts';
 import { familiesOf } from '../../lib/iterators/system/columns.ts';
@@ -15,7 +16,16 @@ import { KeptEntries, type PageContent, type PageLimits, Tally } from './page-co
 import type { ParkedViews } from './parked-views.ts';
 import { type ReversePage, type ReversePosition, ReverseReader, rowsBefore, wholeRow } from './reverse.ts';
 import { stepBack } from './step-back.ts';
-import { type ReadDeps, type ReadShare, type ReadView, readThroughStack } from './view.ts';
+import {
+  placeOf,
+  type Readable,
+  type ReadDeps,
+  type ReadShare,
+  type ReadView,
+  readThroughStack,
+  type StackRequest,
+  stackRequest,
+} from './view.ts';
 
 /** A window of a reverse scan may be this many times a page or a block, whichever is larger. */
 const WINDOW_FACTOR = 4;
@@ -26,6 +36,8 @@ export interface Page {
   /** `undefined` at the end of the scan. */
   readonly next: Continuation | undefined;
   readonly reachedRowLimit?: boolean;
+  /** It starts the row again that the page before had left open. */
+  readonly rowRestarted?: boolean;
 }
 
 /** The row by which a scan's next tablet is found. */
@@ -40,10 +52,32 @@ export function standingRow(
   return rest.length === 0 ? ranges.firstRow : rest.lastRow;
 }
 
+/** A limit on rows would mean little if the last could be cut. */
+export function isIsolated({ isolated, rowLimit }: Params<'scan'>): boolean {
+  return isolated || rowLimit !== undefined;
+}
+
+export function limitsOf({ table }: Readable, request: Params<'scan'>): PageLimits {
+  return {
+    maxBytes: table.settings.get('table.scan.max.memory'),
+    maxEntries: (isIsolated(request) ? undefined : request.limit) ?? Number.POSITIVE_INFINITY,
+    maxRows: request.rowLimit ?? Number.POSITIVE_INFINITY,
+  };
+}
+
+/** Where a forward scan goes on after the tablet, if anywhere. */
+export function pastTablet({ rows }: Readable, ranges: RangeList): Continuation | undefined {
+  const { end } = rangeOfSpan(rows);
+  const key = end && ranges.firstWithin(new Range(end))?.start;
+  return key && { at: { key, owed: 'all' } };
+}
+
 /** One page's reading of one view of a tablet. */
 export class TabletReading {
   private readonly reader: PageReader;
   private readonly extent: Range;
+  private readonly limits: PageLimits;
+  private readonly stack: StackRequest;
 
   constructor(
     private readonly deps: ReadDeps,
@@ -55,12 +89,14 @@ export class TabletReading {
   ) {
     this.reader = new PageReader(familiesOf(request.columns ?? []), share);
     this.extent = rangeOfSpan(view.tablet.rows);
+    this.limits = limitsOf(view.tablet, request);
+    this.stack = stackRequest(view.tablet.table, request);
   }
 
   /** `parkedAs` names the view, if the page goes on in a row that was begun from it. */
   async forwards(from: Position | undefined, parkedAs: string | undefined): Promise<Page> {
     const page = await this.readEntries(this.extent, from, parkedAs, this.limits);
-    return page.next === undefined ? { ...page, next: this.pastTablet() } : page;
+    return page.next === undefined ? { ...page, next: pastTablet(this.view.tablet, this.ranges) } : page;
   }
 
   async backwards({ at, back = {} }: Continuation, parkedAs: string | undefined): Promise<Page> {
@@ -79,21 +115,7 @@ export class TabletReading {
     const at = await this.readInto(tally, this.extent, from?.at);
     const { lastRow } = tally.rows;
     const next = at && { at, rowCounted: lastRow !== undefined && equalBytes(lastRow, at.key.row) };
-    return { tally, next: next ?? this.pastTablet() };
-  }
-
-  /** A limit on rows would mean little if the last could be cut. */
-  private get isIsolated(): boolean {
-    return this.request.isolated || this.request.rowLimit !== undefined;
-  }
-
-  private get limits(): PageLimits {
-    const { limit, rowLimit } = this.request;
-    return {
-      maxBytes: this.view.tablet.table.settings.get('table.scan.max.memory'),
-      maxEntries: (this.isIsolated ? undefined : limit) ?? Number.POSITIVE_INFINITY,
-      maxRows: rowLimit ?? Number.POSITIVE_INFINITY,
-    };
+    return { tally, next: next ?? pastTablet(this.view.tablet, this.ranges) };
   }
 
   /** Its `next` is `undefined` if it got to the end of `bounds`. */
@@ -106,7 +128,7 @@ export class TabletReading {
     const content = new KeptEntries(limits, parkedAs === undefined ? undefined : from?.key.row);
     const at = await this.readInto(content, bounds, from);
     const batches = content.finish();
-    if (!this.isIsolated) return { batches, next: at && { at } };
+    if (!isIsolated(this.request)) return { batches, next: at && { at } };
 
     // A page ends between rows, unless it has not got past its first: then the next must read the same view.
     if (at !== undefined && equalBytes(at.key.row, from?.key.row ?? this.ranges.firstRow))
@@ -119,13 +141,10 @@ export class TabletReading {
   }
 
   private readInto(content: PageContent, bounds: Range, from: Position | undefined): Promise<Position | undefined> {
-    const { deps, view, share, request, ranges, reader } = this;
+    const { deps, view, share, stack: request, ranges, reader } = this;
     const rest = from === undefined ? bounds : bounds.intersect(rangeFrom(from));
     const clipped = rest === undefined ? ranges.slice(0, 0) : ranges.within(rest);
-    const gathers =
-      clipped.length > 1 &&
-      workByCell([...view.tablet.table.iterators('scan'), ...(request.iterators ?? [])]) &&
-      clipped.keepsCellsWhole;
+    const gathers = clipped.length > 1 && workByCell(request.iterators) && clipped.keepsCellsWhole;
     return readThroughStack(
       deps,
       view,
@@ -137,8 +156,9 @@ export class TabletReading {
   }
 
   private async readRowsBackwards(from: ReversePosition): Promise<ReversePage> {
-    const { deps, view, share, request, reader, limits } = this;
-    await this.checkWorkWithinRows();
+    const { deps, view, share, stack: request, reader, limits } = this;
+    const place = placeOf(view.tablet.table, request, share.pacer.deadline);
+    await NamedTypes.during(deps.extensions, place, (types) => this.checkWorkWithinRows(types));
     const blockBytes = Math.min(view.tablet.table.settings.get('table.file.compress.blocksize'), LARGE_BLOCK_BYTES);
     return readThroughStack(deps, view, share, request, (stack) => {
       const source = {
@@ -151,24 +171,20 @@ export class TabletReading {
     });
   }
 
-  private async checkWorkWithinRows(): Promise<void> {
-    for (const { name, type } of [...this.view.tablet.table.iterators('scan'), ...(this.request.iterators ?? [])]) {
-      const loaded = await this.deps.extensions.loadIterator(type).catch((cause) => {
+  private async checkWorkWithinRows(types: NamedTypes): Promise<void> {
+    for (const { name, type } of this.stack.iterators) {
+      const loaded = await types.loadIterator(type).catch((cause) => {
         // The stack fails on an unknown type too, and with better advice.
         if (!hasCode(cause, 'INVALID_ARGUMENT')) throw isRetryable(cause) ? cause : iteratorFailed(name, cause);
       });
       if (loaded?.spansRows)
         throw invalid(
           `A reverse scan cannot use iterator ${name}, because ${type} may carry what it reads from one row to the next. ` +
-            'If it does not, give its definition `withinRows: true`',
+            (loaded.chain
+              ? 'Of Java classes, only filters, combiners and row encoders are known not to'
+              : 'If it does not, give its definition `withinRows: true`'),
         );
     }
-  }
-
-  private pastTablet(): Continuation | undefined {
-    const { end } = this.extent;
-    const key = end && this.ranges.firstWithin(new Range(end))?.start;
-    return key && { at: { key, owed: 'all' } };
   }
 
   private beforeTablet(): Continuation | undefined {

@@ -1,11 +1,14 @@
 import { CumuloError, hasCode } from '../../lib/base/errors.ts';
+import type { Deadline } from '../../lib/base/runtime/deadline.ts';
 import type { Pacer } from '../../lib/base/runtime/pacer.ts';
 import type { Runtime } from '../../lib/base/runtime/runtime.ts';
 import type { YieldQueue } from '../../lib/base/runtime/yield-queue.ts';
 import type { Range } from '../../lib/data/range.ts';
 import type { RowSpan } from '../../lib/data/row-span.ts';
-import type { Claim, EntryIterator, EntrySource } from '../../lib/iterators/contract.ts';
+import type { Claim, EntryIterator, EntrySource, IteratorEnvironment } from '../../lib/iterators/contract.ts';
 import type { Extensions } from '../../lib/iterators/extensions/extensions.ts';
+import { NamedTypes } from '../../lib/iterators/extensions/named-types.ts';
+import type { JavaPlace } from '../../lib/iterators/java/place.ts';
 import { combineIterators, scanStack } from '../../lib/iterators/stack.ts';
 import type { Gathering } from '../../lib/iterators/system/gathering.ts';
 import type { Table } from '../../lib/metadata/catalog/table.ts';
@@ -16,6 +19,7 @@ import { objectsOf } from '../../lib/metadata/tablet-changes.ts';
 import { tabletRef } from '../../lib/metadata/tablets.ts';
 import type { ScanWork } from '../../lib/rpc/methods/diagnostics.ts';
 import type { Params } from '../../lib/rpc/methods.ts';
+import type { IteratorSetting } from '../../lib/settings/iterator-setting.ts';
 import type { Workspace } from '../cluster/workspace.ts';
 import type { FileCache } from '../files/file-cache.ts';
 import type { Heat } from '../metering/heat.ts';
@@ -73,23 +77,62 @@ export interface ReadShare {
   readonly counts?: ScanWork;
 }
 
+type ReadOptions = Pick<Params<'scan'>, 'columns' | 'authorizations' | 'iterators' | 'context'>;
+
+/** What decides a read's stack. */
+export interface StackRequest extends Omit<ReadOptions, 'iterators'> {
+  /** The table's and the caller's, lowest first. */
+  readonly iterators: readonly IteratorSetting[];
+  /** Set where the reader takes keys in any order. */
+  readonly isLenient?: boolean;
+}
+
+export function stackRequest(
+  table: Table,
+  { columns, authorizations, iterators = [], context }: ReadOptions,
+): StackRequest {
+  return { columns, authorizations, context, iterators: combineIterators(table.iterators('scan'), iterators) };
+}
+
+export function placeOf(table: Table, { context }: Pick<ReadOptions, 'context'> = {}, deadline?: Deadline): JavaPlace {
+  return { tableId: table.id, tableName: table.name, properties: table.settings.properties, context, deadline };
+}
+
+export function scanEnvironment(
+  { runtime, matches }: ReadDeps,
+  table: Table,
+  { authorizations = [], isLenient }: StackRequest,
+  { pacer, claim }: ReadShare,
+): IteratorEnvironment {
+  return {
+    scope: 'scan',
+    fullCompaction: false,
+    nowMs: runtime.clock.wallMs(),
+    authorizations,
+    tableProperties: table.settings.properties,
+    pacer,
+    claim,
+    matcher: matches && ((pattern, text) => matches.test(pattern, text, pacer)),
+    isLenient,
+  };
+}
+
 /** The one way in which a caller gets to read a tablet: through the labels, and then the iterators. */
 export async function readThroughStack<T>(
   deps: ReadDeps,
   view: ReadView,
-  { pacer, claim, counts }: ReadShare,
-  {
-    columns = [],
-    authorizations = [],
-    iterators = [],
-  }: Pick<Params<'scan'>, 'columns' | 'authorizations' | 'iterators'>,
+  share: ReadShare,
+  request: StackRequest,
   read: (stack: EntryIterator) => Promise<T>,
   gathering?: Gathering,
 ): Promise<T> {
   const { table } = view.tablet;
-  const { files, runtime, extensions, matches } = deps;
+  const { files, extensions } = deps;
+  const { pacer, claim, counts } = share;
+  const { columns = [], iterators } = request;
   const { settings } = table;
   const pause = (): Promise<void> => pacer.yieldRegardless();
+  const types = new NamedTypes(extensions, placeOf(table, request, pacer.deadline));
   try {
     return await read(
       scanStack(
@@ -98,24 +141,17 @@ export async function readThroughStack<T>(
           ...(await files.sources(view.files, settings, { claim, pause, counts })),
         ],
         { columns, defaultLabel: settings.get('table.security.scan.visibility.default'), gathering, counts },
-        combineIterators(table.iterators('scan'), iterators),
-        {
-          scope: 'scan',
-          fullCompaction: false,
-          nowMs: runtime.clock.wallMs(),
-          authorizations,
-          tableProperties: settings.properties,
-          pacer,
-          claim,
-          matcher: matches && ((pattern, text) => matches.test(pattern, text, pacer)),
-        },
-        extensions.findIterator,
+        iterators,
+        scanEnvironment(deps, table, request, share),
+        types.findIterator,
       ),
     );
   } catch (error) {
     if (hasCode(error, 'OBJECT_MISSING')) await checkStillReferenced(deps, view);
     await files.noteFailure(table.id, view.files, error);
     throw error;
+  } finally {
+    types.close();
   }
 }
 

@@ -1,4 +1,5 @@
 import { invalid } from '../../../lib/base/errors.ts';
+import type { DescribeOptions } from '../../../lib/client/admin/extensions.ts';
 import type { IteratorSetting } from '../../../lib/settings/iterator-setting.ts';
 import type { Shell } from '../declaration.ts';
 import { type Arguments, flag, requiredFlag, toggle } from '../declaration.ts';
@@ -33,9 +34,13 @@ function typeOf({ type, ageOff, regex, versioning, requireLabel }: NewIterator):
 }
 
 /** Asks for the iterator's options, in the order that scripts rely on. Blank answers are dropped. */
-export async function askForIterator({ client, call, out }: Shell, args: NewIterator): Promise<IteratorSetting> {
+export async function askForIterator(
+  { client, call, out }: Shell,
+  args: NewIterator,
+  where: DescribeOptions,
+): Promise<IteratorSetting> {
   const type = typeOf(args);
-  const { kind, help: described } = await client.extensions.describe(type, call);
+  const { kind, help: described } = await client.extensions.describe(type, { ...call, ...where });
   if (kind !== 'iterator') throw invalid(`${type} is a ${kind}, not an iterator`);
   const shortName = simpleName(described?.className ?? type);
   const ask = async (prompt: string): Promise<string> => {

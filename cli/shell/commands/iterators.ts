@@ -42,7 +42,7 @@ export function iteratorLines({ name, priority, type, options = {} }: IteratorSe
 type Held = Map<string, IteratorSetting[]>;
 
 async function hold(shell: Shell, held: Held, keys: readonly string[], args: NewIterator): Promise<void> {
-  const iterator = await askForIterator(shell, args);
+  const iterator = await askForIterator(shell, args, { table: shell.table });
   // Only a server can judge the options. It does so for any scan, and everyone may scan this row, which is never there.
   await shell.client.scan(METADATA_TABLE, { ...shell.call, range: Range.exact('!'), iterators: [iterator] }).toArray();
   for (const key of keys)
@@ -91,7 +91,11 @@ export const ITERATORS: readonly Command[] = [
     async run(args, shell) {
       const target = configurable(shell, args);
       const scopes = scopesOf(args);
-      await target.calls.attachIterator(target.name, await askForIterator(shell, args), { ...shell.call, scopes });
+      await target.calls.attachIterator(
+        target.name,
+        await askForIterator(shell, args, { [target.kind]: target.name }),
+        { ...shell.call, scopes },
+      );
     },
   }),
   command({

@@ -28,6 +28,7 @@ const properties = record(string);
 const versioned = struct('TVersionedProperties', { version: i64, properties });
 const sampler = optional(struct('TSamplerConfiguration', {}));
 const authorizations = list(binary);
+const context = optional(string);
 
 export const SCAN_METHODS = {
   'scan:startScan': method(
@@ -43,6 +44,7 @@ export const SCAN_METHODS = {
       isolated: at(10, bool),
       sampler: at(13, sampler),
       pageMs: i64,
+      context,
     },
     struct('InitialScan', { id: i64, page: t.scanPage }),
     { security: 1, notServed: 2, noSample: 4 },
@@ -59,6 +61,7 @@ export const SCAN_METHODS = {
       authorizations,
       sampler: at(9, sampler),
       pageMs: i64,
+      context,
     },
     struct('InitialMultiScan', { id: i64, page: t.batchScanPage }),
     { security: 1, noSample: 2 },
@@ -77,7 +80,7 @@ export const UPDATE_METHODS = {
 
 export const CONDITIONAL_METHODS = {
   'tablet:startConditionalUpdate': method(
-    { login: login(2), authorizations, tableId: string },
+    { login: login(2), authorizations, tableId: string, context: at(6, context) },
     struct('TConditionalSession', { id: i64, lock: string, idleMs: i64 }),
     DENIED,
   ),

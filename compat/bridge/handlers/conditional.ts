@@ -70,11 +70,15 @@ export function conditionalHandlers(
   limits: HandleLimits,
 ): Handlers<typeof CONDITIONAL_METHODS> {
   return {
-    async 'tablet:startConditionalUpdate'({ tableId, authorizations }, caller) {
+    async 'tablet:startConditionalUpdate'({ tableId, authorizations, context }, caller) {
       const { login, client, address } = caller;
       const table = await names.table(tableId);
       await checkRights(table, authorizations, caller);
-      const writer = client.createConditionalWriter(table.name, { tableId, authorizations });
+      const writer = client.createConditionalWriter(table.name, {
+        tableId,
+        authorizations,
+        context: context || undefined,
+      });
       return { id: BigInt(writers.add(login, writer)), lock: identity.lockAt(address), idleMs: BigInt(limits.idleMs) };
     },
 

@@ -26,8 +26,9 @@ function queryOf(
   { client, address }: Caller,
 ): Query {
   const { columns, authorizations, iterators, options, sampler, isolated = false } = args;
+  const context = args.context || undefined;
   if (sampler !== undefined) throw new Declared({ noSample: {} });
-  return { client, address, columns, authorizations, iterators: toIterators(iterators, options), isolated };
+  return { client, address, columns, authorizations, iterators: toIterators(iterators, options), context, isolated };
 }
 
 /** Clients send 0 or the largest number for "no limit". */

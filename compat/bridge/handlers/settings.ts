@@ -86,17 +86,18 @@ async function versioned(target: Target, caller: Caller): Promise<{ version: big
   return { version: versionOf(properties), properties };
 }
 
+async function hasContext({ client }: Caller, name: string): Promise<boolean> {
+  if (`${CONTEXT_PREFIX}${name}` in (await client.instance.getProperties())) return true;
+  return (await client.extensions.listJars()).some(({ context }) => context === name);
+}
+
 async function change(args: Target & { readonly key: string; readonly value?: string }, caller: Caller): Promise<void> {
   const { key, value = null } = args;
   const refusal = (reason: string): Error => new CumuloError('INVALID_PROPERTY', `Cannot set ${key}: ${reason}`);
   if (/^(general\.(?!custom\.|vfs\.context\.)|rpc\.)/.test(key)) throw refusal('it can be set only when servers start');
   // Accumulo's shell loads a table's context itself, and fails from then on if there is none.
-  if (
-    CONTEXT_KEYS.includes(key) &&
-    value &&
-    !(`${CONTEXT_PREFIX}${value}` in (await caller.client.instance.getProperties()))
-  )
-    throw refusal(`${CONTEXT_PREFIX}${value} is not set`);
+  if (CONTEXT_KEYS.includes(key) && value && !(await hasContext(caller, value)))
+    throw refusal(`${CONTEXT_PREFIX}${value} is not set, and no jar was uploaded to that context`);
   await holderOf(args, caller).change({ [key]: value });
 }
 
@@ -120,7 +121,8 @@ async function checkClass(
   const { client } = caller;
   if (args.table !== undefined) await client.tables.id(ownName(args.table));
   if (args.namespace !== undefined) await holderOf(args, caller).levels();
-  return loadsAs(client, args.className, args.asType);
+  const table = args.table === undefined || ownName(args.table) === METADATA_TABLE ? undefined : args.table;
+  return loadsAs(client, args.className, args.asType, { table, namespace: args.namespace });
 }
 
 export const SETTING_HANDLERS: Handlers<typeof SETTING_METHODS> = {

@@ -6,6 +6,7 @@ export interface Query {
   readonly columns: readonly { readonly family: Uint8Array; readonly qualifier?: Uint8Array }[];
   readonly authorizations: readonly Uint8Array[];
   readonly iterators: readonly IteratorSetting[];
+  readonly context: string | undefined;
   readonly isolated: boolean;
   /** Of the bridge, for the metadata. */
   readonly address: string;

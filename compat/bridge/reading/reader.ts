@@ -36,13 +36,13 @@ export class Reader {
     query: Query,
   ): AsyncGenerator<{ batch: EntryBatch }, void> {
     if (ranges.length === 0) return;
-    const { client, authorizations, isolated } = query;
+    const { client, authorizations, context, isolated } = query;
     const [columns, iterators] = [unlessEmpty(query.columns), unlessEmpty(query.iterators)];
     const { name } = await this.names.table(tableId);
     const scan =
       ranges.length === 1
-        ? client.scan(name, { tableId, columns, authorizations, iterators, range: ranges.at(0), isolated })
-        : client.batchScan(name, { tableId, columns, authorizations, iterators, ranges, concurrency: 1 });
+        ? client.scan(name, { tableId, columns, authorizations, iterators, context, range: ranges.at(0), isolated })
+        : client.batchScan(name, { tableId, columns, authorizations, iterators, context, ranges, concurrency: 1 });
     yield* scan.batches();
   }
 }

@@ -46,7 +46,7 @@ export const NAMESPACE_HANDLERS: Handlers<typeof NAMESPACE_METHODS> = {
 
   async testNamespaceClassLoad({ namespaceName, className, asTypeName }, { client }) {
     await checkNamespace(client, namespaceName);
-    return loadsAs(client, className, asTypeName);
+    return loadsAs(client, className, asTypeName, { namespace: namespaceName });
   },
 
   async hasNamespacePermission({ user, namespaceName: namespace, perm }, { client }) {

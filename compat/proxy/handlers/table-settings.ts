@@ -35,6 +35,6 @@ export const TABLE_SETTING_HANDLERS: Handlers<typeof TABLE_SETTING_METHODS> = {
 
   async testTableClassLoad({ tableName, className, asTypeName }, { client }) {
     await checkTable(client, tableName);
-    return loadsAs(client, className, asTypeName);
+    return loadsAs(client, className, asTypeName, { table: tableName });
   },
 };

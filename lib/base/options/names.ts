@@ -7,7 +7,7 @@ const waiting = [...call, 'onProgress'] as const;
 const operation = [...waiting, 'wait'] as const;
 const tableOperation = [...operation, 'tableId'] as const;
 const onRows = [...tableOperation, 'start', 'end'] as const;
-const reading = [...onTable, 'columns', 'authorizations', 'iterators', 'offline'] as const;
+const reading = [...onTable, 'columns', 'authorizations', 'iterators', 'context', 'offline'] as const;
 const writer = ['maxMemoryBytes', 'concurrency'] as const;
 const testInstance = ['rootPassword', 'properties', 'servers'] as const;
 const inclusion = ['startInclusive', 'endInclusive'] as const;
@@ -50,11 +50,11 @@ export const OPTION_NAMES = {
     'direct',
     'fetch',
   ],
-  writeIf: [...onTable, 'authorizations'],
-  update: [...onTable, 'columns', 'authorizations'],
+  writeIf: [...onTable, 'authorizations', 'context'],
+  update: [...onTable, 'columns', 'authorizations', 'context'],
   createBatchWriter: [...onTable, ...writer, 'maxLatencyMs'],
   createMultiTableBatchWriter: [...call, ...writer, 'maxLatencyMs'],
-  createConditionalWriter: [...onTable, ...writer, 'authorizations'],
+  createConditionalWriter: [...onTable, ...writer, 'authorizations', 'context'],
   startTrace: ['service', 'host', 'oneIn'],
   check: [...call, 'deep', 'repair', 'acceptLoss'],
 
@@ -82,6 +82,7 @@ export const OPTION_NAMES = {
   'instance.listScans': [...call, 'server'],
   'instance.stopServer': [...call, 'force'],
   'extensions.uploadJars': [...call, 'context'],
+  'extensions.describe': [...call, 'table', 'namespace', 'context'],
   'extensions.format': [...call, 'timestamps'],
   'trace.end': [...call, 'wait'],
   call,
@@ -163,6 +164,7 @@ export const COMMON_WORDS: readonly string[] = [
   'directory',
   'file',
   'concurrency',
+  'context',
 ];
 
 /** The fields of objects that may serve as options as they are: an entry or an update for a put, a tablet for bounds. */

@@ -26,6 +26,11 @@ export class Deadline {
     return within(clock, allowedMs, work(deadline), () => deadline.expire());
   }
 
+  /** For work that outlasts the call that began it. */
+  static never(clock: Clock): Deadline {
+    return new Deadline(clock, '', Number.POSITIVE_INFINITY);
+  }
+
   get remainingMs(): number {
     return this.expired ? 0 : Math.max(0, this.atMs - this.clock.monotonicMs());
   }

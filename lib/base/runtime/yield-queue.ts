@@ -15,7 +15,7 @@ const LEAST_STEP_MS = 0.01;
 /** The party of the server's own work. No user has an empty name. */
 export const OWN_WORK = '';
 
-export type Work = 'lookups' | 'scans' | 'writes' | 'forwarded writes' | 'calls';
+export type Work = 'lookups' | 'scans' | 'feeds' | 'writes' | 'forwarded writes' | 'calls';
 
 /** A user's lookups and writes do not queue behind that user's scans. */
 export function partyOf(user: string, work: Work): string {

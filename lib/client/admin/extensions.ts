@@ -14,6 +14,8 @@ export interface UploadedModule {
 
 export interface TypeDescription {
   readonly kind: ExtensionKind;
+  /** For a Java class: its own name, and those of all that it extends and implements. */
+  readonly javaSupertypes?: readonly string[];
   /** For an iterator that describes itself. */
   readonly help?: {
     readonly className: string;
@@ -23,6 +25,13 @@ export interface TypeDescription {
     /** Set if the iterator takes options whose names the user chooses. */
     readonly freeForm?: string;
   };
+}
+
+/** Where a Java class is looked for: in this context, or in that of the table or the namespace. */
+export interface DescribeOptions extends CallOptions {
+  readonly table?: string;
+  readonly namespace?: string;
+  readonly context?: string;
 }
 
 /** Users' own iterators, constraints and formatters. */
@@ -69,9 +78,10 @@ export class Extensions {
   }
 
   /** Takes built-in iterators and constraints too. It fails if the servers have no such type. */
-  async describe(type: string, options?: CallOptions): Promise<TypeDescription> {
-    checkOptions('call', options, 'extensions.describe');
-    return this.session.call('extensions.describe', { type }, options);
+  async describe(type: string, options?: DescribeOptions): Promise<TypeDescription> {
+    checkOptions('extensions.describe', options);
+    const { table, namespace, context } = options ?? {};
+    return this.session.call('extensions.describe', { type, table, namespace, context }, options);
   }
 
   /** @internal The lines that an uploaded formatter gives for some entries of a scan. */

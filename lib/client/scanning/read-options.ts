@@ -23,6 +23,8 @@ export interface GetOptions extends CallOptions {
   readonly authorizations?: Iterable<BytesLike>;
   /** Run with the table's own, by priority. */
   readonly iterators?: readonly IteratorSetting[];
+  /** The context in which Java classes are looked for. @default the table's `table.class.loader.context` */
+  readonly context?: string;
   /** Reads the files of a table that is offline, on whichever server takes the call. */
   readonly offline?: boolean;
 }
@@ -72,7 +74,7 @@ export function listOf(ranges: readonly Range[] | RangeList): RangeList {
 }
 
 export function requestFor(table: string, options: GetOptions): Params<'count'> {
-  const { tableId, columns, authorizations, iterators, offline } = options;
+  const { tableId, columns, authorizations, iterators, context, offline } = options;
   return {
     table,
     tableId,
@@ -80,6 +82,7 @@ export function requestFor(table: string, options: GetOptions): Params<'count'> 
     authorizations: authorizations === undefined ? undefined : toAuthorizations(authorizations),
     iterators:
       iterators && Array.from(iterators, (each) => ({ ...each, options: each.options && { ...each.options } })),
+    context,
     offline,
   };
 }

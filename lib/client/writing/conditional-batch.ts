@@ -34,6 +34,8 @@ export type ConditionalOutcome = 'accepted' | 'rejected';
 export interface WriteIfOptions extends CallOptions {
   /** The conditions are read with these, which must satisfy their labels. @default none */
   readonly authorizations?: readonly BytesLike[];
+  /** The context in which the conditions' Java iterators are looked for. @default the table's */
+  readonly context?: string;
 }
 
 /** Conditional mutations of different rows, which are sent together. */
@@ -100,7 +102,11 @@ export class ConditionalBatch {
       iterators: iterators === '' ? undefined : JSON.parse(iterators),
     }));
     try {
-      const replies = await sender.send(target, this.mutations.finish(), options, { groups, authorizations });
+      const replies = await sender.send(target, this.mutations.finish(), options, {
+        groups,
+        authorizations,
+        context: options.context,
+      });
       const refusals = replies.flatMap((reply) => reply.refusals ?? []);
       // The first to settle a promise decides, and a violation counts whatever the conditions said.
       for (const { row, violation } of refusals)

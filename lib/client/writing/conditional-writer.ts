@@ -52,7 +52,11 @@ export class ConditionalWriter {
     private readonly onClosed: () => void,
     options: ConditionalWriterOptions,
   ) {
-    this.options = { ...passedOn(options), authorizations: options.authorizations?.map(ownBytes) };
+    this.options = {
+      ...passedOn(options),
+      authorizations: options.authorizations?.map(ownBytes),
+      context: options.context,
+    };
     this.target = new WriterTarget(session, table, this.options);
     const length = checkPositive('concurrency', options.concurrency ?? 4);
     this.lanes = Array.from({ length }, () => ({ sender: newSender(), lastSend: Promise.resolve() }));

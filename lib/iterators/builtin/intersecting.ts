@@ -134,23 +134,26 @@ const indexedDocuments: IteratorType = {
   },
 };
 
-/** One document's entries under the given terms. They lose their families, because a scan's keys must stay in order. */
-function* entriesAt(place: Place, terms: readonly Postings[]): Steps<EntryBatch> {
+/** One document's entries under the given terms. Only without their families are those of one document after another in order. */
+function* entriesAt(place: Place, terms: readonly Postings[], keepsFamilies: boolean): Steps<EntryBatch> {
   const output = new BatchBuilder();
   for (const { cursor, listing } of terms) {
     const entries = yield* gather(cursor, listing.keyAt(listing.after(place), true));
     for (let entry = 0; entry < entries.count; entry++) {
-      const { row, qualifier, visibility, timestamp } = entries.key(entry);
-      output.add(row, EMPTY, qualifier, visibility, entries.field(entry, VALUE), timestamp, 0);
+      const { row, family, qualifier, visibility, timestamp } = entries.key(entry);
+      output.add(row, keepsFamilies ? family : EMPTY, qualifier, visibility, entries.field(entry, VALUE), timestamp, 0);
     }
     checkBuffered(output.count, output.byteLength, LIMITS['mutation size']);
   }
   return sortedBatch(output.finish());
 }
 
-function* unite(cursor: BatchCursor, range: Range, listings: readonly Listing[]): Steps {
+function* unite(cursor: BatchCursor, range: Range, listings: readonly Listing[], keepsFamilies: boolean): Steps {
   const terms = listings.map((listing) => new Postings(cursor.fork(), listing, range));
-  let place: Place | undefined = firstPlace(PLAIN_HITS, range);
+  const { start } = range;
+  // Whatever its family, the key from which a scan goes on names the document that it had reached.
+  const first = keepsFamilies && start ? { row: start.row, document: start.qualifier } : firstPlace(PLAIN_HITS, range);
+  let place: Place | undefined = first;
   while (place !== undefined && !range.endsBefore(PLAIN_HITS.keyAt(place, true))) {
     yield PLAIN_HITS.keyAt(place, true);
     const present: Postings[] = [];
@@ -160,12 +163,32 @@ function* unite(cursor: BatchCursor, range: Range, listings: readonly Listing[])
       if (found === place) present.push(term);
       else if (found !== undefined && (least === undefined || comparePlaces(found, least) < 0)) least = found;
     }
-    if (present.length > 0) yield yield* entriesAt(place, present);
+    if (present.length > 0) {
+      const entries = yield* entriesAt(place, present, keepsFamilies);
+      yield entries.slice(place === first ? entries.firstIn(range) : 0, entries.firstPast(range));
+    }
     place = present.length > 0 ? PLAIN_HITS.after(place) : least;
   }
 }
 
-const or: IteratorType = {
+function orIterator(
+  source: EntryIterator,
+  options: Properties,
+  environment: IteratorEnvironment,
+  keepsFamilies: boolean,
+): EntryIterator {
+  const families = checkTerms([...new Set(required(options, 'or.iterator.columns').split(','))]);
+  const listings = families
+    .filter((family) => family !== '')
+    .map(toBytes)
+    .map(plainListing);
+  const walker = new Walker(refusingMarkers(source, environment), (cursor, range) =>
+    unite(cursor, range, listings, keepsFamilies),
+  );
+  return keepsFamilies ? walker : new RangeClip(walker);
+}
+
+const orInOrder: IteratorType = {
   names: classNames('OrIterator', CORE),
   help: {
     defaultName: 'OrIterator',
@@ -173,15 +196,15 @@ const or: IteratorType = {
     options: { 'or.iterator.columns': 'the families, with commas between' },
   },
   keepsOrder: true,
-  create(source, options, environment) {
-    const families = checkTerms([...new Set(required(options, 'or.iterator.columns').split(','))]);
-    const listings = families
-      .filter((family) => family !== '')
-      .map(toBytes)
-      .map(plainListing);
-    return new RangeClip(
-      new Walker(refusingMarkers(source, environment), (cursor, range) => unite(cursor, range, listings)),
-    );
+  create: (source, options, environment) => orIterator(source, options, environment, false),
+};
+
+const or: IteratorType = {
+  ...orInOrder,
+  byJavaName: {
+    ...orInOrder,
+    needsLeniency: true,
+    create: (source, options, environment) => orIterator(source, options, environment, environment.isLenient === true),
   },
 };
 

@@ -20,7 +20,7 @@ const COMBINER_HELP = {
   lossy: 'true to skip values that cannot be decoded, instead of failing (default false)',
 };
 
-function selectedCells(options: Properties): Predicate {
+export function selectedCells(options: Properties): Predicate {
   if (flag(options, 'all')) return () => true;
   if (!options.columns) throw invalid('the option columns is required, unless all is true');
   const listed = options.columns.replace(/,+$/, '').split(',');

@@ -11,11 +11,14 @@ export interface ConstraintEnvironment {
   readonly tablet: { readonly start: Uint8Array | undefined; readonly end: Uint8Array | undefined };
 }
 
-/** A code, perhaps with a description that says more than the constraint's own. */
-type Finding = number | { readonly code: number; readonly description: string };
+/** A code with a description that says more than the constraint's own. */
+export interface Finding {
+  readonly code: number;
+  readonly description: string;
+}
 
 /** What the mutation made of the entries in `[first, end)` violates. */
-export type MutationCheck = (first: number, end: number) => readonly Finding[];
+export type MutationCheck = (first: number, end: number) => readonly (number | Finding)[];
 
 /** @internal The iterators of the table that is written to, and all that it takes to run them. */
 export interface TableIterators {

@@ -17,7 +17,7 @@ import {
 import type { Properties } from '../../settings/settings.ts';
 import { builtInConstraint } from '../builtin/constraints.ts';
 import { type Confine, unconfined } from '../contract.ts';
-import type { Extensions } from '../extensions/extensions.ts';
+import type { NamedTypes } from '../extensions/named-types.ts';
 import { isBuiltInIterator } from '../registry.ts';
 import type { ConstraintEnvironment, ConstraintType, MutationCheck } from './constraint.ts';
 
@@ -64,7 +64,7 @@ export async function findBreaches(
   table: ConstrainedTable,
   mutations: EntryBatch,
   environment: ConstraintEnvironment,
-  extensions: Extensions,
+  types: NamedTypes,
   nowMs: number,
   pacer?: Pacer,
 ): Promise<Breach[]> {
@@ -73,13 +73,13 @@ export async function findBreaches(
   const inScope = (scope: IteratorScope): readonly IteratorSetting[] => table.iterators(scope);
   const hasUploadedIterators = (): boolean =>
     ITERATOR_SCOPES.flatMap(inScope).some(({ type }) => !isBuiltInIterator(type));
-  const iterators = { inScope, properties: table.settings.properties, nowMs, loadType: extensions.loadIterator };
+  const iterators = { inScope, properties: table.settings.properties, nowMs, loadType: types.loadIterator };
 
   async function judge(constraint: string): Promise<Breach[]> {
     const builtIn = builtInConstraint(constraint);
-    const type = builtIn ?? (await extensions.load('constraint', constraint));
+    const type = builtIn ?? (await types.loadConstraint(constraint));
     const isOurCode = builtIn !== undefined && !(builtIn.runsIterators && hasUploadedIterators());
-    const run = isOurCode ? unconfined : extensions.confine;
+    const run = isOurCode ? unconfined : types.confine;
     const confine: Confine = (work) => (pacer?.mustYield ? pacer.yieldRegardless().then(() => run(work)) : run(work));
     const check = await type.create(mutations, environment, { ...iterators, confine });
     return breachesOf(constraint, type, check, bounds, confine);
@@ -120,7 +120,7 @@ async function breachesOf(
       try {
         for (const found of check(bounds[next], bounds[next + 1])) {
           if (typeof found === 'number') refuse(next, found, type.violations[found]);
-          else refuse(next, found.code, found.description, found.description);
+          else refuse(next, found.code, found.description, `${found.code} ${found.description}`);
         }
       } catch (error) {
         fail(next, error);

@@ -6,6 +6,7 @@ import { MiB } from '../../base/limits.ts';
 import { abortable, checkAborted } from '../../base/runtime/waiting.ts';
 import { builtInConstraint } from '../builtin/constraints.ts';
 import type { Confine, EntryIterator, IteratorType, TypeLoader } from '../contract.ts';
+import type { JavaSetup } from '../java/classes.ts';
 import { OrderCheck, RangeClip } from '../parts/order.ts';
 import { findIteratorType, isBuiltInIterator } from '../registry.ts';
 import type { TypeFinder } from '../stack.ts';
@@ -46,7 +47,13 @@ export class Extensions {
     private readonly stored: () => StoredModules,
     private readonly read: (module: StoredModule) => Promise<Uint8Array>,
     readonly confine: Confine,
+    readonly java: JavaSetup,
   ) {}
+
+  /** `undefined` if no module exports the type. */
+  kindOf(type: string): ExtensionKind | undefined {
+    return Object.values(this.stored()).find(({ types }) => Object.hasOwn(types, type))?.types[type];
+  }
 
   /** A built-in iterator, or else an uploaded one. */
   readonly findIterator: TypeFinder = (type) => {

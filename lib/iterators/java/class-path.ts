@@ -39,6 +39,16 @@ export function classPathOf(
   return [...own, ...part(undefined, DEFAULT_PATH_KEYS)];
 }
 
+/** Whether a table with these properties has anywhere to look for a class. */
+export function hasClassPath(jars: readonly StoredJar[], properties: Properties): boolean {
+  const context = contextOf(properties);
+  const keys = context === undefined ? DEFAULT_PATH_KEYS : [CONTEXT_PREFIX + context, ...DEFAULT_PATH_KEYS];
+  return (
+    jars.some((jar) => jar.context === undefined || jar.context === context) ||
+    keys.some((key) => localPaths(properties[key]).length > 0)
+  );
+}
+
 /** Settings that come from Accumulo may also name HDFS, or use its variables. Uploaded jars take the place of those. */
 function localPaths(list = ''): string[] {
   return list

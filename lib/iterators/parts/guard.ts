@@ -1,4 +1,4 @@
-import { CumuloError, isRetryable, messageOf } from '../../base/errors.ts';
+import { CumuloError, hasCode, isRetryable, messageOf } from '../../base/errors.ts';
 import type { Pacer } from '../../base/runtime/pacer.ts';
 import type { EntryBatch } from '../../data/batch.ts';
 import type { Key } from '../../data/key.ts';
@@ -59,7 +59,8 @@ export class Guard implements EntryIterator {
 
   private blame(cause: unknown): unknown {
     const { first, name } = this;
-    first.found ??= { error: name === undefined || isRetryable(cause) ? cause : iteratorFailed(name, cause) };
+    const isSettled = name === undefined || isRetryable(cause) || hasCode(cause, 'ITERATOR_FAILED');
+    first.found ??= { error: isSettled ? cause : iteratorFailed(name, cause) };
     return first.found.error;
   }
 }

@@ -10,12 +10,16 @@ export const MAX_CONDITION_GROUPS = 100;
 
 const reason = { constraint: v.string(), code: v.number(), description: v.string() };
 
+/** The class loader context in which Java iterators are looked for, in place of the table's. */
+const context = v.optional(s.name);
+
 /** What every read takes, beside its rows. */
 const reading = {
   ...onTable,
   columns: v.optional(v.array(s.column)),
   authorizations: v.optional(v.array(s.bytes)),
   iterators: v.optional(s.iteratorSettings),
+  context,
   /** Reads the files of an offline table, on whichever server is asked. */
   offline: v.optional(v.boolean()),
 };
@@ -60,6 +64,7 @@ export const DATA_METHODS = {
         ),
       ),
       authorizations: v.optional(v.array(s.bytes)),
+      context,
     },
     {
       violations: v.array(v.object({ ...reason, count: s.count })),

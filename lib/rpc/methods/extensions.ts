@@ -1,6 +1,6 @@
 import * as v from 'valibot';
 import * as s from '../schemas.ts';
-import { method, requestId } from './method.ts';
+import { method, namespace, requestId, table } from './method.ts';
 
 export const moduleName = v.pipe(
   s.name,
@@ -25,10 +25,11 @@ export const EXTENSION_METHODS = {
     { modules: v.array(v.object({ name: v.string(), types })) },
   ),
   'extensions.describe': method(
-    'Says what a built-in or uploaded type is, and which options an iterator takes.',
-    { type },
+    'Says what a built-in or uploaded type is, and which options an iterator takes. A Java class is looked for in the context, or in that of the table or namespace.',
+    { type, table: v.optional(table), namespace: v.optional(namespace), context: v.optional(s.name) },
     {
       kind,
+      javaSupertypes: v.optional(v.array(v.string())),
       help: v.optional(
         v.object({
           className: v.string(),

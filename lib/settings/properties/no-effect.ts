@@ -1,4 +1,4 @@
-import { isPropertyKey } from '../definitions.ts';
+import { isPropertyKey, PROPERTY_PATTERNS } from '../definitions.ts';
 import { boolean, bounded, count, duration, memory, oneOf, type PropertyType, text } from '../types.ts';
 import { ACCUMULO_2_PREFIXES, ACCUMULO_2_PROPERTIES } from './accumulo-2.ts';
 
@@ -37,15 +37,8 @@ export const MEANINGLESS: readonly NoEffect[] = [
     keys: { 'table.balancer': text, 'table.suspend.duration': duration, 'tserver.migrations.concurrent.max': count },
   },
   {
-    reason: 'There is no class path: every table can use every uploaded module.',
-    keys: {
-      'table.classpath.context': text,
-      'table.class.loader.context': text,
-      'general.classpaths': text,
-      'general.dynamic.classpaths': text,
-      'general.maven.project.basedir': text,
-      'general.vfs.*': text,
-    },
+    reason: 'Java classes come from uploaded jars and from paths on the servers, and are loaded in one way.',
+    keys: { 'general.maven.project.basedir': text, 'general.vfs.*': text },
   },
   {
     reason: 'The ratio is tested for every tablet, idle or not, after each flush and about once a second.',
@@ -178,7 +171,7 @@ const GROUPS = [...NOT_OBEYED, ...MEANINGLESS];
 export const NO_EFFECT_KEYS: readonly string[] = GROUPS.flatMap(({ keys }) => Object.keys(keys));
 
 export function findNoEffect(key: string): { type: PropertyType<unknown>; reason: string } | undefined {
-  if (isPropertyKey(key)) return undefined;
+  if (isPropertyKey(key) || PROPERTY_PATTERNS.some(({ keys }) => keys.test(key))) return undefined;
   for (const { reason, keys } of GROUPS) {
     for (const [listed, type] of Object.entries(keys)) {
       if (listed.endsWith('*') ? key.startsWith(listed.slice(0, -1)) : key === listed) return { type, reason };

@@ -106,7 +106,8 @@ describe.each(BUILT_IN)('$name', (builtIn) => {
 
   test('has its short name, and describes itself as Accumulo does', () => {
     const shortName = name.split(/[.$]/).at(-1);
-    expect(findIteratorType(shortName)).toBe(findIteratorType(type));
+    const byShortName = findIteratorType(shortName);
+    expect(byShortName.byJavaName ?? byShortName).toBe(findIteratorType(type));
     const described = descriptionOf(findIteratorType(type));
     expect(
       described && [described.className, described.defaultName, described.namedOptions.map((each) => each.name)],

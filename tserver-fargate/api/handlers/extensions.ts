@@ -7,11 +7,11 @@ import { ignore } from '../../../lib/base/runtime/waiting.ts';
 import type { YieldQueue } from '../../../lib/base/runtime/yield-queue.ts';
 import { decodeBatch } from '../../../lib/data/batch-codec.ts';
 import { Entries } from '../../../lib/data/entry.ts';
-import { isConstraint } from '../../../lib/iterators/constraints/constraints.ts';
 import type { Extensions } from '../../../lib/iterators/extensions/extensions.ts';
 import { type StoredModule, typeName } from '../../../lib/iterators/extensions/extensions.ts';
 import { compile, evaluate } from '../../../lib/iterators/extensions/module.ts';
-import { descriptionOf, isBuiltInIterator } from '../../../lib/iterators/registry.ts';
+import { NamedTypes } from '../../../lib/iterators/extensions/named-types.ts';
+import { placeWith } from '../../../lib/iterators/java/place.ts';
 import type { CatalogCache } from '../../../lib/metadata/catalog/cache.ts';
 import { newModuleObject, setModule } from '../../../lib/metadata/catalog/module-changes.ts';
 import { abandonUpload, registerUpload } from '../../../lib/metadata/files.ts';
@@ -22,6 +22,7 @@ import type { Params, Result } from '../../../lib/rpc/methods.ts';
 import type { ObjectStore } from '../../../lib/storage/ports.ts';
 import type { Peers } from '../../cluster/peers.ts';
 import type { Offloader } from '../../files/rewrite/task.ts';
+import { Sight } from '../../security/sight.ts';
 import { changing, type Handlers, pacerOf, type Request } from '../handler.ts';
 
 const LINES_PER_STEP = 2000;
@@ -96,13 +97,13 @@ export function extensionHandlers(deps: ExtensionDeps): Handlers<keyof typeof EX
       };
     },
 
-    async 'extensions.describe'({ type }) {
-      if (isConstraint(type)) return { kind: 'constraint' };
-      const modules = Object.values((await catalogCache.refresh()).instance.modules ?? {});
-      const kind = modules.find(({ types }) => Object.hasOwn(types, type))?.types[type] ?? 'iterator';
-      if (kind !== 'iterator') return { kind };
-      const found = extensions.findIterator(type);
-      return { kind, help: descriptionOf(isBuiltInIterator(type) ? found : await extensions.load(kind, type)) };
+    async 'extensions.describe'({ type, table, namespace, context }, { user, deadline }) {
+      const catalog = await catalogCache.refresh();
+      const sight = new Sight(user, catalog);
+      const { settings } =
+        table !== undefined ? sight.table(table) : namespace !== undefined ? sight.namespace(namespace) : catalog;
+      const place = placeWith(settings.properties, { context, deadline });
+      return NamedTypes.during(extensions, place, (types) => types.describe(type));
     },
 
     async 'extensions.format'({ type, page, timestamps }, request) {

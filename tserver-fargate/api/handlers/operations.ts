@@ -4,7 +4,8 @@ import { sleep } from '../../../lib/base/runtime/waiting.ts';
 import { spanOver } from '../../../lib/data/row-range.ts';
 import { ALL_ROWS, intersectSpans, type RowSpan } from '../../../lib/data/row-span.ts';
 import type { Extensions } from '../../../lib/iterators/extensions/extensions.ts';
-import { checkIterators, combineIterators } from '../../../lib/iterators/stack.ts';
+import { NamedTypes } from '../../../lib/iterators/extensions/named-types.ts';
+import { combineIterators } from '../../../lib/iterators/stack.ts';
 import type { CatalogCache } from '../../../lib/metadata/catalog/cache.ts';
 import { startWhileOnline } from '../../../lib/metadata/catalog/lifecycle.ts';
 import { addTable, namespaceFor, placing, updateTable } from '../../../lib/metadata/catalog/table-changes.ts';
@@ -20,6 +21,7 @@ import type { Peers } from '../../cluster/peers.ts';
 import type { Tally } from '../../cluster/tally.ts';
 import { abandonOperation } from '../../master/operations/abandon.ts';
 import { describeAll, describeOne, hasEnded } from '../../master/operations/progress.ts';
+import { placeOf } from '../../read/view.ts';
 import { permissionDenied } from '../../security/access.ts';
 import { operationShownTo } from '../../security/causes.ts';
 import { Sight } from '../../security/sight.ts';
@@ -99,8 +101,13 @@ export function operationHandlers(deps: OperationDeps): Handlers<keyof typeof OP
     'tables.online': switching('online'),
 
     async 'tables.compact'({ table, rows, flush = true, iterators = [] }, request) {
-      const { properties } = request.catalog.table(table).settings;
-      await checkIterators(combineIterators([], iterators), 'majc', properties, extensions.findIterator);
+      await NamedTypes.during(
+        extensions,
+        placeOf(request.catalog.table(table), {}, request.deadline),
+        async (types) => {
+          for (const iterator of combineIterators([], iterators)) await types.checkIterator(iterator, 'majc');
+        },
+      );
       return startFor(deps, request, table, { kind: 'compact', flush, iterators }, tabletsOver(rows));
     },
 

@@ -1,9 +1,11 @@
 import { isDeepStrictEqual } from 'node:util';
 import { CumuloError, invalid } from '../../../lib/base/errors.ts';
 import { checkLimit } from '../../../lib/base/limits.ts';
-import { constraintsOf, isConstraint } from '../../../lib/iterators/constraints/constraints.ts';
+import type { Deadline } from '../../../lib/base/runtime/deadline.ts';
+import { constraintsOf } from '../../../lib/iterators/constraints/constraints.ts';
 import type { Extensions } from '../../../lib/iterators/extensions/extensions.ts';
-import { checkIterators } from '../../../lib/iterators/stack.ts';
+import { NamedTypes } from '../../../lib/iterators/extensions/named-types.ts';
+import { placeWith } from '../../../lib/iterators/java/place.ts';
 import type { CatalogCache } from '../../../lib/metadata/catalog/cache.ts';
 import type { Catalog } from '../../../lib/metadata/catalog/catalog.ts';
 import type { Transaction } from '../../../lib/metadata/store.ts';
@@ -56,23 +58,35 @@ function setProperties(
 }
 
 export function propertyHandlers({ catalogCache, extensions }: PropertyDeps): Handlers<PropertyMethod> {
+  const withTypes = (
+    holder: PropertyHolder,
+    deadline: Deadline,
+    check: (types: NamedTypes) => Promise<void>,
+  ): Promise<void> => NamedTypes.during(extensions, placeWith(holder.effective, { deadline }), check);
+
   async function attachIterator(
     tx: Transaction,
     holder: PropertyHolder,
     { iterator, ...params }: Pick<Params<'tables.attachIterator'>, 'iterator' | 'scopes'>,
+    deadline: Deadline,
   ): Promise<void> {
     checkLimit('properties size', JSON.stringify(iterator.options ?? {}).length);
     const scopes = [...new Set(params.scopes)];
     for (const scope of scopes) {
       checkIteratorConflicts(holder.effective, iterator, scope);
       for (const own of holder.heirs()) checkPriorityIsFree(own, iterator, scope);
-      await checkIterators([iterator], scope, holder.effective, extensions.findIterator);
+      await withTypes(holder, deadline, (types) => types.checkIterator(iterator, scope, { validates: true }));
     }
     await holder.change(tx, iteratorProperties(iterator, scopes));
   }
 
-  async function addConstraint(tx: Transaction, holder: PropertyHolder, type: string): Promise<void> {
-    if (!isConstraint(type)) await extensions.load('constraint', type);
+  async function addConstraint(
+    tx: Transaction,
+    holder: PropertyHolder,
+    type: string,
+    deadline: Deadline,
+  ): Promise<void> {
+    await withTypes(holder, deadline, (types) => types.checkConstraint(type));
     if (constraintsOf(holder.effective).includes(type))
       throw invalid(`Constraint ${type} already exists for ${holder.title}`);
     // A table's own constraint under the same number would hide it.
@@ -111,18 +125,19 @@ export function propertyHandlers({ catalogCache, extensions }: PropertyDeps): Ha
       setProperties(tx, tableHolder(catalog, params.table), params),
     ),
 
-    'namespaces.attachIterator': changing((tx, params: Params<'namespaces.attachIterator'>, { catalog }) =>
-      attachIterator(tx, namespaceHolder(catalog, params.namespace), params),
+    'namespaces.attachIterator': changing((tx, params: Params<'namespaces.attachIterator'>, { catalog, deadline }) =>
+      attachIterator(tx, namespaceHolder(catalog, params.namespace), params, deadline),
     ),
-    'tables.attachIterator': changing((tx, params: Params<'tables.attachIterator'>, { catalog }) =>
-      attachIterator(tx, tableHolder(catalog, params.table), params),
+    'tables.attachIterator': changing((tx, params: Params<'tables.attachIterator'>, { catalog, deadline }) =>
+      attachIterator(tx, tableHolder(catalog, params.table), params, deadline),
     ),
 
-    'namespaces.addConstraint': changing((tx, { namespace, type }: Params<'namespaces.addConstraint'>, { catalog }) =>
-      addConstraint(tx, namespaceHolder(catalog, namespace), type),
+    'namespaces.addConstraint': changing(
+      (tx, { namespace, type }: Params<'namespaces.addConstraint'>, { catalog, deadline }) =>
+        addConstraint(tx, namespaceHolder(catalog, namespace), type, deadline),
     ),
-    'tables.addConstraint': changing((tx, { table, type }: Params<'tables.addConstraint'>, { catalog }) =>
-      addConstraint(tx, tableHolder(catalog, table), type),
+    'tables.addConstraint': changing((tx, { table, type }: Params<'tables.addConstraint'>, { catalog, deadline }) =>
+      addConstraint(tx, tableHolder(catalog, table), type, deadline),
     ),
   };
 }

@@ -1,5 +1,6 @@
 import { type Deferred, deferred } from '../../../lib/base/runtime/waiting.ts';
 import type { Pattern } from '../../../lib/iterators/contract.ts';
+import type { JavaOpening, JavaReply, JavaRequest } from '../../../lib/iterators/java/host.ts';
 import { fromWireError, toWireError, type WireError } from '../../../lib/rpc/channel.ts';
 import type { FilePiece, MemoryChunk, MemorySeek, RewriteTask } from './task.ts';
 
@@ -17,6 +18,9 @@ export interface WorkerCalls {
 export interface PoolCalls {
   readFile(job: number, name: string, offset: number, length: number): Promise<Uint8Array>;
   readMemory(job: number, cursor: number, seek: MemorySeek | undefined): Promise<MemoryChunk>;
+  /** `session` tells apart the job's sessions with the Java host. `opening` comes with the first request of each. */
+  askJava(job: number, session: number, request: JavaRequest, opening?: JavaOpening): Promise<JavaReply>;
+  closeJava(job: number, session: number): Promise<void>;
 }
 
 type Calls<T> = { [Name in keyof T]: (...args: never[]) => Promise<unknown> };

@@ -1,10 +1,15 @@
 import { concatBytes } from '../../../lib/base/bytes.ts';
 import { sumOf } from '../../../lib/base/collections.ts';
+import { hasCode } from '../../../lib/base/errors.ts';
 import { MiB } from '../../../lib/base/limits.ts';
+import type { EntryBatch } from '../../../lib/data/batch.ts';
 import { keysOf } from '../../../lib/data/row-range.ts';
 import { withSparedCells } from '../../../lib/iterators/combining/sparing.ts';
 import { Extensions } from '../../../lib/iterators/extensions/extensions.ts';
+import { NamedTypes } from '../../../lib/iterators/extensions/named-types.ts';
 import { limited } from '../../../lib/iterators/extensions/time-limit.ts';
+import { iteratorFailed } from '../../../lib/iterators/parts/guard.ts';
+import { isBuiltInIterator } from '../../../lib/iterators/registry.ts';
 import { compactionStack } from '../../../lib/iterators/stack.ts';
 import { RFileReader } from '../../../lib/rfile/reader.ts';
 import { type RFileOptions, RFileWriter } from '../../../lib/rfile/writer.ts';
@@ -22,7 +27,7 @@ const PIECE_BYTES = MiB;
 
 /** Runs the inputs through the compaction's stack, once for each locality group, into one new file. */
 export async function* rewrite(task: RewriteTask, host: RewriteHost): AsyncGenerator<FilePiece, void> {
-  const { scope, fullCompaction, nowMs, properties } = task;
+  const { tableId, tableName, scope, fullCompaction, isUserCompaction, nowMs, properties } = task;
   const files = await fileSources(task.files, async ({ name, size }) => {
     const reader = await RFileReader.open({
       name,
@@ -37,10 +42,12 @@ export async function* rewrite(task: RewriteTask, host: RewriteHost): AsyncGener
     () => task.modules,
     ({ name, size }) => host.readFile(name, 0, size),
     (work) => host.pause().then(() => confine(work)),
+    { host: host.java, jars: () => task.jars },
   );
+  const types = new NamedTypes(extensions, { tableId, tableName, properties, isUserCompaction });
   const environment = { scope, fullCompaction, nowMs, authorizations: [], tableProperties: properties };
-  const iterators = await withSparedCells(task.iterators, environment, extensions.loadIterator);
-  const stack = compactionStack(sources, iterators, environment, extensions.findIterator);
+  const iterators = await withSparedCells(task.iterators, environment, types.loadIterator);
+  const stack = compactionStack(sources, iterators, environment, types.findIterator);
   const writer = await RFileWriter.create(fileOptions(new Settings(properties)));
 
   let entries = 0;
@@ -51,7 +58,7 @@ export async function* rewrite(task: RewriteTask, host: RewriteHost): AsyncGener
     for (const rows of task.ranges) {
       stack.seek(keysOf(rows), families);
       for (let batch = await stack.next(); batch !== undefined; batch = await stack.next()) {
-        writer.append(batch);
+        append(writer, batch, task);
         entries += batch.count;
         quartiles.add(batch);
         output.push(...writer.takeOutput());
@@ -63,6 +70,17 @@ export async function* rewrite(task: RewriteTask, host: RewriteHost): AsyncGener
   if (entries === 0) return;
   writer.finish();
   yield { bytes: concatBytes([...output, ...writer.takeOutput()]), entries, quartiles: quartiles.finish() };
+}
+
+/** Only an iterator can make what a file refuses. The error must say so, or a flush would be repeated for ever. */
+function append(writer: RFileWriter, batch: EntryBatch, { iterators }: RewriteTask): void {
+  try {
+    writer.append(batch);
+  } catch (cause) {
+    const suspects = iterators.filter(({ type }) => !isBuiltInIterator(type)).map(({ name }) => name);
+    if (suspects.length === 0 || !hasCode(cause, 'INVALID_ARGUMENT')) throw cause;
+    throw iteratorFailed(suspects.join(' or '), 'it moved an entry into a family of another locality group');
+  }
 }
 
 const KNOWN_FUNCTORS = new Map<string, 'row' | 'family' | 'qualifier'>([

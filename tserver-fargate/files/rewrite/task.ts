@@ -1,6 +1,8 @@
 import type { RowRange } from '../../../lib/data/row-range.ts';
 import type { FamilySelection, Pattern } from '../../../lib/iterators/contract.ts';
 import type { StoredModules } from '../../../lib/iterators/extensions/extensions.ts';
+import type { StoredJar } from '../../../lib/iterators/java/class-path.ts';
+import type { JavaHost } from '../../../lib/iterators/java/host.ts';
 import type { FileReference } from '../../../lib/metadata/references.ts';
 import type { IteratorSetting } from '../../../lib/settings/iterator-setting.ts';
 import type { Properties } from '../../../lib/settings/settings.ts';
@@ -9,6 +11,8 @@ import type { Properties } from '../../../lib/settings/settings.ts';
 // posted to a worker thread, and the worker does no I/O of its own, so it needs no adapter.
 
 export interface RewriteTask {
+  readonly tableId: string;
+  readonly tableName: string;
   /** The rows to write, in order. */
   readonly ranges: readonly RowRange[];
   /** Whether the host has memtables to merge in. They are newer than the files. */
@@ -17,11 +21,13 @@ export interface RewriteTask {
   readonly files: readonly FileReference[];
   readonly scope: 'minc' | 'majc';
   readonly fullCompaction: boolean;
+  readonly isUserCompaction: boolean;
   readonly iterators: readonly IteratorSetting[];
   /** The table's, from every level. */
   readonly properties: Properties;
   readonly nowMs: number;
   readonly modules: StoredModules;
+  readonly jars: readonly StoredJar[];
   /** How long uploaded code may run without returning. */
   readonly timeLimitMs: number;
 }
@@ -43,6 +49,8 @@ export interface RewriteHost {
   readMemory(cursor: number, seek?: MemorySeek): Promise<MemoryChunk>;
   /** Lets the thread do other things. It fails once the rewrite is no longer wanted. */
   pause(): Promise<void>;
+  /** Its sessions end with the rewrite. */
+  readonly java: JavaHost;
 }
 
 export interface FilePiece {

@@ -3,9 +3,11 @@ import { parentPort, workerData } from 'node:worker_threads';
 import { LRUCache } from 'lru-cache';
 import { invariant } from '../../../lib/base/errors.ts';
 import { systemRuntime } from '../../../lib/base/runtime/system.ts';
+import { ignore } from '../../../lib/base/runtime/waiting.ts';
 import { compilePattern } from '../../../lib/iterators/builtin/regex.ts';
 import type { Pattern } from '../../../lib/iterators/contract.ts';
 import { compile } from '../../../lib/iterators/extensions/module.ts';
+import type { JavaHost } from '../../../lib/iterators/java/host.ts';
 import { useKernels } from '../../../lib/rfile/kernels.ts';
 import { openAddon } from '../../native/addon.ts';
 import { Bridge, type PoolCalls, type WorkerCalls } from './bridge.ts';
@@ -35,6 +37,7 @@ const bridge: Bridge<WorkerCalls, PoolCalls> = new Bridge<WorkerCalls, PoolCalls
         readFile: (name, offset, length) => bridge.call('readFile', job, name, offset, length),
         readMemory: (cursor, seek) => bridge.call('readMemory', job, cursor, seek),
         pause: () => clock.yield(),
+        java: relayedJavaHost(job),
       }),
     );
   },
@@ -52,3 +55,17 @@ const bridge: Bridge<WorkerCalls, PoolCalls> = new Bridge<WorkerCalls, PoolCalls
   compile,
   async ping() {},
 });
+
+function relayedJavaHost(job: number): JavaHost {
+  let sessions = 0;
+  return {
+    open(opening) {
+      const session = sessions++;
+      let requests = 0;
+      return {
+        exchange: (request) => bridge.call('askJava', job, session, request, requests++ === 0 ? opening : undefined),
+        close: () => void bridge.call('closeJava', job, session).catch(ignore),
+      };
+    },
+  };
+}

@@ -9,6 +9,7 @@ import { Limiter } from '../../../lib/base/runtime/concurrency.ts';
 import type { Clock } from '../../../lib/base/runtime/runtime.ts';
 import { abortError, checkAborted, ignore } from '../../../lib/base/runtime/waiting.ts';
 import type { Pattern } from '../../../lib/iterators/contract.ts';
+import { type JavaSession, sessionClosed } from '../../../lib/iterators/java/host.ts';
 import { isBuiltInIterator } from '../../../lib/iterators/registry.ts';
 import { mayBeSlow } from '../../../lib/iterators/stack.ts';
 import { Bridge, type PoolCalls, type WorkerCalls } from './bridge.ts';
@@ -24,6 +25,11 @@ const SILENCE_SLACK_MS = 3000;
 /** A rewrite makes few objects but many large buffers, which are freed only by a collection. So collect often. */
 const RESOURCE_LIMITS = { maxYoungGenerationSizeMb: 3 };
 
+interface Job {
+  readonly host: RewriteHost;
+  readonly sessions: Map<number, JavaSession>;
+}
+
 interface Thread {
   readonly worker: Worker;
   readonly bridge: Bridge<PoolCalls, WorkerCalls>;
@@ -36,7 +42,7 @@ interface Thread {
 /** Runs work on worker threads, which are started when there is some. */
 export class WorkerPool implements Rewriter, Offloader {
   private readonly threads = new Set<Thread>();
-  private readonly hosts = new Map<number, RewriteHost>();
+  private readonly jobs = new Map<number, Job>();
   private readonly compilations = new Limiter(1);
   private nextJob = 0;
   /** If set, new threads use the kernels of this addon. */
@@ -57,7 +63,7 @@ export class WorkerPool implements Rewriter, Offloader {
     const { bridge } = thread;
     const hasUploadedCode = iterators.some(({ type }) => !isBuiltInIterator(type));
     const unwatch = hasUploadedCode ? this.watch(thread, task.timeLimitMs + SILENCE_SLACK_MS) : ignore;
-    this.hosts.set(job, host);
+    this.jobs.set(job, { host, sessions: new Map() });
     try {
       await bridge.call('start', job, task);
       // The worker makes the next piece while this one is being stored.
@@ -67,7 +73,7 @@ export class WorkerPool implements Rewriter, Offloader {
         yield piece;
       }
     } finally {
-      this.hosts.delete(job);
+      this.jobs.delete(job);
       await bridge.call('end', job).catch(ignore);
       unwatch();
       release();
@@ -123,8 +129,20 @@ export class WorkerPool implements Rewriter, Offloader {
       workerData: this.addonPath,
     });
     const bridge = new Bridge<PoolCalls, WorkerCalls>(worker, {
-      readFile: async (job, ...request) => this.hostOf(job).readFile(...request),
-      readMemory: async (job, ...request) => this.hostOf(job).readMemory(...request),
+      readFile: async (job, ...request) => this.jobOf(job).host.readFile(...request),
+      readMemory: async (job, ...request) => this.jobOf(job).host.readMemory(...request),
+      askJava: async (job, number, request, opening) => {
+        const { host, sessions } = this.jobOf(job);
+        const session = opening === undefined ? sessions.get(number) : host.java.open(opening);
+        if (session === undefined) throw sessionClosed();
+        sessions.set(number, session);
+        return session.exchange(request);
+      },
+      closeJava: async (job, number) => {
+        const { sessions } = this.jobOf(job);
+        sessions.get(number)?.close();
+        sessions.delete(number);
+      },
     });
     const thread = { worker, bridge, reservedFor, jobs: 0 };
     const failure = reservedFor === undefined ? ended : endedByIterator;
@@ -150,10 +168,10 @@ export class WorkerPool implements Rewriter, Offloader {
     return () => cancel();
   }
 
-  private hostOf(job: number): RewriteHost {
-    const host = this.hosts.get(job);
-    if (host === undefined) throw new CumuloError('CANCELLED', 'The rewrite has been given up');
-    return host;
+  private jobOf(number: number): Job {
+    const job = this.jobs.get(number);
+    if (job === undefined) throw new CumuloError('CANCELLED', 'The rewrite has been given up');
+    return job;
   }
 
   private retire(thread: Thread, error: CumuloError): void {

@@ -24,7 +24,7 @@ import type { Table } from '../../../lib/metadata/catalog/table.ts';
 import type { Conditions } from '../../../lib/rpc/conditions.ts';
 import type { Params } from '../../../lib/rpc/methods.ts';
 import type { ReadDeps, ReadShare } from '../../read/view.ts';
-import { readThroughStack } from '../../read/view.ts';
+import { readThroughStack, stackRequest } from '../../read/view.ts';
 import type { RowHold } from '../row-locks.ts';
 import type { Tablet } from '../tablet.ts';
 
@@ -33,7 +33,7 @@ export const UNMET = { constraint: '', code: 0, description: 'A condition was no
 
 /** Holds the conditions of a request to the rules, before any is tested. */
 export async function conditionsOf(
-  { conditions, authorizations = [] }: Params<'write'>,
+  { conditions, authorizations = [], context }: Params<'write'>,
   mutations: EntryBatch,
   table: Table,
   pacer: Pacer,
@@ -61,7 +61,7 @@ export async function conditionsOf(
     if (pacer.mustYield) await pacer.yield();
     groups.push({ cells, iterators });
   }
-  return { groups, authorizations };
+  return { groups, authorizations, context };
 }
 
 function checkDistinctRows(mutations: EntryBatch, pacer: Pacer): Promise<void> {
@@ -98,7 +98,7 @@ export async function findUnmet(
   tablet: Tablet,
   hold: RowHold,
   mutations: EntryBatch,
-  { groups, authorizations }: Conditions,
+  { groups, authorizations, context }: Conditions,
   { pacer: { party, deadline }, claim }: ReadShare,
 ): Promise<Breach[]> {
   tablet.rowLocks.check(hold);
@@ -110,14 +110,18 @@ export async function findUnmet(
     for (const { cells, iterators } of groups) {
       const owners = ownersOf(cells, mutations);
       let cell = 0;
-      await readThroughStack(deps, view, { pacer, claim }, { authorizations, iterators }, async (stack) => {
-        for (; cell < cells.count; cell++) if (!(await holds(stack, cells, cell))) unmet.mutations.add(owners[cell]);
-      }).catch((error) => {
+      try {
+        // A condition takes the first value, whatever its key.
+        const request = { ...stackRequest(tablet.table, { authorizations, iterators, context }), isLenient: true };
+        await readThroughStack(deps, view, { pacer, claim }, request, async (stack) => {
+          for (; cell < cells.count; cell++) if (!(await holds(stack, cells, cell))) unmet.mutations.add(owners[cell]);
+        });
+      } catch (error) {
         if (!hasCode(error, 'ITERATOR_FAILED', 'INVALID_ARGUMENT')) throw error;
         // As an outcome of these mutations, because other tablets may have applied theirs.
         const description = error.message.slice(0, 1000);
         breaches.push({ constraint: 'a condition', code: -2, description, mutations: new Set(owners.subarray(cell)) });
-      });
+      }
     }
   } finally {
     view.release();

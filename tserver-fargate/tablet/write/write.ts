@@ -10,6 +10,7 @@ import type { RowSpan } from '../../../lib/data/row-span.ts';
 import { entriesWithin, ownSpan, sameSpans } from '../../../lib/data/row-span.ts';
 import { type Breach, findBreaches, withoutBreaches } from '../../../lib/iterators/constraints/constraints.ts';
 import type { Claim } from '../../../lib/iterators/contract.ts';
+import { NamedTypes } from '../../../lib/iterators/extensions/named-types.ts';
 import type { UserRecord } from '../../../lib/metadata/catalog/records.ts';
 import { type Conditions, conditionsIn } from '../../../lib/rpc/conditions.ts';
 import { WAITING_SHARE } from '../../../lib/rpc/time-limits.ts';
@@ -20,7 +21,7 @@ import type { WrittenTables } from '../../cluster/written-tables.ts';
 import type { MemoryPool } from '../../memtable/pool.ts';
 import { HOLD_SHARE } from '../../memtable/pool.ts';
 import type { Quotas } from '../../metering/quotas.ts';
-import type { ReadDeps } from '../../read/view.ts';
+import { placeOf, type ReadDeps } from '../../read/view.ts';
 import type { Tablet } from '../tablet.ts';
 import { findUnmet } from './conditions.ts';
 
@@ -116,7 +117,9 @@ function judge(
 ): Promise<Breach[]> {
   const tablet = { start: rows.after, end: rows.through };
   const environment = { user: user.name, authorizations: user.authorizations, tablet };
-  return findBreaches(table, mutations, environment, extensions, runtime.clock.wallMs(), pacer);
+  return NamedTypes.during(extensions, placeOf(table), (types) =>
+    findBreaches(table, mutations, environment, types, runtime.clock.wallMs(), pacer),
+  );
 }
 
 /**

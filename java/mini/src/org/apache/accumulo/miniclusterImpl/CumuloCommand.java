@@ -2,6 +2,7 @@ package org.apache.accumulo.miniclusterImpl;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static java.util.concurrent.TimeUnit.MILLISECONDS;
+import static java.util.stream.Collectors.joining;
 
 import java.io.File;
 import java.io.IOException;
@@ -10,6 +11,7 @@ import java.nio.file.Path;
 import java.time.Duration;
 import java.time.Instant;
 import java.util.ArrayList;
+import java.util.Arrays;
 import java.util.List;
 import java.util.Locale;
 import java.util.TreeMap;
@@ -46,8 +48,18 @@ final class CumuloCommand {
         "--bridge-instance-name", config.getInstanceName(),
         // Accumulo's mini cluster reads and writes any path that a test names.
         "--bridge-files", setting("cumulo.files", data.getRoot().toString())));
-    new TreeMap<>(config.getSiteConfig()).forEach((key, value) -> words.addAll(List.of("-o", key + "=" + value)));
+    TreeMap<String, String> site = new TreeMap<>(config.getSiteConfig());
+    site.merge("general.classpaths", classPathOf(config), (own, ofTests) -> ofTests + "," + own);
+    site.forEach((key, value) -> words.addAll(List.of("-o", key + "=" + value)));
     return words;
+  }
+
+  /** The servers of Accumulo's mini cluster have the classes of the JVM that starts it, and so run a test's iterators. */
+  private static String classPathOf(MiniAccumuloConfigImpl config) {
+    String[] items = config.getClasspathItems();
+    return Arrays.stream(items == null ? System.getProperty("java.class.path").split(File.pathSeparator) : items)
+        .map(item -> new File(item).getAbsolutePath())
+        .collect(joining(","));
   }
 
   /** The system property {@code a.b}, or else the environment variable {@code A_B}. */
