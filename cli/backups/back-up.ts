@@ -4,11 +4,13 @@ import { CumuloError, hasCode, messageOf, withNote } from '../../lib/base/errors
 import { uniqueId } from '../../lib/base/runtime/runtime.ts';
 import type { Client } from '../../lib/client/client.ts';
 import { isDamage } from '../../lib/metadata/damage-marks.ts';
+import type { ObjectInfo } from '../../lib/storage/ports.ts';
 import { inspect } from '../../tserver-fargate/files/inspect.ts';
 import { type CopyReport, copyLacking } from '../places/copying.ts';
 import { objectOf } from '../places/data-files.ts';
 import type { Place } from '../places/place.ts';
 import { type FileToCopy, itemsOf, takeContents } from './contents.ts';
+import { jarInInstance, jarObjectOf } from './jars.ts';
 import { confirmKept } from './pruning.ts';
 import { type ListInfo, listsOf, type Manifest, readList, writeManifest } from './stored.ts';
 import { byteCounter, type Watch } from './watch.ts';
@@ -106,31 +108,45 @@ async function copySnapshot(
     lists.push(list);
   }
 
-  const all = [...files.values()];
-  const isThere = (file: FileToCopy): boolean => sizes.get(objectOf(file)) === file.size;
+  const jars = new Map(contents.catalog.filter((item) => item.kind === 'jar').map((jar) => [jar.checksum, jar]));
+  // Jars go first, because the snapshot does not keep them.
+  const all: (ObjectInfo & { copy(): Promise<void> })[] = [
+    ...Array.from(jars.values(), (jar) => ({
+      ...jarObjectOf(jar),
+      copy: () => put(jarObjectOf(jar).name, counted(jarInInstance(client, jar, watch.signal))),
+    })),
+    ...Array.from(files, ([name, file]) => ({ name, size: file.size, copy: () => copyDataFile(file) })),
+  ];
+  const isThere = ({ name, size }: ObjectInfo): boolean => sizes.get(name) === size;
   const counted = byteCounter(
     watch,
     sumOf(all, (file) => (isThere(file) ? 0 : file.size)),
   );
-  const copied = await copyLacking(all, isThere, async (file) => {
+  const copyDataFile = async (file: FileToCopy): Promise<void> => {
     try {
       await put(objectOf(file), counted(client.snapshots.download(file.name, file.size, { signal: watch.signal })));
       await checkCopy(place, file, watch);
     } catch (error) {
       throw isDamage(error) ? withNote(error, adviceOnDamage(file.table)) : error;
     }
-  });
+  };
+  const copied = await copyLacking(all, isThere, (file) => file.copy());
 
   const summary = {
     instance: { id: client.instance.id, name: client.instance.name },
     createdMs: contents.createdMs,
     tables: contents.tables.length,
     users: contents.catalog.filter(({ kind }) => kind === 'user').length,
-    bytes: sumOf(all, ({ size }) => size),
+    bytes: sumOf([...files.values()], ({ size }) => size),
     except: [...contents.leftOut],
   };
   const name = await writeManifest(place, { ...summary, lists });
-  await confirmKept(place, name, [...lists.map((list) => list.name), ...files.keys()], watch);
+  await confirmKept(
+    place,
+    name,
+    [...lists, ...all].map((object) => object.name),
+    watch,
+  );
   return { name, ...summary, ...copied };
 }
 

@@ -12,7 +12,7 @@ import type { Watch } from './watch.ts';
 
 const ATTEMPTS = 3;
 const TABLES_AT_ONCE = 8;
-const CATALOG_KINDS = ['instance', 'module', 'namespace', 'user', 'table', 'grant'] as const;
+const CATALOG_KINDS = ['instance', 'module', 'jar', 'namespace', 'user', 'table', 'grant'] as const;
 
 export interface Contents {
   readonly createdMs: number;

@@ -3,12 +3,15 @@
 import { sumOf } from '../../lib/base/collections.ts';
 import { hasCode, invalid, withNote } from '../../lib/base/errors.ts';
 import { mapLimited } from '../../lib/base/runtime/concurrency.ts';
+import { checkAborted } from '../../lib/base/runtime/waiting.ts';
 import { isDamage } from '../../lib/metadata/damage-marks.ts';
 import type { BackupItem } from '../../lib/rpc/methods/backups.ts';
 import type { ObjectInfo } from '../../lib/storage/ports.ts';
 import { inspect } from '../../tserver-fargate/files/inspect.ts';
 import { checkIsThere } from '../places/data-files.ts';
 import { nothingIn, type Place } from '../places/place.ts';
+import { shellWord } from '../printing/output.ts';
+import { type JarItem, jarInPlace } from './jars.ts';
 import {
   backupsAmong,
   dataObjectsOf,
@@ -23,12 +26,14 @@ import type { Watch } from './watch.ts';
 const FILES_AT_ONCE = 4;
 const TABLES_SHOWN = 20;
 
-/** A data file of a backup, with the tables that have it. */
+/** A data file or a jar of a backup. */
 export interface NeededFile extends ObjectInfo {
-  readonly tables: Set<string>;
+  /** What `--except` must leave out to do without it: the tables that have it, or the jar's names. */
+  readonly owners: Set<string>;
+  readonly jar?: JarItem;
 }
 
-/** A backup that is to be restored, less some tables. */
+/** A backup that is to be restored, less some tables or jars. */
 export interface Selection {
   readonly place: Place;
   readonly backup: StoredBackup;
@@ -72,9 +77,9 @@ export async function doubtsAbout(place: Place, { name, instance }: StoredBackup
   return [`${place.name} holds backups of ${size} instances. ${choice}. For another, use --list and --backup`];
 }
 
-export function adviceOnLoss(tables: Iterable<string>): string {
-  const flags = Array.from(tables, (table) => `--except ${table}`);
-  const rest = flags.length > TABLES_SHOWN ? 'without the tables that --verify lists' : `with ${flags.join(' ')}`;
+export function adviceOnLoss(owners: Iterable<string>): string {
+  const flags = Array.from(owners, (owner) => `--except ${shellWord(owner)}`);
+  const rest = flags.length > TABLES_SHOWN ? 'without what --verify lists' : `with ${flags.join(' ')}`;
   return `Put back what is lost, choose another backup, or restore the rest ${rest}`;
 }
 
@@ -93,11 +98,13 @@ export async function select(place: Place, backup: StoredBackup, except: readonl
   };
   for (const list of backup.lists) {
     for (const item of await itemsIn(list)) {
-      if (item.kind === 'table') unseen.delete(item.name);
-      if (item.kind !== 'tablet' || except.includes(item.table)) continue;
+      if (item.kind === 'table' || item.kind === 'jar') unseen.delete(item.name);
+      if (item.kind !== 'tablet' && item.kind !== 'jar') continue;
+      const [owner, jar] = item.kind === 'jar' ? [item.name, item] : [item.table];
+      if (except.includes(owner)) continue;
       for (const object of dataObjectsOf(item)) {
-        const file = files.get(object.name) ?? { ...object, tables: new Set() };
-        file.tables.add(item.table);
+        const file = files.get(object.name) ?? { ...object, owners: new Set(), jar };
+        file.owners.add(owner);
         files.set(object.name, file);
       }
     }
@@ -114,12 +121,12 @@ export async function checkFilesAreThere({ place, backup, files }: Selection): P
     checkIsThere(place, sizes, lacking[0], `backup ${backup.name}`);
   } catch (error) {
     const extent = `In all, ${lacking.length} of its ${files.length} files are missing or have the wrong size. `;
-    const tables = new Set(lacking.flatMap((file) => [...file.tables]));
-    throw withNote(error, (lacking.length > 1 ? extent : '') + adviceOnLoss(tables));
+    const owners = new Set(lacking.flatMap((file) => [...file.owners]));
+    throw withNote(error, (lacking.length > 1 ? extent : '') + adviceOnLoss(owners));
   }
 }
 
-/** Reads every data file as a restore would, and describes each that fails. */
+/** Reads every data file and jar as a restore would, and describes each that fails. */
 export async function findDamage({ place, backup, files }: Selection, watch: Watch): Promise<string[]> {
   const sizes = await place.sizes();
   const total = sumOf(files, ({ size }) => size);
@@ -127,11 +134,12 @@ export async function findDamage({ place, backup, files }: Selection, watch: Wat
   const found = await mapLimited(files, FILES_AT_ONCE, async (file) => {
     try {
       checkIsThere(place, sizes, file, `backup ${backup.name}`);
-      await inspect({ ...watch, objects: place }, file, place.pathOf(file.name));
+      if (file.jar === undefined) await inspect({ ...watch, objects: place }, file, place.pathOf(file.name));
+      else for await (const _ of jarInPlace(place, file.jar)) checkAborted(watch.signal);
       return [];
     } catch (error) {
       if (!isDamage(error)) throw error;
-      return [`Table ${[...file.tables].join(', ')}: ${error.message}`];
+      return [`${file.jar === undefined ? 'Table' : 'Jar'} ${[...file.owners].join(', ')}: ${error.message}`];
     } finally {
       done += file.size;
       watch.onProgress?.({ step: 'verify', done, total });

@@ -6,9 +6,11 @@ import { MiB } from '../../lib/base/limits.ts';
 import type { Client } from '../../lib/client/client.ts';
 import { isDamage } from '../../lib/metadata/damage-marks.ts';
 import type { BackupItem } from '../../lib/rpc/methods/backups.ts';
+import type { ObjectInfo } from '../../lib/storage/ports.ts';
 import { copyLacking } from '../places/copying.ts';
 import { bytesOf, type DataFile, objectOf } from '../places/data-files.ts';
 import { adviceOnLoss, type Selection } from './finding.ts';
+import { jarInPlace, jarObjectOf } from './jars.ts';
 import { dataObjectsOf, readList } from './stored.ts';
 import { byteCounter, type Watch } from './watch.ts';
 
@@ -33,6 +35,12 @@ interface Run {
   readonly items: readonly BackupItem[];
 }
 
+/** A data file or a jar, under its name in the place. */
+interface Upload extends ObjectInfo {
+  /** Stages it, and gives its name in the instance. */
+  send(): Promise<string>;
+}
+
 export async function restore(client: Client, selection: Selection, options: RestoreOptions): Promise<RestoreReport> {
   const { backup, place } = selection;
   const { signal, onProgress } = options;
@@ -45,22 +53,34 @@ export async function restore(client: Client, selection: Selection, options: Res
       for (const { name, size } of items.flatMap(dataObjectsOf)) lacking.set(name, size);
     const copiedBytes = sumOf([...lacking.values()], Number);
     const counted = byteCounter(options, copiedBytes);
+    /** By a file's name in the place, its name in the instance. */
     const staged = new Map<string, string>();
-    const stage = async (file: DataFile): Promise<void> => {
-      const object = objectOf(file);
+    const uploadsOf = (item: BackupItem): Upload[] =>
+      item.kind === 'jar'
+        ? [
+            {
+              ...jarObjectOf(item),
+              send: () =>
+                client.backups.stageJar({ name: item.name, content: counted(jarInPlace(place, item)) }, { signal }),
+            },
+          ]
+        : filesOf(item).map((file) => ({
+            name: objectOf(file),
+            size: file.size,
+            send: () =>
+              client.snapshots.upload(counted(bytesOf(place, file)), { name: place.pathOf(objectOf(file)), signal }),
+          }));
+    const stage = async (upload: Upload): Promise<void> => {
       try {
-        staged.set(
-          file.name,
-          await client.snapshots.upload(counted(bytesOf(place, file)), { name: place.pathOf(object), signal }),
-        );
+        staged.set(upload.name, await upload.send());
       } catch (error) {
-        const { tables = [] } = selection.files.find(({ name }) => name === object) ?? {};
-        throw isDamage(error) ? withNote(error, adviceOnLoss(tables)) : error;
+        const { owners = [] } = selection.files.find(({ name }) => name === upload.name) ?? {};
+        throw isDamage(error) ? withNote(error, adviceOnLoss(owners)) : error;
       }
     };
 
     for await (const { first, items } of runsFrom(selection, done, options.attachAfterBytes ?? ATTACH_AFTER_BYTES)) {
-      const files = new Map(items.flatMap(filesOf).map((file) => [file.name, file]));
+      const files = new Map(items.flatMap(uploadsOf).map((file) => [file.name, file]));
       await copyLacking([...files.values()], ({ name }) => staged.has(name), stage);
       if (files.size === 0) onProgress?.({ step: 'restore', done: first, total });
       await client.backups.apply(
@@ -85,18 +105,19 @@ function filesOf(item: BackupItem): DataFile[] {
 }
 
 function asStaged(item: BackupItem, staged: ReadonlyMap<string, string>): BackupItem {
+  if (item.kind === 'jar') return { ...item, object: staged.get(jarObjectOf(item).name) ?? '' };
   if (item.kind !== 'tablet') return item;
   return {
     ...item,
-    files: item.files.map((file) => ({ ...file, name: staged.get(file.name) ?? '', origin: file.name })),
+    files: item.files.map((file) => ({ ...file, name: staged.get(objectOf(file)) ?? '', origin: file.name })),
   };
 }
 
 /** Every item keeps its number, so that a restore can go on without a table that it has begun. */
-function without(tables: ReadonlySet<string>, item: BackupItem): BackupItem {
-  const table = item.kind === 'table' ? item.name : 'table' in item ? item.table : undefined;
-  if (table === undefined || !tables.has(table)) return item;
-  return item.kind === 'publish' ? { kind: 'discard', table } : { kind: 'skip' };
+function without(except: ReadonlySet<string>, item: BackupItem): BackupItem {
+  const owner = item.kind === 'table' || item.kind === 'jar' ? item.name : 'table' in item ? item.table : undefined;
+  if (owner === undefined || !except.has(owner)) return item;
+  return item.kind === 'publish' ? { kind: 'discard', table: owner } : { kind: 'skip' };
 }
 
 /** The items from the one numbered `from` on. A run ends with its list, or once its files have `mostBytes`. */
@@ -111,7 +132,7 @@ async function* runsFrom({ place, backup, except }: Selection, from: number, mos
     for (const stored of (await readList(place, list)).slice(first - listEnd)) {
       const item = without(except, stored);
       items.push(item);
-      bytes += sumOf(filesOf(item), (file) => file.bytes);
+      bytes += item.kind === 'jar' ? item.size : sumOf(filesOf(item), (file) => file.bytes);
       if (bytes < mostBytes && first + items.length < listEnd) continue;
       yield { first, items };
       [first, items, bytes] = [first + items.length, [], 0];

@@ -1,5 +1,5 @@
 // How a backup is kept in a place. Its items are in *lists*, which are named by their checksums. Its *manifest* names the
-// lists, and is written last. Lists and data files are shared by all backups that have them.
+// lists, and is written last. Lists, data files and jars are shared by all backups that have them.
 
 import { createHash } from 'node:crypto';
 import * as v from 'valibot';
@@ -14,6 +14,7 @@ import * as s from '../../lib/rpc/schemas.ts';
 import type { ObjectInfo } from '../../lib/storage/ports.ts';
 import { objectOf } from '../places/data-files.ts';
 import type { Place } from '../places/place.ts';
+import { jarObjectOf } from './jars.ts';
 
 const MANIFEST_NAME = /^(\d{8}T\d{6}Z(?:-\d+)?)\.backup$/;
 /** About a thousand references to files. A list is restored in one call, within its deadline. */
@@ -73,7 +74,7 @@ export function backupsAmong(objects: Iterable<string>): string[] {
 }
 
 export function isShared(object: string): boolean {
-  return /^(tables-\w+-[\da-f]{24}\.rf|[\da-f]{32}\.items)$/.test(object);
+  return /^(tables-\w+-[\da-f]{24}\.rf|[\da-f]{32}\.(items|jar))$/.test(object);
 }
 
 /** Resolves to the backup's name, which is the time that it was taken. Within one second, a number keeps them in order. */
@@ -147,6 +148,8 @@ export async function readList(place: Place, { name, size, items }: ListInfo): P
   return list;
 }
 
+/** The data files or the jar that an item needs. */
 export function dataObjectsOf(item: BackupItem): ObjectInfo[] {
+  if (item.kind === 'jar') return [jarObjectOf(item)];
   return item.kind === 'tablet' ? item.files.map((file) => ({ name: objectOf(file), size: file.size })) : [];
 }

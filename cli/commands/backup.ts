@@ -7,6 +7,7 @@ import { prune } from '../backups/pruning.ts';
 import { restore } from '../backups/restore.ts';
 import { readBackups, type StoredBackup } from '../backups/stored.ts';
 import type { Progress, Watch } from '../backups/watch.ts';
+import { isJar } from '../extensions/jar-files.ts';
 import { nothingIn, openPlace, type Place } from '../places/place.ts';
 import { columns, counted, note, noteWarnings, oneLine, print, safeJson, terminalSafe } from '../printing/output.ts';
 import { StatusLine } from '../printing/status-line.ts';
@@ -99,7 +100,7 @@ async function restoreWhole(place: Place, options: RestoreOptions): Promise<void
   const copied = `${counted(report.copied, 'file')} copied (${formatBytes(report.copiedBytes)})`;
   note(`Restored backup ${backup.name}${report.resumed ? ', from where an earlier run stopped' : ''}: ${copied}`);
   const leftOut = [...new Set([...backup.except, ...selection.except])];
-  noteWarnings([...report.warnings, ...leftOut.map((table) => `Table ${table} was left out`)]);
+  noteWarnings([...report.warnings, ...leftOut.map((name) => `${isJar(name) ? 'Jar' : 'Table'} ${name} was left out`)]);
 }
 
 async function verify(place: Place, options: RestoreOptions): Promise<void> {

@@ -1,6 +1,5 @@
 import { sumOf } from '../../lib/base/collections.ts';
 import { mapLimited } from '../../lib/base/runtime/concurrency.ts';
-import type { DataFile } from './data-files.ts';
 
 const FILES_AT_ONCE = 4;
 
@@ -17,7 +16,7 @@ export interface CopyReport {
 }
 
 /** Copies the files that are lacking, a few at a time. After a failure it starts no more. */
-export async function copyLacking<F extends DataFile>(
+export async function copyLacking<F extends { readonly size: number }>(
   files: readonly F[],
   isThere: (file: F) => boolean,
   copy: (file: F) => Promise<unknown>,

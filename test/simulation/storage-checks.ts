@@ -53,6 +53,7 @@ async function survey({ store, storage }: Stored) {
     orphanGrants: [...catalog.grants.values()].filter((grant) => isOrphan(catalog, grant)),
     tablets,
     referenced: [
+      ...(instance.jars ?? []).map(({ name }) => name),
       ...tablets.flatMap(listOf),
       ...(await Promise.all(tablets.map((each) => lists.open(each)))).flatMap(objectsOf),
     ],

@@ -13,6 +13,7 @@ import { Renaming } from './renaming.ts';
 import { Reshaping, SUMMING } from './reshaping.ts';
 import { Safekeeping } from './safekeeping.ts';
 import { hostTenant } from './tenants.ts';
+import { UploadingJars } from './uploading-jars.ts';
 
 /** Clients that write, scan and administer until they are told to stop, and check every answer against the models. */
 export class Workload {
@@ -94,6 +95,7 @@ export class Workload {
 
   run() {
     const { reshaping, renaming, world } = this;
+    const jars = new UploadingJars(world);
     // Not all in every run: a run with few kinds of operation gets further with each.
     const reshapers = [
       (client) => reshaping.deleteRows(client, this.ledger),
@@ -105,6 +107,7 @@ export class Workload {
       (client, turn) => reshaping.sleepAndWake(client, turn),
       (client, turn) => hostTenant(this.cluster, client, turn),
       (client, turn) => loseRows(this.cluster, client, turn),
+      (client, turn) => jars.change(client, turn),
     ].filter(() => world.random.chance(0.35));
     const backingUp = new BackingUp(this.cluster);
     if (world.random.chance(0.15)) reshapers.push((client) => backingUp.backUpAndRestore(client, this.models));

@@ -37,6 +37,7 @@ export async function describeInstance(client: Client) {
   return {
     properties: (await client.instance.getPropertyLevels()).system,
     modules: await client.extensions.list(),
+    jars: await client.extensions.listJars(),
     namespaces: await each(
       await namespaces.list(),
       async (name) => (await namespaces.getPropertyLevels(name)).namespace,

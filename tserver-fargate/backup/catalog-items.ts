@@ -2,8 +2,10 @@
 
 import { createHash } from 'node:crypto';
 import { invalid } from '../../lib/base/errors.ts';
+import type { CatalogCache } from '../../lib/metadata/catalog/cache.ts';
 import type { Catalog } from '../../lib/metadata/catalog/catalog.ts';
 import { GUEST_PREFIX, isOrphan, setGrant } from '../../lib/metadata/catalog/grants.ts';
+import { findJar, setJars } from '../../lib/metadata/catalog/jar-changes.ts';
 import { purgeTable } from '../../lib/metadata/catalog/lifecycle.ts';
 import { newModuleObject, setModule } from '../../lib/metadata/catalog/module-changes.ts';
 import { updateNamespace } from '../../lib/metadata/catalog/namespace-changes.ts';
@@ -25,6 +27,7 @@ import type { BackupItem, ItemOf } from '../../lib/rpc/methods/backups.ts';
 import { checkNamespaceName } from '../../lib/settings/names.ts';
 import { ROOT_USER } from '../../lib/settings/permissions.ts';
 import type { ObjectStore } from '../../lib/storage/ports.ts';
+import { stagedJar } from '../jars/staged-jars.ts';
 import { isPasswordHash } from '../security/passwords.ts';
 
 export type CatalogItem = Exclude<BackupItem, { kind: 'tablet' }>;
@@ -33,10 +36,13 @@ export type CatalogItem = Exclude<BackupItem, { kind: 'tablet' }>;
 export interface Restoring {
   readonly store: MetadataStore;
   readonly objects: ObjectStore;
+  readonly catalogCache: CatalogCache;
   readonly tx: Transaction;
   /** As it was before the commit. */
   readonly catalog: Catalog;
   readonly restoreId: string;
+  /** Who runs the restore, and has staged its files. */
+  readonly userId: string;
 }
 
 export function tableBeingRestored(catalog: Catalog, name: string): Table {
@@ -93,6 +99,20 @@ async function restoreTable(restoring: Restoring, item: ItemOf<'table'>): Promis
   });
 }
 
+/** It goes last in the list. Jars with the same content share an object, so that one may be listed already. */
+async function restoreJar(restoring: Restoring, item: ItemOf<'jar'>): Promise<void> {
+  const { store, tx, catalog, userId } = restoring;
+  const instance = (await tx.get(INSTANCE)) ?? catalog.instance;
+  const { jars = [] } = instance;
+  const refusal = (reason: string): Error => invalid(`The jar ${item.name} of the backup is damaged: ${reason}`);
+  const { name, size, checksum } =
+    jars.find((jar) => jar.name === item.object) ?? (await stagedJar(restoring, userId, item.object, jars));
+  if (size !== item.size || checksum !== item.checksum) throw refusal('it is not the file that was sent');
+  const jar = { name, size, checksum, file: item.name, context: item.context };
+  if (findJar(jars, jar) !== undefined) throw refusal('it is listed twice');
+  await setJars(tx, instance, store.runtime.clock.wallMs(), [...jars, jar]);
+}
+
 const RESTORERS: { readonly [K in CatalogItem['kind']]: (restoring: Restoring, item: ItemOf<K>) => Promise<void> } = {
   /** A consumer's cursor names its table by id, so no id of the other instance may mean a table here. */
   async instance({ tx, catalog: { instance, site } }, item) {
@@ -106,6 +126,8 @@ const RESTORERS: { readonly [K in CatalogItem['kind']]: (restoring: Restoring, i
     const object = await putBriefly(store, objects, newModuleObject(random), code);
     await setModule(tx, catalog, clock.wallMs(), name, { ...object, types });
   },
+
+  jar: restoreJar,
 
   async namespace({ tx, catalog }, { name, ...item }) {
     checkNamespaceName(name);

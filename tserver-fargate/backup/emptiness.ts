@@ -3,6 +3,7 @@
 import { invalid } from '../../lib/base/errors.ts';
 import type { Catalog } from '../../lib/metadata/catalog/catalog.ts';
 import { setGrant } from '../../lib/metadata/catalog/grants.ts';
+import { REMOVALS_PER_COMMIT, setJars } from '../../lib/metadata/catalog/jar-changes.ts';
 import { purgeTable } from '../../lib/metadata/catalog/lifecycle.ts';
 import { setModule } from '../../lib/metadata/catalog/module-changes.ts';
 import { forgetNamespace, isBuiltInNamespace, updateNamespace } from '../../lib/metadata/catalog/namespace-changes.ts';
@@ -38,6 +39,7 @@ export function checkIsEmpty(catalog: Catalog): void {
     users: otherUsers(catalog),
     namespaces: usedNamespaces(catalog).map(({ name }) => name || "''"),
     modules: Object.keys(instance.modules ?? {}),
+    jars: (instance.jars ?? []).map(({ file }) => file),
     properties: Object.keys(instance.properties),
   };
   const found = Object.entries(contents)
@@ -74,6 +76,8 @@ export async function removeSome(store: MetadataStore, tx: Transaction, catalog:
   const dropNamespace = (namespace: Namespace): Promise<void> =>
     isBuiltInNamespace(namespace) ? updateNamespace(tx, namespace, { properties: {} }) : forgetNamespace(tx, namespace);
   const modules = Object.keys(catalog.instance.modules ?? {}).slice(0, 1);
+  const jarLists = catalog.instance.jars === undefined ? [] : [catalog.instance.jars];
+  const nowMs = store.runtime.clock.wallMs();
   // The master removes the other grants, once their table or namespace has gone.
   const grants = [...catalog.namespacesById.values()]
     .filter(isBuiltInNamespace)
@@ -83,7 +87,8 @@ export async function removeSome(store: MetadataStore, tx: Transaction, catalog:
     (await removed(otherUsers(catalog), dropUser)) ||
     (await removed(usedNamespaces(catalog), dropNamespace)) ||
     (await removed(grants, (grant) => setGrant(tx, catalog, { ...grant, permissions: [] }))) ||
-    (await removed(modules, (name) => setModule(tx, catalog, store.runtime.clock.wallMs(), name)))
+    (await removed(modules, (name) => setModule(tx, catalog, nowMs, name))) ||
+    (await removed(jarLists, (jars) => setJars(tx, catalog.instance, nowMs, jars.slice(REMOVALS_PER_COMMIT))))
   );
 }
 

@@ -21,8 +21,8 @@ export interface ReadingDeps {
   readonly catalogCache: CatalogCache;
 }
 
-/** Records in the order of their keys, from one on. Each gives its item when asked, or none. */
-type Section = (from: string) => Iterable<readonly [key: string, read: () => Promise<BackupItem | undefined>]>;
+/** Records in the order of their keys, from one on. Each gives its items when asked. */
+type Section = (from: string) => Iterable<readonly [key: string, read: () => Promise<BackupItem[]>]>;
 
 /** The instance that is restored into has a root of its own, with another id. */
 function portableId(catalog: Catalog, userId: string): string {
@@ -39,10 +39,10 @@ function grantItem(catalog: Catalog, { userId, permissions }: Omit<GrantRecord, 
 
 function sectionOf<T>(
   records: { from(least: string): Iterable<readonly [string, T]> },
-  itemOf: (record: T, key: string) => BackupItem | undefined | Promise<BackupItem>,
+  itemOf: (record: T, key: string) => BackupItem | BackupItem[] | Promise<BackupItem>,
 ): Section {
   return function* (from) {
-    for (const [key, record] of records.from(from)) yield [key, async () => itemOf(record, key)];
+    for (const [key, record] of records.from(from)) yield [key, async () => [await itemOf(record, key)].flat()];
   };
 }
 
@@ -73,8 +73,19 @@ function sectionsOf(objects: ObjectStore, catalog: Catalog): Section[] {
     })),
     sectionOf(grants, (grant) => {
       const namespace = namespacesById.get(grant.on);
-      return namespace && { ...grantItem(catalog, grant), namespace: namespace.name };
+      return namespace === undefined ? [] : { ...grantItem(catalog, grant), namespace: namespace.name };
     }),
+    // In one page, so that they are the list of one moment.
+    sectionOf({ from: () => [['', instance.jars ?? []] as const] }, (jars) =>
+      jars.map(({ name: object, file: name, context, size, checksum }) => ({
+        kind: 'jar',
+        name,
+        context,
+        size,
+        checksum,
+        object,
+      })),
+    ),
   ];
 }
 
@@ -89,9 +100,9 @@ export async function readCatalog(
     if (`${number}` < from[0]) continue;
     for (const [key, read] of section(`${number}` === from[0] ? from.slice(1) : '')) {
       if (++records > RECORDS_PER_PAGE || weight > PAGE_WEIGHT) return { items, next: `${number}${key}` };
-      const item = await read();
-      if (item !== undefined) items.push(item);
-      weight += weightOf(item);
+      const own = await read();
+      items.push(...own);
+      weight += weightOf(own);
     }
   }
   return { items };

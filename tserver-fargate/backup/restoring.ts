@@ -100,7 +100,7 @@ export async function applyItems(
     if (pacer.mustYield) await pacer.yield();
     const step = { backup, done, deadline: pacer.deadline };
     if (left[0].kind === 'tablet') await commitTablets(deps, step, leadingTablets(left));
-    else await commitToCatalog(deps, step, leadingCatalogItems(left));
+    else await commitToCatalog(deps, userId, step, leadingCatalogItems(left));
   }
 }
 
@@ -145,6 +145,7 @@ function leadingCatalogItems(items: readonly BackupItem[]): CatalogItem[] {
 
 function commitToCatalog(
   { store, objects, catalogCache }: RestoreDeps,
+  userId: string,
   { backup, done, deadline }: Step,
   items: readonly CatalogItem[],
 ): Promise<void> {
@@ -152,7 +153,8 @@ function commitToCatalog(
     deadline.check();
     const progress = await progressOf(tx, backup);
     if (progress.done !== done) return;
-    for (const item of items) await restoreItem({ store, objects, tx, catalog, restoreId: progress.id }, item);
+    const restoring = { store, objects, catalogCache, tx, catalog, restoreId: progress.id, userId };
+    for (const item of items) await restoreItem(restoring, item);
     tx.put(RESTORE, { ...progress, done: done + items.length });
   };
   return catalogCache.change(undefined, change, deadline.remainingMs);

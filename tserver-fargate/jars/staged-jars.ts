@@ -1,9 +1,9 @@
 import { sumOf } from '../../lib/base/collections.ts';
-import { invalid } from '../../lib/base/errors.ts';
+import { CumuloError, invalid } from '../../lib/base/errors.ts';
 import { checkLimit } from '../../lib/base/limits.ts';
 import { OWN_WORK } from '../../lib/base/runtime/yield-queue.ts';
 import type { JarRecord } from '../../lib/metadata/catalog/records.ts';
-import { type FileRecord, NO_TABLE, stagedFor } from '../../lib/metadata/files.ts';
+import { fileRef, NO_TABLE, stagedFor } from '../../lib/metadata/files.ts';
 import { StagingArea, type StagingDeps } from '../bulk/staging.ts';
 import { JarChecksum } from './checksum.ts';
 import { memberPaths } from './zip-directory.ts';
@@ -29,13 +29,19 @@ export async function assembleJar(
   });
 }
 
-/** Throws unless the user has assembled it, and it has not been used yet. */
-export function stagedJar(
+/** Throws unless the user has assembled it, and it has not been used yet. `known` is the list that the caller has read. */
+export async function stagedJar(
+  { store, catalogCache }: Pick<StagingDeps, 'store' | 'catalogCache'>,
   userId: string,
   name: string,
-  file: FileRecord | undefined,
-): Pick<JarRecord, 'name' | 'size' | 'checksum'> {
-  if (file?.staged?.checksum === undefined)
-    throw invalid(`${name} is not an assembled jar. It may have been used already, or have expired`);
-  return { name, size: stagedFor({ userId, tableId: NO_TABLE }, name, file).size, checksum: file.staged.checksum };
+  known: readonly JarRecord[],
+): Promise<Pick<JarRecord, 'name' | 'size' | 'checksum'>> {
+  const file = await store.get(fileRef(name));
+  if (file?.staged?.checksum !== undefined)
+    return { name, size: stagedFor({ userId, tableId: NO_TABLE }, name, file).size, checksum: file.staged.checksum };
+  const isIn = (jars: readonly JarRecord[] = []): boolean => jars.some((jar) => jar.name === name);
+  // Another attempt of the same call has just used it, which a repeat will see.
+  if (!isIn(known) && isIn((await catalogCache.refresh()).instance.jars))
+    throw new CumuloError('BUSY', 'The jars are being changed by others');
+  throw invalid(`${name} is not an assembled jar. It may have been used already, or have expired`);
 }

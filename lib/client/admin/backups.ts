@@ -1,5 +1,6 @@
 import type { BackupItem } from '../../rpc/methods/backups.ts';
 import type { CallOptions, Session } from '../session.ts';
+import { type JarUpload, stageJar } from './jars.ts';
 
 /** @internal The calls that `cumulo backup` and `cumulo restore` make. */
 export class Backups {
@@ -28,6 +29,11 @@ export class Backups {
   /** Resolves to the number of items that earlier attempts have restored. */
   async begin(backup: string, name: string, options?: CallOptions): Promise<number> {
     return (await this.session.change('backups.begin', { backup, name }, options)).done;
+  }
+
+  /** Resolves to the name of the object that holds it. */
+  async stageJar(jar: JarUpload, options: CallOptions): Promise<string> {
+    return (await stageJar(this.session, jar, options)).file;
   }
 
   async apply(backup: string, first: number, items: BackupItem[], options?: CallOptions): Promise<void> {

@@ -48,7 +48,7 @@ export async function uploadJars(session: Session, jars: readonly JarUpload[], o
   let hasFailed = false;
   const staged = await mapLimited(own, JARS_AT_ONCE, async (jar) => {
     if (hasFailed) return [];
-    return stage(session, jar, { signal }).catch((error: unknown) => {
+    return stageJar(session, jar, { signal }).catch((error: unknown) => {
       hasFailed = true;
       throw error;
     });
@@ -56,7 +56,8 @@ export async function uploadJars(session: Session, jars: readonly JarUpload[], o
   await session.change('extensions.uploadJars', { jars: staged.flat(), context }, { signal });
 }
 
-async function stage(
+/** @internal Gives the `file` that holds it, for `extensions.uploadJars` or a restore. */
+export async function stageJar(
   session: Session,
   { name, content }: JarUpload,
   options: CallOptions,

@@ -7,7 +7,7 @@ import { changeReferences } from '../files.ts';
 import type { Transaction } from '../store.ts';
 import { INSTANCE, type InstanceRecord, type JarRecord } from './records.ts';
 
-/** The others are the instance record, the journal's entry, and two records of the request. */
+/** It leaves room for the instance record, the journal's entry, and the records of the request and of a restore. */
 const RECORDS_FOR_JARS = PORT_LIMITS.commitChanges - 4;
 /** A new jar changes its file's record. One that leaves also becomes a candidate for garbage collection. */
 const RECORDS_TO_ADD = 1;

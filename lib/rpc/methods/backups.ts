@@ -1,7 +1,9 @@
 import * as v from 'valibot';
 import { NAMESPACE_PERMISSIONS, SYSTEM_PERMISSIONS, TABLE_PERMISSIONS } from '../../settings/permissions.ts';
 import * as s from '../schemas.ts';
+import { storedName } from './bulk.ts';
 import { moduleName, types } from './extensions.ts';
+import { jarContext, jarName } from './jars.ts';
 import { method, namespace, requestId, table } from './method.ts';
 import { snapshotName, tablet } from './snapshots.ts';
 
@@ -16,6 +18,14 @@ const item = <const K extends string, const E extends v.ObjectEntries>(kind: K, 
 export const backupItem = v.variant('kind', [
   item('instance', { properties: s.properties, nextTableNumber: v.pipe(s.count, v.maxValue(2 ** 40)) }),
   item('module', { name: moduleName, types, code: s.bytes }),
+  /** In the order of the class paths. `object` holds it in the instance: a restore sends the one that it has staged. */
+  item('jar', {
+    name: jarName,
+    context: jarContext,
+    size: s.count,
+    checksum: v.pipe(v.string(), v.regex(/^[\da-f]{32}$/, 'expected 32 hexadecimal digits')),
+    object: storedName,
+  }),
   item('namespace', { name: namespace, properties: s.properties }),
   item('user', {
     id: userId,
@@ -42,7 +52,7 @@ export const backupItem = v.variant('kind', [
   }),
   item('tablet', { table, ...tablet.entries }),
   item('publish', { table, offline: v.boolean() }),
-  /** A restore sends these two in place of the items of a table that it leaves out. */
+  /** A restore sends these two in place of the items of a table or a jar that it leaves out. */
   item('skip', {}),
   item('discard', { table }),
 ]);

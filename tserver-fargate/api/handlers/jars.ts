@@ -16,7 +16,6 @@ import {
   withoutJars,
 } from '../../../lib/metadata/catalog/jar-changes.ts';
 import type { JarRecord } from '../../../lib/metadata/catalog/records.ts';
-import { fileRef } from '../../../lib/metadata/files.ts';
 import type { Transaction } from '../../../lib/metadata/store.ts';
 import { JARS } from '../../../lib/metadata/stored/features.ts';
 import type { JAR_METHODS } from '../../../lib/rpc/methods/jars.ts';
@@ -51,7 +50,7 @@ function absent(name: string, context: string | undefined, jars: readonly JarRec
 }
 
 export function jarHandlers(deps: JarDeps): Handlers<keyof typeof JAR_METHODS> {
-  const { store, runtime, catalogCache, peers, longCalls } = deps;
+  const { runtime, catalogCache, peers, longCalls } = deps;
   const classesInUse = new ClassesInUse(deps.objects);
   // Side by side, all but one would lose each race for the catalog.
   const changes = new Limiter(1);
@@ -97,7 +96,7 @@ export function jarHandlers(deps: JarDeps): Handlers<keyof typeof JAR_METHODS> {
       return change(request, async (jars) => {
         const left = uploads.filter(({ name, file }) => findJar(jars, { file: name, context })?.name !== file);
         const added = await mapLimited(left, READS_AT_ONCE, async ({ name, file }) => ({
-          ...stagedJar(request.user.id, file, await store.get(fileRef(file))),
+          ...(await stagedJar(deps, request.user.id, file, jars)),
           file: name,
           context,
         }));

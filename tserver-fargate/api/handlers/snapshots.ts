@@ -177,7 +177,7 @@ export function snapshotHandlers(deps: SnapshotDeps): Handlers<keyof typeof SNAP
 
     async 'snapshots.download'({ file, offset, length }) {
       checkLimit('part size', length);
-      if (!file.endsWith('.rf')) throw invalid(`${file} is not a data file`);
+      if (!/\.(rf|jar)$/.test(file)) throw invalid(`${file} is not a data file or a jar`);
       return { bytes: await objects.get(file, offset, length) };
     },
 

@@ -1,0 +1,44 @@
+// A place has each jar once, under its checksum, whichever contexts and instances have had it.
+
+import { collect } from '../../lib/base/collections.ts';
+import { CumuloError, withNote } from '../../lib/base/errors.ts';
+import type { Client } from '../../lib/client/client.ts';
+import { isDamage } from '../../lib/metadata/damage-marks.ts';
+import type { ItemOf } from '../../lib/rpc/methods/backups.ts';
+import type { ObjectInfo } from '../../lib/storage/ports.ts';
+import { readInPieces } from '../../tserver-fargate/bulk/staging.ts';
+import { JarChecksum } from '../../tserver-fargate/jars/checksum.ts';
+import type { Place } from '../places/place.ts';
+
+export type JarItem = ItemOf<'jar'>;
+
+export function jarObjectOf({ checksum, size }: JarItem): ObjectInfo {
+  return { name: `${checksum}.jar`, size };
+}
+
+/** It fails with CORRUPT after the last piece, unless the bytes are the jar's. */
+async function* checked(jar: JarItem, content: AsyncIterable<Uint8Array>, shownAs: string): AsyncGenerator<Uint8Array> {
+  const checksum = new JarChecksum();
+  yield* checksum.of(content);
+  if (checksum.finish() !== jar.checksum)
+    throw new CumuloError('CORRUPT', `${shownAs} is damaged: it fails its checksum`);
+}
+
+export function jarInPlace(place: Place, jar: JarItem): AsyncGenerator<Uint8Array> {
+  const { name, size } = jarObjectOf(jar);
+  const content = readInPieces(size, (offset, length) => place.get(name, offset, length));
+  return checked(jar, content, place.pathOf(name));
+}
+
+/** No snapshot keeps a jar, so one that has been replaced is there only for `gc.grace`. */
+export async function* jarInInstance(client: Client, jar: JarItem, signal: AbortSignal): AsyncGenerator<Uint8Array> {
+  try {
+    yield* checked(jar, client.snapshots.download(jar.object, jar.size, { signal }), jar.object);
+  } catch (error) {
+    if (!isDamage(error)) throw error;
+    const items = await collect(client.backups.readCatalog({ signal }));
+    if (!items.some((item) => item.kind === 'jar' && item.object === jar.object))
+      throw new CumuloError('CANCELLED', `The jar ${jar.name} was replaced or removed during the backup`);
+    throw withNote(error, `It holds the jar ${jar.name}. Upload that again, or remove it`);
+  }
+}
