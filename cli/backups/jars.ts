@@ -7,7 +7,7 @@ import { isDamage } from '../../lib/metadata/damage-marks.ts';
 import type { ItemOf } from '../../lib/rpc/methods/backups.ts';
 import type { ObjectInfo } from '../../lib/storage/ports.ts';
 import { readInPieces } from '../../tserver-fargate/bulk/staging.ts';
-import { JarChecksum } from '../../tserver-fargate/jars/checksum.ts';
+import { withChecksum } from '../../tserver-fargate/jars/checksum.ts';
 import type { Place } from '../places/place.ts';
 
 export type JarItem = ItemOf<'jar'>;
@@ -16,24 +16,16 @@ export function jarObjectOf({ checksum, size }: JarItem): ObjectInfo {
   return { name: `${checksum}.jar`, size };
 }
 
-/** It fails with CORRUPT after the last piece, unless the bytes are the jar's. */
-async function* checked(jar: JarItem, content: AsyncIterable<Uint8Array>, shownAs: string): AsyncGenerator<Uint8Array> {
-  const checksum = new JarChecksum();
-  yield* checksum.of(content);
-  if (checksum.finish() !== jar.checksum)
-    throw new CumuloError('CORRUPT', `${shownAs} is damaged: it fails its checksum`);
-}
-
 export function jarInPlace(place: Place, jar: JarItem): AsyncGenerator<Uint8Array> {
   const { name, size } = jarObjectOf(jar);
   const content = readInPieces(size, (offset, length) => place.get(name, offset, length));
-  return checked(jar, content, place.pathOf(name));
+  return withChecksum(jar.checksum, content, place.pathOf(name));
 }
 
 /** No snapshot keeps a jar, so one that has been replaced is there only for `gc.grace`. */
 export async function* jarInInstance(client: Client, jar: JarItem, signal: AbortSignal): AsyncGenerator<Uint8Array> {
   try {
-    yield* checked(jar, client.snapshots.download(jar.object, jar.size, { signal }), jar.object);
+    yield* withChecksum(jar.checksum, client.snapshots.download(jar.object, jar.size, { signal }), jar.object);
   } catch (error) {
     if (!isDamage(error)) throw error;
     const items = await collect(client.backups.readCatalog({ signal }));

@@ -24,6 +24,8 @@ export interface Use extends ObjectInfo {
   readonly table: string;
   /** Of the record that holds each reference. */
   readonly versions: string[];
+  /** Of a jar. */
+  checksum?: string;
   /** Of an RFile. */
   readonly references: { readonly tableId: string; readonly file: FileReference }[];
   /** The tablets whose list of files it is. */
@@ -63,7 +65,8 @@ export class Census {
     }
     for (const snapshot of snapshots) for (const { id } of await store.list(tableNamesOf(snapshot))) others.add(id);
     for (const module of Object.values(catalog.instance.modules ?? {})) census.count(module, 'an uploaded module', '');
-    for (const jar of catalog.instance.jars ?? []) census.count(jar, `the uploaded jar ${jar.file}`, '');
+    for (const jar of catalog.instance.jars ?? [])
+      census.count(jar, `the uploaded jar ${jar.file}`, '').checksum = jar.checksum;
     for (const { id, name } of catalog.tablesById.values()) census.checkChain(name, await census.readTable(id, name));
     for (const id of others) if (!catalog.tablesById.has(id)) await census.readTable(id, `(Id=${id})`);
     await census.checkCounts();

@@ -1,13 +1,16 @@
 // Finds what is wrong with one object that is in use, and which rows of which tables that costs.
 import { groupBy } from '../../lib/base/collections.ts';
 import { isRetryable, messageOf } from '../../lib/base/errors.ts';
+import { checkAborted } from '../../lib/base/runtime/waiting.ts';
 import { sameSpan, tabletName } from '../../lib/data/row-span.ts';
 import { isAlive } from '../../lib/metadata/leases.ts';
 import type { LostRows } from '../../lib/metadata/operation-records.ts';
 import type { FileReference } from '../../lib/metadata/references.ts';
 import type { MetadataStore } from '../../lib/metadata/store.ts';
 import { unseal } from '../../lib/metadata/stored/envelope.ts';
+import { readInPieces } from '../bulk/staging.ts';
 import { joinTouching, measureDamaged, type SurveyDeps, surveyFile, surveyList } from '../files/damage/survey.ts';
+import { withChecksum } from '../jars/checksum.ts';
 import type { Use } from './census.ts';
 
 export interface TableRowsLost extends LostRows {
@@ -38,12 +41,20 @@ export async function faultOf(
     // A list is small, and without it nothing is known of its tablet's files.
     if (name.endsWith('.list')) found = await faultOfList(deps, use);
     else if (name.endsWith('.rf')) found = read || wrongSize ? await faultOfFile(deps, use) : undefined;
-    else if (read && !wrongSize && !name.endsWith('.js')) unseal(await deps.uncachedObjects.get(name, 0, size), name);
+    else if (read && !wrongSize) await readThrough(deps, use);
     return found?.lostRows.length && wrongSize ? { ...found, cause: misfit } : (found ?? wrongSize);
   } catch (error) {
     if (isRetryable(error)) throw error;
     return { cause: messageOf(error), lostRows: [] };
   }
+}
+
+/** Throws if it fails its checksum. A module has none. */
+async function readThrough({ uncachedObjects, signal }: FaultDeps, { name, size, checksum }: Use): Promise<void> {
+  const get = (offset: number, length: number): Promise<Uint8Array> => uncachedObjects.get(name, offset, length);
+  if (checksum !== undefined)
+    for await (const _ of withChecksum(checksum, readInPieces(size, get), name)) checkAborted(signal);
+  else if (!name.endsWith('.js')) unseal(await get(0, size), name);
 }
 
 /** Only the rows that some tablet refers to are read. Damage elsewhere in the file costs nothing. */

@@ -49,14 +49,17 @@ test('the newest upload goes first and keeps its order, and replaces only within
   expect((await client.check()).problems).toEqual([]);
 });
 
-test('a jar of several parts is stored whole, and the check misses it when it has gone', async () => {
+test('a jar of several parts is stored whole, and the check finds it missing or damaged', async () => {
   const { cluster, client, extensions, stored } = await start();
   const bytes = jarOf(['app.A'], new Uint8Array(9 * MiB).fill(7));
   await extensions.uploadJars([{ name: 'big.jar', content: [bytes.subarray(0, 5), bytes.subarray(5)] }]);
   const [{ name, size }] = await stored();
   expect(Buffer.compare(await cluster.storage.objects.get(name, 0, size), bytes)).toBe(0);
+  expect((await client.check({ deep: true })).problems).toEqual([]);
   await cluster.storage.objects.delete([name]);
   expect((await client.check()).problems).toEqual([expect.stringContaining('the uploaded jar big.jar')]);
+  await cluster.storage.objects.putIfAbsent(name, bytes.with(5 * MiB, 8));
+  expect((await client.check({ deep: true })).problems).toEqual([expect.stringMatching(/big.jar.*fails its checksum/)]);
 });
 
 const WHOLE = jarOf(['app.A', 'app.B']);
