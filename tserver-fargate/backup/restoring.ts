@@ -12,7 +12,7 @@
 // until all have their tablets, so no compaction lets go of a file that a later table shares. Until then, all that is in
 // the catalog came from the backup, and abandoning the restore can simply remove it.
 
-import { invalid } from '../../lib/base/errors.ts';
+import { invalid, isRetryable } from '../../lib/base/errors.ts';
 import { KiB } from '../../lib/base/limits.ts';
 import type { Deadline } from '../../lib/base/runtime/deadline.ts';
 import type { Pacer } from '../../lib/base/runtime/pacer.ts';
@@ -99,8 +99,13 @@ export async function applyItems(
   for (; left.length > 0; { done, left } = await itemsLeft()) {
     if (pacer.mustYield) await pacer.yield();
     const step = { backup, done, deadline: pacer.deadline };
-    if (left[0].kind === 'tablet') await commitTablets(deps, step, leadingTablets(left));
-    else await commitToCatalog(deps, userId, step, leadingCatalogItems(left));
+    try {
+      if (left[0].kind === 'tablet') await commitTablets(deps, step, leadingTablets(left));
+      else await commitToCatalog(deps, userId, step, leadingCatalogItems(left));
+    } catch (error) {
+      // Another attempt of this call may have made the step between two of its reads, and then its refusal means nothing.
+      if (isRetryable(error) || (await itemsDone(deps, backup)) === done) throw error;
+    }
   }
 }
 

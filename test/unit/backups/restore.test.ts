@@ -130,6 +130,29 @@ test('a restore that was stopped shows as a problem, keeps others out, and goes 
   expect((await client.instance.status()).problems).toEqual([]);
 });
 
+test('a call that its own repeat overtakes does not take the backup for incomplete', async () => {
+  const { client: source } = await startFullInstance();
+  const { place } = await backedUp(source);
+  const { cluster, client } = await startCluster();
+  const { records } = cluster.storage;
+  const query = records.query.bind(records);
+  const overtaken = withApply(client, async (_, apply) => {
+    // It is about to see whether the first table has tablets already.
+    records.query = async (partition, options) => {
+      if (partition.startsWith('tablets') && options?.limit === 1) {
+        records.query = query;
+        await apply();
+        expect(await client.tables.exists('notes')).toBe(true);
+      }
+      return query(partition, options);
+    };
+    await apply();
+  });
+  expect.assertions(2);
+  await restoreFrom(overtaken, place, WATCH);
+  expect(await describeInstance(client)).toEqual(await describeInstance(source));
+});
+
 test('an abandoned restore leaves the instance as it was', async () => {
   const { client: source } = await startFullInstance();
   const { place } = await backedUp(source);
