@@ -5,8 +5,8 @@ import { CumuloError, withNote } from '../../lib/base/errors.ts';
 import type { Client } from '../../lib/client/client.ts';
 import { isDamage } from '../../lib/metadata/damage-marks.ts';
 import type { ItemOf } from '../../lib/rpc/methods/backups.ts';
+import { readInPieces } from '../../lib/storage/pieces.ts';
 import type { ObjectInfo } from '../../lib/storage/ports.ts';
-import { readInPieces } from '../../tserver-fargate/bulk/staging.ts';
 import { withChecksum } from '../../tserver-fargate/jars/checksum.ts';
 import type { Place } from '../places/place.ts';
 

@@ -8,7 +8,7 @@ import type { LostRows } from '../../lib/metadata/operation-records.ts';
 import type { FileReference } from '../../lib/metadata/references.ts';
 import type { MetadataStore } from '../../lib/metadata/store.ts';
 import { unseal } from '../../lib/metadata/stored/envelope.ts';
-import { readInPieces } from '../bulk/staging.ts';
+import { readInPieces } from '../../lib/storage/pieces.ts';
 import { joinTouching, measureDamaged, type SurveyDeps, surveyFile, surveyList } from '../files/damage/survey.ts';
 import { withChecksum } from '../jars/checksum.ts';
 import type { Use } from './census.ts';
