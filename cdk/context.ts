@@ -39,6 +39,8 @@ export function propsFromContext(node: Node): CumuloProps {
   if (destination === undefined)
     refuseProps({ backupHours, backupsKept }, ['backupHours', 'backupsKept'], 'backupTo is not set');
   const every = backupHours === undefined ? undefined : Duration.hours(backupHours);
+  const [java, javaMemoryMiB] = [choice('java', { true: true, false: false }), number('javaMemoryMiB')];
+  if (java === false) refuseProps({ javaMemoryMiB }, ['javaMemoryMiB'], 'java is false');
   return {
     preset: choice('preset', { smallest: 'smallest' } as const),
     storage: storage === undefined ? undefined : parseStorage(storage),
@@ -57,6 +59,7 @@ export function propsFromContext(node: Node): CumuloProps {
     },
     writeAheadLog: { shards: number('shards'), retention: days === undefined ? undefined : Duration.days(days) },
     bridge: choice('bridge', { true: true, false: false }),
+    java: javaMemoryMiB === undefined ? java : { memoryMiB: javaMemoryMiB },
     natGateways: number('natGateways'),
     gateway: gateway !== false && { ...gateway, requestsPerSecond },
     removalPolicy: choice('removalPolicy', { retain: RemovalPolicy.RETAIN, destroy: RemovalPolicy.DESTROY }),

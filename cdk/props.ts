@@ -24,6 +24,8 @@ export interface CumuloProps {
   readonly tls?: TlsProps;
   /** Runs a bridge for Accumulo's Java clients beside each server, in a quarter of its memory. @default false */
   readonly bridge?: boolean;
+  /** Puts a JRE in the image, so that servers can run your own Java iterators and constraints. @default false */
+  readonly java?: boolean | JavaProps;
 
   /** Needs private subnets in two zones that can reach AWS's APIs. @default a new VPC */
   readonly vpc?: IVpc;
@@ -73,8 +75,16 @@ export interface ServersProps {
   readonly diskGiB?: number;
   /** Docker must be able to build for it. @default 'x86_64' */
   readonly architecture?: 'x86_64' | 'arm64';
-  /** One that was built from `dist/bundles/server` of this release. @default `cdk deploy` builds it with Docker */
+  /**
+   * One that was built from `dist/bundles/server` of this release: with `java`, by its `java.Dockerfile`.
+   * @default `cdk deploy` builds it with Docker
+   */
   readonly image?: ContainerImage;
+}
+
+export interface JavaProps {
+  /** All the memory of each server's JVM, at least 256. It comes out of `servers.memoryMiB`. @default 512 */
+  readonly memoryMiB?: number;
 }
 
 export interface WriteAheadLogProps {

@@ -64,13 +64,14 @@ export function injectedSecret(scope: Construct, { node, secretArn }: ISecret): 
   return ContainerSecret.fromSecretsManager(Secret.fromSecretCompleteArn(scope, node.id, secretArn));
 }
 
-function programOf({ architecture = 'x86_64', image }: Parts): Pick<Placement, 'image' | 'runtimePlatform'> {
+function programOf({ architecture = 'x86_64', image, sizing }: Parts): Pick<Placement, 'image' | 'runtimePlatform'> {
   if (!Object.hasOwn(ARCHITECTURES, architecture)) {
     throw invalid(`Set servers.architecture to ${Object.keys(ARCHITECTURES).join(' or ')}, not ${architecture}`);
   }
   const { cpuArchitecture, platform } = ARCHITECTURES[architecture];
+  const file = sizing.javaMiB === undefined ? undefined : 'java.Dockerfile';
   return {
-    image: image ?? ContainerImage.fromAsset(bundleFolder('server'), { platform }),
+    image: image ?? ContainerImage.fromAsset(bundleFolder('server'), { platform, file }),
     runtimePlatform: { cpuArchitecture, operatingSystemFamily: OperatingSystemFamily.LINUX },
   };
 }

@@ -12,6 +12,8 @@ export interface Sizing {
   readonly memoryMiB: number;
   /** Whether each task also runs a bridge. */
   readonly hasBridge: boolean;
+  /** For each task's Java host. Unset if the image has none. */
+  readonly javaMiB?: number;
   readonly diskGiB: number;
 }
 
@@ -45,11 +47,23 @@ const HEAP_SHARE = 0.25;
 /** Of a task's memory. The server's shares are then of the rest. */
 const BRIDGE_SHARE = 0.25;
 const LEAST_MIB_WITH_BRIDGE = 2048;
+/** As in the smallest task. */
+const LEAST_SERVER_MIB = 1024;
+const JAVA_MEMORY_KEY = 'tserver.java.memory.max';
+const JAVA_MIB = { least: 256, default: 512, most: 120 * 1024 };
 
 /** Lambda allows 4 KB for a function's whole environment. */
 const MAX_PROPERTIES_BYTES = 3500;
 
-export function sizingOf({ servers = {}, bridge: hasBridge = false }: CumuloProps): Sizing {
+function javaMiBOf(java: CumuloProps['java']): number | undefined {
+  if (java === undefined || java === false) return undefined;
+  if (java === true) return JAVA_MIB.default;
+  if (typeof java !== 'object' || java === null)
+    throw invalid(`Set java to true, false or { memoryMiB }, not ${JSON.stringify(java)}`);
+  return wholeNumber('java.memoryMiB', java.memoryMiB ?? JAVA_MIB.default, JAVA_MIB.least, JAVA_MIB.most);
+}
+
+export function sizingOf({ servers = {}, bridge: hasBridge = false, java }: CumuloProps): Sizing {
   const most = servers.max === undefined ? MAX_SERVERS : wholeNumber('servers.max', servers.max, 0, MAX_SERVERS);
   const min = wholeNumber('servers.min', servers.min ?? Math.min(2, most), 0, most);
   const max = servers.max ?? Math.min(4 * min, most);
@@ -73,19 +87,28 @@ export function sizingOf({ servers = {}, bridge: hasBridge = false }: CumuloProp
   if (typeof hasBridge !== 'boolean') throw invalid(`Set bridge to true or false, not ${JSON.stringify(hasBridge)}`);
   if (hasBridge && memoryMiB < LEAST_MIB_WITH_BRIDGE)
     throw invalid(`With a bridge, set servers.memoryMiB to ${LEAST_MIB_WITH_BRIDGE} or more, not ${memoryMiB}`);
-  return {
+  const sizing = {
     min,
     max,
     spotAbove,
     cpu,
     memoryMiB,
     hasBridge,
+    javaMiB: javaMiBOf(java),
     diskGiB: wholeNumber('servers.diskGiB', diskGiB, FREE_DISK_GIB, 200),
   };
+  if (serverMiB(sizing) < LEAST_SERVER_MIB) {
+    const others = hasBridge ? ', the bridge a quarter' : '';
+    throw invalid(
+      `Java takes ${sizing.javaMiB} MiB of a task of ${memoryMiB} MiB${others}, and the server needs ${LEAST_SERVER_MIB}. ` +
+        'Raise servers.memoryMiB, or lower java.memoryMiB',
+    );
+  }
+  return sizing;
 }
 
-function serverMiB({ memoryMiB, hasBridge }: Sizing): number {
-  return hasBridge ? memoryMiB * (1 - BRIDGE_SHARE) : memoryMiB;
+function serverMiB({ memoryMiB, hasBridge, javaMiB = 0 }: Sizing): number {
+  return (hasBridge ? memoryMiB * (1 - BRIDGE_SHARE) : memoryMiB) - javaMiB;
 }
 
 export function heapMiB(sizing: Sizing): number {
@@ -94,15 +117,18 @@ export function heapMiB(sizing: Sizing): number {
 
 /** The user's properties over the sizes that suit the task. */
 export function sitePropertiesOf(sizing: Sizing, given: Properties = {}): Properties {
-  const { memoryMiB, diskGiB } = sizing;
+  const { memoryMiB, javaMiB, diskGiB } = sizing;
   for (const [key, value] of Object.entries(given)) {
     if (isSecret(key)) throw invalid(`Remove ${key} from properties: anyone who can read the template would see it`);
     if (typeof value !== 'string') throw invalid(`Give the value of ${key} in properties as a string`);
+    if (key === JAVA_MEMORY_KEY)
+      throw invalid(`Set java.memoryMiB in place of ${key}, so that the task has room for it`);
     checkProperty('site', key, value);
   }
   const site = {
     ...Object.fromEntries(MEMORY_KEYS.map((key) => [key, `${Math.floor(serverMiB(sizing) * MEMORY_SHARES[key])}M`])),
     'tserver.cache.disk.size': `${diskGiB - RESERVED_DISK_GIB}G`,
+    ...(javaMiB !== undefined && { [JAVA_MEMORY_KEY]: `${javaMiB}M` }),
     ...given,
   };
 

@@ -80,6 +80,7 @@ export function appWithEveryOption() {
     Spot: () => ({ servers: { spotAbove: 2 }, natGateways: 0 }),
     BackedUp: () => ({ backups: { destination: 's3://backups/shop' }, natGateways: 0 }),
     Bridged: () => ({ vpc, bridge: true }),
+    WithJava: () => ({ vpc, java: true }),
     Adopted: () => ({ storage: RETAINED }),
     Disposable: () => ({
       servers: { min: 1, max: 1, cpu: 256, architecture: 'arm64' },

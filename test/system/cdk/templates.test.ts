@@ -17,6 +17,7 @@ const WITH_NEW_STORAGE = ['Default', 'Emulator', 'Smallest', 'Spot', 'Disposable
 const OPTIONS = [
   ...WITH_NEW_STORAGE,
   'Bridged',
+  'WithJava',
   'Adopted',
   'Application',
   'ClosedApplication',
