@@ -3,14 +3,13 @@ import { type RefusedFlag, refusedFlag } from './declaration.ts';
 
 const NO_SUMMARIES = 'Cumulo keeps no summaries';
 const NO_SAMPLES = 'Cumulo keeps no samples';
-const NO_CLASS_PATH = 'Cumulo has no class path. Upload code with cumulo extensions';
 
 export const UNSUPPORTED_COMMANDS: ReadonlyMap<string, string> = new Map([
   ['summaries', NO_SUMMARIES],
   ['fate', 'Cumulo has no FATE. List and cancel operations with cumulo admin operations'],
   ['listbulk', 'a bulk import is an operation. List those with cumulo admin operations'],
   ['script', 'the shell has no script engines. Use execfile, or the client'],
-  ['extensions', NO_CLASS_PATH],
+  ['extensions', 'the shell loads no extensions. Upload code for the servers with cumulo extension upload'],
 ]);
 
 /** Each is named by its forms. */
@@ -20,7 +19,6 @@ function refusedFlags(reason: string, ...flags: string[]): Readonly<Record<`-${s
 
 export const UNSUPPORTED_IN_SCANS = {
   ...refusedFlags(NO_SAMPLES, '--sample'),
-  ...refusedFlags(NO_CLASS_PATH, '-cc --context'),
   ...refusedFlags('Cumulo has no scan executors to give hints to', '--execution-hints'),
 };
 

@@ -150,3 +150,19 @@ def test_records_come_in_either_order_and_a_limit_reads_no_further(client, table
 def test_mistakes_are_named(client, read, message):
     with pytest.raises(CumuloError, match=message):
         read(client)
+
+
+def test_every_read_names_its_context(client, new_table):
+    table = new_table()
+    client.write(table, [Mutation("a").put("f", "q", "v")])
+    options = {"iterators": [IteratorSetting(30, "mine", "com.example.Mine")], "context": "absent"}
+    for read in [
+        lambda: list(client.scan(table, **options)),
+        lambda: [list(client.scan_piece(piece)) for piece in client.scan(table, **options).pieces()],
+        lambda: client.get(table, "a", **options),
+        lambda: client.page(table, **options),
+        lambda: client.count(table, **options),
+        lambda: client.records(table, **options).to_arrow(),
+    ]:
+        with pytest.raises(CumuloError, match="context absent has no jars"):
+            read()

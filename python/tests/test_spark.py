@@ -302,6 +302,14 @@ def test_a_job_copies_between_two_tables_whose_names_pass_on_while_it_runs(
     assert [[entry.row for entry in client.scan(name)] for name in (names.archive(copy), copy)] == [[b"a", b"z"], []]
 
 
+def test_a_read_names_its_context(instance, table):
+    iterators = json.dumps([{"priority": 30, "name": "mine", "type": "com.example.Mine"}])
+    source = CumuloDataSource({**instance.login, "table": table, "iterators": iterators, "context": "absent"})
+    reader = source.reader(StructType().add("row", "string"))
+    with pytest.raises(CumuloError, match="context absent has no jars"):
+        list(reader.read(reader.partitions()[0]))
+
+
 def test_rejected_mutations_fail_the_job(spark, new_table, save):
     table = new_table(**{"table.constraint.2": "VisibilityConstraint"})
     with pytest.raises(Exception, match=r"MUTATIONS_REJECTED.*1 by VisibilityConstraint"):

@@ -31,6 +31,7 @@ export const SCAN = {
   noPagination,
   output,
   profile: flag('-pn --profile', text('PROFILE'), 'the iterators of scan, count and deletemany'),
+  context: flag('-cc --context', text('CONTEXT'), "where Java classes are looked for (default: the table's context)"),
   timeout,
   formatter: flag('-fm --formatter', className, 'how to print entries'),
   interpreter: flag('-i --interpreter', className, 'how to read rows and columns'),
@@ -73,7 +74,7 @@ export async function planScan(shell: Shell, args: ScanArguments): Promise<ScanP
   return {
     table,
     range: rangeOf(args, interpret),
-    options: { ...call, authorizations, columns: columnsOf(args, interpret) },
+    options: { ...call, authorizations, columns: columnsOf(args, interpret), context: args.context },
     format: await findFormatter(shell, args.formatter ?? args.both ?? properties[FORMATTER_PROPERTY]),
   };
 }

@@ -87,13 +87,14 @@ class Client:
         limit: int | None = None,
         row_limit: int | None = None,
         reverse: bool = False,
+        context: str | None = None,
     ) -> Scan:
         """The entries of the ranges, which may overlap. A column is a family, or a family and a qualifier.
 
         They come in key order, unless `concurrency` allows several tablets to be read at once. `limit` is the most
         entries to read, and `row_limit` the most rows, each whole. With `reverse`, the last row comes first.
         """
-        query = _query_of(table, ranges, columns, authorizations, iterators)
+        query = _query_of(table, ranges, columns, authorizations, iterators, context)
         query = replace(query, isolated=isolated, offline=offline, limit=limit, row_limit=row_limit, reverse=reverse)
         return Scan(self._session, query, concurrency)
 
@@ -106,9 +107,10 @@ class Client:
         authorizations: Iterable[BytesLike] = (),
         iterators: Iterable[IteratorSetting] = (),
         offline: bool = False,
+        context: str | None = None,
     ) -> Row | None:
         """One row, whole and from one moment, or `None` if it has no entry that a scan would return."""
-        query = _query_of(table, [Range.exact(row)], columns, authorizations, iterators)
+        query = _query_of(table, [Range.exact(row)], columns, authorizations, iterators, context)
         rows = rows_of(Scan(self._session, replace(query, isolated=True, offline=offline)).batches())
         return rows[0] if rows else None
 
@@ -124,9 +126,10 @@ class Client:
         reverse: bool = False,
         row_limit: int = 100,
         cursor: str | None = None,
+        context: str | None = None,
     ) -> Page:
         """`row_limit` whole rows, and a cursor for the next call. Only the last page has fewer rows, or no cursor."""
-        query = _query_of(table, ranges, columns, authorizations, iterators)
+        query = _query_of(table, ranges, columns, authorizations, iterators, context)
         query = replace(query, offline=offline, reverse=reverse, row_limit=checked_count(row_limit, "row_limit", 1))
         # A query string gives empty text where there is no cursor.
         return read_page(self._session, query, cursor or None)
@@ -140,9 +143,10 @@ class Client:
         authorizations: Iterable[BytesLike] = (),
         iterators: Iterable[IteratorSetting] = (),
         offline: bool = False,
+        context: str | None = None,
     ) -> Count:
         """How many rows and entries a scan would return. The servers count them."""
-        query = _query_of(table, ranges, columns, authorizations, iterators)
+        query = _query_of(table, ranges, columns, authorizations, iterators, context)
         return count(self._session, replace(query, offline=offline))
 
     def changes(
@@ -209,6 +213,7 @@ class Client:
         limit: int | None = None,
         sample: int = 10_000,
         reverse: bool = False,
+        context: str | None = None,
     ) -> Records:
         """The rows of the ranges as records with typed columns: what `write_records` or `cumulo load` wrote.
 
@@ -224,7 +229,7 @@ class Client:
             column_types({} if types is None else types),
             visibility_column,
         )
-        query = _query_of(table, ranges, [] if family is None else [family], authorizations, iterators)
+        query = _query_of(table, ranges, [] if family is None else [family], authorizations, iterators, context)
         most = None if limit is None else checked_count(limit, "limit")
         # Isolated, so that no record is half from before a mutation and half from after it.
         query = replace(query, isolated=True, row_limit=most, reverse=reverse)
@@ -259,6 +264,7 @@ def _query_of(
     columns: Iterable[BytesLike | tuple[BytesLike, BytesLike]],
     authorizations: Iterable[BytesLike],
     iterators: Iterable[IteratorSetting],
+    context: str | None,
 ) -> Query:
     query = Query(
         table,
@@ -266,6 +272,7 @@ def _query_of(
         tuple(map(_to_column, listed(columns, "columns"))),
         _to_authorizations(authorizations),
         tuple(listed(iterators, "iterators")),
+        context=context,
     )
     if not all(isinstance(each, Range) for each in query.ranges):
         raise invalid("Expected a list of ranges, such as [Range.exact('row')]")

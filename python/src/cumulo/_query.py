@@ -51,6 +51,8 @@ class Query:
     """Rows descend, and the entries of each keep their order."""
     batch_id: str | None = None
     """Queries that are read side by side share one, so that an operator sees them as one scan."""
+    context: str | None = None
+    """The context in which Java classes are looked for, in place of the table's."""
 
     def __post_init__(self) -> None:
         for name in ("limit", "row_limit"):
@@ -110,6 +112,7 @@ def request_for(query: Query, ranges: Sequence[Range]) -> dict[str, object]:
         ],
         "authorizations": list(query.authorizations),
         "iterators": [{**vars(setting), "options": dict(setting.options)} for setting in query.iterators],
+        "context": query.context,
         "offline": query.offline,
         "isolated": query.isolated,
         "reverse": query.reverse,

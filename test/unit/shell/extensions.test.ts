@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { jar } from '../../support/jars.ts';
 import { execute, mockInstance } from './support.ts';
 
 const MODULE = String.raw`
@@ -88,4 +89,13 @@ test('a type of the wrong kind is refused, and classpath lists the types', async
     '\tmine.noBlanks (constraint)',
     '\tmine.raw (formatter)',
   ]);
+});
+
+test('classpath lists the jars of each class path in order', async () => {
+  const mock = await mockInstance();
+  await mock.client.extensions.uploadJars([jar('own.jar')], { context: 'app' });
+  await mock.client.extensions.uploadJars([jar('b.jar'), jar('a.jar')]);
+  expect((await execute(mock, ['classpath'])).output).toContain(
+    'Uploaded jars of every table:\n\tb.jar\n\ta.jar\nUploaded jars of the context app:\n\town.jar\n',
+  );
 });

@@ -69,7 +69,6 @@ test.for([
   ...COMPACT.split(/\s+/).map((name) => [`compact --${name} x`, `--${name}`]),
   ...['scan', 'grep', 'egrep', 'maxrow', 'deletemany'].flatMap((name) => [
     [`${name} --sample`, '--sample'],
-    [`${name} -cc x`, '--context'],
     [`${name} --execution-hints=a=b`, '--execution-hints'],
   ]),
   ['compact -s x', '--strategy'],

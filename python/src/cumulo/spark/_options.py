@@ -40,6 +40,7 @@ class ReadOptions:
             options.get("iterators", _iterators, []),
             options.flag("isolated"),
             options.flag("offline"),
+            context=options.get("context", str, "") or None,
         )
         parsed = ReadOptions(
             options.login(registered_password),
