@@ -2,6 +2,7 @@ package cumulo.runner;
 
 import cumulo.host.Channel;
 import cumulo.host.Incoming;
+import org.apache.accumulo.core.client.PluginEnvironment;
 import org.apache.accumulo.core.client.SampleNotPresentException;
 import org.apache.accumulo.core.client.sample.SamplerConfiguration;
 import org.apache.accumulo.core.conf.AccumuloConfiguration;
@@ -66,12 +67,13 @@ final class Environment implements IteratorEnvironment {
 
     @Override
     public ServiceEnvironment getServiceEnv() {
-        return plugins;
+        return plugins.asServiceEnvironment();
     }
 
+    /** With Accumulo 2.0, which lacks this type, a cast fails only when it runs. A conversion would fail the class. */
     @Override
-    public ServiceEnvironment getPluginEnv() {
-        return plugins;
+    public PluginEnvironment getPluginEnv() {
+        return PluginEnvironment.class.cast(getServiceEnv());
     }
 
     @Override

@@ -2,6 +2,9 @@ package cumulo.runner;
 
 import cumulo.host.Channel;
 import cumulo.host.Outgoing;
+import java.lang.reflect.InvocationTargetException;
+import java.lang.reflect.Method;
+import java.lang.reflect.Proxy;
 import java.util.HashMap;
 import java.util.Iterator;
 import java.util.Map;
@@ -13,9 +16,10 @@ import org.apache.accumulo.core.conf.ConfigurationCopy;
 import org.apache.accumulo.core.conf.DefaultConfiguration;
 import org.apache.accumulo.core.data.TableId;
 import org.apache.accumulo.core.spi.common.ServiceEnvironment;
+import org.apache.accumulo.core.spi.common.ServiceEnvironment.Configuration;
 
 /** The properties of an iterator's own table and of the instance. Few iterators ask, so they are fetched only then. */
-final class Plugins implements ServiceEnvironment {
+final class Plugins {
     private final TableId tableId;
     private final String tableName;
     private final Channel channel;
@@ -27,6 +31,26 @@ final class Plugins implements ServiceEnvironment {
         this.channel = channel;
     }
 
+    /**
+     * The public methods below, behind Accumulo's interface. A class that implemented it would get bridge methods that
+     * name PluginEnvironment, and so could not be linked with Accumulo 2.0, which lacks that.
+     */
+    ServiceEnvironment asServiceEnvironment() {
+        Class<?>[] interfaces = {ServiceEnvironment.class};
+        return (ServiceEnvironment) Proxy.newProxyInstance(
+                Plugins.class.getClassLoader(), interfaces, (proxy, method, arguments) -> answer(method, arguments));
+    }
+
+    private Object answer(Method method, Object[] arguments) throws Throwable {
+        try {
+            return Plugins.class
+                    .getMethod(method.getName(), method.getParameterTypes())
+                    .invoke(this, arguments);
+        } catch (InvocationTargetException failure) {
+            throw failure.getCause();
+        }
+    }
+
     TableId tableId() {
         return tableId;
     }
@@ -35,26 +59,22 @@ final class Plugins implements ServiceEnvironment {
         return new ConfigurationCopy(withDefaults(properties()));
     }
 
-    @Override
     public Configuration getConfiguration() {
         Map<String, String> ofInstance = new HashMap<>(properties());
         ofInstance.keySet().removeIf(key -> key.startsWith("table."));
         return new Listed(ofInstance);
     }
 
-    @Override
     public Configuration getConfiguration(TableId id) {
         checkIsOwn(id);
         return new Listed(properties());
     }
 
-    @Override
     public String getTableName(TableId id) {
         checkIsOwn(id);
         return tableName;
     }
 
-    @Override
     public <T> T instantiate(String className, Class<T> base) throws ReflectiveOperationException {
         return Class.forName(className)
                 .asSubclass(base)
@@ -62,7 +82,6 @@ final class Plugins implements ServiceEnvironment {
                 .newInstance();
     }
 
-    @Override
     public <T> T instantiate(TableId id, String className, Class<T> base) throws ReflectiveOperationException {
         checkIsOwn(id);
         return instantiate(className, base);
