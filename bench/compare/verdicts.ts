@@ -48,6 +48,7 @@ export const BRIDGE_ROWS: readonly Row[] = [
   { label: 'Batch lookups, rows/s', figure: 'batch_lookup_per_s', target: { atLeast: 1 } },
   { label: 'One lookup, median, ms', figure: 'lookup_p50_ms', target: { atMost: 1.5 } },
   { label: 'One durable write, median, ms', figure: 'durable_write_p50_ms' },
+  { label: 'A filter in Java, entries/s', figure: 'java_filter_per_s', target: { atLeast: 1 } },
 ];
 
 export function verdictTable(runs: Runs, shown = ROWS): string {

@@ -1,3 +1,4 @@
+import { JAVA_SITE, simulatedJavaHost } from './java-host.ts';
 import { setMaxListeners } from 'node:events';
 import { JOBS } from '../../lambdas/jobs.ts';
 import { CumuloError, messageOf } from '../../lib/base/errors.ts';
@@ -69,7 +70,7 @@ export class SimulatedCluster {
     this.network = new Network(world, { inVpc: options.onAws, ...options });
     if (options.onAws) this.aws = new SimulatedAws(world, this.storage, options.shards);
     this.ports = { errorRate: 0, slowRate: 0, pace: KINESIS_PACE, ...options.ports };
-    this.site = { 'instance.secret': 'simulated', ...options.site };
+    this.site = { 'instance.secret': 'simulated', ...JAVA_SITE, ...options.site };
   }
 
   async start(servers: number) {
@@ -112,6 +113,7 @@ export class SimulatedCluster {
         memtables: standInFactory,
         groupEntries: this.options.groupEntries,
         rewriter: this.options.rewriter ?? { rewrite },
+        java: simulatedJavaHost(world, process),
         passwords: throwawayPasswords(runtime.random),
       });
       world.note(`${process.name} starts as ${entry.server.id} at ${url}`);

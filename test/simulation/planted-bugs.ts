@@ -1,5 +1,6 @@
 // Bugs that are put into the engine from outside, to show that the simulation's checks can fail.
 
+import { KeptScans } from '../../tserver-fargate/read/kept-scans.ts';
 import { CounterSet } from '../../lambdas/recovery-sort/counter-set.ts';
 import { Session } from '../../lib/client/session.ts';
 import { BoundedSource } from '../../lib/iterators/system/bounded.ts';
@@ -143,6 +144,25 @@ export const PLANTED_BUGS: Record<string, PlantedBug> = {
         },
       },
     },
+  },
+
+  'kept-scan-serves-a-repeat': {
+    symptom: new RegExp(`a count agrees|only the last page|${LOST.source}`),
+    patches: [
+      [
+        KeptScans.prototype,
+        'keep',
+        (keep) =>
+          function (scan, id) {
+            const name = keep.call(this, scan, id);
+            scan.firstName ??= name;
+            const kept = this.kept.get(name);
+            this.kept.delete(name);
+            if (kept) this.kept.set(scan.firstName, kept);
+            return scan.firstName;
+          },
+      ],
+    ],
   },
 
   'feed-skips-frozen': {

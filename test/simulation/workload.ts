@@ -1,3 +1,4 @@
+import { JAVA_CONTEXT } from './java-host.ts';
 import assert from 'node:assert/strict';
 import { collect } from '../../lib/base/collections.ts';
 import { hasCode } from '../../lib/base/errors.ts';
@@ -72,12 +73,21 @@ export class Workload {
       await this.root.instance.upgrade();
     }
     await constrain();
+    if (random.chance(0.3)) await this.useJava();
     if (random.chance(0.3)) await this.root.tables.setLocalityGroups('sums', { own: ['tally'] });
     if (this.renames) await this.renaming.passOn(this.root);
     await this.reshaping.prepare(this.root);
     if (random.chance(0.6)) await this.startFeeds();
     await this.bank.open(this.root);
     if (random.chance(0.3)) await this.root.tables.setLocalityGroups('journal', { ends: ['last'] });
+  }
+
+  /** Below the built-in combiner, which then has nothing left to fold. */
+  private async useJava() {
+    const { tables } = this.root;
+    await tables.setProperty('sums', 'table.class.loader.context', JAVA_CONTEXT);
+    await tables.attachIterator('sums', { priority: 8, name: 'java', type: 'simulated.Sum', options: { all: 'true' } });
+    await tables.addConstraint('sums', 'simulated.AllowAll');
   }
 
   private async startFeeds() {
@@ -268,12 +278,22 @@ export class Workload {
 
   private async scan(client: Client) {
     const { random } = this.world;
+    if (!random.chance(0.25)) return this.scanThrough(client, {});
+    const iterators = [{ priority: random.pick([5, 15, 40]), name: 'pass', type: 'simulated.PassAll' }];
+    // It may say that it was lost in a run of identical keys, but it must not give a wrong result.
+    await this.scanThrough(client, { iterators, context: JAVA_CONTEXT }).catch((error) => {
+      if (!/no place to go on from/.test(error.message)) throw error;
+    });
+  }
+
+  private async scanThrough(client: Client, java) {
+    const { random } = this.world;
     const model = random.pick(this.models);
     const secrets = random.chance(0.7);
     const authorizations = secrets ? ['secret'] : [];
     if (random.chance(0.25)) {
       const rows = [random.pick(this.rows), ...this.rows.filter(() => random.chance(0.2))];
-      const scan = client.batchScan(model.table, { ranges: rows.map((row) => Range.exact(row)), authorizations });
+      const scan = client.batchScan(model.table, { ranges: rows.map((row) => Range.exact(row)), authorizations, ...java });
       // In no order across rows, but each row is read by one series of pages.
       const byRow = { toArray: async () => (await scan.toArray()).sort((a, b) => Buffer.compare(a.row, b.row)) };
       await this.observe(model, byRow, (row) => rows.includes(row), secrets, false);
@@ -281,7 +301,7 @@ export class Workload {
     }
     const [first, last] = [random.pick(this.rows), random.pick(this.rows)].sort();
     const isolated = random.chance(0.5);
-    const options = { range: new Range(first, last), authorizations, reverse: random.chance(0.4) };
+    const options = { range: new Range(first, last), authorizations, reverse: random.chance(0.4), ...java };
     const inPages = random.chance(0.3);
     const read = async () => {
       const rows = await (inPages

@@ -139,14 +139,14 @@ export class LenientScan {
     this.feed.close();
   }
 
-  /** Returns the last key that it put in. Time allowing, it ends only once it knows what follows that key. */
+  /** Returns the last key that it put in. */
   private async fill(content: PageContent, share: ReadShare, lingerMs: number): Promise<Key | undefined> {
     const { clock } = this.deps.runtime;
     const hold = highWater(share.claim);
     let untilMs = clock.monotonicMs() + share.pacer.deadline.shareMs(PAGE_SHARE);
     let lastKey: Key | undefined;
     while (!this.isOver) {
-      const batch = this.ready.shift();
+      const batch = this.takeReady();
       if (batch === undefined) {
         const leftMs = untilMs - clock.monotonicMs();
         if (leftMs <= 0) break;
@@ -159,11 +159,19 @@ export class LenientScan {
       if (taken > 0) lastKey = batch.key(taken - 1);
       if (taken < batch.count) this.ready.unshift(batch.slice(taken));
       await hold(content.heldBytes + this.claimedBytes);
-      if (taken < batch.count) break;
+      if (taken < batch.count || content.isFull) break;
       untilMs = Math.min(untilMs, clock.monotonicMs() + lingerMs);
     }
     moveWork(this.counts, share.counts);
     return lastKey;
+  }
+
+  /** The range's latest entry stays until the next has come. So it is always known what follows a page's last key. */
+  private takeReady(): EntryBatch | undefined {
+    const batch = this.ready.shift();
+    if (batch === undefined || this.ready.length > 0 || this.range !== 'begun') return batch;
+    this.ready.push(batch.slice(batch.count - 1));
+    return batch.count === 1 ? undefined : batch.slice(0, batch.count - 1);
   }
 
   private async pull(): Promise<void> {
@@ -187,7 +195,7 @@ export class LenientScan {
       this.standAt(isInRun || !this.wasAskedFor(key) ? undefined : { key, owed: 0 });
     }
     // Between two ranges there is a place, whatever the keys were.
-    if (this.isOver || this.ready.length > 0 || this.range === 'begun' || this.rangesDone === 0) return;
+    if (this.isOver || this.ready.length > 0 || this.rangesDone === 0) return;
     const { start, startInclusive } = this.ranges.at(this.rangesDone);
     this.standAt(start && { key: start, owed: startInclusive ? 'all' : 0 });
   }

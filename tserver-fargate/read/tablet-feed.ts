@@ -6,7 +6,6 @@
 // one cell fills it, the view is *pinned* until that cell has been read. A scan that must have one view pins it for good.
 
 import { firstWhere } from '../../lib/base/collections.ts';
-import { KiB } from '../../lib/base/limits.ts';
 import { Deadline } from '../../lib/base/runtime/deadline.ts';
 import { Pacer } from '../../lib/base/runtime/pacer.ts';
 import { partyOf } from '../../lib/base/runtime/yield-queue.ts';
@@ -22,7 +21,6 @@ import { PageReader, type Position, rangeFrom } from './page.ts';
 import { KeptEntries } from './page-content.ts';
 import { type Readable, type ReadDeps, type ReadView, readThroughStack, type StackRequest } from './view.ts';
 
-const PAGE_BYTES = 512 * KiB;
 /** After a seek, pages start small and grow. */
 const FIRST_PAGE_ENTRIES = 256;
 const GROWTH = 8;
@@ -87,7 +85,8 @@ export class TabletFeed {
           if (plan.needsOneView) this.pinned ??= view.share();
           const pacer = new Pacer(deps.yields, partyOf(user, 'scans'), deadline, 'The scan found no place to pause');
           const share = { pacer, claim, counts };
-          const content = new KeptEntries({ maxBytes: PAGE_BYTES, maxEntries, maxRows: Number.POSITIVE_INFINITY });
+          const maxBytes = tablet.table.settings.get('table.scan.max.memory');
+          const content = new KeptEntries({ maxBytes, maxEntries, maxRows: Number.POSITIVE_INFINITY });
           const read = (stack: EntryIterator): Promise<Position | undefined> =>
             new PageReader(families, share).read(stack, rest ? [rest] : [], rest && from, content);
           const at = await readThroughStack(deps, view, share, request, read);

@@ -1,7 +1,8 @@
+import { contextOf } from '../../iterators/java/class-path.ts';
 import { hasCode } from '../../base/errors.ts';
 import { findNoEffect } from '../../settings/properties/no-effect.ts';
 import { checkProperty, type Properties, Settings } from '../../settings/settings.ts';
-import type { Extensions } from '../admin/extensions.ts';
+import type { DescribeOptions, Extensions } from '../admin/extensions.ts';
 import type { CallOptions } from '../session.ts';
 import { notesOn, type SettingGroup, settingGroups, shellClass } from './setting-groups.ts';
 import type { SettingNote } from './types.ts';
@@ -17,7 +18,7 @@ export async function importedSettings(
   const properties: Record<string, string> = {};
   const notes: SettingNote[] = [];
   for (const group of settingGroups(exported)) {
-    const refusal = await refusalOf(extensions, group, options);
+    const refusal = await refusalOf(extensions, group, { ...options, context: contextOf(exported) });
     if (refusal !== undefined) {
       notes.push(...notesOn(group.properties, 'left out', refusal));
       continue;
@@ -34,7 +35,7 @@ export async function importedSettings(
 async function refusalOf(
   extensions: Extensions,
   { key, properties, names }: SettingGroup,
-  options: CallOptions,
+  options: DescribeOptions,
 ): Promise<string | undefined> {
   try {
     for (const [name, value] of Object.entries(properties)) checkProperty('table', name, value || undefined);
@@ -48,7 +49,7 @@ async function refusalOf(
     if (!hasCode(error, 'INVALID_ARGUMENT')) throw error;
   });
   if (found?.kind === names.kind) return undefined;
-  return `There is no ${names.kind} ${names.type}. To keep it, upload a module of that name and import again`;
+  return `There is no ${names.kind} ${names.type}. To keep it, upload its jar or a module of that name, and import again`;
 }
 
 function remarkOn(key: string, value: string): Pick<SettingNote, 'outcome' | 'reason'> | undefined {
