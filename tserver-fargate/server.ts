@@ -1,3 +1,4 @@
+import { ClassWarmer } from './tablet/class-warmer.ts';
 import { setMaxListeners } from 'node:events';
 import type { Socket } from 'node:net';
 import { JOBS } from '../lambdas/jobs.ts';
@@ -364,6 +365,8 @@ export class TabletServer implements ServerAddress {
     every(1, "Following the log's shards", () => log.followShards());
     every(1, 'Looking for room', () => reviewRoom(this.parts.room, this.parts.problems));
     every(1, 'Ending idle scans', () => this.parts.scanner.expire());
+    const warmer = new ClassWarmer(this.parts);
+    every(1, 'Loading Java classes', () => warmer.warm());
     every(POLLS_PER_LEASE, 'Freeing what recoveries have read', () => {
       if (!tasks.isLoading) for (const reader of [runs, receiptReader]) reader.forget();
     });

@@ -1,10 +1,16 @@
 // The rows in batches whose entries are grouped by row, as a scan's are in either direction.
 
-import { compareThrough, type EntryBatch, ROW } from './batch.ts';
+import { type EntryBatch, ROW } from './batch.ts';
 import { BatchBuilder } from './batch-builder.ts';
 
+/** Sorted neighbours mostly differ late, so it reads backwards. */
 export function sameRow(a: EntryBatch, i: number, b: EntryBatch, j: number): boolean {
-  return compareThrough(ROW, a, i, b, j) === 0;
+  const start = a.start(i, ROW);
+  const shift = b.start(j, ROW) - start;
+  let at = a.end(i, ROW);
+  if (b.end(j, ROW) - at !== shift) return false;
+  while (--at >= start) if (a.bytes[at] !== b.bytes[at + shift]) return false;
+  return true;
 }
 
 function joined(batches: readonly EntryBatch[]): EntryBatch {

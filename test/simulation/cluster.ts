@@ -1,4 +1,3 @@
-import { JAVA_SITE, simulatedJavaHost } from './java-host.ts';
 import { setMaxListeners } from 'node:events';
 import { JOBS } from '../../lambdas/jobs.ts';
 import { CumuloError, messageOf } from '../../lib/base/errors.ts';
@@ -18,6 +17,7 @@ import { throwawayPasswords } from '../../tserver-fargate/security/passwords.ts'
 import { TabletServer } from '../../tserver-fargate/server.ts';
 import { initializeInstance } from '../../tserver-fargate/setup/initialize.ts';
 import { SimulatedAws } from './aws.ts';
+import { JAVA_SITE, simulatedJavaHost } from './java-host.ts';
 import { FRONT_URL, Network, type NetworkOptions } from './network.ts';
 import { type PortFaults, storageFor } from './ports.ts';
 import { Process, type World } from './world.ts';

@@ -1,6 +1,5 @@
 // Bugs that are put into the engine from outside, to show that the simulation's checks can fail.
 
-import { KeptScans } from '../../tserver-fargate/read/kept-scans.ts';
 import { CounterSet } from '../../lambdas/recovery-sort/counter-set.ts';
 import { Session } from '../../lib/client/session.ts';
 import { BoundedSource } from '../../lib/iterators/system/bounded.ts';
@@ -10,6 +9,7 @@ import { LogCopier } from '../../lib/wal/copier.ts';
 import { Receipts } from '../../lib/wal/receipts.ts';
 import { Lease } from '../../tserver-fargate/cluster/lease.ts';
 import { rewrite } from '../../tserver-fargate/files/rewrite/rewrite.ts';
+import { KeptScans } from '../../tserver-fargate/read/kept-scans.ts';
 import { Tablet } from '../../tserver-fargate/tablet/tablet.ts';
 import type { ClusterOptions } from './cluster.ts';
 

@@ -1,4 +1,3 @@
-import { JAVA_CONTEXT } from './java-host.ts';
 import assert from 'node:assert/strict';
 import { collect } from '../../lib/base/collections.ts';
 import { hasCode } from '../../lib/base/errors.ts';
@@ -9,6 +8,7 @@ import { BackingUp } from './backing-up.ts';
 import type { SimulatedCluster } from './cluster.ts';
 import { Consumer, FEED_RETENTION } from './consuming.ts';
 import { loseRows } from './damaging.ts';
+import { JAVA_CONTEXT } from './java-host.ts';
 import { JournalModel, LedgerModel, type Model, RegisterModel, SumModel } from './models.ts';
 import { Renaming } from './renaming.ts';
 import { Reshaping, SUMMING } from './reshaping.ts';
@@ -293,7 +293,11 @@ export class Workload {
     const authorizations = secrets ? ['secret'] : [];
     if (random.chance(0.25)) {
       const rows = [random.pick(this.rows), ...this.rows.filter(() => random.chance(0.2))];
-      const scan = client.batchScan(model.table, { ranges: rows.map((row) => Range.exact(row)), authorizations, ...java });
+      const scan = client.batchScan(model.table, {
+        ranges: rows.map((row) => Range.exact(row)),
+        authorizations,
+        ...java,
+      });
       // In no order across rows, but each row is read by one series of pages.
       const byRow = { toArray: async () => (await scan.toArray()).sort((a, b) => Buffer.compare(a.row, b.row)) };
       await this.observe(model, byRow, (row) => rows.includes(row), secrets, false);

@@ -112,7 +112,15 @@ export class Assigner {
   /** Keeps the rows in transition until `work` succeeds. Whatever it leaves undone is a gap again at a later review. */
   private attend(rows: TabletId, doing: string, work: () => Promise<void>): void {
     this.inTransition.add(rows);
-    const attempt = async (): Promise<void> => (this.isOnline(rows) ? work() : undefined);
+    const attempt = async (): Promise<void> => {
+      try {
+        if (this.isOnline(rows)) await work();
+      } catch (error) {
+        // A server may learn before the master that the table has gone.
+        if (hasCode(error, 'TABLE_DOESNT_EXIST')) await this.deps.catalogCache.refresh();
+        if (this.isOnline(rows)) throw error;
+      }
+    };
     keepTrying(
       this.deps,
       { what: `${doing} tablet ${tabletName(rows.tableId, rows.rows)}`, tableId: rows.tableId },

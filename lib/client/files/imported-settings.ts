@@ -1,5 +1,5 @@
-import { contextOf } from '../../iterators/java/class-path.ts';
 import { hasCode } from '../../base/errors.ts';
+import { contextOf } from '../../iterators/java/class-path.ts';
 import { findNoEffect } from '../../settings/properties/no-effect.ts';
 import { checkProperty, type Properties, Settings } from '../../settings/settings.ts';
 import type { DescribeOptions, Extensions } from '../admin/extensions.ts';

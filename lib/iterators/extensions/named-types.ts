@@ -90,6 +90,11 @@ export class NamedTypes {
     else await this.loadConstraint(type).catch((error) => Promise.reject(withJavaAdvice(type, error)));
   }
 
+  /** Loads those of the types that are Java classes, and runs none. */
+  async loadJavaClasses(types: readonly string[]): Promise<void> {
+    for (const type of types) if (this.isJava(type)) await this.java.describe(type, 'class', {});
+  }
+
   async describe(type: string): Promise<TypeDescription> {
     if (this.isJava(type)) {
       const {

@@ -28,9 +28,11 @@ export function wholeGroups({ start, end, endInclusive }: Range, depth: KeyDepth
 export function continuesCell({ bytes, index }: EntryBatch, entry: number): boolean {
   const at = entry * STRIDE;
   const start = index[at + ROW];
+  const last = index[at + VALUE] - 1;
+  if (last >= start && bytes[last] !== bytes[index[at - STRIDE + VALUE] - 1]) return false;
   const shift = start - index[at - STRIDE + ROW];
   for (let word = at + VALUE; word >= at + FAMILY; word--)
     if (index[word] - index[word - STRIDE] !== shift) return false;
-  for (let i = index[at + VALUE] - 1; i >= start; i--) if (bytes[i] !== bytes[i - shift]) return false;
+  for (let i = last - 1; i >= start; i--) if (bytes[i] !== bytes[i - shift]) return false;
   return true;
 }

@@ -16,7 +16,7 @@ import {
   VALUE,
 } from '../../data/batch.ts';
 import type { Key } from '../../data/key.ts';
-import { kernels } from '../kernels.ts';
+import { type Kernels, kernels } from '../kernels.ts';
 import { Scratch } from '../scratch.ts';
 import { ByteReader } from './byte-reader.ts';
 import { ByteWriter, copyRun } from './byte-writer.ts';
@@ -45,14 +45,10 @@ const run = new Int32Array(5);
 export function decodeDataBlock(raw: Uint8Array, count: number): EntryBatch {
   if (count < 1 || count * MIN_ENTRY_BYTES > raw.length) throw new Error(`it cannot hold ${count} entries`);
   checkLimit('decompressed size', count * ENTRY_INDEX_BYTES);
+  const quickly = kernels && raw.length <= MAX_KERNEL_BLOCK_BYTES ? decodeByKernel(kernels, raw, count) : undefined;
+  if (quickly !== undefined) return quickly;
+  // The block may be unusually large once its keys are spelled out. Otherwise this says what is wrong with it.
   const index = new Int32Array(count * STRIDE);
-  if (kernels !== undefined && raw.length <= MAX_KERNEL_BLOCK_BYTES) {
-    const output = decoded.atLeast(2 * MAX_KERNEL_BLOCK_BYTES);
-    const size = kernels.decodeBlock(raw, output, index);
-    if (size >= 0) return new EntryBatch(output.slice(0, size), index);
-    // The block is unusually large once its keys are spelled out, or else what follows says what is wrong with it.
-    index.fill(0);
-  }
   const plan = index.length <= sharedPlan.length ? sharedPlan : new Int32Array(index.length);
   const input = new ByteReader(raw);
   const size = layOut(input, index, plan);
@@ -60,6 +56,17 @@ export function decodeDataBlock(raw: Uint8Array, count: number): EntryBatch {
   checkLimit('decompressed size', size + index.byteLength);
   const bytes = new Uint8Array(size);
   fill(input.view, index, plan, viewOf(bytes));
+  return new EntryBatch(bytes, index);
+}
+
+/** Both arrays are written whole, so they need not be zeroed first. */
+function decodeByKernel(native: Kernels, raw: Uint8Array, count: number): EntryBatch | undefined {
+  const index = new Int32Array(Buffer.allocUnsafeSlow(count * ENTRY_INDEX_BYTES).buffer);
+  const output = decoded.atLeast(2 * MAX_KERNEL_BLOCK_BYTES);
+  const size = native.decodeBlock(raw, output, index);
+  if (size < 0) return undefined;
+  const bytes = Buffer.allocUnsafeSlow(size);
+  bytes.set(output.subarray(0, size));
   return new EntryBatch(bytes, index);
 }
 

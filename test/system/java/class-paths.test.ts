@@ -44,7 +44,9 @@ test('contexts keep versions of a class apart, and jars are replaced without a r
 
   const onDisk = join(temporaryFolder(), 'an app.jar');
   writeFileSync(onDisk, readFileSync(two));
-  await client.instance.setProperties({ 'general.vfs.context.classpath.disk': `hdfs://x/y.jar,file:${encodeURI(onDisk)}` });
+  await client.instance.setProperties({
+    'general.vfs.context.classpath.disk': `hdfs://x/y.jar,file:${encodeURI(onDisk)}`,
+  });
   expect(await stamp('disk')).toBe('r f:q two');
   expect(await hostsOf(instance)).toEqual(hosts);
 });

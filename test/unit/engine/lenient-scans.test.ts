@@ -8,8 +8,7 @@ const iterators = or('org.apache.accumulo.core.iterators.OrIterator');
 const ROWS = ['r1', 'r2', 'r3'];
 const DOCUMENTS = Array.from({ length: 300 }, (_, i) => `${i}`.padStart(3, '0'));
 const familiesOf = (i) => [['b'], ['a', 'b'], ['a', 'c']][i % 3];
-const cellsOf = (row) =>
-  DOCUMENTS.flatMap((document, i) => familiesOf(i).map((family) => ({ row, family, document })));
+const cellsOf = (row) => DOCUMENTS.flatMap((document, i) => familiesOf(i).map((family) => ({ row, family, document })));
 const ALL = ROWS.flatMap(cellsOf)
   .filter(({ family }) => family !== 'c')
   .map(({ row, family, document }) => `${row} ${family}:${document} v`);
@@ -33,14 +32,17 @@ test('OrIterator keeps its families only by its Java name, and only in forward s
   expect(await sorted(client.scan('t', { iterators, reverse: true }))).toEqual(withoutFamilies.sort());
 });
 
-test.for([false, true])('a scan goes on exactly when its tablet is split and merged (isolated: %s)', async (isolated) => {
-  const client = await start();
-  const lines = [];
-  for await (const entry of client.scan('t', { iterators, isolated, range: new Range('r1', 'r3') })) {
-    const { row, family, qualifier } = entry.toText();
-    const count = lines.push(`${row} ${family}:${qualifier} v`);
-    if (count % 200 === 1) await client.tables.addSplits('t', [row]);
-    if (count % 200 === 101) await client.tables.merge('t');
-  }
-  expect(lines).toEqual(ALL);
-});
+test.for([false, true])(
+  'a scan goes on exactly when its tablet is split and merged (isolated: %s)',
+  async (isolated) => {
+    const client = await start();
+    const lines = [];
+    for await (const entry of client.scan('t', { iterators, isolated, range: new Range('r1', 'r3') })) {
+      const { row, family, qualifier } = entry.toText();
+      const count = lines.push(`${row} ${family}:${qualifier} v`);
+      if (count % 200 === 1) await client.tables.addSplits('t', [row]);
+      if (count % 200 === 101) await client.tables.merge('t');
+    }
+    expect(lines).toEqual(ALL);
+  },
+);
