@@ -1,4 +1,3 @@
-import { ClassWarmer } from './tablet/class-warmer.ts';
 import { setMaxListeners } from 'node:events';
 import type { Socket } from 'node:net';
 import { JOBS } from '../lambdas/jobs.ts';
@@ -84,6 +83,7 @@ import { TabletScanner } from './read/scanner.ts';
 import { Authenticator } from './security/authenticator.ts';
 import type { Passwords } from './security/passwords.ts';
 import { loadPlugins } from './security/plugins/load.ts';
+import { ClassWarmer } from './tablet/class-warmer.ts';
 import { CompactionScheduler } from './tablet/compaction/scheduler.ts';
 import { HostedTablets } from './tablet/hosted-tablets.ts';
 import { TabletTasks } from './tablet/lifecycle/tasks.ts';

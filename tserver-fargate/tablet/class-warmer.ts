@@ -1,7 +1,7 @@
-import type { CatalogCache } from '../../lib/metadata/catalog/cache.ts';
 import { ignore } from '../../lib/base/runtime/waiting.ts';
 import type { Extensions } from '../../lib/iterators/extensions/extensions.ts';
 import { NamedTypes } from '../../lib/iterators/extensions/named-types.ts';
+import type { CatalogCache } from '../../lib/metadata/catalog/cache.ts';
 import type { Table } from '../../lib/metadata/catalog/table.ts';
 import { placeOf } from '../read/view.ts';
 import type { HostedTablets } from './hosted-tablets.ts';

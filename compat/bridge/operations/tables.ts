@@ -1,4 +1,4 @@
-import { hasCode, withNote } from '../../../lib/base/errors.ts';
+import { CumuloError, hasCode, withNote } from '../../../lib/base/errors.ts';
 import { partsOfName } from '../../../lib/settings/names.ts';
 import { toCompactionRequest } from '../api/java-bytes.ts';
 import { tableFault, unsupported } from '../failures.ts';
@@ -80,7 +80,13 @@ export const TABLE_OPERATIONS = {
     const { plugins, ...settings } = toCompactionRequest(args.bytes());
     if (plugins.length > 0)
       throw withNote(unsupported(`compaction plug-ins, such as ${plugins[0]}`), 'Compact without it');
-    if (!SYSTEM_TABLES.has(tableId)) await client.tables.compact(table, { ...settings, tableId, flush: false, wait });
+    if (SYSTEM_TABLES.has(tableId)) return;
+    await client.tables.compact(table, { ...settings, tableId, flush: false, wait }).catch((cause: unknown) => {
+      // The table was there a moment ago. In Accumulo, deleting a table first cancels its compactions.
+      throw hasCode(cause, 'TABLE_DOESNT_EXIST')
+        ? new CumuloError('CANCELLED', 'Compaction canceled', { cause })
+        : cause;
+    });
   }),
 
   cancelCompaction: byId(({ client }, table, tableId) => client.tables.cancelCompaction(table, { tableId })),
