@@ -206,7 +206,7 @@ export class LenientScan {
   }
 
   private wasAskedFor(key: Key): boolean {
-    return this.ranges.firstWithin(new Range(key, key)) !== undefined;
+    return this.plan.ranges.firstWithin(new Range(key, key)) !== undefined;
   }
 
   /**
