@@ -3,6 +3,7 @@ import { Mutation } from '../../../lib/client/index.ts';
 import { METHODS } from '../../../lib/rpc/methods.ts';
 import { auditEventOf } from '../../../tserver-fargate/security/audit.ts';
 import { startCluster } from '../../support/cluster.ts';
+import { jar } from '../../support/jars.ts';
 import { PERMISSION_TABLE } from './permission-table.ts';
 import { outcomeOf, PASSWORD, startWithTable, testRuntime } from './support.ts';
 
@@ -34,6 +35,8 @@ test('the audit log names changes and refusals, and holds no secret', async () =
   await root.tables.setProperty('t', 'table.custom.key', 'private property');
   await root.security.changePassword('audited', 'private password');
   await root.extensions.upload('mine', `// private source\n${MODULE}`);
+  await root.extensions.uploadJars([jar('app.jar')], { context: 'app' });
+  await root.extensions.removeJars(['app.jar'], { context: 'app' });
   const iterator = { priority: 5, name: 'g', type: 'GrepIterator', options: { term: 'private option' } };
   await root.tables.attachIterator('t', iterator);
   expect(await outcomeOf(root.tables.setProperty('t', 'table.file.max', 'private mistake'))).toBe('INVALID_PROPERTY');
@@ -42,6 +45,8 @@ test('the audit log names changes and refusals, and holds no secret', async () =
     { audit: 'change', user: 'root', method: 'security.createUser', subject: 'audited' },
     { audit: 'change', user: 'root', method: 'tables.setProperties', table: 't', properties: ['table.custom.key'] },
     { audit: 'change', user: 'root', method: 'extensions.upload', name: 'mine' },
+    { audit: 'change', user: 'root', method: 'extensions.uploadJars', jars: ['app.jar'], context: 'app' },
+    { audit: 'change', user: 'root', method: 'extensions.removeJars', names: ['app.jar'], context: 'app' },
     { audit: 'change', user: 'root', method: 'tables.attachIterator', iterators: ['GrepIterator'] },
     { audit: 'change failed', user: 'root', method: 'tables.setProperties', error: 'INVALID_PROPERTY' },
     { audit: 'login', user: 'audited', by: 'password' },
