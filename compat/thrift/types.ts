@@ -164,8 +164,8 @@ function* repeat<T>(size: number, read: () => T): Generator<T> {
   for (let left = size; left > 0; left--) yield read();
 }
 
-/** `collect` must take every element. */
-function sequence<T, All extends Iterable<T>>(
+/** `collect` gets the elements as they are read, and must take them all. If it packs them, none lives long enough to burden the collector. */
+export function sequence<T, All extends Iterable<T>>(
   kind: 'List' | 'Set',
   element: WireType<T>,
   collect: (elements: Iterable<T>) => All,
@@ -200,14 +200,6 @@ export function list<T>(element: WireType<T>): WireType<readonly T[]> {
 
 export function set<T>(element: WireType<T>): WireType<readonly T[]> {
   return sequence('Set', element, toArray);
-}
-
-/** A list whose elements go into `All` as they are read, so that none lives long enough to burden the collector. */
-export function packedList<T, All extends Iterable<T>>(
-  element: WireType<T>,
-  pack: (elements: Iterable<T>) => All,
-): WireType<All> {
-  return sequence('List', element, pack);
 }
 
 export function map<K, V>(key: WireType<K>, value: WireType<V>): WireType<readonly (readonly [K, V])[]> {

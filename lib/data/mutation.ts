@@ -57,23 +57,10 @@ export class Mutation {
 
   /** @internal Adds all of the mutation to a batch, or throws and adds none of it. */
   appendTo(builder: BatchBuilder): void {
-    if (this.updates.length === 0) throw invalid('Can not add empty mutations');
-    checkLimit('entries in a request', this.updates.length);
-    const { count, byteLength } = builder;
-    try {
-      let continues = 0;
-      for (const { family, qualifier, visibility, value, timestamp, flags } of this.updates) {
-        checkLimit(
-          'key size',
-          builder.add(this.row, family, qualifier, visibility, value, timestamp, flags | continues),
-        );
-        continues = CONTINUES;
-      }
-      checkLimit('mutation size', builder.byteLength - byteLength);
-    } catch (error) {
-      builder.truncate(count);
-      throw error;
-    }
+    appendUpdates(builder, this.row, this.updates.length, (add) => {
+      for (const { family, qualifier, visibility, value, timestamp, flags } of this.updates)
+        add(family, qualifier, visibility, value, timestamp, flags);
+    });
     this.frozen = true;
   }
 
@@ -150,4 +137,40 @@ function mutationBytes(batch: EntryBatch, first: number): number {
   let bytes = 0;
   for (let entry = first, end = mutationEnd(batch, first); entry < end; entry++) bytes += batch.size(entry);
   return bytes;
+}
+
+type AddUpdate = (
+  family: BytesLike,
+  qualifier: BytesLike,
+  visibility: Uint8Array,
+  value: BytesLike,
+  timestamp: bigint,
+  flags: number,
+) => void;
+
+/** Adds to a batch, as one mutation, the `updates` that `give` passes to its `add`. Or it throws, and adds none. */
+export function appendUpdates(
+  builder: BatchBuilder,
+  row: BytesLike,
+  updates: number,
+  give: (add: AddUpdate) => void,
+): void {
+  checkUpdateCount(updates);
+  const { count, byteLength } = builder;
+  try {
+    give((family, qualifier, visibility, value, timestamp, flags) => {
+      const continues = builder.count > count ? CONTINUES : 0;
+      checkLimit('key size', builder.add(row, family, qualifier, visibility, value, timestamp, flags | continues));
+      // After each, since many updates can name one large value, and all repeat the row.
+      checkLimit('mutation size', builder.byteLength - byteLength);
+    });
+  } catch (error) {
+    builder.truncate(count);
+    throw error;
+  }
+}
+
+export function checkUpdateCount(updates: number): void {
+  if (updates < 1) throw invalid('Can not add empty mutations');
+  checkLimit('entries in a request', updates);
 }

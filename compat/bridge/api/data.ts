@@ -18,8 +18,8 @@ import {
   list,
   map,
   optional,
-  packedList,
   record,
+  sequence,
   string,
   struct,
   type ValueOf,
@@ -84,7 +84,7 @@ export function fromIterators(iterators: readonly IteratorSetting[]): {
 }
 
 export const scanPage = struct('ScanResult', { entries: entryList, more: bool });
-export const rangesByExtent = map(extent, packedList(range, RangeList.of));
+export const rangesByExtent = map(extent, sequence('List', range, RangeList.of));
 
 /** If the bridge dies, the client asks again for all but the `finished` extents, and in `unfinished` goes on after `lastKey`. */
 export const batchScanPage = struct('MultiScanResult', {

@@ -3,10 +3,10 @@
 import { gunzipSync } from 'node:zlib';
 import { EMPTY, plain, toText, viewOf } from '../../../lib/base/bytes.ts';
 import { type CumuloError, invalid } from '../../../lib/base/errors.ts';
-import { checkLimit, KiB } from '../../../lib/base/limits.ts';
-import { CONTINUES, DELETED, UNSTAMPED } from '../../../lib/data/batch.ts';
+import { KiB } from '../../../lib/base/limits.ts';
+import { DELETED, UNSTAMPED } from '../../../lib/data/batch.ts';
 import type { BatchBuilder } from '../../../lib/data/batch-builder.ts';
-import { Mutation } from '../../../lib/data/mutation.ts';
+import { appendUpdates, checkUpdateCount, Mutation } from '../../../lib/data/mutation.ts';
 import type { IteratorSetting } from '../../../lib/settings/iterator-setting.ts';
 import type { ValueOf } from '../../thrift/types.ts';
 import type * as t from './data.ts';
@@ -93,8 +93,6 @@ type TakeUpdate = (
 
 function readUpdates({ updates, largeValues, count }: PackedMutation, take: TakeUpdate): void {
   const input = new JavaReader(updates, 'a mutation');
-  if (count < 1) throw invalid('Can not add empty mutations');
-  checkLimit('entries in a request', count);
   for (let i = 0; i < count; i++) {
     const family = input.sized();
     const qualifier = input.sized();
@@ -109,6 +107,7 @@ function readUpdates({ updates, largeValues, count }: PackedMutation, take: Take
 }
 
 export function toMutation(packed: PackedMutation): Mutation {
+  checkUpdateCount(packed.count);
   const mutation = new Mutation(packed.row);
   readUpdates(packed, (family, qualifier, visibility, timestamp, value) => {
     if (value === undefined) mutation.putDelete(family, qualifier, { visibility, timestamp });
@@ -119,24 +118,12 @@ export function toMutation(packed: PackedMutation): Mutation {
 
 /** Adds all of the mutation to a batch, or throws and adds none of it. */
 export function appendMutation(packed: PackedMutation, builder: BatchBuilder): void {
-  const { row } = packed;
-  const { count, byteLength } = builder;
-  try {
+  appendUpdates(builder, packed.row, packed.count, (add) =>
     readUpdates(packed, (family, qualifier, visibility, timestamp, value) => {
-      // Before it is copied: many updates can name one large value, and all repeat the row.
-      const keyBytes = row.length + family.length + qualifier.length + visibility.length;
-      checkLimit('key size', keyBytes);
-      checkLimit('mutation size', builder.byteLength - byteLength + keyBytes + (value?.length ?? 0));
-      const flags =
-        (value === undefined ? DELETED : 0) |
-        (timestamp === undefined ? UNSTAMPED : 0) |
-        (builder.count > count ? CONTINUES : 0);
-      builder.add(row, family, qualifier, visibility, value ?? EMPTY, timestamp ?? 0n, flags);
-    });
-  } catch (error) {
-    builder.truncate(count);
-    throw error;
-  }
+      const flags = (value === undefined ? DELETED : 0) | (timestamp === undefined ? UNSTAMPED : 0);
+      add(family, qualifier, visibility, value ?? EMPTY, timestamp ?? 0n, flags);
+    }),
+  );
 }
 
 /** Their names, classes and options are numbers in the call's list of symbols. */
