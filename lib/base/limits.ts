@@ -10,6 +10,8 @@ export const LIMITS = {
   'label size': 64 * KiB,
   'label depth': 256,
   'name length': 255,
+  /** Of a namespace, or of a table with its namespace. A snapshot has it as a DynamoDB key, which can be no longer. */
+  'table name length': 1024,
   'split point size': 1000,
   /** Of a range delete or a bulk import, which is stored with each file that it cuts; or of a feed, in each cursor. */
   'row bound size': 16 * KiB,

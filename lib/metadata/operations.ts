@@ -69,8 +69,10 @@ export async function endOperation(
 /** These change tablets that no server has, and so go on to their end if their table is taken offline. */
 const RESHAPING: readonly OperationWork['kind'][] = ['merge', 'deleteRows', 'giveUp'];
 
-export async function isBeingReshaped(store: MetadataStore, tableId: string): Promise<boolean> {
-  return (await store.list(OPERATIONS)).some((each) => each.tableId === tableId && RESHAPING.includes(each.work.kind));
+/** Whether an operation is running that can change the table's files although it is offline. */
+export async function isChangingOffline(store: MetadataStore, tableId: string): Promise<boolean> {
+  const kinds = [...RESHAPING, 'import'];
+  return (await store.list(OPERATIONS)).some((each) => each.tableId === tableId && kinds.includes(each.work.kind));
 }
 
 /** These close tablets, so whatever else wants the same tablets could only get in their way. */

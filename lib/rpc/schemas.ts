@@ -53,6 +53,7 @@ export const int64 = v.pipe(
 
 export const count = v.pipe(v.number(), v.safeInteger(), v.minValue(0));
 export const name = v.pipe(v.string(), v.nonEmpty('a name cannot be empty'), limited<string>('name length'));
+export const tableName = v.pipe(v.string(), v.nonEmpty('a name cannot be empty'), limited<string>('table name length'));
 export const id = v.pipe(v.string(), v.regex(/^[\w-]{1,64}$/, 'expected 1 to 64 letters, digits, - or _'));
 export const password = v.pipe(
   v.string(),

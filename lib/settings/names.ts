@@ -17,7 +17,7 @@ export function fullName(namespace: string, own: string): string {
 }
 
 export function isTableName(name: unknown): boolean {
-  return typeof name === 'string' && name.length <= LIMITS['name length'] && /^(\w+\.)?\w+$/.test(name);
+  return typeof name === 'string' && name.length <= LIMITS['table name length'] && /^(\w+\.)?\w+$/.test(name);
 }
 
 export function checkTableName(name: string): void {

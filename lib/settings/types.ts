@@ -5,6 +5,8 @@ import { checkLabel } from '../data/visibility.ts';
 export interface PropertyType<T> {
   readonly expected: string;
   parse(text: string): T | undefined;
+  /** The bound that is used in its place, if the text is accepted but lies beyond one. */
+  takenAs?(text: string): string | undefined;
 }
 
 function scaled(expected: string, units: Readonly<Record<string, number>>): PropertyType<number> {
@@ -97,6 +99,25 @@ export function bounded(type: PropertyType<number>, least: string, most?: string
     parse(value) {
       const amount = type.parse(value);
       return amount !== undefined && amount >= low && amount <= high ? amount : undefined;
+    },
+  };
+}
+
+/** For a size that Accumulo does not bound. Any but 0 is accepted, and one outside `[least, most]` is taken as that bound. */
+export function clampedMemory(least: string, most?: string): PropertyType<number> {
+  const given = bounded(memory, '1');
+  const low = memory.parse(least) ?? 0;
+  const high = memory.parse(most ?? '') ?? Number.POSITIVE_INFINITY;
+  return {
+    expected: given.expected,
+    parse(value) {
+      const amount = given.parse(value);
+      return amount && Math.min(Math.max(amount, low), high);
+    },
+    takenAs(value) {
+      const amount = given.parse(value) ?? low;
+      if (amount < low) return least;
+      return amount > high ? most : undefined;
     },
   };
 }

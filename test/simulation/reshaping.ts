@@ -112,7 +112,7 @@ export class Reshaping {
         );
       const feed = this.hasFeed ? client.changes('balance', { follow: false }) : undefined;
       await feed?.ready();
-      await client.bulk.import('balance', staged, { setTime });
+      await this.importMaybeOffline(client, staged, setTime);
       if (feed !== undefined) {
         const imported = (await collect(feed)).flatMap((event) => event.ranges);
         for (const row of files.flat())
@@ -127,6 +127,17 @@ export class Reshaping {
         assert.equal(sums.get(row) ?? 0, due, `the balance of ${row} is ${due}, not ${sums.get(row)}`);
       }
     }
+  }
+
+  /** In some turns the table is offline when the import starts, and comes online at any moment after that. */
+  private async importMaybeOffline({ tables, bulk }: Client, staged: string[], setTime: boolean) {
+    const { world } = this;
+    if (world.random.chance(0.6)) return bulk.import('balance', staged, { setTime });
+    await tables.offline('balance', { wait: world.random.chance(0.7) });
+    await Promise.all([
+      bulk.import('balance', staged, { setTime }),
+      world.sleep(world.between(0, 1500)).then(() => tables.online('balance')),
+    ]);
   }
 
   /** Writes, splits and merges race with the table going offline. The writes that are acknowledged are in its files. */

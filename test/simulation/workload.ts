@@ -378,7 +378,10 @@ export class Workload {
     };
     const [name, chore] = random.pick(Object.entries(chores));
     this.world.note(`${name} ${table}`);
-    await chore();
+    await chore().catch((error) => {
+      // Some imports take it offline for a while.
+      if (table !== 'balance' || !hasCode(error, 'TABLE_OFFLINE')) throw error;
+    });
   }
 
   /** A right holds as soon as it is given, and is gone everywhere within the stated time after it is taken. */

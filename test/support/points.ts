@@ -109,6 +109,12 @@ export const at = {
     'a tablet attaches an import',
     (next, stored) => next.imports?.length > 0 && next.files.length > stored.files.length,
   ),
+  /** The master's commit that does so for a tablet of an offline table. */
+  importIsAttachedOffline: writing(
+    'the master attaches an import',
+    'tablets/',
+    (next, stored) => !next.owner && next.imports?.length > 0 && next.files.length > stored?.files.length,
+  ),
   /** As a change to a table does before it commits. */
   tableRecordIsRead: reading("a table's record is read", 'tables'),
   /** As a server does before it loads the tablet. */

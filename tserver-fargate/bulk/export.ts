@@ -4,7 +4,7 @@ import { type EntryBatch, VISIBILITY } from '../../lib/data/batch.ts';
 import { firstRowOf, intersectSpans } from '../../lib/data/row-span.ts';
 import { labelEvaluator } from '../../lib/data/visibility.ts';
 import type { Table } from '../../lib/metadata/catalog/table.ts';
-import { isBeingReshaped } from '../../lib/metadata/operations.ts';
+import { isChangingOffline } from '../../lib/metadata/operations.ts';
 import type { Result } from '../../lib/rpc/methods.ts';
 import { inspect } from '../files/inspect.ts';
 import { AS_IT_IS } from '../files/running-rewrites.ts';
@@ -25,9 +25,9 @@ export async function exportTablet(
   after: Uint8Array | undefined,
   authorizations: readonly Uint8Array[] | undefined,
 ): Promise<ExportedTablet> {
-  // No other can start while the table is offline, so after this its tablets stay as they are.
-  if (await isBeingReshaped(deps.store, table.id))
-    throw new CumuloError('BUSY', `A merge or a range delete of table ${table.name} is still running`);
+  // Only an import can start while the table is offline, and that changes no tablet's rows.
+  if (await isChangingOffline(deps.store, table.id))
+    throw new CumuloError('BUSY', `A merge, a range delete or a bulk import of table ${table.name} is still running`);
   const { rows, time, files } = await offlineRecord(deps, table, firstRowOf({ after }));
   if (after !== undefined && intersectSpans(rows, { through: after }))
     throw new CumuloError(

@@ -12,7 +12,7 @@ import type { Allotment, NamespaceFigures, NamespaceUsage } from '../../lib/rpc/
 import type { Peers } from './peers.ts';
 
 const ASK_MS = 2000;
-/** An offline table's size changes only by a merge or a range delete that was under way, or by a loss. */
+/** An offline table's size changes only by an import, by a merge or a range delete that was under way, or by a loss. */
 const KEEP_OFFLINE_SIZE_MS = 60_000;
 
 interface TallyDeps {
@@ -27,7 +27,7 @@ export interface ServerParts {
 
 /** Adds up what namespaces use, from all the servers, and from the records of the tables that none hosts. */
 export class Tally {
-  private readonly offlineSizes = new WeakMap<Table, { readonly bytes: number; readonly readMs: number }>();
+  private offlineSizes = new WeakMap<Table, { readonly bytes: number; readonly readMs: number }>();
 
   constructor(private readonly deps: TallyDeps) {}
 
@@ -92,6 +92,8 @@ export class Tally {
     const most = namespace.settings.get('namespace.quota.bytes');
     if (most === 0) return undefined;
     const more = typeof coming === 'number' ? coming : await this.storedSize(coming);
+    // An import may just have added to an offline table.
+    this.offlineSizes = new WeakMap();
     const [{ bytes }] = await this.usageOf(catalog, [namespace]);
     if (bytes + more > most)
       throw quotaExceeded(

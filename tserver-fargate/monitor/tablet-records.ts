@@ -20,8 +20,8 @@ export interface UnhostedTablet extends RecordedTablet {
 
 /** However many people watch, a server reads a table's records no faster than this. */
 const RECORDS_PER_SECOND = 1000;
-/** Those of an offline table stay as they are until the table changes. */
-const KEEP_OFFLINE_MS = 300_000;
+/** Those of an offline table stay as they are until the table changes, or takes a bulk import. */
+const KEEP_OFFLINE_MS = 60_000;
 
 /** Reads the records of whole tables, and keeps them for the longer the more there are. */
 export class TabletRecords {
@@ -38,10 +38,10 @@ export class TabletRecords {
     if (known !== undefined) return known;
     const reading = collect(tabletsIn(this.store, table.id, ALL_ROWS)).then((records) => records.map(summarize));
     this.byTable.set(table, reading);
-    const keepForMs = (tablets: readonly RecordedTablet[]): number =>
-      !table.isOnline && tablets.every(({ owner, logs }) => owner === undefined && logs.length === 0)
-        ? KEEP_OFFLINE_MS
-        : (tablets.length * 1000) / RECORDS_PER_SECOND;
+    const keepForMs = (tablets: readonly RecordedTablet[]): number => {
+      const isAtRest = !table.isOnline && tablets.every(({ owner, logs }) => owner === undefined && logs.length === 0);
+      return Math.max(isAtRest ? KEEP_OFFLINE_MS : 0, (tablets.length * 1000) / RECORDS_PER_SECOND);
+    };
     const forget = (): void => void this.byTable.delete(table);
     reading.then((tablets) => sleep(this.store.runtime.clock, keepForMs(tablets), this.signal)).then(forget, forget);
     return reading;

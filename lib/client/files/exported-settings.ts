@@ -14,6 +14,7 @@ const ACCUMULO_FAMILIES = /^table\.(iterator|constraint|group|custom)\./;
 const ACCUMULO_KEYS = new Set([
   ...['enabled', 'size', 'error.rate', 'hash.type', 'key.functor'].map((name) => `table.bloom.${name}`),
   ...['type', 'blocksize', 'blocksize.index'].map((name) => `table.file.compress.${name}`),
+  'table.bulk.max.tablets',
   'table.cache.block.enable',
   'table.cache.index.enable',
   'table.compaction.major.everything.idle',

@@ -23,13 +23,18 @@ export const TABLE_LIST = new Codec(is.list(TABLE_NAME));
 
 /**
  * The commit depends on the table's record. So once a table is offline, nothing more can start that would change it,
- * however long ago its caller saw the table online.
+ * however long ago its caller saw the table online. The exception is what asks to start `evenOffline`: a bulk import.
  */
-export async function startWhileOnline(store: MetadataStore, tx: Transaction, operation: NewOperation): Promise<void> {
+export async function startWhileOnline(
+  store: MetadataStore,
+  tx: Transaction,
+  operation: NewOperation,
+  { evenOffline = false } = {},
+): Promise<void> {
   const [table, begun] = await Promise.all([tx.get(tableRef(operation.tableId)), hasBegun(tx, operation.id)]);
   if (begun) return;
-  if (table?.state === 'offline') throw tableOffline(table);
-  if (table === undefined || table.state !== undefined) throw noTableWithId(operation.tableId);
+  if (table?.state === 'offline' && !evenOffline) throw tableOffline(table);
+  if (table === undefined || (table.state ?? 'offline') !== 'offline') throw noTableWithId(operation.tableId);
   await startOperation(store, tx, operation);
 }
 

@@ -43,7 +43,7 @@ export function renameNamespace(tx: Transaction, catalog: Catalog, namespace: Na
   checkNotBuiltIn(namespace, 'renamed');
   checkIsFree(catalog, name);
   for (const { record } of catalog.everyTableIn(namespace))
-    checkLimit('name length', fullName(name, record.name).length);
+    checkLimit('table name length', fullName(name, record.name).length);
   return updateNamespace(tx, namespace, { name });
 }
 

@@ -9,7 +9,14 @@ import type { Partition, Ref } from '../store.ts';
 import { INSTANCE_KEY, named } from '../store.ts';
 import type { FormatNeed } from '../stored/codec.ts';
 import { Codec } from '../stored/codec.ts';
-import { GRANT_RECORDS, JARS, NAMESPACES_NEED, OLD_PASSWORDS, propertiesNeed } from '../stored/features.ts';
+import {
+  GRANT_RECORDS,
+  JARS,
+  NAMESPACES_NEED,
+  OLD_PASSWORDS,
+  propertiesNeed,
+  tableNameNeed,
+} from '../stored/features.ts';
 import * as is from '../stored/shapes.ts';
 
 export interface JarRecord extends StoredJar {
@@ -142,7 +149,8 @@ export const TABLES: Partition<TableRecord> = {
       snapshot: is.optional(is.text),
       grants: is.dictionary(is.list(is.word())),
     }),
-    ({ namespace, properties }) => (namespace === undefined ? propertiesNeed(properties) : NAMESPACES_NEED),
+    ({ name, namespace, properties }) =>
+      namespace === undefined ? (propertiesNeed(properties) ?? tableNameNeed(name)) : NAMESPACES_NEED,
   ),
 };
 

@@ -3,6 +3,7 @@
 import { LIMITS } from '../../base/limits.ts';
 import type { RowSpan } from '../../data/row-span.ts';
 import { constraintsOf } from '../../iterators/constraints/constraints.ts';
+import { isPropertyKey, PROPERTIES } from '../../settings/definitions.ts';
 import { TENANT_PROPERTIES } from '../../settings/properties/tenants.ts';
 import type { Properties } from '../../settings/settings.ts';
 import { duration } from '../../settings/types.ts';
@@ -10,7 +11,7 @@ import type { FormatNeed } from './codec.ts';
 
 /**
  * A server of the first format would not enforce a quota or a rule for tenants. It would take the constraint for uploaded
- * code that is missing, and refuse every write.
+ * code that is missing, and refuse every write. It cannot read a size that lies beyond its bound.
  */
 export function propertiesNeed(properties: Properties): FormatNeed | undefined {
   // Programs copy all of a table's properties to another, the defaults among them.
@@ -19,9 +20,19 @@ export function propertiesNeed(properties: Properties): FormatNeed | undefined {
       ([key, { type }]) => Object.hasOwn(properties, key) && type.parse(properties[key]),
     ) ?? [];
   if (unenforced !== undefined) return { format: 2, feature: `The property ${unenforced}` };
+  const clamped = Object.keys(properties).find(
+    (key) => isPropertyKey(key) && PROPERTIES[key].type.takenAs?.(properties[key]),
+  );
+  if (clamped !== undefined) return { format: 2, feature: `The value ${properties[clamped]} of ${clamped}` };
   if (duration.parse(properties['table.changes.retention'] ?? '0')) return CHANGE_FEED;
   const feature = 'CombinerConstraint';
   return constraintsOf(properties).includes(feature) ? { format: 2, feature } : undefined;
+}
+
+/** A server of the first format refuses a call that holds such a name. */
+export function tableNameNeed(name: string): FormatNeed | undefined {
+  const most = LIMITS['name length'];
+  return name.length > most ? { format: 2, feature: `A table's name of more than ${most} characters` } : undefined;
 }
 
 /** A server of the first format refuses a call that holds such a row, be it the master's or a snapshot's import. */
@@ -37,6 +48,9 @@ export const LOG_COPIES: FormatNeed = { format: 2, feature: 'A copy of the write
 /** A master of the first format could not read these operations, nor any other while one is stored. */
 export const GIVING_UP_FILES: FormatNeed = { format: 2, feature: 'Giving up a damaged file' };
 export const ERASING: FormatNeed = { format: 2, feature: 'Erasing rows, or deleting them by a Range,' };
+
+/** A master of the first format would fail it, perhaps when some tablets have their files already. */
+export const OFFLINE_IMPORT: FormatNeed = { format: 2, feature: 'A bulk import into an offline table' };
 
 /** The first format has no place for these, so its servers would miss them. */
 export const NAMESPACES_NEED: FormatNeed = { format: 2, feature: 'A namespace, or a permission or property of one,' };
@@ -69,7 +83,7 @@ interface TableCopy {
 export function snapshotNeed({ tables }: { readonly tables: readonly TableCopy[] }): FormatNeed | undefined {
   const files = tables.flatMap(({ tablets }) => tablets.flatMap((tablet) => tablet.files));
   const needs = [
-    ...tables.map(({ properties }) => propertiesNeed(properties)),
+    ...tables.map(({ name, properties }) => propertiesNeed(properties) ?? tableNameNeed(name)),
     tables.some(({ name, namespaceProperties }) => name.includes('.') || namespaceProperties)
       ? NAMESPACES_NEED
       : undefined,

@@ -15,12 +15,12 @@ export function method<const P extends v.ObjectEntries, const R extends v.Object
   return { summary, params: v.strictObject(params), result: v.object(result) };
 }
 
-export const table = s.name;
+export const table = s.tableName;
 export const tableId = v.optional(v.pipe(v.string(), v.regex(/^!?[\da-z]{1,32}$/, 'expected the id of a table')));
 /** With `tableId`, the call goes to that table whatever it is called now, and `table` is only what errors call it. */
 export const onTable = { table, tableId };
 /** The default namespace's name is empty. */
-export const namespace = v.pipe(v.string(), s.limited<string>('name length'));
+export const namespace = v.pipe(v.string(), s.limited<string>('table name length'));
 /** A call that is repeated with the same id takes effect once. */
 export const requestId = v.optional(s.id);
 /** The result of a call that starts an operation. */

@@ -72,7 +72,7 @@ export const OPERATION_METHODS = {
     "Makes a table that shares this one's files. In `properties`, `null` leaves one out.",
     {
       ...onTable,
-      newName: s.name,
+      newName: s.tableName,
       flush: v.optional(v.boolean()),
       offline: v.optional(v.boolean()),
       properties: v.optional(s.propertyChanges),

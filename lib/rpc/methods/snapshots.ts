@@ -7,7 +7,7 @@ export const snapshotName = v.pipe(s.name, v.regex(/^\w[\w.-]*$/, "a snapshot's 
 const name = snapshotName;
 /** Unset if its namespace had none. */
 const namespaceProperties = v.optional(s.properties);
-const newName = v.optional(s.name);
+const newName = v.optional(table);
 
 /** `warnings` name the iterators and constraints that a table needs, and whose modules are missing. */
 const startedWithWarnings = { ...started, warnings: v.optional(v.array(v.string())) };

@@ -37,7 +37,7 @@ export const TABLE_METHODS = {
     { ...onTable, purge: v.optional(v.boolean()), requestId },
     started,
   ),
-  'tables.rename': method('Renames a table.', { ...onTable, newName: s.name, requestId }, {}),
+  'tables.rename': method('Renames a table.', { ...onTable, newName: s.tableName, requestId }, {}),
   'tables.tablets': method(
     "Lists one page of a table's tablets. To get the next, pass the last one's `through` as `after`.",
     { ...onTable, after: v.optional(s.splitPoint) },

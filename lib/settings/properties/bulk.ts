@@ -1,4 +1,4 @@
-import { duration, text } from '../types.ts';
+import { count, duration, text } from '../types.ts';
 import { define } from './define.ts';
 
 export const BULK_PROPERTIES = {
@@ -6,6 +6,11 @@ export const BULK_PROPERTIES = {
     text,
     '',
     'The `s3://BUCKET/PREFIX/` places, separated by commas, from which users may import files.',
+  ),
+  'table.bulk.max.tablets': define(
+    count,
+    '0',
+    "The most tablets that a Java client's bulk import of a folder may load one file into. 0 means no limit. Other imports ignore it.",
   ),
   'gc.staged.age': define(
     duration,

@@ -1,4 +1,4 @@
-import { boolean, bounded, count, duration, memory } from '../types.ts';
+import { boolean, bounded, clampedMemory, count, duration, memory } from '../types.ts';
 import { define, readOnce } from './define.ts';
 
 const positive = bounded(count, '1');
@@ -10,9 +10,9 @@ export const SERVER_PROPERTIES = {
     'How long uploaded code may work on one batch. In scans and constraints it is at most a quarter of the lease.',
   ),
   'tserver.memory.maps.max': define(
-    bounded(memory, '64K'),
+    clampedMemory('64K'),
     '1G',
-    'Memory for unflushed writes. Flushes start at half of it, and writes wait when it is full.',
+    'Memory for unflushed writes. Flushes start at half of it, and writes wait when it is full. Less than 64K is taken as 64K.',
   ),
   'tserver.memory.maps.native.enabled': readOnce('at start', define(boolean, 'true', 'Whether to use the native map.')),
   'tserver.memory.requests.max': readOnce(

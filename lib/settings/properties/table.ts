@@ -1,6 +1,7 @@
 import {
   boolean,
   bounded,
+  clampedMemory,
   className,
   count,
   duration,
@@ -16,7 +17,11 @@ import { define } from './define.ts';
 export const FUNCTORS = 'org.apache.accumulo.core.file.keyfunctor';
 
 export const TABLE_PROPERTIES = {
-  'table.split.threshold': define(bounded(memory, '1K'), '1G', 'A tablet splits once its files exceed this size.'),
+  'table.split.threshold': define(
+    clampedMemory('1K'),
+    '1G',
+    'A tablet splits once its files exceed this size. Less than 1K is taken as 1K.',
+  ),
   'table.split.hot.max': define(
     count,
     '4',
@@ -27,7 +32,11 @@ export const TABLE_PROPERTIES = {
     '15',
     'A tablet with this many layers of files (at most 64; 0 means 64) merges each flush into the newest.',
   ),
-  'table.scan.max.memory': define(bounded(memory, '1', '8M'), '512K', 'The size at which a page of a scan ends.'),
+  'table.scan.max.memory': define(
+    clampedMemory('1', '8M'),
+    '512K',
+    'The size at which a page of a scan ends. More than 8M is taken as 8M.',
+  ),
   'table.security.scan.visibility.default': define(label, '', 'The label that scans test in place of an empty one.'),
   'table.groups.enabled': define(
     text,

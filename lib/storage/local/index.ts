@@ -4,7 +4,7 @@ import { checkedStorage } from '../checks.ts';
 import type { Storage } from '../ports.ts';
 import { makeFolder, onDisk, syncFolder } from './disk.ts';
 import { SegmentLog } from './log.ts';
-import { FileObjects } from './objects.ts';
+import { FileObjects, OBJECTS_FOLDER } from './objects.ts';
 import { LmdbRecords } from './records.ts';
 import { Reserve } from './reserve.ts';
 import { Staging } from './staging.ts';
@@ -25,7 +25,7 @@ export function openLocalStorage(folder: string, runtime: Runtime): Promise<Loca
     const staging = new Staging(await inRoot('staging'), runtime);
     await staging.sweep();
     await reserve.open();
-    const objects = new FileObjects(await inRoot('objects'), staging, reserve);
+    const objects = new FileObjects(await inRoot(OBJECTS_FOLDER), staging, reserve);
     const log = await SegmentLog.open(await inRoot('log'), staging, reserve, runtime);
     const recordsFolder = await inRoot('records');
     const records = new LmdbRecords(recordsFolder, runtime.clock, reserve.for('upkeep'));

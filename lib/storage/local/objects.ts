@@ -1,5 +1,5 @@
 import { readdir, stat, unlink } from 'node:fs/promises';
-import { dirname } from 'node:path';
+import { dirname, resolve } from 'node:path';
 import { chunksOf } from '../../base/collections.ts';
 import { mapLimited } from '../../base/runtime/concurrency.ts';
 import type { Content } from '../content.ts';
@@ -19,6 +19,14 @@ const LIST_PAGE = 256;
  */
 function fileOf(name: string): string {
   return name.replaceAll('/', '+').replace(LONGEST_PART, '$&~/~');
+}
+
+/** Within a local storage's folder. */
+export const OBJECTS_FOLDER = 'objects';
+
+/** For programs on the same machine that open an object themselves. */
+export function objectPath(storageFolder: string, name: string): string {
+  return resolve(storageFolder, OBJECTS_FOLDER, fileOf(name));
 }
 
 function nameOf(file: string): string {

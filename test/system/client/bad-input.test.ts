@@ -25,7 +25,7 @@ test('the server takes input at each limit, and refuses more by the name of the 
     ['key size', (size) => write('r', { family: x(size - 2), qualifier: 'q' })],
     ['label size', (size) => write('r', { visibility: x(size) })],
     ['label depth', (depth) => write('r', { visibility: nested(depth) })],
-    ['name length', (length) => ['tables.create', { table: x(length) }]],
+    ['table name length', (length) => ['tables.create', { table: x(length) }]],
     ['name length', (length) => ['security.createUser', { user: x(length), password: 'p' }]],
     ['split point size', (size) => ['tables.addSplits', { table: 't', splits: [x(size)] }]],
     ['ranges in a request', (count) => ['scan', { table: 't', ranges: numbers(count).map((i) => ({ row: `${i}` })) }]],

@@ -34,7 +34,7 @@ test.for(['plain', 'a.copy', 'b.copy'])('an import as %s has what the table had 
 test('an import stays within its namespace and the limit on names, or leaves nothing', async () => {
   const { client, folder } = await exported();
   const { namespaces, tables } = client;
-  const [longest, cramped] = [`a.${'t'.repeat(253)}`, 'n'.repeat(240)];
+  const [longest, cramped] = [`a.${'t'.repeat(1022)}`, 'n'.repeat(1009)];
   await namespaces.create(cramped);
   await tables.importTable(longest, folder);
   await expect(tables.importTable(`${cramped}.t`, folder)).rejects.toThrow(/Make it 5 characters shorter/);

@@ -63,8 +63,8 @@ test('an import that is refused or cut short removes nothing, and says where it 
   await expect(run({ signal: interrupt.signal, onProgress })).rejects.toThrow(
     /\nNothing was imported\nEvery file is still in place/,
   );
-  await tables.offline('t');
-  await expect(run({})).rejects.toMatchObject({ code: 'TABLE_OFFLINE' });
+  await tables.delete('t');
+  await expect(run({})).rejects.toMatchObject({ code: 'TABLE_DOESNT_EXIST' });
   expect([readdirSync(source).sort(), readdirSync(failureDirectory)]).toEqual([ALL_FILES, []]);
 });
 

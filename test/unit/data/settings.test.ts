@@ -51,11 +51,21 @@ test.each([
   ['table', 'constructor', 'x', 'there is no such property'],
   ['table', 'gc.grace', '1m', 'not a property of a table'],
   ['system', 'instance.secret', 'x', 'only when servers start'],
-  ['table', 'table.split.threshold', '1GB', "expected a size such as 512K, 64M or 1G, at least 1K, not '1GB'"],
+  ['table', 'table.split.threshold', '1GB', "expected a size such as 512K, 64M or 1G, at least 1, not '1GB'"],
   ['table', 'table.iterator.scan.x', '0,X', 'a priority of 1 or more'],
   ['table', 'table.security.scan.visibility.default', 'a|', 'expected a label'],
 ])('at the %s level, %s=%s is refused with its cure', (level, key, value, cure) => {
   expect(() => checkProperty(level, key, value)).toThrow(refusal(cure));
+});
+
+test.each([
+  ['table.split.threshold', '200', 1024],
+  ['table.scan.max.memory', '100M', 8 << 20],
+  ['tserver.memory.maps.max', '10K', 64 << 10],
+])('%s=%s is accepted and taken as its bound, but 0 is refused', (key, value, bound) => {
+  checkProperty('system', key, value);
+  expect(new Settings({ [key]: value }).get(key)).toBe(bound);
+  expect(() => checkProperty('system', key, '0')).toThrow(refusal('at least 1'));
 });
 
 test('each level overrides those below it, a bad change changes nothing, and secrets are not shown', async () => {

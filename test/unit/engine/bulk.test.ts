@@ -78,6 +78,50 @@ test('an import of more files than a tablet may have waits for compactions, and 
   expect((await client.tables.listTablets('t'))[0].files).toBeLessThanOrEqual(65);
 });
 
+test('an offline table takes files, with ticks of its clocks and events in its feed, and stays offline', async () => {
+  const { client, add } = await start({ timeType: 'logical', properties: { 'table.changes.retention': '1h' } });
+  await client.write('t', put('a', 'old'));
+  const feed = client.changes('t', { follow: false });
+  await feed.ready();
+  await client.tables.offline('t');
+  await add(fileOf('a', 'z'), { setTime: true });
+  expect(await client.tables.isOnline('t')).toBe(false);
+  expect(await stampsOf(client.scan('t', { offline: true }))).toEqual(['a@2', 'old@1', 'z@1']);
+  await client.tables.online('t');
+  await client.write('t', put('z', 'later'));
+  expect(await stampsOf(client.scan('t'))).toEqual(['a@2', 'old@1', 'later@2', 'z@1']);
+  expect((await collect(feed)).filter(({ ranges }) => ranges !== undefined)).toHaveLength(2);
+});
+
+test('an offline table refuses whole an import of too many layers, whose files it then takes online', async () => {
+  const { client } = await start();
+  await client.tables.offline('t');
+  const upload = async (row) => client.bulk.upload('t', await fileOf(row));
+  const files = await Promise.all(['a', ...'z'.repeat(66)].map(upload));
+  await expect(client.bulk.import('t', files)).rejects.toMatchObject({ code: 'LIMIT_EXCEEDED' });
+  expect(await client.scan('t', { offline: true }).toArray()).toEqual([]);
+  // Files that do not overlap are few layers, however many they are.
+  await client.bulk.import('t', await Promise.all(Array.from({ length: 150 }, (_, i) => upload(`h${100 + i}`))));
+  await client.tables.online('t');
+  await client.bulk.import('t', files);
+  expect(await client.scan('t').toArray()).toHaveLength(217);
+});
+
+test('an isolated scan of an offline table starts a row again if an import adds to it between two pages', async () => {
+  const { client, add } = await start({ properties: { 'table.scan.max.memory': '1' } });
+  const cellsOf = (qualifiers) => rfileOf([...qualifiers].map((each) => [new Key('r', 'f', each, '', 5n), each]));
+  await add(cellsOf('bcd'));
+  await client.tables.offline('t');
+  const params = { table: 't', offline: true, isolated: true };
+  let page = await client.session.call('scan', params);
+  while (!page.rowOpen) page = await client.session.call('scan', { ...params, continuation: page.continuation });
+  const { continuation } = page;
+  const restarts = async () => Boolean((await client.session.call('scan', { ...params, continuation })).rowRestarted);
+  expect(await restarts()).toBe(false);
+  await add(cellsOf('ae'));
+  expect(await restarts()).toBe(true);
+});
+
 test('a file larger than a part is put together, and a damaged one is refused by its name', async () => {
   const { client, add } = await start();
   const large = await rfileOf(

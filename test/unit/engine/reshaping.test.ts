@@ -118,7 +118,7 @@ test('an offline table refuses reads and writes, and can be configured, cloned, 
     tables.deleteRows('t', {}),
     tables.compact('t'),
   ];
-  for (const { reason } of await Promise.allSettled([...refused, client.bulk.stage('t', [put('a')])]))
+  for (const { reason } of await Promise.allSettled(refused))
     expect(reason).toMatchObject({ code: 'TABLE_OFFLINE', message: 'Table t (1) is offline' });
 
   await tables.setProperty('t', 'table.scan.max.memory', '1');
@@ -265,4 +265,16 @@ test('a range delete whose bounds are misspelt is refused, and does not empty th
     await expect(client.tables.deleteRows('t', options)).rejects.toMatchObject({ code: 'INVALID_ARGUMENT' });
   }
   expect(await rowsOf(client)).toBe('a m z');
+});
+
+test('a table with the longest name can be renamed, cloned, and restored from a snapshot', async () => {
+  const { client } = await startCluster();
+  const [first, renamed, clone, restored] = [...'abcd'].map((letter) => letter.repeat(1024));
+  await client.tables.create(first);
+  await client.write(first, new Mutation('r').put('f', 'q', 'v'));
+  await client.tables.rename(first, renamed);
+  await client.tables.clone(renamed, clone);
+  await client.snapshots.create('s', { tables: [clone] });
+  await client.snapshots.restore('s', clone, { as: restored });
+  expect(await linesOf(client.scan(restored))).toEqual(['r f:q v']);
 });

@@ -60,6 +60,16 @@ test.each([
     },
   ],
   ['a range delete from a long row', 'A bounding row', ({ tables }) => tables.deleteRows('t', { start: LONG_ROW })],
+  ['a long name', "A table's name", ({ tables }) => tables.create('u'.repeat(256))],
+  ['a size beyond its bound', 'The value 200', ({ tables }) => tables.setProperty('t', 'table.split.threshold', '200')],
+  [
+    'importing into an offline table',
+    'A bulk import into an offline table',
+    async ({ tables, bulk }) => {
+      await tables.offline('t');
+      await bulk.import('t', await bulk.stage('t', [new Mutation('a').put('f', 'q', 'v')]));
+    },
+  ],
   ['a change feed', '.*change feed', ({ tables }) => tables.setProperty('t', 'table.changes.retention', '1d')],
   ['erasing', '.*[Ee]ras', ({ tables }) => tables.erase('t', Range.exact('a'))],
 ])('%s is refused in the first format, and works after the upgrade', (_, feature, use) =>

@@ -46,3 +46,21 @@ test(
     expect((await exported).map(({ file }) => file.entries)).toEqual([ROWS.length]);
   }),
 );
+
+test(
+  'an import that the master is attaching when its table comes online adds each file once',
+  scenario({ splits: ['g', 'p'] }, async (stage) => {
+    const { tables, bulk } = stage.client;
+    await tables.removeIterator('t', 'vers');
+    await tables.offline('t');
+    const rows = ['a', 'h', 'z'].map((row) => new Mutation(row).put('f', 'q', row));
+    const attaching = stage.holdBefore(at.importIsAttachedOffline);
+    const imported = bulk.import('t', await bulk.stage('t', rows));
+    await attaching.reached();
+    await tables.online('t', { wait: false });
+    await stage.elapse(3000);
+    await attaching.release();
+    await imported;
+    expect(await stage.client.scan('t').toArray()).toHaveLength(3);
+  }),
+);

@@ -31,7 +31,7 @@ test('namespaces are made, listed and deleted, and their names and tables are ch
   await fails(tables.create('none.t'), 'NAMESPACE_DOESNT_EXIST', 'none');
   for (const name of ['.t', 'acme.', 'acme.a.b', 'accumulo.t']) await fails(tables.create(name), 'INVALID_ARGUMENT');
   await fails(tables.rename('acme.events', 'moved'), 'INVALID_ARGUMENT', 'another namespace');
-  await fails(namespaces.rename('acme', 'x'.repeat(250)), 'LIMIT_EXCEEDED', 'name length');
+  await fails(namespaces.rename('acme', 'x'.repeat(1020)), 'LIMIT_EXCEEDED', 'name length');
   for (const name of ['', 'accumulo']) await fails(namespaces.rename(name, 'x'), 'UNSUPPORTED');
   await fails(namespaces.delete('acme'), 'NAMESPACE_NOT_EMPTY');
   await tables.delete('acme.events');

@@ -105,6 +105,16 @@ test(
 );
 
 test(
+  'what one import has added to an offline table counts against the next',
+  withQuotas({ bytes: '100K' }, async (_, { tables, bulk }) => {
+    await tables.offline(TABLE);
+    const add = async (row) => bulk.import(TABLE, await bulk.stage(TABLE, [put(row, 60 * KiB)]));
+    await add('a');
+    await exceeds(add('b'), 'would add');
+  }),
+);
+
+test(
   'the retry of a write that was applied gets its first answer, although the quota has been reached since',
   scenario({ servers: 1 }, async (stage) => {
     const send = stage.retrier(['a']);

@@ -9,7 +9,7 @@ import { fileName, putBriefly } from '../../../lib/metadata/files.ts';
 import type { ImportManifest } from '../../../lib/metadata/imports.ts';
 import { IMPORT_MANIFEST } from '../../../lib/metadata/imports.ts';
 import { isKnownOperation } from '../../../lib/metadata/operations.ts';
-import { boundsNeed } from '../../../lib/metadata/stored/features.ts';
+import { boundsNeed, OFFLINE_IMPORT } from '../../../lib/metadata/stored/features.ts';
 import { tabletRef } from '../../../lib/metadata/tablets.ts';
 import { type BULK_METHODS, BYTES_PER_PART } from '../../../lib/rpc/methods/bulk.ts';
 import { readInPieces } from '../../../lib/storage/pieces.ts';
@@ -24,7 +24,6 @@ import type { Tally } from '../../cluster/tally.ts';
 import type { MetadataDeps } from '../../read/metadata-source.ts';
 import { checkOffline } from '../../read/unhosted.ts';
 import { type Handlers, pacerOf, type Request } from '../handler.ts';
-import { onlineTable } from '../table-names.ts';
 import type { StartDeps } from './operations.ts';
 import { startFor } from './operations.ts';
 
@@ -38,8 +37,15 @@ interface BulkDeps extends StagingDeps, SourceDeps, MetadataDeps, StartDeps {
 export function bulkHandlers(deps: BulkDeps): Handlers<keyof typeof BULK_METHODS> {
   const { store, objects, runtime, catalogCache, longCalls } = deps;
 
-  const stagingFor = async (table: string | undefined, { user, catalog }: Request): Promise<StagingArea> =>
-    new StagingArea(deps, user.id, table === undefined ? undefined : await onlineTable(catalogCache, catalog, table));
+  async function stagingFor(name: string | undefined, { user, catalog }: Request): Promise<StagingArea> {
+    const table = name === undefined ? undefined : catalog.table(name);
+    if (table !== undefined && !table.isOnline) {
+      // Only the latest catalog may refuse: the table may just have come online.
+      const latest = await catalogCache.refresh();
+      if (!latest.tableWithId(table.id).isOnline) latest.checkFormat(OFFLINE_IMPORT);
+    }
+    return new StagingArea(deps, user.id, table);
+  }
 
   return {
     'bulk.upload': async ({ table, bytes }, request) => ({

@@ -13,6 +13,7 @@ import type { OperationWork } from '../../../lib/metadata/operation-records.ts';
 import { OPERATIONS } from '../../../lib/metadata/operation-records.ts';
 import { operationRef, startOperation } from '../../../lib/metadata/operations.ts';
 import type { MetadataStore } from '../../../lib/metadata/store.ts';
+import { OFFLINE_IMPORT } from '../../../lib/metadata/stored/features.ts';
 import { overSameTablets } from '../../../lib/metadata/tablets.ts';
 import type { OPERATION_METHODS } from '../../../lib/rpc/methods/operations.ts';
 import type { Params } from '../../../lib/rpc/methods.ts';
@@ -41,7 +42,7 @@ interface OperationDeps extends StartDeps, CopyFinderDeps {
   readonly tally: Tally;
 }
 
-/** Starts an operation on an online table. */
+/** Starts an operation on a table, which must be online for all but an import. */
 export async function startFor(
   { store, peers, catalogCache }: StartDeps,
   request: Request,
@@ -54,7 +55,10 @@ export async function startFor(
   const { id: tableId } = request.catalog.table(table);
   if (latest?.id !== tableId) throw new CumuloError('NOT_SERVING', `Table ${table} has just been renamed or deleted`);
   const operation = { id: request.id(), tableId, userId: request.user.id, rows, work };
-  await store.transact((tx) => startWhileOnline(store, tx, operation), { forMs: request.deadline.remainingMs });
+  const evenOffline = work.kind === 'import' && catalogCache.current.allows(OFFLINE_IMPORT);
+  await store.transact((tx) => startWhileOnline(store, tx, operation, { evenOffline }), {
+    forMs: request.deadline.remainingMs,
+  });
   peers.wakeMaster();
   return { operation: operation.id };
 }

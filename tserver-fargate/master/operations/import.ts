@@ -5,6 +5,7 @@ import { IMPORT_MANIFEST } from '../../../lib/metadata/imports.ts';
 import type { OperationWork } from '../../../lib/metadata/operation-records.ts';
 import { rowsOf } from '../../../lib/metadata/reshaping.ts';
 import type { Transaction } from '../../../lib/metadata/store.ts';
+import { attachOffline, checkRoomOffline } from './offline-import.ts';
 import { askOwner, type Step, type StepContext } from './step.ts';
 import { visit } from './visits.ts';
 
@@ -17,11 +18,14 @@ export async function importStep(
   context: StepContext,
   work: Extract<OperationWork, { kind: 'import' }>,
 ): Promise<Step> {
-  const { deps, operation, table } = context;
-  table.checkOnline();
-  const { files, clocks } = await deps.manifests.read(IMPORT_MANIFEST, work.manifest);
+  const { deps, operation, table, closer } = context;
+  // An earlier step may have found the table offline.
+  closer.reopen();
+  const manifest = await deps.manifests.read(IMPORT_MANIFEST, work.manifest);
+  const { files, clocks } = manifest;
   const names = [...new Set(files.map(({ name }) => name))].slice(work.claimed, work.claimed + CLAIMS_PER_STEP);
   if (names.length > 0) {
+    if (work.claimed === 0 && !table.isOnline) await checkRoomOffline(context, manifest);
     const claim = async (tx: Transaction, name: string): Promise<void> => {
       stagedFor({ userId: operation.userId, tableId: table.id }, name, await tx.get(fileRef(name)));
       tx.put(fileRef(name), { name, references: 0, operation: operation.id });
@@ -38,7 +42,9 @@ export async function importStep(
     const near = [...files, ...clocks].filter(({ rows }) => intersectSpans(rows, covered));
     const reached = tablets.filter((tablet) => near.some(({ rows }) => intersectSpans(rows, tablet.rows)));
     return mapLimited(reached, TABLETS_AT_ONCE, (tablet) =>
-      askOwner(deps, tablet, { kind: 'attach', manifest: work.manifest }, operation.id),
+      table.isOnline
+        ? askOwner(deps, tablet, { kind: 'attach', manifest: work.manifest }, operation.id)
+        : attachOffline(context, tablet, manifest),
     );
   });
 }

@@ -87,6 +87,8 @@ export function PropertyList({ title, levels, servers = [], onlySet }: Props): J
 function caveatOf({ key, value, level }: Omit<Property, 'caveat'>, servers: readonly ServerView[]): Caveat | undefined {
   const ignored = level === 'default' ? undefined : whyIgnored(key, value);
   if (ignored !== undefined) return { label: 'Ignored', reason: ignored };
+  const bound = isPropertyKey(key) ? PROPERTIES[key].type.takenAs?.(value) : undefined;
+  if (bound !== undefined) return { label: 'Beyond its bound', reason: `It is taken as ${bound}.` };
   const inUse = servers.flatMap(({ figures }) => figures?.outdatedProperties?.[key] ?? []);
   if (inUse.length > 0) {
     const values = [...new Set(inUse)].map((each) => `\`${each}\``).join(' or ');
