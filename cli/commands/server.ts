@@ -83,7 +83,7 @@ async function serveUntilStopped(
   interrupted: Promise<unknown>,
   { clock }: Runtime,
 ): Promise<void> {
-  const bridge = new BridgeProcess();
+  const bridge = new BridgeProcess({ '--port': 'CUMULO_BRIDGE_PORT', '--host': 'CUMULO_HOST' });
   const stop = (): Promise<void> => {
     const late = `The server did not stop within ${STOP_MS / 1000} s. Its tablets will be recovered from the log`;
     const stopping = bridge.stop().then(() => running.stop());

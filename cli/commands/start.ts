@@ -25,12 +25,14 @@ export interface StartOptions {
   readonly shell?: boolean;
   readonly bridgePort?: number;
   readonly bridgeFiles?: string;
+  readonly bridgeVolume?: string;
   readonly bridgeInstanceName?: string;
 }
 
 export async function start(options: StartOptions): Promise<void> {
   if (options.bridgePort === undefined) {
     if (options.bridgeFiles !== undefined) throw invalid('--bridge-files needs --bridge-port');
+    if (options.bridgeVolume !== undefined) throw invalid('--bridge-volume needs --bridge-port');
     if (options.bridgeInstanceName !== undefined) throw invalid('--bridge-instance-name needs --bridge-port');
   }
   const site = await siteProperties(options.config, options.property ?? []);
@@ -79,14 +81,16 @@ async function serve(options: StartOptions, { folder, site, dispatcher, port }: 
     site: { 'monitor.servers.min': `${options.servers}`, ...site },
   });
   const over = Promise.race([interrupted, supervisor.empty]);
-  const bridge = new BridgeProcess();
+  const bridge = new BridgeProcess({ '--port': '--bridge-port', '--files': '--bridge-files' });
   let requests: Server | undefined;
   try {
     const { peerToken } = (await Promise.race([supervisor.ready, interrupted])) ?? {};
     if (peerToken === undefined) return;
     if (options.bridgePort !== undefined) {
       const { bridgeFiles: files, bridgeInstanceName: instanceName } = options;
-      const flags = { host: options.host, port: options.bridgePort, files, instanceName };
+      const volume =
+        options.bridgeVolume === undefined ? undefined : { folder: options.bridgeVolume, storage: folder.storage };
+      const flags = { host: options.host, port: options.bridgePort, files, volume, instanceName };
       await bridge.start({ url: httpUrl(host, port), peerToken, flags });
     }
     // The claim is ours, so one that is there was left by a process that has gone.

@@ -22,6 +22,9 @@ export class BridgeProcess {
   private ended: Promise<unknown> = Promise.resolve();
   private readonly stopping = new AbortController();
 
+  /** Failures name the flags of `cumulo bridge`. `ownNames` has what this command's user sets in their place. */
+  constructor(private readonly ownNames: Readonly<Record<string, string>>) {}
+
   /** Resolves once it listens. */
   async start(setup: BridgeSetup): Promise<void> {
     const port = await this.run(setup);
@@ -51,8 +54,10 @@ export class BridgeProcess {
 
   private run(setup: BridgeSetup): Promise<number> {
     const listening = deferred<number>();
-    const fail = (reason: string): void =>
-      listening.reject(invalid(`The bridge could not start: ${reason.replace(/--(port|files)/g, '--bridge-$1')}`));
+    const fail = (reason: string): void => {
+      const reworded = reason.replace(/--[a-z-]+/g, (flag) => this.ownNames[flag] ?? flag);
+      listening.reject(invalid(`The bridge could not start: ${reworded}`));
+    };
     const child = fork(builtScript('bridge-main.js'), { stdio: ['ignore', 1, 2, 'ipc'], execArgv: INHERITED_FLAGS });
     child.on('message', (message: FromBridge) =>
       'port' in message ? listening.resolve(message.port) : fail(message.failure),

@@ -21,6 +21,7 @@ export function registerStart(program: Command): void {
       wholeNumber(0, 65_535),
     )
     .option('--bridge-files <dir>', 'the folder in which those clients may import and export (default: none)', notEmpty)
+    .option('--bridge-volume <dir>', "a folder in which they can open the tables' files (default: none)", notEmpty)
     .option('--bridge-instance-name <name>', 'the only instance.name that they may give (default: any)', notEmpty)
     .option('--shell', 'on a terminal, also open the shell; leaving it stops the instance')
     .addHelpText('after', examples('start', 'start --data /srv/cumulo --servers 3 -o tserver.memory.maps.max=256M'))

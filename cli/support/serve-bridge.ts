@@ -4,10 +4,13 @@ import { FileArea } from '../../compat/file-area.ts';
 import { LIMITS } from '../../lib/base/limits.ts';
 import { LOOPBACK } from '../../lib/host/listen.ts';
 import { readTls, type TlsFlags } from '../config/tls-files.ts';
+import { localFiles } from '../local/local-files.ts';
 import { note } from '../printing/output.ts';
 
 export interface BridgeFlags extends TlsFlags, Pick<BridgeOptions, 'host' | 'port' | 'advertise' | 'instanceName'> {
   readonly files?: string;
+  /** The volume's folder, and that of the local instance's storage. */
+  readonly volume?: { readonly folder: string; readonly storage: string };
 }
 
 const MOST_SESSIONS = 1000;
@@ -26,7 +29,8 @@ export async function serveBridge(
   const { host } = flags;
   const [files, tls] = [new FileArea(flags.files, 'bridge'), readTls(flags)];
   const limits = { maxSessions: MOST_SESSIONS, maxFrameBytes: LIMITS['request size'] };
-  const server = await startBridge({ ...flags, ...logins, ...limits, files, tls, warn });
+  const volume = flags.volume && { folder: flags.volume.folder, files: localFiles(flags.volume.storage) };
+  const server = await startBridge({ ...flags, ...logins, ...limits, files, volume, tls, warn });
   if (tls === undefined && ![LOOPBACK, '::1', 'localhost'].includes(host))
     warn('passwords and data reach the bridge unencrypted');
   process.stdout.write(`Cumulo's bridge is ready at ${isIPv6(host) ? `[${host}]` : host}:${server.port}\n`, () =>

@@ -7,6 +7,7 @@
 
 import { randomBytes, randomUUID } from 'node:crypto';
 import { isIPv6, type Socket } from 'node:net';
+import type { Volume } from './volume.ts';
 
 /** Positive, and not to be guessed. */
 export function randomId(): bigint {
@@ -23,6 +24,8 @@ export class Identity {
     /** Unset if clients may call the instance by any name. */
     readonly instanceName: string | undefined,
     private readonly advertised: string | undefined,
+    /** Where clients are told that the tables' files are. Without one, they cannot open any. */
+    readonly volume: Volume | undefined,
   ) {}
 
   /** `HOST:PORT`. Behind a load balancer it is still this bridge's own. */

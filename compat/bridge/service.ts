@@ -27,6 +27,7 @@ import { Identity } from './identity.ts';
 import { Names } from './names.ts';
 import { Reader } from './reading/reader.ts';
 import { newSessions, SessionLimits } from './sessions.ts';
+import { Volume, type VolumeOptions } from './volume.ts';
 import type { Update } from './writing/update.ts';
 import { ZooKeeperServer } from './zookeeper/server.ts';
 
@@ -41,10 +42,18 @@ export interface BridgeOptions extends ThriftServerOptions {
   readonly advertise?: string;
   /** @default clients may give any */
   readonly instanceName?: string;
+  /** Only for an instance whose storage is on this machine. */
+  readonly volume?: VolumeOptions;
 }
 
 export async function startBridge(options: BridgeOptions): Promise<ThriftServer<Method>> {
-  const service = new Service(options, await Names.follow(options.own, options.warn));
+  const names = await Names.follow(options.own, options.warn);
+  const opening = options.volume && Volume.open(options.volume, names, options.warn);
+  const volume = await opening?.catch((error: unknown) => {
+    names.close();
+    throw error;
+  });
+  const service = new Service(options, names, volume);
   return ThriftServer.start(service, options).catch(async (error: unknown) => {
     await service.close();
     throw error;
@@ -83,9 +92,10 @@ class Service implements ThriftService<Method> {
   constructor(
     private readonly options: BridgeOptions,
     private readonly names: Names,
+    volume: Volume | undefined,
   ) {
     const { own, instanceName, advertise, logIn, maxSessions, files, warn } = options;
-    const identity = new Identity(own.instance.id, instanceName, advertise);
+    const identity = new Identity(own.instance.id, instanceName, advertise, volume);
     this.identity = identity;
     this.zooKeeper = new ZooKeeperServer(names, identity);
     this.logins = new Logins(logIn, LOGIN_IDLE_MS);
@@ -101,7 +111,7 @@ class Service implements ThriftService<Method> {
       ...conditionalHandlers(conditionalWriters, names, identity, limits),
       ...securityHandlers(this.logins, identity.instanceId),
       ...SETTING_HANDLERS,
-      ...operationHandlers(names, files, warn),
+      ...operationHandlers(names, files, volume, warn),
       ...STATUS_HANDLERS,
       ...REFUSING_HANDLERS,
     };
@@ -168,6 +178,7 @@ class Service implements ThriftService<Method> {
   async close(): Promise<void> {
     await Promise.all(this.sessions.map((each) => each.closeAll()));
     this.logins.close();
+    this.identity.volume?.close();
     this.names.close();
   }
 

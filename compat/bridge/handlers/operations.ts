@@ -6,6 +6,7 @@
 
 import { LRUCache } from 'lru-cache';
 import { hasCode } from '../../../lib/base/errors.ts';
+import { METADATA_TABLE_ID } from '../../../lib/settings/permissions.ts';
 import type { FileArea } from '../../file-area.ts';
 import type { OPERATION_METHODS } from '../api/methods.ts';
 import { randomId } from '../identity.ts';
@@ -14,6 +15,7 @@ import { FILE_OPERATIONS } from '../operations/files.ts';
 import { Arguments, type CleanUp } from '../operations/operation.ts';
 import { TABLE_OPERATIONS } from '../operations/tables.ts';
 import { SYSTEM_TABLES } from '../system-tables.ts';
+import type { Volume } from '../volume.ts';
 import type { Handlers } from './handler.ts';
 
 const OPERATIONS = { ...TABLE_OPERATIONS, ...FILE_OPERATIONS };
@@ -21,6 +23,7 @@ const OPERATIONS = { ...TABLE_OPERATIONS, ...FILE_OPERATIONS };
 export function operationHandlers(
   names: Names,
   files: FileArea,
+  volume: Volume | undefined,
   warn: (message: string) => void,
 ): Handlers<typeof OPERATION_METHODS> {
   const cleanUps = new LRUCache<bigint, CleanUp>({ max: 1000 });
@@ -42,6 +45,7 @@ export function operationHandlers(
       };
       // Watches fire before the reply, so the client's next call sees what this one did.
       await OPERATIONS[kind](request).finally(() => names.refresh());
+      await volume?.dropDeletedTables();
     },
 
     'fate:waitForFateOperation': async () => '',
@@ -61,9 +65,12 @@ export function operationHandlers(
         // It has nothing in memory.
         if (!hasCode(error, 'TABLE_OFFLINE')) throw error;
       });
+      await volume?.linkAll(client, tableId);
     },
 
     async 'tablet:splitTablet'({ extent: { tableId }, row }, { client }) {
+      // Programs split the metadata table to spread its load, which a view has no need of.
+      if (tableId === METADATA_TABLE_ID) return;
       const { name, id } = await names.table(tableId);
       await client.tables.addSplits(name, [row], { tableId: id });
     },

@@ -2,6 +2,7 @@ import { CumuloError } from '../../../lib/base/errors.ts';
 import type { PermissionOptions } from '../../../lib/client/admin/security.ts';
 import type { Client } from '../../../lib/client/client.ts';
 import {
+  METADATA_TABLE,
   NAMESPACE_PERMISSIONS,
   type Permission,
   SYSTEM_PERMISSIONS,
@@ -45,15 +46,28 @@ async function has(args: PermissionArgs, { client }: Caller): Promise<boolean> {
   return permission !== undefined && client.security.hasPermission(args.user, permission, scope);
 }
 
-async function grant(args: PermissionArgs, { client }: Caller): Promise<void> {
-  const permission = permissionOf(args);
-  if (permission === undefined) throw unsupported(args.table === undefined ? 'delegation tokens' : 'summaries');
-  await client.security.grant(args.user, permission, scopeOf(args));
+/**
+ * Everyone may read the views, and nobody can change them. Scripts that set up an Accumulo grant and revoke rights on them
+ * all the same, so that is accepted from whoever may alter any table, unless it would seem to stop someone from reading.
+ */
+async function passOverView({ user }: PermissionArgs, { client, login }: Caller): Promise<void> {
+  if (!(await client.security.hasPermission(login.user, 'System.ALTER_TABLE')))
+    throw new CumuloError('PERMISSION_DENIED', `${login.user} lacks System.ALTER_TABLE`);
+  if (!(await client.security.listUsers()).includes(user))
+    throw new CumuloError('USER_DOESNT_EXIST', `User ${user} does not exist`);
 }
 
-async function revoke(args: PermissionArgs, { client }: Caller): Promise<void> {
+async function grant(args: PermissionArgs, caller: Caller): Promise<void> {
   const permission = permissionOf(args);
-  if (permission !== undefined) await client.security.revoke(args.user, permission, scopeOf(args));
+  if (permission === undefined) throw unsupported(args.table === undefined ? 'delegation tokens' : 'summaries');
+  if (scopeOf(args).table === METADATA_TABLE) return passOverView(args, caller);
+  await caller.client.security.grant(args.user, permission, scopeOf(args));
+}
+
+async function revoke(args: PermissionArgs, caller: Caller): Promise<void> {
+  const permission = permissionOf(args);
+  if (scopeOf(args).table === METADATA_TABLE && permission !== 'Table.READ') return passOverView(args, caller);
+  if (permission !== undefined) await caller.client.security.revoke(args.user, permission, scopeOf(args));
 }
 
 export function securityHandlers(logins: Logins, instanceId: string): Handlers<typeof SECURITY_METHODS> {

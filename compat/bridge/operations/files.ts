@@ -3,14 +3,14 @@
 import { createReadStream } from 'node:fs';
 import { rm } from 'node:fs/promises';
 import { basename, join } from 'node:path';
-import { toLatin1, toText } from '../../../lib/base/bytes.ts';
+import { toText } from '../../../lib/base/bytes.ts';
 import { groupBy } from '../../../lib/base/collections.ts';
 import { CumuloError, invalid } from '../../../lib/base/errors.ts';
 import { mapLimited } from '../../../lib/base/runtime/concurrency.ts';
 import type { TableTransferReport } from '../../../lib/client/index.ts';
+import { Settings } from '../../../lib/settings/settings.ts';
 import type { FileArea } from '../../file-area.ts';
-import { tableFault } from '../failures.ts';
-import { LOAD_MAP, readLoadMap } from './load-map.ts';
+import { checkLoadMap, LOAD_MAP, readLoadMap } from './load-map.ts';
 import type { Operation, OperationRequest } from './operation.ts';
 import { byId, byName } from './tables.ts';
 
@@ -44,9 +44,11 @@ async function importPlanned(request: OperationRequest, table: string, tableId: 
 
   const folder = await localFolder(files, path);
   const parts = await readLoadMap(folder);
-  const splits = new Set((await client.tables.listSplits(table, { tableId })).map(toLatin1));
-  if (parts.some(({ start, end }) => [start, end].some((row) => row !== undefined && !splits.has(toLatin1(row)))))
-    throw tableFault('BULK_CONCURRENT_MERGE', 'The load map names a split point that the table does not have', table);
+  const [splits, properties] = await Promise.all([
+    client.tables.listSplits(table, { tableId }),
+    client.tables.getProperties(table),
+  ]);
+  checkLoadMap(parts, table, splits, new Settings(properties).get('table.bulk.max.tablets'));
   const byFile = [...groupBy(parts, ({ file }) => file)];
   const staged = await mapLimited(byFile, FILES_AT_ONCE, async ([name, uses]) => {
     const file = await client.bulk.upload(table, createReadStream(join(folder, name)), { tableId, name });

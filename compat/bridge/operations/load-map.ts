@@ -3,6 +3,8 @@
 import { readFile, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import * as v from 'valibot';
+import { toLatin1 } from '../../../lib/base/bytes.ts';
+import { groupBy, sumOf } from '../../../lib/base/collections.ts';
 import { messageOf } from '../../../lib/base/errors.ts';
 import { MiB } from '../../../lib/base/limits.ts';
 import type { ImportedFile } from '../../../lib/client/writing/bulk.ts';
@@ -38,6 +40,33 @@ export async function readLoadMap(folder: string): Promise<MappedFile[]> {
   }
   const rowOf = (text?: string | null): Uint8Array | undefined => (text ? Buffer.from(text, 'base64url') : undefined);
   return runs.map(({ file, start, end }) => ({ file, start: rowOf(start), end: rowOf(end) }));
+}
+
+/** `mostTablets` is for each file, and 0 means any number. */
+export function checkLoadMap(
+  parts: readonly MappedFile[],
+  table: string,
+  splits: readonly Uint8Array[],
+  mostTablets: number,
+): void {
+  const places = new Map(splits.map((row, place) => [toLatin1(row), place]));
+  const placeOf = (row: Uint8Array): number => {
+    const place = places.get(toLatin1(row));
+    if (place !== undefined) return place;
+    throw tableFault('BULK_CONCURRENT_MERGE', 'The load map names a split point that the table does not have', table);
+  };
+  for (const [file, uses] of groupBy(parts, (part) => part.file)) {
+    const tablets = sumOf(
+      uses,
+      ({ start, end }) => (end ? placeOf(end) : splits.length) - (start ? placeOf(start) : -1),
+    );
+    if (mostTablets > 0 && tablets > mostTablets)
+      throw tableFault(
+        'OTHER',
+        `${file} would go to ${tablets} tablets, and table.bulk.max.tablets is ${mostTablets}`,
+        table,
+      );
+  }
 }
 
 async function parse(path: string): Promise<v.InferOutput<typeof SHAPE>> {

@@ -1,5 +1,6 @@
 import { CumuloError, hasCode, withNote } from '../../../lib/base/errors.ts';
 import { partsOfName } from '../../../lib/settings/names.ts';
+import { METADATA_TABLE } from '../../../lib/settings/permissions.ts';
 import { toCompactionRequest } from '../api/java-bytes.ts';
 import { tableFault, unsupported } from '../failures.ts';
 import { ownName, SYSTEM_TABLES } from '../system-tables.ts';
@@ -71,7 +72,10 @@ export const TABLE_OPERATIONS = {
 
   online: byId(({ client }, table, tableId) => client.tables.online(table, { tableId })),
   offline: byId(({ client }, table, tableId) => client.tables.offline(table, { tableId })),
-  merge: byName(({ client, args }, table) => client.tables.merge(table, { start: args.bound(), end: args.bound() })),
+  merge: byName(async ({ client, args }, table) => {
+    // Each of the views is one tablet already.
+    if (table !== METADATA_TABLE) await client.tables.merge(table, { start: args.bound(), end: args.bound() });
+  }),
   deleteRows: byName(({ client, args }, table) =>
     client.tables.deleteRows(table, { start: args.bound(), end: args.bound() }),
   ),

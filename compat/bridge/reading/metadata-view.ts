@@ -16,12 +16,14 @@ import { METADATA_TABLE, METADATA_TABLE_ID } from '../../../lib/settings/permiss
 import type { Identity } from '../identity.ts';
 import type { Names } from '../names.ts';
 import { REPLICATION_TABLE_ID, ROOT_TABLE_ID } from '../system-tables.ts';
+import { VOLUME_DIRECTORY } from '../volume.ts';
 import type { Query } from './query.ts';
+import { pathInVolume, type ShownTablet, shownTablet } from './shown-tablet.ts';
 
 type Cell = readonly [key: Key, value: Uint8Array];
 type Row = readonly [row: Uint8Array, cells: Cell[]];
 
-/** Clients check that a file's path has this shape. They cannot open it. */
+/** For a file that is not in a volume. Clients check that its path has this shape, and cannot open it. */
 export function pathOfFile(name: string): string {
   return `cumulo://instance/accumulo/${name.replace(/[^/]*$/, `${DIRECTORY}/$&`)}`;
 }
@@ -31,6 +33,13 @@ const isWholeRow = ({ type }: { readonly type: string }): boolean => /(^|\.)Whol
 
 function cell(row: Uint8Array, family: string, qualifier: string, value: string | Uint8Array): Cell {
   return [new Key(row, family, qualifier, EMPTY, 0n), toBytes(value)];
+}
+
+function isFetched({ family, qualifier }: Key, { columns }: Query): boolean {
+  return (
+    columns.length === 0 ||
+    columns.some((each) => equalBytes(each.family, family) && equalBytes(each.qualifier ?? qualifier, qualifier))
+  );
 }
 
 function onlyTabletOf(tableId: string): Row {
@@ -68,15 +77,12 @@ export class MetadataView {
   ) {}
 
   async *read(tableId: string, ranges: readonly Range[], query: Query): AsyncGenerator<{ batch: EntryBatch }, void> {
-    const { columns, iterators } = query;
-    const isFetched = ({ family, qualifier }: Key): boolean =>
-      columns.length === 0 ||
-      columns.some((each) => equalBytes(each.family, family) && equalBytes(each.qualifier ?? qualifier, qualifier));
+    const { iterators } = query;
     if (tableId === REPLICATION_TABLE_ID) throw new CumuloError('TABLE_OFFLINE', 'The replication table is offline');
     await this.names.refresh();
     for (const range of Range.mergeOverlapping(ranges)) {
       for await (const [row, all] of tableId === ROOT_TABLE_ID ? this.rootRows(query) : this.tabletRows(range, query)) {
-        const fetched = all.filter(([key]) => isFetched(key)).sort(([a], [b]) => a.compare(b));
+        const fetched = all.filter(([key]) => isFetched(key, query)).sort(([a], [b]) => a.compare(b));
         const cells = iterators.some(isWholeRow) && fetched.length > 0 ? [asWholeRow(row, fetched)] : fetched;
         const builder = new BatchBuilder();
         for (const [key, value] of cells) if (range.contains(key)) builder.addKey(key, value);
@@ -93,21 +99,33 @@ export class MetadataView {
   }
 
   private async *tabletRows({ start, end }: Range, query: Query): AsyncGenerator<Row> {
-    const { client, address, authorizations } = query;
+    const { client, authorizations } = query;
     const iterators = query.iterators.filter((each) => !isWholeRow(each));
     if (iterators.length === 0) yield onlyTabletOf(REPLICATION_TABLE_ID);
     const scan = client.scan(METADATA_TABLE, { range: new Range(start?.row, end?.row), authorizations, iterators });
     for await (const { row, entries } of scan.rows()) {
-      const isOnline = this.names.current.tablesById.get(toText(row).split(/[;<]/, 1)[0])?.online;
-      const cells = entries.flatMap(({ key, value }): Cell[] => {
-        const [family, qualifier] = [key.family, key.qualifier].map(toText);
-        if (family === 'loc' || family === 'log') return [];
-        if (family === 'file') return [cell(row, family, pathOfFile(qualifier), value)];
-        if (family === 'srv' && qualifier === 'dir') return [cell(row, family, qualifier, DIRECTORY)];
-        return [[key, value], ...(family === '~tab' && isOnline ? [this.location(row, address)] : [])];
-      });
+      const tablet = shownTablet(row, entries, this.names.current);
+      const cells: Cell[] = [];
+      for (const { key, value } of entries) cells.push(...(await this.cellsFor(tablet, [key, value], query)));
       yield [row, cells];
     }
+  }
+
+  /** What clients see in place of a cell of `!METADATA`. */
+  private async cellsFor(tablet: ShownTablet, [key, value]: Cell, query: Query): Promise<Cell[]> {
+    const { row } = key;
+    const [family, qualifier] = [key.family, key.qualifier].map(toText);
+    const volume = tablet.isKnown ? this.identity.volume : undefined;
+    if (family === 'loc' || family === 'log') return [];
+    if (family === 'file') {
+      // Most readers only look for locations, and need no link to be made.
+      if (query.columns.length > 0 && !query.columns.some((each) => equalBytes(each.family, key.family))) return [];
+      const path = volume ? await pathInVolume(volume, tablet, qualifier, toText(value)) : pathOfFile(qualifier);
+      return [cell(row, family, path, value)];
+    }
+    if (family === 'srv' && qualifier === 'dir')
+      return [cell(row, family, qualifier, volume ? VOLUME_DIRECTORY : DIRECTORY)];
+    return [[key, value], ...(family === '~tab' && !tablet.isAtRest ? [this.location(row, query.address)] : [])];
   }
 
   private location(row: Uint8Array, address: string): Cell {

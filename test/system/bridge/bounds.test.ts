@@ -8,9 +8,11 @@ import { METHODS } from '../../../compat/bridge/api/methods.ts';
 import { packet } from '../../../compat/bridge/zookeeper/records.ts';
 import { toBytes } from '../../../lib/base/bytes.ts';
 import { Mutation, Range } from '../../../lib/client/index.ts';
+import { Key } from '../../../lib/data/key.ts';
 import { selfSigned } from '../../support/certificate.ts';
 import { temporaryFolder } from '../../support/cli.ts';
 import { SeededRandom, seedsToRun } from '../../support/random.ts';
+import { rfileOf } from '../../support/rfiles.ts';
 import { bridged, HELLO, message, open, put, thriftOver, zooKeeperAt } from './support.ts';
 
 /** Resolves once the bridge has dealt with the bytes, and hung up. */
@@ -165,4 +167,20 @@ test('with a certificate, Thrift is served only over TLS, and ZooKeeper as befor
   expect(await thriftOver(secure, loginOf('root'))('listLocalUsers')).toEqual(['root']);
   secure.destroy();
   expect(await (await zooKeeperAt(port)).children('/')).toEqual(['accumulo']);
+});
+
+test('a load map that gives a file to more tablets than the table allows is refused', async () => {
+  const folder = temporaryFolder();
+  const { client, call, extent, rows } = await bridged({ folder });
+  await client.tables.addSplits('t', ['g', 'p']);
+  writeFileSync(join(folder, 'a.rf'), await rfileOf([[new Key('a', 'f', 'q', '', 1), 'v']]));
+  writeFileSync(join(folder, 'loadmap.json'), JSON.stringify([{ tablet: {}, files: [{ name: 'a.rf' }] }]));
+  const importing = async (most) => {
+    await client.tables.setProperty('t', 'table.bulk.max.tablets', most);
+    const args = [extent.tableId, `file:${folder}`, 'false'].map(toBytes);
+    return call('executeFateOperation', { id: BigInt(most), kind: 'importPlanned', args });
+  };
+  await expect(importing('2')).rejects.toHaveProperty('table.description', expect.stringMatching(/^a.rf .* 3 tablets/));
+  await importing('3');
+  expect(await rows()).toEqual(['a']);
 });

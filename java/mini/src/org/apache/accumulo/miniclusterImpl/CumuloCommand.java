@@ -46,10 +46,13 @@ final class CumuloCommand {
         "--password", config.getRootPassword(),
         "--bridge-port", String.valueOf(config.getZooKeeperPort()),
         "--bridge-instance-name", config.getInstanceName(),
+        "--bridge-volume", config.getAccumuloDir().getAbsolutePath(),
         // Accumulo's mini cluster reads and writes any path that a test names.
         "--bridge-files", setting("cumulo.files", data.getRoot().toString())));
     TreeMap<String, String> site = new TreeMap<>(config.getSiteConfig());
     site.merge("general.classpaths", classPathOf(config), (own, ofTests) -> ofTests + "," + own);
+    // Tests open the tables' files, and Accumulo reads Cumulo's usual codec only with Hadoop's native library.
+    site.putIfAbsent("table.file.compress.type", "gz");
     site.forEach((key, value) -> words.addAll(List.of("-o", key + "=" + value)));
     return words;
   }
