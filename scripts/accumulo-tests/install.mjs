@@ -8,15 +8,18 @@ import { classPath, compile, contentsOf, dependenciesOf, inJavaFolder, javaHome,
 export async function install(system) {
   const dependencies = await dependenciesOf('accumulo-tests', inJavaFolder('accumulo-tests/pom.xml'));
   const original = dependencies.find(isMiniClusterJar);
-  const [worker, nativeMap, resources, miniCluster] = await Promise.all([
+  const [worker, nativeMap, resources, contextJar, miniCluster] = await Promise.all([
     compileWorker(dependencies),
     buildNativeMap(dependencies.find((path) => path.endsWith('.tar.gz'))),
     unpackResources(dependencies.find((path) => /accumulo-test-[\d.]+\.jar$/.test(path))),
+    buildContextJar(dependencies),
     system === 'cumulo' ? standInJar(dependencies) : original,
   ]);
   return {
     nativeMap,
     resources,
+    builtResources: resources,
+    contextJar,
     classPath: classPath([worker, miniCluster, ...dependencies.filter((jar) => jar !== original)]),
   };
 }
@@ -37,9 +40,19 @@ function buildNativeMap(archive) {
   });
 }
 
-/** One test reads a script for the shell as a file. */
+async function buildContextJar(dependencies) {
+  const sources = inJavaFolder('accumulo-tests/context');
+  const folder = await cached('accumulo-test-context', JSON.stringify(contentsOf(sources)), async (into) => {
+    await compile({ sources, dependencies, release: 17, into });
+    await run('jar', ['cf', 'context.jar', 'org'], { cwd: into });
+  });
+  return join(folder, 'context.jar');
+}
+
+/** Some tests read these as files. */
 function unpackResources(jar) {
-  return cached('accumulo-test-resources', jar, (into) =>
-    run('jar', ['xf', jar, 'org/apache/accumulo/test/shellit.shellit'], { cwd: into }),
+  const names = ['shellit.shellit', 'ShellServerIT-iterators.jar'].map((name) => `org/apache/accumulo/test/${name}`);
+  return cached('accumulo-test-resources', `${jar} ${names}`, (into) =>
+    run('jar', ['xf', jar, ...names], { cwd: into }),
   );
 }

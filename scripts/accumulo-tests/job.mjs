@@ -9,6 +9,8 @@ const PACKAGE = 'org.apache.accumulo.test';
 const PLACES = {
   nativeMap: 'server/native/target/accumulo-native-2.1.4/accumulo-native-2.1.4',
   resources: 'test/src/main/resources',
+  builtResources: 'test/target/classes',
+  contextJar: 'test/target/TestJar-Iterators.jar',
 };
 const CUMULO = fileURLToPath(new URL('../../dist/cli/main.js', import.meta.url));
 const NO_AWS = {
