@@ -13,8 +13,8 @@ export function badOption(name: string, expected: string, given: string): Cumulo
   return invalid(`${name} must be ${expected}, not ${quoted(given)}`);
 }
 
-export function required(options: Properties, name: string): string {
-  if (!options[name]) throw invalid(`the option ${name} is required`);
+export function required(options: Properties, name: string, { mayBeEmpty = false } = {}): string {
+  if (mayBeEmpty ? options[name] === undefined : !options[name]) throw invalid(`the option ${name} is required`);
   return options[name];
 }
 

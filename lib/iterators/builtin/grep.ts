@@ -55,7 +55,7 @@ export const grep = filterType(
   classNames('GrepIterator', USER, CORE),
   { defaultName: 'filter', description: 'GrepIterator keeps entries that hold the text of the option term' },
   (options) => {
-    const term = new Term(Buffer.from(required(options, 'term')));
+    const term = new Term(Buffer.from(required(options, 'term', { mayBeEmpty: true })));
     const fields = FIELD_OPTIONS.flatMap(([field, name]) => (flag(options, name, field !== VISIBILITY) ? field : []));
     let searched = EntryBatch.EMPTY;
     let possible = false;

@@ -171,15 +171,20 @@ function* unite(cursor: BatchCursor, range: Range, listings: readonly Listing[],
   }
 }
 
+/** As Java splits text: an empty item is the empty family, unless commas at the end made it. */
+function parseFamilies(list: string): string[] {
+  const items = list.split(',');
+  return list === '' ? items : items.slice(0, items.findLastIndex((item) => item !== '') + 1);
+}
+
 function orIterator(
   source: EntryIterator,
   options: Properties,
   environment: IteratorEnvironment,
   keepsFamilies: boolean,
 ): EntryIterator {
-  const families = checkTerms([...new Set(required(options, 'or.iterator.columns').split(','))]);
-  const listings = families
-    .filter((family) => family !== '')
+  const families = parseFamilies(required(options, 'or.iterator.columns', { mayBeEmpty: true }));
+  const listings = checkTerms([...new Set(families)])
     .map(toBytes)
     .map(plainListing);
   const walker = new Walker(refusingMarkers(source, environment), (cursor, range) =>

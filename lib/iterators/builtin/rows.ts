@@ -90,14 +90,15 @@ const largeRow: IteratorType = {
   },
   keepsOrder: true,
   create(source, options, environment) {
-    const maxEntries = parseCount('max_columns', required(options, 'max_columns'), 0);
+    // Accumulo's first checks the count at a row's second entry.
+    const maxEntries = Math.max(1, parseCount('max_columns', required(options, 'max_columns'), 0));
     const scanning = environment.scope === 'scan';
     return narrowed(source, function* (cursor, range, families) {
       // A compaction makes a pass for each locality group, and all of them must reach the same verdict.
       cursor.seek(wholeGroups(range, 'row'), scanning ? withEmptyFamily(families) : ALL_FAMILIES);
       while (yield* cursor.ready('row')) {
-        const key = rowKey(cursor.key());
-        const end = leastKeyAfter(key, 'row');
+        let markerKey = rowKey(cursor.key());
+        const end = leastKeyAfter(markerKey, 'row');
         const row = new GroupBuffer();
         let count = 0;
         let suppressed = false;
@@ -106,6 +107,7 @@ const largeRow: IteratorType = {
           if (part === undefined) break;
           const puts = putsOf(part);
           const marked = count === 0 && puts.count > 0 && isRowMarker(puts, 0, SUPPRESS_ROW);
+          if (marked) markerKey = puts.key(0);
           count += puts.count;
           suppressed = marked || count > maxEntries;
           row.add(suppressed ? markersOf(part) : part);
@@ -116,8 +118,8 @@ const largeRow: IteratorType = {
         }
         if (!scanning) {
           const deletes = markersOf(row.finish());
-          const earlier = deletes.firstIn(new Range(key));
-          yield* [deletes.slice(0, earlier), { key, value: SUPPRESS_ROW }, deletes.slice(earlier)];
+          const earlier = deletes.firstIn(new Range(markerKey));
+          yield* [deletes.slice(0, earlier), { key: markerKey, value: SUPPRESS_ROW }, deletes.slice(earlier)];
         }
         yield* dropUntil(cursor, end, environment);
       }

@@ -128,6 +128,7 @@ test('GrepIterator finds its term within one field', async () => {
     checked('GrepIterator', { term: 'aab', ...options }, lines, { authorizations: ['aab'], compactions: true });
   expect(await grep({})).toEqual([lines[0], lines[2], lines[3], lines[5]]);
   expect(await grep({ negate: 'true' })).toEqual([lines[1], lines[4], lines[6]]);
+  expect(await grep({ term: '' })).toEqual(lines);
   const fields = { matchRow: 'false', matchColumnFamily: 'false', matchValue: 'false', matchColumnVisibility: 'true' };
   expect(await grep(fields)).toEqual([lines[3], lines[4]]);
 });

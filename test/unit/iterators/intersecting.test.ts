@@ -103,3 +103,12 @@ test('OrIterator merges families in qualifier order', async () => {
     '2 :a 1 ca',
   ]);
 });
+
+test.each([
+  ['', ['1 :x 1 none']],
+  [',a', ['1 :x 1 none', '1 :y 1 a']],
+  ['a,', ['1 :y 1 a']],
+  [',', []],
+])("OrIterator's list '%s' has the empty family only where Java's split gives it", async (list, expected) => {
+  expect(await checked('OrIterator', { 'or.iterator.columns': list }, ['1 :x 1 none', '1 a:y 1 a'])).toEqual(expected);
+});

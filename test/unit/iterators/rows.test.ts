@@ -88,6 +88,15 @@ describe('LargeRowFilter', () => {
     expect(await run('LargeRowFilter', options, lines, { range: Range.exact('c'), families: only('f') })).toEqual([]);
   });
 
+  test('keeps a row of one entry even if the limit is 0', async () => {
+    expect(await checked('LargeRowFilter', { max_columns: '0' }, [...lines, 'd f:1 7'])).toEqual(['d f:1 7']);
+  });
+
+  test('keeps the timestamp of a marker that is there already', async () => {
+    const marked = ['a : 7 SUPPRESS_ROW', 'a : 3 DEL', 'a f:1 1'];
+    expect(await run('LargeRowFilter', options, marked, { scope: 'minc' })).toEqual(marked.slice(0, 2));
+  });
+
   test('leaves a marker in every compaction, and passes delete markers', async () => {
     const compacted = [...lines.slice(0, 2), 'b : MAX SUPPRESS_ROW', 'c : MAX SUPPRESS_ROW'];
     expect(await run('LargeRowFilter', options, lines, { scope: 'majc', fullCompaction: true })).toEqual(compacted);

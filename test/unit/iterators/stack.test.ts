@@ -217,7 +217,7 @@ describe('failures', () => {
     ['TimestampFilter', { start: '19990101000000Z' }, 'start must be a time'],
     ['TimestampFilter', { end: '19990230000000GMT' }, 'end must be a time'],
     ['RegExFilter', { encoding: 'morse' }, 'encoding must be'],
-    ['GrepIterator', { term: '' }, 'term is required'],
+    ['GrepIterator', {}, 'term is required'],
     ['ColumnSliceFilter', { startBound: 'b', endBound: 'a' }, 'must not sort after'],
     ['SummingCombiner', { type: 'STRING' }, 'columns is required'],
     ['SummingCombiner', { columns: 'a:b:c', type: 'STRING' }, 'a column must be'],
