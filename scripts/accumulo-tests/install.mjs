@@ -1,8 +1,8 @@
-import { copyFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { cached } from '../cache.mjs';
 import { isMiniClusterJar, standInJar } from '../java/stand-in.mjs';
 import { classPath, compile, contentsOf, dependenciesOf, inJavaFolder, javaHome, run } from '../java/tools.mjs';
+import { compileWorker } from '../junit/worker.mjs';
 
 /** Fetches and builds what the tests need in order to run on `system`, which is `cumulo` or `accumulo`. */
 export async function install(system) {
@@ -22,14 +22,6 @@ export async function install(system) {
     contextJar,
     classPath: classPath([worker, miniCluster, ...dependencies.filter((jar) => jar !== original)]),
   };
-}
-
-function compileWorker(dependencies) {
-  const sources = inJavaFolder('accumulo-tests/src');
-  return cached('accumulo-test-worker', JSON.stringify(contentsOf(sources)), async (into) => {
-    await compile({ sources, dependencies, release: 17, into });
-    copyFileSync(join(sources, 'log4j2.properties'), join(into, 'log4j2.properties'));
-  });
 }
 
 /** One base class of the tests loads Accumulo's native map into its own JVM, whatever the servers are. */

@@ -35,7 +35,7 @@ export const contentsOf = (folder) => filesIn(folder).map((file) => readFileSync
 /** The paths of all that a Maven project depends on. */
 export async function dependenciesOf(name, pom) {
   const folder = await cached(name, readFileSync(pom), (into) => {
-    console.error("Fetching Accumulo's jars…");
+    console.error('Fetching jars with Maven…');
     return run('mvn', ['-q', '-B', '-f', pom, 'dependency:copy-dependencies', `-DoutputDirectory=${into}`]);
   });
   return filesIn(folder);

@@ -1,16 +1,28 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { appendFileSync } from 'node:fs';
+import { appendFileSync, copyFileSync } from 'node:fs';
 import { createServer } from 'node:net';
+import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { cached } from '../cache.mjs';
+import { compile, contentsOf, inJavaFolder } from '../java/tools.mjs';
 
 const QUICK_START = ['-XX:TieredStopAtLevel=1', '-XX:+UseSerialGC', '-XX:-UsePerfData', '-Xms128m', '-Xmx2g'];
 /** EasyMock and Hadoop reach into these. */
 const OPENED = ['lang', 'util', 'io', 'net'].map((name) => `--add-opens=java.base/java.${name}=ALL-UNNAMED`);
 const THREAD_DUMP_MS = 1000;
 
-/** A JVM that runs java/accumulo-tests/src/Worker.java. What it prints is added to the file `log`. */
+/** The folder of the worker's classes, compiled against the JUnit among `dependencies`. */
+export function compileWorker(dependencies) {
+  const sources = inJavaFolder('junit');
+  return cached('junit-worker', JSON.stringify([dependencies, contentsOf(sources)]), async (into) => {
+    await compile({ sources, dependencies, release: 17, into });
+    copyFileSync(join(sources, 'log4j2.properties'), join(into, 'log4j2.properties'));
+  });
+}
+
+/** A JVM that runs java/junit/Worker.java. What it prints is added to the file `log`. */
 export class Worker {
   log;
   #jvm;

@@ -1,9 +1,8 @@
-// Reads and writes java/accumulo-tests/list.tsv, whose first lines explain it.
+// Reads and writes a suite's list.tsv, whose first lines explain it. Each suite has its own `columns`.
 import { readFileSync, writeFileSync } from 'node:fs';
 
 export const OUTCOMES = ['pass', 'fail', 'skip', 'not-run'];
 export const SYSTEMS = ['cumulo', 'accumulo'];
-const COLUMNS = ['class', 'method', 'part', 'accumulo', 'cumulo', 'reason'];
 
 export const nameOf = (test) => `${test.class}#${test.method}`;
 
@@ -11,22 +10,24 @@ const linesOf = (file) =>
   readFileSync(file, 'utf8')
     .replace(/^\uFEFF/, '')
     .split(/\r?\n/);
-const isTest = (line) => line.trim() !== '' && !line.startsWith('#') && line !== COLUMNS.join('\t');
+const isTest = (line) => line.trim() !== '' && !line.startsWith('#') && !line.startsWith('class\t');
 
-function parse(line) {
+function parse(line, columns) {
   const cells = line.split('\t');
-  return Object.fromEntries(COLUMNS.map((column, index) => [column, cells[index]?.trim() ?? '']));
+  return Object.fromEntries(columns.map((column, index) => [column, cells[index]?.trim() ?? '']));
 }
 
 function problemWith(test) {
-  if (!['quick', 'full'].includes(test.part)) return `its part is "${test.part}", not quick or full`;
-  const system = SYSTEMS.find((each) => !OUTCOMES.includes(test[each]));
+  if ('part' in test && !['quick', 'full'].includes(test.part)) return `its part is "${test.part}", not quick or full`;
+  const system = SYSTEMS.find((each) => each in test && !OUTCOMES.includes(test[each]));
   if (system) return `its outcome on ${system} is "${test[system]}", not one of ${OUTCOMES.join(', ')}`;
   return ['fail', 'skip'].includes(test.cumulo) && !test.reason ? 'it does not pass, and has no reason' : undefined;
 }
 
-export function readList(file) {
-  const tests = linesOf(file).filter(isTest).map(parse);
+export function readList(file, columns) {
+  const tests = linesOf(file)
+    .filter(isTest)
+    .map((line) => parse(line, columns));
   for (const test of tests) {
     const problem = problemWith(test);
     if (problem) throw new Error(`${file} is wrong about ${nameOf(test)}: ${problem}.`);
@@ -38,14 +39,15 @@ export function readList(file) {
 export const isAsListed = (test, system, outcome) => outcome === (test[system] === 'not-run' ? 'pass' : test[system]);
 
 /** Changes one test's line. A reason that someone has written stays for as long as the outcome does. */
-export function record(file, name, system, { outcome, message }) {
+export function record(file, columns, name, system, { outcome, message }) {
   const lines = linesOf(file).map((line) => {
-    const test = parse(line);
+    const test = parse(line, columns);
     if (!isTest(line) || nameOf(test) !== name) return line;
     const explained = test.cumulo === outcome && !test.reason.startsWith('unexplained: ');
     if (system === 'cumulo' && !explained) test.reason = outcome === 'pass' ? '' : `unexplained: ${message}`;
     test[system] = outcome;
-    return COLUMNS.map((column) => test[column])
+    return columns
+      .map((column) => test[column])
       .join('\t')
       .trimEnd();
   });

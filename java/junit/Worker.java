@@ -24,7 +24,7 @@ import org.junit.platform.launcher.core.LauncherDiscoveryRequestBuilder;
 import org.junit.platform.launcher.core.LauncherFactory;
 
 /**
- * Runs test classes one after another for scripts/accumulo-tests/worker.mjs. A request is a line with a class and its
+ * Runs test classes one after another for scripts/junit/worker.mjs. A request is a line with a class and its
  * methods, and the answer is lines of JSON. They go over a socket, because the shell's tests use the standard streams.
  */
 public final class Worker {
@@ -46,7 +46,7 @@ public final class Worker {
       Reporter reporter = new Reporter(event -> events.println(json.toJson(event)));
       run(launcher, words.get(0), words.subList(1, words.size()), reporter);
       System.setProperties(before);
-      events.println(json.toJson(Map.of("event", "done", "reusable", isAsNew())));
+      events.println(json.toJson(Map.of("event", "done", "asNew", isAsNew())));
     }
   }
 
