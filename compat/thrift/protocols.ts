@@ -41,6 +41,13 @@ export class Frame extends TFramedTransport {
     return this.message.subarray(this.readPos - length, this.readPos);
   }
 
+  /** `parse` reads from `at` on, and returns where it stopped. If that is where it began, this returns false. */
+  readWith(parse: (message: Uint8Array, at: number) => number): boolean {
+    const start = this.readPos;
+    this.readPos = parse(this.message, start);
+    return this.readPos !== start;
+  }
+
   override write(data: Uint8Array | string): void {
     const bytes = typeof data === 'string' ? Buffer.from(data) : data;
     this.reserve(bytes.length);

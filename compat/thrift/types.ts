@@ -160,46 +160,39 @@ function countElements(input: Input, size: number): void {
   checkLimit('entries in a request', input.elements);
 }
 
-function* repeat<T>(size: number, read: () => T): Generator<T> {
-  for (let left = size; left > 0; left--) yield read();
+/** Reads the head of a list or a set. */
+export function readSize(input: Input, kind: 'List' | 'Set', element: WireType<unknown>): number {
+  const { etype, size } = input.protocol[`read${kind}Begin`]();
+  if (size > 0) checkTag(etype, element, 'An element');
+  countElements(input, size);
+  return size;
 }
 
-/** `collect` gets the elements as they are read, and must take them all. If it packs them, none lives long enough to burden the collector. */
-export function sequence<T, All extends Iterable<T>>(
-  kind: 'List' | 'Set',
-  element: WireType<T>,
-  collect: (elements: Iterable<T>) => All,
-): WireType<All> {
+function sequence<T>(kind: 'List' | 'Set', element: WireType<T>): WireType<readonly T[]> {
   return {
     tag: kind === 'List' ? Type.LIST : Type.SET,
     name: `${kind.toLowerCase()}<${element.name}>`,
     read(input) {
-      const { etype, size } = input.protocol[`read${kind}Begin`]();
-      if (size > 0) checkTag(etype, element, 'An element');
-      countElements(input, size);
-      const values = collect(size === 0 ? NONE : repeat(size, () => element.read(input)));
+      const values: T[] = [];
+      for (let left = readSize(input, kind, element); left > 0; left--) values.push(element.read(input));
       input.protocol[`read${kind}End`]();
       return values;
     },
-    write(output, all) {
-      const values = [...all];
+    write(output, values) {
       output[`write${kind}Begin`](element.tag, values.length);
       for (const value of values) element.write(output, value);
       output[`write${kind}End`]();
     },
-    absent: () => collect(NONE),
+    absent: () => [],
   };
 }
 
-const NONE: readonly never[] = [];
-const toArray = <T>(elements: Iterable<T>): readonly T[] => [...elements];
-
 export function list<T>(element: WireType<T>): WireType<readonly T[]> {
-  return sequence('List', element, toArray);
+  return sequence('List', element);
 }
 
 export function set<T>(element: WireType<T>): WireType<readonly T[]> {
-  return sequence('Set', element, toArray);
+  return sequence('Set', element);
 }
 
 export function map<K, V>(key: WireType<K>, value: WireType<V>): WireType<readonly (readonly [K, V])[]> {
@@ -213,7 +206,7 @@ export function map<K, V>(key: WireType<K>, value: WireType<V>): WireType<readon
         checkTag(vtype, value, 'A value');
       }
       countElements(input, size);
-      const pairs = [...repeat(size, () => [key.read(input), value.read(input)] as const)];
+      const pairs = Array.from({ length: size }, () => [key.read(input), value.read(input)] as const);
       input.protocol.readMapEnd();
       return pairs;
     },

@@ -66,6 +66,26 @@ export class BatchBuilder {
     for (let word = TIME_LOW; word <= FLAGS; word++) this.index[at + word] = source[from + word];
   }
 
+  /** Adds a key that lies in pieces in `from`, with no value. `pieces` has each field's start and end, and then the timestamp's two words. */
+  addPieces(from: Uint8Array, pieces: Int32Array, flags: number): void {
+    const at = this.claimEntry();
+    const { index } = this;
+    for (let field = ROW; field < VALUE; field++) {
+      const start = pieces[2 * field];
+      const end = pieces[2 * field + 1];
+      index[at + field] = this.usedBytes;
+      if (start === end) continue;
+      this.reserve(end - start);
+      copyRegion(from, start, end, this.bytes, this.usedBytes);
+      this.usedBytes += end - start;
+    }
+    index[at + VALUE] = this.usedBytes;
+    index[at + END] = this.usedBytes;
+    index[at + TIME_LOW] = pieces[2 * VALUE];
+    index[at + TIME_HIGH] = pieces[2 * VALUE + 1];
+    index[at + FLAGS] = flags;
+  }
+
   /** Takes back every entry after the first `count`. */
   truncate(count: number): void {
     if (count >= this.count) return;

@@ -20,7 +20,8 @@ import { Range } from './range.ts';
 import { sortByRow } from './sorting.ts';
 
 const UNBOUNDED = 8;
-const EXCLUSIVE = 16;
+/** The flag of a bound whose own key is outside the range. */
+export const EXCLUSIVE = 16;
 /** Up to here, the bounds are sorted in one step, which is many times quicker. */
 const SORTED_AT_ONCE_BYTES = MiB;
 const PAST_SPLIT_POINTS = new Uint8Array(LIMITS['split point size'] + 1).fill(0xff);
@@ -57,7 +58,11 @@ export class RangeList implements Iterable<Range> {
   /** Decodes untrusted bytes. */
   static *decode(encoded: Uint8Array): Steps<RangeList> {
     checkLimit('ranges in a request', Math.floor(encodedCount(encoded) / 2));
-    const bounds = decodeBatch(encoded);
+    return yield* RangeList.ofBounds(decodeBatch(encoded));
+  }
+
+  /** Takes untrusted bounds, two for each range, as `addBound` makes them. The ranges may overlap and come in any order. */
+  static *ofBounds(bounds: EntryBatch, sortedAtOnceBytes = SORTED_AT_ONCE_BYTES): Steps<RangeList> {
     if (bounds.count % 2 !== 0) throw invalid('Malformed ranges: the last has no end');
     const given = new RangeList(bounds);
     for (let i = 0; i < given.length; i++) {
@@ -65,7 +70,7 @@ export class RangeList implements Iterable<Range> {
       if (compareEntries(bounds, 2 * i, bounds, 2 * i + 1) >= 0) given.at(i);
       if (endsStep(i)) yield;
     }
-    return new RangeList(yield* merged(bounds, SORTED_AT_ONCE_BYTES));
+    return new RangeList(yield* merged(bounds, sortedAtOnceBytes));
   }
 
   encode(): Uint8Array {
@@ -209,7 +214,7 @@ function* boundsOf(ranges: Iterable<Range>): Steps<EntryBatch> {
   return builder.finish();
 }
 
-function addBound(builder: BatchBuilder, key: Key | undefined, inclusive: boolean): void {
+export function addBound(builder: BatchBuilder, key: Key | undefined, inclusive: boolean): void {
   if (key === undefined) {
     builder.add(EMPTY, EMPTY, EMPTY, EMPTY, EMPTY, MAX_TIMESTAMP, UNBOUNDED);
     return;

@@ -3,7 +3,6 @@
 import { EMPTY, toBytes, toText } from '../../../lib/base/bytes.ts';
 import { Key } from '../../../lib/data/key.ts';
 import { Range } from '../../../lib/data/range.ts';
-import { RangeList } from '../../../lib/data/range-list.ts';
 import type { RowSpan } from '../../../lib/data/row-span.ts';
 import type { IteratorSetting } from '../../../lib/settings/iterator-setting.ts';
 import {
@@ -19,13 +18,13 @@ import {
   map,
   optional,
   record,
-  sequence,
   string,
   struct,
   type ValueOf,
 } from '../../thrift/types.ts';
 import { entryList } from './entry-list.ts';
 import { SecurityCode } from './exceptions.ts';
+import { rangeList } from './range-list.ts';
 
 export const key = converted(
   struct('TKey', { row: binary, family: binary, qualifier: binary, visibility: binary, timestamp: i64 }),
@@ -84,7 +83,7 @@ export function fromIterators(iterators: readonly IteratorSetting[]): {
 }
 
 export const scanPage = struct('ScanResult', { entries: entryList, more: bool });
-export const rangesByExtent = map(extent, sequence('List', range, RangeList.of));
+export const rangesByExtent = map(extent, rangeList(range));
 
 /** If the bridge dies, the client asks again for all but the `finished` extents, and in `unfinished` goes on after `lastKey`. */
 export const batchScanPage = struct('MultiScanResult', {

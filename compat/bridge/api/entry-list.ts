@@ -6,13 +6,9 @@ import { sumOf } from '../../../lib/base/collections.ts';
 import { invalid } from '../../../lib/base/errors.ts';
 import { type EntryBatch, ROW, STRIDE, TIME_HIGH, TIME_LOW, VALUE } from '../../../lib/data/batch.ts';
 import type { WireType } from '../../thrift/types.ts';
+import { NEXT_BINARY, NEXT_I64, NEXT_STRUCT, STOP } from './compact-fields.ts';
 
-// A field starts with one byte: by how much its id exceeds the one before, and its type.
-const NEXT_STRUCT = 0x1c;
-const NEXT_BINARY = 0x18;
-const NEXT_I64 = 0x16;
-const STOP = 0;
-/** Seven such bytes, two stops, five lengths and a timestamp. */
+/** Seven bytes that start fields, two stops, five lengths and a timestamp. */
 const MOST_FRAMING_BYTES = 7 + 2 + 5 * 5 + 10;
 
 /** Writes an unsigned number, given as two words, seven bits at a time. */
