@@ -1,4 +1,6 @@
+import { copyFileSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { unzipSync, zipSync } from 'fflate';
 import { cached } from '../cache.mjs';
 import { isMiniClusterJar, standInJar } from '../java/stand-in.mjs';
 import { classPath, compile, contentsOf, dependenciesOf, inJavaFolder, javaHome, run } from '../java/tools.mjs';
@@ -8,10 +10,12 @@ import { compileWorker } from '../junit/worker.mjs';
 export async function install(system) {
   const dependencies = await dependenciesOf('accumulo-tests', inJavaFolder('accumulo-tests/pom.xml'));
   const original = dependencies.find(isMiniClusterJar);
-  const [worker, nativeMap, resources, contextJar, miniCluster] = await Promise.all([
+  const sealedTests = dependencies.find((path) => /accumulo-test-[\d.]+\.jar$/.test(path));
+  const [worker, tests, nativeMap, resources, contextJar, miniCluster] = await Promise.all([
     compileWorker(dependencies),
+    unsealed(sealedTests),
     buildNativeMap(dependencies.find((path) => path.endsWith('.tar.gz'))),
-    unpackResources(dependencies.find((path) => /accumulo-test-[\d.]+\.jar$/.test(path))),
+    unpackResources(sealedTests),
     buildContextJar(dependencies),
     system === 'cumulo' ? standInJar(dependencies) : original,
   ]);
@@ -20,7 +24,12 @@ export async function install(system) {
     resources,
     builtResources: resources,
     contextJar,
-    classPath: classPath([worker, miniCluster, ...dependencies.filter((jar) => jar !== original)]),
+    classPath: classPath([
+      worker,
+      tests,
+      miniCluster,
+      ...dependencies.filter((jar) => jar !== original && jar !== sealedTests),
+    ]),
   };
 }
 
@@ -30,6 +39,15 @@ function buildNativeMap(archive) {
     await run('tar', ['xzf', archive, '-C', into, '--strip-components=1']);
     await run('make', ['-s', '-C', into], { env: { ...process.env, JAVA_HOME: await javaHome() } });
   });
+}
+
+/** Accumulo's build runs the tests from a folder. Some add classes to their own package, which the jar's manifest forbids. */
+async function unsealed(jar) {
+  const folder = await cached('accumulo-test-unsealed', jar, (into) => {
+    const entries = unzipSync(readFileSync(jar), { filter: ({ name }) => name !== 'META-INF/MANIFEST.MF' });
+    writeFileSync(join(into, 'tests.jar'), zipSync(entries, { level: 0 }));
+  });
+  return join(folder, 'tests.jar');
 }
 
 async function buildContextJar(dependencies) {

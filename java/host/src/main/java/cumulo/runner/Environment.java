@@ -23,6 +23,7 @@ final class Environment implements IteratorEnvironment {
     private final boolean isByUser;
     private final Authorizations authorizations;
     private final Plugins plugins;
+    private ServiceEnvironment services;
 
     Environment(Incoming request, Channel channel) {
         scope = IteratorScope.valueOf(request.text());
@@ -66,8 +67,9 @@ final class Environment implements IteratorEnvironment {
     }
 
     @Override
-    public ServiceEnvironment getServiceEnv() {
-        return plugins.asServiceEnvironment();
+    public synchronized ServiceEnvironment getServiceEnv() {
+        if (services == null) services = plugins.asServiceEnvironment();
+        return services;
     }
 
     /** With Accumulo 2.0, which lacks this type, a cast fails only when it runs. A conversion would fail the class. */

@@ -37,11 +37,12 @@ final class Plugins {
      */
     ServiceEnvironment asServiceEnvironment() {
         Class<?>[] interfaces = {ServiceEnvironment.class};
-        return (ServiceEnvironment) Proxy.newProxyInstance(
-                Plugins.class.getClassLoader(), interfaces, (proxy, method, arguments) -> answer(method, arguments));
+        return (ServiceEnvironment) Proxy.newProxyInstance(Plugins.class.getClassLoader(), interfaces, this::answer);
     }
 
-    private Object answer(Method method, Object[] arguments) throws Throwable {
+    @SuppressWarnings("ReferenceEquality")
+    private Object answer(Object proxy, Method method, Object[] arguments) throws Throwable {
+        if (method.getName().equals("equals")) return proxy == arguments[0];
         try {
             return Plugins.class
                     .getMethod(method.getName(), method.getParameterTypes())
