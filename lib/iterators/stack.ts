@@ -14,7 +14,7 @@ import { type FirstFailure, Guard, iteratorFailed } from './parts/guard.ts';
 import { OrderCheck, RangeClip } from './parts/order.ts';
 import { findIteratorType, isBuiltInIterator } from './registry.ts';
 import { type Column, FamilyFilter, qualifierFilter } from './system/columns.ts';
-import { DeletingIterator } from './system/deleting.ts';
+import { DeletingIterator, failingAtMarkers } from './system/deleting.ts';
 import { type Gathering, GatheringIterator } from './system/gathering.ts';
 import { MergingIterator } from './system/merge.ts';
 import { RowClaims } from './system/row-claims.ts';
@@ -31,6 +31,7 @@ export interface StackedIterator extends IteratorSetting {
 export interface ScanFilters {
   readonly columns: readonly Column[];
   readonly defaultLabel: Uint8Array;
+  readonly failsAtDeletes?: boolean;
   /** Requires: iterators that `workByCell`. */
   readonly gathering?: Gathering;
   /** Is given the number of entries that the stack takes from its sources. */
@@ -40,13 +41,14 @@ export interface ScanFilters {
 /** Configured iterators never see a deleted, unfetched or invisible entry. Give the sources newest first. */
 export function scanStack(
   sources: readonly EntrySource[],
-  { columns, defaultLabel, gathering, counts }: ScanFilters,
+  { columns, defaultLabel, failsAtDeletes, gathering, counts }: ScanFilters,
   iterators: readonly IteratorSetting[],
   environment: IteratorEnvironment,
   findType?: TypeFinder,
 ): EntryIterator {
   const merged = new MergingIterator(sources);
-  const live = new DeletingIterator(gathering ? new GatheringIterator(merged, gathering) : merged, false, counts);
+  const wanted = gathering ? new GatheringIterator(merged, gathering) : merged;
+  const live = new DeletingIterator(failsAtDeletes ? failingAtMarkers(wanted) : wanted, false, counts);
   const fetched = qualifierFilter(new FamilyFilter(live), columns);
   const { authorizations, claim } = environment;
   const visible = visibilityFilter(fetched, authorizations, defaultLabel);

@@ -134,6 +134,8 @@ export const at = {
     ),
   /** As the master does before a step, and again before it commits the step or gives the operation up. */
   operationIsRead: reading("an operation's record is read", 'operations'),
+  /** As a server does to learn whether an operation was ever started. */
+  outcomeIsRead: reading("an operation's outcome is read", 'outcomes'),
   /** The step that takes an import's files out of staging, before any tablet has attached them. */
   importClaimsFiles: stepping('an import claims its files', (next, stored) => next.work.claimed > stored.work.claimed),
   /** The step after which some tablets of a table are flushed for a snapshot, and others are still to be. */

@@ -21,7 +21,6 @@ import type { Readable } from '../read/view.ts';
 import { Sight } from '../security/sight.ts';
 import type { HostedTablets } from '../tablet/hosted-tablets.ts';
 import { pacerOf, type Request } from './handler.ts';
-import { tiedToFiles, untiedFromFiles } from './offline-rows.ts';
 import { onlineTable } from './table-names.ts';
 
 const EVERYTHING = RangeList.of([new Range()]);
@@ -70,8 +69,8 @@ export class PageRouter {
     ];
     if (kind.name !== undefined) scan.push(kind.name);
     if (params.context !== undefined) scan.push({ context: params.context });
-    const opened = params.continuation === undefined ? undefined : continuations.open(params.continuation, scan);
-    const row = standingRow(ranges, params.reverse, opened);
+    const from = params.continuation === undefined ? undefined : continuations.open(params.continuation, scan);
+    const row = standingRow(ranges, params.reverse, from);
 
     return retry(runtime, rerouting(deadline, mayNotForward, signal), async () => {
       const tablet =
@@ -83,14 +82,13 @@ export class PageRouter {
       if (tablet !== undefined) {
         const turn = quotas.admitRead(table, deadline);
         if (turn !== undefined) await turn;
-        const from = opened && params.offline ? untiedFromFiles(opened, tablet) : opened;
         const { reply, bytes, next } = await scans.page(
           { tablet, user: user.name, client, params, rangeCount: ranges.length, isCount: kind.name === 'count', from },
           (begin, counts, id) =>
             kind.here(tablet, { id, user: user.name, params, ranges, from, deadline, replied, begin, counts }),
         );
         quotas.countRead(table, bytes);
-        const continuation = next && continuations.seal(params.offline ? tiedToFiles(next, tablet) : next, scan);
+        const continuation = next && continuations.seal(next, scan);
         return { ...reply, tableId, continuation };
       }
       const notHere = (): Error =>

@@ -33,11 +33,16 @@ export async function checkInstance(
   // In the order in which their losses are given up.
   const sources: readonly LossSource[] = [new LogLosses(deps), new FileLosses(deps, request)];
   const givenUp: Loss[] = [];
-  if (acceptLoss) for (const source of sources) givenUp.push(...((await source.resume?.()) ?? []));
+  const resume = async (): Promise<void> => {
+    for (const source of sources) givenUp.push(...((await source.resume?.()) ?? []));
+  };
+  if (acceptLoss) await resume();
   let examination = await examine(deps, () => deep || acceptLoss);
   if (acceptLoss) {
     const { unreadable } = examination;
     givenUp.push(...(await acceptLosses(deps.catalogCache.current, sources, examination, givenUp, request.audit)));
+    // A server that lost the request while it was stalled may have given something up before the examination got there.
+    await resume();
     if (givenUp.length > 0 || unreadable.size > 0) examination = await examine(deps, (name) => unreadable.has(name));
   }
   const remaining = await mapLimited(sources, 1, (source) => source.find(examination));

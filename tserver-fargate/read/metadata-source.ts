@@ -80,7 +80,8 @@ function entriesOf({ tableId, rows, files, owner, logs, time }: TabletRecord): E
     'file',
     [...groupBy(files, ({ name }) => name)].map(([name, parts]) => {
       const sizes = [sumOf(parts, ({ bytes }) => bytes), sumOf(parts, ({ entries }) => entries)];
-      return [name, [...sizes, ...(parts[0].timestamp === undefined ? [] : [parts[0].timestamp])].join(',')];
+      const stamped = parts.find(({ timestamp }) => timestamp !== undefined);
+      return [name, [...sizes, ...(stamped === undefined ? [] : [stamped.timestamp])].join(',')];
     }),
   );
   add('loc', owner === undefined ? [] : [[owner.id, owner.url.replace(/^\w+:\/\//, '')]]);

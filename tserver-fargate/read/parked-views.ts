@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto';
 import type { Runtime } from '../../lib/base/runtime/runtime.ts';
 import { uniqueId } from '../../lib/base/runtime/runtime.ts';
 import type { CatalogCache } from '../../lib/metadata/catalog/cache.ts';
@@ -5,8 +6,12 @@ import type { MemoryPool } from '../memtable/pool.ts';
 import type { Readable, ReadView } from './view.ts';
 
 const MAX_PARKED = 1024;
-/** In place of an id, where nothing needs to be kept. */
-const ANY_VIEW = 'any';
+
+/** In place of an id, where nothing needs to be kept: any server can read the same files again, unless an import has added some. */
+function nameOfFiles({ files }: ReadView): string {
+  const hash = createHash('sha256').update(files.map(({ name }) => name).join());
+  return files.length === 0 ? 'any' : hash.digest('base64url').slice(0, 16);
+}
 
 export interface ParkingDeps {
   readonly runtime: Runtime;
@@ -24,7 +29,7 @@ export class ParkedViews {
 
   /** Takes its own hold on the view, in place of any that was parked under `id`. */
   park(view: ReadView, id: string = uniqueId(this.deps.runtime.random)): string {
-    if (view.tablet.isUnchanging) return ANY_VIEW;
+    if (view.tablet.isUnchanging) return nameOfFiles(view);
     const held = view.share();
     this.drop(id);
     this.parked.set(id, { view: held, usedMs: this.deps.runtime.clock.monotonicMs() });
@@ -34,7 +39,7 @@ export class ParkedViews {
 
   /** A new hold on the view, if it is still there. It stays parked, because the page may be asked for again. */
   resume(id: string, tablet: Readable): ReadView | undefined {
-    if (tablet.isUnchanging && id === ANY_VIEW) return tablet.view();
+    if (tablet.isUnchanging) return id === nameOfFiles(tablet.view()) ? tablet.view() : undefined;
     const view = this.parked.get(id)?.view;
     return view?.tablet === tablet ? view.share() : undefined;
   }

@@ -34,7 +34,7 @@ export interface Readable {
   readonly usage: Usage;
   /** Only a hosted tablet has any. */
   readonly heat?: Heat;
-  /** No write can cut into its rows, so every view of it is as good as an earlier one. */
+  /** No write can cut into its rows, so a view of it is as good as an earlier one that had the same files. */
   readonly isUnchanging?: true;
   view(): ReadView;
 }
@@ -140,7 +140,13 @@ export async function readThroughStack<T>(
           ...view.memory.map((layer) => layer.open(claim)),
           ...(await files.sources(view.files, settings, { claim, pause, counts })),
         ],
-        { columns, defaultLabel: settings.get('table.security.scan.visibility.default'), gathering, counts },
+        {
+          columns,
+          defaultLabel: settings.get('table.security.scan.visibility.default'),
+          failsAtDeletes: settings.get('table.delete.behavior') === 'fail',
+          gathering,
+          counts,
+        },
         iterators,
         scanEnvironment(deps, table, request, share),
         types.findIterator,

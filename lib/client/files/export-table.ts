@@ -29,7 +29,8 @@ export async function exportTable(
   const kept = { signal, tableId: found.id };
   if (found.online) throw invalid(`Table is not offline: ${table}. Take it offline, or export an offline clone`);
   const instance = await session.call('instance.info', {}, options);
-  const { notes, ...settings } = exportedSettings(await tables.getPropertyLevels(table, kept));
+  const { modules } = await session.call('extensions.list', {}, options);
+  const { notes, ...settings } = exportedSettings(await tables.getPropertyLevels(table, kept), modules);
   const total = (await tables.listTablets(table, kept)).length;
 
   const folder = await ExportFolder.open(directory);

@@ -1,5 +1,6 @@
 // What Accumulo 2.1 is given of a table's properties. It refuses a whole export for one property that it does not know.
 
+import type { UploadedModule } from '../admin/extensions.ts';
 import { builtInConstraint } from '../../iterators/builtin/constraints.ts';
 import { findIteratorType, isBuiltInIterator } from '../../iterators/registry.ts';
 import { findNoEffect } from '../../settings/properties/no-effect.ts';
@@ -20,6 +21,9 @@ const ACCUMULO_KEYS = new Set([
   'table.compaction.major.everything.idle',
   'table.compaction.major.ratio',
   'table.compaction.minor.idle',
+  'table.class.loader.context',
+  'table.classpath.context',
+  'table.delete.behavior',
   'table.file.max',
   'table.formatter',
   'table.groups.enabled',
@@ -38,7 +42,7 @@ export interface ExportedSettings {
 }
 
 /** What the table inherits from its namespace goes along as its own, since the namespace does not. */
-export function exportedSettings({ site, system, namespace = {}, table: own }: PropertyLevels): ExportedSettings {
+export function exportedSettings({ site, system, namespace = {}, table: own }: PropertyLevels, modules: readonly UploadedModule[]): ExportedSettings {
   const table = {
     ...Object.fromEntries(Object.entries(namespace).filter(([key]) => key.startsWith('table.'))),
     ...own,
@@ -48,7 +52,7 @@ export function exportedSettings({ site, system, namespace = {}, table: own }: P
   const notes: SettingNote[] = [];
   for (const group of settingGroups(table)) {
     const { key, properties } = group;
-    const outcome = translate(group);
+    const outcome = translate(group, modules);
     if ('refusal' in outcome) {
       Object.assign(forCumulo, properties);
       notes.push(...notesOn(properties, 'left out', `${outcome.refusal}. An import into Cumulo still gets it`));
@@ -66,7 +70,7 @@ export function exportedSettings({ site, system, namespace = {}, table: own }: P
 }
 
 /** `value` takes the place of that of the group's main property. */
-function translate({ key, properties, names }: SettingGroup): { value?: string } | { refusal: string } {
+function translate({ key, properties, names }: SettingGroup, modules: readonly UploadedModule[]): { value?: string } | { refusal: string } {
   if (findNoEffect(key)) return { refusal: 'It has no effect here, so Accumulo may refuse its value' };
   if (!ACCUMULO_KEYS.has(key) && !ACCUMULO_FAMILIES.test(key)) return { refusal: 'Accumulo has no such property' };
   if (Object.entries(properties).some(([name, value]) => /[=\r\n]/.test(name) || /[\r\n]/.test(value)))
@@ -75,12 +79,14 @@ function translate({ key, properties, names }: SettingGroup): { value?: string }
   if (key === CODEC) return { value: properties[key] === 'none' ? 'none' : 'gz' };
   const named = key === INTERPRETER ? ({ kind: 'formatter', type: properties[key], lead: '' } as const) : names;
   if (named === undefined) return {};
-  const javaClass = javaClassOf(named);
+  const javaClass = modules.some(({ types }) => Object.hasOwn(types, named.type)) ? undefined : javaClassOf(named);
   return javaClass ? { value: named.lead + javaClass } : { refusal: `Accumulo 2.1 has no class for ${named.type}` };
 }
 
+/** A name that is neither built in nor a module's is that of a user's Java class. */
 function javaClassOf({ kind, type }: NonNullable<SettingGroup['names']>): string | undefined {
   if (kind === 'formatter') return shellClass(type);
+  if (!isBuiltInIterator(type) && builtInConstraint(type) === undefined) return type;
   if (kind === 'constraint') return builtInConstraint(type)?.names.find((name) => name.includes('.data.constraints.'));
   const [short, current] = isBuiltInIterator(type) ? findIteratorType(type).names : [];
   return GONE_FROM_ACCUMULO.has(short) ? undefined : current;

@@ -1,6 +1,8 @@
+import { invalid } from '../../base/errors.ts';
 import { DELETED, EntryBatch, sameCell } from '../../data/batch.ts';
 import type { Range } from '../../data/range.ts';
 import type { EntryIterator, FamilySelection } from '../contract.ts';
+import { Selection } from '../parts/layer.ts';
 import { VersionHiding } from '../parts/skipping.ts';
 
 /** Drops what delete markers hide. The markers themselves must be kept while older data may exist elsewhere. */
@@ -44,4 +46,12 @@ export class DeletingIterator extends VersionHiding {
   fork(): EntryIterator {
     return new DeletingIterator(this.source.fork(), this.keepMarkers, this.counts);
   }
+}
+
+/** For a table that is meant to have no deletes. */
+export function failingAtMarkers(source: EntryIterator): EntryIterator {
+  return new Selection(source, (batch) => {
+    if (batch.countDeletes() === 0) return batch;
+    throw invalid('The table has a delete, and its table.delete.behavior is fail. Compact it, or remove that property');
+  });
 }

@@ -16,6 +16,10 @@ import { define } from './define.ts';
 
 export const FUNCTORS = 'org.apache.accumulo.core.file.keyfunctor';
 
+const behaviors = oneOf('process', 'fail');
+/** Accumulo takes these in either case. */
+const deleteBehavior: typeof behaviors = { ...behaviors, parse: (value) => behaviors.parse(value.toLowerCase()) };
+
 export const TABLE_PROPERTIES = {
   'table.split.threshold': define(
     clampedMemory('1K'),
@@ -31,6 +35,11 @@ export const TABLE_PROPERTIES = {
     count,
     '15',
     'A tablet with this many layers of files (at most 64; 0 means 64) merges each flush into the newest.',
+  ),
+  'table.delete.behavior': define(
+    deleteBehavior,
+    'process',
+    'With `fail`, a scan fails if it meets a delete marker. A full compaction still removes the markers.',
   ),
   'table.scan.max.memory': define(
     clampedMemory('1', '8M'),

@@ -130,6 +130,26 @@ test(
 );
 
 test(
+  'a server that takes a check over reports what the dead one gave up, however late that lands',
+  withFile({ servers: 2 }, async (stage, file) => {
+    const { client, cluster } = stage;
+    await damage(cluster, file, flippedAt(0.2));
+    const starting = stage.holdBefore(at.operationStarts('giveUp'));
+    const checked = client.check(ACCEPT);
+    const { process } = await starting.reached();
+    const resuming = stage.holdAfter(at.outcomeIsRead);
+    cluster.kill([...cluster.servers].find((server) => server.process === process));
+    await resuming.reached();
+    await starting.land();
+    await stage.until(async () => (await client.operations.list()).length === 0);
+    await resuming.release();
+    const { losses } = await checked;
+    expect(losses).toMatchObject([{ givenUp: true }]);
+    expect(await stage.rows()).toEqual(ROWS.filter((row) => !isListed(losses, row)));
+  }),
+);
+
+test(
   'damage that comes after the listing is not given up',
   withFile({}, async (stage, file) => {
     await damage(stage.cluster, file, flippedAt(0.2));

@@ -144,3 +144,13 @@ test('a missing or damaged file is an error that names it, never a shorter resul
     message: expect.stringContaining(name),
   });
 });
+
+test('with table.delete.behavior=fail, a scan fails at a delete until a compaction has removed it', async () => {
+  const { client } = await startCluster();
+  await client.tables.create('t', { properties: { 'table.delete.behavior': 'FAIL' } });
+  await client.write('t', [new Mutation('a').put('f', 'q', 'v'), new Mutation('b').putDelete('f', 'q')]);
+  expect(await client.get('t', 'a')).toBeDefined();
+  await expect(client.count('t')).rejects.toThrow(/table.delete.behavior is fail/);
+  await client.tables.compact('t');
+  expect(await client.count('t')).toEqual({ rows: 1, entries: 1 });
+});
