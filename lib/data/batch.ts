@@ -201,6 +201,14 @@ export function compareEntries(a: EntryBatch, i: number, b: EntryBatch, j: numbe
   );
 }
 
+/** Whether the batch is sorted, and starts no earlier than the one before it ends. Requires: it is not empty. */
+export function followsInOrder(before: EntryBatch | undefined, batch: EntryBatch): boolean {
+  if (before !== undefined && before.count > 0 && compareEntries(before, before.count - 1, batch, 0) > 0) return false;
+  for (let entry = 1; entry < batch.count; entry++)
+    if (compareEntries(batch, entry - 1, batch, entry) > 0) return false;
+  return true;
+}
+
 /** Writes a timestamp into the entry that starts at word `at` of an index. */
 export function setTimestamp(index: Int32Array, at: number, timestamp: bigint): void {
   const latest = timestamp === MAX_TIMESTAMP;

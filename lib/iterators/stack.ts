@@ -125,20 +125,21 @@ export function stackUp(
   const { pacer } = environment;
   const failure: FirstFailure = {};
   const types = iterators.map(({ name, type }) => blaming(name, () => findType(type)));
+  // One that groups rows or seeks would silently lose entries that come out of order.
+  const lastNeedingOrder = environment.isLenient ? types.findLastIndex(({ chain, byCell }) => !chain && !byCell) : 0;
   let top: EntryIterator = new Guard(bottom, failure, pacer);
   for (let first = 0, end = 1; first < iterators.length; first = end++) {
     const type = types[first];
     const { chain, keepsOrder } = type;
     const { name, options = {}, spares } = iterators[first];
+    const own = first < lastNeedingOrder ? { ...environment, isLenient: false } : environment;
     if (chain === undefined) {
-      const iterator = blaming(name, () =>
-        type.create(top, options, spares ? { ...environment, spares } : environment),
-      );
+      const iterator = blaming(name, () => type.create(top, options, spares ? { ...own, spares } : own));
       top = new Guard(keepsOrder ? iterator : new RangeClip(new OrderCheck(iterator)), failure, pacer, name);
     } else {
       while (types[end]?.chain === chain) end++;
       const settings = iterators.slice(first, end);
-      const iterator = chain(top, settings, environment, workByCell([...below, ...iterators.slice(0, first)]));
+      const iterator = chain(top, settings, own, workByCell([...below, ...iterators.slice(0, first)]));
       top = new Guard(iterator, failure, pacer, settings.map((each) => each.name).join(' or '));
     }
   }

@@ -30,6 +30,8 @@ export interface WholeRows {
   readonly batches: EntryBatch[];
   /** Where the rows end. It is `undefined` if the scan ends there too. */
   readonly cursor: string | undefined;
+  /** Set if a row is known to follow. */
+  readonly hasMore?: boolean;
 }
 
 /** Up to `rowLimit` rows from the cursor on. Requires: `fetch` ends the reading only once it has progressed. */
@@ -37,6 +39,7 @@ export async function readRows(fetch: FetchRows, rowLimit: number, from: string 
   const [openRow, rows] = [new OpenRow(), new RowCounter()];
   const batches: EntryBatch[] = [];
   let [cursor, continuation] = [from, from];
+  let hasMore: boolean | undefined;
   do {
     const page = await fetch(rowLimit - rows.count, continuation, cursor !== from);
     if (page === undefined) break;
@@ -44,15 +47,17 @@ export async function readRows(fetch: FetchRows, rowLimit: number, from: string 
       rows.add(batch);
       batches.push(batch);
     }
-    ({ continuation } = page);
+    ({ continuation, hasMore } = page);
     if (!page.rowOpen) cursor = continuation;
   } while (continuation !== undefined && rows.count < rowLimit);
-  return { batches, cursor };
+  return { batches, cursor, hasMore };
 }
 
 /** The same, but the last page has no cursor even if it is full. */
 export async function readPage(fetch: FetchRows, rowLimit: number, from: string | undefined): Promise<WholeRows> {
-  const { batches, cursor } = await readRows(fetch, rowLimit, from);
+  const { batches, cursor, hasMore } = await readRows(fetch, rowLimit, from);
+  // To look would use up the iterators that a server has kept for this cursor.
+  if (hasMore) return { batches, cursor };
   for (let continuation = cursor; continuation !== undefined; ) {
     const page = await fetch(1, continuation, true);
     if (page === undefined || encodedCount(page.entries) > 0) return { batches, cursor };

@@ -1,4 +1,4 @@
-import { createWriteStream } from 'node:fs';
+import { createWriteStream, existsSync } from 'node:fs';
 import { rm } from 'node:fs/promises';
 import { basename, join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
@@ -25,6 +25,7 @@ export class JarFolder {
   /** By the name of the object, which a replaced jar does not keep. */
   private readonly copies = new Map<string, Copy>();
   private readonly downloads = new Limiter(DOWNLOADS_AT_ONCE);
+  private readonly downloaded = new Set<string>();
   private downloadCount = 0;
 
   constructor(
@@ -32,6 +33,10 @@ export class JarFolder {
     private readonly clock: Clock,
     private readonly folder: string,
   ) {}
+
+  get isWhole(): boolean {
+    return [this.folder, ...this.downloaded].every((path) => existsSync(path));
+  }
 
   /** The class path as paths on this disk, which stay there until `release`. */
   hold(classPath: ClassPath): { readonly paths: Promise<string[]>; release(): void } {
@@ -62,6 +67,7 @@ export class JarFolder {
     try {
       const pieces = readInPieces(size, (offset, length) => this.objects.get(name, offset, length));
       await pipeline(pieces, createWriteStream(path));
+      this.downloaded.add(path);
       return path;
     } catch (cause) {
       await rm(path, { force: true });
@@ -75,7 +81,7 @@ export class JarFolder {
     for (const [name, { path, holds, usedMs }] of this.copies) {
       if (holds > 0 || this.clock.monotonicMs() - usedMs < UNUSED_MS) continue;
       this.copies.delete(name);
-      path.then(rm).catch(ignore);
+      path.then((each) => (this.downloaded.delete(each) ? rm(each) : undefined)).catch(ignore);
     }
   }
 }

@@ -43,6 +43,7 @@ export class Jvm {
   hasEnded = false;
   private readonly child: ChildProcessWithoutNullStreams;
   private silentTicks = 0;
+  private heartbeat = deferred();
   private linesInTick = 0;
   private said = '';
   private cancelTick = ignore;
@@ -76,8 +77,21 @@ export class Jvm {
     return this.child.signalCode !== null;
   }
 
+  /** Whether it has missed a heartbeat, as when it is suspended. */
+  get isSilent(): boolean {
+    return this.silentTicks > 2;
+  }
+
+  get nextHeartbeat(): Promise<void> {
+    return this.heartbeat.promise;
+  }
+
+  get socket(): string {
+    return join(this.options.folder, 'socket');
+  }
+
   connect(): Connection {
-    return new Connection(join(this.options.folder, 'socket'));
+    return new Connection(this.socket);
   }
 
   /** Interrupts a session's thread. The host ends itself if that thread goes on. */
@@ -92,6 +106,8 @@ export class Jvm {
   private heard(): void {
     this.silentTicks = 0;
     this.started.resolve(true);
+    this.heartbeat.resolve();
+    this.heartbeat = deferred();
   }
 
   /** It counts ticks, and not time, because this process may have been paused as well. */

@@ -1,3 +1,4 @@
+import { existsSync } from 'node:fs';
 import { CumuloError } from '../../lib/base/errors.ts';
 import type { Runtime } from '../../lib/base/runtime/runtime.ts';
 import { ensureJavaHost, JAVA_ADVICE } from './build.ts';
@@ -10,7 +11,8 @@ const REST_MS = 2000;
 export class Launcher {
   private jvm: Jvm | undefined;
   private launch: Promise<Jvm> | undefined;
-  private hasEverRun = false;
+  /** The latest that has started well. */
+  private ready: Jvm | undefined;
   private isClosed = false;
 
   constructor(
@@ -37,6 +39,10 @@ export class Launcher {
     return this.launch;
   }
 
+  get hasLostSocket(): boolean {
+    return this.ready?.hasEnded === false && !existsSync(this.ready.socket);
+  }
+
   close(): void {
     this.isClosed = true;
     this.jvm?.kill();
@@ -49,14 +55,14 @@ export class Launcher {
     const jvm = new Jvm(runtime, { ...options, hostFolder });
     this.jvm = jvm;
     if (await jvm.isReady) {
-      this.hasEverRun = true;
+      this.ready = jvm;
       runtime.logger.info({ javaPid: jvm.pid }, 'The Java host has started');
       return jvm;
     }
     const { how, said, isSuspicious } = await jvm.ended;
     const failure = `the Java host ${how}${said && `, and said: ${said}`}`;
     // A host that is only down must never look like a broken class, or a flush would go on without its iterators.
-    const isDown = this.hasEverRun || jvm.wasKilled || (isSuspicious && said === '');
+    const isDown = this.ready !== undefined || jvm.wasKilled || (isSuspicious && said === '');
     throw isDown
       ? new CumuloError('UNAVAILABLE', failure)
       : new CumuloError('UNSUPPORTED', `${failure}. ${JAVA_ADVICE}`);

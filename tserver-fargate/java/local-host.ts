@@ -23,6 +23,7 @@ import { Launcher } from './launcher.ts';
 import { LocalSession } from './local-session.ts';
 
 const STRIKES = 3;
+const LOOK_EVERY_MS = 1000;
 /** Each holds a thread. */
 const MOST_SESSIONS = 256;
 /** So that one setting that hangs leaves room for the others. */
@@ -39,6 +40,7 @@ export class LocalJavaHost implements JavaHost {
   private readonly strikes = new LRUCache<string, number>({ max: 1000 });
   /** Made when they are first needed, which on most servers is never. */
   private parts: Parts | undefined;
+  private lookedMs = 0;
   private sessionCount = 0;
   private isClosed = false;
 
@@ -56,10 +58,10 @@ export class LocalJavaHost implements JavaHost {
     if (subjects.size >= MOST_SESSIONS || alike >= MOST_SESSIONS_OF_SUBJECT)
       throw new CumuloError('BUSY', 'The server is running too many Java iterators and constraints');
 
-    this.parts ??= this.makeParts();
+    const parts = this.wholeParts();
     this.sessionCount = (this.sessionCount + 1) | 0;
     const session = new LocalSession(this.sessionCount, opening, {
-      ...this.parts,
+      ...parts,
       clock: this.runtime.clock,
       strike() {
         const count = (strikes.get(subject) ?? 0) + 1;
@@ -78,9 +80,25 @@ export class LocalJavaHost implements JavaHost {
   close(): void {
     this.isClosed = true;
     for (const session of this.subjects.keys()) session.close();
+    this.dropParts();
+  }
+
+  /** Many systems delete temporary files that have not been used for some days. */
+  private wholeParts(): Parts {
+    const nowMs = this.runtime.clock.monotonicMs();
+    if (this.parts !== undefined && nowMs - this.lookedMs >= LOOK_EVERY_MS) {
+      this.lookedMs = nowMs;
+      if (!this.parts.jars.isWhole || this.parts.launcher.hasLostSocket) this.dropParts();
+    }
+    this.parts ??= this.makeParts();
+    return this.parts;
+  }
+
+  private dropParts(): void {
     if (this.parts === undefined) return;
     this.parts.launcher.close();
     rmSync(this.parts.folder, { recursive: true, force: true, maxRetries: 3 });
+    this.parts = undefined;
   }
 
   private makeParts(): Parts {

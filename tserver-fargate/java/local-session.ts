@@ -17,6 +17,7 @@ import { decodeReply, encodeRequest } from './wire.ts';
 
 /** A process's sockets close a moment before its end is reported. */
 const ENDING_WITHIN_MS = 2000;
+const STEP_MS = 1000;
 
 interface SessionDeps {
   readonly clock: Clock;
@@ -49,7 +50,7 @@ export class LocalSession implements JavaSession {
 
     this.state = 'waiting';
     const answer = connection.ask(encodeRequest(request, paths && { number, paths }));
-    const isInTime = await finishesWithin(deps.clock, opening.limitMs, answer);
+    const isInTime = await this.comesInTime(answer, jvm);
     if (this.isClosed) throw sessionClosed();
     if (!isInTime) {
       this.close();
@@ -91,6 +92,13 @@ export class LocalSession implements JavaSession {
     const [jvm, paths] = await Promise.all([launcher.running(), held.paths]);
     if (!this.isClosed) this.line = { jvm, connection: jvm.connect() };
     return paths;
+  }
+
+  /** Only the time for which the host was alive counts against a class. */
+  private async comesInTime(answer: Promise<unknown>, jvm: Jvm): Promise<boolean> {
+    for (let leftMs = this.opening.limitMs; leftMs > 0; leftMs -= jvm.isSilent ? 0 : STEP_MS)
+      if (await finishesWithin(this.deps.clock, Math.min(leftMs, STEP_MS), answer)) return true;
+    return Promise.race([answer.then(() => true), jvm.nextHeartbeat.then(() => false)]);
   }
 
   private async explainLoss(jvm: Jvm): Promise<JavaFailure> {

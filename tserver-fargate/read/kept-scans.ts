@@ -4,8 +4,10 @@ import type { LenientScan } from './lenient-scan.ts';
 import type { ParkingDeps } from './parked-views.ts';
 import type { Readable } from './view.ts';
 
-/** Each may hold a thread of the Java host. This leaves some for flushes and writes, even of the same classes. */
-const MOST_KEPT = 96;
+/** Of the Java host's threads. This leaves some for flushes and writes, even of the same classes. */
+const MOST_SESSIONS = 96;
+
+const sessionsOf = ({ scan }: Kept): number => Math.max(1, scan.sessions);
 
 export interface KeepingDeps extends ParkingDeps {
   readonly scans: { isCancelled(id: string): boolean };
@@ -45,16 +47,19 @@ export class KeptScans {
     return undefined;
   }
 
-  /** Closes what is idle, cancelled or too much; and when writers wait for memory, all that keeps a memtable alive. */
+  /** Closes what is idle, cancelled or too much; and when writers wait for memory, all that must keep a memtable alive. */
   expire(): void {
     const { runtime, catalogCache, memory, signal, scans, keptScanBytes } = this.deps;
     const idleSinceMs = runtime.clock.monotonicMs() - catalogCache.current.settings.get('tserver.session.idle.max');
     let bytes = sumOf([...this.kept.values()], ({ scan }) => scan.heldBytes);
-    for (const [name, { scan, id, usedMs }] of this.kept) {
-      const isTooMuch = this.kept.size > MOST_KEPT || (bytes > keptScanBytes && this.kept.size > 1);
-      const isInTheWay = memory.isFull && scan.feed.holdsMemtables;
+    let sessions = sumOf([...this.kept.values()], sessionsOf);
+    for (const [name, kept] of this.kept) {
+      const { scan, id, usedMs } = kept;
+      const isTooMuch = (sessions > MOST_SESSIONS || bytes > keptScanBytes) && this.kept.size > 1;
+      const isInTheWay = memory.isFull && !scan.feed.letGoOfMemtables();
       if (!(usedMs < idleSinceMs || scans.isCancelled(id) || isTooMuch || isInTheWay || signal.aborted)) continue;
       bytes -= scan.heldBytes;
+      sessions -= sessionsOf(kept);
       this.kept.delete(name);
       scan.close();
     }

@@ -48,6 +48,7 @@ export class LenientPages {
         batches,
         next: scan.isRowOpen ? { ...next, parkedAs: next?.keptAs } : next,
         reachedRowLimit,
+        hasMore: scan.hasMore,
         rowRestarted: isNew && from?.parkedAs !== undefined,
       };
     });
@@ -95,7 +96,7 @@ export class LenientPages {
     if (from.isStranded)
       throw new CumuloError(
         'ITERATOR_FAILED',
-        "The scan's iterators were lost, as happens when a tablet moves, and their last key is no place to go on from. Scan again",
+        "The scan's iterators are gone, and their last key is no place to go on from. A move of the tablet, a long pause, a repeated page or a want of memory ends them. Scan again",
       );
     const at = from.parkedAs !== undefined && from.at ? startOfRow(from.at.key.row) : from.at;
     const request = stackRequest(tablet.table, params);

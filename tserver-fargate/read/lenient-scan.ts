@@ -6,9 +6,10 @@
 // nothing. Only the layers from the lowest lenient iterator up are kept. Those below are read in pages (`tablet-feed.ts`).
 //
 // A kept stack can still be lost: to a move, a split, a crash, a repeated page or a want of memory. So each page also says
-// where a new stack would start. That is just past the last key, which is what Accumulo does after every batch, and so what
-// its iterators are written for. If the last key lies outside the ranges, or in a run of identical keys, there is no such
-// place. The scan is then *stranded*, and fails if its stack is lost, because it could otherwise skip or repeat entries.
+// where a new stack would start. That is just past the last key, which is what Accumulo does after every batch. But once
+// the keys have gone backwards or left their range, the last one says nothing of what is left, and neither does one in a
+// run of identical keys. Until the next range, the scan is then *stranded*: it fails if its stack is lost, because it could
+// otherwise skip or repeat entries.
 
 import { equalBytes, successor } from '../../lib/base/bytes.ts';
 import { sumOf } from '../../lib/base/collections.ts';
@@ -16,13 +17,14 @@ import { Deadline } from '../../lib/base/runtime/deadline.ts';
 import { Pacer } from '../../lib/base/runtime/pacer.ts';
 import { finishesWithin } from '../../lib/base/runtime/waiting.ts';
 import { partyOf } from '../../lib/base/runtime/yield-queue.ts';
-import { type EntryBatch, ROW } from '../../lib/data/batch.ts';
+import { type EntryBatch, followsInOrder, ROW } from '../../lib/data/batch.ts';
 import type { Key } from '../../lib/data/key.ts';
 import { Range } from '../../lib/data/range.ts';
 import type { RangeList } from '../../lib/data/range-list.ts';
 import { rangeOfSpan, spanHolds } from '../../lib/data/row-span.ts';
 import { type EntryIterator, type FamilySelection, highWater } from '../../lib/iterators/contract.ts';
 import { NamedTypes } from '../../lib/iterators/extensions/named-types.ts';
+import { isBuiltInIterator } from '../../lib/iterators/registry.ts';
 import { stackUp, workByCell } from '../../lib/iterators/stack.ts';
 import { familiesOf } from '../../lib/iterators/system/columns.ts';
 import { RowClaims } from '../../lib/iterators/system/row-claims.ts';
@@ -64,7 +66,15 @@ export class LenientScan {
   private readonly counts = noWork();
   private claimedBytes = 0;
   private rangesDone = 0;
-  private range: 'unsought' | 'sought' | 'begun' = 'unsought';
+  /** The one that the stack is reading. */
+  private range: Range | undefined;
+  /** The last batch of that range, if it has had one. */
+  private latest: EntryBatch | undefined;
+  /** Unset where the keys are a built-in iterator's, which can go on from any of its own. */
+  private readonly watchesOrder: boolean;
+  private hasLeftOrder = false;
+  /** Counts of entries: what the stack has produced in all, and before this range, and what the pages have had. */
+  private readonly entries = { produced: 0, beforeRange: 0, delivered: 0 };
   /** The stack's call that is under way. It goes on between pages. */
   private pulling: Promise<void> | undefined;
   /** What the stack has produced, and no page has taken. None is empty. */
@@ -88,12 +98,12 @@ export class LenientScan {
     const lowest = request.iterators.findIndex(({ type }) => types.needsLeniency(type));
     const [below, kept] = [request.iterators.slice(0, lowest), request.iterators.slice(lowest)];
     this.types = types;
+    this.watchesOrder = kept.some(({ type }) => !isBuiltInIterator(type));
     this.feed = new TabletFeed(deps, {
       tablet,
       user,
       request: { ...request, iterators: below },
-      // The others could not go on from the start of a cell.
-      needsOneView: isIsolated || !workByCell(below),
+      isIsolated,
       counts: this.counts,
     });
     const pacer = new Pacer(deps.yields, partyOf(user, 'scans'), Deadline.never(deps.runtime.clock), '');
@@ -111,25 +121,37 @@ export class LenientScan {
     return this.rangesDone === this.ranges.length && this.ready.length === 0;
   }
 
+  /** Whether the stack is known to have more. */
+  get hasMore(): boolean {
+    return this.ready.length > 0;
+  }
+
+  /** How many of the Java host's threads it holds. */
+  get sessions(): number {
+    return this.types.sessions;
+  }
+
   get heldBytes(): number {
     return this.claimedBytes + sumOf(this.ready, ({ memoryBytes }) => memoryBytes);
   }
 
   async read(limits: PageLimits, share: ReadShare): Promise<{ batches: EntryBatch[]; reachedRowLimit: boolean }> {
     const content = new KeptEntries(limits, this.isRowOpen ? this.lastKey?.row : undefined);
-    const lastKey = await this.fill(content, share, LINGER_MS);
+    const lastTaken = await this.fill(content, share, LINGER_MS);
     const batches = content.finish();
-    if (!this.plan.isIsolated) {
-      this.standAfter(lastKey);
-      return { batches, reachedRowLimit: false };
-    }
-    const isRowWhole = this.endBetweenRows(batches, lastKey);
+    const isRowWhole = this.plan.isIsolated && this.endBetweenRows(batches, lastTaken);
+    const last = batches.at(-1);
+    this.standAfter(
+      sumOf(batches, ({ count }) => count),
+      last?.key(last.count - 1),
+    );
     return { batches, reachedRowLimit: isRowWhole && content.finalRow !== undefined };
   }
 
   async count(share: ReadShare): Promise<Tally> {
     const tally = new Tally(this.countedRow);
-    this.standAfter(await this.fill(tally, share, Number.POSITIVE_INFINITY));
+    const lastTaken = await this.fill(tally, share, Number.POSITIVE_INFINITY);
+    this.standAfter(tally.entries, lastTaken);
     this.countedRow = tally.rows.lastRow;
     return tally;
   }
@@ -169,44 +191,51 @@ export class LenientScan {
   /** The range's latest entry stays until the next has come. So it is always known what follows a page's last key. */
   private takeReady(): EntryBatch | undefined {
     const batch = this.ready.shift();
-    if (batch === undefined || this.ready.length > 0 || this.range !== 'begun') return batch;
+    if (batch === undefined || this.ready.length > 0 || this.latest === undefined) return batch;
     this.ready.push(batch.slice(batch.count - 1));
     return batch.count === 1 ? undefined : batch.slice(0, batch.count - 1);
   }
 
   private async pull(): Promise<void> {
-    if (this.range === 'unsought') {
-      this.stack.seek(this.ranges.at(this.rangesDone), this.families);
-      this.range = 'sought';
+    const { stack, entries } = this;
+    if (this.range === undefined) {
+      this.range = this.ranges.at(this.rangesDone);
+      stack.seek(this.range, this.families);
     }
-    const batch = await this.stack.next();
+    const { range } = this;
+    const batch = await stack.next();
     if (batch === undefined) {
       this.rangesDone++;
-      this.range = 'unsought';
+      [this.range, this.latest, entries.beforeRange] = [undefined, undefined, entries.produced];
     } else if (batch.count > 0) {
+      this.hasLeftOrder ||= this.watchesOrder && !liesInOrder(range, this.latest, batch);
       this.ready.push(batch);
-      this.range = 'begun';
+      this.latest = batch;
+      entries.produced += batch.count;
     }
   }
 
-  private standAfter(key: Key | undefined): void {
-    if (key !== undefined) {
-      const isInRun = this.ready.at(0)?.compareToKey(0, key) === 0;
-      this.standAt(isInRun || !this.wasAskedFor(key) ? undefined : { key, owed: 0 });
+  /** Notes where a new stack would start, after a page that has this many entries and this last key. */
+  private standAfter(count: number, key: Key | undefined): void {
+    this.entries.delivered += count;
+    this.lastKey = key ?? this.lastKey;
+    // An open row is started again from where it began.
+    if (this.isOver || this.isRowOpen) return;
+    const place = this.placeAfterPages();
+    this.isStranded = place === 'none' || (place !== undefined && !spanHolds(this.tablet.rows, place.key.row));
+    if (place !== 'none' && !this.isStranded) this.at = place;
+  }
+
+  private placeAfterPages(): Position | undefined | 'none' {
+    const { entries, lastKey, rangesDone, plan } = this;
+    if (entries.delivered === entries.beforeRange && rangesDone > 0 && rangesDone < this.ranges.length) {
+      const { start, startInclusive } = this.ranges.at(rangesDone);
+      return start && { key: start, owed: startInclusive ? 'all' : 0 };
     }
-    // Between two ranges there is a place, whatever the keys were.
-    if (this.isOver || this.ready.length > 0 || this.rangesDone === 0) return;
-    const { start, startInclusive } = this.ranges.at(this.rangesDone);
-    this.standAt(start && { key: start, owed: startInclusive ? 'all' : 0 });
-  }
-
-  private standAt(position: Position | undefined): void {
-    this.isStranded = position === undefined || !spanHolds(this.tablet.rows, position.key.row);
-    if (!this.isStranded) this.at = position;
-  }
-
-  private wasAskedFor(key: Key): boolean {
-    return this.plan.ranges.firstWithin(new Range(key, key)) !== undefined;
+    if (lastKey === undefined) return this.at;
+    if (this.hasLeftOrder || plan.ranges.firstWithin(new Range(lastKey, lastKey)) === undefined) return 'none';
+    if (plan.isIsolated) return startOfRow(successor(lastKey.row));
+    return this.ready.at(0)?.compareToKey(0, lastKey) === 0 ? 'none' : { key: lastKey, owed: 0 };
   }
 
   /**
@@ -222,13 +251,12 @@ export class LenientScan {
     this.isRowOpen = !isWhole && batches.length === 0 && (openRow === undefined || equalBytes(openRow, row));
     if (this.isRowOpen) batches.push(...unfinished);
     else this.ready.unshift(...unfinished);
-
-    const last = batches.at(-1);
-    this.lastKey = last?.key(last.count - 1) ?? this.lastKey;
-    if (!this.isRowOpen && this.lastKey !== undefined)
-      this.standAt(this.wasAskedFor(this.lastKey) ? startOfRow(successor(this.lastKey.row)) : undefined);
     return isWhole;
   }
+}
+
+function liesInOrder(range: Range, before: EntryBatch | undefined, batch: EntryBatch): boolean {
+  return followsInOrder(before, batch) && batch.firstIn(range) === 0 && batch.firstPast(range) === batch.count;
 }
 
 /** Removes the entries of `row` from the end of the batches, and returns them. */

@@ -37,6 +37,7 @@ export interface ScanReply {
   readonly near?: Uint8Array;
   readonly rowOpen?: boolean;
   readonly rowRestarted?: boolean;
+  readonly hasMore?: boolean;
 }
 
 export interface PageCall extends LenientCall, Pick<WorkspaceCall, 'deadline' | 'replied'> {
@@ -61,7 +62,7 @@ export class TabletScanner {
   scan(tablet: Readable, call: PageCall): Promise<TabletPage<ScanReply>> {
     const { params, ranges } = call;
     return this.inTurn(tablet, call, async (share) => {
-      const { batches, next, reachedRowLimit, rowRestarted } = await (this.lenient.serves(tablet, call)
+      const { batches, next, reachedRowLimit, rowRestarted, hasMore } = await (this.lenient.serves(tablet, call)
         ? this.lenient.scan(tablet, call, share)
         : this.scanView(tablet, call, share));
       if (share.pacer.mustYield) await share.pacer.yieldRegardless();
@@ -78,6 +79,7 @@ export class TabletScanner {
         near,
         rowOpen: next?.parkedAs !== undefined || undefined,
         rowRestarted: rowRestarted || undefined,
+        hasMore: hasMore || undefined,
       };
       const reachedLimit = !reply.rowOpen && params.limit !== undefined && found >= params.limit;
       return { reply, bytes: entries.length, next, staysHere, reachedRowLimit, reachedLimit };

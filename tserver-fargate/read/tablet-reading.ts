@@ -38,6 +38,8 @@ export interface Page {
   readonly reachedRowLimit?: boolean;
   /** It starts the row again that the page before had left open. */
   readonly rowRestarted?: boolean;
+  /** Another entry is known to follow. */
+  readonly hasMore?: boolean;
 }
 
 /** The row by which a scan's next tablet is found. */

@@ -16,8 +16,8 @@ import type { Caller, Handlers } from './handler.ts';
 
 type Status = ValueOf<typeof t.conditionalOutcome>['status'];
 
-/** The code of the violation by which a server says that an iterator failed. To Accumulo's clients that is an error. */
-const UNREADABLE_CONDITION = -2;
+/** The constraint in whose name a server says that an iterator failed. To Accumulo's clients that is an error. */
+const UNREADABLE_CONDITION = 'a condition';
 
 interface Write {
   readonly id: bigint;
@@ -44,7 +44,8 @@ async function statusOf(writer: ConditionalWriter, { mutation, conditions }: Wri
   try {
     return await writer.write(mutation, conditions);
   } catch (error) {
-    if (hasCode(error, 'MUTATIONS_REJECTED') && error.violations?.[0].code !== UNREADABLE_CONDITION) return 'violated';
+    if (hasCode(error, 'MUTATIONS_REJECTED') && error.violations?.[0].constraint !== UNREADABLE_CONDITION)
+      return 'violated';
     if (isNotServed(error)) return 'not served';
     throw error;
   }

@@ -1,7 +1,9 @@
-import type { EntryBatch } from '../../../lib/data/batch.ts';
+import { CumuloError } from '../../../lib/base/errors.ts';
+import { type EntryBatch, followsInOrder } from '../../../lib/data/batch.ts';
 import type { Key } from '../../../lib/data/key.ts';
 import { Range } from '../../../lib/data/range.ts';
 import type { RangeList } from '../../../lib/data/range-list.ts';
+import { spanHolds } from '../../../lib/data/row-span.ts';
 import type { ValueOf } from '../../thrift/types.ts';
 import type { batchScanPage, Extent } from '../api/data.ts';
 import { isNotServed } from '../failures.ts';
@@ -13,10 +15,20 @@ type Part = readonly [Extent, RangeList];
 export const READ_AHEAD = 4;
 const PAGE_ENTRIES = 10_000;
 
+/** Told only that the scan was interrupted, a client would go on from its last key, and skip or repeat entries. */
+export function strandedError(): CumuloError {
+  const message =
+    'The batch scan was interrupted, and the last key of its iterators is no place to go on from. Scan again';
+  return new CumuloError('ITERATOR_FAILED', message);
+}
+
 /** Sends one extent after another, because a client can resume only one from its middle. */
 export class BatchScan {
+  /** Set while the current extent's keys have gone backwards or left its ranges, as a Java iterator's may. */
+  isStranded = false;
   private readonly reading: Pages[] = [];
   private finished = 0;
+  private latest: EntryBatch | undefined;
   private lastKey: Key | undefined;
 
   constructor(
@@ -43,17 +55,27 @@ export class BatchScan {
       entries = await reading[0].take(PAGE_ENTRIES, this.pageMs);
     } catch (error) {
       if (!isNotServed(error)) throw error;
+      if (this.isStranded) throw strandedError();
       return { ...page, notServed: [[extent, this.rest()]], more: this.advance() };
     }
     if (reading[0].isDone) return { ...page, entries, finished: [extent], more: this.advance() };
-    const last = entries.at(-1);
-    if (last === undefined) return { ...page, more: true };
-    this.lastKey = last.key(last.count - 1);
+    this.standAfter(entries);
+    if (entries.length === 0 || this.isStranded) return { ...page, entries, more: true };
     return { ...page, entries, unfinished: extent, lastKey: this.lastKey, more: true };
   }
 
   async close(): Promise<void> {
     for (const pages of this.reading) pages.close();
+  }
+
+  private standAfter(entries: readonly EntryBatch[]): void {
+    const [{ rows }, ranges] = this.parts[this.finished];
+    for (const batch of entries) {
+      const key = batch.key(batch.count - 1);
+      const isInRanges = spanHolds(rows, key.row) && ranges.firstWithin(new Range(key, key)) !== undefined;
+      this.isStranded ||= !isInRanges || !followsInOrder(this.latest, batch);
+      [this.latest, this.lastKey] = [batch, key];
+    }
   }
 
   /** What has not been sent of the current extent. */
@@ -65,7 +87,7 @@ export class BatchScan {
   /** Returns whether any extent is left. */
   private advance(): boolean {
     this.reading.shift();
-    this.lastKey = undefined;
+    [this.latest, this.lastKey, this.isStranded] = [undefined, undefined, false];
     return ++this.finished < this.parts.length;
   }
 }

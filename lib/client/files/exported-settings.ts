@@ -1,10 +1,10 @@
 // What Accumulo 2.1 is given of a table's properties. It refuses a whole export for one property that it does not know.
 
-import type { UploadedModule } from '../admin/extensions.ts';
 import { builtInConstraint } from '../../iterators/builtin/constraints.ts';
 import { findIteratorType, isBuiltInIterator } from '../../iterators/registry.ts';
 import { findNoEffect } from '../../settings/properties/no-effect.ts';
 import type { Properties } from '../../settings/settings.ts';
+import type { UploadedModule } from '../admin/extensions.ts';
 import type { PropertyLevels } from '../admin/properties.ts';
 import { notesOn, type SettingGroup, settingGroups, shellClass } from './setting-groups.ts';
 import type { SettingNote } from './types.ts';
@@ -42,7 +42,10 @@ export interface ExportedSettings {
 }
 
 /** What the table inherits from its namespace goes along as its own, since the namespace does not. */
-export function exportedSettings({ site, system, namespace = {}, table: own }: PropertyLevels, modules: readonly UploadedModule[]): ExportedSettings {
+export function exportedSettings(
+  { site, system, namespace = {}, table: own }: PropertyLevels,
+  modules: readonly UploadedModule[],
+): ExportedSettings {
   const table = {
     ...Object.fromEntries(Object.entries(namespace).filter(([key]) => key.startsWith('table.'))),
     ...own,
@@ -70,7 +73,10 @@ export function exportedSettings({ site, system, namespace = {}, table: own }: P
 }
 
 /** `value` takes the place of that of the group's main property. */
-function translate({ key, properties, names }: SettingGroup, modules: readonly UploadedModule[]): { value?: string } | { refusal: string } {
+function translate(
+  { key, properties, names }: SettingGroup,
+  modules: readonly UploadedModule[],
+): { value?: string } | { refusal: string } {
   if (findNoEffect(key)) return { refusal: 'It has no effect here, so Accumulo may refuse its value' };
   if (!ACCUMULO_KEYS.has(key) && !ACCUMULO_FAMILIES.test(key)) return { refusal: 'Accumulo has no such property' };
   if (Object.entries(properties).some(([name, value]) => /[=\r\n]/.test(name) || /[\r\n]/.test(value)))

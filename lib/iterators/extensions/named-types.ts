@@ -112,6 +112,11 @@ export class NamedTypes {
     return { kind, help: descriptionOf(await this.loadIterator(type)) };
   }
 
+  /** How many sessions it has with the Java host. */
+  get sessions(): number {
+    return this.classes?.sessions.count ?? 0;
+  }
+
   close(): void {
     this.classes?.close();
   }

@@ -39,7 +39,7 @@ export interface JavaClass {
 
 /** The Java classes that one piece of work can name. */
 export class JavaClasses {
-  private readonly sessions: JavaSessions;
+  readonly sessions: JavaSessions;
   private readonly context: string | undefined;
 
   constructor(

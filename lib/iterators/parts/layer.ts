@@ -54,9 +54,12 @@ export class WholeCellSeek {
   }
 
   trim(output: EntryBatch): EntryBatch {
-    if (this.unreached === undefined) return output;
-    const trimmed = output.slice(output.firstIn(this.unreached));
-    if (trimmed.count > 0) this.unreached = undefined;
-    return trimmed;
+    const { start, startInclusive } = this.unreached ?? {};
+    if (start === undefined) return output;
+    // One by one, since a lenient iterator below may give its keys in any order.
+    let first = 0;
+    while (first < output.count && output.compareToKey(first, start) < (startInclusive ? 0 : 1)) first++;
+    if (first < output.count) this.unreached = undefined;
+    return output.slice(first);
   }
 }

@@ -1,5 +1,5 @@
 import { invalid } from '../../base/errors.ts';
-import { compareEntries, EntryBatch } from '../../data/batch.ts';
+import { compareEntries, EntryBatch, followsInOrder } from '../../data/batch.ts';
 import type { Key } from '../../data/key.ts';
 import { Range } from '../../data/range.ts';
 import type { EntryIterator, FamilySelection } from '../contract.ts';
@@ -51,10 +51,7 @@ export class OrderCheck extends BatchLayer {
 
   protected transform(batch: EntryBatch): EntryBatch {
     const { last, rows } = this;
-    let sorted = last.count === 0 || compareEntries(last, last.count - 1, batch, 0) <= 0;
-    for (let entry = 1; sorted && entry < batch.count; entry++)
-      sorted = compareEntries(batch, entry - 1, batch, entry) <= 0;
-    if (!sorted) throw invalid('it returned keys out of order');
+    if (!followsInOrder(last, batch)) throw invalid('it returned keys out of order');
     if (batch.firstIn(rows) > 0 || batch.firstPast(rows) < batch.count) {
       throw invalid('it returned a row outside the range that it was given');
     }

@@ -104,6 +104,8 @@ export const DATA_METHODS = {
       rowOpen: v.optional(v.boolean()),
       /** Isolated scans: drop what was held back, because this page starts that row again. */
       rowRestarted: v.optional(v.boolean()),
+      /** Another entry is known to follow. Without this mark, one still may. */
+      hasMore: v.optional(v.boolean()),
       forwarded,
     },
   ),

@@ -229,3 +229,23 @@ test('a password that has been changed through the bridge no longer works there'
   await expect(old('authenticate')).rejects.toMatchObject({ security: { code: 'BAD_CREDENTIALS' } });
   expect(await (await dial('ann', 'new'))('authenticate')).toBe(true);
 });
+
+test('a batch scan whose keys are out of order fails when it is interrupted, and is not resumed from one of them', async () => {
+  const { client, call, extent } = await bridged({ maxSessions: 1 });
+  const documents = numbered(12_000);
+  await client.write(
+    't',
+    documents.map((document) => new Mutation('r').put('a', document, '').put('b', document, '')),
+  );
+  const iterators = [{ priority: 30, name: 'or', type: 'org.apache.accumulo.core.iterators.OrIterator' }];
+  const options = { or: { 'or.iterator.columns': 'a,b' } };
+  const ranges = [[extent, [new Range()]]];
+  const unordered = await call('startMultiScan', { ranges, iterators, options });
+  expect(unordered.page).toMatchObject({ more: true, lastKey: undefined });
+
+  // Each of these closes the session before it.
+  const ordered = await call('startMultiScan', { ranges });
+  await call('startMultiScan', { ranges });
+  await expect(call('continueMultiScan', { id: unordered.id })).rejects.toThrow(/no place to go on from/);
+  await expect(call('continueMultiScan', { id: ordered.id })).rejects.toMatchObject({ noSession: {} });
+});

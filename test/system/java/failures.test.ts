@@ -1,3 +1,5 @@
+import { spawnSync } from 'node:child_process';
+import { rmSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { Mutation, Range } from '../../../lib/client/index.ts';
 import { linesOf } from '../../support/cluster.ts';
@@ -90,4 +92,26 @@ test('a scan goes on from its last key when its host dies, unless that key is no
   };
   expect(await throughDeath(sample('LongerThan', { bytes: '1' }))).toEqual(rows);
   await expect(throughDeath(sample('Relabelled', { row: 'elsewhere' }))).rejects.toThrow(/no place to go on from/);
+});
+
+test('a host that is suspended is not taken for a class that hangs', async ({ skip }) => {
+  const { instance, client } = await startWithSamples(skip);
+  await client.tables.addConstraint('t', 'samples.Misbehaving');
+  const write = (row) => client.write('t', new Mutation(row).put('f', 'q', 'v'));
+  await write('a');
+  await client.instance.setProperties({ 'tserver.java.timeout': '5s' });
+  process.kill((await hostsOf(instance))[0], 'SIGSTOP');
+  await write('b');
+  expect(await linesOf(client.scan('t'))).toEqual(['a f:q v', 'b f:q v']);
+});
+
+test("a host's temporary folder is made again when the system has cleaned it away", async ({ skip }) => {
+  const { instance, client } = await startWithSamples(skip, { a: '1', b: '22' });
+  const scan = () => linesOf(client.scan('t', { iterators: [sample('LongerThan', { bytes: '1' })] }));
+  expect(await scan()).toEqual(['b f:q 22']);
+  const [host] = await hostsOf(instance);
+  const command = spawnSync('ps', ['-ww', '-o', 'args=', '-p', `${host}`], { encoding: 'utf8' }).stdout;
+  rmSync(/\s(\/\S*\/cumulo-java-[^\s/]+)/.exec(command)[1], { recursive: true });
+  process.kill(host, 'SIGKILL');
+  expect(await scan()).toEqual(['b f:q 22']);
 });

@@ -52,6 +52,7 @@ final class Chain {
         seek = wanted;
         batchEntries = FIRST_BATCH_ENTRIES;
         isPastRange = false;
+        if (yields.getPositionAndReset() != null) build();
         top.seek(seek.range(), seek.families(), seek.inclusive());
         return batch(startNanos);
     }
