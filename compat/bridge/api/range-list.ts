@@ -60,7 +60,7 @@ export function rangeList(range: WireType<Range>): WireType<RangeList> {
   const ranges = list(range);
   return {
     ...ranges,
-    write: (output, all) => ranges.write(output, all.toArray()),
+    write: (output, all) => ranges.write(output, [...all]),
     absent: () => RangeList.of([]),
     read(input) {
       const { protocol } = input;
