@@ -140,6 +140,8 @@ function argumentsFor({ hostFolder, folder, memoryBytes }: JvmOptions): string[]
     ...[`-Xmx${heapMiB}m`, `-Xms${Math.min(heapMiB, 128)}m`, ...OVERHEAD_FLAGS],
     ...['-XX:+UseSerialGC', '-XX:-UsePerfData', '-XX:-OmitStackTraceInFastThrow', '-Dfile.encoding=UTF-8'],
     ...[`-XX:ErrorFile=${join(folder, 'crash.log')}`, '-Dorg.slf4j.simpleLogger.defaultLogLevel=warn'],
+    // Compiled into the loops that run for each entry, the socket's code doubles the time that they take to warm up.
+    ...['-XX:CompileCommand=quiet', '-XX:CompileCommand=dontinline,cumulo.host.*::*'],
     ...['-cp', join(hostFolder, 'host.jar'), 'cumulo.host.Main', folder, join(hostFolder, 'lib')],
   ];
 }

@@ -32,7 +32,7 @@ interface SessionDeps {
 export class LocalSession implements JavaSession {
   private line: { readonly jvm: Jvm; readonly connection: Connection } | undefined;
   private releaseJars = ignore;
-  /** `waiting` means that the host has the turn, and `interrupted` that it has asked a question. */
+  /** `waiting` means that the host has the turn, and `interrupted` that it has asked a question. Classes may be running in both. */
   private state: 'new' | 'waiting' | 'interrupted' | 'answered' | 'failed' | 'closed' = 'new';
 
   constructor(
@@ -46,7 +46,7 @@ export class LocalSession implements JavaSession {
     const paths = this.state === 'new' ? await this.connect() : undefined;
     if (this.line === undefined || this.isClosed) throw sessionClosed();
     const { jvm, connection } = this.line;
-    if (jvm.hasEnded) throw hostEnded((await jvm.ended).how);
+    if (jvm.hasEnded && this.state !== 'interrupted') throw hostEnded((await jvm.ended).how);
 
     this.state = 'waiting';
     const answer = connection.ask(encodeRequest(request, paths && { number, paths }));
@@ -74,7 +74,7 @@ export class LocalSession implements JavaSession {
     const { state, line } = this;
     if (state === 'closed') return;
     this.state = 'closed';
-    if (state === 'waiting') line?.jvm.abandon(this.number);
+    if (state === 'waiting' || state === 'interrupted') line?.jvm.abandon(this.number);
     line?.connection.close();
     this.releaseJars();
     this.deps.onClose(state === 'answered' && line?.jvm.hasEnded === false);

@@ -47,6 +47,16 @@ test.for(Object.keys(FAULTS))('a class that is told to %s fails its own work, by
   expect((await instance.servers()).map(({ pid }) => pid)).toEqual(servers.map(({ pid }) => pid));
 });
 
+test.for(['throw', 'exit', 'halt', 'eat'])(
+  'a class that is told to %s while the server reads ahead for it fails by name too',
+  async (order, { skip }) => {
+    const rows = Array.from({ length: 40_000 }, (_, i) => [`${i}`.padStart(5, '0'), i === 30_000 ? order : 'v']);
+    const { client } = await startWithSamples(skip, Object.fromEntries(rows), SMALL);
+    const iterators = [sample('Misbehaving'), sample('LongerThan', { bytes: '9' }, 31)];
+    await expect(client.scan('t', { iterators }).toArray()).rejects.toThrow(FAULTS[order]);
+  },
+);
+
 test('the sums of a Java combiner stay exact while the hosts are killed under ingest', async ({ skip }) => {
   const properties = { 'tserver.memory.maps.max': '256K' };
   const { instance, client } = await startWithSamples(skip, {}, { servers: 2, properties });

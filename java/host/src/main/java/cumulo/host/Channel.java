@@ -20,7 +20,21 @@ public final class Channel implements AutoCloseable {
         }
     }
 
+    /** The answer to a question that was asked ahead of need. */
+    public final class Expected {
+        private Incoming answer;
+
+        public Incoming await() {
+            synchronized (Channel.this) {
+                if (expected == this) takeTurn();
+                return answer;
+            }
+        }
+    }
+
     private final SocketChannel socket;
+    /** Set while the server has the turn, and no thread waits for it. */
+    private Expected expected;
 
     Channel(SocketChannel socket) {
         this.socket = socket;
@@ -28,15 +42,36 @@ public final class Channel implements AutoCloseable {
 
     /** Sends a message and waits for the next. Threads that an iterator has started may call this too. */
     public synchronized Incoming ask(Outgoing message) {
+        return askAhead(message).await();
+    }
+
+    /** Sends a message, and lets the caller work while the server does. */
+    public synchronized Expected askAhead(Outgoing message) {
+        takeTurn();
         send(message);
-        return receive();
+        expected = new Expected();
+        return expected;
+    }
+
+    /** Sends a session's last message. It takes little memory, since the heap may be full. */
+    synchronized void conclude(Outgoing message) {
+        int unread = expected == null ? 0 : read(Integer.BYTES).getInt();
+        expected = null;
+        while (unread > 0) unread -= read(Math.min(unread, MOST_BYTES_AT_ONCE)).limit();
+        send(message);
     }
 
     Incoming receive() {
         return new Incoming(read(read(Integer.BYTES).getInt()));
     }
 
-    void send(Outgoing message) {
+    private void takeTurn() {
+        Expected answered = expected;
+        expected = null;
+        if (answered != null) answered.answer = receive();
+    }
+
+    private void send(Outgoing message) {
         ByteBuffer bytes = message.finish();
         transfer(bytes, socket::write);
     }

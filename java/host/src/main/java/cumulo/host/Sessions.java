@@ -91,7 +91,7 @@ final class Sessions {
         if (failure instanceof OutOfMemoryError) reserve = null;
         boolean isOutOfMemory = Failures.isOutOfMemory(failure);
         try {
-            if (session.abandonedNanos == null) session.channel.send(Failures.thrown(failure));
+            if (session.abandonedNanos == null) session.channel.conclude(Failures.thrown(failure));
         } finally {
             // Static fields may hold the memory, and any other class may have been left half done.
             if (isOutOfMemory) restartHost();
@@ -103,7 +103,7 @@ final class Sessions {
             StackTraceElement[] stack = session.thread.getStackTrace();
             if (!Failures.isExiting(stack)) continue;
             try {
-                session.channel.send(Failures.exited(stack));
+                session.channel.conclude(Failures.exited(stack));
             } finally {
                 restartHost();
             }

@@ -3,6 +3,7 @@ package cumulo.runner;
 import cumulo.host.Channel;
 import cumulo.host.Incoming;
 import cumulo.host.Outgoing;
+import java.nio.ByteBuffer;
 import java.util.Collection;
 import java.util.Map;
 import java.util.Set;
@@ -16,6 +17,11 @@ import org.apache.accumulo.core.iterators.SortedKeyValueIterator;
 
 /** What the lowest Java iterator reads from: the server's layers below it, fetched a batch at a time. */
 final class Source implements SortedKeyValueIterator<Key, Value> {
+    /** A reader that has taken this many batches in a row is likely to want the next. */
+    private static final int BATCHES_BEFORE_READING_AHEAD = 4;
+    /** Where entries are larger than this, the heap holds only one batch of them. */
+    private static final int MOST_BYTES_AHEAD = 1024 * 1024;
+
     private final Channel channel;
     /** Whether what the server gives for a key is the same wherever a seek began. */
     private final boolean maySkip;
@@ -29,6 +35,9 @@ final class Source implements SortedKeyValueIterator<Key, Value> {
 
     private BatchReader batch;
     private boolean isLastBatch;
+    private long batchesSinceSeek;
+    /** The next batch, if the server is at work on it already. */
+    private Channel.Expected ahead;
     /** The entry that the batch is at. Null when the server has no more. */
     private Key key;
 
@@ -67,7 +76,8 @@ final class Source implements SortedKeyValueIterator<Key, Value> {
         fetching = seek;
         narrower = null;
         key = null;
-        fetch(seek.write(new Outgoing("seek").number(number)));
+        batchesSinceSeek = 0;
+        take(channel.ask(seek.write(new Outgoing("seek").number(number))));
         advance();
     }
 
@@ -106,7 +116,7 @@ final class Source implements SortedKeyValueIterator<Key, Value> {
 
     private void advance() {
         Key before = key;
-        while (!advanceInBatch() && !isLastBatch) fetch(new Outgoing("more").number(number));
+        while (!advanceInBatch() && !isLastBatch) take((ahead == null ? askForMore() : ahead).await());
         passed = before;
     }
 
@@ -118,9 +128,16 @@ final class Source implements SortedKeyValueIterator<Key, Value> {
         return hasEntry;
     }
 
-    private void fetch(Outgoing request) {
-        Incoming reply = channel.ask(request);
-        batch = new BatchReader(reply.slice());
+    private void take(Incoming reply) {
+        ByteBuffer entries = reply.slice();
+        boolean isSmall = entries.remaining() <= MOST_BYTES_AHEAD;
+        batch = new BatchReader(entries);
         isLastBatch = reply.flag();
+        boolean isStreaming = ++batchesSinceSeek >= BATCHES_BEFORE_READING_AHEAD;
+        ahead = isStreaming && isSmall && !isLastBatch ? askForMore() : null;
+    }
+
+    private Channel.Expected askForMore() {
+        return channel.askAhead(new Outgoing("more").number(number));
     }
 }
