@@ -57,10 +57,13 @@ export class Mutation {
 
   /** @internal Adds all of the mutation to a batch, or throws and adds none of it. */
   appendTo(builder: BatchBuilder): void {
-    appendUpdates(builder, this.row, this.updates.length, (add) => {
+    const appender = new MutationAppender(builder, this.row, this.updates.length);
+    try {
       for (const { family, qualifier, visibility, value, timestamp, flags } of this.updates)
-        add(family, qualifier, visibility, value, timestamp, flags);
-    });
+        appender.add(family, qualifier, visibility, value, timestamp, flags);
+    } catch (error) {
+      appender.abandon(error);
+    }
     this.frozen = true;
   }
 
@@ -139,33 +142,39 @@ function mutationBytes(batch: EntryBatch, first: number): number {
   return bytes;
 }
 
-type AddUpdate = (
-  family: BytesLike,
-  qualifier: BytesLike,
-  visibility: Uint8Array,
-  value: BytesLike,
-  timestamp: bigint,
-  flags: number,
-) => void;
+/** Adds updates to a batch as one mutation, within the limits. */
+export class MutationAppender {
+  private readonly firstEntry: number;
+  private readonly firstByte: number;
 
-/** Adds to a batch, as one mutation, the `updates` that `give` passes to its `add`. Or it throws, and adds none. */
-export function appendUpdates(
-  builder: BatchBuilder,
-  row: BytesLike,
-  updates: number,
-  give: (add: AddUpdate) => void,
-): void {
-  checkUpdateCount(updates);
-  const { count, byteLength } = builder;
-  try {
-    give((family, qualifier, visibility, value, timestamp, flags) => {
-      const continues = builder.count > count ? CONTINUES : 0;
-      checkLimit('key size', builder.add(row, family, qualifier, visibility, value, timestamp, flags | continues));
-      // After each, since many updates can name one large value, and all repeat the row.
-      checkLimit('mutation size', builder.byteLength - byteLength);
-    });
-  } catch (error) {
-    builder.truncate(count);
+  constructor(
+    private readonly builder: BatchBuilder,
+    private readonly row: BytesLike,
+    updates: number,
+  ) {
+    checkUpdateCount(updates);
+    this.firstEntry = builder.count;
+    this.firstByte = builder.byteLength;
+  }
+
+  add(
+    family: BytesLike,
+    qualifier: BytesLike,
+    visibility: Uint8Array,
+    value: BytesLike,
+    timestamp: bigint,
+    flags: number,
+  ): void {
+    const { builder, row } = this;
+    const continues = builder.count > this.firstEntry ? CONTINUES : 0;
+    checkLimit('key size', builder.add(row, family, qualifier, visibility, value, timestamp, flags | continues));
+    // After each, since many updates can name one large value, and all repeat the row.
+    checkLimit('mutation size', builder.byteLength - this.firstByte);
+  }
+
+  /** Takes back all that it has added, and throws the error. */
+  abandon(error: unknown): never {
+    this.builder.truncate(this.firstEntry);
     throw error;
   }
 }

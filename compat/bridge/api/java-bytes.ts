@@ -6,7 +6,7 @@ import { type CumuloError, invalid } from '../../../lib/base/errors.ts';
 import { KiB } from '../../../lib/base/limits.ts';
 import { DELETED, UNSTAMPED } from '../../../lib/data/batch.ts';
 import type { BatchBuilder } from '../../../lib/data/batch-builder.ts';
-import { appendUpdates, checkUpdateCount, Mutation } from '../../../lib/data/mutation.ts';
+import { checkUpdateCount, Mutation, MutationAppender } from '../../../lib/data/mutation.ts';
 import type { IteratorSetting } from '../../../lib/settings/iterator-setting.ts';
 import type { ValueOf } from '../../thrift/types.ts';
 import type * as t from './data.ts';
@@ -118,12 +118,15 @@ export function toMutation(packed: PackedMutation): Mutation {
 
 /** Adds all of the mutation to a batch, or throws and adds none of it. */
 export function appendMutation(packed: PackedMutation, builder: BatchBuilder): void {
-  appendUpdates(builder, packed.row, packed.count, (add) =>
+  const appender = new MutationAppender(builder, packed.row, packed.count);
+  try {
     readUpdates(packed, (family, qualifier, visibility, timestamp, value) => {
       const flags = (value === undefined ? DELETED : 0) | (timestamp === undefined ? UNSTAMPED : 0);
-      add(family, qualifier, visibility, value ?? EMPTY, timestamp ?? 0n, flags);
-    }),
-  );
+      appender.add(family, qualifier, visibility, value ?? EMPTY, timestamp ?? 0n, flags);
+    });
+  } catch (error) {
+    appender.abandon(error);
+  }
 }
 
 /** Their names, classes and options are numbers in the call's list of symbols. */
