@@ -1,3 +1,4 @@
+import { firstWhere } from '../../base/collections.ts';
 import { allFinished } from '../../base/runtime/concurrency.ts';
 import { compareEntries, END, EntryBatch, FAMILY, FLAGS, ROW, STRIDE, TIME_LOW } from '../../data/batch.ts';
 import type { Key } from '../../data/key.ts';
@@ -6,6 +7,10 @@ import type { EntryIterator, EntrySource, FamilySelection } from '../contract.ts
 
 const FIRST_BATCH_ENTRIES = 16;
 const MAX_BATCH_ENTRIES = 4096;
+/** So many entries in a row from one source are worth a batch of their own, which needs no copy. */
+const LONG_RUN = 128;
+/** How often a source must have come first in a row before a long run is looked for. */
+const STREAK = 16;
 
 /** A source, and our place in its current batch. */
 class Head {
@@ -43,6 +48,18 @@ class Head {
     if (this.rowPrefix !== other.rowPrefix) return this.rowPrefix < other.rowPrefix;
     return (compareEntries(this.batch, this.position, other.batch, other.position) || this.age - other.age) < 0;
   }
+
+  /** Whether that entry of its batch comes before all that the other heads have left. */
+  leadsAt(entry: number, heads: readonly Head[]): boolean {
+    return heads.every(
+      (other) =>
+        other === this || (compareEntries(this.batch, entry, other.batch, other.position) || this.age - other.age) < 0,
+    );
+  }
+
+  hasLongRun(heads: readonly Head[]): boolean {
+    return this.position + LONG_RUN < this.batch.count && this.leadsAt(this.position + LONG_RUN, heads);
+  }
 }
 
 /** The sorted merge of its sources. Of identical keys, those of an earlier source come first: give the newest first. */
@@ -76,7 +93,7 @@ export class MergingIterator implements EntryIterator {
       if (spent.some(({ ended }) => ended)) this.live = this.live.filter((head) => !head.ended);
     }
     if (this.live.length === 0) return undefined;
-    this.last = this.live.length === 1 ? take(this.live[0], this.quota) : interleave(this.live, this.quota);
+    this.last = this.live.length === 1 ? take(this.live[0], this.quota) : mergeSome(this.live, this.quota);
     this.quota = Math.min(this.quota * 4, MAX_BATCH_ENTRIES);
     return this.last;
   }
@@ -100,9 +117,16 @@ function take(head: Head, quota: number): EntryBatch {
   return head.batch.slice(from, head.position);
 }
 
+function mergeSome(heads: readonly Head[], quota: number): EntryBatch {
+  const leader = quota > LONG_RUN ? heads.find((head) => head.hasLongRun(heads)) : undefined;
+  if (leader === undefined) return interleave(heads, quota);
+  const end = firstWhere(leader.position + LONG_RUN, leader.batch.count, (entry) => !leader.leadsAt(entry, heads));
+  return take(leader, Math.min(quota, end - leader.position));
+}
+
 /**
- * Merges until a head's batch runs out. Only the index is interleaved: the bytes that each head contributes are copied
- * in one piece.
+ * Merges until a head's batch runs out, or a long run begins. Only the index is interleaved: the bytes that each head
+ * contributes are copied in one piece.
  */
 function interleave(heads: readonly Head[], quota: number): EntryBatch {
   const heap = heads.slice();
@@ -115,14 +139,16 @@ function interleave(heads: readonly Head[], quota: number): EntryBatch {
 
   const firstPositions = heads.map((head) => head.position);
   const order: Head[] = [];
-  for (;;) {
+  for (let streak = 1; ; ) {
     const head = heap[0];
     const at = head.position++ * STRIDE;
     head.usedStart = Math.min(head.usedStart, head.batch.index[at + ROW]);
     head.usedEnd = Math.max(head.usedEnd, head.batch.index[at + END]);
     if (order.push(head) === quota || head.position === head.batch.count) break;
+    if (streak % STREAK === 0 && head.hasLongRun(heads)) break;
     head.readRowPrefix();
     sink(heap, 0);
+    streak = heap[0] === head ? streak + 1 : 1;
   }
 
   const bytes = new Uint8Array(heads.reduce((sum, head) => sum + Math.max(0, head.usedEnd - head.usedStart), 0));

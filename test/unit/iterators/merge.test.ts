@@ -121,3 +121,18 @@ test.for(seedsToRun(10))('the merge equals a sorted array, through seeks in any 
     await merged.next();
   }
 });
+
+test.for(seedsToRun(10))('long runs of one source are merged as single entries are (seed %i)', async (seed) => {
+  const random = new SeededRandom(seed);
+  const rows = [[], [], []];
+  // A run may begin with the row at which another ends.
+  for (let run = 0, row = 100_000; run < 40; run++) {
+    const source = random.pick(rows);
+    for (let left = random.pick([1, 16, 127, 128, 129, 144, 145, 600]); left > 0; left--) {
+      row += random.below(2);
+      source.push(`${row}`);
+    }
+  }
+  const batches = await scan(new MergingIterator(rows.map((each, age) => sourceOf(each, `${age}`))));
+  expect(valuesOf(batches)).toEqual(rows.flatMap((each, age) => each.map((row) => row + age)).sort());
+});
