@@ -151,7 +151,7 @@ final class Constraints {
 
         @Override
         public AuthorizationContainer getAuthorizationsContainer() {
-            return authorizations::contains;
+            return authorizations;
         }
 
         @Override
