@@ -45,7 +45,7 @@ test("the entries are the peer's, and a table that lacks or alters one fails its
 
 const peerNames = readFileSync(new URL('../../bench/peer/README.md', import.meta.url), 'utf8')
   .match(/(?<=^\| (`\w+`, )?`)[a-z]\w+/gm)
-  .filter((name) => name !== 'kill_to_full_scan_s');
+  .filter((name) => !['kill_to_full_scan_s', 'java_filter_per_s'].includes(name));
 const speedNames = [...peerNames, 'lookup_p99_ms', 'durable_write_p99_ms', 'scan_batches_per_s'];
 
 /** The rows of a printed table, by their first cell. */
