@@ -37,7 +37,7 @@ interface Parts {
 
 export class LocalJavaHost implements JavaHost {
   private readonly subjects = new Map<LocalSession, string>();
-  private readonly strikes = new LRUCache<string, number>({ max: 1000 });
+  private readonly strikes = new LRUCache<string, Set<Promise<unknown>>>({ max: 1000 });
   /** Made when they are first needed, which on most servers is never. */
   private parts: Parts | undefined;
   private lookedMs = 0;
@@ -63,10 +63,10 @@ export class LocalJavaHost implements JavaHost {
     const session = new LocalSession(this.sessionCount, opening, {
       ...parts,
       clock: this.runtime.clock,
-      strike() {
-        const count = (strikes.get(subject) ?? 0) + 1;
-        strikes.set(subject, count);
-        return count >= STRIKES;
+      strike(ending) {
+        const endings = strikes.get(subject) ?? new Set();
+        if (endings.size < STRIKES) strikes.set(subject, endings.add(ending));
+        return endings.size >= STRIKES;
       },
       onClose(endedWell) {
         subjects.delete(session);

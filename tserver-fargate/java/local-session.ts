@@ -23,8 +23,8 @@ interface SessionDeps {
   readonly clock: Clock;
   readonly launcher: Launcher;
   readonly jars: JarFolder;
-  /** Counts an end of the host against the session, and says whether it is to be blamed by now. */
-  strike(): boolean;
+  /** Counts an end of the host against the session, and says whether it is to be blamed by now. Each end counts once. */
+  strike(ending: Promise<unknown>): boolean;
   onClose(endedWell: boolean): void;
 }
 
@@ -63,7 +63,7 @@ export class LocalSession implements JavaSession {
     if (reply.kind === 'out of memory') {
       // A repeat must not reach the host that is ending.
       await finishesWithin(deps.clock, ENDING_WITHIN_MS, jvm.ended);
-      if (!deps.strike()) throw hostEnded('ran out of memory');
+      if (!deps.strike(jvm.ended)) throw hostEnded('ran out of memory');
       return { ...reply, kind: 'failed', what: `${reply.what}. The host has tserver.java.memory.max` };
     }
     if (reply.kind !== 'failed' && !this.isClosed) this.state = 'source' in reply ? 'interrupted' : 'answered';
@@ -104,7 +104,7 @@ export class LocalSession implements JavaSession {
   private async explainLoss(jvm: Jvm): Promise<JavaFailure> {
     const hasEnded = await finishesWithin(this.deps.clock, ENDING_WITHIN_MS, jvm.ended);
     const { how, isSuspicious } = hasEnded ? await jvm.ended : { how: 'closed a connection', isSuspicious: true };
-    if (!isSuspicious || !this.deps.strike()) throw hostEnded(how);
+    if (!isSuspicious || !this.deps.strike(hasEnded ? jvm.ended : Promise.resolve())) throw hostEnded(how);
     return failure(`was running each time that the Java host ended. The last time, the host ${how}`);
   }
 }
