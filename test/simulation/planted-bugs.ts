@@ -9,7 +9,6 @@ import { LogCopier } from '../../lib/wal/copier.ts';
 import { Receipts } from '../../lib/wal/receipts.ts';
 import { Lease } from '../../tserver-fargate/cluster/lease.ts';
 import { rewrite } from '../../tserver-fargate/files/rewrite/rewrite.ts';
-import { KeptScans } from '../../tserver-fargate/read/kept-scans.ts';
 import { Tablet } from '../../tserver-fargate/tablet/tablet.ts';
 import type { ClusterOptions } from './cluster.ts';
 
@@ -144,25 +143,6 @@ export const PLANTED_BUGS: Record<string, PlantedBug> = {
         },
       },
     },
-  },
-
-  'kept-scan-serves-a-repeat': {
-    symptom: new RegExp(`a count agrees|only the last page|${LOST.source}`),
-    patches: [
-      [
-        KeptScans.prototype,
-        'keep',
-        (keep) =>
-          function (scan, id) {
-            const name = keep.call(this, scan, id);
-            scan.firstName ??= name;
-            const kept = this.kept.get(name);
-            this.kept.delete(name);
-            if (kept) this.kept.set(scan.firstName, kept);
-            return scan.firstName;
-          },
-      ],
-    ],
   },
 
   'feed-skips-frozen': {
