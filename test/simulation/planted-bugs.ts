@@ -9,6 +9,7 @@ import { LogCopier } from '../../lib/wal/copier.ts';
 import { Receipts } from '../../lib/wal/receipts.ts';
 import { Lease } from '../../tserver-fargate/cluster/lease.ts';
 import { rewrite } from '../../tserver-fargate/files/rewrite/rewrite.ts';
+import { KeptScans } from '../../tserver-fargate/read/kept-scans.ts';
 import { Tablet } from '../../tserver-fargate/tablet/tablet.ts';
 import type { ClusterOptions } from './cluster.ts';
 
@@ -28,7 +29,7 @@ function withoutReferences(record: StoredRecord | undefined) {
 
 const LOST = /acknowledged, and so (is|are) present|holds write .* or a later one|counter .* is from|expiry takes only/;
 const DOUBLED =
-  /is present once|is in one table, once|whole of one table|is in its writer's order|holds write .* or a later one|counter .* is from|is reported once|gave what was applied, once/;
+  /is present once|is in one table, once|whole of one table|is in its writer's order|holds write .* or a later one|counter .* is from|is reported once|gave what was applied, once|namespace, once/;
 
 export const PLANTED_BUGS: Record<string, PlantedBug> = {
   'no-lease-check': {
@@ -143,6 +144,25 @@ export const PLANTED_BUGS: Record<string, PlantedBug> = {
         },
       },
     },
+  },
+
+  'kept-scan-serves-a-repeat': {
+    symptom: new RegExp(`a count agrees|only the last page|${LOST.source}`),
+    patches: [
+      [
+        KeptScans.prototype,
+        'keep',
+        (keep) =>
+          function (scan, id) {
+            const name = keep.call(this, scan, id);
+            scan.firstName ??= name;
+            const kept = this.kept.get(name);
+            this.kept.delete(name);
+            if (kept) this.kept.set(scan.firstName, kept);
+            return scan.firstName;
+          },
+      ],
+    ],
   },
 
   'feed-skips-frozen': {

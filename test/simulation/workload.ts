@@ -74,6 +74,8 @@ export class Workload {
     }
     await constrain();
     if (random.chance(0.3)) await this.useJava();
+    // The server keeps the iterators of these scans between pages, so a page that is asked for again is a case of its own.
+    this.cluster.network.losesReply = (_, { params }) => params.context === JAVA_CONTEXT && random.chance(0.1);
     if (random.chance(0.3)) await this.root.tables.setLocalityGroups('sums', { own: ['tally'] });
     if (this.renames) await this.renaming.passOn(this.root);
     await this.reshaping.prepare(this.root);
@@ -152,13 +154,13 @@ export class Workload {
     await this.renaming.audit(this.root);
     for (const consumer of this.consumers) await consumer.audit(this.root);
     for (const model of this.models) {
-      const entries = await this.observe(
-        model,
-        this.root.scan(model.table, { authorizations: ['secret'], isolated: true }),
-        () => true,
-        true,
-        true,
-      );
+      const readAll = (options) => {
+        const scan = this.root.scan(model.table, { authorizations: ['secret'], isolated: true, ...options });
+        return this.observe(model, scan, () => true, true, true);
+      };
+      const entries = await readAll({});
+      // Tablets are at their fullest now, so this is where a Java scan has the most pages.
+      if (this.world.random.chance(0.3)) await this.throughJava(readAll);
       assert.deepEqual(
         await this.root.count(model.table, { authorizations: ['secret'] }),
         { rows: new Set(entries.map(({ row }) => row)).size, entries: entries.length },
@@ -277,11 +279,15 @@ export class Workload {
   }
 
   private async scan(client: Client) {
+    if (!this.world.random.chance(0.25)) return this.scanThrough(client, {});
+    await this.throughJava((java) => this.scanThrough(client, java));
+  }
+
+  private async throughJava(read: (java: object) => Promise<unknown>) {
     const { random } = this.world;
-    if (!random.chance(0.25)) return this.scanThrough(client, {});
     const iterators = [{ priority: random.pick([5, 15, 40]), name: 'pass', type: 'simulated.PassAll' }];
     // It may say that it was lost in a run of identical keys, but it must not give a wrong result.
-    await this.scanThrough(client, { iterators, context: JAVA_CONTEXT }).catch((error) => {
+    await read({ iterators, context: JAVA_CONTEXT }).catch((error) => {
       if (!/no place to go on from/.test(error.message)) throw error;
     });
   }
