@@ -1,7 +1,10 @@
+import { LRUCache } from 'lru-cache';
 import { groupBy } from '../lib/base/collections.ts';
 import { Limiter } from '../lib/base/runtime/concurrency.ts';
 import { ignore } from '../lib/base/runtime/waiting.ts';
 import type { Login } from './logins.ts';
+
+const MOST_REFUSALS = 10_000;
 
 export interface HandleLimits {
   readonly idleMs: number;
@@ -14,6 +17,8 @@ export interface HandleLimits {
 export interface Closable {
   /** The most memory that it holds between calls. */
   readonly bytes?: number;
+  /** What calls are to be told once it has been closed in its present state, if not that their id is unknown. */
+  readonly refusal?: Error;
   close(): Promise<void>;
 }
 
@@ -39,6 +44,7 @@ export class Handles<T extends Closable> {
   private readonly held = new Map<string, Held<T>>();
   private bytes = 0;
   private readonly closing = new Map<string, Promise<void>>();
+  private readonly refusals = new LRUCache<string, Error>({ max: MOST_REFUSALS });
 
   constructor(
     private readonly limits: HandleLimits,
@@ -86,7 +92,10 @@ export class Handles<T extends Closable> {
     this.held.delete(id);
     this.bytes -= value.bytes ?? 0;
     clearTimeout(expiry);
-    const closed = queue.run(() => value.close());
+    const closed = queue.run(() => {
+      this.refusals.set(id, value.refusal);
+      return value.close();
+    });
     this.closing.set(id, closed);
     try {
       await closed;
@@ -115,7 +124,7 @@ export class Handles<T extends Closable> {
 
   private find(id: string): Held<T> {
     const held = this.held.get(id);
-    if (held === undefined) throw this.kind.unknown();
+    if (held === undefined) throw this.refusals.get(id) ?? this.kind.unknown();
     return held;
   }
 

@@ -1,4 +1,3 @@
-import { LRUCache } from 'lru-cache';
 import { sumOf } from '../../../lib/base/collections.ts';
 import { invalid } from '../../../lib/base/errors.ts';
 import { MiB } from '../../../lib/base/limits.ts';
@@ -8,7 +7,7 @@ import type { ValueOf } from '../../thrift/types.ts';
 import { type batchScanPage, type scanPage, toIterators } from '../api/data.ts';
 import type { SCAN_METHODS } from '../api/methods.ts';
 import { Declared } from '../failures.ts';
-import { BatchScan, READ_AHEAD, strandedError } from '../reading/batch-scan.ts';
+import { BatchScan, READ_AHEAD } from '../reading/batch-scan.ts';
 import { OpenScan } from '../reading/open-scan.ts';
 import type { Query } from '../reading/query.ts';
 import type { Reader } from '../reading/reader.ts';
@@ -17,7 +16,6 @@ import type { Caller, Handlers } from './handler.ts';
 
 /** In a list that has just doubled, without its keys. */
 const RANGE_BYTES = 150;
-const MOST_STRANDED = 10_000;
 
 export type SingleScan = OpenScan<ValueOf<typeof scanPage>>;
 export type MultiScan = OpenScan<ValueOf<typeof batchScanPage>>;
@@ -72,8 +70,6 @@ export function scanHandlers(
   scans: Handles<SingleScan>,
   batchScans: Handles<MultiScan>,
 ): Handlers<typeof SCAN_METHODS> {
-  /** The batch scans that were closed while stranded. Their clients must not be told to start again. */
-  const stranded = new LRUCache<bigint, true>({ max: MOST_STRANDED });
   return {
     async 'scan:startScan'(args, caller) {
       const { extent, range } = args;
@@ -103,23 +99,10 @@ export function scanHandlers(
         caller,
       );
       const scan = new BatchScan(args.ranges, (part, ranges) => reader.open(part, ranges, query), limitOf(args.pageMs));
-      let id = 0n;
-      const source = {
-        nextPage: () => scan.nextPage(),
-        close() {
-          if (scan.isStranded) stranded.set(id, true);
-          return scan.close();
-        },
-      };
       const description = { query, type: 'batch', extent, client: caller.origin } as const;
-      const started = await start(batchScans, caller.login, new OpenScan(source, description, bytes));
-      ({ id } = started);
-      return started;
+      return start(batchScans, caller.login, new OpenScan(scan, description, bytes));
     },
-    async 'scan:continueMultiScan'({ id }) {
-      if (stranded.has(id)) throw strandedError();
-      return goOn(batchScans, id);
-    },
+    'scan:continueMultiScan': ({ id }) => goOn(batchScans, id),
     'scan:closeMultiScan': async ({ id }) => batchScans.drop(String(id)),
 
     // A client means the sessions of this server. The servers' own list lacks those that have been read ahead to their end.

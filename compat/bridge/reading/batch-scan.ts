@@ -15,27 +15,31 @@ type Part = readonly [Extent, RangeList];
 export const READ_AHEAD = 4;
 const PAGE_ENTRIES = 10_000;
 
-/** Told only that the scan was interrupted, a client would go on from its last key, and skip or repeat entries. */
-export function strandedError(): CumuloError {
-  const message =
-    'The batch scan was interrupted, and the last key of its iterators is no place to go on from. Scan again';
-  return new CumuloError('ITERATOR_FAILED', message);
-}
-
 /** Sends one extent after another, because a client can resume only one from its middle. */
 export class BatchScan {
   /** Set while the current extent's keys have gone backwards or left its ranges, as a Java iterator's may. */
-  isStranded = false;
+  private isStranded = false;
   private readonly reading: Pages[] = [];
   private finished = 0;
   private latest: EntryBatch | undefined;
-  private lastKey: Key | undefined;
 
   constructor(
     private readonly parts: readonly Part[],
     private readonly open: (...part: Part) => Pages,
     private readonly pageMs: number,
   ) {}
+
+  /** Told only that the scan was interrupted, a client would go on from its last key, and skip or repeat entries. */
+  get refusal(): CumuloError | undefined {
+    if (!this.isStranded) return undefined;
+    const message =
+      'The batch scan was interrupted, and the last key of its iterators is no place to go on from. Scan again';
+    return new CumuloError('ITERATOR_FAILED', message);
+  }
+
+  private get lastKey(): Key | undefined {
+    return this.latest?.key(this.latest.count - 1);
+  }
 
   async nextPage(): Promise<ValueOf<typeof batchScanPage>> {
     const page = {
@@ -55,7 +59,7 @@ export class BatchScan {
       entries = await reading[0].take(PAGE_ENTRIES, this.pageMs);
     } catch (error) {
       if (!isNotServed(error)) throw error;
-      if (this.isStranded) throw strandedError();
+      if (this.isStranded) throw this.refusal;
       return { ...page, notServed: [[extent, this.rest()]], more: this.advance() };
     }
     if (reading[0].isDone) return { ...page, entries, finished: [extent], more: this.advance() };
@@ -74,7 +78,7 @@ export class BatchScan {
       const key = batch.key(batch.count - 1);
       const isInRanges = spanHolds(rows, key.row) && ranges.firstWithin(new Range(key, key)) !== undefined;
       this.isStranded ||= !isInRanges || !followsInOrder(this.latest, batch);
-      [this.latest, this.lastKey] = [batch, key];
+      this.latest = batch;
     }
   }
 
@@ -87,7 +91,7 @@ export class BatchScan {
   /** Returns whether any extent is left. */
   private advance(): boolean {
     this.reading.shift();
-    [this.latest, this.lastKey, this.isStranded] = [undefined, undefined, false];
+    [this.latest, this.isStranded] = [undefined, false];
     return ++this.finished < this.parts.length;
   }
 }

@@ -25,6 +25,10 @@ export class OpenScan<Page> implements PageSource<Page> {
     readonly bytes: number,
   ) {}
 
+  get refusal(): Error | undefined {
+    return this.source.refusal;
+  }
+
   nextPage(): Promise<Page> {
     this.calledMs = performance.now();
     return this.source.nextPage();

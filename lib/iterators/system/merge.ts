@@ -46,15 +46,16 @@ class Head {
 
   precedes(other: Head): boolean {
     if (this.rowPrefix !== other.rowPrefix) return this.rowPrefix < other.rowPrefix;
-    return (compareEntries(this.batch, this.position, other.batch, other.position) || this.age - other.age) < 0;
+    return this.precedesAt(this.position, other);
+  }
+
+  private precedesAt(entry: number, other: Head): boolean {
+    return (compareEntries(this.batch, entry, other.batch, other.position) || this.age - other.age) < 0;
   }
 
   /** Whether that entry of its batch comes before all that the other heads have left. */
   leadsAt(entry: number, heads: readonly Head[]): boolean {
-    return heads.every(
-      (other) =>
-        other === this || (compareEntries(this.batch, entry, other.batch, other.position) || this.age - other.age) < 0,
-    );
+    return heads.every((other) => other === this || this.precedesAt(entry, other));
   }
 
   hasLongRun(heads: readonly Head[]): boolean {
