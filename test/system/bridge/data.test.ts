@@ -221,6 +221,28 @@ test('conditional mutations get a status each, and a session needs both rights',
   }
 });
 
+test('a constraint that fails is a violation, and an iterator that fails in a condition is an error', async () => {
+  const { client, call, extent } = await bridged();
+  await client.extensions.upload(
+    'failing',
+    `import { defineConstraint, defineFilter } from 'cumulo/iterators';
+     const fail = () => { throw new Error('oops'); };
+     export const constraint = defineConstraint({ name: 'c', violations: {}, check: fail });
+     export const filter = defineFilter({ name: 'f', create: () => fail });`,
+  );
+  await client.write('t', new Mutation('a').put('f', 'q', 'v'));
+  const { id } = await call('startConditionalUpdate', { tableId: extent.tableId });
+  const update = (conditions, symbols = []) =>
+    call('conditionalUpdate', { id, mutations: [[extent, [{ id: 1n, mutation: put('a'), conditions }]]], symbols });
+  const cell = { family: toBytes('f'), qualifier: toBytes('q'), value: toBytes('v') };
+
+  // One iterator: its name and its class as symbols, its priority, and no options.
+  const iterators = Uint8Array.of(1, 0, 1, 30, 0);
+  await expect(update([{ ...cell, iterators }], ['mine', 'failing.filter'])).rejects.toThrow(/oops/);
+  await client.tables.addConstraint('t', 'failing.constraint');
+  expect(await update([cell])).toEqual([{ id: 1n, status: 'violated' }]);
+});
+
 test('a password that has been changed through the bridge no longer works there', async () => {
   const { client, dial } = await bridged();
   await client.security.createUser('ann', 'old');

@@ -95,3 +95,17 @@ test('an iterator that has yielded can be sought by a built-in one above it', as
   ];
   expect((await client.scan('t', { iterators }).toArray()).map((entry) => entry.toText().row)).toEqual(['a', 'b', 'c']);
 });
+
+test("scans that wait for their readers leave the host's other threads free, and the oldest is given up", async ({
+  skip,
+}) => {
+  const { client } = await startWithSamples(
+    skip,
+    numbered(100, (i) => `v${i}`),
+  );
+  const pageFrom = (cursor) => client.page('t', { iterators: [sample('Relabelled')], rowLimit: 3, cursor });
+  const cursors = [];
+  while (cursors.length < 97) cursors.push((await pageFrom(undefined)).cursor);
+  await expect(pageFrom(cursors[0])).rejects.toThrow(/no place to go on from/);
+  expect((await pageFrom(cursors[1])).rows[0].entries[0].toText().value).toBe('v3');
+});
