@@ -3,11 +3,11 @@
 import { collect } from '../../lib/base/collections.ts';
 import { CumuloError, withNote } from '../../lib/base/errors.ts';
 import type { Client } from '../../lib/client/client.ts';
+import { withChecksum } from '../../lib/iterators/java/jar-checksum.ts';
 import { isDamage } from '../../lib/metadata/damage-marks.ts';
 import type { ItemOf } from '../../lib/rpc/methods/backups.ts';
 import { readInPieces } from '../../lib/storage/pieces.ts';
 import type { ObjectInfo } from '../../lib/storage/ports.ts';
-import { withChecksum } from '../../tserver-fargate/jars/checksum.ts';
 import type { Place } from '../places/place.ts';
 
 export type JarItem = ItemOf<'jar'>;

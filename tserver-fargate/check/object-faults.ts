@@ -3,6 +3,7 @@ import { groupBy } from '../../lib/base/collections.ts';
 import { isRetryable, messageOf } from '../../lib/base/errors.ts';
 import { checkAborted } from '../../lib/base/runtime/waiting.ts';
 import { sameSpan, tabletName } from '../../lib/data/row-span.ts';
+import { withChecksum } from '../../lib/iterators/java/jar-checksum.ts';
 import { isAlive } from '../../lib/metadata/leases.ts';
 import type { LostRows } from '../../lib/metadata/operation-records.ts';
 import type { FileReference } from '../../lib/metadata/references.ts';
@@ -10,7 +11,6 @@ import type { MetadataStore } from '../../lib/metadata/store.ts';
 import { unseal } from '../../lib/metadata/stored/envelope.ts';
 import { readInPieces } from '../../lib/storage/pieces.ts';
 import { joinTouching, measureDamaged, type SurveyDeps, surveyFile, surveyList } from '../files/damage/survey.ts';
-import { withChecksum } from '../jars/checksum.ts';
 import type { Use } from './census.ts';
 
 export interface TableRowsLost extends LostRows {

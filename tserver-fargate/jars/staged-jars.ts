@@ -2,10 +2,10 @@ import { sumOf } from '../../lib/base/collections.ts';
 import { CumuloError, invalid } from '../../lib/base/errors.ts';
 import { checkLimit } from '../../lib/base/limits.ts';
 import { OWN_WORK } from '../../lib/base/runtime/yield-queue.ts';
-import type { JarRecord } from '../../lib/metadata/catalog/records.ts';
+import type { StoredJar } from '../../lib/iterators/java/class-path.ts';
+import { JarChecksum } from '../../lib/iterators/java/jar-checksum.ts';
 import { fileRef, NO_TABLE, stagedFor } from '../../lib/metadata/files.ts';
 import { StagingArea, type StagingDeps } from '../bulk/staging.ts';
-import { JarChecksum } from './checksum.ts';
 import { memberPaths } from './zip-directory.ts';
 
 /** Puts the parts end to end, and stages the result if it is a whole zip. */
@@ -34,12 +34,12 @@ export async function stagedJar(
   { store, catalogCache }: Pick<StagingDeps, 'store' | 'catalogCache'>,
   userId: string,
   name: string,
-  known: readonly JarRecord[],
-): Promise<Pick<JarRecord, 'name' | 'size' | 'checksum'>> {
+  known: readonly StoredJar[],
+): Promise<Pick<StoredJar, 'name' | 'size' | 'checksum'>> {
   const file = await store.get(fileRef(name));
   if (file?.staged?.checksum !== undefined)
     return { name, size: stagedFor({ userId, tableId: NO_TABLE }, name, file).size, checksum: file.staged.checksum };
-  const isIn = (jars: readonly JarRecord[] = []): boolean => jars.some((jar) => jar.name === name);
+  const isIn = (jars: readonly StoredJar[] = []): boolean => jars.some((jar) => jar.name === name);
   // Another attempt of the same call has just used it, which a repeat will see.
   if (!isIn(known) && isIn((await catalogCache.refresh()).instance.jars))
     throw new CumuloError('BUSY', 'The jars are being changed by others');

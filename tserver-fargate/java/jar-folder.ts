@@ -7,6 +7,7 @@ import { Limiter } from '../../lib/base/runtime/concurrency.ts';
 import type { Clock } from '../../lib/base/runtime/runtime.ts';
 import { ignore } from '../../lib/base/runtime/waiting.ts';
 import type { ClassPath, StoredJar } from '../../lib/iterators/java/class-path.ts';
+import { withChecksum } from '../../lib/iterators/java/jar-checksum.ts';
 import { readInPieces } from '../../lib/storage/pieces.ts';
 import type { ObjectStore } from '../../lib/storage/ports.ts';
 
@@ -62,11 +63,12 @@ export class JarFolder {
     return copy;
   }
 
-  private async download({ name, size, file }: StoredJar): Promise<string> {
+  private async download({ name, size, file, checksum }: StoredJar): Promise<string> {
     const path = join(this.folder, `${this.downloadCount++}-${basename(name)}`);
     try {
       const pieces = readInPieces(size, (offset, length) => this.objects.get(name, offset, length));
-      await pipeline(pieces, createWriteStream(path));
+      // A JVM does not check a jar's own checksums, and would run a damaged class.
+      await pipeline(withChecksum(checksum, pieces, name), createWriteStream(path));
       this.downloaded.add(path);
       return path;
     } catch (cause) {

@@ -5,6 +5,8 @@ import type { Properties } from '../../settings/settings.ts';
 export interface StoredJar {
   readonly name: string;
   readonly size: number;
+  /** Of its content, in hexadecimal. A backup keeps the jar under it. */
+  readonly checksum: string;
   /** The name under which it was uploaded, such as `app.jar`. */
   readonly file: string;
   /** Unset for the default class path, which every table sees. */

@@ -2,10 +2,11 @@
 
 import { toBytes } from '../../base/bytes.ts';
 import { checkLimit } from '../../base/limits.ts';
+import type { StoredJar } from '../../iterators/java/class-path.ts';
 import { PORT_LIMITS } from '../../storage/ports.ts';
 import { changeReferences } from '../files.ts';
 import type { Transaction } from '../store.ts';
-import { INSTANCE, type InstanceRecord, type JarRecord } from './records.ts';
+import { INSTANCE, type InstanceRecord } from './records.ts';
 
 /** It leaves room for the instance record, the journal's entry, and the records of the request and of a restore. */
 const RECORDS_FOR_JARS = PORT_LIMITS.commitChanges - 4;
@@ -14,23 +15,23 @@ const RECORDS_TO_ADD = 1;
 const RECORDS_TO_REMOVE = 2;
 export const REMOVALS_PER_COMMIT = Math.floor(RECORDS_FOR_JARS / RECORDS_TO_REMOVE);
 
-type JarKey = Pick<JarRecord, 'file' | 'context'>;
+type JarKey = Pick<StoredJar, 'file' | 'context'>;
 
 /** The one that has the same name in the same class path. */
 export function findJar<T extends JarKey>(jars: readonly T[], { file, context }: JarKey): T | undefined {
   return jars.find((jar) => jar.file === file && jar.context === context);
 }
 
-export function withoutJars(jars: readonly JarRecord[], removed: readonly JarKey[]): JarRecord[] {
+export function withoutJars(jars: readonly StoredJar[], removed: readonly JarKey[]): StoredJar[] {
   return jars.filter((jar) => findJar(removed, jar) === undefined);
 }
 
-export function withJarsFirst(jars: readonly JarRecord[], added: readonly JarRecord[]): JarRecord[] {
+export function withJarsFirst(jars: readonly StoredJar[], added: readonly StoredJar[]): StoredJar[] {
   return [...added, ...withoutJars(jars, added)];
 }
 
 /** As many as one commit can add. They are the last ones, because each commit puts its own before the earlier ones'. */
-export function nextToAdd(jars: readonly JarRecord[], added: readonly JarRecord[]): JarRecord[] {
+export function nextToAdd(jars: readonly StoredJar[], added: readonly StoredJar[]): StoredJar[] {
   let records = 0;
   const lastLeft = added.findLastIndex((jar) => {
     records += RECORDS_TO_ADD + (findJar(jars, jar) === undefined ? 0 : RECORDS_TO_REMOVE);
@@ -39,7 +40,7 @@ export function nextToAdd(jars: readonly JarRecord[], added: readonly JarRecord[
   return added.slice(lastLeft + 1);
 }
 
-export function checkJarListSize(jars: readonly JarRecord[]): void {
+export function checkJarListSize(jars: readonly StoredJar[]): void {
   checkLimit('jar list size', toBytes(JSON.stringify(jars)).length);
 }
 
@@ -48,7 +49,7 @@ export async function setJars(
   tx: Transaction,
   instance: InstanceRecord,
   nowMs: number,
-  jars: readonly JarRecord[],
+  jars: readonly StoredJar[],
 ): Promise<void> {
   checkJarListSize(jars);
   const before = instance.jars ?? [];

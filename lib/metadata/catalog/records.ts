@@ -19,11 +19,6 @@ import {
 } from '../stored/features.ts';
 import * as is from '../stored/shapes.ts';
 
-export interface JarRecord extends StoredJar {
-  /** Of its content, in hexadecimal. A backup keeps the jar under it. */
-  readonly checksum: string;
-}
-
 /** Every change to the catalog also rewrites this record, so its version is that of the whole catalog. */
 export interface InstanceRecord {
   readonly id: string;
@@ -38,7 +33,7 @@ export interface InstanceRecord {
   /** Each holds a reference to its object. */
   readonly modules?: StoredModules;
   /** In the order of the class paths. Each holds a reference to its object. */
-  readonly jars?: readonly JarRecord[];
+  readonly jars?: readonly StoredJar[];
   /** The name of the backup that is being restored. Until that ends, nothing else may change the catalog. */
   readonly restoring?: string;
   /** In the first format: the requests behind the latest changes, so that a repeated one is recognised. */
@@ -118,7 +113,7 @@ export const INSTANCE: Ref<InstanceRecord> = {
       modules: is.optional(is.dictionary(is.object<StoredModule>({ ...is.OBJECT_FIELDS, types: is.unchecked() }))),
       jars: is.optional(
         is.list(
-          is.object<JarRecord>({
+          is.object<StoredJar>({
             ...is.OBJECT_FIELDS,
             checksum: is.text,
             file: is.text,

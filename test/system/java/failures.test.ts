@@ -1,5 +1,6 @@
 import { spawnSync } from 'node:child_process';
-import { rmSync } from 'node:fs';
+import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { Mutation, Range } from '../../../lib/client/index.ts';
 import { linesOf } from '../../support/cluster.ts';
@@ -123,5 +124,16 @@ test("a host's temporary folder is made again when the system has cleaned it awa
   const command = spawnSync('ps', ['-ww', '-o', 'args=', '-p', `${host}`], { encoding: 'utf8' }).stdout;
   rmSync(/\s(\/\S*\/cumulo-java-[^\s/]+)/.exec(command)[1], { recursive: true });
   process.kill(host, 'SIGKILL');
+  expect(await scan()).toEqual(['b f:q 22']);
+});
+
+test('a jar that was damaged in storage is not run, and uploading it again mends that', async ({ skip }) => {
+  const { instance, client } = await startWithSamples(skip, { a: '1', b: '22' });
+  const stored = readdirSync(instance.data, { recursive: true }).find((path) => path.endsWith('.jar'));
+  const content = readFileSync(join(instance.data, stored));
+  writeFileSync(join(instance.data, stored), content.with(10, content[10] ^ 1));
+  const scan = () => linesOf(client.scan('t', { iterators: [sample('LongerThan', { bytes: '1' })] }));
+  await expect(scan()).rejects.toThrow(/the jar samples.jar is missing or damaged. Upload it again/);
+  await client.extensions.uploadJars([{ name: 'samples.jar', content }]);
   expect(await scan()).toEqual(['b f:q 22']);
 });

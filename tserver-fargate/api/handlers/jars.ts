@@ -4,6 +4,7 @@
 import { firstRepeated } from '../../../lib/base/collections.ts';
 import { invalid } from '../../../lib/base/errors.ts';
 import { Limiter, mapLimited } from '../../../lib/base/runtime/concurrency.ts';
+import type { StoredJar } from '../../../lib/iterators/java/class-path.ts';
 import type { Catalog } from '../../../lib/metadata/catalog/catalog.ts';
 import { noteDone } from '../../../lib/metadata/catalog/done-requests.ts';
 import {
@@ -15,7 +16,6 @@ import {
   withJarsFirst,
   withoutJars,
 } from '../../../lib/metadata/catalog/jar-changes.ts';
-import type { JarRecord } from '../../../lib/metadata/catalog/records.ts';
 import type { Transaction } from '../../../lib/metadata/store.ts';
 import { JARS } from '../../../lib/metadata/stored/features.ts';
 import type { JAR_METHODS } from '../../../lib/rpc/methods/jars.ts';
@@ -35,14 +35,14 @@ interface JarDeps extends StagingDeps {
 
 /** The instance's list after the next commit, and after the last. */
 interface Plan {
-  readonly next: readonly JarRecord[];
-  readonly last: readonly JarRecord[];
+  readonly next: readonly StoredJar[];
+  readonly last: readonly StoredJar[];
 }
 
 /** `hasBegun` says whether an earlier commit of the request has landed. */
-type Planner = (jars: readonly JarRecord[], hasBegun: boolean) => Plan | Promise<Plan>;
+type Planner = (jars: readonly StoredJar[], hasBegun: boolean) => Plan | Promise<Plan>;
 
-function absent(name: string, context: string | undefined, jars: readonly JarRecord[]): Error {
+function absent(name: string, context: string | undefined, jars: readonly StoredJar[]): Error {
   const placeOf = (each?: string): string => (each === undefined ? 'the default class path' : `the context ${each}`);
   const elsewhere = jars.find(({ file }) => file === name);
   const hint = elsewhere === undefined ? '' : `. There is one in ${placeOf(elsewhere.context)}`;

@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { CumuloError } from '../../lib/base/errors.ts';
+import { CumuloError } from '../../base/errors.ts';
 
 /** Works out a jar's checksum, which is the first half of its SHA-256, from the bytes that pass through. */
 export class JarChecksum {
