@@ -23,7 +23,8 @@ export default defineConfig({
   test: {
     maxWorkers: 2,
     projects: [
-      { test: { name: 'unit', include: ['test/unit/**/*.test.ts'], env, testTimeout: 60_000 } },
+      // Loading the engine anew for each of these files would take about as long as their tests.
+      { test: { name: 'unit', include: ['test/unit/**/*.test.ts'], env, testTimeout: 60_000, isolate: false } },
       {
         test: {
           name: 'system',

@@ -29,7 +29,7 @@ function withoutReferences(record: StoredRecord | undefined) {
 
 const LOST = /acknowledged, and so (is|are) present|holds write .* or a later one|counter .* is from|expiry takes only/;
 const DOUBLED =
-  /is present once|is in one table, once|whole of one table|is in its writer's order|holds write .* or a later one|counter .* is from|is reported once|gave what was applied, once|namespace, once/;
+  /is present once|is in one table, once|whole of one table|is in its writer's order|holds write .* or a later one|counter .* is from|is reported once|gave what was applied, once/;
 
 export const PLANTED_BUGS: Record<string, PlantedBug> = {
   'no-lease-check': {

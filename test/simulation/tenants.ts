@@ -40,7 +40,12 @@ export async function hostTenant(cluster: SimulatedCluster, root: Client, turn: 
   await Promise.all([writer.close(), renaming]);
 
   const sums = (await tenant.scan(`${second}.counts`).toArray()).map((entry) => entry.toText().value);
-  assert.deepEqual(sums, ['5', '5'], "each write follows its table's namespace, once, and is summed by its combiner");
+  const write = 'a write to a renamed namespace';
+  assert.ok(
+    sums.every((sum) => Number(sum) <= 5),
+    `${write} is present once`,
+  );
+  assert.deepEqual(sums, ['5', '5'], `${write} was acknowledged, and so is present, and is summed by its combiner`);
   await assert.rejects(tenant.scan(`${first}.counts`).toArray(), (error) => hasCode(error, 'TABLE_DOESNT_EXIST'));
   await root.tables.delete(`${second}.counts`, { purge: random.chance(0.5), wait: random.chance(0.5) });
   await root.namespaces.delete(second);

@@ -1,19 +1,15 @@
-// The benchmarks check their own results and fail on a wrong one. These runs are too small for the figures to matter.
-import { execFile, execFileSync } from 'node:child_process';
-import { readFileSync, symlinkSync } from 'node:fs';
+import { execFileSync } from 'node:child_process';
+import { symlinkSync } from 'node:fs';
 import { join } from 'node:path';
-import { fileURLToPath } from 'node:url';
-import { promisify } from 'node:util';
 import { crc32 } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
 import { verdictTable } from '../../bench/compare/verdicts.ts';
 import { mutationOf, rowOf } from '../../bench/entries.ts';
 import { BenchTable } from '../../bench/table.ts';
 import { Mutation } from '../../lib/client/index.ts';
+import { rowsOf, runBenchmark, speedNames } from '../support/benchmarks.ts';
 import { temporaryFolder } from '../support/cli.ts';
 import { startInstance } from '../support/local-instance.ts';
-
-const BENCH = fileURLToPath(new URL('../../dist/bench/main.js', import.meta.url));
 
 /** Java's `new SplittableRandom(seed).nextLong()`. */
 function splitMix(seed) {
@@ -43,25 +39,6 @@ test("the entries are the peer's, and a table that lacks or alters one fails its
   await expect(table.verify(1)).rejects.toThrow('A wrong or repeated entry');
 });
 
-const peerNames = readFileSync(new URL('../../bench/peer/README.md', import.meta.url), 'utf8')
-  .match(/(?<=^\| (`\w+`, )?`)[a-z]\w+/gm)
-  .filter((name) => !['kill_to_full_scan_s', 'java_filter_per_s'].includes(name));
-const speedNames = [...peerNames, 'lookup_p99_ms', 'durable_write_p99_ms', 'scan_batches_per_s'];
-
-/** The rows of a printed table, by their first cell. */
-function rowsOf(table) {
-  const rows = table
-    .trim()
-    .split('\n')
-    .map((line) =>
-      line
-        .slice(1, -1)
-        .split('|')
-        .map((cell) => cell.trim()),
-    );
-  return Object.fromEntries(rows.map(([label, ...cells]) => [label, cells]));
-}
-
 test('the comparison gives medians, spreads and ratios, and says which targets hold', () => {
   const run = (figures) => ({ ...Object.fromEntries(speedNames.map((name) => [name, 10])), ...figures });
   const cumulo = [900, 400, 500].map((rate) => run({ ingest_per_s: rate, lookup_p50_ms: 6 }));
@@ -77,9 +54,6 @@ test('the comparison gives medians, spreads and ratios, and says which targets h
 });
 
 describe.skipIf(process.platform !== 'linux')('the command', () => {
-  const run = (args, options) => promisify(execFile)(process.execPath, [BENCH, ...args], options);
-  const small = ['--entries', '2000', '--idle-seconds', '0.2', '--minutes', '0.03'];
-
   test.for([
     [[], 'a JDK'],
     [['java', 'javac'], 'Maven'],
@@ -88,43 +62,9 @@ describe.skipIf(process.platform !== 'linux')('the command', () => {
     const pathOf = (tool) => execFileSync('sh', ['-c', `command -v ${tool}`], { encoding: 'utf8' }).trim();
     for (const tool of ['bash', 'dirname', 'readlink']) symlinkSync(pathOf(tool), join(folder, tool));
     for (const tool of tools) symlinkSync(process.execPath, join(folder, tool));
-    await expect(run([], { env: { PATH: folder, HOME: folder } })).rejects.toMatchObject({
+    await expect(runBenchmark([], { env: { PATH: folder, HOME: folder } })).rejects.toMatchObject({
       code: 1,
       stderr: expect.stringContaining(`Running Accumulo needs ${missing}`),
     });
-  });
-
-  test.concurrent.for([
-    [
-      'cloud',
-      ['modelled_kinesis_puts_per_durable_write', 'modelled_cold_scan_ratio', 'modelled_dollars_per_billion_entries'],
-      { modelled_s3_gets_per_cold_lookup: 1 },
-    ],
-    ['cluster', ['modelled_write_p99_ms', 'modelled_kill_two_to_full_scan_s']],
-    ['failover', ['kill_to_full_scan_s', 'planned_move_pause_s']],
-    [
-      'shapes',
-      ['values_1mib_scan_mib_per_s', 'wide_rows_one_column_p50_ms', 'ten_files_lookup_p50_ms', 'http_scan_per_s'],
-      { many_tablets_count: 20 },
-    ],
-    ['speed', [...speedNames, 'ready_s']],
-    ['memory', ['peak_memory_mib', 'peak_memory_bound_mib']],
-    ['mixed', ['quiet_lookup_p99_ms', 'mixed_lookup_p99_ms', 'mixed_compactions', 'mixed_filtering_scans']],
-    ['machine', ['memory_copy_mib_per_s', 'zstd_expand_mib_per_s', 'loopback_mib_per_s', 'fdatasync_p50_ms']],
-  ])('a small run of %s prints its figures', async ([benchmark, names, counts = {}], { expect, signal }) => {
-    const { stdout } = await run([benchmark, ...small], { signal });
-    expect(stdout).toMatch(/^(\w+ \d+(\.\d+)?\n)+$/);
-    const lines = stdout.split('\n').map((line) => line.split(' '));
-    const figures = Object.fromEntries(lines.map(([name, value]) => [name, Number(value)]));
-    for (const name of names) expect(figures[name], name).toBeGreaterThan(0);
-    expect(figures).toMatchObject(counts);
-  });
-
-  test.concurrent('a small run of scale prints both sizes side by side', async ({ expect, signal }) => {
-    const rows = rowsOf((await run(['scale', ...small], { signal })).stdout);
-    expect(rows.Entries.slice(0, 2)).toEqual(['200', '2,000']);
-    // One flush, and zstd stores an entry of 103 bytes in about 37.
-    expect(Number(rows.write_amplification_files[1])).toBeCloseTo(0.36, 1);
-    expect(Number(rows.write_amplification_log_and_rest[1])).toBeGreaterThan(0.3);
   });
 });

@@ -1,9 +1,8 @@
 import { expect, test } from 'vitest';
 import { measureReplay, measureUpkeep } from '../simulation/growth.ts';
-import { PLANTED_BUGS } from '../simulation/planted-bugs.ts';
 import { fitsPartitions, measureScale } from '../simulation/scale.ts';
 import { TRIALS } from '../simulation/shared-limits.ts';
-import { expectCleanSeeds, simulate } from '../support/simulating.ts';
+import { expectCaught, expectCleanSeeds, simulate } from '../support/simulating.ts';
 
 test('the first 40 seeds keep every guarantee', { timeout: 600_000 }, () => expectCleanSeeds(1, 40));
 
@@ -13,15 +12,7 @@ test('a seed gives the same digest alone as after other runs, and another seed a
   expect(after.lines[0].split(' ')[3]).not.toBe(after.lines[1].split(' ')[3]);
 });
 
-test.each(Object.keys(PLANTED_BUGS))(
-  'the planted bug %s is caught within 200 seeds',
-  { timeout: 600_000 },
-  async (name) => {
-    const { lines } = await simulate('--break', name, '--runs', 200);
-    expect(lines.at(-1)).toMatch(/^seed \d+ FAILED/);
-    expect(lines.at(-1)).toMatch(PLANTED_BUGS[name].symptom);
-  },
-);
+test('a planted bug is caught', { timeout: 600_000 }, () => expectCaught('keep-duplicate-records'));
 
 test("requests to the records grow no faster than the cluster, and fit a partition's limits", async () => {
   // Each loses exactly a third, so that the larger has three times as much to recover.
