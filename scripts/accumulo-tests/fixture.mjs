@@ -1,4 +1,4 @@
-import { appendFileSync, mkdirSync, readFileSync, rmSync, symlinkSync } from 'node:fs';
+import { appendFileSync, cpSync, mkdirSync, readFileSync, rmSync } from 'node:fs';
 import { basename, dirname, join, relative } from 'node:path';
 import { filesIn } from '../java/tools.mjs';
 
@@ -21,11 +21,8 @@ export class Fixture {
     this.folder = join(tree, 'test');
     this.properties = { 'cumulo.files': this.folder, 'timeout.factor': 1 };
     this.#clusters = join(this.folder, 'target/mini-tests');
-    for (const [name, place] of Object.entries(PLACES)) {
-      const link = join(tree, place);
-      mkdirSync(dirname(link), { recursive: true });
-      symlinkSync(installed[name], link);
-    }
+    // Not links: a test exports a table to `target`, and the bridge refuses a folder whose links lead out of its own.
+    for (const [name, place] of Object.entries(PLACES)) cpSync(installed[name], join(tree, place), { recursive: true });
   }
 
   /** Adds what the servers printed to the class's log, and deletes their data. */

@@ -205,3 +205,12 @@ test('a module may have the name of a member of every object', async () => {
   await client.extensions.upload('valueOf', filter('true'));
   expect(await scan(setting('valueOf'))).toEqual(ALL);
 });
+
+test("a table's last flush, when it is deleted, does not wait for its iterators", async () => {
+  const { client, scan } = await start();
+  await client.extensions.upload('none', filter('false'));
+  await client.tables.attachIterator('t', setting('none'), { scopes: ['minc'] });
+  await client.tables.delete('t');
+  await client.snapshots.undelete('t');
+  expect(await scan()).toEqual(ALL);
+});

@@ -34,7 +34,8 @@ export async function flush(deps: FlushDeps, tablet: Tablet, hold: LayoutHold, r
 
 /**
  * A flush that the server needs, to free memory or the log or to move the tablet. One table's broken iterator must not
- * block that, so if it fails, the entries are written as they are.
+ * block that, so if it fails, the entries are written as they are. So they are for a deleted table: a slow iterator may be
+ * the reason why it was deleted.
  */
 export async function flushRegardless(
   deps: FlushDeps,
@@ -46,7 +47,8 @@ export async function flushRegardless(
   const { table } = tablet;
   const { clock } = deps.runtime;
   const startMs = clock.monotonicMs();
-  if (startMs < (suspendedUntilMs.get(table) ?? 0)) return flushThrough(deps, tablet, hold, reason, frozen, []);
+  if (table.record.state === 'dropped' || startMs < (suspendedUntilMs.get(table) ?? 0))
+    return flushThrough(deps, tablet, hold, reason, frozen, []);
   const what = `An iterator in a flush of table ${table.name}`;
   try {
     await flushThrough(deps, tablet, hold, reason, frozen, table.iterators('minc'));
