@@ -97,6 +97,8 @@ export function soak(report: Report, { minutes = 30 }): Promise<void> {
       };
       await allFinished(Array.from({ length: CLIENTS_AT_ONCE }, keepVisiting));
       report(`period_${period}_median_memory_mib`, median(samplesMiB));
+      // Receipts are kept for a time, so on a busy machine the memory follows this.
+      report(`period_${period}_clients`, samplesMiB.length);
     }
     report('clients', visits);
   });
